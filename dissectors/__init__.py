@@ -1,0 +1,1 @@
+"""What bytes mean: the protocols as Scapy layers, and the tools that read them. No I/O."""

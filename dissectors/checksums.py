@@ -1,0 +1,73 @@
+"""Checksums, by the names that layers declare. The Lua runtime has the same set."""
+
+from binascii import crc_hqx
+from collections.abc import Callable
+
+
+def rfc1071(data: bytes) -> int:
+    """The Internet checksum: the inverted one's complement sum of the words."""
+    words = int.from_bytes(data) << 8 * (len(data) & 1)
+    # Folding carries is division by 0xFFFF, except that only zeros sum to zero.
+    return -words % 0xFFFF if words else 0xFFFF
+
+
+def inverted_sum(data: bytes) -> int:
+    """The one's complement sum of the inverted words: RFC 1071, but 0xFFFF for its 0x0000."""
+    result = -(int.from_bytes(data) << 8 * (len(data) & 1)) % 0xFFFF
+    if result:
+        return result
+    all_ones = len(data) % 2 == 0 and not data.strip(b"\xff")
+    return 0 if all_ones else 0xFFFF
+
+
+def crc16_xmodem(data: bytes) -> int:
+    return crc_hqx(data, 0)
+
+
+def crc16_aug_ccitt(data: bytes) -> int:
+    return crc_hqx(data, 0x1D0F)
+
+
+def crc16_modbus(data: bytes) -> int:
+    crc = 0xFFFF
+    for byte in data:
+        crc ^= byte
+        for _ in range(8):
+            crc = crc >> 1 ^ 0xA001 if crc & 1 else crc >> 1
+    return crc
+
+
+def crc8_31(data: bytes) -> int:
+    """Polynomial 0x31, start 0, high bit first."""
+    crc = 0
+    for byte in data:
+        crc ^= byte
+        for _ in range(8):
+            crc = (crc << 1 ^ 0x31 if crc & 0x80 else crc << 1) & 0xFF
+    return crc
+
+
+def sum8(data: bytes) -> int:
+    return sum(data) & 0xFF
+
+
+def xor8(data: bytes) -> int:
+    result = 0
+    for byte in data:
+        result ^= byte
+    return result
+
+
+CHECKSUMS: dict[str, Callable[[bytes], int]] = {
+    function.__name__: function
+    for function in (
+        rfc1071,
+        inverted_sum,
+        crc16_xmodem,
+        crc16_aug_ccitt,
+        crc16_modbus,
+        crc8_31,
+        sum8,
+        xor8,
+    )
+}

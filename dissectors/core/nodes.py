@@ -1,0 +1,56 @@
+"""Expressions as plain data: nested tuples of an operation and its operands.
+
+("const", 5)   ("var", "length")   ("-", a, b)   ("call", "hexed", a, b)
+"""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+Node = tuple[Any, ...]
+
+COMPARISONS = frozenset({"==", "!=", "<", "<=", ">", ">="})
+_TESTS = COMPARISONS | {"and", "or", "not", "in", "known", "begins", "split"}
+
+TRUE: Node = ("const", True)
+REMAINING: Node = ("remaining",)
+POSITION: Node = ("position",)
+
+
+def const(value: object) -> Node:
+    return ("const", value)
+
+
+def var(name: str) -> Node:
+    return ("var", name)
+
+
+def call(function: str, *arguments: Node) -> Node:
+    return ("call", function, *arguments)
+
+
+def is_test(node: Node) -> bool:
+    """Whether the value is true or false, as opposed to a number or a text."""
+    if node[0] == "when":
+        return is_test(node[2]) and is_test(node[3])
+    return node[0] in _TESTS or (node[0] == "const" and isinstance(node[1], bool))
+
+
+def walk(node: Node) -> Iterator[Node]:
+    yield node
+    if node[0] != "const":
+        for part in node[1:]:
+            if isinstance(part, tuple):
+                yield from walk(part)
+
+
+def names(node: Node, *operations: str) -> set[str]:
+    """The names that the node uses as variables, or in the given operations."""
+    return {part[1] for part in walk(node) if part[0] in (operations or ("var",))}
+
+
+def rewrite(node: Node, change: Callable[[Node], Node | None]) -> Node:
+    """Replace each outermost part for which `change` returns a node."""
+    changed = change(node)
+    if changed is not None or node[0] == "const":
+        return changed or node
+    return tuple(rewrite(part, change) if isinstance(part, tuple) else part for part in node)

@@ -1,0 +1,276 @@
+"""The 32 data bytes of EMD-820x commands: the unions of sections 11.1 and 11.2."""
+
+from typing import Any
+
+from scapy.fields import (
+    ByteEnumField,
+    ByteField,
+    FieldListField,
+    IPField,
+    LEIntField,
+    LEShortField,
+    MACField,
+    XByteField,
+    XStrFixedLenField,
+)
+
+from ..toolkit import (
+    Derived,
+    Expr,
+    Info,
+    Layer,
+    Secrecy,
+    Text,
+    bit_names,
+    index,
+    it,
+    lookup,
+    peek,
+    phrase,
+    this,
+    when,
+)
+from .codes import (
+    CONNECTION_STATES,
+    FLAGS,
+    INPUTS,
+    MODULE_TYPES,
+    OUT_OF_RANGE,
+    OUTPUTS,
+    OWN_TYPES,
+    POINT_PREFIXES,
+    PORTS,
+    REMOTE_FAILED,
+    SUCCESS,
+    SWITCHED,
+    VIRTUAL_0,
+    VIRTUAL_1,
+)
+
+SET_PORT, SET_POINT, READ_PORT_POLARITY, READ_POINT_POLARITY = 0x32, 0x38, 0x35, 0x3B
+
+
+def array(field: Any, count: int) -> FieldListField:
+    zeros: Any = [0] * count
+    return FieldListField(field.name, zeros, field, count_from=lambda _: count)
+
+
+def tenths(value: Expr) -> Expr:
+    return phrase("{:.1f} s", value / 10)
+
+
+def _points(port: Expr, value: Expr) -> Expr:
+    """The names of the points that a byte selects on a port."""
+    virtual = when(port == 2, bit_names(value, VIRTUAL_0), bit_names(value, VIRTUAL_1))
+    physical = when(port == 0, bit_names(value, OUTPUTS), bit_names(value, INPUTS))
+    unknown = bit_names(value, [f"bit{bit}" for bit in range(8)])
+    result: Expr = when(port < 2, physical, when(port < 4, virtual, unknown))
+    return result
+
+
+port = Info(ByteEnumField("port", 0, PORTS), "Port")
+point = Info(
+    ByteField("point", 0),
+    "Point",
+    label=phrase("{}{:d}", lookup(POINT_PREFIXES, this.port, "point "), it),
+)
+remote_index = Info(ByteField("index", 0), "Remote device")
+sets_an_input = this.cmd.isin((SET_PORT, SET_POINT)) & (this.port == 1)
+
+
+class ModuleType(Layer):
+    fields_desc = [Info(ByteEnumField("module_type", 1, OWN_TYPES), "Module type")]
+    summary_line = "{module_type}"
+
+
+class SocketPort(Layer):
+    fields_desc = [Info(LEShortField("socket_port", 6936), "Socket port")]
+    summary_line = "{socket_port}"
+    findings = {OUT_OF_RANGE: this.socket_port <= 1000}
+
+
+class NewPassword(Layer):
+    fields_desc = [Info(Text("new_password", "", 8), "New password", secrecy=Secrecy.CERTAIN)]
+
+
+class IPAddress(Layer):
+    fields_desc = [Info(IPField("ip", "192.168.0.100"), "IP address")]
+    summary_line = "{ip}"
+    findings = {OUT_OF_RANGE: peek(3).outside(1, 254)}
+
+
+class FirmwareVersion(Layer):
+    fields_desc = [
+        Info(ByteField("firmware_minor", 0), "Firmware minor"),
+        Info(ByteField("firmware_major", 1), "Firmware major"),
+    ]
+    derived = [Derived("firmware", phrase("{firmware_major}.{firmware_minor}"), "Firmware", size=2)]
+    summary_line = "{firmware}"
+
+
+class Netmask(Layer):
+    fields_desc = [Info(IPField("netmask", "255.255.255.0"), "Netmask")]
+    summary_line = "{netmask}"
+
+
+class MACAddress(Layer):
+    fields_desc = [Info(MACField("mac", "00:00:00:00:00:00"), "MAC address")]
+    summary_line = "{mac}"
+    findings = {OUT_OF_RANGE: this.mac == "ff:ff:ff:ff:ff:ff"}
+
+
+class CounterMask(Layer):
+    fields_desc = [
+        Info(XByteField("unused", 0), "Unused"),
+        Info(XByteField("counter_mask", 0), "Counters", label=bit_names(it, INPUTS)),
+    ]
+    summary_line = "{counter_mask}"
+
+
+class Counters(Layer):
+    fields_desc = [Info(array(LEIntField("counter", 0), 8), "Counter", label=phrase("IN{}", index))]
+    summary_line = "{counter}={counter:d}"
+
+
+class Port(Layer):
+    fields_desc = [port]
+    summary_line = "{port}"
+    findings = {OUT_OF_RANGE: this.port > when(this.cmd == READ_PORT_POLARITY, 1, 3)}
+
+
+class PortValue(Layer):
+    fields_desc = [port, Info(XByteField("value", 0), "Value", label=_points(this.port, it))]
+    summary_line = when(this.value == 0, phrase("{port} all off"), phrase("{value} on"))
+    findings = {OUT_OF_RANGE: (this.port > 3) | sets_an_input}
+
+
+class PortPolarity(Layer):
+    fields_desc = [port, Info(XByteField("polarity", 0), "Inverted", label=_points(this.port, it))]
+    summary_line = when(
+        this.polarity == 0, phrase("{port} all normal"), phrase("{polarity} inverted")
+    )
+    findings = {OUT_OF_RANGE: this.port > 1}
+
+
+class Point(Layer):
+    fields_desc = [port, point]
+    summary_line = "{point}"
+    findings = {
+        OUT_OF_RANGE: (this.port > when(this.cmd == READ_POINT_POLARITY, 1, 3)) | (this.point > 7)
+    }
+
+
+class PointValue(Layer):
+    fields_desc = [
+        port,
+        point,
+        Info(ByteField("value", 0), "Value", label=lookup({0: "off", 1: "on"}, it, "invalid")),
+    ]
+    summary_line = "{point} {value}"
+    findings = {OUT_OF_RANGE: (this.port > 3) | sets_an_input | (this.point > 7) | (this.value > 1)}
+
+
+class PointPolarity(Layer):
+    fields_desc = [
+        port,
+        point,
+        Info(
+            ByteField("polarity", 0),
+            "Polarity",
+            label=lookup({0: "normal", 1: "inverted"}, it, "invalid"),
+        ),
+    ]
+    summary_line = "{point} {polarity}"
+    findings = {OUT_OF_RANGE: (this.port > 1) | (this.point > 7) | (this.polarity > 1)}
+
+
+selected = Info(array(XByteField("points", 0), 4), "Selected", label=_points(index, it))
+
+
+class MultiPoints(Layer):
+    field_group = "multi"
+    fields_desc = [selected]
+    summary_line = (this.points != 0, "{points}")
+
+
+class MultiStates(Layer):
+    field_group = "multi"
+    fields_desc = [
+        selected,
+        Info(array(XByteField("states", 0), 4), "Active", label=_points(index, it)),
+    ]
+    # Only the selected points count. A port's selection lies 4 bytes before its states.
+    _on = peek(-5) & this.states
+    _off = peek(-5) - _on
+    summary_line = [
+        (_on != 0, phrase("{} on", _points(index, _on))),
+        (_off != 0, phrase("{} off", _points(index, _off))),
+    ]
+
+
+watchdog = [
+    Info(LEShortField("timeout", 10), "Watchdog time", filter="wdt.time", label=tenths(it)),
+    Info(XByteField("output", 0), "Outputs on at timeout", label=bit_names(it, OUTPUTS)),
+]
+_at_timeout = when(this.output == 0, "all off", phrase("{output} on"))
+
+
+class Watchdog(Layer):
+    field_group = "wdt"
+    fields_desc = [*watchdog]
+    summary_line = ["after {timeout}:", _at_timeout]
+    findings = {OUT_OF_RANGE: this.timeout.outside(10, 10000)}
+
+
+class WatchdogState(Layer):
+    field_group = "wdt"
+    fields_desc = [*watchdog, Info(ByteEnumField("enabled", 0, SWITCHED), "Watchdog")]
+    summary_line = ["after {timeout}:", _at_timeout, "({enabled})"]
+
+
+class RemoteConfig(Layer):
+    field_group = "remote"
+    fields_desc = [
+        Info(IPField("ip", "192.168.0.100"), "Remote IP address"),
+        Info(Text("password", "", 8), "Remote password", secrecy=Secrecy.CERTAIN),
+        Info(LEShortField("port", 6936), "Remote port"),
+        Info(ByteEnumField("type", 2, MODULE_TYPES), "Remote type"),
+        remote_index,
+    ]
+    summary_line = "remote {index} is {type} at {ip}:{port}"
+    findings = {OUT_OF_RANGE: (this.index > 3) | ((this.cmd == 0x70) & this.type.outside(1, 9))}
+
+
+class RemoteIndex(Layer):
+    """The same structure as RemoteConfig, of which only the index is used."""
+
+    field_group = "remote"
+    fields_desc = [
+        Info(XStrFixedLenField("unused", bytes(15), 15), "Unused", secrecy=Secrecy.POSSIBLE),
+        remote_index,
+    ]
+    summary_line = "remote {index}"
+    findings = {OUT_OF_RANGE: this.index > 3}
+
+
+of_remote = phrase("remote {}", index)
+
+
+class ClearConnection(Layer):
+    field_group = "connection"
+    fields_desc = [Info(array(ByteField("clear", 0), 4), "Clear", label=of_remote)]
+    summary_line = (this.clear != 0, "{clear}")
+
+
+class ConnectionState(Layer):
+    field_group = "connection"
+    fields_desc = [
+        Info(array(ByteEnumField("state", 0, CONNECTION_STATES), 4), "State", label=of_remote),
+        Info(array(ByteEnumField("error", 0, {**FLAGS, 0: "none"}), 4), "Error", label=of_remote),
+    ]
+    _failed = ~this.error.isin((0, SUCCESS))
+    summary_line = [
+        phrase("{}={}", index, lookup(CONNECTION_STATES, this.state, this.state)),
+        (_failed, phrase("{error}: {}", lookup(FLAGS, this.error, this.error))),
+    ]
+    findings = {REMOTE_FAILED: _failed}

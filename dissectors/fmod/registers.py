@@ -1,0 +1,212 @@
+"""The FMod's registers (chapter 7), and the commands that read and write them."""
+
+from typing import Any
+
+from scapy.fields import (
+    ByteEnumField,
+    ByteField,
+    FieldListField,
+    IPField,
+    MACField,
+    ShortEnumField,
+    ShortField,
+    SignedIntField,
+    XByteField,
+    XIntField,
+    XShortField,
+    XStrField,
+)
+
+from ..toolkit import (
+    Bits,
+    Converted,
+    Derived,
+    Info,
+    Items,
+    Layer,
+    Text,
+    bit_names,
+    cases,
+    it,
+    known,
+    lookup,
+    peek,
+    phrase,
+    state,
+    this,
+    when,
+)
+from ..toolkit.fields import MAX_ITEMS
+from . import codes
+
+BOX = 8
+RESETCPU = 0x02
+INPUT_VOLTAGES = range(0x30, 0x40)
+BAUD_RATES = dict(enumerate([4800, 9600, 19200, 38400, 57600, 115200, 115200, 115200]))
+FAULTS = ["over_temperature", "over_current", "under_voltage", "over_voltage"]
+_CHANNELS = [str(number) for number in range(1, 17)]
+
+
+def _volts(name: str, title: str, **look: Any) -> Info:
+    """Signed fixed point, with 16 bits of fraction."""
+    wire = SignedIntField(name, 0)
+    field = Converted(wire, 0.0, "float", it / 65536, lambda volts: round(volts * 65536))
+    return Info(field, title, unit="V", **look)
+
+
+def _channels(name: str, title: str, word: str) -> Info:
+    bits = [Bits(f"{word.lower()}{n}", 1 << int(n) - 1, f"{word} {n}") for n in _CHANNELS]
+    return Info(XShortField(name, 0), title, label=bit_names(it, _CHANNELS), bits=bits)
+
+
+# Each fault has two bits: it is there now, and it has been.
+_fault_names = [name + past for name in FAULTS for past in ("", "_past")]
+warnings = Info(
+    XIntField("warnings", 0),
+    "Warnings",
+    label=bit_names(
+        it, [name.replace("_past", "(past)").replace("_", "-") for name in _fault_names]
+    ),
+    bits=[
+        Bits(name, 1 << bit, name.replace("_past", " in the past").replace("_", "-").capitalize())
+        for bit, name in enumerate(_fault_names)
+    ],
+)
+rs232_config = Info(
+    XByteField("rs232_config", 1),
+    "RS-232 configuration",
+    label=phrase("{} bps{}", lookup(BAUD_RATES, it & 7), when(it & 0x80 != 0, ",RTS/CTS", "")),
+    bits=[
+        Bits("baud", 0x07, "Baud rate", {code: f"{baud} bps" for code, baud in BAUD_RATES.items()}),
+        Bits("flow_control", 0x80, "Hardware flow control", {0: "disabled", 1: "enabled"}),
+    ],
+)
+product = [
+    Info(ShortEnumField("type", BOX, {BOX: "FMod-TCP BOX"}), "Type"),
+    Info(ShortField("model", 0), "Model"),
+]
+software = [Info(ShortField("version", 1), "Version"), Info(ShortField("revision", 0), "Revision")]
+module_name = Info(Text("module_name", "", 16, b" "), "Module name", filter="reg.name")
+i2c_speed = Info(
+    ByteField("i2c_speed", 99), "I2C speed", label=phrase("{:.0f} kHz", 10000 / (it + 1))
+)
+
+R, RW, FUNCTION = "read only", "read and write", "function"
+# Each address with its name, its access and its fields.
+REGISTERS: dict[int, tuple[str, str, list[Any]]] = {
+    0x00: ("TYPE", R, product),
+    0x01: ("VERSION", R, software),
+    0x02: ("RESETCPU", FUNCTION, []),
+    0x03: ("SAVEUSERPARAMETERS", FUNCTION, []),
+    0x04: ("RESTOREUSERPARAMETERS", FUNCTION, []),
+    0x05: ("RESTOREFACTORYPARAMETERS", FUNCTION, []),
+    0x06: ("SAVEFACTORYPARAMETERS", FUNCTION, []),
+    0x07: ("VOLTAGE", R, [_volts("voltage", "Supply voltage")]),
+    0x08: ("WARNINGS", RW, [warnings]),
+    0x10: ("COMOPTIONS", RW, [Info(XIntField("com_options", 0), "Communication options")]),
+    0x11: ("ETHERNETMAC", R, [Info(MACField("mac", "00:00:00:00:00:00"), "MAC address")]),
+    0x12: ("IPADDRESS", RW, [Info(IPField("ip", "169.254.5.5"), "IP address")]),
+    0x13: ("SUBNETMASK", RW, [Info(IPField("netmask", "255.255.0.0"), "Netmask")]),
+    0x14: ("TCPTIMEOUT", RW, [Info(ByteField("tcp_timeout", 30), "TCP timeout", unit="s")]),
+    0x15: ("MODULENAME", RW, [module_name]),
+    0x16: ("RS232CONFIG", RW, [rs232_config]),
+    0x18: ("I2CSPD", RW, [i2c_speed]),
+    0x1A: ("TCPCONNECTIONSOPENED", R, [Info(ByteField("tcp_connections", 0), "TCP connections")]),
+    0x20: ("ANALOGINPUTSTHRESHOLD", RW, [_volts("threshold", "Input threshold")]),
+    # As in the list of registers. The manual's detail pages have these two swapped.
+    0x21: ("OUTPUTS", RW, [_channels("outputs", "Outputs", "Output")]),
+    0x23: ("INPUTS", R, [_channels("inputs", "Inputs", "Input")]),
+    **{at: (f"INPUTVOLTAGE{n}VALUE", R, []) for n, at in enumerate(INPUT_VOLTAGES)},
+}
+NAMES = {address: name for address, (name, _, _) in REGISTERS.items()}
+
+
+def _having(access: str) -> list[int]:
+    return [address for address, entry in REGISTERS.items() if entry[1] == access]
+
+
+register = ByteEnumField("register", 0, NAMES)
+# Other FiveCo products give the registers from 0x20 up other meanings and sizes.
+_foreign = (this.register >= 0x20) & known(state.type) & (state.type != BOX)
+_address = when(_foreign, -1, this.register)
+_written = this.function != codes.READ_ANSWER
+_has_hardware_version = (this.version > 0xFF) | (this.revision > 0xFF)
+
+
+class Read(Layer):
+    fields_desc = [
+        Info(FieldListField("register", [], register, max_count=MAX_ITEMS), "Register", hex=True)
+    ]
+    summary_line = when(_foreign, phrase("0x{register:02x}"), phrase("{register}"))
+
+
+class Register(Layer):
+    """An address and its value: Register(register="VOLTAGE", voltage=24.1)."""
+
+    name = "Register"
+    field_group = "reg"
+    fields_desc = [
+        Info(register, "Register", filter="register", hex=True),
+        *cases(
+            _address,
+            {
+                **{at: fields for at, (_, _, fields) in REGISTERS.items() if fields},
+                INPUT_VOLTAGES: [_volts("input_voltage", "Input voltage")],
+                tuple(_having(FUNCTION)): [],
+            },
+            otherwise=Info(XStrField("undecoded", b""), "Undecoded"),
+        ),
+    ]
+    derived = [
+        Derived(
+            "firmware",
+            when(
+                _has_hardware_version,
+                phrase(
+                    "{:d}.{:d} on hardware {:d}.{:d}",
+                    *(this.revision >> 8, this.revision & 0xFF),
+                    *(this.version >> 8, this.version & 0xFF),
+                ),
+                phrase("{version}.{revision}"),
+            ),
+            "Firmware",
+            size=4,
+        )
+    ]
+    remembers = {"type": when(_written, state.type, this.type)}
+    no_reply_due = _written & (this.register == RESETCPU)
+    summary_line = [
+        (this.register.isin(_having(FUNCTION)), "{register}"),
+        "TYPE={type} model {model}",
+        "VERSION={firmware}",
+        "VOLTAGE={voltage}",
+        "WARNINGS={warnings}",
+        "COMOPTIONS={com_options}",
+        "ETHERNETMAC={mac}",
+        "IPADDRESS={ip}",
+        "SUBNETMASK={netmask}",
+        "TCPTIMEOUT={tcp_timeout}",
+        'MODULENAME="{module_name}"',
+        "RS232CONFIG={rs232_config}",
+        "I2CSPD={i2c_speed}",
+        "TCPCONNECTIONSOPENED={tcp_connections}",
+        "ANALOGINPUTSTHRESHOLD={threshold}",
+        "OUTPUTS={outputs}",
+        "INPUTS={inputs}",
+        "{register}={input_voltage:.2f} V",
+        "0x{register:02x}=({undecoded})",
+    ]
+    findings = [
+        (codes.READ_ONLY, _written & _address.isin(_having(R))),
+        (codes.UNKNOWN_REGISTER, known(this.undecoded) & ~_foreign),
+        (codes.WARNING_BITS, ~_written & (this.warnings & 0xFF != 0)),
+        (codes.OUT_OF_RANGE, _written & (this.i2c_speed < 24)),
+        (codes.OUT_OF_RANGE, _written & known(this.ip) & peek(-1).isin((0, 255))),
+        (codes.NO_TIMEOUT, this.tcp_timeout == 0),
+    ]
+
+
+class Registers(Layer):
+    """The parameters of a write, and of the answer to a read."""
+
+    fields_desc = [Items("registers", Register)]

@@ -1,0 +1,8 @@
+"""The built-in protocols: each module, with its outermost layer."""
+
+BUILT_IN = (
+    ("devshark.dissectors.eth32", "ETH32"),
+    ("devshark.dissectors.emd820x", "EMD820x"),
+    ("devshark.dissectors.fmod", "FMod"),
+    ("devshark.dissectors.fmod", "RS232"),
+)

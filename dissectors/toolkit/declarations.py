@@ -1,0 +1,59 @@
+"""What a layer declares about its protocol and about pairing."""
+
+from dataclasses import dataclass, field
+
+from ..core.layout import Role
+from ..core.wire import Counted, Framing, Lines, Records
+from .expr import Expr, node_of
+
+
+@dataclass(frozen=True, eq=False)
+class Protocol:
+    """Declared on the outermost layer. Its ports are those that the layer is bound to."""
+
+    prefix: str  # of its filter fields
+    name: str  # in the protocol column
+    title: str = ""
+    framing: Framing = field(default_factory=Records)  # on TCP and on a serial line
+    recognise: Expr | bool = True  # on its own ports or line, these bytes are this protocol
+    signature: Expr | None = None  # on any UDP port or any line, these bytes are
+    baud: int = 0  # makes it a serial protocol, with this default rate
+    tcp_ports: tuple[int, ...] = ()  # further ports, too common to bind in every Scapy script
+
+
+def counted(header: int, size: Expr | int, plausible: Expr | bool = True) -> Counted:
+    """Framing by a size that the first `header` bytes give, read with peek()."""
+    return Counted(header, node_of(size), node_of(plausible))
+
+
+def lines(ends_at_cr: Expr | bool = False) -> Lines:
+    """Framing by lines of text. They end in CR LF, unless `ends_at_cr` holds."""
+    return Lines(node_of(ends_at_cr))
+
+
+class Pairing:
+    def __init__(self, role: Role, key: tuple[object, ...] | None, when: Expr | bool) -> None:
+        self.role = role
+        self.key = None if key is None else tuple(map(node_of, key))
+        self.when = node_of(when)
+
+
+class Request(Pairing):
+    """A request, filed under a key. A poll is repeated on purpose and may go unanswered."""
+
+    def __init__(self, *key: object, when: Expr | bool = True, poll: bool = False) -> None:
+        super().__init__(Role.POLL if poll else Role.QUESTION, key, when)
+
+
+class Reply(Pairing):
+    """A reply to the newest request with the same key."""
+
+    def __init__(self, *key: object, when: Expr | bool = True) -> None:
+        super().__init__(Role.REPLY, key, when)
+
+
+class Notice(Pairing):
+    """A message that the device sends unasked."""
+
+    def __init__(self, when: Expr | bool = True) -> None:
+        super().__init__(Role.NOTICE, None, when)

@@ -1,0 +1,140 @@
+"""Expressions as objects: `this.length - 2` is data for the compilers, and a callable for Scapy."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from string import Formatter
+from typing import Any
+
+from ..core import nodes
+from ..core.functions import FUNCTIONS
+from ..core.nodes import Node, const, is_test
+from .evaluate import evaluate
+
+
+def node_of(value: object) -> Node:
+    return value.node if isinstance(value, Expr) else const(value)
+
+
+def _operator(symbol: str, reflected: bool = False) -> Callable[["Expr", object], "Expr"]:
+    def apply(self: "Expr", other: object) -> "Expr":
+        left, right = (node_of(other), self.node) if reflected else (self.node, node_of(other))
+        if symbol in "&|" and is_test(left) and is_test(right):
+            return type(self)(("and" if symbol == "&" else "or", left, right))
+        return type(self)((symbol, left, right))
+
+    return apply
+
+
+class Expr:
+    """Arithmetic and comparisons as in Python; `&`, `|` and `~` also combine conditions."""
+
+    __slots__ = ("node",)
+
+    def __init__(self, node: Node) -> None:
+        self.node = node
+
+    def __call__(self, packet: Any) -> Any:
+        return evaluate(self.node, packet)
+
+    def __bool__(self) -> bool:
+        if is_test(self.node):
+            raise TypeError("combine conditions with &, | and ~, not with and, or and not")
+        return True  # Scapy asks whether it was given a length_from
+
+    def __invert__(self) -> "Expr":
+        return Expr(("not", self.node))
+
+    def isin(self, values: Iterable[object]) -> "Expr":
+        return Expr(("in", self.node, const(tuple(values))))
+
+    def outside(self, low: int, high: int) -> "Expr":
+        return (self < low) | (self > high)
+
+    __add__, __radd__ = _operator("+"), _operator("+", True)
+    __sub__, __rsub__ = _operator("-"), _operator("-", True)
+    __mul__, __rmul__ = _operator("*"), _operator("*", True)
+    __truediv__, __rtruediv__ = _operator("/"), _operator("/", True)
+    __floordiv__, __rfloordiv__ = _operator("//"), _operator("//", True)
+    __mod__ = _operator("%")
+    __and__, __rand__ = _operator("&"), _operator("&", True)
+    __or__, __ror__ = _operator("|"), _operator("|", True)
+    __lshift__, __rlshift__ = _operator("<<"), _operator("<<", True)
+    __rshift__, __rrshift__ = _operator(">>"), _operator(">>", True)
+    __lt__, __le__ = _operator("<"), _operator("<=")
+    __gt__, __ge__ = _operator(">"), _operator(">=")
+    __eq__, __ne__ = _operator("=="), _operator("!=")  # type: ignore[assignment]
+
+
+class _Names:
+    def __init__(self, operation: str, *operands: Node) -> None:
+        self.__operation, self.__operands = operation, operands
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("__"):
+            raise AttributeError(name)
+        return Expr((self.__operation, name, *self.__operands))
+
+
+this = _Names("var")  # a field of this layer or of one around it, by its Scapy name
+request = _Names("request", const(0))  # a field of the request; None if there is none
+state = _Names("state")  # what an earlier message `remembers`; None if none did
+it: Any = Expr(("it",))  # the field that the expression is declared on
+index: Any = Expr(("index",))  # the place in the list, from 0
+remaining: Any = Expr(nodes.REMAINING)  # how many bytes are left
+rest: Any = Expr(("rest",))  # those bytes
+wire: Any = Expr(("wire",))  # 1 towards the device, 2 from it or on a wire that carries both ways
+split: Any = Expr(("split",))  # the message came in more than one segment or record
+
+
+def requested(name: str, place: Expr) -> Any:
+    """One of the values of a field that the request repeats."""
+    return Expr(("request", name, place.node))
+
+
+def known(value: Expr) -> Expr:
+    return Expr(("known", value.node))
+
+
+def when(test: object, yes: object, no: object) -> Any:
+    return Expr(("when", node_of(test), node_of(yes), node_of(no)))
+
+
+def peek(offset: object, size: int = 1) -> Any:
+    """The big-endian number so many bytes on, or -1 if the message ends before it."""
+    return Expr(("peek", node_of(offset), const(size)))
+
+
+def begins(pattern: str) -> Expr:
+    """Whether the bytes ahead match. Patterns have literals, `.`, `[…]`, `*`, `+`, `?` and `$`."""
+    if set(pattern) & set("(){}|\\%"):
+        raise ValueError(f"pattern {pattern!r} has more than Python and Lua have in common")
+    return Expr(("begins", const(pattern)))
+
+
+def lookup(table: Mapping[Any, object], key: object, default: object = None) -> Any:
+    return Expr(("lookup", const(tuple(table.items())), node_of(key), node_of(default)))
+
+
+def bit_names(value: object, names: Sequence[str], none: str = "none") -> Expr:
+    """The names of the set bits, lowest first: `IN0,IN2`."""
+    return Expr(("bit_names", node_of(value), const(tuple(names)), const(none)))
+
+
+def call(function: str, *arguments: object) -> Any:
+    if function not in FUNCTIONS:
+        raise ValueError(f"no function {function!r}; there are {', '.join(FUNCTIONS)}")
+    return Expr(nodes.call(function, *map(node_of, arguments)))
+
+
+def phrase(template: str, *values: object) -> Expr:
+    """Text in the manner of str.format.
+
+    `{}` is the next of the values, `{port}` is a field's label, and `{port:d}` or
+    `{port:02x}` is its value in printf's format.
+    """
+    parts, unused = [], list(values)
+    for literal, name, spec, _ in Formatter().parse(template):
+        parts += [const(literal)] * bool(literal)
+        if name is not None:
+            value = ("var" if spec else "label", name) if name else node_of(unused.pop(0))
+            parts.append(("format", f"%{spec}", value) if spec else value)
+    return Expr(("join", *parts))

@@ -1,0 +1,204 @@
+"""Fields that wrap Scapy's own, to say what Scapy has no place for."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+from scapy.fields import (
+    BitEnumField,
+    BitField,
+    ConditionalField,
+    Field,
+    PacketListField,
+    StrFixedLenField,
+    StrNullField,
+    _FieldContainer,
+)
+from scapy.packet import Packet
+
+from ..core.layout import Kind, Secrecy
+from .evaluate import CIRCUMSTANCES, evaluate
+from .expr import Expr, call, it
+
+MAX_ITEMS = 65536  # Scapy's own limit, 100, is below what real messages hold
+
+
+@dataclass(frozen=True, eq=False)
+class Bits:
+    """Some bits of a number, as a field of their own below it."""
+
+    name: str
+    mask: int
+    title: str
+    labels: Mapping[int, str] | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Look:
+    """How a value is named and shown."""
+
+    title: str = ""
+    _: KW_ONLY
+    filter: str = ""  # its name in filters, after the prefix, where the Scapy name will not do
+    label: Expr | None = None  # what the value means, shown beside it
+    unit: str = ""
+    hex: bool = False
+    bits: Sequence[Bits] = ()
+    secrecy: Secrecy = Secrecy.NONE
+
+
+class Wrapper(_FieldContainer):
+    def __init__(self, field: Any) -> None:
+        self.fld = field
+
+
+class Info(Wrapper):
+    """A field with its title and its Look."""
+
+    def __init__(self, field: Any, title: str, **look: Any) -> None:
+        super().__init__(field)
+        self.look = Look(title, **look)
+
+    def i2repr(self, pkt: Packet, value: Any) -> str:
+        shown: str = self.fld.i2repr(pkt, value)
+        if self.look.label is not None and isinstance(value, int | float):
+            return f"{shown} ({evaluate(self.look.label.node, pkt, it=value)})"
+        return f"{shown} {self.look.unit}".rstrip()
+
+
+class Derived:
+    """A value computed from other fields. It stands for the last `size` bytes read."""
+
+    def __init__(
+        self, name: str, value: Expr, title: str, kind: Kind = "text", size: int = 0, **look: Any
+    ) -> None:
+        self.name, self.value, self.kind, self.size = name, value, kind, size
+        self.labels: Mapping[int, str] = look.pop("labels", {})
+        self.look = Look(title, **look)
+
+
+class Checksum(Wrapper):
+    """A checksum of the layer's bytes before it. Left at None, it is filled in on build."""
+
+    def __init__(self, field: Any, kind: str) -> None:
+        super().__init__(field)
+        self.kind = call(kind).node[1]
+
+
+class Length(Wrapper):
+    """The size of the padded payload, plus `adjust`. Left at None, it is filled in on build."""
+
+    def __init__(self, field: Any, adjust: int = 0) -> None:
+        super().__init__(field)
+        self.adjust = adjust
+
+
+class Trailer(Wrapper):
+    """A field that follows the payload."""
+
+
+class IfRoom(Wrapper):
+    """A field that is there if so many bytes are left. None leaves it out on build."""
+
+    def __init__(self, field: Any, room: int) -> None:
+        super().__init__(field)
+        self.room = room
+
+    def getfield(self, pkt: Packet, s: bytes) -> Any:
+        return self.fld.getfield(pkt, s) if len(s) >= self.room else (s, None)
+
+    def addfield(self, pkt: Packet, s: bytes, value: Any) -> Any:
+        return s if value is None else self.fld.addfield(pkt, s, value)
+
+
+class Converted(Field[Any, Any]):
+    """A field whose value is `read` from the wire's, and turned back by `write`."""
+
+    __slots__ = ("kind", "read", "wire", "write")
+
+    def __init__(
+        self, wire: Any, default: Any, kind: Kind, read: Expr, write: Callable[[Any], Any]
+    ) -> None:
+        super().__init__(wire.name, default)
+        self.wire, self.kind, self.read, self.write, self.sz = wire, kind, read, write, wire.sz
+
+    def getfield(self, pkt: Packet, s: bytes) -> tuple[bytes, Any]:
+        s, value = self.wire.getfield(pkt, s)
+        return s, evaluate(self.read.node, pkt, it=value)
+
+    def addfield(self, pkt: Packet, s: bytes, val: Any) -> Any:
+        return self.wire.addfield(pkt, s, self.write(val))
+
+
+class Text(Converted):
+    """Text padded to `size`; with no size, text that ends in a NUL."""
+
+    def __init__(self, name: str, default: str | None, size: int = 0, pad: bytes = b"\0") -> None:
+        def write(text: str | bytes) -> bytes:
+            data = text.encode("latin-1") if isinstance(text, str) else text
+            if len(data) > size > 0:
+                raise ValueError(f"{name} holds at most {size} characters")
+            return data.ljust(size, pad)
+
+        wire = StrFixedLenField(name, b"", size) if size else StrNullField(name, b"")
+        super().__init__(wire, default, "text", call("c_text", it), write)
+
+
+class Items(PacketListField):
+    """Layers of one class, to the end of the payload. Their expressions can use `index`."""
+
+    def __init__(self, name: str, cls: type[Packet]) -> None:
+        super().__init__(name, [], cls, max_count=MAX_ITEMS)
+
+    def getfield(self, pkt: Packet, s: bytes) -> Any:
+        token = CIRCUMSTANCES.set({**CIRCUMSTANCES.get({}), "index": -1})
+        try:
+            return super().getfield(pkt, s)
+        finally:
+            CIRCUMSTANCES.reset(token)
+
+    def addfield(self, pkt: Packet, s: bytes, val: Any) -> bytes:
+        for item in val:  # Scapy's copies of an item still point to the original's parent
+            if isinstance(item, Packet):
+                item.parent = pkt
+        return super().addfield(pkt, s, val)
+
+    def m2i(self, pkt: Packet | None, m: bytes) -> Any:
+        CIRCUMSTANCES.get()["index"] += 1
+        return super().m2i(pkt, m)
+
+
+def cases(selector: Expr, table: Mapping[Any, Iterable[Any]], otherwise: Any = None) -> list[Any]:
+    """The fields for each value of the selector, or for each range of values."""
+    fields, every = [], []
+    for key, group in table.items():
+        values = list(key) if isinstance(key, range | tuple) else [key]
+        every += values
+        fields += [ConditionalField(field, selector.isin(values)) for field in group]
+    if otherwise is not None:
+        fields.append(ConditionalField(otherwise, ~selector.isin(every)))
+    return fields
+
+
+def low_bit_first(*members: tuple[Any, ...]) -> list[Any]:
+    """The bit fields of a little-endian word, in the order of a C struct.
+
+    Each member is a name, a width, a title and, if it has them, labels or a Look's label.
+    """
+    size = sum(member[1] for member in members) // 8
+    fields = []
+    for name, width, title, *meaning in reversed(members):
+        order = {"tot_size": -size, "end_tot_size": -size}
+        if meaning and isinstance(meaning[0], Mapping):
+            fields.append(Info(BitEnumField(name, 0, width, dict(meaning[0]), **order), title))
+        else:
+            label = meaning[0] if meaning else None
+            fields.append(Info(BitField(name, 0, width, **order), title, label=label))
+    return fields
+
+
+def wrapper_of(field: Any, kind: type[Any]) -> Any:
+    """The wrapper of that kind around a field, or None."""
+    while isinstance(field, _FieldContainer) and not isinstance(field, kind):
+        field = field.fld
+    return field if isinstance(field, kind) else None

@@ -1,0 +1,220 @@
+"""Read Scapy layers into a layout."""
+
+from typing import Any
+
+from scapy.layers.inet import TCP, UDP
+from scapy.packet import Packet, Padding
+
+from ..core import layout as do
+from ..core.layout import Field, Layout, Secrecy, Steps, every_step, expressions
+from ..core.nodes import POSITION, REMAINING, Node, call, const, names, var
+from .declarations import Protocol
+from .expr import node_of
+from .fields import Trailer
+from .flow import dispatch, guarded
+from .layer import Layer
+from .members import Members
+from .presentation import filter_word
+from .rules import Rules
+from .scope import Scope, Unsupported
+from .tracing import Bytes, paths
+
+_ANY_LEFT: Node = (">", REMAINING, const(0))
+_HOOKS = ("pre_dissect", "do_dissect", "post_dissect", "dissect", "do_dissect_payload")
+_MORE_HOOKS = ("dissection_done", "post_dissection", "__init__", "getfieldval")
+
+
+def protocol_of(cls: type[Packet]) -> Protocol:
+    declared = cls.protocol if issubclass(cls, Layer) else None
+    title = cls._name if isinstance(cls._name, str) else ""
+    return declared or Protocol(filter_word(cls.__name__.lower()), cls.__name__, title)
+
+
+def bound_ports(transport: type[Packet], cls: type[Packet]) -> tuple[int, ...]:
+    bindings = (values for values, upper in transport.payload_guess if upper is cls)
+    ports = (values.get(end) for values in bindings for end in ("dport", "sport"))
+    return tuple(dict.fromkeys(port for port in ports if isinstance(port, int)))
+
+
+def outline(cls: type[Packet]) -> Layout:
+    """The layout without its steps."""
+    protocol = protocol_of(cls)
+    return Layout(
+        protocol.prefix,
+        protocol.name,
+        protocol.title or protocol.name,
+        (),
+        bound_ports(UDP, cls),
+        bound_ports(TCP, cls) + protocol.tcp_ports,
+        protocol.baud,
+        protocol.framing,
+        node_of(protocol.recognise),
+        None if protocol.signature is None else protocol.signature.node,
+    )
+
+
+def read_layout(cls: type[Packet]) -> Layout:
+    """Raises Unsupported with the place and the reason."""
+    layout = outline(cls)
+    return layout._replace(steps=_layer(cls, None) + _extra(layout.prefix))
+
+
+def _extra(prefix: str) -> Steps:
+    """Bytes that no field describes. They can be left over from a password."""
+    field = Field(f"{prefix}.extra", "Other bytes", "bytes", secrecy=Secrecy.POSSIBLE)
+    return (do.If(_ANY_LEFT, (do.Octets("extra", REMAINING), do.Show(field, var("extra")))),)
+
+
+def _overrides(cls: type[Packet], method: str) -> bool:
+    base = Layer if issubclass(cls, Layer) else Packet
+    return getattr(cls, method) is not getattr(base, method)
+
+
+def _layer(cls: type[Packet], outer: Scope | None, titled: bool = False) -> Steps:
+    if outer and any(scope.cls is cls for scope in outer.chain()):
+        raise Unsupported(cls.__name__, "it can contain itself")
+    declares_prefix = outer is None or not issubclass(cls, Layer) or cls.protocol is not None
+    prefix = outer.prefix if outer and not declares_prefix else protocol_of(cls).prefix
+    zero_fill = bool(outer and (outer.zero_fill or getattr(outer.cls, "zero_fill", 0)))
+    scope = Scope(cls, prefix, outer, zero_fill)
+    try:
+        for hook in _HOOKS + _MORE_HOOKS:
+            if _overrides(cls, hook):
+                raise Unsupported(f"it has its own {hook}()")
+        if vars(cls).get("variant_choices"):
+            return _variants(scope)
+        if "dispatch_hook" in vars(cls):
+            raise Unsupported("it has its own dispatch_hook()")
+        steps = _body(scope)
+    except Unsupported as error:
+        error.args = (cls.__name__, *error.args)[-2:]
+        raise
+    title = cls._name if isinstance(cls._name, str) else cls.__name__
+    return (do.Nested(cls.__name__, title if titled else "", steps),)
+
+
+def _variants(scope: Scope) -> Steps:
+    steps: Steps = (do.Fail(const("unknown kind of message")),)
+    for test, choice in reversed(vars(scope.cls)["variant_choices"]):
+        steps = guarded(node_of(test), _layer(choice, scope.outer), steps)
+    return steps
+
+
+def _body(scope: Scope) -> Steps:
+    cls: Any = scope.cls
+    rules = Rules(scope)
+    members = Members(scope, rules, lambda inner, outer: _layer(inner, outer, titled=True))
+    steps = rules.after() + members.read([f for f in cls.fields_desc if not isinstance(f, Trailer)])
+    if issubclass(cls, Layer):
+        steps += _declared_payload(scope, members)
+    else:
+        steps += _plain_payload(scope)
+    rules.finish()
+    if any(members.start in names(node) for s in every_step(steps) for node in expressions(s)):
+        steps = (do.Let(members.start, POSITION), *steps)
+    steps = (*(do.Let(name, const(None)) for name in sorted(scope.defaulted)), *steps)
+    for coding in reversed(getattr(cls, "codings", ())):
+        steps = (do.Decoded(coding, steps),)
+    return steps
+
+
+def _declared_payload(scope: Scope, members: Members) -> Steps:
+    cls: Any = scope.cls
+    trailers = [field for field in cls.fields_desc if isinstance(field, Trailer)]
+    size = None
+    if cls.payload_length is not None:
+        size = scope.resolve(node_of(cls.payload_length))
+    elif trailers:
+        before = ("-", REMAINING, const(sum(int(field.sz) for field in trailers)))
+        # A damaged frame has lost its trailer, so all that is left is payload.
+        size = ("when", ("!=", var("damage"), const("")), REMAINING, call("most", before, const(0)))
+    selectors = {name for values, _ in cls.payload_guess for name in values}
+    if size and selectors & {field.name for field in trailers}:
+        ahead = do.Ahead(size, members.read(trailers))
+        skip = do.Octets("trailer", const(sum(int(field.sz) for field in trailers)))
+        return ahead, do.Window(size, _choices(scope) + _extra(scope.prefix)), skip
+    if size:
+        return do.Window(size, _choices(scope) + _extra(scope.prefix)), *members.read(trailers)
+    return _choices(scope) + (_extra(scope.prefix) if cls.codings else ())
+
+
+def _choices(scope: Scope) -> Steps:
+    cls: Any = scope.cls
+    steps = _bindings(scope, ())
+    for test, upper in reversed(cls.payload_choices):
+        steps = guarded(scope.resolve(node_of(test)), _upper(upper, scope), steps)
+    return steps
+
+
+def _bindings(scope: Scope, otherwise: Steps) -> Steps:
+    cls: Any = scope.cls
+    own = {field.name for field in cls.fields_desc}
+    choices = [
+        ({scope.find(name).var: value for name, value in values.items()}, _upper(upper, scope))
+        for alias in cls.aliastypes
+        for values, upper in alias.payload_guess
+        if own >= values.keys()
+    ]
+    return dispatch(choices, otherwise)
+
+
+def _upper(cls: Any, scope: Scope) -> Steps:
+    if cls is Padding:
+        return ()
+    if not hasattr(cls, "fields_desc"):
+        raise Unsupported(f"its payload is chosen by {cls!r}")
+    # Scapy's own stack goes on where an encapsulation ends; here those are bytes.
+    if cls.__module__ in (
+        "scapy.packet",
+        "scapy.layers.l2",
+        "scapy.layers.inet",
+        "scapy.layers.inet6",
+    ):
+        return _extra(scope.prefix)
+    is_plain = not issubclass(cls, Layer)
+    return _layer(cls, scope, titled=is_plain or isinstance(cls._name, str))
+
+
+def _plain_payload(scope: Scope) -> Steps:
+    """The payload of a layer with none of our declarations, as Scapy would choose it."""
+    cls: Any = scope.cls
+    steps = _extra(scope.prefix)
+    if _overrides(cls, "default_payload_class"):
+        steps = _branching(scope, cls.default_payload_class, lambda upper: _upper(upper, scope))
+    if _overrides(cls, "guess_payload_class"):
+        steps = _branching(scope, cls.guess_payload_class, lambda upper: _upper(upper, scope))
+    else:
+        steps = _bindings(scope, steps)
+    payload: Steps = (do.If(_ANY_LEFT, steps),) if steps else ()
+    if not _overrides(cls, "extract_padding"):
+        return payload
+
+    def limited(result: Any) -> Steps:
+        match result:
+            case (b"" | "" | None, Bytes(start=None, stop=None)):
+                return ()
+            case (Bytes(start=None, stop=None), b"" | "" | None):
+                return payload
+            case (Bytes(start=None, stop=size), Bytes(start=same, stop=None)) if (
+                size == same and size
+            ):
+                return (do.Window(scope.resolve(size), payload + _extra(scope.prefix)),)
+        raise Unsupported("its extract_padding() does more than cut at a length")
+
+    return _branching(scope, cls.extract_padding, limited)
+
+
+def _branching(scope: Scope, method: Any, steps_for: Any) -> Steps:
+    def tree(ways: list[Any], depth: int) -> Steps:
+        truths, result = ways[0]
+        if depth == len(truths):
+            return tuple(steps_for(result))
+        yes = tree([way for way in ways if way[0][depth][1]], depth + 1)
+        no = tree([way for way in ways if not way[0][depth][1]], depth + 1)
+        return (do.If(scope.resolve(truths[depth][0]), yes, no),)
+
+    try:
+        ways = paths(method, Bytes())
+    except Unsupported as error:
+        raise Unsupported(f"{scope.cls.__name__}.{method.__name__}", *error.args) from None
+    return tree(ways, 0)

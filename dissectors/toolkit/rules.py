@@ -1,0 +1,90 @@
+"""Place each of a layer's declarations right after the last field that it mentions."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any
+
+from ..core import layout as do
+from ..core.layout import Role, Steps
+from ..core.nodes import TRUE, Node, names, var
+from .expr import node_of, phrase
+from .fields import Derived
+from .flow import guarded
+from .layer import Layer
+from .presentation import define, present
+from .scope import Scope, Unsupported
+
+Rule = tuple[list[Node], Callable[..., Steps]]  # its expressions, and its steps once resolved
+
+
+def _listed(value: Any) -> list[Any]:
+    return value if isinstance(value, list) else [value]
+
+
+class Rules:
+    def __init__(self, scope: Scope) -> None:
+        self.scope = scope
+        cls: Any = scope.cls
+        self.waiting: list[Rule] = list(self.declared(cls)) if issubclass(cls, Layer) else []
+        self.unread = {field.name for field in cls.fields_desc}
+        self.unread |= {value.name for value in cls.derived} if issubclass(cls, Layer) else set()
+
+    def declared(self, cls: type[Layer]) -> Iterator[Rule]:
+        def simple(step: do.Step) -> Callable[..., Steps]:
+            return lambda test: guarded(test, (step,))
+
+        def pair(role: Role, keyed: bool, test: Node, *key: Node) -> Steps:
+            return guarded(test, (do.Pair(role, key if keyed else None),))
+
+        def remember(name: str, value: Node) -> Steps:
+            return (do.Remember(name, value),)
+
+        for pairing in _listed(cls.pairing):
+            keyed = pairing.key is not None
+            yield [pairing.when, *(pairing.key or ())], partial(pair, pairing.role, keyed)
+        yield [node_of(cls.no_reply_due)], simple(do.Pair(Role.ORDER, None))
+        for reason, test in cls.malformed.items():
+            yield [node_of(test)], simple(do.Fail(node_of(reason)))
+        for value in cls.derived:
+            yield [value.value.node], partial(self.derive, value)
+        for sentence in _listed(cls.summary_line):
+            test, text = sentence if isinstance(sentence, tuple) else (True, sentence)
+            text = phrase(text) if isinstance(text, str) else text
+            yield [node_of(test), text.node], lambda test, text: guarded(test, (do.Say(text),))
+        findings = cls.findings
+        for finding, cause in findings if isinstance(findings, list) else findings.items():
+            yield [node_of(cause)], simple(do.Raise(finding))
+        for name, kept in cls.remembers.items():
+            yield [node_of(kept)], partial(remember, name)
+
+    def derive(self, value: Derived, node: Node) -> Steps:
+        scope, variable = self.scope, self.scope.new_var(value.name)
+        size = 4 if value.kind in ("uint", "int") else 0
+        field = define(scope, value.name, value.look, value.kind, size, tuple(value.labels.items()))
+        show = present(scope, value.name, value.look, field, var(variable))
+        self.unread.discard(value.name)
+        return do.Let(variable, node), show._replace(size=value.size, derived=True)
+
+    def after(self, name: str = "") -> Steps:
+        """The steps of the rules that wait for no field once this one is read."""
+        self.unread.discard(name)
+        steps: Steps = ()
+        while rule := next(
+            (rule for rule in self.waiting if not self.mentions(rule) & self.unread), None
+        ):
+            self.waiting = [other for other in self.waiting if other is not rule]
+            expressions, build = rule
+            made = build(*map(self.scope.resolve, expressions))
+            for mentioned in sorted(self.mentions(rule)):
+                binding = self.scope.find(mentioned)
+                made = guarded(("known", var(binding.var)) if binding.optional else TRUE, made)
+            steps += made
+        return steps
+
+    def mentions(self, rule: Rule) -> set[str]:
+        return set().union(*(names(node, "var", "label") for node in rule[0]))
+
+    def finish(self) -> None:
+        if self.waiting:
+            missing = ", ".join(sorted(self.mentions(self.waiting[0]) & self.unread))
+            raise Unsupported(f"a declaration mentions {missing}, which has no single value")
