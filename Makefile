@@ -1,0 +1,40 @@
+PYTHON ?= python3
+BIN := .venv/bin
+SUDO := $(if $(filter 0,$(shell id -u)),,sudo)
+DEBIAN_PACKAGES := tshark
+
+.PHONY: demo test tools generated
+
+demo: .venv/installed
+	$(BIN)/analyze demo
+
+test: .venv/installed-dev tools build/mypy/devshark
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/pytest -n auto
+
+# Everything that is derived from the layers and kept in the repository.
+generated: .venv/installed
+	$(BIN)/python -m devshark.samples.build
+	$(BIN)/python docs/tables.py
+
+.venv/installed: pyproject.toml
+	$(PYTHON) -m venv .venv || { $(SUDO) apt-get update && $(SUDO) apt-get install -y python3-venv && $(PYTHON) -m venv .venv; }
+	$(BIN)/pip install --quiet --editable .
+	touch $@
+
+.venv/installed-dev: .venv/installed
+	$(BIN)/pip install --quiet --editable '.[dev]'
+	touch $@
+
+tools:
+	@if command -v apt-get >/dev/null && ! dpkg -s $(DEBIAN_PACKAGES) >/dev/null 2>&1; then \
+		$(SUDO) apt-get update -qq && \
+		$(SUDO) env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq $(DEBIAN_PACKAGES); \
+	fi
+
+# The folders install as devshark.*, and mypy has to see them under that name.
+build/mypy/devshark:
+	mkdir -p build/mypy
+	ln -s ../.. $@

@@ -1,0 +1,65 @@
+"""Read a capture into messages, from Python."""
+
+import os
+import warnings
+from collections.abc import Iterable, Iterator
+from typing import Any, NamedTuple
+
+from devshark.capture.files import read_capture
+from devshark.capture.streams import Stream
+from devshark.dissectors.core.prune import Needs
+
+from .engine import Setup, analyze
+from .fields import Catalog, message_values
+from .model import Frame
+from .protocols import built_in
+
+
+class Message(NamedTuple):
+    frame: int
+    time: float
+    source: str
+    destination: str
+    protocol: str
+    summary: str
+    fields: dict[str, list[Any]]
+    findings: tuple[str, ...]
+    data: bytes
+
+    def get(self, name: str, default: Any = None) -> Any:
+        """The field's first value."""
+        return self.fields.get(name, [default])[0]
+
+
+def read(
+    path: str | os.PathLike[str], *, display_filter: str = "", decode_as: Iterable[str] = ()
+) -> Iterator[Message]:
+    """The messages of the frames that match the filter, one by one.
+
+    Raises UsageError for a wrong filter or rule, and CaptureError for unreadable input;
+    for a damaged file, that is after the messages before the damage.
+    """
+    from .filters import compile_filter  # loads the parser
+
+    setup = Setup(built_in(), tuple(decode_as))
+    matches = compile_filter(display_filter, Catalog(setup.protocols)).matches
+    batches = analyze(read_capture(Stream(os.fspath(path))), setup, Needs(), warnings.warn)
+    return (m for batch in batches for frame in filter(matches, batch) for m in _messages(frame))
+
+
+def _messages(frame: Frame) -> Iterator[Message]:
+    for message in frame.messages:
+        prefix, fields = message.protocol.prefix, message_values(frame, message)
+        if message.request:
+            fields[f"{prefix}.response_time"][0] /= 1e9
+        yield Message(
+            frame.number,
+            frame.time / 1e9,
+            message.flow.source,
+            message.flow.destination,
+            prefix,
+            message.summary,
+            fields,
+            tuple(finding.name for finding in message.findings),
+            message.data,
+        )

@@ -1,0 +1,53 @@
+"""Keep what is derived from the layers between runs, so that most runs never load Scapy."""
+
+import os
+import pickle
+import sys
+import zlib
+from collections.abc import Callable
+from contextlib import suppress
+from typing import TypeVar
+
+import devshark.dissectors
+
+T = TypeVar("T")
+_SOURCE = os.path.dirname(devshark.dissectors.__file__)
+
+
+def _folder() -> str:
+    base = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA")
+    return os.path.join(base or os.path.expanduser("~/.cache"), "devshark")
+
+
+def _stamp() -> bytes:
+    """Changes whenever a layer, the toolkit or Python does."""
+    checksum = zlib.crc32(sys.version.encode())
+    for folder, _, names in sorted(os.walk(_SOURCE)):
+        for name in sorted(names):
+            if name.endswith(".py"):
+                status = os.stat(os.path.join(folder, name))
+                checksum = zlib.crc32(
+                    f"{name} {status.st_mtime_ns} {status.st_size}".encode(), checksum
+                )
+    return checksum.to_bytes(4)
+
+
+def cached(name: str, make: Callable[[], T]) -> T:
+    """One file per name and installation. A cache that fails only costs time."""
+    path = os.path.join(_folder(), f"{name}-{zlib.crc32(os.fsencode(_SOURCE)):08x}.pickle")
+    stamp = _stamp()
+    with suppress(Exception), open(path, "rb") as file:
+        # Loading runs code, so under sudo another user's file is not trusted.
+        is_ours = not hasattr(os, "geteuid") or os.fstat(file.fileno()).st_uid == os.geteuid()
+        data = file.read()
+        if is_ours and data[:8] == stamp + zlib.crc32(data[8:]).to_bytes(4):
+            found: T = pickle.loads(data[8:])
+            return found
+    value = make()
+    with suppress(OSError):
+        data = pickle.dumps(value)
+        os.makedirs(_folder(), exist_ok=True)
+        with open(f"{path}.{os.getpid()}", "wb") as new:
+            new.write(stamp + zlib.crc32(data).to_bytes(4) + data)
+        os.replace(new.name, path)
+    return value

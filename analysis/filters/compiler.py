@@ -1,0 +1,180 @@
+"""Turn a filter into a test of frames, with Wireshark's rules for repeated and missing fields."""
+
+import operator
+import re
+import warnings
+from collections.abc import Callable, Iterable
+from typing import Any, NamedTuple
+
+from lark import Token, Tree
+
+from ..fields import Catalog, Getter
+from ..model import Frame
+from .literals import literal, string
+from .operands import Operand, Operands, family
+from .syntax import FilterError, Syntax, parse
+
+Test = Callable[[Frame], bool]
+Quantifier = Callable[[Iterable[Any]], bool]
+
+# Each relation with whether any or all of a field's values must satisfy it.
+_RELATIONS: dict[str, tuple[Callable[[Any, Any], Any], Quantifier]] = {
+    spelling: (relation, quantifier)
+    for spellings, relation, quantifier in [
+        ("== eq any_eq", operator.eq, any),
+        ("=== all_eq", operator.eq, all),
+        ("!= ne all_ne", operator.ne, all),
+        ("!== ~= any_ne", operator.ne, any),
+        ("< lt", operator.lt, any),
+        ("<= le", operator.le, any),
+        ("> gt", operator.gt, any),
+        (">= ge", operator.ge, any),
+    ]
+    for spelling in spellings.split()
+}
+_MIRRORED = {
+    operator.lt: operator.gt,
+    operator.gt: operator.lt,
+    operator.le: operator.ge,
+    operator.ge: operator.le,
+}
+
+
+class Filter(NamedTuple):
+    matches: Test
+    names: frozenset[str]  # the fields that it reads
+
+
+def compile_filter(text: str, catalog: Catalog) -> Filter:
+    """Raises FilterError, which says where."""
+    if not text.strip():
+        return Filter(lambda frame: True, frozenset())
+    compiler = _Compiler(catalog)
+    return Filter(compiler.test(parse(text)), frozenset(compiler.names))
+
+
+def _holds(get: Getter, check: Callable[[Any], Any], quantifier: Quantifier) -> Test:
+    """A field that is missing satisfies nothing."""
+    return lambda frame: bool(values := get(frame)) and quantifier(map(check, values))
+
+
+def _quantifier(node: Tree[Token] | None, default: Quantifier) -> Quantifier:
+    return default if node is None else all if node.children[0] == "all" else any
+
+
+class _Compiler(Operands):
+    def test(self, node: Any) -> Test:
+        test: Test = getattr(self, f"_{node.data}")(*node.children)
+        return test
+
+    def _either(self, *nodes: Syntax) -> Test:
+        return _joined([self.test(node) for node in nodes], lambda a, b: lambda f: a(f) or b(f))
+
+    def _both(self, *nodes: Syntax) -> Test:
+        return _all_of([self.test(node) for node in nodes])
+
+    def _exclusive(self, *nodes: Syntax) -> Test:
+        return _joined([self.test(node) for node in nodes], lambda a, b: lambda f: a(f) != b(f))
+
+    def _negation(self, node: Syntax) -> Test:
+        test = self.test(node)
+        return lambda frame: not test(frame)
+
+    def _presence(self, node: Syntax) -> Test:
+        get = self.operand(node).get
+        if isinstance(node, Tree) and node.data == "arithmetic":
+            return _holds(get, lambda value: any(value) if isinstance(value, bytes) else value, any)
+        return lambda frame: bool(get(frame))
+
+    def _comparison(self, quantifier: Tree[Token] | None, *chain: Any) -> Test:
+        steps = zip(chain[::2], chain[1::2], chain[2::2], strict=False)
+        return _all_of([self.compare(quantifier, *step) for step in steps])
+
+    def compare(self, chosen: Tree[Token] | None, left: Syntax, symbol: Any, right: Syntax) -> Test:
+        word = symbol.children[0]
+        if word not in _RELATIONS:
+            operand, check = (self.contains if word == "contains" else self.matches)(left, right)
+            return _holds(operand.get, check, _quantifier(chosen, any))
+        relation, quantifier = _RELATIONS[word]
+        quantifier = _quantifier(chosen, quantifier)
+        if self.is_literal(left) and not self.is_literal(right):
+            left, right, relation = right, left, _MIRRORED.get(relation, relation)
+        field, get = self.operand(left)
+        if not (isinstance(right, Token) and self.is_literal(right)):
+            other = self.operand(right)
+            if family(other.field) != family(field):
+                raise FilterError.at(
+                    right, f"{field.name} and {other.field.name} cannot be compared"
+                )
+            pairs: Getter = lambda f: [(a, b) for a in get(f) for b in other.get(f)]  # noqa: E731
+            return _holds(pairs, lambda pair: relation(*pair), quantifier)
+        wanted = literal(right, field)
+        if isinstance(wanted, range | frozenset):
+            if relation in _MIRRORED:
+                raise FilterError.at(
+                    symbol, f"{right.value} stands for several values; use == or !="
+                )
+            return _holds(get, lambda value: relation(value in wanted, True), quantifier)
+        if relation is operator.eq and quantifier is any:
+            return lambda frame: wanted in get(frame)
+        return _holds(get, lambda value: relation(value, wanted), quantifier)
+
+    def contains(self, left: Syntax, right: Syntax) -> tuple[Operand, Callable[[Any], Any]]:
+        operand = self.operand(left)
+        if operand.field.kind != "text":
+            operand = self.as_bytes(left)
+        if not isinstance(right, Token):
+            raise FilterError.at(right, "contains takes text or bytes")
+        wanted = literal(right, operand.field)
+        return operand, lambda value: wanted in value
+
+    def matches(self, left: Syntax, right: Syntax) -> tuple[Operand, Callable[[Any], Any]]:
+        operand = self.operand(left)
+        if labels := dict(operand.field.labels):
+            operand = operand.mapped("bytes", lambda value: labels.get(value, "").encode())
+        else:
+            operand = self.as_bytes(left)
+        if not isinstance(right, Token) or right.type != "STRING":
+            raise FilterError.at(right, "a regular expression goes in double quotes")
+        pattern, flags = string(right), re.IGNORECASE
+        if pattern.startswith(b"(?-i)"):
+            pattern, flags = pattern[5:], re.NOFLAG
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                return operand, re.compile(pattern, flags).search
+        except (re.error, RecursionError, OverflowError, ValueError) as error:
+            raise FilterError.at(right, f"bad regular expression: {error}") from None
+
+    def _membership(self, chosen: Any, node: Syntax, negated: Any, *members: Any) -> Test:
+        field, get = self.operand(node)
+        singles: set[Any] = set()
+        spans = []
+        for low, high in (member.children for member in members):
+            first = literal(low, field)
+            if high is not None:
+                last = literal(high, field)
+                if isinstance(first, range | frozenset) or isinstance(last, range | frozenset):
+                    raise FilterError.at(low, "a range runs between two single values")
+                spans.append((first, last))
+            elif isinstance(first, range):
+                spans.append((first[0], first[-1]))
+            else:
+                singles |= first if isinstance(first, frozenset) else {first}
+
+        def is_member(value: Any) -> bool:
+            return value in singles or any(first <= value <= last for first, last in spans)
+
+        if negated is None:
+            return _holds(get, is_member, _quantifier(chosen, any))
+        return _holds(get, lambda value: not is_member(value), _quantifier(chosen, all))
+
+
+def _all_of(tests: list[Test]) -> Test:
+    return _joined(tests, lambda a, b: lambda f: a(f) and b(f))
+
+
+def _joined(tests: list[Test], join: Callable[[Test, Test], Test]) -> Test:
+    """In halves, so that a thousand terms do not nest a thousand calls."""
+    if len(tests) == 1:
+        return tests[0]
+    return join(_joined(tests[: len(tests) // 2], join), _joined(tests[len(tests) // 2 :], join))

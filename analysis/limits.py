@@ -1,0 +1,48 @@
+"""What the analysis keeps at most. docs/limits.md says what happens beyond."""
+
+from collections import OrderedDict
+from collections.abc import Callable
+from typing import Generic, TypeVar
+
+REQUESTS = 50_000
+STREAMS = 10_000
+HOST_PAIRS = 10_000
+FLOWS = 20_000
+FRAGMENTED_DATAGRAMS = 256
+FRAGMENTS_PER_DATAGRAM = 256
+FRAGMENT_AGE = 60 * 10**9
+LOOKAHEAD_FRAMES = 2000
+LOOKAHEAD_TIME = 3 * 10**9
+FILTER_DEPTH = 64
+
+K = TypeVar("K")
+V = TypeVar("V")
+Warn = Callable[[str], None]
+
+
+class Recent(OrderedDict[K, V], Generic[K, V]):
+    """A table that forgets the entry that was put longest ago."""
+
+    def __init__(self, limit: int, on_evict: Callable[[V], None]) -> None:
+        super().__init__()
+        self.limit = limit
+        self.on_evict = on_evict
+
+    def put(self, key: K, value: V) -> None:
+        self[key] = value
+        self.move_to_end(key)
+        if len(self) > self.limit:
+            self.on_evict(self.popitem(last=False)[1])
+
+
+class Once:
+    """Passes each different warning on once."""
+
+    def __init__(self, warn: Warn) -> None:
+        self.warn = warn
+        self.given: set[str] = set()
+
+    def __call__(self, warning: str) -> None:
+        if warning not in self.given:
+            self.given.add(warning)
+            self.warn(warning)

@@ -1,0 +1,61 @@
+"""The protocols in use, each with the decoders compiled from its layout."""
+
+from functools import cached_property
+from importlib import import_module
+
+from devshark.dissectors.core.common import BAD_CHECKSUM, MALFORMED, fields_of, findings_of
+from devshark.dissectors.core.compiler import Decoder, compile_decoder
+from devshark.dissectors.core.layout import Field, Finding, Layout
+from devshark.dissectors.core.prune import Needs
+from devshark.dissectors.core.pysource import on_bytes
+from devshark.dissectors.framers import Framer, Test, make_framer
+from devshark.dissectors.registry import BUILT_IN
+
+from .cache import cached
+
+
+class Protocol:
+    def __init__(self, layout: Layout) -> None:
+        self.layout = layout
+        self.prefix = layout.prefix
+        self.name = layout.name
+        self._decoders: dict[Needs, Decoder] = {}
+
+    def decoder(self, needs: Needs) -> Decoder:
+        if needs not in self._decoders:
+            self._decoders[needs] = compile_decoder(self.layout, needs)
+        return self._decoders[needs]
+
+    @cached_property
+    def fields(self) -> list[Field]:
+        return fields_of(self.layout)
+
+    @cached_property
+    def findings(self) -> list[Finding]:
+        return findings_of(self.layout)
+
+    @cached_property
+    def recognise(self) -> Test:
+        return on_bytes(self.layout.recognise)
+
+    @cached_property
+    def signature(self) -> Test:
+        return on_bytes(self.layout.signature or ("const", False))
+
+    def is_sound(self, data: bytes) -> bool:
+        decode = self.decoder(Needs(every_field=False, summary=False))
+        findings = decode(data, {}, lambda key: None, 0, False, None)[2]
+        return MALFORMED not in findings and BAD_CHECKSUM not in findings
+
+    def framer(self) -> Framer:
+        return make_framer(self.layout, self.is_sound)
+
+
+def _read_built_in() -> list[Layout]:
+    from devshark.dissectors.toolkit.reader import read_layout  # loads Scapy
+
+    return [read_layout(getattr(import_module(module), name)) for module, name in BUILT_IN]
+
+
+def built_in() -> list[Protocol]:
+    return [Protocol(layout) for layout in cached("layouts", _read_built_in)]

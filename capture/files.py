@@ -1,0 +1,34 @@
+"""Open a capture file of any kind that is read here. The content tells which, never the name."""
+
+from . import pcap, pcapng
+from .records import Batches, CaptureError, NotACaptureError
+from .streams import Stream
+
+_PACKED = {
+    b"PK\x03\x04": "a zip archive",
+    b"\x28\xb5\x2f\xfd": "packed with zstd",
+    b"\x04\x22\x4d\x18": "packed with lz4",
+    b"\xfd7zXZ": "packed with xz",
+    b"BZh9": "packed with bzip2",
+    b"7z\xbc\xaf": "a 7z archive",
+}
+
+
+def read_capture(stream: Stream) -> Batches:
+    """Raises at once if this is no capture, and later if the capture is damaged."""
+    stream.fill(0, 5)
+    head = stream.data
+    if not head:
+        raise CaptureError(f"{stream.name}: the file is empty")
+    if head[:4] in pcap.MAGICS:
+        return pcap.read_pcap(stream)
+    if head.startswith(pcapng.MAGIC):
+        return pcapng.read_pcapng(stream)
+    if len(head) > 1 and any(magic.startswith(head) for magic in [*pcap.MAGICS, pcapng.MAGIC]):
+        raise stream.error(len(head), "cut short in the file header")
+    for magic, kind in _PACKED.items():
+        if head.startswith(magic):
+            raise CaptureError(f"{stream.name}: this is {kind}; unpack it first")
+    raise NotACaptureError(
+        f"{stream.name}: not a pcap or pcapng capture (it begins with {head[:4].hex(' ')})"
+    )

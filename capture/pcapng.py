@@ -1,0 +1,157 @@
+"""The pcapng format, read."""
+
+import math
+import struct
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from .pcap import MAX_RECORD
+from .records import NOT_A_PACKET, Batches, CaptureError, Interface, Record
+from .streams import Stream
+
+MAGIC = b"\x0a\x0d\x0d\x0a"
+SECTION, INTERFACE, OLD_PACKET, SIMPLE_PACKET, STATISTICS, PACKET = 0x0A0D0D0A, 1, 2, 3, 5, 6
+BYTE_ORDER = 0x1A2B3C4D
+NAME, DESCRIPTION, RESOLUTION, TIME_OFFSET = 2, 3, 9, 14
+MAX_INTERFACES = 4096
+
+# Blocks that hold no packet, but that Wireshark lists as frames.
+_NUMBERED = {
+    kind: Interface(NOT_A_PACKET, description=name)
+    for name, kinds in {
+        "Custom block": (0xBAD, 0x40000BAD),
+        "systemd journal entry": (9,),
+        "Sysdig event": (0x204, 0x216, 0x221),
+    }.items()
+    for kind in kinds
+}
+_ORDERS = {struct.pack(order + "I", BYTE_ORDER): order for order in "<>"}
+_SMALLEST = {SECTION: 28, INTERFACE: 20, OLD_PACKET: 32, SIMPLE_PACKET: 16, PACKET: 32}
+
+
+class _Port(NamedTuple):
+    interface: Interface
+    multiplier: int  # nanoseconds = ticks * multiplier // divisor + offset
+    divisor: int
+    offset: int
+    snapshot: int
+
+
+class _Damage(Exception):
+    pass
+
+
+def read_pcapng(stream: Stream) -> Batches:
+    section = _Section("<")
+    at, wanted = 0, 12
+    while stream.fill(at, wanted):
+        data, at, wanted = stream.data, 0, 12
+        batch: list[Record] = []
+        error: CaptureError | None = None
+        try:
+            while (at := section.read_packets(data, at, batch)) + 12 <= len(data):
+                if data.startswith(MAGIC, at):
+                    if (order := _ORDERS.get(data[at + 8 : at + 12])) is None:
+                        raise _Damage("a section has no byte-order mark")
+                    section = _Section(order)
+                kind, size = struct.unpack_from(section.order + "II", data, at)
+                size += -size % 4
+                if not _SMALLEST.get(kind, 12) <= size <= MAX_RECORD:
+                    raise _Damage(f"a block claims {size} bytes")
+                if at + size > len(data):
+                    wanted = size
+                    break
+                batch += section.read_block(kind, data[at : at + size])
+                at += size
+        except _Damage as damage:
+            error = stream.error(at, f"damaged: {damage}")
+        if batch:
+            yield batch
+        if error:
+            raise error
+    if stream.data:
+        raise stream.error(0, "cut short in the block")
+
+
+class _Section:
+    def __init__(self, order: str) -> None:
+        self.order = order
+        self.ports: list[_Port] = []
+        self.unpack_packet = struct.Struct(order + "7I").unpack_from
+
+    def read_packets(self, data: bytes, at: int, batch: list[Record]) -> int:
+        """The quick way through a run of sound packet blocks. read_block() takes all others."""
+        unpack, ports, last = self.unpack_packet, self.ports, len(data) - 32
+        known = len(ports)
+        while at <= last:
+            kind, size, port, high, low, captured, length = unpack(data, at)
+            end = at + size
+            if kind != PACKET or port >= known or captured > size - 32 or size & 3:
+                break
+            if data[end - 4 : end] != data[at + 4 : at + 8]:
+                break
+            interface, multiplier, divisor, offset, _ = ports[port]
+            time = (high << 32 | low) * multiplier // divisor + offset
+            batch.append((time, data[at + 28 : at + 28 + captured], length, interface))
+            at = end
+        return at
+
+    def read_block(self, kind: int, block: bytes) -> list[Record]:
+        if block[-4:] != block[4:8]:
+            raise _Damage("a block's two lengths differ")
+        body = block[8:-4]
+        if kind == SECTION and (version := self.unpack("HH", body[4:]))[0] != 1:
+            raise _Damage("pcapng version {}.{} is not known".format(*version))
+        if kind == INTERFACE:
+            self.add_interface(body)
+        elif kind in (PACKET, OLD_PACKET):
+            number, high, low, captured, length = self.unpack(
+                "5I" if kind == PACKET else "H2x4I", body
+            )
+            port = self.port(number)
+            if captured > len(body) - 20:
+                raise _Damage(f"a packet of {captured} bytes is in a block of {len(block)}")
+            time = (high << 32 | low) * port.multiplier // port.divisor + port.offset
+            return [(time, body[20 : 20 + captured], length, port.interface)]
+        elif kind == SIMPLE_PACKET:
+            (length,), port = self.unpack("I", body), self.port(0)
+            return [(0, body[4:][: min(length, port.snapshot or length)], length, port.interface)]
+        elif kind in _NUMBERED:
+            return [(0, body, len(body), _NUMBERED[kind])]
+        return []
+
+    def unpack(self, shape: str, data: bytes) -> tuple[int, ...]:
+        return struct.unpack_from(self.order + shape, data)
+
+    def port(self, number: int) -> _Port:
+        if number >= len(self.ports):
+            raise _Damage(f"a packet names the undescribed interface {number}")
+        return self.ports[number]
+
+    def add_interface(self, body: bytes) -> None:
+        if len(self.ports) == MAX_INTERFACES:
+            raise _Damage(f"a section has more than {MAX_INTERFACES} interfaces")
+        link_type, snapshot = self.unpack("H2xI", body)
+        options = dict(self.options(body[8:]))
+        name, description = (
+            options.get(code, b"").rstrip(b"\0").decode(errors="replace")
+            for code in (NAME, DESCRIPTION)
+        )
+        resolution = (options.get(RESOLUTION) or b"\x06")[0]
+        per_second = 2 ** (resolution & 0x7F) if resolution & 0x80 else 10**resolution
+        common = math.gcd(10**9, per_second)
+        offset = options.get(TIME_OFFSET, b"")
+        seconds = self.unpack("q", offset)[0] if len(offset) == 8 else 0
+        interface = Interface(link_type, name, description, len(self.ports))
+        self.ports.append(
+            _Port(interface, 10**9 // common, per_second // common, seconds * 10**9, snapshot)
+        )
+
+    def options(self, data: bytes) -> Iterator[tuple[int, bytes]]:
+        at = 0
+        while at + 4 <= len(data):
+            code, size = self.unpack("HH", data[at : at + 4])
+            if code == 0:
+                return
+            yield code, data[at + 4 : at + 4 + size]
+            at += 4 + size + -size % 4

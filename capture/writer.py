@@ -1,0 +1,111 @@
+"""The pcapng format, written."""
+
+import os
+import struct
+import sys
+from collections.abc import Iterable
+from contextlib import suppress
+from types import TracebackType
+from typing import Self
+
+from . import pcapng
+from .records import NOT_A_PACKET, CaptureError, Interface, Record
+
+_APPLICATION, _RECEIVED, _DROPPED = 4, 4, 5
+_PACKET_HEAD = struct.Struct("<7I")
+_LATEST = 2**64 - 1
+
+
+def _block(kind: int, body: bytes, options: dict[int, bytes]) -> bytes:
+    for code, value in options.items():
+        if value:
+            body += struct.pack("<HH", code, len(value)) + value + bytes(-len(value) % 4)
+    size = struct.pack("<I", len(body) + 16)
+    return struct.pack("<I", kind) + size + body + bytes(4) + size
+
+
+class CaptureWriter:
+    """Writes whole blocks and buffers nothing, so the file is readable whenever it stops."""
+
+    def __init__(self, path: str, overwrite: bool = False) -> None:
+        self.name = "standard output" if path == "-" else path
+        self.size = 0
+        self.count = 0
+        self._numbers: dict[Interface, int] = {}
+        try:
+            if path == "-":
+                self._file = os.fdopen(os.dup(sys.stdout.fileno()), "wb", buffering=0)
+            else:
+                # A pipe or a device holds nothing that could be lost.
+                special = os.path.exists(path) and not os.path.isfile(path)
+                self._file = open(path, "wb" if overwrite or special else "xb", buffering=0)  # noqa: SIM115
+        except FileExistsError:
+            raise CaptureError(f"{path}: the file exists; add --force to overwrite it") from None
+        except OSError as error:
+            raise CaptureError(f"{path}: {error.strerror}") from None
+        head = struct.pack("<IHHq", pcapng.BYTE_ORDER, 1, 0, -1)
+        self._write([_block(pcapng.SECTION, head, {_APPLICATION: b"devshark"})])
+
+    def describe(self, interface: Interface) -> int:
+        if interface not in self._numbers:
+            options = {
+                pcapng.NAME: interface.name.encode(errors="replace")[:4096],
+                pcapng.DESCRIPTION: interface.description.encode(errors="replace")[:4096],
+                pcapng.RESOLUTION: b"\x09",
+            }
+            body = struct.pack("<HHI", interface.link_type, 0, 0)
+            self._write([_block(pcapng.INTERFACE, body, options)])
+            self._numbers[interface] = len(self._numbers)
+        return self._numbers[interface]
+
+    def write(self, records: Iterable[Record]) -> None:
+        blocks = []
+        for time, data, length, interface in records:
+            if interface.link_type == NOT_A_PACKET:
+                continue
+            padding = -len(data) % 4
+            size = 32 + len(data) + padding
+            high, low = divmod(min(max(time, 0), _LATEST), 2**32)
+            number = self.describe(interface)
+            head = _PACKET_HEAD.pack(pcapng.PACKET, size, number, high, low, len(data), length)
+            blocks.append(head + data + bytes(padding) + head[4:8])
+        self.count += self._write(blocks, counted=True)
+
+    def write_statistics(
+        self, interface: Interface, time: int, received: int, dropped: int
+    ) -> None:
+        body = struct.pack("<3I", self.describe(interface), *divmod(time, 2**32))
+        counts = {_RECEIVED: struct.pack("<Q", received), _DROPPED: struct.pack("<Q", dropped)}
+        self._write([_block(pcapng.STATISTICS, body, counts)])
+
+    def _write(self, blocks: list[bytes], counted: bool = False) -> int:
+        data, done = memoryview(b"".join(blocks)), 0
+        try:
+            while done < len(data):
+                done += self._file.write(data[done:])
+        except BrokenPipeError:
+            raise
+        except OSError as error:
+            for block in blocks:  # keep the whole blocks, and cut off the part of one
+                if (done := done - len(block)) < 0:
+                    break
+                self.size += len(block)
+                self.count += counted
+            with suppress(OSError):
+                self._file.truncate(self.size)
+                self._file.seek(self.size)
+            kept = f"the file holds the first {self.count} frames"
+            raise CaptureError(f"{self.name}: {error.strerror}; {kept}") from None
+        self.size += done
+        return len(blocks)
+
+    def close(self) -> None:
+        self._file.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(
+        self, kind: type[BaseException] | None, error: object, trace: TracebackType | None
+    ) -> None:
+        self.close()

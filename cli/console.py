@@ -1,0 +1,54 @@
+"""Standard error: warnings, failures and progress."""
+
+import os
+import sys
+import time
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+
+from devshark.analysis.text import printable
+from devshark.capture.streams import Progress
+
+_PATIENCE = 0.5  # seconds before a progress bar is worth showing
+
+
+def complain(message: str, notes: Iterable[str] = ()) -> None:
+    for line in (f"analyze: {message}", *notes):
+        tell(line)
+
+
+def tell(line: str) -> None:
+    with suppress(OSError):  # a closed terminal must not stop a capture
+        print(printable(line), file=sys.stderr, flush=True)
+
+
+@contextmanager
+def progress_bar(paths: Sequence[str], prints: bool) -> Iterator[Progress | None]:
+    """A bar for long files, unless it would run through output on the same terminal."""
+    if not sys.stderr.isatty() or (prints and sys.stdout.isatty()):
+        yield None
+        return
+    sizes = [os.path.getsize(path) if os.path.isfile(path) else 0 for path in paths]
+    due, done, bar = time.monotonic() + _PATIENCE, 0, None
+
+    def advance(count: int) -> None:
+        nonlocal done, bar
+        done += count
+        if bar is None and time.monotonic() > due:
+            from rich import progress
+            from rich.console import Console
+
+            columns = (*progress.Progress.get_default_columns(), progress.DownloadColumn())
+            bar = progress.Progress(
+                *columns, console=Console(stderr=True), transient=True, redirect_stdout=False
+            )
+            bar.add_task("Reading", total=sum(sizes) if all(sizes) else None)
+            bar.start()
+        if bar:
+            bar.update(bar.task_ids[0], completed=done)
+
+    try:
+        yield advance
+    finally:
+        if bar:
+            bar.stop()

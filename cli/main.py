@@ -1,0 +1,87 @@
+"""The command group, and how failures end: one line, and a status."""
+
+import gc
+import os
+import sys
+from importlib import import_module
+
+import click
+
+from devshark.analysis.ports import UsageError
+from devshark.capture.records import CaptureError
+
+from .console import complain
+
+COMMANDS = ("pcap", "decode", "fields", "demo")
+INTERRUPTED = 130
+
+
+class _Commands(click.Group):
+    """Loads only the subcommand that is run."""
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name in COMMANDS:
+            command: click.Command = import_module(f".{cmd_name}", __package__).command
+            return command
+        if os.path.isfile(cmd_name):
+            raise click.UsageError(f"name a command first: analyze pcap {cmd_name}")
+        from difflib import get_close_matches
+
+        close = get_close_matches(cmd_name, COMMANDS, 1)
+        hint = f"did you mean {close[0]}?" if close else f"choose from {', '.join(COMMANDS)}"
+        raise click.UsageError(f"no command {cmd_name!r}; {hint}")
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(package_name="devshark", message="devshark %(version)s")
+def analyze() -> None:
+    """See what went over the wire to a device, and what is wrong with it.
+
+    \b
+    Examples:
+      analyze demo
+      analyze pcap bench.pcapng -Y 'fmod.reg.voltage < 12'
+      analyze decode 0021 1234 0003 0a1002 e197
+    """
+
+
+def run() -> None:
+    # Frames hold no reference cycles, and looking for some takes a fifth of the time.
+    gc.set_threshold(200_000, 20, 100)
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    sys.exit(_status())
+
+
+def _status() -> int:
+    try:
+        with analyze.make_context("analyze", sys.argv[1:]) as context:
+            analyze.invoke(context)
+        sys.stdout.flush()
+    except click.exceptions.Exit as done:
+        return done.exit_code
+    except click.exceptions.NoArgsIsHelpError as error:
+        error.show()
+        return 2
+    except click.ClickException as error:
+        complain(" ".join(error.format_message().split()))
+        return error.exit_code
+    except UsageError as error:
+        complain(str(error), getattr(error, "__notes__", ()))
+        return 2
+    except CaptureError as error:
+        complain(str(error))
+        return 1
+    except KeyboardInterrupt:
+        return INTERRUPTED
+    except OSError as error:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # or the flush at exit fails again
+        if isinstance(error, BrokenPipeError):
+            return 0
+        complain(f"{error.filename or 'standard output'}: {error.strerror or error}")
+        return 1
+    return 0

@@ -1,0 +1,127 @@
+"""The options that the reading commands share, and what they come to."""
+
+import os
+import sys
+from collections.abc import Callable
+from dataclasses import dataclass, fields
+from functools import cached_property, wraps
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from devshark.analysis.engine import Setup
+from devshark.analysis.fields import Catalog
+from devshark.analysis.ports import UsageError
+from devshark.analysis.protocols import built_in
+
+if TYPE_CHECKING:
+    from devshark.analysis.filters import Filter
+
+Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
+FORMATS = ("text", "fields", "json", "ndjson", "csv")
+
+# fmt: off
+DECODING = [
+    click.option("-d", "--decode-as", multiple=True, metavar="udp.port==N,PROTO",
+                 help="Decode a UDP or TCP port, or a range N-M, as a protocol."),
+]
+SELECTING = [
+    click.option("-Y", "--display-filter", default="", metavar="FILTER",
+                 help="Show only the frames that match; the language is Wireshark's."),
+    click.option("-c", "--count", type=click.IntRange(min=1), metavar="N",
+                 help="Stop after reading N frames."),
+]
+PRINTING = [
+    click.option("-V", "--detail", is_flag=True, help="Print each frame's field tree."),
+    click.option("-x", "--hex", "hex_dump", is_flag=True, help="Print each frame's bytes."),
+    click.option("-T", "--format", "form", type=click.Choice(FORMATS), help="The output format."),
+    click.option("-e", "--field", "field_names", multiple=True, metavar="FIELD",
+                 help="A field to print; repeat for more. `analyze fields` lists them."),
+    click.option("-E", "--field-option", "field_options", multiple=True, metavar="OPTION=VALUE",
+                 help="header=y|n, separator=/t|/s|C, aggregator=C, occurrence=a|f|l, quote=d|s|n"),
+    click.option("-t", "--time-format", type=click.Choice(("r", "a", "ad", "d", "e")), default="r",
+                 help="List times as relative, absolute, with the date, delta, or since 1970."),
+    click.option("--color/--no-color", default=None, help="The default is colour on a terminal."),
+    click.option("-n", "--no-resolve", is_flag=True, expose_value=False, hidden=True),
+]
+WRITING = [
+    click.option("-w", "--write", "output", metavar="OUT",
+                 help="Write the frames as pcapng; - is standard output."),
+    click.option("--force", is_flag=True, help="Overwrite OUT if it exists."),
+    click.option("-P", "--print", "print_too", is_flag=True, help="Print the list while writing."),
+]
+# fmt: on
+
+
+@dataclass
+class Options:
+    decode_as: tuple[str, ...] = ()
+    display_filter: str = ""
+    count: int | None = None
+    detail: bool = False
+    hex_dump: bool = False
+    form: str | None = None
+    field_names: tuple[str, ...] = ()
+    field_options: tuple[str, ...] = ()
+    time_format: str = "r"
+    color: bool | None = None
+    output: str | None = None
+    force: bool = False
+    print_too: bool = False
+
+    @cached_property
+    def setup(self) -> Setup:
+        return Setup(built_in(), self.decode_as)
+
+    @cached_property
+    def catalog(self) -> Catalog:
+        return Catalog(self.setup.protocols)
+
+    @cached_property
+    def filter(self) -> "Filter | None":
+        if not self.display_filter:
+            return None
+        from devshark.analysis.filters import FilterError, compile_filter  # loads the parser
+
+        text = "".join(" " if c.isspace() else c for c in self.display_filter)
+        try:
+            return compile_filter(self.display_filter, self.catalog)
+        except FilterError as error:
+            wrong = UsageError(f"filter, column {error.start + 1}: {error}")
+            first = max(error.start - 60, 0)
+            wrong.add_note(f"    {text[first : first + 120]}")
+            wrong.add_note(
+                "    " + " " * (error.start - first) + "^" * min(error.end - error.start, 60)
+            )
+            raise wrong from None
+
+    @property
+    def names_output(self) -> bool:
+        """Whether a flag says what to print."""
+        return bool(self.form or self.detail or self.hex_dump or self.field_names or self.print_too)
+
+    @property
+    def is_colored(self) -> bool:
+        if self.color is not None:
+            return self.color
+        return (
+            sys.stdout.isatty()
+            and not os.environ.get("NO_COLOR")
+            and os.environ.get("TERM") != "dumb"
+        )
+
+
+def with_options(*groups: list[Any]) -> Decorator:
+    """Add the groups of options to a command, which gets them as one Options."""
+
+    def decorate(function: Callable[..., Any]) -> Callable[..., Any]:
+        @wraps(function)
+        def command(**given: Any) -> Any:
+            shared = {f.name: given.pop(f.name) for f in fields(Options) if f.name in given}
+            return function(Options(**shared), **given)
+
+        for option in reversed([option for group in groups for option in group]):
+            command = option(command)
+        return command
+
+    return decorate

@@ -1,0 +1,68 @@
+"""Run a source through the analysis and the filter, to the printer and the output file."""
+
+import os
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack
+
+from devshark.analysis.engine import analyze
+from devshark.analysis.model import Frame
+from devshark.analysis.ports import UsageError
+from devshark.capture.records import Batches
+from devshark.capture.writer import CaptureWriter
+from devshark.dissectors.core.prune import Needs
+
+from .console import complain
+from .formats import make_printer
+from .options import Options
+
+_NOTHING = Needs(every_field=False, summary=False, findings=False)
+
+
+def refuse_overwriting(inputs: Sequence[str], output: str | None) -> None:
+    exists = output and output != "-" and os.path.exists(output)
+    if output and exists and any(os.path.exists(p) and os.path.samefile(p, output) for p in inputs):
+        raise UsageError(f"{output} is also the input; write to another file")
+    if output == "-" and sys.stdout.isatty():
+        raise UsageError("standard output is a terminal; write to a file or into a pipe")
+
+
+def first_records(batches: Batches, count: int | None) -> Batches:
+    for batch in batches:
+        yield batch[:count]
+        if count is not None and (count := count - len(batch)) <= 0:
+            return
+
+
+class Output:
+    """Made before any input is read, so that a wrong option fails at once."""
+
+    def __init__(self, options: Options, prints: bool) -> None:
+        if prints and options.output == "-":
+            raise UsageError("-w - takes standard output, so nothing else can be printed there")
+        self.options = options
+        self.printer = make_printer(options) if prints else None
+        self.needs = self.printer.needs if self.printer else _NOTHING
+        if options.filter:
+            self.needs = options.catalog.needs(options.filter.names, self.needs)
+
+    def selected(self, batches: Batches) -> Iterator[list[Frame]]:
+        options = self.options
+        for frames in analyze(
+            first_records(batches, options.count), options.setup, self.needs, complain
+        ):
+            yield list(filter(options.filter.matches, frames)) if options.filter else frames
+
+    def run(self, batches: Batches, path: str | None = None) -> None:
+        printer, write = self.printer, sys.stdout.write
+        with ExitStack() as stack:
+            writer = stack.enter_context(CaptureWriter(path, self.options.force)) if path else None
+            if printer:
+                write(printer.start())
+                stack.callback(lambda: write(printer.end()))
+            for frames in self.selected(batches):
+                if writer:
+                    writer.write(frame.record for frame in frames)
+                if printer:
+                    write(printer.render(frames))
+                    sys.stdout.flush()

@@ -1,0 +1,52 @@
+"""Write each protocol page's tables of fields and findings from the layers."""
+
+from pathlib import Path
+
+from devshark.analysis.fields import Catalog
+from devshark.analysis.protocols import Protocol, built_in
+from devshark.dissectors.core.common import own_findings
+from devshark.dissectors.core.layout import Field
+
+PAGES = Path(__file__).parent / "protocols"
+MARK = "<!-- The rest is written from the layers by `make generated`. -->"
+
+
+def _row(field: Field, titles: list[str]) -> str:
+    labels = "; ".join(f"{hex(v) if field.hex else v} {label}" for v, label in field.labels)
+    kind = f"{field.kind}{field.size * 8 or ''}" if field.kind in ("uint", "int") else field.kind
+    if field.mask:
+        kind = f"{field.mask.bit_count()} bit{'s' * (field.mask.bit_count() > 1)}"
+    meaning = " / ".join(titles) + f" ({field.unit})" * bool(field.unit)
+    return f"| `{field.name}` | {kind} | {meaning} | {labels} |"
+
+
+def _tables(protocol: Protocol) -> list[str]:
+    catalog = Catalog([protocol])
+    titles: dict[str, dict[str, None]] = {}
+    for field in protocol.fields:
+        titles.setdefault(field.name, {})[field.title] = None
+    lines = ["", f"## Fields of `{protocol.prefix}`", ""]
+    lines += ["| Field | Type | Meaning | Labels |", "|---|---|---|---|"]
+    lines += [_row(catalog[name].field, list(names)) for name, names in titles.items()]
+    if findings := own_findings(protocol.layout):
+        lines += ["", f"## Findings of `{protocol.prefix}`", ""]
+        lines += ["| Field | Severity | Finding | Cause and remedy |", "|---|---|---|---|"]
+        lines += [
+            f"| `{protocol.prefix}.{f.name}` | {f.severity.name.lower()} | {f.title} | {f.advice} |"
+            for f in findings
+        ]
+    return lines
+
+
+def pages() -> dict[Path, str]:
+    texts: dict[Path, str] = {}
+    for protocol in built_in():
+        path = PAGES / f"{protocol.prefix.partition('_')[0]}.md"
+        head = path.read_text(encoding="utf-8").partition(MARK)[0] + MARK + "\n"
+        texts[path] = texts.get(path, head) + "\n".join(_tables(protocol)) + "\n"
+    return texts
+
+
+if __name__ == "__main__":
+    for page, text in pages().items():
+        page.write_text(text, encoding="utf-8")

@@ -1,0 +1,1 @@
+"""Synthetic captures, and the script that builds them from the layers."""

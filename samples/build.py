@@ -1,0 +1,20 @@
+"""Write the samples: python -m devshark.samples.build [FOLDER]"""
+
+import sys
+from pathlib import Path
+
+from devshark.capture.writer import CaptureWriter
+
+from . import bench
+
+SAMPLES = {"bench": bench.session}
+
+
+def build(folder: Path) -> None:
+    for name, session in SAMPLES.items():
+        with CaptureWriter(str(folder / f"{name}.pcapng"), overwrite=True) as writer:
+            writer.write(session())
+
+
+if __name__ == "__main__":
+    build(Path(sys.argv[1]) if sys.argv[1:] else Path(__file__).parent)

@@ -1,0 +1,99 @@
+"""Frames and files for tests. Scapy and struct build them, never the code under test."""
+
+import struct
+import subprocess
+import sys
+from functools import cache
+from pathlib import Path
+
+from scapy.layers.inet import IP, TCP, UDP
+from scapy.layers.l2 import Ether
+
+from devshark.analysis.engine import Setup, analyze
+from devshark.analysis.fields import Catalog
+from devshark.analysis.protocols import built_in
+from devshark.capture.records import Interface
+from devshark.dissectors.core.prune import Needs
+
+ROOT = Path(__file__).parent.parent
+ANALYZE = str(Path(sys.executable).parent / "analyze")
+BENCH = ROOT / "samples" / "bench.pcapng"
+HOST, DEVICE = "192.0.2.1", "192.0.2.20"
+ETHER = Ether(src="02:00:00:00:00:01", dst="02:00:00:00:00:02")
+START = 1_700_000_000
+
+protocols = cache(built_in)
+
+
+def catalog():
+    return Catalog(protocols())
+
+
+def udp(payload, port, reply=False, host=HOST, device=DEVICE, host_port=40000):
+    ends = [(host, host_port), (device, port)][:: -1 if reply else 1]
+    (source, sport), (destination, dport) = ends
+    return bytes(
+        ETHER / IP(src=source, dst=destination) / UDP(sport=sport, dport=dport) / bytes(payload)
+    )
+
+
+def tcp(payload, seq, port=8010, reply=False, flags="PA", ack=0):
+    (source, sport), (destination, dport) = [(HOST, 40000), (DEVICE, port)][:: -1 if reply else 1]
+    header = TCP(sport=sport, dport=dport, seq=seq % 2**32, flags=flags, ack=ack)
+    return bytes(ETHER / IP(src=source, dst=destination) / header / bytes(payload))
+
+
+def pcap(frames, link_type=1, order="<", magic=0xA1B2C3D4, extra=b"", step=1000):
+    parts = [struct.pack(order + "IHHiIII", magic, 2, 4, 0, 0, 65535, link_type)]
+    for at, frame in enumerate(frames):
+        seconds, fraction = divmod(at * step, 10**6)
+        head = struct.pack(order + "IIII", START + seconds, fraction, len(frame), len(frame))
+        parts += [head, extra, frame]
+    return b"".join(parts)
+
+
+def save(folder, frames, name="capture.pcap", **how):
+    (folder / name).write_bytes(pcap(frames, **how))
+    return folder / name
+
+
+def frames_of(datas, link_type=1, warnings=None, batch=1000, step=10**6, **setup):
+    interface = Interface(link_type)
+    records = [(START * 10**9 + at * step, d, len(d), interface) for at, d in enumerate(datas)]
+    batches = (records[at : at + batch] for at in range(0, len(records), batch))
+    warn = (warnings if warnings is not None else []).append
+    analysis = analyze(batches, Setup(protocols(), **setup), Needs(), warn)
+    return [frame for frames in analysis for frame in frames]
+
+
+def messages_of(datas, **how):
+    return [message for frame in frames_of(datas, **how) for message in frame.messages]
+
+
+def one(payload, port, **how):
+    (message,) = messages_of([udp(payload, port, **how)])
+    return message
+
+
+def findings(message):
+    return {finding.name for finding in message.findings}
+
+
+def run(*arguments, **how):
+    how.setdefault("text", "input" not in how or isinstance(how["input"], str))
+    return subprocess.run([ANALYZE, *map(str, arguments)], capture_output=True, timeout=120, **how)
+
+
+def output(*arguments, **how):
+    result = run(*arguments, **how)
+    assert result.returncode == 0, result.stderr
+    return result.stdout
+
+
+def field_flags(names):
+    return ["-T", "fields", *(word for name in names for word in ("-e", name))]
+
+
+def tshark_output(tshark, path, *arguments):
+    command = [tshark, "-n", "-r", str(path), *arguments]
+    return subprocess.run(command, capture_output=True, text=True, check=True).stdout
