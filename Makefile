@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 SUDO := $(if $(filter 0,$(shell id -u)),,sudo)
-DEBIAN_PACKAGES := tshark
+DEBIAN_PACKAGES := tshark socat
 
 .PHONY: demo test tools generated
 

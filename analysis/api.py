@@ -5,13 +5,13 @@ import warnings
 from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
-from devshark.capture.files import read_capture
-from devshark.capture.streams import Stream
 from devshark.dissectors.core.prune import Needs
 
 from .engine import Setup, analyze
 from .fields import Catalog, message_values
+from .inputs import Inputs
 from .model import Frame
+from .ports import protocol_named
 from .protocols import built_in
 
 
@@ -32,7 +32,11 @@ class Message(NamedTuple):
 
 
 def read(
-    path: str | os.PathLike[str], *, display_filter: str = "", decode_as: Iterable[str] = ()
+    path: str | os.PathLike[str],
+    *,
+    display_filter: str = "",
+    decode_as: Iterable[str] = (),
+    protocol: str | None = None,
 ) -> Iterator[Message]:
     """The messages of the frames that match the filter, one by one.
 
@@ -41,9 +45,13 @@ def read(
     """
     from .filters import compile_filter  # loads the parser
 
-    setup = Setup(built_in(), tuple(decode_as))
+    protocols = built_in()
+    setup = Setup(
+        protocols, tuple(decode_as), protocol_named(protocol, protocols) if protocol else None
+    )
     matches = compile_filter(display_filter, Catalog(setup.protocols)).matches
-    batches = analyze(read_capture(Stream(os.fspath(path))), setup, Needs(), warnings.warn)
+    inputs = Inputs([os.fspath(path)], setup, warnings.warn, takes_raw=protocol is not None)
+    batches = analyze(inputs.or_error(), setup, Needs(), warnings.warn)
     return (m for batch in batches for frame in filter(matches, batch) for m in _messages(frame))
 
 

@@ -91,7 +91,7 @@ class Frame:
     remark = ""
     unclaimed = b""  # serial bytes of no known protocol
     is_part = False  # it only carries part of a message
-    earlier: Sequence[Record] = ()  # the serial records in which its messages begin
+    earlier: Sequence[tuple[int, Record]] = ()  # the serial frames in which its messages begin
 
     def __init__(
         self,

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from devshark.capture.records import NOT_A_PACKET, CaptureError, Interface
 from devshark.dissectors.core.common import BAD_CHECKSUM, MALFORMED
 from devshark.dissectors.core.prune import Needs
-from devshark.dissectors.core.wire import Chunks
+from devshark.dissectors.core.wire import Chunks, Records
 
 from .channels import Channel, Memory
 from .model import Flow, Frame
@@ -19,15 +19,18 @@ def decode_pasted(data: bytes, protocols: Sequence[Protocol]) -> Frame:
     """With one protocol, as that. With several, as the one that fits best."""
     if len(protocols) == 1:
         return _decode(data, protocols[0])
-    frames = [
-        _decode(data, protocol)
-        for protocol in protocols
-        if protocol.recognise(data) and not isinstance(protocol.layout.framing, Chunks)
-    ]
+    frames = [_decode(data, protocol) for protocol in protocols if _is_candidate(protocol, data)]
     if not frames:
         names = ", ".join(protocol.prefix for protocol in protocols)
         raise CaptureError(f"no protocol recognises these bytes; name one with --protocol: {names}")
     return min(frames, key=_misfit)
+
+
+def _is_candidate(protocol: Protocol, data: bytes) -> bool:
+    """Some protocols take any bytes that come on their own port or line."""
+    if protocol.layout.baud and isinstance(protocol.layout.framing, Records):
+        return protocol.signature(data)
+    return not isinstance(protocol.layout.framing, Chunks) and protocol.recognise(data)
 
 
 def _decode(data: bytes, protocol: Protocol) -> Frame:

@@ -60,7 +60,7 @@ def rows(frame: Frame) -> list[Row]:
             Row(m.flow.source, m.flow.destination, m.protocol.name, m.summary, m.severity)
             for m in frame.messages
         ]
-    if frame.is_part and frame.interface.link_type == SERIAL:
+    if frame.is_part and not frame.unclaimed and frame.interface.link_type == SERIAL:
         return []
     return [frame_row(frame)]
 

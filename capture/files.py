@@ -30,5 +30,6 @@ def read_capture(stream: Stream) -> Batches:
         if head.startswith(magic):
             raise CaptureError(f"{stream.name}: this is {kind}; unpack it first")
     raise NotACaptureError(
-        f"{stream.name}: not a pcap or pcapng capture (it begins with {head[:4].hex(' ')})"
+        f"{stream.name}: not a pcap or pcapng capture (it begins with {head[:4].hex(' ')}); "
+        "`analyze serial` reads serial logs and raw dumps"
     )

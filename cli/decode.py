@@ -6,7 +6,7 @@ import click
 
 from devshark.analysis.detail import buffers_of, message_tree
 from devshark.analysis.pasted import decode_pasted
-from devshark.analysis.ports import UsageError, protocol_named
+from devshark.analysis.ports import UsageError
 from devshark.capture.hextext import pasted_bytes
 
 from .formats import make_printer
@@ -16,11 +16,9 @@ from .options import PRINTING, Options, with_options
 
 @click.command("decode", short_help="Decode one pasted message.")
 @click.argument("words", nargs=-1, required=True, metavar="HEX...")
-@click.option(
-    "-p", "--protocol", "name", metavar="P", help="The protocol, if it is not told by content."
-)
+@click.option("-p", "--protocol", metavar="P", help="The protocol, if its content does not tell.")
 @with_options(PRINTING)
-def command(options: Options, words: tuple[str, ...], name: str | None) -> None:
+def command(options: Options, words: tuple[str, ...]) -> None:
     """Decode a message given in hex, without its IP and UDP or TCP headers.
 
     Spaces, colons, commas, 0x and \\x may stand between the bytes; - reads standard input.
@@ -39,8 +37,8 @@ def command(options: Options, words: tuple[str, ...], name: str | None) -> None:
         data = pasted_bytes(text)
     except ValueError as error:
         raise UsageError(str(error)) from None
-    protocols = options.setup.protocols
-    frame = decode_pasted(data, [protocol_named(name, protocols)] if name else protocols)
+    chosen = options.setup.serial_protocol
+    frame = decode_pasted(data, [chosen] if chosen else options.setup.protocols)
     printer = make_printer(options)
     if not isinstance(printer, TextPrinter):
         click.echo(printer.start() + printer.render([frame]) + printer.end(), nl=False)

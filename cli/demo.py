@@ -4,20 +4,23 @@ from importlib.resources import as_file, files
 
 import click
 
+from .files import show_files
 from .options import DECODING, PRINTING, SELECTING, WRITING, Options, with_options
-from .pcap import show_files
+
+SAMPLES = ("bench", "eztcp", "mcuap", "mcunet")
 
 
 @click.command("demo", short_help="Open a synthetic sample.")
+@click.argument("sample", type=click.Choice(SAMPLES), default="bench")
 @with_options(SELECTING, DECODING, PRINTING, WRITING)
-def command(options: Options) -> None:
-    """Open a synthetic bench session with a few faults in it.
+def command(options: Options, sample: str) -> None:
+    """Open a synthetic session with a few faults in it. bench has the network protocols.
 
     \b
     Examples:
       analyze demo
-      analyze demo -Y '_ws.expert.severity >= "Warning"'
+      analyze demo mcuap -Y '_ws.expert.severity >= "Warning"'
       analyze demo -w bench.pcapng
     """
-    with as_file(files("devshark.samples") / "bench.pcapng") as path:
-        show_files(options, [str(path)])
+    with as_file(files("devshark.samples") / f"{sample}.pcapng") as path:
+        show_files(options, [str(path)], reads_logs=False)

@@ -12,7 +12,7 @@ from devshark.capture.records import CaptureError
 
 from .console import complain
 
-COMMANDS = ("pcap", "decode", "fields", "demo")
+COMMANDS = ("pcap", "serial", "decode", "fields", "demo")
 INTERRUPTED = 130
 
 

@@ -11,7 +11,7 @@ import click
 
 from devshark.analysis.engine import Setup
 from devshark.analysis.fields import Catalog
-from devshark.analysis.ports import UsageError
+from devshark.analysis.ports import UsageError, protocol_named
 from devshark.analysis.protocols import built_in
 
 if TYPE_CHECKING:
@@ -24,6 +24,16 @@ FORMATS = ("text", "fields", "json", "ndjson", "csv")
 DECODING = [
     click.option("-d", "--decode-as", multiple=True, metavar="udp.port==N,PROTO",
                  help="Decode a UDP or TCP port, or a range N-M, as a protocol."),
+]
+SERIAL_PROTOCOL = [
+    click.option("-p", "--protocol", metavar="P",
+                 help="The protocol on the serial line, if it is not to be detected."),
+]
+LOGS = [
+    click.option("--date-order", type=click.Choice(("dmy", "mdy")),
+                 help="How to read a log's dates such as 05/03/2024."),
+    click.option("--radix", type=click.Choice(("decimal", "ascii")),
+                 help="How to read a Saleae export that holds only single digits."),
 ]
 SELECTING = [
     click.option("-Y", "--display-filter", default="", metavar="FILTER",
@@ -56,6 +66,9 @@ WRITING = [
 @dataclass
 class Options:
     decode_as: tuple[str, ...] = ()
+    protocol: str | None = None
+    date_order: str | None = None
+    radix: str | None = None
     display_filter: str = ""
     count: int | None = None
     detail: bool = False
@@ -71,7 +84,9 @@ class Options:
 
     @cached_property
     def setup(self) -> Setup:
-        return Setup(built_in(), self.decode_as)
+        protocols = built_in()
+        chosen = protocol_named(self.protocol, protocols) if self.protocol else None
+        return Setup(protocols, self.decode_as, chosen)
 
     @cached_property
     def catalog(self) -> Catalog:

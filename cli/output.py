@@ -8,6 +8,7 @@ from contextlib import ExitStack
 from devshark.analysis.engine import analyze
 from devshark.analysis.model import Frame
 from devshark.analysis.ports import UsageError
+from devshark.analysis.selection import Selection
 from devshark.capture.records import Batches
 from devshark.capture.writer import CaptureWriter
 from devshark.dissectors.core.prune import Needs
@@ -55,6 +56,7 @@ class Output:
 
     def run(self, batches: Batches, path: str | None = None) -> None:
         printer, write = self.printer, sys.stdout.write
+        saved = Selection()
         with ExitStack() as stack:
             writer = stack.enter_context(CaptureWriter(path, self.options.force)) if path else None
             if printer:
@@ -62,7 +64,7 @@ class Output:
                 stack.callback(lambda: write(printer.end()))
             for frames in self.selected(batches):
                 if writer:
-                    writer.write(frame.record for frame in frames)
+                    writer.write(saved.records(frames))
                 if printer:
                     write(printer.render(frames))
                     sys.stdout.flush()

@@ -5,4 +5,7 @@ BUILT_IN = (
     ("devshark.dissectors.emd820x", "EMD820x"),
     ("devshark.dissectors.fmod", "FMod"),
     ("devshark.dissectors.fmod", "RS232"),
+    ("devshark.dissectors.eztcp", "EzTCP"),
+    ("devshark.dissectors.mcuap", "MCUap"),
+    ("devshark.dissectors.mcunet", "MCUnet"),
 )

@@ -5,9 +5,14 @@ from pathlib import Path
 
 from devshark.capture.writer import CaptureWriter
 
-from . import bench
+from . import bench, lines
 
-SAMPLES = {"bench": bench.session}
+SAMPLES = {
+    "bench": bench.session,
+    "eztcp": lines.eztcp_session,
+    "mcuap": lines.mcuap_session,
+    "mcunet": lines.mcunet_session,
+}
 
 
 def build(folder: Path) -> None:

@@ -29,3 +29,8 @@ def missing(what):
 @pytest.fixture(scope="session")
 def tshark():
     return shutil.which("tshark") or missing("tshark")
+
+
+@pytest.fixture(scope="session")
+def socat_program():
+    return shutil.which("socat") or missing("socat")

@@ -5,9 +5,10 @@ from ipaddress import IPv4Address, IPv4Network, IPv6Address
 
 from scapy import fields as scapy
 
-from devshark.dissectors import eth32, fmod
+from devshark.dissectors import eth32, eztcp, fmod, mcuap, mcunet
 from devshark.dissectors.emd820x import EMD820xReply, EMD820xRequest
 from devshark.dissectors.emd820x.messages import COMMANDS
+from devshark.dissectors.eztcp.records import VARIABLES
 from devshark.dissectors.fmod.codes import FUNCTIONS
 from devshark.dissectors.fmod.messages import PARAMETERS
 from devshark.dissectors.fmod.registers import REGISTERS
@@ -53,9 +54,12 @@ def value_for(field, random):
 
 
 def filled(cls, random, **given):
+    return fill(cls(**given), random, given)
+
+
+def fill(layer, random, given=()):
     """Every field gets a random value, but for lengths and checksums, which are left to build."""
-    layer = cls(**given)
-    for field in cls.fields_desc:
+    for field in layer.fields_desc:
         if field.name in given or (field.default is None and not isinstance(bare(field), Text)):
             continue
         if isinstance(field, scapy.ConditionalField) and not field.cond(layer):
@@ -113,11 +117,63 @@ def fmod_messages(random):
         )
 
 
+def eztcp_messages(random):
+    done = eztcp.Status()
+    yield eztcp.Banner(message=word(random, 12))
+    for codes, numbers, _, content in VARIABLES:
+        address = {"code": random.choice(codes), "id": random.choice(numbers)}
+        record = (
+            eztcp.Record(**address) / (eztcp.Setting if isinstance(content, list) else content)()
+        )
+        fill(record.payload, random)
+        if random.random() < 0.5:
+            yield from (eztcp.Command() / eztcp.Write() / record, done)
+        else:
+            yield from (eztcp.Command() / eztcp.Read(**address), done, eztcp.Data() / record)
+    for letter, data in (("c", eztcp.ProductInfo), ("p", eztcp.PSK)):
+        yield from (
+            eztcp.Command(cmd=letter) / eztcp.Argument(),
+            done,
+            eztcp.Data() / filled(data, random),
+        )
+    for arguments in (eztcp.Unlock(), filled(eztcp.Unlock, random), eztcp.Flash()):
+        yield from (
+            eztcp.Command() / arguments,
+            eztcp.Status(status=random.choice([701, 801, 804])),
+        )
+    yield from (eztcp.Command(cmd="e") / eztcp.Argument(argument="0"), done)
+    yield eztcp.Command(cmd="g") / eztcp.Argument()
+
+
+def mcuap_messages(random):
+    special = {
+        mcuap.WRPR: (mcuap.LoadTable, mcuap.TableLoaded),
+        mcuap.CONT: (mcuap.Connect, mcuap.Object),
+    }
+    kinds = [(code, special.get(code, (mcuap.Object,) * 2), {}) for code in mcuap.COMMANDS]
+    kinds += [(mcuap.WRIT, (mcuap.SetPassword, mcuap.PasswordSet), {"object": "$Super_PW"})]
+    for code, layers, given in kinds:
+        device = mcuap.device_id(random.choice([0x1B1B171B, random.getrandbits(28)]))
+        head = {"cmd": code, "device_id": device, "sequence": random.randrange(8)}
+        for up, layer in enumerate(layers):
+            yield filled(mcuap.MCUap, random, up=up, **head) / filled(layer, random, **given)
+
+
+def mcunet_messages(random):
+    for code in mcunet.COMMANDS:
+        body = mcunet.Registers if code == mcunet.W_CNTL else mcunet.Parameters
+        for _ in ("command", "reply"):
+            yield filled(mcunet.MCUnet, random, cmd=code, reserved=0) / filled(body, random)
+
+
 # Each prefix with its outermost layer, and its messages: requests come before their replies.
 KINDS = {
     "eth32": (eth32.ETH32, eth32_messages),
     "emd820x": (EMD820xRequest.__base__, emd820x_messages),
     "fmod": (fmod.FMod, fmod_messages),
+    "eztcp": (eztcp.EzTCP, eztcp_messages),
+    "mcuap": (mcuap.MCUap, mcuap_messages),
+    "mcunet": (mcunet.MCUnet, mcunet_messages),
 }
 
 

@@ -70,6 +70,19 @@ def messages_of(datas, **how):
     return [message for frame in frames_of(datas, **how) for message in frame.messages]
 
 
+def serial_records(reads):
+    """Each read is an event and its bytes; see "Tap log" in docs/serial.md."""
+    return [struct.pack(">IIBB2x", START, 0, event, 0) + bytes(data) for event, data in reads]
+
+
+def serial(*reads, **how):
+    return messages_of(serial_records(reads), link_type=250, **how)
+
+
+def protocol(prefix):
+    return next(p for p in protocols() if p.prefix == prefix)
+
+
 def one(payload, port, **how):
     (message,) = messages_of([udp(payload, port, **how)])
     return message

@@ -112,7 +112,7 @@ class _Writer:
     def assign(self, name: str, value: str) -> None:
         if name in self.used:
             self.line(f"v_{name} = {value}")
-        if name in self.recalled:
+        if name in self.recalled and value != "None":
             self.line(f"memo = memo or {{}}; memo.setdefault({name!r}, []).append(v_{name})")
 
     def advance(self, name: str, size: Node, zero_fill: bool) -> str:
@@ -122,7 +122,9 @@ class _Writer:
             return f"data[at:p].ljust({self.source(size)}, b'\\0')"
         self.line(f"at = p; p = p + {self.source(size)}")
         beyond = "p > end" if size[0] == "const" else "not at <= p <= end"
-        self.line(f"if {beyond}: p = at; raise Malformed('cut short in {name}')")
+        self.line(
+            f"if {beyond}: p = at; raise Malformed('cut short in {name.removesuffix(do.RAW)}')"
+        )
         return "data[at:p]"
 
     def _number(self, step: do.Number) -> None:
@@ -144,7 +146,7 @@ class _Writer:
 
     def _terminated(self, step: do.Terminated) -> None:
         self.line(f"at = p; stop = data.find({step.terminator!r}, p, end)")
-        self.line(f"if stop < 0: raise Malformed('cut short in {step.var}')")
+        self.line(f"if stop < 0: raise Malformed('cut short in {step.var.removesuffix(do.RAW)}')")
         self.line(f"p = stop + {len(step.terminator)}")
         self.assign(step.var, "data[at:stop]")
 

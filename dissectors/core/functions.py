@@ -39,6 +39,10 @@ def number(digits: bytes) -> int:
     return int(digits) if digits.isdigit() else -1
 
 
+def hex_number(digits: bytes) -> int:
+    return int(digits, 16) if re.fullmatch(rb"[0-9A-Fa-f]+", digits) else -1
+
+
 def bit_namer(names: tuple[str, ...], none: str) -> Callable[[int], str]:
     """Make a function that lists the names of the set bits, lowest first."""
     if len(names) > 16:
@@ -66,6 +70,7 @@ FUNCTIONS: dict[str, Callable[..., Any]] = {
     "quoted": quoted,
     "spaced_hex": spaced_hex,
     "number": number,
+    "hex_number": hex_number,
     "length": len,
     "least": min,
     "most": max,

@@ -64,6 +64,8 @@ class Finding(NamedTuple):
         return f" [{self.title}]" if self.tagged and self.severity > Severity.NOTE else ""
 
 
+RAW = "_raw"  # ends the name of a variable that holds a field before its conversion
+
 # The steps of decoding. A cursor moves through the message, up to a limit.
 
 

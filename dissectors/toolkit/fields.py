@@ -67,12 +67,16 @@ class Info(Wrapper):
 
 
 class Derived:
-    """A value computed from other fields. It stands for the last `size` bytes read."""
+    """A value computed from other fields. It stands for the last `size` bytes read.
+
+    Beside a Look's options it takes `labels`, and `when` if some messages lack it.
+    """
 
     def __init__(
         self, name: str, value: Expr, title: str, kind: Kind = "text", size: int = 0, **look: Any
     ) -> None:
         self.name, self.value, self.kind, self.size = name, value, kind, size
+        self.when: Expr | bool = look.pop("when", True)
         self.labels: Mapping[int, str] = look.pop("labels", {})
         self.look = Look(title, **look)
 
@@ -187,8 +191,12 @@ def low_bit_first(*members: tuple[Any, ...]) -> list[Any]:
     """
     size = sum(member[1] for member in members) // 8
     fields = []
-    for name, width, title, *meaning in reversed(members):
-        order = {"tot_size": -size, "end_tot_size": -size}
+    for at, (name, width, title, *meaning) in enumerate(reversed(members)):
+        # Scapy turns the word's bytes round at its first field, and back at its last.
+        order = {
+            "tot_size": -size if at == 0 else 1,
+            "end_tot_size": -size if name == members[0][0] else 1,
+        }
         if meaning and isinstance(meaning[0], Mapping):
             fields.append(Info(BitEnumField(name, 0, width, dict(meaning[0]), **order), title))
         else:

@@ -47,6 +47,8 @@ def dispatch(choices: list[tuple[dict[str, Any], Steps]], otherwise: Steps) -> S
     if not wanted:
         return steps
     name = next(iter(wanted))
+    if others and not others[-1][0]:  # a binding without a condition takes all that is left
+        return dispatch(choices[:-1], others[-1][1])
     if others and all(isinstance(values.get(name), int | str) for values, _ in choices):
         groups: dict[Any, list[tuple[dict[str, Any], Steps]]] = {}
         for values, body in choices:

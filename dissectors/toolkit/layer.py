@@ -38,6 +38,7 @@ class Layer(Packet):
     remembers: ClassVar[Mapping[str, object]] = {}
     codings: ClassVar[Sequence[Coding]] = ()  # the outermost first
     payload_length: ClassVar[Expr | int | None] = None
+    leftover: ClassVar[str] = "Other bytes"  # the title of payload bytes that no field describes
     zero_fill: ClassVar[int] = 0  # a payload shorter than this reads as if zeros followed
 
     payload_choices: ClassVar[Choices] = []  # see bind_when
@@ -105,7 +106,7 @@ class Layer(Packet):
         head = layer._write(
             [f for f in self.fields_desc if not isinstance(f, Trailer)], b"", payload
         )
-        data = layer._write(trailers, layer.post_build(head, payload), payload)
+        data: bytes = layer._write(trailers, layer.post_build(head, payload), payload)
         for coding in reversed(self.codings):
             data = coding.encode(data)
         return data

@@ -59,9 +59,9 @@ def read_layout(cls: type[Packet]) -> Layout:
     return layout._replace(steps=_layer(cls, None) + _extra(layout.prefix))
 
 
-def _extra(prefix: str) -> Steps:
+def _extra(prefix: str, title: str = Layer.leftover) -> Steps:
     """Bytes that no field describes. They can be left over from a password."""
-    field = Field(f"{prefix}.extra", "Other bytes", "bytes", secrecy=Secrecy.POSSIBLE)
+    field = Field(f"{prefix}.extra", title, "bytes", secrecy=Secrecy.POSSIBLE)
     return (do.If(_ANY_LEFT, (do.Octets("extra", REMAINING), do.Show(field, var("extra")))),)
 
 
@@ -132,9 +132,11 @@ def _declared_payload(scope: Scope, members: Members) -> Steps:
     if size and selectors & {field.name for field in trailers}:
         ahead = do.Ahead(size, members.read(trailers))
         skip = do.Octets("trailer", const(sum(int(field.sz) for field in trailers)))
-        return ahead, do.Window(size, _choices(scope) + _extra(scope.prefix)), skip
+        return ahead, do.Window(size, _choices(scope) + _extra(scope.prefix, cls.leftover)), skip
     if size:
-        return do.Window(size, _choices(scope) + _extra(scope.prefix)), *members.read(trailers)
+        return do.Window(size, _choices(scope) + _extra(scope.prefix, cls.leftover)), *members.read(
+            trailers
+        )
     return _choices(scope) + (_extra(scope.prefix) if cls.codings else ())
 
 

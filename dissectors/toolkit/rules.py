@@ -46,7 +46,7 @@ class Rules:
         for reason, test in cls.malformed.items():
             yield [node_of(test)], simple(do.Fail(node_of(reason)))
         for value in cls.derived:
-            yield [value.value.node], partial(self.derive, value)
+            yield [node_of(value.when), value.value.node], partial(self.derive, value)
         for sentence in _listed(cls.summary_line):
             test, text = sentence if isinstance(sentence, tuple) else (True, sentence)
             text = phrase(text) if isinstance(text, str) else text
@@ -57,13 +57,14 @@ class Rules:
         for name, kept in cls.remembers.items():
             yield [node_of(kept)], partial(remember, name)
 
-    def derive(self, value: Derived, node: Node) -> Steps:
+    def derive(self, value: Derived, test: Node, node: Node) -> Steps:
         scope, variable = self.scope, self.scope.new_var(value.name)
-        size = 4 if value.kind in ("uint", "int") else 0
+        size = min(value.size or 4, 4) if value.kind in ("uint", "int") else 0
         field = define(scope, value.name, value.look, value.kind, size, tuple(value.labels.items()))
         show = present(scope, value.name, value.look, field, var(variable))
         self.unread.discard(value.name)
-        return do.Let(variable, node), show._replace(size=value.size, derived=True)
+        scope.bindings[value.name].optional = test != TRUE
+        return guarded(test, (do.Let(variable, node), show._replace(size=value.size, derived=True)))
 
     def after(self, name: str = "") -> Steps:
         """The steps of the rules that wait for no field once this one is read."""

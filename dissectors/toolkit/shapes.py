@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 from scapy import fields as scapy
 
-from ..core.layout import Kind, Let, Number, Octets, Steps, Terminated
+from ..core.layout import RAW, Kind, Let, Number, Octets, Steps, Terminated
 from ..core.nodes import REMAINING, Node, call, const, var
 from .fields import Converted
 from .scope import Scope, Unsupported
@@ -53,14 +53,15 @@ def is_bit_field(field: Any) -> bool:
 
 
 def shape_of(field: Any, name: str, scope: Scope) -> Shape:
+    raw = name + RAW
     if isinstance(field, Converted):
-        wire = shape_of(field.wire, name, scope)
-        convert = Let(name, scope.resolve(field.read.node, name))
+        wire = shape_of(field.wire, raw, scope)
+        convert = Let(name, scope.resolve(field.read.node, raw))
         return Shape((*wire.steps, convert), field.kind, wire.size, var(name))
     getfield, m2i = type(field).getfield, type(field).m2i
     if getfield is scapy.Field.getfield and m2i in _ADDRESSES:
         kind, size = _ADDRESSES[m2i]
-        steps = (Octets(name, const(size), scope.zero_fill), Let(name, call(kind, var(name))))
+        steps = (Octets(raw, const(size), scope.zero_fill), Let(name, call(kind, var(raw))))
         return Shape(steps, kind, size, var(name))
     if getfield is scapy.NBytesField.getfield and m2i is scapy.NBytesField.m2i:
         return number(name, field.sz, "B", False, scope)

@@ -15,14 +15,10 @@ from devshark.dissectors.core.tree import Buffer, Item
 from devshark.dissectors.toolkit import Info, Layer
 from devshark.dissectors.toolkit.fields import wrapper_of
 from tests.generate import KINDS, bare, flipped
-from tests.support import protocols
+from tests.support import protocol
 
 seeds = st.integers(0, 2**32)
 every_protocol = pytest.mark.parametrize("prefix", KINDS)
-
-
-def protocol(prefix):
-    return next(p for p in protocols() if p.prefix == prefix)
 
 
 def flatten(packet, prefix, into, given_only=False):
@@ -75,13 +71,14 @@ def both_ways(prefix, data, request):
 def assert_agree(prefix, fields, packet):
     shows = [step for step in every_step(protocol(prefix).layout.steps) if isinstance(step, Show)]
     parts = {part.field.name for show in shows for part in show.parts}
-    on_the_wire = {show.field.name for show in shows if not show.derived} - parts
+    derived = {show.field.name for show in shows if show.derived}
+    on_the_wire = {show.field.name for show in shows} - parts - derived
     ours = {
         name: kept
         for name, values in fields.items()
         if name in on_the_wire - {f"{prefix}.extra"} and (kept := [v for v in values if v != ""])
     }
-    theirs = flatten(packet, prefix, {})
+    theirs = {n: values for n, values in flatten(packet, prefix, {}).items() if n not in derived}
     for name, values in ours.items():
         if any("\\" in value for value in values if isinstance(value, str)):
             theirs[name] = values  # Scapy's plain strings are not escaped

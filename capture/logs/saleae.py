@@ -1,0 +1,161 @@
+"""The CSV exports of Saleae Logic: asynchronous serial, SPI and I2C."""
+
+import csv
+import re
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from datetime import datetime
+from decimal import Decimal
+from itertools import groupby
+from typing import NamedTuple
+
+from .buses import Transfer, i2c_chunks, spi_chunks
+from .types import Chunk, LogError, Text, excerpt, in_runs
+
+HEADER = re.compile(
+    r'\s*"?time ?\[s\]"?\s*[,;\t]|(?=.*\bstart_time\b)(?=.*\btype\b)', re.IGNORECASE
+)
+_VALUE_COLUMNS = ("value", "data", "mosi", "miso")
+_NAMED = {"COMMA": 44, "' '": 32, "\\r": 13, "\\n": 10, "\\t": 9, "\\0": 0, "\\\\": 92}
+_NAMED |= {"\\a": 7, "\\b": 8, "\\v": 11, "\\f": 12, "\\e": 27}
+_SPELLED = re.compile(r"(?:.*\()?(0x[0-9a-f]+|0b[01 ]+)\)?|'(\d+)'|\\x([0-9a-f]{2})", re.IGNORECASE)
+
+
+class Row(NamedTuple):
+    line: int
+    cells: dict[str, str]
+
+    def word(self, column: str) -> str:
+        return self.cells.get(column, "").strip().lower()
+
+    @property
+    def time(self) -> int:
+        text = (self.cells.get("time[s]") or self.cells.get("start_time", "")).strip()
+        with suppress(ArithmeticError, ValueError):
+            if abs(seconds := Decimal(text.replace(",", "."))) < 2**32:
+                return int(seconds * 10**9)
+        try:
+            return round(datetime.fromisoformat(text).timestamp() * 10**6) * 1000
+        except (ValueError, OverflowError, OSError):
+            raise LogError(self.line, f"{excerpt(text)} is not a time") from None
+
+
+ByteReader = Callable[[Row, str], int]
+
+
+def export(text: Text) -> Iterator[Chunk]:
+    columns, rows = _table(text)
+    byte = _byte_reader(text, rows)
+    text.is_bus = bool({"mosi", "miso", "address"} & columns)
+    if {"mosi", "miso"} & columns:
+        return spi_chunks(_spi(rows, byte))
+    if "address" in columns:
+        return i2c_chunks(list(_i2c(rows, byte)), text.warn)
+    if not {"value", "data"} & columns:
+        raise LogError(1, "these are levels, not bytes; export an analyzer's results")
+    errors = ("parityerror", "framingerror", "error")
+    if damaged := [row.line for row in rows if any(map(row.word, errors))]:
+        text.warn(f"{len(damaged)} framing or parity errors, the first in line {damaged[0]}")
+    column = "value" if "value" in columns else "data"
+    return in_runs(
+        Chunk(row.time, row.cells.get("name", "").strip(), bytes([byte(row, column)]))
+        for row in rows
+        if row.word("type") in ("", "data")
+    )
+
+
+def _table(text: Text) -> tuple[set[str], list[Row]]:
+    lines = list(text.numbered())
+    first = next(at for at, (_, line) in enumerate(lines) if HEADER.match(line[:400]))
+    delimiter = max(",;\t", key=lines[first][1].count)
+
+    def cells(number: int, line: str) -> list[str]:
+        if line.count('"') % 2:  # Logic 1 writes a quotation mark as it is
+            return line.split(delimiter)
+        try:
+            return next(csv.reader([line], delimiter=delimiter))
+        except csv.Error as error:
+            raise LogError(number, str(error)) from None
+
+    names = [re.sub(r'[\s"]', "", name).lower() for name in cells(*lines[first])]
+    rows = []
+    for number, line in lines[first + 1 :]:
+        values = cells(number, line)
+        if "".join(values).strip() and not HEADER.match(line[:400]):
+            if "".join(values[len(names) :]).strip():
+                raise LogError(number, f"{len(values)} cells under {len(names)} headings")
+            rows.append(Row(number, dict(zip(names, values, strict=False))))
+    return set(names), rows
+
+
+def _byte_reader(text: Text, rows: list[Row]) -> ByteReader:
+    """The radix was chosen at export. A single digit can be a number or a character."""
+    values = {cell for row in rows for name in _VALUE_COLUMNS if (cell := row.word(name))}
+    radix = text.reading.radix
+    if not radix and values and all(value.isdecimal() for value in values):
+        if max(map(len, values)) == 1:
+            raise LogError(
+                rows[0].line, "all values are single digits; say --radix decimal or ascii"
+            )
+        radix = "decimal"
+    elif not radix and sum(v.isdecimal() and len(v) > 1 for v in values) > len(values) / 2:
+        radix = "decimal"  # with a damaged value, which is named below
+
+    def byte(row: Row, column: str) -> int:
+        cell = row.cells.get(column, "")
+        cell = cell.strip() or cell[:1]
+        value = _NAMED.get(cell, -1)
+        if radix == "decimal" or (column == "address" and cell.isdecimal() and len(cell) > 1):
+            value = int(cell) if cell.isdecimal() and len(cell) < 9 else -1
+        if match := _SPELLED.fullmatch(cell[:40]):
+            value = (
+                int(match[1].replace(" ", ""), 0)
+                if match[1]
+                else int(match[2])
+                if match[2]
+                else int(match[3], 16)
+            )
+        elif len(cell) == 1 and radix != "decimal":
+            value = ord(cell)
+        if not 0 <= value <= 255:
+            raise LogError(row.line, f"{excerpt(cell)} under {column} is not a byte")
+        return value
+
+    return byte
+
+
+def _transactions(rows: list[Row]) -> Iterator[list[Row]]:
+    """Logic 1 numbers its transactions, and Logic 2 has rows for their borders."""
+    if rows and "packetid" in rows[0].cells:
+        if not any(row.word("packetid") for row in rows):
+            raise LogError(
+                rows[0].line, "no packet IDs, so packets have no borders; record the enable line"
+            )
+        key = lambda row: (row.word("packetid"), row.word("read/write"))  # noqa: E731
+        yield from (list(group) for _, group in groupby(rows, key))
+        return
+    borders = ("enable", "disable", "start", "stop")
+    if rows and not any(row.word("type") in borders for row in rows):
+        raise LogError(rows[0].line, "packets have no borders; record the enable line too")
+    groups = groupby(rows, lambda row: row.word("type") in borders)
+    yield from (list(group) for is_border, group in groups if not is_border)
+
+
+def _spi(rows: list[Row], byte: ByteReader) -> Iterator[list[tuple[int, int, int]]]:
+    def level(row: Row, line: str) -> int:
+        return byte(row, line) if row.cells.get(line) else 0xFF
+
+    for group in _transactions(rows):
+        yield [
+            (row.time, level(row, "mosi"), level(row, "miso"))
+            for row in group
+            if row.word("type") in ("", "result")
+        ]
+
+
+def _i2c(rows: list[Row], byte: ByteReader) -> Iterator[Transfer]:
+    for group in _transactions(rows):
+        if group[0].cells.get("address"):
+            is_read = group[0].word("read/write") == "read" or group[0].word("read") == "true"
+            data = bytes(byte(row, "data") for row in group if row.cells.get("data"))
+            yield Transfer(group[-1].time, byte(group[0], "address"), is_read, data)

@@ -1,0 +1,82 @@
+"""What every importer takes and gives."""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field
+from itertools import pairwise
+from statistics import median
+from typing import NamedTuple
+
+from ..records import CaptureError
+
+HOST, DEVICE = "host", "device"
+_LONGEST_RUN = 256
+
+
+class Chunk(NamedTuple):
+    time: int | None
+    wire: str  # HOST or DEVICE if the log says so, else the log's own name for the wire, or ""
+    data: bytes
+
+
+@dataclass
+class Log:
+    name: str
+    format: str
+    chunks: list[Chunk] = field(default_factory=list)
+    is_raw: bool = False  # no format was recognised
+    is_bus: bool = False  # each chunk is an SPI or I2C transaction
+    error: CaptureError | None = None  # what stopped the reading after these chunks
+
+
+class Reading(NamedTuple):
+    """What the user says about a file that does not say it itself."""
+
+    date_order: str = ""  # "dmy" or "mdy"
+    radix: str = ""  # "decimal" or "ascii"
+
+
+class LogError(Exception):
+    def __init__(self, line: int, problem: str) -> None:
+        super().__init__(f"line {line}: {problem}")
+
+
+@dataclass
+class Text:
+    lines: list[str]
+    reading: Reading
+    warn: Callable[[str], None]
+    is_bus: bool = False
+
+    def numbered(self) -> Iterator[tuple[int, str]]:
+        return ((number, line) for number, line in enumerate(self.lines, 1) if line.strip())
+
+
+def excerpt(text: str) -> str:
+    text = text.strip()
+    return repr(text if len(text) <= 40 else text[:40] + "...")
+
+
+def in_runs(single_bytes: Iterable[Chunk]) -> Iterator[Chunk]:
+    """Join bytes that follow closely on one wire. A run has the time of its last byte."""
+    chunks: list[Chunk] = []
+    error = None
+    try:
+        chunks.extend(single_bytes)
+    except LogError as caught:
+        error = caught
+    times = [chunk.time for chunk in chunks if chunk.time is not None]
+    steps = [later - time for time, later in pairwise(times) if later > time]
+    pause = 4 * median(steps) if steps else 0
+    run = bytearray()
+    for chunk, following in zip(chunks, [*chunks[1:], None], strict=False):
+        run += chunk.data
+        if (
+            following is None
+            or following.wire != chunk.wire
+            or (following.time or 0) - (chunk.time or 0) > pause
+            or len(run) >= (_LONGEST_RUN if times or chunk.wire else 16)
+        ):
+            yield Chunk(chunk.time, chunk.wire, bytes(run))
+            run.clear()
+    if error:
+        raise error

@@ -1,0 +1,41 @@
+"""The tap log: pcapng with link type 250 (RTAC serial), a record for each read."""
+
+import struct
+from typing import NamedTuple
+
+from .records import SERIAL, Interface, Record
+
+LINES_CHANGED, FROM_HOST, FROM_DEVICE, LOST = 0, 1, 2, 5
+HEADER_SIZE, EVENT_AT = 12, 8
+_HEADER = struct.Struct(">IIBB2x")
+_SHARED, _PROTOCOL = "both directions on one wire", "protocol "
+
+
+def serial_record(
+    interface: Interface, time: int, event: int, data: bytes = b"", lines: int = 0
+) -> Record:
+    seconds, nanoseconds = divmod(time, 10**9)
+    frame = _HEADER.pack(seconds % 2**32, nanoseconds // 1000, event, lines) + data
+    return time, frame, len(frame), interface
+
+
+class LineInfo(NamedTuple):
+    """What the interface's description says. A shared wire's records all have event 2."""
+
+    settings: str = ""
+    is_shared: bool = False
+    protocol: str = ""
+
+    def interface(self, name: str) -> Interface:
+        parts = [
+            self.settings,
+            _SHARED * self.is_shared,
+            self.protocol and _PROTOCOL + self.protocol,
+        ]
+        return Interface(SERIAL, name, ", ".join(filter(None, parts)))
+
+    @classmethod
+    def of(cls, interface: Interface) -> "LineInfo":
+        parts = interface.description.split(", ")
+        named = [part.removeprefix(_PROTOCOL) for part in parts if part.startswith(_PROTOCOL)]
+        return cls(parts[0], _SHARED in parts, named[0] if named else "")

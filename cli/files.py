@@ -1,0 +1,47 @@
+"""What the commands that show files have in common."""
+
+from collections.abc import Sequence
+from itertools import chain
+
+import click
+
+from devshark.analysis.inputs import Inputs
+
+from .console import complain, progress_bar
+from .options import Options
+from .output import Output, refuse_overwriting
+
+
+def inputs_for(
+    options: Options, paths: Sequence[str], reads_logs: bool = True, reads_raw: bool = False
+) -> Inputs:
+    return Inputs(
+        paths,
+        options.setup,
+        complain,
+        reads_logs,
+        reads_raw or bool(options.protocol),
+        options.date_order or "",
+        options.radix or "",
+    )
+
+
+def exit_on_errors(inputs: Inputs) -> None:
+    for error in inputs.errors:
+        complain(str(error))
+    if inputs.errors:
+        raise click.exceptions.Exit(1)
+
+
+def show_files(options: Options, paths: Sequence[str], reads_logs: bool) -> None:
+    prints = options.names_output or not options.output
+    refuse_overwriting(paths, options.output)
+    output = Output(options, prints)
+    inputs = inputs_for(options, paths, reads_logs, reads_raw=reads_logs)
+    with progress_bar(paths, prints) as inputs.progress:
+        batches = inputs.batches()
+        # An input that cannot be opened leaves no output file behind.
+        first = next(batches, None)
+        if first is not None or not inputs.errors:
+            output.run(chain([first or []], batches), options.output)
+    exit_on_errors(inputs)

@@ -1,0 +1,303 @@
+"""MCUap, between a PS2000A and its gateway: chapters 10 and 11 of the PS2000A data sheet."""
+
+from scapy.fields import (
+    BitEnumField,
+    BitField,
+    ShortField,
+    XByteField,
+    XIntField,
+    XShortField,
+    XStrField,
+    XStrFixedLenField,
+)
+from scapy.packet import bind_top_down
+
+from .checksums import crc8_31
+from .toolkit import (
+    Checksum,
+    Derived,
+    Finding,
+    IfRoom,
+    Info,
+    Layer,
+    Protocol,
+    Reply,
+    Request,
+    Secrecy,
+    Severity,
+    Stuffed,
+    Text,
+    Trailer,
+    begins,
+    bind_when,
+    call,
+    it,
+    known,
+    lookup,
+    peek,
+    phrase,
+    remaining,
+    this,
+    when,
+)
+
+FRAME = Stuffed(start=b"\x1b\x01\x1b\x01", end=b"\x1b\x17", tail=2)
+MAX_FRAME = 99
+NOBODY, EVERYBODY = bytes(8), b"\xff" * 8
+PASSWORD_SIZE = 7
+SUPER_PASSWORD = "$Super_PW"
+# Table 23.
+COMMANDS = {
+    0x1F: "CONT", 0x1E: "DICN", 0x00: "READ", 0x06: "RDAL", 0x02: "RDPR", 0x04: "RDEV",
+    0x01: "WRIT", 0x05: "WRPR", 0x03: "ENEV", 0x13: "DSEV", 0x10: "DISV", 0x18: "RESET",
+}  # fmt: skip
+CONT, DICN, WRIT, WRPR, DISV, RESET = 0x1F, 0x1E, 0x01, 0x05, 0x10, 0x18
+YES = {0: "no", 1: "yes"}
+
+ERROR_REPLY = Finding(
+    "error_reply",
+    Severity.ERROR,
+    "error reply",
+    "The device could not carry out the command. Check the object's name against the "
+    "property table, the password, and that a CONT came first.",
+    tagged=False,
+)
+BAD_DEVICE_ID = Finding(
+    "bad_device_id",
+    Severity.ERROR,
+    "bad device ID",
+    "The ID's last byte is not the CRC-8 of the others, so no device has it. Take the ID "
+    "from a DISV reply.",
+)
+OVERSIZED = Finding(
+    "oversized",
+    Severity.ERROR,
+    "frame over 99 bytes",
+    "The PS2000A's buffer holds 99 bytes. Send the data in smaller pieces.",
+)
+LOAD_REFUSED = Finding(
+    "load_refused",
+    Severity.ERROR,
+    "table load refused",
+    "The device took none of the property table. Connect with CONT and the right super "
+    "password, then load the whole table again.",
+)
+BAD_PASSWORD_LENGTH = Finding(
+    "bad_password_length",
+    Severity.ERROR,
+    "super password is not 7 characters",
+    "The device refuses any other length. Send 7 characters, or the old 7 and the new 7.",
+)
+BAD_OBJECT_NAME = Finding(
+    "bad_object_name",
+    Severity.WARNING,
+    "bad object name",
+    "A name has at most 12 letters, digits, $, _ or #, and begins with a letter or $.",
+)
+UNKNOWN_COMMAND = Finding(
+    "unknown_command",
+    Severity.WARNING,
+    "unknown command",
+    "The PS2000A has no such command. Check the gateway's software.",
+)
+NO_TABLE = Finding(
+    "no_table",
+    Severity.NOTE,
+    "property table missing or damaged",
+    "The device's objects cannot be reached until a property table is loaded.",
+)
+
+
+def device_id(serial: int) -> bytes:
+    """The ID of the PS2000A with this serial number (section 6.4)."""
+    head = b"\x99\x80\x00" + serial.to_bytes(4)
+    return head + bytes([crc8_31(head)])
+
+
+def _flag(name: str, title: str) -> Info:
+    return Info(BitEnumField(name, 0, 1, YES), title)
+
+
+_is_special = this.device_id.isin((NOBODY, EVERYBODY))
+_id_holds = call("crc8_31", this.device_id) == 0
+_serial = phrase("{:08x}", call("integer", call("part", this.device_id, 3, 4)))
+_is_up, _is_down = this.up == 1, this.up == 0
+# Devices answer a discovery under their own ID.
+_key = (when(this.cmd == DISV, NOBODY, this.device_id), when(this.cmd == DISV, -1, this.sequence))
+_at_end = known(this.crc)
+
+
+class MCUap(Layer):
+    protocol = Protocol(
+        "mcuap",
+        "MCUap",
+        "P&S MCUap",
+        baud=9600,
+        framing=FRAME,
+        recognise=begins(FRAME.start.decode()),
+        signature=begins(FRAME.start.decode()),
+    )
+    codings = [FRAME]
+    fields_desc = [
+        Info(XIntField("server_id", 0), "Server ID"),
+        Info(
+            XStrFixedLenField("device_id", EVERYBODY, 8),
+            "Device ID",
+            label=lookup({NOBODY: "nobody", EVERYBODY: "all"}, it, _serial),
+        ),
+        _flag("event", "Has an event to report"),
+        _flag("busy", "Busy"),
+        Info(BitEnumField("up", 0, 1, {0: "to the device", 1: "to the server"}), "Direction"),
+        _flag("dpt_error", "Property table missing or damaged"),
+        Info(BitField("reserved", 0, 1), "Reserved"),
+        Info(BitField("sequence", 0, 3), "Sequence number"),
+        _flag("more", "More data follows"),
+        _flag("error", "Error"),
+        _flag("no_ack", "No reply wanted"),
+        Info(BitEnumField("cmd", 0, 5, COMMANDS), "Command", filter="command", hex=True),
+        Trailer(Checksum(Info(XShortField("crc", None), "CRC"), "crc16_xmodem")),
+    ]
+    derived = [
+        Derived(
+            "id_status",
+            when(_id_holds, 1, 0),
+            "Device ID status",
+            "uint",
+            size=1,
+            when=~_is_special,
+            filter="device_id.status",
+            labels={0: "Bad", 1: "Good"},
+        )
+    ]
+    pairing = [
+        Request(*_key, when=_is_down & (this.cmd != DISV)),
+        Request(*_key, when=_is_down & (this.cmd == DISV), poll=True),
+        Reply(*_key, when=_is_up),
+    ]
+    no_reply_due = (
+        _is_down & (this.cmd != DISV) & ((this.no_ack == 1) | _is_special | (this.cmd == RESET))
+    )
+    summary_line = [
+        "{device_id}",
+        "#{sequence}",
+        "{cmd}",
+        (_is_up & known(this.cmd), when(this.error == 1, "failed", "ok")),
+        (_at_end & (this.more == 1), "(more)"),
+        (_at_end & (this.no_ack == 1), "(no ack)"),
+        (_at_end & (this.event == 1), "(event)"),
+        (_at_end & (this.busy == 1), "(busy)"),
+    ]
+    findings = {
+        OVERSIZED: remaining + len(FRAME.start + FRAME.end) > MAX_FRAME,
+        BAD_DEVICE_ID: ~_is_special & ~_id_holds,
+        NO_TABLE: _is_up & (this.dpt_error == 1),
+        ERROR_REPLY: _is_up & (this.error == 1),
+        UNKNOWN_COMMAND: ~this.cmd.isin(COMMANDS),
+    }
+
+
+class Object(Layer):
+    """What most commands and replies carry: a name, which may be empty, and data."""
+
+    fields_desc = [
+        IfRoom(Info(Text("object", ""), "Object"), 1),
+        Info(XStrField("data", b""), "Data"),
+    ]
+    summary_line = [
+        (this.object != "", "{object}"),
+        ((call("length", this.data) > 0) & (this.cmd != DISV), "= {data}"),
+    ]
+    findings = [
+        (BAD_OBJECT_NAME, (peek(0) > 0) & ~begins("[A-Za-z$][A-Za-z0-9$_#]*\0") & begins(".*\0")),
+        (BAD_OBJECT_NAME, call("length", this.object) > 12),
+    ]
+
+
+class Connect(Layer):
+    """A CONT carries a password, but the data sheet does not say where."""
+
+    fields_desc = [
+        IfRoom(Info(Text("object", ""), "Object", secrecy=Secrecy.POSSIBLE), 1),
+        Info(XStrField("data", b""), "Data", secrecy=Secrecy.POSSIBLE),
+    ]
+
+
+def _password(name: str, title: str, default: str | None = "") -> Info:
+    return Info(Text(name, default, PASSWORD_SIZE), title, secrecy=Secrecy.CERTAIN)
+
+
+super_password = Info(Text("object", SUPER_PASSWORD), "Object")
+
+
+class SetPassword(Layer):
+    """Table 29. A device that has no super password yet needs no old one."""
+
+    fields_desc = [
+        super_password,
+        IfRoom(_password("old_password", "Old super password", None), 2 * PASSWORD_SIZE),
+        _password("new_password", "New super password"),
+    ]
+    summary_line = "{object}"
+    findings = {
+        BAD_PASSWORD_LENGTH: known(this.object)
+        & ~remaining.isin((PASSWORD_SIZE, 2 * PASSWORD_SIZE))
+    }
+
+
+class PasswordSet(Layer):
+    """Tables 30 and 31."""
+
+    fields_desc = [super_password, IfRoom(Info(ShortField("count", None), "Bytes received"), 2)]
+    summary_line = "{object}"
+
+
+null = Info(XByteField("null", 0), "Null")
+
+
+class LoadTable(Layer):
+    """Table 32."""
+
+    fields_desc = [
+        null,
+        _password("password", "Super password"),
+        Info(ShortField("offset", 0), "Offset"),
+        Info(XStrField("data", b""), "Property table data"),
+    ]
+    # Table 26: all that the data sheet says of the table is its first word.
+    derived = [
+        Derived(
+            "objects",
+            peek(1) & 0x7F,
+            "Objects in the table",
+            "uint",
+            when=(this.offset == 0) & (remaining >= 2),
+        )
+    ]
+    summary_line = phrase("{} bytes at {offset}", call("length", this.data))
+
+
+class TableLoaded(Layer):
+    """Tables 33 and 34."""
+
+    fields_desc = [
+        IfRoom(null, 1),
+        IfRoom(Info(ShortField("count", None), "Bytes received, with password and offset"), 2),
+    ]
+    summary_line = "{count} bytes received"
+    findings = {LOAD_REFUSED: this.count == 0}
+
+
+_any_case = "".join(f"[{c.upper()}{c.lower()}]" for c in SUPER_PASSWORD)
+_sets_password = (this.cmd == WRIT) & begins(_any_case + "\0")
+
+bind_when(MCUap, SetPassword, _sets_password & _is_down)
+bind_when(MCUap, PasswordSet, _sets_password)
+bind_when(MCUap, LoadTable, (this.cmd == WRPR) & _is_down)
+bind_when(MCUap, TableLoaded, this.cmd == WRPR)
+bind_when(MCUap, Connect, (this.cmd == CONT) & _is_down)
+bind_when(MCUap, Object)
+bind_top_down(MCUap, SetPassword, cmd=WRIT)
+bind_top_down(MCUap, PasswordSet, cmd=WRIT, up=1)
+bind_top_down(MCUap, LoadTable, cmd=WRPR)
+bind_top_down(MCUap, TableLoaded, cmd=WRPR, up=1)
+bind_top_down(MCUap, Connect, cmd=CONT)
