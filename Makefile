@@ -1,23 +1,25 @@
 PYTHON ?= python3
 BIN := .venv/bin
 SUDO := $(if $(filter 0,$(shell id -u)),,sudo)
-DEBIAN_PACKAGES := tshark socat
+DEBIAN_PACKAGES := tshark socat lua-check debootstrap
 
 .PHONY: demo test tools generated
 
 demo: .venv/installed
 	$(BIN)/analyze demo
 
-test: .venv/installed-dev tools build/mypy/devshark
+test: .venv/installed-dev tools build/mypy/devshark build/wireshark-4.4/tshark
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	luacheck --quiet lua
 	$(BIN)/pytest -n auto
 
 # Everything that is derived from the layers and kept in the repository.
 generated: .venv/installed
 	$(BIN)/python -m devshark.samples.build
 	$(BIN)/python docs/tables.py
+	$(BIN)/analyze lua export -o lua/devshark.lua
 
 .venv/installed: pyproject.toml
 	$(PYTHON) -m venv .venv || { $(SUDO) apt-get update && $(SUDO) apt-get install -y python3-venv && $(PYTHON) -m venv .venv; }
@@ -38,3 +40,6 @@ tools:
 build/mypy/devshark:
 	mkdir -p build/mypy
 	ln -s ../.. $@
+
+build/wireshark-4.4/tshark: .ci/wireshark-4.4 | tools
+	@if command -v apt-get >/dev/null; then .ci/wireshark-4.4 $(@D); fi

@@ -34,7 +34,9 @@ def frame_tree(frame: Frame, with_scapy: bool = True) -> list[Item]:
     items += [_header_item(frame, name, start, buffers) for name, start in frame.layers]
     items += [message_tree(frame, message, buffers) for message in frame.messages]
     start, end = payload_span(frame)
-    if not frame.messages and start < min(end, len(all_bytes(frame))):
+    if not frame.messages and frame.foreign and frame.foreign.items:
+        items += frame.foreign.items
+    elif not frame.messages and start < min(end, len(all_bytes(frame))):
         detail = []
         if with_scapy and not (
             frame.is_part or frame.remark or frame.interface.link_type == SERIAL

@@ -239,8 +239,11 @@ class Catalog:
         groups += map(_protocol_entries, self.protocols)
         return {entry.field.name: entry for group in groups for entry in group}
 
+    def __contains__(self, name: str) -> bool:
+        return name in self.entries
+
     def __getitem__(self, name: str) -> Entry:
-        if name not in self.entries:
+        if name not in self:
             raise UsageError(f"no field {name!r}{self.suggestion(name)}")
         return self.entries[name]
 

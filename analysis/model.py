@@ -2,11 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from devshark.capture.records import Interface, Record
 from devshark.dissectors.core.compiler import State, Values
 from devshark.dissectors.core.layout import Finding
+from devshark.dissectors.core.tree import Item
 
 from .protocols import Protocol
 
@@ -85,9 +86,19 @@ class Message:
         return max((finding.severity for finding in self.findings), default=0)
 
 
+class Foreign(NamedTuple):
+    """What tshark makes of a frame."""
+
+    protocol: str
+    info: str
+    fields: Values
+    items: list[Item]
+
+
 class Frame:
     # Most frames leave these alone.
     reassembled = b""  # the IP payload that this fragment completes
+    foreign: Foreign | None = None
     remark = ""
     unclaimed = b""  # serial bytes of no known protocol
     is_part = False  # it only carries part of a message

@@ -71,6 +71,8 @@ def frame_row(frame: Frame) -> Row:
         first, *_ = every = rows(frame)
         summary = "; ".join(row.summary for row in every)
         return first._replace(summary=summary, severity=max(row.severity for row in every))
+    if frame.foreign and not frame.is_part and not frame.unclaimed:
+        return Row(*_addresses(frame), frame.foreign.protocol, frame.foreign.info)
     protocol, summary = _describe(frame)
     if frame.remark:
         summary = f"{summary} [{frame.remark}]".lstrip()

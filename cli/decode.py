@@ -16,7 +16,7 @@ from .options import PRINTING, Options, with_options
 
 @click.command("decode", short_help="Decode one pasted message.")
 @click.argument("words", nargs=-1, required=True, metavar="HEX...")
-@click.option("-p", "--protocol", metavar="P", help="The protocol, if its content does not tell.")
+@click.option("--protocol", metavar="P", help="The protocol, if its content does not tell.")
 @with_options(PRINTING)
 def command(options: Options, words: tuple[str, ...]) -> None:
     """Decode a message given in hex, without its IP and UDP or TCP headers.

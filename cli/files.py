@@ -1,11 +1,13 @@
 """What the commands that show files have in common."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, closing
 from itertools import chain
 
 import click
 
 from devshark.analysis.inputs import Inputs
+from devshark.analysis.model import Frame
 
 from .console import complain, progress_bar
 from .options import Options
@@ -38,10 +40,28 @@ def show_files(options: Options, paths: Sequence[str], reads_logs: bool) -> None
     refuse_overwriting(paths, options.output)
     output = Output(options, prints)
     inputs = inputs_for(options, paths, reads_logs, reads_raw=reads_logs)
-    with progress_bar(paths, prints) as inputs.progress:
-        batches = inputs.batches()
+    with progress_bar(paths, prints) as inputs.progress, ExitStack() as stack:
+        if options.engine == "tshark":
+            batches = _with_tshark(stack, options, inputs, output)
+        else:
+            batches = output.analyzed(inputs.batches())
         # An input that cannot be opened leaves no output file behind.
         first = next(batches, None)
         if first is not None or not inputs.errors:
             output.run(chain([first or []], batches), options.output)
     exit_on_errors(inputs)
+
+
+def _with_tshark(
+    stack: ExitStack, options: Options, inputs: Inputs, output: Output
+) -> Iterator[list[Frame]]:
+    from devshark.analysis.wireshark import WiresharkCatalog, with_wireshark
+
+    from .copies import single_capture
+
+    assert isinstance(options.catalog, WiresharkCatalog)
+    path = stack.enter_context(single_capture(inputs))
+    ours = output.analyzed(Inputs([path], options.setup, complain).or_error())
+    return stack.enter_context(
+        closing(with_wireshark(ours, path, options.catalog.borrowed, options.detail))
+    )

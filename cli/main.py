@@ -2,6 +2,7 @@
 
 import gc
 import os
+import signal
 import sys
 from importlib import import_module
 
@@ -12,7 +13,7 @@ from devshark.capture.records import CaptureError
 
 from .console import complain
 
-COMMANDS = ("pcap", "serial", "decode", "fields", "demo")
+COMMANDS = ("pcap", "serial", "lua", "decode", "fields", "demo")
 INTERRUPTED = 130
 
 
@@ -54,6 +55,8 @@ def run() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
+    # As an exception, so that children and temporary files are cleaned up.
+    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     sys.exit(_status())
 
 

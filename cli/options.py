@@ -26,7 +26,7 @@ DECODING = [
                  help="Decode a UDP or TCP port, or a range N-M, as a protocol."),
 ]
 SERIAL_PROTOCOL = [
-    click.option("-p", "--protocol", metavar="P",
+    click.option("--protocol", metavar="P",
                  help="The protocol on the serial line, if it is not to be detected."),
 ]
 LOGS = [
@@ -34,6 +34,10 @@ LOGS = [
                  help="How to read a log's dates such as 05/03/2024."),
     click.option("--radix", type=click.Choice(("decimal", "ascii")),
                  help="How to read a Saleae export that holds only single digits."),
+]
+ENGINE = [
+    click.option("--engine", type=click.Choice(("devshark", "tshark")), default="devshark",
+                 help="tshark adds Wireshark's dissectors, fields and file formats."),
 ]
 SELECTING = [
     click.option("-Y", "--display-filter", default="", metavar="FILTER",
@@ -69,6 +73,7 @@ class Options:
     protocol: str | None = None
     date_order: str | None = None
     radix: str | None = None
+    engine: str = "devshark"
     display_filter: str = ""
     count: int | None = None
     detail: bool = False
@@ -90,6 +95,10 @@ class Options:
 
     @cached_property
     def catalog(self) -> Catalog:
+        if self.engine == "tshark":
+            from devshark.analysis.wireshark import WiresharkCatalog
+
+            return WiresharkCatalog(self.setup.protocols)
         return Catalog(self.setup.protocols)
 
     @cached_property

@@ -2,7 +2,7 @@
 
 import os
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack
 
 from devshark.analysis.engine import analyze
@@ -47,22 +47,20 @@ class Output:
         if options.filter:
             self.needs = options.catalog.needs(options.filter.names, self.needs)
 
-    def selected(self, batches: Batches) -> Iterator[list[Frame]]:
-        options = self.options
-        for frames in analyze(
-            first_records(batches, options.count), options.setup, self.needs, complain
-        ):
-            yield list(filter(options.filter.matches, frames)) if options.filter else frames
+    def analyzed(self, batches: Batches) -> Iterator[list[Frame]]:
+        records = first_records(batches, self.options.count)
+        return analyze(records, self.options.setup, self.needs, complain)
 
-    def run(self, batches: Batches, path: str | None = None) -> None:
-        printer, write = self.printer, sys.stdout.write
+    def run(self, batches: Iterable[list[Frame]], path: str | None = None) -> None:
+        printer, chosen, write = self.printer, self.options.filter, sys.stdout.write
         saved = Selection()
         with ExitStack() as stack:
             writer = stack.enter_context(CaptureWriter(path, self.options.force)) if path else None
             if printer:
                 write(printer.start())
                 stack.callback(lambda: write(printer.end()))
-            for frames in self.selected(batches):
+            for batch in batches:
+                frames = list(filter(chosen.matches, batch)) if chosen else batch
                 if writer:
                     writer.write(saved.records(frames))
                 if printer:

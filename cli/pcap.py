@@ -3,12 +3,21 @@
 import click
 
 from .files import show_files
-from .options import DECODING, PRINTING, SELECTING, SERIAL_PROTOCOL, WRITING, Options, with_options
+from .options import (
+    DECODING,
+    ENGINE,
+    PRINTING,
+    SELECTING,
+    SERIAL_PROTOCOL,
+    WRITING,
+    Options,
+    with_options,
+)
 
 
 @click.command("pcap", short_help="Read capture files.")
 @click.argument("paths", nargs=-1, required=True, metavar="FILE...")
-@with_options(SELECTING, DECODING, SERIAL_PROTOCOL, PRINTING, WRITING)
+@with_options(SELECTING, DECODING, SERIAL_PROTOCOL, ENGINE, PRINTING, WRITING)
 def command(options: Options, paths: tuple[str, ...]) -> None:
     """Read pcap or pcapng files and tap logs, also gzipped; - is standard input.
 

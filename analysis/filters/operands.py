@@ -57,9 +57,7 @@ class Operands:
         self.names: set[str] = set()  # the fields that the filter reads
 
     def is_literal(self, node: Syntax) -> bool:
-        return isinstance(node, Token) and not (
-            node.type == "WORD" and node in self.catalog.entries
-        )
+        return isinstance(node, Token) and not (node.type == "WORD" and node.value in self.catalog)
 
     def operand(self, node: Syntax) -> Operand:
         if isinstance(node, Tree):

@@ -12,9 +12,7 @@ from typing import NamedTuple
 from .buses import Transfer, i2c_chunks, spi_chunks
 from .types import Chunk, LogError, Text, excerpt, in_runs
 
-HEADER = re.compile(
-    r'\s*"?time ?\[s\]"?\s*[,;\t]|(?=.*\bstart_time\b)(?=.*\btype\b)', re.IGNORECASE
-)
+HEADER = re.compile(r'(?:.*[,;\t])?\s*"?(?:time ?\[s\]|start[_ ]time)"?\s*(?:[,;\t]|$)', re.I)
 _VALUE_COLUMNS = ("value", "data", "mosi", "miso")
 _NAMED = {"COMMA": 44, "' '": 32, "\\r": 13, "\\n": 10, "\\t": 9, "\\0": 0, "\\\\": 92}
 _NAMED |= {"\\a": 7, "\\b": 8, "\\v": 11, "\\f": 12, "\\e": 27}
@@ -30,7 +28,7 @@ class Row(NamedTuple):
 
     @property
     def time(self) -> int:
-        text = (self.cells.get("time[s]") or self.cells.get("start_time", "")).strip()
+        text = (self.cells.get("time[s]") or self.cells.get("starttime", "")).strip()
         with suppress(ArithmeticError, ValueError):
             if abs(seconds := Decimal(text.replace(",", "."))) < 2**32:
                 return int(seconds * 10**9)
@@ -57,10 +55,14 @@ def export(text: Text) -> Iterator[Chunk]:
     if damaged := [row.line for row in rows if any(map(row.word, errors))]:
         text.warn(f"{len(damaged)} framing or parity errors, the first in line {damaged[0]}")
     column = "value" if "value" in columns else "data"
+    for row in rows:
+        if row.word("type") not in ("", "data"):
+            raise LogError(
+                row.line, f"a row of type {excerpt(row.word('type'))} is not serial data"
+            )
     return in_runs(
         Chunk(row.time, row.cells.get("name", "").strip(), bytes([byte(row, column)]))
         for row in rows
-        if row.word("type") in ("", "data")
     )
 
 
@@ -77,7 +79,7 @@ def _table(text: Text) -> tuple[set[str], list[Row]]:
         except csv.Error as error:
             raise LogError(number, str(error)) from None
 
-    names = [re.sub(r'[\s"]', "", name).lower() for name in cells(*lines[first])]
+    names = [re.sub(r'[\s"_]', "", name).lower() for name in cells(*lines[first])]
     rows = []
     for number, line in lines[first + 1 :]:
         values = cells(number, line)

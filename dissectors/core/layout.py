@@ -208,6 +208,7 @@ class Layout(NamedTuple):
     framing: Framing = Records()
     recognise: Node = TRUE  # on its own ports, these bytes are this protocol
     signature: Node | None = None  # on any port or line, these bytes are
+    is_plain: bool = False  # ordinary Scapy layers, with none of our declarations
 
 
 def branches(step: Step) -> tuple[Steps, ...]:

@@ -50,6 +50,7 @@ def outline(cls: type[Packet]) -> Layout:
         protocol.framing,
         node_of(protocol.recognise),
         None if protocol.signature is None else protocol.signature.node,
+        is_plain=not getattr(cls, "protocol", None) or not issubclass(cls, Layer),
     )
 
 

@@ -1,0 +1,138 @@
+"""Run Wireshark's tshark. pyshark is used here alone, and no child process outlives its caller."""
+
+import asyncio
+import os
+import shutil
+import signal
+import subprocess
+import tempfile
+from collections.abc import Iterator, Sequence
+from contextlib import closing, contextmanager, suppress
+from typing import Any, NamedTuple
+
+from .records import CaptureError
+
+_USUAL_PLACES = (
+    "/Applications/Wireshark.app/Contents/MacOS",
+    os.path.join(os.environ.get("PROGRAMFILES", r"C:\Program Files"), "Wireshark"),
+)
+_CHATTER = ("Running as user",)
+
+
+class TsharkField(NamedTuple):
+    name: str
+    value: str
+    line: str  # as in the tree
+    start: int
+    size: int
+    is_hidden: bool
+
+
+class TsharkLayer(NamedTuple):
+    name: str
+    line: str
+    fields: list[TsharkField]
+
+
+def find_tshark() -> str:
+    places = os.pathsep.join([os.environ.get("PATH", os.defpath), *_USUAL_PLACES])
+    if path := shutil.which("tshark", path=places):
+        return path
+    raise CaptureError(
+        "this needs tshark, which was not found: install it with `apt install tshark`, "
+        "`brew install wireshark`, or from wireshark.org"
+    )
+
+
+def _complaint(errors: bytes) -> str:
+    lines = errors.decode(errors="replace").splitlines()
+    return " ".join(line.strip() for line in lines if not line.startswith(_CHATTER))[:400]
+
+
+@contextmanager
+def tshark_lines(*arguments: str, strict: bool = False) -> Iterator[Iterator[str]]:
+    """Its output, line by line. If it fails, or if `strict` and it complains, that is an error."""
+    command = [find_tshark(), *arguments]
+    with (
+        tempfile.TemporaryFile() as errors,
+        subprocess.Popen(
+            command, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, stderr=errors
+        ) as process,
+    ):
+
+        def lines() -> Iterator[str]:
+            for line in process.stdout or ():
+                yield line.decode(errors="replace").rstrip("\r\n")
+            status = process.wait()
+            errors.seek(0)
+            complaint = _complaint(errors.read())
+            if status or (strict and "Lua" in complaint):
+                raise CaptureError(complaint or f"tshark ended with status {status}")
+
+        try:
+            yield lines()
+        finally:
+            process.kill()
+
+
+def field_types(*arguments: str) -> dict[str, str]:
+    """Every field that tshark knows, with its type: FT_UINT8 and so on."""
+    with tshark_lines("-G", "fields", *arguments, strict=True) as lines:
+        rows = (line.split("\t") for line in lines)
+        return {row[2]: row[3] if row[0] == "F" else "FT_PROTOCOL" for row in rows if len(row) > 2}
+
+
+@contextmanager
+def dissected(path: str, arguments: Sequence[str] = ()) -> Iterator[Iterator[list[TsharkLayer]]]:
+    """Each frame's layers, as tshark dissects them."""
+    import pyshark
+    from pyshark.packet.layers.xml_layer import XmlLayer
+    from pyshark.tshark.output_parser import tshark_xml
+
+    program = find_tshark()
+
+    class Layer(XmlLayer):  # type: ignore[misc]
+        # pyshark drops a layer's own line, and that has the summary.
+        def __init__(self, xml_obj: Any) -> None:
+            super().__init__(xml_obj)
+            self.line = xml_obj.get("showname", "")
+
+    class Capture(pyshark.FileCapture):  # type: ignore[misc]
+        # pyshark would take the path from any config.ini in the working folder.
+        def _get_tshark_path(self) -> str:
+            return program
+
+        def _get_tshark_version(self) -> None:
+            return None  # only its JSON parsers ask
+
+        # pyshark's own kills tshark even after its last output, and so loses the status.
+        async def _cleanup_subprocess(self, process: Any) -> None:
+            self._running_processes.discard(process)
+            if not self._eof_reached and process.returncode is None:
+                with suppress(ProcessLookupError):
+                    os.kill(process.pid, signal.SIGTERM)
+            await process.stdout.read()  # it cannot end with a full pipe
+            if await process.wait() and self._eof_reached:
+                raise CaptureError(self._last_error_line or "tshark failed")
+
+    tshark_xml.XmlLayer = Layer
+    loop = asyncio.new_event_loop()  # a loop of its own works in any thread
+    capture = Capture(path, keep_packets=False, custom_parameters=list(arguments), eventloop=loop)
+    with closing(loop), closing(capture), closing(iter(capture)) as packets:
+        yield ([_layer(layer) for layer in packet.layers] for packet in packets)
+
+
+def _layer(layer: Any) -> TsharkLayer:
+    fields = [
+        TsharkField(
+            f.name,
+            f.show or "",
+            f.showname or f.show or "",
+            int(f.pos or 0),
+            int(f.size or 0),
+            f.hide,
+        )
+        for container in layer._all_fields.values()
+        for f in container.all_fields
+    ]
+    return TsharkLayer(layer._layer_name, layer.line, fields)

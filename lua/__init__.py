@@ -1,0 +1,1 @@
+"""The Wireshark plugin: its generator, its runtime, and a generated copy."""

@@ -1,0 +1,127 @@
+"""Turn a layout's steps into Lua functions, one for each Scapy layer."""
+
+from devshark.dissectors.core import layout as do
+from devshark.dissectors.core.layout import Field, Layout, Step, Steps
+from devshark.dissectors.core.nodes import Node, const, var
+from devshark.dissectors.core.prune import recalled_names
+
+from .expressions import LuaSource, literal, member
+
+INDENT = "    "
+
+
+def indented(lines: list[str]) -> list[str]:
+    return [INDENT + line if line else line for line in lines]
+
+
+class LayerWriter:
+    def __init__(self, layout: Layout, field_keys: dict[Field, str], source: LuaSource) -> None:
+        self.field_keys, self.source = field_keys, source
+        self.recalled = recalled_names(layout)
+        self.functions: dict[str, list[str]] = {}
+
+    def write(self, steps: Steps) -> list[str]:
+        return [line for step in steps for line in self.step(step)]
+
+    def step(self, step: Step) -> list[str]:
+        source = self.source
+        match step:
+            case do.Number(name, size, form, little, zero_fill):
+                return self.read(
+                    name, "number", str(size), literal("le" * little + form), zero_fill=zero_fill
+                )
+            case do.Octets(name, size, zero_fill):
+                return self.read(name, "octets", source(size), zero_fill=zero_fill)
+            case do.Terminated(name, terminator):
+                return self.read(name, "terminated", literal(terminator))
+            case do.Let(name, value):
+                return self.assign(name, source(value))
+            case do.Show():
+                return self.show(step)
+            case do.Say(text):
+                return [f"m:say({source(text)})"]
+            case do.Raise(finding):
+                return [f"m:raise({member('finding', finding.name)})"]
+            case do.Fail(reason):
+                return [f"m:fail({source(reason)})"]
+            case do.Pair(role, None):
+                return [f"m.role = {literal(role.name.lower())}"]
+            case do.Pair(role, tuple() as key):
+                return [f"m:pair({', '.join([literal(role.name.lower()), *map(source, key)])})"]
+            case do.Remember(name, value):
+                return [f"m:remember({literal(name)}, {source(value)})"]
+            case do.If(test, steps, otherwise):
+                return self.chain([(test, steps)], otherwise)
+            case do.Switch():
+                return self.switch(step)
+            case do.Repeat(times, steps):
+                is_fixed = literal(bool(times and times[0] == "const"))
+                return self.block(f"each({source(times or const(None))}, {is_fixed}", steps)
+            case do.Window(size, steps):
+                return self.block(f"window({source(size)}", steps)
+            case do.Ahead(offset, steps):
+                return self.block(f"ahead({source(offset)}", steps)
+            case do.Decoded(coding, steps):
+                kind = type(coding).__name__.lower()
+                settings = ", ".join(map(literal, coding)) if kind == "stuffed" else ""
+                return self.block(f"decoded(codings.{kind}({settings})", steps)
+            case do.Nested():
+                return self.nested(step)
+        return []
+
+    def read(self, name: str, method: str, *arguments: str, zero_fill: bool = False) -> list[str]:
+        listed = [literal(name.removesuffix(do.RAW)), *arguments, *["true"] * zero_fill]
+        return self.assign(name, f"m:{method}({', '.join(listed)})")
+
+    def assign(self, name: str, value: str) -> list[str]:
+        is_kept = name in self.recalled and value != "nil"
+        return [
+            f"{member('v', name)} = {value}",
+            *[f"m:keep({literal(name)}, {member('v', name)})"] * is_kept,
+        ]
+
+    def show(self, step: do.Show, method: str = "show") -> list[str]:
+        arguments = [member("field", self.field_keys[step.field]), self.source(step.value)]
+        if step.derived:
+            method = "show_derived"
+            arguments += [self.source(step.label or const(None)), str(step.size)]
+        elif step.label:
+            arguments.append(self.source(step.label))
+        parts = [line for part in step.parts for line in self.show(part, "show_bits")]
+        return [f"m:{method}({', '.join(arguments)})", *parts]
+
+    def block(self, opening: str, steps: Steps) -> list[str]:
+        return [f"m:{opening}, function()", *indented(self.write(steps)), "end)"]
+
+    def chain(self, cases: list[tuple[Node, Steps]], otherwise: Steps) -> list[str]:
+        while len(otherwise) == 1 and isinstance(otherwise[0], do.If):
+            cases.append((otherwise[0].test, otherwise[0].steps))
+            otherwise = otherwise[0].otherwise
+        lines = []
+        for at, (test, steps) in enumerate(cases):
+            lines.append(f"{'elseif' if at else 'if'} {self.source.test(test)} then")
+            lines += indented(self.write(steps) or ["-- luacheck: ignore 542"])
+        if otherwise:
+            lines += ["else", *indented(self.write(otherwise))]
+        return [*lines, "end"]
+
+    def switch(self, step: do.Switch) -> list[str]:
+        is_plain = step.value[0] == "var"
+        value = step.value if is_plain else var("selector")
+        cases = [(("in", value, const(values)), steps) for values, steps in step.cases]
+        return ([] if is_plain else self.assign("selector", self.source(step.value))) + self.chain(
+            [*cases], step.otherwise
+        )
+
+    def nested(self, step: do.Nested) -> list[str]:
+        """A layer that is used in several places is written once, if it comes out the same."""
+        body, name, number = self.write(step.steps), step.name, 1
+        while self.functions.setdefault(name, body) != body:
+            number += 1
+            name = f"{step.name}_{number}"
+        function = member("layer", name)
+        return [
+            f"m:subtree({literal(step.title)}, {function}, v)"
+            if step.title
+            else f"{function}(m, v)"
+        ]

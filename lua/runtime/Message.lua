@@ -1,0 +1,237 @@
+-- A cursor in one message. The generated layers move it, and it gathers what they find.
+-- Places count from 0, as in Wireshark.
+
+local fn = require("fn")
+
+local Message = {}
+Message.__index = Message
+
+local function fail(reason)
+    error({ reason = reason })
+end
+
+-- `context` has what the bytes alone do not tell: state, find(key), wire and split.
+function Message.new(data, context)
+    return setmetatable({
+        data = data, p = 0, at = 0, stop = #data, index = 0, damage = "",
+        state = context.state, find = context.find, wire = context.wire, split = context.split,
+        base = 0, depth = 0, items = {}, words = {}, findings = {},
+    }, Message)
+end
+
+-- Looking ahead.
+
+function Message:remaining()
+    return self.stop - self.p
+end
+
+function Message:between(start, stop)
+    return self.data:sub(start + 1, stop)
+end
+
+function Message:rest()
+    return self:between(self.p, self.stop)
+end
+
+function Message:peek(offset, size)
+    local start = self.p + offset
+    if start < 0 or start + size > self.stop then
+        return -1
+    elseif size == 1 then
+        return self.data:byte(start + 1)
+    end
+    return fn.integer(self:between(start, start + size))
+end
+
+function Message:begins(pattern)
+    return self:rest():find("^" .. pattern) ~= nil
+end
+
+-- Reading.
+
+function Message:octets(name, size, zero_fill)
+    self.at = self.p
+    if zero_fill then
+        self.p = math.min(self.at + size, self.stop)
+        return self:between(self.at, self.p) .. ("\0"):rep(self.at + size - self.p)
+    elseif size < 0 or self.at + size > self.stop then
+        fail("cut short in " .. name)
+    end
+    self.p = self.at + size
+    return self:between(self.at, self.p)
+end
+
+function Message:terminated(name, terminator)
+    self.at = self.p
+    local found = self:rest():find(terminator, 1, true) or fail("cut short in " .. name)
+    self.p = self.at + found - 1 + #terminator
+    return self:between(self.at, self.at + found - 1)
+end
+
+-- `form` is "uint", "int" or "float", with "le" before it for little-endian.
+function Message:number(name, size, form, zero_fill)
+    local data = self:octets(name, size, zero_fill)
+    if form == "uint" and size <= 6 then
+        return fn.integer(data)
+    elseif form:sub(1, 2) == "le" then
+        data, form = data:reverse(), form:sub(3)
+    end
+    if form == "float" then
+        return (Struct.unpack(size == 4 and ">f" or ">d", data))
+    end
+    local is_negative = form == "int" and data:byte(1) >= 128
+    if size > 6 then -- more than a Lua number holds
+        data = (is_negative and "\255" or "\0"):rep(8 - size) .. data
+        return (form == "int" and Int64 or UInt64).decode(data, false)
+    end
+    return fn.integer(data) - (is_negative and 256 ^ size or 0)
+end
+
+-- Steering.
+
+function Message.fail(_, reason)
+    fail(reason)
+end
+
+function Message:window(size, body)
+    local outer, stop = self.stop, self.p + size
+    if size < 0 then
+        fail("impossible length")
+    end
+    self.stop = math.min(stop, outer)
+    body()
+    if stop > self.stop then
+        fail("shorter than its length")
+    end
+    self.p, self.stop = self.stop, outer
+end
+
+function Message:ahead(offset, body)
+    local back = self.p
+    self.p = back + offset
+    body()
+    self.p = back
+end
+
+-- So many times, or with nil up to the limit. Only a fixed count goes on without moving.
+function Message:each(times, is_fixed, body)
+    local outer = self.index
+    self.index = 0
+    while times and self.index < times or not times and self.p < self.stop do
+        local before = self.p
+        body()
+        self.index = self.index + 1
+        if self.p == before and not is_fixed then
+            break
+        end
+    end
+    self.index = outer
+end
+
+function Message:decoded(coding, body)
+    local data, stop, buffer, base = self.data, self.stop, self.buffer, self.base
+    self.data, self.damage = coding.decode(self:rest())
+    if coding.title then
+        self.buffer, self.base = { title = coding.title, data = self.data }, 0
+    else
+        self.base = base + self.p
+    end
+    self.p, self.at, self.stop = 0, 0, #self.data
+    body()
+    if self.damage ~= "" then
+        fail(self.damage)
+    end
+    self.data, self.stop, self.buffer, self.base = data, stop, buffer, base
+    self.p, self.at = stop, stop
+end
+
+-- Reporting. Items are a flat list, each with its depth in the tree.
+
+function Message:add(item, start, stop)
+    item.buffer, item.depth = self.buffer, self.depth
+    item.start, item.stop = self.base + math.min(start, stop), self.base + stop
+    self.items[#self.items + 1] = item
+    return item
+end
+
+function Message:show(field, value, label)
+    self:add({ field = field, value = value, label = label }, self.at, self.p)
+end
+
+function Message:show_bits(field, value)
+    self:add({ field = field, value = value }, self.at, self.p).depth = self.depth + 1
+end
+
+function Message:show_derived(field, value, label, size)
+    local start = size > 0 and math.max(self.p - size, 0) or self.at
+    self:add({ field = field, value = value, label = label, is_derived = true }, start, self.p)
+end
+
+function Message:subtree(title, layer, values)
+    local item = self:add({ title = title }, self.p, self.stop)
+    self.depth = self.depth + 1
+    layer(self, values)
+    self.depth, item.stop = self.depth - 1, self.base + self.p
+    if self.items[#self.items] == item then
+        self.items[#self.items] = nil
+    end
+end
+
+function Message:say(text)
+    self.words[#self.words + 1] = fn.str(text)
+end
+
+function Message:raise(finding)
+    if not self.findings[finding] then
+        self.findings[finding], self.findings[#self.findings + 1] = true, finding
+        return self:add({ finding = finding }, self.at, self.p)
+    end
+end
+
+-- Pairing and state.
+
+function Message:pair(role, ...)
+    local parts = { ... }
+    for at = 1, select("#", ...) do
+        parts[at] = fn.str(parts[at])
+    end
+    self.role, self.key = role, table.concat(parts, "|")
+    if role == "reply" then
+        self.request = self.find(self.key)
+    end
+end
+
+function Message:keep(name, value)
+    self.memo = self.memo or {}
+    self.memo[name] = self.memo[name] or {}
+    table.insert(self.memo[name], value)
+end
+
+function Message:requested(name, index)
+    local values = self.request and self.request.memo and self.request.memo[name]
+    return values and values[index + 1]
+end
+
+-- The state is copied, so that earlier messages keep the one they were decoded with.
+function Message:remember(name, value)
+    local state = {}
+    for key, kept in pairs(self.state) do
+        state[key] = kept
+    end
+    state[name] = value
+    self.state = state
+end
+
+-- Damage of any kind ends in the finding `malformed`, never in a Lua error.
+function Message.decode(protocol, data, context)
+    local self = Message.new(data, context)
+    local is_whole, problem = pcall(protocol.decode, self, {})
+    if not is_whole then
+        local reason = type(problem) == "table" and problem.reason or "inconsistent"
+        self.depth, self.at, self.p = 0, self.p, self.stop
+        self:raise(protocol.finding.malformed).reason = self.damage ~= "" and self.damage or reason
+    end
+    return self
+end
+
+return Message

@@ -1,0 +1,79 @@
+-- Checksums, by the names that layers declare. Each takes a string of bytes.
+
+local checksums = {}
+
+local function fold(sum)
+    while sum > 0xffff do
+        sum = sum % 0x10000 + math.floor(sum / 0x10000)
+    end
+    return sum
+end
+
+local function sum_of_words(data)
+    local sum = 0
+    for at = 1, #data, 2 do
+        local high, low = data:byte(at, at + 1)
+        sum = sum + high * 256 + (low or 0)
+    end
+    return sum
+end
+
+function checksums.rfc1071(data)
+    return 0xffff - fold(sum_of_words(data))
+end
+
+function checksums.inverted_sum(data)
+    return fold(math.ceil(#data / 2) * 0xffff - sum_of_words(data))
+end
+
+local function crc_high_bit_first(data, width, polynomial, crc)
+    local top = bit.lshift(1, width - 1)
+    for at = 1, #data do
+        crc = bit.bxor(crc, bit.lshift(data:byte(at), width - 8))
+        for _ = 1, 8 do
+            crc = crc >= top and bit.bxor((crc - top) * 2, polynomial) or crc * 2
+        end
+    end
+    return crc
+end
+
+function checksums.crc16_xmodem(data)
+    return crc_high_bit_first(data, 16, 0x1021, 0)
+end
+
+function checksums.crc16_aug_ccitt(data)
+    return crc_high_bit_first(data, 16, 0x1021, 0x1d0f)
+end
+
+function checksums.crc8_31(data)
+    return crc_high_bit_first(data, 8, 0x31, 0)
+end
+
+function checksums.crc16_modbus(data)
+    local crc = 0xffff
+    for at = 1, #data do
+        crc = bit.bxor(crc, data:byte(at))
+        for _ = 1, 8 do
+            crc = bit.bxor(bit.rshift(crc, 1), crc % 2 * 0xa001)
+        end
+    end
+    return crc
+end
+
+function checksums.sum8(data)
+    local sum = 0
+    for at = 1, #data do
+        sum = sum + data:byte(at)
+    end
+    return sum % 256
+end
+
+function checksums.xor8(data)
+    local result = 0
+    for at = 1, #data do
+        result = bit.bxor(result, data:byte(at))
+    end
+    return result
+end
+
+return checksums

@@ -1,0 +1,146 @@
+-- Put decoded messages into Wireshark's tree and columns.
+
+local fn = require("fn")
+local memory = require("memory")
+
+local display = {}
+
+local function new_tab(data, title)
+    return ByteArray.new(data, true):tvb(title)
+end
+
+-- The bytes of an item. Decoded bytes get a tab of their own when they are first needed.
+local function range_of(item, own)
+    local buffer = item.buffer
+    if buffer and buffer.data == "" then
+        return own:range(0, 0)
+    elseif buffer then
+        buffer.range = buffer.range or new_tab(buffer.data, buffer.title)()
+    end
+    local whole = buffer and buffer.range or own
+    if item.start >= whole:len() then
+        return whole:range(0, 0)
+    end
+    return whole:range(item.start, math.min(item.stop, whole:len()) - item.start)
+end
+
+local function add_field(tree, item, range)
+    local field, value = item.field, item.value
+    if field.kind == "protocol" then
+        return tree:add(field.handle, range):set_hidden()
+    elseif field.kind == "bytes" or field.kind == "ipv6" then
+        -- Zeros that a short message leaves out are in no buffer.
+        local is_short = field.kind == "bytes" and range:len() < #value
+        return tree:add(field.handle, is_short and new_tab(value, "With its zeros")() or range)
+    elseif field.kind == "ipv4" then
+        value = Address.ip(value)
+    elseif field.kind == "mac" then
+        value = Address.ether(value)
+    elseif field.mask then
+        value = value * field.step -- Wireshark takes the bits out of their word itself
+    end
+    return tree:add(field.handle, range, value)
+end
+
+local function add_finding(tree, finding, range, reason)
+    local item = tree:add_tvb_expert_info(finding.handle, range, finding.title)
+    if reason then
+        item:append_text(" (" .. reason .. ")")
+    end
+    item:add(range, finding.advice):set_generated()
+end
+
+local function add_items(root, items, own, is_wanted)
+    local parents = { [0] = root }
+    for _, item in ipairs(items) do
+        local parent = parents[item.depth] or root
+        if item.finding then
+            add_finding(parent, item.finding, range_of(item, own), item.reason)
+        elseif is_wanted and item.title then
+            parents[item.depth + 1] = parent:add(range_of(item, own), item.title)
+        elseif is_wanted then
+            local added = add_field(parent, item, range_of(item, own))
+            if item.field.unit then
+                added:append_text(" " .. item.field.unit)
+            end
+            if item.label and item.label ~= "" then
+                added:append_text(" (" .. item.label .. ")")
+            end
+            if item.is_derived then
+                added:set_generated()
+            end
+            parents[item.depth + 1] = added
+        end
+    end
+end
+
+local function add_exchange(root, piece, pinfo, own)
+    local field, request, asked = piece.protocol.field, piece.request, piece.asked
+    if request then
+        local nanoseconds = math.floor((pinfo.rel_ts - request.time) * 1e9 + 0.5)
+        local seconds = nanoseconds < 0 and math.ceil(nanoseconds / 1e9) or math.floor(nanoseconds / 1e9)
+        root:add(field.response_to.handle, request.frame):set_generated()
+        root:add(field.response_time.handle, NSTime(seconds, nanoseconds - seconds * 1e9)):set_generated()
+    elseif asked and asked.answered_in then
+        root:add(field.response_in.handle, asked.answered_in):set_generated()
+    elseif asked and asked.is_due and pinfo.visited then
+        add_finding(root, piece.protocol.finding.no_reply, own)
+    end
+end
+
+local function add_message(root, piece, pinfo, own)
+    local message, finding = memory.message(piece), piece.protocol.finding
+    if piece.is_retry then
+        message.depth, message.at, message.p = 0, 0, 0
+        message:raise(finding.retry)
+    end
+    local summary = table.concat(message.words, " ")
+    for _, raised in ipairs(message.findings) do
+        summary = summary .. (raised.tag or "")
+    end
+    -- Building the tree takes most of the time, and a plain list needs none.
+    add_items(root, message.items, own, piece.protocol.is_wanted(root))
+    add_exchange(root, piece, pinfo, own)
+    return (summary:gsub("^ ", "")), message.role
+end
+
+local function add_gap(root, piece, own)
+    if piece.is_loss then
+        add_finding(root, piece.protocol.finding.lost_bytes, own)
+        return "Lost data"
+    end
+    root:add(piece.protocol.field.noise.handle, own, #piece.data):append_text(" bytes")
+    add_finding(root, piece.protocol.finding.unframed, own)
+    return "Noise, " .. fn.str(#piece.data) .. (#piece.data == 1 and " byte" or " bytes")
+end
+
+-- Gives the role of the last message.
+function display.pieces(pieces, tvb, pinfo, tree)
+    local summaries, role = {}, nil
+    for at, piece in ipairs(pieces) do
+        local protocol, own = piece.protocol, tvb(0, 0)
+        if piece.start >= 0 and piece.data ~= "" then
+            own = tvb(piece.start, #piece.data)
+        elseif piece.data ~= "" then
+            own = new_tab(piece.data, "Reassembled " .. protocol.name)()
+        end
+        local root = tree:add(protocol.handle, own)
+        if piece.state then
+            summaries[at], role = add_message(root, piece, pinfo, own)
+        else
+            summaries[at] = add_gap(root, piece, own)
+        end
+        root:set_text(protocol.name .. ": " .. summaries[at])
+    end
+    if pieces[1] then
+        -- TCP may call again for the same frame, and the column has to name every message.
+        local is_first = not pinfo.private.devshark_has_written
+        pinfo.private.devshark_has_written = "yes"
+        pinfo.cols.protocol = pieces[1].protocol.name
+        pinfo.cols.info:set((is_first and "" or "; ") .. table.concat(summaries, "; "))
+        pinfo.cols.info:fence()
+    end
+    return role
+end
+
+return display

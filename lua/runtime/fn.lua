@@ -1,0 +1,165 @@
+-- The functions that expressions call. Each gives what its Python twin gives.
+
+local checksums = require("checksums")
+
+local fn = {}
+
+for name, checksum in pairs(checksums) do
+    fn[name] = checksum
+end
+
+-- Numbers. Lua 5.2 has only floats, and the bit library only 32 signed bits.
+
+local WORD = 4294967296
+
+local function bitwise(operation)
+    return function(a, b)
+        if a >= 0 and a < 0x80000000 and b >= 0 and b < 0x80000000 then
+            return operation(a, b)
+        end
+        local high = operation(math.floor(a / WORD), math.floor(b / WORD))
+        return high * WORD + operation(a % WORD, b % WORD) % WORD
+    end
+end
+
+fn.band = bitwise(bit.band)
+fn.bor = bitwise(bit.bor)
+fn.least = math.min
+fn.most = math.max
+
+function fn.nonzero(divisor)
+    return assert(divisor ~= 0 and divisor, "division by zero")
+end
+
+function fn.truthy(value)
+    return value ~= nil and value ~= false and value ~= 0 and value ~= ""
+end
+
+-- Bytes, held in strings.
+
+function fn.length(data)
+    return #data
+end
+
+function fn.part(data, start, size)
+    return data:sub(start + 1, start + size)
+end
+
+function fn.integer(data)
+    local value = 0
+    for at = 1, #data do
+        value = value * 256 + data:byte(at)
+    end
+    return value
+end
+
+function fn.number(digits)
+    return digits:match("^[0-9]+$") and tonumber(digits, 10) or -1
+end
+
+function fn.hex_number(digits)
+    return digits:match("^[0-9A-Fa-f]+$") and tonumber(digits, 16) or -1
+end
+
+-- A pattern such as "[ ]*$" would take quadratic time.
+function fn.without_trailing(data, unwanted)
+    local last = #data
+    while last > 0 and unwanted:find(data:sub(last, last), 1, true) do
+        last = last - 1
+    end
+    return data:sub(1, last)
+end
+
+function fn.trimmed(data)
+    return (fn.without_trailing(data, " \t\n\r\v\f"):gsub("^[ \t-\r]+", ""))
+end
+
+-- Text. All of it is printable ASCII.
+
+local SHORT_ESCAPES = { ["\r"] = "\\r", ["\n"] = "\\n", ["\t"] = "\\t" }
+
+local function escaped(data)
+    return (data:gsub("[^ -~]", function(character)
+        return SHORT_ESCAPES[character] or ("\\x%02x"):format(character:byte())
+    end))
+end
+
+local function hex(data, separator)
+    local digits = {}
+    for at = 1, #data do
+        digits[at] = ("%02x"):format(data:byte(at))
+    end
+    return table.concat(digits, separator)
+end
+
+fn.char = string.char
+fn.lower = string.lower
+
+function fn.str(value)
+    if type(value) == "number" then
+        return (value % 1 == 0 and "%.0f" or "%.14g"):format(value)
+    end
+    return value == nil and "None" or tostring(value)
+end
+
+function fn.text(data)
+    return escaped(fn.without_trailing(data, "\0 "))
+end
+
+function fn.c_text(data)
+    return fn.text(data:sub(1, (data:find("\0", 1, true) or 0) - 1))
+end
+
+function fn.quoted(data, most)
+    return '"' .. escaped(data:sub(1, most)) .. (#data > most and '"...' or '"')
+end
+
+function fn.spaced_hex(data, most)
+    return hex(data:sub(1, most), " ") .. (#data > most and " ..." or "")
+end
+
+function fn.bit_names(value, names, none)
+    local set = {}
+    for _, name in ipairs(names) do
+        if value % 2 == 1 and name ~= "" then
+            set[#set + 1] = name
+        end
+        value = math.floor(value / 2)
+    end
+    return set[1] and table.concat(set, ",") or none
+end
+
+function fn.mac(data)
+    return hex(data, ":")
+end
+
+function fn.ipv4(data)
+    return ("%d.%d.%d.%d"):format(data:byte(1, 4))
+end
+
+function fn.dotted(value)
+    return fn.ipv4(string.char(
+        math.floor(value / 0x1000000), math.floor(value / 0x10000) % 256,
+        math.floor(value / 0x100) % 256, value % 256))
+end
+
+function fn.ipv6(data)
+    if data:sub(1, 12) == ("\0"):rep(10) .. "\255\255" then
+        return "::ffff:" .. fn.ipv4(data:sub(13))
+    elseif data:sub(1, 12) == ("\0"):rep(12) and data:sub(13, 14) ~= "\0\0" then
+        return "::" .. fn.ipv4(data:sub(13))
+    end
+    local text = ":"
+    for at = 1, 15, 2 do
+        text = text .. ("%x:"):format(fn.integer(data:sub(at, at + 1)))
+    end
+    for zeros = 8, 2, -1 do
+        local first, last = text:find(":" .. ("0:"):rep(zeros), 1, true)
+        if first then
+            return text:sub(2, first - 1) .. "::" .. text:sub(last + 1, -2)
+        end
+    end
+    return text:sub(2, -2)
+end
+
+return fn

@@ -1,0 +1,232 @@
+-- Find messages in a byte stream, exactly as dissectors/framers.py does. Places count from 0.
+
+local fn = require("fn")
+
+local MAX_NOISE, MAX_SERIAL_MESSAGE = 256, 1024
+local MAX_COUNTED_MESSAGE, MAX_RESYNC_MESSAGE = 128 * 1024, 512
+
+local function slice(data, start, stop)
+    return data:sub(start + 1, stop)
+end
+
+local function has_at(data, at, prefix)
+    return fn.part(data, at, #prefix) == prefix
+end
+
+local function search(data, wanted, start, stop)
+    local found = data:find(wanted, start + 1, true)
+    return found and found - 1 + #wanted <= (stop or #data) and found - 1 or nil
+end
+
+-- Each kind gives where the next message starts and ends.
+-- Equal places: noise up to there, then unknown.
+local find = {}
+
+function find.records(framer, buffer, at)
+    return framer.protocol.recognise(slice(buffer, at)) and at or #buffer, #buffer
+end
+
+function find.chunks(framer, buffer, at)
+    local claimed = framer.proven or not framer.astray and framer.protocol.recognise(slice(buffer, at))
+    return claimed and at or #buffer, #buffer
+end
+
+-- A header that follows a message is trusted. Elsewhere the checksum has to confirm it.
+function find.counted(framer, buffer, at)
+    local header = framer.framing.header
+    local function size_at(start)
+        local size = framer.framing.size(fn.part(buffer, start, header))
+        return size >= header and size <= MAX_COUNTED_MESSAGE and size or nil
+    end
+    if #buffer - at < header then
+        return at, at
+    end
+    local first = not framer.astray and size_at(at)
+    local best_start, best_stop = at, first and at + first <= #buffer and at + first
+    if first and (framer.in_step or first > MAX_RESYNC_MESSAGE) then
+        return at, best_stop or at
+    end
+    local waiting, start = first and at or #buffer - header + 1, first and at + 1 or at
+    while start + header <= (best_stop or #buffer) do
+        local size = size_at(start)
+        if size and size <= MAX_RESYNC_MESSAGE then
+            if start + size > #buffer then
+                waiting = math.min(waiting, start)
+            elseif (not best_stop or start + size < best_stop)
+                and framer.protocol.is_sound(fn.part(buffer, start, size)) then
+                best_start, best_stop = start, start + size
+            end
+        end
+        start = start + 1
+    end
+    if best_stop then
+        return best_start, best_stop
+    end
+    return waiting, waiting
+end
+
+-- The tail is not stuffed, so only its checksum tells it from the start of a marker.
+local function end_of_tail(framer, buffer, start, tail)
+    local marker, stop = framer.framing.marker, tail + framer.framing.tail
+    if stop > #buffer then
+        return start
+    end
+    for at = tail, stop - 1 do
+        if has_at(marker, 0, slice(buffer, at, stop))
+            and not framer.protocol.is_sound(slice(buffer, start, stop)) then
+            if has_at(buffer, at, marker) then
+                return at
+            elseif has_at(marker, 0, fn.part(buffer, at, #marker)) then
+                return start
+            end
+        end
+    end
+    return stop
+end
+
+local function end_of_frame(framer, buffer, start)
+    local marker, closer = framer.framing.marker, framer.framing.closer
+    local escape, limit = marker:sub(1, 1), start + MAX_SERIAL_MESSAGE
+    local at = search(buffer, escape, start + #marker, limit)
+    while at do
+        if has_at(buffer, at + 1, escape) then
+            at = at + 1
+        elseif has_at(buffer, at, closer) then
+            return end_of_tail(framer, buffer, start, at + #closer)
+        elseif has_at(buffer, at, marker) then
+            return at
+        elseif has_at(marker, 0, fn.part(buffer, at, #marker)) then
+            return start
+        else
+            local overlap = search(buffer, marker, math.max(start + 1, at - #marker), at + 2)
+            if overlap then
+                return overlap
+            end
+        end
+        at = search(buffer, escape, at + 1, limit)
+    end
+    return #buffer >= limit and limit or start
+end
+
+function find.stuffed(framer, buffer, at)
+    local marker = framer.framing.marker
+    local start = search(buffer, marker, at)
+    if not start then
+        start = math.max(at, #buffer - #marker + 1)
+        while not has_at(marker, 0, slice(buffer, start)) do
+            start = start + 1
+        end
+        return start, start
+    end
+    local stop = end_of_frame(framer, buffer, start)
+    return stop < start + #marker and stop or start, stop
+end
+
+local function start_of_line(framer, buffer, at, stop)
+    local protocol = framer.protocol
+    if protocol.recognise(slice(buffer, at, stop)) then
+        return at
+    elseif framer.proven or framer.after_garbage then
+        for start = at, stop - 1 do
+            if (protocol.signature or protocol.recognise)(slice(buffer, start, stop)) then
+                return start
+            end
+        end
+    end
+    return stop
+end
+
+function find.lines(framer, buffer, at)
+    local stop = math.min((buffer:find("[^ -~]", at + 1) or #buffer + 1) - 1, at + MAX_SERIAL_MESSAGE)
+    local ending = fn.part(buffer, stop, 1)
+    if ending == "" then
+        return at, at
+    elseif ending ~= "\r" and ending ~= "\n" then
+        framer.after_garbage = true
+        return stop + 1, stop + 1
+    end
+    local start, after = start_of_line(framer, buffer, at, stop), stop + 1
+    if start < stop and ending == "\r" and not framer.framing.ends_at_cr(slice(buffer, start, stop)) then
+        if after == #buffer then
+            return at, at
+        end
+        after = after + (has_at(buffer, after, "\n") and 1 or 0)
+    end
+    framer.after_garbage = false
+    return start < stop and start or after, after
+end
+
+-- Whether the held bytes are the start of a message.
+local function has_begun(framer, held)
+    local framing = framer.framing
+    if framing.kind == "stuffed" then
+        return has_at(held, 0, framing.marker)
+    end
+    return framing.kind == "lines" and framer.protocol.recognise(fn.without_trailing(held, "\r"))
+end
+
+local Framer = {}
+Framer.__index = Framer
+
+function Framer:skip(bytes, stop, pieces)
+    if self.framing.kind == "lines" and not self.astray and not bytes:find("[^\r\n]") then
+        return -- an empty line is not noise
+    end
+    local noise = self.noise .. bytes
+    local whole = #noise - #noise % MAX_NOISE
+    for at = 0, whole - 1, MAX_NOISE do
+        local data = fn.part(noise, at, MAX_NOISE)
+        pieces[#pieces + 1] = { data = data, start = stop - #noise + at, is_noise = true }
+    end
+    self.noise, self.in_step, self.astray = slice(noise, whole), false, true
+end
+
+function Framer:report_noise(stop, pieces)
+    if self.noise ~= "" then
+        pieces[#pieces + 1] = { data = self.noise, start = stop - #self.noise, is_noise = true }
+        self.noise = ""
+    end
+end
+
+-- The pieces that the data completes. Their starts count from the data's, so they can be negative.
+function Framer:feed(data)
+    local buffer, origin, pieces, at = self.buffer .. data, -#self.buffer, {}, 0
+    while at < #buffer do
+        local start, stop = find[self.framing.kind](self, buffer, at)
+        if start > at then
+            self:skip(slice(buffer, at, start), origin + start, pieces)
+        end
+        if stop > start then
+            self:report_noise(origin + start, pieces)
+            pieces[#pieces + 1] = { data = slice(buffer, start, stop), start = origin + start }
+            self.in_step, self.proven, self.astray = true, true, false
+        elseif start == at then
+            break
+        end
+        at = stop
+    end
+    self.buffer = slice(buffer, at)
+    return pieces
+end
+
+-- The stream breaks here: give up what is held.
+function Framer:finish()
+    local pieces, held = {}, self.buffer
+    if held ~= "" and has_begun(self, held) then
+        self:report_noise(-#held, pieces)
+        pieces[#pieces + 1] = { data = held, start = -#held }
+    else
+        self:skip(held, 0, pieces)
+        self:report_noise(0, pieces)
+    end
+    self.buffer, self.in_step, self.astray = "", false, false
+    return pieces
+end
+
+local framers = {}
+
+function framers.new(protocol)
+    return setmetatable({ protocol = protocol, framing = protocol.framing, buffer = "", noise = "" }, Framer)
+end
+
+return framers

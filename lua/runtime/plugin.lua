@@ -1,0 +1,145 @@
+-- Register a generated protocol with Wireshark: its fields, findings, ports and preferences.
+
+local memory = require("memory")
+local Message = require("Message")
+local network = require("network")
+local serial = require("serial")
+
+local plugin = {}
+
+local NO_CONTEXT = { state = {}, wire = 0, find = function() end }
+local TYPES = {
+    float = ftypes.DOUBLE, text = ftypes.STRING, bytes = ftypes.BYTES, mac = ftypes.ETHER,
+    ipv4 = ftypes.IPv4, ipv6 = ftypes.IPv6, time = ftypes.RELATIVE_TIME,
+}
+local GROUPS = { malformed = expert.group.MALFORMED, bad_checksum = expert.group.CHECKSUM }
+
+-- An expression on a message's bytes, as a function of those bytes.
+function plugin.on_bytes(expression)
+    return function(data)
+        return expression(Message.new(data, NO_CONTEXT))
+    end
+end
+
+local function new_field(name, field)
+    if field.kind == "frame" then
+        local way = name:find("_to$") and frametype.REQUEST or frametype.RESPONSE
+        return ProtoField.framenum(name, field.title, base.NONE, way)
+    elseif TYPES[field.kind] then
+        return ProtoField.new(field.title, name, TYPES[field.kind])
+    end
+    local bits = (field.size == 0 and 4 or field.size > 4 and 8 or field.size) * 8
+    local shown_as = field.hex and field.kind == "uint" and base.HEX or base.DEC
+    return ProtoField[field.kind .. bits](name, field.title, shown_as, field.labels, field.mask)
+end
+
+-- A plain Scapy layer may have the name of one of Wireshark's protocols; then it gets another.
+local function new_proto(prefix, title, may_rename)
+    for _, name in ipairs({ prefix, may_rename and "scapy_" .. prefix or nil }) do
+        local is_free, handle = pcall(Proto, name, may_rename and title .. " (" .. name .. ")" or title)
+        if is_free then
+            return handle, name
+        end
+    end
+end
+
+-- Sorted, so that a protocol's name is settled before its fields, and Wireshark's lists are in order.
+local function sorted_fields(protocol)
+    local keys = {}
+    for key in pairs(protocol.field) do
+        keys[#keys + 1] = key
+    end
+    table.sort(keys)
+    return keys
+end
+
+local function register_fields(protocol, registered_as)
+    local names, fields, experts = { [protocol.prefix] = registered_as }, {}, {}
+    for _, key in ipairs(sorted_fields(protocol)) do
+        local field = protocol.field[key]
+        local prefix, rest = field.name:match("^([^.]+)(.*)$")
+        if field.kind == "protocol" then
+            field.handle, names[prefix] = new_proto(prefix, field.title, true)
+            if not field.handle then -- another protocol of this plugin has the same layer
+                field.handle, names[prefix] = new_proto(registered_as .. "_" .. prefix, field.title, true)
+            end
+        else
+            field.handle = new_field((names[prefix] or prefix) .. rest, field)
+            fields[#fields + 1] = field.handle
+        end
+    end
+    for name, finding in pairs(protocol.finding) do
+        local group, severity = GROUPS[name] or expert.group.PROTOCOL, expert.severity[finding.severity]
+        finding.handle = ProtoExpert.new(registered_as .. "." .. name, finding.title, group, severity)
+        experts[#experts + 1] = finding.handle
+    end
+    protocol.handle.fields, protocol.handle.experts = fields, experts
+    local dissector = Dissector.get(registered_as)
+    function protocol.is_wanted(tree)
+        return tree:referenced(dissector)
+    end
+end
+
+local function register_ports(protocol)
+    local handle, bound = protocol.handle, {}
+    for _, transport in ipairs({ "udp", "tcp" }) do
+        local title = transport:upper() .. " ports"
+        handle.prefs[transport .. "_ports"] = Pref.range(title, protocol.ports[transport], title, 65535)
+        DissectorTable.get(transport .. ".port"):add_for_decode_as(handle)
+    end
+    local function bind()
+        for _, transport in ipairs({ "udp", "tcp" }) do
+            local ports, wanted = DissectorTable.get(transport .. ".port"), handle.prefs[transport .. "_ports"]
+            if bound[transport] and bound[transport] ~= "" and bound[transport] ~= wanted then
+                ports:remove(bound[transport], handle)
+            end
+            if wanted ~= "" and wanted ~= bound[transport] then
+                ports:add(wanted, handle)
+            end
+            bound[transport] = wanted
+        end
+    end
+    handle.prefs_changed = bind
+    bind()
+end
+
+local function take_serial_records(first_prefix)
+    local handle = new_proto("devshark", "devshark tap log") or new_proto("devshark_" .. first_prefix, "Tap log", true)
+    local encapsulations = DissectorTable.get("wtap_encap")
+    local previous = encapsulations:get_dissector(wtap_encaps.RTAC_SERIAL)
+    handle.prefs.protocol = Pref.string("Protocol", "", "The line's protocol by its filter name; empty to detect it")
+    function handle.dissector(tvb, pinfo, tree)
+        return serial.dissect(tvb, pinfo, tree, previous, handle.prefs.protocol)
+    end
+    encapsulations:add(wtap_encaps.RTAC_SERIAL, handle)
+end
+
+function plugin.register(protocol)
+    local handle, registered_as = new_proto(protocol.prefix, protocol.title, protocol.is_plain)
+    if not handle then
+        return report_failure("devshark: the protocol name " .. protocol.prefix
+            .. " is taken. Is this plugin loaded twice?")
+    end
+    protocol.handle, handle.init = handle, memory.reset
+    function protocol.is_sound(data)
+        local findings = Message.decode(protocol, data, NO_CONTEXT).findings
+        return not (findings[protocol.finding.malformed] or findings[protocol.finding.bad_checksum])
+    end
+    function handle.dissector(tvb, pinfo, tree)
+        return network.dissect(protocol, tvb, pinfo, tree)
+    end
+    register_fields(protocol, registered_as)
+    register_ports(protocol)
+    if protocol.baud then
+        if not serial.protocols[1] then
+            take_serial_records(protocol.prefix)
+        end
+        table.insert(serial.protocols, protocol)
+    elseif protocol.signature then
+        handle:register_heuristic("udp", function(tvb, pinfo, tree)
+            return network.guess(protocol, tvb, pinfo, tree)
+        end)
+    end
+end
+
+return plugin

@@ -1,0 +1,127 @@
+-- Decode tap logs (RTAC serial records), as analysis/serial.py does.
+
+local display = require("display")
+local framers = require("framers")
+local memory = require("memory")
+
+local serial = { protocols = {} }
+
+local HEADER_SIZE, EVENT_AT = 12, 8
+local FROM_HOST, FROM_DEVICE, LOST = 1, 2, 5
+
+local function decide(line, protocol)
+    line.protocol = protocol
+    for wire = FROM_HOST, FROM_DEVICE do
+        line[wire][protocol].proven = true
+    end
+end
+
+local function new_line(chosen)
+    local line = { {}, {} }
+    for _, protocol in ipairs(serial.protocols) do
+        line[FROM_HOST][protocol], line[FROM_DEVICE][protocol] = framers.new(protocol), framers.new(protocol)
+        if protocol.prefix == chosen:lower() then
+            decide(line, protocol)
+        end
+    end
+    return line
+end
+
+-- Decide on the framer's protocol if one of the pieces has its signature. Those before it are noise.
+local function accept(line, framer, pieces)
+    local protocol = framer.protocol
+    for _, piece in ipairs(pieces) do
+        if not piece.is_noise and protocol.signature and protocol.signature(piece.data) then
+            decide(line, protocol)
+            return true
+        end
+        piece.is_noise = true
+    end
+    framer.proven = false
+    return false
+end
+
+local function detect(line, wire, data)
+    local held = 0
+    for _, protocol in ipairs(serial.protocols) do
+        local framer = line[wire][protocol]
+        if protocol.framing.kind ~= "records" then
+            local pieces = framer:feed(data)
+            if accept(line, framer, pieces) then
+                return protocol, pieces
+            end
+            held = math.max(held, #framer.buffer)
+        end
+    end
+    -- A whole record is weak evidence, so it decides nothing about the next.
+    for _, protocol in ipairs(held < #data and serial.protocols or {}) do
+        if protocol.framing.kind == "records" and protocol.signature and protocol.signature(data) then
+            return protocol, { { data = data, start = 0 } }
+        end
+    end
+end
+
+local function learn(all, protocol, wire, pieces, pinfo)
+    for _, piece in ipairs(pieces) do
+        piece.split = piece.start < 0 and piece.start + #piece.data > 0
+        piece.start = piece.start < 0 and -1 or piece.start + HEADER_SIZE
+        memory.learn(memory.serial_channel(protocol, wire), piece, pinfo)
+        all[#all + 1] = piece
+    end
+end
+
+local function lose(line, all, pinfo)
+    for wire = FROM_HOST, FROM_DEVICE do
+        for _, protocol in ipairs(serial.protocols) do
+            local framer = line[wire][protocol]
+            local pieces = framer:finish()
+            if line.protocol == protocol or not line.protocol and accept(line, framer, pieces) then
+                learn(all, protocol, wire, pieces, pinfo)
+            end
+        end
+    end
+    if line.protocol then
+        learn(all, line.protocol, FROM_DEVICE, { { data = "", start = -1, is_loss = true } }, pinfo)
+    end
+end
+
+-- The record's pieces, or nil if the line is not known to be ours.
+local function read_record(record, pinfo, chosen)
+    memory.line = memory.line or new_line(chosen)
+    local line, all = memory.line, {}
+    local wire, data = record:byte(EVENT_AT + 1), record:sub(HEADER_SIZE + 1)
+    if wire == LOST then
+        lose(line, all, pinfo)
+    elseif not line[wire] or data == "" then
+        return nil
+    elseif line.protocol then
+        learn(all, line.protocol, wire, line[wire][line.protocol]:feed(data), pinfo)
+    else
+        local protocol, pieces = detect(line, wire, data)
+        learn(all, protocol, wire, pieces or {}, pinfo)
+    end
+    return (all[1] or line.protocol) and all or nil
+end
+
+-- `previous` is the dissector that had these records. It keeps those of other protocols.
+function serial.dissect(tvb, pinfo, tree, previous, chosen)
+    local record = tvb:raw()
+    local pieces = #record >= HEADER_SIZE
+        and memory.once(pinfo, function() return read_record(record, pinfo, chosen) end)
+    if not pieces then
+        pcall(previous.call, previous, tvb, pinfo, tree) -- it has shown its own errors already
+        return #record
+    end
+    Dissector.get("rtacser"):call(tvb(0, HEADER_SIZE):tvb(), pinfo, tree)
+    local role = display.pieces(pieces, tvb, pinfo, tree)
+    if not pieces[1] then
+        pinfo.cols.info = "Part of a message"
+    elseif role then
+        local is_from_device = role == "reply" or role == "notice"
+        pinfo.cols.src = is_from_device and "device" or "host"
+        pinfo.cols.dst = is_from_device and "host" or "device"
+    end
+    return #record
+end
+
+return serial

@@ -1,0 +1,108 @@
+"""Real tshark with the plugin agrees with Python: `analyze lua verify` is the judge."""
+
+import os
+from random import Random
+
+import pytest
+
+from devshark.samples.build import SAMPLES
+from tests.generate import KINDS, flipped
+from tests.lua.conftest import PLUGIN
+from tests.support import BENCH, ROOT, save, serial_records, tcp, udp
+
+PORTS = {"eth32": 7151, "emd820x": 6936, "fmod": 7010}
+
+
+def hard_cases(prefix):
+    """Messages of every kind with their direction: valid, bit-flipped, and cut at every length."""
+    random = Random(prefix)
+    for message in KINDS[prefix][1](random):
+        data, is_reply = bytes(message), message.decoding()[3] >= 4
+        yield data, is_reply
+        for _ in range(3):
+            yield flipped(data, random), is_reply
+        yield from ((data[:size], is_reply) for size in range(1, len(data)))
+        yield data, is_reply
+
+
+def in_reads(stream, random, longest):
+    while stream:
+        size = random.randint(1, longest)
+        yield stream[:size]
+        stream = stream[size:]
+
+
+@pytest.mark.parametrize("prefix", PORTS)
+def test_datagrams(wireshark, tmp_path, prefix):
+    frames = [udp(data, PORTS[prefix], is_reply) for data, is_reply in hard_cases(prefix)]
+    wireshark.assert_agrees(save(tmp_path, frames))
+
+
+@pytest.mark.parametrize("prefix", ["eztcp", "mcuap", "mcunet"])
+def test_serial_lines(wireshark, tmp_path, prefix):
+    random, reads = Random(1), []
+    for data, is_reply in hard_cases(prefix):
+        if prefix == "eztcp" and not data.endswith((b"\r", b"\n")):
+            data += b"\r\n"
+        pieces = [data] if prefix == "mcunet" else in_reads(data, random, 2 * len(data))
+        reads += [(1 + is_reply, piece) for piece in pieces]
+        reads += [(5, b"")] * (random.random() < 0.01)
+    wireshark.assert_agrees(save(tmp_path, serial_records(reads), link_type=250))
+
+
+@pytest.mark.parametrize(("prefix", "port"), [("fmod", 8010), ("mcuap", 4001), ("eztcp", 8000)])
+def test_tcp_streams(wireshark, tmp_path, prefix, port):
+    random, frames, sent = Random(2), [], {False: 1, True: 1}
+    for message in KINDS[prefix][1](random):
+        data, is_reply = bytes(message), message.decoding()[3] >= 4
+        data = random.choice(
+            [data, data, data * 2, flipped(data, random) + data, b"\xfe\xfd" + data]
+        )
+        for piece in in_reads(data, random, len(data) + 9):
+            frames.append(tcp(piece, sent[is_reply], port, is_reply, ack=sent[not is_reply]))
+            sent[is_reply] += len(piece)
+    path = save(tmp_path, frames, step=100_000)
+    rule = ["-d", f"tcp.port=={port},{prefix}"]
+    wireshark.assert_agrees(path, *rule)
+    columns = [
+        *rule,
+        "-Y",
+        prefix,
+        "-T",
+        "fields",
+        "-e",
+        "frame.number",
+        "-e",
+        f"{prefix}.response_to",
+    ]
+    assert wireshark.output(path, "-2", *columns) == wireshark.output(path, *columns)
+
+
+@pytest.mark.parametrize("sample", SAMPLES)
+def test_the_samples(wireshark, sample):
+    wireshark.assert_agrees(ROOT / "samples" / f"{sample}.pcapng")
+
+
+@pytest.mark.parametrize(
+    ("sound", "broken", "complaint"),
+    [
+        ("/ 65536", "/ 65535", "fmod.reg.voltage is ['24.1"),
+        ('" on"', '" ON"', "does not have the summary 'EMD-820x: SET_PORT OUT0,OUT2 on'"),
+        ("local root = tree:add(", "local root = tree:nothing(", "Lua Error"),
+        ("plugin.register({", "plugin.register({{", "did not load"),
+        ("plugin.register({", "print({", "did not load"),
+    ],
+)
+def test_a_broken_plugin_fails(wireshark, tmp_path, sound, broken, complaint):
+    (plugin := tmp_path / "broken.lua").write_text(PLUGIN.read_text().replace(sound, broken))
+    result = wireshark.verify(BENCH, "--lua", plugin)
+    assert result.returncode == 1
+    assert complaint in result.stdout + result.stderr
+
+
+def test_a_tshark_that_ignores_the_plugin_as_root(wireshark):
+    if os.geteuid() == 0 and "4.4" in wireshark.program:
+        result = wireshark.verify(BENCH, STAY_ROOT="yes")
+        assert result.returncode == 1 and "as root" in result.stderr
+    else:
+        assert wireshark.verify(BENCH, STAY_ROOT="yes").returncode == 0
