@@ -39,11 +39,11 @@ def analyze(batches: Batches, setup: Setup, needs: Needs, warn: Warn) -> Iterato
     lookahead = Lookahead(batches)
     network = Network(Ports(setup.protocols, setup.decode_as), memory, lookahead)
     udp_flows = network.flows["udp"]
-    number = origin = previous = 0
+    origin = previous = 0
     lines: dict[object, SerialLine] = {}
     last: list[Frame] = []  # held back, because the input may end with a message unfinished
     for batch in lookahead:
-        frames, last = last, []
+        frames, last, number = last, [], lookahead.first_number - 1
         for record in batch:
             time, data, _, interface = record
             number += 1

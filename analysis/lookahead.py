@@ -3,7 +3,7 @@
 from collections import deque
 from collections.abc import Iterator
 
-from devshark.capture.records import Batches, CaptureError, Record
+from devshark.capture.records import Batches, CaptureError, Record, Resumed
 
 from . import limits
 from .links import find_datagram
@@ -25,6 +25,8 @@ class Lookahead:
 
     def __iter__(self) -> Iterator[list[Record]]:
         while self.queue or self.fetch():
+            if isinstance(self.queue[0], Resumed):
+                self.first_number += self.queue[0].skipped
             yield self.queue[0]
             self.first_number += len(self.queue.popleft())
 

@@ -128,7 +128,9 @@ class Network:
         key = key or " ".join(flow.ends).encode()
         reassembler = self.streams.get(key)
         if reassembler is None:
-            reassembler = Reassembler(MessageStream(channel, channel.protocol.framer()))
+            framer = channel.protocol.framer()
+            framer.proven = bool(channel.protocol.layout.baud)  # only -d puts it on a port
+            reassembler = Reassembler(MessageStream(channel, framer))
         self.streams.put(key, reassembler)
         return reassembler
 

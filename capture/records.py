@@ -24,6 +24,12 @@ Record = tuple[int, bytes, int, Interface]
 Batches = Iterator[list[Record]]
 
 
+class Resumed(list[Record]):
+    """A batch after frames that were captured, but that the analysis had no time for."""
+
+    skipped = 0
+
+
 class CaptureError(Exception):
     """Input or output failed. The message is one line that names the cause and the place."""
 

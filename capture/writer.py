@@ -24,6 +24,10 @@ def _block(kind: int, body: bytes, options: dict[int, bytes]) -> bytes:
     return struct.pack("<I", kind) + size + body + bytes(4) + size
 
 
+def block_size(data: bytes) -> int:
+    return 32 + len(data) + -len(data) % 4
+
+
 class CaptureWriter:
     """Writes whole blocks and buffers nothing, so the file is readable whenever it stops."""
 
@@ -63,13 +67,12 @@ class CaptureWriter:
         for time, data, length, interface in records:
             if interface.link_type == NOT_A_PACKET:
                 continue
-            padding = -len(data) % 4
-            size = 32 + len(data) + padding
+            size = block_size(data)
             high, low = divmod(min(max(time, 0), _LATEST), 2**32)
             number = self.describe(interface)
             head = _PACKET_HEAD.pack(pcapng.PACKET, size, number, high, low, len(data), length)
-            blocks.append(head + data + bytes(padding) + head[4:8])
-        self.count += self._write(blocks, counted=True)
+            blocks.append(head + data + bytes(-len(data) % 4) + head[4:8])
+        self._write(blocks, are_frames=True)
 
     def write_statistics(
         self, interface: Interface, time: int, received: int, dropped: int
@@ -78,7 +81,7 @@ class CaptureWriter:
         counts = {_RECEIVED: struct.pack("<Q", received), _DROPPED: struct.pack("<Q", dropped)}
         self._write([_block(pcapng.STATISTICS, body, counts)])
 
-    def _write(self, blocks: list[bytes], counted: bool = False) -> int:
+    def _write(self, blocks: list[bytes], are_frames: bool = False) -> None:
         data, done = memoryview(b"".join(blocks)), 0
         try:
             while done < len(data):
@@ -90,14 +93,14 @@ class CaptureWriter:
                 if (done := done - len(block)) < 0:
                     break
                 self.size += len(block)
-                self.count += counted
+                self.count += are_frames
             with suppress(OSError):
                 self._file.truncate(self.size)
                 self._file.seek(self.size)
             kept = f"the file holds the first {self.count} frames"
             raise CaptureError(f"{self.name}: {error.strerror}; {kept}") from None
         self.size += done
-        return len(blocks)
+        self.count += len(blocks) * are_frames
 
     def close(self) -> None:
         self._file.close()

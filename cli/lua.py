@@ -23,6 +23,7 @@ from devshark.lua.generator import MARK, CannotExport, generate
 
 from .console import complain, tell
 from .copies import single_capture
+from .extcap import install_extcap
 from .files import exit_on_errors, inputs_for
 from .options import DECODING, SERIAL_PROTOCOL, Options, with_options
 
@@ -97,13 +98,15 @@ def plugin_folder() -> Path:
 @click.option("--force", is_flag=True, help="Overwrite a devshark.lua that is no earlier export.")
 @with_options()
 def install(options: Options) -> None:
-    """Put the plugin in your Wireshark plugin folder."""
+    """Put the plugin in your Wireshark plugin folder, and the serial tap in its interface list."""
     path = plugin_folder() / "devshark.lua"
     source = _source(options)
     path.parent.mkdir(parents=True, exist_ok=True)
     _save(path, source, options.force)
     click.echo(f"Installed the plugin as {path}")
-    tell("Restart Wireshark, or choose Analyze > Reload Lua Plugins.")
+    for launcher in install_extcap():
+        click.echo(f"Installed the serial tap as {launcher}")
+    tell("Restart Wireshark to use them.")
 
 
 @contextmanager

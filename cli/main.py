@@ -13,7 +13,7 @@ from devshark.capture.records import CaptureError
 
 from .console import complain
 
-COMMANDS = ("pcap", "serial", "lua", "decode", "fields", "demo")
+COMMANDS = ("pcap", "live", "serial", "tap", "lua", "decode", "fields", "interfaces", "demo")
 INTERRUPTED = 130
 
 

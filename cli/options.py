@@ -86,6 +86,9 @@ class Options:
     output: str | None = None
     force: bool = False
     print_too: bool = False
+    duration: float | None = None
+    ring_buffer: tuple[str, ...] = ()
+    quiet: bool = False
 
     @cached_property
     def setup(self) -> Setup:

@@ -1055,6 +1055,7 @@ do
         local channel = channel_of(protocol, pinfo)
         local framer = memory.streams[channel.stream] or framers.new(protocol)
         memory.streams[channel.stream] = framer
+        framer.proven = framer.proven or protocol.baud ~= nil -- only the user puts a serial protocol on a port
         -- Bytes that were left with Wireshark come again, before those of this segment.
         local old, pieces = framer.lent or "", {}
         if data:sub(1, #old) ~= old then

@@ -1,0 +1,95 @@
+"""The pty that the user's own program opens instead of the real port."""
+
+import fcntl
+import os
+import select
+import struct
+import sys
+import termios
+import time
+import tty
+from collections import deque
+from contextlib import suppress
+
+from ..records import CaptureError
+
+_TCGETS2 = 0x802C542A  # Linux's, for the rates that have no B constant
+_RATES = {
+    getattr(termios, name): int(name[1:])
+    for name in dir(termios)
+    if name[0] == "B" and name[1:].isdigit()
+}
+_MAX_UNREAD = 4 * 1024 * 1024
+
+
+class Pty:
+    def __init__(self, link: str, baud: int) -> None:
+        self.link = link
+        is_stale = os.path.islink(link) and not os.path.exists(link)  # left by a killed tap
+        self.master, slave = os.openpty()
+        self.path = os.ttyname(slave)
+        tty.setraw(slave)
+        attributes = termios.tcgetattr(slave)
+        attributes[4] = attributes[5] = getattr(termios, f"B{baud}", termios.B0)
+        termios.tcsetattr(slave, termios.TCSANOW, attributes)
+        os.close(slave)  # so that the master can tell whether a program has it open
+        os.set_blocking(self.master, False)
+        self.unread: deque[bytes] = deque()
+        self.unread_size = 0
+        try:
+            if is_stale:
+                os.unlink(link)
+            os.symlink(self.path, link)
+        except FileExistsError:
+            raise CaptureError(f"{link} exists; remove it, or choose another name") from None
+        except OSError as error:
+            raise CaptureError(f"{link}: {error.strerror}") from None
+
+    def _events(self, wanted: int, milliseconds: int) -> int:
+        poll = select.poll()
+        poll.register(self.master, wanted)
+        return sum(events for _, events in poll.poll(milliseconds))
+
+    def baud(self) -> int:
+        """The rate that the program has set; 0 if none."""
+        if sys.platform == "linux":
+            with suppress(OSError):
+                return int(
+                    struct.unpack_from("I", fcntl.ioctl(self.master, _TCGETS2, bytes(44)), 40)[0]
+                )
+        speed: int = termios.tcgetattr(self.master)[5]
+        return _RATES.get(speed, speed)
+
+    def read(self) -> bytes:
+        """What the program wrote, or nothing after a short wait."""
+        events = self._events(select.POLLIN, 20)
+        with suppress(OSError):
+            if events & select.POLLIN:
+                return os.read(self.master, 65536)
+        if events:
+            time.sleep(0.002)  # no program has it open, and poll() says so at once
+        return b""
+
+    def write(self, data: bytes) -> bool:
+        """Never waits, so the log goes on if the program does not read. False if bytes are lost."""
+        if self._events(0, 0) & select.POLLHUP:  # as with a real port that is closed
+            self.unread.clear()
+            self.unread_size = 0
+            return True
+        fits = self.unread_size + len(data) <= _MAX_UNREAD
+        if data and fits:
+            self.unread.append(data)
+            self.unread_size += len(data)
+        with suppress(OSError):
+            while self.unread:
+                done = os.write(self.master, self.unread[0])
+                self.unread_size -= done
+                if rest := self.unread.popleft()[done:]:
+                    self.unread.appendleft(rest)
+        return fits
+
+    def close(self) -> None:
+        with suppress(OSError):
+            if os.readlink(self.link) == self.path:
+                os.unlink(self.link)
+        os.close(self.master)

@@ -1,0 +1,153 @@
+"""The recording process: from the source to the file first, then to whoever watches.
+
+Standard input brings the job, and its end says stop, so the recorder never outlives its parent.
+Reports go out where standard error was, which leaves standard output free for `-w -`.
+"""
+
+import os
+import pickle
+import signal
+import sys
+import threading
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from queue import Empty, SimpleQueue
+from typing import BinaryIO
+
+from ..records import CaptureError, Interface, Record
+from .job import Job, Report, Totals
+from .ring import Files
+
+MAX_BACKLOG = 32 * 1024 * 1024  # bytes of reports that the parent has not taken yet
+_PERIOD = 0.02
+_IDLE_PERIOD = 0.25
+
+Publish = Callable[[Interface, list[Record], Totals], None]
+
+
+def record(
+    job: Job, totals: Totals, stop: threading.Event, publish: Publish, notify: Callable[[str], None]
+) -> None:
+    """Until stopped or done. Raises CaptureError, with the file whole."""
+    source = job.source.open(notify)
+    files, is_open, started = None, True, time.monotonic()
+
+    def take(records: list[Record]) -> None:
+        if job.most is not None:
+            del records[job.most - totals.captured :]
+        totals.captured += len(records)
+        totals.size += sum(len(record[1]) for record in records)
+        totals.seconds = time.monotonic() - started
+        try:
+            if files:
+                files.write(records, totals.dropped)
+        finally:
+            totals.written = files.written if files else 0
+            publish(source.interface, records, totals)
+
+    try:
+        files = Files(job.path, job.overwrite, job.ring, source.interface) if job.path else None
+        take([])
+        while not stop.is_set() and totals.captured != job.most:
+            if job.duration is not None and time.monotonic() - started >= job.duration:
+                break
+            began = time.monotonic()
+            records = source.read(_PERIOD)
+            totals.dropped = source.drops()
+            take(records)
+            if len(records) < 100:  # let the next batch grow, since each one costs a write
+                time.sleep(max(began + _PERIOD / 4 - time.monotonic(), 0))
+        totals.dropped, is_open = source.drops(), False
+        take(source.close())
+    finally:
+        if is_open:
+            source.close()
+        if files:
+            files.close(totals.dropped)
+
+
+class Outbox:
+    """Reports for the parent. The recorder never waits: past the limit, frames are left out."""
+
+    def __init__(self, pipe: BinaryIO) -> None:
+        self.queue: SimpleQueue[bytes] = SimpleQueue()
+        self.queued = self.sent = self.skipped = 0
+        self.notices: list[str] = []
+        self.last = 0.0
+        self.thread = threading.Thread(target=self._send, args=(pipe,), daemon=True)
+        self.thread.start()
+
+    def publish(
+        self,
+        interface: Interface | None,
+        records: list[Record],
+        totals: Totals,
+        is_last: bool = False,
+    ) -> None:
+        if self.queued - self.sent > MAX_BACKLOG and not is_last:
+            self.skipped += len(records)
+        elif records or self.notices or is_last or time.monotonic() - self.last >= _IDLE_PERIOD:
+            notices = [self.notices.pop(0) for _ in range(len(self.notices))]
+            frames = [record[:3] for record in records]
+            data = pickle.dumps(Report(totals, interface, frames, self.skipped, notices))
+            self.queued, self.skipped, self.last = self.queued + len(data), 0, time.monotonic()
+            self.queue.put(data)
+
+    def _send(self, pipe: BinaryIO) -> None:
+        try:
+            while data := self.queue.get():
+                pipe.write(data)
+                pipe.flush()
+                self.sent += len(data)
+        except OSError:
+            pass  # the parent is gone
+
+    def finish(self, totals: Totals, hurry: threading.Event) -> None:
+        """Send the totals last: after the backlog, or instead of it if the parent hurries."""
+        while self.sent < self.queued and self.thread.is_alive() and not hurry.wait(0.01):
+            pass
+        with suppress(Empty):
+            while True:
+                self.queue.get_nowait()
+        self.publish(None, [], totals, is_last=True)
+        self.queue.put(b"")
+        self.thread.join()
+
+
+def on_stop_signals(stop: Callable[[], None]) -> None:
+    for name in ("SIGINT", "SIGTERM", "SIGHUP"):
+        # Under nohup, a hang-up stays ignored.
+        if hasattr(signal, name) and (
+            name != "SIGHUP" or signal.getsignal(signal.SIGHUP) != signal.SIG_IGN
+        ):
+            signal.signal(getattr(signal, name), lambda *_: stop())
+
+
+def main() -> None:
+    stop, hurry = threading.Event(), threading.Event()
+    on_stop_signals(stop.set)
+    outbox = Outbox(os.fdopen(os.dup(2), "wb"))
+    os.dup2(os.open(os.devnull, os.O_WRONLY), 2)
+    job, totals = pickle.load(sys.stdin.buffer), Totals()
+
+    def obey() -> None:
+        os.read(0, 1)  # a byte: stop
+        stop.set()
+        os.read(0, 1)  # the end: the backlog is not wanted either
+        hurry.set()
+
+    threading.Thread(target=obey, daemon=True).start()
+    try:
+        record(job, totals, stop, outbox.publish, outbox.notices.append)
+    except BrokenPipeError:
+        pass
+    except CaptureError as error:
+        totals.error = str(error)
+    except Exception as error:  # its traceback has nowhere to go
+        totals.error = f"the capture failed: {type(error).__name__}: {error}"
+    outbox.finish(totals, hurry)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,129 @@
+"""Listen to a serial line on one port or two, or sit in it as a proxy. A thread reads each wire."""
+
+import sys
+import threading
+import time
+from collections.abc import Callable
+from contextlib import ExitStack
+from functools import partial
+from typing import TYPE_CHECKING
+
+from ..records import CaptureError, Record
+from ..serial_records import FROM_DEVICE, FROM_HOST, LINES_CHANGED, LOST, LineInfo, serial_record
+from .job import Notify, Tapping
+from .ports import PORT_ERRORS, Port
+
+if TYPE_CHECKING:
+    from .proxy import Pty
+
+_RETRY = 0.25  # seconds between attempts to open a port that went away
+_LINES_PERIOD = 0.02
+
+
+class Tap:
+    def __init__(self, job: Tapping, notify: Notify) -> None:
+        self.job, self.notify, self.baud = job, notify, job.baud
+        is_shared = len(job.ports) == 1 and not job.link
+        self.interface = LineInfo(job.settings, is_shared, job.protocol).interface(
+            " + ".join(job.ports)
+        )
+        self.records: list[Record] = []
+        self.lock, self.stopping = threading.Lock(), threading.Event()
+        self.levels = dict.fromkeys((FROM_HOST, FROM_DEVICE), 0)
+        self.ports: dict[int, Port | None] = {}
+        self.pty: Pty | None = None
+        with ExitStack() as undo:
+            for wire, name in zip((FROM_DEVICE, FROM_HOST), reversed(job.ports), strict=False):
+                self.ports[wire] = port = Port(name, job, job.baud)
+                undo.callback(port.close)
+            if job.link:
+                if sys.platform == "win32":
+                    raise CaptureError("--proxy needs a pty, which Windows does not have")
+                from . import proxy
+
+                self.pty = proxy.Pty(job.link, job.baud)
+            undo.pop_all()
+        work: list[Callable[[], None]] = [partial(self.listen, wire) for wire in self.ports]
+        work += [partial(self.forward, self.pty)] if self.pty else []
+        self.threads = [threading.Thread(target=task, daemon=True) for task in work]
+        for thread in self.threads:
+            thread.start()
+
+    def log(self, event: int, data: bytes = b"") -> None:
+        with self.lock:  # the time is taken inside, so that the log is in order
+            lines = self.levels[FROM_HOST] | self.levels[FROM_DEVICE]
+            self.records.append(serial_record(self.interface, time.time_ns(), event, data, lines))
+
+    def listen(self, wire: int) -> None:
+        while port := self.ports[wire]:
+            try:
+                self.copy(port, wire)
+                return
+            except PORT_ERRORS:
+                self.ports[wire] = None
+                port.close()
+                self.log(LOST)
+                self.notify(f"{port.name} is gone; waiting for it to come back")
+            while not self.ports[wire] and not self.stopping.wait(_RETRY):
+                try:
+                    self.ports[wire] = Port(port.name, self.job, self.baud)
+                    self.notify(f"{port.name} is back")
+                except CaptureError:
+                    pass
+
+    def copy(self, port: Port, wire: int) -> None:
+        pty, lines_due, is_last, is_overflowing = self.pty, 0.0, False, False
+        while not is_last:
+            is_last = self.stopping.is_set()
+            data = (
+                port.read(0) if is_last else port.read(0.001) if pty and pty.unread else port.read()
+            )
+            if data:
+                self.log(wire, data)
+            if pty and not pty.write(data) and not is_overflowing:
+                is_overflowing = True
+                self.notify(
+                    f"the program on {pty.link} does not read; it misses bytes that the log has"
+                )
+            if (now := time.monotonic()) >= lines_due:
+                lines_due, levels = now + _LINES_PERIOD, port.lines()
+                if levels is not None and levels != self.levels[wire]:
+                    self.levels[wire] = levels
+                    self.log(LINES_CHANGED)
+
+    def forward(self, pty: "Pty") -> None:
+        seen = pty.baud()
+        while not self.stopping.is_set():
+            data, port = pty.read(), self.ports[FROM_DEVICE]
+            if data:
+                self.log(FROM_HOST, data)
+            try:
+                # Before the bytes go: the program may have set the rate just before it wrote them.
+                if (rate := pty.baud()) != seen and rate:
+                    self.baud = seen = rate
+                    if port:
+                        port.serial.flush()
+                        port.serial.baudrate = rate
+                    self.notify(f"the program set {rate} baud")
+                if port and data:
+                    port.serial.write(data)
+            except (*PORT_ERRORS, TypeError) as error:  # TypeError: it was closed meanwhile
+                self.notify(f"cannot pass on what the program sent: {error}")
+
+    def read(self, timeout: float) -> list[Record]:
+        time.sleep(timeout)
+        with self.lock:
+            records, self.records = self.records, []
+        return records
+
+    def drops(self) -> None:
+        return None
+
+    def close(self) -> list[Record]:
+        self.stopping.set()
+        for thread in self.threads:
+            thread.join(0.3)  # one may be stuck writing to a port that takes nothing
+        for closable in (*self.ports.values(), self.pty):
+            if closable:
+                closable.close()
+        return self.read(0)

@@ -1,0 +1,129 @@
+"""What `live` and `tap` have in common: the ring options, stopping, and the totals."""
+
+import math
+import os
+import signal
+import sys
+from collections.abc import Iterable
+from typing import Any
+
+import click
+
+from devshark.analysis.ports import UsageError
+from devshark.capture.live.job import Job, Ring, Sniffing, Tapping, Totals
+from devshark.capture.live.recorder import on_stop_signals
+from devshark.capture.live.session import Session
+from devshark.capture.records import Batches, CaptureError
+from devshark.capture.serial_records import HEADER_SIZE
+
+from .console import complain, tell
+from .options import Options
+from .output import Output, refuse_overwriting
+
+# fmt: off
+CAPTURING = [
+    click.option("--duration", type=click.FloatRange(0, 1e9, min_open=True), metavar="S",
+                 help="Stop after so many seconds."),
+    click.option("-b", "--ring-buffer", multiple=True, metavar="WHAT:N",
+                 help="Start a new file by filesize:KB, duration:S or packets:N; keep files:N."),
+    click.option("-q", "--quiet", is_flag=True, help="Only write the file; decode nothing."),
+]
+# fmt: on
+_RING_OPTIONS = {"filesize": "size", "duration": "seconds", "packets": "packets", "files": "files"}
+_GRACE = 0.7  # seconds that printing may go on after a signal
+
+
+class _OutOfTime(BaseException):
+    pass
+
+
+def parse_ring(given: Iterable[str], path: str | None) -> Ring | None:
+    limits: dict[str, Any] = {}
+    for option in given:
+        name, _, value = option.partition(":")
+        try:
+            number = float(value) if name == "duration" else int(value)
+            if not 0 < number < math.inf:
+                raise ValueError(value)
+            limits[_RING_OPTIONS[name]] = number * 1000 if name == "filesize" else number
+        except (ValueError, KeyError):
+            raise UsageError(
+                f"cannot read -b {option}; write filesize:KB, duration:S, packets:N or files:N"
+            ) from None
+    if limits and path in (None, "-"):
+        raise UsageError("-b needs -w with a file's name")
+    if limits.keys() == {"files"}:
+        raise UsageError("-b files:N also needs -b filesize:KB, duration:S or packets:N")
+    return Ring(**limits) if limits else None
+
+
+def capture(options: Options, source: Sniffing | Tapping) -> None:
+    refuse_overwriting([], options.output)
+    ring = parse_ring(options.ring_buffer, options.output)
+    job = Job(source, options.output, options.force, ring, options.count, options.duration)
+    prints = options.names_output or not (options.quiet or options.output == "-")
+    output = Output(options, prints)
+    session = Session(job, complain)
+    try:
+        _stop_on_signals(session)
+        settings = f" ({session.interface.description})" * bool(session.interface.description)
+        tell(f"Capturing on {session.interface.name}{settings}; Ctrl-C stops.")
+        if prints:
+            output.run(output.analyzed(_with_drops(session)))
+        else:
+            for _ in _with_drops(session):
+                pass
+    except _OutOfTime:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # the flush at exit would wait as well
+    finally:
+        _set_alarm(0)
+        totals = session.close()
+        tell(describe(totals, job, session.taken))
+    if totals.error:
+        raise CaptureError(totals.error)
+
+
+def _set_alarm(seconds: float) -> None:
+    if sys.platform != "win32":
+        signal.setitimer(signal.ITIMER_REAL, seconds)
+
+
+def _stop_on_signals(session: Session) -> None:
+    """The file is finished at once. A slow terminal gets a moment to catch up, and no more."""
+
+    def stop() -> None:
+        if not session.has_stopped:
+            session.stop()
+            _set_alarm(_GRACE)
+
+    def give_up(*_: object) -> None:
+        raise _OutOfTime
+
+    on_stop_signals(stop)
+    if sys.platform != "win32":
+        signal.signal(signal.SIGALRM, give_up)
+
+
+def _with_drops(session: Session) -> Batches:
+    said, said_at = 0, -math.inf
+    for batch in session.batches():
+        totals = session.totals
+        if (totals.dropped or 0) > said and totals.seconds - said_at >= 1:
+            said, said_at = totals.dropped or 0, totals.seconds
+            complain(f"{said} packets dropped by the kernel so far; narrow the capture with -f")
+        yield batch
+
+
+def describe(totals: Totals, job: Job, taken: int) -> str:
+    if isinstance(job.source, Sniffing):
+        parts = [f"{totals.captured} packets captured"]
+        parts += [f"{totals.dropped} dropped"] if totals.dropped is not None else []
+    else:
+        parts = [
+            f"{totals.captured} records captured",
+            f"{totals.size - HEADER_SIZE * totals.captured} bytes",
+        ]
+    parts += [f"{totals.written} written"] if job.path else []
+    if taken < totals.captured:
+        parts.append(f"{totals.captured - taken} not decoded for want of time")
+    return ", ".join(parts)

@@ -1,0 +1,173 @@
+"""analyze tap, with real ptys and sockets."""
+
+import os
+import signal
+import socket
+import subprocess
+import termios
+import threading
+from random import Random
+from types import SimpleNamespace
+
+import pytest
+import serial
+from scapy.utils import RawPcapNgReader
+from serial import rfc2217
+
+from tests.capture.test_live import finish
+from tests.dissectors.test_ps2000a import frame
+from tests.live_support import Wire, capturing, wait_until
+from tests.support import output, run
+
+
+@pytest.fixture
+def wire():
+    made = Wire()
+    yield made
+    made.close()
+
+
+def logged(path, event):
+    with RawPcapNgReader(str(path)) as reader:
+        return b"".join(data[12:] for data, _ in reader if data[8] == event)
+
+
+def test_one_port_listens_and_never_writes(wire, tmp_path):
+    with capturing("tap", wire.path, "--protocol", "mcuap", "-w", tmp_path / "log") as process:
+        assert termios.tcgetattr(wire.slave)[4] == termios.B9600
+        wire.write(frame(1, 0, b"Temp\0") + frame(0x21, 0, b"Temp\0\x1b"))
+        shown = process.stdout.readline() + process.stdout.readline()
+        assert "another program has it open" in run("tap", wire.path).stderr
+        finish(process)
+    assert "device → host    MCUap     0a1b28ef #1 READ ok Temp = 1b" in shown
+    assert output("pcap", tmp_path / "log") == shown
+    assert wire.read(1, timeout=0) == b""
+
+
+def test_two_ports_have_the_hosts_wire_first(wire, tmp_path):
+    device = Wire()
+    with capturing("tap", wire.path, device.path, "-w", tmp_path / "log") as process:
+        wire.write(b"c 0\r")
+        process.stdout.readline()
+        device.write(b"809\r\n")
+        assert process.stdout.readline().endswith("809 syntax error\n")
+        assert finish(process, signal.SIGTERM)[1] == "2 records captured, 9 bytes, 2 written\n"
+    assert (logged(tmp_path / "log", 1), logged(tmp_path / "log", 2)) == (b"c 0\r", b"809\r\n")
+
+
+def test_unknown_traffic_byte_for_byte_with_a_hint(wire, tmp_path):
+    data = Random(1).randbytes(750_000)  # two seconds at 3 Mbit/s
+    with capturing(
+        "tap", wire.path, "--baud", 3_000_000, "-w", tmp_path / "log", stdout=subprocess.DEVNULL
+    ) as process:
+        wire.write(data)
+        assert "check the baud rate" in process.stderr.readline()
+        wait_until(lambda: len(logged(tmp_path / "log", 2)) == len(data))
+        finish(process)
+    assert logged(tmp_path / "log", 2) == data
+
+
+def test_the_proxy_forwards_unchanged_and_follows_the_baud_rate(wire, tmp_path):
+    link, data = tmp_path / "link", bytes(range(256)) * 400
+    with capturing("tap", wire.path, "--proxy", link, "-w", tmp_path / "log", "-q") as process:
+        for baud, constant in ((19200, termios.B19200), (57600, termios.B57600)):
+            with serial.Serial(str(link), baud, timeout=10) as program:
+                writer = threading.Thread(target=program.write, args=(data,))
+                writer.start()
+                assert wire.read(len(data)) == data
+                writer.join()
+                assert termios.tcgetattr(wire.slave)[4] == constant
+                wire.write(data)  # all of it before the program reads any
+                assert program.read(len(data)) == data
+        finish(process)
+    assert logged(tmp_path / "log", 1) == logged(tmp_path / "log", 2) == data * 2
+    assert not link.is_symlink()
+
+
+def test_an_unplugged_adapter_is_logged_and_opened_again(tmp_path):
+    first, second, name = Wire(), Wire(), tmp_path / "ttyUSB0"
+    name.symlink_to(first.path)
+    with capturing("tap", name, "-w", tmp_path / "log") as process:
+        first.write(b"701\r\n")
+        process.stdout.readline()
+        name.unlink()
+        first.close()
+        assert "is gone" in process.stderr.readline()
+        name.symlink_to(second.path)
+        assert "is back" in process.stderr.readline()
+        second.write(b"802\r\n")
+        assert [process.stdout.readline().split("ezTCP")[1].strip()[:9] for _ in "ab"] == [
+            "Lost data",
+            "802 no su",
+        ]
+        finish(process)
+    assert (
+        output("pcap", tmp_path / "log", "-Y", "eztcp.lost_bytes", "-e", "rtacser.eventtype")
+        == "0x05\n"
+    )
+
+
+@pytest.mark.parametrize("scheme", ["socket", "rfc2217"])
+def test_urls(scheme):
+    server, received, may_speak = socket.create_server(("127.0.0.1", 0)), [], threading.Event()
+
+    def serve():
+        connection, _ = server.accept()
+        port = serial.serial_for_url("loop://")
+        manager = scheme == "rfc2217" and rfc2217.PortManager(
+            port, SimpleNamespace(write=connection.sendall)
+        )
+        threading.Thread(
+            target=lambda: may_speak.wait() and connection.sendall(b"700 hello\r\n"), daemon=True
+        ).start()
+        while data := connection.recv(100):
+            received.extend(manager.filter(data) if manager else data)
+
+    threading.Thread(target=serve, daemon=True).start()
+    if scheme == "socket":
+        may_speak.set()
+    with server, capturing("tap", f"{scheme}://127.0.0.1:{server.getsockname()[1]}") as process:
+        may_speak.set()
+        assert process.stdout.readline().endswith('700 banner "hello"\n')
+        finish(process)
+    assert not received
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        (["/dev/no-such-port"], "`analyze interfaces`"),
+        ([__file__], "not a serial port"),
+        (["a", "b", "--proxy", "c"], "one port"),
+        (["nonsense://x"], "not known"),
+    ],
+)
+def test_failures(arguments, cause, tmp_path):
+    result = run("tap", *arguments, "-w", tmp_path / "log")
+    assert result.returncode and result.stderr.count("\n") == 1 and cause in result.stderr
+    assert not (tmp_path / "log").exists()
+
+
+def test_the_proxy_replaces_no_file(wire, tmp_path):
+    (tmp_path / "link").write_text("mine")
+    assert "exists" in run("tap", wire.path, "--proxy", tmp_path / "link").stderr
+
+
+def test_wireshark_captures_through_the_extcap(wire, tmp_path, tshark):
+    env = {name: value for name, value in os.environ.items() if name != "XDG_CONFIG_HOME"} | {
+        "HOME": str(tmp_path)
+    }
+    output("lua", "install", env=env)
+    assert (
+        "devshark serial tap"
+        in subprocess.run([tshark, "-D"], env=env, capture_output=True, text=True).stdout
+    )
+    command = [tshark, "-i", "devshark", "-o", f"extcap.devshark.port:{wire.path}", "-c", "1"]
+    with subprocess.Popen(
+        command, env=env, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True
+    ) as process:
+        try:
+            wait_until(lambda: wire.write(frame(1, 0, b"Temp\0")) or process.poll() is not None, 60)
+            assert "MCUap 40 0a1b28ef #1 READ Temp" in process.stdout.read()
+        finally:
+            process.terminate()
