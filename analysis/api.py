@@ -8,11 +8,12 @@ from typing import Any, NamedTuple
 from devshark.dissectors.core.prune import Needs
 
 from .engine import Setup, analyze
-from .fields import Catalog, message_values
+from .fields import Catalog, looks_ahead, message_values
 from .inputs import Inputs
 from .model import Frame
 from .ports import protocol_named
 from .protocols import built_in
+from .store import two_passes
 
 
 class Message(NamedTuple):
@@ -49,9 +50,10 @@ def read(
     setup = Setup(
         protocols, tuple(decode_as), protocol_named(protocol, protocols) if protocol else None
     )
-    matches = compile_filter(display_filter, Catalog(setup.protocols)).matches
+    matches, names = compile_filter(display_filter, Catalog(setup.protocols))
+    passes = two_passes if looks_ahead(names) else analyze
     inputs = Inputs([os.fspath(path)], setup, warnings.warn, takes_raw=protocol is not None)
-    batches = analyze(inputs.or_error(), setup, Needs(), warnings.warn)
+    batches = passes(inputs.or_error(), setup, Needs(), warnings.warn)
     return (m for batch in batches for frame in filter(matches, batch) for m in _messages(frame))
 
 

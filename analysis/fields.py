@@ -171,7 +171,7 @@ def exchange_values(frame: Frame, message: Message) -> dict[str, int]:
     """The fields that link a reply and its request, without their prefix."""
     if request := message.request:
         return {"response_to": request.frame, "response_time": frame.time - request.time}
-    return {}
+    return {"response_in": message.answered_in} if message.answered_in else {}
 
 
 def _protocol_entries(protocol: Protocol) -> list[Entry]:
@@ -227,6 +227,11 @@ def _protocol_entries(protocol: Protocol) -> list[Entry]:
             for f in protocol.findings
         ),
     ]
+
+
+def looks_ahead(names: Iterable[str]) -> bool:
+    """Whether one of the fields is known only once later frames have been read."""
+    return any(name.endswith((".no_reply", ".response_in")) for name in names)
 
 
 class Catalog:

@@ -74,6 +74,7 @@ class Message:
     wire: int = 0
     split: bool = False
     asked: Asked | None = None  # if this is a request
+    answered_in: int = 0  # only a second pass knows
 
     @property
     def summary(self) -> str:

@@ -3,10 +3,7 @@
 import sys
 import zlib
 from collections.abc import Callable, Iterator
-from contextlib import nullcontext
-from io import BufferedReader
 from itertools import chain
-from typing import cast
 
 from .records import CaptureError
 
@@ -45,8 +42,10 @@ class Stream:
         try:
             if path == "-" and (sys.stdin is None or sys.stdin.isatty()):
                 raise CaptureError("standard input: nothing is piped in")
-            with nullcontext(sys.stdin.buffer) if path == "-" else open(path, "rb") as file:
-                while chunk := cast(BufferedReader, file).read1(CHUNK):
+            # Unbuffered: a read gives what a pipe has now, and holds no lock while it waits.
+            source = sys.stdin.fileno() if path == "-" else path
+            with open(source, "rb", buffering=0, closefd=path != "-") as file:
+                while chunk := file.read(CHUNK):
                     if progress:
                         progress(len(chunk))
                     yield chunk

@@ -62,14 +62,18 @@ def capture(options: Options, source: Sniffing | Tapping) -> None:
     ring = parse_ring(options.ring_buffer, options.output)
     job = Job(source, options.output, options.force, ring, options.count, options.duration)
     prints = options.names_output or not (options.quiet or options.output == "-")
-    output = Output(options, prints)
+    output, opens_tui = Output(options, prints), options.opens_tui()
     session = Session(job, complain)
     try:
+        if opens_tui:
+            from .terminal import watch
+
+            return watch(options, session)
         _stop_on_signals(session)
         settings = f" ({session.interface.description})" * bool(session.interface.description)
         tell(f"Capturing on {session.interface.name}{settings}; Ctrl-C stops.")
         if prints:
-            output.run(output.analyzed(_with_drops(session)))
+            output.run(output.analyzed(_with_drops(session), is_finite=False))
         else:
             for _ in _with_drops(session):
                 pass
@@ -79,8 +83,8 @@ def capture(options: Options, source: Sniffing | Tapping) -> None:
         _set_alarm(0)
         totals = session.close()
         tell(describe(totals, job, session.taken))
-    if totals.error:
-        raise CaptureError(totals.error)
+        if totals.error:
+            raise CaptureError(totals.error)
 
 
 def _set_alarm(seconds: float) -> None:

@@ -5,14 +5,14 @@ from importlib.resources import as_file, files
 import click
 
 from .files import show_files
-from .options import DECODING, PRINTING, SELECTING, WRITING, Options, with_options
+from .options import DECODING, PRINTING, SELECTING, TWO_PASS, WRITING, Options, with_options
 
 SAMPLES = ("bench", "eztcp", "mcuap", "mcunet")
 
 
 @click.command("demo", short_help="Open a synthetic sample.")
 @click.argument("sample", type=click.Choice(SAMPLES), default="bench")
-@with_options(SELECTING, DECODING, PRINTING, WRITING)
+@with_options(SELECTING, DECODING, TWO_PASS, PRINTING, WRITING)
 def command(options: Options, sample: str) -> None:
     """Open a synthetic session with a few faults in it. bench has the network protocols.
 

@@ -40,6 +40,11 @@ def show_files(options: Options, paths: Sequence[str], reads_logs: bool) -> None
     refuse_overwriting(paths, options.output)
     output = Output(options, prints)
     inputs = inputs_for(options, paths, reads_logs, reads_raw=reads_logs)
+    if options.opens_tui(by_default=not options.output):
+        from .terminal import browse
+
+        browse(options, inputs)
+        return exit_on_errors(inputs)
     with progress_bar(paths, prints) as inputs.progress, ExitStack() as stack:
         if options.engine == "tshark":
             batches = _with_tshark(stack, options, inputs, output)
@@ -49,7 +54,7 @@ def show_files(options: Options, paths: Sequence[str], reads_logs: bool) -> None
         first = next(batches, None)
         if first is not None or not inputs.errors:
             output.run(chain([first or []], batches), options.output)
-    exit_on_errors(inputs)
+    return exit_on_errors(inputs)
 
 
 def _with_tshark(

@@ -39,6 +39,10 @@ ENGINE = [
     click.option("--engine", type=click.Choice(("devshark", "tshark")), default="devshark",
                  help="tshark adds Wireshark's dissectors, fields and file formats."),
 ]
+TWO_PASS = [
+    click.option("-2", "--two-pass", is_flag=True,
+                 help="Read everything first, to mark the requests that get no reply."),
+]
 SELECTING = [
     click.option("-Y", "--display-filter", default="", metavar="FILTER",
                  help="Show only the frames that match; the language is Wireshark's."),
@@ -56,6 +60,8 @@ PRINTING = [
     click.option("-t", "--time-format", type=click.Choice(("r", "a", "ad", "d", "e")), default="r",
                  help="List times as relative, absolute, with the date, delta, or since 1970."),
     click.option("--color/--no-color", default=None, help="The default is colour on a terminal."),
+    click.option("--tui/--no-tui", default=None,
+                 help="The default is the UI on a terminal, if no flag says what to print."),
     click.option("-n", "--no-resolve", is_flag=True, expose_value=False, hidden=True),
 ]
 WRITING = [
@@ -83,6 +89,8 @@ class Options:
     field_options: tuple[str, ...] = ()
     time_format: str = "r"
     color: bool | None = None
+    tui: bool | None = None
+    two_pass: bool = False
     output: str | None = None
     force: bool = False
     print_too: bool = False
@@ -126,6 +134,15 @@ class Options:
     def names_output(self) -> bool:
         """Whether a flag says what to print."""
         return bool(self.form or self.detail or self.hex_dump or self.field_names or self.print_too)
+
+    def opens_tui(self, by_default: bool = True) -> bool:
+        on_terminal = (
+            sys.stdout.isatty() and sys.stderr.isatty() and os.environ.get("TERM") != "dumb"
+        )
+        is_printing = self.names_output or self.quiet or self.engine == "tshark"
+        if self.tui and (is_printing or not on_terminal):
+            raise UsageError("--tui needs a terminal, and no flag that says what to print")
+        return on_terminal and not is_printing and (by_default if self.tui is None else self.tui)
 
     @property
     def is_colored(self) -> bool:

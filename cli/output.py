@@ -6,9 +6,11 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack
 
 from devshark.analysis.engine import analyze
+from devshark.analysis.fields import looks_ahead
 from devshark.analysis.model import Frame
 from devshark.analysis.ports import UsageError
 from devshark.analysis.selection import Selection
+from devshark.analysis.store import two_passes
 from devshark.capture.records import Batches
 from devshark.capture.writer import CaptureWriter
 from devshark.dissectors.core.prune import Needs
@@ -47,9 +49,12 @@ class Output:
         if options.filter:
             self.needs = options.catalog.needs(options.filter.names, self.needs)
 
-    def analyzed(self, batches: Batches) -> Iterator[list[Frame]]:
+    def analyzed(self, batches: Batches, is_finite: bool = True) -> Iterator[list[Frame]]:
         records = first_records(batches, self.options.count)
-        return analyze(records, self.options.setup, self.needs, complain)
+        options = self.options
+        if is_finite and (options.two_pass or looks_ahead(self.needs.fields)):
+            return two_passes(records, options.setup, self.needs, complain)
+        return analyze(records, options.setup, self.needs, complain)
 
     def run(self, batches: Iterable[list[Frame]], path: str | None = None) -> None:
         printer, chosen, write = self.printer, self.options.filter, sys.stdout.write

@@ -9,6 +9,7 @@ from .options import (
     PRINTING,
     SELECTING,
     SERIAL_PROTOCOL,
+    TWO_PASS,
     WRITING,
     Options,
     with_options,
@@ -17,7 +18,7 @@ from .options import (
 
 @click.command("pcap", short_help="Read capture files.")
 @click.argument("paths", nargs=-1, required=True, metavar="FILE...")
-@with_options(SELECTING, DECODING, SERIAL_PROTOCOL, ENGINE, PRINTING, WRITING)
+@with_options(SELECTING, DECODING, TWO_PASS, SERIAL_PROTOCOL, ENGINE, PRINTING, WRITING)
 def command(options: Options, paths: tuple[str, ...]) -> None:
     """Read pcap or pcapng files and tap logs, also gzipped; - is standard input.
 

@@ -9,6 +9,7 @@ from .options import (
     PRINTING,
     SELECTING,
     SERIAL_PROTOCOL,
+    TWO_PASS,
     WRITING,
     Options,
     with_options,
@@ -17,7 +18,7 @@ from .options import (
 
 @click.command("serial", short_help="Read other tools' serial logs, and raw dumps.")
 @click.argument("paths", nargs=-1, required=True, metavar="FILE...")
-@with_options(SERIAL_PROTOCOL, LOGS, SELECTING, DECODING, PRINTING, WRITING)
+@with_options(SERIAL_PROTOCOL, LOGS, SELECTING, DECODING, TWO_PASS, PRINTING, WRITING)
 def command(options: Options, paths: tuple[str, ...]) -> None:
     """Read serial logs; their content tells the format and the protocol.
 

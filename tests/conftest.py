@@ -18,7 +18,9 @@ settings.load_profile("seeded")
 
 @pytest.fixture(scope="session", autouse=True)
 def own_cache(tmp_path_factory):
-    os.environ["XDG_CACHE_HOME"] = str(tmp_path_factory.mktemp("cache"))
+    os.environ["XDG_CACHE_HOME"] = os.environ["XDG_STATE_HOME"] = str(
+        tmp_path_factory.mktemp("cache")
+    )
 
 
 def missing(what):

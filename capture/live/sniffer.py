@@ -140,9 +140,8 @@ class Sniffer:
 
     def drops(self) -> int | None:
         if self.raw:  # reading the counter clears it
-            self.dropped += struct.unpack(
-                "II", self.raw.getsockopt(_SOL_PACKET, _PACKET_STATISTICS, 8)
-            )[1]
+            _, more = struct.unpack("II", self.raw.getsockopt(_SOL_PACKET, _PACKET_STATISTICS, 8))
+            self.dropped += int(more)
             return self.dropped
         dropped: int | None = (
             self.socket.get_stats()[1] if hasattr(self.socket, "get_stats") else None

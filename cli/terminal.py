@@ -1,0 +1,79 @@
+"""Open the terminal UI on files, or on a live capture."""
+
+import os
+import signal
+import sys
+from itertools import chain
+
+from devshark.analysis.inputs import Inputs
+from devshark.analysis.ports import UsageError
+from devshark.capture.live.session import Session
+from devshark.capture.records import Batches, CaptureError
+from devshark.tui.app import Analyzer
+from devshark.tui.loader import Source
+from devshark.tui.model import Model
+
+from .console import complain
+from .options import Options
+from .output import first_records
+
+_SWITCH_INTERVAL = 0.0005  # Python's own 5 ms would let the loading thread hold up each key
+
+
+def browse(options: Options, inputs: Inputs) -> None:
+    if options.output:
+        raise UsageError("-w does not go with --tui; in the UI, w saves the frames that are shown")
+    paths = inputs.paths
+    sizes = [os.path.getsize(path) if os.path.isfile(path) else 0 for path in paths]
+    name = ", ".join(os.path.basename(path) if path != "-" else "standard input" for path in paths)
+    _take_keys_from_the_terminal()
+    batches = first_records(inputs.batches(), options.count)
+    source = Source(name, batches, paths, sum(sizes) if all(sizes) else 0, errors=inputs.errors)
+    inputs.progress, inputs.warn = source.advance, source.warn
+    first = next(batches, None)
+    if first is not None or not inputs.errors:  # a file that cannot be opened needs no UI
+        source.batches = chain([first or []], batches)
+        _run(options, source)
+
+
+def watch(options: Options, session: Session) -> None:
+    paths = [options.output] if options.output else []
+    source = Source(
+        session.interface.name, iter(()), paths, totals=lambda: session.totals, stop=session.stop
+    )
+
+    def batches() -> Batches:
+        yield from session.batches()
+        if session.totals.error:
+            source.errors.append(CaptureError(session.totals.error))
+
+    source.batches, session.notify = batches(), source.warn
+    _take_keys_from_the_terminal()
+    _run(options, source)
+
+
+def _take_keys_from_the_terminal() -> None:
+    """Textual reads descriptor 0, where a capture may be piped in."""
+    if not os.isatty(0) and sys.platform != "win32":
+        sys.stdin = os.fdopen(os.dup(0))
+        os.dup2(os.open(os.ttyname(1), os.O_RDWR), 0)
+
+
+def _run(options: Options, source: Source) -> None:
+    sys.setswitchinterval(_SWITCH_INTERVAL)
+    model = Model(source, options.setup, options.display_filter, options.time_format)
+    app = Analyzer(model)
+
+    def leave(*_: object) -> None:
+        source.stop()
+        app.exit()
+
+    for name in ("SIGTERM", "SIGHUP"):
+        if hasattr(signal, name):
+            signal.signal(getattr(signal, name), leave)
+    try:
+        app.run()
+    finally:
+        model.close()
+        for warning in source.warnings:
+            complain(warning)

@@ -1,0 +1,258 @@
+import queue
+import subprocess
+import sys
+import uuid
+
+import pytest
+
+from devshark.analysis import store
+from devshark.capture.live.job import Totals
+from devshark.capture.records import Interface
+from devshark.tui.loader import Source
+from tests.conftest import missing
+from tests.dissectors.test_fmod import message
+from tests.live_support import wait_until
+from tests.support import ANALYZE, BENCH, ROOT, START, output, pcap, save, udp
+from tests.tui.conftest import ui
+
+READ = udp(message(0x21, "07"), 7010)
+
+
+def lit(driver):
+    view = driver.main.bytes
+    return view.buffer.title, view.buffer.data[view.lit.start : view.lit.stop]
+
+
+async def test_moving_with_keys_and_the_mouse():
+    async with ui() as driver:
+        assert "ETH32: Device query" in driver.text and "90 frames" in driver.text
+        for keys, number in ((["j", "down", "k"], 2), (["G"], 90), (["g", "pagedown"], 9)):
+            await driver.press(*keys)
+            assert driver.number == number
+        await driver.press("g")
+        await driver.pilot.click("#frames", (20, 4))
+        await driver.until(lambda: driver.number == 3)
+
+
+async def test_a_field_lights_its_bytes_and_a_byte_finds_its_field():
+    async with ui() as driver:
+        await driver.press("tab", "j", "j")
+        assert lit(driver) == ("Frame", bytes.fromhex("44ee4411"))
+        assert "eth32.magic, 4 bytes" in driver.text
+        await driver.press("tab", "left", "left")
+        assert driver.main.fields.item.definition.name == "udp.checksum"
+        assert "Checksum: 0x" in driver.text
+
+
+async def test_unstuffed_bytes_have_a_buffer_of_their_own():
+    async with ui(ROOT / "samples" / "mcuap.pcapng", (160, 50)) as driver:
+        await driver.press("j", "tab", "j", "j")
+        assert lit(driver) == ("Unstuffed", bytes.fromhex("9980000a1b28efca"))
+        await driver.pilot.click("#bytes", (8, 1))
+        await driver.until(lambda: driver.main.fields.item.definition.name == "mcuap.server_id")
+        await driver.press("b")
+        assert "[Frame]" in driver.text
+
+
+async def test_the_filter_bar_checks_completes_and_remembers():
+    async with ui() as driver:
+        await driver.press("slash", *"emd820x.comm", "tab", *"==", *"SET_P")
+        assert (
+            driver.main.bar.has_class("-wrong") and '"SET_PORT"  "SET_PORT_POLARITY"' in driver.text
+        )
+        await driver.press("tab")
+        assert driver.main.bar.has_class("-right")
+        await driver.press("enter")
+        await driver.until("2 of 90 frames")
+        await driver.enter("slash", " and nonsense")
+        assert "nonsense is not a field" in driver.text and "2 of 90" in driver.text
+        await driver.press("escape", "escape")
+        await driver.until(lambda: len(driver.model.rows) == 90 and not driver.main.wanted)
+        assert driver.number == 32
+    async with ui() as driver:
+        await driver.press("slash", "up")
+        assert driver.main.bar.value == 'emd820x.command=="SET_PORT"'
+
+
+async def test_filter_on_a_field_and_an_empty_result():
+    async with ui() as driver:
+        await driver.press("tab", "j", "f")
+        await driver.until("2 of 90 frames")
+        assert driver.main.bar.value == 'eth32.command == "Device query"'
+        await driver.enter("slash", " and tcp")
+        await driver.until("None of the 90 frames matches the filter")
+
+
+async def test_find_go_to_problems_and_partners():
+    async with ui() as driver:
+        for key, text, number in (
+            ("ctrl+f", "pump", 13),
+            ("colon", "61", 61),
+            ("ctrl+f", "44 ee", 1),
+        ):
+            await driver.enter(key, text) if number != 1 else await driver.press(
+                key, *text, "enter"
+            )
+            await driver.until(lambda n=number: driver.number == n)
+        for key, number in (("n", 3), ("e", 6), ("e", 19), ("r", 18), ("r", 19), ("E", 6)):
+            await driver.press(key)
+            await driver.until(lambda n=number: driver.number == n)
+        await driver.enter("colon", "999")
+        assert "from 1 to 90" in driver.text
+
+
+async def test_following_a_conversation():
+    async with ui(size=(120, 30)) as driver:
+        await driver.enter("colon", "62")
+        await driver.until("[no reply]")
+        await driver.press("c")
+        await driver.until("◀ READ_PORT ok IN0,IN1 on  2.3 ms")
+        assert "VOLTAGE" not in driver.text
+        await driver.press("g", "enter")
+        await driver.until(lambda: driver.number == 22)
+
+
+async def test_decode_as(tmp_path):
+    async with ui(save(tmp_path, [udp(message(0x21, "07"), 9000)])) as driver:
+        await driver.enter("d", "nope")
+        assert "no protocol 'nope'" in driver.text
+        await driver.press(*["backspace"] * 4, *"fmod", "enter")
+        await driver.until("FMod: Read VOLTAGE")
+
+
+async def test_times_copying_marks_and_saving(tmp_path):
+    async with ui() as driver:
+        await driver.press("j", "j", "t", "t")
+        assert " 0.927 " in driver.text
+        await driver.press("m", "tab", "j", "j", "Y")
+        assert driver.app.clipboard == "44 ee 44 11"
+        await driver.press("k", "y")
+        assert driver.app.clipboard == "1"
+        await driver.enter("W", str(tmp_path / "marked"))
+        await driver.until("Saved 1 frames")
+        await driver.enter("w", str(tmp_path / "marked"))
+        assert (
+            "exists" in driver.text and len(output("pcap", tmp_path / "marked").splitlines()) == 1
+        )
+        await driver.press("enter")
+        await driver.until("Saved 90 frames")
+        await driver.enter("w", str(BENCH))
+        assert "in use" in driver.text
+    assert output("pcap", tmp_path / "marked") == output("pcap", BENCH)
+
+
+async def test_captured_text_is_neither_markup_nor_escapes(tmp_path):
+    name = b"[/][red]\x1b[2J[@x".ljust(16)
+    path = save(tmp_path, [udp(message(0x23, "15" + name.hex()), 7010)], name="[red]x[/")
+    async with ui(path, (160, 50)) as driver:
+        await driver.press("tab", "G", "k", "k", "y", "f")
+        await driver.until("1 of 1")
+        await driver.press("c")
+        await driver.until(r'MODULENAME="[/][red]\x1b[2J[@x"')
+        assert "\x1b" not in driver.text
+
+
+async def test_help_zoom_themes_and_resizing():
+    async with ui() as driver:
+        await driver.press("question_mark")
+        assert "follow the conversation" in driver.text
+        await driver.press("escape", "T", "z")
+        assert driver.app.theme == "textual-light" and "Bytes" not in driver.text
+        await driver.press("z")
+        for size, heading in (((160, 50), "Source"), ((20, 6), "Frames"), ((80, 24), "Peer")):
+            await driver.pilot.resize_terminal(*size)
+            await driver.until(heading)
+
+
+@pytest.mark.parametrize(
+    ("data", "said"), [(pcap([]), "holds no frames"), (pcap([READ] * 2)[:-1], "cut short")]
+)
+async def test_an_empty_or_damaged_file_says_so(tmp_path, data, said):
+    (tmp_path / "f").write_bytes(data)
+    async with ui(tmp_path / "f", (200, 24)) as driver:
+        await driver.until(said)
+
+
+class Feed:
+    """A source that gives what the test puts in."""
+
+    def __init__(self, is_live):
+        self.queue, self.interface = queue.Queue(), Interface(1)
+        totals = (lambda: Totals(dropped=7)) if is_live else None
+        self.source = Source("lo", iter(self.queue.get, None), totals=totals)
+
+    def put(self, count):
+        self.queue.put([(START * 10**9, READ, len(READ), self.interface)] * count)
+
+
+async def test_live_follows_until_the_user_scrolls_and_can_pause():
+    feed = Feed(is_live=True)
+    async with ui(feed.source) as driver:
+        await driver.until("Waiting for traffic on lo")
+        feed.put(30)
+        await driver.until(lambda: driver.number == 30)
+        assert "7 dropped" in driver.text and "/s" in driver.text
+        await driver.press("k")
+        feed.put(10)
+        await driver.until(lambda: driver.main.frames.count() == 40 == len(driver.model.rows))
+        assert driver.number == 29
+        await driver.press("G", "p")
+        feed.put(10)
+        await driver.until("Paused")
+        await driver.until("50 frames")
+        assert driver.number == 40
+        await driver.press("p")
+        await driver.until(lambda: driver.number == 50)
+    feed.queue.put(None)
+
+
+async def test_live_lets_the_oldest_frames_go(monkeypatch):
+    monkeypatch.setattr(store, "_FILE_BYTES", 1000)
+    monkeypatch.setattr("devshark.tui.loader.LIVE_BYTES", 3000)
+    feed = Feed(is_live=True)
+    async with ui(feed.source) as driver:
+        for turn in (1, 2):
+            feed.put(3000)
+            await driver.until(lambda n=3000 * turn: driver.number == n)
+        await driver.until(lambda: len(driver.model.rows) <= 4 * 256)
+    feed.queue.put(None)
+
+
+async def test_loading_can_be_cancelled():
+    feed = Feed(is_live=False)
+    async with ui(feed.source) as driver:
+        feed.put(5)
+        await driver.until("Loading · 5 frames")
+        await driver.press("escape")
+        feed.put(1)
+        await driver.until("Partly loaded")
+
+
+def test_the_view_model_has_no_textual_in_it():
+    modules = "devshark.tui.model, devshark.tui.completion"
+    code = f"import sys, {modules}; sys.exit('textual' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", code]).returncode == 0
+
+
+@pytest.mark.parametrize("command", ["{} demo", "cat {1} | NO_COLOR=1 {0} pcap -"])
+def test_in_a_real_terminal(command):
+    tmux = ["tmux", "-u", "-L", uuid.uuid4().hex]
+    line = command.format(ANALYZE, BENCH) + "; echo status $?; sleep 30"
+    try:
+        subprocess.run([*tmux, "new", "-d", "-x", "80", "-y", "24", line], check=True)
+    except FileNotFoundError:
+        missing("tmux")
+    try:
+        for expected, key in (
+            ("90 frames", "e"),
+            ("ETH32: Confirmation: rejected", "q"),
+            ("status 0", "x"),
+        ):
+            wait_until(
+                lambda text=expected: (
+                    text.encode() in subprocess.check_output([*tmux, "capture-pane", "-p"])
+                )
+            )
+            subprocess.run([*tmux, "send-keys", key], check=True)
+    finally:
+        subprocess.run([*tmux, "kill-server"])

@@ -1,0 +1,236 @@
+"""What the keys of the main screen do."""
+
+import os
+from collections.abc import Callable
+from typing import ClassVar
+
+from textual.binding import Binding, BindingType
+
+from devshark.analysis.ports import UsageError
+from devshark.dissectors.core.tree import spell
+
+from .dialogs import Dialogue, EntryLines, Page, Prompt
+from .help import help_entries
+from .model import filter_for
+from .screen import Panes
+
+
+class Main(Panes):
+    BINDINGS: ClassVar[list[BindingType]] = [
+        Binding("slash", "filter", "Filter", key_display="/"),
+        Binding("e", "problem(1)", "Problem"),
+        Binding("r", "partner", "Reply"),
+        Binding("c", "follow", "Follow"),
+        Binding("p", "pause", "Pause"),
+        Binding("question_mark", "help", "Help", key_display="?"),
+        Binding("q", "app.quit", "Quit"),
+        *(
+            Binding(keys, action, show=False)
+            for keys, action in {
+                "E": "problem(-1)",
+                "f": "filter_on(False)",
+                "F": "filter_on(True)",
+                "ctrl+f": "find",
+                "n": "find_again(1)",
+                "N": "find_again(-1)",
+                "colon,ctrl+g": "ask_frame",
+                "d": "decode_as",
+                "t": "time",
+                "T": "theme",
+                "m": "mark",
+                "M": "unmark",
+                "w": "save(False)",
+                "W": "save(True)",
+                "y": "copy(False)",
+                "Y": "copy(True)",
+                "s": "stop",
+                "z": "zoom",
+                "escape": "back",
+            }.items()
+        ),
+    ]
+    needle = ""
+
+    def check_action(self, action: str, parameters: tuple[object, ...]) -> bool | None:
+        return self.model.source.totals is not None if action in ("pause", "stop") else True
+
+    def ask(self, title: str, hint: str, accept: Callable[[str], None], value: str = "") -> None:
+        self.app.push_screen(Prompt(title, hint, accept, value))
+
+    def open(self, title: str, lines: EntryLines) -> None:
+        self.app.push_screen(Page(title, lines), self.go_to)
+
+    def action_help(self) -> None:
+        self.open("Keys", EntryLines(help_entries()))
+
+    def action_filter(self) -> None:
+        self.minimize()
+        self.bar.focus()
+
+    def action_filter_on(self, narrows: bool) -> None:
+        if not (text := filter_for(self.fields.item) if self.fields.item else ""):
+            self.say("This line is no filter field")
+        elif narrows and self.model.filter_text:
+            self.apply_filter(f"({self.model.filter_text}) and {text}")
+        else:
+            self.apply_filter(text)
+
+    def action_back(self) -> None:
+        if self.bar.has_focus:
+            self.bar.set_text(self.model.filter_text)
+            self.frames.focus()
+        elif self.maximized:
+            self.minimize()
+        elif cancelled := self.model.cancel():
+            self.say(cancelled)
+        elif self.model.filter_text:
+            self.apply_filter("")
+
+    def await_frame(self, otherwise: str) -> None:
+        self.when_done = lambda number: self.go_to(number) if number else self.say(otherwise)
+        if self.model.job:
+            self.model.job.thread.join(0.02)  # most searches end at once
+        self.tick()
+
+    def action_problem(self, step: int) -> None:
+        self.model.next_problem(self.frames.cursor, step)
+        self.await_frame("No frame that is shown has a warning or an error")
+
+    def action_find(self) -> None:
+        def accept(text: str) -> None:
+            self.needle = text
+            self.action_find_again(1)
+
+        self.ask("Find", "Text, bytes in hex, or a filter", accept, self.needle)
+
+    def action_find_again(self, step: int) -> None:
+        if not self.needle:
+            self.action_find()
+            return
+        self.model.find(self.needle, self.frames.cursor, step)
+        self.await_frame(f"Not found: {self.needle}")
+
+    def action_ask_frame(self) -> None:
+        store = self.model.store
+
+        def accept(text: str) -> None:
+            digits = text.replace(",", "")
+            if not (
+                digits.isdecimal()
+                and len(digits) < 12
+                and store.first <= int(digits) <= store.count
+            ):
+                raise UsageError(f"The frames run from {store.first} to {store.count}")
+            self.go_to(int(digits))
+
+        self.ask("Go to frame", f"{store.first} to {store.count}", accept)
+
+    def action_partner(self) -> None:
+        frame = self.model.frame(self.frames.cursor)
+        if number := frame and self.model.partner(frame):
+            self.go_to(number)
+        else:
+            self.say("This frame has no request or reply to go to")
+
+    def action_follow(self) -> None:
+        if not (self.frame and (rows := self.model.conversation(self.frame)) is not None):
+            self.say("This frame is part of no conversation")
+            return
+        flow = self.frame.messages[0].flow if self.frame.messages else self.frame.flow
+        title = " ⇄ ".join(flow.ends) if flow else ""
+        self.open(f"Conversation {title}", Dialogue(self.model, rows, self.frame.number))
+
+    def action_decode_as(self) -> None:
+        def accept(rule: str) -> None:
+            number = self.frame.number if self.frame else 0
+            self.model.decode_as(rule)
+            self.frame, self.wanted = None, 0 if self.follows else number
+
+        flow = self.frame and self.frame.flow
+        start = (
+            f"{flow.transport}.port=={min(flow.source_port, flow.destination_port)},"
+            if flow and flow.transport
+            else ""
+        )
+        names = ", ".join(
+            p.prefix for p in self.model.loader.setup.protocols if start or p.layout.baud
+        )
+        self.ask("Decode as", names, accept, start)
+
+    def action_time(self) -> None:
+        self.say(f"Time is {self.model.cycle_time()}")
+        self.frames.refresh()
+
+    def action_theme(self) -> None:
+        self.app.theme = "textual-light" if self.app.current_theme.dark else "textual-dark"
+
+    def action_zoom(self) -> None:
+        if self.maximized or not self.focused:
+            self.minimize()
+        else:
+            self.maximize(self.focused, container=False)
+
+    def action_mark(self) -> None:
+        if self.frame:
+            self.model.marks ^= {self.frame.number}
+            self.frames.refresh()
+
+    def action_unmark(self) -> None:
+        self.model.marks.clear()
+        self.frames.refresh()
+
+    def action_save(self, only_marked: bool) -> None:
+        warned: set[str] = set()
+
+        def accept(text: str) -> None:
+            path = os.path.abspath(os.path.expanduser(text))
+            if os.path.realpath(path) in map(os.path.realpath, self.model.source.paths):
+                raise UsageError("That file is in use here; choose another name")
+            if os.path.exists(path) and path not in warned:
+                warned.add(path)
+                raise UsageError("The file exists; Enter again overwrites it")
+            self.model.save(path, path in warned, only_marked)
+            self.when_done = lambda count: self.say(f"Saved {count:,} frames as {text}")
+
+        count = len(self.model.marks if only_marked else self.model.rows)
+        if count:
+            self.ask(
+                f"Save {count:,} {'marked' if only_marked else 'shown'} frames",
+                "A pcapng file's name",
+                accept,
+            )
+        else:
+            self.say("No frame is marked; m marks one" if only_marked else "No frame is shown")
+
+    def action_copy(self, as_bytes: bool) -> None:
+        item = self.fields.item
+        if not item or not self.frame:
+            return
+        if as_bytes:
+            is_whole = self.frames.has_focus or not item.buffer
+            data = (
+                self.frame.data
+                if is_whole or not item.buffer
+                else item.buffer.data[item.start : item.end]
+            )
+            text = data.hex(" ")
+        elif self.frames.has_focus:
+            text = " ".join(
+                "".join(part for part, _ in self.frames.line(self.frames.cursor)[2:]).split()
+            )
+        else:
+            text = (
+                item.text
+                if item.value is None or not item.definition
+                else spell(item.definition, item.value)
+            )
+        self.app.copy_to_clipboard(text)
+        self.say(f"Copied {text}")
+
+    def action_pause(self) -> None:
+        self.model.rows.is_paused = not self.model.rows.is_paused
+        self.show_status()
+
+    def action_stop(self) -> None:
+        self.model.source.stop()
+        self.model.rows.is_paused = False

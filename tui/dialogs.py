@@ -1,0 +1,147 @@
+"""A one-line question, and full-screen pages of lines."""
+
+from collections.abc import Callable, Sequence
+from typing import ClassVar, NamedTuple
+
+from rich.text import Text
+from textual.app import ComposeResult
+from textual.binding import Binding, BindingType
+from textual.containers import Vertical
+from textual.screen import ModalScreen, Screen
+from textual.widgets import Footer, Input, Static
+
+from devshark.analysis.headers import payload
+from devshark.analysis.ports import UsageError
+from devshark.analysis.text import printable
+from devshark.capture.records import CaptureError
+from devshark.dissectors.core.functions import quoted
+
+from .lines import Lines, Span
+from .model import LISTED, Model
+from .panes import is_from_device, summary_spans
+from .scans import Rows
+
+
+class Prompt(ModalScreen[None]):
+    """It stays open, with the reason, while `accept` raises."""
+
+    BINDINGS: ClassVar[list[BindingType]] = [Binding("escape", "dismiss", "Cancel")]
+
+    def __init__(
+        self, title: str, hint: str, accept: Callable[[str], None], value: str = ""
+    ) -> None:
+        super().__init__()
+        self.question, self.accept = title, accept
+        self.answer, self.hint = (
+            Input(value, compact=True, select_on_focus=not value.endswith(",")),
+            Static(Text(hint)),
+        )
+
+    def compose(self) -> ComposeResult:
+        with Vertical() as box:
+            box.border_title = Text(self.question)
+            yield self.answer
+            yield self.hint
+
+    def on_input_submitted(self, event: Input.Submitted) -> None:
+        event.stop()
+        try:
+            if event.value.strip():
+                self.accept(event.value.strip())
+        except (UsageError, CaptureError) as error:
+            self.hint.update(Text(printable(str(error))))
+            self.hint.add_class("-wrong")
+        else:
+            self.dismiss()
+
+
+class Entry(NamedTuple):
+    spans: list[Span]
+    frame: int = 0  # where Enter goes
+
+
+class EntryLines(Lines):
+    def __init__(self, entries: Sequence[Entry] = ()) -> None:
+        super().__init__()
+        self.entries = entries
+
+    def count(self) -> int:
+        return len(self.entries)
+
+    def entry(self, index: int) -> Entry:
+        return self.entries[index]
+
+    def line(self, index: int) -> list[Span]:
+        return self.entry(index).spans
+
+    def tick(self) -> None:
+        """Called ten times a second, for lines that are still coming."""
+
+    def action_choose(self) -> None:
+        if self.count() and (number := self.entry(self.cursor).frame):
+            self.screen.dismiss(number)
+
+
+class Dialogue(EntryLines):
+    """A conversation: the host on the left, and the device's answers set in."""
+
+    def __init__(self, model: Model, rows: Rows, start: int) -> None:
+        super().__init__()
+        self.model, self.rows, self.start, self.shown = model, rows, start, 0
+        self.first_speaker = ""
+
+    def count(self) -> int:
+        return self.shown
+
+    def when_empty(self) -> str:
+        return "Looking…" if self.rows.is_behind else "Nothing was said."
+
+    def tick(self) -> None:
+        if self.shown != len(self.rows):
+            self.shown = len(self.rows)
+            self.update()
+        if self.start and self.shown and self.rows.next > self.start:
+            self.go(self.rows.index(self.start), centre=True)
+            self.start = 0
+
+    def entry(self, index: int) -> Entry:
+        if not (frame := self.model.store.frame(self.rows.numbers[index], LISTED)):
+            return Entry([])
+        said, speaker = summary_spans(frame), frame.flow.ends[0] if frame.flow else ""
+        self.first_speaker = self.first_speaker or speaker
+        is_answer = is_from_device(frame) if frame.messages else speaker != self.first_speaker
+        if not frame.messages and not frame.unclaimed and (data := payload(frame)):
+            said = [(quoted(data, 400), "")]
+        delays = [
+            f"  {(frame.time - m.request.time) / 1e6:.1f} ms" for m in frame.messages if m.request
+        ]
+        head = (f"{frame.number:>7} {self.model.time_of(frame)[:-3]:>10}  ", "dim")
+        arrow = ("      ◀ ", "hue1") if is_answer else ("▶ ", "hue0")
+        return Entry([head, arrow, *said, *((delay, "dim") for delay in delays[:1])], frame.number)
+
+    def on_unmount(self) -> None:
+        self.rows.task.cancelled.set()
+
+
+class Page(Screen[int]):
+    """Its result is the frame to go to, or 0."""
+
+    BINDINGS: ClassVar[list[BindingType]] = [
+        Binding("escape,q,question_mark", "dismiss(0)", "Back", key_display="esc"),
+        Binding("enter", "choose", "Go to frame", priority=True),
+    ]
+
+    def __init__(self, title: str, lines: EntryLines) -> None:
+        super().__init__()
+        self.lines = lines
+        lines.border_title = Text(printable(title))
+
+    def compose(self) -> ComposeResult:
+        yield self.lines
+        yield Footer(show_command_palette=False)
+
+    def on_mount(self) -> None:
+        self.set_interval(0.1, self.lines.tick)
+
+    def action_choose(self) -> None:
+        self.lines.action_choose()

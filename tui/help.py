@@ -1,0 +1,42 @@
+"""The keys, as the help screen shows them."""
+
+from .dialogs import Entry
+
+KEYS = {
+    "Moving": [
+        ("↑ ↓  j k", "a line; PgUp PgDn a page; g G or Home End to either end"),
+        ("← →  h l", "sideways; in the tree, close and open (also Enter, Space)"),
+        ("Tab", "next pane;  z  makes a pane fill the screen"),
+        ("b", "in the bytes: next buffer, such as the unstuffed one"),
+        (":", "go to a frame"),
+        ("e E", "next and previous problem"),
+        ("r", "between a request and its reply"),
+        ("Ctrl-F", "find text, hex or a filter;  n N  next and previous"),
+    ],
+    "Choosing": [
+        ("/", "filter: Tab completes, ↑ ↓ recall, Enter applies"),
+        ("f", "filter on the selected field;  F  adds it with and"),
+        ("Esc", "cancel what is running, or else clear the filter"),
+        ("c", "follow the conversation"),
+        ("d", "decode as"),
+    ],
+    "Diagnosis": [("1 2 3", "devices, findings, statistics; Enter goes to the frame")],
+    "Keeping": [
+        ("m", "mark a frame;  M  clears the marks"),
+        ("w W", "save the shown frames, or the marked ones"),
+        ("y Y", "copy the value, or its bytes in hex"),
+    ],
+    "Live": [
+        ("p", "pause the list; the capture goes on.  G  follows again"),
+        ("s", "stop capturing"),
+    ],
+    "Other": [("t T", "time format; light or dark"), ("? q", "this page; quit")],
+}
+
+
+def help_entries() -> list[Entry]:
+    return [
+        Entry([(f" {'' if at else group:<10}", "title"), (f"{keys:<10}", "hue0"), (meaning, "")])
+        for group, lines in KEYS.items()
+        for at, (keys, meaning) in enumerate(lines)
+    ]

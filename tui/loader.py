@@ -1,0 +1,68 @@
+"""Read a source into a store, in the background."""
+
+import threading
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from itertools import chain
+
+from devshark.analysis.engine import Setup, analyze
+from devshark.analysis.store import FINDINGS_ONLY, Store
+from devshark.capture.live.job import Totals
+from devshark.capture.records import Batches, CaptureError
+
+LIVE_BYTES = 256 * 1024 * 1024  # of temporary files: about a million small frames
+
+
+@dataclass
+class Source:
+    name: str
+    batches: Batches
+    paths: Sequence[str] = ()  # the files that are being read or written
+    size: int = 0  # bytes in all; 0 if unknown
+    done: int = 0
+    totals: Callable[[], Totals] | None = None  # makes it live
+    stop: Callable[[], None] = lambda: None
+    errors: list[CaptureError] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+    def advance(self, count: int) -> None:
+        self.done += count
+
+    def warn(self, warning: str) -> None:
+        if warning not in self.warnings[-100:]:
+            self.warnings.append(warning)
+
+
+class Loader:
+    def __init__(self, source: Source, setup: Setup, before: "Loader | None" = None) -> None:
+        """With `before`, first what that one has read, and then on where it stopped."""
+        self.source, self.setup = source, setup
+        self.store = Store(setup.protocols, LIVE_BYTES if source.totals else None)
+        self.is_cancelled = self.is_replaced = False
+        if before:
+            before.is_replaced = True
+        self.thread = threading.Thread(target=self._load, args=(before,), daemon=True)
+        self.thread.start()
+
+    def _fresh(self) -> Batches:
+        # The source ends here rather than the loop below, so that no frame in between is lost.
+        while not (self.is_cancelled or self.is_replaced):
+            if (batch := next(self.source.batches, None)) is None:
+                return
+            yield batch
+
+    def _load(self, before: "Loader | None") -> None:
+        batches = self._fresh()
+        if before:
+            before.thread.join()
+            self.is_cancelled = self.is_cancelled or before.is_cancelled
+            batches = chain(before.store.records(), batches)
+        try:
+            for frames in analyze(batches, self.setup, FINDINGS_ONLY, self.source.warn):
+                self.store.add(frames)
+        except CaptureError as error:
+            self.source.errors.append(error)
+        finally:
+            self.store.is_complete = True
+            if before:
+                before.store.close()

@@ -1,0 +1,278 @@
+"""What the UI shows and can do, with no widget in it."""
+
+import dataclasses
+import re
+import time
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from typing import Any
+
+from devshark.analysis.engine import Setup
+from devshark.analysis.fields import Catalog, looks_ahead
+from devshark.analysis.filters import compile_filter
+from devshark.analysis.model import Frame
+from devshark.analysis.ports import UsageError
+from devshark.analysis.rows import frame_row
+from devshark.analysis.selection import Selection
+from devshark.analysis.store import FINDINGS_ONLY, PROBLEM, Block, Store
+from devshark.analysis.text import TIME_FORMATS
+from devshark.capture.writer import CaptureWriter
+from devshark.dissectors.core.layout import Role, Severity
+from devshark.dissectors.core.prune import Needs
+from devshark.dissectors.core.tree import Item, spell
+
+from .loader import Loader, Source
+from .scans import Rows, Task
+
+LISTED = Needs(every_field=False)
+BARE = Needs(every_field=False, summary=False, findings=False)
+TIMES = {"r": "relative", "a": "absolute", "d": "delta"}
+_HEX = re.compile(r"[0-9a-f]{2}([ :]?[0-9a-f]{2})*", re.IGNORECASE)
+
+
+class Model:
+    def __init__(
+        self, source: Source, setup: Setup, display_filter: str = "", time_format: str = "r"
+    ) -> None:
+        self.source, self.catalog = source, Catalog(setup.protocols)
+        self.loader = Loader(source, setup)
+        self.time_format = time_format
+        self.marks: set[int] = set()
+        self.job: Task[Any] | None = None  # a search or a save
+        self.filter_text = ""
+        self.rows = Rows(self.store)
+        self.set_filter(display_filter)
+        self._rate, self._counted = 0.0, (time.monotonic(), 0)
+
+    @property
+    def store(self) -> Store:
+        return self.loader.store
+
+    @property
+    def is_live(self) -> bool:
+        return self.source.totals is not None and not self.store.is_complete
+
+    def frame(self, row: int) -> Frame | None:
+        return (
+            self.store.frame(self.rows.numbers[row], LISTED) if 0 <= row < len(self.rows) else None
+        )
+
+    def time_of(self, frame: Frame) -> str:
+        return TIME_FORMATS[self.time_format](frame)
+
+    def cycle_time(self) -> str:
+        order = list(TIMES)
+        self.time_format = (
+            order[(order.index(self.time_format) + 1) % 3] if self.time_format in order else "r"
+        )
+        return TIMES[self.time_format]
+
+    def set_filter(self, text: str) -> None:
+        """Raises FilterError, and then changes nothing."""
+        test, names = compile_filter(text, self.catalog)
+        self.rows.task.cancelled.set()
+        self.filter_text = text.strip()
+        # In a file, whether a request is answered is known before long, so findings wait for it.
+        waits = looks_ahead(names) or (
+            not self.is_live and any(n.startswith("_ws.expert") for n in names)
+        )
+        self.rows = Rows(
+            self.store, test if self.filter_text else None, self.catalog.needs(names, BARE), waits
+        )
+
+    def decode_as(self, rule: str) -> None:
+        """A rule as for -d, or the name of a serial protocol. Raises UsageError."""
+        setup = self.loader.setup
+        serial = [p for p in setup.protocols if p.layout.baud and p.prefix == rule.strip().lower()]
+        if serial:
+            setup = dataclasses.replace(setup, serial_protocol=serial[0])
+        else:
+            setup = dataclasses.replace(setup, decode_as=(*setup.decode_as, rule))
+        self.loader = Loader(self.source, setup, self.loader)
+        self.set_filter(self.filter_text)
+
+    def conversation(self, frame: Frame) -> Rows | None:
+        """The frames between the same two ends that carry something."""
+        flow = frame.messages[0].flow if frame.messages else frame.flow
+        if flow is None:
+            return None
+        is_serial, name, line = (
+            frame.layers[0][0] == "rtacser",
+            flow.conversation,
+            frame.interface.name,
+        )
+
+        def belongs(other: Frame) -> bool:
+            if is_serial:
+                return other.interface.name == line and bool(other.messages or other.unclaimed)
+            if not other.flow or (frame.messages and not other.messages):
+                return False
+            # A broadcast is answered from another address.
+            is_shared = (
+                flow.transport == other.flow.transport == "udp"
+                and _asker(other) == _asker(frame) != ""
+            )
+            return other.flow.conversation == name or (is_shared and _is_to_all(frame, other))
+
+        return Rows(self.store, belongs, BARE)
+
+    def partner(self, frame: Frame) -> int:
+        """The frame of this reply's request or of this request's reply; 0 if there is none."""
+        links = (m.request.frame if m.request else m.answered_in for m in frame.messages)
+        return next((link for link in links if link and link != frame.number), 0)
+
+    def _search(
+        self, title: str, row: int, step: int, look: Callable[[Block, list[int]], int]
+    ) -> None:
+        """From the row after this one, round the end and back to it."""
+        numbers, store = self.rows.numbers, self.store
+        order = (
+            numbers[row + 1 :] + numbers[: row + 1]
+            if step > 0
+            else (numbers[row:] + numbers[:row])[::-1]
+        )
+        self.start(
+            title,
+            lambda task: next(filter(None, (look(*some) for some in task.blocks(store, order))), 0),
+        )
+
+    def find(self, text: str, row: int, step: int) -> None:
+        """Text in a row or in the bytes; bytes in hex; or frames that a filter selects."""
+        needle, needs, tests = text.lower(), LISTED, []
+        with suppress(UsageError):
+            if "." in text:
+                matches, names = compile_filter(text, self.catalog)
+                needs, tests = self.catalog.needs(names, LISTED), [matches]
+        if not tests:
+            tests = [
+                lambda f: needle in " ".join(frame_row(f)[:4]).lower(),
+                lambda f: needle.encode(errors="replace") in f.data.lower(),
+            ]
+        if _HEX.fullmatch(text):
+            data = bytes.fromhex(text.replace(":", ""))
+            tests.append(lambda f: data in f.data or any(data in m.data for m in f.messages))
+
+        def look(block: Block, numbers: list[int]) -> int:
+            frames = self.store.thawed(block, numbers, needs)
+            return next((f.number for f in frames if any(test(f) for test in tests)), 0)
+
+        self._search("Searching", row, step, look)
+
+    def next_problem(self, row: int, step: int) -> None:
+        def look(block: Block, numbers: list[int]) -> int:
+            marks, waiting, first = block.marks, block.waiting, block.first
+            suspects = [n for n in numbers if marks[n - first] == PROBLEM or waiting[n - first]]
+            frames = self.store.thawed(block, suspects, FINDINGS_ONLY) if suspects else []
+            return next((f.number for f in frames if frame_row(f).severity >= Severity.WARNING), 0)
+
+        self._search("Searching", row, step, look)
+
+    def save(self, path: str, overwrite: bool, only_marked: bool) -> None:
+        """Raises CaptureError if the file cannot be made. The job gives the number of frames."""
+        writer, store = CaptureWriter(path, overwrite), self.store
+        numbers: Sequence[int] = sorted(self.marks) if only_marked else self.rows.numbers[:]
+        if not only_marked and not self.filter_text:
+            numbers = range(
+                store.first, store.count + 1
+            )  # with the records that the list leaves out
+
+        def write(task: Task[int]) -> int:
+            selection = Selection()
+            with writer:
+                for block, some in task.blocks(store, numbers):
+                    writer.write(selection.records(store.thawed(block, some, BARE)))
+            return writer.count
+
+        self.start("Saving", write)
+
+    def start(self, title: str, work: Callable[[Task[Any]], Any]) -> None:
+        if self.job and self.job.title != "Saving":
+            self.job.cancelled.set()
+        self.job = Task(title, work)
+
+    def cancel(self) -> str:
+        """Stop the newest work that is going on, and say which."""
+        if self.job and self.job.is_running:
+            self.job.cancelled.set()
+            return f"{self.job.title} cancelled"
+        if self.filter_text and self.rows.is_behind and not self.is_live:
+            self.rows.task.cancelled.set()
+            return f"Filtering cancelled after frame {self.rows.next - 1:,}"
+        if not self.store.is_complete and not self.is_live:
+            self.loader.is_cancelled = True
+            return "Loading cancelled"
+        return ""
+
+    def activity(self) -> str:
+        source, parts = self.source, []
+        if source.totals:
+            totals = source.totals()
+            state = "Stopped" if not self.is_live else "Paused" if self.rows.is_paused else "Live"
+            parts += [state, *[f"{self._live_rate(totals.captured):,.0f}/s"] * self.is_live]
+            parts += [f"{totals.dropped:,} dropped"] if totals.dropped is not None else []
+        elif not self.store.is_complete:
+            parts.append(
+                "Loading" + f" {source.done / max(source.size, 1):.0%}" * bool(source.size)
+            )
+        elif self.loader.is_cancelled:
+            parts.append("Partly loaded")
+        if self.filter_text and self.rows.is_behind and self.rows.next < self.store.count * 0.99:
+            parts.append(f"Filtering {self.rows.task.progress:.0%}")
+        elif self.rows.task.cancelled.is_set():
+            parts.append("Partly filtered")
+        if self.job and self.job.is_running:
+            parts.append(f"{self.job.title} {self.job.progress:.0%}")
+        return " · ".join(parts)
+
+    def _live_rate(self, captured: int) -> float:
+        then, before = self._counted
+        if (now := time.monotonic()) - then >= 1:
+            self._rate, self._counted = (captured - before) / (now - then), (now, captured)
+        return self._rate
+
+    def why_empty(self) -> str:
+        count = self.store.count
+        if not count and self.source.errors:
+            return str(self.source.errors[0])
+        if not count:
+            waiting = f"Waiting for traffic on {self.source.name}…" if self.is_live else "Loading…"
+            return "The capture holds no frames." if self.store.is_complete else waiting
+        if not self.filter_text:
+            return "No message is complete yet." if not self.rows.is_behind else "Loading…"
+        if self.rows.task.error:
+            return f"The filter failed: {self.rows.task.error}"
+        if self.rows.task.cancelled.is_set():
+            return "Filtering was cancelled before a frame matched."
+        so_far = " so far" * (self.rows.is_behind or not self.store.is_complete)
+        return f"None of the {count:,} frames{so_far} matches the filter. Esc clears it."
+
+    def close(self) -> None:
+        self.loader.is_cancelled = True
+        self.rows.task.cancelled.set()
+        if self.job and self.job.title == "Saving":
+            self.job.thread.join()
+
+
+def _asker(frame: Frame) -> str:
+    """The end that sends requests."""
+    message = frame.messages[0] if frame.messages else None
+    return message.flow.ends[message.role >= Role.REPLY] if message and message.role else ""
+
+
+def _is_to_all(*frames: Frame) -> bool:
+    return any(frame.flow and frame.flow.destination.endswith(".255") for frame in frames)
+
+
+def filter_for(item: Item) -> str:
+    """A filter that selects frames like this item; "" if it is no field."""
+    field = item.definition
+    if not field or not field.name:
+        return ""
+    if field.kind in ("protocol", "flag"):
+        return field.name
+    label = dict(field.labels).get(item.value)
+    if field.kind == "text" or (label and sum(label == other for _, other in field.labels) == 1):
+        escaped = re.sub(r'["\\]', r"\\\g<0>", label or item.value)
+        return f'{field.name} == "{escaped}"'
+    value = item.value.hex(":") if field.kind == "bytes" else spell(field, item.value)
+    return f"{field.name} == {value}"

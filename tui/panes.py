@@ -1,0 +1,314 @@
+"""Wireshark's three panes: the frames, one frame's fields, and its bytes."""
+
+from typing import ClassVar
+
+from rich.text import Text
+from textual.binding import Binding, BindingType
+from textual.message import Message
+
+from devshark.analysis.detail import buffers_of
+from devshark.analysis.model import Frame
+from devshark.analysis.rows import frame_row
+from devshark.analysis.text import as_text
+from devshark.dissectors.core.common import NO_REPLY
+from devshark.dissectors.core.layout import Role, Severity
+from devshark.dissectors.core.tree import Buffer, Item
+
+from .lines import SEVERITY_LOOKS, SEVERITY_SIGNS, Lines, Span
+from .model import Model
+
+_ROOMY = 120  # columns from which both addresses fit beside a summary
+
+
+def summary_spans(frame: Frame) -> list[Span]:
+    row = frame_row(frame)
+    look = SEVERITY_LOOKS[row.severity] if row.severity >= Severity.WARNING else ""
+    is_unanswered = any(NO_REPLY in message.findings for message in frame.messages)
+    return [
+        (row.summary, look if frame.messages else "dim"),
+        *[(" [no reply]", "warning")] * is_unanswered,
+    ]
+
+
+def is_from_device(frame: Frame) -> bool:
+    return bool(frame.messages) and frame.messages[0].role >= Role.REPLY
+
+
+class FrameList(Lines):
+    heading_lines = 1
+
+    def __init__(self, model: Model) -> None:
+        super().__init__("frames")
+        self.model = model
+        protocols = model.loader.setup.protocols
+        self.hues = {protocol.name: f"hue{at % 6}" for at, protocol in enumerate(protocols)}
+        self.visible_frames: dict[int, Frame | None] = {}
+        self.address_width, self.time_width = 6, 7
+
+    def count(self) -> int:
+        return len(self.model.rows)
+
+    def when_empty(self) -> str:
+        return self.model.why_empty()
+
+    def update(self) -> None:
+        self.visible_frames.clear()
+        super().update()
+
+    def frame(self, index: int) -> Frame | None:
+        if index not in self.visible_frames:
+            if len(self.visible_frames) > 1000:
+                self.visible_frames.clear()
+            self.visible_frames[index] = self.model.frame(index)
+        return self.visible_frames[index]
+
+    def cells(self, frame: Frame) -> tuple[str, list[str]]:
+        """The time and the addresses. A narrow screen has only the device's, behind an arrow."""
+        row, time = frame_row(frame), self.model.time_of(frame)
+        if self.size.width >= _ROOMY:
+            return time, [row.source, row.destination]
+        is_inbound = is_from_device(frame) or (not frame.messages and row.source == "device")
+        peer = row.source if is_inbound else row.destination
+        return time[:-3], [
+            f"{'←' if is_inbound else '→'} {peer if len(peer) <= 17 else '…' + peer[-16:]}"
+        ]
+
+    def measure(self) -> None:
+        frames = filter(None, map(self.frame, range(self.top, self.top + self.page)))
+        table = [self.cells(frame) for frame in frames]
+        self.time_width = max((len(time) for time, _ in table), default=7)
+        self.address_width = max([6, *(len(end) for _, ends in table for end in ends)])
+
+    def line(self, index: int) -> list[Span]:
+        if index in (-1, self.top):
+            self.measure()
+        digits = max(len(str(self.model.store.count)), 3)
+
+        def columns(number: object, time: str, ends: list[str]) -> tuple[str, str]:
+            addresses = "".join(f"{end:<{self.address_width}}  " for end in ends)
+            return f"{number:>{digits}}  {time:>{max(self.time_width, 4)}}  ", addresses
+
+        if index < 0:
+            ends = ["Source", "Dest."] if self.size.width >= _ROOMY else ["Peer"]
+            return [("  " + "".join(columns("No.", "Time", ends)) + "Protocol  Info", "title")]
+        if not (frame := self.frame(index)):
+            return []
+        row = frame_row(frame)
+        place, addresses = columns(frame.number, *self.cells(frame))
+        hue = self.hues.get(row.protocol, "dim") if frame.messages else "dim"
+        return [
+            ("●" if frame.number in self.model.marks else " ", "hue0"),
+            (SEVERITY_SIGNS.get(row.severity, " "), SEVERITY_LOOKS.get(row.severity, "")),
+            (place, "dim"),
+            (addresses, "" if frame.messages else "dim"),
+            (f"{row.protocol:<8}  ", hue),
+            *summary_spans(frame),
+        ]
+
+    def action_choose(self) -> None:
+        self.screen.focus_next()
+
+
+class FieldTree(Lines):
+    BINDINGS: ClassVar[list[BindingType]] = [Binding("space", "choose", show=False)]
+
+    def __init__(self) -> None:
+        super().__init__("fields")
+        self.roots: list[Item] = []
+        self.rows: list[tuple[int, Item]] = []
+        self.toggled: dict[str, bool] = {}  # by name, so that the next frame opens alike
+        self.open_at_first: set[int] = set()
+        self.chosen = ""  # the cursor stays on this field from frame to frame
+
+    @property
+    def item(self) -> Item | None:
+        return self.rows[self.cursor][1] if self.rows else None
+
+    def load(self, roots: list[Item], lower_layers: int) -> None:
+        """The layers above the lower ones start open, but for their bit fields."""
+        self.roots = roots
+        upper = roots[lower_layers:] or roots[-1:]
+        groups = (i for root in upper for _, i in root.walk() if not i.definition or i is root)
+        self.open_at_first = set(map(id, groups))
+        self.lay_out()
+        same = (at for at, (_, item) in enumerate(self.rows) if _name(item) == self.chosen)
+        first = next(
+            (at for at, (_, item) in enumerate(self.rows) if upper and item is upper[0]), 0
+        )
+        self.show_from(first if len(self.rows) > self.page else 0)
+        self.go(next(same, first), by_user=False)
+
+    def go(self, index: int, by_user: bool = True, centre: bool = False) -> None:
+        super().go(index, by_user, centre)
+        if by_user and self.item:
+            self.chosen = _name(self.item)
+
+    def is_open(self, item: Item) -> bool:
+        return self.toggled.get(_name(item), id(item) in self.open_at_first)
+
+    def lay_out(self) -> None:
+        def visible(items: list[Item], depth: int) -> list[tuple[int, Item]]:
+            return [
+                row
+                for item in items
+                for row in (
+                    (depth, item),
+                    *(visible(item.children, depth + 1) if self.is_open(item) else ()),
+                )
+            ]
+
+        self.rows = visible(self.roots, 0)
+        self.update()
+
+    def count(self) -> int:
+        return len(self.rows)
+
+    def line(self, index: int) -> list[Span]:
+        depth, item = self.rows[index]
+        arrow = ("▾ " if self.is_open(item) else "▸ ") if item.children else "  "
+        look = SEVERITY_LOOKS[item.finding.severity] if item.finding else "" if depth else "title"
+        return [("  " * depth + arrow, "dim"), (item.text[:2000], look)]
+
+    def set_open(self, item: Item, is_open: bool) -> None:
+        self.toggled[_name(item)] = is_open
+        self.lay_out()
+
+    def action_choose(self) -> None:
+        if self.item and self.item.children:
+            self.set_open(self.item, not self.is_open(self.item))
+
+    def action_sideways(self, step: int) -> None:
+        item, depth = self.item, self.rows[self.cursor][0] if self.rows else 0
+        if item and item.children and self.is_open(item) != (step > 0) and not self.shift:
+            self.set_open(item, step > 0)
+        elif step < 0 and not self.shift and depth:
+            self.go(max(at for at in range(self.cursor) if self.rows[at][0] < depth))
+        else:
+            super().action_sideways(step)
+
+    def clicked(self, index: int, column: int, times: int) -> None:
+        is_on_arrow = column // 2 == self.rows[index][0]
+        super().clicked(index, column, 2 if is_on_arrow else times)
+
+    def select_byte(self, buffer: Buffer, offset: int) -> None:
+        """Go to the narrowest field that holds the byte."""
+
+        def paths(items: list[Item]) -> list[list[Item]]:
+            below = ([item, *path] for item in items for path in [[], *paths(item.children)])
+            return [
+                p for p in below if p[-1].buffer is buffer and p[-1].start <= offset < p[-1].end
+            ]
+
+        def rank(path: list[Item]) -> tuple[bool, int, int]:
+            item = path[-1]
+            is_bit = bool(len(path) > 2 and path[-2].definition)
+            return bool(item.finding or item.derived or is_bit), item.end - item.start, -len(path)
+
+        if path := min(paths(self.roots), key=rank, default=None):
+            self.open_at_first |= set(map(id, path[:-1]))
+            for item in path[:-1]:
+                self.toggled.pop(_name(item), None)
+            self.lay_out()
+            self.go(
+                next(at for at, (_, item) in enumerate(self.rows) if item is path[-1]),
+                by_user=False,
+            )
+
+
+def _name(item: Item) -> str:
+    return item.definition.name if item.definition and item.definition.name else item.title
+
+
+class ByteView(Lines):
+    BINDINGS: ClassVar[list[BindingType]] = [Binding("b", "next_buffer", show=False)]
+    has_line_cursor = False
+
+    class Picked(Message):
+        def __init__(self, buffer: Buffer, offset: int) -> None:
+            super().__init__()
+            self.buffer, self.offset = buffer, offset
+
+    def __init__(self) -> None:
+        super().__init__("bytes")
+        self.buffers: list[Buffer] = []
+        self.buffer = Buffer("", b"")
+        self.lit = range(0)
+        self.byte = 0
+
+    @property
+    def per_line(self) -> int:
+        return 16 if self.size.width >= 73 else 8
+
+    def load(self, roots: list[Item]) -> None:
+        self.buffers = buffers_of(roots)
+        self.use(self.buffers[0] if self.buffers else Buffer("", b""))
+
+    def use(self, buffer: Buffer) -> None:
+        self.buffer, self.lit, self.byte = buffer, range(0), 0
+        tabs = (f"[{b.title}]" if b is buffer else b.title for b in self.buffers)
+        self.border_title = Text("Bytes" + f": {'  '.join(tabs)}" * (len(self.buffers) > 1))
+        self.update()
+
+    def light(self, item: Item | None, moves_cursor: bool) -> None:
+        if item and item.buffer and item.buffer.data and item.buffer is not self.buffer:
+            self.use(item.buffer)
+        self.lit = range(item.start, item.end) if item and item.buffer is self.buffer else range(0)
+        if moves_cursor and self.lit:
+            self.byte = self.lit[0]
+            self.go(self.lit[-1] // self.per_line, by_user=False)
+            self.go(self.byte // self.per_line, by_user=False)
+        self.refresh()
+
+    def count(self) -> int:
+        return -(-len(self.buffer.data) // self.per_line)
+
+    def line(self, index: int) -> list[Span]:
+        start = index * self.per_line
+        data = self.buffer.data[start : start + self.per_line]
+
+        def look(at: int) -> str:
+            return (
+                "cursor" if at == self.byte and self.has_focus else "lit" if at in self.lit else ""
+            )
+
+        spans: list[Span] = [(f" {start:04x}  ", "dim")]
+        for at in range(start, start + self.per_line):
+            is_within = at in self.lit and at + 1 in self.lit and at + 1 < start + self.per_line
+            spans += [
+                (data[at - start : at - start + 1].hex().ljust(2), look(at)),
+                (" ", "lit" * is_within),
+            ]
+        return [
+            *spans,
+            (" ", ""),
+            *((c, look(at) or "dim") for at, c in enumerate(as_text(data), start)),
+        ]
+
+    def pick(self, offset: int) -> None:
+        if self.buffer.data:
+            self.byte = min(max(offset, 0), len(self.buffer.data) - 1)
+            self.go(self.byte // self.per_line, by_user=False)
+            self.post_message(self.Picked(self.buffer, self.byte))
+
+    def action_move(self, step: int) -> None:
+        self.pick(self.byte + step * self.per_line)
+
+    def action_page(self, step: int) -> None:
+        self.action_move(step * self.page)
+
+    def action_jump(self, index: int) -> None:
+        self.pick(len(self.buffer.data) if index else 0)
+
+    def action_sideways(self, step: int) -> None:
+        self.pick(self.byte + step)
+
+    def action_next_buffer(self) -> None:
+        if self.buffers:
+            at = next(at for at, buffer in enumerate(self.buffers) if buffer is self.buffer)
+            self.use(self.buffers[(at + 1) % len(self.buffers)])
+            self.pick(0)
+
+    def clicked(self, index: int, column: int, times: int) -> None:
+        text_from = 8 + 3 * self.per_line
+        place = column - text_from if column >= text_from else (column - 7) // 3
+        self.pick(index * self.per_line + min(max(place, 0), self.per_line - 1))

@@ -1,0 +1,123 @@
+"""Work that goes through many frames: in a thread, with progress, and ready to be cancelled."""
+
+import threading
+from array import array
+from bisect import bisect_left
+from collections.abc import Callable, Iterator, Sequence
+from itertools import groupby
+from typing import Generic, TypeVar
+
+from devshark.analysis.model import Frame
+from devshark.analysis.store import PART, Block, Store
+from devshark.dissectors.core.prune import Needs
+
+T = TypeVar("T")
+Test = Callable[[Frame], bool]
+
+
+class Cancelled(Exception):
+    pass
+
+
+class Task(Generic[T]):
+    def __init__(self, title: str, work: "Callable[[Task[T]], T]") -> None:
+        self.title = title
+        self.progress = 0.0
+        self.result: T | None = None
+        self.error = ""
+        self.cancelled = threading.Event()
+        self.thread = threading.Thread(target=self._run, args=(work,), daemon=True)
+        self.thread.start()
+
+    def _run(self, work: "Callable[[Task[T]], T]") -> None:
+        try:
+            self.result = work(self)
+        except Cancelled:
+            pass
+        except Exception as error:  # shown in the status line; a traceback would wreck the screen
+            self.error = str(error) or type(error).__name__
+
+    @property
+    def is_running(self) -> bool:
+        return self.thread.is_alive() and not self.cancelled.is_set()
+
+    def step(self, progress: float) -> None:
+        self.progress = progress
+        if self.cancelled.is_set():
+            raise Cancelled
+
+    def blocks(self, store: Store, numbers: Sequence[int]) -> Iterator[tuple[Block, list[int]]]:
+        """The frames with these numbers, block by block."""
+        done, block = 0, None
+
+        def block_of(number: int) -> Block | None:
+            nonlocal block
+            if not (block and number in block.numbers):
+                block = store.block(number)
+            return block
+
+        for holder, group in groupby(numbers, block_of):
+            self.step(done / len(numbers))
+            some = list(group)
+            done += len(some)
+            if holder:
+                yield holder, some
+
+
+class Rows:
+    """The numbers of the frames that pass a test. It keeps up with a store that grows."""
+
+    def __init__(
+        self,
+        store: Store,
+        test: Test | None = None,
+        needs: Needs | None = None,
+        waits: bool = False,
+    ) -> None:
+        """It `waits` for replies if the test asks about them."""
+        self.store, self.test, self.needs, self.waits = store, test, needs or Needs(), waits
+        self.numbers = array("I")
+        self.next = 1  # the first frame that it has not looked at
+        self.is_paused = False
+        self.task: Task[None] = Task("Filtering", self._scan)
+
+    def __len__(self) -> int:
+        return len(self.numbers)
+
+    def index(self, number: int) -> int:
+        """The row of this frame, or else of the next one that is shown."""
+        return bisect_left(self.numbers, number)
+
+    def trim(self) -> int:
+        """Drop the rows whose frames the store has let go, and say how many."""
+        gone = self.index(self.store.first)
+        del self.numbers[:gone]
+        return gone
+
+    @property
+    def is_behind(self) -> bool:
+        return self.task.is_running and self.next <= self.store.count
+
+    def _scan(self, task: "Task[None]") -> None:
+        while True:
+            was_complete = self.store.is_complete
+            for block in self.store.blocks_from(self.next):
+                task.step(self.next / max(self.store.count, 1))
+                if self.is_paused or (self.waits and not self.store.is_settled(block.last_time)):
+                    break
+                self._take(block, range(max(self.next, block.first), block.numbers.stop))
+            else:
+                if was_complete:
+                    return
+            task.cancelled.wait(0.02)
+            task.step(task.progress)
+
+    def _take(self, block: Block, numbers: range) -> None:
+        if self.test:
+            frames = self.store.thawed(block, numbers, self.needs)
+            self.numbers.extend([frame.number for frame in frames if self.test(frame)])
+        elif PART in block.marks:
+            self.numbers.extend([n for n in numbers if block.marks[n - block.first] != PART])
+        else:
+            self.numbers.extend(numbers)
+        self.next = max(self.next, numbers.stop)

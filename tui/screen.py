@@ -1,0 +1,185 @@
+"""The main screen keeps the panes in step with the model and with one another."""
+
+import sys
+import threading
+import time
+from collections.abc import Callable
+from importlib import import_module
+from typing import Any
+
+from rich.text import Text
+from textual.app import ComposeResult
+from textual.containers import Container, Horizontal
+from textual.screen import Screen
+from textual.widgets import Footer, Input, Static
+
+from devshark.analysis.detail import frame_tree
+from devshark.analysis.model import Frame
+from devshark.analysis.text import printable
+
+from .filterbar import FilterBar
+from .lines import Lines
+from .model import LISTED, Model
+from .panes import ByteView, FieldTree, FrameList
+
+_FOREIGN = "devshark.analysis.foreign"
+_NOTICE_TIME = 5
+
+
+class Panes(Screen[None]):
+    HORIZONTAL_BREAKPOINTS = [(0, "-narrow"), (150, "-wide")]
+    AUTO_FOCUS = "#frames"
+
+    def __init__(self, model: Model) -> None:
+        super().__init__()
+        self.model = model
+        self.frames, self.fields, self.bytes = FrameList(model), FieldTree(), ByteView()
+        self.hint, self.status, self.counts = (
+            Static(id="hint"),
+            Static(id="status"),
+            Static(id="counts"),
+        )
+        self.bar = FilterBar(model.catalog, model.filter_text, self.hint)
+        self.frame: Frame | None = None
+        self.follows = model.is_live
+        self.wanted = 0  # a frame to go to as soon as the rows reach it
+        self.when_done: Callable[[Any], None] | None = None
+        self.notice, self.notice_until, self.reported = "", 0.0, (0, 0)
+        self.drawn: object = None
+        self.texts: object = None
+        self.scapy: threading.Thread | None = None
+        self.lacks_detail = self.was_complete = False
+        self.followed_top = 0
+
+    def compose(self) -> ComposeResult:
+        self.frames.border_title, self.fields.border_title = "Frames", "Fields"
+        yield self.bar
+        yield self.hint
+        yield self.frames
+        with Container(id="detail"):
+            yield self.fields
+            yield self.bytes
+        with Horizontal(id="statusbar"):
+            yield self.status
+            yield self.counts
+        yield Footer(show_command_palette=False, compact=True)
+
+    def on_mount(self) -> None:
+        self.set_interval(0.1, self.tick)
+        self.call_after_refresh(self.tick)
+
+    def say(self, notice: str) -> None:
+        self.notice, self.notice_until = notice, time.monotonic() + _NOTICE_TIME
+        self.show_status()
+
+    def tick(self) -> None:
+        """Catch up with what the model's threads have done."""
+        model, frames = self.model, self.frames
+        if gone := model.rows.trim():
+            frames.cursor -= gone
+            frames.show_from(frames.top - gone)
+        elif frames.top < self.followed_top:  # the wheel or the scroll bar
+            self.follows = False
+        state = (model.rows, len(model.rows), model.rows.is_behind, model.store.is_complete, gone)
+        if state != self.drawn or not len(model.rows):
+            self.drawn = state
+            frames.update()
+            if self.follows and frames.cursor != frames.count() - 1:
+                frames.go(frames.count() - 1, by_user=False)
+            self.show_frame(again=self.was_complete != model.store.is_complete)
+            self.was_complete = model.store.is_complete
+        self.followed_top = frames.top if self.follows else 0
+        if self.wanted and (model.rows.next > self.wanted or not model.rows.task.is_running):
+            frames.go(model.rows.index(self.wanted), by_user=False, centre=True)
+            self.wanted = 0
+        if self.lacks_detail and self.scapy and not self.scapy.is_alive():
+            self.show_frame(again=True)
+        if self.when_done and model.job and not model.job.is_running:
+            done, self.when_done = self.when_done, None
+            if model.job.error:
+                self.say(model.job.error)
+            elif not model.job.cancelled.is_set():
+                done(model.job.result)
+        self.show_status()
+
+    def show_status(self) -> None:
+        model, source = self.model, self.model.source
+        if (news := (len(source.warnings), len(source.errors))) != self.reported:
+            latest = source.warnings[-1] if news[1] == self.reported[1] else str(source.errors[-1])
+            self.reported = news
+            self.notice, self.notice_until = latest, time.monotonic() + 2 * _NOTICE_TIME
+        is_fresh = time.monotonic() < self.notice_until
+        left = self.notice if is_fresh else self.about_selection()
+        shown = (
+            f"{len(model.rows):,} of " * bool(model.filter_text) + f"{model.store.count:,} frames"
+        )
+        parts = ["damaged input" * bool(source.errors), model.activity(), shown]
+        right = " · ".join(filter(None, [*parts, f"{len(model.marks)} marked" * bool(model.marks)]))
+        if (left, right) != self.texts:
+            self.texts = (left, right)
+            self.status.update(Text(printable(left), "bold" if is_fresh else ""), layout=False)
+            self.counts.update(Text(right), layout=len(right) != self.counts.size.width)
+
+    def about_selection(self) -> str:
+        item = self.fields.item if self.focused in (self.fields, self.bytes) else None
+        if item and item.finding:
+            return item.finding.advice
+        if item and item.definition and item.definition.name:
+            size = item.end - item.start
+            return item.definition.name + f", {size} byte{'s' * (size != 1)}" * bool(size)
+        return self.model.source.name
+
+    def show_frame(self, again: bool = False) -> None:
+        frame = self.frames.frame(self.frames.cursor)
+        if not again and (frame and frame.number) == (self.frame and self.frame.number):
+            return
+        self.frame, is_foreign = frame, bool(frame and not frame.messages and not frame.is_part)
+        if is_foreign and not self.scapy:  # it takes a second to load, which keys must not wait for
+            self.scapy = threading.Thread(target=import_module, args=(_FOREIGN,), daemon=True)
+            self.scapy.start()
+        has_scapy = bool(self.scapy and not self.scapy.is_alive() and _FOREIGN in sys.modules)
+        self.lacks_detail = is_foreign and bool(self.scapy and self.scapy.is_alive())
+        roots = frame_tree(frame, with_scapy=has_scapy) if frame else []
+        self.bytes.load(roots)
+        self.fields.load(roots, 1 + len(frame.layers) if frame else 0)
+
+    def on_lines_moved(self, event: Lines.Moved) -> None:
+        if event.pane is self.frames:
+            if event.by_user:
+                self.wanted = self.followed_top = 0
+                self.follows = self.model.is_live and self.frames.cursor >= self.frames.count() - 1
+            self.show_frame()
+        elif event.pane is self.fields:
+            self.bytes.light(self.fields.item, moves_cursor=not self.bytes.has_focus)
+            self.show_status()
+
+    def on_byte_view_picked(self, event: ByteView.Picked) -> None:
+        self.fields.select_byte(event.buffer, event.offset)
+
+    def on_input_submitted(self, event: Input.Submitted) -> None:
+        if self.bar.check(insists=True):
+            self.apply_filter(event.value)
+            self.frames.focus()
+
+    def apply_filter(self, text: str) -> None:
+        self.bar.set_text(text)
+        self.bar.history.add(text.strip())
+        self.wanted = 0 if self.follows or not self.frame else self.frame.number
+        self.model.set_filter(text)
+        self.frames.go(0, by_user=False)
+        self.followed_top = 0
+
+    def go_to(self, number: int | None) -> None:
+        """A filter that hides the frame gives way."""
+        if not number:
+            return
+        rows = self.model.rows
+        at = rows.index(number)
+        if self.model.store.frame(number, LISTED) is None:
+            self.say(f"Frame {number} is no longer kept")
+            return
+        if self.model.filter_text and number not in rows.numbers[at : at + 1]:
+            self.apply_filter("")
+            self.say(f"The filter hid frame {number}, so it is cleared; ↑ in the filter bar has it")
+        self.wanted, self.follows, self.model.rows.is_paused = number, False, False
+        self.tick()
