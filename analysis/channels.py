@@ -96,7 +96,9 @@ class Channel:
     def noise(self, data: bytes, offset: int) -> Message:
         fields = {f"{self.protocol.prefix}.noise": [len(data)]}
         text = f"Noise, {len(data)} byte{'s' * (len(data) != 1)}"
-        return Message(self.protocol, self.flow, data, offset, fields, text, (NOISE,))
+        return Message(
+            self.protocol, self.flow, data, offset, fields, text, (NOISE,), wire=self.wire
+        )
 
     def loss(self, count: int | None = None) -> Message:
         text = "Lost data" if count is None else f"Lost data, {count} bytes not captured"

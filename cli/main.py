@@ -13,7 +13,19 @@ from devshark.capture.records import CaptureError
 
 from .console import complain
 
-COMMANDS = ("pcap", "live", "serial", "tap", "lua", "decode", "fields", "interfaces", "demo")
+COMMANDS = (
+    "pcap",
+    "live",
+    "serial",
+    "tap",
+    "report",
+    "redact",
+    "lua",
+    "decode",
+    "fields",
+    "interfaces",
+    "demo",
+)
 INTERRUPTED = 130
 
 

@@ -7,9 +7,10 @@ from typing import ClassVar
 from textual.binding import Binding, BindingType
 
 from devshark.analysis.ports import UsageError
+from devshark.analysis.report.lines import SECTIONS
 from devshark.dissectors.core.tree import spell
 
-from .dialogs import Dialogue, EntryLines, Page, Prompt
+from .dialogs import VIEWS, Dialogue, EntryLines, Page, Prompt, ReportLines
 from .help import help_entries
 from .model import filter_for
 from .screen import Panes
@@ -19,14 +20,15 @@ class Main(Panes):
     BINDINGS: ClassVar[list[BindingType]] = [
         Binding("slash", "filter", "Filter", key_display="/"),
         Binding("e", "problem(1)", "Problem"),
-        Binding("r", "partner", "Reply"),
-        Binding("c", "follow", "Follow"),
+        *(Binding(str(n), f"view({n})", name) for n, name in enumerate(VIEWS, 1)),
         Binding("p", "pause", "Pause"),
         Binding("question_mark", "help", "Help", key_display="?"),
         Binding("q", "app.quit", "Quit"),
         *(
             Binding(keys, action, show=False)
             for keys, action in {
+                "r": "partner",
+                "c": "follow",
                 "E": "problem(-1)",
                 "f": "filter_on(False)",
                 "F": "filter_on(True)",
@@ -58,7 +60,15 @@ class Main(Panes):
         self.app.push_screen(Prompt(title, hint, accept, value))
 
     def open(self, title: str, lines: EntryLines) -> None:
-        self.app.push_screen(Page(title, lines), self.go_to)
+        def then(result: int | None) -> None:
+            self.action_view(-result) if result and result < 0 else self.go_to(result)
+
+        self.app.push_screen(Page(title, lines), then)
+
+    def action_view(self, number: int) -> None:
+        title = VIEWS[number - 1]
+        so_far = " so far" * (not self.model.store.is_complete)
+        self.open(title + so_far, ReportLines(self.model.report(), SECTIONS[title]))
 
     def action_help(self) -> None:
         self.open("Keys", EntryLines(help_entries()))

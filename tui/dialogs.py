@@ -1,7 +1,7 @@
 """A one-line question, and full-screen pages of lines."""
 
-from collections.abc import Callable, Sequence
-from typing import ClassVar, NamedTuple
+from collections.abc import Callable, Iterable, Sequence
+from typing import ClassVar
 
 from rich.text import Text
 from textual.app import ComposeResult
@@ -12,14 +12,18 @@ from textual.widgets import Footer, Input, Static
 
 from devshark.analysis.headers import payload
 from devshark.analysis.ports import UsageError
+from devshark.analysis.report.data import Data
+from devshark.analysis.report.lines import Line, Span
 from devshark.analysis.text import printable
 from devshark.capture.records import CaptureError
 from devshark.dissectors.core.functions import quoted
 
-from .lines import Lines, Span
+from .lines import Lines
 from .model import LISTED, Model
 from .panes import is_from_device, summary_spans
-from .scans import Rows
+from .scans import Rows, Task
+
+VIEWS = ("Devices", "Findings", "Statistics")
 
 
 class Prompt(ModalScreen[None]):
@@ -55,20 +59,15 @@ class Prompt(ModalScreen[None]):
             self.dismiss()
 
 
-class Entry(NamedTuple):
-    spans: list[Span]
-    frame: int = 0  # where Enter goes
-
-
 class EntryLines(Lines):
-    def __init__(self, entries: Sequence[Entry] = ()) -> None:
+    def __init__(self, entries: Sequence[Line] = ()) -> None:
         super().__init__()
         self.entries = entries
 
     def count(self) -> int:
         return len(self.entries)
 
-    def entry(self, index: int) -> Entry:
+    def entry(self, index: int) -> Line:
         return self.entries[index]
 
     def line(self, index: int) -> list[Span]:
@@ -104,9 +103,9 @@ class Dialogue(EntryLines):
             self.go(self.rows.index(self.start), centre=True)
             self.start = 0
 
-    def entry(self, index: int) -> Entry:
+    def entry(self, index: int) -> Line:
         if not (frame := self.model.store.frame(self.rows.numbers[index], LISTED)):
-            return Entry([])
+            return Line([])
         said, speaker = summary_spans(frame), frame.flow.ends[0] if frame.flow else ""
         self.first_speaker = self.first_speaker or speaker
         is_answer = is_from_device(frame) if frame.messages else speaker != self.first_speaker
@@ -117,18 +116,38 @@ class Dialogue(EntryLines):
         ]
         head = (f"{frame.number:>7} {self.model.time_of(frame)[:-3]:>10}  ", "dim")
         arrow = ("      ◀ ", "hue1") if is_answer else ("▶ ", "hue0")
-        return Entry([head, arrow, *said, *((delay, "dim") for delay in delays[:1])], frame.number)
+        return Line([head, arrow, *said, *((delay, "dim") for delay in delays[:1])], frame.number)
 
     def on_unmount(self) -> None:
         self.rows.task.cancelled.set()
 
 
+class ReportLines(EntryLines):
+    """One section of the report on the frames so far."""
+
+    def __init__(self, task: Task[Data], section: Callable[[Data, int], Iterable[Line]]) -> None:
+        super().__init__()
+        self.work, self.section, self.laid_out_for = task, section, 0
+
+    def when_empty(self) -> str:
+        return self.work.error or f"Going through the frames: {self.work.progress:.0%}"
+
+    def tick(self) -> None:
+        if self.work.result and self.laid_out_for != self.size.width:
+            self.laid_out_for = self.size.width
+            self.entries = list(self.section(self.work.result, self.size.width - 2))
+            self.update()
+        elif not self.entries:
+            self.refresh()
+
+
 class Page(Screen[int]):
-    """Its result is the frame to go to, or 0."""
+    """Its result is the frame to go to, 0 for none, or minus the number of the view to open."""
 
     BINDINGS: ClassVar[list[BindingType]] = [
         Binding("escape,q,question_mark", "dismiss(0)", "Back", key_display="esc"),
         Binding("enter", "choose", "Go to frame", priority=True),
+        *(Binding(str(n), f"dismiss({-n})", name) for n, name in enumerate(VIEWS, 1)),
     ]
 
     def __init__(self, title: str, lines: EntryLines) -> None:

@@ -1,6 +1,6 @@
 """The keys, as the help screen shows them."""
 
-from .dialogs import Entry
+from devshark.analysis.report.lines import Line
 
 KEYS = {
     "Moving": [
@@ -34,9 +34,9 @@ KEYS = {
 }
 
 
-def help_entries() -> list[Entry]:
+def help_entries() -> list[Line]:
     return [
-        Entry([(f" {'' if at else group:<10}", "title"), (f"{keys:<10}", "hue0"), (meaning, "")])
+        Line([(f" {'' if at else group:<10}", "title"), (f"{keys:<10}", "hue0"), (meaning, "")])
         for group, lines in KEYS.items()
         for at, (keys, meaning) in enumerate(lines)
     ]

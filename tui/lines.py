@@ -14,10 +14,11 @@ from textual.message import Message
 from textual.scroll_view import ScrollView
 from textual.strip import Strip
 
+from devshark.analysis.report.lines import Span
 from devshark.analysis.text import printable
 from devshark.dissectors.core.layout import Severity
 
-Span = tuple[str, str]  # text, and the name of its look in style.tcss
+# The looks that a span can have; style.tcss defines them.
 LOOKS = (
     "dim",
     "title",

@@ -12,6 +12,8 @@ from devshark.analysis.fields import Catalog, looks_ahead
 from devshark.analysis.filters import compile_filter
 from devshark.analysis.model import Frame
 from devshark.analysis.ports import UsageError
+from devshark.analysis.report.data import Data, report_data
+from devshark.analysis.report.diagnosis import Diagnosis
 from devshark.analysis.rows import frame_row
 from devshark.analysis.selection import Selection
 from devshark.analysis.store import FINDINGS_ONLY, PROBLEM, Block, Store
@@ -39,6 +41,7 @@ class Model:
         self.time_format = time_format
         self.marks: set[int] = set()
         self.job: Task[Any] | None = None  # a search or a save
+        self._report: tuple[object, Task[Data]] | None = None
         self.filter_text = ""
         self.rows = Rows(self.store)
         self.set_filter(display_filter)
@@ -184,6 +187,23 @@ class Model:
             return writer.count
 
         self.start("Saving", write)
+
+    def report(self) -> Task[Data]:
+        """On all frames so far, whatever the filter. It is made again only when there are more."""
+        store = self.store
+        basis = (store, store.count, store.is_complete)
+
+        def diagnose(task: Task[Data]) -> Data:
+            diagnosis = Diagnosis(self.source.name, self.source.warn)
+            for block, numbers in task.blocks(store, range(store.first, basis[1] + 1)):
+                diagnosis.add(store.thawed(block, numbers, Needs()))
+            return report_data(diagnosis.finish())
+
+        if self._report and self._report[0] != basis:
+            self._report[1].cancelled.set()
+        if not self._report or self._report[1].cancelled.is_set():
+            self._report = (basis, Task("Diagnosing", diagnose))
+        return self._report[1]
 
     def start(self, title: str, work: Callable[[Task[Any]], Any]) -> None:
         if self.job and self.job.title != "Saving":

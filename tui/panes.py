@@ -8,13 +8,14 @@ from textual.message import Message
 
 from devshark.analysis.detail import buffers_of
 from devshark.analysis.model import Frame
+from devshark.analysis.report.lines import Span
 from devshark.analysis.rows import frame_row
 from devshark.analysis.text import as_text
 from devshark.dissectors.core.common import NO_REPLY
 from devshark.dissectors.core.layout import Role, Severity
 from devshark.dissectors.core.tree import Buffer, Item
 
-from .lines import SEVERITY_LOOKS, SEVERITY_SIGNS, Lines, Span
+from .lines import SEVERITY_LOOKS, SEVERITY_SIGNS, Lines
 from .model import Model
 
 _ROOMY = 120  # columns from which both addresses fit beside a summary

@@ -34,6 +34,18 @@ class Item:
         return [(depth, self), *(pair for child in self.children for pair in child.walk(depth + 1))]
 
     @property
+    def shown(self) -> str:
+        """The value, with its label or its unit."""
+        if (definition := self.definition) is None:
+            return ""
+        shown = spell(definition, self.value, as_declared=True)
+        if definition.labels:
+            shown = f"{dict(definition.labels).get(self.value, 'Unknown')} ({shown})"
+        elif definition.unit:
+            shown += f" {definition.unit}"
+        return f"{shown} ({self.label})" if self.label else shown
+
+    @property
     def text(self) -> str:
         """The line in the tree, in Wireshark's manner."""
         definition = self.definition
@@ -41,14 +53,7 @@ class Item:
             return f"[{self.finding.severity.name.capitalize()}: {self.title}]"
         if definition is None or definition.kind == "protocol":
             return self.title
-        shown = spell(definition, self.value, as_declared=True)
-        if definition.labels:
-            shown = f"{dict(definition.labels).get(self.value, 'Unknown')} ({shown})"
-        elif definition.unit:
-            shown += f" {definition.unit}"
-        if self.label:
-            shown += f" ({self.label})"
-        line = f"{self.title}: {shown}"
+        line = f"{self.title}: {self.shown}"
         if definition.mask:
             return f"{_bit_pattern(definition, self.value)} = {line}"
         return f"[{line}]" if self.derived else line

@@ -1,0 +1,179 @@
+"""Go through a capture, and give its records with their secrets overwritten."""
+
+import dataclasses
+from collections import defaultdict
+from collections.abc import Iterator
+
+from devshark.capture.records import SERIAL, Batches, Record
+from devshark.dissectors.checksums import rfc1071
+from devshark.dissectors.core.layout import Role
+from devshark.dissectors.core.prune import Needs
+from devshark.dissectors.core.wire import Chunks, Records
+
+from ..engine import Setup, analyze
+from ..headers import all_bytes, datagram_end, payload, payload_span
+from ..limits import Warn
+from ..links import Datagram, find_datagram
+from ..model import Frame
+from ..store import FINDINGS_ONLY, Store
+from .messages import KnownSecrets, has_secrets, redacted
+from .streams import Stream, stream_name
+
+_BARE = Needs(every_field=False, summary=False, findings=False)
+# Each transport's protocol number, and the place of its checksum.
+_CHECKSUMS = {"tcp": (6, 16), "udp": (17, 6), "icmp": (0, 2), "icmpv6": (58, 2)}
+
+
+class Redaction:
+    def __init__(self, batches: Batches, setup: Setup, warn: Warn) -> None:
+        self.store = _loaded(batches, setup, warn)
+        if rules := self._serial_ports(setup):
+            first = self.store
+            setup = dataclasses.replace(setup, decode_as=(*rules, *setup.decode_as))
+            self.store = _loaded(first.records(), setup, warn)
+            first.close()
+        self.secretive = set(filter(has_secrets, setup.protocols))
+        self.known = KnownSecrets()
+        self.changed = self.foreign = 0
+        for frame in self._frames():
+            for message in frame.messages:
+                if message.protocol in self.secretive and message.state is not None:
+                    self.known.learn(frame, message)
+
+    def _frames(self) -> Iterator[Frame]:
+        return (frame for frames in self.store.frames(_BARE) for frame in frames)
+
+    def _serial_ports(self, setup: Setup) -> list[str]:
+        """Rules for the serial traffic that device servers carry: no one should have to name it."""
+        carried = [
+            p
+            for p in setup.protocols
+            if p.layout.baud and not isinstance(p.layout.framing, Records)
+        ]
+        heads: dict[object, bytes] = defaultdict(bytes)
+        rules: dict[str, None] = {}
+        for frame in self._frames():
+            is_open = all(isinstance(m.protocol.layout.framing, Chunks) for m in frame.messages)
+            if is_open and frame.flow and frame.flow.transport and (data := payload(frame)):
+                if len(heads) > 10_000:
+                    heads.clear()
+                name, flow = stream_name(frame), frame.flow
+                heads[name] = (heads[name] + data)[:32]  # a message may come a byte at a time
+                for protocol in carried:
+                    if protocol.signature(data) or protocol.signature(heads[name]):
+                        port = min(flow.source_port, flow.destination_port)
+                        rules[f"{flow.transport}.port=={port},{protocol.prefix}"] = None
+        return list(rules)
+
+    def _stream_payloads(self) -> dict[int, bytes]:
+        """The new payload of each frame that carries part of a serial stream, by its number."""
+        names: set[object] = set()
+        lines: set[object] = set()  # both wires of a line go together
+        for frame in self._frames():
+            for message in frame.messages:
+                is_stream = message.protocol.layout.baud or message.flow.transport == "tcp"
+                if message.protocol in self.secretive and is_stream and message.state is not None:
+                    lines.add(_line(frame))
+        streams: dict[object, Stream] = defaultdict(Stream)
+        asked = (b"", b"")
+        for frame in self._frames():
+            is_serial = frame.layers[:1] == (("rtacser", 0),)
+            if (
+                is_serial
+                or _line(frame) in lines
+                or any(isinstance(m.protocol.layout.framing, Chunks) for m in frame.messages)
+            ):
+                streams[stream_name(frame)].add(frame)
+            if _line(frame) not in lines:
+                continue
+            names.add(stream_name(frame))
+            for message in (message for message in frame.messages if message.state is not None):
+                if message.data.strip() == asked[0]:  # an echo
+                    new = message.data.replace(*asked)
+                else:
+                    new = redacted(frame, message, self.known)
+                if message.role < Role.REPLY and len(new.strip()) == len(message.data.strip()):
+                    asked = (message.data.strip(), new.strip())
+                streams[stream_name(frame, message)].messages.append((message.data, new))
+        payloads: dict[int, bytes] = {}
+        for name, stream in streams.items():
+            old, places = stream.joined()
+            whole = stream.redacted(old) if name in names else self.known.overwrite(bytes(old))
+            payloads |= {number: bytes(whole[place]) for number, place in places.items()}
+        return payloads
+
+    def _new_bytes(self, frame: Frame, payloads: dict[int, bytes]) -> bytes:
+        """The frame, followed by its reassembled datagram if it has one."""
+        old, (start, end) = all_bytes(frame), payload_span(frame)
+        if frame.number in payloads:
+            new = payloads[frame.number]
+        elif frame.messages and frame.messages[0].protocol in self.secretive:
+            new = redacted(frame, frame.messages[0], self.known)
+        elif frame.messages:
+            return old
+        else:
+            new = self.known.overwrite(old[start:end])
+        return old if new == old[start:end] else _mended(frame, old[:start] + new + old[end:])
+
+    def records(self) -> Iterator[list[Record]]:
+        payloads = self._stream_payloads()
+        datagrams = {
+            _fragment_name(_datagram(frame)): new[len(frame.data) :]
+            for frame in self._frames()
+            if frame.reassembled and (new := self._new_bytes(frame, payloads)) != all_bytes(frame)
+        }
+        for frames in self.store.frames(_BARE):
+            batch = []
+            for frame in frames:
+                time, old, length, interface = frame.record
+                data = self._new_bytes(frame, payloads)[: len(old)]
+                if datagrams and (part := _datagram(frame)) and part.fragment:
+                    if whole := datagrams.get(_fragment_name(part)):
+                        size = len(old[part.start : part.end])
+                        new = whole[part.fragment.offset :][:size].ljust(size, b"\0")
+                        data = old[: part.start] + new + old[part.end :]
+                self.changed += data != old
+                self.foreign += not (frame.messages or frame.is_part) and bool(payload(frame))
+                batch.append((time, data, length, interface))
+            yield batch
+
+
+def _loaded(batches: Batches, setup: Setup, warn: Warn) -> Store:
+    store = Store(setup.protocols)
+    for frames in analyze(batches, setup, FINDINGS_ONLY, warn):
+        store.add(frames)
+    store.is_complete = True
+    return store
+
+
+def _line(frame: Frame) -> object:
+    if frame.interface.link_type == SERIAL:
+        return frame.interface.number, frame.interface.name
+    return frame.flow and frame.flow.conversation
+
+
+def _datagram(frame: Frame) -> Datagram | None:
+    return find_datagram(
+        frame.interface.link_type, frame.data, max(frame.length, len(frame.data)), []
+    )
+
+
+def _fragment_name(datagram: Datagram | None) -> object:
+    return datagram and datagram.fragment and (datagram.addresses, datagram.fragment.identity)
+
+
+def _mended(frame: Frame, data: bytes) -> bytes:
+    """With the transport's checksum computed afresh. An adjusted one would betray the old bytes."""
+    datagram = _datagram(frame)
+    if not datagram or frame.layers[-1][0] not in _CHECKSUMS:
+        return data
+    (name, start), end = frame.layers[-1], datagram_end(frame)
+    protocol, offset = _CHECKSUMS[name]
+    at = start + offset
+    if name == "udp" and not any(data[at : at + 2]):
+        return data  # the sender uses none
+    pseudo = (
+        datagram.addresses + protocol.to_bytes(2) + (end - start).to_bytes(4) if protocol else b""
+    )
+    checksum = rfc1071(pseudo + data[start:at] + bytes(2) + data[at + 2 : end])
+    return data[:at] + (checksum or 0xFFFF * (name == "udp")).to_bytes(2) + data[at + 2 :]

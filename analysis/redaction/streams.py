@@ -1,0 +1,58 @@
+"""One direction of a serial line or a TCP connection, whole: a secret can span its records."""
+
+import re
+from dataclasses import dataclass, field
+
+from devshark.capture.serial_records import EVENT_AT
+
+from ..headers import all_bytes, payload, starts
+from ..model import Frame, Message
+from ..tcp import SYN, distance
+
+
+def stream_name(frame: Frame, message: Message | None = None) -> object:
+    """A serial message that the capture ends in can be from the other wire than its frame."""
+    if frame.layers[:1] == (("rtacser", 0),):
+        return (
+            frame.interface.number,
+            frame.interface.name,
+            message.wire if message else frame.data[EVENT_AT],
+        )
+    return frame.flow and (frame.flow.transport, frame.flow.ends)
+
+
+@dataclass
+class Stream:
+    parts: list[tuple[int, int, bytes]] = field(default_factory=list)  # place, frame number, bytes
+    messages: list[tuple[bytes, bytes]] = field(default_factory=list)  # as they were, and redacted
+    reach: int = 0
+
+    def add(self, frame: Frame) -> None:
+        data, place = payload(frame), self.reach
+        for start in starts(frame, "tcp"):
+            header = all_bytes(frame)[start : start + 14]
+            sequence = int.from_bytes(header[4:8]) + bool(header[13] & SYN)
+            place += distance(sequence, place)
+        self.parts.append((place, frame.number, data))
+        self.reach = place + len(data)
+
+    def joined(self) -> tuple[bytearray, dict[int, slice]]:
+        """The bytes in order, each once, and where each frame's lie."""
+        whole, places, reach = bytearray(), {}, None
+        for place, number, data in sorted(self.parts):
+            reach = place if reach is None else max(reach, place)
+            start = len(whole) - (reach - place)
+            whole += data[reach - place :]
+            reach = max(reach, place + len(data))
+            places[number] = slice(start, start + len(data))
+        return whole, places
+
+    def redacted(self, old: bytearray) -> bytearray:
+        """Bytes outside messages may be parts of secrets, so only the messages are kept."""
+        new, at = bytearray(re.sub(rb"[^\r\n]", b"\0", old)), 0
+        for before, after in self.messages:
+            found = old.find(before, at)
+            if (found := found if found >= 0 else old.find(before)) >= 0:
+                at = found + len(before)
+                new[found:at] = after
+        return new

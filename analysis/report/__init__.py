@@ -1,0 +1,1 @@
+"""The diagnosis of a capture: its devices, findings and statistics."""

@@ -1,0 +1,119 @@
+"""The report as plain data: the JSON output, from which the text, the page and the UI are made."""
+
+from typing import Any
+
+from ..devices.model import Device, Fact, Series
+from .diagnosis import Diagnosis, Occurrences
+from .statistics import Tally
+
+Data = dict[str, Any]
+Trace = tuple[str, list[tuple[float, float, int]]]  # a name, and each time, value and frame
+
+
+def report_data(diagnosis: Diagnosis) -> Data:
+    traffic, statistics = diagnosis.traffic, diagnosis.statistics
+    groups = {"protocols": 0, "conversations": 1, "commands": 2}
+    return {
+        "capture": {
+            "name": diagnosis.name,
+            "frames": traffic.count,
+            "bytes": traffic.size,
+            "start": traffic.start / 1e9,
+            "duration": (traffic.end - traffic.start) / 1e9,
+        },
+        "findings": [_finding(found) for found in diagnosis.findings],
+        "devices": [_device(device, traffic.start) for device in diagnosis.devices],
+        "statistics": {
+            **{
+                group: [_tally(*names, tally) for names, tally in statistics.by(place).items()]
+                for group, place in groups.items()
+            },
+            "traffic": {
+                "step": traffic.step / 1e9,
+                "frames": [traffic.frames[bucket] for bucket in traffic.buckets],
+                "problems": [traffic.problems[bucket] for bucket in traffic.buckets],
+            },
+        },
+    }
+
+
+def _finding(found: Occurrences) -> Data:
+    return {
+        "name": found.name,
+        "severity": found.finding.severity.name.lower(),
+        "title": found.finding.title,
+        "device": found.device,
+        "count": found.count,
+        "frames": found.frames,
+        "detail": found.detail,
+        "advice": found.finding.advice,
+    }
+
+
+def _device(device: Device, start: int) -> Data:
+    identity = {name: device.identity.get(name) for name in ("model", "firmware", "serial", "mac")}
+    table = device.table
+    return {
+        "protocol": device.protocol,
+        "name": device.name,
+        **{name: fact and fact.value for name, fact in identity.items()},
+        "addresses": list(device.addresses),
+        "answers": device.answers,
+        "messages": device.messages,
+        "first_frame": device.first_frame,
+        "configuration": {name: Fact._asdict(fact) for name, fact in device.configuration.items()},
+        "change_count": device.change_count,
+        "changes": [
+            {**vars(change), "time": (change.time - start) / 1e9} for change in device.changes
+        ],
+        "series": [_series(series, start) for series in device.series.values()],
+        "property_table": table
+        and {
+            "frame": table.frame,
+            "size": len(table.data),
+            "finished": table.is_finished,
+            "holes": table.holes,
+        },
+    }
+
+
+def _series(series: Series, start: int) -> Data:
+    points = [((time - start) / 1e9, value, frame) for time, value, frame in series.all_points()]
+    return {"name": series.name, "unit": series.unit, "bits": series.bits, "points": points}
+
+
+def _tally(protocol: str, name: str, tally: Tally) -> Data:
+    counts = {key: value for key, value in vars(tally).items() if key != "times"}
+    return {
+        "protocol": protocol,
+        "name": name,
+        **counts,
+        "response_time": tally.percentiles() or None,
+    }
+
+
+def outcome(change: Data) -> str:
+    accepted = {True: "accepted", False: "refused", None: "not confirmed"}[change["accepted"]]
+    saved = {True: ", saved", False: ", not saved", None: ""}[change["saved"]]
+    return accepted + saved * (change["accepted"] is not False)
+
+
+def frame_list(finding: Data, most: int = 8) -> str:
+    frames = finding["frames"]
+    numbers = ", ".join(map(str, frames[:most])) + ", …" * (len(frames) > most)
+    return f"frame{'s' * (len(frames) > 1)} {numbers}"
+
+
+def traces(series: Data) -> list[Trace]:
+    """An analog series as it is; a digital one as a trace for each point that is ever on."""
+    if not series["bits"]:
+        return [(series["name"], series["points"])]
+    each: list[Trace] = [
+        (
+            f"{series['name']} {name}",
+            [(time, int(value) >> bit & 1, frame) for time, value, frame in series["points"]],
+        )
+        for bit, name in enumerate(series["bits"])
+    ]
+    active = [(name, points) for name, points in each if any(value for _, value, _ in points)]
+    return active or [(f"{series['name']} (all)", each[0][1])]

@@ -1,0 +1,195 @@
+"""The report as lines of text, for the terminal and the UI. Each knows the frame it is about."""
+
+import textwrap
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from ..text import local_time, printable
+from .data import Data, frame_list, outcome, traces
+
+Span = tuple[str, str]  # text, and its look: "", "title", "dim", "hue0" or a severity
+_BARS = "▁▂▃▄▅▆▇█"
+_MOST_ROWS = 50
+_HEADINGS = "    Msgs  Err Retry No reply    p50    p90    p99  max ms"
+
+
+class Line(NamedTuple):
+    spans: list[Span]
+    frame: int = 0
+
+
+_BLANK = Line([])
+
+
+def _wrap(text: str, width: int) -> list[str]:
+    return textwrap.wrap(
+        text, max(width, 20), max_lines=4, placeholder=" …", break_on_hyphens=False
+    )
+
+
+def overview(report: Data) -> Iterator[Line]:
+    capture = report["capture"]
+    start = f" from {local_time(int(capture['start'] * 1e9))[:19]}" * (capture["start"] > 1e8)
+    size = f": {capture['frames']:,} frames in {capture['duration']:.3f} s{start}"
+    yield Line([(printable(capture["name"]), "title"), (size, "")])
+
+
+def findings(report: Data, width: int) -> Iterator[Line]:
+    if not report["findings"]:
+        has_messages = bool(report["statistics"]["protocols"])
+        yield Line(
+            [("Nothing is wrong." if has_messages else "No frame holds a known protocol.", "")]
+        )
+    for finding in report["findings"]:
+        severity, first = finding["severity"], finding["frames"][0]
+        times = f" ({finding['count']:,} times)" * (finding["count"] > 1)
+        title = f"{finding['title'][0].upper()}{finding['title'][1:]}{times}"
+        yield Line(
+            [
+                (f"{severity.upper():<8}", severity),
+                (title, "title"),
+                (f"  {finding['name']}", "dim"),
+            ],
+            first,
+        )
+        place = ", ".join(filter(None, [printable(finding["device"]), frame_list(finding)]))
+        for text, look in (
+            (": ".join(filter(None, [place, finding["detail"]])), ""),
+            (finding["advice"], "dim"),
+        ):
+            for line in _wrap(text, width - 8):
+                yield Line([(" " * 8 + line, look)], first)
+
+
+def devices(report: Data, width: int) -> Iterator[Line]:
+    if not report["devices"]:
+        yield Line([("No device was seen.", "")])
+    for at, device in enumerate(report["devices"]):
+        yield from [_BLANK] * bool(at)
+        yield from _device(device, report["capture"]["duration"], width)
+
+
+def _device(device: Data, duration: float, width: int) -> Iterator[Line]:
+    first, model = device["first_frame"], device["model"] or device["protocol"]
+    silent = ("  never answers", "warning") if not device["answers"] else ("", "")
+    yield Line([(printable(f"{model}  {device['name']}"), "title"), silent], first)
+    facts = [f"{name} {device[name]}" for name in ("firmware", "serial", "mac") if device[name]]
+    facts += [f"at {', '.join(device['addresses'])}"] * (
+        device["addresses"] not in ([], [device["name"]])
+    )
+    for line in _wrap(", ".join([*facts, f"{device['messages']:,} messages"]), width - 2):
+        yield Line([(f"  {line}", "dim")], first)
+    if settings := device["configuration"]:
+        yield Line([("  Last known configuration", "hue0")], first)
+        wide = max(map(len, settings))
+        for name, fact in settings.items():
+            yield Line([(f"    {name:<{wide}}  ", "dim"), (fact["value"], "")], fact["frame"])
+    if changes := device["changes"][-_MOST_ROWS:]:
+        cut = f" (the last {len(changes)} of {device['change_count']:,})" * (
+            device["change_count"] > len(changes)
+        )
+        yield Line([(f"  Changes{cut}", "hue0")], changes[0]["frame"])
+        for change in changes:
+            what = " = ".join(filter(None, (change["setting"], change["value"])))
+            look = "warning" if False in (change["accepted"], change["saved"]) else "dim"
+            when = f"    {change['time']:8.3f} s  {change['by']}  "
+            yield Line([(when, "dim"), (what, ""), (f"  {outcome(change)}", look)], change["frame"])
+    if table := device["property_table"]:
+        state = "with holes" if table["holes"] else "whole" if table["finished"] else "unfinished"
+        yield Line(
+            [("  Property table", "hue0"), (f"  {table['size']} bytes, {state}", "")],
+            table["frame"],
+        )
+    if plotted := [(series, *trace) for series in device["series"] for trace in traces(series)]:
+        yield Line([(f"  Over time, 0 to {duration:.1f} s", "hue0")], first)
+        wide = max(len(name) for _, name, _ in plotted)
+        for series, name, points in plotted:
+            low, high = min(points, key=lambda p: p[1]), max(points, key=lambda p: p[1])
+            # A digital trace is half as tall, so that it stays apart from the one above.
+            bottom, top = (0, 2) if series["bits"] else (low[1], high[1])
+            reach = "" if series["bits"] else f"  {low[1]:.4g} to {high[1]:.4g} {series['unit']}"
+            chart = _chart(points, duration, bottom, top, max(min(width - wide - 28, 72), 8))
+            yield Line(
+                [(f"    {name:<{wide}}  ", "dim"), (chart, "hue1"), (reach, "")],
+                (high if series["bits"] else low)[2],
+            )
+
+
+def _chart(
+    points: Sequence[tuple[float, float, int]], duration: float, low: float, high: float, width: int
+) -> str:
+    """A value holds until the next. Of several in one column, the one furthest from it shows."""
+    columns: dict[int, list[float]] = {}
+    for at, (time, value, _) in enumerate(points):
+        share = time / duration if duration else at / len(points)
+        columns.setdefault(min(max(int(share * width), 0), width - 1), []).append(value)
+    chart, held = "", None
+    for column in range(width):
+        shown = held
+        if values := columns.get(column):
+            before = values[0] if held is None else held
+            shown, held = max(values, key=lambda value: abs(value - before)), values[-1]
+        chart += (
+            " "
+            if shown is None
+            else _BARS[round((shown - low) / (high - low) * 7) if high > low else 3]
+        )
+    return chart
+
+
+def statistics(report: Data, width: int) -> Iterator[Line]:
+    numbers = report["statistics"]
+    traffic = numbers["traffic"]
+    if counts := traffic["frames"]:
+        group = -(-len(counts) // max(width - 2, 8))
+        frames, problems = (
+            [sum(values[at : at + group]) for at in range(0, len(counts), group)]
+            for values in (counts, traffic["problems"])
+        )
+        step, tallest = traffic["step"] * group, max(frames)
+        scale = f"  each column is {step:.3g} s, and the tallest {tallest:,} frames"
+        yield Line([("Traffic", "hue0"), (scale, "dim")])
+        bars = "".join(_BARS[(8 * count - 1) // tallest] if count else " " for count in frames)
+        yield Line([(f"  {bars}", "hue1")])
+        if any(problems):
+            yield Line([("  " + "".join("!" if count else " " for count in problems), "error")])
+    for title in ("protocols", "conversations", "commands"):
+        if numbers[title]:
+            yield _BLANK
+            yield from _table(title, numbers[title], width)
+
+
+def _table(title: str, tallies: list[Data], width: int) -> Iterator[Line]:
+    rows = tallies[:_MOST_ROWS]
+    names = [
+        printable(f"{t['protocol']} {t['name']}" if title == "commands" else t["name"])
+        for t in rows
+    ]
+    wide = max(len(title), *(len(name) + 2 for name in names))
+    wide = min(wide, max(width - len(_HEADINGS), len(title)))
+    yield Line([(f"{title.capitalize():<{wide}}", "hue0"), (_HEADINGS, "dim")])
+    for name, tally in zip(names, rows, strict=True):
+        if len(name) > wide - 2:  # on a line of its own, so that the numbers fit
+            yield Line([(f"  {name}", "")], tally["first_frame"])
+            name = ""
+        times = tally["response_time"] or {}
+        cells = [
+            f"{times[rank] * 1e3:.1f}" if times else "-" for rank in ("p50", "p90", "p99", "max")
+        ]
+        yield Line(
+            [
+                (f"  {name:<{wide - 2}}{tally['messages']:>8}", ""),
+                *(
+                    (f" {tally[key]:>{size}}", look if tally[key] else "dim")
+                    for key, size, look in _TROUBLE
+                ),
+                (" {:>6} {:>6} {:>6} {:>7}".format(*cells), ""),
+            ],
+            tally["first_frame"],
+        )
+    if len(tallies) > len(rows):
+        yield Line([(f"  and {len(tallies) - len(rows):,} more, which -T json lists", "dim")])
+
+
+_TROUBLE = (("errors", 4, "error"), ("retries", 5, "warning"), ("unanswered", 8, "warning"))
+SECTIONS = {"Findings": findings, "Devices": devices, "Statistics": statistics}
