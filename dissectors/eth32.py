@@ -183,7 +183,7 @@ class SetConfiguration(ETH32):
         "{serial}",
         when(this.dhcp == 1, "DHCP", phrase("{ip}/{netmask} gateway {gateway}")),
     ]
-    findings = {BAD_NETMASK: ~this.netmask.isin(_VALID_MASKS)}
+    findings = {BAD_NETMASK: ~this.netmask.isin(_VALID_MASKS) | (peek(-2) > 4)}
 
 
 class Confirmation(ETH32):

@@ -108,6 +108,8 @@ class EMD820xWatcher(Watcher):
         updates = list(
             zip(range(4), seen.all("multi.points"), seen.all("multi.states"), strict=False)
         )
+        if updates and not seen.is_from_device:
+            del updates[1:2]  # a write does not use the inputs' bytes
         if seen["value"] is not None:
             point = seen["point"]
             mask, value = (

@@ -12,12 +12,14 @@ DUPLICATE_ADDRESS = Finding(
     "Both answer for one IP address, so connections to it will be erratic. Give one of "
     "them another address.",
 )
-_SETTINGS = ("ip", "gateway", "netmask", "dhcp", "config_switch")
+_SETTINGS: tuple[str, ...] = ("ip", "gateway", "netmask", "dhcp", "config_switch")
 
 
 class ETH32Watcher(Watcher):
     def start(self) -> None:
         self.holders: dict[str, Device] = {}  # who last answered for each address
+        self.active: dict[Device, Fact] = {}  # the address that each device last used
+        self.gave_active: set[Device] = set()  # those whose settings are from command 6
 
     def device_of(self, seen: Seen, request: Seen | None) -> Device | None:
         if seen["status"] is not None:
@@ -32,6 +34,9 @@ class ETH32Watcher(Watcher):
     def told(self, seen: Seen, request: Seen | None, device: Device) -> None:
         if seen["status"] is not None:
             self.settle(request, device, accepted=seen["status"] == 1, saved=True)
+            if seen["status"] == 1:
+                self.release(device)
+                self.gave_active.discard(device)
             return
         self.identify(
             seen,
@@ -41,27 +46,30 @@ class ETH32Watcher(Watcher):
             serial=seen["serial"],
             mac=seen["mac"],
         )
+        # Under DHCP, a query response has the stored address, and comes from the active one.
+        flow, names = seen.message.flow, _SETTINGS
+        address = flow.source if seen["dhcp"] is None and flow.transport else seen["ip"]
+        if seen["dhcp"] is not None:
+            self.gave_active.add(device)
+        elif address != seen["ip"] and device in self.gave_active:
+            names = ("config_switch",)
         device.configuration |= {
-            item.title: Fact(meaning(item), seen.number) for item in seen.items(*_SETTINGS)
+            item.title: Fact(meaning(item), seen.number) for item in seen.items(*names)
         }
-        address = _address(device)
-        holder = self.holders.get(address.value)
-        if holder and holder is not device and _address(holder).value == address.value != "0.0.0.0":
-            # Under DHCP, a query response has the stored address, which is not in use.
-            if seen["dhcp"] is not None or not any(map(_uses_dhcp, (holder, device))):
-                detail = f"{address.value} is also the address of {holder.name}"
-                self.report(
-                    DUPLICATE_ADDRESS, device, [_address(holder).frame, seen.number], detail
-                )
-        self.holders[address.value] = device
+        self.hold(address, seen, device)
 
+    def hold(self, address: str, seen: Seen, device: Device) -> None:
+        self.release(device)
+        if address == "0.0.0.0":
+            return
+        if holder := self.holders.get(address):
+            detail = f"{address} is also the address of {holder.name}"
+            self.report(DUPLICATE_ADDRESS, device, [self.active[holder].frame, seen.number], detail)
+        self.holders[address], self.active[device] = device, Fact(address, seen.number)
 
-def _address(device: Device) -> Fact:
-    return device.configuration["IP address"]
-
-
-def _uses_dhcp(device: Device) -> bool:
-    return "DHCP" in device.configuration and device.configuration["DHCP"].value == "enabled"
+    def release(self, device: Device) -> None:
+        if (held := self.active.pop(device, None)) and self.holders.get(held.value) is device:
+            del self.holders[held.value]
 
 
 WATCHER = ETH32Watcher

@@ -14,12 +14,28 @@ NEVER_SAVED = Finding(
     "settings changed but never saved",
     "They are only in RAM, and a restart brings the old ones back. Write SAVEUSERPARAMETERS.",
 )
+ANSWER_TOO_LONG = Finding(
+    "answer_too_long",
+    Severity.WARNING,
+    "more asked for than an answer holds",
+    "An answer has room for 172 parameter bytes, so values will be missing from it. Split "
+    "the command into several.",
+)
+_MAX_ANSWER = 172
+# The size of each register's value. Importing the layers for it would load Scapy.
+_SIZES = {
+    **dict.fromkeys((0x14, 0x16, 0x18, 0x1A), 1),
+    **dict.fromkeys((0x21, 0x23), 2),
+    **dict.fromkeys((0x00, 0x01, 0x07, 0x08, 0x10, 0x12, 0x13, 0x20, *range(0x30, 0x40)), 4),
+    0x11: 6,
+    0x15: 16,
+}
 _SAVABLE = tuple(
     f"fmod.reg.{name}" for name in ("ip", "netmask", "tcp_timeout", "name", "rs232_config")
 )
 _SETTINGS = (*_SAVABLE, "fmod.reg.i2c_speed", "fmod.reg.threshold", "fmod.reg.com_options")
-_SAVE, _RESTORE, _FACTORY, _RESET = (
-    "SAVEUSERPARAMETERS",
+_SAVES = ("SAVEUSERPARAMETERS", "SAVEFACTORYPARAMETERS")
+_RESTORE, _FACTORY, _RESET = (
     "RESTOREUSERPARAMETERS",
     "RESTOREFACTORYPARAMETERS",
     "RESETCPU",
@@ -40,10 +56,15 @@ class FModWatcher(Watcher):
         self.unsaved: dict[Device, deque[Change]] = defaultdict(
             lambda: deque(maxlen=CHANGES_PER_DEVICE)
         )
+        self.moved_to: dict[Device, str] = {}
 
     def asked(self, seen: Seen, device: Device) -> None:
         function = self.functions.get(seen["function"], "")
-        if not function.startswith("Write") or seen.has("oversized"):
+        if seen.has("oversized"):
+            return
+        if not function.startswith("Write"):
+            if (size := _answer_size(seen, function, device)) > _MAX_ANSWER:
+                self.report(ANSWER_TOO_LONG, device, [seen.number], f"{size} bytes are asked for")
             return
         if self.actions & set(seen.all("register")) or seen.message.fields.keys() & _SETTINGS:
             for item in seen.items("reg"):
@@ -71,19 +92,27 @@ class FModWatcher(Watcher):
 
     def apply(self, write: Seen, device: Device) -> None:
         unsaved = self.unsaved[device]
+        # Devices are listed by address, so one that was given this address is listed twice.
+        for earlier in [old for old, address in self.moved_to.items() if address == device.name]:
+            del self.moved_to[earlier]
+            unsaved.extendleft(reversed(self.unsaved.pop(earlier, deque())))
+        if write["reg.ip"] not in (None, device.name):
+            self.moved_to[device] = write["reg.ip"]
         for change in write.changes:
             if change.setting in self.savable:
                 change.saved = False
                 unsaved.append(change)
-            elif change.setting == _SAVE:
+            elif change.setting in _SAVES:
                 while unsaved:
                     unsaved.pop().saved = True
             elif change.setting == _RESET:
                 self.report_unsaved(device)
+                device.configuration.clear()
             elif change.value:
                 change.saved = False  # it cannot be
-            if change.setting in (_RESTORE, _FACTORY, _RESET):
-                device.configuration.clear()
+            if change.setting in (_RESTORE, _FACTORY):
+                for setting in self.savable:
+                    device.configuration.pop(setting, None)
             if change.setting == _RESTORE:
                 unsaved.clear()  # given up on purpose
         if write["reg.outputs"] is not None:
@@ -120,6 +149,16 @@ class FModWatcher(Watcher):
     def finish(self) -> None:
         for device in list(self.unsaved):
             self.report_unsaved(device)
+
+
+def _answer_size(seen: Seen, function: str, device: Device) -> int:
+    if function != "Read":
+        has_ack = function == "I2C read/write"
+        return sum(count + has_ack for count in seen.all("i2c.read_count"))
+    model = device.identity.get("model")
+    if model and not model.value.startswith("FMod-TCP BOX"):
+        return 0  # other products have other sizes
+    return sum(1 + _SIZES[register] for register in seen.all("register") if register in _SIZES)
 
 
 WATCHER = FModWatcher

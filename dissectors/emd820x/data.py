@@ -48,6 +48,7 @@ from .codes import (
 )
 
 SET_PORT, SET_POINT, READ_PORT_POLARITY, READ_POINT_POLARITY = 0x32, 0x38, 0x35, 0x3B
+WRITE_MULTI_POINT = 0x3C
 
 
 def array(field: Any, count: int) -> FieldListField:
@@ -184,7 +185,9 @@ class PointPolarity(Layer):
     findings = {OUT_OF_RANGE: (this.port > 1) | (this.point > 7) | (this.polarity > 1)}
 
 
-selected = Info(array(XByteField("points", 0), 4), "Selected", label=_points(index, it))
+_is_unused = (this.cmd == WRITE_MULTI_POINT) & (index == 1)  # inputs cannot be written
+_of_port = when(_is_unused, "unused", _points(index, it))
+selected = Info(array(XByteField("points", 0), 4), "Selected", label=_of_port)
 
 
 class MultiPoints(Layer):
@@ -197,14 +200,14 @@ class MultiStates(Layer):
     field_group = "multi"
     fields_desc = [
         selected,
-        Info(array(XByteField("states", 0), 4), "Active", label=_points(index, it)),
+        Info(array(XByteField("states", 0), 4), "Active", label=_of_port),
     ]
     # Only the selected points count. A port's selection lies 4 bytes before its states.
     _on = peek(-5) & this.states
     _off = peek(-5) - _on
     summary_line = [
-        (_on != 0, phrase("{} on", _points(index, _on))),
-        (_off != 0, phrase("{} off", _points(index, _off))),
+        ((_on != 0) & ~_is_unused, phrase("{} on", _points(index, _on))),
+        ((_off != 0) & ~_is_unused, phrase("{} off", _points(index, _off))),
     ]
 
 

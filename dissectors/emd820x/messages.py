@@ -77,9 +77,12 @@ command = Info(ByteEnumField("cmd", 1, _NAMES), "Command", filter="command", hex
 
 # Both ends may use the same port, and the port can be changed: only the content tells.
 is_request = begins("EMD82..") & (remaining <= 16 + DATA_SIZE)
+# Flag 0 with an unknown command is too little evidence, unless the data is all zeros.
+_is_blank = sum((peek(at, 4) for at in range(0, DATA_SIZE, 4)), peek(DATA_SIZE)) == 0
 is_reply = (remaining == DATA_SIZE + 2) & (
     peek(DATA_SIZE).isin((SUCCESS, 100))
     | (peek(DATA_SIZE).isin((*FLAGS, *range(100, 160))) & peek(DATA_SIZE + 1).isin(COMMANDS))
+    | (_is_blank & (peek(DATA_SIZE + 1) != 0))
 )
 
 

@@ -18,11 +18,13 @@ CONTROL_MODES = {
     # Section 11.5 starts these at 0x08, and section 8.7 at 0x10.
     **{first + n: f"send to remote device {n}" for first in (0x08, 0x10) for n in range(4)},
 }
-PULSE_MODES = (2, 5)
+PULSE_MODES, PERIODIC_MODES = (2, 5), (3, 6)
+FIRST_REMOTE_MODE, TOGGLE = 0x08, 2
 TIMED_MODES = range(1, 7)
 SET_STANDALONE_CONFIG = 0x54
 
 step_index = Info(ByteField("index", 0), "Step")
+_cannot_toggle = this.control_mode.isin(PULSE_MODES) | (this.control_mode >= FIRST_REMOTE_MODE)
 _out_mode = when(
     this.control_mode.isin(PULSE_MODES),
     lookup({0: "low pulse", 1: "high pulse"}, it, "invalid"),
@@ -80,7 +82,8 @@ class Step(Layer):
             | this.count.outside(1, 32)
             | (this.power_on > 1)
             | ~this.control_mode.isin(CONTROL_MODES)
-            | (this.out_mode > when(this.control_mode.isin(PULSE_MODES), 1, 2))
+            | (this.out_mode > when(_cannot_toggle, 1, TOGGLE))
+            | (this.control_mode.isin(PERIODIC_MODES) & (this.out_mode != TOGGLE))
             | (this.control_mode.isin(TIMED_MODES) & (this.timer == 0))
         )
     }

@@ -55,7 +55,7 @@ UNKNOWN_REGISTER = Finding(
     "unknown_register",
     Severity.WARNING,
     "unknown register",
-    "The FMod-TCP BOX has no such register, so its size is unknown and the bytes after it "
+    "The FMod-TCP BOX has no such register, so its size is unknown and values after it "
     "stay undecoded. Check the address, and the sizes of the values before it.",
 )
 READ_ONLY = Finding(

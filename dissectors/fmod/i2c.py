@@ -132,3 +132,4 @@ class I2CScan(Layer):
         (remaining == 0, when(this.function == codes.I2C_SCAN, "all addresses", "none found")),
         "{address}",
     ]
+    findings = {codes.OUT_OF_RANGE: (this.function == codes.I2C_SCAN) & (this.address > 0x7F)}

@@ -82,6 +82,7 @@ def test_many_devices_answer_a_repeated_broadcast():
         (b"\x04\x00", "rejected"),
         (bytes.fromhex("06 01 00204a801107 69 0001 0007") + bytes(10), "no_lease"),
         (configuration("0355"), "bad_netmask"),
+        (configuration("0500"), "bad_netmask"),
         (response()[:9], "malformed"),
     ],
 )
