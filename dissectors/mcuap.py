@@ -69,6 +69,18 @@ BAD_DEVICE_ID = Finding(
     "The ID's last byte is not the CRC-8 of the others, so no device has it. Take the ID "
     "from a DISV reply.",
 )
+WRONG_ADDRESS = Finding(
+    "wrong_address",
+    Severity.WARNING,
+    "no device answers at this ID",
+    "Send DISV to the ID of all zeros or all ones, and any other command to a device's ID.",
+)
+DEVICE_BUSY = Finding(
+    "device_busy",
+    Severity.NOTE,
+    "device busy",
+    "The microcontroller was busy, so the command was not carried out. Send it again.",
+)
 OVERSIZED = Finding(
     "oversized",
     Severity.ERROR,
@@ -124,6 +136,9 @@ _serial = phrase("{:08x}", call("integer", call("part", this.device_id, 3, 4)))
 _is_up, _is_down = this.up == 1, this.up == 0
 # Devices answer a discovery under their own ID.
 _key = (when(this.cmd == DISV, NOBODY, this.device_id), when(this.cmd == DISV, -1, this.sequence))
+_is_misaddressed = ((this.cmd == DISV) & ~_is_special) | (
+    (this.cmd != DISV) & (this.device_id == NOBODY)
+)
 _at_end = known(this.crc)
 
 
@@ -181,7 +196,10 @@ class MCUap(Layer):
         "{device_id}",
         "#{sequence}",
         "{cmd}",
-        (_is_up & known(this.cmd), when(this.error == 1, "failed", "ok")),
+        (
+            _is_up & known(this.cmd) & ((this.error == 1) | (this.busy == 0)),
+            when(this.error == 1, "failed", "ok"),
+        ),
         (_at_end & (this.more == 1), "(more)"),
         (_at_end & (this.no_ack == 1), "(no ack)"),
         (_at_end & (this.event == 1), "(event)"),
@@ -190,6 +208,8 @@ class MCUap(Layer):
     findings = {
         OVERSIZED: remaining + len(FRAME.start + FRAME.end) > MAX_FRAME,
         BAD_DEVICE_ID: ~_is_special & ~_id_holds,
+        WRONG_ADDRESS: _is_down & _is_misaddressed,
+        DEVICE_BUSY: _is_up & (this.busy == 1),
         NO_TABLE: _is_up & (this.dpt_error == 1),
         ERROR_REPLY: _is_up & (this.error == 1),
         UNKNOWN_COMMAND: ~this.cmd.isin(COMMANDS),
@@ -227,6 +247,8 @@ def _password(name: str, title: str, default: str | None = "") -> Info:
 
 
 super_password = Info(Text("object", SUPER_PASSWORD), "Object")
+# An old password of only NULs passes, since it may stand for none.
+_is_padded = begins("\0*[^\0]+\0") | begins("\0+$")
 
 
 class SetPassword(Layer):
@@ -240,7 +262,7 @@ class SetPassword(Layer):
     summary_line = "{object}"
     findings = {
         BAD_PASSWORD_LENGTH: known(this.object)
-        & ~remaining.isin((PASSWORD_SIZE, 2 * PASSWORD_SIZE))
+        & (~remaining.isin((PASSWORD_SIZE, 2 * PASSWORD_SIZE)) | _is_padded)
     }
 
 
@@ -284,7 +306,7 @@ class TableLoaded(Layer):
         IfRoom(Info(ShortField("count", None), "Bytes received, with password and offset"), 2),
     ]
     summary_line = "{count} bytes received"
-    findings = {LOAD_REFUSED: this.count == 0}
+    findings = {LOAD_REFUSED: (this.count == 0) & (this.busy == 0)}
 
 
 _any_case = "".join(f"[{c.upper()}{c.lower()}]" for c in SUPER_PASSWORD)

@@ -25,14 +25,14 @@ COMMANDS = {
     "p": "Generate PSK",
 }
 
-BANNER, SUCCESS = 700, 701
+BANNER, SUCCESS, LOCKED = 700, 701, 804
 STATUSES = {
     BANNER: "Serial Manager started",
     SUCCESS: "OK",
     801: "failed",
     802: "no such code or ID",
     803: "record not accepted: wrong CRC",
-    804: "flash is locked",
+    LOCKED: "flash is locked",
     805: "record too long",
     806: "malformed data in the record",
     807: "invalid length in the record",
@@ -72,7 +72,7 @@ FLASH_LOCKED = Finding(
     "flash_locked",
     Severity.ERROR,
     "flash write without unlock",
-    "No right unlock came before this, so nothing is stored. Send `u aa55 cc33` first.",
+    "Flash was still locked, so nothing is stored. Send `u aa55 cc33` first.",
 )
 EARLY_REBOOT = Finding(
     "early_reboot",
@@ -97,6 +97,8 @@ OUT_OF_RANGE = Finding(
     "out_of_range",
     Severity.WARNING,
     "value out of range",
-    "The manual rules this out: a passphrase under 8 characters, a time mark under 40 ms, "
-    "or Modbus input and output addresses less than 8 apart. Correct the value.",
+    "The manual rules this out: a passphrase under 8 characters, an SSID, passphrase or "
+    "host name with no room for its NUL, a time mark under 40 ms, a separator length over 4 "
+    "or operation over 2, or Modbus input and output addresses less than 8 apart. Correct "
+    "the value.",
 )

@@ -6,7 +6,7 @@ The state that they share is:
   wire      the wire that it came on
   data_due  1 between a 701 and the next line
   echo      the argument of the last `e` that succeeded
-  unlocked  1 after the right unlock code
+  unlocked  1 after the right unlock code, 0 if flash is known to be locked
 """
 
 from scapy.fields import (
@@ -84,6 +84,8 @@ _is_echo = (call("trimmed", rest) == state.line) & (
     (wire != state.wire) | ((wire == 2) & (state.echo != "0"))
 )
 _is_awaited = known(state.awaited) & (state.awaited != "")
+# A `g` has taken effect if no status refused it.
+_has_rebooted = state.awaited == "g"
 
 
 class EzTCP(Layer):
@@ -131,7 +133,7 @@ class Command(EzTCP):
     no_reply_due = this.cmd == "g"
     summary_line = "{cmd}"
     findings = {
-        codes.FLASH_LOCKED: (this.cmd == "f") & (state.unlocked != 1),
+        codes.FLASH_LOCKED: (this.cmd == "f") & ((state.unlocked == 0) | _has_rebooted),
         codes.EARLY_REBOOT: (this.cmd == "g") & (state.awaited == "f"),
     }
     remembers = {
@@ -139,7 +141,7 @@ class Command(EzTCP):
         "wire": wire,
         "data_due": 0,
         "awaited": this.cmd,
-        "unlocked": when(this.cmd == "g", 0, state.unlocked),
+        "unlocked": when(_has_rebooted, 0, state.unlocked),
     }
 
 
@@ -205,6 +207,7 @@ class Banner(EzTCP):
 
 
 _succeeded = this.status == SUCCESS
+_locks = (_succeeded & (request.cmd == "g")) | (~_succeeded & (request.cmd == "u"))
 
 
 class Status(EzTCP):
@@ -212,13 +215,19 @@ class Status(EzTCP):
     fields_desc = [_status(SUCCESS)]
     pairing = [Notice(), Reply(when=_is_awaited)]
     summary_line = "{status:d} {status}"
-    findings = {codes.ERROR_REPLY: this.status > 800}
+    findings = {
+        codes.ERROR_REPLY: this.status > 800,
+        # If the lock was known, the command has this finding already.
+        codes.FLASH_LOCKED: (this.status == codes.LOCKED)
+        & (request.cmd == "f")
+        & (state.unlocked != 0),
+    }
     remembers = {
         "awaited": "",
         "line": "",
         "data_due": when(_succeeded & known(request.cmd), 1, 0),
         "echo": when(_succeeded & (request.cmd == "e"), request.argument, state.echo),
-        "unlocked": when(~_succeeded & (request.cmd == "u"), 0, state.unlocked),
+        "unlocked": when(_locks, 0, state.unlocked),
     }
 
 

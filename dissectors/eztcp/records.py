@@ -25,6 +25,7 @@ from ..toolkit import (
     Secrecy,
     Text,
     Trailer,
+    begins,
     call,
     cases,
     index,
@@ -154,6 +155,10 @@ def _plain_values() -> dict[tuple[int, ...], list[Info]]:
     return {tuple(variables): list(fields) for fields, variables in keys.items()}
 
 
+# By their size, the texts that must end in a NUL: SSID, passphrases and host names.
+_TERMINATED = {32: (0x0901, 0x0904), 64: (0x0908, 0x2300, 0x2301, 0x2302, 0x2380, 0x2381)}
+
+
 class Setting(Layer):
     """A plain value: Record(code=3, id=0) / Setting(ip="192.168.0.168")."""
 
@@ -169,6 +174,9 @@ class Setting(Layer):
     findings = [
         (codes.OUT_OF_RANGE, ~call("length", passphrase).outside(1, 7))
         for passphrase in (this.passphrase, this.long_passphrase)
+    ] + [
+        (codes.OUT_OF_RANGE, _variable.isin(variables) & begins("[^\0]" * size))
+        for size, variables in _TERMINATED.items()
     ]
 
 

@@ -251,3 +251,4 @@ class Separator(Layer):
         *low_bit_first(("pad1", 4, "Unused"), ("operation", 4, "Operation", _OPERATIONS)),
     ]
     summary_line = "{length} of {characters}, {operation}"
+    findings = {codes.OUT_OF_RANGE: (this.length > 4) | (this.operation > 2)}

@@ -155,7 +155,7 @@ def test_an_echo_is_no_second_command(hosts_event):
     ("reads", "finding"),
     [
         ([(1, b"u aa55 cc32\r")], "wrong_unlock"),
-        ([(1, b"f a5c3\r")], "flash_locked"),
+        ([(2, b"700 ready\r\n"), (1, b"f a5c3\r")], "flash_locked"),
         ([(1, b"u aa55 cc33\r"), OK, (1, b"f a5c4\r")], "wrong_flash_code"),
         ([(1, b"u aa55 cc33\r"), OK, (1, b"f a5c3\r"), (1, b"g 0\r")], "early_reboot"),
         ([(1, b"c 0\r"), (1, b"c 0\r")], "retry"),
