@@ -11,8 +11,8 @@ from .engine import Setup, analyze
 from .fields import Catalog, looks_ahead, message_values
 from .inputs import Inputs
 from .model import Frame
+from .plugins import all_protocols
 from .ports import protocol_named
-from .protocols import built_in
 from .store import two_passes
 
 
@@ -38,6 +38,7 @@ def read(
     display_filter: str = "",
     decode_as: Iterable[str] = (),
     protocol: str | None = None,
+    plugins: Iterable[str | os.PathLike[str]] = (),
 ) -> Iterator[Message]:
     """The messages of the frames that match the filter, one by one.
 
@@ -46,7 +47,7 @@ def read(
     """
     from .filters import compile_filter  # loads the parser
 
-    protocols = built_in()
+    protocols = all_protocols([os.fspath(plugin) for plugin in plugins], warnings.warn)
     setup = Setup(
         protocols, tuple(decode_as), protocol_named(protocol, protocols) if protocol else None
     )

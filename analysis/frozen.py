@@ -45,7 +45,7 @@ class Freezer:
             self.flows.clear()
         if flow:
             ports = (flow.source_port, flow.destination_port)
-            self.flows[flow] = (flow.source, flow.destination, flow.transport, *ports)
+            self.flows[flow] = (flow.source, flow.destination, flow.transport, *ports, flow.is_broadcast)
         return self.flows.get(flow)
 
     def _message(self, m: Message) -> Frozen:

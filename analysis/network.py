@@ -17,6 +17,7 @@ from .tcp import Reassembler, read_segment
 
 TCP, UDP = 6, 17
 _ICMP = {1: "icmp", 58: "icmpv6"}
+_ETHERNET = {"eth": 14, "vlan": 4}  # each header's size; it ends in the type
 _BROADCAST = b"\xff" * 6
 TO_DEVICE, FROM_DEVICE = 1, 2
 
@@ -57,6 +58,11 @@ class Network:
                 frame.remark = f"fragment at offset {fragment.offset}"
         if datagram:
             self._transport(frame, data, datagram, layers)
+        elif self.ports.on_ethernet and layers and layers[-1][0] in _ETHERNET:
+            start = layers[-1][1] + _ETHERNET[layers[-1][0]]
+            if protocol := self.ports.on_ethernet.get(int.from_bytes(data[start - 2 : start])):
+                frame.flow = Flow(data[6:12].hex(":"), data[:6].hex(":"))
+                self._bare(frame, protocol, data[start:], start)
         frame.layers = tuple(layers)
 
     def _transport(self, frame: Frame, data: bytes, datagram: Datagram, layers: LayerList) -> None:
@@ -78,6 +84,14 @@ class Network:
             frame.flow = self._flow("", addresses, data)
             if protocol in _ICMP and room >= 4:
                 layers.append((_ICMP[protocol], start))
+            elif room and protocol in self.ports.on_ip:
+                self._bare(frame, self.ports.on_ip[protocol], data[start:end], start)
+
+    def _bare(self, frame: Frame, protocol: Protocol, payload: bytes, offset: int) -> None:
+        """A message with no transport below it, and so with no known direction."""
+        if frame.flow and payload and protocol.recognise(payload):
+            channel = Channel(protocol, frame.flow, self.memory, FROM_DEVICE)
+            frame.messages.append(channel.message(frame, payload, offset))
 
     def _flow(self, transport: str, key: bytes, data: bytes) -> Flow:
         flows = self.flows[transport]

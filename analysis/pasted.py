@@ -35,7 +35,8 @@ def _is_candidate(protocol: Protocol, data: bytes) -> bool:
 
 def _decode(data: bytes, protocol: Protocol) -> Frame:
     frame = Frame(1, (0, data, len(data), _PASTED), 0, 0)
-    channel = Channel(protocol, Flow("-", "-"), Memory(Needs(), lambda _: None), wire=2)
+    wire = 2 if protocol.layout.baud else 1  # a serial wire 2 may carry either direction
+    channel = Channel(protocol, Flow("-", "-"), Memory(Needs(), lambda _: None), wire)
     stream = MessageStream(channel, protocol.framer())
     stream.feed(frame, data, 0)
     stream.finish(frame)

@@ -16,6 +16,9 @@ def protocol_named(name: str, protocols: Sequence[Protocol]) -> Protocol:
     for protocol in protocols:
         if name.lower() in (protocol.prefix, protocol.name.lower()):
             return protocol
+    for protocol in protocols:  # a request and a reply layer are one protocol
+        if any(field.name == name.lower() for field in protocol.fields if field.kind == "protocol"):
+            return protocol
     choices = ", ".join(protocol.prefix for protocol in protocols)
     raise UsageError(f"no protocol {name!r}; choose from {choices}")
 
@@ -25,6 +28,8 @@ class Ports:
         self.anywhere = [p for p in protocols if p.layout.signature and not p.layout.baud]
         self.usual = {("udp", port): p for p in protocols for port in p.layout.udp_ports}
         self.usual |= {("tcp", port): p for p in protocols for port in p.layout.tcp_ports}
+        self.on_ethernet = {code: p for p in protocols for code in p.layout.ether_types}
+        self.on_ip = {code: p for p in protocols for code in p.layout.ip_protocols}
         self.chosen: dict[tuple[str, int], Protocol] = {}
         for rule in rules:
             if not (match := _RULE.fullmatch(rule.strip())):

@@ -11,13 +11,13 @@ from devshark.capture.hextext import pasted_bytes
 
 from .formats import make_printer
 from .listing import TextPrinter
-from .options import PRINTING, Options, with_options
+from .options import PLUGINS, PRINTING, Options, with_options
 
 
 @click.command("decode", short_help="Decode one pasted message.")
 @click.argument("words", nargs=-1, required=True, metavar="HEX...")
 @click.option("--protocol", metavar="P", help="The protocol, if its content does not tell.")
-@with_options(PRINTING)
+@with_options(PLUGINS, PRINTING)
 def command(options: Options, words: tuple[str, ...]) -> None:
     """Decode a message given in hex, without its IP and UDP or TCP headers.
 

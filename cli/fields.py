@@ -5,13 +5,13 @@ import click
 from devshark.analysis.ports import UsageError
 from devshark.dissectors.core.layout import Field
 
-from .options import Options, with_options
+from .options import PLUGINS, Options, with_options
 
 
 @click.command("fields", short_help="List the fields that filters and -e can name.")
 @click.argument("word", default="")
 @click.option("-V", "--labels", is_flag=True, help="Also list each field's labels.")
-@with_options()
+@with_options(PLUGINS)
 def command(options: Options, word: str, labels: bool) -> None:
     """List the fields of a protocol, those that mention WORD, or all.
 

@@ -17,6 +17,9 @@ from .output import Output, refuse_overwriting
 def inputs_for(
     options: Options, paths: Sequence[str], reads_logs: bool = True, reads_raw: bool = False
 ) -> Inputs:
+    for protocol in options.setup.protocols:
+        if protocol.layout.is_unbound and not (options.decode_as or options.protocol):
+            complain(f"{protocol.name} is bound to no port; add -d udp.port==N,{protocol.prefix}")
     return Inputs(
         paths,
         options.setup,

@@ -25,7 +25,7 @@ from .console import complain, tell
 from .copies import single_capture
 from .extcap import install_extcap
 from .files import exit_on_errors, inputs_for
-from .options import DECODING, SERIAL_PROTOCOL, Options, with_options
+from .options import DECODING, PLUGINS, SERIAL_PROTOCOL, Options, with_options
 
 _MOST_SHOWN = 200
 
@@ -74,7 +74,7 @@ def _save(path: Path, source: str, force: bool) -> None:
     help="Only this protocol; repeat for more.",
 )
 @click.option("--force", is_flag=True, help="Overwrite FILE even if it is no earlier export.")
-@with_options()
+@with_options(PLUGINS)
 def export(options: Options, path: str, names: tuple[str, ...]) -> None:
     """Write the plugin as one self-contained Lua file."""
     source = _source(options, names)
@@ -96,7 +96,7 @@ def plugin_folder() -> Path:
 
 @command.command("install", short_help="Put the plugin in Wireshark's plugin folder.")
 @click.option("--force", is_flag=True, help="Overwrite a devshark.lua that is no earlier export.")
-@with_options()
+@with_options(PLUGINS)
 def install(options: Options) -> None:
     """Put the plugin in your Wireshark plugin folder, and the serial tap in its interface list."""
     path = plugin_folder() / "devshark.lua"

@@ -11,8 +11,10 @@ import click
 
 from devshark.analysis.engine import Setup
 from devshark.analysis.fields import Catalog
+from devshark.analysis.plugins import all_protocols
 from devshark.analysis.ports import UsageError, protocol_named
-from devshark.analysis.protocols import built_in
+
+from .console import complain
 
 if TYPE_CHECKING:
     from devshark.analysis.filters import Filter
@@ -21,7 +23,12 @@ Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 FORMATS = ("text", "fields", "json", "ndjson", "csv")
 
 # fmt: off
+PLUGINS = [
+    click.option("--plugin", "plugins", multiple=True, metavar="FILE_OR_MODULE",
+                 help="Also decode these Scapy layers; repeat for more."),
+]
 DECODING = [
+    *PLUGINS,
     click.option("-d", "--decode-as", multiple=True, metavar="udp.port==N,PROTO",
                  help="Decode a UDP or TCP port, or a range N-M, as a protocol."),
 ]
@@ -75,6 +82,7 @@ WRITING = [
 
 @dataclass
 class Options:
+    plugins: tuple[str, ...] = ()
     decode_as: tuple[str, ...] = ()
     protocol: str | None = None
     date_order: str | None = None
@@ -100,7 +108,7 @@ class Options:
 
     @cached_property
     def setup(self) -> Setup:
-        protocols = built_in()
+        protocols = all_protocols(self.plugins, complain)
         chosen = protocol_named(self.protocol, protocols) if self.protocol else None
         return Setup(protocols, self.decode_as, chosen)
 

@@ -7,7 +7,7 @@ from devshark.analysis.protocols import Protocol
 from devshark.capture.live.job import Tapping
 
 from .capturing import CAPTURING, capture
-from .options import PRINTING, SELECTING, SERIAL_PROTOCOL, WRITING, Options, with_options
+from .options import PLUGINS, PRINTING, SELECTING, SERIAL_PROTOCOL, WRITING, Options, with_options
 
 USUAL_BAUD = 115200
 
@@ -39,7 +39,7 @@ def default_baud(protocol: Protocol | None) -> int:
     metavar="LINK",
     help="Make a pty at LINK for your own program, and pass its bytes on.",
 )
-@with_options(SERIAL_PROTOCOL, SELECTING, PRINTING, WRITING, CAPTURING)
+@with_options(SERIAL_PROTOCOL, PLUGINS, SELECTING, PRINTING, WRITING, CAPTURING)
 def command(
     options: Options,
     ports: tuple[str, ...],

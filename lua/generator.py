@@ -57,6 +57,8 @@ def _runtime(name: str) -> str:
 
 
 def _protocol(layout: Layout) -> str:
+    if layout.refusal:
+        raise CannotExport(layout.refusal)
     _check_widths(layout)
     source, keys = LuaSource(), _field_keys(layout)
     writer = LayerWriter(layout, keys, source)
@@ -105,6 +107,7 @@ def _registration(layout: Layout, body: list[str], source: LuaSource) -> list[st
         "ports": _record(
             {name: literal(",".join(map(str, sorted(set(p))))) for name, p in ports.items()}
         ),
+        "codes": _codes({"ethertype": layout.ether_types, "ip.proto": layout.ip_protocols}),
         "field": "field",
         "finding": "finding",
         "framing": _record(framing),
@@ -113,6 +116,12 @@ def _registration(layout: Layout, body: list[str], source: LuaSource) -> list[st
     }
     lines = [f"{name} = {value}," for name, value in settings.items() if value]
     return [*lines, "decode = function(m, v)", *indented(body), "end,"]
+
+
+def _codes(tables: dict[str, tuple[int, ...]]) -> str:
+    listed = {f"[{literal(name)}]": ", ".join(map(str, codes)) for name, codes in tables.items()}
+    bound = {name: f"{{ {codes} }}" for name, codes in listed.items() if codes}
+    return _record(bound) if bound else ""
 
 
 def _record(members: dict[str, str]) -> str:

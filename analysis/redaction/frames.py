@@ -172,6 +172,9 @@ def _mended(frame: Frame, data: bytes) -> bytes:
     at = start + offset
     if name == "udp" and not any(data[at : at + 2]):
         return data  # the sender uses none
+    quote = data[start + 8 : end] if name == "icmp" else b""
+    if len(quote) >= 28 and quote[0] == 0x45 and quote[9] == 17:  # UDP, which can go without one
+        data = data[: start + 34] + bytes(2) + data[start + 36 :]
     pseudo = (
         datagram.addresses + protocol.to_bytes(2) + (end - start).to_bytes(4) if protocol else b""
     )

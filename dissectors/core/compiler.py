@@ -159,7 +159,7 @@ class _Writer:
             self.line(f"fields[{name!r}] = [{value}]")
         else:
             self.line(f"fields.setdefault({name!r}, []).append({value})")
-        if self.tree:
+        if self.tree and step.field.kind != "protocol":  # a layer has its subtree
             item = self.local("item")
             start = f"max(p - {step.size}, 0)" if step.size else "at"
             self.line(

@@ -209,6 +209,14 @@ class Layout(NamedTuple):
     recognise: Node = TRUE  # on its own ports, these bytes are this protocol
     signature: Node | None = None  # on any port or line, these bytes are
     is_plain: bool = False  # ordinary Scapy layers, with none of our declarations
+    ether_types: tuple[int, ...] = ()
+    ip_protocols: tuple[int, ...] = ()
+    refusal: str = ""  # the place and the reason, if the layers could not be read into steps
+
+    @property
+    def is_unbound(self) -> bool:
+        places = (self.udp_ports, self.tcp_ports, self.ether_types, self.ip_protocols)
+        return not (any(places) or self.baud or self.signature)
 
 
 def branches(step: Step) -> tuple[Steps, ...]:

@@ -49,13 +49,38 @@ class Layer(Packet):
     def dissect_reply(cls, data: bytes, request: "Layer") -> Self:
         """Dissect a reply whose form depends on its request."""
         _, _, _, _, _, memo, _, state = request.decoding()
-        token = CIRCUMSTANCES.set({"request": SimpleNamespace(memo=memo), "state": state})
+        token = CIRCUMSTANCES.set(
+            {"request": SimpleNamespace(memo=memo), "state": state, "wire": cls._wire_of(2)}
+        )
         try:
             return cls(data)
         finally:
             CIRCUMSTANCES.reset(token)
 
+    @classmethod
+    def _wire_of(cls, direction: int) -> int:
+        """On a serial line a message's role does not tell its wire."""
+        return 0 if cls.protocol and cls.protocol.baud else direction
+
+    def _wire(self) -> int:
+        """What the ports below say of the direction."""
+        below = self.underlayer
+        for values, upper in below.payload_guess if below and self.protocol else ():
+            for wire, end in enumerate(("dport", "sport"), 1):
+                if isinstance(self, upper) and values.get(end, -1) == getattr(below, end, None):
+                    return wire
+        return 0
+
     def dissect(self, s: bytes) -> None:
+        wire = self._wire()
+        token = CIRCUMSTANCES.set({**CIRCUMSTANCES.get({}), "wire": wire}) if wire else None
+        try:
+            self._dissect(s)
+        finally:
+            if token:
+                CIRCUMSTANCES.reset(token)
+
+    def _dissect(self, s: bytes) -> None:
         coded = s
         for coding in self.codings:
             s = coding.decode(s)[0]
@@ -121,10 +146,12 @@ class Layer(Packet):
             data = field.addfield(self, data, value)
         return data
 
-    def decoding(self) -> Decoding:
+    def decoding(self, direction: int = 0) -> Decoding:
         """What the compiled decoder makes of this message on its own."""
-        root = [cls for cls in type(self).__mro__ if vars(cls).get("protocol")][-1]
-        return _decoder_of(root)(bytes(self), {}, lambda key: None, 0, False, None)
+        declaring = [cls for cls in type(self).__mro__ if vars(cls).get("protocol")]
+        decode = _decoder_of(declaring[-1] if declaring else type(self))
+        wire = self._wire() or self._wire_of(direction)
+        return decode(bytes(self), {}, lambda key: None, wire, False, None)
 
     def mysummary(self) -> str:
         return f"{self.protocol.name} {self.decoding()[1]}" if self.protocol else ""
@@ -138,9 +165,15 @@ class Layer(Packet):
     def answers(self, other: Packet) -> int:
         if not (self.protocol and isinstance(other, Layer) and other.protocol is self.protocol):
             return False
-        _, _, _, role, key, *_ = self.decoding()
-        _, _, _, asked_role, asked_key, *_ = other.decoding()
+        _, _, _, role, key, *_ = self.decoding(2)
+        _, _, _, asked_role, asked_key, *_ = other.decoding(1)
         return role == Role.REPLY and Role.UNKNOWN < asked_role < Role.REPLY and key == asked_key
+
+
+def declared_protocol(cls: type[Packet]) -> Protocol | None:
+    """Any Packet can declare one. On others, `protocol` may be a field."""
+    declared = getattr(cls, "protocol", None)
+    return declared if isinstance(declared, Protocol) else None
 
 
 @cache

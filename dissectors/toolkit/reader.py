@@ -2,19 +2,21 @@
 
 from typing import Any
 
-from scapy.layers.inet import TCP, UDP
+from scapy.layers.inet import IP, TCP, UDP
+from scapy.layers.l2 import Ether
 from scapy.packet import Packet, Padding
 
 from ..core import layout as do
 from ..core.layout import Field, Layout, Secrecy, Steps, every_step, expressions
 from ..core.nodes import POSITION, REMAINING, Node, call, const, names, var
 from .declarations import Protocol
-from .expr import node_of
+from .expr import node_of, rest, wire
 from .fields import Trailer
 from .flow import dispatch, guarded
-from .layer import Layer
+from .layer import Layer, declared_protocol
 from .members import Members
 from .presentation import filter_word
+from .roots import STACK, bound_to
 from .rules import Rules
 from .scope import Scope, Unsupported
 from .tracing import Bytes, paths
@@ -25,39 +27,42 @@ _MORE_HOOKS = ("dissection_done", "post_dissection", "__init__", "getfieldval")
 
 
 def protocol_of(cls: type[Packet]) -> Protocol:
-    declared = cls.protocol if issubclass(cls, Layer) else None
     title = cls._name if isinstance(cls._name, str) else ""
-    return declared or Protocol(filter_word(cls.__name__.lower()), cls.__name__, title)
+    return declared_protocol(cls) or Protocol(
+        filter_word(cls.__name__.lower()), cls.__name__, title
+    )
 
 
-def bound_ports(transport: type[Packet], cls: type[Packet]) -> tuple[int, ...]:
-    bindings = (values for values, upper in transport.payload_guess if upper is cls)
-    ports = (values.get(end) for values in bindings for end in ("dport", "sport"))
-    return tuple(dict.fromkeys(port for port in ports if isinstance(port, int)))
-
-
-def outline(cls: type[Packet]) -> Layout:
-    """The layout without its steps."""
-    protocol = protocol_of(cls)
+def outline(*root: type[Packet]) -> Layout:
+    """The layout without its steps. A request and a reply layer are named after their module."""
+    cls, protocol = root[0], protocol_of(root[0])
+    if root[1:] and not declared_protocol(cls):
+        name = filter_word(cls.__module__.rpartition(".")[2])
+        protocol = Protocol(name.lower(), name.capitalize())
     return Layout(
         protocol.prefix,
         protocol.name,
         protocol.title or protocol.name,
         (),
-        bound_ports(UDP, cls),
-        bound_ports(TCP, cls) + protocol.tcp_ports,
+        bound_to(UDP, cls, "dport", "sport"),
+        bound_to(TCP, cls, "dport", "sport") + protocol.tcp_ports,
         protocol.baud,
         protocol.framing,
         node_of(protocol.recognise),
         None if protocol.signature is None else protocol.signature.node,
-        is_plain=not getattr(cls, "protocol", None) or not issubclass(cls, Layer),
+        not declared_protocol(cls),
+        bound_to(Ether, cls, "type"),
+        bound_to(IP, cls, "proto"),
     )
 
 
-def read_layout(cls: type[Packet]) -> Layout:
+def read_layout(*root: type[Packet]) -> Layout:
     """Raises Unsupported with the place and the reason."""
-    layout = outline(cls)
-    return layout._replace(steps=_layer(cls, None) + _extra(layout.prefix))
+    layout = outline(*root)
+    outermost = Scope(Packet, layout.prefix)
+    first, *others = (_layer(cls, outermost, titled=len(root) > 1) for cls in root)
+    steps = (do.If((wire == 1).node, first, others[0]),) if others else first
+    return layout._replace(steps=steps + _extra(layout.prefix))
 
 
 def _extra(prefix: str, title: str = Layer.leftover) -> Steps:
@@ -71,13 +76,14 @@ def _overrides(cls: type[Packet], method: str) -> bool:
     return getattr(cls, method) is not getattr(base, method)
 
 
-def _layer(cls: type[Packet], outer: Scope | None, titled: bool = False) -> Steps:
-    if outer and any(scope.cls is cls for scope in outer.chain()):
+def _layer(cls: type[Packet], outer: Scope, titled: bool = False, quiet: bool = False) -> Steps:
+    chain = outer.chain()
+    if any(scope.cls is cls for scope in chain):
         raise Unsupported(cls.__name__, "it can contain itself")
-    declares_prefix = outer is None or not issubclass(cls, Layer) or cls.protocol is not None
-    prefix = outer.prefix if outer and not declares_prefix else protocol_of(cls).prefix
-    zero_fill = bool(outer and (outer.zero_fill or getattr(outer.cls, "zero_fill", 0)))
-    scope = Scope(cls, prefix, outer, zero_fill)
+    has_own_prefix = not issubclass(cls, Layer) or cls.protocol is not None
+    prefix = protocol_of(cls).prefix if has_own_prefix else outer.prefix
+    zero_fill = bool(outer.zero_fill or getattr(outer.cls, "zero_fill", 0))
+    scope = Scope(cls, prefix, outer, zero_fill, quiet or outer.quiet)
     try:
         for hook in _HOOKS + _MORE_HOOKS:
             if _overrides(cls, hook):
@@ -91,11 +97,16 @@ def _layer(cls: type[Packet], outer: Scope | None, titled: bool = False) -> Step
         error.args = (cls.__name__, *error.args)[-2:]
         raise
     title = cls._name if isinstance(cls._name, str) else cls.__name__
+    if titled and not (scope.quiet or issubclass(cls, Layer) or outer.cls is Packet):
+        steps = (do.Say(const(title)), *steps)
+    if all(prefix != around.prefix for around in chain):
+        steps = (do.Show(Field(prefix, title, "protocol"), rest.node), *steps)
     return (do.Nested(cls.__name__, title if titled else "", steps),)
 
 
 def _variants(scope: Scope) -> Steps:
     steps: Steps = (do.Fail(const("unknown kind of message")),)
+    assert scope.outer
     for test, choice in reversed(vars(scope.cls)["variant_choices"]):
         steps = guarded(node_of(test), _layer(choice, scope.outer), steps)
     return steps
@@ -104,7 +115,7 @@ def _variants(scope: Scope) -> Steps:
 def _body(scope: Scope) -> Steps:
     cls: Any = scope.cls
     rules = Rules(scope)
-    members = Members(scope, rules, lambda inner, outer: _layer(inner, outer, titled=True))
+    members = Members(scope, rules, lambda inner, outer: _layer(inner, outer, True, quiet=True))
     steps = rules.after() + members.read([f for f in cls.fields_desc if not isinstance(f, Trailer)])
     if issubclass(cls, Layer):
         steps += _declared_payload(scope, members)
@@ -135,9 +146,8 @@ def _declared_payload(scope: Scope, members: Members) -> Steps:
         skip = do.Octets("trailer", const(sum(int(field.sz) for field in trailers)))
         return ahead, do.Window(size, _choices(scope) + _extra(scope.prefix, cls.leftover)), skip
     if size:
-        return do.Window(size, _choices(scope) + _extra(scope.prefix, cls.leftover)), *members.read(
-            trailers
-        )
+        payload = _choices(scope) + _extra(scope.prefix, cls.leftover)
+        return do.Window(size, payload), *members.read(trailers)
     return _choices(scope) + (_extra(scope.prefix) if cls.codings else ())
 
 
@@ -166,13 +176,7 @@ def _upper(cls: Any, scope: Scope) -> Steps:
         return ()
     if not hasattr(cls, "fields_desc"):
         raise Unsupported(f"its payload is chosen by {cls!r}")
-    # Scapy's own stack goes on where an encapsulation ends; here those are bytes.
-    if cls.__module__ in (
-        "scapy.packet",
-        "scapy.layers.l2",
-        "scapy.layers.inet",
-        "scapy.layers.inet6",
-    ):
+    if cls.__module__ in STACK:
         return _extra(scope.prefix)
     is_plain = not issubclass(cls, Layer)
     return _layer(cls, scope, titled=is_plain or isinstance(cls._name, str))

@@ -1,24 +1,61 @@
 """Place each of a layer's declarations right after the last field that it mentions."""
 
+import re
 from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
 
+from scapy.fields import Field, MultipleTypeField, _FieldContainer
+
 from ..core import layout as do
 from ..core.layout import Role, Steps
-from ..core.nodes import TRUE, Node, names, var
+from ..core.nodes import TRUE, Node, const, names, var
 from .expr import node_of, phrase
-from .fields import Derived
+from .fields import Derived, Info
 from .flow import guarded
 from .layer import Layer
 from .presentation import define, present
 from .scope import Scope, Unsupported
 
 Rule = tuple[list[Node], Callable[..., Steps]]  # its expressions, and its steps once resolved
+_IN_SUMMARY = 4
+# Bookkeeping, and whatever may be a secret.
+_UNTELLING = re.compile(
+    "len|reserved|pad|magic|version|crc|ch(ec)?ksum|pass|pwd|secret|key|psk|token|^pin$", re.I
+)
 
 
 def _listed(value: Any) -> list[Any]:
     return value if isinstance(value, list) else [value]
+
+
+def telling_fields(cls: Any) -> list[Any]:
+    """Those that make the summary of a layer that declares none."""
+
+    def tells(field: Any) -> bool:
+        while isinstance(field, _FieldContainer) and not isinstance(field, MultipleTypeField):
+            if isinstance(field, Info) and field.look.secrecy:
+                return False
+            field = field.fld
+        is_single = isinstance(field, Field) and not (field.holds_packets or field.islist)
+        return is_single and not _UNTELLING.search(field.name)
+
+    return list(filter(tells, cls.fields_desc))[:_IN_SUMMARY]
+
+
+def _naming(field: Any) -> Rule:
+    text = ("join", const(f"{field.name}="), ("label", field.name))
+    return [text], lambda resolved: (do.Say(resolved),)
+
+
+def _wants_summary(scope: Scope) -> bool:
+    """A plain layer does, and one of ours if neither it nor one around it declares anything."""
+    if scope.quiet or not issubclass(scope.cls, Layer):
+        return not scope.quiet
+    declared = (
+        getattr(s.cls, n, None) for s in scope.chain() for n in ("protocol", "summary_line")
+    )
+    return not any(declared)
 
 
 class Rules:
@@ -26,6 +63,8 @@ class Rules:
         self.scope = scope
         cls: Any = scope.cls
         self.waiting: list[Rule] = list(self.declared(cls)) if issubclass(cls, Layer) else []
+        if _wants_summary(scope):
+            self.waiting += map(_naming, telling_fields(cls))
         self.unread = {field.name for field in cls.fields_desc}
         self.unread |= {value.name for value in cls.derived} if issubclass(cls, Layer) else set()
 

@@ -25,6 +25,7 @@ class Scope:
     prefix: str
     outer: "Scope | None" = None
     zero_fill: bool = False
+    quiet: bool = False  # it is held in a field, and so gets no summary that it does not declare
     bindings: dict[str, Binding] = field(default_factory=dict)
     defaulted: set[str] = field(default_factory=set)  # optional variables that something reads
 

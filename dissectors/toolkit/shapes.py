@@ -34,6 +34,10 @@ def is_hex(field: Any) -> bool:
     return isinstance(field, _HEX_FIELDS)
 
 
+def is_binary(field: Any) -> bool:
+    return isinstance(field, scapy.XStrField | scapy.XStrLenField | scapy.XStrFixedLenField)
+
+
 def labels_of(field: Any) -> tuple[tuple[int, str], ...]:
     table = getattr(field, "i2s", None) or {}
     return tuple((key, str(label)) for key, label in table.items() if isinstance(key, int))
@@ -65,7 +69,7 @@ def shape_of(field: Any, name: str, scope: Scope) -> Shape:
         return Shape(steps, kind, size, var(name))
     if getfield is scapy.NBytesField.getfield and m2i is scapy.NBytesField.m2i:
         return number(name, field.sz, "B", False, scope)
-    if m2i is not scapy.Field.m2i:
+    if m2i not in (scapy.Field.m2i, scapy.XLEStrLenField.m2i):  # bytes stay in the wire's order
         raise Unsupported(f"{type(field).__name__} has its own m2i()")
     if getfield is scapy.Field.getfield and field.fmt[1:] in set("bhilqBHILQfd"):
         return number(name, field.sz, field.fmt[1], field.fmt[0] in "<=@", scope)
@@ -85,9 +89,8 @@ def number(name: str, size: int, code: str, little: bool, scope: Scope) -> Shape
 
 def _string(field: Any, name: str, scope: Scope) -> Shape:
     getfield = type(field).getfield
-    is_binary = isinstance(field, scapy.XStrField | scapy.XStrLenField | scapy.XStrFixedLenField)
-    kind: Kind = "bytes" if is_binary else "text"
-    shown = var(name) if is_binary else call("text", var(name))
+    kind: Kind = "bytes" if is_binary(field) else "text"
+    shown = var(name) if is_binary(field) else call("text", var(name))
     if getfield is scapy.StrNullField.getfield and len(field.DELIMITER) == 1:
         return Shape((Terminated(name, field.DELIMITER),), kind, 0, shown)
     if getfield is scapy.StrField.getfield:

@@ -55,10 +55,12 @@ end
 
 local function register_fields(protocol, registered_as)
     local names, fields, experts = { [protocol.prefix] = registered_as }, {}, {}
+    local has_inner = false
     for _, key in ipairs(sorted_fields(protocol)) do
         local field = protocol.field[key]
         local prefix, rest = field.name:match("^([^.]+)(.*)$")
         if field.kind == "protocol" then
+            has_inner = true
             field.handle, names[prefix] = new_proto(prefix, field.title, true)
             if not field.handle then -- another protocol of this plugin has the same layer
                 field.handle, names[prefix] = new_proto(registered_as .. "_" .. prefix, field.title, true)
@@ -76,7 +78,7 @@ local function register_fields(protocol, registered_as)
     protocol.handle.fields, protocol.handle.experts = fields, experts
     local dissector = Dissector.get(registered_as)
     function protocol.is_wanted(tree)
-        return tree:referenced(dissector)
+        return has_inner or tree:referenced(dissector) -- a filter may name just an inner layer
     end
 end
 
@@ -101,6 +103,11 @@ local function register_ports(protocol)
     end
     handle.prefs_changed = bind
     bind()
+    for name, codes in pairs(protocol.codes or {}) do
+        for _, code in ipairs(codes) do
+            DissectorTable.get(name):add(code, handle)
+        end
+    end
 end
 
 local function take_serial_records(first_prefix)

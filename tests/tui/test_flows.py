@@ -256,3 +256,15 @@ def test_in_a_real_terminal(command):
             subprocess.run([*tmux, "send-keys", key], check=True)
     finally:
         subprocess.run([*tmux, "kill-server"])
+
+
+async def test_the_reports_views_lead_to_their_frames():
+    async with ui(size=(120, 40)) as driver:
+        for key, text in (("1", "Last known configuration"), ("3", "Conversations")):
+            await driver.press(key)
+            await driver.until(text)
+            await driver.press("escape")
+        await driver.press("2")
+        await driver.until("Configuration rejected")
+        await driver.press("enter")
+        await driver.until(lambda: driver.number == 6)

@@ -1,0 +1,205 @@
+"""Users' layers: ordinary ones, Scapy's own, and the tutorial's. Scapy builds the traffic."""
+
+import json
+import os
+import re
+import subprocess
+import sys
+from importlib import import_module
+from random import Random
+
+import pytest
+from scapy.layers.inet import IP
+from scapy.layers.l2 import Dot1Q, Ether
+from scapy.utils import checksum
+
+from tests.generate import flipped
+from tests.support import ANALYZE, ETHER, ROOT, field_flags, output, run, save, tcp, udp
+
+PLAIN = """
+from scapy.all import *
+
+class Meter(Packet):
+    fields_desc = [
+        ByteEnumField("kind", 1, {1: "ask", 2: "tell"}),
+        StrFixedLenField("password", b"", 4),
+        FieldLenField("count", None, count_of="values", fmt="B"),
+        FieldListField("values", [], LEShortField("", 0), count_from=lambda p: p.count),
+    ]
+
+class Tell(Packet):
+    fields_desc = [IPField("where", "0.0.0.0"), IEEEFloatField("volts", 0)]
+
+bind_layers(UDP, Meter, dport=4711)
+bind_layers(Ether, Meter, type=0x88B5)
+bind_layers(IP, Meter, proto=253)
+bind_layers(Meter, Tell, kind=2)
+"""
+TELL = bytes.fromhex("02 73337372 02 0100 0201 0a000001 41c40000")
+
+
+def plugin(folder, source, name="mine.py"):
+    (folder / name).write_text(source)
+    return "--plugin", folder / name
+
+
+def assert_verified(*arguments):
+    result = run("lua", "verify", *arguments)
+    assert (result.returncode, result.stderr) == (0, ""), result.stdout
+    assert re.search(r" [1-9]\d* values, no differences", result.stdout)
+
+
+def test_ordinary_layers_are_listed_filtered_and_exported(tmp_path, tshark):
+    frames = [
+        udp(b"\x01s3sr\0", 4711),
+        udp(TELL, 4711, reply=True),
+        bytes(Ether(src=ETHER.src, dst=ETHER.dst, type=0x88B5) / TELL),
+        bytes(ETHER / Dot1Q(type=0x88B5) / TELL),
+        bytes(ETHER / IP(src="192.0.2.1", dst="192.0.2.2", proto=253) / TELL),
+        udp(TELL[:7], 4711),
+    ]
+    given = (save(tmp_path, frames), *plugin(tmp_path, PLAIN, "serial.py"))
+    names = field_flags(["frame.number", "meter.values", "tell.where", "tell.volts"])
+    assert output("pcap", *given, "-Y", 'meter.kind == "tell" and tell', *names).splitlines() == [
+        f"{number}\t1,258\t10.0.0.1\t24.5" for number in (2, 3, 4, 5)
+    ]
+    listed = output("pcap", *given)
+    assert "kind=tell count=2 Tell where=10.0.0.1 volts=24.5" in listed
+    assert "[malformed]" in listed.splitlines()[5] and "s3sr" not in listed
+    assert "volts: 24.5" in output("pcap", *given, "-V")
+    assert json.loads(output("report", *given, "-T", "json"))["devices"]
+    assert_verified(*given)
+
+
+def scapys_own(name):
+    """The transport, the port, some messages, and a field with its values in them."""
+    m = import_module(name)
+    match name.rpartition(".")[2]:
+        case "tftp":
+            options = m.TFTP_Options(options=[m.TFTP_Option(oname="blksize", value="8")])
+            bodies = [m.TFTP_RRQ(filename="a") / options, m.TFTP_DATA(block=7) / b"x"]
+            bodies += [m.TFTP_ACK(block=7), m.TFTP_ERROR(errormsg="no")]
+            return "udp", 69, [m.TFTP() / body for body in bodies], "tftp_ack.block", ["7"]
+        case "vxlan":
+            packets = [m.VXLAN(vni=70000) / ETHER, m.VXLAN(flags=0x88, gpid=3, vni=9) / ETHER]
+            return "udp", 4789, packets, "vxlan.vni", ["70000", "9"]
+        case "rtp":
+            extended = m.RTP(sync=[4, 5]) / m.RTPExtension(header=[1]) / b"sound"
+            return "udp", 5004, [m.RTP(sequence=2), extended], "rtp.sync", ["4,5"]
+        case "bfd":
+            signed = m.BFD(flags="A", optional_auth=m.OptionalAuth(auth_keyid=9))
+            return "udp", 3784, [m.BFD(), signed], "optionalauth.auth_keyid", ["9"]
+        case "knx":
+            bodies = [m.KNXSearchRequest(discovery_endpoint=m.HPAI(ip_address="10.0.0.7", port=9))]
+            bodies += [m.KNXTunnelingACK(), m.KNXDisconnectResponse(), m.KNXTunnelingRequest()]
+            return "udp", 3671, [m.KNX() / b for b in bodies], "hpai.ip_address", ["10.0.0.7"]
+    data = m.ENIPSendRRData(itemCount=1, items=[m.ItemData(typeId=0xB2, length=2, data=b"ab")])
+    packets = [m.ENIPTCP(length=4) / m.ENIPRegisterSession(), m.ENIPTCP(length=14) / data]
+    return "tcp", 44818, packets, "itemdata.typeId", ["178"]
+
+
+@pytest.mark.parametrize(
+    "name",
+    ["layers.tftp", "layers.vxlan", "layers.rtp", "contrib.bfd", "contrib.knx", "contrib.enipTCP"],
+)
+def test_scapys_own_layers_export_and_verify(name, tmp_path, tshark):
+    transport, port, packets, field, values = scapys_own(f"scapy.{name}")
+    random, datas = Random(3), [bytes(packet) for packet in packets]
+    datas += [flipped(data, random) for data in datas * 20] + [
+        data[:size] for data in datas for size in range(1, len(data))
+    ]
+    starts = [sum(map(len, datas[:at])) for at in range(len(datas))]
+    frames = [
+        udp(data, port) if transport == "udp" else tcp(data, start, port)
+        for data, start in zip(datas, starts, strict=True)
+    ]
+    given = [save(tmp_path, frames), "--plugin", f"scapy.{name}"]
+    given += ["-d", "udp.port==5004,rtp"] * name.endswith("rtp")
+    assert output("pcap", *given, "-c", len(packets), "-e", field).split() == values
+    assert_verified(*given)
+
+
+def test_what_cannot_be_compiled_works_through_scapy_and_is_not_exported(tmp_path):
+    # The example of function 3 in the Modbus application protocol specification.
+    ask, tell = map(bytes.fromhex, ["0001000000061103006b0003", "000100000009110306022b00000064"])
+    frames = [tcp(ask, 1, 502), tcp(tell, 1, 502, reply=True), tcp(b"\0", 13, 502)]
+    given = (save(tmp_path, frames), "--plugin", "scapy.contrib.modbus")
+    names = ["modbuspdu03readholdingregistersresponse.registerVal", "modbusaduresponse.unitId"]
+    assert (
+        output("pcap", *given, "-Y", "modbusaduresponse", *field_flags(names)) == "555,0,100\t17\n"
+    )
+    first, _, cut = output("pcap", *given, "-Y", "modbus").splitlines()
+    assert "Read Holding Registers" in first and "[malformed]" in cut
+    assert "quantity: 0x" in output("pcap", *given, "-V")
+    refusal = run("lua", "export", "--plugin", "scapy.contrib.mqtt")
+    assert (refusal.returncode, refusal.stdout) == (1, "")
+    assert "MQTT.len: VariableFieldLenField has its own getfield()" in refusal.stderr
+
+
+@pytest.mark.parametrize(
+    ("length", "reason"),
+    [
+        ("lambda p: helper(p)", "uses helper"),
+        ("lambda p: 1 if p.size is None else 2", "uses `is`"),
+        ("lambda p: p.size.bit_length()", "calls bit_length()"),
+    ],
+)
+def test_a_function_that_cannot_be_followed_is_never_guessed_at(length, reason, tmp_path):
+    source = f"""
+from scapy.fields import *
+from scapy.layers.inet import UDP, Packet, bind_layers
+def helper(p): return 2
+class Odd(Packet):
+    fields_desc = [ByteField("size", 0), StrLenField("word", b"", length_from={length})]
+bind_layers(UDP, Odd, dport=9)
+"""
+    given = plugin(tmp_path, source)
+    assert output("pcap", save(tmp_path, [udp(b"\3abc", 9)]), *given, "-e", "odd.word") == "ab\n"
+    assert f"Odd.word: its function {reason}" in run("lua", "export", *given).stderr
+
+
+@pytest.mark.parametrize(
+    ("source", "message"),
+    [
+        ("x = 1\n1 / 0", "mine.py, line 2: ZeroDivisionError"),
+        ("class (", "SyntaxError"),
+        ("x = 1", "it defines no Scapy layer"),
+        ("from scapy.packet import Packet\nclass FMod(Packet): pass", "the prefix fmod is taken"),
+    ],
+)
+def test_a_bad_plugin_gets_one_line(source, message, tmp_path):
+    result = run("fields", *plugin(tmp_path, source))
+    assert result.returncode == 2 and message in result.stderr
+    assert len(result.stderr.splitlines()) == 1
+
+
+def test_an_installed_package_is_loaded_through_its_entry_point(tmp_path):
+    plugin(tmp_path, PLAIN, "meters.py")
+    (info := tmp_path / "meters-1.dist-info").mkdir()
+    (info / "METADATA").write_text("Metadata-Version: 2.1\nName: meters\nVersion: 1\n")
+    (info / "entry_points.txt").write_text("[devshark.plugins]\nmeters = meters\ngone = gone\n")
+    result = run("fields", "meter", env=os.environ | {"PYTHONPATH": str(tmp_path)})
+    assert "meter.kind" in result.stdout
+    assert "the installed plugin gone is left out" in result.stderr
+
+
+def test_the_tutorial(tmp_path, tshark):
+    page = (ROOT / "docs" / "toolkit.md").read_text()
+    plugin(tmp_path, re.search(r"```python\n(.*?)```", page, re.DOTALL)[1], "oven.py")
+    ask, tell = (
+        d + checksum(d).to_bytes(2) for d in (b"\x01\x07\x03top", b"\x81\x07\x03top\x01\x36")
+    )
+    save(tmp_path, [udp(ask, 4700), udp(tell, 4700, reply=True)], "oven.pcap")
+    path = os.pathsep.join([os.path.dirname(ANALYZE), os.environ["PATH"]])
+    listed, verified, _, in_wireshark = (
+        subprocess.check_output(
+            line, shell=True, cwd=tmp_path, text=True, env=os.environ | {"PATH": path}
+        )
+        for line in re.search(r"```sh\n(.*?)```", page, re.DOTALL)[1].splitlines()
+    )
+    assert listed.endswith("read top 310 °C [too hot]\n") and "no differences" in verified
+    assert in_wireshark.endswith("read top 310 °C [too hot]\n")
+    build = "import oven; print(bytes(oven.Oven(sequence=7, zone='top')).hex())"
+    assert subprocess.check_output([sys.executable, "-c", build], cwd=tmp_path).split() == [
+        ask.hex().encode()
+    ]
