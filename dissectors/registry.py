@@ -2,6 +2,7 @@
 
 BUILT_IN = (
     ("devshark.dissectors.eth32", "ETH32"),
+    ("devshark.dissectors.eth32io", "ETH32IO"),
     ("devshark.dissectors.emd820x", "EMD820x"),
     ("devshark.dissectors.fmod", "FMod"),
     ("devshark.dissectors.fmod", "RS232"),
