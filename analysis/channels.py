@@ -1,17 +1,38 @@
 """Decode the messages of one direction, and pair replies with their requests."""
 
+from functools import cached_property
+
 from devshark.dissectors.core.common import BAD_CHECKSUM, LOST, MALFORMED, NOISE, RETRY
-from devshark.dissectors.core.compiler import Key, State
-from devshark.dissectors.core.layout import Role
-from devshark.dissectors.core.prune import Needs
+from devshark.dissectors.core.compiler import Decoder, Key, State
+from devshark.dissectors.core.layout import Finding, Role
+from devshark.dissectors.core.prune import NOTHING, Needs
 
 from . import limits
 from .limits import Recent, Warn
-from .model import Asked, Flow, Frame, Message
+from .model import Asked, Flow, Frame, Message, Reading
 from .protocols import Protocol
 
 _QUESTION, _REPLY = int(Role.QUESTION), int(Role.REPLY)
 _NO_STATE: State = {}
+
+
+def _is_damaged(findings: tuple[Finding, ...]) -> bool:
+    return MALFORMED in findings or BAD_CHECKSUM in findings
+
+
+def _is_repeated(before: Asked, asked: Asked) -> bool:
+    is_recent = asked.ordinal - before.ordinal <= limits.REQUESTS
+    return is_recent and not before.answered_in and before.data == asked.data
+
+
+def decode_again(message: Message, needs: Needs) -> None:
+    """Give a message that was decoded for less what these needs ask for."""
+    if message.state is not None:
+        is_retry, request = RETRY in message.findings, message.request
+        message.fields, message.text, found, *_ = message.protocol.decoder(needs)(
+            message.data, message.state, lambda _: request, message.wire, message.split, None
+        )
+        message.findings = found + (RETRY,) * (is_retry and not _is_damaged(found))
 
 
 class Memory:
@@ -29,6 +50,8 @@ class Memory:
         )
         self.request_count = 0
         self.has_broadcasts = False
+        self.keeps_links = any(n.findings or n.every_field for n in (needs, needs.upkeep or needs))
+        self.is_skimming = False  # nothing is wanted of the messages but their history
 
     def _forget(self, asked: Asked) -> None:
         if asked.is_due_reply and not asked.answered_in:
@@ -43,6 +66,7 @@ class Channel:
         self.protocol, self.flow, self.memory, self.wire = protocol, flow, memory, wire
         self.decode = protocol.decoder(memory.needs)
         self.recognise = protocol.recognise
+        self.takes_datagrams = not protocol.layout.baud  # a device server packs bytes as they come
         prefix, (source, destination) = protocol.prefix, flow.ends
         self.talk = f"{prefix} {line or flow.conversation}"
         hosts = " ".join(sorted((flow.source, flow.destination)))
@@ -64,33 +88,51 @@ class Channel:
             return broadcast
         return direct
 
-    def message(self, frame: Frame, data: bytes, offset: int, split: bool = False) -> Message:
+    @cached_property
+    def skim(self) -> Decoder:
+        return self.protocol.decoder(NOTHING._replace(upkeep=self.memory.needs))
+
+    @cached_property
+    def has_history(self) -> bool:
+        return self.protocol.has_history(self.memory.needs)
+
+    def read(self, number: int, time: int, data: bytes, split: bool = False) -> Reading:
+        """Decode a message, and take it into the history. Every message comes through here."""
         memory = self.memory
         state = memory.states.get(self.hosts, _NO_STATE)
-        fields, text, findings, role, key, memo, request, new_state = self.decode(
-            data, state, self.find, self.wire, split, None
-        )
+        fields, text, findings, role, key, memo, request, new_state = (
+            self.skim if memory.is_skimming else self.decode
+        )(data, state, self.find, self.wire, split, None)
         if new_state is not state:
             memory.states.put(self.hosts, new_state)
-        asked = None
         if request is not None:
-            request.answered_in = request.answered_in or frame.number
+            request.answered_in = request.answered_in or number
+            if not (memory.keeps_links or request.memo or memory.has_broadcasts):
+                memory.requests.pop((self.talk, key or ()), None)  # it bears on nothing now
         elif key is not None and role < _REPLY:
-            is_due = role == _QUESTION
-            if findings and (MALFORMED in findings or BAD_CHECKSUM in findings):
-                is_due = False
-            asked = Asked(frame.number, frame.record[0], memo, data, memory.request_count, is_due)
+            is_due = role == _QUESTION and not (findings and _is_damaged(findings))
+            asked = Asked(number, time, memo, data, memory.request_count, is_due)
             memory.request_count += 1
-            place = (self.filed_under, key)
+            before = memory.requests.put((self.filed_under, key), asked)
             if self.flow.is_broadcast:
                 memory.has_broadcasts = True
-            elif is_due and (before := memory.requests.get(place)):
-                if not before.answered_in and before.data == data:
-                    findings += (RETRY,)
-            memory.requests.put(place, asked)
+            elif before and is_due and _is_repeated(before, asked):
+                findings += (RETRY,)
+            return fields, text, findings, role, None, state, asked
+        return fields, text, findings, role, request, state, None
+
+    def message(self, frame: Frame, data: bytes, offset: int, split: bool = False) -> Message:
+        return self.message_of(
+            data, offset, self.read(frame.number, frame.record[0], data, split), split
+        )
+
+    def message_of(
+        self, data: bytes, offset: int, reading: Reading, split: bool = False
+    ) -> Message:
+        fields, text, findings, role, request, state, asked = reading
         return Message(
             self.protocol, self.flow, data, offset, fields, text, findings, role,
-            request, state, self.wire, split, asked,
+            request, state, asked, self.wire, split,
         )  # fmt: skip
 
     def noise(self, data: bytes, offset: int) -> Message:

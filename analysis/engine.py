@@ -1,23 +1,33 @@
 """Records in, analyzed frames out."""
 
-from collections.abc import Iterator, Sequence
+import struct
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
-from devshark.capture.records import ETHERNET, SERIAL, Batches
+from devshark.capture.records import ETHERNET, SERIAL, Batches, Interface, Record
 from devshark.capture.serial_records import HEADER_SIZE
 from devshark.dissectors.core.prune import Needs
 
-from .channels import Memory
+from .channels import Channel, Memory
 from .limits import Once, Warn
 from .lookahead import Lookahead
-from .model import Frame
-from .network import Network
+from .model import Frame, Reading
+from .network import TCP, UDP, Network
 from .ports import Ports
 from .protocols import Protocol
 from .serial import SerialLine
 
 _REAL_TIME = 10**17  # 1973; a time before it is none, or is counted from the start of a log
-_PLAIN_UDP = (("eth", 0), ("ip", 14), ("udp", 34))
+PLAIN_UDP, _PLAIN_TCP = ((("eth", 0), ("ip", 14), (name, 34)) for name in ("udp", "tcp"))
+_PLAIN_IPV4 = b"\x08\x00\x45"
+# Ethernet type and IP version, size, fragment, protocol, addresses and ports, UDP's size.
+_HEADERS = struct.Struct(">12x3sxH2xHxB2x12sH").unpack_from
+# Asked before each batch, with its first frame's number and its count: whether its frames
+# will go unused, so that they need not be built.
+Skims = Callable[[int, int], bool]
+# Offered a plain datagram, as its number, record, origin, channel, payload and reading:
+# whether it has dealt with it, so that it needs no frame.
+Takes = Callable[[int, Record, int, Channel, bytes, Reading], bool]
 
 
 @dataclass(frozen=True)
@@ -33,49 +43,26 @@ class Setup:
         Ports(self.protocols, self.decode_as)  # a wrong rule fails now, before any input is read
 
 
-def analyze(batches: Batches, setup: Setup, needs: Needs, warn: Warn) -> Iterator[list[Frame]]:
+def analyze(
+    batches: Batches,
+    setup: Setup,
+    needs: Needs,
+    warn: Warn,
+    skims: Skims | None = None,
+    takes: Takes | None = None,
+) -> Iterator[list[Frame]]:
     """A batch of frames for each batch of records. An input error follows the last whole frame."""
     memory = Memory(needs, Once(warn))
     lookahead = Lookahead(batches)
-    network = Network(Ports(setup.protocols, setup.decode_as), memory, lookahead)
-    udp_flows = network.flows["udp"]
-    origin = previous = 0
-    lines: dict[object, SerialLine] = {}
+    engine = _Engine(setup, Network(Ports(setup.protocols, setup.decode_as), memory, lookahead))
+    lines = engine.lines
     last: list[Frame] = []  # held back, because the input may end with a message unfinished
     for batch in lookahead:
-        frames, last, number = last, [], lookahead.first_number - 1
-        for record in batch:
-            time, data, _, interface = record
-            number += 1
-            if not origin and (number == 1 or time > _REAL_TIME):
-                origin = previous = time
-            # The commonest frame by far: plain IPv4 and UDP on Ethernet, in a flow seen before.
-            if (
-                (flow := udp_flows.get(data[26:38]))
-                and data[12:15] == b"\x08\x00\x45"
-                and interface.link_type == ETHERNET
-                and len(data) >= 42
-                and data[23] == 17
-                and not (data[20] & 0x3F or data[21])
-                and (end := 34 + (data[38] << 8 | data[39])) == 14 + (data[16] << 8 | data[17])
-                and end >= 42
-            ):
-                frame = Frame(number, record, origin, previous, _PLAIN_UDP, flow)
-                network.datagram(frame, flow, data[42:end], 42)
-            else:
-                frame = Frame(number, record, origin, previous)
-                if interface.link_type == SERIAL and len(data) >= HEADER_SIZE:
-                    # By name, so that a line goes on from one ring file into the next.
-                    name = (interface.number, interface.name or interface, interface.description)
-                    if name not in lines:
-                        lines[name] = SerialLine(
-                            interface, setup.protocols, setup.serial_protocol, memory
-                        )
-                    lines[name].analyze(frame)
-                else:
-                    network.analyze(frame)
-            previous = time or previous
-            frames.append(frame)
+        frames, last, first = last, [], lookahead.first_number
+        memory.is_skimming = bool(skims and skims(first, len(batch)))
+        frames += engine.frames(batch[:-1], first, takes)
+        memory.is_skimming = False  # the last frame may be held back, so it is always built
+        frames += engine.frames(batch[-1:], first + len(batch) - 1)
         if batch and setup.is_complete and any(line.is_holding for line in lines.values()):
             last = [frames.pop()]
         yield frames
@@ -87,6 +74,74 @@ def analyze(batches: Batches, setup: Setup, needs: Needs, warn: Warn) -> Iterato
         line.judge()
     if last:
         yield last
-    network.finish()
+    engine.network.finish()
     if lookahead.error:
         raise lookahead.error
+
+
+class _Engine:
+    def __init__(self, setup: Setup, network: Network) -> None:
+        self.setup, self.network = setup, network
+        self.lines: dict[object, SerialLine] = {}
+        self.origin = self.previous = 0
+
+    def frames(self, batch: list[Record], first: int, takes: Takes | None = None) -> list[Frame]:
+        """Every frame comes through here, so the commonest have a short cut: plain IPv4 on
+        Ethernet, in a flow seen before.
+        """
+        network, frames, origin, latest = self.network, [], self.origin, self.previous
+        udp_flows, tcp_flows = network.flows["udp"], network.flows["tcp"]
+        is_skimming = network.memory.is_skimming
+        for number, record in enumerate(batch, first):
+            time, data, _, interface = record
+            if not origin and (number == 1 or time > _REAL_TIME):
+                origin = latest = time
+            previous, latest = latest, time or latest
+            if len(data) >= 42 and interface.link_type == ETHERNET:
+                kind, size, fragment, protocol, key, udp_size = _HEADERS(data)
+                if kind != _PLAIN_IPV4 or fragment & 0x3FFF:
+                    pass
+                elif protocol == UDP and size - 20 == udp_size > 8 and (flow := udp_flows.get(key)):
+                    payload, channel = data[42 : 14 + size], flow.channel
+                    if not (
+                        channel
+                        and channel.takes_datagrams
+                        and payload
+                        and channel.recognise(payload)
+                    ):
+                        frames.append(Frame(number, record, origin, previous, PLAIN_UDP, flow))
+                        network.datagram(frames[-1], flow, payload, 42)
+                    elif is_skimming:
+                        if channel.has_history:
+                            channel.read(number, time, payload)
+                    else:
+                        reading = channel.read(number, time, payload)
+                        if not (takes and takes(number, record, origin, channel, payload, reading)):
+                            frames.append(Frame(number, record, origin, previous, PLAIN_UDP, flow))
+                            frames[-1].messages.append(channel.message_of(payload, 42, reading))
+                    continue
+                elif (
+                    protocol == TCP
+                    and 54 <= 14 + size <= len(data)
+                    and (flow := tcp_flows.get(key))
+                ):
+                    if flow.candidates or not is_skimming:
+                        frames.append(Frame(number, record, origin, previous, _PLAIN_TCP, flow))
+                    if flow.candidates:
+                        network.segment(frames[-1], flow, key, data, 34, 14 + size)
+                    continue
+            frames.append(frame := Frame(number, record, origin, previous))
+            if interface.link_type == SERIAL and len(data) >= HEADER_SIZE:
+                self._line(interface).analyze(frame)
+            else:
+                network.analyze(frame)
+        self.origin, self.previous = origin, latest
+        return frames
+
+    def _line(self, interface: Interface) -> SerialLine:
+        # By name, so that a line goes on from one ring file into the next.
+        name = (interface.number, interface.name or interface, interface.description)
+        if name not in self.lines:
+            protocols, chosen = self.setup.protocols, self.setup.serial_protocol
+            self.lines[name] = SerialLine(interface, protocols, chosen, self.network.memory)
+        return self.lines[name]

@@ -17,6 +17,15 @@ from .rows import frame_row
 from .text import local_time, printable
 
 Getter = Callable[[Frame], Sequence[Any]]
+# These depend on all of a message, or on others.
+_OF_THE_WHOLE = (
+    ".malformed",
+    ".retry",
+    ".no_reply",
+    ".response_to",
+    ".response_time",
+    ".response_in",
+)
 _SEVERITIES = tuple((int(severity), severity.name.capitalize()) for severity in Severity)
 
 
@@ -267,7 +276,7 @@ class Catalog:
             fields=base.fields | names,
             summary=base.summary or any(name.startswith("_ws.col.") for name in names),
             findings=base.findings
-            or any(name.startswith(("_ws.expert", "_ws.col.")) for name in names),
+            or any(name.startswith("_ws.") or name.endswith(_OF_THE_WHOLE) for name in names),
         )
 
 

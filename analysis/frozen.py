@@ -45,7 +45,13 @@ class Freezer:
             self.flows.clear()
         if flow:
             ports = (flow.source_port, flow.destination_port)
-            self.flows[flow] = (flow.source, flow.destination, flow.transport, *ports, flow.is_broadcast)
+            self.flows[flow] = (
+                flow.source,
+                flow.destination,
+                flow.transport,
+                *ports,
+                flow.is_broadcast,
+            )
         return self.flows.get(flow)
 
     def _message(self, m: Message) -> Frozen:
@@ -95,5 +101,5 @@ class Freezer:
         asked = asked and Asked(frame.number, frame.time, memo, data, *asked)
         return Message(
             protocol, flow, data, offset, fields, summary, findings + (RETRY,) * is_retry, role,
-            request, state, wire, split, asked,
+            request, state, asked, wire, split,
         )  # fmt: skip

@@ -172,15 +172,15 @@ def starts(frame: Frame, layer: str) -> Iterator[int]:
 
 def datagram_end(frame: Frame) -> int:
     """Where the IP payload ends on the wire; what follows is the link's padding."""
-    data, length = frame.data, max(frame.length, len(frame.data))
+    _, data, length, _ = frame.record
+    length = max(length, len(data))
     if frame.reassembled:
         return len(data) + len(frame.reassembled)
-    for start in starts(frame, "ip"):
-        size = int.from_bytes(data[start + 2 : start + 4])
-        return min(start + size, length) if size else length
-    for start in starts(frame, "ipv6"):
-        size = int.from_bytes(data[start + 4 : start + 6])
-        return start + 40 + size if size else length
+    for name, start in frame.layers:
+        if name == "ip" and (size := data[start + 2] << 8 | data[start + 3]):
+            return min(start + size, length)
+        if name == "ipv6" and (size := data[start + 4] << 8 | data[start + 5]):
+            return start + 40 + size
     return length
 
 

@@ -36,11 +36,13 @@ class Recent(OrderedDict[K, V], Generic[K, V]):
         self.limit = limit
         self.on_evict = on_evict
 
-    def put(self, key: K, value: V) -> None:
+    def put(self, key: K, value: V) -> V | None:
+        """Gives the value that it replaces."""
+        before = self.pop(key, None)
         self[key] = value
-        self.move_to_end(key)
         if len(self) > self.limit:
-            self.on_evict(self.popitem(last=False)[1])
+            self.on_evict(self.popitem(False)[1])
+        return before
 
 
 class Once:

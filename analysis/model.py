@@ -29,6 +29,7 @@ class Flow:
     destination_port: int = 0
     is_broadcast: bool = False
     channel: "Channel | None" = None  # what its last datagram was decoded as
+    candidates: Sequence[tuple[Protocol, int]] = ()  # what its ports suggest, each with its port
 
     @property
     def ends(self) -> tuple[str, str]:
@@ -58,6 +59,10 @@ class Asked:
     answered_in: int = 0
 
 
+# A message's attributes from `fields` to `asked`.
+Reading = tuple[Values, str, tuple[Finding, ...], int, Asked | None, State, Asked | None]
+
+
 @dataclass(slots=True, eq=False)
 class Message:
     protocol: Protocol
@@ -68,12 +73,12 @@ class Message:
     text: str
     findings: tuple[Finding, ...]
     role: int = 0
-    # With the bytes, these four decide the decoding, so it can be repeated at any time.
+    # With the bytes, request, state, wire and split decide the decoding, so it can be repeated.
     request: Asked | None = None
     state: State | None = None  # None for noise and lost bytes, which are not decoded
+    asked: Asked | None = None  # if this is a request
     wire: int = 0
     split: bool = False
-    asked: Asked | None = None  # if this is a request
     answered_in: int = 0  # only a second pass knows
 
     @property
@@ -84,7 +89,7 @@ class Message:
 
     @property
     def severity(self) -> int:
-        return max((finding.severity for finding in self.findings), default=0)
+        return max(finding.severity for finding in self.findings) if self.findings else 0
 
 
 class Foreign(NamedTuple):

@@ -79,7 +79,8 @@ class Network:
         elif protocol == TCP and room >= 20:
             layers.append(("tcp", start))
             frame.flow = flow = self._flow("tcp", key, data)
-            self._segment(frame, flow, key, data, datagram)
+            if flow.candidates:
+                self.segment(frame, flow, key, data, start, end)
         else:
             frame.flow = self._flow("", addresses, data)
             if protocol in _ICMP and room >= 4:
@@ -108,6 +109,7 @@ class Network:
             spell(source), spell(destination), transport,
             int.from_bytes(ports[:2]), int.from_bytes(ports[2:]), to_all and transport == "udp",
         )  # fmt: skip
+        flow.candidates = self.ports.candidates(transport, flow.source_port, flow.destination_port)
         return flow
 
     def datagram(self, frame: Frame, flow: Flow, payload: bytes, offset: int) -> None:
@@ -118,13 +120,13 @@ class Network:
             if not (found := self._recognise(flow, payload)):
                 return
             flow.channel = channel = self._channel(flow, *found)
-        if channel.protocol.layout.baud:  # a device server packs serial bytes as they come
-            self._stream_of(flow, channel).stream.feed(frame, payload, offset)
-        else:
+        if channel.takes_datagrams:
             frame.messages.append(channel.message(frame, payload, offset))
+        else:
+            self._stream_of(flow, channel).stream.feed(frame, payload, offset)
 
     def _recognise(self, flow: Flow, payload: bytes) -> tuple[Protocol, int] | None:
-        for protocol, port in self.ports.candidates("udp", flow.source_port, flow.destination_port):
+        for protocol, port in flow.candidates:
             if protocol.layout.baud or protocol.recognise(payload):
                 return protocol, port
         for protocol in self.ports.anywhere:
@@ -148,15 +150,12 @@ class Network:
         self.streams.put(key, reassembler)
         return reassembler
 
-    def _segment(
-        self, frame: Frame, flow: Flow, key: bytes, data: bytes, datagram: Datagram
+    def segment(
+        self, frame: Frame, flow: Flow, key: bytes, data: bytes, start: int, end: int
     ) -> None:
         if flow.channel is None:
-            candidates = self.ports.candidates("tcp", flow.source_port, flow.destination_port)
-            if not candidates:
-                return
-            flow.channel = self._channel(flow, *candidates[0])
-        if segment := read_segment(data, datagram.start, datagram.end):
+            flow.channel = self._channel(flow, *flow.candidates[0])
+        if segment := read_segment(data, start, end):
             will_come = partial(self.lookahead.will_come, frame.number, frame.record[0], key)
             self._stream_of(flow, flow.channel, key).add(frame, segment, will_come)
 

@@ -73,6 +73,8 @@ def _other_faults(frame: Frame, layers: list[TsharkLayer]) -> Iterator[str]:
     for layer in layers:
         if layer.name.startswith("_ws.lua.error"):
             yield layer.line or "a Lua error"
+        else:
+            yield from (field.line for field in layer.fields if field.name == "_ws.lua.error")
     lines = [layer.line for layer in layers]
     for message in frame.messages:
         line = f"{message.protocol.name}: {message.summary}"[:_SUMMARY_SHOWN]

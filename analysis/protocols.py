@@ -6,7 +6,7 @@ from importlib import import_module
 from devshark.dissectors.core.common import BAD_CHECKSUM, MALFORMED, fields_of, findings_of
 from devshark.dissectors.core.compiler import Decoder, compile_decoder
 from devshark.dissectors.core.layout import Field, Finding, Layout
-from devshark.dissectors.core.prune import Needs
+from devshark.dissectors.core.prune import Needs, prune
 from devshark.dissectors.core.pysource import on_bytes
 from devshark.dissectors.framers import Framer, Test, make_framer
 from devshark.dissectors.registry import BUILT_IN
@@ -20,11 +20,18 @@ class Protocol:
         self.prefix = layout.prefix
         self.name = layout.name
         self._decoders: dict[Needs, Decoder] = {}
+        self._histories: dict[Needs, bool] = {}
 
     def decoder(self, needs: Needs) -> Decoder:
         if needs not in self._decoders:
             self._decoders[needs] = compile_decoder(self.layout, needs)
         return self._decoders[needs]
+
+    def has_history(self, needs: Needs) -> bool:
+        """Whether earlier messages bear on what these needs ask for."""
+        if needs not in self._histories:
+            self._histories[needs] = any(prune(self.layout, needs)[2:])
+        return self._histories[needs]
 
     @cached_property
     def fields(self) -> list[Field]:

@@ -18,7 +18,7 @@ from .protocols import Protocol
 
 _BATCH = 2000
 _SAMPLE = 2000  # chunks that are enough to tell who asks
-_ROLES_ONLY = Needs(every_field=False, summary=False, findings=False)
+_ROLES_ONLY = Needs(every_field=False, summary=False)
 _SOUNDS_LIKE_DEVICE = ("rx", "<")
 
 

@@ -77,23 +77,29 @@ class _Section:
     def __init__(self, order: str) -> None:
         self.order = order
         self.ports: list[_Port] = []
-        self.unpack_packet = struct.Struct(order + "7I").unpack_from
+        self.unpack_packet = struct.Struct(order + "8I").unpack_from
 
     def read_packets(self, data: bytes, at: int, batch: list[Record]) -> int:
         """The quick way through a run of sound packet blocks. read_block() takes all others."""
-        unpack, ports, last = self.unpack_packet, self.ports, len(data) - 32
-        known = len(ports)
-        while at <= last:
-            kind, size, port, high, low, captured, length = unpack(data, at)
-            end = at + size
-            if kind != PACKET or port >= known or captured > size - 32 or size & 3:
+        unpack, add, last = self.unpack_packet, batch.append, len(data) - 32
+        if at > last:
+            return at
+        # One unpack reads a block's closing length together with the next block's header.
+        kind, size, port, high, low, captured, length = self.unpack("7I", data[at : at + 28])
+        clock = -1, -1
+        while kind == PACKET and captured <= size - 32 and not size & 3 and at + size <= last:
+            if port != clock[0] or high != clock[1]:
+                if port >= len(self.ports) or self.ports[port].divisor > 1:
+                    break
+                interface, tick, _, offset, _ = self.ports[port]
+                clock, epoch = (port, high), (high << 32) * tick + offset
+            record = (epoch + low * tick, data[at + 28 : at + 28 + captured], length, interface)
+            opening = size
+            closing, kind, size, port, high, low, captured, length = unpack(data, at + size - 4)
+            if closing != opening:
                 break
-            if data[end - 4 : end] != data[at + 4 : at + 8]:
-                break
-            interface, multiplier, divisor, offset, _ = ports[port]
-            time = (high << 32 | low) * multiplier // divisor + offset
-            batch.append((time, data[at + 28 : at + 28 + captured], length, interface))
-            at = end
+            add(record)
+            at += opening
         return at
 
     def read_block(self, kind: int, block: bytes) -> list[Record]:

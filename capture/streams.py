@@ -7,7 +7,7 @@ from itertools import chain
 
 from .records import CaptureError
 
-CHUNK = 128 * 1024
+CHUNK = 32 * 1024  # the frames of one chunk stay in the processor's cache
 Progress = Callable[[int], None]  # called with the number of bytes just read
 
 

@@ -6,10 +6,12 @@ from itertools import chain
 
 import click
 
+from devshark.analysis.engine import Skims
 from devshark.analysis.inputs import Inputs
 from devshark.analysis.model import Frame
 
 from .console import complain, progress_bar
+from .helper import Helper, can_help
 from .options import Options
 from .output import Output, refuse_overwriting
 
@@ -48,16 +50,30 @@ def show_files(options: Options, paths: Sequence[str], reads_logs: bool) -> None
 
         browse(options, inputs)
         return exit_on_errors(inputs)
-    with progress_bar(paths, prints) as inputs.progress, ExitStack() as stack:
+    with ExitStack() as stack:
+        helper = _helper(stack, output, inputs)
+        inputs.progress = stack.enter_context(progress_bar(paths, prints))
         if options.engine == "tshark":
             batches = _with_tshark(stack, options, inputs, output)
         else:
-            batches = output.analyzed(inputs.batches())
+            batches = output.analyzed(inputs.batches(), skims=helper.skims if helper else None)
         # An input that cannot be opened leaves no output file behind.
         first = next(batches, None)
         if first is not None or not inputs.errors:
-            output.run(chain([first or []], batches), options.output)
+            output.run(chain([first or []], batches), options.output, helper)
     return exit_on_errors(inputs)
+
+
+def _helper(stack: ExitStack, output: Output, inputs: Inputs) -> Helper | None:
+    options = output.options
+    is_alone = options.output or output.has_two_passes or options.engine == "tshark"
+    if is_alone or inputs.takes_logs or not output.printer or not can_help(inputs.paths):
+        return None  # a log is read whole, and twice would take twice the memory
+
+    def analysis(skims: Skims) -> Iterator[list[Frame]]:
+        return map(output.selected, output.analyzed(inputs.batches(), skims=skims))
+
+    return stack.enter_context(closing(Helper(output.printer).start(analysis)))
 
 
 def _with_tshark(

@@ -9,13 +9,12 @@ from devshark.analysis.fields import Entry, message_values
 from devshark.analysis.model import Frame
 from devshark.analysis.ports import UsageError
 from devshark.analysis.rows import frame_row, rows
-from devshark.dissectors.core.prune import Needs
+from devshark.dissectors.core.prune import NOTHING, Needs
 from devshark.dissectors.core.tree import seconds
 
 from .listing import Printer, TextPrinter
 from .options import Options
 
-_FIELDS_ONLY = Needs(every_field=False, summary=False, findings=False)
 _CHOICES = {"header": "yn", "occurrence": "afl", "quote": "dsn", "bom": "yn"}
 _DEFAULTS = {
     "header": "n",
@@ -66,7 +65,7 @@ class FieldsPrinter(Printer):
     def __init__(self, options: Options, entries: list[Entry]) -> None:
         self.entries = entries
         self.names: Sequence[str] = options.field_names
-        self.needs = options.catalog.needs(self.names, _FIELDS_ONLY)
+        self.needs = options.catalog.needs(self.names, NOTHING)
         self.settings = _settings(options.field_options, self.defaults)
 
     def start(self) -> str:
@@ -168,17 +167,14 @@ class JsonLinesPrinter(Printer):
 
 
 class JsonPrinter(JsonLinesPrinter):
-    separator = "\n"
-
     def start(self) -> str:
         return "["
 
     def render(self, frames: list[Frame]) -> str:
-        parts = []
-        for frame in frames:
-            parts.append(self.separator + self.object(frame))
-            self.separator = ",\n"
-        return "".join(parts)
+        if not frames:
+            return ""
+        opening, self.carry = ",\n" if self.carry else "\n", 1
+        return opening + ",\n".join(map(self.object, frames))
 
     def end(self) -> str:
         return "\n]\n"

@@ -5,7 +5,8 @@ import sys
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack
 
-from devshark.analysis.engine import analyze
+from devshark.analysis.channels import decode_again
+from devshark.analysis.engine import Skims, Takes, analyze
 from devshark.analysis.fields import looks_ahead
 from devshark.analysis.model import Frame
 from devshark.analysis.ports import UsageError
@@ -13,13 +14,12 @@ from devshark.analysis.selection import Selection
 from devshark.analysis.store import two_passes
 from devshark.capture.records import Batches
 from devshark.capture.writer import CaptureWriter
-from devshark.dissectors.core.prune import Needs
+from devshark.dissectors.core.prune import NOTHING
 
 from .console import complain
 from .formats import make_printer
+from .helper import Helper
 from .options import Options
-
-_NOTHING = Needs(every_field=False, summary=False, findings=False)
 
 
 def refuse_overwriting(inputs: Sequence[str], output: str | None) -> None:
@@ -45,29 +45,59 @@ class Output:
             raise UsageError("-w - takes standard output, so nothing else can be printed there")
         self.options = options
         self.printer = make_printer(options) if prints else None
-        self.needs = self.printer.needs if self.printer else _NOTHING
+        self.needs = self.printer.needs if self.printer else NOTHING
+        self.final_needs = None  # if the frames that match are to be decoded again
         if options.filter:
-            self.needs = options.catalog.needs(options.filter.names, self.needs)
+            for_filter = options.catalog.needs(options.filter.names, NOTHING)
+            if self.needs.is_whole and not (for_filter.is_whole or self.has_two_passes):
+                self.final_needs, self.needs = self.needs, for_filter._replace(upkeep=self.needs)
+            else:
+                self.needs = options.catalog.needs(options.filter.names, self.needs)
 
-    def analyzed(self, batches: Batches, is_finite: bool = True) -> Iterator[list[Frame]]:
-        records = first_records(batches, self.options.count)
-        options = self.options
-        if is_finite and (options.two_pass or looks_ahead(self.needs.fields)):
-            return two_passes(records, options.setup, self.needs, complain)
-        return analyze(records, options.setup, self.needs, complain)
+    @property
+    def has_two_passes(self) -> bool:
+        return self.options.two_pass or looks_ahead(self.needs.fields)
 
-    def run(self, batches: Iterable[list[Frame]], path: str | None = None) -> None:
-        printer, chosen, write = self.printer, self.options.filter, sys.stdout.write
-        saved = Selection()
+    def analyzed(
+        self, batches: Batches, is_finite: bool = True, skims: Skims | None = None
+    ) -> Iterator[list[Frame]]:
+        records, setup = first_records(batches, self.options.count), self.options.setup
+        if is_finite and self.has_two_passes:
+            return two_passes(records, setup, self.needs, complain)
+        # A live capture counts its frames, and tshark's are matched with them one by one.
+        is_alone = is_finite and self.options.engine != "tshark"
+        return analyze(
+            records, setup, self.needs, complain, skims, self._takes() if is_alone else None
+        )
+
+    def _takes(self) -> Takes | None:
+        if self.options.filter:
+            from devshark.analysis.filters.early import early_rejection
+
+            return early_rejection(self.options.filter)
+        return self.printer.takes if self.printer and not self.options.output else None
+
+    def selected(self, batch: list[Frame]) -> list[Frame]:
+        if not self.options.filter:
+            return batch
+        frames = list(filter(self.options.filter.matches, batch))
+        if self.final_needs:
+            for message in (message for frame in frames for message in frame.messages):
+                decode_again(message, self.final_needs)
+        return frames
+
+    def run(
+        self, batches: Iterable[list[Frame]], path: str | None = None, helper: Helper | None = None
+    ) -> None:
+        printer, write, saved = self.printer, sys.stdout.write, Selection()
         with ExitStack() as stack:
             writer = stack.enter_context(CaptureWriter(path, self.options.force)) if path else None
             if printer:
                 write(printer.start())
                 stack.callback(lambda: write(printer.end()))
-            for batch in batches:
-                frames = list(filter(chosen.matches, batch)) if chosen else batch
+            for frames in map(self.selected, batches):
                 if writer:
                     writer.write(saved.records(frames))
                 if printer:
-                    write(printer.render(frames))
+                    write((helper or printer).render(frames))
                     sys.stdout.flush()

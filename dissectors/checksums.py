@@ -13,7 +13,7 @@ def rfc1071(data: bytes) -> int:
 
 def inverted_sum(data: bytes) -> int:
     """The one's complement sum of the inverted words: RFC 1071, but 0xFFFF for its 0x0000."""
-    result = -(int.from_bytes(data) << 8 * (len(data) & 1)) % 0xFFFF
+    result = int.from_bytes(data) * (-256 if len(data) & 1 else -1) % 0xFFFF
     if result:
         return result
     all_ones = len(data) % 2 == 0 and not data.strip(b"\xff")
@@ -28,12 +28,22 @@ def crc16_aug_ccitt(data: bytes) -> int:
     return crc_hqx(data, 0x1D0F)
 
 
+def _table(shift: Callable[[int], int]) -> list[int]:
+    """What eight shifts make of each byte."""
+    table = list(range(256))
+    for _ in range(8):
+        table = [*map(shift, table)]
+    return table
+
+
+_MODBUS = _table(lambda crc: crc >> 1 ^ 0xA001 if crc & 1 else crc >> 1)
+_CRC8_31 = _table(lambda crc: (crc << 1 ^ 0x31 if crc & 0x80 else crc << 1) & 0xFF)
+
+
 def crc16_modbus(data: bytes) -> int:
     crc = 0xFFFF
     for byte in data:
-        crc ^= byte
-        for _ in range(8):
-            crc = crc >> 1 ^ 0xA001 if crc & 1 else crc >> 1
+        crc = crc >> 8 ^ _MODBUS[crc & 0xFF ^ byte]
     return crc
 
 
@@ -41,9 +51,7 @@ def crc8_31(data: bytes) -> int:
     """Polynomial 0x31, start 0, high bit first."""
     crc = 0
     for byte in data:
-        crc ^= byte
-        for _ in range(8):
-            crc = (crc << 1 ^ 0x31 if crc & 0x80 else crc << 1) & 0xFF
+        crc = _CRC8_31[crc ^ byte]
     return crc
 
 

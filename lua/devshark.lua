@@ -2,6 +2,7 @@
 -- It needs Wireshark 4.0 or later. Licence: GPL-2.0-only.
 --
 --   eth32        Winford ETH32 configuration
+--   eth32io      Winford ETH32 I/O
 --   emd820x      JS Automation EMD-820x
 --   fmod         FiveCo FMod-TCP
 --   fmod_rs232   RS-232 data through an FMod
@@ -1328,10 +1329,12 @@ do
 
     local function register_fields(protocol, registered_as)
         local names, fields, experts = { [protocol.prefix] = registered_as }, {}, {}
+        local has_inner = false
         for _, key in ipairs(sorted_fields(protocol)) do
             local field = protocol.field[key]
             local prefix, rest = field.name:match("^([^.]+)(.*)$")
             if field.kind == "protocol" then
+                has_inner = true
                 field.handle, names[prefix] = new_proto(prefix, field.title, true)
                 if not field.handle then -- another protocol of this plugin has the same layer
                     field.handle, names[prefix] = new_proto(registered_as .. "_" .. prefix, field.title, true)
@@ -1349,7 +1352,7 @@ do
         protocol.handle.fields, protocol.handle.experts = fields, experts
         local dissector = Dissector.get(registered_as)
         function protocol.is_wanted(tree)
-            return tree:referenced(dissector)
+            return has_inner or tree:referenced(dissector) -- a filter may name just an inner layer
         end
     end
 
@@ -1374,6 +1377,11 @@ do
         end
         handle.prefs_changed = bind
         bind()
+        for name, codes in pairs(protocol.codes or {}) do
+            for _, code in ipairs(codes) do
+                DissectorTable.get(name):add(code, handle)
+            end
+        end
     end
 
     local function take_serial_records(first_prefix)
@@ -1585,7 +1593,7 @@ do
         v.netmask_raw = m:number("netmask", 2, "uint")
         v.netmask = fn.dotted((T[2][math.floor(v.netmask_raw / 256)] or 4294967295) + (fn.band(v.netmask_raw, 255) * (T[3][math.floor(v.netmask_raw / 256)] or 0)))
         m:show(field.netmask, v.netmask)
-        if not T[4][v.netmask] then
+        if (not T[4][v.netmask]) or (m:peek(-2, 1) > 4) then
             m:raise(finding.bad_netmask)
         end
         v.dhcp = m:number("dhcp", 1, "uint")
@@ -1710,6 +1718,523 @@ do
             if m:remaining() > 0 then
                 v.extra = m:octets("extra", m:remaining())
                 m:show(field.extra, v.extra)
+            end
+        end,
+    })
+end
+
+-- Winford ETH32 I/O
+do
+    local T = {
+        [1] = { [10] = true, [14] = true, [25] = true, [34] = true },
+        [2] = {
+            [1] = true, [3] = true, [4] = true, [5] = true, [7] = true, [9] = true, [12] = true, [17] = true,
+            [19] = true, [21] = true, [22] = true, [23] = true, [24] = true, [27] = true, [29] = true,
+            [31] = true, [33] = true, [35] = true, [37] = true, [39] = true, [41] = true, [43] = true,
+            [45] = true, [46] = true,
+        },
+        [3] = { [10] = "Digital event", [14] = "Analog event", [25] = "Heartbeat", [34] = "Counter event" },
+        [4] = {
+            [1] = "Ping", [2] = "Write port", [3] = "Read port", [4] = "Read output register",
+            [5] = "Read direction", [6] = "Set direction", [7] = "Get ADC state", [8] = "Set ADC state",
+            [9] = "Read analog", [10] = "Enable events", [11] = "Disable events",
+            [12] = "Get analog thresholds", [14] = "Set analog thresholds", [15] = "Set bits",
+            [16] = "Clear bits", [17] = "Get analog reference", [18] = "Set analog reference",
+            [19] = "Get channel source", [20] = "Set channel source", [21] = "Get serial batch",
+            [22] = "Get serial unit", [23] = "Get product ID", [24] = "Get firmware", [25] = "Heartbeat",
+            [26] = "Reset configuration", [27] = "Read until stable", [28] = "Pulse bit",
+            [29] = "Get counter state", [30] = "Set counter state", [31] = "Get counter value",
+            [32] = "Set counter value", [33] = "Get counter threshold", [34] = "Set counter threshold",
+            [35] = "Get counter rollover", [36] = "Set counter rollover", [37] = "Get PWM clock",
+            [38] = "Set PWM clock", [39] = "Get PWM period", [40] = "Set PWM period",
+            [41] = "Get PWM channel", [42] = "Set PWM channel", [43] = "Get PWM duty", [44] = "Set PWM duty",
+            [45] = "Get dropped-data flags", [46] = "Read EEPROM", [47] = "Write EEPROM byte",
+            [48] = "Write 3 EEPROM bytes",
+        },
+        [5] = { [0] = "falling", [1] = "rising" },
+        [6] = { [0] = "rollover", [1] = "threshold" },
+        [7] = {
+            [2] = true, [3] = true, [4] = true, [5] = true, [6] = true, [7] = true, [8] = true, [15] = true,
+            [16] = true, [27] = true, [28] = true,
+        },
+        [8] = { [9] = true, [19] = true, [20] = true, [41] = true, [42] = true, [43] = true, [44] = true },
+        [9] = {
+            [29] = true, [30] = true, [31] = true, [32] = true, [33] = true, [34] = true, [35] = true,
+            [36] = true,
+        },
+        [10] = { [0] = "no", [1] = "yes" },
+        [11] = { [46] = true, [47] = true, [48] = true },
+        [12] = { [0] = "off", [1] = "on" },
+        [13] = { [0] = "external", [1] = "5 V", [3] = "2.56 V" },
+        [14] = { [0] = "off", [1] = "falling", [2] = "rising" },
+        [15] = { [0] = "off", [1] = "normal", [2] = "inverted" },
+        [16] = { [3] = true, [4] = true, [5] = true, [27] = true },
+        [17] = { "replies", "digital", "analog", "counter" },
+        [18] = {
+            [0] = "port 0", [1] = "port 1", [2] = "port 2", [3] = "port 3", [4] = "analog bank 0",
+            [5] = "analog bank 1", [6] = "counter rollover", [7] = "counter threshold",
+        },
+        [19] = { [6] = true, [10] = true, [11] = true, [15] = true, [16] = true },
+        [20] = { [0] = "copy", [1] = "OR", [2] = "AND" },
+        [21] = {
+            [1] = true, [2] = true, [3] = true, [4] = true, [5] = true, [6] = true, [7] = true, [8] = true,
+            [9] = true, [10] = true, [11] = true, [12] = true, [14] = true, [15] = true, [16] = true,
+            [17] = true, [18] = true, [19] = true, [20] = true, [21] = true, [22] = true, [23] = true,
+            [24] = true, [25] = true, [26] = true, [27] = true, [28] = true, [29] = true, [30] = true,
+            [31] = true, [32] = true, [33] = true, [34] = true, [35] = true, [36] = true, [37] = true,
+            [38] = true, [39] = true, [40] = true, [41] = true, [42] = true, [43] = true, [44] = true,
+            [45] = true, [46] = true, [47] = true, [48] = true,
+        },
+    }
+    local field, finding, layer = {}, {}, {}
+
+    field.code = { name = "eth32io.code", title = "Code", kind = "uint", size = 1, labels = T[4] }
+    field.event = { name = "eth32io.event", title = "Event", kind = "uint", size = 4, labels = T[3] }
+    field.port = { name = "eth32io.port", title = "Port", kind = "uint", size = 1 }
+    field.value = { name = "eth32io.value", title = "Value", kind = "uint", size = 1, hex = true }
+    field.changed = { name = "eth32io.changed", title = "Changed bits", kind = "uint", size = 1, hex = true }
+    field.direction = { name = "eth32io.direction", title = "Direction", kind = "uint", size = 1, labels = T[5], mask = 0x80, step = 128 }
+    field.reserved = { name = "eth32io.reserved", title = "Reserved", kind = "uint", size = 1, mask = 0x70, step = 16 }
+    field.bank = { name = "eth32io.bank", title = "Bank", kind = "uint", size = 1, mask = 0x8, step = 8 }
+    field.input = { name = "eth32io.input", title = "Channel in the bank", kind = "uint", size = 1, mask = 0x7, step = 1 }
+    field.old_top = { name = "eth32io.old_top", title = "Old value, top 8 bits", kind = "uint", size = 1 }
+    field.analog = { name = "eth32io.analog", title = "Analog value", kind = "uint", size = 2, mask = 0xffc0, step = 64 }
+    field.unused = { name = "eth32io.unused", title = "Unused", kind = "uint", size = 2, mask = 0x3c, step = 4 }
+    field.old_low = { name = "eth32io.old_low", title = "Old value, low 2 bits", kind = "uint", size = 2, mask = 0x3, step = 1 }
+    field.old = { name = "eth32io.old", title = "Old analog value", kind = "uint", size = 3 }
+    field.counter = { name = "eth32io.counter", title = "Counter", kind = "uint", size = 1 }
+    field.cause = { name = "eth32io.cause", title = "Cause", kind = "uint", size = 1, labels = T[6] }
+    field.occurrences = { name = "eth32io.occurrences", title = "Occurrences", kind = "uint", size = 1 }
+    field.sequence = { name = "eth32io.sequence", title = "Sequence number", kind = "uint", size = 1 }
+    field.channel = { name = "eth32io.channel", title = "Channel", kind = "uint", size = 1 }
+    field.default_high = { name = "eth32io.default_high", title = "High by default", kind = "uint", size = 1, mask = 0x80, step = 128 }
+    field.clear = { name = "eth32io.clear", title = "Also clear", kind = "uint", size = 1, labels = T[10] }
+    field.address = { name = "eth32io.address", title = "EEPROM address", kind = "uint", size = 1, hex = true }
+    field.adc = { name = "eth32io.adc", title = "ADC", kind = "uint", size = 1, labels = T[12] }
+    field.low = { name = "eth32io.low", title = "Low threshold", kind = "uint", size = 1 }
+    field.high = { name = "eth32io.high", title = "High threshold", kind = "uint", size = 1 }
+    field.reference = { name = "eth32io.reference", title = "Analog reference", kind = "uint", size = 1, labels = T[13] }
+    field.source = { name = "eth32io.source", title = "Channel source", kind = "uint", size = 1 }
+    field.counting = { name = "eth32io.counting", title = "Counted edge", kind = "uint", size = 1, labels = T[14] }
+    field.count = { name = "eth32io.count", title = "Counter value", kind = "uint", size = 2 }
+    field.threshold = { name = "eth32io.threshold", title = "Counter threshold", kind = "uint", size = 2 }
+    field.rollover = { name = "eth32io.rollover", title = "Counter rollover", kind = "uint", size = 2 }
+    field.pwm_clock = { name = "eth32io.pwm_clock", title = "PWM clock", kind = "uint", size = 1, labels = T[12] }
+    field.period = { name = "eth32io.period", title = "PWM period", kind = "uint", size = 2 }
+    field.pwm = { name = "eth32io.pwm", title = "PWM channel", kind = "uint", size = 1, labels = T[15] }
+    field.duty = { name = "eth32io.duty", title = "PWM duty", kind = "uint", size = 2 }
+    field.reads = { name = "eth32io.reads", title = "Reads", kind = "uint", size = 1 }
+    field.unused_2 = { name = "eth32io.unused", title = "Unused", kind = "uint", size = 2, mask = 0x3f, step = 1 }
+    field.serial = { name = "eth32io.serial", title = "Serial batch or unit", kind = "uint", size = 2 }
+    field.product_id = { name = "eth32io.product_id", title = "Product ID", kind = "uint", size = 1 }
+    field.major = { name = "eth32io.major", title = "Firmware, major", kind = "uint", size = 1 }
+    field.minor = { name = "eth32io.minor", title = "Firmware, minor", kind = "uint", size = 1 }
+    field.dropped = { name = "eth32io.dropped", title = "Dropped data", kind = "uint", size = 1, hex = true }
+    field["dropped.replies"] = { name = "eth32io.dropped.replies", title = "replies", kind = "uint", size = 1, mask = 0x1, step = 1 }
+    field["dropped.digital"] = { name = "eth32io.dropped.digital", title = "digital", kind = "uint", size = 1, mask = 0x2, step = 2 }
+    field["dropped.analog"] = { name = "eth32io.dropped.analog", title = "analog", kind = "uint", size = 1, mask = 0x4, step = 4 }
+    field["dropped.counter"] = { name = "eth32io.dropped.counter", title = "counter", kind = "uint", size = 1, mask = 0x8, step = 8 }
+    field.data = { name = "eth32io.data", title = "Data", kind = "bytes" }
+    field.events = { name = "eth32io.events", title = "Source of events", kind = "uint", size = 1, labels = T[18] }
+    field.mask = { name = "eth32io.mask", title = "Mask", kind = "uint", size = 1, hex = true }
+    field.mode = { name = "eth32io.mode", title = "Mode", kind = "uint", size = 1, labels = T[20] }
+    field.reads_2 = { name = "eth32io.reads", title = "Most reads", kind = "uint", size = 1 }
+    field.bit = { name = "eth32io.bit", title = "Bit", kind = "uint", size = 1 }
+    field.edge = { name = "eth32io.edge", title = "Edge", kind = "uint", size = 1, labels = T[5] }
+    field.pulses = { name = "eth32io.pulses", title = "Pulses", kind = "uint", size = 1 }
+    field.data_2 = { name = "eth32io.data", title = "Data", kind = "bytes" }
+    field.extra = { name = "eth32io.extra", title = "Unused", kind = "bytes" }
+    field.extra_2 = { name = "eth32io.extra", title = "Other bytes", kind = "bytes" }
+    field.response_to = { name = "eth32io.response_to", title = "Response to frame", kind = "frame" }
+    field.response_time = { name = "eth32io.response_time", title = "Response time", kind = "time", unit = "s" }
+    field.response_in = { name = "eth32io.response_in", title = "Response in frame", kind = "frame" }
+    field.noise = { name = "eth32io.noise", title = "Noise", kind = "uint", size = 4, unit = "bytes" }
+
+    finding.dropped_data = {
+        title = "the device dropped data", severity = "WARN", tag = " [the device dropped data]",
+        advice = "Its queue overflowed, so replies or events are missing. Read from the connection more often, or enable fewer events.",
+    }
+    finding.malformed = {
+        title = "malformed", severity = "ERROR", tag = " [malformed]",
+        advice = "The message is cut short or inconsistent. Check the sender's lengths, the line, and the capture's snapshot length.",
+    }
+    finding.retry = {
+        title = "retry", severity = "WARN", tag = " [retry]",
+        advice = "The host sent the same request again before any reply. Check the path for loss, and the host's timeout.",
+    }
+    finding.no_reply = {
+        title = "no reply", severity = "WARN",
+        advice = "The capture holds no reply to this request. Check the device's power, address and port, and that the capture sees both directions.",
+    }
+    finding.unframed = {
+        title = "bytes outside any message", severity = "NOTE",
+        advice = "These bytes belong to no message. Modem chatter or a capture that starts in mid-message is harmless; much of it points to the baud rate or the wiring.",
+    }
+    finding.lost_bytes = {
+        title = "lost bytes", severity = "WARN",
+        advice = "The capture misses part of this stream, so messages may be missing. Check the capture point for drops, or the serial adapter's cable.",
+    }
+
+    function layer.Event(m, v)
+        if v.code == 10 then
+            v.port = m:number("port", 1, "uint")
+            m:show(field.port, v.port)
+            v.value = m:number("value", 1, "uint")
+            m:show(field.value, v.value)
+            v.changed = m:number("changed", 1, "uint")
+            m:show(field.changed, v.changed)
+            m:say("port=" .. fn.str(v.port) .. " value=" .. string.format("0x%02x", v.value) .. " changed=" .. string.format("0x%02x", v.changed))
+        elseif v.code == 14 then
+            v.word = m:number("word", 1, "uint")
+            v.direction = fn.band(math.floor(v.word / 128), 1)
+            m:show(field.direction, v.direction)
+            v.reserved = fn.band(math.floor(v.word / 16), 7)
+            m:show(field.reserved, v.reserved)
+            v.bank = fn.band(math.floor(v.word / 8), 1)
+            m:show(field.bank, v.bank)
+            v.input = fn.band(v.word, 7)
+            m:show(field.input, v.input)
+            v.old_top = m:number("old_top", 1, "uint")
+            m:show(field.old_top, v.old_top)
+            v.word = m:number("word", 2, "uint")
+            v.analog = fn.band(math.floor(v.word / 64), 1023)
+            m:show(field.analog, v.analog)
+            v.unused = fn.band(math.floor(v.word / 4), 15)
+            m:show(field.unused, v.unused)
+            v.old_low = fn.band(v.word, 3)
+            m:show(field.old_low, v.old_low)
+            v.old = (v.old_top * 4) + v.old_low
+            m:show_derived(field.old, v.old, nil, 3)
+            m:say("bank=" .. fn.str(v.bank) .. " input=" .. fn.str(v.input) .. " " .. fn.str(T[5][v.direction] or v.direction) .. " from " .. fn.str(v.old) .. " to " .. fn.str(v.analog))
+        elseif v.code == 34 then
+            v.counter = m:number("counter", 1, "uint")
+            m:show(field.counter, v.counter)
+            v.cause = m:number("cause", 1, "uint")
+            m:show(field.cause, v.cause)
+            v.occurrences = m:number("occurrences", 1, "uint")
+            m:show(field.occurrences, v.occurrences)
+            m:say("counter=" .. fn.str(v.counter) .. " " .. fn.str(T[6][v.cause] or v.cause) .. " occurrences=" .. fn.str(v.occurrences))
+        end
+    end
+
+    function layer.Answer(m, v)
+        if T[2][v.code] then
+            v.sequence = m:number("sequence", 1, "uint")
+            m:show(field.sequence, v.sequence)
+            m:pair("reply", v.code, v.sequence)
+        end
+        if T[7][v.code] then
+            v.port = m:number("port", 1, "uint")
+            m:show(field.port, v.port)
+            m:say("port=" .. fn.str(v.port))
+        elseif T[8][v.code] then
+            v.channel = m:number("channel", 1, "uint")
+            m:show(field.channel, v.channel)
+            m:say("channel=" .. fn.str(v.channel))
+        elseif v.code == 12 or v.code == 14 then
+            v.word = m:number("word", 1, "uint")
+            v.default_high = fn.band(math.floor(v.word / 128), 1)
+            m:show(field.default_high, v.default_high)
+            m:say("default_high=" .. fn.str(v.default_high))
+            v.reserved = fn.band(math.floor(v.word / 16), 7)
+            m:show(field.reserved, v.reserved)
+            v.bank = fn.band(math.floor(v.word / 8), 1)
+            m:show(field.bank, v.bank)
+            m:say("bank=" .. fn.str(v.bank))
+            v.input = fn.band(v.word, 7)
+            m:show(field.input, v.input)
+            m:say("input=" .. fn.str(v.input))
+        elseif T[9][v.code] then
+            v.counter = m:number("counter", 1, "uint")
+            m:show(field.counter, v.counter)
+            m:say("counter=" .. fn.str(v.counter))
+        elseif v.code == 45 then
+            v.clear = m:number("clear", 1, "uint")
+            m:show(field.clear, v.clear)
+            m:say("clear=" .. fn.str(T[10][v.clear] or v.clear))
+        elseif T[11][v.code] then
+            v.address = m:number("address", 1, "uint")
+            m:show(field.address, v.address)
+            m:say("address=" .. string.format("0x%02x", v.address))
+        end
+        if v.code == 7 then
+            v.adc = m:number("adc", 1, "uint")
+            m:show(field.adc, v.adc)
+            m:say("adc=" .. fn.str(T[12][v.adc] or v.adc))
+        elseif v.code == 12 then
+            v.low = m:number("low", 1, "uint")
+            m:show(field.low, v.low)
+            m:say("low=" .. fn.str(v.low))
+            v.high = m:number("high", 1, "uint")
+            m:show(field.high, v.high)
+            m:say("high=" .. fn.str(v.high))
+        elseif v.code == 17 then
+            v.reference = m:number("reference", 1, "uint")
+            m:show(field.reference, v.reference)
+            m:say("reference=" .. fn.str(T[13][v.reference] or v.reference))
+        elseif v.code == 19 then
+            v.source = m:number("source", 1, "uint")
+            m:show(field.source, v.source)
+            m:say("source=" .. fn.str(v.source))
+        elseif v.code == 29 then
+            v.counting = m:number("counting", 1, "uint")
+            m:show(field.counting, v.counting)
+            m:say("counting=" .. fn.str(T[14][v.counting] or v.counting))
+        elseif v.code == 31 then
+            v.count = m:number("count", 2, "uint")
+            m:show(field.count, v.count)
+            m:say("count=" .. fn.str(v.count))
+        elseif v.code == 33 then
+            v.threshold = m:number("threshold", 2, "uint")
+            m:show(field.threshold, v.threshold)
+            m:say("threshold=" .. fn.str(v.threshold))
+        elseif v.code == 35 then
+            v.rollover = m:number("rollover", 2, "uint")
+            m:show(field.rollover, v.rollover)
+            m:say("rollover=" .. fn.str(v.rollover))
+        elseif v.code == 37 then
+            v.pwm_clock = m:number("pwm_clock", 1, "uint")
+            m:show(field.pwm_clock, v.pwm_clock)
+            m:say("pwm_clock=" .. fn.str(T[12][v.pwm_clock] or v.pwm_clock))
+        elseif v.code == 39 then
+            v.period = m:number("period", 2, "uint")
+            m:show(field.period, v.period, string.format("%.1f", 2000000 / fn.nonzero(v.period + 1)) .. " Hz")
+            m:say("period=" .. string.format("%.1f", 2000000 / fn.nonzero(v.period + 1)) .. " Hz")
+        elseif v.code == 41 then
+            v.pwm = m:number("pwm", 1, "uint")
+            m:show(field.pwm, v.pwm)
+            m:say("pwm=" .. fn.str(T[15][v.pwm] or v.pwm))
+        elseif v.code == 43 then
+            v.duty = m:number("duty", 2, "uint")
+            m:show(field.duty, v.duty)
+            m:say("duty=" .. fn.str(v.duty))
+        elseif v.code == 27 then
+            v.reads = m:number("reads", 1, "uint")
+            m:show(field.reads, v.reads)
+            m:say("reads=" .. fn.str(v.reads))
+        end
+        if T[16][v.code] then
+            v.value = m:number("value", 1, "uint")
+            m:show(field.value, v.value)
+            m:say("value=" .. string.format("0x%02x", v.value))
+        elseif v.code == 9 then
+            v.word = m:number("word", 2, "uint")
+            v.analog = fn.band(math.floor(v.word / 64), 1023)
+            m:show(field.analog, v.analog)
+            m:say("analog=" .. fn.str(v.analog))
+            v.unused = fn.band(v.word, 63)
+            m:show(field.unused_2, v.unused)
+        elseif v.code == 21 or v.code == 22 then
+            v.serial = m:number("serial", 2, "uint")
+            m:show(field.serial, v.serial)
+            m:say("serial=" .. fn.str(v.serial))
+        elseif v.code == 23 then
+            v.product_id = m:number("product_id", 1, "uint")
+            m:show(field.product_id, v.product_id)
+            m:say("product_id=" .. fn.str(v.product_id))
+        elseif v.code == 24 then
+            v.major = m:number("major", 1, "uint")
+            m:show(field.major, v.major)
+            m:say("major=" .. fn.str(v.major))
+            v.minor = m:number("minor", 1, "uint")
+            m:show(field.minor, v.minor)
+            m:say("minor=" .. fn.str(v.minor))
+        elseif v.code == 45 then
+            v.dropped = m:number("dropped", 1, "uint")
+            m:show(field.dropped, v.dropped, fn.bit_names(v.dropped, T[17], "none"))
+            m:show_bits(field["dropped.replies"], fn.band(v.dropped, 1))
+            m:show_bits(field["dropped.digital"], math.floor(fn.band(v.dropped, 2) / 2))
+            m:show_bits(field["dropped.analog"], math.floor(fn.band(v.dropped, 4) / 4))
+            m:show_bits(field["dropped.counter"], math.floor(fn.band(v.dropped, 8) / 8))
+            m:say("dropped=" .. fn.bit_names(v.dropped, T[17], "none"))
+            if v.dropped ~= 0 then
+                m:raise(finding.dropped_data)
+            end
+        elseif v.code == 46 then
+            v.data = m:octets("data", 2)
+            m:show(field.data, v.data)
+            m:say("data=" .. fn.str(fn.spaced_hex(v.data, 16)))
+        end
+    end
+
+    function layer.Command(m, v)
+        if T[2][v.code] then
+            v.sequence = m:number("sequence", 1, "uint")
+            m:show(field.sequence, v.sequence)
+            m:pair("question", v.code, v.sequence)
+        end
+        if T[7][v.code] then
+            v.port = m:number("port", 1, "uint")
+            m:show(field.port, v.port)
+            m:say("port=" .. fn.str(v.port))
+        elseif T[8][v.code] then
+            v.channel = m:number("channel", 1, "uint")
+            m:show(field.channel, v.channel)
+            m:say("channel=" .. fn.str(v.channel))
+        elseif v.code == 12 or v.code == 14 then
+            v.word = m:number("word", 1, "uint")
+            v.default_high = fn.band(math.floor(v.word / 128), 1)
+            m:show(field.default_high, v.default_high)
+            m:say("default_high=" .. fn.str(v.default_high))
+            v.reserved = fn.band(math.floor(v.word / 16), 7)
+            m:show(field.reserved, v.reserved)
+            v.bank = fn.band(math.floor(v.word / 8), 1)
+            m:show(field.bank, v.bank)
+            m:say("bank=" .. fn.str(v.bank))
+            v.input = fn.band(v.word, 7)
+            m:show(field.input, v.input)
+            m:say("input=" .. fn.str(v.input))
+        elseif T[9][v.code] then
+            v.counter = m:number("counter", 1, "uint")
+            m:show(field.counter, v.counter)
+            m:say("counter=" .. fn.str(v.counter))
+        elseif v.code == 45 then
+            v.clear = m:number("clear", 1, "uint")
+            m:show(field.clear, v.clear)
+            m:say("clear=" .. fn.str(T[10][v.clear] or v.clear))
+        elseif T[11][v.code] then
+            v.address = m:number("address", 1, "uint")
+            m:show(field.address, v.address)
+            m:say("address=" .. string.format("0x%02x", v.address))
+        end
+        if v.code == 8 then
+            v.adc = m:number("adc", 1, "uint")
+            m:show(field.adc, v.adc)
+            m:say("adc=" .. fn.str(T[12][v.adc] or v.adc))
+        elseif v.code == 14 then
+            v.low = m:number("low", 1, "uint")
+            m:show(field.low, v.low)
+            m:say("low=" .. fn.str(v.low))
+            v.high = m:number("high", 1, "uint")
+            m:show(field.high, v.high)
+            m:say("high=" .. fn.str(v.high))
+        elseif v.code == 18 then
+            v.reference = m:number("reference", 1, "uint")
+            m:show(field.reference, v.reference)
+            m:say("reference=" .. fn.str(T[13][v.reference] or v.reference))
+        elseif v.code == 20 then
+            v.source = m:number("source", 1, "uint")
+            m:show(field.source, v.source)
+            m:say("source=" .. fn.str(v.source))
+        elseif v.code == 30 then
+            v.counting = m:number("counting", 1, "uint")
+            m:show(field.counting, v.counting)
+            m:say("counting=" .. fn.str(T[14][v.counting] or v.counting))
+        elseif v.code == 32 then
+            v.count = m:number("count", 2, "uint")
+            m:show(field.count, v.count)
+            m:say("count=" .. fn.str(v.count))
+        elseif v.code == 34 then
+            v.threshold = m:number("threshold", 2, "uint")
+            m:show(field.threshold, v.threshold)
+            m:say("threshold=" .. fn.str(v.threshold))
+        elseif v.code == 36 then
+            v.rollover = m:number("rollover", 2, "uint")
+            m:show(field.rollover, v.rollover)
+            m:say("rollover=" .. fn.str(v.rollover))
+        elseif v.code == 38 then
+            v.pwm_clock = m:number("pwm_clock", 1, "uint")
+            m:show(field.pwm_clock, v.pwm_clock)
+            m:say("pwm_clock=" .. fn.str(T[12][v.pwm_clock] or v.pwm_clock))
+        elseif v.code == 40 then
+            v.period = m:number("period", 2, "uint")
+            m:show(field.period, v.period, string.format("%.1f", 2000000 / fn.nonzero(v.period + 1)) .. " Hz")
+            m:say("period=" .. string.format("%.1f", 2000000 / fn.nonzero(v.period + 1)) .. " Hz")
+        elseif v.code == 42 then
+            v.pwm = m:number("pwm", 1, "uint")
+            m:show(field.pwm, v.pwm)
+            m:say("pwm=" .. fn.str(T[15][v.pwm] or v.pwm))
+        elseif v.code == 44 then
+            v.duty = m:number("duty", 2, "uint")
+            m:show(field.duty, v.duty)
+            m:say("duty=" .. fn.str(v.duty))
+        elseif v.code == 2 then
+            v.value = m:number("value", 1, "uint")
+            m:show(field.value, v.value)
+            m:say("value=" .. string.format("0x%02x", v.value))
+        elseif v.code == 10 or v.code == 11 then
+            v.events = m:number("events", 1, "uint")
+            m:show(field.events, v.events)
+            m:say("events=" .. fn.str(T[18][v.events] or v.events))
+        end
+        if T[19][v.code] then
+            v.mask = m:number("mask", 1, "uint")
+            m:show(field.mask, v.mask)
+            m:say("mask=" .. string.format("0x%02x", v.mask))
+        end
+        if v.code == 6 then
+            v.mode = m:number("mode", 1, "uint")
+            m:show(field.mode, v.mode)
+            m:say("mode=" .. fn.str(T[20][v.mode] or v.mode))
+        elseif v.code == 27 then
+            v.reads = m:number("reads", 1, "uint")
+            m:show(field.reads_2, v.reads)
+            m:say("reads=" .. fn.str(v.reads))
+        elseif v.code == 28 then
+            v.bit = m:number("bit", 1, "uint")
+            m:show(field.bit, v.bit)
+            m:say("bit=" .. fn.str(v.bit))
+            v.edge = m:number("edge", 1, "uint")
+            m:show(field.edge, v.edge)
+            m:say("edge=" .. fn.str(T[5][v.edge] or v.edge))
+            v.pulses = m:number("pulses", 1, "uint")
+            m:show(field.pulses, v.pulses)
+            m:say("pulses=" .. fn.str(v.pulses))
+        elseif v.code == 47 or v.code == 48 then
+            v.data = m:octets("data", (v.code == 47) and 1 or 3)
+            if fn.length(v.data) > 0 then
+                m:show(field.data_2, v.data)
+            end
+            m:say("data=" .. fn.str(fn.spaced_hex(v.data, 16)))
+        end
+    end
+
+    function layer.ETH32IO(m, v)
+        v.code = m:number("code", 1, "uint")
+        m:show(field.code, v.code)
+        if (m.wire == 2) and T[1][v.code] then
+            m.role = "notice"
+        end
+        if (not ((m.wire == 2) and T[1][v.code])) and (not T[2][v.code]) then
+            m.role = "order"
+        end
+        if (m.wire == 2) and T[1][v.code] then
+            v.event = v.code
+            m:show_derived(field.event, v.event, nil, 0)
+        end
+        m:say((((m.wire == 2) and T[1][v.code]) and { T[3][v.code] } or { T[4][v.code] or "Unknown" })[1])
+        if (m.wire == 2) and T[2][v.code] then
+            m:say("reply")
+        end
+        m:window(4, function()
+            if (m.wire == 2) and T[1][v.code] then
+                layer.Event(m, v)
+            elseif (m.wire == 2) and T[2][v.code] then
+                layer.Answer(m, v)
+            else
+                layer.Command(m, v)
+            end
+            if m:remaining() > 0 then
+                v.extra = m:octets("extra", m:remaining())
+                m:show(field.extra, v.extra)
+            end
+        end)
+    end
+
+    plugin.register({
+        prefix = "eth32io",
+        name = "ETH32-IO",
+        title = "Winford ETH32 I/O",
+        ports = { udp = "", tcp = "7152" },
+        field = field,
+        finding = finding,
+        framing = { kind = "counted", header = 1, size = plugin.on_bytes(function(m) return T[21][m:peek(0, 1)] and 5 or 0 end) },
+        recognise = plugin.on_bytes(function(m) return T[21][m:peek(0, 1)] and ((m:remaining() % 5) == 0) end),
+        decode = function(m, v)
+            layer.ETH32IO(m, v)
+            if m:remaining() > 0 then
+                v.extra = m:octets("extra", m:remaining())
+                m:show(field.extra_2, v.extra)
             end
         end,
     })
@@ -2046,15 +2571,15 @@ do
     function layer.MultiStates(m, v)
         m:each(4, true, function()
             v.points = m:number("points", 1, "uint", true)
-            m:show(field["multi.points"], v.points, ((m.index < 2) and { (m.index == 0) and fn.bit_names(v.points, T[5], "none") or fn.bit_names(v.points, T[4], "none") } or { ((m.index < 4) and { (m.index == 2) and fn.bit_names(v.points, T[6], "none") or fn.bit_names(v.points, T[7], "none") } or { fn.bit_names(v.points, T[8], "none") })[1] })[1])
+            m:show(field["multi.points"], v.points, ((v.cmd == 60) and (m.index == 1)) and "unused" or ((m.index < 2) and { (m.index == 0) and fn.bit_names(v.points, T[5], "none") or fn.bit_names(v.points, T[4], "none") } or { ((m.index < 4) and { (m.index == 2) and fn.bit_names(v.points, T[6], "none") or fn.bit_names(v.points, T[7], "none") } or { fn.bit_names(v.points, T[8], "none") })[1] })[1])
         end)
         m:each(4, true, function()
             v.states = m:number("states", 1, "uint", true)
-            m:show(field["multi.states"], v.states, ((m.index < 2) and { (m.index == 0) and fn.bit_names(v.states, T[5], "none") or fn.bit_names(v.states, T[4], "none") } or { ((m.index < 4) and { (m.index == 2) and fn.bit_names(v.states, T[6], "none") or fn.bit_names(v.states, T[7], "none") } or { fn.bit_names(v.states, T[8], "none") })[1] })[1])
-            if fn.band(m:peek(-5, 1), v.states) ~= 0 then
+            m:show(field["multi.states"], v.states, ((v.cmd == 60) and (m.index == 1)) and "unused" or ((m.index < 2) and { (m.index == 0) and fn.bit_names(v.states, T[5], "none") or fn.bit_names(v.states, T[4], "none") } or { ((m.index < 4) and { (m.index == 2) and fn.bit_names(v.states, T[6], "none") or fn.bit_names(v.states, T[7], "none") } or { fn.bit_names(v.states, T[8], "none") })[1] })[1])
+            if (fn.band(m:peek(-5, 1), v.states) ~= 0) and (not ((v.cmd == 60) and (m.index == 1))) then
                 m:say(fn.str(((m.index < 2) and { (m.index == 0) and fn.bit_names(fn.band(m:peek(-5, 1), v.states), T[5], "none") or fn.bit_names(fn.band(m:peek(-5, 1), v.states), T[4], "none") } or { ((m.index < 4) and { (m.index == 2) and fn.bit_names(fn.band(m:peek(-5, 1), v.states), T[6], "none") or fn.bit_names(fn.band(m:peek(-5, 1), v.states), T[7], "none") } or { fn.bit_names(fn.band(m:peek(-5, 1), v.states), T[8], "none") })[1] })[1]) .. " on")
             end
-            if (m:peek(-5, 1) - fn.band(m:peek(-5, 1), v.states)) ~= 0 then
+            if ((m:peek(-5, 1) - fn.band(m:peek(-5, 1), v.states)) ~= 0) and (not ((v.cmd == 60) and (m.index == 1))) then
                 m:say(fn.str(((m.index < 2) and { (m.index == 0) and fn.bit_names(m:peek(-5, 1) - fn.band(m:peek(-5, 1), v.states), T[5], "none") or fn.bit_names(m:peek(-5, 1) - fn.band(m:peek(-5, 1), v.states), T[4], "none") } or { ((m.index < 4) and { (m.index == 2) and fn.bit_names(m:peek(-5, 1) - fn.band(m:peek(-5, 1), v.states), T[6], "none") or fn.bit_names(m:peek(-5, 1) - fn.band(m:peek(-5, 1), v.states), T[7], "none") } or { fn.bit_names(m:peek(-5, 1) - fn.band(m:peek(-5, 1), v.states), T[8], "none") })[1] })[1]) .. " off")
             end
         end)
@@ -2063,9 +2588,9 @@ do
     function layer.MultiPoints(m, v)
         m:each(4, true, function()
             v.points = m:number("points", 1, "uint", true)
-            m:show(field["multi.points"], v.points, ((m.index < 2) and { (m.index == 0) and fn.bit_names(v.points, T[5], "none") or fn.bit_names(v.points, T[4], "none") } or { ((m.index < 4) and { (m.index == 2) and fn.bit_names(v.points, T[6], "none") or fn.bit_names(v.points, T[7], "none") } or { fn.bit_names(v.points, T[8], "none") })[1] })[1])
+            m:show(field["multi.points"], v.points, ((v.cmd == 60) and (m.index == 1)) and "unused" or ((m.index < 2) and { (m.index == 0) and fn.bit_names(v.points, T[5], "none") or fn.bit_names(v.points, T[4], "none") } or { ((m.index < 4) and { (m.index == 2) and fn.bit_names(v.points, T[6], "none") or fn.bit_names(v.points, T[7], "none") } or { fn.bit_names(v.points, T[8], "none") })[1] })[1])
             if v.points ~= 0 then
-                m:say(fn.str(((m.index < 2) and { (m.index == 0) and fn.bit_names(v.points, T[5], "none") or fn.bit_names(v.points, T[4], "none") } or { ((m.index < 4) and { (m.index == 2) and fn.bit_names(v.points, T[6], "none") or fn.bit_names(v.points, T[7], "none") } or { fn.bit_names(v.points, T[8], "none") })[1] })[1]))
+                m:say(fn.str(((v.cmd == 60) and (m.index == 1)) and "unused" or ((m.index < 2) and { (m.index == 0) and fn.bit_names(v.points, T[5], "none") or fn.bit_names(v.points, T[4], "none") } or { ((m.index < 4) and { (m.index == 2) and fn.bit_names(v.points, T[6], "none") or fn.bit_names(v.points, T[7], "none") } or { fn.bit_names(v.points, T[8], "none") })[1] })[1]))
             end
         end)
     end
@@ -2090,7 +2615,7 @@ do
         if T[16][v.control_mode] then
             m:say(string.format("%.1f", v.timer / 10) .. " s" .. ",")
         end
-        if (v.cmd == 84) and ((((((v.index > 31) or ((v.count < 1) or (v.count > 32))) or (v.power_on > 1)) or (not T[17][v.control_mode])) or (v.out_mode > ((v.control_mode == 2 or v.control_mode == 5) and 1 or 2))) or (T[16][v.control_mode] and (v.timer == 0))) then
+        if (v.cmd == 84) and (((((((v.index > 31) or ((v.count < 1) or (v.count > 32))) or (v.power_on > 1)) or (not T[17][v.control_mode])) or (v.out_mode > (((v.control_mode == 2 or v.control_mode == 5) or (v.control_mode >= 8)) and 1 or 2))) or ((v.control_mode == 3 or v.control_mode == 6) and (v.out_mode ~= 2))) or (T[16][v.control_mode] and (v.timer == 0))) then
             m:raise(finding.out_of_range)
         end
         v.input_point = m:number("input_point", 2, "leuint", true)
@@ -2332,15 +2857,15 @@ do
     function layer.MultiStates_2(m, v)
         m:each(4, true, function()
             v.points = m:number("points", 1, "uint")
-            m:show(field["multi.points"], v.points, ((m.index < 2) and { (m.index == 0) and fn.bit_names(v.points, T[5], "none") or fn.bit_names(v.points, T[4], "none") } or { ((m.index < 4) and { (m.index == 2) and fn.bit_names(v.points, T[6], "none") or fn.bit_names(v.points, T[7], "none") } or { fn.bit_names(v.points, T[8], "none") })[1] })[1])
+            m:show(field["multi.points"], v.points, ((v.cmd == 60) and (m.index == 1)) and "unused" or ((m.index < 2) and { (m.index == 0) and fn.bit_names(v.points, T[5], "none") or fn.bit_names(v.points, T[4], "none") } or { ((m.index < 4) and { (m.index == 2) and fn.bit_names(v.points, T[6], "none") or fn.bit_names(v.points, T[7], "none") } or { fn.bit_names(v.points, T[8], "none") })[1] })[1])
         end)
         m:each(4, true, function()
             v.states = m:number("states", 1, "uint")
-            m:show(field["multi.states"], v.states, ((m.index < 2) and { (m.index == 0) and fn.bit_names(v.states, T[5], "none") or fn.bit_names(v.states, T[4], "none") } or { ((m.index < 4) and { (m.index == 2) and fn.bit_names(v.states, T[6], "none") or fn.bit_names(v.states, T[7], "none") } or { fn.bit_names(v.states, T[8], "none") })[1] })[1])
-            if fn.band(m:peek(-5, 1), v.states) ~= 0 then
+            m:show(field["multi.states"], v.states, ((v.cmd == 60) and (m.index == 1)) and "unused" or ((m.index < 2) and { (m.index == 0) and fn.bit_names(v.states, T[5], "none") or fn.bit_names(v.states, T[4], "none") } or { ((m.index < 4) and { (m.index == 2) and fn.bit_names(v.states, T[6], "none") or fn.bit_names(v.states, T[7], "none") } or { fn.bit_names(v.states, T[8], "none") })[1] })[1])
+            if (fn.band(m:peek(-5, 1), v.states) ~= 0) and (not ((v.cmd == 60) and (m.index == 1))) then
                 m:say(fn.str(((m.index < 2) and { (m.index == 0) and fn.bit_names(fn.band(m:peek(-5, 1), v.states), T[5], "none") or fn.bit_names(fn.band(m:peek(-5, 1), v.states), T[4], "none") } or { ((m.index < 4) and { (m.index == 2) and fn.bit_names(fn.band(m:peek(-5, 1), v.states), T[6], "none") or fn.bit_names(fn.band(m:peek(-5, 1), v.states), T[7], "none") } or { fn.bit_names(fn.band(m:peek(-5, 1), v.states), T[8], "none") })[1] })[1]) .. " on")
             end
-            if (m:peek(-5, 1) - fn.band(m:peek(-5, 1), v.states)) ~= 0 then
+            if ((m:peek(-5, 1) - fn.band(m:peek(-5, 1), v.states)) ~= 0) and (not ((v.cmd == 60) and (m.index == 1))) then
                 m:say(fn.str(((m.index < 2) and { (m.index == 0) and fn.bit_names(m:peek(-5, 1) - fn.band(m:peek(-5, 1), v.states), T[5], "none") or fn.bit_names(m:peek(-5, 1) - fn.band(m:peek(-5, 1), v.states), T[4], "none") } or { ((m.index < 4) and { (m.index == 2) and fn.bit_names(m:peek(-5, 1) - fn.band(m:peek(-5, 1), v.states), T[6], "none") or fn.bit_names(m:peek(-5, 1) - fn.band(m:peek(-5, 1), v.states), T[7], "none") } or { fn.bit_names(m:peek(-5, 1) - fn.band(m:peek(-5, 1), v.states), T[8], "none") })[1] })[1]) .. " off")
             end
         end)
@@ -2366,7 +2891,7 @@ do
         if T[16][v.control_mode] then
             m:say(string.format("%.1f", v.timer / 10) .. " s" .. ",")
         end
-        if (v.cmd == 84) and ((((((v.index > 31) or ((v.count < 1) or (v.count > 32))) or (v.power_on > 1)) or (not T[17][v.control_mode])) or (v.out_mode > ((v.control_mode == 2 or v.control_mode == 5) and 1 or 2))) or (T[16][v.control_mode] and (v.timer == 0))) then
+        if (v.cmd == 84) and (((((((v.index > 31) or ((v.count < 1) or (v.count > 32))) or (v.power_on > 1)) or (not T[17][v.control_mode])) or (v.out_mode > (((v.control_mode == 2 or v.control_mode == 5) or (v.control_mode >= 8)) and 1 or 2))) or ((v.control_mode == 3 or v.control_mode == 6) and (v.out_mode ~= 2))) or (T[16][v.control_mode] and (v.timer == 0))) then
             m:raise(finding.out_of_range)
         end
         v.input_point = m:number("input_point", 2, "leuint")
@@ -2536,7 +3061,7 @@ do
         field = field,
         finding = finding,
         framing = { kind = "records" },
-        recognise = plugin.on_bytes(function(m) return (m:begins("EMD82..") and (m:remaining() <= 48)) or (((m:remaining() == 34) and (T[27][m:peek(32, 1)] or (T[28][m:peek(32, 1)] and T[3][m:peek(33, 1)]))) and (not m:begins("[ -~]*$"))) end),
+        recognise = plugin.on_bytes(function(m) return (m:begins("EMD82..") and (m:remaining() <= 48)) or (((m:remaining() == 34) and ((T[27][m:peek(32, 1)] or (T[28][m:peek(32, 1)] and T[3][m:peek(33, 1)])) or ((((((((((m:peek(32, 1) + m:peek(0, 4)) + m:peek(4, 4)) + m:peek(8, 4)) + m:peek(12, 4)) + m:peek(16, 4)) + m:peek(20, 4)) + m:peek(24, 4)) + m:peek(28, 4)) == 0) and (m:peek(33, 1) ~= 0)))) and (not m:begins("[ -~]*$"))) end),
         signature = plugin.on_bytes(function(m) return (m:begins("EMD82..") and (m:remaining() <= 48)) and (m:remaining() >= 16) end),
         decode = function(m, v)
             if m:begins("EMD82") then
@@ -2590,37 +3115,37 @@ do
             [59] = "INPUTVOLTAGE11VALUE", [60] = "INPUTVOLTAGE12VALUE", [61] = "INPUTVOLTAGE13VALUE",
             [62] = "INPUTVOLTAGE14VALUE", [63] = "INPUTVOLTAGE15VALUE",
         },
-        [8] = { [35] = true, [37] = true, [34] = true },
-        [9] = { [2] = true, [3] = true, [4] = true, [5] = true, [6] = true },
-        [10] = {
+        [8] = {
+            [0] = true, [1] = true, [2] = true, [3] = true, [4] = true, [5] = true, [6] = true, [7] = true,
+            [8] = true, [16] = true, [17] = true, [18] = true, [19] = true, [20] = true, [21] = true,
+            [22] = true, [24] = true, [26] = true, [32] = true, [33] = true, [35] = true, [48] = true,
+            [49] = true, [50] = true, [51] = true, [52] = true, [53] = true, [54] = true, [55] = true,
+            [56] = true, [57] = true, [58] = true, [59] = true, [60] = true, [61] = true, [62] = true,
+            [63] = true,
+        },
+        [9] = { [35] = true, [37] = true, [34] = true },
+        [10] = { [2] = true, [3] = true, [4] = true, [5] = true, [6] = true },
+        [11] = {
             [0] = true, [1] = true, [7] = true, [17] = true, [26] = true, [35] = true, [48] = true,
             [49] = true, [50] = true, [51] = true, [52] = true, [53] = true, [54] = true, [55] = true,
             [56] = true, [57] = true, [58] = true, [59] = true, [60] = true, [61] = true, [62] = true,
             [63] = true,
         },
-        [11] = { [8] = "FMod-TCP BOX" },
-        [12] = {
+        [12] = { [8] = "FMod-TCP BOX" },
+        [13] = {
             "over-temperature", "over-temperature(past)", "over-current", "over-current(past)",
             "under-voltage", "under-voltage(past)", "over-voltage", "over-voltage(past)",
         },
-        [13] = { [0] = true, [255] = true },
-        [14] = {
+        [14] = { [0] = true, [255] = true },
+        [15] = {
             [0] = 4800, [1] = 9600, [2] = 19200, [3] = 38400, [4] = 57600, [5] = 115200, [6] = 115200,
             [7] = 115200,
         },
-        [15] = { "1", "2", "3", "4", "5", "6", "7", "8", "9", "10", "11", "12", "13", "14", "15", "16" },
-        [16] = {
+        [16] = { "1", "2", "3", "4", "5", "6", "7", "8", "9", "10", "11", "12", "13", "14", "15", "16" },
+        [17] = {
             [48] = true, [49] = true, [50] = true, [51] = true, [52] = true, [53] = true, [54] = true,
             [55] = true, [56] = true, [57] = true, [58] = true, [59] = true, [60] = true, [61] = true,
             [62] = true, [63] = true,
-        },
-        [17] = {
-            [0] = true, [1] = true, [7] = true, [8] = true, [16] = true, [17] = true, [18] = true,
-            [19] = true, [20] = true, [21] = true, [22] = true, [24] = true, [26] = true, [32] = true,
-            [33] = true, [35] = true, [48] = true, [49] = true, [50] = true, [51] = true, [52] = true,
-            [53] = true, [54] = true, [55] = true, [56] = true, [57] = true, [58] = true, [59] = true,
-            [60] = true, [61] = true, [62] = true, [63] = true, [2] = true, [3] = true, [4] = true,
-            [5] = true, [6] = true,
         },
         [18] = { [0] = "no", [1] = "yes" },
         [19] = {
@@ -2648,7 +3173,7 @@ do
     field["i2c.unsplit"] = { name = "fmod.i2c.unsplit", title = "Answer, not split for want of its request", kind = "bytes" }
     field["i2c.error"] = { name = "fmod.i2c.error", title = "Error", kind = "uint", size = 1, labels = T[6] }
     field.register = { name = "fmod.register", title = "Register", kind = "uint", size = 1, hex = true, labels = T[7] }
-    field["reg.type"] = { name = "fmod.reg.type", title = "Type", kind = "uint", size = 2, labels = T[11] }
+    field["reg.type"] = { name = "fmod.reg.type", title = "Type", kind = "uint", size = 2, labels = T[12] }
     field["reg.model"] = { name = "fmod.reg.model", title = "Model", kind = "uint", size = 2 }
     field["reg.version"] = { name = "fmod.reg.version", title = "Version", kind = "uint", size = 2 }
     field["reg.revision"] = { name = "fmod.reg.revision", title = "Revision", kind = "uint", size = 2 }
@@ -2754,6 +3279,10 @@ do
         title = "error reply", severity = "ERROR",
         advice = "The I2C transfer failed. Check that nothing holds SCL or SDA low, and the transfer's size.",
     }
+    finding.unknown_register = {
+        title = "unknown register", severity = "WARN", tag = " [unknown register]",
+        advice = "The FMod-TCP BOX has no such register, so its size is unknown and values after it stay undecoded. Check the address, and the sizes of the values before it.",
+    }
     finding.read_only = {
         title = "write to a read-only register", severity = "WARN", tag = " [write to a read-only register]",
         advice = "The write has no effect. If it was meant for the outputs: OUTPUTS is 0x21 and INPUTS is 0x23, though the manual's detail pages swap them.",
@@ -2765,10 +3294,6 @@ do
     finding.no_timeout = {
         title = "TCP timeout off", severity = "NOTE",
         advice = "With TCPTIMEOUT at 0, each crashed client blocks one of the four connections until the device is reset. Set a timeout.",
-    }
-    finding.unknown_register = {
-        title = "unknown register", severity = "WARN", tag = " [unknown register]",
-        advice = "The FMod-TCP BOX has no such register, so its size is unknown and the bytes after it stay undecoded. Check the address, and the sizes of the values before it.",
     }
     finding.bad_checksum = {
         title = "bad checksum", severity = "ERROR", tag = " [bad checksum]",
@@ -2909,6 +3434,9 @@ do
             m:keep("address", v.address)
             m:show(field["i2c.address"], v.address)
             m:say(string.format("0x%02x", v.address))
+            if (v["function"] == 5) and (v.address > 127) then
+                m:raise(finding.out_of_range)
+            end
         end)
     end
 
@@ -2924,6 +3452,9 @@ do
             v.register = m:number("register", 1, "uint")
             m:show(field.register, v.register)
             m:say((((v.register >= 32) and (m.state.type ~= nil)) and (m.state.type ~= 8)) and ("0x" .. string.format("%02x", v.register)) or (fn.str(T[7][v.register] or string.format("0x%02x", v.register))))
+            if (m.state.type == 8) and (not T[8][v.register]) then
+                m:raise(finding.unknown_register)
+            end
         end)
     end
 
@@ -2933,10 +3464,10 @@ do
         if (v["function"] ~= 35) and (v.register == 2) then
             m.role = "order"
         end
-        if T[9][v.register] then
+        if T[10][v.register] then
             m:say(fn.str(T[7][v.register] or string.format("0x%02x", v.register)))
         end
-        if (v["function"] ~= 35) and T[10][(((v.register >= 32) and (m.state.type ~= nil)) and (m.state.type ~= 8)) and (-1) or v.register] then
+        if (v["function"] ~= 35) and T[11][(((v.register >= 32) and (m.state.type ~= nil)) and (m.state.type ~= 8)) and (-1) or v.register] then
             m:raise(finding.read_only)
         end
         v.selector = (((v.register >= 32) and (m.state.type ~= nil)) and (m.state.type ~= 8)) and (-1) or v.register
@@ -2946,7 +3477,7 @@ do
             m:remember("type", ((v["function"] ~= 35) and { m.state.type } or { v.type })[1])
             v.model = m:number("model", 2, "uint")
             m:show(field["reg.model"], v.model)
-            m:say("TYPE=" .. fn.str(T[11][v.type] or v.type) .. " model " .. fn.str(v.model))
+            m:say("TYPE=" .. fn.str(T[12][v.type] or v.type) .. " model " .. fn.str(v.model))
         elseif v.selector == 1 then
             v.version = m:number("version", 2, "uint")
             m:show(field["reg.version"], v.version)
@@ -2962,7 +3493,7 @@ do
             m:say("VOLTAGE=" .. string.format("%.1f", v.voltage) .. " V")
         elseif v.selector == 8 then
             v.warnings = m:number("warnings", 4, "uint")
-            m:show(field["reg.warnings"], v.warnings, fn.bit_names(v.warnings, T[12], "none"))
+            m:show(field["reg.warnings"], v.warnings, fn.bit_names(v.warnings, T[13], "none"))
             m:show_bits(field["reg.warnings.over_temperature"], fn.band(v.warnings, 1))
             m:show_bits(field["reg.warnings.over_temperature_past"], math.floor(fn.band(v.warnings, 2) / 2))
             m:show_bits(field["reg.warnings.over_current"], math.floor(fn.band(v.warnings, 4) / 4))
@@ -2971,7 +3502,7 @@ do
             m:show_bits(field["reg.warnings.under_voltage_past"], math.floor(fn.band(v.warnings, 32) / 32))
             m:show_bits(field["reg.warnings.over_voltage"], math.floor(fn.band(v.warnings, 64) / 64))
             m:show_bits(field["reg.warnings.over_voltage_past"], math.floor(fn.band(v.warnings, 128) / 128))
-            m:say("WARNINGS=" .. fn.bit_names(v.warnings, T[12], "none"))
+            m:say("WARNINGS=" .. fn.bit_names(v.warnings, T[13], "none"))
             if (v["function"] == 35) and (fn.band(v.warnings, 255) ~= 0) then
                 m:raise(finding.warning_bits)
             end
@@ -2989,7 +3520,7 @@ do
             v.ip = fn.ipv4(v.ip_raw)
             m:show(field["reg.ip"], v.ip)
             m:say("IPADDRESS=" .. fn.str(v.ip))
-            if ((v["function"] ~= 35) and (v.ip ~= nil)) and T[13][m:peek(-1, 1)] then
+            if ((v["function"] ~= 35) and (v.ip ~= nil)) and T[14][m:peek(-1, 1)] then
                 m:raise(finding.out_of_range)
             end
         elseif v.selector == 19 then
@@ -3011,10 +3542,10 @@ do
             m:say("MODULENAME=\"" .. fn.str(v.module_name) .. "\"")
         elseif v.selector == 22 then
             v.rs232_config = m:number("rs232_config", 1, "uint")
-            m:show(field["reg.rs232_config"], v.rs232_config, fn.str(T[14][fn.band(v.rs232_config, 7)]) .. " bps" .. fn.str((fn.band(v.rs232_config, 128) ~= 0) and ",RTS/CTS" or ""))
+            m:show(field["reg.rs232_config"], v.rs232_config, fn.str(T[15][fn.band(v.rs232_config, 7)]) .. " bps" .. fn.str((fn.band(v.rs232_config, 128) ~= 0) and ",RTS/CTS" or ""))
             m:show_bits(field["reg.rs232_config.baud"], fn.band(v.rs232_config, 7))
             m:show_bits(field["reg.rs232_config.flow_control"], math.floor(fn.band(v.rs232_config, 128) / 128))
-            m:say("RS232CONFIG=" .. fn.str(T[14][fn.band(v.rs232_config, 7)]) .. " bps" .. fn.str((fn.band(v.rs232_config, 128) ~= 0) and ",RTS/CTS" or ""))
+            m:say("RS232CONFIG=" .. fn.str(T[15][fn.band(v.rs232_config, 7)]) .. " bps" .. fn.str((fn.band(v.rs232_config, 128) ~= 0) and ",RTS/CTS" or ""))
         elseif v.selector == 24 then
             v.i2c_speed = m:number("i2c_speed", 1, "uint")
             m:show(field["reg.i2c_speed"], v.i2c_speed, string.format("%.0f", 10000 / fn.nonzero(v.i2c_speed + 1)) .. " kHz")
@@ -3033,7 +3564,7 @@ do
             m:say("ANALOGINPUTSTHRESHOLD=" .. string.format("%.1f", v.threshold) .. " V")
         elseif v.selector == 33 then
             v.outputs = m:number("outputs", 2, "uint")
-            m:show(field["reg.outputs"], v.outputs, fn.bit_names(v.outputs, T[15], "none"))
+            m:show(field["reg.outputs"], v.outputs, fn.bit_names(v.outputs, T[16], "none"))
             m:show_bits(field["reg.outputs.output1"], fn.band(v.outputs, 1))
             m:show_bits(field["reg.outputs.output2"], math.floor(fn.band(v.outputs, 2) / 2))
             m:show_bits(field["reg.outputs.output3"], math.floor(fn.band(v.outputs, 4) / 4))
@@ -3050,10 +3581,10 @@ do
             m:show_bits(field["reg.outputs.output14"], math.floor(fn.band(v.outputs, 8192) / 8192))
             m:show_bits(field["reg.outputs.output15"], math.floor(fn.band(v.outputs, 16384) / 16384))
             m:show_bits(field["reg.outputs.output16"], math.floor(fn.band(v.outputs, 32768) / 32768))
-            m:say("OUTPUTS=" .. fn.bit_names(v.outputs, T[15], "none"))
+            m:say("OUTPUTS=" .. fn.bit_names(v.outputs, T[16], "none"))
         elseif v.selector == 35 then
             v.inputs = m:number("inputs", 2, "uint")
-            m:show(field["reg.inputs"], v.inputs, fn.bit_names(v.inputs, T[15], "none"))
+            m:show(field["reg.inputs"], v.inputs, fn.bit_names(v.inputs, T[16], "none"))
             m:show_bits(field["reg.inputs.input1"], fn.band(v.inputs, 1))
             m:show_bits(field["reg.inputs.input2"], math.floor(fn.band(v.inputs, 2) / 2))
             m:show_bits(field["reg.inputs.input3"], math.floor(fn.band(v.inputs, 4) / 4))
@@ -3070,14 +3601,15 @@ do
             m:show_bits(field["reg.inputs.input14"], math.floor(fn.band(v.inputs, 8192) / 8192))
             m:show_bits(field["reg.inputs.input15"], math.floor(fn.band(v.inputs, 16384) / 16384))
             m:show_bits(field["reg.inputs.input16"], math.floor(fn.band(v.inputs, 32768) / 32768))
-            m:say("INPUTS=" .. fn.bit_names(v.inputs, T[15], "none"))
-        elseif T[16][v.selector] then
+            m:say("INPUTS=" .. fn.bit_names(v.inputs, T[16], "none"))
+        elseif T[17][v.selector] then
             v.input_voltage_raw = m:number("input_voltage", 4, "int")
             v.input_voltage = v.input_voltage_raw / 65536
             m:show(field["reg.input_voltage"], v.input_voltage)
             m:say(fn.str(T[7][v.register] or string.format("0x%02x", v.register)) .. "=" .. string.format("%.2f", v.input_voltage) .. " V")
-        end
-        if not T[17][(((v.register >= 32) and (m.state.type ~= nil)) and (m.state.type ~= 8)) and (-1) or v.register] then
+        elseif T[10][v.selector] then
+            -- luacheck: ignore 542
+        else
             v.undecoded = m:octets("undecoded", m:remaining())
             if fn.length(v.undecoded) > 0 then
                 m:show(field["reg.undecoded"], v.undecoded)
@@ -3096,7 +3628,7 @@ do
     end
 
     function layer.EasyIP(m, v)
-        if T[13][m:peek(9, 1)] then
+        if T[14][m:peek(9, 1)] then
             m:raise(finding.out_of_range)
         end
         v.mac_raw = m:octets("mac", 6)
@@ -3176,7 +3708,7 @@ do
                     layer.I2CError(m, v)
                 elseif v["function"] == 33 then
                     layer.Read(m, v)
-                elseif T[8][v["function"]] then
+                elseif T[9][v["function"]] then
                     layer.Registers(m, v)
                 elseif v["function"] == 42 then
                     layer.EasyIP(m, v)
@@ -3409,7 +3941,9 @@ do
             [10796] = "UART 44 separator", [10797] = "UART 45 separator", [10798] = "UART 46 separator",
             [10799] = "UART 47 separator", [11008] = "allowed IPv6 addresses",
         },
-        [3] = {
+        [3] = { [2305] = true, [2308] = true },
+        [4] = { [2312] = true, [8960] = true, [8961] = true, [8962] = true, [9088] = true, [9089] = true },
+        [5] = {
             [21] = "CSW-H80 (as in the manual's example)", [32] = "CIE-H10", [33] = "CIE-M10",
             [34] = "CIE-H14", [35] = "CSE-M32", [36] = "CSE-H20", [37] = "CSE-H21", [38] = "CSE-M73",
             [39] = "CSW-H80", [41] = "CSE-H25", [43] = "CSE-M53", [44] = "CSE-H53", [45] = "CSW-M83",
@@ -3418,7 +3952,7 @@ do
             [58] = "CSE-T48", [59] = "CSE-H53A", [61] = "CSE-M53N", [62] = "CSE-H53N", [63] = "CSE-H55N",
             [96] = "IDIS-200", [97] = "CSC-H61", [98] = "CSC-H62", [99] = "CSW-H85N",
         },
-        [4] = {
+        [6] = {
             [1040] = true, [1041] = true, [1042] = true, [1043] = true, [1044] = true, [1045] = true,
             [1046] = true, [1047] = true, [1048] = true, [1049] = true, [1050] = true, [1051] = true,
             [1052] = true, [1053] = true, [1054] = true, [1055] = true, [1056] = true, [1057] = true,
@@ -3428,57 +3962,57 @@ do
             [1076] = true, [1077] = true, [1078] = true, [1079] = true, [1080] = true, [1081] = true,
             [1082] = true, [1083] = true, [1084] = true, [1085] = true, [1086] = true, [1087] = true,
         },
-        [5] = {
+        [7] = {
             [1793] = true, [1794] = true, [1795] = true, [1796] = true, [1797] = true, [1798] = true,
             [1799] = true, [1800] = true, [1801] = true, [1802] = true, [1803] = true, [1804] = true,
             [1805] = true, [1806] = true, [1807] = true, [1808] = true,
         },
-        [6] = { [8960] = true, [8961] = true, [8962] = true, [9088] = true, [9089] = true },
-        [7] = {
+        [8] = { [8960] = true, [8961] = true, [8962] = true, [9088] = true, [9089] = true },
+        [9] = {
             [9216] = true, [9217] = true, [9218] = true, [9219] = true, [9220] = true, [9221] = true,
             [9222] = true, [9223] = true,
         },
-        [8] = { [0] = "ad hoc", [1] = "infrastructure", [2] = "soft AP" },
-        [9] = { [0] = "off", [1] = "64 bits", [2] = "128 bits" },
-        [10] = { [0] = "off", [1] = "EAP TLS", [2] = "WPA-PSK", [3] = "EAP TTLS", [4] = "WPA2-PSK", [5] = "PEAP" },
-        [11] = { [0] = "off", [1] = "TKIP", [2] = "AES", [3] = "TKIP/AES" },
-        [12] = { [0] = "RS-232", [1] = "RS-485", [2] = "RS-422" },
-        [13] = { [0] = "5", [1] = "6", [2] = "7", [3] = "8" },
-        [14] = { [0] = "N", [1] = "E", [2] = "O" },
-        [15] = { [0] = "1", [1] = "1.5", [2] = "2" },
-        [16] = { [0] = "none", [1] = "RTS/CTS", [2] = "Xon/Xoff" },
-        [17] = { [0] = "T2S (TCP server)", [1] = "ATC (AT commands)", [2] = "COD (TCP client)", [3] = "U2S (UDP)" },
-        [18] = { [1] = true, [2] = true, [3] = true },
-        [19] = { "port 0", "port 1", "port 2", "port 3", "port 4", "port 5", "port 6", "port 7" },
-        [20] = { [0] = "slave", [1] = "master" },
-        [21] = { [0] = "passive (TCP server)", [1] = "active (TCP client)" },
-        [22] = { [0] = "ASCII", [1] = "binary" },
-        [23] = { [0] = "send at the separator", [1] = "send 1 byte after it", [2] = "send 2 bytes after it" },
-        [24] = { ["e"] = true, ["g"] = true, ["p"] = true, ["c"] = true },
-        [25] = { ["0"] = "off", ["1"] = "on" },
-        [26] = {
+        [10] = { [0] = "ad hoc", [1] = "infrastructure", [2] = "soft AP" },
+        [11] = { [0] = "off", [1] = "64 bits", [2] = "128 bits" },
+        [12] = { [0] = "off", [1] = "EAP TLS", [2] = "WPA-PSK", [3] = "EAP TTLS", [4] = "WPA2-PSK", [5] = "PEAP" },
+        [13] = { [0] = "off", [1] = "TKIP", [2] = "AES", [3] = "TKIP/AES" },
+        [14] = { [0] = "RS-232", [1] = "RS-485", [2] = "RS-422" },
+        [15] = { [0] = "5", [1] = "6", [2] = "7", [3] = "8" },
+        [16] = { [0] = "N", [1] = "E", [2] = "O" },
+        [17] = { [0] = "1", [1] = "1.5", [2] = "2" },
+        [18] = { [0] = "none", [1] = "RTS/CTS", [2] = "Xon/Xoff" },
+        [19] = { [0] = "T2S (TCP server)", [1] = "ATC (AT commands)", [2] = "COD (TCP client)", [3] = "U2S (UDP)" },
+        [20] = { [1] = true, [2] = true, [3] = true },
+        [21] = { "port 0", "port 1", "port 2", "port 3", "port 4", "port 5", "port 6", "port 7" },
+        [22] = { [0] = "slave", [1] = "master" },
+        [23] = { [0] = "passive (TCP server)", [1] = "active (TCP client)" },
+        [24] = { [0] = "ASCII", [1] = "binary" },
+        [25] = { [0] = "send at the separator", [1] = "send 1 byte after it", [2] = "send 2 bytes after it" },
+        [26] = { ["e"] = true, ["g"] = true, ["p"] = true, ["c"] = true },
+        [27] = { ["0"] = "off", ["1"] = "on" },
+        [28] = {
             ["w701"] = "OK, kept in RAM until flash is written",
             ["u701"] = "OK, whether or not the code was right", ["f701"] = "OK, flash written",
             ["p802"] = "no SSID or passphrase to make the key from",
         },
-        [27] = {
+        [29] = {
             [700] = "Serial Manager started", [701] = "OK", [801] = "failed", [802] = "no such code or ID",
             [803] = "record not accepted: wrong CRC", [804] = "flash is locked", [805] = "record too long",
             [806] = "malformed data in the record", [807] = "invalid length in the record",
             [808] = "code or ID is not that of the record", [809] = "syntax error",
         },
-        [28] = { [0] = "off", [1] = "on" },
-        [29] = { [0] = "the MAC address", [1] = "a random number" },
-        [30] = { [0] = "automatic", [1] = "static" },
-        [31] = { [0] = "off", [1] = "DynDNS", [2] = "TCP", [3] = "UDP" },
-        [32] = { [0] = "no", [1] = "yes" },
-        [33] = { [0] = "off", [1] = "open system", [2] = "shared key", [3] = "both" },
-        [34] = { [0] = "internal", [1] = "external" },
-        [35] = { [0] = "none", [1] = "even", [2] = "odd", [3] = "as parity2" },
-        [36] = { [0] = "mark", [1] = "space" },
-        [37] = { [0] = "FC 16 and 03 (words)", [1] = "FC 05 and 02 (bits)" },
-        [38] = { [0] = "AND", [1] = "OR" },
-        [39] = { [0] = "Bad", [1] = "Good" },
+        [30] = { [0] = "off", [1] = "on" },
+        [31] = { [0] = "the MAC address", [1] = "a random number" },
+        [32] = { [0] = "automatic", [1] = "static" },
+        [33] = { [0] = "off", [1] = "DynDNS", [2] = "TCP", [3] = "UDP" },
+        [34] = { [0] = "no", [1] = "yes" },
+        [35] = { [0] = "off", [1] = "open system", [2] = "shared key", [3] = "both" },
+        [36] = { [0] = "internal", [1] = "external" },
+        [37] = { [0] = "none", [1] = "even", [2] = "odd", [3] = "as parity2" },
+        [38] = { [0] = "mark", [1] = "space" },
+        [39] = { [0] = "FC 16 and 03 (words)", [1] = "FC 05 and 02 (bits)" },
+        [40] = { [0] = "AND", [1] = "OR" },
+        [41] = { [0] = "Bad", [1] = "Good" },
     }
     local field, finding, layer = {}, {}, {}
 
@@ -3491,30 +4025,30 @@ do
     field["write.code"] = { name = "eztcp.write.code", title = "Code", kind = "uint", size = 1, hex = true }
     field["write.id"] = { name = "eztcp.write.id", title = "ID", kind = "uint", size = 1, hex = true }
     field["env.length"] = { name = "eztcp.env.length", title = "Length", kind = "uint", size = 2 }
-    field["option.ezcfg_lock"] = { name = "eztcp.option.ezcfg_lock", title = "Answer only the allowed hosts", kind = "uint", size = 4, labels = T[28], mask = 0x1, step = 1 }
-    field["option.rcfg"] = { name = "eztcp.option.rcfg", title = "Remote configuration", kind = "uint", size = 4, labels = T[28], mask = 0x2, step = 2 }
-    field["option.arp"] = { name = "eztcp.option.arp", title = "Address by ARP", kind = "uint", size = 4, labels = T[28], mask = 0x4, step = 4 }
-    field["option.dhcp"] = { name = "eztcp.option.dhcp", title = "DHCP", kind = "uint", size = 4, labels = T[28], mask = 0x8, step = 8 }
-    field["option.pppoe"] = { name = "eztcp.option.pppoe", title = "PPPoE", kind = "uint", size = 4, labels = T[28], mask = 0x10, step = 16 }
-    field["option.auto_ns"] = { name = "eztcp.option.auto_ns", title = "Automatic DNS server", kind = "uint", size = 4, labels = T[28], mask = 0x20, step = 32 }
+    field["option.ezcfg_lock"] = { name = "eztcp.option.ezcfg_lock", title = "Answer only the allowed hosts", kind = "uint", size = 4, labels = T[30], mask = 0x1, step = 1 }
+    field["option.rcfg"] = { name = "eztcp.option.rcfg", title = "Remote configuration", kind = "uint", size = 4, labels = T[30], mask = 0x2, step = 2 }
+    field["option.arp"] = { name = "eztcp.option.arp", title = "Address by ARP", kind = "uint", size = 4, labels = T[30], mask = 0x4, step = 4 }
+    field["option.dhcp"] = { name = "eztcp.option.dhcp", title = "DHCP", kind = "uint", size = 4, labels = T[30], mask = 0x8, step = 8 }
+    field["option.pppoe"] = { name = "eztcp.option.pppoe", title = "PPPoE", kind = "uint", size = 4, labels = T[30], mask = 0x10, step = 16 }
+    field["option.auto_ns"] = { name = "eztcp.option.auto_ns", title = "Automatic DNS server", kind = "uint", size = 4, labels = T[30], mask = 0x20, step = 32 }
     field["option.pad0"] = { name = "eztcp.option.pad0", title = "Unused", kind = "uint", size = 4, mask = 0xc0, step = 64 }
-    field["option.ip6"] = { name = "eztcp.option.ip6", title = "IPv6", kind = "uint", size = 4, labels = T[28], mask = 0x100, step = 256 }
-    field["option.ip6_eui"] = { name = "eztcp.option.ip6_eui", title = "Link-local address from", kind = "uint", size = 4, labels = T[29], mask = 0x600, step = 512 }
-    field["option.ip6_gua"] = { name = "eztcp.option.ip6_gua", title = "Global IPv6 address", kind = "uint", size = 4, labels = T[30], mask = 0x1800, step = 2048 }
+    field["option.ip6"] = { name = "eztcp.option.ip6", title = "IPv6", kind = "uint", size = 4, labels = T[30], mask = 0x100, step = 256 }
+    field["option.ip6_eui"] = { name = "eztcp.option.ip6_eui", title = "Link-local address from", kind = "uint", size = 4, labels = T[31], mask = 0x600, step = 512 }
+    field["option.ip6_gua"] = { name = "eztcp.option.ip6_gua", title = "Global IPv6 address", kind = "uint", size = 4, labels = T[32], mask = 0x1800, step = 2048 }
     field["option.pad1"] = { name = "eztcp.option.pad1", title = "Unused", kind = "uint", size = 4, mask = 0xe000, step = 8192 }
-    field["option.debug"] = { name = "eztcp.option.debug", title = "Debug broadcasts", kind = "uint", size = 4, labels = T[28], mask = 0x10000, step = 65536 }
-    field["option.telnet"] = { name = "eztcp.option.telnet", title = "Telnet console", kind = "uint", size = 4, labels = T[28], mask = 0x20000, step = 131072 }
-    field["option.ssl"] = { name = "eztcp.option.ssl", title = "SSL", kind = "uint", size = 4, labels = T[28], mask = 0x40000, step = 262144 }
-    field["option.ssh"] = { name = "eztcp.option.ssh", title = "SSH", kind = "uint", size = 4, labels = T[28], mask = 0x80000, step = 524288 }
-    field["option.http"] = { name = "eztcp.option.http", title = "HTTP", kind = "uint", size = 4, labels = T[28], mask = 0x100000, step = 1048576 }
-    field["option.ddns"] = { name = "eztcp.option.ddns", title = "Address notification", kind = "uint", size = 4, labels = T[31], mask = 0xe00000, step = 2097152 }
-    field["option.t2smc"] = { name = "eztcp.option.t2smc", title = "Several TCP connections", kind = "uint", size = 4, labels = T[28], mask = 0x1000000, step = 16777216 }
-    field["option.secure"] = { name = "eztcp.option.secure", title = "Has SSL and SSH", kind = "uint", size = 4, labels = T[32], mask = 0x2000000, step = 33554432 }
-    field["option.mac_id"] = { name = "eztcp.option.mac_id", title = "Send the MAC address on connection", kind = "uint", size = 4, labels = T[28], mask = 0x4000000, step = 67108864 }
+    field["option.debug"] = { name = "eztcp.option.debug", title = "Debug broadcasts", kind = "uint", size = 4, labels = T[30], mask = 0x10000, step = 65536 }
+    field["option.telnet"] = { name = "eztcp.option.telnet", title = "Telnet console", kind = "uint", size = 4, labels = T[30], mask = 0x20000, step = 131072 }
+    field["option.ssl"] = { name = "eztcp.option.ssl", title = "SSL", kind = "uint", size = 4, labels = T[30], mask = 0x40000, step = 262144 }
+    field["option.ssh"] = { name = "eztcp.option.ssh", title = "SSH", kind = "uint", size = 4, labels = T[30], mask = 0x80000, step = 524288 }
+    field["option.http"] = { name = "eztcp.option.http", title = "HTTP", kind = "uint", size = 4, labels = T[30], mask = 0x100000, step = 1048576 }
+    field["option.ddns"] = { name = "eztcp.option.ddns", title = "Address notification", kind = "uint", size = 4, labels = T[33], mask = 0xe00000, step = 2097152 }
+    field["option.t2smc"] = { name = "eztcp.option.t2smc", title = "Several TCP connections", kind = "uint", size = 4, labels = T[30], mask = 0x1000000, step = 16777216 }
+    field["option.secure"] = { name = "eztcp.option.secure", title = "Has SSL and SSH", kind = "uint", size = 4, labels = T[34], mask = 0x2000000, step = 33554432 }
+    field["option.mac_id"] = { name = "eztcp.option.mac_id", title = "Send the MAC address on connection", kind = "uint", size = 4, labels = T[30], mask = 0x4000000, step = 67108864 }
     field["option.ps"] = { name = "eztcp.option.ps", title = "Unused", kind = "uint", size = 4, mask = 0x8000000, step = 134217728 }
     field["option.pd"] = { name = "eztcp.option.pd", title = "Unused", kind = "uint", size = 4, mask = 0x10000000, step = 268435456 }
     field["option.pad3"] = { name = "eztcp.option.pad3", title = "Unused", kind = "uint", size = 4, mask = 0xe0000000, step = 536870912 }
-    field.product_id = { name = "eztcp.product_id", title = "Product", kind = "uint", size = 2, hex = true, labels = T[3] }
+    field.product_id = { name = "eztcp.product_id", title = "Product", kind = "uint", size = 2, hex = true, labels = T[5] }
     field.ip = { name = "eztcp.ip", title = "Local IP address", kind = "ipv4" }
     field.netmask = { name = "eztcp.netmask", title = "Subnet mask", kind = "ipv4" }
     field.gateway = { name = "eztcp.gateway", title = "Gateway", kind = "ipv4" }
@@ -3547,35 +4081,35 @@ do
     field.allowed_ipv6 = { name = "eztcp.allowed_ipv6", title = "Allowed address", kind = "ipv6" }
     field.allowed_ipv6_prefix = { name = "eztcp.allowed_ipv6_prefix", title = "Allowed prefix length", kind = "uint", size = 2, unit = "bits" }
     field.value = { name = "eztcp.value", title = "Value", kind = "bytes" }
-    field["wlan.cctype"] = { name = "eztcp.wlan.cctype", title = "Connection", kind = "uint", size = 4, labels = T[8], mask = 0xf, step = 1 }
+    field["wlan.cctype"] = { name = "eztcp.wlan.cctype", title = "Connection", kind = "uint", size = 4, labels = T[10], mask = 0xf, step = 1 }
     field["wlan.channel"] = { name = "eztcp.wlan.channel", title = "Channel", kind = "uint", size = 4, mask = 0xf0, step = 16 }
-    field["wlan.wep"] = { name = "eztcp.wlan.wep", title = "WEP", kind = "uint", size = 4, labels = T[9], mask = 0x300, step = 256 }
+    field["wlan.wep"] = { name = "eztcp.wlan.wep", title = "WEP", kind = "uint", size = 4, labels = T[11], mask = 0x300, step = 256 }
     field["wlan.wep_id"] = { name = "eztcp.wlan.wep_id", title = "WEP key index", kind = "uint", size = 4, mask = 0xc00, step = 1024 }
     field["wlan.pad0"] = { name = "eztcp.wlan.pad0", title = "Unused", kind = "uint", size = 4, mask = 0x1000, step = 4096 }
-    field["wlan.bg_scan"] = { name = "eztcp.wlan.bg_scan", title = "Background scan", kind = "uint", size = 4, labels = T[28], mask = 0x2000, step = 8192 }
-    field["wlan.auth"] = { name = "eztcp.wlan.auth", title = "Authentication", kind = "uint", size = 4, labels = T[33], mask = 0xc000, step = 16384 }
-    field["wlan.wpa"] = { name = "eztcp.wlan.wpa", title = "WPA", kind = "uint", size = 4, labels = T[10], mask = 0x70000, step = 65536 }
-    field["wlan.cipher"] = { name = "eztcp.wlan.cipher", title = "Cipher", kind = "uint", size = 4, labels = T[11], mask = 0x180000, step = 524288 }
+    field["wlan.bg_scan"] = { name = "eztcp.wlan.bg_scan", title = "Background scan", kind = "uint", size = 4, labels = T[30], mask = 0x2000, step = 8192 }
+    field["wlan.auth"] = { name = "eztcp.wlan.auth", title = "Authentication", kind = "uint", size = 4, labels = T[35], mask = 0xc000, step = 16384 }
+    field["wlan.wpa"] = { name = "eztcp.wlan.wpa", title = "WPA", kind = "uint", size = 4, labels = T[12], mask = 0x70000, step = 65536 }
+    field["wlan.cipher"] = { name = "eztcp.wlan.cipher", title = "Cipher", kind = "uint", size = 4, labels = T[13], mask = 0x180000, step = 524288 }
     field["wlan.pad1"] = { name = "eztcp.wlan.pad1", title = "Unused", kind = "uint", size = 4, mask = 0xe00000, step = 2097152 }
-    field["wlan.antenna"] = { name = "eztcp.wlan.antenna", title = "Antenna", kind = "uint", size = 4, labels = T[34], mask = 0x1000000, step = 16777216 }
+    field["wlan.antenna"] = { name = "eztcp.wlan.antenna", title = "Antenna", kind = "uint", size = 4, labels = T[36], mask = 0x1000000, step = 16777216 }
     field["wlan.phy"] = { name = "eztcp.wlan.phy", title = "PHY mode", kind = "uint", size = 4, mask = 0xe000000, step = 33554432 }
-    field["wlan.short_preamble"] = { name = "eztcp.wlan.short_preamble", title = "Short preamble", kind = "uint", size = 4, labels = T[28], mask = 0x10000000, step = 268435456 }
-    field["wlan.short_slot"] = { name = "eztcp.wlan.short_slot", title = "Short slot", kind = "uint", size = 4, labels = T[28], mask = 0x20000000, step = 536870912 }
-    field["wlan.cts_protection"] = { name = "eztcp.wlan.cts_protection", title = "CTS protection", kind = "uint", size = 4, labels = T[28], mask = 0x40000000, step = 1073741824 }
+    field["wlan.short_preamble"] = { name = "eztcp.wlan.short_preamble", title = "Short preamble", kind = "uint", size = 4, labels = T[30], mask = 0x10000000, step = 268435456 }
+    field["wlan.short_slot"] = { name = "eztcp.wlan.short_slot", title = "Short slot", kind = "uint", size = 4, labels = T[30], mask = 0x20000000, step = 536870912 }
+    field["wlan.cts_protection"] = { name = "eztcp.wlan.cts_protection", title = "CTS protection", kind = "uint", size = 4, labels = T[30], mask = 0x40000000, step = 1073741824 }
     field["wlan.pad2"] = { name = "eztcp.wlan.pad2", title = "Unused", kind = "uint", size = 4, mask = 0x80000000, step = 2147483648 }
     field["uart.max_stype"] = { name = "eztcp.uart.max_stype", title = "Reserved", kind = "uint", size = 4, mask = 0x3, step = 1 }
-    field["uart.stype"] = { name = "eztcp.uart.stype", title = "Port type", kind = "uint", size = 4, labels = T[12], mask = 0xc, step = 4 }
-    field["uart.databit"] = { name = "eztcp.uart.databit", title = "Data bits", kind = "uint", size = 4, labels = T[13], mask = 0x30, step = 16 }
-    field["uart.stopbit"] = { name = "eztcp.uart.stopbit", title = "Stop bits", kind = "uint", size = 4, labels = T[15], mask = 0xc0, step = 64 }
-    field["uart.parity"] = { name = "eztcp.uart.parity", title = "Parity", kind = "uint", size = 4, labels = T[35], mask = 0x300, step = 256 }
-    field["uart.flowctrl"] = { name = "eztcp.uart.flowctrl", title = "Flow control", kind = "uint", size = 4, labels = T[16], mask = 0xc00, step = 1024 }
-    field["uart.telcom"] = { name = "eztcp.uart.telcom", title = "Telnet COM port control", kind = "uint", size = 4, labels = T[28], mask = 0x3000, step = 4096 }
-    field["uart.parity2"] = { name = "eztcp.uart.parity2", title = "Second parity", kind = "uint", size = 4, labels = T[36], mask = 0xc000, step = 16384 }
-    field["uart.en_ttl"] = { name = "eztcp.uart.en_ttl", title = "Has TTL output", kind = "uint", size = 4, labels = T[32], mask = 0x10000, step = 65536 }
-    field["uart.ttl"] = { name = "eztcp.uart.ttl", title = "TTL output", kind = "uint", size = 4, labels = T[28], mask = 0x20000, step = 131072 }
-    field["uart.en_tx_delay"] = { name = "eztcp.uart.en_tx_delay", title = "Has delayed transmission", kind = "uint", size = 4, labels = T[32], mask = 0x40000, step = 262144 }
+    field["uart.stype"] = { name = "eztcp.uart.stype", title = "Port type", kind = "uint", size = 4, labels = T[14], mask = 0xc, step = 4 }
+    field["uart.databit"] = { name = "eztcp.uart.databit", title = "Data bits", kind = "uint", size = 4, labels = T[15], mask = 0x30, step = 16 }
+    field["uart.stopbit"] = { name = "eztcp.uart.stopbit", title = "Stop bits", kind = "uint", size = 4, labels = T[17], mask = 0xc0, step = 64 }
+    field["uart.parity"] = { name = "eztcp.uart.parity", title = "Parity", kind = "uint", size = 4, labels = T[37], mask = 0x300, step = 256 }
+    field["uart.flowctrl"] = { name = "eztcp.uart.flowctrl", title = "Flow control", kind = "uint", size = 4, labels = T[18], mask = 0xc00, step = 1024 }
+    field["uart.telcom"] = { name = "eztcp.uart.telcom", title = "Telnet COM port control", kind = "uint", size = 4, labels = T[30], mask = 0x3000, step = 4096 }
+    field["uart.parity2"] = { name = "eztcp.uart.parity2", title = "Second parity", kind = "uint", size = 4, labels = T[38], mask = 0xc000, step = 16384 }
+    field["uart.en_ttl"] = { name = "eztcp.uart.en_ttl", title = "Has TTL output", kind = "uint", size = 4, labels = T[34], mask = 0x10000, step = 65536 }
+    field["uart.ttl"] = { name = "eztcp.uart.ttl", title = "TTL output", kind = "uint", size = 4, labels = T[30], mask = 0x20000, step = 131072 }
+    field["uart.en_tx_delay"] = { name = "eztcp.uart.en_tx_delay", title = "Has delayed transmission", kind = "uint", size = 4, labels = T[34], mask = 0x40000, step = 262144 }
     field["uart.tx_delay"] = { name = "eztcp.uart.tx_delay", title = "Transmission delay", kind = "uint", size = 4, mask = 0xf80000, step = 524288 }
-    field["uart.dtrdsr"] = { name = "eztcp.uart.dtrdsr", title = "DTR/DSR flow control", kind = "uint", size = 4, labels = T[28], mask = 0x1000000, step = 16777216 }
+    field["uart.dtrdsr"] = { name = "eztcp.uart.dtrdsr", title = "DTR/DSR flow control", kind = "uint", size = 4, labels = T[30], mask = 0x1000000, step = 16777216 }
     field["uart.pad0"] = { name = "eztcp.uart.pad0", title = "Unused", kind = "uint", size = 4, mask = 0x2000000, step = 33554432 }
     field["uart.pad3"] = { name = "eztcp.uart.pad3", title = "Unused", kind = "uint", size = 4, mask = 0xfc000000, step = 67108864 }
     field["uart.max_baud"] = { name = "eztcp.uart.max_baud", title = "Maximum baud rate", kind = "uint", size = 4, unit = "bps" }
@@ -3584,23 +4118,23 @@ do
     field["link.peer_ip"] = { name = "eztcp.link.peer_ip", title = "Peer IP address", kind = "ipv4" }
     field["link.local_port"] = { name = "eztcp.link.local_port", title = "Local port", kind = "uint", size = 2 }
     field["link.peer_port"] = { name = "eztcp.link.peer_port", title = "Peer port", kind = "uint", size = 2 }
-    field["link.mux_type"] = { name = "eztcp.link.mux_type", title = "Mode", kind = "uint", size = 1, labels = T[17] }
-    field["link.no_delay"] = { name = "eztcp.link.no_delay", title = "No TCP delay", kind = "uint", size = 1, labels = T[28], mask = 0x1, step = 1 }
+    field["link.mux_type"] = { name = "eztcp.link.mux_type", title = "Mode", kind = "uint", size = 1, labels = T[19] }
+    field["link.no_delay"] = { name = "eztcp.link.no_delay", title = "No TCP delay", kind = "uint", size = 1, labels = T[30], mask = 0x1, step = 1 }
     field["link.cod_listen"] = { name = "eztcp.link.cod_listen", title = "Unused", kind = "uint", size = 1, mask = 0x2, step = 2 }
     field["link.secure"] = { name = "eztcp.link.secure", title = "Security", kind = "uint", size = 1, mask = 0xc, step = 4 }
     field["link.pad"] = { name = "eztcp.link.pad", title = "Unused", kind = "uint", size = 1, mask = 0xf0, step = 16 }
     field["link.water_mark"] = { name = "eztcp.link.water_mark", title = "Data that starts a connection", kind = "uint", size = 2, unit = "bytes" }
     field["link.time_mark"] = { name = "eztcp.link.time_mark", title = "Silence that ends a packet", kind = "uint", size = 2 }
     field["link.timeout"] = { name = "eztcp.link.timeout", title = "Idle timeout", kind = "uint", size = 2, unit = "s" }
-    field["io.modbus"] = { name = "eztcp.io.modbus", title = "Modbus/TCP", kind = "uint", size = 4, labels = T[28], mask = 0x1, step = 1 }
-    field["io.macro"] = { name = "eztcp.io.macro", title = "Macros", kind = "uint", size = 4, labels = T[28], mask = 0x2, step = 2 }
-    field["io.master"] = { name = "eztcp.io.master", title = "Modbus role", kind = "uint", size = 4, labels = T[20], mask = 0x4, step = 4 }
-    field["io.active"] = { name = "eztcp.io.active", title = "Connection", kind = "uint", size = 4, labels = T[21], mask = 0x8, step = 8 }
-    field["io.notify"] = { name = "eztcp.io.notify", title = "Report input changes unasked", kind = "uint", size = 4, labels = T[28], mask = 0x10, step = 16 }
+    field["io.modbus"] = { name = "eztcp.io.modbus", title = "Modbus/TCP", kind = "uint", size = 4, labels = T[30], mask = 0x1, step = 1 }
+    field["io.macro"] = { name = "eztcp.io.macro", title = "Macros", kind = "uint", size = 4, labels = T[30], mask = 0x2, step = 2 }
+    field["io.master"] = { name = "eztcp.io.master", title = "Modbus role", kind = "uint", size = 4, labels = T[22], mask = 0x4, step = 4 }
+    field["io.active"] = { name = "eztcp.io.active", title = "Connection", kind = "uint", size = 4, labels = T[23], mask = 0x8, step = 8 }
+    field["io.notify"] = { name = "eztcp.io.notify", title = "Report input changes unasked", kind = "uint", size = 4, labels = T[30], mask = 0x10, step = 16 }
     field["io.conns"] = { name = "eztcp.io.conns", title = "Modbus connections", kind = "uint", size = 4, mask = 0xe0, step = 32 }
     field["io.emacro"] = { name = "eztcp.io.emacro", title = "Outputs with a macro", kind = "uint", size = 4, mask = 0xff00, step = 256 }
-    field["io.query"] = { name = "eztcp.io.query", title = "Modbus commands", kind = "uint", size = 4, labels = T[37], mask = 0x10000, step = 65536 }
-    field["io.ctrl"] = { name = "eztcp.io.ctrl", title = "Output control", kind = "uint", size = 4, labels = T[38], mask = 0x20000, step = 131072 }
+    field["io.query"] = { name = "eztcp.io.query", title = "Modbus commands", kind = "uint", size = 4, labels = T[39], mask = 0x10000, step = 65536 }
+    field["io.ctrl"] = { name = "eztcp.io.ctrl", title = "Output control", kind = "uint", size = 4, labels = T[40], mask = 0x20000, step = 131072 }
     field["io.pad0"] = { name = "eztcp.io.pad0", title = "Unused", kind = "uint", size = 4, mask = 0xfc0000, step = 262144 }
     field["io.pad1"] = { name = "eztcp.io.pad1", title = "Unused", kind = "uint", size = 4, mask = 0xff000000, step = 16777216 }
     field["io.peer_ip"] = { name = "eztcp.io.peer_ip", title = "Peer IP address", kind = "ipv4" }
@@ -3612,7 +4146,7 @@ do
     field["io.poll_interval"] = { name = "eztcp.io.poll_interval", title = "Poll interval", kind = "uint", size = 4, unit = "ms" }
     field["io.input_valid_time"] = { name = "eztcp.io.input_valid_time", title = "Input valid time", kind = "uint", size = 2 }
     field["io.output_delay"] = { name = "eztcp.io.output_delay", title = "Output delay", kind = "uint", size = 2 }
-    field["notify.level"] = { name = "eztcp.notify.level", title = "Format", kind = "uint", size = 4, labels = T[22], mask = 0x7, step = 1 }
+    field["notify.level"] = { name = "eztcp.notify.level", title = "Format", kind = "uint", size = 4, labels = T[24], mask = 0x7, step = 1 }
     field["notify.pad0"] = { name = "eztcp.notify.pad0", title = "Unused", kind = "uint", size = 4, mask = 0xfff8, step = 8 }
     field["notify.pad1"] = { name = "eztcp.notify.pad1", title = "Unused", kind = "uint", size = 4, mask = 0xffff0000, step = 65536 }
     field["notify.peer_ip"] = { name = "eztcp.notify.peer_ip", title = "Peer IP address", kind = "ipv4" }
@@ -3624,16 +4158,16 @@ do
     field["separator.length"] = { name = "eztcp.separator.length", title = "Separator length", kind = "uint", size = 1, mask = 0xf, step = 1 }
     field["separator.pad0"] = { name = "eztcp.separator.pad0", title = "Unused", kind = "uint", size = 1, mask = 0xf0, step = 16 }
     field["separator.pad1"] = { name = "eztcp.separator.pad1", title = "Unused", kind = "uint", size = 1, mask = 0xf, step = 1 }
-    field["separator.operation"] = { name = "eztcp.separator.operation", title = "Operation", kind = "uint", size = 1, labels = T[23], mask = 0xf0, step = 16 }
+    field["separator.operation"] = { name = "eztcp.separator.operation", title = "Operation", kind = "uint", size = 1, labels = T[25], mask = 0xf0, step = 16 }
     field.extra_2 = { name = "eztcp.extra", title = "Padding", kind = "bytes" }
     field.crc = { name = "eztcp.crc", title = "CRC", kind = "uint", size = 2, hex = true }
-    field["crc.status"] = { name = "eztcp.crc.status", title = "CRC status", kind = "uint", size = 1, labels = T[39] }
+    field["crc.status"] = { name = "eztcp.crc.status", title = "CRC status", kind = "uint", size = 1, labels = T[41] }
     field.unlock_code = { name = "eztcp.unlock_code", title = "Unlock code", kind = "uint", size = 4, hex = true }
     field.flash_code = { name = "eztcp.flash_code", title = "Flash code", kind = "uint", size = 2, hex = true }
     field.argument = { name = "eztcp.argument", title = "Argument", kind = "text" }
     field.status = { name = "eztcp.status", title = "Status", kind = "uint", size = 3 }
     field.message = { name = "eztcp.message", title = "Message", kind = "text" }
-    field.product_id_2 = { name = "eztcp.product_id", title = "Product", kind = "uint", size = 1, hex = true, labels = T[3] }
+    field.product_id_2 = { name = "eztcp.product_id", title = "Product", kind = "uint", size = 1, hex = true, labels = T[5] }
     field.firmware_major = { name = "eztcp.firmware_major", title = "Firmware major", kind = "uint", size = 1 }
     field.firmware_minor = { name = "eztcp.firmware_minor", title = "Firmware minor", kind = "uint", size = 1 }
     field.firmware_revision = { name = "eztcp.firmware_revision", title = "Firmware revision", kind = "uint", size = 1 }
@@ -3648,7 +4182,7 @@ do
 
     finding.flash_locked = {
         title = "flash write without unlock", severity = "ERROR", tag = " [flash write without unlock]",
-        advice = "No right unlock came before this, so nothing is stored. Send `u aa55 cc33` first.",
+        advice = "Flash was still locked, so nothing is stored. Send `u aa55 cc33` first.",
     }
     finding.early_reboot = {
         title = "reboot before the flash write was answered", severity = "ERROR", tag = " [reboot before the flash write was answered]",
@@ -3658,13 +4192,13 @@ do
         title = "command and record differ", severity = "ERROR", tag = " [command and record differ]",
         advice = "The code and ID after `w` must repeat those of the record; expect status 808.",
     }
+    finding.out_of_range = {
+        title = "value out of range", severity = "WARN", tag = " [value out of range]",
+        advice = "The manual rules this out: a passphrase under 8 characters, an SSID, passphrase or host name with no room for its NUL, a time mark under 40 ms, a separator length over 4 or operation over 2, or Modbus input and output addresses less than 8 apart. Correct the value.",
+    }
     finding.clear_password = {
         title = "password in the clear", severity = "NOTE",
         advice = "Anyone on the path can read this password or key. Run `analyze redact` before you share the capture.",
-    }
-    finding.out_of_range = {
-        title = "value out of range", severity = "WARN", tag = " [value out of range]",
-        advice = "The manual rules this out: a passphrase under 8 characters, a time mark under 40 ms, or Modbus input and output addresses less than 8 apart. Correct the value.",
     }
     finding.baud_too_high = {
         title = "baud above the maximum", severity = "ERROR", tag = " [baud above the maximum]",
@@ -3832,11 +4366,17 @@ do
     end
 
     function layer.Setting(m, v)
+        if T[3][(v.code * 256) + v.id] and m:begins("[^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000]") then
+            m:raise(finding.out_of_range)
+        end
+        if T[4][(v.code * 256) + v.id] and m:begins("[^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000]") then
+            m:raise(finding.out_of_range)
+        end
         v.selector = (v.code * 256) + v.id
         if v.selector == 513 then
             v.product_id = m:number("product_id", 2, "leuint")
             m:show(field.product_id, v.product_id)
-            m:say(fn.str(T[3][v.product_id] or string.format("0x%04x", v.product_id)))
+            m:say(fn.str(T[5][v.product_id] or string.format("0x%04x", v.product_id)))
         elseif v.selector == 768 then
             v.ip_raw = m:octets("ip", 4)
             v.ip = fn.ipv4(v.ip_raw)
@@ -3875,7 +4415,7 @@ do
             v.ipv6_dns = fn.ipv6(v.ipv6_dns_raw)
             m:show(field.ipv6_dns, v.ipv6_dns)
             m:say(fn.str(v.ipv6_dns))
-        elseif T[4][v.selector] then
+        elseif T[6][v.selector] then
             v.ipv6_peer_raw = m:octets("ipv6_peer", 16)
             v.ipv6_peer = fn.ipv6(v.ipv6_peer_raw)
             m:show(field.ipv6_peer, v.ipv6_peer)
@@ -3892,7 +4432,7 @@ do
             v.text = fn.c_text(v.text_raw)
             m:show(field.comment, v.text)
             m:say("\"" .. fn.str(v.text) .. "\"")
-        elseif T[5][v.selector] then
+        elseif T[7][v.selector] then
             v.port_comment_raw = m:octets("port_comment", 16)
             v.port_comment = fn.c_text(v.port_comment_raw)
             m:show(field.port_comment, v.port_comment)
@@ -3991,12 +4531,12 @@ do
             v.allowed_netmask = fn.ipv4(v.allowed_netmask_raw)
             m:show(field.allowed_netmask, v.allowed_netmask)
             m:say(fn.str(v.allowed_netmask))
-        elseif T[6][v.selector] then
+        elseif T[8][v.selector] then
             v.host_name_raw = m:octets("host_name", 64)
             v.host_name = fn.c_text(v.host_name_raw)
             m:show(field.host_name, v.host_name)
             m:say("\"" .. fn.str(v.host_name) .. "\"")
-        elseif T[7][v.selector] then
+        elseif T[9][v.selector] then
             v.macro_raw = m:octets("macro", 32)
             v.macro = fn.c_text(v.macro_raw)
             m:show(field.macro, v.macro)
@@ -4021,14 +4561,14 @@ do
         v.word = m:number("word", 4, "leuint")
         v.cctype = fn.band(v.word, 15)
         m:show(field["wlan.cctype"], v.cctype)
-        m:say(fn.str(T[8][v.cctype] or v.cctype))
+        m:say(fn.str(T[10][v.cctype] or v.cctype))
         v.channel = fn.band(math.floor(v.word / 16), 15)
         m:show(field["wlan.channel"], v.channel)
         m:say("channel " .. fn.str(v.channel))
         v.wep = fn.band(math.floor(v.word / 256), 3)
         m:show(field["wlan.wep"], v.wep)
         if v.wep ~= 0 then
-            m:say("WEP " .. fn.str(T[9][v.wep] or v.wep))
+            m:say("WEP " .. fn.str(T[11][v.wep] or v.wep))
         end
         v.wep_id = fn.band(math.floor(v.word / 1024), 3)
         m:show(field["wlan.wep_id"], v.wep_id)
@@ -4043,7 +4583,7 @@ do
         v.cipher = fn.band(math.floor(v.word / 524288), 3)
         m:show(field["wlan.cipher"], v.cipher)
         if v.wpa ~= 0 then
-            m:say(fn.str(T[10][v.wpa] or v.wpa) .. " " .. fn.str(T[11][v.cipher] or v.cipher))
+            m:say(fn.str(T[12][v.wpa] or v.wpa) .. " " .. fn.str(T[13][v.cipher] or v.cipher))
         end
         v.pad1 = fn.band(math.floor(v.word / 2097152), 7)
         m:show(field["wlan.pad1"], v.pad1)
@@ -4067,7 +4607,7 @@ do
         m:show(field["uart.max_stype"], v.max_stype)
         v.stype = fn.band(math.floor(v.word / 4), 3)
         m:show(field["uart.stype"], v.stype)
-        m:say(fn.str(T[12][v.stype] or v.stype))
+        m:say(fn.str(T[14][v.stype] or v.stype))
         v.databit = fn.band(math.floor(v.word / 16), 3)
         m:show(field["uart.databit"], v.databit)
         v.stopbit = fn.band(math.floor(v.word / 64), 3)
@@ -4098,9 +4638,9 @@ do
         m:show(field["uart.max_baud"], v.max_baud)
         v.sio_baud = m:number("sio_baud", 4, "leuint")
         m:show(field["uart.sio_baud"], v.sio_baud)
-        m:say(fn.str(v.sio_baud) .. " bps" .. " " .. fn.str(T[13][v.databit] or v.databit) .. fn.str(((v.parity == 3) and { (v.parity2 == 0) and "M" or "S" } or { T[14][v.parity] })[1]) .. fn.str(T[15][v.stopbit] or v.stopbit))
+        m:say(fn.str(v.sio_baud) .. " bps" .. " " .. fn.str(T[15][v.databit] or v.databit) .. fn.str(((v.parity == 3) and { (v.parity2 == 0) and "M" or "S" } or { T[16][v.parity] })[1]) .. fn.str(T[17][v.stopbit] or v.stopbit))
         if (v.flowctrl ~= 0) and (v.sio_baud ~= nil) then
-            m:say(fn.str(T[16][v.flowctrl] or v.flowctrl))
+            m:say(fn.str(T[18][v.flowctrl] or v.flowctrl))
         end
         if (v.sio_baud > v.max_baud) and (v.max_baud > 0) then
             m:raise(finding.baud_too_high)
@@ -4120,7 +4660,7 @@ do
         m:show(field["link.peer_port"], v.peer_port)
         v.mux_type = m:number("mux_type", 1, "uint")
         m:show(field["link.mux_type"], v.mux_type)
-        m:say(fn.str(T[17][v.mux_type] or v.mux_type))
+        m:say(fn.str(T[19][v.mux_type] or v.mux_type))
         if v.mux_type == 0 or v.mux_type == 3 then
             m:say("on port " .. fn.str(v.local_port))
         end
@@ -4140,7 +4680,7 @@ do
         m:show(field["link.water_mark"], v.water_mark)
         v.time_mark = m:number("time_mark", 2, "leuint")
         m:show(field["link.time_mark"], v.time_mark, fn.str(v.time_mark * 10) .. " ms")
-        if T[18][v.time_mark] then
+        if T[20][v.time_mark] then
             m:raise(finding.out_of_range)
         end
         v.timeout = m:number("timeout", 2, "leuint")
@@ -4162,7 +4702,7 @@ do
         v.conns = fn.band(math.floor(v.word / 32), 7)
         m:show(field["io.conns"], v.conns)
         v.emacro = fn.band(math.floor(v.word / 256), 255)
-        m:show(field["io.emacro"], v.emacro, fn.bit_names(v.emacro, T[19], "none"))
+        m:show(field["io.emacro"], v.emacro, fn.bit_names(v.emacro, T[21], "none"))
         v.query = fn.band(math.floor(v.word / 65536), 1)
         m:show(field["io.query"], v.query)
         v.ctrl = fn.band(math.floor(v.word / 131072), 1)
@@ -4178,7 +4718,7 @@ do
         m:show(field["io.peer_port"], v.peer_port)
         v.slave_id = m:number("slave_id", 2, "leuint")
         m:show(field["io.slave_id"], v.slave_id)
-        m:say((v.modbus == 1) and ("Modbus " .. fn.str(T[20][v.master] or v.master) .. ", " .. fn.str(T[21][v.active] or v.active) .. ", unit " .. fn.str(v.slave_id) .. ", port " .. fn.str(v.peer_port)) or "Modbus off")
+        m:say((v.modbus == 1) and ("Modbus " .. fn.str(T[22][v.master] or v.master) .. ", " .. fn.str(T[23][v.active] or v.active) .. ", unit " .. fn.str(v.slave_id) .. ", port " .. fn.str(v.peer_port)) or "Modbus off")
         v.input_addr = m:number("input_addr", 2, "leuint")
         m:show(field["io.input_addr"], v.input_addr)
         v.output_addr = m:number("output_addr", 2, "leuint")
@@ -4187,7 +4727,7 @@ do
             m:raise(finding.out_of_range)
         end
         v.init_output = m:number("init_output", 4, "leuint")
-        m:show(field["io.init_output"], v.init_output, fn.bit_names(v.init_output, T[19], "none"))
+        m:show(field["io.init_output"], v.init_output, fn.bit_names(v.init_output, T[21], "none"))
         v.poll_interval = m:number("poll_interval", 4, "leuint")
         m:show(field["io.poll_interval"], v.poll_interval)
         m:each(8, true, function()
@@ -4215,7 +4755,7 @@ do
         m:show(field["notify.peer_port"], v.peer_port)
         v.interval = m:number("interval", 2, "leuint")
         m:show(field["notify.interval"], v.interval)
-        m:say(fn.str(T[22][v.level] or v.level) .. " to " .. fn.str(v.peer_ip) .. ":" .. fn.str(v.peer_port) .. " every " .. fn.str(v.interval) .. " min")
+        m:say(fn.str(T[24][v.level] or v.level) .. " to " .. fn.str(v.peer_ip) .. ":" .. fn.str(v.peer_port) .. " every " .. fn.str(v.interval) .. " min")
     end
 
     function layer.Ports(m, v)
@@ -4239,7 +4779,10 @@ do
         m:show(field["separator.pad1"], v.pad1)
         v.operation = fn.band(math.floor(v.word / 16), 15)
         m:show(field["separator.operation"], v.operation)
-        m:say(fn.str(v.length_2) .. " of " .. fn.str(fn.spaced_hex(v.characters, 16)) .. ", " .. fn.str(T[23][v.operation] or v.operation))
+        m:say(fn.str(v.length_2) .. " of " .. fn.str(fn.spaced_hex(v.characters, 16)) .. ", " .. fn.str(T[25][v.operation] or v.operation))
+        if (v.length_2 > 4) or (v.operation > 2) then
+            m:raise(finding.out_of_range)
+        end
     end
 
     function layer.Record(m, v)
@@ -4361,7 +4904,7 @@ do
             m:show(field.argument, v.argument)
         end
         if v.cmd == "e" then
-            m:say(T[25][v.argument] or v.argument)
+            m:say(T[27][v.argument] or v.argument)
         end
     end
 
@@ -4371,6 +4914,7 @@ do
             m:remember("line", fn.trimmed(m:rest()))
             m:remember("wire", m.wire)
             m:remember("data_due", 0)
+            m:remember("unlocked", (m.state.awaited == "g") and 0 or m.state.unlocked)
             v.cmd_raw = m:octets("cmd", 1)
             v.cmd = fn.lower(fn.text(v.cmd_raw))
             m:keep("cmd", v.cmd)
@@ -4379,14 +4923,13 @@ do
                 m.role = "order"
             end
             m:say(fn.str(T[1][v.cmd] or ("Unknown command " .. fn.str(v.cmd))))
-            if (v.cmd == "f") and (m.state.unlocked ~= 1) then
+            if (v.cmd == "f") and ((m.state.unlocked == 0) or (m.state.awaited == "g")) then
                 m:raise(finding.flash_locked)
             end
             if (v.cmd == "g") and (m.state.awaited == "f") then
                 m:raise(finding.early_reboot)
             end
             m:remember("awaited", v.cmd)
-            m:remember("unlocked", (v.cmd == "g") and 0 or m.state.unlocked)
             if v.cmd == "r" then
                 layer.Read(m, v)
             elseif v.cmd == "w" then
@@ -4395,7 +4938,7 @@ do
                 layer.Unlock(m, v)
             elseif v.cmd == "f" then
                 layer.Flash(m, v)
-            elseif T[24][v.cmd] then
+            elseif T[26][v.cmd] then
                 layer.Argument(m, v)
             end
             if m:remaining() > 0 then
@@ -4417,7 +4960,7 @@ do
             m:remember("unlocked", 0)
             v.status_raw = m:octets("status", 3)
             v.status = fn.number(v.status_raw)
-            m:show(field.status, v.status, ((m:requested("cmd", 0) ~= nil) and { T[26][fn.str(m:requested("cmd", 0)) .. string.format("%d", v.status)] or (T[27][v.status] or "unknown status") } or { T[27][v.status] or "unknown status" })[1])
+            m:show(field.status, v.status, ((m:requested("cmd", 0) ~= nil) and { T[28][fn.str(m:requested("cmd", 0)) .. string.format("%d", v.status)] or (T[29][v.status] or "unknown status") } or { T[29][v.status] or "unknown status" })[1])
             m:say(string.format("%d", v.status) .. " banner")
             v.message_raw = m:octets("message", m:remaining())
             v.message = fn.text(fn.trimmed(v.message_raw))
@@ -4444,14 +4987,17 @@ do
             m:remember("line", "")
             v.status_raw = m:octets("status", 3)
             v.status = fn.number(v.status_raw)
-            m:show(field.status, v.status, ((m:requested("cmd", 0) ~= nil) and { T[26][fn.str(m:requested("cmd", 0)) .. string.format("%d", v.status)] or (T[27][v.status] or "unknown status") } or { T[27][v.status] or "unknown status" })[1])
-            m:say(string.format("%d", v.status) .. " " .. fn.str(((m:requested("cmd", 0) ~= nil) and { T[26][fn.str(m:requested("cmd", 0)) .. string.format("%d", v.status)] or (T[27][v.status] or "unknown status") } or { T[27][v.status] or "unknown status" })[1]))
+            m:show(field.status, v.status, ((m:requested("cmd", 0) ~= nil) and { T[28][fn.str(m:requested("cmd", 0)) .. string.format("%d", v.status)] or (T[29][v.status] or "unknown status") } or { T[29][v.status] or "unknown status" })[1])
+            m:say(string.format("%d", v.status) .. " " .. fn.str(((m:requested("cmd", 0) ~= nil) and { T[28][fn.str(m:requested("cmd", 0)) .. string.format("%d", v.status)] or (T[29][v.status] or "unknown status") } or { T[29][v.status] or "unknown status" })[1]))
             if v.status > 800 then
                 m:raise(finding.error_reply)
             end
+            if ((v.status == 804) and (m:requested("cmd", 0) == "f")) and (m.state.unlocked ~= 0) then
+                m:raise(finding.flash_locked)
+            end
             m:remember("data_due", ((v.status == 701) and (m:requested("cmd", 0) ~= nil)) and 1 or 0)
             m:remember("echo", (((v.status == 701) and (m:requested("cmd", 0) == "e")) and { m:requested("argument", 0) } or { m.state.echo })[1])
-            m:remember("unlocked", ((v.status ~= 701) and (m:requested("cmd", 0) == "u")) and 0 or m.state.unlocked)
+            m:remember("unlocked", (((v.status == 701) and (m:requested("cmd", 0) == "g")) or ((v.status ~= 701) and (m:requested("cmd", 0) == "u"))) and 0 or m.state.unlocked)
             if m:remaining() > 0 then
                 v.extra = m:octets("extra", m:remaining())
                 m:show(field.extra, v.extra)
@@ -4462,7 +5008,7 @@ do
     function layer.ProductInfo(m, v)
         v.product_id = m:number("product_id", 1, "uint")
         m:show(field.product_id_2, v.product_id)
-        m:say(fn.str(T[3][v.product_id] or string.format("0x%02x", v.product_id)))
+        m:say(fn.str(T[5][v.product_id] or string.format("0x%02x", v.product_id)))
         v.firmware_major = m:number("firmware_major", 1, "uint")
         m:show(field.firmware_major, v.firmware_major)
         v.firmware_minor = m:number("firmware_minor", 1, "uint")
@@ -4607,6 +5153,10 @@ do
         title = "bad device ID", severity = "ERROR", tag = " [bad device ID]",
         advice = "The ID's last byte is not the CRC-8 of the others, so no device has it. Take the ID from a DISV reply.",
     }
+    finding.device_busy = {
+        title = "device busy", severity = "NOTE",
+        advice = "The microcontroller was busy, so the command was not carried out. Send it again.",
+    }
     finding.no_table = {
         title = "property table missing or damaged", severity = "NOTE",
         advice = "The device's objects cannot be reached until a property table is loaded.",
@@ -4614,6 +5164,10 @@ do
     finding.error_reply = {
         title = "error reply", severity = "ERROR",
         advice = "The device could not carry out the command. Check the object's name against the property table, the password, and that a CONT came first.",
+    }
+    finding.wrong_address = {
+        title = "no device answers at this ID", severity = "WARN", tag = " [no device answers at this ID]",
+        advice = "Send DISV to the ID of all zeros or all ones, and any other command to a device's ID.",
     }
     finding.unknown_command = {
         title = "unknown command", severity = "WARN", tag = " [unknown command]",
@@ -4667,7 +5221,7 @@ do
             m:show(field.object, v.object)
         end
         m:say(fn.str(v.object))
-        if (v.object ~= nil) and (not T[5][m:remaining()]) then
+        if (v.object ~= nil) and ((not T[5][m:remaining()]) or (m:begins("\000*[^\000]+\000") or m:begins("\000+$"))) then
             m:raise(finding.bad_password_length)
         end
         if m:remaining() >= 14 then
@@ -4730,7 +5284,7 @@ do
             v.count = m:number("count", 2, "uint")
             m:show(field.count_2, v.count)
             m:say(fn.str(v.count) .. " bytes received")
-            if v.count == 0 then
+            if (v.count == 0) and (v.busy == 0) then
                 m:raise(finding.load_refused)
             end
         end
@@ -4801,6 +5355,9 @@ do
             m:show(field.busy, v.busy)
             v.up = fn.band(math.floor(v.word / 32), 1)
             m:show(field.up, v.up)
+            if (v.up == 1) and (v.busy == 1) then
+                m:raise(finding.device_busy)
+            end
             v.dpt_error = fn.band(math.floor(v.word / 16), 1)
             m:show(field.dpt_error, v.dpt_error)
             if (v.up == 1) and (v.dpt_error == 1) then
@@ -4836,8 +5393,11 @@ do
                 m.role = "order"
             end
             m:say(fn.str(T[3][v.cmd] or string.format("0x%02x", v.cmd)))
-            if (v.up == 1) and (v.cmd ~= nil) then
+            if ((v.up == 1) and (v.cmd ~= nil)) and ((v.error == 1) or (v.busy == 0)) then
                 m:say((v.error == 1) and "failed" or "ok")
+            end
+            if (v.up == 0) and (((v.cmd == 16) and (not T[2][v.device_id])) or ((v.cmd ~= 16) and (v.device_id == "\000\000\000\000\000\000\000\000"))) then
+                m:raise(finding.wrong_address)
             end
             if not T[4][v.cmd] then
                 m:raise(finding.unknown_command)

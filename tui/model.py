@@ -20,14 +20,14 @@ from devshark.analysis.store import FINDINGS_ONLY, PROBLEM, Block, Store
 from devshark.analysis.text import TIME_FORMATS
 from devshark.capture.writer import CaptureWriter
 from devshark.dissectors.core.layout import Role, Severity
-from devshark.dissectors.core.prune import Needs
+from devshark.dissectors.core.prune import NOTHING, Needs
 from devshark.dissectors.core.tree import Item, spell
 
 from .loader import Loader, Source
 from .scans import Rows, Task
 
 LISTED = Needs(every_field=False)
-BARE = Needs(every_field=False, summary=False, findings=False)
+
 TIMES = {"r": "relative", "a": "absolute", "d": "delta"}
 _HEX = re.compile(r"[0-9a-f]{2}([ :]?[0-9a-f]{2})*", re.IGNORECASE)
 
@@ -80,7 +80,10 @@ class Model:
             not self.is_live and any(n.startswith("_ws.expert") for n in names)
         )
         self.rows = Rows(
-            self.store, test if self.filter_text else None, self.catalog.needs(names, BARE), waits
+            self.store,
+            test if self.filter_text else None,
+            self.catalog.needs(names, NOTHING),
+            waits,
         )
 
     def decode_as(self, rule: str) -> None:
@@ -117,7 +120,7 @@ class Model:
             )
             return other.flow.conversation == name or (is_shared and _is_to_all(frame, other))
 
-        return Rows(self.store, belongs, BARE)
+        return Rows(self.store, belongs, NOTHING)
 
     def partner(self, frame: Frame) -> int:
         """The frame of this reply's request or of this request's reply; 0 if there is none."""
@@ -183,7 +186,7 @@ class Model:
             selection = Selection()
             with writer:
                 for block, some in task.blocks(store, numbers):
-                    writer.write(selection.records(store.thawed(block, some, BARE)))
+                    writer.write(selection.records(store.thawed(block, some, NOTHING)))
             return writer.count
 
         self.start("Saving", write)

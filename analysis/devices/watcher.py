@@ -15,7 +15,6 @@ from ..protocols import Protocol
 from .model import Change, Device, Fact, Point, Series
 
 HIDDEN = "(hidden)"
-_EVERY_MAC = b"\xff" * 6
 Report = Callable[[Finding, Device, Iterable[int], str], None]  # with its frames and its detail
 
 
@@ -115,10 +114,7 @@ class Watcher:
         if seen.frame.layers[:1] == (("rtacser", 0),):
             return self.device(seen.frame.interface.name or "serial line", seen)
         address = flow.source if seen.is_from_device else flow.destination
-        is_broadcast = address.endswith(".255") or (
-            flow.transport == "udp" and seen.frame.data.startswith(_EVERY_MAC)
-        )
-        is_to_all = is_broadcast and not (seen.is_from_device or address in self.devices)
+        is_to_all = flow.is_broadcast and not (seen.is_from_device or address in self.devices)
         return None if is_to_all else self.device(address, seen)
 
     def device(self, name: str, seen: Seen) -> Device | None:

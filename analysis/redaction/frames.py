@@ -7,7 +7,6 @@ from collections.abc import Iterator
 from devshark.capture.records import SERIAL, Batches, Record
 from devshark.dissectors.checksums import rfc1071
 from devshark.dissectors.core.layout import Role
-from devshark.dissectors.core.prune import Needs
 from devshark.dissectors.core.wire import Chunks, Records
 
 from ..engine import Setup, analyze
@@ -19,7 +18,6 @@ from ..store import FINDINGS_ONLY, Store
 from .messages import KnownSecrets, has_secrets, redacted
 from .streams import Stream, stream_name
 
-_BARE = Needs(every_field=False, summary=False, findings=False)
 # Each transport's protocol number, and the place of its checksum.
 _CHECKSUMS = {"tcp": (6, 16), "udp": (17, 6), "icmp": (0, 2), "icmpv6": (58, 2)}
 
@@ -41,7 +39,7 @@ class Redaction:
                     self.known.learn(frame, message)
 
     def _frames(self) -> Iterator[Frame]:
-        return (frame for frames in self.store.frames(_BARE) for frame in frames)
+        return (frame for frames in self.store.frames(FINDINGS_ONLY) for frame in frames)
 
     def _serial_ports(self, setup: Setup) -> list[str]:
         """Rules for the serial traffic that device servers carry: no one should have to name it."""
@@ -122,7 +120,7 @@ class Redaction:
             for frame in self._frames()
             if frame.reassembled and (new := self._new_bytes(frame, payloads)) != all_bytes(frame)
         }
-        for frames in self.store.frames(_BARE):
+        for frames in self.store.frames(FINDINGS_ONLY):
             batch = []
             for frame in frames:
                 time, old, length, interface = frame.record

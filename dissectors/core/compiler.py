@@ -9,9 +9,9 @@ from typing import Any
 
 from . import layout as do
 from .common import MALFORMED
-from .layout import Finding, Layout, Role, Step, Steps, branches
-from .nodes import Node, const
-from .prune import Needs, prune, recalled_names
+from .layout import Finding, Layout, Role, Step, Steps, branches, every_expression
+from .nodes import REMAINING, Node, const, walk
+from .prune import Needs, names_in, prune, recalled_names
 from .pysource import PySource
 from .tree import Buffer, Item
 from .wire import Line
@@ -55,10 +55,11 @@ def _occurrences(steps: Steps) -> Counter[str]:
 class _Writer:
     def __init__(self, layout: Layout, needs: Needs) -> None:
         self.tree = needs.tree
-        self.steps, self.used = prune(layout, needs)
-        self.recalled = recalled_names(layout)
+        self.steps, self.used, pairs, _ = prune(layout, needs)
+        self.recalled = recalled_names(layout) if pairs else set()
         self.occurrences = _occurrences(self.steps)
-        self.source = PySource()
+        self.is_checked = False  # the next byte is known to be there
+        self.source = PySource(has_locals=True)
         self.source.namespace.update(
             Malformed=Malformed, MALFORMED=MALFORMED, Item=Item, Buffer=Buffer
         )
@@ -71,6 +72,8 @@ class _Writer:
             self.line("p = at = index = role = 0; end = len(data)")
             self.line("fields = {}; summary = v_damage = ''; found = ()")
             self.line("key = memo = request = None")
+            for name in sorted(names_in(self.steps, "state")):
+                self.line(f"s_{name} = state.get({name!r})")
             if self.tree:
                 self.line("root = node; buffer = node.buffer; base = node.start")
             with self.block("try:"):
@@ -108,6 +111,7 @@ class _Writer:
     def write(self, steps: Steps) -> None:
         for step in steps:
             getattr(self, f"_{type(step).__name__.lower()}")(step)
+            self.is_checked = False
 
     def assign(self, name: str, value: str) -> None:
         if name in self.used:
@@ -120,11 +124,16 @@ class _Writer:
         if zero_fill:
             self.line(f"at = p; p = min(p + {self.source(size)}, end)")
             return f"data[at:p].ljust({self.source(size)}, b'\\0')"
-        self.line(f"at = p; p = p + {self.source(size)}")
-        beyond = "p > end" if size[0] == "const" else "not at <= p <= end"
-        self.line(
-            f"if {beyond}: p = at; raise Malformed('cut short in {name.removesuffix(do.RAW)}')"
-        )
+        if size == REMAINING:
+            self.line("at = p; p = end")
+            return "data[at:p]"
+        if size == const(1) and self.is_checked:
+            self.line("at = p; p += 1")
+            return "data[at:p]"
+        moved = f"(p := (at := p) + {self.source(size)})"
+        beyond = f"{moved} > end" if size[0] == "const" else f"{moved} > end or p < at"
+        reason = f"cut short in {name.removesuffix(do.RAW)}"
+        self.line(f"if {beyond}: p = at; raise Malformed({reason!r})")
         return "data[at:p]"
 
     def _number(self, step: do.Number) -> None:
@@ -132,6 +141,10 @@ class _Writer:
         code = _FORMATS[step.form][step.size : step.size + 1].strip()
         if code == "B" and not step.zero_fill:
             value = "data[at]"
+        elif code == "H" and not step.zero_fill:  # quicker than a call
+            value = (
+                "data[at + 1] * 256 + data[at]" if step.little else "data[at] * 256 + data[at + 1]"
+            )
         elif code:
             shape = "><"[step.little] + code
             unpack = self.source.constant(shape, lambda: struct.Struct(shape).unpack_from)
@@ -197,7 +210,8 @@ class _Writer:
                 self.line("request = find(key)")
 
     def _remember(self, step: do.Remember) -> None:
-        self.line(f"state = {{**state, {step.name!r}: {self.source(step.value)}}}")
+        self.line(f"s_{step.name} = {self.source(step.value)}")
+        self.line(f"state = {{**state, {step.name!r}: s_{step.name}}}")
 
     def _if(self, step: do.If, keyword: str = "if") -> None:
         with self.block(f"{keyword} {self.source(step.test)}:"):
@@ -211,11 +225,20 @@ class _Writer:
 
     def _switch(self, step: do.Switch) -> None:
         """Number the cases through a table, then halve: a chain of 38 tests would be slow."""
-        table = tuple((v, at) for at, (values, _) in enumerate(step.cases) for v in values)
+        cases: dict[Steps, int] = {}  # pruning leaves many alike
+        numbers = [cases.setdefault(steps, len(cases)) for steps in branches(step)]
+        table = tuple((v, numbers[at]) for at, (values, _) in enumerate(step.cases) for v in values)
+        if len(cases) <= 2:
+            values = tuple(
+                value for value, number in dict(table[::-1]).items() if number != numbers[-1]
+            )
+            chosen = next((steps for steps in cases if steps != step.otherwise), ())
+            self._if(do.If(("in", step.value, const(values)), chosen, step.otherwise))
+            return
         case = self.local("case")
-        lookup = ("lookup", const(table[::-1]), step.value, const(len(step.cases)))
+        lookup = ("lookup", const(table[::-1]), step.value, const(numbers[-1]))
         self.line(f"{case} = {self.source(lookup)}")
-        self.halve(case, list(enumerate(branches(step))))
+        self.halve(case, list(enumerate(cases)))
 
     def halve(self, case: str, cases: list[tuple[int, Steps]]) -> None:
         if len(cases) == 1:
@@ -229,7 +252,9 @@ class _Writer:
 
     def _repeat(self, step: do.Repeat) -> None:
         outer, before = self.local("index"), self.local("before")
-        self.line(f"{outer} = index; index = 0")
+        counts = step.times or any(("index",) in walk(n) for n in every_expression(step.steps))
+        if counts:
+            self.line(f"{outer} = index; index = 0")
         if step.times is None:
             head = "while p < end:"
         else:
@@ -240,11 +265,15 @@ class _Writer:
         with self.block(head):
             if may_stall:
                 self.line(f"{before} = p")
+            first = step.steps[0] if step.steps else None
+            self.is_checked = step.times is None and isinstance(first, do.Number)
             self.write(step.steps)
-            self.line("index += 1")
+            if counts:
+                self.line("index += 1")
             if may_stall:
                 self.line(f"if p == {before}: break")
-        self.line(f"index = {outer}")
+        if counts:
+            self.line(f"index = {outer}")
 
     def _window(self, step: do.Window) -> None:
         outer, stop = self.local("end"), self.local("stop")

@@ -7,15 +7,15 @@ from typing import Any
 
 from ..checksums import CHECKSUMS
 
-_UNPRINTABLE = re.compile(rb"[^ -~]")
-_SHORT_ESCAPES = {b"\r": rb"\r", b"\n": rb"\n", b"\t": rb"\t"}
+_ESCAPES = [
+    chr(byte) if 32 <= byte < 127 else {9: r"\t", 10: r"\n", 13: r"\r"}.get(byte, rf"\x{byte:02x}")
+    for byte in range(256)
+]
 
 
 def escaped(data: bytes) -> str:
     """Printable ASCII only, so that captured bytes never act on a terminal."""
-    return _UNPRINTABLE.sub(
-        lambda match: _SHORT_ESCAPES.get(match[0]) or b"\\x%02x" % match[0][0], data
-    ).decode()
+    return data.decode("latin-1").translate(_ESCAPES)
 
 
 def text(data: bytes) -> str:

@@ -239,6 +239,10 @@ def every_step(steps: Steps) -> Iterator[Step]:
             yield from every_step(branch)
 
 
+def every_expression(steps: Steps) -> Iterator[Node]:
+    return (node for step in every_step(steps) for node in expressions(step))
+
+
 def expressions(step: Step) -> tuple[Node, ...]:
     """The step's own expressions, without those of its branches."""
     match step:

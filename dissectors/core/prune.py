@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from . import layout as do
-from .layout import Layout, Step, Steps, every_step, expressions
+from .layout import Layout, Step, Steps, every_expression, every_step
 from .nodes import names
 
 
@@ -16,40 +16,68 @@ class Needs(NamedTuple):
     summary: bool = True
     findings: bool = True
     tree: bool = False
+    upkeep: "Needs | None" = None  # other messages are decoded for these, and need their history
 
     def wants(self, name: str, secret: bool = False) -> bool:
         return name in self.fields or (self.every_field and (self.secrets or not secret))
 
+    @property
+    def is_whole(self) -> bool:
+        """Whether it matters how the message ends, and how it is paired."""
+        return self.every_field or self.summary or self.findings
+
+
+NOTHING = Needs(every_field=False, summary=False, findings=False)
+
+
+class Pruned(NamedTuple):
+    steps: Steps
+    used: set[str]  # the variables that the steps read
+    pairs: bool
+    remembers: bool
+
+
+def names_in(steps: Steps, *operations: str) -> set[str]:
+    return {name for node in every_expression(steps) for name in names(node, *operations)}
+
 
 def recalled_names(layout: Layout) -> set[str]:
     """The variables that a reply reads from its request."""
-    return {
-        name
-        for step in every_step(layout.steps)
-        for node in expressions(step)
-        for name in names(node, "request")
-    }
+    return names_in(layout.steps, "request")
 
 
-def prune(layout: Layout, needs: Needs) -> tuple[Steps, set[str]]:
-    """The steps to keep, and the variables that they use."""
-    kept = layout.steps
+def prune(layout: Layout, needs: Needs) -> Pruned:
+    """Pairing and state are left out, unless something that stays reads them."""
+    if needs.tree:
+        sealed = {step.start for step in every_step(layout.steps) if isinstance(step, do.Seal)}
+        return Pruned(layout.steps, names_in(layout.steps, "var", "request") | sealed, True, True)
+    history = (needs.is_whole,) * 2
+    if needs.upkeep and not needs.is_whole:
+        history = prune(layout, needs.upkeep)[2:]
     while True:
-        used = recalled_names(layout).union(
-            *(names(node) for step in every_step(kept) for node in expressions(step))
+        pairs, remembers = history
+        recalled = recalled_names(layout) if pairs else set()
+        kept, before = layout.steps, None
+        while kept != before:
+            used = names_in(kept, "var") | recalled
+            pruner = _Pruner(layout.prefix, needs, used, recalled, pairs, remembers)
+            before, kept = kept, pruner.steps(kept)
+            kept = kept if needs.is_whole else pruner.without_tail(kept)
+        history = (
+            pairs or bool(names_in(kept, "request")),
+            remembers or bool(names_in(kept, "state")),
         )
-        if needs.tree:
-            return kept, used | {s.start for s in every_step(kept) if isinstance(s, do.Seal)}
-        fewer = _Pruner(layout.prefix, needs, used).steps(kept)
-        if fewer == kept:
-            return kept, used
-        kept = fewer
+        if history == (pairs, remembers):
+            return Pruned(kept, used, pairs, remembers)
 
 
 class _Pruner(NamedTuple):
     prefix: str
     needs: Needs
     used: set[str]
+    recalled: set[str]
+    pairs: bool
+    remembers: bool
 
     def steps(self, steps: Steps) -> Steps:
         return tuple(kept for step in steps for kept in self.step(step))
@@ -61,12 +89,20 @@ class _Pruner(NamedTuple):
                 bare = step._replace(label=None, parts=())
                 wanted = self.needs.wants(step.field.name, bool(step.field.secrecy))
                 return (bare,) * wanted + self.steps(step.parts)
+            case do.Number(name, size, zero_fill=fills) if name not in self.used:
+                return (do.Number("", size, zero_fill=fills),)  # so that cases become alike
+            case do.Octets(name, ("const", int(size)), fills) if name not in self.used and size > 0:
+                return (do.Number("", size, zero_fill=fills),)
             case do.Let():
                 keep = step.var in self.used
             case do.Say():
                 keep = self.needs.summary
             case do.Seal():
                 keep = False
+            case do.Pair():
+                keep = self.pairs
+            case do.Remember():
+                keep = self.remembers
             case do.Raise(finding=finding):
                 keep = (
                     self.needs.findings
@@ -78,9 +114,31 @@ class _Pruner(NamedTuple):
                 return (do.If(step.test, yes, no),) if yes or no else ()
             case do.Switch():
                 cases = tuple((values, self.steps(branch)) for values, branch in step.cases)
-                return (do.Switch(step.value, cases, self.steps(step.otherwise)),)
+                switch = do.Switch(step.value, cases, self.steps(step.otherwise))
+                return (switch,) if any(do.branches(switch)) else ()
             case do.Nested():
                 return self.steps(step.steps)
             case do.Repeat() | do.Window() | do.Ahead() | do.Decoded():
                 return (step._replace(steps=self.steps(step.steps)),)
         return (step,) if keep else ()
+
+    def has_effect(self, step: Step) -> bool:
+        return any(
+            isinstance(inner, do.Show | do.Raise | do.Pair | do.Remember)
+            or getattr(inner, "var", None) in self.recalled
+            for inner in every_step((step,))
+        )
+
+    def without_tail(self, steps: Steps) -> Steps:
+        """Stop after the last step that yields something."""
+        while steps and not self.has_effect(steps[-1]):
+            steps = steps[:-1]
+        match last := steps[-1] if steps else None:
+            case do.If(test, yes, no):
+                return *steps[:-1], do.If(test, self.without_tail(yes), self.without_tail(no))
+            case do.Switch(value, cases, otherwise):
+                cases = tuple((values, self.without_tail(branch)) for values, branch in cases)
+                return *steps[:-1], do.Switch(value, cases, self.without_tail(otherwise))
+            case do.Window() | do.Decoded():
+                return *steps[:-1], last._replace(steps=self.without_tail(last.steps))
+        return steps

@@ -24,7 +24,8 @@ _CONTEXT = {
 class PySource:
     """Writes expressions, and gathers the objects that they name in `namespace`."""
 
-    def __init__(self) -> None:
+    def __init__(self, has_locals: bool = False) -> None:
+        self.has_locals = has_locals  # what is remembered as x is in `s_x`
         self.namespace: dict[str, Any] = {**FUNCTIONS, "peek": peek, "recalled": recalled}
         self._names: dict[object, str] = {}
 
@@ -43,9 +44,12 @@ class PySource:
             case (name,):
                 return _CONTEXT[name]
             case ("state", name):
-                return f"state.get({name!r})"
+                return f"s_{name}" if self.has_locals else f"state.get({name!r})"
             case ("request", name, index):
                 return f"recalled(request, {name!r}, {self(index)})"
+            case ("peek", ("const", at), ("const", 1 | 2 as size)) if at >= 0:
+                value = f"data[p + {at}]" + f" * 256 + data[p + {at + 1}]" * (size == 2)
+                return f"({value} if p + {at + size} <= end else -1)"
             case ("peek", offset, ("const", size)):
                 return f"peek(data, p + {self(offset)}, {size}, end)"
             case ("between", start, stop):
@@ -96,6 +100,8 @@ class PySource:
                 case value:
                     template += "%s"
                     values.append(self(value))
+        if template == "%s":
+            return f"str({values[0]})"
         return f"({template!r} % ({', '.join(values)},))" if values else repr(template % ())
 
 

@@ -138,7 +138,7 @@ class Read(Layer):
         Info(FieldListField("register", [], register, max_count=MAX_ITEMS), "Register", hex=True)
     ]
     summary_line = when(_foreign, phrase("0x{register:02x}"), phrase("{register}"))
-    findings = {codes.UNKNOWN_REGISTER: ~this.register.isin(NAMES) & ~_foreign}
+    findings = {codes.UNKNOWN_REGISTER: (state.type == BOX) & ~this.register.isin(NAMES)}
 
 
 class Register(Layer):

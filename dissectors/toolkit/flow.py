@@ -29,11 +29,12 @@ def switched(steps: list[Step]) -> Steps:
                     joined[-1] = last._replace(cases=(*last.cases, (values, body)))
                 else:
                     joined.append(Switch(selector, ((values, body),)))
-            case If(test, body, ()) if last and test == (
-                "not",
-                ("in", last.value, const((*taken,))),
+            case If(("not", ("in", selector, ("const", values))), body, ()) if (
+                last and last.value == selector and not last.otherwise and {*taken} <= {*values}
             ):
-                joined[-1] = last._replace(otherwise=body)
+                bare = tuple(value for value in values if value not in taken)
+                cases = last.cases + ((bare, ()),) * bool(bare)
+                joined[-1] = Switch(selector, cases, body)
             case _:
                 joined.append(step)
     return tuple(joined)

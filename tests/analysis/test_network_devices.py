@@ -156,8 +156,7 @@ def test_a_restore_leaves_the_settings_that_cannot_be_saved(function):
         (0x21, "30" * 34 + "21", "answer_too_long", [1]),
         (0x07, "500039 500038 500038", "answer_too_long", []),  # 169, and three acks
         (0x07, "500039 500039 500038", "answer_too_long", [1]),
-        (0x21, "21 23", "unknown_register", []),
-        (0x21, "21 22 23", "unknown_register", [1]),
+        (0x21, "0a 10 02", "unknown_register", []),  # the manual's example
         (0x05, "7f", "out_of_range", []),
         (0x05, "80 10", "out_of_range", [1]),
     ],
@@ -228,3 +227,9 @@ def test_a_failure_answers_an_unknown_command():
     assert frames_with("emd820x.error_reply", data) == [2]
     assert not frames_with("emd820x.no_reply", data)
     assert not messages_of([udp(b"\x01" + bytes(32) + b"\x99", 6936, True)])
+
+
+def test_a_box_is_asked_for_a_register_that_it_lacks():
+    is_box = fmod(0x23, "00 00080001")
+    assert frames_with("fmod.unknown_register", report(is_box, fmod(0x21, "21 23"))) == []
+    assert frames_with("fmod.unknown_register", report(is_box, fmod(0x21, "21 22"))) != []

@@ -11,7 +11,7 @@ CASES = [
     (HOST, [2, 1, 5, 0, 0], Command, {"port": 1, "value": 5}),
     (HOST, [6, 0, 0xF0, 2, 0], Command, {"port": 0, "mask": 0xF0, "mode": 2}),
     (HOST, [10, 4, 3, 0, 0], Command, {"events": 4, "mask": 3}),
-    (HOST, [14, 0x8D, 9, 99, 0], Command, {"bank": 1, "input": 5, "low": 9, "high": 99}),
+    (HOST, [14, 0x0D, 9, 99, 0], Command, {"bank": 1, "input": 5, "low": 9, "high": 99}),
     (HOST, [28, 1, 7, 1, 20], Command, {"port": 1, "bit": 7, "edge": 1, "pulses": 20}),
     (HOST, [34, 0, 1, 2, 0], Command, {"counter": 0, "threshold": 258}),
     (HOST, [40, 7, 207, 0, 0], Command, {"period": 1999}),

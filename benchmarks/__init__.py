@@ -1,0 +1,1 @@
+"""Measurements for docs/speed.md. Each module runs as `python -m benchmarks.NAME`."""

@@ -1,0 +1,18 @@
+"""python -m tests.fuzz TARGET [libFuzzer's flags]: fuzz with atheris, in build/fuzz."""
+
+import sys
+from pathlib import Path
+
+import atheris
+
+with atheris.instrument_imports(include=["devshark"]):
+    from tests.fuzz.targets import TARGETS
+
+name, *flags = sys.argv[1:]
+target, seeds = TARGETS[name]
+corpus = Path("build", "fuzz", name)
+corpus.mkdir(parents=True, exist_ok=True)
+for number, seed in enumerate(seeds()):
+    (corpus / f"seed{number}").write_bytes(seed)
+atheris.Setup(["fuzz", str(corpus), f"-artifact_prefix={corpus}-", "-timeout=10", *flags], target)
+atheris.Fuzz()

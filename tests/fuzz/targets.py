@@ -1,0 +1,138 @@
+"""Each of our parsers as a function of bytes, with sound inputs to start from."""
+
+import gzip
+import os
+import tempfile
+from contextlib import suppress
+from functools import cache
+from random import Random
+
+from scapy.layers.inet import fragment
+from scapy.layers.inet6 import IPv6, IPv6ExtHdrFragment
+from scapy.layers.l2 import Dot1Q, Ether
+
+from devshark.analysis.detail import frame_tree
+from devshark.analysis.engine import Setup
+from devshark.analysis.filters import FilterError, compile_filter
+from devshark.analysis.inputs import Inputs
+from devshark.analysis.redaction.frames import Redaction
+from devshark.analysis.report import lines
+from devshark.analysis.report.data import report_data
+from devshark.analysis.report.diagnosis import Diagnosis
+from devshark.analysis.store import two_passes
+from devshark.cli.formats import make_printer
+from devshark.cli.options import Options
+from devshark.dissectors.core.prune import Needs
+from devshark.dissectors.core.tree import Buffer, Item
+from tests.capture.log_writers import TALK, WRITERS
+from tests.generate import KINDS
+from tests.support import ETHER, ROOT, catalog, frames_of, pcap, protocols, tcp, udp
+
+_catalog = cache(catalog)
+
+
+def _ignore(_):
+    pass
+
+
+@cache
+def _printers():
+    return [make_printer(Options(form=form)) for form in ("text", "csv", "ndjson")]
+
+
+def _file(data, is_log):
+    with tempfile.NamedTemporaryFile(dir="/dev/shm" if os.path.isdir("/dev/shm") else None) as file:
+        file.write(data)
+        file.flush()
+        return list(Inputs([file.name], Setup(protocols()), _ignore, is_log, is_log).batches())
+
+
+def capture(data):
+    """All the way: reader, lower layers, outputs, report and redaction."""
+    batches, setup, diagnosis = _file(data, False), Setup(protocols()), Diagnosis("", _ignore)
+    for frames in two_passes(iter(batches), setup, Needs(), _ignore):
+        diagnosis.add(frames)
+        for printer in _printers():
+            assert printer.render(frames).replace("\n", "").isprintable()
+        for root in frame_tree(frames[-1], with_scapy=False):
+            assert all(item.text.isprintable() for _, item in root.walk())
+    report = report_data(diagnosis.finish())
+    for section in lines.SECTIONS.values():
+        list(section(report, 80))
+    redaction = Redaction(iter(batches), setup, _ignore)
+    sizes = [len(record[1]) for batch in redaction.records() for record in batch]
+    redaction.store.close()
+    assert sizes == [len(record[1]) for batch in batches for record in batch]
+
+
+def log(data):
+    _file(data, True)
+
+
+def framer(data):
+    """The first byte picks the protocol and the second the size of a read."""
+    if len(data) > 2:
+        chosen, size, stream = protocols()[data[0] % len(protocols())], data[1] + 1, data[2:]
+        whole, cut = chosen.framer(), chosen.framer()
+        pieces = [p for at in range(0, len(stream), size) for p in cut.feed(stream[at : at + size])]
+        if type(chosen.layout.framing).__name__ not in ("Records", "Chunks"):
+            assert pieces + cut.finish() == whole.feed(stream) + whole.finish()
+
+
+def decoder(data):
+    if data:
+        chosen, message = protocols()[data[0] % len(protocols())], data[1:]
+        given, root = (
+            (message, {}, _ignore, data[0] // 128 + 1, False),
+            Item("", Buffer("", message)),
+        )
+        plain = chosen.decoder(Needs())(*given, None)
+        assert chosen.decoder(Needs(tree=True))(*given, root) == plain
+        assert plain[1].isprintable() and all(i.text.isprintable() for _, i in root.walk())
+
+
+@cache
+def _frames():
+    ports = {"eth32": 7151, "emd820x": 6936, "fmod": 7010}
+    return frames_of([udp(m, port) for p, port in ports.items() for m in _messages(p)[::9]])
+
+
+def display_filter(data):
+    with suppress(FilterError):
+        list(
+            map(
+                compile_filter(data.decode(errors="surrogateescape"), _catalog()).matches, _frames()
+            )
+        )
+
+
+@cache
+def _messages(prefix):
+    return [bytes(message) for message in KINDS[prefix][1](Random(1))]
+
+
+def _numbered():
+    return [(bytes([n]), p.prefix) for n, p in enumerate(protocols()) if p.prefix in KINDS]
+
+
+def _captures():
+    samples = [path.read_bytes()[:3000] for path in sorted((ROOT / "samples").glob("*.pcapng"))]
+    login, data = udp(_messages("emd820x")[0], 6936), _messages("fmod")[0]
+    frames = [*map(bytes, fragment(Ether(login), 24)), tcp(data[4:], 4), tcp(data[:4], 0)]
+    frames.append(bytes(ETHER / Dot1Q() / IPv6() / IPv6ExtHdrFragment(nh=17) / login[34:]))
+    return [*samples, pcap(frames), gzip.compress(pcap(frames[:2]), mtime=0)]
+
+
+FILTERS = [
+    'fmod.reg.voltage < 12.5 && !(ip.addr == 10.0.0.0/8) or emd820x.command == "REBOOT"',
+    "udp.port in {1..9, 0x1b62} and eth.src[0:3,-1] != 02:00:00:01 xor fmod.function & 2",
+    'all fmod.register > 3 || lower(emd820x.password) matches "^a.*" || len(frame) + 1 >= 2 * 30',
+    'frame contains "a\\x41" and frame.time_delta < 0.5 and {udp.length % 2} == count(ip.addr)',
+]
+TARGETS = {
+    "capture": (capture, _captures),
+    "log": (log, lambda: [write(TALK).encode() for write, _ in WRITERS.values()]),
+    "framer": (framer, lambda: [n + b"\2" + b"".join(_messages(p)[:4]) for n, p in _numbered()]),
+    "decoder": (decoder, lambda: [n + m for n, p in _numbered() for m in _messages(p)]),
+    "filter": (display_filter, lambda: [text.encode() for text in FILTERS]),
+}
