@@ -20,6 +20,7 @@ generated: .venv/installed
 	$(BIN)/python -m devshark.samples.build
 	$(BIN)/python docs/tables.py
 	$(BIN)/analyze lua export -o lua/devshark.lua
+	$(BIN)/python docs/screenshot.py
 
 .venv/installed: pyproject.toml
 	$(PYTHON) -m venv .venv || { $(SUDO) apt-get update && $(SUDO) apt-get install -y python3-venv && $(PYTHON) -m venv .venv; }

@@ -8,8 +8,9 @@ from devshark.capture.records import ETHERNET, SERIAL, Batches, Interface, Recor
 from devshark.capture.serial_records import HEADER_SIZE
 from devshark.dissectors.core.prune import Needs
 
+from . import limits
 from .channels import Channel, Memory
-from .limits import Once, Warn
+from .limits import Once, Recent, Warn
 from .lookahead import Lookahead
 from .model import Frame, Reading
 from .network import TCP, UDP, Network
@@ -82,7 +83,10 @@ def analyze(
 class _Engine:
     def __init__(self, setup: Setup, network: Network) -> None:
         self.setup, self.network = setup, network
-        self.lines: dict[object, SerialLine] = {}
+        crowded = f"more than {limits.SERIAL_LINES} serial lines: the oldest is forgotten"
+        self.lines: Recent[object, SerialLine] = Recent(
+            limits.SERIAL_LINES, lambda _: network.memory.warn(crowded)
+        )
         self.origin = self.previous = 0
 
     def frames(self, batch: list[Record], first: int, takes: Takes | None = None) -> list[Frame]:
@@ -143,5 +147,5 @@ class _Engine:
         name = (interface.number, interface.name or interface, interface.description)
         if name not in self.lines:
             protocols, chosen = self.setup.protocols, self.setup.serial_protocol
-            self.lines[name] = SerialLine(interface, protocols, chosen, self.network.memory)
+            self.lines.put(name, SerialLine(interface, protocols, chosen, self.network.memory))
         return self.lines[name]

@@ -19,7 +19,7 @@ TCP, UDP = 6, 17
 _WIRE = Interface(ETHERNET, "bench", "Synthetic capture")
 
 
-def _frame(source: int, destination: int, protocol: int, segment: bytes) -> bytes:
+def frame(source: int, destination: int, protocol: int, segment: bytes) -> bytes:
     """Scapy would take minutes over these. No tool checks the lower checksums by default."""
     ethernet = struct.pack(">5xB5xBH", destination, source, 0x0800)
     addresses = bytes([192, 168, 0, source, 192, 168, 0, destination])
@@ -31,11 +31,11 @@ def _frame(source: int, destination: int, protocol: int, segment: bytes) -> byte
     )
 
 
-def _udp(source: int, destination: int, ports: tuple[int, int], data: bytes) -> bytes:
-    return _frame(source, destination, UDP, struct.pack(">HHH2x", *ports, 8 + len(data)) + data)
+def udp(source: int, destination: int, ports: tuple[int, int], data: bytes) -> bytes:
+    return frame(source, destination, UDP, struct.pack(">HHH2x", *ports, 8 + len(data)) + data)
 
 
-def _exchange(turn: int, random: Random) -> tuple[bytes, bytes]:
+def exchange(turn: int, random: Random) -> tuple[bytes, bytes]:
     """A read of VOLTAGE, WARNINGS and INPUTS, and its answer. One supply in 25,000 sags."""
     volts = 11 if turn % 25_000 == 12_345 else random.uniform(23.5, 24.5)
     values = struct.pack(">BiBIBH", 0x07, int(volts * 65536), 0x08, 0, 0x23, random.getrandbits(4))
@@ -46,7 +46,7 @@ def _exchange(turn: int, random: Random) -> tuple[bytes, bytes]:
     return ask + inverted_sum(ask).to_bytes(2), tell + inverted_sum(tell).to_bytes(2)
 
 
-def _timed(frames: Iterator[bytes]) -> Iterator[Record]:
+def timed(frames: Iterator[bytes]) -> Iterator[Record]:
     return ((START + n * 500_000, data, len(data), _WIRE) for n, data in enumerate(frames))
 
 
@@ -56,11 +56,11 @@ def fmod() -> Iterator[Record]:
     def frames() -> Iterator[bytes]:
         random = Random(1)
         for turn in count():
-            device, (ask, tell) = DEVICES[turn % len(DEVICES)], _exchange(turn, random)
-            yield _udp(HOST, device, (50000, 7010), ask)
-            yield _udp(device, HOST, (7010, 50000), tell)
+            device, (ask, tell) = DEVICES[turn % len(DEVICES)], exchange(turn, random)
+            yield udp(HOST, device, (50000, 7010), ask)
+            yield udp(device, HOST, (7010, 50000), tell)
 
-    return _timed(frames())
+    return timed(frames())
 
 
 def mixed() -> Iterator[Record]:
@@ -72,21 +72,21 @@ def mixed() -> Iterator[Record]:
         sequences[source, destination] = sequence + len(data)
         seen = sequences.get((destination, source), 1)
         header = struct.pack(">HHIIBBH4x", *ports, sequence, seen, 0x50, 0x18, 65535)
-        return _frame(source, destination, TCP, header + data)
+        return frame(source, destination, TCP, header + data)
 
     def frames() -> Iterator[bytes]:
         random = Random(2)
         for turn in count():
-            device, (ask, tell) = DEVICES[turn % len(DEVICES)], _exchange(turn, random)
+            device, (ask, tell) = DEVICES[turn % len(DEVICES)], exchange(turn, random)
             yield tcp(HOST, device, (50000, 8010), ask)
             yield tcp(device, HOST, (8010, 50000), tell)
             for other in random.sample(range(130, 230), 2):
                 yield tcp(other, HOST, (41000, 52000), bytes(random.randrange(1, 600)))
                 yield tcp(HOST, other, (52000, 41000), bytes(random.randrange(1, 60)))
-                yield _udp(other, HOST, (42000, 53000), bytes(random.randrange(1, 200)))
-                yield _udp(HOST, other, (53000, 42000), bytes(random.randrange(1, 60)))
+                yield udp(other, HOST, (42000, 53000), bytes(random.randrange(1, 200)))
+                yield udp(HOST, other, (53000, 42000), bytes(random.randrange(1, 60)))
 
-    return _timed(frames())
+    return timed(frames())
 
 
 def serial() -> Iterator[Record]:

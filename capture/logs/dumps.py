@@ -58,7 +58,7 @@ def hex_row(number: int, line: str) -> bytes:
     """The row's bytes. Its text column can look like more hex, but has to show those bytes."""
     match = _PAIRS.match(line)
     ends = [pair.end() for pair in re.finditer(r"\S\S", match[0] if match else "")]
-    data = bytes.fromhex(line[: ends[-1]])
+    data = bytes.fromhex(line[: ends[-1]].strip())
     for count in range(len(ends), 0, -1):
         column = line[ends[count - 1] :].strip()
         shown = _NOT_SHOWN.sub("", data[:count].decode("latin-1"))

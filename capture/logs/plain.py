@@ -66,7 +66,8 @@ def hex_dump(text: Text) -> Iterator[Chunk]:
             raise LogError(number, f"{excerpt(line)} has no offset")
         if not match[2] and re.match(r" [0-9a-f]{4,6}\b", match[3]):
             raise LogError(number, "words of two bytes have no sure order; use hexdump -C or xxd")
-        offset = int(match[1], 8 if len(match[1]) == 7 and not match[2] else 16)
+        is_octal = not match[2] and re.fullmatch("[0-7]{7}", match[1])  # od
+        offset = int(match[1], 8 if is_octal else 16)
         while repeats and row and due < offset <= due + _MOST_REPEATED:
             yield Chunk(None, "", row)
             due += len(row)

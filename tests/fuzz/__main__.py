@@ -6,7 +6,13 @@ from pathlib import Path
 import atheris
 
 with atheris.instrument_imports(include=["devshark"]):
+    import devshark.analysis.wires  # noqa: F401  (it and the log importers load late)
+    from devshark.dissectors.core.prune import Needs
     from tests.fuzz.targets import TARGETS
+    from tests.support import protocols
+
+for protocol in protocols():
+    atheris.instrument_func(protocol.decoder(Needs()))
 
 name, *flags = sys.argv[1:]
 target, seeds = TARGETS[name]

@@ -5,6 +5,7 @@ import os
 import tempfile
 from contextlib import suppress
 from functools import cache
+from pathlib import Path
 from random import Random
 
 from scapy.layers.inet import fragment
@@ -20,6 +21,7 @@ from devshark.analysis.report import lines
 from devshark.analysis.report.data import report_data
 from devshark.analysis.report.diagnosis import Diagnosis
 from devshark.analysis.store import two_passes
+from devshark.capture.writer import CaptureWriter
 from devshark.cli.formats import make_printer
 from devshark.cli.options import Options
 from devshark.dissectors.core.prune import Needs
@@ -40,16 +42,17 @@ def _printers():
     return [make_printer(Options(form=form)) for form in ("text", "csv", "ndjson")]
 
 
-def _file(data, is_log):
-    with tempfile.NamedTemporaryFile(dir="/dev/shm" if os.path.isdir("/dev/shm") else None) as file:
-        file.write(data)
-        file.flush()
-        return list(Inputs([file.name], Setup(protocols()), _ignore, is_log, is_log).batches())
+def _files(contents, are_logs):
+    with tempfile.TemporaryDirectory() as folder:
+        paths = [os.path.join(folder, str(number)) for number in range(len(contents))]
+        for path, content in zip(paths, contents, strict=True):
+            Path(path).write_bytes(content)
+        return list(Inputs(paths, Setup(protocols()), _ignore, are_logs, are_logs).batches())
 
 
 def capture(data):
     """All the way: reader, lower layers, outputs, report and redaction."""
-    batches, setup, diagnosis = _file(data, False), Setup(protocols()), Diagnosis("", _ignore)
+    batches, setup, diagnosis = _files([data], False), Setup(protocols()), Diagnosis("", _ignore)
     for frames in two_passes(iter(batches), setup, Needs(), _ignore):
         diagnosis.add(frames)
         for printer in _printers():
@@ -66,7 +69,10 @@ def capture(data):
 
 
 def log(data):
-    _file(data, True)
+    """A form feed parts it into the files of two wires."""
+    with CaptureWriter(os.devnull, True) as writer:
+        for batch in _files(data.split(b"\f", 1), True):
+            writer.write(batch)
 
 
 def framer(data):
@@ -123,6 +129,11 @@ def _captures():
     return [*samples, pcap(frames), gzip.compress(pcap(frames[:2]), mtime=0)]
 
 
+def _logs():
+    halves = [b"".join(data for _, host, data in TALK if host == side) for side in (True, False)]
+    return [*(write(TALK).encode() for write, _ in WRITERS.values()), b"\f".join(halves)]
+
+
 FILTERS = [
     'fmod.reg.voltage < 12.5 && !(ip.addr == 10.0.0.0/8) or emd820x.command == "REBOOT"',
     "udp.port in {1..9, 0x1b62} and eth.src[0:3,-1] != 02:00:00:01 xor fmod.function & 2",
@@ -131,7 +142,7 @@ FILTERS = [
 ]
 TARGETS = {
     "capture": (capture, _captures),
-    "log": (log, lambda: [write(TALK).encode() for write, _ in WRITERS.values()]),
+    "log": (log, _logs),
     "framer": (framer, lambda: [n + b"\2" + b"".join(_messages(p)[:4]) for n, p in _numbered()]),
     "decoder": (decoder, lambda: [n + m for n, p in _numbered() for m in _messages(p)]),
     "filter": (display_filter, lambda: [text.encode() for text in FILTERS]),

@@ -1,0 +1,56 @@
+"""Past a limit comes a warning, and the analysis goes on. benchmarks/floods.py has real sizes."""
+
+import pytest
+from scapy.layers.inet import IP
+
+from devshark.analysis import limits
+from devshark.analysis.engine import Setup, analyze
+from devshark.capture.records import Interface
+from devshark.dissectors.core.prune import Needs
+from tests.dissectors.test_fmod import message
+from tests.support import ETHER, HOST, frames_of, protocols, serial_records, tcp, udp
+
+READ, TYPE = message(0x21, "07"), message(0x23, "00 00080001")
+HOSTS = [f"10.0.0.{number}" for number in range(1, 7)]
+ELSEWHERE = b"EMD820x12345678\x01".ljust(48, b"\0")
+
+
+@pytest.mark.parametrize(
+    ("limit", "frames", "warning"),
+    [
+        ("REQUESTS", [udp(READ, 7010, device=host) for host in HOSTS], "still unanswered"),
+        ("HOST_PAIRS", [udp(TYPE, 7010, True, device=host) for host in HOSTS], "pairs of hosts"),
+        ("STREAMS", [udp(ELSEWHERE, 9, device=host) for host in HOSTS], "on other ports"),
+        (
+            "STREAMS",
+            [tcp(READ + READ[:7], 1, port, reply) for port in (8004, 8010) for reply in (0, 1)],
+            "TCP streams",
+        ),
+        (
+            "FRAGMENTED_DATAGRAMS",
+            [bytes(ETHER / IP(src=HOST, dst=host, flags="MF") / bytes(8)) for host in HOSTS],
+            "fragment",
+        ),
+    ],
+)
+def test_an_eviction_is_reported_once(monkeypatch, limit, frames, warning):
+    for size, times in ((100, 0), (2, 1)):
+        monkeypatch.setattr(limits, limit, size)
+        warnings = []
+        assert len(frames_of(frames, warnings=warnings)) == len(frames)
+        assert sum(warning in text for text in warnings) == times
+
+
+def test_a_full_cache_of_flows_loses_no_reply(monkeypatch):
+    monkeypatch.setattr(limits, "FLOWS", 2)
+    asked = [udp(READ, 7010, device=host) for host in HOSTS]
+    frames = frames_of(asked + [udp(TYPE, 7010, True, device=host) for host in HOSTS])
+    assert [frame.messages[0].request.frame for frame in frames[6:]] == [1, 2, 3, 4, 5, 6]
+
+
+def test_too_many_serial_lines():
+    (data,), warnings = serial_records([(1, b"c 0\r")]), []
+    records = [(0, data, len(data), Interface(250, f"tty{number}")) for number in range(300)]
+    batches = analyze(iter([records]), Setup(protocols()), Needs(), warnings.append)
+    assert sum(len(frame.messages) for frames in batches for frame in frames) == 300
+    assert warnings == ["more than 256 serial lines: the oldest is forgotten"]
