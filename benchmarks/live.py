@@ -36,17 +36,13 @@ def megabytes(pid: int, kind: str = "VmRSS") -> float:
     return int(re.findall(rf"{kind}:\s*(\d+)", Path(f"/proc/{pid}/status").read_text())[0]) / 1024
 
 
-def sniff(log: Path, title: str, count: int, rate: int, is_stalled: bool = False) -> None:
+def sniff(log: Path, title: str, count: int, rate: int) -> None:
     flags = ("live", "-i", "lo", "-w", log, "--force", "-P")
     with (
         Namespace() as space,
         capturing(*flags, prefix=space.prefix, stdout=subprocess.DEVNULL) as process,
     ):
         start = time.monotonic()
-        if is_stalled:
-            subprocess.Popen(
-                ["sh", "-c", "kill -STOP $0; sleep 2; kill -CONT $0", str(recorder_of(process))]
-            )
         space.send(count, rate)
         speed = count / (time.monotonic() - start)
         dropped = int(re.findall(r"([\d,]+) dropped", finish(process))[0].replace(",", ""))
@@ -112,7 +108,6 @@ if __name__ == "__main__":
         file = Path(folder, "log.pcapng")
         sniff(file, "paced", RATE * SECONDS, RATE)
         sniff(file, "flood", 1_000_000, 0)
-        sniff(file, "flood, recorder stopped for 2 s", 1_000_000, 0, is_stalled=True)
         tap(file)
         proxy(file)
         long_run(file)

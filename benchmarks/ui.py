@@ -54,6 +54,7 @@ def measure(name: str, command: str, is_loaded: Callable[[str], object]) -> None
         memory = sum(map(megabytes, family(int(tmux("display", "-p", "#{pane_pid}")))))
     finally:
         tmux("kill-server")
+        time.sleep(1)
     print(
         f"{name}: first rows {first_rows:.2f} s; a key {'while loading ' * was_loading}"
         f"{median(keys):.0f} ms at the median and {max(keys):.0f} ms at most; "

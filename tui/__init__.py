@@ -1,1 +1,6 @@
 """The terminal UI. The view model (loader, scans, model, completion) has no Textual in it."""
+
+import os
+
+# A key takes two of Textual's frames to show. It reads this when it is imported.
+os.environ.setdefault("TEXTUAL_FPS", "120")

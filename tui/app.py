@@ -3,10 +3,12 @@
 import os
 from typing import ClassVar
 
+from textual import events
 from textual.app import App
 from textual.binding import Binding, BindingType
 from textual.screen import Screen
 
+from . import pace
 from .actions import Main
 from .model import Model
 
@@ -27,6 +29,11 @@ class Analyzer(App[None]):
             (";7", ";15")
         ):
             self.theme = "textual-light"
+
+    async def on_event(self, event: events.Event) -> None:
+        if isinstance(event, events.Key | events.MouseDown):
+            pace.claim()
+        await super().on_event(event)
 
     def get_default_screen(self) -> Screen[None]:
         return Main(self.model)

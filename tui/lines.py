@@ -88,8 +88,17 @@ class Lines(ScrollView, can_focus=True):
     def update(self) -> None:
         """The lines have changed."""
         self.cursor = max(min(self.cursor, self.count() - 1), 0)
-        self.virtual_size = Size(0, self.count() + self.heading_lines)
+        # A new size lays out and draws the whole screen, so it is set only where it shows.
+        height, known = self.count() + self.heading_lines, self.virtual_size.height
+        is_far_off = max(self.top, self.cursor) + 4 * self.page < known <= height < known * 1.1
+        if not (is_far_off or max(height, known) <= self.size.height):
+            self.virtual_size = Size(0, height)
         self.refresh()
+
+    def watch_scroll_y(self, old_value: float, new_value: float) -> None:
+        super().watch_scroll_y(old_value, new_value)
+        if self.top + 4 * self.page >= self.virtual_size.height:  # the wheel nears a stale end
+            self.virtual_size = Size(0, self.count() + self.heading_lines)
 
     def show_from(self, top: int) -> None:
         self.scroll_target_y = self.scroll_y = max(min(top, self.count() - self.page), 0)

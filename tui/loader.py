@@ -10,6 +10,8 @@ from devshark.analysis.store import FINDINGS_ONLY, Store
 from devshark.capture.live.job import Totals
 from devshark.capture.records import Batches, CaptureError
 
+from .pace import give_way
+
 LIVE_BYTES = 256 * 1024 * 1024  # of temporary files: about a million small frames
 
 
@@ -60,6 +62,8 @@ class Loader:
         try:
             for frames in analyze(batches, self.setup, FINDINGS_ONLY, self.source.warn):
                 self.store.add(frames)
+                if not self.source.totals:  # live frames cannot wait
+                    give_way()
         except CaptureError as error:
             self.source.errors.append(error)
         finally:

@@ -11,6 +11,8 @@ from devshark.analysis.model import Frame
 from devshark.analysis.store import PART, Block, Store
 from devshark.dissectors.core.prune import Needs
 
+from .pace import give_way
+
 T = TypeVar("T")
 Test = Callable[[Frame], bool]
 
@@ -43,6 +45,7 @@ class Task(Generic[T]):
 
     def step(self, progress: float) -> None:
         self.progress = progress
+        give_way()
         if self.cancelled.is_set():
             raise Cancelled
 

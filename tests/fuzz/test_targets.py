@@ -17,7 +17,10 @@ def test_damaged_inputs(name):
             target(data)  # it asserts, and lets no unexpected error pass
 
 
-@pytest.mark.parametrize(("name", "data"), [("log", b"0000000 72\n0000009 20"), ("log", b"Answer: 1.1.11 1:11:11\n\xa072")])
+@pytest.mark.parametrize(
+    ("name", "data"),
+    [("log", b"0000000 72\n0000009 20"), ("log", b"Answer: 1.1.11 1:11:11\n\xa072")],
+)
 def test_inputs_that_fuzzing_found(name, data):
     TARGETS[name][0](data)
 
