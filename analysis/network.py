@@ -99,6 +99,8 @@ class Network:
         if flow := flows.get(key):
             return flow
         if len(flows) >= limits.FLOWS:
+            for old in flows.values():
+                old.channel = None  # they refer to each other, and cycles are seldom looked for
             flows.clear()
         size = 4 if len(key) <= 12 else 16
         spell = inet_ntoa if size == 4 else partial(inet_ntop, AF_INET6)

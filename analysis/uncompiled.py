@@ -104,7 +104,7 @@ class UncompiledProtocol(Protocol):
 
     def _summary(self, packet: Packet) -> str:
         words = []
-        for layer in layers_of(packet):
+        for layer in reversed(list(layers_of(packet))):  # the innermost says most
             if is_layer(type(layer)):
                 words += [str(layer.name)] * (layer is not packet)
                 for field in telling_fields(type(layer)):

@@ -1,16 +1,26 @@
 """The Textual app."""
 
+import asyncio
 import os
+from contextlib import suppress
 from typing import ClassVar
 
 from textual import events
 from textual.app import App
 from textual.binding import Binding, BindingType
+from textual.message_pump import MessagePump
 from textual.screen import Screen
 
 from . import pace
 from .actions import Main
 from .model import Model
+
+
+async def _caught_up(node: MessagePump) -> None:
+    done = asyncio.Event()
+    if node.is_running and node.call_later(done.set):
+        with suppress(TimeoutError):  # it may close first
+            await asyncio.wait_for(done.wait(), 0.3)
 
 
 class Analyzer(App[None]):
@@ -23,6 +33,7 @@ class Analyzer(App[None]):
     def __init__(self, model: Model) -> None:
         super().__init__()
         self.model = model
+        self.typed: asyncio.Queue[events.Event] = asyncio.Queue()
         self.animation_level = "none"
         # Some terminals say their background colour: 7 and 15 are white.
         if "TEXTUAL_THEME" not in os.environ and os.environ.get("COLORFGBG", "").endswith(
@@ -33,7 +44,23 @@ class Analyzer(App[None]):
     async def on_event(self, event: events.Event) -> None:
         if isinstance(event, events.Key | events.MouseDown):
             pace.claim()
-        await super().on_event(event)
+        if isinstance(event, events.Key | events.Paste) and not event.is_forwarded:
+            self.typed.put_nowait(event)
+        else:
+            await super().on_event(event)
+
+    def on_mount(self) -> None:
+        self.run_worker(self._take_keys())
+
+    async def _take_keys(self) -> None:
+        """One at a time, or what is typed right after / would reach the list as commands."""
+        while True:
+            event = await self.typed.get()
+            chain = (self.focused or self.screen).ancestors_with_self
+            await super().on_event(event)
+            for node in (*chain, self.screen, self):
+                await _caught_up(node)
+            await _caught_up(self.screen)  # it may be a new one by now
 
     def get_default_screen(self) -> Screen[None]:
         return Main(self.model)

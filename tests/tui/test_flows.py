@@ -4,6 +4,7 @@ import sys
 import uuid
 
 import pytest
+from textual import events
 
 from devshark.analysis import store
 from devshark.capture.live.job import Totals
@@ -268,3 +269,11 @@ async def test_the_reports_views_lead_to_their_frames():
         await driver.until("Configuration rejected")
         await driver.press("enter")
         await driver.until(lambda: driver.number == 6)
+
+
+async def test_keys_that_are_typed_ahead_go_where_they_were_meant():
+    async with ui() as driver:
+        for key in ["slash", *"fmod", "enter", "colon", *"61", "enter"]:
+            driver.app.post_message(events.Key(key, key if len(key) == 1 else None))
+        await driver.until(lambda: driver.number == 61)
+        assert (driver.model.filter_text, driver.model.marks) == ("fmod", set())
