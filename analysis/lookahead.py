@@ -1,5 +1,6 @@
 """Hand out batches of records, and on request look into those that are still to come."""
 
+from bisect import bisect_left, insort
 from collections import deque
 from collections.abc import Iterator
 
@@ -10,6 +11,8 @@ from .links import find_datagram
 from .tcp import distance, read_segment
 
 TCP = 6
+Span = tuple[int, int]  # a sequence number and a size
+_LARGEST_SEGMENT = 1 << 18
 _IDLE_TICKS = 2  # how long a live source may keep the analysis waiting
 
 
@@ -20,8 +23,8 @@ class Lookahead:
         self.first_number = 1
         self.error: CaptureError | None = None
         self.indexed = 0  # the number of the last frame that was looked into
-        self.spans: dict[bytes, deque[tuple[int, int, int]]] = {}  # frame, sequence number, size
-        self.order: deque[tuple[int, bytes]] = deque()
+        self.spans: dict[bytes, list[Span]] = {}  # of each flow, sorted
+        self.order: deque[tuple[int, bytes, Span]] = deque()  # by frame
 
     def __iter__(self) -> Iterator[list[Record]]:
         while self.queue or self.fetch():
@@ -54,13 +57,18 @@ class Lookahead:
     def will_come(self, number: int, time: int, flow_key: bytes, sequence: int) -> bool:
         """Whether a frame soon after this one carries that byte of the flow."""
         while self.order and self.order[0][0] <= number:
-            key = self.order.popleft()[1]
-            self.spans[key].popleft()
+            _, key, span = self.order.popleft()
+            del self.spans[key][bisect_left(self.spans[key], span)]
             if not self.spans[key]:
                 del self.spans[key]
-        spans = self.spans.get(flow_key, ())
-        if any(0 <= distance(sequence, start) < size for _, start, size in spans):
-            return True
+        spans = self.spans.get(flow_key, [])
+        after = bisect_left(spans, (sequence + 1 & 0xFFFFFFFF, 0))
+        for at in range(after - 1, after - 1 - len(spans), -1):  # backwards, and round the wrap
+            start, size = spans[at]
+            if not 0 <= distance(sequence, start) < _LARGEST_SEGMENT:
+                break
+            if distance(sequence, start) < size:
+                return True
         self.indexed = max(self.indexed, number)
         while self.indexed < number + limits.LOOKAHEAD_FRAMES:
             record = self.record(self.indexed + 1)
@@ -68,7 +76,7 @@ class Lookahead:
                 break
             self.indexed += 1
             if self.index(record) == flow_key:
-                _, start, size = self.spans[flow_key][-1]
+                start, size = self.order[-1][2]
                 if 0 <= distance(sequence, start) < size:
                     return True
         return False
@@ -82,6 +90,6 @@ class Lookahead:
         if not segment or not segment.size:
             return None
         key = datagram.addresses + data[datagram.start : datagram.start + 4]
-        self.spans.setdefault(key, deque()).append((self.indexed, segment.sequence, segment.size))
-        self.order.append((self.indexed, key))
+        insort(self.spans.setdefault(key, []), span := (segment.sequence, segment.size))
+        self.order.append((self.indexed, key, span))
         return key

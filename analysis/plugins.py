@@ -86,7 +86,7 @@ def _protocols_of(module: ModuleType, warn: Warn) -> list[Protocol]:
     from devshark.dissectors.toolkit import Layer
     from devshark.dissectors.toolkit.reader import outline, read_layout
     from devshark.dissectors.toolkit.roots import layers_in, roots_of
-    from devshark.dissectors.toolkit.scope import Unsupported
+    from devshark.dissectors.toolkit.scope import Misdeclared, Unsupported
 
     from .uncompiled import UncompiledProtocol
 
@@ -94,6 +94,8 @@ def _protocols_of(module: ModuleType, warn: Warn) -> list[Protocol]:
     for root in roots_of(module):
         try:
             protocols.append(Protocol(read_layout(*root)))
+        except Misdeclared as error:
+            raise UsageError(str(error)) from None
         except Exception as error:  # reading runs the layers' own code, which can raise anything
             is_known = isinstance(error, Unsupported)
             reason = ": ".join(error.args) if is_known else f"{root[0].__name__}: {error!r}"

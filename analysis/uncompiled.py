@@ -2,19 +2,22 @@
 
 import logging
 from collections.abc import Callable, Iterator, Sequence
-from functools import cached_property
+from decimal import Decimal
+from functools import cached_property, partial
 from typing import Any
 
 from scapy import fields as scapy
-from scapy.packet import Packet
+from scapy.packet import Packet, Padding, Raw
 
 from devshark.dissectors.core.common import MALFORMED, noise_field
 from devshark.dissectors.core.compiler import Decoder, Decoding, Key, State, Values
 from devshark.dissectors.core.functions import FUNCTIONS
-from devshark.dissectors.core.layout import Field, Kind, Layout
+from devshark.dissectors.core.layout import Field, Kind, Layout, Secrecy
 from devshark.dissectors.core.prune import Needs
 from devshark.dissectors.core.tree import Item
-from devshark.dissectors.toolkit.presentation import filter_word
+from devshark.dissectors.toolkit import Info, Layer
+from devshark.dissectors.toolkit.fields import wrapper_of
+from devshark.dissectors.toolkit.presentation import field_word
 from devshark.dissectors.toolkit.reader import protocol_of
 from devshark.dissectors.toolkit.roots import Class, Root, is_layer, reachable
 from devshark.dissectors.toolkit.rules import telling_fields
@@ -30,8 +33,6 @@ _KINDS: dict[type, Kind] = {
     scapy.MACField: "mac",
     scapy.IPField: "ipv4",
     scapy.IP6Field: "ipv6",
-    scapy.IEEEFloatField: "float",
-    scapy.IEEEDoubleField: "float",
     scapy.StrField: "text",
 }
 _LONGEST_WORD = 40
@@ -41,25 +42,34 @@ class UncompiledProtocol(Protocol):
     def __init__(self, layout: Layout, root: Root, classes: Sequence[Class]) -> None:
         super().__init__(layout)
         self.root = root
-        self.prefixes = {cls: protocol_of(cls).prefix for cls in reachable([*root, *classes])}
+        self.prefixes = {
+            cls: self.prefix
+            if issubclass(cls, Layer) and not cls.protocol
+            else protocol_of(cls).prefix
+            for cls in reachable([*root, *classes])
+        }
         self.definitions = {
             (cls, field.name): _define(prefix, field)
             for cls, prefix in self.prefixes.items()
             for field in cls.fields_desc
             if not _inner(field).holds_packets
         }
+        extra = Field(f"{self.prefix}.extra", "Other bytes", "bytes", secrecy=Secrecy.POSSIBLE)
+        if all(field.name != extra.name for field in self.definitions.values()):
+            self.definitions |= {(Raw, "load"): extra, (Padding, "load"): extra}
 
     @cached_property
     def fields(self) -> list[Field]:
         layers = [Field(p, cls.__name__, "protocol") for cls, p in self.prefixes.items()]
         inner = [field for field in layers if field.name != self.prefix]
-        return [*inner, *self.definitions.values(), noise_field(self.prefix)]
+        return [*inner, *dict.fromkeys(self.definitions.values()), noise_field(self.prefix)]
 
     def decoder(self, needs: Needs) -> Decoder:
-        return self._decode
+        return partial(self._decode, needs)
 
     def _decode(
         self,
+        needs: Needs,
         data: bytes,
         state: State,
         find: Callable[[Key], Any],
@@ -70,37 +80,41 @@ class UncompiledProtocol(Protocol):
         fields: Values = {}
         try:
             packet = self.root[0 if wire == 1 else -1](data)
-            for name, value in self._values(packet):
-                fields.setdefault(name, []).append(value)
+            for field, value in self._values(packet):
+                if needs.wants(field.name, bool(field.secrecy)):
+                    fields.setdefault(field.name, []).append(value)
             if node and node.buffer:
                 node.children += layer_items(packet, node.buffer, node.start, self._shown)
             return fields, self._summary(packet), (), 0, None, None, None, state
         except Exception:  # Scapy's layers raise all manner of errors on damaged input
             return fields, "", (MALFORMED,), 0, None, None, None, state
 
-    def _values(self, packet: Packet) -> Iterator[tuple[str, Any]]:
+    def _values(self, packet: Packet) -> Iterator[tuple[Field, Any]]:
         for layer in layers_of(packet):
             if (prefix := self.prefixes.get(type(layer), self.prefix)) != self.prefix:
-                yield prefix, layer.original or b""
+                yield Field(prefix, "", "protocol"), layer.original or b""
             for name, held in layer.fields.items():
                 for value in held if isinstance(held, list) else [held]:
                     if isinstance(value, Packet):
                         yield from self._values(value)
                     elif shown := self._shown(layer, name, value):
-                        yield shown[0].name, shown[1]
+                        yield shown
 
     def _shown(self, layer: Packet, name: str, value: Any) -> tuple[Field, Any] | None:
         """The field and its value as filters see it, if the value is of the field's kind."""
         field = self.definitions.get((type(layer), name))
-        if field is None or value is None:
+        if field is None or value is None or value == b"":
             return None
+        if field.kind == "float":
+            return field, float(layer.get_field(name).i2h(layer, value))
         if field.kind in ("uint", "int"):
             return (field, int(value)) if isinstance(value, int | scapy.FlagValue) else None
         if field.kind == "text":
             is_bytes = isinstance(value, bytes)
             return field, FUNCTIONS["text"](value) if is_bytes else printable(str(value))
-        wanted = {"bytes": bytes, "float": float}.get(field.kind, str)
-        return (field, value) if isinstance(value, wanted) else None
+        return (
+            (field, value) if isinstance(value, bytes if field.kind == "bytes" else str) else None
+        )
 
     def _summary(self, packet: Packet) -> str:
         words = []
@@ -108,9 +122,10 @@ class UncompiledProtocol(Protocol):
             if is_layer(type(layer)):
                 words += [str(layer.name)] * (layer is not packet)
                 for field in telling_fields(type(layer)):
-                    if layer.fields.get(field.name) is not None:
-                        label = str(field.i2repr(layer, layer.fields[field.name]))
-                        words.append(f"{field.name}={label[:_LONGEST_WORD]}")
+                    value = layer.fields.get(field.name)
+                    if shown := self._shown(layer, field.name, value):
+                        label = shown[1] if shown[0].kind == "text" else field.i2repr(layer, value)
+                        words.append(f"{field.name}={str(label)[:_LONGEST_WORD]}")
         return printable(" ".join(words))
 
 
@@ -127,14 +142,29 @@ def _inner(field: Any) -> Any:
             return field
 
 
-def _define(prefix: str, outer: Any) -> Field:
-    field, name = _inner(outer), f"{prefix}.{filter_word(outer.name)}"
-    kind = next((kind for cls, kind in _KINDS.items() if isinstance(field, cls)), None)
+def _kind(field: Any) -> Kind:
+    """A field's own code decides the type of its values, so it is tried on some bytes."""
     if is_binary(field):
-        kind = "bytes"
-    elif not isinstance(field, scapy.Field):  # ASN.1
-        kind = "text"
-    elif kind is None and isinstance(field.default, int | scapy.FlagValue | None):
-        kind = "int" if field.fmt[-1] in "bhilq" else "uint"
+        return "bytes"
+    if known := next((kind for cls, kind in _KINDS.items() if isinstance(field, cls)), None):
+        return known
+    try:
+        sample = field.i2h(None, field.getfield(None, b"\x01" * 64)[1])
+    except Exception:
+        sample = field.default if isinstance(field, scapy.Field) else ""
+    if isinstance(sample, int | scapy.FlagValue | None):
+        is_signed = getattr(field, "fmt", "B")[-1] in "bhilq" or hasattr(field, "scaling")
+        return "int" if is_signed else "uint"
+    return "float" if isinstance(sample, float | Decimal) else "text"
+
+
+def _define(prefix: str, outer: Any) -> Field:
+    field, info = _inner(outer), wrapper_of(outer, Info)
+    choice = wrapper_of(outer, scapy.MultipleTypeField)
+    kinds = {_kind(field), *(_kind(_inner(other)) for other, _ in (choice.flds if choice else ()))}
+    kind: Kind = kinds.pop() if len(kinds) == 1 else "int" if kinds == {"int", "uint"} else "text"
     # Only the layer's own code knows how large a value can get, so no size limits a filter.
-    return Field(name, outer.name, kind or "text", 0, is_hex(field), labels_of(field))
+    definition = Field(f"{prefix}.{field_word(outer.name)}", outer.name, kind)
+    if kind in ("uint", "int"):
+        definition = definition._replace(hex=is_hex(field), labels=labels_of(field))
+    return definition._replace(secrecy=info.look.secrecy) if info else definition

@@ -1310,9 +1310,11 @@ do
     -- A plain Scapy layer may have the name of one of Wireshark's protocols; then it gets another.
     local function new_proto(prefix, title, may_rename)
         for _, name in ipairs({ prefix, may_rename and "scapy_" .. prefix or nil }) do
-            local is_free, handle = pcall(Proto, name, may_rename and title .. " (" .. name .. ")" or title)
-            if is_free then
-                return handle, name
+            if #name > 1 then -- a single letter makes Wireshark abort
+                local is_free, handle = pcall(Proto, name, may_rename and title .. " (" .. name .. ")" or title)
+                if is_free then
+                    return handle, name
+                end
             end
         end
     end
@@ -1716,8 +1718,8 @@ do
                 m:fail("unknown kind of message")
             end
             if m:remaining() > 0 then
-                v.extra = m:octets("extra", m:remaining())
-                m:show(field.extra, v.extra)
+                v.leftover = m:octets("leftover", m:remaining())
+                m:show(field.extra, v.leftover)
             end
         end,
     })
@@ -2182,7 +2184,7 @@ do
             m:say("pulses=" .. fn.str(v.pulses))
         elseif v.code == 47 or v.code == 48 then
             v.data = m:octets("data", (v.code == 47) and 1 or 3)
-            if fn.length(v.data) > 0 then
+            if fn.length(v.data) ~= 0 then
                 m:show(field.data_2, v.data)
             end
             m:say("data=" .. fn.str(fn.spaced_hex(v.data, 16)))
@@ -2215,8 +2217,8 @@ do
                 layer.Command(m, v)
             end
             if m:remaining() > 0 then
-                v.extra = m:octets("extra", m:remaining())
-                m:show(field.extra, v.extra)
+                v.leftover = m:octets("leftover", m:remaining())
+                m:show(field.extra, v.leftover)
             end
         end)
     end
@@ -2233,8 +2235,8 @@ do
         decode = function(m, v)
             layer.ETH32IO(m, v)
             if m:remaining() > 0 then
-                v.extra = m:octets("extra", m:remaining())
-                m:show(field.extra_2, v.extra)
+                v.leftover = m:octets("leftover", m:remaining())
+                m:show(field.extra_2, v.leftover)
             end
         end,
     })
@@ -2460,7 +2462,7 @@ do
         v.new_password_raw = m:octets("new_password", 8, true)
         v.new_password = fn.c_text(v.new_password_raw)
         m:show(field.new_password, v.new_password)
-        if fn.length(v.new_password) > 0 then
+        if fn.length(v.new_password) ~= 0 then
             m:raise(finding.clear_password)
         end
     end
@@ -2676,7 +2678,7 @@ do
         v.password_2_raw = m:octets("password_2", 8, true)
         v.password_2 = fn.c_text(v.password_2_raw)
         m:show(field["remote.password"], v.password_2)
-        if fn.length(v.password_2) > 0 then
+        if fn.length(v.password_2) ~= 0 then
             m:raise(finding.clear_password)
         end
         v.port = m:number("port", 2, "leuint", true)
@@ -2719,7 +2721,7 @@ do
         v.password_raw = m:octets("password", 8)
         v.password = fn.c_text(v.password_raw)
         m:show(field.password, v.password)
-        if fn.length(v.password) > 0 then
+        if fn.length(v.password) ~= 0 then
             m:raise(finding.clear_password)
         end
         v.cmd = m:number("cmd", 1, "uint")
@@ -2943,7 +2945,7 @@ do
         v.password_raw = m:octets("password", 8)
         v.password = fn.c_text(v.password_raw)
         m:show(field["remote.password"], v.password)
-        if fn.length(v.password) > 0 then
+        if fn.length(v.password) ~= 0 then
             m:raise(finding.clear_password)
         end
         v.port = m:number("port", 2, "leuint")
@@ -3046,8 +3048,8 @@ do
                 end
             end
             if m:remaining() > 0 then
-                v.extra = m:octets("extra", m:remaining())
-                m:show(field.extra, v.extra)
+                v.leftover = m:octets("leftover", m:remaining())
+                m:show(field.extra, v.leftover)
             end
         end)
         v.trailer = m:octets("trailer", 2)
@@ -3070,8 +3072,8 @@ do
                 layer.EMD820xReply(m, v)
             end
             if m:remaining() > 0 then
-                v.extra = m:octets("extra", m:remaining())
-                m:show(field.extra, v.extra)
+                v.leftover = m:octets("leftover", m:remaining())
+                m:show(field.extra, v.leftover)
             end
         end,
     })
@@ -3096,11 +3098,11 @@ do
             [9] = true, [33] = true, [34] = true, [35] = true, [36] = true, [37] = true, [42] = true,
             [43] = true, [49] = true, [50] = true, [51] = true,
         },
-        [4] = {
+        [4] = { [3] = 1, [4] = 2, [6] = 5, [8] = 7, [9] = 7, [35] = 33, [36] = 34, [43] = 42, [51] = 49 },
+        [5] = {
             [3] = true, [4] = true, [6] = true, [8] = true, [9] = true, [35] = true, [36] = true,
             [43] = true, [51] = true,
         },
-        [5] = { [3] = 1, [4] = 2, [6] = 5, [8] = 7, [9] = 7, [35] = 33, [36] = 34, [43] = 42, [51] = 49 },
         [6] = { [1] = "bus not ready", [2] = "timeout", [3] = "transfer too large" },
         [7] = {
             [0] = "TYPE", [1] = "VERSION", [2] = "RESETCPU", [3] = "SAVEUSERPARAMETERS",
@@ -3123,30 +3125,30 @@ do
             [56] = true, [57] = true, [58] = true, [59] = true, [60] = true, [61] = true, [62] = true,
             [63] = true,
         },
-        [9] = { [35] = true, [37] = true, [34] = true },
-        [10] = { [2] = true, [3] = true, [4] = true, [5] = true, [6] = true },
-        [11] = {
+        [9] = { [2] = true, [3] = true, [4] = true, [5] = true, [6] = true },
+        [10] = {
             [0] = true, [1] = true, [7] = true, [17] = true, [26] = true, [35] = true, [48] = true,
             [49] = true, [50] = true, [51] = true, [52] = true, [53] = true, [54] = true, [55] = true,
             [56] = true, [57] = true, [58] = true, [59] = true, [60] = true, [61] = true, [62] = true,
             [63] = true,
         },
-        [12] = { [8] = "FMod-TCP BOX" },
-        [13] = {
+        [11] = { [8] = "FMod-TCP BOX" },
+        [12] = {
             "over-temperature", "over-temperature(past)", "over-current", "over-current(past)",
             "under-voltage", "under-voltage(past)", "over-voltage", "over-voltage(past)",
         },
-        [14] = { [0] = true, [255] = true },
-        [15] = {
+        [13] = { [0] = true, [255] = true },
+        [14] = {
             [0] = 4800, [1] = 9600, [2] = 19200, [3] = 38400, [4] = 57600, [5] = 115200, [6] = 115200,
             [7] = 115200,
         },
-        [16] = { "1", "2", "3", "4", "5", "6", "7", "8", "9", "10", "11", "12", "13", "14", "15", "16" },
-        [17] = {
+        [15] = { "1", "2", "3", "4", "5", "6", "7", "8", "9", "10", "11", "12", "13", "14", "15", "16" },
+        [16] = {
             [48] = true, [49] = true, [50] = true, [51] = true, [52] = true, [53] = true, [54] = true,
             [55] = true, [56] = true, [57] = true, [58] = true, [59] = true, [60] = true, [61] = true,
             [62] = true, [63] = true,
         },
+        [17] = { [35] = true, [37] = true, [34] = true },
         [18] = { [0] = "no", [1] = "yes" },
         [19] = {
             [0] = "4800 bps", [1] = "9600 bps", [2] = "19200 bps", [3] = "38400 bps", [4] = "57600 bps",
@@ -3173,7 +3175,7 @@ do
     field["i2c.unsplit"] = { name = "fmod.i2c.unsplit", title = "Answer, not split for want of its request", kind = "bytes" }
     field["i2c.error"] = { name = "fmod.i2c.error", title = "Error", kind = "uint", size = 1, labels = T[6] }
     field.register = { name = "fmod.register", title = "Register", kind = "uint", size = 1, hex = true, labels = T[7] }
-    field["reg.type"] = { name = "fmod.reg.type", title = "Type", kind = "uint", size = 2, labels = T[12] }
+    field["reg.type"] = { name = "fmod.reg.type", title = "Type", kind = "uint", size = 2, labels = T[11] }
     field["reg.model"] = { name = "fmod.reg.model", title = "Model", kind = "uint", size = 2 }
     field["reg.version"] = { name = "fmod.reg.version", title = "Version", kind = "uint", size = 2 }
     field["reg.revision"] = { name = "fmod.reg.revision", title = "Revision", kind = "uint", size = 2 }
@@ -3326,7 +3328,7 @@ do
         end
         m:say("0x" .. string.format("%02x", m:requested("address", m.index)))
         v.read_data = m:octets("read_data", m:requested("read_count", m.index))
-        if fn.length(v.read_data) > 0 then
+        if fn.length(v.read_data) ~= 0 then
             m:show(field["i2c.read_data"], v.read_data)
         end
         if fn.length(v.read_data) > 0 then
@@ -3366,7 +3368,7 @@ do
         m:keep("write_count", v.write_count)
         m:show(field["i2c.write_count"], v.write_count)
         v.write_data = m:octets("write_data", v.write_count)
-        if fn.length(v.write_data) > 0 then
+        if fn.length(v.write_data) ~= 0 then
             m:show(field["i2c.write_data"], v.write_data)
         end
         if v.write_count > 0 then
@@ -3401,7 +3403,7 @@ do
         m:keep("write_count", v.write_count)
         m:show(field["i2c.write_count"], v.write_count)
         v.write_data = m:octets("write_data", v.write_count)
-        if fn.length(v.write_data) > 0 then
+        if fn.length(v.write_data) ~= 0 then
             m:show(field["i2c.write_data"], v.write_data)
         end
         if v.write_count > 0 then
@@ -3417,7 +3419,7 @@ do
 
     function layer.I2CPlainAnswer(m, v)
         v.unsplit = m:octets("unsplit", m:remaining())
-        if fn.length(v.unsplit) > 0 then
+        if fn.length(v.unsplit) ~= 0 then
             m:show(field["i2c.unsplit"], v.unsplit)
         end
         if fn.length(v.unsplit) > 0 then
@@ -3464,10 +3466,10 @@ do
         if (v["function"] ~= 35) and (v.register == 2) then
             m.role = "order"
         end
-        if T[10][v.register] then
+        if T[9][v.register] then
             m:say(fn.str(T[7][v.register] or string.format("0x%02x", v.register)))
         end
-        if (v["function"] ~= 35) and T[11][(((v.register >= 32) and (m.state.type ~= nil)) and (m.state.type ~= 8)) and (-1) or v.register] then
+        if (v["function"] ~= 35) and T[10][(((v.register >= 32) and (m.state.type ~= nil)) and (m.state.type ~= 8)) and (-1) or v.register] then
             m:raise(finding.read_only)
         end
         v.selector = (((v.register >= 32) and (m.state.type ~= nil)) and (m.state.type ~= 8)) and (-1) or v.register
@@ -3477,7 +3479,7 @@ do
             m:remember("type", ((v["function"] ~= 35) and { m.state.type } or { v.type })[1])
             v.model = m:number("model", 2, "uint")
             m:show(field["reg.model"], v.model)
-            m:say("TYPE=" .. fn.str(T[12][v.type] or v.type) .. " model " .. fn.str(v.model))
+            m:say("TYPE=" .. fn.str(T[11][v.type] or v.type) .. " model " .. fn.str(v.model))
         elseif v.selector == 1 then
             v.version = m:number("version", 2, "uint")
             m:show(field["reg.version"], v.version)
@@ -3493,7 +3495,7 @@ do
             m:say("VOLTAGE=" .. string.format("%.1f", v.voltage) .. " V")
         elseif v.selector == 8 then
             v.warnings = m:number("warnings", 4, "uint")
-            m:show(field["reg.warnings"], v.warnings, fn.bit_names(v.warnings, T[13], "none"))
+            m:show(field["reg.warnings"], v.warnings, fn.bit_names(v.warnings, T[12], "none"))
             m:show_bits(field["reg.warnings.over_temperature"], fn.band(v.warnings, 1))
             m:show_bits(field["reg.warnings.over_temperature_past"], math.floor(fn.band(v.warnings, 2) / 2))
             m:show_bits(field["reg.warnings.over_current"], math.floor(fn.band(v.warnings, 4) / 4))
@@ -3502,7 +3504,7 @@ do
             m:show_bits(field["reg.warnings.under_voltage_past"], math.floor(fn.band(v.warnings, 32) / 32))
             m:show_bits(field["reg.warnings.over_voltage"], math.floor(fn.band(v.warnings, 64) / 64))
             m:show_bits(field["reg.warnings.over_voltage_past"], math.floor(fn.band(v.warnings, 128) / 128))
-            m:say("WARNINGS=" .. fn.bit_names(v.warnings, T[13], "none"))
+            m:say("WARNINGS=" .. fn.bit_names(v.warnings, T[12], "none"))
             if (v["function"] == 35) and (fn.band(v.warnings, 255) ~= 0) then
                 m:raise(finding.warning_bits)
             end
@@ -3520,7 +3522,7 @@ do
             v.ip = fn.ipv4(v.ip_raw)
             m:show(field["reg.ip"], v.ip)
             m:say("IPADDRESS=" .. fn.str(v.ip))
-            if ((v["function"] ~= 35) and (v.ip ~= nil)) and T[14][m:peek(-1, 1)] then
+            if ((v["function"] ~= 35) and (v.ip ~= nil)) and T[13][m:peek(-1, 1)] then
                 m:raise(finding.out_of_range)
             end
         elseif v.selector == 19 then
@@ -3542,10 +3544,10 @@ do
             m:say("MODULENAME=\"" .. fn.str(v.module_name) .. "\"")
         elseif v.selector == 22 then
             v.rs232_config = m:number("rs232_config", 1, "uint")
-            m:show(field["reg.rs232_config"], v.rs232_config, fn.str(T[15][fn.band(v.rs232_config, 7)]) .. " bps" .. fn.str((fn.band(v.rs232_config, 128) ~= 0) and ",RTS/CTS" or ""))
+            m:show(field["reg.rs232_config"], v.rs232_config, fn.str(T[14][fn.band(v.rs232_config, 7)]) .. " bps" .. fn.str((fn.band(v.rs232_config, 128) ~= 0) and ",RTS/CTS" or ""))
             m:show_bits(field["reg.rs232_config.baud"], fn.band(v.rs232_config, 7))
             m:show_bits(field["reg.rs232_config.flow_control"], math.floor(fn.band(v.rs232_config, 128) / 128))
-            m:say("RS232CONFIG=" .. fn.str(T[15][fn.band(v.rs232_config, 7)]) .. " bps" .. fn.str((fn.band(v.rs232_config, 128) ~= 0) and ",RTS/CTS" or ""))
+            m:say("RS232CONFIG=" .. fn.str(T[14][fn.band(v.rs232_config, 7)]) .. " bps" .. fn.str((fn.band(v.rs232_config, 128) ~= 0) and ",RTS/CTS" or ""))
         elseif v.selector == 24 then
             v.i2c_speed = m:number("i2c_speed", 1, "uint")
             m:show(field["reg.i2c_speed"], v.i2c_speed, string.format("%.0f", 10000 / fn.nonzero(v.i2c_speed + 1)) .. " kHz")
@@ -3564,7 +3566,7 @@ do
             m:say("ANALOGINPUTSTHRESHOLD=" .. string.format("%.1f", v.threshold) .. " V")
         elseif v.selector == 33 then
             v.outputs = m:number("outputs", 2, "uint")
-            m:show(field["reg.outputs"], v.outputs, fn.bit_names(v.outputs, T[16], "none"))
+            m:show(field["reg.outputs"], v.outputs, fn.bit_names(v.outputs, T[15], "none"))
             m:show_bits(field["reg.outputs.output1"], fn.band(v.outputs, 1))
             m:show_bits(field["reg.outputs.output2"], math.floor(fn.band(v.outputs, 2) / 2))
             m:show_bits(field["reg.outputs.output3"], math.floor(fn.band(v.outputs, 4) / 4))
@@ -3581,10 +3583,10 @@ do
             m:show_bits(field["reg.outputs.output14"], math.floor(fn.band(v.outputs, 8192) / 8192))
             m:show_bits(field["reg.outputs.output15"], math.floor(fn.band(v.outputs, 16384) / 16384))
             m:show_bits(field["reg.outputs.output16"], math.floor(fn.band(v.outputs, 32768) / 32768))
-            m:say("OUTPUTS=" .. fn.bit_names(v.outputs, T[16], "none"))
+            m:say("OUTPUTS=" .. fn.bit_names(v.outputs, T[15], "none"))
         elseif v.selector == 35 then
             v.inputs = m:number("inputs", 2, "uint")
-            m:show(field["reg.inputs"], v.inputs, fn.bit_names(v.inputs, T[16], "none"))
+            m:show(field["reg.inputs"], v.inputs, fn.bit_names(v.inputs, T[15], "none"))
             m:show_bits(field["reg.inputs.input1"], fn.band(v.inputs, 1))
             m:show_bits(field["reg.inputs.input2"], math.floor(fn.band(v.inputs, 2) / 2))
             m:show_bits(field["reg.inputs.input3"], math.floor(fn.band(v.inputs, 4) / 4))
@@ -3601,17 +3603,16 @@ do
             m:show_bits(field["reg.inputs.input14"], math.floor(fn.band(v.inputs, 8192) / 8192))
             m:show_bits(field["reg.inputs.input15"], math.floor(fn.band(v.inputs, 16384) / 16384))
             m:show_bits(field["reg.inputs.input16"], math.floor(fn.band(v.inputs, 32768) / 32768))
-            m:say("INPUTS=" .. fn.bit_names(v.inputs, T[16], "none"))
-        elseif T[17][v.selector] then
+            m:say("INPUTS=" .. fn.bit_names(v.inputs, T[15], "none"))
+        elseif T[16][v.selector] then
             v.input_voltage_raw = m:number("input_voltage", 4, "int")
             v.input_voltage = v.input_voltage_raw / 65536
             m:show(field["reg.input_voltage"], v.input_voltage)
             m:say(fn.str(T[7][v.register] or string.format("0x%02x", v.register)) .. "=" .. string.format("%.2f", v.input_voltage) .. " V")
-        elseif T[10][v.selector] then
-            -- luacheck: ignore 542
+        elseif T[9][v.selector] then -- luacheck: ignore 542
         else
             v.undecoded = m:octets("undecoded", m:remaining())
-            if fn.length(v.undecoded) > 0 then
+            if fn.length(v.undecoded) ~= 0 then
                 m:show(field["reg.undecoded"], v.undecoded)
             end
             m:say("0x" .. string.format("%02x", v.register) .. "=(" .. fn.str(fn.spaced_hex(v.undecoded, 16)) .. ")")
@@ -3628,7 +3629,7 @@ do
     end
 
     function layer.EasyIP(m, v)
-        if T[14][m:peek(9, 1)] then
+        if T[13][m:peek(9, 1)] then
             m:raise(finding.out_of_range)
         end
         v.mac_raw = m:octets("mac", 6)
@@ -3650,7 +3651,7 @@ do
         v.size = m:number("size", 3, "uint")
         m:show(field["flash.size"], v.size)
         v.data = m:octets("data", m:remaining())
-        if fn.length(v.data) > 0 then
+        if fn.length(v.data) ~= 0 then
             m:show(field["flash.data"], v.data)
         end
         m:say(fn.str(fn.length(v.data)) .. " bytes at " .. fn.str(v.offset) .. ", size " .. fn.str(v.size))
@@ -3658,7 +3659,7 @@ do
 
     function layer.FlashAnswer(m, v)
         v.text = m:octets("text", m:remaining())
-        if fn.length(v.text) > 0 then
+        if fn.length(v.text) ~= 0 then
             m:show(field["flash.text"], fn.text(v.text))
         end
         m:say("\"" .. fn.str(fn.text(v.text)) .. "\"")
@@ -3677,8 +3678,8 @@ do
         end
         v.transaction = m:number("transaction", 2, "uint")
         m:show(field.transaction, v.transaction)
-        if T[4][v["function"]] then
-            m:pair("reply", T[5][v["function"]], v.transaction)
+        if T[5][v["function"]] then
+            m:pair("reply", T[4][v["function"]], v.transaction)
         else
             m:pair("question", (v["function"] == 50) and 49 or v["function"], v.transaction)
         end
@@ -3708,7 +3709,7 @@ do
                     layer.I2CError(m, v)
                 elseif v["function"] == 33 then
                     layer.Read(m, v)
-                elseif T[9][v["function"]] then
+                elseif T[17][v["function"]] then
                     layer.Registers(m, v)
                 elseif v["function"] == 42 then
                     layer.EasyIP(m, v)
@@ -3719,8 +3720,8 @@ do
                 end
             end
             if m:remaining() > 0 then
-                v.extra = m:octets("extra", m:remaining())
-                m:show(field.extra, v.extra)
+                v.leftover = m:octets("leftover", m:remaining())
+                m:show(field.extra, v.leftover)
             end
         end)
         v.checksum = m:number("checksum", 2, "uint")
@@ -3744,8 +3745,8 @@ do
         decode = function(m, v)
             layer.FMod(m, v)
             if m:remaining() > 0 then
-                v.extra = m:octets("extra", m:remaining())
-                m:show(field.extra, v.extra)
+                v.leftover = m:octets("leftover", m:remaining())
+                m:show(field.extra, v.leftover)
             end
         end,
     })
@@ -3777,7 +3778,7 @@ do
 
     function layer.RS232(m, v)
         v.data = m:octets("data", m:remaining())
-        if fn.length(v.data) > 0 then
+        if fn.length(v.data) ~= 0 then
             m:show(field.data, v.data)
         end
         m:say("RS-232 data, " .. fn.str(fn.length(v.data)) .. " bytes: " .. fn.str(fn.quoted(v.data, 48)))
@@ -3795,8 +3796,8 @@ do
         decode = function(m, v)
             layer.RS232(m, v)
             if m:remaining() > 0 then
-                v.extra = m:octets("extra", m:remaining())
-                m:show(field.extra, v.extra)
+                v.leftover = m:octets("leftover", m:remaining())
+                m:show(field.extra, v.leftover)
             end
         end,
     })
@@ -3988,8 +3989,8 @@ do
         [23] = { [0] = "passive (TCP server)", [1] = "active (TCP client)" },
         [24] = { [0] = "ASCII", [1] = "binary" },
         [25] = { [0] = "send at the separator", [1] = "send 1 byte after it", [2] = "send 2 bytes after it" },
-        [26] = { ["e"] = true, ["g"] = true, ["p"] = true, ["c"] = true },
-        [27] = { ["0"] = "off", ["1"] = "on" },
+        [26] = { ["0"] = "off", ["1"] = "on" },
+        [27] = { ["e"] = true, ["g"] = true, ["p"] = true, ["c"] = true },
         [28] = {
             ["w701"] = "OK, kept in RAM until flash is written",
             ["u701"] = "OK, whether or not the code was right", ["f701"] = "OK, flash written",
@@ -4247,12 +4248,12 @@ do
             m:say("Echo of " .. fn.str(T[1][m.state.awaited] or ("Unknown command " .. fn.str(m.state.awaited))))
             m:remember("line", "")
             v.echo = m:octets("echo", m:remaining())
-            if fn.length(v.echo) > 0 then
+            if fn.length(v.echo) ~= 0 then
                 m:show(field.echo, fn.text(v.echo))
             end
             if m:remaining() > 0 then
-                v.extra = m:octets("extra", m:remaining())
-                m:show(field.extra, v.extra)
+                v.leftover = m:octets("leftover", m:remaining())
+                m:show(field.extra, v.leftover)
             end
         end)
     end
@@ -4267,8 +4268,8 @@ do
             m:show_derived(field["env.variable"], v.variable, nil, 2)
             m:say(fn.str(v.variable))
             if m:remaining() > 0 then
-                v.extra = m:octets("extra", m:remaining())
-                m:show(field.extra, v.extra)
+                v.leftover = m:octets("leftover", m:remaining())
+                m:show(field.extra, v.leftover)
             end
         end)
     end
@@ -4424,7 +4425,7 @@ do
             v.password_raw = m:octets("password", 10)
             v.password = fn.c_text(v.password_raw)
             m:show(field.password, v.password)
-            if fn.length(v.password) > 0 then
+            if fn.length(v.password) ~= 0 then
                 m:raise(finding.clear_password)
             end
         elseif v.selector == 1792 then
@@ -4445,7 +4446,7 @@ do
             v.pppoe_password_raw = m:octets("pppoe_password", 16)
             v.pppoe_password = fn.c_text(v.pppoe_password_raw)
             m:show(field.pppoe_password, v.pppoe_password)
-            if fn.length(v.pppoe_password) > 0 then
+            if fn.length(v.pppoe_password) ~= 0 then
                 m:raise(finding.clear_password)
             end
         elseif v.selector == 2049 then
@@ -4456,7 +4457,7 @@ do
             v.ddns_password_raw = m:octets("ddns_password", 16)
             v.ddns_password = fn.c_text(v.ddns_password_raw)
             m:show(field.ddns_password, v.ddns_password)
-            if fn.length(v.ddns_password) > 0 then
+            if fn.length(v.ddns_password) ~= 0 then
                 m:raise(finding.clear_password)
             end
         elseif v.selector == 2051 then
@@ -4467,7 +4468,7 @@ do
             v.eap_password_raw = m:octets("eap_password", 16)
             v.eap_password = fn.c_text(v.eap_password_raw)
             m:show(field.eap_password, v.eap_password)
-            if fn.length(v.eap_password) > 0 then
+            if fn.length(v.eap_password) ~= 0 then
                 m:raise(finding.clear_password)
             end
         elseif v.selector == 2305 then
@@ -4479,7 +4480,7 @@ do
             m:each(4, true, function()
                 v.wep64_key = m:octets("wep64_key", 5)
                 m:show(field.wep64_key, v.wep64_key, "key " .. fn.str(m.index))
-                if fn.length(v.wep64_key) > 0 then
+                if fn.length(v.wep64_key) ~= 0 then
                     m:raise(finding.clear_password)
                 end
             end)
@@ -4487,7 +4488,7 @@ do
             m:each(4, true, function()
                 v.wep128_key = m:octets("wep128_key", 13)
                 m:show(field.wep128_key, v.wep128_key, "key " .. fn.str(m.index))
-                if fn.length(v.wep128_key) > 0 then
+                if fn.length(v.wep128_key) ~= 0 then
                     m:raise(finding.clear_password)
                 end
             end)
@@ -4495,7 +4496,7 @@ do
             v.passphrase_raw = m:octets("passphrase", 32)
             v.passphrase = fn.c_text(v.passphrase_raw)
             m:show(field.passphrase, v.passphrase)
-            if fn.length(v.passphrase) > 0 then
+            if fn.length(v.passphrase) ~= 0 then
                 m:raise(finding.clear_password)
             end
             if not ((fn.length(v.passphrase) < 1) or (fn.length(v.passphrase) > 7)) then
@@ -4505,7 +4506,7 @@ do
             v.long_passphrase_raw = m:octets("long_passphrase", 64)
             v.long_passphrase = fn.c_text(v.long_passphrase_raw)
             m:show(field.passphrase_2, v.long_passphrase)
-            if fn.length(v.long_passphrase) > 0 then
+            if fn.length(v.long_passphrase) ~= 0 then
                 m:raise(finding.clear_password)
             end
             if not ((fn.length(v.long_passphrase) < 1) or (fn.length(v.long_passphrase) > 7)) then
@@ -4514,7 +4515,7 @@ do
         elseif v.selector == 2309 or v.selector == 2313 then
             v.psk = m:octets("psk", 32)
             m:show(field.psk, v.psk)
-            if fn.length(v.psk) > 0 then
+            if fn.length(v.psk) ~= 0 then
                 m:raise(finding.clear_password)
             end
         elseif v.selector == 8448 then
@@ -4551,7 +4552,7 @@ do
             m:say(fn.str(v.allowed_ipv6_prefix) .. " bits")
         else
             v.value = m:octets("value", m:remaining())
-            if fn.length(v.value) > 0 then
+            if fn.length(v.value) ~= 0 then
                 m:show(field.value, v.value)
             end
         end
@@ -4837,8 +4838,8 @@ do
                 layer.Setting(m, v)
             end
             if m:remaining() > 0 then
-                v.extra = m:octets("extra", m:remaining())
-                m:show(field.extra_2, v.extra)
+                v.leftover = m:octets("leftover", m:remaining())
+                m:show(field.extra_2, v.leftover)
             end
         end)
         v.crc = m:number("crc", 2, "leuint")
@@ -4861,8 +4862,8 @@ do
             m:show(field["write.id"], v.to_id)
             m:subtree("Environment record", layer.Record, v)
             if m:remaining() > 0 then
-                v.extra = m:octets("extra", m:remaining())
-                m:show(field.extra, v.extra)
+                v.leftover = m:octets("leftover", m:remaining())
+                m:show(field.extra, v.leftover)
             end
         end)
     end
@@ -4876,8 +4877,8 @@ do
             end
             m:remember("unlocked", (v.unlock_code == 2857749555) and 1 or 0)
             if m:remaining() > 0 then
-                v.extra = m:octets("extra", m:remaining())
-                m:show(field.extra, v.extra)
+                v.leftover = m:octets("leftover", m:remaining())
+                m:show(field.extra, v.leftover)
             end
         end)
     end
@@ -4890,8 +4891,8 @@ do
                 m:raise(finding.wrong_flash_code)
             end
             if m:remaining() > 0 then
-                v.extra = m:octets("extra", m:remaining())
-                m:show(field.extra, v.extra)
+                v.leftover = m:octets("leftover", m:remaining())
+                m:show(field.extra, v.leftover)
             end
         end)
     end
@@ -4900,11 +4901,11 @@ do
         v.argument_raw = m:octets("argument", m:remaining())
         v.argument = fn.text(fn.trimmed(v.argument_raw))
         m:keep("argument", v.argument)
-        if fn.length(v.argument) > 0 then
+        if fn.length(v.argument) ~= 0 then
             m:show(field.argument, v.argument)
         end
         if v.cmd == "e" then
-            m:say(T[27][v.argument] or v.argument)
+            m:say(T[26][v.argument] or v.argument)
         end
     end
 
@@ -4938,12 +4939,12 @@ do
                 layer.Unlock(m, v)
             elseif v.cmd == "f" then
                 layer.Flash(m, v)
-            elseif T[26][v.cmd] then
+            elseif T[27][v.cmd] then
                 layer.Argument(m, v)
             end
             if m:remaining() > 0 then
-                v.extra = m:octets("extra", m:remaining())
-                m:show(field.extra, v.extra)
+                v.leftover = m:octets("leftover", m:remaining())
+                m:show(field.extra, v.leftover)
             end
         end)
     end
@@ -4964,15 +4965,15 @@ do
             m:say(string.format("%d", v.status) .. " banner")
             v.message_raw = m:octets("message", m:remaining())
             v.message = fn.text(fn.trimmed(v.message_raw))
-            if fn.length(v.message) > 0 then
+            if fn.length(v.message) ~= 0 then
                 m:show(field.message, v.message)
             end
             if v.message ~= "" then
                 m:say("\"" .. fn.str(v.message) .. "\"")
             end
             if m:remaining() > 0 then
-                v.extra = m:octets("extra", m:remaining())
-                m:show(field.extra, v.extra)
+                v.leftover = m:octets("leftover", m:remaining())
+                m:show(field.extra, v.leftover)
             end
         end)
     end
@@ -4999,8 +5000,8 @@ do
             m:remember("echo", (((v.status == 701) and (m:requested("cmd", 0) == "e")) and { m:requested("argument", 0) } or { m.state.echo })[1])
             m:remember("unlocked", (((v.status == 701) and (m:requested("cmd", 0) == "g")) or ((v.status ~= 701) and (m:requested("cmd", 0) == "u"))) and 0 or m.state.unlocked)
             if m:remaining() > 0 then
-                v.extra = m:octets("extra", m:remaining())
-                m:show(field.extra, v.extra)
+                v.leftover = m:octets("leftover", m:remaining())
+                m:show(field.extra, v.leftover)
             end
         end)
     end
@@ -5032,7 +5033,7 @@ do
         m:say("WPA PSK")
         v.psk = m:octets("psk", 32)
         m:show(field.psk, v.psk)
-        if fn.length(v.psk) > 0 then
+        if fn.length(v.psk) ~= 0 then
             m:raise(finding.clear_password)
         end
     end
@@ -5053,8 +5054,8 @@ do
                     m:subtree("Environment record", layer.Record, v)
                 end
                 if m:remaining() > 0 then
-                    v.extra = m:octets("extra", m:remaining())
-                    m:show(field.extra, v.extra)
+                    v.leftover = m:octets("leftover", m:remaining())
+                    m:show(field.extra, v.leftover)
                 end
             end)
         end)
@@ -5084,8 +5085,8 @@ do
                 layer.Data(m, v)
             end
             if m:remaining() > 0 then
-                v.extra = m:octets("extra", m:remaining())
-                m:show(field.extra, v.extra)
+                v.leftover = m:octets("leftover", m:remaining())
+                m:show(field.extra, v.leftover)
             end
         end,
     })
@@ -5217,7 +5218,7 @@ do
     function layer.SetPassword(m, v)
         v.object_raw = m:terminated("object", "\000")
         v.object = fn.c_text(v.object_raw)
-        if fn.length(v.object) > 0 then
+        if fn.length(v.object) ~= 0 then
             m:show(field.object, v.object)
         end
         m:say(fn.str(v.object))
@@ -5228,14 +5229,14 @@ do
             v.old_password_raw = m:octets("old_password", 7)
             v.old_password = fn.c_text(v.old_password_raw)
             m:show(field.old_password, v.old_password)
-            if fn.length(v.old_password) > 0 then
+            if fn.length(v.old_password) ~= 0 then
                 m:raise(finding.clear_password)
             end
         end
         v.new_password_raw = m:octets("new_password", 7)
         v.new_password = fn.c_text(v.new_password_raw)
         m:show(field.new_password, v.new_password)
-        if fn.length(v.new_password) > 0 then
+        if fn.length(v.new_password) ~= 0 then
             m:raise(finding.clear_password)
         end
     end
@@ -5243,7 +5244,7 @@ do
     function layer.PasswordSet(m, v)
         v.object_raw = m:terminated("object", "\000")
         v.object = fn.c_text(v.object_raw)
-        if fn.length(v.object) > 0 then
+        if fn.length(v.object) ~= 0 then
             m:show(field.object, v.object)
         end
         m:say(fn.str(v.object))
@@ -5259,7 +5260,7 @@ do
         v.password_raw = m:octets("password", 7)
         v.password = fn.c_text(v.password_raw)
         m:show(field.password, v.password)
-        if fn.length(v.password) > 0 then
+        if fn.length(v.password) ~= 0 then
             m:raise(finding.clear_password)
         end
         v.offset = m:number("offset", 2, "uint")
@@ -5269,7 +5270,7 @@ do
             m:show_derived(field.objects, v.objects, nil, 0)
         end
         v.data = m:octets("data", m:remaining())
-        if fn.length(v.data) > 0 then
+        if fn.length(v.data) ~= 0 then
             m:show(field.data, v.data)
         end
         m:say(fn.str(fn.length(v.data)) .. " bytes at " .. fn.str(v.offset))
@@ -5294,12 +5295,12 @@ do
         if m:remaining() >= 1 then
             v.object_raw = m:terminated("object", "\000")
             v.object = fn.c_text(v.object_raw)
-            if fn.length(v.object) > 0 then
+            if fn.length(v.object) ~= 0 then
                 m:show(field.object_2, v.object)
             end
         end
         v.data = m:octets("data", m:remaining())
-        if fn.length(v.data) > 0 then
+        if fn.length(v.data) ~= 0 then
             m:show(field.data_2, v.data)
         end
     end
@@ -5311,7 +5312,7 @@ do
         if m:remaining() >= 1 then
             v.object_raw = m:terminated("object", "\000")
             v.object = fn.c_text(v.object_raw)
-            if fn.length(v.object) > 0 then
+            if fn.length(v.object) ~= 0 then
                 m:show(field.object, v.object)
             end
             if v.object ~= "" then
@@ -5322,7 +5323,7 @@ do
             end
         end
         v.data = m:octets("data", m:remaining())
-        if fn.length(v.data) > 0 then
+        if fn.length(v.data) ~= 0 then
             m:show(field.data_3, v.data)
         end
         if (fn.length(v.data) > 0) and (v.cmd ~= 16) then
@@ -5417,8 +5418,8 @@ do
                     layer.Object(m, v)
                 end
                 if m:remaining() > 0 then
-                    v.extra = m:octets("extra", m:remaining())
-                    m:show(field.extra, v.extra)
+                    v.leftover = m:octets("leftover", m:remaining())
+                    m:show(field.extra, v.leftover)
                 end
             end)
             v.crc = m:number("crc", 2, "uint")
@@ -5457,8 +5458,8 @@ do
         decode = function(m, v)
             layer.MCUap(m, v)
             if m:remaining() > 0 then
-                v.extra = m:octets("extra", m:remaining())
-                m:show(field.extra, v.extra)
+                v.leftover = m:octets("leftover", m:remaining())
+                m:show(field.extra, v.leftover)
             end
         end,
     })
@@ -5566,7 +5567,7 @@ do
             m:say(fn.str(T[3][fn.band(v.phy_sel, 15)] or "reserved mode") .. " " .. fn.str(T[4][fn.band(v.mode_sel, 7)]))
         end
         v.data = m:octets("data", m:remaining())
-        if fn.length(v.data) > 0 then
+        if fn.length(v.data) ~= 0 then
             m:show(field.data, v.data)
         end
         if not T[5][(fn.length(v.data) + 5) - v.length] then
@@ -5581,7 +5582,7 @@ do
         m:show(field.parameter, v.parameter)
         m:say(string.format("0x%04x", v.parameter))
         v.data = m:octets("data", m:remaining())
-        if fn.length(v.data) > 0 then
+        if fn.length(v.data) ~= 0 then
             m:show(field.data, v.data)
         end
         if not T[5][(fn.length(v.data) + 5) - v.length] then
@@ -5648,8 +5649,8 @@ do
         decode = function(m, v)
             layer.MCUnet(m, v)
             if m:remaining() > 0 then
-                v.extra = m:octets("extra", m:remaining())
-                m:show(field.extra, v.extra)
+                v.leftover = m:octets("leftover", m:remaining())
+                m:show(field.extra, v.leftover)
             end
         end,
     })

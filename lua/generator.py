@@ -59,6 +59,8 @@ def _runtime(name: str) -> str:
 def _protocol(layout: Layout) -> str:
     if layout.refusal:
         raise CannotExport(layout.refusal)
+    if not (layout.is_plain or re.fullmatch("[a-z0-9_]{2,}", layout.prefix)):
+        raise CannotExport(f"{layout.name}: a prefix has two or more of a-z, 0-9 and _")
     _check_widths(layout)
     source, keys = LuaSource(), _field_keys(layout)
     writer = LayerWriter(layout, keys, source)

@@ -99,8 +99,9 @@ class LayerWriter:
             otherwise = otherwise[0].otherwise
         lines = []
         for at, (test, steps) in enumerate(cases):
-            lines.append(f"{'elseif' if at else 'if'} {self.source.test(test)} then")
-            lines += indented(self.write(steps) or ["-- luacheck: ignore 542"])
+            body, keyword = self.write(steps), "elseif" if at else "if"
+            remark = "" if body else " -- luacheck: ignore 542"
+            lines += [f"{keyword} {self.source.test(test)} then{remark}", *indented(body)]
         if otherwise:
             lines += ["else", *indented(self.write(otherwise))]
         return [*lines, "end"]

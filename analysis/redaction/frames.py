@@ -14,6 +14,7 @@ from ..headers import all_bytes, datagram_end, payload, payload_span
 from ..limits import Warn
 from ..links import Datagram, find_datagram
 from ..model import Frame
+from ..ports import UsageError
 from ..store import FINDINGS_ONLY, Store
 from .messages import KnownSecrets, has_secrets, redacted
 from .streams import Stream, stream_name
@@ -24,6 +25,9 @@ _CHECKSUMS = {"tcp": (6, 16), "udp": (17, 6), "icmp": (0, 2), "icmpv6": (58, 2)}
 
 class Redaction:
     def __init__(self, batches: Batches, setup: Setup, warn: Warn) -> None:
+        for protocol in filter(has_secrets, setup.protocols):
+            if reason := protocol.layout.refusal:
+                raise UsageError(f"cannot redact {protocol.name}, which is not compiled: {reason}")
         self.store = _loaded(batches, setup, warn)
         if rules := self._serial_ports(setup):
             first = self.store

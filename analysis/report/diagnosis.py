@@ -159,14 +159,16 @@ def _conversation(seen: Seen) -> str:
 
 
 @cache
-def _command_field(protocol: Protocol) -> tuple[str, dict[int, str]]:
-    """The field that says what a message is: one named so, or else the first with labels."""
-    named = [f for f in protocol.fields if f.name.endswith((".command", ".function"))]
-    found = next(iter(named or [field for field in protocol.fields if field.labels]), None)
-    return (found.name, dict(found.labels)) if found else ("", {})
+def _command_fields(protocol: Protocol) -> list[tuple[str, dict[int, str]]]:
+    """The fields that say what a message is: those named so, and then the first with labels."""
+    names = [f"{protocol.prefix}.{word}" for word in ("command", "function", "event")]
+    named = [field for field in protocol.fields if field.name in names]
+    first = [field for field in protocol.fields if field.labels][:1]
+    return [(field.name, dict(field.labels)) for field in named + first]
 
 
 def _command(message: Message) -> str:
-    name, labels = _command_field(message.protocol)
-    values = message.fields.get(name)
-    return labels.get(values[0], str(values[0])) if values else "(other)"
+    for name, labels in _command_fields(message.protocol):
+        if values := message.fields.get(name):
+            return labels.get(values[0], str(values[0]))
+    return "(other)"

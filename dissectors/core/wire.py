@@ -11,7 +11,7 @@ from .nodes import Node
 class Line(NamedTuple):
     """Text with a line end. Any line end is accepted; `end` is the one that is written."""
 
-    end: bytes
+    end: bytes = b"\r\n"
 
     def decode(self, data: bytes) -> tuple[bytes, str]:
         return data.rstrip(b" \r\n"), ""

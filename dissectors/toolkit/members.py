@@ -102,7 +102,8 @@ class Members:
         definition = define(self.scope, name, look, shape.kind, shape.size, labels_of(bare))
         definition = definition._replace(hex=definition.hex or is_hex(bare))
         shown: Steps = (present(self.scope, name, look, definition, shape.shown, flags_of(bare)),)
-        filled = (">", call("length", var(variable)), const(0))
+        is_number = shape.kind in ("uint", "int", "float")
+        filled = ("!=", var(variable) if is_number else call("length", var(variable)), const(0))
         if checksum := wrapper_of(field, Checksum):
             shown += self.verdict(checksum.kind, definition, variable, shape.little)
         if look.secrecy is Secrecy.CERTAIN:

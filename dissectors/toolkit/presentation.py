@@ -9,17 +9,22 @@ from .scope import Binding, Scope
 
 CHECKSUM_STATUS = ((0, "Bad"), (1, "Good"))
 _BYTES_IN_SUMMARY = 16
+_OF_EVERY_PROTOCOL = ("malformed", "unframed", "lost_bytes")
 
 
 def filter_word(name: str) -> str:
     return re.sub(r"[^\w.]", "_", name, flags=re.ASCII)
 
 
+def field_word(name: str) -> str:
+    return filter_word(name) + "_" * (name in _OF_EVERY_PROTOCOL)
+
+
 def define(
     scope: Scope, name: str, look: Look, kind: Kind, size: int, labels: tuple[tuple[int, str], ...]
 ) -> Field:
     group = getattr(scope.cls, "field_group", "")
-    words = [scope.prefix, look.filter] if look.filter else [scope.prefix, group, filter_word(name)]
+    words = [scope.prefix, look.filter] if look.filter else [scope.prefix, group, field_word(name)]
     full = ".".join(filter(None, words))
     return Field(full, look.title or name, kind, size, look.hex, labels, 0, look.unit, look.secrecy)
 

@@ -19,7 +19,7 @@ from .presentation import filter_word
 from .roots import STACK, bound_to
 from .rules import Rules
 from .scope import Scope, Unsupported
-from .tracing import Bytes, paths
+from .tracing import BY_BINDINGS, Bytes, paths
 
 _ANY_LEFT: Node = (">", REMAINING, const(0))
 _HOOKS = ("pre_dissect", "do_dissect", "post_dissect", "dissect", "do_dissect_payload")
@@ -62,13 +62,16 @@ def read_layout(*root: type[Packet]) -> Layout:
     outermost = Scope(Packet, layout.prefix)
     first, *others = (_layer(cls, outermost, titled=len(root) > 1) for cls in root)
     steps = (do.If((wire == 1).node, first, others[0]),) if others else first
-    return layout._replace(steps=steps + _extra(layout.prefix))
+    return layout._replace(steps=steps + _extra(Scope(root[0], layout.prefix)))
 
 
-def _extra(prefix: str, title: str = Layer.leftover) -> Steps:
+def _extra(scope: Scope, title: str = Layer.leftover) -> Steps:
     """Bytes that no field describes. They can be left over from a password."""
-    field = Field(f"{prefix}.extra", title, "bytes", secrecy=Secrecy.POSSIBLE)
-    return (do.If(_ANY_LEFT, (do.Octets("extra", REMAINING), do.Show(field, var("extra")))),)
+    is_taken = any(field.name == "extra" for field in getattr(scope.cls, "fields_desc", ()))
+    field = Field(
+        f"{scope.prefix}.extra{'_bytes' * is_taken}", title, "bytes", secrecy=Secrecy.POSSIBLE
+    )
+    return (do.If(_ANY_LEFT, (do.Octets("leftover", REMAINING), do.Show(field, var("leftover")))),)
 
 
 def _overrides(cls: type[Packet], method: str) -> bool:
@@ -144,11 +147,11 @@ def _declared_payload(scope: Scope, members: Members) -> Steps:
     if size and selectors & {field.name for field in trailers}:
         ahead = do.Ahead(size, members.read(trailers))
         skip = do.Octets("trailer", const(sum(int(field.sz) for field in trailers)))
-        return ahead, do.Window(size, _choices(scope) + _extra(scope.prefix, cls.leftover)), skip
+        return ahead, do.Window(size, _choices(scope) + _extra(scope, cls.leftover)), skip
     if size:
-        payload = _choices(scope) + _extra(scope.prefix, cls.leftover)
+        payload = _choices(scope) + _extra(scope, cls.leftover)
         return do.Window(size, payload), *members.read(trailers)
-    return _choices(scope) + (_extra(scope.prefix) if cls.codings else ())
+    return _choices(scope) + (_extra(scope) if cls.codings else ())
 
 
 def _choices(scope: Scope) -> Steps:
@@ -177,7 +180,7 @@ def _upper(cls: Any, scope: Scope) -> Steps:
     if not hasattr(cls, "fields_desc"):
         raise Unsupported(f"its payload is chosen by {cls!r}")
     if cls.__module__ in STACK:
-        return _extra(scope.prefix)
+        return _extra(scope)
     is_plain = not issubclass(cls, Layer)
     return _layer(cls, scope, titled=is_plain or isinstance(cls._name, str))
 
@@ -185,27 +188,29 @@ def _upper(cls: Any, scope: Scope) -> Steps:
 def _plain_payload(scope: Scope) -> Steps:
     """The payload of a layer with none of our declarations, as Scapy would choose it."""
     cls: Any = scope.cls
-    steps = _extra(scope.prefix)
+    steps = _extra(scope)
     if _overrides(cls, "default_payload_class"):
         steps = _branching(scope, cls.default_payload_class, lambda upper: _upper(upper, scope))
+    steps = bound = _bindings(scope, steps)
     if _overrides(cls, "guess_payload_class"):
-        steps = _branching(scope, cls.guess_payload_class, lambda upper: _upper(upper, scope))
-    else:
-        steps = _bindings(scope, steps)
+        steps = _branching(
+            scope,
+            cls.guess_payload_class,
+            lambda up: bound if up is BY_BINDINGS else _upper(up, scope),
+        )
     payload: Steps = (do.If(_ANY_LEFT, steps),) if steps else ()
     if not _overrides(cls, "extract_padding"):
         return payload
 
     def limited(result: Any) -> Steps:
         match result:
-            case (b"" | "" | None, Bytes(start=None, stop=None)):
-                return ()
-            case (Bytes(start=None, stop=None), b"" | "" | None):
+            case (Bytes(start=None, stop=size), Bytes(start=same, stop=None)) if size:
+                if size == same:
+                    return (do.Window(scope.resolve(size), payload + _extra(scope)),)
+            case (Bytes(start=None, stop=None), bytes(b"") | str("") | None):
                 return payload
-            case (Bytes(start=None, stop=size), Bytes(start=same, stop=None)) if (
-                size == same and size
-            ):
-                return (do.Window(scope.resolve(size), payload + _extra(scope.prefix)),)
+            case (bytes(b"") | str("") | None, Bytes(start=None, stop=None)):
+                return ()
         raise Unsupported("its extract_padding() does more than cut at a length")
 
     return _branching(scope, cls.extract_padding, limited)
@@ -221,6 +226,9 @@ def _branching(scope: Scope, method: Any, steps_for: Any) -> Steps:
         return (do.If(scope.resolve(truths[depth][0]), yes, no),)
 
     try:
+        is_layered = sum(method.__name__ in vars(base) for base in scope.cls.__mro__) > 2
+        if is_layered and "super" in method.__code__.co_names:
+            raise Unsupported("its function uses super(), and that is not Packet's")
         ways = paths(method, Bytes())
     except Unsupported as error:
         raise Unsupported(f"{scope.cls.__name__}.{method.__name__}", *error.args) from None

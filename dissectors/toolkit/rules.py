@@ -15,7 +15,7 @@ from .fields import Derived, Info
 from .flow import guarded
 from .layer import Layer
 from .presentation import define, present
-from .scope import Scope, Unsupported
+from .scope import Misdeclared, Scope, Unsupported
 
 Rule = tuple[list[Node], Callable[..., Steps]]  # its expressions, and its steps once resolved
 _IN_SUMMARY = 4
@@ -114,7 +114,10 @@ class Rules:
         ):
             self.waiting = [other for other in self.waiting if other is not rule]
             expressions, build = rule
-            made = build(*map(self.scope.resolve, expressions))
+            try:
+                made = build(*map(self.scope.resolve, expressions))
+            except Unsupported as error:
+                raise Misdeclared(f"{self.scope.cls.__name__}: {error}") from None
             for mentioned in sorted(self.mentions(rule)):
                 binding = self.scope.find(mentioned)
                 made = guarded(("known", var(binding.var)) if binding.optional else TRUE, made)
@@ -127,4 +130,6 @@ class Rules:
     def finish(self) -> None:
         if self.waiting:
             missing = ", ".join(sorted(self.mentions(self.waiting[0]) & self.unread))
-            raise Unsupported(f"a declaration mentions {missing}, which has no single value")
+            raise Misdeclared(
+                f"{self.scope.cls.__name__}: {missing} has no single value to mention"
+            )

@@ -10,6 +10,10 @@ class Unsupported(Exception):
     """A layer does something that a layout cannot express."""
 
 
+class Misdeclared(Exception):
+    """A declaration is wrong. Unlike with Unsupported, Scapy is no way out."""
+
+
 @dataclass
 class Binding:
     var: str

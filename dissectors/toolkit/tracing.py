@@ -9,8 +9,10 @@ import builtins
 import dis
 from collections.abc import Callable
 from contextvars import ContextVar
-from types import CodeType, FunctionType
+from types import CodeType, FunctionType, SimpleNamespace
 from typing import Any
+
+from scapy.packet import Padding, Raw
 
 from ..core.nodes import REMAINING, TRUE, Node, call, const, is_test
 from .expr import Expr, node_of
@@ -94,7 +96,14 @@ def _whole(value: Any) -> Any:
     return _Value(("//", value.node, const(1))) if isinstance(value, Expr) else int(value)
 
 
+BY_BINDINGS = object()  # the result of Packet's own guess_payload_class()
+_PACKET = SimpleNamespace(
+    guess_payload_class=lambda *_: BY_BINDINGS, default_payload_class=lambda *_: Raw
+)
 _STAND_INS: dict[str, Any] = {
+    "Packet": _PACKET,
+    "super": lambda *_: _PACKET,
+    "conf": SimpleNamespace(raw_layer=Raw, padding_layer=Padding),
     "len": _length,
     "int": _whole,
     "orb": lambda value: value,
@@ -130,8 +139,8 @@ def _checked(function: Any) -> Callable[..., Any]:
             if not _is_data(function.__globals__.get(name, getattr(builtins, name, print))):
                 raise Unsupported(f"its function uses {name}")
     for name, cell in zip(code.co_freevars, function.__closure__ or (), strict=True):
-        if name == "__class__" or not _is_data(cell.cell_contents):
-            raise Unsupported(f"its function uses {'super()' if name == '__class__' else name}")
+        if not _is_data(cell.cell_contents):
+            raise Unsupported(f"its function uses {name}")
     namespace = {**function.__globals__, **_STAND_INS}
     return FunctionType(code, namespace, None, function.__defaults__, function.__closure__)
 

@@ -36,9 +36,11 @@ end
 -- A plain Scapy layer may have the name of one of Wireshark's protocols; then it gets another.
 local function new_proto(prefix, title, may_rename)
     for _, name in ipairs({ prefix, may_rename and "scapy_" .. prefix or nil }) do
-        local is_free, handle = pcall(Proto, name, may_rename and title .. " (" .. name .. ")" or title)
-        if is_free then
-            return handle, name
+        if #name > 1 then -- a single letter makes Wireshark abort
+            local is_free, handle = pcall(Proto, name, may_rename and title .. " (" .. name .. ")" or title)
+            if is_free then
+                return handle, name
+            end
         end
     end
 end

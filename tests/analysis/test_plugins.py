@@ -35,6 +35,15 @@ bind_layers(Ether, Meter, type=0x88B5)
 bind_layers(IP, Meter, proto=253)
 bind_layers(Meter, Tell, kind=2)
 """
+SECRETIVE = """
+from scapy.fields import ByteField, IntField
+from devshark.dissectors.toolkit import *
+class Login(Layer):
+    fields_desc = [
+        Info(IntField("pin", 0), "PIN", secrecy=Secrecy.CERTAIN),
+        Checksum(ByteField("sum", None), "sum8"),
+    ]
+"""
 TELL = bytes.fromhex("02 73337372 02 0100 0201 0a000001 41c40000")
 
 
@@ -163,6 +172,7 @@ bind_layers(UDP, Odd, dport=9)
     [
         ("x = 1\n1 / 0", "mine.py, line 2: ZeroDivisionError"),
         ("class (", "SyntaxError"),
+        (SECRETIVE + "    summary_line = '{pin}'", "Login: pin is secret"),
         ("x = 1", "it defines no Scapy layer"),
         ("from scapy.packet import Packet\nclass FMod(Packet): pass", "the prefix fmod is taken"),
     ],
@@ -203,3 +213,58 @@ def test_the_tutorial(tmp_path, tshark):
     assert subprocess.check_output([sys.executable, "-c", build], cwd=tmp_path).split() == [
         ask.hex().encode()
     ]
+
+
+@pytest.mark.parametrize(
+    "otherwise", ["Packet.guess_payload_class(self, data)", "super().guess_payload_class(data)"]
+)
+def test_scapys_usual_idioms_compile(otherwise, tmp_path, tshark):
+    source = f"""
+from scapy.all import *
+class One(Packet):
+    fields_desc = [ByteField("value", 0)]
+class Two(Packet):
+    fields_desc = [ByteField("value", 0)]
+class Q(Packet):
+    fields_desc = [ByteField("extra", 0), ByteField("malformed", 0)]
+    def extract_padding(self, s):
+        return s[: self.malformed], s[self.malformed :]
+    def guess_payload_class(self, data):
+        return One if data[0] == 7 else {otherwise}
+bind_layers(Q, Two, extra=2)
+bind_layers(UDP, Q, dport=9)
+"""
+    frames = [udp(data, 9) for data in (b"\2\1\7", b"\2\1\5z", b"\3\1\5")]
+    given = (save(tmp_path, frames), *plugin(tmp_path, source))
+    names = field_flags(["one.value", "two.value", "q.extra", "q.malformed_", "q.extra_bytes"])
+    assert output("pcap", *given, *names) == "7\t\t2\t1\t\n\t5\t2\t1\t7a\n\t\t3\t1\t05\n"
+    assert_verified(*given)
+
+
+def test_scapys_values_keep_their_types(tmp_path):
+    source = """
+from scapy.all import *
+class Scaled(Packet):
+    fields_desc = [
+        ScalingField("volts", 0, scaling=0.1),
+        FixedPointField("ratio", 0, 16, 8),
+        MultipleTypeField([(StrField("any", b""), lambda p: p.volts)], ByteField("any", 0)),
+    ]
+bind_layers(UDP, Scaled, dport=9)
+"""
+    given = (save(tmp_path, [udp(b"\x7b\2\x80abc", 9)]), *plugin(tmp_path, source))
+    names = field_flags(["scaled.volts", "scaled.ratio", "scaled.any"])
+    assert output("pcap", *given, "-Y", "scaled.volts > 12", *names) == "12.3\t2.5\tabc\n"
+
+
+def test_a_declared_secret_is_redacted_or_the_command_refuses(tmp_path):
+    capture, rule = save(tmp_path, [udp(b"\0\1\2\3\6", 9)]), ("-d", "udp.port==9,login")
+    given = (*plugin(tmp_path, SECRETIVE), *rule)
+    output("redact", capture, tmp_path / "out", *given)
+    assert output("pcap", tmp_path / "out", *given, "-elogin.pin", "-elogin.sum.status") == "0\t1\n"
+    given = (
+        *plugin(tmp_path, SECRETIVE + "    def post_dissect(self, s): return s", "b.py"),
+        *rule,
+    )
+    assert "cannot redact Login" in run("redact", capture, tmp_path / "other", *given).stderr
+    assert "login.pin" not in output("pcap", capture, *given, "-T", "json")
