@@ -12,7 +12,7 @@ from .workloads import built, fmod, mixed, serial
 
 ANALYZE = str(Path(sys.executable).parent / "analyze")
 PLUGIN = f"lua_script:{Path(__file__).parent.parent / 'lua' / 'devshark.lua'}"
-FRAMES, ROUNDS = 500_000, 3
+FRAMES, ROUNDS = 500_000, 5
 _SCAPY = """
 import sys
 from scapy.all import PcapReader
@@ -88,7 +88,10 @@ def main(chosen: list[str]) -> None:
     print("| Job | Ours | Peer | Times as fast | Our memory | Peer's memory |")
     for name, job in jobs().items():
         if name in chosen or not chosen:
-            pairs = [(measure(job.ours), measure(job.peer)) for _ in range(ROUNDS)]
+            pairs = [
+                (measure(job.ours), measure(job.peer))
+                for _ in range(ROUNDS if job.scale == 1 else 1)
+            ]
             ours, peer = (
                 Run(*map(median, zip(*runs, strict=True))) for runs in zip(*pairs, strict=True)
             )

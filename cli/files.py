@@ -67,6 +67,8 @@ def show_files(options: Options, paths: Sequence[str], reads_logs: bool) -> None
 def _helper(stack: ExitStack, output: Output, inputs: Inputs) -> Helper | None:
     options = output.options
     is_alone = options.output or output.has_two_passes or options.engine == "tshark"
+    if output.final_needs:
+        return None  # such a filter costs little more than skimming does
     if is_alone or inputs.takes_logs or not output.printer or not can_help(inputs.paths):
         return None  # a log is read whole, and twice would take twice the memory
 

@@ -3,10 +3,12 @@
 import csv
 import io
 from collections.abc import Callable, Iterable, Sequence
+from functools import lru_cache
 from typing import Any
 
 from devshark.analysis.fields import Entry, message_values
-from devshark.analysis.model import Frame
+from devshark.analysis.headers import HEADERS
+from devshark.analysis.model import Frame, Layers
 from devshark.analysis.ports import UsageError
 from devshark.analysis.rows import frame_row, rows
 from devshark.dissectors.core.prune import NOTHING, Needs
@@ -137,6 +139,7 @@ class JsonLinesPrinter(Printer):
         self.dumps = orjson.dumps
         self.catalog = options.catalog
         self.is_complete = not entries
+        self.lower_entries = lru_cache(256)(self._lower_entries)
         self.entries = entries or [
             entry
             for name, entry in self.catalog.entries.items()
@@ -145,21 +148,31 @@ class JsonLinesPrinter(Printer):
                 name.startswith("_ws.") or entry.field.kind == "protocol" or entry.field.secrecy
             )
         ]
+        kinds = {e.field.name: e.field.kind for e in (*self.catalog.entries.values(), *entries)}
+        self.respelled = {
+            name: kind for name, kind in kinds.items() if kind in ("time", "protocol")
+        }
         base = Needs(every_field=self.is_complete, secrets=False, findings=self.is_complete)
         self.needs = self.catalog.needs(options.field_names, base)
 
     def render(self, frames: list[Frame]) -> str:
         return "".join(self.object(frame) + "\n" for frame in frames)
 
+    def _lower_entries(self, layers: Layers) -> list[Entry]:
+        """Asking the fields of absent layers would take most of the time."""
+        absent = {slot.field.name for header in HEADERS.values() for slot in header.slots}
+        absent -= {slot.field.name for name, _ in layers for slot in HEADERS[name].slots}
+        return [entry for entry in self.entries if entry.field.name not in absent]
+
     def object(self, frame: Frame) -> str:
-        fields = {e.field.name: list(values) for e in self.entries if (values := e.get(frame))}
+        entries = self.lower_entries(frame.layers) if self.is_complete else self.entries
+        fields = {e.field.name: list(values) for e in entries if (values := e.get(frame))}
         for message in frame.messages if self.is_complete else ():
             for name, values in message_values(frame, message).items():
                 fields.setdefault(name, []).extend(values)
-        for name, values in fields.items():
-            kind = self.catalog.entries[name].field.kind
-            if kind in ("time", "protocol"):
-                values[:] = [value / 1e9 if kind == "time" else name for value in values]
+        for name in fields.keys() & self.respelled.keys():
+            is_time = self.respelled[name] == "time"
+            fields[name] = [value / 1e9 if is_time else name for value in fields[name]]
         row = frame_row(frame)
         envelope = dict(zip(_CSV_COLUMNS, (frame.number, frame.time / 1e9, *row[:4]), strict=True))
         text = self.dumps({**envelope, "fields": fields}, default=bytes.hex).decode()

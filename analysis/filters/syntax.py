@@ -1,10 +1,14 @@
 """Parse a filter, and point at what is wrong with it."""
 
 import re
+import zlib
 from functools import cache
+from io import BytesIO
+from pathlib import Path
 
-from lark import Lark, Token, Tree, UnexpectedCharacters, UnexpectedToken
+from lark import Lark, Token, Tree, UnexpectedCharacters, UnexpectedToken, __version__
 
+from ..cache import cached
 from ..limits import FILTER_DEPTH
 from ..ports import UsageError
 
@@ -41,7 +45,15 @@ class FilterError(UsageError):
 
 @cache
 def _parser() -> Lark:
-    return Lark.open("grammar.lark", rel_to=__file__, parser="lalr", propagate_positions=True)
+    grammar = Path(__file__).with_name("grammar.lark").read_text(encoding="utf-8")
+
+    def build() -> bytes:
+        Lark(grammar, parser="lalr", propagate_positions=True).save(saved := BytesIO())
+        return saved.getvalue()
+
+    name = f"grammar-{__version__}-{zlib.crc32(grammar.encode()):08x}"
+    parser: Lark = Lark.load(BytesIO(cached(name, build)))
+    return parser
 
 
 def _braced(text: str) -> str:

@@ -189,7 +189,7 @@ class _Writer:
         self.line(f"last.seal = ({step.kind!r}, base + v_{step.start}, {step.little})")
 
     def _say(self, step: do.Say) -> None:
-        self.line(f"summary += {self.source(('join', const(' '), step.text))}")
+        self.line(f"summary += {self.source(_spaced(step.text))}")
 
     def _raise(self, step: do.Raise) -> None:
         finding = self.constant(step.finding)
@@ -316,6 +316,19 @@ class _Writer:
         self.line("node.end = base + p")
         self.line(f"if not node.children: {outer}.children.pop()")
         self.line(f"node = {outer}")
+
+
+def _spaced(text: Node) -> Node:
+    """The text with a space before it. Labels get theirs now, and not for each message."""
+    match text:
+        case ("join", only):
+            return _spaced(only)
+        case ("when", test, yes, no):
+            return "when", test, _spaced(yes), _spaced(no)
+        case ("lookup", ("const", pairs), key, default):
+            table = tuple((value, f" {label}") for value, label in pairs)
+            return "lookup", const(table), key, _spaced(default)
+    return "join", const(" "), text
 
 
 def _always_moves(steps: tuple[Step, ...]) -> bool:

@@ -49,7 +49,7 @@ def piped(path, *flags):
         [],
         ["-T", "json"],
         ["-e", "fmod.i2c.read_data", "-e", "fmod.reg.inputs"],
-        ["-Y", "fmod.function == 8 or emd820x.command == 0x32"],
+        ["-Y", "fmod.function == 8 or emd820x.command == 0x32", "-e", "fmod.response_to"],
         ["-c", "2000", "-t", "d", "--color"],
     ],
 )
