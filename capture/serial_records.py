@@ -7,6 +7,7 @@ from .records import SERIAL, Interface, Record
 
 LINES_CHANGED, FROM_HOST, FROM_DEVICE, LOST = 0, 1, 2, 5
 HEADER_SIZE, EVENT_AT = 12, 8
+LONGEST_READ = 32 * 1024  # Scapy's file readers cut records at 65,535 bytes
 _HEADER = struct.Struct(">IIBB2x")
 _SHARED, _PROTOCOL = "both directions on one wire", "protocol "
 

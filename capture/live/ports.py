@@ -11,6 +11,7 @@ import serial
 from serial.tools import list_ports
 
 from ..records import CaptureError
+from ..serial_records import LONGEST_READ
 from .job import Tapping
 
 if sys.platform == "win32":
@@ -87,7 +88,7 @@ class Port:
             return bytes(self.serial.read(self.serial.in_waiting or 1))
         if not select.select([self.descriptor], [], [], patience)[0]:
             return b""
-        return bytes(self.serial.read(65536))
+        return bytes(self.serial.read(LONGEST_READ))
 
     def lines(self) -> int | None:
         """The modem lines, as the tap log's header has them."""

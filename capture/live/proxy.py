@@ -12,6 +12,7 @@ from collections import deque
 from contextlib import suppress
 
 from ..records import CaptureError
+from ..serial_records import LONGEST_READ
 
 _TCGETS2 = 0x802C542A  # Linux's, for the rates that have no B constant
 _RATES = {
@@ -65,7 +66,7 @@ class Pty:
         events = self._events(select.POLLIN, 20)
         with suppress(OSError):
             if events & select.POLLIN:
-                return os.read(self.master, 65536)
+                return os.read(self.master, LONGEST_READ)
         if events:
             time.sleep(0.002)  # no program has it open, and poll() says so at once
         return b""
