@@ -2,9 +2,9 @@
 
 from functools import cached_property
 
-from devshark.dissectors.core.common import BAD_CHECKSUM, LOST, MALFORMED, NOISE, RETRY
+from devshark.dissectors.core.common import LOST, NOISE, RETRY, is_damaged
 from devshark.dissectors.core.compiler import Decoder, Key, State
-from devshark.dissectors.core.layout import Finding, Role
+from devshark.dissectors.core.layout import Role
 from devshark.dissectors.core.prune import NOTHING, Needs
 
 from . import limits
@@ -14,10 +14,6 @@ from .protocols import Protocol
 
 _QUESTION, _REPLY = int(Role.QUESTION), int(Role.REPLY)
 _NO_STATE: State = {}
-
-
-def _is_damaged(findings: tuple[Finding, ...]) -> bool:
-    return MALFORMED in findings or BAD_CHECKSUM in findings
 
 
 def _is_repeated(before: Asked, asked: Asked) -> bool:
@@ -32,7 +28,7 @@ def decode_again(message: Message, needs: Needs) -> None:
         message.fields, message.text, found, *_ = message.protocol.decoder(needs)(
             message.data, message.state, lambda _: request, message.wire, message.split, None
         )
-        message.findings = found + (RETRY,) * (is_retry and not _is_damaged(found))
+        message.findings = found + (RETRY,) * (is_retry and not is_damaged(found))
 
 
 class Memory:
@@ -110,7 +106,7 @@ class Channel:
             if not (memory.keeps_links or request.memo or memory.has_broadcasts):
                 memory.requests.pop((self.talk, key or ()), None)  # it bears on nothing now
         elif key is not None and role < _REPLY:
-            is_due = role == _QUESTION and not (findings and _is_damaged(findings))
+            is_due = role == _QUESTION and not (findings and is_damaged(findings))
             asked = Asked(number, time, memo, data, memory.request_count, is_due)
             memory.request_count += 1
             before = memory.requests.put((self.filed_under, key), asked)

@@ -11,9 +11,10 @@ from devshark.dissectors.core.prune import Needs
 from . import limits
 from .channels import Channel, Memory
 from .limits import Once, Recent, Warn
+from .links import TCP, UDP
 from .lookahead import Lookahead
 from .model import Frame, Reading
-from .network import TCP, UDP, Network
+from .network import Network
 from .ports import Ports
 from .protocols import Protocol
 from .serial import SerialLine

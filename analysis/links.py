@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+TCP, UDP = 6, 17
 IPV4, IPV6, ARP = 0x0800, 0x86DD, 0x0806
 _VLANS = (0x8100, 0x88A8, 0x9100)
 _PPPOE_DISCOVERY, _PPPOE_SESSION = 0x8863, 0x8864

@@ -7,10 +7,9 @@ from collections.abc import Iterator
 from devshark.capture.records import Batches, CaptureError, Record, Resumed
 
 from . import limits
-from .links import find_datagram
+from .links import TCP, find_datagram
 from .tcp import distance, read_segment
 
-TCP = 6
 Span = tuple[int, int]  # a sequence number and a size
 _LARGEST_SEGMENT = 1 << 18
 _IDLE_TICKS = 2  # how long a live source may keep the analysis waiting

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 # Each lower layer's name and offset. Offsets past the frame's end lie in its reassembled data.
 Layers = tuple[tuple[str, int], ...]
+SERIAL_LAYERS = (("rtacser", 0),)
 
 
 @dataclass(slots=True, eq=False)
@@ -142,6 +143,10 @@ class Frame:
     @property
     def interface(self) -> Interface:
         return self.record[3]
+
+    @property
+    def is_serial(self) -> bool:
+        return self.layers == SERIAL_LAYERS
 
     @property
     def relative_time(self) -> int:

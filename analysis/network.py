@@ -7,7 +7,7 @@ from . import limits
 from .channels import Channel, Memory
 from .fragments import Fragments
 from .limits import Recent
-from .links import Datagram, LayerList, find_datagram, skip_extensions
+from .links import TCP, UDP, Datagram, LayerList, find_datagram, skip_extensions
 from .lookahead import Lookahead
 from .model import Flow, Frame
 from .ports import Ports
@@ -15,7 +15,6 @@ from .protocols import Protocol
 from .streams import MessageStream
 from .tcp import Reassembler, read_segment
 
-TCP, UDP = 6, 17
 _ICMP = {1: "icmp", 58: "icmpv6"}
 _ETHERNET = {"eth": 14, "vlan": 4}  # each header's size; it ends in the type
 _BROADCAST = b"\xff" * 6

@@ -3,10 +3,14 @@
 from functools import cached_property
 from importlib import import_module
 
-from devshark.dissectors.core.common import BAD_CHECKSUM, MALFORMED, fields_of, findings_of
+from devshark.dissectors.core.common import (
+    fields_of,
+    findings_of,
+    is_damaged,
+)
 from devshark.dissectors.core.compiler import Decoder, compile_decoder
 from devshark.dissectors.core.layout import Field, Finding, Layout
-from devshark.dissectors.core.prune import Needs, prune
+from devshark.dissectors.core.prune import FINDINGS_ONLY, Needs, prune
 from devshark.dissectors.core.pysource import on_bytes
 from devshark.dissectors.framers import Framer, Test, make_framer
 from devshark.dissectors.registry import BUILT_IN
@@ -50,9 +54,8 @@ class Protocol:
         return on_bytes(self.layout.signature or ("const", False))
 
     def is_sound(self, data: bytes) -> bool:
-        decode = self.decoder(Needs(every_field=False, summary=False))
-        findings = decode(data, {}, lambda key: None, 0, False, None)[2]
-        return MALFORMED not in findings and BAD_CHECKSUM not in findings
+        decode = self.decoder(FINDINGS_ONLY)
+        return not is_damaged(decode(data, {}, lambda key: None, 0, False, None)[2])
 
     def framer(self) -> Framer:
         return make_framer(self.layout, self.is_sound)

@@ -16,11 +16,10 @@ from devshark.dissectors.core.wire import Records
 from devshark.dissectors.framers import Piece
 
 from .channels import Channel, Memory
-from .model import Flow, Frame
+from .model import SERIAL_LAYERS, Flow, Frame
 from .protocols import Protocol
 from .streams import MessageStream
 
-LAYERS = (("rtacser", 0),)
 TO_DEVICE, TO_HOST, EITHER_WAY = Flow("host", "device"), Flow("device", "host"), Flow("?", "?")
 _WIRES = (FROM_HOST, FROM_DEVICE)
 _ENOUGH_TO_JUDGE, _AT_THE_END = 256, 32  # bytes
@@ -64,7 +63,7 @@ class SerialLine:
 
     def analyze(self, frame: Frame) -> None:
         record = frame.record[1]
-        frame.layers = LAYERS
+        frame.layers = SERIAL_LAYERS
         wire, data = record[EVENT_AT], record[HEADER_SIZE:]
         if wire == LOST:
             self.finish(frame)

@@ -15,7 +15,7 @@ from typing import IO
 from devshark.capture.records import SERIAL, Batches, CaptureError, Resumed
 from devshark.dissectors.core.common import NO_REPLY
 from devshark.dissectors.core.layout import Severity
-from devshark.dissectors.core.prune import Needs
+from devshark.dissectors.core.prune import FINDINGS_ONLY, Needs
 
 from .engine import Setup, analyze
 from .frozen import Freezer, Frozen
@@ -23,7 +23,6 @@ from .limits import Warn
 from .model import Frame
 from .protocols import Protocol
 
-FINDINGS_ONLY = Needs(every_field=False, summary=False)
 _BLOCK_FRAMES = 256
 _BLOCK_BYTES = 256 * 1024
 _FILE_BYTES = 32 * 1024 * 1024

@@ -9,7 +9,7 @@ from devshark.capture.logs.types import DEVICE, HOST
 from devshark.capture.records import Batches, CaptureError, Interface
 from devshark.capture.serial_records import FROM_DEVICE, FROM_HOST, LineInfo, serial_record
 from devshark.dissectors.core.layout import Role
-from devshark.dissectors.core.prune import Needs
+from devshark.dissectors.core.prune import FINDINGS_ONLY
 from devshark.dissectors.core.wire import Records
 
 from .engine import Setup, analyze
@@ -18,7 +18,6 @@ from .protocols import Protocol
 
 _BATCH = 2000
 _SAMPLE = 2000  # chunks that are enough to tell who asks
-_ROLES_ONLY = Needs(every_field=False, summary=False)
 _SOUNDS_LIKE_DEVICE = ("rx", "<")
 
 
@@ -79,7 +78,7 @@ def _hosts_wire(chunks: list[Chunk], names: list[str], setup: Setup) -> tuple[st
     for name in names:
         sample = list(islice((chunk for chunk in chunks if chunk.wire == name), _SAMPLE))
         batches = _batches(sample, name, LineInfo().interface(name))
-        for frames in analyze(batches, setup, _ROLES_ONLY, lambda _: None):
+        for frames in analyze(batches, setup, FINDINGS_ONLY, lambda _: None):
             for message in (m for frame in frames for m in frame.messages if m.role):
                 spoken = message.protocol
                 lead[name] += 1 if message.role < Role.REPLY else -1
@@ -95,7 +94,7 @@ def _hosts_wire(chunks: list[Chunk], names: list[str], setup: Setup) -> tuple[st
 
 def _take_turns(chunks: list[Chunk], host: str | None, protocol: Protocol) -> list[Chunk]:
     """Each request, then its reply. What answers nothing stays behind the reply before it."""
-    decode = protocol.decoder(_ROLES_ONLY)
+    decode = protocol.decoder(FINDINGS_ONLY)
     asks, answers = (
         _pieces([chunk for chunk in chunks if (chunk.wire == host) is is_host], protocol)
         for is_host in (True, False)

@@ -22,13 +22,18 @@ def tell(line: str) -> None:
         print(printable(line), file=sys.stderr, flush=True)
 
 
+def total_size(paths: Sequence[str]) -> int:
+    """0 if one of them is no file, and so has no known size."""
+    sizes = [os.path.getsize(path) if os.path.isfile(path) else 0 for path in paths]
+    return sum(sizes) if all(sizes) else 0
+
+
 @contextmanager
 def progress_bar(paths: Sequence[str], prints: bool) -> Iterator[Progress | None]:
     """A bar for long files, unless it would run through output on the same terminal."""
     if not sys.stderr.isatty() or (prints and sys.stdout.isatty()):
         yield None
         return
-    sizes = [os.path.getsize(path) if os.path.isfile(path) else 0 for path in paths]
     due, done, bar = time.monotonic() + _PATIENCE, 0, None
 
     def advance(count: int) -> None:
@@ -42,7 +47,7 @@ def progress_bar(paths: Sequence[str], prints: bool) -> Iterator[Progress | None
             bar = progress.Progress(
                 *columns, console=Console(stderr=True), transient=True, redirect_stdout=False
             )
-            bar.add_task("Reading", total=sum(sizes) if all(sizes) else None)
+            bar.add_task("Reading", total=total_size(paths) or None)
             bar.start()
         if bar:
             bar.update(bar.task_ids[0], completed=done)

@@ -13,7 +13,7 @@ from devshark.tui.app import Analyzer
 from devshark.tui.loader import Source
 from devshark.tui.model import Model
 
-from .console import complain
+from .console import complain, total_size
 from .options import Options
 from .output import first_records
 
@@ -24,11 +24,10 @@ def browse(options: Options, inputs: Inputs) -> None:
     if options.output:
         raise UsageError("-w does not go with --tui; in the UI, w saves the frames that are shown")
     paths = inputs.paths
-    sizes = [os.path.getsize(path) if os.path.isfile(path) else 0 for path in paths]
     name = ", ".join(os.path.basename(path) if path != "-" else "standard input" for path in paths)
     _take_keys_from_the_terminal()
     batches = first_records(inputs.batches(), options.count)
-    source = Source(name, batches, paths, sum(sizes) if all(sizes) else 0, errors=inputs.errors)
+    source = Source(name, batches, paths, total_size(paths), errors=inputs.errors)
     inputs.progress, inputs.warn = source.advance, source.warn
     first = next(batches, None)
     if first is not None or not inputs.errors:  # a file that cannot be opened needs no UI

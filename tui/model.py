@@ -16,11 +16,11 @@ from devshark.analysis.report.data import Data, report_data
 from devshark.analysis.report.diagnosis import Diagnosis
 from devshark.analysis.rows import frame_row
 from devshark.analysis.selection import Selection
-from devshark.analysis.store import FINDINGS_ONLY, PROBLEM, Block, Store
+from devshark.analysis.store import PROBLEM, Block, Store
 from devshark.analysis.text import TIME_FORMATS
 from devshark.capture.writer import CaptureWriter
 from devshark.dissectors.core.layout import Role, Severity
-from devshark.dissectors.core.prune import NOTHING, Needs
+from devshark.dissectors.core.prune import FINDINGS_ONLY, NOTHING, Needs
 from devshark.dissectors.core.tree import Item, spell
 
 from .loader import Loader, Source
@@ -103,7 +103,7 @@ class Model:
         if flow is None:
             return None
         is_serial, name, line = (
-            frame.layers[0][0] == "rtacser",
+            frame.is_serial,
             flow.conversation,
             frame.interface.name,
         )

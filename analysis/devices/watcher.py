@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
+from devshark.dissectors.core.common import is_damaged
 from devshark.dissectors.core.layout import Finding, Role
 from devshark.dissectors.core.tree import Item
 
@@ -39,7 +40,7 @@ class Seen:
 
     @property
     def is_damaged(self) -> bool:
-        return any(f.name in ("malformed", "bad_checksum") for f in self.message.findings)
+        return is_damaged(self.message.findings)
 
     def has(self, finding: str) -> bool:
         return any(f.name == finding for f in self.message.findings)
@@ -111,7 +112,7 @@ class Watcher:
 
     def device_of(self, seen: Seen, request: Seen | None) -> Device | None:
         flow = seen.message.flow
-        if seen.frame.layers[:1] == (("rtacser", 0),):
+        if seen.frame.is_serial:
             return self.device(seen.frame.interface.name or "serial line", seen)
         address = flow.source if seen.is_from_device else flow.destination
         is_to_all = flow.is_broadcast and not (seen.is_from_device or address in self.devices)

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from devshark.capture.records import SERIAL, Batches, Record
 from devshark.dissectors.checksums import rfc1071
 from devshark.dissectors.core.layout import Role
+from devshark.dissectors.core.prune import FINDINGS_ONLY
 from devshark.dissectors.core.wire import Chunks, Records
 
 from ..engine import Setup, analyze
@@ -15,7 +16,7 @@ from ..limits import Warn
 from ..links import Datagram, find_datagram
 from ..model import Frame
 from ..ports import UsageError
-from ..store import FINDINGS_ONLY, Store
+from ..store import Store
 from .messages import KnownSecrets, has_secrets, redacted
 from .streams import Stream, stream_name
 
@@ -79,9 +80,8 @@ class Redaction:
         streams: dict[object, Stream] = defaultdict(Stream)
         asked = (b"", b"")
         for frame in self._frames():
-            is_serial = frame.layers[:1] == (("rtacser", 0),)
             if (
-                is_serial
+                frame.is_serial
                 or _line(frame) in lines
                 or any(isinstance(m.protocol.layout.framing, Chunks) for m in frame.messages)
             ):

@@ -12,7 +12,7 @@ from ..tcp import SYN, distance
 
 def stream_name(frame: Frame, message: Message | None = None) -> object:
     """A serial message that the capture ends in can be from the other wire than its frame."""
-    if frame.layers[:1] == (("rtacser", 0),):
+    if frame.is_serial:
         return (
             frame.interface.number,
             frame.interface.name,

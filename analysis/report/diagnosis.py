@@ -152,7 +152,7 @@ class Diagnosis:
 
 def _conversation(seen: Seen) -> str:
     flow = seen.message.flow
-    if seen.frame.layers[:1] == (("rtacser", 0),):
+    if seen.frame.is_serial:
         return f"host - {seen.device.name if seen.device else 'all'}"
     host, device = flow.ends[::-1] if seen.is_from_device else flow.ends
     return f"{flow.transport} {host} - {device}".strip()

@@ -64,6 +64,10 @@ LOST = Finding(
 )
 
 
+def is_damaged(findings: tuple[Finding, ...]) -> bool:
+    return MALFORMED in findings or BAD_CHECKSUM in findings
+
+
 def own_findings(layout: Layout) -> list[Finding]:
     raised = (step.finding for step in every_step(layout.steps) if isinstance(step, Raise))
     return list(dict.fromkeys(raised))

@@ -27,6 +27,7 @@ class Needs(NamedTuple):
         return self.every_field or self.summary or self.findings
 
 
+FINDINGS_ONLY = Needs(every_field=False, summary=False)  # with roles, pairing and state
 NOTHING = Needs(every_field=False, summary=False, findings=False)
 
 
