@@ -3,6 +3,6 @@
 from devshark.capture.records import CaptureError
 
 from .api import Message, read
-from .ports import UsageError
+from .protocols.ports import UsageError
 
 __all__ = ["CaptureError", "Message", "UsageError", "read"]

@@ -5,15 +5,15 @@ import warnings
 from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
-from devshark.dissectors.core.prune import Needs
+from devshark.dissectors.compiler.prune import Needs
 
 from .engine import Setup, analyze
-from .fields import Catalog, looks_ahead, message_values
-from .inputs import Inputs
-from .model import Frame
-from .plugins import all_protocols
-from .ports import protocol_named
-from .store import two_passes
+from .filters.catalog import Catalog, looks_ahead, message_values
+from .frame import Frame
+from .inputs.files import Inputs
+from .protocols.loading import all_protocols
+from .protocols.ports import protocol_named
+from .storage.store import two_passes
 
 
 class Message(NamedTuple):

@@ -6,18 +6,18 @@ from dataclasses import dataclass
 
 from devshark.capture.records import ETHERNET, SERIAL, Batches, Interface, Record
 from devshark.capture.serial_records import HEADER_SIZE
-from devshark.dissectors.core.prune import Needs
+from devshark.dissectors.compiler.loaded import Protocol
+from devshark.dissectors.compiler.prune import Needs
 
 from . import limits
-from .channels import Channel, Memory
+from .frame import Frame, Reading
 from .limits import Once, Recent, Warn
-from .links import TCP, UDP
-from .lookahead import Lookahead
-from .model import Frame, Reading
-from .network import Network
-from .ports import Ports
-from .protocols import Protocol
-from .serial import SerialLine
+from .protocols.channels import Channel, Memory
+from .protocols.network import Network
+from .protocols.ports import Ports
+from .protocols.serial import SerialLine
+from .transport.links import TCP, UDP
+from .transport.lookahead import Lookahead
 
 _REAL_TIME = 10**17  # 1973; a time before it is none, or is counted from the start of a log
 PLAIN_UDP, _PLAIN_TCP = ((("eth", 0), ("ip", 14), (name, 34)) for name in ("udp", "tcp"))

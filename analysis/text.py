@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from datetime import datetime
 
-from .model import Frame
+from .frame import Frame
 
 _AS_TEXT = bytes(byte if 32 <= byte < 127 else ord(".") for byte in range(256))
 

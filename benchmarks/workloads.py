@@ -10,7 +10,7 @@ from devshark.capture.records import ETHERNET, Interface, Record
 from devshark.capture.serial_records import FROM_DEVICE, FROM_HOST, LineInfo, serial_record
 from devshark.capture.writer import CaptureWriter
 from devshark.dissectors import mcuap
-from devshark.dissectors.checksums import inverted_sum
+from devshark.dissectors.runtime.checksums import inverted_sum
 
 FOLDER = Path(__file__).parent.parent / "build" / "workloads"
 START = 1_772_442_000 * 10**9

@@ -9,7 +9,7 @@ from typing import Any
 
 import click
 
-from devshark.analysis.ports import UsageError
+from devshark.analysis.protocols.ports import UsageError
 from devshark.capture.live.job import Job, Ring, Sniffing, Tapping, Totals
 from devshark.capture.live.recorder import on_stop_signals
 from devshark.capture.live.session import Session
@@ -18,7 +18,7 @@ from devshark.capture.serial_records import HEADER_SIZE
 
 from .console import complain, tell
 from .options import Options
-from .output import Output, refuse_overwriting
+from .output.pipeline import Output, refuse_overwriting
 
 # fmt: off
 CAPTURING = [

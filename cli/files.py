@@ -7,13 +7,13 @@ from itertools import chain
 import click
 
 from devshark.analysis.engine import Skims
-from devshark.analysis.inputs import Inputs
-from devshark.analysis.model import Frame
+from devshark.analysis.frame import Frame
+from devshark.analysis.inputs.files import Inputs
 
 from .console import complain, progress_bar
 from .helper import Helper, can_help
 from .options import Options
-from .output import Output, refuse_overwriting
+from .output.pipeline import Output, refuse_overwriting
 
 
 def inputs_for(
@@ -81,9 +81,8 @@ def _helper(stack: ExitStack, output: Output, inputs: Inputs) -> Helper | None:
 def _with_tshark(
     stack: ExitStack, options: Options, inputs: Inputs, output: Output
 ) -> Iterator[list[Frame]]:
-    from devshark.analysis.wireshark import WiresharkCatalog, with_wireshark
-
-    from .copies import single_capture
+    from devshark.analysis.tshark.copies import single_capture
+    from devshark.analysis.tshark.dissectors import WiresharkCatalog, with_wireshark
 
     assert isinstance(options.catalog, WiresharkCatalog)
     path = stack.enter_context(single_capture(inputs))

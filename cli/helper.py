@@ -14,9 +14,9 @@ from contextlib import suppress
 from typing import BinaryIO, Self
 
 from devshark.analysis.engine import Skims
-from devshark.analysis.model import Frame
+from devshark.analysis.frame import Frame
 
-from .listing import Printer
+from .output.listing import Printer
 
 WORTH_IT = 1_000_000  # bytes of input
 Analysis = Callable[[Skims], Iterable[list[Frame]]]

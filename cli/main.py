@@ -8,7 +8,7 @@ from importlib import import_module
 
 import click
 
-from devshark.analysis.ports import UsageError
+from devshark.analysis.protocols.ports import UsageError
 from devshark.capture.records import CaptureError
 
 from .console import complain
@@ -37,7 +37,7 @@ class _Commands(click.Group):
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name in COMMANDS:
-            command: click.Command = import_module(f".{cmd_name}", __package__).command
+            command: click.Command = import_module(f"{__package__}.commands.{cmd_name}").command
             return command
         if os.path.isfile(cmd_name):
             raise click.UsageError(f"name a command first: analyze pcap {cmd_name}")

@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from devshark.analysis.engine import Setup
-from devshark.analysis.fields import Catalog
-from devshark.analysis.plugins import all_protocols
-from devshark.analysis.ports import UsageError, protocol_named
+from devshark.analysis.filters.catalog import Catalog
+from devshark.analysis.protocols.loading import all_protocols
+from devshark.analysis.protocols.ports import UsageError, protocol_named
 
 from .console import complain
 
@@ -115,7 +115,7 @@ class Options:
     @cached_property
     def catalog(self) -> Catalog:
         if self.engine == "tshark":
-            from devshark.analysis.wireshark import WiresharkCatalog
+            from devshark.analysis.tshark.dissectors import WiresharkCatalog
 
             return WiresharkCatalog(self.setup.protocols)
         return Catalog(self.setup.protocols)

@@ -5,8 +5,8 @@ import signal
 import sys
 from itertools import chain
 
-from devshark.analysis.inputs import Inputs
-from devshark.analysis.ports import UsageError
+from devshark.analysis.inputs.files import Inputs
+from devshark.analysis.protocols.ports import UsageError
 from devshark.capture.live.session import Session
 from devshark.capture.records import Batches, CaptureError
 from devshark.tui.app import Analyzer
@@ -15,7 +15,7 @@ from devshark.tui.model import Model
 
 from .console import complain, total_size
 from .options import Options
-from .output import first_records
+from .output.pipeline import first_records
 
 _SWITCH_INTERVAL = 0.0005  # Python's own 5 ms would let the loading thread hold up each key
 

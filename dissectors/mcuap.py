@@ -12,7 +12,7 @@ from scapy.fields import (
 )
 from scapy.packet import bind_top_down
 
-from .checksums import crc8_31
+from .runtime.checksums import crc8_31
 from .toolkit import (
     Checksum,
     Derived,

@@ -5,8 +5,8 @@ import re
 from pathlib import Path
 
 from devshark.analysis.engine import Setup
-from devshark.analysis.inputs import Inputs
-from devshark.analysis.protocols import built_in
+from devshark.analysis.inputs.files import Inputs
+from devshark.dissectors.compiler.loaded import built_in
 from devshark.tui.app import Analyzer
 from devshark.tui.loader import Source
 from devshark.tui.model import Model

@@ -2,10 +2,10 @@
 
 from pathlib import Path
 
-from devshark.analysis.fields import Catalog
-from devshark.analysis.protocols import Protocol, built_in
-from devshark.dissectors.core.common import own_findings
-from devshark.dissectors.core.layout import Field
+from devshark.analysis.filters.catalog import Catalog
+from devshark.dissectors.compiler.common import own_findings
+from devshark.dissectors.compiler.ir import Field
+from devshark.dissectors.compiler.loaded import Protocol, built_in
 
 PAGES = Path(__file__).parent / "protocols"
 MARK = "<!-- The rest is written from the layers by `make generated`. -->"

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable
 
-from devshark.dissectors.core.nodes import COMPARISONS, Node, const, is_test
+from devshark.dissectors.compiler.nodes import COMPARISONS, Node, const, is_test
 
 KEYWORDS = frozenset({
     "and", "break", "do", "else", "elseif", "end", "false", "for", "function", "goto", "if", "in",

@@ -4,11 +4,11 @@ import re
 from collections.abc import Sequence
 from importlib.resources import files
 
-from devshark.dissectors.core import layout as do
-from devshark.dissectors.core.common import fields_of, findings_of
-from devshark.dissectors.core.layout import Field, Finding, Layout, every_step, expressions
-from devshark.dissectors.core.nodes import Node, const, names
-from devshark.dissectors.core.wire import Counted, Lines, Stuffed
+from devshark.dissectors.compiler import ir
+from devshark.dissectors.compiler.common import fields_of, findings_of
+from devshark.dissectors.compiler.ir import Field, Finding, Layout, every_step, expressions
+from devshark.dissectors.compiler.nodes import Node, const, names
+from devshark.dissectors.runtime.codings import Counted, Lines, Stuffed
 
 from .expressions import LuaSource, is_name, literal, member
 from .layers import LayerWriter, indented
@@ -173,14 +173,14 @@ def _finding(finding: Finding) -> list[str]:
 
 def _check_widths(layout: Layout) -> None:
     """Wireshark can show a 64-bit number, but Lua 5.2 cannot compute with one."""
-    for layer in (step for step in every_step(layout.steps) if isinstance(step, do.Nested)):
+    for layer in (step for step in every_step(layout.steps) if isinstance(step, ir.Nested)):
         steps = list(every_step(layer.steps))
         wide = {
             s.var
             for s in steps
-            if isinstance(s, do.Number) and s.form != "float" and s.size > _WIDEST
+            if isinstance(s, ir.Number) and s.form != "float" and s.size > _WIDEST
         }
         for step in steps if wide else ():
-            if not isinstance(step, do.Show | do.Say):
+            if not isinstance(step, ir.Show | ir.Say):
                 for name in sorted(wide & set().union(*map(names, expressions(step)))):
                     raise CannotExport(f"{layer.name}.{name}: Lua cannot compute with over 48 bits")

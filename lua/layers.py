@@ -1,9 +1,9 @@
 """Turn a layout's steps into Lua functions, one for each Scapy layer."""
 
-from devshark.dissectors.core import layout as do
-from devshark.dissectors.core.layout import Field, Layout, Step, Steps
-from devshark.dissectors.core.nodes import Node, const, var
-from devshark.dissectors.core.prune import recalled_names
+from devshark.dissectors.compiler import ir
+from devshark.dissectors.compiler.ir import Field, Layout, Step, Steps
+from devshark.dissectors.compiler.nodes import Node, const, var
+from devshark.dissectors.compiler.prune import recalled_names
 
 from .expressions import LuaSource, literal, member
 
@@ -26,51 +26,51 @@ class LayerWriter:
     def step(self, step: Step) -> list[str]:
         source = self.source
         match step:
-            case do.Number(name, size, form, little, zero_fill):
+            case ir.Number(name, size, form, little, zero_fill):
                 return self.read(
                     name, "number", str(size), literal("le" * little + form), zero_fill=zero_fill
                 )
-            case do.Octets(name, size, zero_fill):
+            case ir.Octets(name, size, zero_fill):
                 return self.read(name, "octets", source(size), zero_fill=zero_fill)
-            case do.Terminated(name, terminator):
+            case ir.Terminated(name, terminator):
                 return self.read(name, "terminated", literal(terminator))
-            case do.Let(name, value):
+            case ir.Let(name, value):
                 return self.assign(name, source(value))
-            case do.Show():
+            case ir.Show():
                 return self.show(step)
-            case do.Say(text):
+            case ir.Say(text):
                 return [f"m:say({source(text)})"]
-            case do.Raise(finding):
+            case ir.Raise(finding):
                 return [f"m:raise({member('finding', finding.name)})"]
-            case do.Fail(reason):
+            case ir.Fail(reason):
                 return [f"m:fail({source(reason)})"]
-            case do.Pair(role, None):
+            case ir.Pair(role, None):
                 return [f"m.role = {literal(role.name.lower())}"]
-            case do.Pair(role, tuple() as key):
+            case ir.Pair(role, tuple() as key):
                 return [f"m:pair({', '.join([literal(role.name.lower()), *map(source, key)])})"]
-            case do.Remember(name, value):
+            case ir.Remember(name, value):
                 return [f"m:remember({literal(name)}, {source(value)})"]
-            case do.If(test, steps, otherwise):
+            case ir.If(test, steps, otherwise):
                 return self.chain([(test, steps)], otherwise)
-            case do.Switch():
+            case ir.Switch():
                 return self.switch(step)
-            case do.Repeat(times, steps):
+            case ir.Repeat(times, steps):
                 is_fixed = literal(bool(times and times[0] == "const"))
                 return self.block(f"each({source(times or const(None))}, {is_fixed}", steps)
-            case do.Window(size, steps):
+            case ir.Window(size, steps):
                 return self.block(f"window({source(size)}", steps)
-            case do.Ahead(offset, steps):
+            case ir.Ahead(offset, steps):
                 return self.block(f"ahead({source(offset)}", steps)
-            case do.Decoded(coding, steps):
+            case ir.Decoded(coding, steps):
                 kind = type(coding).__name__.lower()
                 settings = ", ".join(map(literal, coding)) if kind == "stuffed" else ""
                 return self.block(f"decoded(codings.{kind}({settings})", steps)
-            case do.Nested():
+            case ir.Nested():
                 return self.nested(step)
         return []
 
     def read(self, name: str, method: str, *arguments: str, zero_fill: bool = False) -> list[str]:
-        listed = [literal(name.removesuffix(do.RAW)), *arguments, *["true"] * zero_fill]
+        listed = [literal(name.removesuffix(ir.RAW)), *arguments, *["true"] * zero_fill]
         return self.assign(name, f"m:{method}({', '.join(listed)})")
 
     def assign(self, name: str, value: str) -> list[str]:
@@ -80,7 +80,7 @@ class LayerWriter:
             *[f"m:keep({literal(name)}, {member('v', name)})"] * is_kept,
         ]
 
-    def show(self, step: do.Show, method: str = "show") -> list[str]:
+    def show(self, step: ir.Show, method: str = "show") -> list[str]:
         arguments = [member("field", self.field_keys[step.field]), self.source(step.value)]
         if step.derived:
             method = "show_derived"
@@ -94,7 +94,7 @@ class LayerWriter:
         return [f"m:{opening}, function()", *indented(self.write(steps)), "end)"]
 
     def chain(self, cases: list[tuple[Node, Steps]], otherwise: Steps) -> list[str]:
-        while len(otherwise) == 1 and isinstance(otherwise[0], do.If):
+        while len(otherwise) == 1 and isinstance(otherwise[0], ir.If):
             cases.append((otherwise[0].test, otherwise[0].steps))
             otherwise = otherwise[0].otherwise
         lines = []
@@ -106,7 +106,7 @@ class LayerWriter:
             lines += ["else", *indented(self.write(otherwise))]
         return [*lines, "end"]
 
-    def switch(self, step: do.Switch) -> list[str]:
+    def switch(self, step: ir.Switch) -> list[str]:
         is_plain = step.value[0] == "var"
         value = step.value if is_plain else var("selector")
         cases = [(("in", value, const(values)), steps) for values, steps in step.cases]
@@ -114,7 +114,7 @@ class LayerWriter:
             [*cases], step.otherwise
         )
 
-    def nested(self, step: do.Nested) -> list[str]:
+    def nested(self, step: ir.Nested) -> list[str]:
         """A layer that is used in several places is written once, if it comes out the same."""
         body, name, number = self.write(step.steps), step.name, 1
         while self.functions.setdefault(name, body) != body:

@@ -10,10 +10,10 @@ from scapy.layers.inet import IP, TCP, UDP
 from scapy.layers.l2 import Ether
 
 from devshark.analysis.engine import Setup, analyze
-from devshark.analysis.fields import Catalog
-from devshark.analysis.protocols import built_in
+from devshark.analysis.filters.catalog import Catalog
 from devshark.capture.records import Interface
-from devshark.dissectors.core.prune import Needs
+from devshark.dissectors.compiler.loaded import built_in
+from devshark.dissectors.compiler.prune import Needs
 
 ROOT = Path(__file__).parent.parent
 ANALYZE = str(Path(sys.executable).parent / "analyze")

@@ -6,9 +6,9 @@ from typing import ClassVar
 
 from textual.binding import Binding, BindingType
 
-from devshark.analysis.ports import UsageError
+from devshark.analysis.protocols.ports import UsageError
 from devshark.analysis.report.lines import SECTIONS
-from devshark.dissectors.core.tree import spell
+from devshark.dissectors.runtime.tree import spell
 
 from .dialogs import VIEWS, Dialogue, EntryLines, Page, Prompt, ReportLines
 from .help import help_entries

@@ -6,7 +6,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
-from devshark.analysis.fields import Catalog
+from devshark.analysis.filters.catalog import Catalog
 
 _VALUE = re.compile(
     r'([\w.]+)\s*(?:[=!]=|\s(?:eq|ne)\s|\sin\s*\{(?:[^}"]*"[^"]*")*[\s,]*)\s*("[^"]*|\w*)$'

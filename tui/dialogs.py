@@ -10,13 +10,13 @@ from textual.containers import Vertical
 from textual.screen import ModalScreen, Screen
 from textual.widgets import Footer, Input, Static
 
-from devshark.analysis.headers import payload
-from devshark.analysis.ports import UsageError
+from devshark.analysis.protocols.ports import UsageError
 from devshark.analysis.report.data import Data
 from devshark.analysis.report.lines import Line, Span
 from devshark.analysis.text import printable
+from devshark.analysis.transport.headers import payload
 from devshark.capture.records import CaptureError
-from devshark.dissectors.core.functions import quoted
+from devshark.dissectors.runtime.functions import quoted
 
 from .lines import Lines
 from .model import LISTED, Model

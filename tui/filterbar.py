@@ -6,8 +6,8 @@ from rich.text import Text
 from textual.binding import Binding, BindingType
 from textual.widgets import Input, Static
 
-from devshark.analysis.fields import Catalog
 from devshark.analysis.filters import FilterError, compile_filter
+from devshark.analysis.filters.catalog import Catalog
 from devshark.analysis.text import printable
 
 from .completion import Completion, History, complete

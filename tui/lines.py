@@ -16,7 +16,7 @@ from textual.strip import Strip
 
 from devshark.analysis.report.lines import Span
 from devshark.analysis.text import printable
-from devshark.dissectors.core.layout import Severity
+from devshark.dissectors.compiler.ir import Severity
 
 # The looks that a span can have; style.tcss defines them.
 LOOKS = (

@@ -6,10 +6,10 @@ from dataclasses import dataclass, field
 from itertools import chain
 
 from devshark.analysis.engine import Setup, analyze
-from devshark.analysis.store import Store
+from devshark.analysis.storage.store import Store
 from devshark.capture.live.job import Totals
 from devshark.capture.records import Batches, CaptureError
-from devshark.dissectors.core.prune import FINDINGS_ONLY
+from devshark.dissectors.compiler.prune import FINDINGS_ONLY
 
 from .pace import give_way
 

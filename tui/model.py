@@ -7,21 +7,21 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import Any
 
+from devshark.analysis.diagnosis.diagnosis import Diagnosis
 from devshark.analysis.engine import Setup
-from devshark.analysis.fields import Catalog, looks_ahead
 from devshark.analysis.filters import compile_filter
-from devshark.analysis.model import Frame
-from devshark.analysis.ports import UsageError
+from devshark.analysis.filters.catalog import Catalog, looks_ahead
+from devshark.analysis.frame import Frame
+from devshark.analysis.protocols.ports import UsageError
 from devshark.analysis.report.data import Data, report_data
-from devshark.analysis.report.diagnosis import Diagnosis
-from devshark.analysis.rows import frame_row
-from devshark.analysis.selection import Selection
-from devshark.analysis.store import PROBLEM, Block, Store
+from devshark.analysis.storage.selection import Selection
+from devshark.analysis.storage.store import PROBLEM, Block, Store
 from devshark.analysis.text import TIME_FORMATS
+from devshark.analysis.views.rows import frame_row
 from devshark.capture.writer import CaptureWriter
-from devshark.dissectors.core.layout import Role, Severity
-from devshark.dissectors.core.prune import FINDINGS_ONLY, NOTHING, Needs
-from devshark.dissectors.core.tree import Item, spell
+from devshark.dissectors.compiler.ir import Role, Severity
+from devshark.dissectors.compiler.prune import FINDINGS_ONLY, NOTHING, Needs
+from devshark.dissectors.runtime.tree import Item, spell
 
 from .loader import Loader, Source
 from .scans import Rows, Task

@@ -6,14 +6,14 @@ from rich.text import Text
 from textual.binding import Binding, BindingType
 from textual.message import Message
 
-from devshark.analysis.detail import buffers_of
-from devshark.analysis.model import Frame
+from devshark.analysis.frame import Frame
 from devshark.analysis.report.lines import Span
-from devshark.analysis.rows import frame_row
 from devshark.analysis.text import as_text
-from devshark.dissectors.core.common import NO_REPLY
-from devshark.dissectors.core.layout import Role, Severity
-from devshark.dissectors.core.tree import Buffer, Item
+from devshark.analysis.views.detail import buffers_of
+from devshark.analysis.views.rows import frame_row
+from devshark.dissectors.compiler.common import NO_REPLY
+from devshark.dissectors.compiler.ir import Role, Severity
+from devshark.dissectors.runtime.tree import Buffer, Item
 
 from .lines import SEVERITY_LOOKS, SEVERITY_SIGNS, Lines
 from .model import Model

@@ -7,9 +7,9 @@ from collections.abc import Callable, Iterator, Sequence
 from itertools import groupby
 from typing import Generic, TypeVar
 
-from devshark.analysis.model import Frame
-from devshark.analysis.store import PART, Block, Store
-from devshark.dissectors.core.prune import Needs
+from devshark.analysis.frame import Frame
+from devshark.analysis.storage.store import PART, Block, Store
+from devshark.dissectors.compiler.prune import Needs
 
 from .pace import give_way
 

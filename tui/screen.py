@@ -13,16 +13,16 @@ from textual.containers import Container, Horizontal
 from textual.screen import Screen
 from textual.widgets import Footer, Input, Static
 
-from devshark.analysis.detail import frame_tree
-from devshark.analysis.model import Frame
+from devshark.analysis.frame import Frame
 from devshark.analysis.text import printable
+from devshark.analysis.views.detail import frame_tree
 
 from .filterbar import FilterBar
 from .lines import Lines
 from .model import LISTED, Model
 from .panes import ByteView, FieldTree, FrameList
 
-_FOREIGN = "devshark.analysis.foreign"
+_FOREIGN = "devshark.analysis.views.foreign"
 _NOTICE_TIME = 5
 
 

@@ -8,8 +8,9 @@ from typing import Any, NamedTuple
 
 from lark import Token, Tree
 
-from ..fields import Catalog, Getter
-from ..model import Frame
+from devshark.analysis.frame import Frame
+
+from .catalog import Catalog, Getter
 from .literals import literal, string
 from .operands import Operand, Operands, family
 from .syntax import FilterError, Syntax, parse

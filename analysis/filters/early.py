@@ -1,10 +1,10 @@
 """Reject a datagram before a frame is built for it."""
 
+from devshark.analysis.engine import PLAIN_UDP, Takes
+from devshark.analysis.frame import Frame, Reading
+from devshark.analysis.protocols.channels import Channel
 from devshark.capture.records import ETHERNET, Interface, Record
 
-from ..channels import Channel
-from ..engine import PLAIN_UDP, Takes
-from ..model import Frame, Reading
 from .compiler import Filter
 
 

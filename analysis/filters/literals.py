@@ -9,8 +9,8 @@ from typing import Any
 
 from lark import Token
 
-from devshark.dissectors.core.functions import escaped
-from devshark.dissectors.core.layout import Field
+from devshark.dissectors.compiler.ir import Field
+from devshark.dissectors.runtime.functions import escaped
 
 from .syntax import FilterError
 

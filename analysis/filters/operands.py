@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 
 from lark import Token, Tree
 
-from devshark.dissectors.core.layout import Field, Kind
+from devshark.dissectors.compiler.ir import Field, Kind
 
-from ..fields import Catalog, Getter
+from .catalog import Catalog, Getter
 from .literals import NUMERIC, literal
 from .syntax import FilterError, Syntax
 

@@ -8,9 +8,9 @@ from pathlib import Path
 
 from lark import Lark, Token, Tree, UnexpectedCharacters, UnexpectedToken, __version__
 
-from ..cache import cached
-from ..limits import FILTER_DEPTH
-from ..ports import UsageError
+from devshark.analysis.cache import cached
+from devshark.analysis.limits import FILTER_DEPTH
+from devshark.analysis.protocols.ports import UsageError
 
 Syntax = Tree[Token] | Token
 _HINTS = {

@@ -4,19 +4,19 @@ import dataclasses
 from collections import defaultdict
 from collections.abc import Iterator
 
+from devshark.analysis.engine import Setup, analyze
+from devshark.analysis.frame import Frame
+from devshark.analysis.limits import Warn
+from devshark.analysis.protocols.ports import UsageError
+from devshark.analysis.storage.store import Store
+from devshark.analysis.transport.headers import all_bytes, datagram_end, payload, payload_span
+from devshark.analysis.transport.links import Datagram, find_datagram
 from devshark.capture.records import SERIAL, Batches, Record
-from devshark.dissectors.checksums import rfc1071
-from devshark.dissectors.core.layout import Role
-from devshark.dissectors.core.prune import FINDINGS_ONLY
-from devshark.dissectors.core.wire import Chunks, Records
+from devshark.dissectors.compiler.ir import Role
+from devshark.dissectors.compiler.prune import FINDINGS_ONLY
+from devshark.dissectors.runtime.checksums import rfc1071
+from devshark.dissectors.runtime.codings import Chunks, Records
 
-from ..engine import Setup, analyze
-from ..headers import all_bytes, datagram_end, payload, payload_span
-from ..limits import Warn
-from ..links import Datagram, find_datagram
-from ..model import Frame
-from ..ports import UsageError
-from ..store import Store
 from .messages import KnownSecrets, has_secrets, redacted
 from .streams import Stream, stream_name
 

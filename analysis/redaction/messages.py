@@ -3,15 +3,14 @@
 import dataclasses
 import re
 
-from devshark.dissectors.checksums import CHECKSUMS
-from devshark.dissectors.core.common import MALFORMED
-from devshark.dissectors.core.layout import Secrecy
-from devshark.dissectors.core.tree import Buffer, Item
-from devshark.dissectors.core.wire import Hex, Stuffed
-
-from ..detail import buffers_of, message_tree
-from ..model import Frame, Message
-from ..protocols import Protocol
+from devshark.analysis.frame import Frame, Message
+from devshark.analysis.views.detail import buffers_of, message_tree
+from devshark.dissectors.compiler.common import MALFORMED
+from devshark.dissectors.compiler.ir import Secrecy
+from devshark.dissectors.compiler.loaded import Protocol
+from devshark.dissectors.runtime.checksums import CHECKSUMS
+from devshark.dissectors.runtime.codings import Hex, Stuffed
+from devshark.dissectors.runtime.tree import Buffer, Item
 
 _SHORTEST = 4  # a shorter secret would match by chance
 _MOST = 1000

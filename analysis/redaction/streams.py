@@ -3,11 +3,10 @@
 import re
 from dataclasses import dataclass, field
 
+from devshark.analysis.frame import Frame, Message
+from devshark.analysis.transport.headers import all_bytes, payload, starts
+from devshark.analysis.transport.tcp import SYN, distance
 from devshark.capture.serial_records import EVENT_AT
-
-from ..headers import all_bytes, payload, starts
-from ..model import Frame, Message
-from ..tcp import SYN, distance
 
 
 def stream_name(frame: Frame, message: Message | None = None) -> object:

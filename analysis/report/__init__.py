@@ -1,1 +1,1 @@
-"""The diagnosis of a capture: its devices, findings and statistics."""
+"""The diagnosis as data, as lines of text and as a page."""

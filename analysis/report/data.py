@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from ..devices.model import Device, Fact, Series
-from .diagnosis import Diagnosis, Occurrences
-from .statistics import Tally
+from devshark.analysis.diagnosis.devices.model import Device, Fact, Series
+from devshark.analysis.diagnosis.diagnosis import Diagnosis, Occurrences
+from devshark.analysis.diagnosis.statistics import Tally
 
 Data = dict[str, Any]
 Trace = tuple[str, list[tuple[float, float, int]]]  # a name, and each time, value and frame

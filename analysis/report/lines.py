@@ -4,7 +4,8 @@ import textwrap
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from ..text import local_time, printable
+from devshark.analysis.text import local_time, printable
+
 from .data import Data, frame_list, outcome, traces
 
 Span = tuple[str, str]  # text, and its look: "", "title", "dim", "hue0" or a severity

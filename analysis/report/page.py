@@ -5,7 +5,8 @@ from importlib.resources import files
 
 import jinja2
 
-from ..text import local_time, printable
+from devshark.analysis.text import local_time, printable
+
 from .data import Data, frame_list, outcome, traces
 
 WIDTH = 600

@@ -1,7 +1,8 @@
 """What a protocol is declared with, beside Scapy's own fields. See docs/toolkit.md."""
 
-from ..core.layout import Finding, Secrecy, Severity
-from ..core.wire import Chunks, Hex, Line, Stuffed
+from devshark.dissectors.compiler.ir import Finding, Secrecy, Severity
+from devshark.dissectors.runtime.codings import Chunks, Hex, Line, Stuffed
+
 from .declarations import Notice, Protocol, Reply, Request, counted, lines
 from .expr import (
     Expr,

@@ -2,8 +2,9 @@
 
 from dataclasses import dataclass, field
 
-from ..core.layout import Role
-from ..core.wire import Counted, Framing, Lines, Records
+from devshark.dissectors.compiler.ir import Role
+from devshark.dissectors.runtime.codings import Counted, Framing, Lines, Records
+
 from .expr import Expr, node_of
 
 

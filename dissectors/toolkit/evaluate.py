@@ -5,8 +5,8 @@ from functools import cache
 from types import CodeType
 from typing import Any
 
-from ..core.nodes import Node, rewrite, var
-from ..core.pysource import PySource
+from devshark.dissectors.compiler.nodes import Node, rewrite, var
+from devshark.dissectors.compiler.pysource import PySource
 
 # What Scapy's calls have no argument for: `request`, `state`, `wire` and `index`.
 CIRCUMSTANCES: ContextVar[dict[str, Any]] = ContextVar("circumstances")

@@ -4,9 +4,10 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from string import Formatter
 from typing import Any
 
-from ..core import nodes
-from ..core.functions import FUNCTIONS
-from ..core.nodes import Node, const, is_test
+from devshark.dissectors.compiler import nodes
+from devshark.dissectors.compiler.nodes import Node, const, is_test
+from devshark.dissectors.runtime.functions import FUNCTIONS
+
 from .evaluate import evaluate
 
 

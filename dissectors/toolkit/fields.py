@@ -16,7 +16,8 @@ from scapy.fields import (
 )
 from scapy.packet import Packet
 
-from ..core.layout import Kind, Secrecy
+from devshark.dissectors.compiler.ir import Kind, Secrecy
+
 from .evaluate import CIRCUMSTANCES, evaluate
 from .expr import Expr, call, it
 

@@ -8,11 +8,12 @@ from typing import Any, ClassVar, Self
 from scapy.config import conf
 from scapy.packet import Packet, bind_bottom_up, bind_top_down
 
-from ..checksums import CHECKSUMS
-from ..core.compiler import Decoder, Decoding, compile_decoder
-from ..core.layout import Finding, Role
-from ..core.prune import Needs
-from ..core.wire import Coding
+from devshark.dissectors.compiler.decoders import Decoder, Decoding, compile_decoder
+from devshark.dissectors.compiler.ir import Finding, Role
+from devshark.dissectors.compiler.prune import Needs
+from devshark.dissectors.runtime.checksums import CHECKSUMS
+from devshark.dissectors.runtime.codings import Coding
+
 from .declarations import Pairing, Protocol
 from .evaluate import CIRCUMSTANCES, evaluate
 from .expr import Expr, node_of
@@ -178,7 +179,9 @@ def declared_protocol(cls: type[Packet]) -> Protocol | None:
 
 @cache
 def _decoder_of(root: type[Layer]) -> Decoder:
-    from .reader import read_layout  # the reader imports this module
+    from devshark.dissectors.compiler.reader.layers import (
+        read_layout,  # the reader imports this module
+    )
 
     return compile_decoder(read_layout(root), Needs())
 

@@ -6,7 +6,7 @@ from scapy.layers.inet import IP
 from devshark.analysis import limits
 from devshark.analysis.engine import Setup, analyze
 from devshark.capture.records import Interface
-from devshark.dissectors.core.prune import Needs
+from devshark.dissectors.compiler.prune import Needs
 from tests.dissectors.test_fmod import message
 from tests.support import ETHER, HOST, frames_of, protocols, serial_records, tcp, udp
 

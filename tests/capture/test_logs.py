@@ -5,8 +5,8 @@ from datetime import datetime
 import pytest
 
 from devshark.analysis.engine import Setup, analyze
-from devshark.analysis.inputs import Inputs
-from devshark.dissectors.core.prune import Needs
+from devshark.analysis.inputs.files import Inputs
+from devshark.dissectors.compiler.prune import Needs
 from tests.capture.log_writers import TALK, WRITERS, logic1, request_answer, socat, stream
 from tests.dissectors.test_ps2000a import frame
 from tests.support import BENCH, output, protocols, run

@@ -6,8 +6,8 @@ from pathlib import Path
 import atheris
 
 with atheris.instrument_imports(include=["devshark"]):
-    import devshark.analysis.wires  # noqa: F401  (it and the log importers load late)
-    from devshark.dissectors.core.prune import Needs
+    import devshark.analysis.inputs.wires  # noqa: F401  (it and the log importers load late)
+    from devshark.dissectors.compiler.prune import Needs
     from tests.fuzz.targets import TARGETS
     from tests.support import protocols
 

@@ -12,20 +12,20 @@ from scapy.layers.inet import fragment
 from scapy.layers.inet6 import IPv6, IPv6ExtHdrFragment
 from scapy.layers.l2 import Dot1Q, Ether
 
-from devshark.analysis.detail import frame_tree
+from devshark.analysis.diagnosis.diagnosis import Diagnosis
 from devshark.analysis.engine import Setup
 from devshark.analysis.filters import FilterError, compile_filter
-from devshark.analysis.inputs import Inputs
+from devshark.analysis.inputs.files import Inputs
 from devshark.analysis.redaction.frames import Redaction
 from devshark.analysis.report import lines
 from devshark.analysis.report.data import report_data
-from devshark.analysis.report.diagnosis import Diagnosis
-from devshark.analysis.store import two_passes
+from devshark.analysis.storage.store import two_passes
+from devshark.analysis.views.detail import frame_tree
 from devshark.capture.writer import CaptureWriter
-from devshark.cli.formats import make_printer
 from devshark.cli.options import Options
-from devshark.dissectors.core.prune import Needs
-from devshark.dissectors.core.tree import Buffer, Item
+from devshark.cli.output.formats import make_printer
+from devshark.dissectors.compiler.prune import Needs
+from devshark.dissectors.runtime.tree import Buffer, Item
 from tests.capture.log_writers import TALK, WRITERS
 from tests.generate import KINDS
 from tests.support import ETHER, ROOT, catalog, frames_of, pcap, protocols, tcp, udp

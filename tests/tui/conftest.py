@@ -6,7 +6,7 @@ from contextlib import asynccontextmanager
 import pytest
 
 from devshark.analysis.engine import Setup
-from devshark.analysis.inputs import Inputs
+from devshark.analysis.inputs.files import Inputs
 from devshark.tui.app import Analyzer
 from devshark.tui.loader import Source
 from devshark.tui.model import Model

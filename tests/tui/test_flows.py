@@ -6,7 +6,7 @@ import uuid
 import pytest
 from textual import events
 
-from devshark.analysis import store
+from devshark.analysis.storage import store
 from devshark.capture.live.job import Totals
 from devshark.capture.records import Interface
 from devshark.tui.loader import Source

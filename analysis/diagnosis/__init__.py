@@ -1,0 +1,1 @@
+"""What is wrong with the capture, the network and each device."""

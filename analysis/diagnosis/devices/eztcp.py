@@ -1,0 +1,155 @@
+"""ezTCP devices: one to a line."""
+
+import hashlib
+from collections import defaultdict, deque
+from dataclasses import dataclass, field
+from functools import lru_cache
+
+from devshark.analysis.limits import CHANGES_PER_DEVICE
+from devshark.dissectors.compiler.ir import Finding, Severity
+from devshark.dissectors.eztcp.codes import BAUD_TOO_HIGH
+
+from .model import Change, Device, Fact
+from .watcher import HIDDEN, Seen, Watcher
+
+NEVER_FLASHED = Finding(
+    "never_flashed",
+    Severity.WARNING,
+    "written but never flashed",
+    "`w` only writes to RAM, so a restart brings the old values back. Send `u aa55 cc33` "
+    "and then `f a5c3`, and wait for 701.",
+)
+WRONG_PSK = Finding(
+    "wrong_psk",
+    Severity.ERROR,
+    "PSK does not match SSID and passphrase",
+    "The device will not join the network. Generate the key again with `p 0` after the "
+    "SSID and the passphrase are written.",
+)
+
+
+@dataclass
+class _Session:
+    unflashed: deque[Change] = field(default_factory=lambda: deque(maxlen=CHANGES_PER_DEVICE))
+    ssid: bytes | None = None
+    passphrase: bytes | None = None
+    psk: bytes = b""
+    psk_frame: int = 0
+    may_use_wpa: bool = True
+    has_wrong_unlock: bool = False
+    is_rebooting: bool = False  # a `g` was sent, and has not been refused
+
+    def learn(self, record: Seen) -> None:
+        for name in ("ssid", "passphrase"):
+            if record[name] is not None and (item := record.items(name)[0]).buffer:
+                # From the bytes: as text, spaces at the end and other alphabets are not exact.
+                setattr(self, name, item.buffer.data[item.start : item.end].partition(b"\0")[0])
+        if record["psk"] is not None:
+            self.psk, self.psk_frame = record["psk"], record.number
+        if record["wlan.wpa"] is not None:
+            self.may_use_wpa = record["wlan.wpa"] != 0
+
+    def contradicts(self, psk: bytes) -> bool:
+        if not (any(psk) and self.ssid and self.passphrase):
+            return False
+        return psk != _key(self.passphrase, self.ssid)
+
+
+@lru_cache(64)
+def _key(passphrase: bytes, ssid: bytes) -> bytes:
+    return hashlib.pbkdf2_hmac("sha1", passphrase, ssid, 4096, 32)
+
+
+class EzTCPWatcher(Watcher):
+    def start(self) -> None:
+        self.sessions: dict[Device, _Session] = defaultdict(_Session)
+        self.max_bauds: dict[tuple[Device, str], int] = {}
+
+    def asked(self, seen: Seen, device: Device) -> None:
+        if self.sessions[device].is_rebooting:
+            self.restart(device)
+        if seen["command"] == "w":
+            self.change(seen, device, *_variable(seen))
+            self.check_baud(seen, device)
+        elif seen["command"] == "u":
+            self.sessions[device].has_wrong_unlock = seen.has("wrong_unlock")
+        elif seen["command"] == "g":
+            self.sessions[device].is_rebooting = True
+
+    def damaged(self, seen: Seen, device: Device) -> None:
+        if seen["command"] == "w" and seen["env.variable"]:
+            self.change(seen, device, *_variable(seen)).accepted = False
+
+    def told(self, seen: Seen, request: Seen | None, device: Device) -> None:
+        session, is_done = self.sessions[device], not seen.has("error_reply")
+        if seen["message"] is not None:
+            self.restart(device)
+        elif seen["status"] and request and request["command"] == "w":
+            self.settle(request, device, is_done, saved=False)
+            if is_done:
+                session.unflashed += request.changes
+                session.learn(request)
+        elif seen["status"] and request and request["command"] == "g":
+            session.is_rebooting = is_done
+        elif seen["status"] and request and request["command"] == "p":
+            if is_done:
+                session.psk = b""  # most products store the new key without showing it
+        elif seen["status"] and request and request["command"] == "f":
+            # A 701 shows that flash was unlocked before the capture began, unless we saw that fail.
+            if is_done and not (session.has_wrong_unlock or request.has("wrong_flash_code")):
+                while session.unflashed:
+                    session.unflashed.pop().saved = True
+                self.check_stored_key(device)
+        elif not seen["status"] and not seen["echo"]:
+            if seen["product_id"] is not None:
+                self.identify(
+                    seen,
+                    device,
+                    model=seen.meaning("product_id"),
+                    firmware=seen["firmware"],
+                    mac=seen["mac"],
+                )
+            elif seen["env.variable"]:
+                name, value = _variable(seen)
+                device.configuration[name] = Fact(value, seen.number)
+                if seen["uart.max_baud"]:
+                    self.max_bauds[device, seen["env.variable"]] = seen["uart.max_baud"]
+                session.learn(seen)
+                # Amid writes, the device's key may be about to be replaced.
+                if seen["psk"] and not session.unflashed:
+                    self.check_stored_key(device)
+            elif seen["psk"] and session.contradicts(seen["psk"]):
+                self.report(WRONG_PSK, device, [seen.number], "")
+
+    def check_baud(self, write: Seen, device: Device) -> None:
+        """The layer can only compare with the maximum that the host puts in its own record."""
+        baud, most = write["uart.sio_baud"], self.max_bauds.get((device, write["env.variable"]))
+        if baud and most and baud > most and not write.has("baud_too_high"):
+            detail = f"{baud} bps, but the device reported a maximum of {most}"
+            self.report(BAUD_TOO_HIGH, device, [write.number], detail)
+
+    def check_stored_key(self, device: Device) -> None:
+        session = self.sessions[device]
+        if session.may_use_wpa and session.contradicts(session.psk):
+            self.report(WRONG_PSK, device, [session.psk_frame], "")
+            session.psk = b""  # one report for each key
+
+    def restart(self, device: Device) -> None:
+        self.check_stored_key(device)
+        if changes := list(self.sessions.pop(device).unflashed):
+            detail = ", ".join(dict.fromkeys(change.setting for change in changes))
+            self.report(NEVER_FLASHED, device, [change.frame for change in changes], detail)
+
+    def finish(self) -> None:
+        for device in list(self.sessions):
+            self.restart(device)
+
+
+def _variable(seen: Seen) -> tuple[str, str]:
+    """The summary has the value after the variable's name, unless it is secret."""
+    name = seen["env.variable"]
+    value = seen.message.text.partition(name)[2].strip()
+    return name[0].upper() + name[1:], value or (HIDDEN if seen.has("clear_password") else "(none)")
+
+
+WATCHER = EzTCPWatcher

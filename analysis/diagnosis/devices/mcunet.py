@@ -1,0 +1,43 @@
+"""The microcontroller behind an MCUnet bus."""
+
+from devshark.dissectors.compiler.ir import Finding, Severity
+from devshark.dissectors.mcunet import MODES
+
+from .model import Device, Fact
+from .watcher import Seen, Watcher, meaning
+
+_TIMEOUT_MS = 500
+_MODEM_ONLY = ("mcunet.phy_sel.call", "mcunet.mode_sel.modem")
+
+LATE_REPLY = Finding(
+    "late_reply",
+    Severity.WARNING,
+    "reply after more than 500 ms",
+    "The PS2000A gives up on an exchange after 500 ms. Make the microcontroller serve /INT sooner.",
+)
+
+
+class MCUnetWatcher(Watcher):
+    def told(self, seen: Seen, request: Seen | None, device: Device) -> None:
+        if request and not request.is_answered:
+            self.check_delay(request, seen, device)
+        if seen["phy_sel"] is None:
+            return
+        has_modem = MODES.get(seen["phy_sel.mode"]) == "modem"
+        for register in seen.items("chip_ctl", "phy_sel", "mode_sel"):
+            for bits in register.children:
+                if has_modem or not (bits.definition and bits.definition.name in _MODEM_ONLY):
+                    device.configuration[bits.title] = Fact(meaning(bits), seen.number)
+                else:
+                    device.configuration.pop(bits.title, None)
+
+    def check_delay(self, request: Seen, reply: Seen, device: Device) -> None:
+        start, end = request.frame.time, reply.frame.time
+        waited = (end - start) / 1e6
+        # A log in whole seconds may overstate the wait by one. A log without times gives no wait.
+        doubt = 0 if start % 10**9 or end % 10**9 else 1000
+        if waited - doubt > _TIMEOUT_MS:
+            self.report(LATE_REPLY, device, [request.number, reply.number], f"{waited:.0f} ms")
+
+
+WATCHER = MCUnetWatcher

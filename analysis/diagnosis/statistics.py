@@ -1,0 +1,104 @@
+"""Counts and response times, by protocol, conversation and command; and traffic over time."""
+
+import math
+from array import array
+from collections import Counter, defaultdict
+from dataclasses import dataclass, field
+
+from devshark.analysis import limits
+from devshark.analysis.frame import Message
+from devshark.dissectors.compiler.ir import Severity
+
+_MOST_BUCKETS = 120
+
+
+@dataclass
+class Tally:
+    first_frame: int = 0
+    messages: int = 0
+    requests: int = 0
+    errors: int = 0
+    retries: int = 0
+    unanswered: int = 0
+    times: "array[float]" = field(default_factory=lambda: array("d"))  # seconds
+
+    def absorb(self, other: "Tally") -> None:
+        self.first_frame = min(self.first_frame or other.first_frame, other.first_frame)
+        self.times.extend(other.times)
+        for name in ("messages", "requests", "errors", "retries", "unanswered"):
+            setattr(self, name, getattr(self, name) + getattr(other, name))
+
+    def percentiles(self) -> dict[str, float]:
+        """By nearest rank, so each is a time that occurred."""
+        times = sorted(self.times)
+        ranks = {"min": 0, "p50": 50, "p90": 90, "p99": 99, "max": 100} if times else {}
+        return {
+            name: times[max(math.ceil(rank * len(times) / 100) - 1, 0)]
+            for name, rank in ranks.items()
+        }
+
+
+class Statistics:
+    def __init__(self) -> None:
+        self.tallies: dict[tuple[str, str, str], Tally] = {}
+
+    def add(
+        self, number: int, message: Message, names: tuple[str, str, str], response: int | None
+    ) -> None:
+        """The names are those of the protocol, the conversation and the command."""
+        if names not in self.tallies and len(self.tallies) >= limits.TALLIES:
+            names = (names[0], "(others)", "(others)")
+        if (tally := self.tallies.get(names)) is None:
+            tally = self.tallies[names] = Tally(number)
+        tally.messages += 1
+        tally.requests += message.asked is not None
+        if message.findings:
+            found = {finding.name for finding in message.findings}
+            tally.errors += message.severity == Severity.ERROR
+            tally.retries += "retry" in found
+            tally.unanswered += "no_reply" in found
+        if response is not None:
+            tally.times.append(response / 1e9)
+
+    def by(self, place: int) -> dict[tuple[str, str], Tally]:
+        """Summed for each protocol (0), conversation (1) or command (2); the busiest first."""
+        sums: dict[tuple[str, str], Tally] = defaultdict(Tally)
+        for names, tally in self.tallies.items():
+            sums[names[0], names[place]].absorb(tally)
+        return dict(sorted(sums.items(), key=lambda entry: -entry[1].messages))
+
+
+class Traffic:
+    """Frames over time, in buckets that widen as the capture goes on."""
+
+    def __init__(self) -> None:
+        self.step = 10**6
+        self.frames: Counter[int] = Counter()
+        self.problems: Counter[int] = Counter()
+        self.count = self.size = 0
+        self.start = self.end = 0
+
+    def add(self, time: int, length: int, is_problem: bool) -> None:
+        self.count, self.size = self.count + 1, self.size + length
+        if not self.frames or (time and not self.start <= time <= self.end):
+            self.start = min(self.start, time) if self.frames else time
+            self.end = max(self.end, time)
+            while self.end // self.step - self.start // self.step >= _MOST_BUCKETS:
+                self.step *= 2
+                self.frames, self.problems = _halved(self.frames), _halved(self.problems)
+        bucket = (time or self.start) // self.step
+        self.frames[bucket] += 1
+        self.problems[bucket] += is_problem
+
+    @property
+    def buckets(self) -> range:
+        return (
+            range(self.start // self.step, self.end // self.step + 1) if self.frames else range(0)
+        )
+
+
+def _halved(counts: Counter[int]) -> Counter[int]:
+    halved: Counter[int] = Counter()
+    for bucket, count in counts.items():
+        halved[bucket // 2] += count
+    return halved

@@ -1,0 +1,293 @@
+"""Every filter field: its definition, and how to get its values from a frame."""
+
+from collections.abc import Callable, Iterable, Sequence
+from functools import cached_property, partial
+from typing import Any, NamedTuple
+
+from devshark.analysis.frame import Frame, Message
+from devshark.analysis.protocols.ports import UsageError
+from devshark.analysis.text import local_time, printable
+from devshark.analysis.transport.headers import (
+    HEADERS,
+    Slot,
+    all_bytes,
+    payload,
+    payload_span,
+    starts,
+)
+from devshark.analysis.views.rows import frame_row
+from devshark.dissectors.compiler.common import MALFORMED
+from devshark.dissectors.compiler.ir import Field, Finding, Kind, Secrecy, Severity
+from devshark.dissectors.compiler.loaded import Protocol
+from devshark.dissectors.compiler.prune import Needs
+from devshark.dissectors.runtime.tree import spell
+
+Getter = Callable[[Frame], Sequence[Any]]
+# These depend on all of a message, or on others.
+_OF_THE_WHOLE = (
+    ".malformed",
+    ".retry",
+    ".no_reply",
+    ".response_to",
+    ".response_time",
+    ".response_in",
+)
+_SEVERITIES = tuple((int(severity), severity.name.capitalize()) for severity in Severity)
+
+
+class Entry(NamedTuple):
+    field: Field
+    get: Getter
+    is_lower: bool = False  # of the frame or its lower layers, not of a message
+
+    @property
+    def spell(self) -> Callable[[Any], str]:
+        """A value as -T fields prints it: the lower layers' as tshark does."""
+        field = self.field
+        if field.kind == "protocol":
+            return lambda _: field.name
+        if field.kind in ("bytes", "time") or (field.hex and self.is_lower):
+            return lambda value: spell(field._replace(mask=0), value, self.is_lower)
+        return str
+
+
+def _one(name: str, title: str, kind: Kind, get: Callable[[Frame], Any]) -> Entry:
+    return Entry(Field(name, title, kind), lambda frame: (get(frame),), True)
+
+
+def _frame_entries() -> list[Entry]:
+    def protocols(frame: Frame) -> str:
+        names = [name for name, _ in frame.layers] + [m.protocol.prefix for m in frame.messages]
+        return ":".join(names)
+
+    def text_of(attribute: str) -> Getter:
+        return lambda f: (printable(text),) if (text := getattr(f.interface, attribute)) else ()
+
+    columns = {
+        "source": "Source",
+        "destination": "Destination",
+        "protocol": "Protocol",
+        "summary": "Info",
+    }
+    return [
+        _one("frame", "Frame", "protocol", lambda f: f.data),
+        _one("frame.number", "Frame number", "uint", lambda f: f.number),
+        _one("frame.time", "Local time", "text", lambda f: local_time(f.time)),
+        _one("frame.time_epoch", "Time since 1970", "time", lambda f: f.record[0]),
+        _one(
+            "frame.time_relative", "Time since the first frame", "time", lambda f: f.relative_time
+        ),
+        _one(
+            "frame.time_delta",
+            "Time since the previous frame",
+            "time",
+            lambda f: f.time and f.time - f.previous,
+        ),
+        _one("frame.len", "Length on the wire", "uint", lambda f: f.length),
+        _one("frame.cap_len", "Length captured", "uint", lambda f: len(f.data)),
+        _one("frame.interface_id", "Interface number", "uint", lambda f: f.interface.number),
+        Entry(Field("frame.interface_name", "Interface", "text"), text_of("name"), True),
+        Entry(
+            Field("frame.interface_description", "Interface description", "text"),
+            text_of("description"),
+            True,
+        ),
+        _one("frame.protocols", "Layers", "text", protocols),
+        *(
+            _one(f"_ws.col.{spelling}", f"{title} column", "text", partial(_column, column))
+            for column, title in columns.items()
+            for spelling in (title, title.lower())  # Wireshark changed it in 4.2
+        ),
+    ]
+
+
+def _column(name: str, frame: Frame) -> Any:
+    return getattr(frame_row(frame), name)
+
+
+def _header_entries() -> list[Entry]:
+    slots: dict[str, dict[str, Slot]] = {}
+    for layer, header in HEADERS.items():
+        for slot in header.slots:
+            slots.setdefault(slot.field.name, {})[layer] = slot
+
+    def reader(places: dict[str, Slot]) -> Getter:
+        return lambda f: [
+            places[name].read(all_bytes(f), at) for name, at in f.layers if name in places
+        ]
+
+    def layer_bytes(*layers: str) -> Getter:
+        return lambda f: [all_bytes(f)[at:] for name, at in f.layers if name in layers]
+
+    entries = {
+        name: Entry(next(iter(places.values())).field, reader(places), True)
+        for name, places in slots.items()
+    }
+    for name, header in HEADERS.items():
+        if name != "sll2":
+            get = layer_bytes(name, "sll2") if name == "sll" else layer_bytes(name)
+            entries[name] = Entry(Field(name, header.title, "protocol"), get, True)
+
+    def either(name: str, title: str, one: Entry, other: Entry) -> Entry:
+        field = one.field._replace(name=name, title=title)
+        return Entry(field, lambda f: [*one.get(f), *other.get(f)], True)
+
+    def above(layer: str, get: Callable[[Frame], Any]) -> Getter:
+        return lambda f: [value for _ in starts(f, layer) if (value := get(f)) != b""]
+
+    def size(frame: Frame) -> int:
+        start, end = payload_span(frame)
+        return end - start
+
+    pairs = [
+        ("eth.addr", "eth.dst", "eth.src"),
+        ("ip.addr", "ip.src", "ip.dst"),
+        ("ipv6.addr", "ipv6.src", "ipv6.dst"),
+    ]
+    pairs += [(f"{t}.port", f"{t}.srcport", f"{t}.dstport") for t in ("udp", "tcp")]
+    return [
+        *entries.values(),
+        *(either(name, "Source or destination", entries[a], entries[b]) for name, a, b in pairs),
+        Entry(Field("tcp.len", "Payload length", "uint"), above("tcp", size), True),
+        *(
+            Entry(
+                Field(name, "Payload", "bytes", secrecy=Secrecy.POSSIBLE),
+                above(layer, payload),
+                True,
+            )
+            for name, layer in (
+                ("udp.payload", "udp"),
+                ("tcp.payload", "tcp"),
+                ("serial.data", "rtacser"),
+            )
+        ),
+    ]
+
+
+def _finding_entries() -> list[Entry]:
+    def each(get: Callable[[Finding], Any]) -> Getter:
+        return lambda f: [get(finding) for m in f.messages for finding in m.findings]
+
+    return [
+        Entry(Field("_ws.expert", "Any finding", "flag"), each(lambda _: 1)),
+        Entry(Field("_ws.expert.message", "Finding", "text"), each(lambda finding: finding.title)),
+        Entry(
+            Field("_ws.expert.severity", "Severity of a finding", "uint", labels=_SEVERITIES),
+            each(lambda finding: int(finding.severity)),
+        ),
+        Entry(
+            Field("_ws.malformed", "Any malformed message", "flag"),
+            lambda f: [1 for m in f.messages if MALFORMED in m.findings],
+        ),
+    ]
+
+
+def exchange_values(frame: Frame, message: Message) -> dict[str, int]:
+    """The fields that link a reply and its request, without their prefix."""
+    if request := message.request:
+        return {"response_to": request.frame, "response_time": frame.time - request.time}
+    return {"response_in": message.answered_in} if message.answered_in else {}
+
+
+def _protocol_entries(protocol: Protocol) -> list[Entry]:
+    prefix = protocol.prefix
+
+    def decoded(name: str) -> Getter:
+        def get(frame: Frame) -> Sequence[Any]:
+            if len(messages := frame.messages) == 1:
+                return messages[0].fields.get(name, ())
+            return [value for message in messages for value in message.fields.get(name, ())]
+
+        return get
+
+    def exchange(word: str) -> Getter:
+        return lambda f: [
+            values[word]
+            for m in f.messages
+            if m.protocol is protocol and word in (values := exchange_values(f, m))
+        ]
+
+    def raised(name: str) -> Getter:
+        return lambda f: [
+            1
+            for m in f.messages
+            for finding in m.findings
+            if finding.name == name and m.protocol is protocol
+        ]
+
+    merged: dict[str, Field] = {}
+    for field in protocol.fields:
+        first = merged.setdefault(field.name, field)
+        labels = tuple(dict.fromkeys(first.labels + field.labels))
+        merged[field.name] = first._replace(labels=labels, size=max(first.size, field.size))
+    return [
+        Entry(
+            Field(prefix, protocol.layout.title, "protocol"),
+            lambda f: [m.data for m in f.messages if m.protocol is protocol],
+        ),
+        *(
+            Entry(
+                field,
+                exchange(name.rpartition(".")[2])
+                if field.kind in ("frame", "time")
+                else decoded(name),
+            )
+            for name, field in merged.items()
+        ),
+        *(
+            Entry(
+                Field(f"{prefix}.{f.name}", f"{f.severity.name.capitalize()}: {f.title}", "flag"),
+                raised(f.name),
+            )
+            for f in protocol.findings
+        ),
+    ]
+
+
+def looks_ahead(names: Iterable[str]) -> bool:
+    """Whether one of the fields is known only once later frames have been read."""
+    return any(name.endswith((".no_reply", ".response_in")) for name in names)
+
+
+class Catalog:
+    def __init__(self, protocols: Sequence[Protocol]) -> None:
+        self.protocols = protocols
+
+    @cached_property
+    def entries(self) -> dict[str, Entry]:
+        groups = [_frame_entries(), _header_entries(), _finding_entries()]
+        groups += map(_protocol_entries, self.protocols)
+        return {entry.field.name: entry for group in groups for entry in group}
+
+    def __contains__(self, name: str) -> bool:
+        return name in self.entries
+
+    def __getitem__(self, name: str) -> Entry:
+        if name not in self:
+            raise UsageError(f"no field {name!r}{self.suggestion(name)}")
+        return self.entries[name]
+
+    def suggestion(self, name: str) -> str:
+        from difflib import get_close_matches
+
+        prefix, _, word = name.lower().rpartition(".")
+        same_word = [n for n in self.entries if n.endswith(f".{word}") and n.startswith(prefix)]
+        close = same_word or get_close_matches(name.lower(), self.entries, 1, 0.7)
+        return f"; did you mean {close[0]}?" if close else "; `analyze fields` lists them"
+
+    def needs(self, names: Iterable[str], base: Needs) -> Needs:
+        """What the decoders must produce for these fields, beyond `base`."""
+        names = frozenset(names)
+        return base._replace(
+            fields=base.fields | names,
+            summary=base.summary or any(name.startswith("_ws.col.") for name in names),
+            findings=base.findings
+            or any(name.startswith("_ws.") or name.endswith(_OF_THE_WHOLE) for name in names),
+        )
+
+
+def message_values(frame: Frame, message: Message) -> dict[str, list[Any]]:
+    """A message's decoded fields, with those of its exchange and its findings."""
+    prefix = message.protocol.prefix
+    added = {**exchange_values(frame, message), **{finding.name: 1 for finding in message.findings}}
+    return message.fields | {f"{prefix}.{word}": [value] for word, value in added.items()}

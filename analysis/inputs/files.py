@@ -1,0 +1,64 @@
+"""The user's files as one stream of records, whether they are captures or other tools' logs."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+from devshark.analysis.engine import Setup
+from devshark.analysis.limits import Warn
+from devshark.capture.files import read_capture
+from devshark.capture.records import Batches, CaptureError, NotACaptureError
+from devshark.capture.streams import Progress, Stream
+
+if TYPE_CHECKING:
+    from devshark.capture.logs import Log
+
+
+@dataclass
+class Inputs:
+    paths: Sequence[str]
+    setup: Setup
+    warn: Warn
+    takes_logs: bool = True
+    takes_raw: bool = False  # any file at all is a raw dump, so that has to be asked for
+    date_order: str = ""
+    radix: str = ""
+    progress: Progress | None = None
+    errors: list[CaptureError] = field(default_factory=list)
+
+    def batches(self) -> Batches:
+        """A file that fails is noted in `errors`, and the others are still read."""
+        logs: list[Log] = []
+        for path in self.paths:
+            try:
+                stream = Stream(path, self.progress)
+                try:
+                    yield from read_capture(stream)
+                except NotACaptureError as error:
+                    logs.append(self._log(stream, error))
+            except CaptureError as error:
+                self.errors.append(error)
+        self.errors += [log.error for log in logs if log.error]
+        if logs:
+            from .wires import serial_batches
+
+            try:
+                yield from serial_batches(logs, self.setup, self.warn)
+            except CaptureError as error:
+                self.errors.append(error)
+
+    def or_error(self) -> Batches:
+        """The batches, and then the first error."""
+        yield from self.batches()
+        if self.errors:
+            raise self.errors[0]
+
+    def _log(self, stream: Stream, refusal: NotACaptureError) -> "Log":
+        if not self.takes_logs:
+            raise refusal
+        from devshark.capture.logs import Reading, read_log
+
+        log = read_log(stream, Reading(self.date_order, self.radix), self.warn)
+        if log.is_raw and not self.takes_raw:
+            raise refusal
+        return log

@@ -1,0 +1,1 @@
+"""Which protocols are loaded, and where they are spoken; decoding and pairing their messages."""

@@ -1,0 +1,74 @@
+"""Turn a packet that Scapy has dissected into items of the detail tree."""
+
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from typing import Any
+
+from scapy.packet import NoPayload, Packet, Raw
+
+from devshark.analysis.text import printable
+from devshark.dissectors.compiler.ir import Field
+from devshark.dissectors.runtime.tree import Buffer, Item
+
+_LONGEST_VALUE = 400
+_DEEPEST = 16
+# The filter field and its value for a layer's field, if filters know it.
+Known = Callable[[Packet, str, Any], tuple[Field, Any] | None]
+
+
+def layers_of(layer: Packet) -> Iterator[Packet]:
+    while not isinstance(layer, NoPayload):
+        yield layer
+        layer = layer.payload
+
+
+def layer_items(
+    packet: Packet, buffer: Buffer, start: int, known: Known, depth: int = 0
+) -> Iterator[Item]:
+    """An item for the packet, and one for each layer of its payload."""
+    for layer in layers_of(packet):
+        size = len(layer.raw_packet_cache or layer.original or b"")
+        title = "Data" if type(layer) is Raw else printable(str(layer.name))
+        item = Item(title, buffer, start, min(start + size, len(buffer.data)))
+        spans = _spans(layer)
+        for field in layer.fields_desc:
+            if layer.fields.get(field.name) is not None:
+                first, last = (min(start + at, item.end) for at in spans.get(field.name, (0, size)))
+                child = Item(field.name, buffer, first, last)
+                _fill(child, layer, field, known, depth)
+                item.children.append(child)
+        start = item.end
+        yield item
+
+
+def _fill(item: Item, layer: Packet, field: Any, known: Known, depth: int) -> None:
+    assert item.buffer
+    value = layer.fields[field.name]
+    inner = [v for v in (value if isinstance(value, list) else [value]) if isinstance(v, Packet)]
+    if inner and depth < _DEEPEST:
+        for packet in inner:
+            start = item.children[-1].end if item.children else item.start
+            item.children += layer_items(packet, item.buffer, start, known, depth + 1)
+    elif shown := known(layer, field.name, value):
+        item.definition, item.value = shown
+    else:
+        text = printable(str(field.i2repr(layer, value)))
+        item.value = text if len(text) <= _LONGEST_VALUE else text[:_LONGEST_VALUE] + "..."
+        item.definition = Field("", field.name, "text")
+
+
+def _spans(layer: Packet) -> dict[str, tuple[int, int]]:
+    """Scapy keeps no offsets, so its fields are read once more."""
+    spans, data = {}, layer.original or b""
+    rest: Any = data
+    at = 0
+    with suppress(Exception):
+        for field in layer.fields_desc:
+            if not rest:
+                break
+            rest, _ = field.getfield(layer, rest)
+            in_mid_byte = isinstance(rest, tuple)
+            reached = len(data) - len(rest[0] if in_mid_byte else rest)
+            spans[field.name] = (at, reached + in_mid_byte)
+            at = reached
+    return spans

@@ -1,0 +1,1 @@
+"""Analyzed frames that are kept: for a second pass, for the UI, and for writing some of them."""

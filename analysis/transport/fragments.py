@@ -1,0 +1,65 @@
+"""Put fragmented IP datagrams together."""
+
+from dataclasses import dataclass, field
+
+from devshark.analysis import limits
+from devshark.analysis.limits import Recent, Warn
+
+from .links import Datagram, Fragment
+
+_MAX_DATAGRAM = 65535
+
+
+@dataclass
+class _Partial:
+    time: int
+    data: bytearray = field(default_factory=bytearray)
+    spans: set[tuple[int, int]] = field(default_factory=set)
+    size: int | None = None
+
+
+class Fragments:
+    def __init__(self, warn: Warn) -> None:
+        self.warn = warn
+        self.partials: Recent[tuple[bytes, int, int], _Partial] = Recent(
+            limits.FRAGMENTED_DATAGRAMS,
+            lambda _: warn(
+                f"more than {limits.FRAGMENTED_DATAGRAMS} IP datagrams lack fragments: "
+                "the oldest is given up"
+            ),
+        )
+
+    def add(self, time: int, data: bytes, datagram: Datagram, fragment: Fragment) -> bytes:
+        """The whole payload if this fragment completes it, else nothing."""
+        piece = data[datagram.start : datagram.end]
+        end = fragment.offset + len(piece)
+        if datagram.end > len(data) or end > _MAX_DATAGRAM:
+            return b""
+        key = (datagram.addresses, datagram.protocol, fragment.identity)
+        partial = self.partials.get(key)
+        if partial is None or time - partial.time > limits.FRAGMENT_AGE:  # identities recur
+            self.partials.put(key, partial := _Partial(time))
+        partial.data += bytes(max(end - len(partial.data), 0))
+        partial.data[fragment.offset : end] = piece
+        partial.spans.add((fragment.offset, end))
+        if fragment.is_last:
+            partial.size = end
+        if partial.size is not None and _reach(partial.spans) >= partial.size:
+            del self.partials[key]
+            return bytes(partial.data[: partial.size])
+        if len(partial.spans) >= limits.FRAGMENTS_PER_DATAGRAM:
+            del self.partials[key]
+            self.warn(
+                f"an IP datagram of over {limits.FRAGMENTS_PER_DATAGRAM} fragments is given up"
+            )
+        return b""
+
+
+def _reach(spans: set[tuple[int, int]]) -> int:
+    """How far from the start the spans go without a hole."""
+    reach = 0
+    for start, end in sorted(spans):
+        if start > reach:
+            break
+        reach = max(reach, end)
+    return reach

@@ -1,0 +1,94 @@
+"""Hand out batches of records, and on request look into those that are still to come."""
+
+from bisect import bisect_left, insort
+from collections import deque
+from collections.abc import Iterator
+
+from devshark.analysis import limits
+from devshark.capture.records import Batches, CaptureError, Record, Resumed
+
+from .links import TCP, find_datagram
+from .tcp import distance, read_segment
+
+Span = tuple[int, int]  # a sequence number and a size
+_LARGEST_SEGMENT = 1 << 18
+_IDLE_TICKS = 2  # how long a live source may keep the analysis waiting
+
+
+class Lookahead:
+    def __init__(self, batches: Batches) -> None:
+        self.batches = batches
+        self.queue: deque[list[Record]] = deque()  # the first is the one being analyzed
+        self.first_number = 1
+        self.error: CaptureError | None = None
+        self.indexed = 0  # the number of the last frame that was looked into
+        self.spans: dict[bytes, list[Span]] = {}  # of each flow, sorted
+        self.order: deque[tuple[int, bytes, Span]] = deque()  # by frame
+
+    def __iter__(self) -> Iterator[list[Record]]:
+        while self.queue or self.fetch():
+            if isinstance(self.queue[0], Resumed):
+                self.first_number += self.queue[0].skipped
+            yield self.queue[0]
+            self.first_number += len(self.queue.popleft())
+
+    def fetch(self) -> bool:
+        try:
+            batch = next(self.batches, None)
+        except CaptureError as error:  # it is raised after the frames before it
+            self.error, batch = error, None
+        if batch is not None:
+            self.queue.append(batch)
+        return batch is not None
+
+    def record(self, number: int) -> Record | None:
+        at = number - self.first_number
+        for batch in self.queue:
+            if at < len(batch):
+                return batch[at]
+            at -= len(batch)
+        while sum(not batch for batch in self.queue) < _IDLE_TICKS and self.fetch():
+            if at < len(self.queue[-1]):
+                return self.queue[-1][at]
+            at -= len(self.queue[-1])
+        return None
+
+    def will_come(self, number: int, time: int, flow_key: bytes, sequence: int) -> bool:
+        """Whether a frame soon after this one carries that byte of the flow."""
+        while self.order and self.order[0][0] <= number:
+            _, key, span = self.order.popleft()
+            del self.spans[key][bisect_left(self.spans[key], span)]
+            if not self.spans[key]:
+                del self.spans[key]
+        spans = self.spans.get(flow_key, [])
+        after = bisect_left(spans, (sequence + 1 & 0xFFFFFFFF, 0))
+        for at in range(after - 1, after - 1 - len(spans), -1):  # backwards, and round the wrap
+            start, size = spans[at]
+            if not 0 <= distance(sequence, start) < _LARGEST_SEGMENT:
+                break
+            if distance(sequence, start) < size:
+                return True
+        self.indexed = max(self.indexed, number)
+        while self.indexed < number + limits.LOOKAHEAD_FRAMES:
+            record = self.record(self.indexed + 1)
+            if record is None or record[0] - time > limits.LOOKAHEAD_TIME:
+                break
+            self.indexed += 1
+            if self.index(record) == flow_key:
+                start, size = self.order[-1][2]
+                if 0 <= distance(sequence, start) < size:
+                    return True
+        return False
+
+    def index(self, record: Record) -> bytes | None:
+        _, data, length, interface = record
+        datagram = find_datagram(interface.link_type, data, max(length, len(data)), [])
+        if not datagram or datagram.protocol != TCP or datagram.fragment:
+            return None
+        segment = read_segment(data, datagram.start, datagram.end)
+        if not segment or not segment.size:
+            return None
+        key = datagram.addresses + data[datagram.start : datagram.start + 4]
+        insort(self.spans.setdefault(key, []), span := (segment.sequence, segment.size))
+        self.order.append((self.indexed, key, span))
+        return key

@@ -1,0 +1,121 @@
+"""--engine tshark: Wireshark's own dissectors for the traffic that is not ours."""
+
+from collections.abc import Generator, Iterable
+from contextlib import ExitStack
+from decimal import Decimal
+from functools import cached_property
+from typing import Any
+
+from devshark.analysis.filters.catalog import Catalog, Entry
+from devshark.analysis.frame import Foreign, Frame
+from devshark.analysis.text import printable
+from devshark.analysis.transport.headers import HEADERS
+from devshark.capture.tshark import TsharkLayer, dissected, field_types, tshark_lines
+from devshark.dissectors.compiler.ir import Field, Kind
+from devshark.dissectors.runtime.functions import escaped
+from devshark.dissectors.runtime.tree import Buffer, Item
+
+_KINDS: dict[str, Kind] = {
+    "FT_UINT": "uint", "FT_CHAR": "uint", "FT_BOOLEAN": "uint", "FT_FRAMENUM": "uint",
+    "FT_INT": "int", "FT_FLOAT": "float", "FT_DOUBLE": "float", "FT_RELATIVE_TIME": "time",
+    "FT_BYTES": "bytes", "FT_ETHER": "mac", "FT_IPv4": "ipv4", "FT_IPv6": "ipv6",
+    "FT_NONE": "flag", "FT_PROTOCOL": "flag",
+}  # fmt: skip
+_BETWEEN_REPEATS = "\x1f"
+
+
+def _value(kind: Kind, text: str) -> Any:
+    try:
+        match kind:
+            case "uint" | "int":
+                return int({"True": "1", "False": "0"}.get(text, text), 0)
+            case "float":
+                return float(text)
+            case "time":
+                return int(Decimal(text) * 10**9)
+            case "bytes":
+                return bytes.fromhex(text.replace(":", ""))
+    except (ValueError, ArithmeticError):
+        return None
+    return 1 if kind == "flag" else escaped(text.encode())
+
+
+class WiresharkCatalog(Catalog):
+    """A name that is not ours is looked up among tshark's."""
+
+    @cached_property
+    def types(self) -> dict[str, str]:
+        return field_types()
+
+    @cached_property
+    def borrowed(self) -> dict[str, Kind]:
+        return {}
+
+    def __contains__(self, name: str) -> bool:
+        if (
+            name not in self.entries
+            and name[0].isalnum()
+            and not name.isdigit()
+            and name in self.types
+        ):
+            wanted = self.types[name]
+            kind = _KINDS.get(wanted) or _KINDS.get(wanted.rstrip("0123456789"), "text")
+            self.borrowed[name] = kind
+            self.entries[name] = Entry(
+                Field(name, name, kind),
+                lambda f: f.foreign.fields.get(name, ()) if f.foreign else (),
+            )
+        return name in self.entries
+
+
+def with_wireshark(
+    batches: Iterable[list[Frame]], path: str, borrowed: dict[str, Kind], with_trees: bool
+) -> Generator[list[Frame], None, None]:
+    """The frames, each with what tshark makes of the same frame in the file at `path`."""
+    names = ["_ws.col.Protocol", "_ws.col.Info", *borrowed]
+    flags = [
+        "-T",
+        "fields",
+        "-E",
+        f"aggregator={_BETWEEN_REPEATS}",
+        *(w for n in names for w in ("-e", n)),
+    ]
+    with ExitStack() as stack:
+        lines = stack.enter_context(tshark_lines("-n", "-r", path, *flags))
+        trees = stack.enter_context(dissected(path)) if with_trees else None
+        for frames in batches:
+            for frame in frames:
+                protocol, info, *cells = (*next(lines, "").split("\t"), *[""] * len(names))
+                fields = {
+                    name: [
+                        v
+                        for text in cell.split(_BETWEEN_REPEATS)
+                        if (v := _value(kind, text)) is not None
+                    ]
+                    for (name, kind), cell in zip(borrowed.items(), cells, strict=False)
+                    if cell
+                }
+                items = _items(frame, next(trees, [])) if trees else []
+                frame.foreign = Foreign(printable(protocol), printable(info), fields, items)
+            yield frames
+
+
+def _items(frame: Frame, layers: list[TsharkLayer]) -> list[Item]:
+    """pyshark gives each layer's fields flat, so a field goes under the last one that spans it."""
+    buffer, items = Buffer("Frame", frame.data), []
+    shown = {name for name, _ in frame.layers if name in HEADERS}
+    for layer in (layer for layer in layers if layer.name not in shown):
+        stack = [Item(printable(layer.line or layer.name))]
+        for field in sorted(layer.fields, key=lambda field: (field.start, -field.size)):
+            start, end = (
+                min(at, len(frame.data)) for at in (field.start, field.start + field.size)
+            )
+            while len(stack) > 1 and not (
+                end <= stack[-1].end and end - start < stack[-1].end - stack[-1].start
+            ):
+                stack.pop()
+            if field.line and not field.is_hidden:
+                stack[-1].children.append(Item(printable(field.line), buffer, start, end))
+                stack.append(stack[-1].children[-1])
+        items.append(stack[0])
+    return items

@@ -1,0 +1,114 @@
+"""Compare every field of every frame with what tshark makes of it through the plugin."""
+
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import zip_longest
+from typing import Any, NamedTuple
+
+from devshark.analysis.filters.catalog import Catalog, message_values
+from devshark.analysis.frame import Frame
+from devshark.capture.tshark import TsharkLayer
+from devshark.dissectors.compiler.ir import Field
+
+RENAMED = "scapy_"  # what the plugin puts before a prefix that Wireshark has already
+_TIME_TOLERANCE = 1e-6  # Lua gets times as floats
+_SUMMARY_SHOWN = 200  # Wireshark cuts its lines at 240
+
+
+class Comparison(NamedTuple):
+    values: int
+    differences: list[str]
+
+
+def wireshark_prefixes(catalog: Catalog, known: Iterable[str]) -> dict[str, str]:
+    """Each prefix that the plugin registered, with the one that it has in Python."""
+    ours = {
+        e.field.name
+        for e in catalog.entries.values()
+        if e.field.kind == "protocol" and not e.is_lower
+    }
+    renamed = {name for name in known if name.startswith(RENAMED) and "." not in name}
+    prefixes = {name: prefix for prefix in ours for name in renamed if name.endswith(f"_{prefix}")}
+    taken = {prefix for name, prefix in prefixes.items() if name == RENAMED + prefix}
+    return {prefix: prefix for prefix in ours - taken} | prefixes
+
+
+def compare(
+    frames: Iterable[Frame],
+    theirs: Iterable[list[TsharkLayer]],
+    catalog: Catalog,
+    prefixes: dict[str, str],
+) -> Iterator[Comparison]:
+    for number, (frame, layers) in enumerate(zip_longest(frames, theirs), 1):
+        if frame is None or layers is None:
+            yield Comparison(0, [f"frame {number}: only {'Python' if frame else 'tshark'} has it"])
+            return
+        ours: dict[str, list[Any]] = {}
+        for message in frame.messages:
+            for name, values in message_values(frame, message).items():
+                if catalog[name].field.kind != "protocol":
+                    ours.setdefault(name, []).extend(values)
+        shown = _shown(layers, prefixes)
+        differences = [
+            f"frame {number}: {name} is {_listed(catalog, name, ours.get(name, []))} in Python "
+            f"and {shown.get(name, [])} in tshark"
+            for name in sorted(ours.keys() | shown.keys())
+            if not _agree(catalog, name, ours.get(name, []), shown.get(name, []))
+        ]
+        differences += (f"frame {number}: {problem}" for problem in _other_faults(frame, layers))
+        yield Comparison(sum(map(len, ours.values())), differences)
+
+
+def _shown(layers: list[TsharkLayer], prefixes: dict[str, str]) -> dict[str, list[str]]:
+    shown: dict[str, list[str]] = {}
+    for field in (field for layer in layers if layer.name in prefixes for field in layer.fields):
+        prefix, dot, rest = field.name.partition(".")
+        if prefix in prefixes and dot:
+            shown.setdefault(f"{prefixes[prefix]}.{rest}", []).append(field.value)
+    return shown
+
+
+def _other_faults(frame: Frame, layers: list[TsharkLayer]) -> Iterator[str]:
+    for layer in layers:
+        if layer.name.startswith("_ws.lua.error"):
+            yield layer.line or "a Lua error"
+        else:
+            yield from (field.line for field in layer.fields if field.name == "_ws.lua.error")
+    lines = [layer.line for layer in layers]
+    for message in frame.messages:
+        line = f"{message.protocol.name}: {message.summary}"[:_SUMMARY_SHOWN]
+        if not any(
+            line in theirs if len(line) == _SUMMARY_SHOWN else line == theirs for theirs in lines
+        ):
+            yield f"tshark does not have the summary {line!r}"
+
+
+def _listed(catalog: Catalog, name: str, values: list[Any]) -> list[str]:
+    return list(map(catalog[name].spell, values)) if values else []
+
+
+def _agree(catalog: Catalog, name: str, ours: Sequence[Any], theirs: Sequence[str]) -> bool:
+    if len(ours) != len(theirs):
+        return False
+    return all(
+        _same(catalog[name].field, one, other) for one, other in zip(ours, theirs, strict=True)
+    )
+
+
+def _same(field: Field, value: Any, shown: str) -> bool:
+    try:
+        if field.kind == "flag":
+            return True
+        if field.kind == "time":
+            return math.isclose(value / 1e9, float(shown), abs_tol=_TIME_TOLERANCE)
+        if isinstance(value, float):
+            return math.isclose(value, float(shown), rel_tol=1e-12) or (
+                math.isnan(value) and "nan" in shown
+            )
+        if isinstance(value, int):
+            return value == int(shown, 0)
+        if isinstance(value, bytes):
+            return value == bytes.fromhex(shown.replace(":", ""))
+    except ValueError:
+        return False
+    return bool(value == shown)

@@ -1,0 +1,133 @@
+"""The lines of the list: one for each message, and one for each frame that has none."""
+
+from typing import NamedTuple
+
+from devshark.analysis.frame import Frame
+from devshark.analysis.transport.headers import (
+    ETHER_TYPES,
+    HEADERS,
+    IP_PROTOCOLS,
+    TCP_FLAGS,
+    all_bytes,
+    payload_span,
+)
+from devshark.capture.records import NOT_A_PACKET, SERIAL
+from devshark.dissectors.runtime.functions import quoted, spaced_hex
+
+LINK_TYPES = {
+    9: "PPP", 105: "802.11", 127: "802.11", 189: "USB", 220: "USB", 227: "CAN", 249: "USB",
+    SERIAL: "Serial",
+}  # fmt: skip
+_ICMP_TYPES = {
+    "icmp": {
+        0: "Echo reply",
+        3: "Destination unreachable",
+        5: "Redirect",
+        8: "Echo request",
+        11: "Time exceeded",
+    },
+    "icmpv6": {
+        1: "Destination unreachable",
+        128: "Echo request",
+        129: "Echo reply",
+        133: "Router solicitation",
+        134: "Router advertisement",
+        135: "Neighbor solicitation",
+        136: "Neighbor advertisement",
+        143: "Multicast listener report",
+    },
+}
+_FLAG_NAMES = [{"reset": "RST", "push": "PSH"}.get(flag, flag.upper()) for flag in TCP_FLAGS]
+_FLAGS = [
+    ", ".join(name for bit, name in enumerate(_FLAG_NAMES) if value >> bit & 1)
+    for value in range(256)
+]
+_UNCLAIMED_SHOWN = 32
+
+
+class Row(NamedTuple):
+    source: str
+    destination: str
+    protocol: str
+    summary: str
+    severity: int = 0
+
+
+def rows(frame: Frame) -> list[Row]:
+    if frame.messages:
+        return [
+            Row(m.flow.source, m.flow.destination, m.protocol.name, m.summary, m.severity)
+            for m in frame.messages
+        ]
+    if frame.is_part and not frame.unclaimed and frame.interface.link_type == SERIAL:
+        return []
+    return [frame_row(frame)]
+
+
+def frame_row(frame: Frame) -> Row:
+    """The whole frame in one row."""
+    if frame.messages:
+        first, *_ = every = rows(frame)
+        summary = "; ".join(row.summary for row in every)
+        return first._replace(summary=summary, severity=max(row.severity for row in every))
+    if frame.foreign and not frame.is_part and not frame.unclaimed:
+        return Row(*_addresses(frame), frame.foreign.protocol, frame.foreign.info)
+    protocol, summary = _describe(frame)
+    if frame.remark:
+        summary = f"{summary} [{frame.remark}]".lstrip()
+    return Row(*_addresses(frame), protocol, summary)
+
+
+def _addresses(frame: Frame) -> tuple[str, str]:
+    if frame.flow:
+        return frame.flow.source, frame.flow.destination
+    if frame.layers[:1] == (("eth", 0),):
+        return frame.data[6:12].hex(":"), frame.data[:6].hex(":")
+    return "-", "-"
+
+
+def _describe(frame: Frame) -> tuple[str, str]:
+    interface, size = frame.interface, f"{frame.length} bytes"
+    if interface.link_type == NOT_A_PACKET:
+        return "pcapng", f"{interface.description}, {size}"
+    if not frame.layers:
+        return LINK_TYPES.get(interface.link_type, f"Link {interface.link_type}"), size
+    (name, start), data, flow = frame.layers[-1], all_bytes(frame), frame.flow
+    header = HEADERS[name]
+    if flow and flow.transport:
+        first, end = payload_span(frame)
+        flags = f" [{_FLAGS[data[start + 13]]}]" if name == "tcp" else ""
+        part = " [part of a message]" if frame.is_part else ""
+        ports = f"{flow.source_port} → {flow.destination_port}"
+        return header.column, f"{ports}{flags} Len={end - first}{part}"
+    values = {slot.field.name.partition(".")[2]: slot.read(data, start) for slot in header.slots}
+    if name == "rtacser":
+        return header.column, _serial(frame, values)
+    if name == "arp":
+        sender, target = values["src.proto_ipv4"], values["dst.proto_ipv4"]
+        if values["opcode"] == 2:
+            return "ARP", f"{sender} is at {values['src.hw_mac']}"
+        return "ARP", f"Who has {target}? Tell {sender}"
+    if name in _ICMP_TYPES:
+        kind = _ICMP_TYPES[name].get(values["type"], f"Type {values['type']}")
+        if (name, values["type"], values["code"]) in (("icmp", 3, 3), ("icmpv6", 1, 4)):
+            kind += " (port)"
+        return header.column, kind
+    if name in ("ip", "ipv6") and not frame.remark:
+        return IP_PROTOCOLS.get(values.get("proto", values.get("nxt", 0)), header.column), size
+    if (code := values.get("type", values.get("etype"))) is not None:
+        return "LLC" if code <= 1500 else ETHER_TYPES.get(code, f"0x{code:04x}"), size
+    return header.column, size
+
+
+def _serial(frame: Frame, values: dict[str, int]) -> str:
+    event = values.pop("eventtype")
+    if data := frame.unclaimed:
+        return f"{spaced_hex(data, _UNCLAIMED_SHOWN)}  {quoted(data, _UNCLAIMED_SHOWN)}"
+    if event == 0:
+        return "Control lines: " + (
+            " ".join(line.upper() for line in values if values[line]) or "none"
+        )
+    if event == 5:
+        return "Lost data"
+    return "Part of a message" if frame.is_part else f"Event {event}"

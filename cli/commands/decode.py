@@ -1,0 +1,47 @@
+"""analyze decode"""
+
+import sys
+
+import click
+
+from devshark.analysis.protocols.best_fit import decode_pasted
+from devshark.analysis.protocols.ports import UsageError
+from devshark.analysis.views.detail import buffers_of, message_tree
+from devshark.capture.hextext import pasted_bytes
+from devshark.cli.options import PLUGINS, PRINTING, Options, with_options
+from devshark.cli.output.formats import make_printer
+from devshark.cli.output.listing import TextPrinter
+
+
+@click.command("decode", short_help="Decode one pasted message.")
+@click.argument("words", nargs=-1, required=True, metavar="HEX...")
+@click.option("--protocol", metavar="P", help="The protocol, if its content does not tell.")
+@with_options(PLUGINS, PRINTING)
+def command(options: Options, words: tuple[str, ...]) -> None:
+    """Decode a message given in hex, without its IP and UDP or TCP headers.
+
+    Spaces, colons, commas, 0x and \\x may stand between the bytes; - reads standard input.
+
+    \b
+    Examples:
+      analyze decode 0021 1234 0003 0a1002 e197
+      analyze decode --protocol eth32 04:00
+    """
+    text = (
+        sys.stdin.buffer.read().decode("utf-8-sig", "replace")
+        if words == ("-",)
+        else " ".join(words)
+    )
+    try:
+        data = pasted_bytes(text)
+    except ValueError as error:
+        raise UsageError(str(error)) from None
+    chosen = options.setup.serial_protocol
+    frame = decode_pasted(data, [chosen] if chosen else options.setup.protocols)
+    printer = make_printer(options)
+    if not isinstance(printer, TextPrinter):
+        click.echo(printer.start() + printer.render([frame]) + printer.end(), nl=False)
+        return
+    items = [message_tree(frame, message) for message in frame.messages]
+    dump = printer.dump(buffers_of(items)) if options.hex_dump else ()
+    click.echo("\n".join([*printer.tree(items), *dump]), color=printer.is_colored)

@@ -1,0 +1,29 @@
+"""analyze live"""
+
+import click
+
+from devshark.capture.live.job import Sniffing
+from devshark.cli.capturing import CAPTURING, capture
+from devshark.cli.options import DECODING, PRINTING, SELECTING, WRITING, Options, with_options
+
+
+@click.command("live", short_help="Capture on a network interface.")
+@click.option(
+    "-i", "--interface", required=True, metavar="IFACE", help="`analyze interfaces` lists them."
+)
+@click.option(
+    "-f", "--capture-filter", default="", metavar="BPF", help="Capture only what matches."
+)
+@click.option("-p", "--no-promiscuous-mode", is_flag=True, help="Only this machine's own traffic.")
+@with_options(SELECTING, DECODING, PRINTING, WRITING, CAPTURING)
+def command(
+    options: Options, interface: str, capture_filter: str, no_promiscuous_mode: bool
+) -> None:
+    """Decode packets as they arrive. -w gets all that -f lets through; -Y selects what is shown.
+
+    \b
+    Examples:
+      analyze live -i eth0 -f 'udp port 7010'
+      analyze live -i eth0 -w plant.pcapng -b filesize:100000 -b files:10 -q
+    """
+    capture(options, Sniffing(interface, capture_filter, not no_promiscuous_mode))

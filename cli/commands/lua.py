@@ -1,0 +1,197 @@
+"""analyze lua"""
+
+import dataclasses
+import os
+import sys
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import click
+
+from devshark.analysis.engine import analyze
+from devshark.analysis.inputs.files import Inputs
+from devshark.analysis.protocols.ports import Ports, protocol_named
+from devshark.analysis.text import printable
+from devshark.analysis.tshark.copies import single_capture
+from devshark.analysis.tshark.parity import compare, wireshark_prefixes
+from devshark.capture.records import SERIAL, CaptureError
+from devshark.capture.serial_records import LineInfo
+from devshark.capture.tshark import dissected, field_types
+from devshark.cli.console import complain, tell
+from devshark.cli.extcap import install_extcap
+from devshark.cli.files import exit_on_errors, inputs_for
+from devshark.cli.options import DECODING, PLUGINS, SERIAL_PROTOCOL, Options, with_options
+from devshark.dissectors.compiler.prune import Needs
+from devshark.lua.generator import MARK, CannotExport, generate
+
+_MOST_SHOWN = 200
+
+
+@click.group("lua", short_help="Export, install and verify the Wireshark plugin.")
+def command() -> None:
+    """The Wireshark plugin, generated from the Scapy layers.
+
+    \b
+    Examples:
+      analyze lua install
+      analyze lua export --protocol fmod -o fmod.lua
+      analyze lua verify bench.pcapng
+    """
+
+
+def _source(options: Options, names: tuple[str, ...] = ()) -> str:
+    protocols = options.setup.protocols
+    wanted = {protocol_named(name, protocols).prefix for name in names}
+    # fmod brings fmod_rs232 along.
+    chosen = [p for p in protocols if not wanted or {p.prefix, p.prefix.partition("_")[0]} & wanted]
+    try:
+        return generate([protocol.layout for protocol in chosen])
+    except CannotExport as error:
+        raise click.ClickException(f"cannot export {error}") from None
+
+
+def _save(path: Path, source: str, force: bool) -> None:
+    """An earlier export is replaced without asking; any other file is the user's."""
+    if path.is_file() and path.stat().st_size and not force:
+        with path.open("rb") as file:
+            if file.read(len(MARK)) != MARK.encode():
+                raise CaptureError(f"{path}: the file exists; add --force to overwrite it")
+    path.write_bytes(source.encode())
+
+
+@command.command("export", short_help="Write the plugin as one Lua file.")
+@click.option(
+    "-o", "--output", "path", default="-", metavar="FILE", help="The default is standard output."
+)
+@click.option(
+    "--protocol",
+    "names",
+    multiple=True,
+    metavar="P",
+    help="Only this protocol; repeat for more.",
+)
+@click.option("--force", is_flag=True, help="Overwrite FILE even if it is no earlier export.")
+@with_options(PLUGINS)
+def export(options: Options, path: str, names: tuple[str, ...]) -> None:
+    """Write the plugin as one self-contained Lua file."""
+    source = _source(options, names)
+    if path == "-":
+        sys.stdout.buffer.write(source.encode())
+    else:
+        _save(Path(path), source, options.force)
+
+
+def plugin_folder() -> Path:
+    """Wireshark's "Personal Lua Plugins"."""
+    if sys.platform == "win32":
+        return Path(
+            os.environ.get("WIRESHARK_CONFIG_DIR") or Path(os.environ["APPDATA"], "Wireshark"),
+            "plugins",
+        )
+    return Path.home() / ".local/lib/wireshark/plugins"
+
+
+@command.command("install", short_help="Put the plugin in Wireshark's plugin folder.")
+@click.option("--force", is_flag=True, help="Overwrite a devshark.lua that is no earlier export.")
+@with_options(PLUGINS)
+def install(options: Options) -> None:
+    """Put the plugin in your Wireshark plugin folder, and the serial tap in its interface list."""
+    path = plugin_folder() / "devshark.lua"
+    source = _source(options)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    _save(path, source, options.force)
+    click.echo(f"Installed the plugin as {path}")
+    for launcher in install_extcap():
+        click.echo(f"Installed the serial tap as {launcher}")
+    tell("Restart Wireshark to use them.")
+
+
+@contextmanager
+def _own_profile() -> Iterator[str]:
+    """Keep the user's preferences, and a plugin that is installed already, out of tshark."""
+    with tempfile.TemporaryDirectory(prefix="devshark-") as folder:
+        before = dict(os.environ)
+        os.environ.update(HOME=folder, WIRESHARK_CONFIG_DIR=folder)
+        try:
+            yield folder
+        finally:
+            os.environ.clear()
+            os.environ.update(before)
+
+
+def _load(plugin: str, options: Options) -> dict[str, str]:
+    """The prefixes that the plugin registers in tshark."""
+    try:
+        known = field_types("-X", f"lua_script:{plugin}")
+    except CaptureError as error:
+        raise CaptureError(f"the plugin did not load: {error}") from None
+    prefixes = wireshark_prefixes(options.catalog, known)
+    if not any(f"{prefix}.noise" in known for prefix in prefixes):
+        is_root = hasattr(os, "geteuid") and os.geteuid() == 0
+        cause = (
+            "Wireshark can ignore Lua when run as root"
+            if is_root
+            else "is this tshark built with Lua?"
+        )
+        raise CaptureError(f"the plugin did not load: {cause}")
+    return {theirs: ours for theirs, ours in prefixes.items() if theirs in known}
+
+
+def _tshark_flags(options: Options, inputs: Inputs, prefixes: dict[str, str]) -> list[str]:
+    names = {ours: theirs for theirs, ours in prefixes.items()}
+    flags = ["-o", "tcp.reassemble_out_of_order:TRUE"]
+    for (transport, port), protocol in Ports(
+        options.setup.protocols, options.decode_as
+    ).chosen.items():
+        flags += ["-d", f"{transport}.port=={port},{names.get(protocol.prefix, protocol.prefix)}"]
+    chosen = options.setup.serial_protocol.prefix if options.setup.serial_protocol else ""
+    for _, _, _, interface in next(inputs.batches(), [])[:1]:
+        if interface.link_type == SERIAL:
+            chosen = chosen or LineInfo.of(interface).protocol  # Lua cannot read the description
+    return flags + ["-o", f"devshark.protocol:{chosen}"] * bool(chosen)
+
+
+@command.command("verify", short_help="Check that Wireshark and Python agree on a capture.")
+@click.argument("path", metavar="CAPTURE")
+@click.option(
+    "--lua",
+    "plugin",
+    type=click.Path(exists=True, dir_okay=False),
+    help="Check this plugin, not a fresh export.",
+)
+@with_options(DECODING, SERIAL_PROTOCOL)
+def verify(options: Options, path: str, plugin: str | None) -> None:
+    """Run tshark with the plugin, and compare every field of every frame with Python's.
+
+    Prints the differences. The status is 1 if there are any, or if the plugin does not load.
+    """
+    setup = dataclasses.replace(options.setup, is_complete=False)  # Lua cannot tell the last frame
+    source, inputs = "" if plugin else _source(options), inputs_for(options, [path])
+    frames = values = differences = 0
+    with single_capture(inputs) as capture, _own_profile() as folder:
+        copy = Inputs([capture], setup, complain)
+        if inputs.errors and not next(copy.batches(), None):
+            exit_on_errors(inputs)
+        if not plugin:
+            Path(plugin := os.path.join(folder, "devshark.lua")).write_bytes(source.encode())
+        prefixes = _load(plugin, options)
+        flags = ["-X", f"lua_script:{plugin}", *_tshark_flags(options, copy, prefixes)]
+        ours = (
+            frame for batch in analyze(copy.or_error(), setup, Needs(), complain) for frame in batch
+        )
+        with dissected(capture, flags) as theirs:
+            for comparison in compare(ours, theirs, options.catalog, prefixes):
+                frames, values = frames + 1, values + comparison.values
+                for difference in comparison.differences:
+                    differences += 1
+                    if differences <= _MOST_SHOWN:
+                        click.echo(printable(difference))
+    verdict = f"{differences or 'no'} difference{'s' * (differences != 1)}"
+    click.echo(f"{frames} frames, {values} values, {verdict}")
+    if not values:
+        complain("no frame holds a known protocol, so nothing was compared")
+    exit_on_errors(inputs)
+    if differences:
+        raise click.exceptions.Exit(1)

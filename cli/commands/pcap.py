@@ -1,0 +1,34 @@
+"""analyze pcap"""
+
+import click
+
+from devshark.cli.files import show_files
+from devshark.cli.options import (
+    DECODING,
+    ENGINE,
+    PRINTING,
+    SELECTING,
+    SERIAL_PROTOCOL,
+    TWO_PASS,
+    WRITING,
+    Options,
+    with_options,
+)
+
+
+@click.command("pcap", short_help="Read capture files.")
+@click.argument("paths", nargs=-1, required=True, metavar="FILE...")
+@with_options(SELECTING, DECODING, TWO_PASS, SERIAL_PROTOCOL, ENGINE, PRINTING, WRITING)
+def command(options: Options, paths: tuple[str, ...]) -> None:
+    """Read pcap or pcapng files and tap logs, also gzipped; - is standard input.
+
+    Several files are read as one capture, in the order given.
+
+    \b
+    Examples:
+      analyze pcap bench.pcapng
+      analyze pcap bench.pcapng -Y 'emd820x.command == "SET_PORT"' -V
+      analyze pcap bench.pcapng -T fields -e frame.number -e fmod.reg.voltage
+      analyze pcap bench.pcapng -Y 'ip.addr == 192.168.0.0/24' -w plant.pcapng
+    """
+    show_files(options, paths, reads_logs=False)

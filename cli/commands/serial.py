@@ -1,0 +1,35 @@
+"""analyze serial"""
+
+import click
+
+from devshark.cli.files import show_files
+from devshark.cli.options import (
+    DECODING,
+    LOGS,
+    PRINTING,
+    SELECTING,
+    SERIAL_PROTOCOL,
+    TWO_PASS,
+    WRITING,
+    Options,
+    with_options,
+)
+
+
+@click.command("serial", short_help="Read other tools' serial logs, and raw dumps.")
+@click.argument("paths", nargs=-1, required=True, metavar="FILE...")
+@with_options(SERIAL_PROTOCOL, LOGS, SELECTING, DECODING, TWO_PASS, PRINTING, WRITING)
+def command(options: Options, paths: tuple[str, ...]) -> None:
+    """Read serial logs; their content tells the format and the protocol.
+
+    The formats are Request/Answer and Written/Read dumps, socat, interceptty, jpnevulator,
+    sigrok-cli, Saleae Logic CSV, Tera Term, hex, transcripts and raw bytes.
+    Two files can be the two wires of one line. -w converts to a tap log.
+
+    \b
+    Examples:
+      analyze serial monitor.txt
+      analyze serial tx.csv rx.csv -w line.pcapng
+      analyze serial packets.hex --protocol mcunet -V
+    """
+    show_files(options, paths, reads_logs=True)

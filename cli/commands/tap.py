@@ -1,0 +1,74 @@
+"""analyze tap"""
+
+import click
+
+from devshark.analysis.protocols.ports import UsageError
+from devshark.capture.live.job import Tapping
+from devshark.cli.capturing import CAPTURING, capture
+from devshark.cli.options import (
+    PLUGINS,
+    PRINTING,
+    SELECTING,
+    SERIAL_PROTOCOL,
+    WRITING,
+    Options,
+    with_options,
+)
+from devshark.dissectors.compiler.loaded import Protocol
+
+USUAL_BAUD = 115200
+
+
+def default_baud(protocol: Protocol | None) -> int:
+    return (protocol.layout.baud if protocol else 0) or USUAL_BAUD
+
+
+@click.command("tap", short_help="Log and decode a serial line.")
+@click.argument("ports", nargs=-1, required=True, metavar="PORT [PORT]")
+@click.option(
+    "--baud",
+    type=click.IntRange(1, 2**31 - 1),
+    metavar="N",
+    help=f"The default is the protocol's, or {USUAL_BAUD}.",
+)
+@click.option("--bytesize", type=click.IntRange(5, 8), default=8, help="Data bits.")
+@click.option(
+    "--parity",
+    type=click.Choice("NEOMS", case_sensitive=False),
+    default="N",
+    help="None, even, odd, mark or space.",
+)
+@click.option("--stopbits", type=click.Choice(("1", "1.5", "2")), default="1", help="Stop bits.")
+@click.option(
+    "--proxy",
+    "link",
+    default="",
+    metavar="LINK",
+    help="Make a pty at LINK for your own program, and pass its bytes on.",
+)
+@with_options(SERIAL_PROTOCOL, PLUGINS, SELECTING, PRINTING, WRITING, CAPTURING)
+def command(
+    options: Options,
+    ports: tuple[str, ...],
+    baud: int | None,
+    bytesize: int,
+    parity: str,
+    stopbits: str,
+    link: str,
+) -> None:
+    """Listen on one port, or on two (the host's wire first), or sit in the line with --proxy.
+
+    A port is a device, or a pyserial URL such as rfc2217://host:port or socket://host:port.
+
+    \b
+    Examples:
+      analyze tap /dev/ttyUSB0 --protocol mcuap -w bus.pcapng
+      analyze tap /dev/ttyUSB0 /dev/ttyUSB1 --baud 115200
+      analyze tap /dev/ttyUSB0 --proxy /tmp/device
+    """
+    if len(ports) > 2 - bool(link):
+        raise UsageError("--proxy takes one port" if link else "a line has at most two ports")
+    protocol = options.setup.serial_protocol
+    rate, prefix = baud or default_baud(protocol), protocol.prefix if protocol else ""
+    stop_bits = float(stopbits) if "." in stopbits else int(stopbits)
+    capture(options, Tapping(ports, rate, bytesize, parity, stop_bits, link, prefix))

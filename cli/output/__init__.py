@@ -1,0 +1,1 @@
+"""Frames in, text out: the printers, and the pipeline that feeds them."""

@@ -1,0 +1,193 @@
+"""The outputs for programs: fields, CSV and JSON."""
+
+import csv
+import io
+from collections.abc import Callable, Iterable, Sequence
+from functools import lru_cache
+from typing import Any
+
+from devshark.analysis.filters.catalog import Entry, message_values
+from devshark.analysis.frame import Frame, Layers
+from devshark.analysis.protocols.ports import UsageError
+from devshark.analysis.transport.headers import HEADERS
+from devshark.analysis.views.rows import frame_row, rows
+from devshark.cli.options import Options
+from devshark.dissectors.compiler.prune import NOTHING, Needs
+from devshark.dissectors.runtime.tree import seconds
+
+from .listing import Printer, TextPrinter
+
+_CHOICES = {"header": "yn", "occurrence": "afl", "quote": "dsn", "bom": "yn"}
+_DEFAULTS = {
+    "header": "n",
+    "separator": "\t",
+    "aggregator": ",",
+    "occurrence": "a",
+    "quote": "n",
+    "bom": "n",
+}
+_CSV_COLUMNS = ("frame", "time", "source", "destination", "protocol", "summary")
+
+
+def make_printer(options: Options) -> Printer:
+    form = options.form or ("fields" if options.field_names else "text")
+    if form == "text":
+        if options.field_names:
+            raise UsageError("-e goes with -T fields, json, ndjson or csv")
+        return TextPrinter(options)
+    if options.detail or options.hex_dump:
+        raise UsageError(f"-V and -x print text, so they do not go with -T {form}")
+    entries = [options.catalog[name] for name in options.field_names]
+    if form == "fields" and not entries:
+        raise UsageError("-T fields needs at least one -e FIELD; `analyze fields` lists them")
+    printers: dict[str, Callable[[Options, list[Entry]], Printer]] = {
+        "fields": FieldsPrinter,
+        "csv": CsvPrinter,
+        "json": JsonPrinter,
+        "ndjson": JsonLinesPrinter,
+    }
+    return printers[form](options, entries)
+
+
+def _settings(given: Iterable[str], defaults: dict[str, str]) -> dict[str, str]:
+    settings = dict(defaults)
+    for option in given:
+        name, _, value = option.partition("=")
+        if name not in settings or not value:
+            raise UsageError(f"cannot read -E {option}; give one of {', '.join(settings)} a value")
+        if name in _CHOICES and value[0] not in _CHOICES[name]:
+            raise UsageError(f"-E {name} is one of {', '.join(_CHOICES[name])}")
+        settings[name] = value[0] if name in _CHOICES else {"/t": "\t", "/s": " "}.get(value, value)
+    return settings
+
+
+class FieldsPrinter(Printer):
+    defaults = _DEFAULTS
+
+    def __init__(self, options: Options, entries: list[Entry]) -> None:
+        self.entries = entries
+        self.names: Sequence[str] = options.field_names
+        self.needs = options.catalog.needs(self.names, NOTHING)
+        self.settings = _settings(options.field_options, self.defaults)
+
+    def start(self) -> str:
+        header = self.lines([self.names]) if self.settings["header"] == "y" else ""
+        return "\ufeff" * (self.settings["bom"] == "y") + header
+
+    def column(self, entry: Entry, frames: list[Frame]) -> list[str]:
+        join, spell = self.settings["aggregator"].join, entry.spell
+        found: Iterable[Sequence[Any]] = map(entry.get, frames)
+        if self.settings["occurrence"] != "a":
+            part = slice(1) if self.settings["occurrence"] == "f" else slice(-1, None)
+            found = (values[part] for values in found)
+        return [
+            spell(values[0]) if len(values) == 1 else join(map(spell, values)) if values else ""
+            for values in found
+        ]
+
+    def render(self, frames: list[Frame]) -> str:
+        columns = [self.column(entry, frames) for entry in self.entries]
+        if quote := {"d": '"', "s": "'"}.get(self.settings["quote"]):
+            columns = [
+                [cell and quote + cell.replace(quote, quote * 2) + quote for cell in column]
+                for column in columns
+            ]
+        return self.lines(zip(*columns, strict=True)) if frames else ""
+
+    def lines(self, table: Iterable[Sequence[str]]) -> str:
+        return "\n".join(map(self.settings["separator"].join, table)) + "\n"
+
+
+class CsvPrinter(FieldsPrinter):
+    defaults = _DEFAULTS | {"header": "y", "separator": ","}
+
+    def __init__(self, options: Options, entries: list[Entry]) -> None:
+        super().__init__(options, entries)
+        if not entries:
+            self.names, self.needs = _CSV_COLUMNS, Printer.needs
+        if len(self.settings["separator"]) != 1 or self.settings["separator"] in '"\r\n':
+            raise UsageError("-E separator is one character in CSV, and no quote")
+
+    def render(self, frames: list[Frame]) -> str:
+        if not self.entries:
+            return self.lines(
+                (str(frame.number), seconds(frame.time), *row[:3], _inert(row.summary))
+                for frame in frames
+                for row in rows(frame)
+            )
+        columns = [
+            map(_inert if entry.field.kind == "text" else str, self.column(entry, frames))
+            for entry in self.entries
+        ]
+        return self.lines(zip(*columns, strict=True))
+
+    def lines(self, table: Iterable[Sequence[str]]) -> str:
+        text = io.StringIO()
+        csv.writer(text, delimiter=self.settings["separator"], lineterminator="\n").writerows(table)
+        return text.getvalue()
+
+
+def _inert(text: str) -> str:
+    """A spreadsheet would run text that begins like a formula."""
+    return "'" + text if text != "-" and text.lstrip().startswith(("=", "+", "-", "@")) else text
+
+
+class JsonLinesPrinter(Printer):
+    def __init__(self, options: Options, entries: list[Entry]) -> None:
+        import orjson
+
+        self.dumps = orjson.dumps
+        self.catalog = options.catalog
+        self.is_complete = not entries
+        self.lower_entries = lru_cache(256)(self._lower_entries)
+        self.entries = entries or [
+            entry
+            for name, entry in self.catalog.entries.items()
+            if entry.is_lower
+            and not (
+                name.startswith("_ws.") or entry.field.kind == "protocol" or entry.field.secrecy
+            )
+        ]
+        kinds = {e.field.name: e.field.kind for e in (*self.catalog.entries.values(), *entries)}
+        self.respelled = {
+            name: kind for name, kind in kinds.items() if kind in ("time", "protocol")
+        }
+        base = Needs(every_field=self.is_complete, secrets=False, findings=self.is_complete)
+        self.needs = self.catalog.needs(options.field_names, base)
+
+    def render(self, frames: list[Frame]) -> str:
+        return "".join(self.object(frame) + "\n" for frame in frames)
+
+    def _lower_entries(self, layers: Layers) -> list[Entry]:
+        """Asking the fields of absent layers would take most of the time."""
+        absent = {slot.field.name for header in HEADERS.values() for slot in header.slots}
+        absent -= {slot.field.name for name, _ in layers for slot in HEADERS[name].slots}
+        return [entry for entry in self.entries if entry.field.name not in absent]
+
+    def object(self, frame: Frame) -> str:
+        entries = self.lower_entries(frame.layers) if self.is_complete else self.entries
+        fields = {e.field.name: list(values) for e in entries if (values := e.get(frame))}
+        for message in frame.messages if self.is_complete else ():
+            for name, values in message_values(frame, message).items():
+                fields.setdefault(name, []).extend(values)
+        for name in fields.keys() & self.respelled.keys():
+            is_time = self.respelled[name] == "time"
+            fields[name] = [value / 1e9 if is_time else name for value in fields[name]]
+        row = frame_row(frame)
+        envelope = dict(zip(_CSV_COLUMNS, (frame.number, frame.time / 1e9, *row[:4]), strict=True))
+        text = self.dumps({**envelope, "fields": fields}, default=bytes.hex).decode()
+        return text.replace("→", "\\u2192")  # the one character of ours outside ASCII
+
+
+class JsonPrinter(JsonLinesPrinter):
+    def start(self) -> str:
+        return "["
+
+    def render(self, frames: list[Frame]) -> str:
+        if not frames:
+            return ""
+        opening, self.carry = ",\n" if self.carry else "\n", 1
+        return opening + ",\n".join(map(self.object, frames))
+
+    def end(self) -> str:
+        return "\n]\n"

@@ -1,0 +1,336 @@
+"""Compile a layout into one straight-line Python function."""
+
+import struct
+from collections import Counter
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from itertools import count
+from typing import Any
+
+from devshark.dissectors.runtime.codings import Line
+from devshark.dissectors.runtime.tree import Buffer, Item
+
+from . import ir
+from .common import MALFORMED
+from .ir import Finding, Layout, Role, Step, Steps, branches, every_expression
+from .nodes import REMAINING, Node, const, walk
+from .prune import Needs, names_in, prune, recalled_names
+from .pysource import PySource
+
+Values = dict[str, list[Any]]
+State = dict[str, Any]  # never changed in place: a message keeps the one it was decoded with
+Key = tuple[Any, ...]
+
+# fields, summary, findings, role, key, memo, request, state
+Decoding = tuple[Values, str, tuple[Finding, ...], int, Key | None, Values | None, Any, State]
+# data, state, the look-up of a request by key, wire, split, the tree's root
+Decoder = Callable[[bytes, State, Callable[[Key], Any], int, bool, Item | None], Decoding]
+
+_FORMATS = {"uint": " BH I   Q", "int": " bh i   q", "float": "  e f   d"}
+
+
+class Malformed(Exception):
+    """Stops a decoder. It carries the reason."""
+
+
+def compile_decoder(layout: Layout, needs: Needs) -> Decoder:
+    writer = _Writer(layout, needs)
+    exec(compile(writer.function(), f"<{layout.prefix} decoder>", "exec"), writer.source.namespace)
+    decoder: Decoder = writer.source.namespace["decode"]
+    return decoder
+
+
+def _occurrences(steps: Steps) -> Counter[str]:
+    """How often each field can occur in one message; 2 stands for any more than 1."""
+    total: Counter[str] = Counter()
+    for step in steps:
+        inner: Counter[str] = Counter()
+        for branch in branches(step):
+            inner |= _occurrences(branch)
+        total += inner + inner if isinstance(step, ir.Repeat) else inner
+        if isinstance(step, ir.Show):
+            total[step.field.name] += 1
+    return total
+
+
+class _Writer:
+    def __init__(self, layout: Layout, needs: Needs) -> None:
+        self.tree = needs.tree
+        self.steps, self.used, pairs, _ = prune(layout, needs)
+        self.recalled = recalled_names(layout) if pairs else set()
+        self.occurrences = _occurrences(self.steps)
+        self.is_checked = False  # the next byte is known to be there
+        self.source = PySource(has_locals=True)
+        self.source.namespace.update(
+            Malformed=Malformed, MALFORMED=MALFORMED, Item=Item, Buffer=Buffer
+        )
+        self.lines: list[str] = []
+        self.depth = 0
+        self.serial = count()
+
+    def function(self) -> str:
+        with self.block("def decode(data, state, find, wire, split, node):"):
+            self.line("p = at = index = role = 0; end = len(data)")
+            self.line("fields = {}; summary = v_damage = ''; found = ()")
+            self.line("key = memo = request = None")
+            for name in sorted(names_in(self.steps, "state")):
+                self.line(f"s_{name} = state.get({name!r})")
+            if self.tree:
+                self.line("root = node; buffer = node.buffer; base = node.start")
+            with self.block("try:"):
+                self.write(self.steps)
+            # The others come from arithmetic on a field that this message does not have.
+            with self.block("except (Malformed, TypeError, NameError, ArithmeticError) as error:"):
+                self.line("found += (MALFORMED,)")
+                if self.tree:
+                    self.line("reason = str(error) if type(error) is Malformed else 'inconsistent'")
+                    self.line("reason = 'malformed: ' + (v_damage or reason)")
+                    place = "buffer, base + min(p, end), base + end"
+                    self.line(f"root.children.append(Item(reason, {place}, finding=MALFORMED))")
+            self.line("return fields, summary[1:], found, role, key, memo, request, state")
+        return "\n".join(self.lines)
+
+    def line(self, code: str) -> None:
+        self.lines.append(" " * self.depth + code)
+
+    @contextmanager
+    def block(self, head: str) -> Iterator[None]:
+        self.line(head)
+        self.depth += 1
+        length = len(self.lines)
+        yield
+        if len(self.lines) == length:
+            self.line("pass")
+        self.depth -= 1
+
+    def local(self, name: str) -> str:
+        return f"{name}{next(self.serial)}"
+
+    def constant(self, value: object) -> str:
+        return self.source.constant((type(value), value), lambda: value)
+
+    def write(self, steps: Steps) -> None:
+        for step in steps:
+            getattr(self, f"_{type(step).__name__.lower()}")(step)
+            self.is_checked = False
+
+    def assign(self, name: str, value: str) -> None:
+        if name in self.used:
+            self.line(f"v_{name} = {value}")
+        if name in self.recalled and value != "None":
+            self.line(f"memo = memo or {{}}; memo.setdefault({name!r}, []).append(v_{name})")
+
+    def advance(self, name: str, size: Node, zero_fill: bool) -> str:
+        """Move from `at` to `p`, and return the source of the bytes between."""
+        if zero_fill:
+            self.line(f"at = p; p = min(p + {self.source(size)}, end)")
+            return f"data[at:p].ljust({self.source(size)}, b'\\0')"
+        if size == REMAINING:
+            self.line("at = p; p = end")
+            return "data[at:p]"
+        if size == const(1) and self.is_checked:
+            self.line("at = p; p += 1")
+            return "data[at:p]"
+        moved = f"(p := (at := p) + {self.source(size)})"
+        beyond = f"{moved} > end" if size[0] == "const" else f"{moved} > end or p < at"
+        reason = f"cut short in {name.removesuffix(ir.RAW)}"
+        self.line(f"if {beyond}: p = at; raise Malformed({reason!r})")
+        return "data[at:p]"
+
+    def _number(self, step: ir.Number) -> None:
+        octets = self.advance(step.var, const(step.size), step.zero_fill)
+        code = _FORMATS[step.form][step.size : step.size + 1].strip()
+        if code == "B" and not step.zero_fill:
+            value = "data[at]"
+        elif code == "H" and not step.zero_fill:  # quicker than a call
+            value = (
+                "data[at + 1] * 256 + data[at]" if step.little else "data[at] * 256 + data[at + 1]"
+            )
+        elif code:
+            shape = "><"[step.little] + code
+            unpack = self.source.constant(shape, lambda: struct.Struct(shape).unpack_from)
+            value = f"{unpack}({octets})[0]" if step.zero_fill else f"{unpack}(data, at)[0]"
+        else:
+            order = "little" if step.little else "big"
+            value = f"integer({octets}, {order!r}, signed={step.form == 'int'})"
+        self.assign(step.var, value)
+
+    def _octets(self, step: ir.Octets) -> None:
+        self.assign(step.var, self.advance(step.var, step.size, step.zero_fill))
+
+    def _terminated(self, step: ir.Terminated) -> None:
+        self.line(f"at = p; stop = data.find({step.terminator!r}, p, end)")
+        self.line(f"if stop < 0: raise Malformed('cut short in {step.var.removesuffix(ir.RAW)}')")
+        self.line(f"p = stop + {len(step.terminator)}")
+        self.assign(step.var, "data[at:stop]")
+
+    def _let(self, step: ir.Let) -> None:
+        self.assign(step.var, self.source(step.value))
+
+    def _show(self, step: ir.Show, parent: str = "node") -> None:
+        name, value = step.field.name, self.source(step.value)
+        if self.occurrences[name] == 1:
+            self.line(f"fields[{name!r}] = [{value}]")
+        else:
+            self.line(f"fields.setdefault({name!r}, []).append({value})")
+        if self.tree and step.field.kind != "protocol":  # a layer has its subtree
+            item = self.local("item")
+            start = f"max(p - {step.size}, 0)" if step.size else "at"
+            self.line(
+                f"{item} = last = Item({step.field.title!r}, buffer, base + {start}, base + p, [], "
+                f"{self.constant(step.field)}, {value}, "
+                f"{self.source(step.label or const(None))}, {step.derived})"
+            )
+            self.line(f"{parent}.children.append({item})")
+            for part in step.parts:
+                self._show(part, item)
+            self.line(f"last = {item}")
+
+    def _seal(self, step: ir.Seal) -> None:
+        self.line(f"last.seal = ({step.kind!r}, base + v_{step.start}, {step.little})")
+
+    def _say(self, step: ir.Say) -> None:
+        self.line(f"summary += {self.source(_spaced(step.text))}")
+
+    def _raise(self, step: ir.Raise) -> None:
+        finding = self.constant(step.finding)
+        with self.block(f"if {finding} not in found:"):
+            self.line(f"found += ({finding},)")
+            if self.tree:
+                item = f"{step.finding.title!r}, buffer, base + at, base + p, finding={finding}"
+                self.line(f"node.children.append(Item({item}))")
+
+    def _fail(self, step: ir.Fail) -> None:
+        self.line(f"raise Malformed({self.source(step.reason)})")
+
+    def _pair(self, step: ir.Pair) -> None:
+        self.line(f"role = {step.role:d}")
+        if step.key is not None:
+            self.line(f"key = ({''.join(self.source(part) + ', ' for part in step.key)})")
+            if step.role == Role.REPLY:
+                self.line("request = find(key)")
+
+    def _remember(self, step: ir.Remember) -> None:
+        self.line(f"s_{step.name} = {self.source(step.value)}")
+        self.line(f"state = {{**state, {step.name!r}: s_{step.name}}}")
+
+    def _if(self, step: ir.If, keyword: str = "if") -> None:
+        with self.block(f"{keyword} {self.source(step.test)}:"):
+            self.write(step.steps)
+        match step.otherwise:
+            case (ir.If() as chained,):
+                self._if(chained, "elif")
+            case (_, *_):
+                with self.block("else:"):
+                    self.write(step.otherwise)
+
+    def _switch(self, step: ir.Switch) -> None:
+        """Number the cases through a table, then halve: a chain of 38 tests would be slow."""
+        cases: dict[Steps, int] = {}  # pruning leaves many alike
+        numbers = [cases.setdefault(steps, len(cases)) for steps in branches(step)]
+        table = tuple((v, numbers[at]) for at, (values, _) in enumerate(step.cases) for v in values)
+        if len(cases) <= 2:
+            values = tuple(
+                value for value, number in dict(table[::-1]).items() if number != numbers[-1]
+            )
+            chosen = next((steps for steps in cases if steps != step.otherwise), ())
+            self._if(ir.If(("in", step.value, const(values)), chosen, step.otherwise))
+            return
+        case = self.local("case")
+        lookup = ("lookup", const(table[::-1]), step.value, const(numbers[-1]))
+        self.line(f"{case} = {self.source(lookup)}")
+        self.halve(case, list(enumerate(cases)))
+
+    def halve(self, case: str, cases: list[tuple[int, Steps]]) -> None:
+        if len(cases) == 1:
+            self.write(cases[0][1])
+            return
+        middle = len(cases) // 2
+        with self.block(f"if {case} < {cases[middle][0]}:"):
+            self.halve(case, cases[:middle])
+        with self.block("else:"):
+            self.halve(case, cases[middle:])
+
+    def _repeat(self, step: ir.Repeat) -> None:
+        outer, before = self.local("index"), self.local("before")
+        counts = step.times or any(("index",) in walk(n) for n in every_expression(step.steps))
+        if counts:
+            self.line(f"{outer} = index; index = 0")
+        if step.times is None:
+            head = "while p < end:"
+        else:
+            times = self.local("times")
+            self.line(f"{times} = {self.source(step.times)}")
+            head = f"while index < {times}:"
+        may_stall = not _always_moves(step.steps) and not (step.times and step.times[0] == "const")
+        with self.block(head):
+            if may_stall:
+                self.line(f"{before} = p")
+            first = step.steps[0] if step.steps else None
+            self.is_checked = step.times is None and isinstance(first, ir.Number)
+            self.write(step.steps)
+            if counts:
+                self.line("index += 1")
+            if may_stall:
+                self.line(f"if p == {before}: break")
+        if counts:
+            self.line(f"index = {outer}")
+
+    def _window(self, step: ir.Window) -> None:
+        outer, stop = self.local("end"), self.local("stop")
+        self.line(f"{outer} = end; {stop} = p + {self.source(step.size)}")
+        self.line(f"if {stop} < p: raise Malformed('impossible length')")
+        self.line(f"if {stop} < end: end = {stop}")
+        self.write(step.steps)
+        self.line(f"if {stop} > end: raise Malformed('shorter than its length')")
+        self.line(f"p = end; end = {outer}")
+
+    def _ahead(self, step: ir.Ahead) -> None:
+        back = self.local("back")
+        self.line(f"{back} = p; p += {self.source(step.offset)}")
+        self.write(step.steps)
+        self.line(f"p = {back}")
+
+    def _decoded(self, step: ir.Decoded) -> None:
+        coding, outer = self.constant(step.coding), self.local("outer")
+        saved = "data, end, buffer, base" if self.tree else "data, end"
+        self.line(f"{outer} = {saved}")
+        self.line(f"data, v_damage = {coding}.decode(data[p:end])")
+        if self.tree and isinstance(step.coding, Line):
+            self.line("base += p")  # the same bytes without their end: no buffer of their own
+        elif self.tree:
+            origin = "(buffer, base + p, base + end)"
+            self.line(f"buffer = Buffer({coding}.title, data, {coding}, {origin}); base = 0")
+        self.line("p = at = 0; end = len(data)")
+        self.write(step.steps)
+        self.line("if v_damage: raise Malformed(v_damage)")
+        self.line(f"{saved} = {outer}; p = at = end")
+
+    def _nested(self, step: ir.Nested) -> None:
+        if not step.title:
+            self.write(step.steps)
+            return
+        outer = self.local("node")
+        self.line(f"{outer} = node; node = Item({step.title!r}, buffer, base + p, base + end)")
+        self.line(f"{outer}.children.append(node)")
+        self.write(step.steps)
+        self.line("node.end = base + p")
+        self.line(f"if not node.children: {outer}.children.pop()")
+        self.line(f"node = {outer}")
+
+
+def _spaced(text: Node) -> Node:
+    """The text with a space before it. Labels get theirs now, and not for each message."""
+    match text:
+        case ("join", only):
+            return _spaced(only)
+        case ("when", test, yes, no):
+            return "when", test, _spaced(yes), _spaced(no)
+        case ("lookup", ("const", pairs), key, default):
+            table = tuple((value, f" {label}") for value, label in pairs)
+            return "lookup", const(table), key, _spaced(default)
+    return "join", const(" "), text
+
+
+def _always_moves(steps: tuple[Step, ...]) -> bool:
+    return any(isinstance(step, ir.Number) and not step.zero_fill for step in steps)

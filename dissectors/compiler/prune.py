@@ -1,0 +1,145 @@
+"""Cut a layout down to the steps that a given output needs."""
+
+from typing import NamedTuple
+
+from . import ir
+from .ir import Layout, Step, Steps, every_expression, every_step
+from .nodes import names
+
+
+class Needs(NamedTuple):
+    """What a decoder has to produce. The less, the faster it is."""
+
+    fields: frozenset[str] = frozenset()
+    every_field: bool = True
+    secrets: bool = True  # whether every_field includes them
+    summary: bool = True
+    findings: bool = True
+    tree: bool = False
+    upkeep: "Needs | None" = None  # other messages are decoded for these, and need their history
+
+    def wants(self, name: str, secret: bool = False) -> bool:
+        return name in self.fields or (self.every_field and (self.secrets or not secret))
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether it matters how the message ends, and how it is paired."""
+        return self.every_field or self.summary or self.findings
+
+
+FINDINGS_ONLY = Needs(every_field=False, summary=False)  # with roles, pairing and state
+NOTHING = Needs(every_field=False, summary=False, findings=False)
+
+
+class Pruned(NamedTuple):
+    steps: Steps
+    used: set[str]  # the variables that the steps read
+    pairs: bool
+    remembers: bool
+
+
+def names_in(steps: Steps, *operations: str) -> set[str]:
+    return {name for node in every_expression(steps) for name in names(node, *operations)}
+
+
+def recalled_names(layout: Layout) -> set[str]:
+    """The variables that a reply reads from its request."""
+    return names_in(layout.steps, "request")
+
+
+def prune(layout: Layout, needs: Needs) -> Pruned:
+    """Pairing and state are left out, unless something that stays reads them."""
+    if needs.tree:
+        sealed = {step.start for step in every_step(layout.steps) if isinstance(step, ir.Seal)}
+        return Pruned(layout.steps, names_in(layout.steps, "var", "request") | sealed, True, True)
+    history = (needs.is_whole,) * 2
+    if needs.upkeep and not needs.is_whole:
+        history = prune(layout, needs.upkeep)[2:]
+    while True:
+        pairs, remembers = history
+        recalled = recalled_names(layout) if pairs else set()
+        kept, before = layout.steps, None
+        while kept != before:
+            used = names_in(kept, "var") | recalled
+            pruner = _Pruner(layout.prefix, needs, used, recalled, pairs, remembers)
+            before, kept = kept, pruner.steps(kept)
+            kept = kept if needs.is_whole else pruner.without_tail(kept)
+        history = (
+            pairs or bool(names_in(kept, "request")),
+            remembers or bool(names_in(kept, "state")),
+        )
+        if history == (pairs, remembers):
+            return Pruned(kept, used, pairs, remembers)
+
+
+class _Pruner(NamedTuple):
+    prefix: str
+    needs: Needs
+    used: set[str]
+    recalled: set[str]
+    pairs: bool
+    remembers: bool
+
+    def steps(self, steps: Steps) -> Steps:
+        return tuple(kept for step in steps for kept in self.step(step))
+
+    def step(self, step: Step) -> Steps:
+        keep = True
+        match step:
+            case ir.Show():
+                bare = step._replace(label=None, parts=())
+                wanted = self.needs.wants(step.field.name, bool(step.field.secrecy))
+                return (bare,) * wanted + self.steps(step.parts)
+            case ir.Number(name, size, zero_fill=fills) if name not in self.used:
+                return (ir.Number("", size, zero_fill=fills),)  # so that cases become alike
+            case ir.Octets(name, ("const", int(size)), fills) if name not in self.used and size > 0:
+                return (ir.Number("", size, zero_fill=fills),)
+            case ir.Let():
+                keep = step.var in self.used
+            case ir.Say():
+                keep = self.needs.summary
+            case ir.Seal():
+                keep = False
+            case ir.Pair():
+                keep = self.pairs
+            case ir.Remember():
+                keep = self.remembers
+            case ir.Raise(finding=finding):
+                keep = (
+                    self.needs.findings
+                    or self.needs.wants(f"{self.prefix}.{finding.name}")
+                    or (self.needs.summary and bool(finding.tag))
+                )
+            case ir.If():
+                yes, no = self.steps(step.steps), self.steps(step.otherwise)
+                return (ir.If(step.test, yes, no),) if yes or no else ()
+            case ir.Switch():
+                cases = tuple((values, self.steps(branch)) for values, branch in step.cases)
+                switch = ir.Switch(step.value, cases, self.steps(step.otherwise))
+                return (switch,) if any(ir.branches(switch)) else ()
+            case ir.Nested():
+                return self.steps(step.steps)
+            case ir.Repeat() | ir.Window() | ir.Ahead() | ir.Decoded():
+                return (step._replace(steps=self.steps(step.steps)),)
+        return (step,) if keep else ()
+
+    def has_effect(self, step: Step) -> bool:
+        return any(
+            isinstance(inner, ir.Show | ir.Raise | ir.Pair | ir.Remember)
+            or getattr(inner, "var", None) in self.recalled
+            for inner in every_step((step,))
+        )
+
+    def without_tail(self, steps: Steps) -> Steps:
+        """Stop after the last step that yields something."""
+        while steps and not self.has_effect(steps[-1]):
+            steps = steps[:-1]
+        match last := steps[-1] if steps else None:
+            case ir.If(test, yes, no):
+                return *steps[:-1], ir.If(test, self.without_tail(yes), self.without_tail(no))
+            case ir.Switch(value, cases, otherwise):
+                cases = tuple((values, self.without_tail(branch)) for values, branch in cases)
+                return *steps[:-1], ir.Switch(value, cases, self.without_tail(otherwise))
+            case ir.Window() | ir.Decoded():
+                return *steps[:-1], last._replace(steps=self.without_tail(last.steps))
+        return steps

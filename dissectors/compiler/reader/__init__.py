@@ -1,0 +1,1 @@
+"""Read Scapy layers into a layout. Start at layers.py."""

@@ -1,0 +1,1 @@
+"""What compiled decoders call and return. lua/runtime has a twin of most of it."""

@@ -1,0 +1,105 @@
+"""How a message is spelled on the wire (codings), and how it is found in a stream (framings)."""
+
+import re
+from typing import NamedTuple
+
+from devshark.dissectors.compiler.nodes import Node
+
+# decode() returns the decoded bytes and what is wrong with them, "" if nothing.
+
+
+class Line(NamedTuple):
+    """Text with a line end. Any line end is accepted; `end` is the one that is written."""
+
+    end: bytes = b"\r\n"
+
+    def decode(self, data: bytes) -> tuple[bytes, str]:
+        return data.rstrip(b" \r\n"), ""
+
+    def encode(self, data: bytes) -> bytes:
+        return data + self.end
+
+
+_HEX = re.compile(rb"(?: *[0-9A-Fa-f]{2})*")
+
+
+class Hex(NamedTuple):
+    """Bytes as pairs of hex digits, written with a space between groups."""
+
+    group: int = 1
+    lead: bytes = b""
+    upper: bool = True
+
+    @property
+    def title(self) -> str:
+        return "Decoded hex"
+
+    def decode(self, data: bytes) -> tuple[bytes, str]:
+        match = _HEX.match(data)
+        good = match[0] if match else b""
+        return bytes.fromhex(good.decode()), "not hex" if data[len(good) :].strip(b" ") else ""
+
+    def encode(self, data: bytes) -> bytes:
+        digits = data.hex(" ", -self.group)
+        return self.lead + (digits.upper() if self.upper else digits).encode()
+
+
+class Stuffed(NamedTuple):
+    """A frame between two markers, with the escape byte doubled inside it.
+
+    Both markers begin with the escape byte. `tail` plain bytes follow the end marker.
+    It is a coding and a framing.
+    """
+
+    start: bytes
+    end: bytes
+    tail: int = 0
+
+    @property
+    def title(self) -> str:
+        return "Unstuffed"
+
+    def decode(self, data: bytes) -> tuple[bytes, str]:
+        if not data.startswith(self.start):
+            return b"", "no start marker"
+        escape, body, at = self.end[:1], b"", len(self.start)
+        while (found := data.find(escape, at)) >= 0:
+            body += data[at:found]
+            if data.startswith(self.end, found):
+                tail = data[found + len(self.end) :][: self.tail]
+                return (body + tail, "") if len(tail) == self.tail else (body, "cut short")
+            if not data.startswith(escape, found + 1):
+                return body, "lone escape byte"
+            body += escape
+            at = found + 2
+        return body + data[at:], "no end marker"
+
+    def encode(self, data: bytes) -> bytes:
+        escape, size = self.end[:1], len(data) - self.tail
+        return self.start + data[:size].replace(escape, escape * 2) + self.end + data[size:]
+
+
+class Records(NamedTuple):
+    """Each datagram, TCP segment or serial record is one message."""
+
+
+class Chunks(NamedTuple):
+    """Like Records, but the stream's first bytes decide whether all of it is this protocol."""
+
+
+class Counted(NamedTuple):
+    """The first `header` bytes give the message's size, and show whether it is `plausible`."""
+
+    header: int
+    size: Node
+    plausible: Node
+
+
+class Lines(NamedTuple):
+    """Lines of printable ASCII. They end in CR LF, or at the CR if `ends_at_cr` holds."""
+
+    ends_at_cr: Node
+
+
+Coding = Line | Hex | Stuffed
+Framing = Records | Chunks | Counted | Lines | Stuffed

@@ -1,0 +1,250 @@
+"""Find messages in a byte stream. Bytes in, pieces out; no I/O, and a capped buffer.
+
+The pieces are the same however the stream is cut into reads.
+"""
+
+import re
+from collections.abc import Callable
+from typing import NamedTuple
+
+from devshark.dissectors.compiler.ir import Layout
+from devshark.dissectors.compiler.nodes import const
+from devshark.dissectors.compiler.pysource import on_bytes
+
+from .codings import Chunks, Counted, Lines, Stuffed
+
+MAX_NOISE = 256  # longer noise is reported in pieces of this size
+MAX_SERIAL_MESSAGE = 1024
+MAX_COUNTED_MESSAGE = 128 * 1024
+MAX_RESYNC_MESSAGE = 512  # a longer message does not end a search, which keeps the search linear
+
+Test = Callable[[bytes], bool]
+
+
+class Piece(NamedTuple):
+    data: bytes
+    start: int  # its place in the stream
+    is_noise: bool = False
+
+
+class Framer:
+    """Takes each read for one message. Subclasses look into the bytes."""
+
+    def __init__(self, layout: Layout, is_sound: Test) -> None:
+        self.recognise: Test = on_bytes(layout.recognise)
+        self.is_sound = is_sound  # whole, and with the right checksum
+        self.buffer = b""
+        self.noise = b""
+        self.fed = 0
+        self.in_step = False  # the last thing found was a message
+        self.astray = False  # there has been noise since the last message
+        self.proven = False  # the stream is known to be this protocol
+
+    def feed(self, data: bytes) -> list[Piece]:
+        buffer = self.buffer + data
+        origin = self.fed - len(self.buffer)
+        self.fed += len(data)
+        pieces: list[Piece] = []
+        at = 0
+        while at < len(buffer):
+            start, end = self.find(buffer, at)
+            if start > at:
+                self.skip(buffer[at:start], origin + start, pieces)
+            if end > start:
+                self.report_noise(origin + start, pieces)
+                pieces.append(Piece(buffer[start:end], origin + start))
+                self.in_step = self.proven = True
+                self.astray = False
+            elif start == at:
+                break
+            at = end
+        self.buffer = buffer[at:]
+        return pieces
+
+    def finish(self) -> list[Piece]:
+        """The stream ends or breaks here: give up what is held."""
+        pieces: list[Piece] = []
+        buffer, self.buffer = self.buffer, b""
+        if buffer and self.has_begun(buffer):
+            self.report_noise(self.fed - len(buffer), pieces)
+            pieces.append(Piece(buffer, self.fed - len(buffer)))
+        else:
+            self.skip(buffer, self.fed, pieces)
+            self.report_noise(self.fed, pieces)
+        self.in_step = self.astray = False
+        return pieces
+
+    def find(self, buffer: bytes, at: int) -> tuple[int, int]:
+        """Where the next message starts and ends. Equal places: noise up to there, then unknown."""
+        return (at if self.recognise(buffer[at:]) else len(buffer)), len(buffer)
+
+    def has_begun(self, held: bytes) -> bool:
+        """Whether the held bytes are the start of a message."""
+        return False
+
+    def skip(self, noise: bytes, end: int, pieces: list[Piece]) -> None:
+        noise = self.noise + noise
+        whole = len(noise) - len(noise) % MAX_NOISE
+        for at in range(0, whole, MAX_NOISE):
+            pieces.append(Piece(noise[at : at + MAX_NOISE], end - len(noise) + at, True))
+        self.noise = noise[whole:]
+        self.in_step, self.astray = False, True
+
+    def report_noise(self, end: int, pieces: list[Piece]) -> None:
+        if self.noise:
+            pieces.append(Piece(self.noise, end - len(self.noise), True))
+            self.noise = b""
+
+
+class ChunkFramer(Framer):
+    def find(self, buffer: bytes, at: int) -> tuple[int, int]:
+        claimed = self.proven or (not self.astray and self.recognise(buffer[at:]))
+        return (at if claimed else len(buffer)), len(buffer)
+
+
+class CountedFramer(Framer):
+    """Trusts a header that follows a message. Elsewhere the checksum has to confirm it."""
+
+    def __init__(self, layout: Layout, is_sound: Test, framing: Counted) -> None:
+        super().__init__(layout, is_sound)
+        self.header = framing.header
+        self.size_of = on_bytes(("when", framing.plausible, framing.size, const(0)))
+
+    def size_at(self, buffer: bytes, at: int) -> int:
+        size: int = self.size_of(buffer[at : at + self.header])
+        return size if self.header <= size <= MAX_COUNTED_MESSAGE else 0
+
+    def find(self, buffer: bytes, at: int) -> tuple[int, int]:
+        if len(buffer) - at < self.header:
+            return at, at
+        first = 0 if self.astray else self.size_at(buffer, at)
+        if first and (self.in_step or first > MAX_RESYNC_MESSAGE):
+            return at, at + first if at + first <= len(buffer) else at
+        # Of the candidates, the one that ends first wins, as it would if bytes came one by one.
+        best = (at, at + first) if first and at + first <= len(buffer) else None
+        waiting = at if first else len(buffer) - self.header + 1
+        start = at + bool(first)
+        while start + self.header <= (best[1] if best else len(buffer)):
+            size = self.size_at(buffer, start)
+            end = start + size
+            if 0 < size <= MAX_RESYNC_MESSAGE:
+                if end > len(buffer):
+                    waiting = min(waiting, start)
+                elif (not best or end < best[1]) and self.is_sound(buffer[start:end]):
+                    best = (start, end)
+            start += 1
+        return best or (waiting, waiting)
+
+    def has_begun(self, held: bytes) -> bool:
+        if len(held) < self.header:
+            return self.in_step and self.recognise(held)
+        return not self.astray and self.size_at(held, 0) > 0
+
+
+class StuffedFramer(Framer):
+    def __init__(self, layout: Layout, is_sound: Test, framing: Stuffed) -> None:
+        super().__init__(layout, is_sound)
+        self.marker, self.closer, self.tail = framing
+
+    def find(self, buffer: bytes, at: int) -> tuple[int, int]:
+        marker = self.marker
+        start = buffer.find(marker, at)
+        if start < 0:
+            start = max(at, len(buffer) - len(marker) + 1)
+            while not marker.startswith(buffer[start:]):
+                start += 1
+            return start, start
+        end = self.end_of(buffer, start)
+        # A marker that another one overlaps is noise.
+        return (end, end) if end < start + len(marker) else (start, end)
+
+    def end_of(self, buffer: bytes, start: int) -> int:
+        """Where the frame ends, whole or cut short by the next one; `start` if not yet known."""
+        marker, escape = self.marker, self.marker[:1]
+        limit = start + MAX_SERIAL_MESSAGE
+        at = start + len(marker)
+        while (at := buffer.find(escape, at, limit)) >= 0:
+            if buffer.startswith(escape, at + 1):
+                at += 2
+            elif buffer.startswith(self.closer, at):
+                return self.end_of_tail(buffer, start, at + len(self.closer))
+            elif buffer.startswith(marker, at):
+                return at
+            elif marker.startswith(buffer[at : at + len(marker)]):
+                return start
+            elif (overlap := buffer.find(marker, max(start + 1, at - len(marker)), at + 2)) >= 0:
+                return overlap  # the frame was cut after an escape byte, which hid the marker
+            else:
+                at += 1
+        return limit if len(buffer) >= limit else start
+
+    def end_of_tail(self, buffer: bytes, start: int, tail: int) -> int:
+        """The tail is not stuffed, so only its checksum tells it from the start of a marker."""
+        end = tail + self.tail
+        if end > len(buffer):
+            return start
+        for at in range(tail, end):
+            if self.marker.startswith(buffer[at:end]) and not self.is_sound(buffer[start:end]):
+                if buffer.startswith(self.marker, at):
+                    return at
+                if self.marker.startswith(buffer[at : at + len(self.marker)]):
+                    return start
+        return end
+
+    def has_begun(self, held: bytes) -> bool:
+        return held.startswith(self.marker)
+
+
+class LineFramer(Framer):
+    _TEXT = re.compile(rb"[ -~]{0,%d}" % MAX_SERIAL_MESSAGE)
+
+    def __init__(self, layout: Layout, is_sound: Test, framing: Lines) -> None:
+        super().__init__(layout, is_sound)
+        self.ends_at_cr = on_bytes(framing.ends_at_cr)
+        self.signature = on_bytes(layout.signature or layout.recognise)
+        self.after_garbage = False
+
+    def find(self, buffer: bytes, at: int) -> tuple[int, int]:
+        match = self._TEXT.match(buffer, at)
+        stop = match.end() if match else at
+        if stop == len(buffer):
+            return at, at
+        if buffer[stop] not in b"\r\n":
+            self.after_garbage = True
+            return stop + 1, stop + 1
+        start = self.start_of(buffer, at, stop)
+        end = stop + 1
+        if start < stop and buffer[stop] == 13 and not self.ends_at_cr(buffer[start:stop]):
+            if end == len(buffer):
+                return at, at
+            end += buffer[end] == 10
+        self.after_garbage = False
+        return (start, end) if start < stop else (end, end)
+
+    def start_of(self, buffer: bytes, at: int, stop: int) -> int:
+        if self.recognise(buffer[at:stop]):
+            return at
+        # Other protocols' lines can end in something that looks like ours.
+        if self.proven or self.after_garbage:
+            return next((i for i in range(at, stop) if self.signature(buffer[i:stop])), stop)
+        return stop
+
+    def skip(self, noise: bytes, end: int, pieces: list[Piece]) -> None:
+        if self.astray or noise.strip(b"\r\n"):  # an empty line is not noise
+            super().skip(noise, end, pieces)
+
+    def has_begun(self, held: bytes) -> bool:
+        return self.recognise(held.rstrip(b"\r"))
+
+
+def make_framer(layout: Layout, is_sound: Test) -> Framer:
+    match framing := layout.framing:
+        case Counted():
+            return CountedFramer(layout, is_sound, framing)
+        case Stuffed():
+            return StuffedFramer(layout, is_sound, framing)
+        case Lines():
+            return LineFramer(layout, is_sound, framing)
+        case Chunks():
+            return ChunkFramer(layout, is_sound)
+    return Framer(layout, is_sound)

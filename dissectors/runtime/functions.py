@@ -1,0 +1,86 @@
+"""The functions that expressions can call. The Lua runtime has the same set."""
+
+import re
+from collections.abc import Callable
+from socket import AF_INET6, inet_ntoa, inet_ntop
+from typing import Any
+
+from .checksums import CHECKSUMS
+
+_ESCAPES = [
+    chr(byte) if 32 <= byte < 127 else {9: r"\t", 10: r"\n", 13: r"\r"}.get(byte, rf"\x{byte:02x}")
+    for byte in range(256)
+]
+
+
+def escaped(data: bytes) -> str:
+    """Printable ASCII only, so that captured bytes never act on a terminal."""
+    return data.decode("latin-1").translate(_ESCAPES)
+
+
+def text(data: bytes) -> str:
+    return escaped(data.rstrip(b"\0 "))
+
+
+def c_text(data: bytes) -> str:
+    """What follows the first NUL is left over from earlier use."""
+    return text(data.partition(b"\0")[0])
+
+
+def quoted(data: bytes, most: int) -> str:
+    return f'"{escaped(data[:most])}"' + "..." * (len(data) > most)
+
+
+def spaced_hex(data: bytes, most: int) -> str:
+    return data[:most].hex(" ") + " ..." * (len(data) > most)
+
+
+def number(digits: bytes) -> int:
+    return int(digits) if digits.isdigit() else -1
+
+
+def hex_number(digits: bytes) -> int:
+    return int(digits, 16) if re.fullmatch(rb"[0-9A-Fa-f]+", digits) else -1
+
+
+def bit_namer(names: tuple[str, ...], none: str) -> Callable[[int], str]:
+    """Make a function that lists the names of the set bits, lowest first."""
+    if len(names) > 16:
+        return lambda value: ",".join(n for i, n in enumerate(names) if value >> i & 1) or none
+    low, high = [""], [""]
+    for bit, name in enumerate([*names, *[""] * (16 - len(names))]):
+        table = low if bit < 8 else high
+        table += [f"{entry},{name}" if name else entry for entry in table]
+    return lambda value: (low[value & 255] + high[value >> 8 & 255])[1:] or none
+
+
+def peek(data: bytes, start: int, size: int, end: int) -> int:
+    return int.from_bytes(data[start : start + size]) if 0 <= start <= end - size else -1
+
+
+def recalled(request: Any, name: str, index: int) -> Any:
+    values = request.memo.get(name, ()) if request and request.memo else ()
+    return values[index] if index < len(values) else None
+
+
+FUNCTIONS: dict[str, Callable[..., Any]] = {
+    **CHECKSUMS,
+    "text": text,
+    "c_text": c_text,
+    "quoted": quoted,
+    "spaced_hex": spaced_hex,
+    "number": number,
+    "hex_number": hex_number,
+    "length": len,
+    "least": min,
+    "most": max,
+    "char": chr,
+    "lower": str.lower,
+    "trimmed": bytes.strip,
+    "part": lambda data, start, size: data[start : start + size],
+    "integer": int.from_bytes,
+    "mac": lambda data: data.hex(":"),
+    "ipv4": inet_ntoa,
+    "ipv6": lambda data: inet_ntop(AF_INET6, data),
+    "dotted": lambda value: inet_ntoa(value.to_bytes(4)),
+}

@@ -1,0 +1,89 @@
+"""The detail tree of one frame: every field with its bytes."""
+
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from devshark.dissectors.compiler.ir import Field, Finding
+
+from .codings import Coding
+
+
+class Buffer(NamedTuple):
+    """Bytes that items point into: the frame, or data reassembled or decoded from it."""
+
+    title: str
+    data: bytes
+    coding: Coding | None = None
+    origin: "tuple[Buffer, int, int] | None" = None  # the coded bytes: buffer, start and end
+
+
+@dataclass(slots=True)
+class Item:
+    title: str
+    buffer: Buffer | None = None
+    start: int = 0
+    end: int = 0
+    children: list["Item"] = field(default_factory=list)
+    definition: Field | None = None
+    value: Any = None
+    label: str | None = None
+    derived: bool = False
+    finding: Finding | None = None
+    seal: tuple[str, int, bool] | None = None  # a checksum's kind, first byte and little-endianness
+
+    def walk(self, depth: int = 0) -> "list[tuple[int, Item]]":
+        return [(depth, self), *(pair for child in self.children for pair in child.walk(depth + 1))]
+
+    @property
+    def shown(self) -> str:
+        """The value, with its label or its unit."""
+        if (definition := self.definition) is None:
+            return ""
+        shown = spell(definition, self.value, as_declared=True)
+        if definition.labels:
+            shown = f"{dict(definition.labels).get(self.value, 'Unknown')} ({shown})"
+        elif definition.unit:
+            shown += f" {definition.unit}"
+        return f"{shown} ({self.label})" if self.label else shown
+
+    @property
+    def text(self) -> str:
+        """The line in the tree, in Wireshark's manner."""
+        definition = self.definition
+        if self.finding:
+            return f"[{self.finding.severity.name.capitalize()}: {self.title}]"
+        if definition is None or definition.kind == "protocol":
+            return self.title
+        line = f"{self.title}: {self.shown}"
+        if definition.mask:
+            return f"{_bit_pattern(definition, self.value)} = {line}"
+        return f"[{line}]" if self.derived else line
+
+
+def spell(definition: Field, value: Any, as_declared: bool = False) -> str:
+    """A value as text. Integers are decimal, unless asked for in the base of their field."""
+    if isinstance(value, bytes):
+        return value.hex()
+    if definition.kind == "time":
+        return seconds(value)
+    if as_declared and definition.hex:
+        digits = (definition.mask.bit_count() + 3) // 4 if definition.mask else definition.size * 2
+        return f"0x{value:0{digits}x}"
+    if as_declared and definition.kind == "float":
+        return f"{value:.6g}"
+    return str(value)
+
+
+def seconds(nanoseconds: int) -> str:
+    whole, fraction = divmod(abs(nanoseconds), 10**9)
+    return f"{'-' * (nanoseconds < 0)}{whole}.{fraction:09}"
+
+
+def _bit_pattern(definition: Field, value: int) -> str:
+    mask = definition.mask
+    word = value * (mask & -mask)
+    bits = "".join(
+        str(word >> bit & 1) if mask >> bit & 1 else "."
+        for bit in reversed(range(definition.size * 8))
+    )
+    return " ".join(bits[at : at + 4] for at in range(0, len(bits), 4))
