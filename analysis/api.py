@@ -3,31 +3,38 @@
 import os
 import warnings
 from collections.abc import Iterable, Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from devshark.dissectors.compiler.prune import Needs
+from devshark.dissectors.compiler.needs import Needs
+from devshark.dissectors.runtime.decoding import Values
+from devshark.dissectors.runtime.definitions import Value
 
-from .engine import Setup, analyze
-from .filters.catalog import Catalog, looks_ahead, message_values
+from .engine import analyze
+from .filters.catalog import Catalog, looks_ahead
 from .frame import Frame
 from .inputs.files import Inputs
 from .protocols.loading import all_protocols
 from .protocols.ports import protocol_named
+from .protocols.setup import Setup
+from .protocols.tree import message_values
+from .protocols.wiring import ContentWiring
 from .storage.store import two_passes
 
 
 class Message(NamedTuple):
+    """One message of a known protocol, as read() gives it. It is plain data."""
+
     frame: int
     time: float
     source: str
     destination: str
     protocol: str
     summary: str
-    fields: dict[str, list[Any]]
+    fields: Values
     findings: tuple[str, ...]
     data: bytes
 
-    def get(self, name: str, default: Any = None) -> Any:
+    def get(self, name: str, default: Value = None) -> Value:
         """The field's first value."""
         return self.fields.get(name, [default])[0]
 
@@ -53,7 +60,9 @@ def read(
     )
     matches, names = compile_filter(display_filter, Catalog(setup.protocols))
     passes = two_passes if looks_ahead(names) else analyze
-    inputs = Inputs([os.fspath(path)], setup, warnings.warn, takes_raw=protocol is not None)
+    inputs = Inputs(
+        [os.fspath(path)], ContentWiring(setup), warnings.warn, takes_raw=protocol is not None
+    )
     batches = passes(inputs.or_error(), setup, Needs(), warnings.warn)
     return (m for batch in batches for frame in filter(matches, batch) for m in _messages(frame))
 

@@ -10,13 +10,10 @@ from typing import TypeVar
 
 import devshark.dissectors
 
+from .folders import cache_folder
+
 T = TypeVar("T")
 _SOURCE = os.path.dirname(devshark.dissectors.__file__)
-
-
-def _folder() -> str:
-    base = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA")
-    return os.path.join(base or os.path.expanduser("~/.cache"), "devshark")
 
 
 def _stamp() -> bytes:
@@ -34,7 +31,7 @@ def _stamp() -> bytes:
 
 def cached(name: str, make: Callable[[], T]) -> T:
     """One file per name and installation. A cache that fails only costs time."""
-    path = os.path.join(_folder(), f"{name}-{zlib.crc32(os.fsencode(_SOURCE)):08x}.pickle")
+    path = os.path.join(cache_folder(), f"{name}-{zlib.crc32(os.fsencode(_SOURCE)):08x}.pickle")
     stamp = _stamp()
     with suppress(Exception), open(path, "rb") as file:
         # Loading runs code, so under sudo another user's file is not trusted.
@@ -46,7 +43,7 @@ def cached(name: str, make: Callable[[], T]) -> T:
     value = make()
     with suppress(OSError):
         data = pickle.dumps(value)
-        os.makedirs(_folder(), exist_ok=True)
+        os.makedirs(cache_folder(), exist_ok=True)
         with open(f"{path}.{os.getpid()}", "wb") as new:
             new.write(stamp + zlib.crc32(data).to_bytes(4) + data)
         os.replace(new.name, path)

@@ -1,95 +1,24 @@
-"""Frames, and the messages that they complete."""
+"""A frame, and all that the analysis has found in it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, NamedTuple
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from devshark.capture.records import Interface, Record
-from devshark.dissectors.compiler.decoders import State, Values
-from devshark.dissectors.compiler.ir import Finding
-from devshark.dissectors.compiler.loaded import Protocol
+from devshark.dissectors.runtime.decoding import Values
 from devshark.dissectors.runtime.tree import Item
 
-if TYPE_CHECKING:
-    from .protocols.channels import Channel
-
-# Each lower layer's name and offset. Offsets past the frame's end lie in its reassembled data.
-Layers = tuple[tuple[str, int], ...]
-SERIAL_LAYERS = (("rtacser", 0),)
+from .flow import Flow
+from .message import DecodedMessage
 
 
-@dataclass(slots=True, eq=False)
-class Flow:
-    """One direction between two addresses, and between two ports if there is a transport."""
+class LowerLayer(NamedTuple):
+    """A header below the messages, such as Ethernet, IP or UDP, by its place in `all_bytes`."""
 
-    source: str
-    destination: str
-    transport: str = ""
-    source_port: int = 0
-    destination_port: int = 0
-    is_broadcast: bool = False
-    channel: "Channel | None" = None  # what its last datagram was decoded as
-    candidates: Sequence[tuple[Protocol, int]] = ()  # what its ports suggest, each with its port
-
-    @property
-    def ends(self) -> tuple[str, str]:
-        def end(address: str, port: int) -> str:
-            if not self.transport:
-                return address
-            return f"[{address}]:{port}" if ":" in address else f"{address}:{port}"
-
-        return end(self.source, self.source_port), end(self.destination, self.destination_port)
-
-    @property
-    def conversation(self) -> str:
-        """The same for both directions."""
-        return f"{self.transport} {' '.join(sorted(self.ends))}".lstrip()
-
-
-@dataclass(slots=True, eq=False)
-class Asked:
-    """What is kept of a request for its reply."""
-
-    frame: int
-    time: int
-    memo: Values | None
-    data: bytes
-    ordinal: int  # requests are counted from 0
-    is_due_reply: bool
-    answered_in: int = 0
-
-
-# A message's attributes from `fields` to `asked`.
-Reading = tuple[Values, str, tuple[Finding, ...], int, Asked | None, State, Asked | None]
-
-
-@dataclass(slots=True, eq=False)
-class Message:
-    protocol: Protocol
-    flow: Flow
-    data: bytes
-    offset: int  # in the frame, or -1 if it was put together from several
-    fields: Values  # only those that the analysis was asked for
-    text: str
-    findings: tuple[Finding, ...]
-    role: int = 0
-    # With the bytes, request, state, wire and split decide the decoding, so it can be repeated.
-    request: Asked | None = None
-    state: State | None = None  # None for noise and lost bytes, which are not decoded
-    asked: Asked | None = None  # if this is a request
-    wire: int = 0
-    split: bool = False
-    answered_in: int = 0  # only a second pass knows
-
-    @property
-    def summary(self) -> str:
-        if not self.findings:
-            return self.text
-        return (self.text + "".join(finding.tag for finding in self.findings)).lstrip()
-
-    @property
-    def severity(self) -> int:
-        return max(finding.severity for finding in self.findings) if self.findings else 0
+    name: str  # its key in transport.headers.HEADERS
+    start: int
+    payload: int  # where the header ends
+    end: int  # where its payload ends on the wire: beyond the data if the capture cut the frame
 
 
 class Foreign(NamedTuple):
@@ -101,52 +30,84 @@ class Foreign(NamedTuple):
     items: list[Item]
 
 
-class Frame:
-    # Most frames leave these alone.
-    reassembled = b""  # the IP payload that this fragment completes
-    foreign: Foreign | None = None
-    remark = ""
-    unclaimed = b""  # serial bytes of no known protocol
-    is_part = False  # it only carries part of a message
-    earlier: Sequence[tuple[int, Record]] = ()  # the serial frames in which its messages begin
+Numbered = tuple[int, Record]  # a record with its frame's number
 
-    def __init__(
-        self,
-        number: int,
-        record: Record,
-        origin: int,
-        previous: int,
-        layers: Layers = (),
-        flow: Flow | None = None,
-    ) -> None:
-        self.number = number
-        self.record = record
-        self.origin = origin  # the time of the first frame
-        self.previous = previous  # and of the one before this
-        self.layers = layers
-        self.flow = flow
-        self.messages: list[Message] = []
+
+@dataclass(slots=True, eq=False)
+class Frame:
+    """One record of the capture, numbered as Wireshark numbers it.
+
+    The engine makes it from the record, and each stage then fills in its own part. Nothing
+    changes it after the engine has given it out, except that tshark's view may be added.
+
+    Its layers are a stack, the outermost first. A kind of layer can occur several times.
+    Its flow is that of the innermost addresses. Its messages are those that it completes,
+    so a frame can have none or several.
+    """
+
+    number: int
+    record: Record
+    origin: int = 0  # the time of the first frame
+    previous: int = 0  # and of the one before this
+
+    # From the transport stage.
+    layers: Sequence[LowerLayer] = ()
+    payload_span: tuple[int, int] = (0, 0)  # what lies above the last layer
+    flow: Flow | None = None
+    reassembled: bytes = b""  # the IP payload that this fragment completes
+    remark: str = ""
+
+    # From the protocols stage.
+    messages: list[DecodedMessage] = field(default_factory=list)
+    unclaimed: bytes = b""  # serial bytes of no known protocol
+    is_part: bool = False  # it carries part of a message
+    earlier: Sequence[Numbered] = ()  # the other frames that carry its messages
+
+    foreign: Foreign | None = None
 
     @property
     def time(self) -> int:
-        return self.record[0]
+        return self.record.time
 
     @property
     def data(self) -> bytes:
-        return self.record[1]
+        return self.record.data
 
     @property
     def length(self) -> int:
-        return self.record[2]
+        return self.record.length
 
     @property
     def interface(self) -> Interface:
-        return self.record[3]
+        return self.record.interface
+
+    @property
+    def all_bytes(self) -> bytes:
+        """What offsets refer to: the record, followed by what was reassembled in it."""
+        return self.record.data + self.reassembled
+
+    @property
+    def payload(self) -> bytes:
+        start, end = self.payload_span
+        return self.all_bytes[start:end]
+
+    @property
+    def top_layer(self) -> str:
+        return self.layers[-1].name if self.layers else ""
 
     @property
     def is_serial(self) -> bool:
-        return self.layers == SERIAL_LAYERS
+        return self.top_layer == "rtacser"
+
+    @property
+    def is_listed(self) -> bool:
+        """The list leaves out serial records that only carry part of a message."""
+        return not (self.is_part and self.is_serial) or bool(self.messages or self.unclaimed)
 
     @property
     def relative_time(self) -> int:
-        return self.record[0] and self.record[0] - self.origin  # some blocks have no time
+        return self.time - self.origin if self.time else 0  # some blocks have no time
+
+    @property
+    def delta_time(self) -> int:
+        return self.time - self.previous if self.time else 0

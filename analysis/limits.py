@@ -9,6 +9,7 @@ STREAMS = 10_000
 HOST_PAIRS = 10_000
 SERIAL_LINES = 256
 FLOWS = 20_000
+LAYERS = 32
 FRAGMENTED_DATAGRAMS = 256
 FRAGMENTS_PER_DATAGRAM = 256
 FRAGMENT_AGE = 60 * 10**9
@@ -27,6 +28,15 @@ REQUESTS_IN_REPORT = 10_000
 K = TypeVar("K")
 V = TypeVar("V")
 Warn = Callable[[str], None]
+
+
+def ignore(warning: str) -> None:
+    """The Warn of a trial, whose warnings would only mislead."""
+
+
+def too_many_streams() -> str:
+    """Two stages keep streams, and the user needs to hear of that limit only once."""
+    return f"more than {STREAMS} TCP streams: the oldest loses its unfinished message"
 
 
 class Recent(OrderedDict[K, V], Generic[K, V]):

@@ -1,9 +1,6 @@
 """Spell times and bytes, and keep text from outside harmless wherever it is written."""
 
-from collections.abc import Callable
 from datetime import datetime
-
-from .frame import Frame
 
 _AS_TEXT = bytes(byte if 32 <= byte < 127 else ord(".") for byte in range(256))
 
@@ -28,11 +25,6 @@ def local_time(nanoseconds: int) -> str:
         return f"{seconds}.{fraction:09}"
 
 
-# By tshark's letters for -t.
-TIME_FORMATS: dict[str, Callable[[Frame], str]] = {
-    "r": lambda frame: f"{frame.relative_time / 1e9:.6f}",
-    "a": lambda frame: local_time(frame.time)[-18:-3],
-    "ad": lambda frame: local_time(frame.time)[:-3],
-    "d": lambda frame: f"{(frame.time and frame.time - frame.previous) / 1e9:.6f}",
-    "e": lambda frame: f"{frame.time / 1e9:.6f}",
-}
+def plural(count: int, noun: str) -> str:
+    """`1 byte`, `2 bytes`."""
+    return f"{count} {noun}" if count == 1 else f"{count} {noun}s"

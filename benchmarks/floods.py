@@ -6,7 +6,7 @@ from itertools import count
 from random import Random
 
 from devshark.capture.records import Record
-from devshark.capture.serial_records import FROM_HOST, LineInfo, serial_record
+from devshark.capture.serial_records import HOST_WIRE, LineInfo, serial_record
 
 from .files import ANALYZE, measure
 from .workloads import START, TCP, built, exchange, frame, timed, udp
@@ -51,7 +51,7 @@ def fragments() -> Iterator[Record]:
 def noise() -> Iterator[Record]:
     line, random = LineInfo("synthetic").interface("tap"), Random(4)
     return (
-        serial_record(line, START + n * 10**6, FROM_HOST, random.randbytes(32)) for n in count()
+        serial_record(line, START + n * 10**6, HOST_WIRE, random.randbytes(32)) for n in count()
     )
 
 

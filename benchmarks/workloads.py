@@ -7,7 +7,7 @@ from pathlib import Path
 from random import Random
 
 from devshark.capture.records import ETHERNET, Interface, Record
-from devshark.capture.serial_records import FROM_DEVICE, FROM_HOST, LineInfo, serial_record
+from devshark.capture.serial_records import DEVICE_WIRE, HOST_WIRE, LineInfo, serial_record
 from devshark.capture.writer import CaptureWriter
 from devshark.dissectors import mcuap
 from devshark.dissectors.runtime.checksums import inverted_sum
@@ -95,8 +95,8 @@ def serial() -> Iterator[Record]:
     for turn in range(256):
         head = {"cmd": "READ", "device_id": mcuap.device_id(0x0A1B28EF), "sequence": turn % 8}
         value = mcuap.Object(object="Temp", data=turn.to_bytes(2))
-        turns.append((FROM_HOST, bytes(mcuap.MCUap(**head) / mcuap.Object(object="Temp"))))
-        turns.append((FROM_DEVICE, bytes(mcuap.MCUap(up=1, **head) / value)))
+        turns.append((HOST_WIRE, bytes(mcuap.MCUap(**head) / mcuap.Object(object="Temp"))))
+        turns.append((DEVICE_WIRE, bytes(mcuap.MCUap(up=1, **head) / value)))
     while True:
         for event, data in turns:
             for at in range(0, len(data), 16):

@@ -2,7 +2,7 @@
 
 from . import pcap, pcapng
 from .records import Batches, CaptureError, NotACaptureError
-from .streams import Stream
+from .streams import ByteReader
 
 _PACKED = {
     b"PK\x03\x04": "a zip archive",
@@ -14,7 +14,7 @@ _PACKED = {
 }
 
 
-def read_capture(stream: Stream) -> Batches:
+def read_capture(stream: ByteReader) -> Batches:
     """Raises at once if this is no capture, and later if the capture is damaged."""
     stream.fill(0, 5)
     head = stream.data

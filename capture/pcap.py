@@ -3,7 +3,7 @@
 import struct
 
 from .records import Batches, Interface, Record
-from .streams import Stream
+from .streams import ByteReader
 
 # Each magic number with the nanoseconds in a unit of time, and the size of a record's header.
 _KINDS = {0xA1B2C3D4: (1000, 16), 0xA1B23C4D: (1, 16), 0xA1B2CD34: (1000, 24)}
@@ -17,7 +17,7 @@ _USUAL_SNAPSHOT = 262144  # files often understate theirs
 MAX_RECORD = 16 * 1024 * 1024
 
 
-def read_pcap(stream: Stream) -> Batches:
+def read_pcap(stream: ByteReader) -> Batches:
     order, unit, header = MAGICS[stream.data[:4]]
     if not stream.fill(0, _FILE_HEADER):
         raise stream.error(len(stream.data), "cut short in the file header")
@@ -37,7 +37,7 @@ def read_pcap(stream: Stream) -> Batches:
                 wanted = end - at
                 break
             time = seconds * 1_000_000_000 + fraction * unit
-            batch.append((time, data[at + header : end], length, interface))
+            batch.append(Record(time, data[at + header : end], length, interface))
             at = end
         if batch:
             yield batch

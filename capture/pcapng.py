@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from .pcap import MAX_RECORD
 from .records import NOT_A_PACKET, Batches, CaptureError, Interface, Record
-from .streams import Stream
+from .streams import ByteReader
 
 MAGIC = b"\x0a\x0d\x0d\x0a"
 SECTION, INTERFACE, OLD_PACKET, SIMPLE_PACKET, STATISTICS, PACKET = 0x0A0D0D0A, 1, 2, 3, 5, 6
@@ -29,7 +29,7 @@ _ORDERS = {struct.pack(order + "I", BYTE_ORDER): order for order in "<>"}
 _SMALLEST = {SECTION: 28, INTERFACE: 20, OLD_PACKET: 32, SIMPLE_PACKET: 16, PACKET: 32}
 
 
-class _Port(NamedTuple):
+class _Described(NamedTuple):
     interface: Interface
     multiplier: int  # nanoseconds = ticks * multiplier // divisor + offset
     divisor: int
@@ -41,7 +41,7 @@ class _Damage(Exception):
     pass
 
 
-def read_pcapng(stream: Stream) -> Batches:
+def read_pcapng(stream: ByteReader) -> Batches:
     section = _Section("<")
     at, wanted = 0, 12
     while stream.fill(at, wanted):
@@ -76,7 +76,7 @@ def read_pcapng(stream: Stream) -> Batches:
 class _Section:
     def __init__(self, order: str) -> None:
         self.order = order
-        self.ports: list[_Port] = []
+        self.interfaces: list[_Described] = []
         self.unpack_packet = struct.Struct(order + "8I").unpack_from
 
     def read_packets(self, data: bytes, at: int, batch: list[Record]) -> int:
@@ -85,17 +85,21 @@ class _Section:
         if at > last:
             return at
         # One unpack reads a block's closing length together with the next block's header.
-        kind, size, port, high, low, captured, length = self.unpack("7I", data[at : at + 28])
+        kind, size, described, high, low, captured, length = self.unpack("7I", data[at : at + 28])
         clock = -1, -1
         while kind == PACKET and captured <= size - 32 and not size & 3 and at + size <= last:
-            if port != clock[0] or high != clock[1]:
-                if port >= len(self.ports) or self.ports[port].divisor > 1:
+            if described != clock[0] or high != clock[1]:
+                if described >= len(self.interfaces) or self.interfaces[described].divisor > 1:
                     break
-                interface, tick, _, offset, _ = self.ports[port]
-                clock, epoch = (port, high), (high << 32) * tick + offset
-            record = (epoch + low * tick, data[at + 28 : at + 28 + captured], length, interface)
+                interface, tick, _, offset, _ = self.interfaces[described]
+                clock, epoch = (described, high), (high << 32) * tick + offset
+            record = Record(
+                epoch + low * tick, data[at + 28 : at + 28 + captured], length, interface
+            )
             opening = size
-            closing, kind, size, port, high, low, captured, length = unpack(data, at + size - 4)
+            closing, kind, size, described, high, low, captured, length = unpack(
+                data, at + size - 4
+            )
             if closing != opening:
                 break
             add(record)
@@ -114,28 +118,35 @@ class _Section:
             number, high, low, captured, length = self.unpack(
                 "5I" if kind == PACKET else "H2x4I", body
             )
-            port = self.port(number)
+            described = self.described(number)
             if captured > len(body) - 20:
                 raise _Damage(f"a packet of {captured} bytes is in a block of {len(block)}")
-            time = (high << 32 | low) * port.multiplier // port.divisor + port.offset
-            return [(time, body[20 : 20 + captured], length, port.interface)]
+            time = (high << 32 | low) * described.multiplier // described.divisor + described.offset
+            return [Record(time, body[20 : 20 + captured], length, described.interface)]
         elif kind == SIMPLE_PACKET:
-            (length,), port = self.unpack("I", body), self.port(0)
-            return [(0, body[4:][: min(length, port.snapshot or length)], length, port.interface)]
+            (length,), described = self.unpack("I", body), self.described(0)
+            return [
+                Record(
+                    0,
+                    body[4:][: min(length, described.snapshot or length)],
+                    length,
+                    described.interface,
+                )
+            ]
         elif kind in _NUMBERED:
-            return [(0, body, len(body), _NUMBERED[kind])]
+            return [Record(0, body, len(body), _NUMBERED[kind])]
         return []
 
     def unpack(self, shape: str, data: bytes) -> tuple[int, ...]:
         return struct.unpack_from(self.order + shape, data)
 
-    def port(self, number: int) -> _Port:
-        if number >= len(self.ports):
+    def described(self, number: int) -> _Described:
+        if number >= len(self.interfaces):
             raise _Damage(f"a packet names the undescribed interface {number}")
-        return self.ports[number]
+        return self.interfaces[number]
 
     def add_interface(self, body: bytes) -> None:
-        if len(self.ports) == MAX_INTERFACES:
+        if len(self.interfaces) == MAX_INTERFACES:
             raise _Damage(f"a section has more than {MAX_INTERFACES} interfaces")
         link_type, snapshot = self.unpack("H2xI", body)
         options = dict(self.options(body[8:]))
@@ -148,9 +159,9 @@ class _Section:
         common = math.gcd(10**9, per_second)
         offset = options.get(TIME_OFFSET, b"")
         seconds = self.unpack("q", offset)[0] if len(offset) == 8 else 0
-        interface = Interface(link_type, name, description, len(self.ports))
-        self.ports.append(
-            _Port(interface, 10**9 // common, per_second // common, seconds * 10**9, snapshot)
+        interface = Interface(link_type, name, description, len(self.interfaces))
+        self.interfaces.append(
+            _Described(interface, 10**9 // common, per_second // common, seconds * 10**9, snapshot)
         )
 
     def options(self, data: bytes) -> Iterator[tuple[int, bytes]]:

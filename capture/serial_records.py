@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from .records import SERIAL, Interface, Record
 
-LINES_CHANGED, FROM_HOST, FROM_DEVICE, LOST = 0, 1, 2, 5
+LINES_CHANGED, HOST_WIRE, DEVICE_WIRE, DATA_LOST = 0, 1, 2, 5
 HEADER_SIZE, EVENT_AT = 12, 8
 LONGEST_READ = 32 * 1024  # Scapy's file readers cut records at 65,535 bytes
 _HEADER = struct.Struct(">IIBB2x")
@@ -17,7 +17,7 @@ def serial_record(
 ) -> Record:
     seconds, nanoseconds = divmod(time, 10**9)
     frame = _HEADER.pack(seconds % 2**32, nanoseconds // 1000, event, lines) + data
-    return time, frame, len(frame), interface
+    return Record(time, frame, len(frame), interface)
 
 
 class LineInfo(NamedTuple):
@@ -30,7 +30,7 @@ class LineInfo(NamedTuple):
     def interface(self, name: str) -> Interface:
         parts = [
             self.settings,
-            _SHARED * self.is_shared,
+            _SHARED if self.is_shared else "",
             self.protocol and _PROTOCOL + self.protocol,
         ]
         return Interface(SERIAL, name, ", ".join(filter(None, parts)))

@@ -11,7 +11,7 @@ CHUNK = 32 * 1024  # the frames of one chunk stay in the processor's cache
 Progress = Callable[[int], None]  # called with the number of bytes just read
 
 
-class Stream:
+class ByteReader:
     """A window on the input: `data` begins at `offset`."""
 
     def __init__(self, path: str, progress: Progress | None = None) -> None:

@@ -91,7 +91,7 @@ def dissected(path: str, arguments: Sequence[str] = ()) -> Iterator[Iterator[lis
 
     program = find_tshark()
 
-    class Layer(XmlLayer):  # type: ignore[misc]
+    class LayerWithLine(XmlLayer):  # type: ignore[misc]
         # pyshark drops a layer's own line, and that has the summary.
         def __init__(self, xml_obj: Any) -> None:
             super().__init__(xml_obj)
@@ -115,7 +115,7 @@ def dissected(path: str, arguments: Sequence[str] = ()) -> Iterator[Iterator[lis
             if await process.wait() and self._eof_reached:
                 raise CaptureError(self._last_error_line or "tshark failed")
 
-    tshark_xml.XmlLayer = Layer
+    tshark_xml.XmlLayer = LayerWithLine
     loop = asyncio.new_event_loop()  # a loop of its own works in any thread
     capture = Capture(path, keep_packets=False, custom_parameters=list(arguments), eventloop=loop)
     with closing(loop), closing(capture), closing(iter(capture)) as packets:

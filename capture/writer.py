@@ -93,14 +93,16 @@ class CaptureWriter:
                 if (done := done - len(block)) < 0:
                     break
                 self.size += len(block)
-                self.count += are_frames
+                if are_frames:
+                    self.count += 1
             with suppress(OSError):
                 self._file.truncate(self.size)
                 self._file.seek(self.size)
             kept = f"the file holds the first {self.count} frames"
             raise CaptureError(f"{self.name}: {error.strerror}; {kept}") from None
         self.size += done
-        self.count += len(blocks) * are_frames
+        if are_frames:
+            self.count += len(blocks)
 
     def close(self) -> None:
         self._file.close()

@@ -9,7 +9,7 @@ from typing import Any
 
 import click
 
-from devshark.analysis.protocols.ports import UsageError
+from devshark.analysis.errors import UsageError
 from devshark.capture.live.job import Job, Ring, Sniffing, Tapping, Totals
 from devshark.capture.live.recorder import on_stop_signals
 from devshark.capture.live.session import Session
@@ -70,7 +70,8 @@ def capture(options: Options, source: Sniffing | Tapping) -> None:
 
             return watch(options, session)
         _stop_on_signals(session)
-        settings = f" ({session.interface.description})" * bool(session.interface.description)
+        description = session.interface.description
+        settings = f" ({description})" if description else ""
         tell(f"Capturing on {session.interface.name}{settings}; Ctrl-C stops.")
         if prints:
             output.run(output.analyzed(_with_drops(session), is_finite=False))

@@ -8,7 +8,7 @@ from importlib import import_module
 
 import click
 
-from devshark.analysis.protocols.ports import UsageError
+from devshark.analysis.errors import UsageError
 from devshark.capture.records import CaptureError
 
 from .console import complain

@@ -2,24 +2,26 @@
 
 import os
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields
 from functools import cached_property, wraps
 from typing import TYPE_CHECKING, Any
 
 import click
 
-from devshark.analysis.engine import Setup
+from devshark.analysis.errors import UsageError
 from devshark.analysis.filters.catalog import Catalog
 from devshark.analysis.protocols.loading import all_protocols
-from devshark.analysis.protocols.ports import UsageError, protocol_named
+from devshark.analysis.protocols.ports import protocol_named
+from devshark.analysis.protocols.setup import Setup
 
 from .console import complain
 
 if TYPE_CHECKING:
     from devshark.analysis.filters import Filter
 
-Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
+Handler = Callable[..., None]
+Decorator = Callable[[Handler], Handler]
 FORMATS = ("text", "fields", "json", "ndjson", "csv")
 
 # fmt: off
@@ -82,6 +84,8 @@ WRITING = [
 
 @dataclass
 class Options:
+    """What the user gave, under the options' own names, and what follows from that."""
+
     plugins: tuple[str, ...] = ()
     decode_as: tuple[str, ...] = ()
     protocol: str | None = None
@@ -163,17 +167,18 @@ class Options:
         )
 
 
-def with_options(*groups: list[Any]) -> Decorator:
+def with_options(*groups: Sequence[Decorator]) -> Decorator:
     """Add the groups of options to a command, which gets them as one Options."""
 
-    def decorate(function: Callable[..., Any]) -> Callable[..., Any]:
+    def decorate(function: Handler) -> Handler:
         @wraps(function)
-        def command(**given: Any) -> Any:
+        def command(**given: Any) -> None:
             shared = {f.name: given.pop(f.name) for f in fields(Options) if f.name in given}
-            return function(Options(**shared), **given)
+            function(Options(**shared), **given)
 
+        decorated: Handler = command
         for option in reversed([option for group in groups for option in group]):
-            command = option(command)
-        return command
+            decorated = option(decorated)
+        return decorated
 
     return decorate

@@ -5,8 +5,8 @@ import signal
 import sys
 from itertools import chain
 
+from devshark.analysis.errors import UsageError
 from devshark.analysis.inputs.files import Inputs
-from devshark.analysis.protocols.ports import UsageError
 from devshark.capture.live.session import Session
 from devshark.capture.records import Batches, CaptureError
 from devshark.tui.app import Analyzer

@@ -1,7 +1,7 @@
 """Winford ETH32 I/O on TCP 7152: five-byte messages, whose codes differ with the direction."""
 
 from collections.abc import Iterable
-from typing import Any
+from typing import Unpack
 
 from scapy.fields import (
     BitEnumField,
@@ -38,6 +38,8 @@ from .toolkit import (
     when,
     wire,
 )
+from .toolkit.declared import Sentence
+from .toolkit.fields import LookOptions, ScapyField
 
 __all__ = ["ETH32IO", "Answer", "Command", "Event"]
 
@@ -52,7 +54,7 @@ QUERIES = {
     39: "Get PWM period", 41: "Get PWM channel", 43: "Get PWM duty", 45: "Get dropped-data flags",
     46: "Read EEPROM",
 }  # fmt: skip
-ORDERS = {
+COMMANDS = {
     2: "Write port", 6: "Set direction", 8: "Set ADC state", 10: "Enable events",
     11: "Disable events", 14: "Set analog thresholds", 15: "Set bits", 16: "Clear bits",
     18: "Set analog reference", 20: "Set channel source", 26: "Reset configuration",
@@ -61,7 +63,7 @@ ORDERS = {
     44: "Set PWM duty", 47: "Write EEPROM byte", 48: "Write 3 EEPROM bytes",
 }  # fmt: skip
 EVENTS = {10: "Digital event", 14: "Analog event", 25: "Heartbeat", 34: "Counter event"}
-CODES = dict(sorted(({25: EVENTS[25]} | QUERIES | ORDERS).items()))
+CODES = dict(sorted(({25: EVENTS[25]} | QUERIES | COMMANDS).items()))
 
 ON = {0: "off", 1: "on"}
 EDGES = {0: "falling", 1: "rising"}
@@ -108,17 +110,19 @@ class ETH32IO(Layer):
         return SIZE - 1
 
 
-def _in(codes: Iterable[int], field: Any, title: str, **look: Any) -> Any:
+def _in(
+    codes: Iterable[int], field: ScapyField, title: str, **look: Unpack[LookOptions]
+) -> ConditionalField:
     return ConditionalField(Info(field, title, **look), this.code.isin(codes))
 
 
-def _named(fields: list[Any]) -> list[Any]:
+def _named(fields: list[ScapyField]) -> list[Sentence]:
     """A summary of name=value, for the fields that a message has."""
     names = (field.name for field in fields if field.name not in ("sequence", "reserved", "unused"))
     return [f"{name}={{{name}}}" for name in names]
 
 
-def _subject() -> list[Any]:
+def _subject() -> list[ScapyField]:
     """What a message is about. A reply repeats it from its query."""
     bank = (12, 14)
     return [
@@ -135,7 +139,7 @@ def _subject() -> list[Any]:
     ]
 
 
-def _settings(is_answer: bool) -> list[Any]:
+def _settings(is_answer: bool) -> list[ScapyField]:
     """Each setting is in the command that sets it, and in the reply to the query that gets it."""
 
     def codes(get: int, put: int) -> tuple[int]:

@@ -4,9 +4,10 @@ import asyncio
 import re
 from pathlib import Path
 
-from devshark.analysis.engine import Setup
 from devshark.analysis.inputs.files import Inputs
-from devshark.dissectors.compiler.loaded import built_in
+from devshark.analysis.protocols.loading import built_in
+from devshark.analysis.protocols.setup import Setup
+from devshark.analysis.protocols.wiring import ContentWiring
 from devshark.tui.app import Analyzer
 from devshark.tui.loader import Source
 from devshark.tui.model import Model
@@ -17,7 +18,9 @@ SAMPLE = str(DOCS.parent / "samples" / "bench.pcapng")
 
 async def screenshot() -> str:
     setup = Setup(built_in())
-    source = Source("bench.pcapng", Inputs([SAMPLE], setup, print).batches(), [SAMPLE])
+    source = Source(
+        "bench.pcapng", Inputs([SAMPLE], ContentWiring(setup), print).batches(), [SAMPLE]
+    )
     app = Analyzer(model := Model(source, setup))
     async with app.run_test(size=(132, 38)) as pilot:
         for keys in ([], [":", "6", "6", "enter"], ["k"] * 5, ["tab", *["j"] * 6], []):

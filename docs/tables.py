@@ -3,9 +3,11 @@
 from pathlib import Path
 
 from devshark.analysis.filters.catalog import Catalog
+from devshark.analysis.protocols.loading import built_in
+from devshark.analysis.text import plural
 from devshark.dissectors.compiler.common import own_findings
-from devshark.dissectors.compiler.ir import Field
-from devshark.dissectors.compiler.loaded import Protocol, built_in
+from devshark.dissectors.compiler.loaded import LoadedProtocol
+from devshark.dissectors.runtime.definitions import Field
 
 PAGES = Path(__file__).parent / "protocols"
 MARK = "<!-- The rest is written from the layers by `make generated`. -->"
@@ -15,12 +17,14 @@ def _row(field: Field, titles: list[str]) -> str:
     labels = "; ".join(f"{hex(v) if field.hex else v} {label}" for v, label in field.labels)
     kind = f"{field.kind}{field.size * 8 or ''}" if field.kind in ("uint", "int") else field.kind
     if field.mask:
-        kind = f"{field.mask.bit_count()} bit{'s' * (field.mask.bit_count() > 1)}"
-    meaning = " / ".join(titles) + f" ({field.unit})" * bool(field.unit)
+        kind = plural(field.mask.bit_count(), "bit")
+    meaning = " / ".join(titles)
+    if field.unit:
+        meaning += f" ({field.unit})"
     return f"| `{field.name}` | {kind} | {meaning} | {labels} |"
 
 
-def _tables(protocol: Protocol) -> list[str]:
+def _tables(protocol: LoadedProtocol) -> list[str]:
     catalog = Catalog([protocol])
     titles: dict[str, dict[str, None]] = {}
     for field in protocol.fields:

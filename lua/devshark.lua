@@ -492,7 +492,7 @@ do
         end
     end
 
-    function Message:say(text)
+    function Message:summarize(text)
         self.words[#self.words + 1] = fn.str(text)
     end
 
@@ -513,6 +513,12 @@ do
         self.role, self.key = role, table.concat(parts, "|")
         if role == "reply" then
             self.request = self.find(self.key)
+        end
+    end
+
+    function Message:expect_no_reply()
+        if self.role ~= "reply" then
+            self.role = "one_way"
         end
     end
 
@@ -550,7 +556,7 @@ do
     end
 end
 
--- Find messages in a byte stream, exactly as dissectors/framers.py does. Places count from 0.
+-- Find messages in a byte stream, exactly as dissectors/runtime/framers.py does. Places count from 0.
 local framers
 do
     local MAX_NOISE, MAX_SERIAL_MESSAGE = 256, 1024
@@ -578,7 +584,7 @@ do
     end
 
     function find.chunks(framer, buffer, at)
-        local claimed = framer.proven or not framer.astray and framer.protocol.recognise(slice(buffer, at))
+        local claimed = framer.proven or not framer.in_noise and framer.protocol.recognise(slice(buffer, at))
         return claimed and at or #buffer, #buffer
     end
 
@@ -592,7 +598,7 @@ do
         if #buffer - at < header then
             return at, at
         end
-        local first = not framer.astray and size_at(at)
+        local first = not framer.in_noise and size_at(at)
         local best_start, best_stop = at, first and at + first <= #buffer and at + first
         if first and (framer.in_step or first > MAX_RESYNC_MESSAGE) then
             return at, best_stop or at
@@ -720,7 +726,7 @@ do
     Framer.__index = Framer
 
     function Framer:skip(bytes, stop, pieces)
-        if self.framing.kind == "lines" and not self.astray and not bytes:find("[^\r\n]") then
+        if self.framing.kind == "lines" and not self.in_noise and not bytes:find("[^\r\n]") then
             return -- an empty line is not noise
         end
         local noise = self.noise .. bytes
@@ -729,7 +735,7 @@ do
             local data = fn.part(noise, at, MAX_NOISE)
             pieces[#pieces + 1] = { data = data, start = stop - #noise + at, is_noise = true }
         end
-        self.noise, self.in_step, self.astray = slice(noise, whole), false, true
+        self.noise, self.in_step, self.in_noise = slice(noise, whole), false, true
     end
 
     function Framer:report_noise(stop, pieces)
@@ -750,7 +756,7 @@ do
             if stop > start then
                 self:report_noise(origin + start, pieces)
                 pieces[#pieces + 1] = { data = slice(buffer, start, stop), start = origin + start }
-                self.in_step, self.proven, self.astray = true, true, false
+                self.in_step, self.proven, self.in_noise = true, true, false
             elseif start == at then
                 break
             end
@@ -770,7 +776,7 @@ do
             self:skip(held, 0, pieces)
             self:report_noise(0, pieces)
         end
-        self.buffer, self.in_step, self.astray = "", false, false
+        self.buffer, self.in_step, self.in_noise = "", false, false
         return pieces
     end
 
@@ -805,25 +811,25 @@ do
         local from, to = tostring(pinfo.src), tostring(pinfo.dst)
         local source, destination = from .. " " .. pinfo.src_port, to .. " " .. pinfo.dst_port
         local prefix, is_udp = protocol.prefix, pinfo.port_type == 3
-        local talk = joined(prefix .. pinfo.port_type, source, destination)
+        local conversation = joined(prefix .. pinfo.port_type, source, destination)
         local is_broadcast = is_udp and (to:sub(-4) == ".255" or pinfo.dl_dst == BROADCAST)
         return {
-            protocol = protocol, wire = wire, talk = talk, is_broadcast = is_broadcast,
-            stream = talk .. " from " .. source,
-            hosts = protocol.baud and talk or joined(prefix, from, to),
+            protocol = protocol, wire = wire, conversation = conversation, is_broadcast = is_broadcast,
+            stream = conversation .. " from " .. source,
+            hosts = protocol.baud and conversation or joined(prefix, from, to),
             -- Anyone may answer a broadcast, so it is filed under its sender alone.
-            filed_under = is_broadcast and prefix .. " from " .. source or talk,
+            filed_under = is_broadcast and prefix .. " from " .. source or conversation,
             broadcasts_heard = prefix .. " from " .. destination,
         }
     end
 
     function memory.serial_channel(protocol, wire)
-        local talk = protocol.prefix .. " serial"
-        return { protocol = protocol, wire = wire, talk = talk, hosts = talk, filed_under = talk, broadcasts_heard = "" }
+        local conversation = protocol.prefix .. " serial"
+        return { protocol = protocol, wire = wire, conversation = conversation, hosts = conversation, filed_under = conversation, broadcasts_heard = "" }
     end
 
     local function newest_request(channel, key)
-        local direct = memory.requests[channel.talk .. "/" .. key]
+        local direct = memory.requests[channel.conversation .. "/" .. key]
         local broadcast = memory.requests[channel.broadcasts_heard .. "/" .. key]
         if broadcast and not (direct and (direct.frame > broadcast.frame or not direct.answered_in)) then
             return broadcast
@@ -834,12 +840,12 @@ do
     local function file_request(channel, piece, message, pinfo)
         local finding = channel.protocol.finding
         local is_damaged = message.findings[finding.malformed] or message.findings[finding.bad_checksum]
-        local place, is_due = channel.filed_under .. "/" .. message.key, message.role == "question" and not is_damaged
+        local place, is_due = channel.filed_under .. "/" .. message.key, message.role == "request" and not is_damaged
         local before = memory.requests[place]
         piece.is_retry = is_due and not channel.is_broadcast
             and before and not before.answered_in and before.data == piece.data
-        piece.asked = { frame = pinfo.number, time = pinfo.rel_ts, memo = message.memo, data = piece.data, is_due = is_due }
-        memory.requests[place] = piece.asked
+        piece.as_request = { frame = pinfo.number, time = pinfo.rel_ts, memo = message.memo, data = piece.data, is_due = is_due }
+        memory.requests[place] = piece.as_request
     end
 
     -- Decode a piece for the first time, and note in it all that the decoding depended on.
@@ -956,15 +962,15 @@ do
     end
 
     local function add_exchange(root, piece, pinfo, own)
-        local field, request, asked = piece.protocol.field, piece.request, piece.asked
+        local field, request, as_request = piece.protocol.field, piece.request, piece.as_request
         if request then
             local nanoseconds = math.floor((pinfo.rel_ts - request.time) * 1e9 + 0.5)
             local seconds = nanoseconds < 0 and math.ceil(nanoseconds / 1e9) or math.floor(nanoseconds / 1e9)
             root:add(field.response_to.handle, request.frame):set_generated()
             root:add(field.response_time.handle, NSTime(seconds, nanoseconds - seconds * 1e9)):set_generated()
-        elseif asked and asked.answered_in then
-            root:add(field.response_in.handle, asked.answered_in):set_generated()
-        elseif asked and asked.is_due and pinfo.visited then
+        elseif as_request and as_request.answered_in then
+            root:add(field.response_in.handle, as_request.answered_in):set_generated()
+        elseif as_request and as_request.is_due and pinfo.visited then
             add_finding(root, piece.protocol.finding.no_reply, own)
         end
     end
@@ -1071,7 +1077,7 @@ do
         end
         local held = #framer.buffer
         framer.lent = nil
-        if pinfo.can_desegment > 0 and held > 0 and held <= #data and not framer.astray then
+        if pinfo.can_desegment > 0 and held > 0 and held <= #data and not framer.in_noise then
             framer.lent, framer.buffer, pieces.unfinished_at = framer.buffer, "", #data - held
         end
         pieces.is_claimed = framer.proven or framer.lent ~= nil
@@ -1147,22 +1153,22 @@ do
             return false
         end
         local channel = memory.channel(protocol, pinfo, is_signed and TO_DEVICE or FROM_DEVICE)
-        memory.recognised[channel.talk] = memory.recognised[channel.talk] or is_signed or nil
-        return memory.recognised[channel.talk] and datagram(protocol, tvb, pinfo, tree, channel) > 0 or false
+        memory.recognised[channel.conversation] = memory.recognised[channel.conversation] or is_signed or nil
+        return memory.recognised[channel.conversation] and datagram(protocol, tvb, pinfo, tree, channel) > 0 or false
     end
 end
 
--- Decode tap logs (RTAC serial records), as analysis/serial.py does.
+-- Decode tap logs (RTAC serial records), as analysis/protocols/serial.py does.
 local serial
 do
     serial = { protocols = {} }
 
     local HEADER_SIZE, EVENT_AT = 12, 8
-    local FROM_HOST, FROM_DEVICE, LOST = 1, 2, 5
+    local HOST_WIRE, DEVICE_WIRE, DATA_LOST = 1, 2, 5
 
     local function decide(line, protocol)
         line.protocol = protocol
-        for wire = FROM_HOST, FROM_DEVICE do
+        for wire = HOST_WIRE, DEVICE_WIRE do
             line[wire][protocol].proven = true
         end
     end
@@ -1170,7 +1176,7 @@ do
     local function new_line(chosen)
         local line = { {}, {} }
         for _, protocol in ipairs(serial.protocols) do
-            line[FROM_HOST][protocol], line[FROM_DEVICE][protocol] = framers.new(protocol), framers.new(protocol)
+            line[HOST_WIRE][protocol], line[DEVICE_WIRE][protocol] = framers.new(protocol), framers.new(protocol)
             if protocol.prefix == chosen:lower() then
                 decide(line, protocol)
             end
@@ -1222,7 +1228,7 @@ do
     end
 
     local function lose(line, all, pinfo)
-        for wire = FROM_HOST, FROM_DEVICE do
+        for wire = HOST_WIRE, DEVICE_WIRE do
             for _, protocol in ipairs(serial.protocols) do
                 local framer = line[wire][protocol]
                 local pieces = framer:finish()
@@ -1232,7 +1238,7 @@ do
             end
         end
         if line.protocol then
-            learn(all, line.protocol, FROM_DEVICE, { { data = "", start = -1, is_loss = true } }, pinfo)
+            learn(all, line.protocol, DEVICE_WIRE, { { data = "", start = -1, is_loss = true } }, pinfo)
         end
     end
 
@@ -1241,7 +1247,7 @@ do
         memory.line = memory.line or new_line(chosen)
         local line, all = memory.line, {}
         local wire, data = record:byte(EVENT_AT + 1), record:sub(HEADER_SIZE + 1)
-        if wire == LOST then
+        if wire == DATA_LOST then
             lose(line, all, pinfo)
         elseif not line[wire] or data == "" then
             return nil
@@ -1524,7 +1530,7 @@ do
         m:pair("poll", 1)
         v.cmd = m:number("cmd", 1, "uint")
         m:show(field.command, v.cmd)
-        m:say(fn.str(T[1][v.cmd] or v.cmd))
+        m:summarize(fn.str(T[1][v.cmd] or v.cmd))
         v.magic = m:number("magic", 4, "uint")
         m:show(field.magic, v.magic)
     end
@@ -1533,7 +1539,7 @@ do
         m:pair("reply", 1)
         v.cmd = m:number("cmd", 1, "uint")
         m:show(field.command, v.cmd)
-        m:say(fn.str(T[1][v.cmd] or v.cmd))
+        m:summarize(fn.str(T[1][v.cmd] or v.cmd))
         v.product_id = m:number("product_id", 1, "uint")
         m:show(field.product_id, v.product_id)
         v.mac_raw = m:octets("mac", 6)
@@ -1545,7 +1551,7 @@ do
         m:show(field.serial_unit, v.serial_unit)
         v.serial = fn.str(v.product_id) .. "-" .. fn.str(fn.char(65 + (math.floor(v.serial_batch / 26) % 26))) .. fn.str(fn.char(65 + (v.serial_batch % 26))) .. string.format("%03d", v.serial_unit)
         m:show_derived(field.serial, v.serial, nil, 4)
-        m:say(fn.str(v.serial))
+        m:summarize(fn.str(v.serial))
         v.ip_raw = m:octets("ip", 4)
         v.ip = fn.ipv4(v.ip_raw)
         m:show(field.ip, v.ip)
@@ -1555,27 +1561,27 @@ do
         v.netmask_raw = m:number("netmask", 2, "uint")
         v.netmask = fn.dotted((T[2][math.floor(v.netmask_raw / 256)] or 4294967295) + (fn.band(v.netmask_raw, 255) * (T[3][math.floor(v.netmask_raw / 256)] or 0)))
         m:show(field.netmask, v.netmask)
-        m:say(fn.str(v.ip) .. "/" .. fn.str(v.netmask))
+        m:summarize(fn.str(v.ip) .. "/" .. fn.str(v.netmask))
         v.firmware_major = m:number("firmware_major", 1, "uint")
         m:show(field.firmware_major, v.firmware_major)
         v.firmware_minor = m:number("firmware_minor", 1, "uint")
         m:show(field.firmware_minor, v.firmware_minor)
         v.firmware = fn.str(v.firmware_major) .. "." .. string.format("%03d", v.firmware_minor)
         m:show_derived(field.firmware, v.firmware, nil, 2)
-        m:say("firmware " .. fn.str(v.firmware))
+        m:summarize("firmware " .. fn.str(v.firmware))
         v.config_switch = m:number("config_switch", 1, "uint")
         m:show(field.config_switch, v.config_switch)
         if v.config_switch == 0 then
-            m:say("(configuration switch off)")
+            m:summarize("(configuration switch off)")
         end
     end
 
     function layer.SetConfiguration(m, v)
         v.start_of_SetConfiguration = m.p
-        m:pair("question", 3)
+        m:pair("request", 3)
         v.cmd = m:number("cmd", 1, "uint")
         m:show(field.command, v.cmd)
-        m:say(fn.str(T[1][v.cmd] or v.cmd))
+        m:summarize(fn.str(T[1][v.cmd] or v.cmd))
         v.mac_raw = m:octets("mac", 6)
         v.mac = fn.mac(v.mac_raw)
         m:show(field.mac, v.mac)
@@ -1585,7 +1591,7 @@ do
         m:show(field.serial_unit, v.serial_unit)
         v.serial = fn.str(105) .. "-" .. fn.str(fn.char(65 + (math.floor(v.serial_batch / 26) % 26))) .. fn.str(fn.char(65 + (v.serial_batch % 26))) .. string.format("%03d", v.serial_unit)
         m:show_derived(field.serial, v.serial, nil, 4)
-        m:say(fn.str(v.serial))
+        m:summarize(fn.str(v.serial))
         v.ip_raw = m:octets("ip", 4)
         v.ip = fn.ipv4(v.ip_raw)
         m:show(field.ip, v.ip)
@@ -1600,7 +1606,7 @@ do
         end
         v.dhcp = m:number("dhcp", 1, "uint")
         m:show(field.dhcp, v.dhcp)
-        m:say((v.dhcp == 1) and "DHCP" or (fn.str(v.ip) .. "/" .. fn.str(v.netmask) .. " gateway " .. fn.str(v.gateway)))
+        m:summarize((v.dhcp == 1) and "DHCP" or (fn.str(v.ip) .. "/" .. fn.str(v.netmask) .. " gateway " .. fn.str(v.gateway)))
         v.checksum = m:number("checksum", 2, "uint")
         m:show(field.checksum, v.checksum)
         v.checksum_due = fn.rfc1071(m:between(v.start_of_SetConfiguration, m.p - 2))
@@ -1614,10 +1620,10 @@ do
         m:pair("reply", 3)
         v.cmd = m:number("cmd", 1, "uint")
         m:show(field.command, v.cmd)
-        m:say(fn.str(T[1][v.cmd] or v.cmd) .. ":")
+        m:summarize(fn.str(T[1][v.cmd] or v.cmd) .. ":")
         v.status = m:number("status", 1, "uint")
         m:show(field.status, v.status)
-        m:say(fn.str(T[5][v.status] or v.status))
+        m:summarize(fn.str(T[5][v.status] or v.status))
         if v.status == 0 then
             m:raise(finding.rejected)
         end
@@ -1627,7 +1633,7 @@ do
         m:pair("poll", 5)
         v.cmd = m:number("cmd", 1, "uint")
         m:show(field.command, v.cmd)
-        m:say(fn.str(T[1][v.cmd] or v.cmd))
+        m:summarize(fn.str(T[1][v.cmd] or v.cmd))
         v.magic = m:number("magic", 4, "uint")
         m:show(field.magic, v.magic)
         v.filter = m:number("filter", 1, "uint")
@@ -1638,7 +1644,7 @@ do
         v.mac = fn.mac(v.mac_raw)
         m:show(field.mac, v.mac)
         if fn.band(v.filter, 1) ~= 0 then
-            m:say("for " .. fn.str(v.mac))
+            m:summarize("for " .. fn.str(v.mac))
         end
         v.product_id = m:number("product_id", 1, "uint")
         m:show(field.product_id, v.product_id)
@@ -1650,7 +1656,7 @@ do
             v.serial = fn.str(v.product_id) .. "-" .. fn.str(fn.char(65 + (math.floor(v.serial_batch / 26) % 26))) .. fn.str(fn.char(65 + (v.serial_batch % 26))) .. string.format("%03d", v.serial_unit)
             m:show_derived(field.serial, v.serial, nil, 4)
             if fn.band(v.filter, 2) ~= 0 then
-                m:say("for " .. fn.str(v.serial))
+                m:summarize("for " .. fn.str(v.serial))
             end
         end
     end
@@ -1659,11 +1665,11 @@ do
         m:pair("reply", 5)
         v.cmd = m:number("cmd", 1, "uint")
         m:show(field.command, v.cmd)
-        m:say(fn.str(T[1][v.cmd] or v.cmd))
+        m:summarize(fn.str(T[1][v.cmd] or v.cmd))
         v.dhcp = m:number("dhcp", 1, "uint")
         m:show(field.dhcp, v.dhcp)
         if v.dhcp == 1 then
-            m:say("DHCP")
+            m:summarize("DHCP")
         end
         v.mac_raw = m:octets("mac", 6)
         v.mac = fn.mac(v.mac_raw)
@@ -1676,7 +1682,7 @@ do
         m:show(field.serial_unit, v.serial_unit)
         v.serial = fn.str(v.product_id) .. "-" .. fn.str(fn.char(65 + (math.floor(v.serial_batch / 26) % 26))) .. fn.str(fn.char(65 + (v.serial_batch % 26))) .. string.format("%03d", v.serial_unit)
         m:show_derived(field.serial, v.serial, nil, 4)
-        m:say(fn.str(v.serial))
+        m:summarize(fn.str(v.serial))
         v.ip_raw = m:octets("ip", 4)
         v.ip = fn.ipv4(v.ip_raw)
         m:show(field.ip, v.ip)
@@ -1689,7 +1695,7 @@ do
         v.netmask_raw = m:number("netmask", 2, "uint")
         v.netmask = fn.dotted((T[2][math.floor(v.netmask_raw / 256)] or 4294967295) + (fn.band(v.netmask_raw, 255) * (T[3][math.floor(v.netmask_raw / 256)] or 0)))
         m:show(field.netmask, v.netmask)
-        m:say(fn.str(v.ip) .. "/" .. fn.str(v.netmask))
+        m:summarize(fn.str(v.ip) .. "/" .. fn.str(v.netmask))
     end
 
     plugin.register({
@@ -1885,7 +1891,7 @@ do
             m:show(field.value, v.value)
             v.changed = m:number("changed", 1, "uint")
             m:show(field.changed, v.changed)
-            m:say("port=" .. fn.str(v.port) .. " value=" .. string.format("0x%02x", v.value) .. " changed=" .. string.format("0x%02x", v.changed))
+            m:summarize("port=" .. fn.str(v.port) .. " value=" .. string.format("0x%02x", v.value) .. " changed=" .. string.format("0x%02x", v.changed))
         elseif v.code == 14 then
             v.word = m:number("word", 1, "uint")
             v.direction = fn.band(math.floor(v.word / 128), 1)
@@ -1907,7 +1913,7 @@ do
             m:show(field.old_low, v.old_low)
             v.old = (v.old_top * 4) + v.old_low
             m:show_derived(field.old, v.old, nil, 3)
-            m:say("bank=" .. fn.str(v.bank) .. " input=" .. fn.str(v.input) .. " " .. fn.str(T[5][v.direction] or v.direction) .. " from " .. fn.str(v.old) .. " to " .. fn.str(v.analog))
+            m:summarize("bank=" .. fn.str(v.bank) .. " input=" .. fn.str(v.input) .. " " .. fn.str(T[5][v.direction] or v.direction) .. " from " .. fn.str(v.old) .. " to " .. fn.str(v.analog))
         elseif v.code == 34 then
             v.counter = m:number("counter", 1, "uint")
             m:show(field.counter, v.counter)
@@ -1915,7 +1921,7 @@ do
             m:show(field.cause, v.cause)
             v.occurrences = m:number("occurrences", 1, "uint")
             m:show(field.occurrences, v.occurrences)
-            m:say("counter=" .. fn.str(v.counter) .. " " .. fn.str(T[6][v.cause] or v.cause) .. " occurrences=" .. fn.str(v.occurrences))
+            m:summarize("counter=" .. fn.str(v.counter) .. " " .. fn.str(T[6][v.cause] or v.cause) .. " occurrences=" .. fn.str(v.occurrences))
         end
     end
 
@@ -1928,119 +1934,119 @@ do
         if T[7][v.code] then
             v.port = m:number("port", 1, "uint")
             m:show(field.port, v.port)
-            m:say("port=" .. fn.str(v.port))
+            m:summarize("port=" .. fn.str(v.port))
         elseif T[8][v.code] then
             v.channel = m:number("channel", 1, "uint")
             m:show(field.channel, v.channel)
-            m:say("channel=" .. fn.str(v.channel))
+            m:summarize("channel=" .. fn.str(v.channel))
         elseif v.code == 12 or v.code == 14 then
             v.word = m:number("word", 1, "uint")
             v.default_high = fn.band(math.floor(v.word / 128), 1)
             m:show(field.default_high, v.default_high)
-            m:say("default_high=" .. fn.str(v.default_high))
+            m:summarize("default_high=" .. fn.str(v.default_high))
             v.reserved = fn.band(math.floor(v.word / 16), 7)
             m:show(field.reserved, v.reserved)
             v.bank = fn.band(math.floor(v.word / 8), 1)
             m:show(field.bank, v.bank)
-            m:say("bank=" .. fn.str(v.bank))
+            m:summarize("bank=" .. fn.str(v.bank))
             v.input = fn.band(v.word, 7)
             m:show(field.input, v.input)
-            m:say("input=" .. fn.str(v.input))
+            m:summarize("input=" .. fn.str(v.input))
         elseif T[9][v.code] then
             v.counter = m:number("counter", 1, "uint")
             m:show(field.counter, v.counter)
-            m:say("counter=" .. fn.str(v.counter))
+            m:summarize("counter=" .. fn.str(v.counter))
         elseif v.code == 45 then
             v.clear = m:number("clear", 1, "uint")
             m:show(field.clear, v.clear)
-            m:say("clear=" .. fn.str(T[10][v.clear] or v.clear))
+            m:summarize("clear=" .. fn.str(T[10][v.clear] or v.clear))
         elseif T[11][v.code] then
             v.address = m:number("address", 1, "uint")
             m:show(field.address, v.address)
-            m:say("address=" .. string.format("0x%02x", v.address))
+            m:summarize("address=" .. string.format("0x%02x", v.address))
         end
         if v.code == 7 then
             v.adc = m:number("adc", 1, "uint")
             m:show(field.adc, v.adc)
-            m:say("adc=" .. fn.str(T[12][v.adc] or v.adc))
+            m:summarize("adc=" .. fn.str(T[12][v.adc] or v.adc))
         elseif v.code == 12 then
             v.low = m:number("low", 1, "uint")
             m:show(field.low, v.low)
-            m:say("low=" .. fn.str(v.low))
+            m:summarize("low=" .. fn.str(v.low))
             v.high = m:number("high", 1, "uint")
             m:show(field.high, v.high)
-            m:say("high=" .. fn.str(v.high))
+            m:summarize("high=" .. fn.str(v.high))
         elseif v.code == 17 then
             v.reference = m:number("reference", 1, "uint")
             m:show(field.reference, v.reference)
-            m:say("reference=" .. fn.str(T[13][v.reference] or v.reference))
+            m:summarize("reference=" .. fn.str(T[13][v.reference] or v.reference))
         elseif v.code == 19 then
             v.source = m:number("source", 1, "uint")
             m:show(field.source, v.source)
-            m:say("source=" .. fn.str(v.source))
+            m:summarize("source=" .. fn.str(v.source))
         elseif v.code == 29 then
             v.counting = m:number("counting", 1, "uint")
             m:show(field.counting, v.counting)
-            m:say("counting=" .. fn.str(T[14][v.counting] or v.counting))
+            m:summarize("counting=" .. fn.str(T[14][v.counting] or v.counting))
         elseif v.code == 31 then
             v.count = m:number("count", 2, "uint")
             m:show(field.count, v.count)
-            m:say("count=" .. fn.str(v.count))
+            m:summarize("count=" .. fn.str(v.count))
         elseif v.code == 33 then
             v.threshold = m:number("threshold", 2, "uint")
             m:show(field.threshold, v.threshold)
-            m:say("threshold=" .. fn.str(v.threshold))
+            m:summarize("threshold=" .. fn.str(v.threshold))
         elseif v.code == 35 then
             v.rollover = m:number("rollover", 2, "uint")
             m:show(field.rollover, v.rollover)
-            m:say("rollover=" .. fn.str(v.rollover))
+            m:summarize("rollover=" .. fn.str(v.rollover))
         elseif v.code == 37 then
             v.pwm_clock = m:number("pwm_clock", 1, "uint")
             m:show(field.pwm_clock, v.pwm_clock)
-            m:say("pwm_clock=" .. fn.str(T[12][v.pwm_clock] or v.pwm_clock))
+            m:summarize("pwm_clock=" .. fn.str(T[12][v.pwm_clock] or v.pwm_clock))
         elseif v.code == 39 then
             v.period = m:number("period", 2, "uint")
             m:show(field.period, v.period, string.format("%.1f", 2000000 / fn.nonzero(v.period + 1)) .. " Hz")
-            m:say("period=" .. string.format("%.1f", 2000000 / fn.nonzero(v.period + 1)) .. " Hz")
+            m:summarize("period=" .. string.format("%.1f", 2000000 / fn.nonzero(v.period + 1)) .. " Hz")
         elseif v.code == 41 then
             v.pwm = m:number("pwm", 1, "uint")
             m:show(field.pwm, v.pwm)
-            m:say("pwm=" .. fn.str(T[15][v.pwm] or v.pwm))
+            m:summarize("pwm=" .. fn.str(T[15][v.pwm] or v.pwm))
         elseif v.code == 43 then
             v.duty = m:number("duty", 2, "uint")
             m:show(field.duty, v.duty)
-            m:say("duty=" .. fn.str(v.duty))
+            m:summarize("duty=" .. fn.str(v.duty))
         elseif v.code == 27 then
             v.reads = m:number("reads", 1, "uint")
             m:show(field.reads, v.reads)
-            m:say("reads=" .. fn.str(v.reads))
+            m:summarize("reads=" .. fn.str(v.reads))
         end
         if T[16][v.code] then
             v.value = m:number("value", 1, "uint")
             m:show(field.value, v.value)
-            m:say("value=" .. string.format("0x%02x", v.value))
+            m:summarize("value=" .. string.format("0x%02x", v.value))
         elseif v.code == 9 then
             v.word = m:number("word", 2, "uint")
             v.analog = fn.band(math.floor(v.word / 64), 1023)
             m:show(field.analog, v.analog)
-            m:say("analog=" .. fn.str(v.analog))
+            m:summarize("analog=" .. fn.str(v.analog))
             v.unused = fn.band(v.word, 63)
             m:show(field.unused_2, v.unused)
         elseif v.code == 21 or v.code == 22 then
             v.serial = m:number("serial", 2, "uint")
             m:show(field.serial, v.serial)
-            m:say("serial=" .. fn.str(v.serial))
+            m:summarize("serial=" .. fn.str(v.serial))
         elseif v.code == 23 then
             v.product_id = m:number("product_id", 1, "uint")
             m:show(field.product_id, v.product_id)
-            m:say("product_id=" .. fn.str(v.product_id))
+            m:summarize("product_id=" .. fn.str(v.product_id))
         elseif v.code == 24 then
             v.major = m:number("major", 1, "uint")
             m:show(field.major, v.major)
-            m:say("major=" .. fn.str(v.major))
+            m:summarize("major=" .. fn.str(v.major))
             v.minor = m:number("minor", 1, "uint")
             m:show(field.minor, v.minor)
-            m:say("minor=" .. fn.str(v.minor))
+            m:summarize("minor=" .. fn.str(v.minor))
         elseif v.code == 45 then
             v.dropped = m:number("dropped", 1, "uint")
             m:show(field.dropped, v.dropped, fn.bit_names(v.dropped, T[17], "none"))
@@ -2048,14 +2054,14 @@ do
             m:show_bits(field["dropped.digital"], math.floor(fn.band(v.dropped, 2) / 2))
             m:show_bits(field["dropped.analog"], math.floor(fn.band(v.dropped, 4) / 4))
             m:show_bits(field["dropped.counter"], math.floor(fn.band(v.dropped, 8) / 8))
-            m:say("dropped=" .. fn.bit_names(v.dropped, T[17], "none"))
+            m:summarize("dropped=" .. fn.bit_names(v.dropped, T[17], "none"))
             if v.dropped ~= 0 then
                 m:raise(finding.dropped_data)
             end
         elseif v.code == 46 then
             v.data = m:octets("data", 2)
             m:show(field.data, v.data)
-            m:say("data=" .. fn.str(fn.spaced_hex(v.data, 16)))
+            m:summarize("data=" .. fn.str(fn.spaced_hex(v.data, 16)))
         end
     end
 
@@ -2063,131 +2069,131 @@ do
         if T[2][v.code] then
             v.sequence = m:number("sequence", 1, "uint")
             m:show(field.sequence, v.sequence)
-            m:pair("question", v.code, v.sequence)
+            m:pair("request", v.code, v.sequence)
         end
         if T[7][v.code] then
             v.port = m:number("port", 1, "uint")
             m:show(field.port, v.port)
-            m:say("port=" .. fn.str(v.port))
+            m:summarize("port=" .. fn.str(v.port))
         elseif T[8][v.code] then
             v.channel = m:number("channel", 1, "uint")
             m:show(field.channel, v.channel)
-            m:say("channel=" .. fn.str(v.channel))
+            m:summarize("channel=" .. fn.str(v.channel))
         elseif v.code == 12 or v.code == 14 then
             v.word = m:number("word", 1, "uint")
             v.default_high = fn.band(math.floor(v.word / 128), 1)
             m:show(field.default_high, v.default_high)
-            m:say("default_high=" .. fn.str(v.default_high))
+            m:summarize("default_high=" .. fn.str(v.default_high))
             v.reserved = fn.band(math.floor(v.word / 16), 7)
             m:show(field.reserved, v.reserved)
             v.bank = fn.band(math.floor(v.word / 8), 1)
             m:show(field.bank, v.bank)
-            m:say("bank=" .. fn.str(v.bank))
+            m:summarize("bank=" .. fn.str(v.bank))
             v.input = fn.band(v.word, 7)
             m:show(field.input, v.input)
-            m:say("input=" .. fn.str(v.input))
+            m:summarize("input=" .. fn.str(v.input))
         elseif T[9][v.code] then
             v.counter = m:number("counter", 1, "uint")
             m:show(field.counter, v.counter)
-            m:say("counter=" .. fn.str(v.counter))
+            m:summarize("counter=" .. fn.str(v.counter))
         elseif v.code == 45 then
             v.clear = m:number("clear", 1, "uint")
             m:show(field.clear, v.clear)
-            m:say("clear=" .. fn.str(T[10][v.clear] or v.clear))
+            m:summarize("clear=" .. fn.str(T[10][v.clear] or v.clear))
         elseif T[11][v.code] then
             v.address = m:number("address", 1, "uint")
             m:show(field.address, v.address)
-            m:say("address=" .. string.format("0x%02x", v.address))
+            m:summarize("address=" .. string.format("0x%02x", v.address))
         end
         if v.code == 8 then
             v.adc = m:number("adc", 1, "uint")
             m:show(field.adc, v.adc)
-            m:say("adc=" .. fn.str(T[12][v.adc] or v.adc))
+            m:summarize("adc=" .. fn.str(T[12][v.adc] or v.adc))
         elseif v.code == 14 then
             v.low = m:number("low", 1, "uint")
             m:show(field.low, v.low)
-            m:say("low=" .. fn.str(v.low))
+            m:summarize("low=" .. fn.str(v.low))
             v.high = m:number("high", 1, "uint")
             m:show(field.high, v.high)
-            m:say("high=" .. fn.str(v.high))
+            m:summarize("high=" .. fn.str(v.high))
         elseif v.code == 18 then
             v.reference = m:number("reference", 1, "uint")
             m:show(field.reference, v.reference)
-            m:say("reference=" .. fn.str(T[13][v.reference] or v.reference))
+            m:summarize("reference=" .. fn.str(T[13][v.reference] or v.reference))
         elseif v.code == 20 then
             v.source = m:number("source", 1, "uint")
             m:show(field.source, v.source)
-            m:say("source=" .. fn.str(v.source))
+            m:summarize("source=" .. fn.str(v.source))
         elseif v.code == 30 then
             v.counting = m:number("counting", 1, "uint")
             m:show(field.counting, v.counting)
-            m:say("counting=" .. fn.str(T[14][v.counting] or v.counting))
+            m:summarize("counting=" .. fn.str(T[14][v.counting] or v.counting))
         elseif v.code == 32 then
             v.count = m:number("count", 2, "uint")
             m:show(field.count, v.count)
-            m:say("count=" .. fn.str(v.count))
+            m:summarize("count=" .. fn.str(v.count))
         elseif v.code == 34 then
             v.threshold = m:number("threshold", 2, "uint")
             m:show(field.threshold, v.threshold)
-            m:say("threshold=" .. fn.str(v.threshold))
+            m:summarize("threshold=" .. fn.str(v.threshold))
         elseif v.code == 36 then
             v.rollover = m:number("rollover", 2, "uint")
             m:show(field.rollover, v.rollover)
-            m:say("rollover=" .. fn.str(v.rollover))
+            m:summarize("rollover=" .. fn.str(v.rollover))
         elseif v.code == 38 then
             v.pwm_clock = m:number("pwm_clock", 1, "uint")
             m:show(field.pwm_clock, v.pwm_clock)
-            m:say("pwm_clock=" .. fn.str(T[12][v.pwm_clock] or v.pwm_clock))
+            m:summarize("pwm_clock=" .. fn.str(T[12][v.pwm_clock] or v.pwm_clock))
         elseif v.code == 40 then
             v.period = m:number("period", 2, "uint")
             m:show(field.period, v.period, string.format("%.1f", 2000000 / fn.nonzero(v.period + 1)) .. " Hz")
-            m:say("period=" .. string.format("%.1f", 2000000 / fn.nonzero(v.period + 1)) .. " Hz")
+            m:summarize("period=" .. string.format("%.1f", 2000000 / fn.nonzero(v.period + 1)) .. " Hz")
         elseif v.code == 42 then
             v.pwm = m:number("pwm", 1, "uint")
             m:show(field.pwm, v.pwm)
-            m:say("pwm=" .. fn.str(T[15][v.pwm] or v.pwm))
+            m:summarize("pwm=" .. fn.str(T[15][v.pwm] or v.pwm))
         elseif v.code == 44 then
             v.duty = m:number("duty", 2, "uint")
             m:show(field.duty, v.duty)
-            m:say("duty=" .. fn.str(v.duty))
+            m:summarize("duty=" .. fn.str(v.duty))
         elseif v.code == 2 then
             v.value = m:number("value", 1, "uint")
             m:show(field.value, v.value)
-            m:say("value=" .. string.format("0x%02x", v.value))
+            m:summarize("value=" .. string.format("0x%02x", v.value))
         elseif v.code == 10 or v.code == 11 then
             v.events = m:number("events", 1, "uint")
             m:show(field.events, v.events)
-            m:say("events=" .. fn.str(T[18][v.events] or v.events))
+            m:summarize("events=" .. fn.str(T[18][v.events] or v.events))
         end
         if T[19][v.code] then
             v.mask = m:number("mask", 1, "uint")
             m:show(field.mask, v.mask)
-            m:say("mask=" .. string.format("0x%02x", v.mask))
+            m:summarize("mask=" .. string.format("0x%02x", v.mask))
         end
         if v.code == 6 then
             v.mode = m:number("mode", 1, "uint")
             m:show(field.mode, v.mode)
-            m:say("mode=" .. fn.str(T[20][v.mode] or v.mode))
+            m:summarize("mode=" .. fn.str(T[20][v.mode] or v.mode))
         elseif v.code == 27 then
             v.reads = m:number("reads", 1, "uint")
             m:show(field.reads_2, v.reads)
-            m:say("reads=" .. fn.str(v.reads))
+            m:summarize("reads=" .. fn.str(v.reads))
         elseif v.code == 28 then
             v.bit = m:number("bit", 1, "uint")
             m:show(field.bit, v.bit)
-            m:say("bit=" .. fn.str(v.bit))
+            m:summarize("bit=" .. fn.str(v.bit))
             v.edge = m:number("edge", 1, "uint")
             m:show(field.edge, v.edge)
-            m:say("edge=" .. fn.str(T[5][v.edge] or v.edge))
+            m:summarize("edge=" .. fn.str(T[5][v.edge] or v.edge))
             v.pulses = m:number("pulses", 1, "uint")
             m:show(field.pulses, v.pulses)
-            m:say("pulses=" .. fn.str(v.pulses))
+            m:summarize("pulses=" .. fn.str(v.pulses))
         elseif v.code == 47 or v.code == 48 then
             v.data = m:octets("data", (v.code == 47) and 1 or 3)
             if fn.length(v.data) ~= 0 then
                 m:show(field.data_2, v.data)
             end
-            m:say("data=" .. fn.str(fn.spaced_hex(v.data, 16)))
+            m:summarize("data=" .. fn.str(fn.spaced_hex(v.data, 16)))
         end
     end
 
@@ -2198,15 +2204,15 @@ do
             m.role = "notice"
         end
         if (not ((m.wire == 2) and T[1][v.code])) and (not T[2][v.code]) then
-            m.role = "order"
+            m:expect_no_reply()
         end
         if (m.wire == 2) and T[1][v.code] then
             v.event = v.code
             m:show_derived(field.event, v.event, nil, 0)
         end
-        m:say((((m.wire == 2) and T[1][v.code]) and { T[3][v.code] } or { T[4][v.code] or "Unknown" })[1])
+        m:summarize((((m.wire == 2) and T[1][v.code]) and { T[3][v.code] } or { T[4][v.code] or "Unknown" })[1])
         if (m.wire == 2) and T[2][v.code] then
-            m:say("reply")
+            m:summarize("reply")
         end
         m:window(4, function()
             if (m.wire == 2) and T[1][v.code] then
@@ -2452,7 +2458,7 @@ do
     function layer.SocketPort(m, v)
         v.socket_port = m:number("socket_port", 2, "leuint", true)
         m:show(field.socket_port, v.socket_port)
-        m:say(fn.str(v.socket_port))
+        m:summarize(fn.str(v.socket_port))
         if v.socket_port <= 1000 then
             m:raise(finding.out_of_range)
         end
@@ -2474,21 +2480,21 @@ do
         v.ip_raw = m:octets("ip", 4, true)
         v.ip = fn.ipv4(v.ip_raw)
         m:show(field.ip, v.ip)
-        m:say(fn.str(v.ip))
+        m:summarize(fn.str(v.ip))
     end
 
     function layer.Netmask(m, v)
         v.netmask_raw = m:octets("netmask", 4, true)
         v.netmask = fn.ipv4(v.netmask_raw)
         m:show(field.netmask, v.netmask)
-        m:say(fn.str(v.netmask))
+        m:summarize(fn.str(v.netmask))
     end
 
     function layer.MACAddress(m, v)
         v.mac_raw = m:octets("mac", 6, true)
         v.mac = fn.mac(v.mac_raw)
         m:show(field.mac, v.mac)
-        m:say(fn.str(v.mac))
+        m:summarize(fn.str(v.mac))
         if v.mac == "ff:ff:ff:ff:ff:ff" then
             m:raise(finding.out_of_range)
         end
@@ -2499,7 +2505,7 @@ do
         m:show(field.unused, v.unused)
         v.counter_mask = m:number("counter_mask", 1, "uint", true)
         m:show(field.counter_mask, v.counter_mask, fn.bit_names(v.counter_mask, T[4], "none"))
-        m:say(fn.bit_names(v.counter_mask, T[4], "none"))
+        m:summarize(fn.bit_names(v.counter_mask, T[4], "none"))
     end
 
     function layer.PortValue(m, v)
@@ -2510,13 +2516,13 @@ do
         end
         v.value = m:number("value", 1, "uint", true)
         m:show(field.value, v.value, ((v.port < 2) and { (v.port == 0) and fn.bit_names(v.value, T[5], "none") or fn.bit_names(v.value, T[4], "none") } or { ((v.port < 4) and { (v.port == 2) and fn.bit_names(v.value, T[6], "none") or fn.bit_names(v.value, T[7], "none") } or { fn.bit_names(v.value, T[8], "none") })[1] })[1])
-        m:say((v.value == 0) and (fn.str(T[9][v.port] or v.port) .. " all off") or (fn.str(((v.port < 2) and { (v.port == 0) and fn.bit_names(v.value, T[5], "none") or fn.bit_names(v.value, T[4], "none") } or { ((v.port < 4) and { (v.port == 2) and fn.bit_names(v.value, T[6], "none") or fn.bit_names(v.value, T[7], "none") } or { fn.bit_names(v.value, T[8], "none") })[1] })[1]) .. " on"))
+        m:summarize((v.value == 0) and (fn.str(T[9][v.port] or v.port) .. " all off") or (fn.str(((v.port < 2) and { (v.port == 0) and fn.bit_names(v.value, T[5], "none") or fn.bit_names(v.value, T[4], "none") } or { ((v.port < 4) and { (v.port == 2) and fn.bit_names(v.value, T[6], "none") or fn.bit_names(v.value, T[7], "none") } or { fn.bit_names(v.value, T[8], "none") })[1] })[1]) .. " on"))
     end
 
     function layer.Port(m, v)
         v.port = m:number("port", 1, "uint", true)
         m:show(field.port, v.port)
-        m:say(fn.str(T[9][v.port] or v.port))
+        m:summarize(fn.str(T[9][v.port] or v.port))
         if v.port > ((v.cmd == 53) and 1 or 3) then
             m:raise(finding.out_of_range)
         end
@@ -2530,7 +2536,7 @@ do
         end
         v.polarity = m:number("polarity", 1, "uint", true)
         m:show(field.polarity, v.polarity, ((v.port < 2) and { (v.port == 0) and fn.bit_names(v.polarity, T[5], "none") or fn.bit_names(v.polarity, T[4], "none") } or { ((v.port < 4) and { (v.port == 2) and fn.bit_names(v.polarity, T[6], "none") or fn.bit_names(v.polarity, T[7], "none") } or { fn.bit_names(v.polarity, T[8], "none") })[1] })[1])
-        m:say((v.polarity == 0) and (fn.str(T[9][v.port] or v.port) .. " all normal") or (fn.str(((v.port < 2) and { (v.port == 0) and fn.bit_names(v.polarity, T[5], "none") or fn.bit_names(v.polarity, T[4], "none") } or { ((v.port < 4) and { (v.port == 2) and fn.bit_names(v.polarity, T[6], "none") or fn.bit_names(v.polarity, T[7], "none") } or { fn.bit_names(v.polarity, T[8], "none") })[1] })[1]) .. " inverted"))
+        m:summarize((v.polarity == 0) and (fn.str(T[9][v.port] or v.port) .. " all normal") or (fn.str(((v.port < 2) and { (v.port == 0) and fn.bit_names(v.polarity, T[5], "none") or fn.bit_names(v.polarity, T[4], "none") } or { ((v.port < 4) and { (v.port == 2) and fn.bit_names(v.polarity, T[6], "none") or fn.bit_names(v.polarity, T[7], "none") } or { fn.bit_names(v.polarity, T[8], "none") })[1] })[1]) .. " inverted"))
     end
 
     function layer.PointValue(m, v)
@@ -2540,7 +2546,7 @@ do
         m:show(field.point, v.point, fn.str(T[10][v.port] or "point ") .. string.format("%d", v.point))
         v.value = m:number("value", 1, "uint", true)
         m:show(field.value_2, v.value, T[11][v.value] or "invalid")
-        m:say(fn.str(T[10][v.port] or "point ") .. string.format("%d", v.point) .. " " .. fn.str(T[11][v.value] or "invalid"))
+        m:summarize(fn.str(T[10][v.port] or "point ") .. string.format("%d", v.point) .. " " .. fn.str(T[11][v.value] or "invalid"))
         if (((v.port > 3) or ((v.cmd == 50 or v.cmd == 56) and (v.port == 1))) or (v.point > 7)) or (v.value > 1) then
             m:raise(finding.out_of_range)
         end
@@ -2551,7 +2557,7 @@ do
         m:show(field.port, v.port)
         v.point = m:number("point", 1, "uint", true)
         m:show(field.point, v.point, fn.str(T[10][v.port] or "point ") .. string.format("%d", v.point))
-        m:say(fn.str(T[10][v.port] or "point ") .. string.format("%d", v.point))
+        m:summarize(fn.str(T[10][v.port] or "point ") .. string.format("%d", v.point))
         if (v.port > ((v.cmd == 59) and 1 or 3)) or (v.point > 7) then
             m:raise(finding.out_of_range)
         end
@@ -2564,7 +2570,7 @@ do
         m:show(field.point, v.point, fn.str(T[10][v.port] or "point ") .. string.format("%d", v.point))
         v.polarity = m:number("polarity", 1, "uint", true)
         m:show(field.polarity_2, v.polarity, T[12][v.polarity] or "invalid")
-        m:say(fn.str(T[10][v.port] or "point ") .. string.format("%d", v.point) .. " " .. fn.str(T[12][v.polarity] or "invalid"))
+        m:summarize(fn.str(T[10][v.port] or "point ") .. string.format("%d", v.point) .. " " .. fn.str(T[12][v.polarity] or "invalid"))
         if ((v.port > 1) or (v.point > 7)) or (v.polarity > 1) then
             m:raise(finding.out_of_range)
         end
@@ -2579,10 +2585,10 @@ do
             v.states = m:number("states", 1, "uint", true)
             m:show(field["multi.states"], v.states, ((v.cmd == 60) and (m.index == 1)) and "unused" or ((m.index < 2) and { (m.index == 0) and fn.bit_names(v.states, T[5], "none") or fn.bit_names(v.states, T[4], "none") } or { ((m.index < 4) and { (m.index == 2) and fn.bit_names(v.states, T[6], "none") or fn.bit_names(v.states, T[7], "none") } or { fn.bit_names(v.states, T[8], "none") })[1] })[1])
             if (fn.band(m:peek(-5, 1), v.states) ~= 0) and (not ((v.cmd == 60) and (m.index == 1))) then
-                m:say(fn.str(((m.index < 2) and { (m.index == 0) and fn.bit_names(fn.band(m:peek(-5, 1), v.states), T[5], "none") or fn.bit_names(fn.band(m:peek(-5, 1), v.states), T[4], "none") } or { ((m.index < 4) and { (m.index == 2) and fn.bit_names(fn.band(m:peek(-5, 1), v.states), T[6], "none") or fn.bit_names(fn.band(m:peek(-5, 1), v.states), T[7], "none") } or { fn.bit_names(fn.band(m:peek(-5, 1), v.states), T[8], "none") })[1] })[1]) .. " on")
+                m:summarize(fn.str(((m.index < 2) and { (m.index == 0) and fn.bit_names(fn.band(m:peek(-5, 1), v.states), T[5], "none") or fn.bit_names(fn.band(m:peek(-5, 1), v.states), T[4], "none") } or { ((m.index < 4) and { (m.index == 2) and fn.bit_names(fn.band(m:peek(-5, 1), v.states), T[6], "none") or fn.bit_names(fn.band(m:peek(-5, 1), v.states), T[7], "none") } or { fn.bit_names(fn.band(m:peek(-5, 1), v.states), T[8], "none") })[1] })[1]) .. " on")
             end
             if ((m:peek(-5, 1) - fn.band(m:peek(-5, 1), v.states)) ~= 0) and (not ((v.cmd == 60) and (m.index == 1))) then
-                m:say(fn.str(((m.index < 2) and { (m.index == 0) and fn.bit_names(m:peek(-5, 1) - fn.band(m:peek(-5, 1), v.states), T[5], "none") or fn.bit_names(m:peek(-5, 1) - fn.band(m:peek(-5, 1), v.states), T[4], "none") } or { ((m.index < 4) and { (m.index == 2) and fn.bit_names(m:peek(-5, 1) - fn.band(m:peek(-5, 1), v.states), T[6], "none") or fn.bit_names(m:peek(-5, 1) - fn.band(m:peek(-5, 1), v.states), T[7], "none") } or { fn.bit_names(m:peek(-5, 1) - fn.band(m:peek(-5, 1), v.states), T[8], "none") })[1] })[1]) .. " off")
+                m:summarize(fn.str(((m.index < 2) and { (m.index == 0) and fn.bit_names(m:peek(-5, 1) - fn.band(m:peek(-5, 1), v.states), T[5], "none") or fn.bit_names(m:peek(-5, 1) - fn.band(m:peek(-5, 1), v.states), T[4], "none") } or { ((m.index < 4) and { (m.index == 2) and fn.bit_names(m:peek(-5, 1) - fn.band(m:peek(-5, 1), v.states), T[6], "none") or fn.bit_names(m:peek(-5, 1) - fn.band(m:peek(-5, 1), v.states), T[7], "none") } or { fn.bit_names(m:peek(-5, 1) - fn.band(m:peek(-5, 1), v.states), T[8], "none") })[1] })[1]) .. " off")
             end
         end)
     end
@@ -2592,7 +2598,7 @@ do
             v.points = m:number("points", 1, "uint", true)
             m:show(field["multi.points"], v.points, ((v.cmd == 60) and (m.index == 1)) and "unused" or ((m.index < 2) and { (m.index == 0) and fn.bit_names(v.points, T[5], "none") or fn.bit_names(v.points, T[4], "none") } or { ((m.index < 4) and { (m.index == 2) and fn.bit_names(v.points, T[6], "none") or fn.bit_names(v.points, T[7], "none") } or { fn.bit_names(v.points, T[8], "none") })[1] })[1])
             if v.points ~= 0 then
-                m:say(fn.str(((v.cmd == 60) and (m.index == 1)) and "unused" or ((m.index < 2) and { (m.index == 0) and fn.bit_names(v.points, T[5], "none") or fn.bit_names(v.points, T[4], "none") } or { ((m.index < 4) and { (m.index == 2) and fn.bit_names(v.points, T[6], "none") or fn.bit_names(v.points, T[7], "none") } or { fn.bit_names(v.points, T[8], "none") })[1] })[1]))
+                m:summarize(fn.str(((v.cmd == 60) and (m.index == 1)) and "unused" or ((m.index < 2) and { (m.index == 0) and fn.bit_names(v.points, T[5], "none") or fn.bit_names(v.points, T[4], "none") } or { ((m.index < 4) and { (m.index == 2) and fn.bit_names(v.points, T[6], "none") or fn.bit_names(v.points, T[7], "none") } or { fn.bit_names(v.points, T[8], "none") })[1] })[1]))
             end
         end)
     end
@@ -2602,20 +2608,20 @@ do
         m:show(field["step.index"], v.index)
         v.count = m:number("count", 1, "uint", true)
         m:show(field["step.count"], v.count)
-        m:say("step " .. fn.str(v.index) .. " of " .. fn.str(v.count) .. ":")
+        m:summarize("step " .. fn.str(v.index) .. " of " .. fn.str(v.count) .. ":")
         v.standalone = m:number("standalone", 1, "uint", true)
         m:show(field["step.standalone"], v.standalone)
         v.power_on = m:number("power_on", 1, "uint", true)
         m:show(field["step.power_on"], v.power_on)
         v.control_mode = m:number("control_mode", 1, "uint", true)
         m:show(field["step.control_mode"], v.control_mode)
-        m:say(fn.str(T[13][v.control_mode] or v.control_mode) .. ",")
+        m:summarize(fn.str(T[13][v.control_mode] or v.control_mode) .. ",")
         v.out_mode = m:number("out_mode", 1, "uint", true)
         m:show(field["step.out_mode"], v.out_mode, ((v.control_mode == 2 or v.control_mode == 5) and { T[14][v.out_mode] or "invalid" } or { T[15][v.out_mode] or "invalid" })[1])
         v.timer = m:number("timer", 4, "leuint", true)
         m:show(field["step.timer"], v.timer, string.format("%.1f", v.timer / 10) .. " s")
         if T[16][v.control_mode] then
-            m:say(string.format("%.1f", v.timer / 10) .. " s" .. ",")
+            m:summarize(string.format("%.1f", v.timer / 10) .. " s" .. ",")
         end
         if (v.cmd == 84) and (((((((v.index > 31) or ((v.count < 1) or (v.count > 32))) or (v.power_on > 1)) or (not T[17][v.control_mode])) or (v.out_mode > (((v.control_mode == 2 or v.control_mode == 5) or (v.control_mode >= 8)) and 1 or 2))) or ((v.control_mode == 3 or v.control_mode == 6) and (v.out_mode ~= 2))) or (T[16][v.control_mode] and (v.timer == 0))) then
             m:raise(finding.out_of_range)
@@ -2623,12 +2629,12 @@ do
         v.input_point = m:number("input_point", 2, "leuint", true)
         m:show(field["step.input_point"], v.input_point, fn.bit_names(v.input_point, T[4], "none"))
         if v.input_point ~= 0 then
-            m:say("watch " .. fn.bit_names(v.input_point, T[4], "none"))
+            m:summarize("watch " .. fn.bit_names(v.input_point, T[4], "none"))
         end
         v.input_v_point = m:number("input_v_point", 2, "leuint", true)
         m:show(field["step.input_v_point"], v.input_v_point, fn.bit_names(v.input_v_point, T[18], "none"))
         if v.input_v_point ~= 0 then
-            m:say("watch " .. fn.bit_names(v.input_v_point, T[18], "none"))
+            m:summarize("watch " .. fn.bit_names(v.input_v_point, T[18], "none"))
         end
         v.input_state = m:number("input_state", 2, "leuint", true)
         m:show(field["step.input_state"], v.input_state, fn.bit_names(v.input_state, T[4], "none"))
@@ -2637,12 +2643,12 @@ do
         v.output_point = m:number("output_point", 2, "leuint", true)
         m:show(field["step.output_point"], v.output_point, fn.bit_names(v.output_point, T[19], "none"))
         if v.output_point ~= 0 then
-            m:say(fn.bit_names(v.output_point, T[19], "none") .. " " .. fn.str(((v.control_mode == 2 or v.control_mode == 5) and { T[14][v.out_mode] or "invalid" } or { T[15][v.out_mode] or "invalid" })[1]))
+            m:summarize(fn.bit_names(v.output_point, T[19], "none") .. " " .. fn.str(((v.control_mode == 2 or v.control_mode == 5) and { T[14][v.out_mode] or "invalid" } or { T[15][v.out_mode] or "invalid" })[1]))
         end
         v.output_v_point = m:number("output_v_point", 2, "leuint", true)
         m:show(field["step.output_v_point"], v.output_v_point, fn.bit_names(v.output_v_point, T[18], "none"))
         if v.output_v_point ~= 0 then
-            m:say(fn.bit_names(v.output_v_point, T[18], "none") .. " " .. fn.str(((v.control_mode == 2 or v.control_mode == 5) and { T[14][v.out_mode] or "invalid" } or { T[15][v.out_mode] or "invalid" })[1]))
+            m:summarize(fn.bit_names(v.output_v_point, T[18], "none") .. " " .. fn.str(((v.control_mode == 2 or v.control_mode == 5) and { T[14][v.out_mode] or "invalid" } or { T[15][v.out_mode] or "invalid" })[1]))
         end
         m:each(4, true, function()
             v.remote_detection = m:number("remote_detection", 1, "uint", true)
@@ -2653,7 +2659,7 @@ do
     function layer.StepIndex(m, v)
         v.index = m:number("index", 1, "uint", true)
         m:show(field["step.index"], v.index)
-        m:say("step " .. fn.str(v.index))
+        m:summarize("step " .. fn.str(v.index))
         if v.index > 31 then
             m:raise(finding.out_of_range)
         end
@@ -2662,13 +2668,13 @@ do
     function layer.Watchdog(m, v)
         v.timeout = m:number("timeout", 2, "leuint", true)
         m:show(field["wdt.time"], v.timeout, string.format("%.1f", v.timeout / 10) .. " s")
-        m:say("after " .. string.format("%.1f", v.timeout / 10) .. " s" .. ":")
+        m:summarize("after " .. string.format("%.1f", v.timeout / 10) .. " s" .. ":")
         if (v.timeout < 10) or (v.timeout > 10000) then
             m:raise(finding.out_of_range)
         end
         v.output = m:number("output", 1, "uint", true)
         m:show(field["wdt.output"], v.output, fn.bit_names(v.output, T[5], "none"))
-        m:say((v.output == 0) and "all off" or (fn.bit_names(v.output, T[5], "none") .. " on"))
+        m:summarize((v.output == 0) and "all off" or (fn.bit_names(v.output, T[5], "none") .. " on"))
     end
 
     function layer.RemoteConfig(m, v)
@@ -2687,7 +2693,7 @@ do
         m:show(field["remote.type"], v.type)
         v.index = m:number("index", 1, "uint", true)
         m:show(field["remote.index"], v.index)
-        m:say("remote " .. fn.str(v.index) .. " is " .. fn.str(T[20][v.type] or v.type) .. " at " .. fn.str(v.ip) .. ":" .. fn.str(v.port))
+        m:summarize("remote " .. fn.str(v.index) .. " is " .. fn.str(T[20][v.type] or v.type) .. " at " .. fn.str(v.ip) .. ":" .. fn.str(v.port))
         if (v.index > 3) or ((v.cmd == 112) and ((v.type < 1) or (v.type > 9))) then
             m:raise(finding.out_of_range)
         end
@@ -2698,7 +2704,7 @@ do
         m:show(field["remote.unused"], v.unused)
         v.index = m:number("index", 1, "uint", true)
         m:show(field["remote.index"], v.index)
-        m:say("remote " .. fn.str(v.index))
+        m:summarize("remote " .. fn.str(v.index))
         if v.index > 3 then
             m:raise(finding.out_of_range)
         end
@@ -2709,7 +2715,7 @@ do
             v.clear = m:number("clear", 1, "uint", true)
             m:show(field["connection.clear"], v.clear, "remote " .. fn.str(m.index))
             if v.clear ~= 0 then
-                m:say("remote " .. fn.str(m.index))
+                m:summarize("remote " .. fn.str(m.index))
             end
         end)
     end
@@ -2726,8 +2732,8 @@ do
         end
         v.cmd = m:number("cmd", 1, "uint")
         m:show(field.command, v.cmd)
-        m:pair("question", v.cmd)
-        m:say(fn.str(T[1][v.cmd] or string.format("0x%02x", v.cmd)))
+        m:pair("request", v.cmd)
+        m:summarize(fn.str(T[1][v.cmd] or string.format("0x%02x", v.cmd)))
         if (v.password == "12345678") and (not T[2][v.cmd]) then
             m:raise(finding.default_password)
         end
@@ -2780,7 +2786,7 @@ do
     function layer.ModuleType(m, v)
         v.module_type = m:number("module_type", 1, "uint")
         m:show(field.module_type, v.module_type)
-        m:say(fn.str(T[22][v.module_type] or v.module_type))
+        m:summarize(fn.str(T[22][v.module_type] or v.module_type))
     end
 
     function layer.FirmwareVersion(m, v)
@@ -2790,21 +2796,21 @@ do
         m:show(field.firmware_major, v.firmware_major)
         v.firmware = fn.str(v.firmware_major) .. "." .. fn.str(v.firmware_minor)
         m:show_derived(field.firmware, v.firmware, nil, 2)
-        m:say(fn.str(v.firmware))
+        m:summarize(fn.str(v.firmware))
     end
 
     function layer.Netmask_2(m, v)
         v.netmask_raw = m:octets("netmask", 4)
         v.netmask = fn.ipv4(v.netmask_raw)
         m:show(field.netmask, v.netmask)
-        m:say(fn.str(v.netmask))
+        m:summarize(fn.str(v.netmask))
     end
 
     function layer.Counters(m, v)
         m:each(8, true, function()
             v.counter = m:number("counter", 4, "leuint")
             m:show(field.counter, v.counter, "IN" .. fn.str(m.index))
-            m:say("IN" .. fn.str(m.index) .. "=" .. string.format("%d", v.counter))
+            m:summarize("IN" .. fn.str(m.index) .. "=" .. string.format("%d", v.counter))
         end)
     end
 
@@ -2816,7 +2822,7 @@ do
         end
         v.value = m:number("value", 1, "uint")
         m:show(field.value, v.value, ((v.port < 2) and { (v.port == 0) and fn.bit_names(v.value, T[5], "none") or fn.bit_names(v.value, T[4], "none") } or { ((v.port < 4) and { (v.port == 2) and fn.bit_names(v.value, T[6], "none") or fn.bit_names(v.value, T[7], "none") } or { fn.bit_names(v.value, T[8], "none") })[1] })[1])
-        m:say((v.value == 0) and (fn.str(T[9][v.port] or v.port) .. " all off") or (fn.str(((v.port < 2) and { (v.port == 0) and fn.bit_names(v.value, T[5], "none") or fn.bit_names(v.value, T[4], "none") } or { ((v.port < 4) and { (v.port == 2) and fn.bit_names(v.value, T[6], "none") or fn.bit_names(v.value, T[7], "none") } or { fn.bit_names(v.value, T[8], "none") })[1] })[1]) .. " on"))
+        m:summarize((v.value == 0) and (fn.str(T[9][v.port] or v.port) .. " all off") or (fn.str(((v.port < 2) and { (v.port == 0) and fn.bit_names(v.value, T[5], "none") or fn.bit_names(v.value, T[4], "none") } or { ((v.port < 4) and { (v.port == 2) and fn.bit_names(v.value, T[6], "none") or fn.bit_names(v.value, T[7], "none") } or { fn.bit_names(v.value, T[8], "none") })[1] })[1]) .. " on"))
     end
 
     function layer.PortPolarity_2(m, v)
@@ -2827,7 +2833,7 @@ do
         end
         v.polarity = m:number("polarity", 1, "uint")
         m:show(field.polarity, v.polarity, ((v.port < 2) and { (v.port == 0) and fn.bit_names(v.polarity, T[5], "none") or fn.bit_names(v.polarity, T[4], "none") } or { ((v.port < 4) and { (v.port == 2) and fn.bit_names(v.polarity, T[6], "none") or fn.bit_names(v.polarity, T[7], "none") } or { fn.bit_names(v.polarity, T[8], "none") })[1] })[1])
-        m:say((v.polarity == 0) and (fn.str(T[9][v.port] or v.port) .. " all normal") or (fn.str(((v.port < 2) and { (v.port == 0) and fn.bit_names(v.polarity, T[5], "none") or fn.bit_names(v.polarity, T[4], "none") } or { ((v.port < 4) and { (v.port == 2) and fn.bit_names(v.polarity, T[6], "none") or fn.bit_names(v.polarity, T[7], "none") } or { fn.bit_names(v.polarity, T[8], "none") })[1] })[1]) .. " inverted"))
+        m:summarize((v.polarity == 0) and (fn.str(T[9][v.port] or v.port) .. " all normal") or (fn.str(((v.port < 2) and { (v.port == 0) and fn.bit_names(v.polarity, T[5], "none") or fn.bit_names(v.polarity, T[4], "none") } or { ((v.port < 4) and { (v.port == 2) and fn.bit_names(v.polarity, T[6], "none") or fn.bit_names(v.polarity, T[7], "none") } or { fn.bit_names(v.polarity, T[8], "none") })[1] })[1]) .. " inverted"))
     end
 
     function layer.PointValue_2(m, v)
@@ -2837,7 +2843,7 @@ do
         m:show(field.point, v.point, fn.str(T[10][v.port] or "point ") .. string.format("%d", v.point))
         v.value = m:number("value", 1, "uint")
         m:show(field.value_2, v.value, T[11][v.value] or "invalid")
-        m:say(fn.str(T[10][v.port] or "point ") .. string.format("%d", v.point) .. " " .. fn.str(T[11][v.value] or "invalid"))
+        m:summarize(fn.str(T[10][v.port] or "point ") .. string.format("%d", v.point) .. " " .. fn.str(T[11][v.value] or "invalid"))
         if (((v.port > 3) or ((v.cmd == 50 or v.cmd == 56) and (v.port == 1))) or (v.point > 7)) or (v.value > 1) then
             m:raise(finding.out_of_range)
         end
@@ -2850,7 +2856,7 @@ do
         m:show(field.point, v.point, fn.str(T[10][v.port] or "point ") .. string.format("%d", v.point))
         v.polarity = m:number("polarity", 1, "uint")
         m:show(field.polarity_2, v.polarity, T[12][v.polarity] or "invalid")
-        m:say(fn.str(T[10][v.port] or "point ") .. string.format("%d", v.point) .. " " .. fn.str(T[12][v.polarity] or "invalid"))
+        m:summarize(fn.str(T[10][v.port] or "point ") .. string.format("%d", v.point) .. " " .. fn.str(T[12][v.polarity] or "invalid"))
         if ((v.port > 1) or (v.point > 7)) or (v.polarity > 1) then
             m:raise(finding.out_of_range)
         end
@@ -2865,10 +2871,10 @@ do
             v.states = m:number("states", 1, "uint")
             m:show(field["multi.states"], v.states, ((v.cmd == 60) and (m.index == 1)) and "unused" or ((m.index < 2) and { (m.index == 0) and fn.bit_names(v.states, T[5], "none") or fn.bit_names(v.states, T[4], "none") } or { ((m.index < 4) and { (m.index == 2) and fn.bit_names(v.states, T[6], "none") or fn.bit_names(v.states, T[7], "none") } or { fn.bit_names(v.states, T[8], "none") })[1] })[1])
             if (fn.band(m:peek(-5, 1), v.states) ~= 0) and (not ((v.cmd == 60) and (m.index == 1))) then
-                m:say(fn.str(((m.index < 2) and { (m.index == 0) and fn.bit_names(fn.band(m:peek(-5, 1), v.states), T[5], "none") or fn.bit_names(fn.band(m:peek(-5, 1), v.states), T[4], "none") } or { ((m.index < 4) and { (m.index == 2) and fn.bit_names(fn.band(m:peek(-5, 1), v.states), T[6], "none") or fn.bit_names(fn.band(m:peek(-5, 1), v.states), T[7], "none") } or { fn.bit_names(fn.band(m:peek(-5, 1), v.states), T[8], "none") })[1] })[1]) .. " on")
+                m:summarize(fn.str(((m.index < 2) and { (m.index == 0) and fn.bit_names(fn.band(m:peek(-5, 1), v.states), T[5], "none") or fn.bit_names(fn.band(m:peek(-5, 1), v.states), T[4], "none") } or { ((m.index < 4) and { (m.index == 2) and fn.bit_names(fn.band(m:peek(-5, 1), v.states), T[6], "none") or fn.bit_names(fn.band(m:peek(-5, 1), v.states), T[7], "none") } or { fn.bit_names(fn.band(m:peek(-5, 1), v.states), T[8], "none") })[1] })[1]) .. " on")
             end
             if ((m:peek(-5, 1) - fn.band(m:peek(-5, 1), v.states)) ~= 0) and (not ((v.cmd == 60) and (m.index == 1))) then
-                m:say(fn.str(((m.index < 2) and { (m.index == 0) and fn.bit_names(m:peek(-5, 1) - fn.band(m:peek(-5, 1), v.states), T[5], "none") or fn.bit_names(m:peek(-5, 1) - fn.band(m:peek(-5, 1), v.states), T[4], "none") } or { ((m.index < 4) and { (m.index == 2) and fn.bit_names(m:peek(-5, 1) - fn.band(m:peek(-5, 1), v.states), T[6], "none") or fn.bit_names(m:peek(-5, 1) - fn.band(m:peek(-5, 1), v.states), T[7], "none") } or { fn.bit_names(m:peek(-5, 1) - fn.band(m:peek(-5, 1), v.states), T[8], "none") })[1] })[1]) .. " off")
+                m:summarize(fn.str(((m.index < 2) and { (m.index == 0) and fn.bit_names(m:peek(-5, 1) - fn.band(m:peek(-5, 1), v.states), T[5], "none") or fn.bit_names(m:peek(-5, 1) - fn.band(m:peek(-5, 1), v.states), T[4], "none") } or { ((m.index < 4) and { (m.index == 2) and fn.bit_names(m:peek(-5, 1) - fn.band(m:peek(-5, 1), v.states), T[6], "none") or fn.bit_names(m:peek(-5, 1) - fn.band(m:peek(-5, 1), v.states), T[7], "none") } or { fn.bit_names(m:peek(-5, 1) - fn.band(m:peek(-5, 1), v.states), T[8], "none") })[1] })[1]) .. " off")
             end
         end)
     end
@@ -2878,20 +2884,20 @@ do
         m:show(field["step.index"], v.index)
         v.count = m:number("count", 1, "uint")
         m:show(field["step.count"], v.count)
-        m:say("step " .. fn.str(v.index) .. " of " .. fn.str(v.count) .. ":")
+        m:summarize("step " .. fn.str(v.index) .. " of " .. fn.str(v.count) .. ":")
         v.standalone = m:number("standalone", 1, "uint")
         m:show(field["step.standalone"], v.standalone)
         v.power_on = m:number("power_on", 1, "uint")
         m:show(field["step.power_on"], v.power_on)
         v.control_mode = m:number("control_mode", 1, "uint")
         m:show(field["step.control_mode"], v.control_mode)
-        m:say(fn.str(T[13][v.control_mode] or v.control_mode) .. ",")
+        m:summarize(fn.str(T[13][v.control_mode] or v.control_mode) .. ",")
         v.out_mode = m:number("out_mode", 1, "uint")
         m:show(field["step.out_mode"], v.out_mode, ((v.control_mode == 2 or v.control_mode == 5) and { T[14][v.out_mode] or "invalid" } or { T[15][v.out_mode] or "invalid" })[1])
         v.timer = m:number("timer", 4, "leuint")
         m:show(field["step.timer"], v.timer, string.format("%.1f", v.timer / 10) .. " s")
         if T[16][v.control_mode] then
-            m:say(string.format("%.1f", v.timer / 10) .. " s" .. ",")
+            m:summarize(string.format("%.1f", v.timer / 10) .. " s" .. ",")
         end
         if (v.cmd == 84) and (((((((v.index > 31) or ((v.count < 1) or (v.count > 32))) or (v.power_on > 1)) or (not T[17][v.control_mode])) or (v.out_mode > (((v.control_mode == 2 or v.control_mode == 5) or (v.control_mode >= 8)) and 1 or 2))) or ((v.control_mode == 3 or v.control_mode == 6) and (v.out_mode ~= 2))) or (T[16][v.control_mode] and (v.timer == 0))) then
             m:raise(finding.out_of_range)
@@ -2899,12 +2905,12 @@ do
         v.input_point = m:number("input_point", 2, "leuint")
         m:show(field["step.input_point"], v.input_point, fn.bit_names(v.input_point, T[4], "none"))
         if v.input_point ~= 0 then
-            m:say("watch " .. fn.bit_names(v.input_point, T[4], "none"))
+            m:summarize("watch " .. fn.bit_names(v.input_point, T[4], "none"))
         end
         v.input_v_point = m:number("input_v_point", 2, "leuint")
         m:show(field["step.input_v_point"], v.input_v_point, fn.bit_names(v.input_v_point, T[18], "none"))
         if v.input_v_point ~= 0 then
-            m:say("watch " .. fn.bit_names(v.input_v_point, T[18], "none"))
+            m:summarize("watch " .. fn.bit_names(v.input_v_point, T[18], "none"))
         end
         v.input_state = m:number("input_state", 2, "leuint")
         m:show(field["step.input_state"], v.input_state, fn.bit_names(v.input_state, T[4], "none"))
@@ -2913,12 +2919,12 @@ do
         v.output_point = m:number("output_point", 2, "leuint")
         m:show(field["step.output_point"], v.output_point, fn.bit_names(v.output_point, T[19], "none"))
         if v.output_point ~= 0 then
-            m:say(fn.bit_names(v.output_point, T[19], "none") .. " " .. fn.str(((v.control_mode == 2 or v.control_mode == 5) and { T[14][v.out_mode] or "invalid" } or { T[15][v.out_mode] or "invalid" })[1]))
+            m:summarize(fn.bit_names(v.output_point, T[19], "none") .. " " .. fn.str(((v.control_mode == 2 or v.control_mode == 5) and { T[14][v.out_mode] or "invalid" } or { T[15][v.out_mode] or "invalid" })[1]))
         end
         v.output_v_point = m:number("output_v_point", 2, "leuint")
         m:show(field["step.output_v_point"], v.output_v_point, fn.bit_names(v.output_v_point, T[18], "none"))
         if v.output_v_point ~= 0 then
-            m:say(fn.bit_names(v.output_v_point, T[18], "none") .. " " .. fn.str(((v.control_mode == 2 or v.control_mode == 5) and { T[14][v.out_mode] or "invalid" } or { T[15][v.out_mode] or "invalid" })[1]))
+            m:summarize(fn.bit_names(v.output_v_point, T[18], "none") .. " " .. fn.str(((v.control_mode == 2 or v.control_mode == 5) and { T[14][v.out_mode] or "invalid" } or { T[15][v.out_mode] or "invalid" })[1]))
         end
         m:each(4, true, function()
             v.remote_detection = m:number("remote_detection", 1, "uint")
@@ -2929,13 +2935,13 @@ do
     function layer.WatchdogState(m, v)
         v.timeout = m:number("timeout", 2, "leuint")
         m:show(field["wdt.time"], v.timeout, string.format("%.1f", v.timeout / 10) .. " s")
-        m:say("after " .. string.format("%.1f", v.timeout / 10) .. " s" .. ":")
+        m:summarize("after " .. string.format("%.1f", v.timeout / 10) .. " s" .. ":")
         v.output = m:number("output", 1, "uint")
         m:show(field["wdt.output"], v.output, fn.bit_names(v.output, T[5], "none"))
-        m:say((v.output == 0) and "all off" or (fn.bit_names(v.output, T[5], "none") .. " on"))
+        m:summarize((v.output == 0) and "all off" or (fn.bit_names(v.output, T[5], "none") .. " on"))
         v.enabled = m:number("enabled", 1, "uint")
         m:show(field["wdt.enabled"], v.enabled)
-        m:say("(" .. fn.str(T[23][v.enabled] or v.enabled) .. ")")
+        m:summarize("(" .. fn.str(T[23][v.enabled] or v.enabled) .. ")")
     end
 
     function layer.RemoteConfig_2(m, v)
@@ -2954,7 +2960,7 @@ do
         m:show(field["remote.type"], v.type)
         v.index = m:number("index", 1, "uint")
         m:show(field["remote.index"], v.index)
-        m:say("remote " .. fn.str(v.index) .. " is " .. fn.str(T[20][v.type] or v.type) .. " at " .. fn.str(v.ip) .. ":" .. fn.str(v.port))
+        m:summarize("remote " .. fn.str(v.index) .. " is " .. fn.str(T[20][v.type] or v.type) .. " at " .. fn.str(v.ip) .. ":" .. fn.str(v.port))
         if (v.index > 3) or ((v.cmd == 112) and ((v.type < 1) or (v.type > 9))) then
             m:raise(finding.out_of_range)
         end
@@ -2964,13 +2970,13 @@ do
         m:each(4, true, function()
             v.state = m:number("state", 1, "uint")
             m:show(field["connection.state"], v.state, "remote " .. fn.str(m.index))
-            m:say(fn.str(m.index) .. "=" .. fn.str(T[24][v.state] or v.state))
+            m:summarize(fn.str(m.index) .. "=" .. fn.str(T[24][v.state] or v.state))
         end)
         m:each(4, true, function()
             v.error = m:number("error", 1, "uint")
             m:show(field["connection.error"], v.error, "remote " .. fn.str(m.index))
             if not T[25][v.error] then
-                m:say("remote " .. fn.str(m.index) .. ": " .. fn.str(T[21][v.error] or v.error))
+                m:summarize("remote " .. fn.str(m.index) .. ": " .. fn.str(T[21][v.error] or v.error))
             end
             if not T[25][v.error] then
                 m:raise(finding.remote_failed)
@@ -2988,7 +2994,7 @@ do
             v.cmd = m:number("cmd", 1, "uint")
             m:show(field.command, v.cmd)
             m:pair("reply", v.cmd)
-            m:say((v.flag == 99) and (fn.str(T[1][v.cmd] or string.format("0x%02x", v.cmd)) .. " ok") or (fn.str(T[1][v.cmd] or string.format("0x%02x", v.cmd)) .. " failed: " .. fn.str(T[21][v.flag] or v.flag)))
+            m:summarize((v.flag == 99) and (fn.str(T[1][v.cmd] or string.format("0x%02x", v.cmd)) .. " ok") or (fn.str(T[1][v.cmd] or string.format("0x%02x", v.cmd)) .. " failed: " .. fn.str(T[21][v.flag] or v.flag)))
             if (v.cmd == 5) and (v.flag == 99) then
                 m:raise(finding.password_restored)
             end
@@ -3326,13 +3332,13 @@ do
         if m:requested("read_count", m.index) == nil then
             m:fail("more results than the request has transfers")
         end
-        m:say("0x" .. string.format("%02x", m:requested("address", m.index)))
+        m:summarize("0x" .. string.format("%02x", m:requested("address", m.index)))
         v.read_data = m:octets("read_data", m:requested("read_count", m.index))
         if fn.length(v.read_data) ~= 0 then
             m:show(field["i2c.read_data"], v.read_data)
         end
         if fn.length(v.read_data) > 0 then
-            m:say("read " .. fn.str(fn.spaced_hex(v.read_data, 16)))
+            m:summarize("read " .. fn.str(fn.spaced_hex(v.read_data, 16)))
         end
         if v["function"] == 8 then
             v.ack = m:number("ack", 1, "uint")
@@ -3360,7 +3366,7 @@ do
         v.address = m:number("address", 1, "uint")
         m:keep("address", v.address)
         m:show(field["i2c.address"], v.address)
-        m:say(string.format("0x%02x", v.address))
+        m:summarize(string.format("0x%02x", v.address))
         if v.address > 127 then
             m:raise(finding.out_of_range)
         end
@@ -3372,13 +3378,13 @@ do
             m:show(field["i2c.write_data"], v.write_data)
         end
         if v.write_count > 0 then
-            m:say("write " .. fn.str(fn.spaced_hex(v.write_data, 16)))
+            m:summarize("write " .. fn.str(fn.spaced_hex(v.write_data, 16)))
         end
         v.read_count = m:number("read_count", 1, "uint")
         m:keep("read_count", v.read_count)
         m:show(field["i2c.read_count"], v.read_count)
         if v.read_count > 0 then
-            m:say("read " .. fn.str(v.read_count))
+            m:summarize("read " .. fn.str(v.read_count))
         end
         if ((2 * v.write_count) + (3 * v.read_count)) > 240 then
             m:raise(finding.oversized)
@@ -3395,7 +3401,7 @@ do
         v.address = m:number("address", 1, "uint")
         m:keep("address", v.address)
         m:show(field["i2c.address"], v.address)
-        m:say(string.format("0x%02x", v.address))
+        m:summarize(string.format("0x%02x", v.address))
         if v.address > 127 then
             m:raise(finding.out_of_range)
         end
@@ -3407,7 +3413,7 @@ do
             m:show(field["i2c.write_data"], v.write_data)
         end
         if v.write_count > 0 then
-            m:say("write " .. fn.str(fn.spaced_hex(v.write_data, 16)))
+            m:summarize("write " .. fn.str(fn.spaced_hex(v.write_data, 16)))
         end
     end
 
@@ -3423,19 +3429,19 @@ do
             m:show(field["i2c.unsplit"], v.unsplit)
         end
         if fn.length(v.unsplit) > 0 then
-            m:say(fn.str(fn.spaced_hex(v.unsplit, 16)))
+            m:summarize(fn.str(fn.spaced_hex(v.unsplit, 16)))
         end
     end
 
     function layer.I2CScan(m, v)
         if m:remaining() == 0 then
-            m:say((v["function"] == 5) and "all addresses" or "none found")
+            m:summarize((v["function"] == 5) and "all addresses" or "none found")
         end
         m:each(nil, false, function()
             v.address = m:number("address", 1, "uint")
             m:keep("address", v.address)
             m:show(field["i2c.address"], v.address)
-            m:say(string.format("0x%02x", v.address))
+            m:summarize(string.format("0x%02x", v.address))
             if (v["function"] == 5) and (v.address > 127) then
                 m:raise(finding.out_of_range)
             end
@@ -3446,14 +3452,14 @@ do
         m:raise(finding.error_reply)
         v.error = m:number("error", 1, "uint")
         m:show(field["i2c.error"], v.error)
-        m:say(fn.str(T[6][v.error] or v.error))
+        m:summarize(fn.str(T[6][v.error] or v.error))
     end
 
     function layer.Read(m, v)
         m:each(nil, false, function()
             v.register = m:number("register", 1, "uint")
             m:show(field.register, v.register)
-            m:say((((v.register >= 32) and (m.state.type ~= nil)) and (m.state.type ~= 8)) and ("0x" .. string.format("%02x", v.register)) or (fn.str(T[7][v.register] or string.format("0x%02x", v.register))))
+            m:summarize((((v.register >= 32) and (m.state.type ~= nil)) and (m.state.type ~= 8)) and ("0x" .. string.format("%02x", v.register)) or (fn.str(T[7][v.register] or string.format("0x%02x", v.register))))
             if (m.state.type == 8) and (not T[8][v.register]) then
                 m:raise(finding.unknown_register)
             end
@@ -3464,10 +3470,10 @@ do
         v.register = m:number("register", 1, "uint")
         m:show(field.register, v.register)
         if (v["function"] ~= 35) and (v.register == 2) then
-            m.role = "order"
+            m:expect_no_reply()
         end
         if T[9][v.register] then
-            m:say(fn.str(T[7][v.register] or string.format("0x%02x", v.register)))
+            m:summarize(fn.str(T[7][v.register] or string.format("0x%02x", v.register)))
         end
         if (v["function"] ~= 35) and T[10][(((v.register >= 32) and (m.state.type ~= nil)) and (m.state.type ~= 8)) and (-1) or v.register] then
             m:raise(finding.read_only)
@@ -3479,7 +3485,7 @@ do
             m:remember("type", ((v["function"] ~= 35) and { m.state.type } or { v.type })[1])
             v.model = m:number("model", 2, "uint")
             m:show(field["reg.model"], v.model)
-            m:say("TYPE=" .. fn.str(T[11][v.type] or v.type) .. " model " .. fn.str(v.model))
+            m:summarize("TYPE=" .. fn.str(T[11][v.type] or v.type) .. " model " .. fn.str(v.model))
         elseif v.selector == 1 then
             v.version = m:number("version", 2, "uint")
             m:show(field["reg.version"], v.version)
@@ -3487,12 +3493,12 @@ do
             m:show(field["reg.revision"], v.revision)
             v.firmware = ((v.version > 255) or (v.revision > 255)) and (string.format("%d", math.floor(v.revision / 256)) .. "." .. string.format("%d", fn.band(v.revision, 255)) .. " on hardware " .. string.format("%d", math.floor(v.version / 256)) .. "." .. string.format("%d", fn.band(v.version, 255))) or (fn.str(v.version) .. "." .. fn.str(v.revision))
             m:show_derived(field["reg.firmware"], v.firmware, nil, 4)
-            m:say("VERSION=" .. fn.str(v.firmware))
+            m:summarize("VERSION=" .. fn.str(v.firmware))
         elseif v.selector == 7 then
             v.voltage_raw = m:number("voltage", 4, "int")
             v.voltage = v.voltage_raw / 65536
             m:show(field["reg.voltage"], v.voltage)
-            m:say("VOLTAGE=" .. string.format("%.1f", v.voltage) .. " V")
+            m:summarize("VOLTAGE=" .. string.format("%.1f", v.voltage) .. " V")
         elseif v.selector == 8 then
             v.warnings = m:number("warnings", 4, "uint")
             m:show(field["reg.warnings"], v.warnings, fn.bit_names(v.warnings, T[12], "none"))
@@ -3504,24 +3510,24 @@ do
             m:show_bits(field["reg.warnings.under_voltage_past"], math.floor(fn.band(v.warnings, 32) / 32))
             m:show_bits(field["reg.warnings.over_voltage"], math.floor(fn.band(v.warnings, 64) / 64))
             m:show_bits(field["reg.warnings.over_voltage_past"], math.floor(fn.band(v.warnings, 128) / 128))
-            m:say("WARNINGS=" .. fn.bit_names(v.warnings, T[12], "none"))
+            m:summarize("WARNINGS=" .. fn.bit_names(v.warnings, T[12], "none"))
             if (v["function"] == 35) and (fn.band(v.warnings, 255) ~= 0) then
                 m:raise(finding.warning_bits)
             end
         elseif v.selector == 16 then
             v.com_options = m:number("com_options", 4, "uint")
             m:show(field["reg.com_options"], v.com_options)
-            m:say("COMOPTIONS=" .. string.format("0x%08x", v.com_options))
+            m:summarize("COMOPTIONS=" .. string.format("0x%08x", v.com_options))
         elseif v.selector == 17 then
             v.mac_raw = m:octets("mac", 6)
             v.mac = fn.mac(v.mac_raw)
             m:show(field["reg.mac"], v.mac)
-            m:say("ETHERNETMAC=" .. fn.str(v.mac))
+            m:summarize("ETHERNETMAC=" .. fn.str(v.mac))
         elseif v.selector == 18 then
             v.ip_raw = m:octets("ip", 4)
             v.ip = fn.ipv4(v.ip_raw)
             m:show(field["reg.ip"], v.ip)
-            m:say("IPADDRESS=" .. fn.str(v.ip))
+            m:summarize("IPADDRESS=" .. fn.str(v.ip))
             if ((v["function"] ~= 35) and (v.ip ~= nil)) and T[13][m:peek(-1, 1)] then
                 m:raise(finding.out_of_range)
             end
@@ -3529,11 +3535,11 @@ do
             v.netmask_raw = m:octets("netmask", 4)
             v.netmask = fn.ipv4(v.netmask_raw)
             m:show(field["reg.netmask"], v.netmask)
-            m:say("SUBNETMASK=" .. fn.str(v.netmask))
+            m:summarize("SUBNETMASK=" .. fn.str(v.netmask))
         elseif v.selector == 20 then
             v.tcp_timeout = m:number("tcp_timeout", 1, "uint")
             m:show(field["reg.tcp_timeout"], v.tcp_timeout)
-            m:say("TCPTIMEOUT=" .. fn.str(v.tcp_timeout) .. " s")
+            m:summarize("TCPTIMEOUT=" .. fn.str(v.tcp_timeout) .. " s")
             if v.tcp_timeout == 0 then
                 m:raise(finding.no_timeout)
             end
@@ -3541,29 +3547,29 @@ do
             v.module_name_raw = m:octets("module_name", 16)
             v.module_name = fn.c_text(v.module_name_raw)
             m:show(field["reg.name"], v.module_name)
-            m:say("MODULENAME=\"" .. fn.str(v.module_name) .. "\"")
+            m:summarize("MODULENAME=\"" .. fn.str(v.module_name) .. "\"")
         elseif v.selector == 22 then
             v.rs232_config = m:number("rs232_config", 1, "uint")
             m:show(field["reg.rs232_config"], v.rs232_config, fn.str(T[14][fn.band(v.rs232_config, 7)]) .. " bps" .. fn.str((fn.band(v.rs232_config, 128) ~= 0) and ",RTS/CTS" or ""))
             m:show_bits(field["reg.rs232_config.baud"], fn.band(v.rs232_config, 7))
             m:show_bits(field["reg.rs232_config.flow_control"], math.floor(fn.band(v.rs232_config, 128) / 128))
-            m:say("RS232CONFIG=" .. fn.str(T[14][fn.band(v.rs232_config, 7)]) .. " bps" .. fn.str((fn.band(v.rs232_config, 128) ~= 0) and ",RTS/CTS" or ""))
+            m:summarize("RS232CONFIG=" .. fn.str(T[14][fn.band(v.rs232_config, 7)]) .. " bps" .. fn.str((fn.band(v.rs232_config, 128) ~= 0) and ",RTS/CTS" or ""))
         elseif v.selector == 24 then
             v.i2c_speed = m:number("i2c_speed", 1, "uint")
             m:show(field["reg.i2c_speed"], v.i2c_speed, string.format("%.0f", 10000 / fn.nonzero(v.i2c_speed + 1)) .. " kHz")
-            m:say("I2CSPD=" .. string.format("%.0f", 10000 / fn.nonzero(v.i2c_speed + 1)) .. " kHz")
+            m:summarize("I2CSPD=" .. string.format("%.0f", 10000 / fn.nonzero(v.i2c_speed + 1)) .. " kHz")
             if (v["function"] ~= 35) and (v.i2c_speed < 24) then
                 m:raise(finding.out_of_range)
             end
         elseif v.selector == 26 then
             v.tcp_connections = m:number("tcp_connections", 1, "uint")
             m:show(field["reg.tcp_connections"], v.tcp_connections)
-            m:say("TCPCONNECTIONSOPENED=" .. fn.str(v.tcp_connections))
+            m:summarize("TCPCONNECTIONSOPENED=" .. fn.str(v.tcp_connections))
         elseif v.selector == 32 then
             v.threshold_raw = m:number("threshold", 4, "int")
             v.threshold = v.threshold_raw / 65536
             m:show(field["reg.threshold"], v.threshold)
-            m:say("ANALOGINPUTSTHRESHOLD=" .. string.format("%.1f", v.threshold) .. " V")
+            m:summarize("ANALOGINPUTSTHRESHOLD=" .. string.format("%.1f", v.threshold) .. " V")
         elseif v.selector == 33 then
             v.outputs = m:number("outputs", 2, "uint")
             m:show(field["reg.outputs"], v.outputs, fn.bit_names(v.outputs, T[15], "none"))
@@ -3583,7 +3589,7 @@ do
             m:show_bits(field["reg.outputs.output14"], math.floor(fn.band(v.outputs, 8192) / 8192))
             m:show_bits(field["reg.outputs.output15"], math.floor(fn.band(v.outputs, 16384) / 16384))
             m:show_bits(field["reg.outputs.output16"], math.floor(fn.band(v.outputs, 32768) / 32768))
-            m:say("OUTPUTS=" .. fn.bit_names(v.outputs, T[15], "none"))
+            m:summarize("OUTPUTS=" .. fn.bit_names(v.outputs, T[15], "none"))
         elseif v.selector == 35 then
             v.inputs = m:number("inputs", 2, "uint")
             m:show(field["reg.inputs"], v.inputs, fn.bit_names(v.inputs, T[15], "none"))
@@ -3603,19 +3609,19 @@ do
             m:show_bits(field["reg.inputs.input14"], math.floor(fn.band(v.inputs, 8192) / 8192))
             m:show_bits(field["reg.inputs.input15"], math.floor(fn.band(v.inputs, 16384) / 16384))
             m:show_bits(field["reg.inputs.input16"], math.floor(fn.band(v.inputs, 32768) / 32768))
-            m:say("INPUTS=" .. fn.bit_names(v.inputs, T[15], "none"))
+            m:summarize("INPUTS=" .. fn.bit_names(v.inputs, T[15], "none"))
         elseif T[16][v.selector] then
             v.input_voltage_raw = m:number("input_voltage", 4, "int")
             v.input_voltage = v.input_voltage_raw / 65536
             m:show(field["reg.input_voltage"], v.input_voltage)
-            m:say(fn.str(T[7][v.register] or string.format("0x%02x", v.register)) .. "=" .. string.format("%.2f", v.input_voltage) .. " V")
+            m:summarize(fn.str(T[7][v.register] or string.format("0x%02x", v.register)) .. "=" .. string.format("%.2f", v.input_voltage) .. " V")
         elseif T[9][v.selector] then -- luacheck: ignore 542
         else
             v.undecoded = m:octets("undecoded", m:remaining())
             if fn.length(v.undecoded) ~= 0 then
                 m:show(field["reg.undecoded"], v.undecoded)
             end
-            m:say("0x" .. string.format("%02x", v.register) .. "=(" .. fn.str(fn.spaced_hex(v.undecoded, 16)) .. ")")
+            m:summarize("0x" .. string.format("%02x", v.register) .. "=(" .. fn.str(fn.spaced_hex(v.undecoded, 16)) .. ")")
             if (v.undecoded ~= nil) and (not (((v.register >= 32) and (m.state.type ~= nil)) and (m.state.type ~= 8))) then
                 m:raise(finding.unknown_register)
             end
@@ -3635,14 +3641,14 @@ do
         v.mac_raw = m:octets("mac", 6)
         v.mac = fn.mac(v.mac_raw)
         m:show(field["easyip.mac"], v.mac)
-        m:say(fn.str(v.mac))
+        m:summarize(fn.str(v.mac))
         v.ip_raw = m:octets("ip", 4)
         v.ip = fn.ipv4(v.ip_raw)
         m:show(field["easyip.ip"], v.ip)
         v.netmask_raw = m:octets("netmask", 4)
         v.netmask = fn.ipv4(v.netmask_raw)
         m:show(field["easyip.netmask"], v.netmask)
-        m:say("to " .. fn.str(v.ip) .. "/" .. fn.str(v.netmask))
+        m:summarize("to " .. fn.str(v.ip) .. "/" .. fn.str(v.netmask))
     end
 
     function layer.FlashUpload(m, v)
@@ -3654,7 +3660,7 @@ do
         if fn.length(v.data) ~= 0 then
             m:show(field["flash.data"], v.data)
         end
-        m:say(fn.str(fn.length(v.data)) .. " bytes at " .. fn.str(v.offset) .. ", size " .. fn.str(v.size))
+        m:summarize(fn.str(fn.length(v.data)) .. " bytes at " .. fn.str(v.offset) .. ", size " .. fn.str(v.size))
     end
 
     function layer.FlashAnswer(m, v)
@@ -3662,14 +3668,14 @@ do
         if fn.length(v.text) ~= 0 then
             m:show(field["flash.text"], fn.text(v.text))
         end
-        m:say("\"" .. fn.str(fn.text(v.text)) .. "\"")
+        m:summarize("\"" .. fn.str(fn.text(v.text)) .. "\"")
     end
 
     function layer.FMod(m, v)
         v.start_of_FMod = m.p
         v["function"] = m:number("function", 2, "uint")
         m:show(field["function"], v["function"])
-        m:say(fn.str(T[1][v["function"]] or string.format("0x%04x", v["function"])))
+        m:summarize(fn.str(T[1][v["function"]] or string.format("0x%04x", v["function"])))
         if m.split and T[2][v["function"]] then
             m:raise(finding.split)
         end
@@ -3681,10 +3687,10 @@ do
         if T[5][v["function"]] then
             m:pair("reply", T[4][v["function"]], v.transaction)
         else
-            m:pair("question", (v["function"] == 50) and 49 or v["function"], v.transaction)
+            m:pair("request", (v["function"] == 50) and 49 or v["function"], v.transaction)
         end
         if (v["function"] == 37) and (v.transaction ~= nil) then
-            m.role = "order"
+            m:expect_no_reply()
         end
         v.length = m:number("length", 2, "uint")
         m:show(field.length, v.length)
@@ -3781,7 +3787,7 @@ do
         if fn.length(v.data) ~= 0 then
             m:show(field.data, v.data)
         end
-        m:say("RS-232 data, " .. fn.str(fn.length(v.data)) .. " bytes: " .. fn.str(fn.quoted(v.data, 48)))
+        m:summarize("RS-232 data, " .. fn.str(fn.length(v.data)) .. " bytes: " .. fn.str(fn.quoted(v.data, 48)))
     end
 
     plugin.register({
@@ -4245,7 +4251,7 @@ do
     function layer.Echo(m, v)
         m:decoded(codings.line(), function()
             m.role = "notice"
-            m:say("Echo of " .. fn.str(T[1][m.state.awaited] or ("Unknown command " .. fn.str(m.state.awaited))))
+            m:summarize("Echo of " .. fn.str(T[1][m.state.awaited] or ("Unknown command " .. fn.str(m.state.awaited))))
             m:remember("line", "")
             v.echo = m:octets("echo", m:remaining())
             if fn.length(v.echo) ~= 0 then
@@ -4266,7 +4272,7 @@ do
             m:show(field["env.id"], v.id)
             v.variable = T[2][(v.code * 256) + v.id] or ("variable " .. string.format("%02x", v.code) .. " " .. string.format("%02x", v.id))
             m:show_derived(field["env.variable"], v.variable, nil, 2)
-            m:say(fn.str(v.variable))
+            m:summarize(fn.str(v.variable))
             if m:remaining() > 0 then
                 v.leftover = m:octets("leftover", m:remaining())
                 m:show(field.extra, v.leftover)
@@ -4279,39 +4285,39 @@ do
         v.ezcfg_lock = fn.band(v.word, 1)
         m:show(field["option.ezcfg_lock"], v.ezcfg_lock)
         if v.ezcfg_lock == 1 then
-            m:say("ezcfg_lock")
+            m:summarize("ezcfg_lock")
         end
         v.rcfg = fn.band(math.floor(v.word / 2), 1)
         m:show(field["option.rcfg"], v.rcfg)
         if v.rcfg == 1 then
-            m:say("rcfg")
+            m:summarize("rcfg")
         end
         v.arp = fn.band(math.floor(v.word / 4), 1)
         m:show(field["option.arp"], v.arp)
         if v.arp == 1 then
-            m:say("arp")
+            m:summarize("arp")
         end
         v.dhcp = fn.band(math.floor(v.word / 8), 1)
         m:show(field["option.dhcp"], v.dhcp)
         if v.dhcp == 1 then
-            m:say("dhcp")
+            m:summarize("dhcp")
         end
         v.pppoe = fn.band(math.floor(v.word / 16), 1)
         m:show(field["option.pppoe"], v.pppoe)
         if v.pppoe == 1 then
-            m:say("pppoe")
+            m:summarize("pppoe")
         end
         v.auto_ns = fn.band(math.floor(v.word / 32), 1)
         m:show(field["option.auto_ns"], v.auto_ns)
         if v.auto_ns == 1 then
-            m:say("auto_ns")
+            m:summarize("auto_ns")
         end
         v.pad0 = fn.band(math.floor(v.word / 64), 3)
         m:show(field["option.pad0"], v.pad0)
         v.ip6 = fn.band(math.floor(v.word / 256), 1)
         m:show(field["option.ip6"], v.ip6)
         if v.ip6 == 1 then
-            m:say("ip6")
+            m:summarize("ip6")
         end
         v.ip6_eui = fn.band(math.floor(v.word / 512), 3)
         m:show(field["option.ip6_eui"], v.ip6_eui)
@@ -4322,41 +4328,41 @@ do
         v.debug = fn.band(math.floor(v.word / 65536), 1)
         m:show(field["option.debug"], v.debug)
         if v.debug == 1 then
-            m:say("debug")
+            m:summarize("debug")
         end
         v.telnet = fn.band(math.floor(v.word / 131072), 1)
         m:show(field["option.telnet"], v.telnet)
         if v.telnet == 1 then
-            m:say("telnet")
+            m:summarize("telnet")
         end
         v.ssl = fn.band(math.floor(v.word / 262144), 1)
         m:show(field["option.ssl"], v.ssl)
         if v.ssl == 1 then
-            m:say("ssl")
+            m:summarize("ssl")
         end
         v.ssh = fn.band(math.floor(v.word / 524288), 1)
         m:show(field["option.ssh"], v.ssh)
         if v.ssh == 1 then
-            m:say("ssh")
+            m:summarize("ssh")
         end
         v.http = fn.band(math.floor(v.word / 1048576), 1)
         m:show(field["option.http"], v.http)
         if v.http == 1 then
-            m:say("http")
+            m:summarize("http")
         end
         v.ddns = fn.band(math.floor(v.word / 2097152), 7)
         m:show(field["option.ddns"], v.ddns)
         v.t2smc = fn.band(math.floor(v.word / 16777216), 1)
         m:show(field["option.t2smc"], v.t2smc)
         if v.t2smc == 1 then
-            m:say("t2smc")
+            m:summarize("t2smc")
         end
         v.secure = fn.band(math.floor(v.word / 33554432), 1)
         m:show(field["option.secure"], v.secure)
         v.mac_id = fn.band(math.floor(v.word / 67108864), 1)
         m:show(field["option.mac_id"], v.mac_id)
         if v.mac_id == 1 then
-            m:say("mac_id")
+            m:summarize("mac_id")
         end
         v.ps = fn.band(math.floor(v.word / 134217728), 1)
         m:show(field["option.ps"], v.ps)
@@ -4377,50 +4383,50 @@ do
         if v.selector == 513 then
             v.product_id = m:number("product_id", 2, "leuint")
             m:show(field.product_id, v.product_id)
-            m:say(fn.str(T[5][v.product_id] or string.format("0x%04x", v.product_id)))
+            m:summarize(fn.str(T[5][v.product_id] or string.format("0x%04x", v.product_id)))
         elseif v.selector == 768 then
             v.ip_raw = m:octets("ip", 4)
             v.ip = fn.ipv4(v.ip_raw)
             m:show(field.ip, v.ip)
-            m:say(fn.str(v.ip))
+            m:summarize(fn.str(v.ip))
         elseif v.selector == 769 then
             v.netmask_raw = m:octets("netmask", 4)
             v.netmask = fn.ipv4(v.netmask_raw)
             m:show(field.netmask, v.netmask)
-            m:say(fn.str(v.netmask))
+            m:summarize(fn.str(v.netmask))
         elseif v.selector == 770 then
             v.gateway_raw = m:octets("gateway", 4)
             v.gateway = fn.ipv4(v.gateway_raw)
             m:show(field.gateway, v.gateway)
-            m:say(fn.str(v.gateway))
+            m:summarize(fn.str(v.gateway))
         elseif v.selector == 771 then
             v.dns_raw = m:octets("dns", 4)
             v.dns = fn.ipv4(v.dns_raw)
             m:show(field.dns, v.dns)
-            m:say(fn.str(v.dns))
+            m:summarize(fn.str(v.dns))
         elseif v.selector == 1024 then
             v.ipv6_raw = m:octets("ipv6", 16)
             v.ipv6 = fn.ipv6(v.ipv6_raw)
             m:show(field.ipv6, v.ipv6)
-            m:say(fn.str(v.ipv6))
+            m:summarize(fn.str(v.ipv6))
             v.ipv6_prefix = m:number("ipv6_prefix", 2, "leuint")
             m:show(field.ipv6_prefix, v.ipv6_prefix)
-            m:say(fn.str(v.ipv6_prefix) .. " bits")
+            m:summarize(fn.str(v.ipv6_prefix) .. " bits")
         elseif v.selector == 1026 then
             v.ipv6_gateway_raw = m:octets("ipv6_gateway", 16)
             v.ipv6_gateway = fn.ipv6(v.ipv6_gateway_raw)
             m:show(field.ipv6_gateway, v.ipv6_gateway)
-            m:say(fn.str(v.ipv6_gateway))
+            m:summarize(fn.str(v.ipv6_gateway))
         elseif v.selector == 1027 then
             v.ipv6_dns_raw = m:octets("ipv6_dns", 16)
             v.ipv6_dns = fn.ipv6(v.ipv6_dns_raw)
             m:show(field.ipv6_dns, v.ipv6_dns)
-            m:say(fn.str(v.ipv6_dns))
+            m:summarize(fn.str(v.ipv6_dns))
         elseif T[6][v.selector] then
             v.ipv6_peer_raw = m:octets("ipv6_peer", 16)
             v.ipv6_peer = fn.ipv6(v.ipv6_peer_raw)
             m:show(field.ipv6_peer, v.ipv6_peer)
-            m:say(fn.str(v.ipv6_peer))
+            m:summarize(fn.str(v.ipv6_peer))
         elseif v.selector == 1536 then
             v.password_raw = m:octets("password", 10)
             v.password = fn.c_text(v.password_raw)
@@ -4432,17 +4438,17 @@ do
             v.text_raw = m:octets("text", 64)
             v.text = fn.c_text(v.text_raw)
             m:show(field.comment, v.text)
-            m:say("\"" .. fn.str(v.text) .. "\"")
+            m:summarize("\"" .. fn.str(v.text) .. "\"")
         elseif T[7][v.selector] then
             v.port_comment_raw = m:octets("port_comment", 16)
             v.port_comment = fn.c_text(v.port_comment_raw)
             m:show(field.port_comment, v.port_comment)
-            m:say("\"" .. fn.str(v.port_comment) .. "\"")
+            m:summarize("\"" .. fn.str(v.port_comment) .. "\"")
         elseif v.selector == 2048 then
             v.pppoe_id_raw = m:octets("pppoe_id", 32)
             v.pppoe_id = fn.c_text(v.pppoe_id_raw)
             m:show(field.pppoe_id, v.pppoe_id)
-            m:say("\"" .. fn.str(v.pppoe_id) .. "\"")
+            m:summarize("\"" .. fn.str(v.pppoe_id) .. "\"")
             v.pppoe_password_raw = m:octets("pppoe_password", 16)
             v.pppoe_password = fn.c_text(v.pppoe_password_raw)
             m:show(field.pppoe_password, v.pppoe_password)
@@ -4453,7 +4459,7 @@ do
             v.ddns_id_raw = m:octets("ddns_id", 32)
             v.ddns_id = fn.c_text(v.ddns_id_raw)
             m:show(field.ddns_id, v.ddns_id)
-            m:say("\"" .. fn.str(v.ddns_id) .. "\"")
+            m:summarize("\"" .. fn.str(v.ddns_id) .. "\"")
             v.ddns_password_raw = m:octets("ddns_password", 16)
             v.ddns_password = fn.c_text(v.ddns_password_raw)
             m:show(field.ddns_password, v.ddns_password)
@@ -4464,7 +4470,7 @@ do
             v.eap_id_raw = m:octets("eap_id", 32)
             v.eap_id = fn.c_text(v.eap_id_raw)
             m:show(field.eap_id, v.eap_id)
-            m:say("\"" .. fn.str(v.eap_id) .. "\"")
+            m:summarize("\"" .. fn.str(v.eap_id) .. "\"")
             v.eap_password_raw = m:octets("eap_password", 16)
             v.eap_password = fn.c_text(v.eap_password_raw)
             m:show(field.eap_password, v.eap_password)
@@ -4475,7 +4481,7 @@ do
             v.ssid_raw = m:octets("ssid", 32)
             v.ssid = fn.c_text(v.ssid_raw)
             m:show(field.ssid, v.ssid)
-            m:say("\"" .. fn.str(v.ssid) .. "\"")
+            m:summarize("\"" .. fn.str(v.ssid) .. "\"")
         elseif v.selector == 2306 then
             m:each(4, true, function()
                 v.wep64_key = m:octets("wep64_key", 5)
@@ -4522,34 +4528,34 @@ do
             v.allowed_mac_raw = m:octets("allowed_mac", 6)
             v.allowed_mac = fn.mac(v.allowed_mac_raw)
             m:show(field.allowed_mac, v.allowed_mac)
-            m:say(fn.str(v.allowed_mac))
+            m:summarize(fn.str(v.allowed_mac))
         elseif v.selector == 8704 then
             v.allowed_ip_raw = m:octets("allowed_ip", 4)
             v.allowed_ip = fn.ipv4(v.allowed_ip_raw)
             m:show(field.allowed_ip, v.allowed_ip)
-            m:say(fn.str(v.allowed_ip))
+            m:summarize(fn.str(v.allowed_ip))
             v.allowed_netmask_raw = m:octets("allowed_netmask", 4)
             v.allowed_netmask = fn.ipv4(v.allowed_netmask_raw)
             m:show(field.allowed_netmask, v.allowed_netmask)
-            m:say(fn.str(v.allowed_netmask))
+            m:summarize(fn.str(v.allowed_netmask))
         elseif T[8][v.selector] then
             v.host_name_raw = m:octets("host_name", 64)
             v.host_name = fn.c_text(v.host_name_raw)
             m:show(field.host_name, v.host_name)
-            m:say("\"" .. fn.str(v.host_name) .. "\"")
+            m:summarize("\"" .. fn.str(v.host_name) .. "\"")
         elseif T[9][v.selector] then
             v.macro_raw = m:octets("macro", 32)
             v.macro = fn.c_text(v.macro_raw)
             m:show(field.macro, v.macro)
-            m:say("\"" .. fn.str(v.macro) .. "\"")
+            m:summarize("\"" .. fn.str(v.macro) .. "\"")
         elseif v.selector == 11008 then
             v.allowed_ipv6_raw = m:octets("allowed_ipv6", 16)
             v.allowed_ipv6 = fn.ipv6(v.allowed_ipv6_raw)
             m:show(field.allowed_ipv6, v.allowed_ipv6)
-            m:say(fn.str(v.allowed_ipv6))
+            m:summarize(fn.str(v.allowed_ipv6))
             v.allowed_ipv6_prefix = m:number("allowed_ipv6_prefix", 2, "leuint")
             m:show(field.allowed_ipv6_prefix, v.allowed_ipv6_prefix)
-            m:say(fn.str(v.allowed_ipv6_prefix) .. " bits")
+            m:summarize(fn.str(v.allowed_ipv6_prefix) .. " bits")
         else
             v.value = m:octets("value", m:remaining())
             if fn.length(v.value) ~= 0 then
@@ -4562,14 +4568,14 @@ do
         v.word = m:number("word", 4, "leuint")
         v.cctype = fn.band(v.word, 15)
         m:show(field["wlan.cctype"], v.cctype)
-        m:say(fn.str(T[10][v.cctype] or v.cctype))
+        m:summarize(fn.str(T[10][v.cctype] or v.cctype))
         v.channel = fn.band(math.floor(v.word / 16), 15)
         m:show(field["wlan.channel"], v.channel)
-        m:say("channel " .. fn.str(v.channel))
+        m:summarize("channel " .. fn.str(v.channel))
         v.wep = fn.band(math.floor(v.word / 256), 3)
         m:show(field["wlan.wep"], v.wep)
         if v.wep ~= 0 then
-            m:say("WEP " .. fn.str(T[11][v.wep] or v.wep))
+            m:summarize("WEP " .. fn.str(T[11][v.wep] or v.wep))
         end
         v.wep_id = fn.band(math.floor(v.word / 1024), 3)
         m:show(field["wlan.wep_id"], v.wep_id)
@@ -4584,7 +4590,7 @@ do
         v.cipher = fn.band(math.floor(v.word / 524288), 3)
         m:show(field["wlan.cipher"], v.cipher)
         if v.wpa ~= 0 then
-            m:say(fn.str(T[12][v.wpa] or v.wpa) .. " " .. fn.str(T[13][v.cipher] or v.cipher))
+            m:summarize(fn.str(T[12][v.wpa] or v.wpa) .. " " .. fn.str(T[13][v.cipher] or v.cipher))
         end
         v.pad1 = fn.band(math.floor(v.word / 2097152), 7)
         m:show(field["wlan.pad1"], v.pad1)
@@ -4608,7 +4614,7 @@ do
         m:show(field["uart.max_stype"], v.max_stype)
         v.stype = fn.band(math.floor(v.word / 4), 3)
         m:show(field["uart.stype"], v.stype)
-        m:say(fn.str(T[14][v.stype] or v.stype))
+        m:summarize(fn.str(T[14][v.stype] or v.stype))
         v.databit = fn.band(math.floor(v.word / 16), 3)
         m:show(field["uart.databit"], v.databit)
         v.stopbit = fn.band(math.floor(v.word / 64), 3)
@@ -4639,9 +4645,9 @@ do
         m:show(field["uart.max_baud"], v.max_baud)
         v.sio_baud = m:number("sio_baud", 4, "leuint")
         m:show(field["uart.sio_baud"], v.sio_baud)
-        m:say(fn.str(v.sio_baud) .. " bps" .. " " .. fn.str(T[15][v.databit] or v.databit) .. fn.str(((v.parity == 3) and { (v.parity2 == 0) and "M" or "S" } or { T[16][v.parity] })[1]) .. fn.str(T[17][v.stopbit] or v.stopbit))
+        m:summarize(fn.str(v.sio_baud) .. " bps" .. " " .. fn.str(T[15][v.databit] or v.databit) .. fn.str(((v.parity == 3) and { (v.parity2 == 0) and "M" or "S" } or { T[16][v.parity] })[1]) .. fn.str(T[17][v.stopbit] or v.stopbit))
         if (v.flowctrl ~= 0) and (v.sio_baud ~= nil) then
-            m:say(fn.str(T[18][v.flowctrl] or v.flowctrl))
+            m:summarize(fn.str(T[18][v.flowctrl] or v.flowctrl))
         end
         if (v.sio_baud > v.max_baud) and (v.max_baud > 0) then
             m:raise(finding.baud_too_high)
@@ -4661,12 +4667,12 @@ do
         m:show(field["link.peer_port"], v.peer_port)
         v.mux_type = m:number("mux_type", 1, "uint")
         m:show(field["link.mux_type"], v.mux_type)
-        m:say(fn.str(T[19][v.mux_type] or v.mux_type))
+        m:summarize(fn.str(T[19][v.mux_type] or v.mux_type))
         if v.mux_type == 0 or v.mux_type == 3 then
-            m:say("on port " .. fn.str(v.local_port))
+            m:summarize("on port " .. fn.str(v.local_port))
         end
         if v.mux_type == 2 or v.mux_type == 3 then
-            m:say("to " .. fn.str(v.peer_ip) .. ":" .. fn.str(v.peer_port))
+            m:summarize("to " .. fn.str(v.peer_ip) .. ":" .. fn.str(v.peer_port))
         end
         v.word = m:number("word", 1, "leuint")
         v.no_delay = fn.band(v.word, 1)
@@ -4719,7 +4725,7 @@ do
         m:show(field["io.peer_port"], v.peer_port)
         v.slave_id = m:number("slave_id", 2, "leuint")
         m:show(field["io.slave_id"], v.slave_id)
-        m:say((v.modbus == 1) and ("Modbus " .. fn.str(T[22][v.master] or v.master) .. ", " .. fn.str(T[23][v.active] or v.active) .. ", unit " .. fn.str(v.slave_id) .. ", port " .. fn.str(v.peer_port)) or "Modbus off")
+        m:summarize((v.modbus == 1) and ("Modbus " .. fn.str(T[22][v.master] or v.master) .. ", " .. fn.str(T[23][v.active] or v.active) .. ", unit " .. fn.str(v.slave_id) .. ", port " .. fn.str(v.peer_port)) or "Modbus off")
         v.input_addr = m:number("input_addr", 2, "leuint")
         m:show(field["io.input_addr"], v.input_addr)
         v.output_addr = m:number("output_addr", 2, "leuint")
@@ -4756,13 +4762,13 @@ do
         m:show(field["notify.peer_port"], v.peer_port)
         v.interval = m:number("interval", 2, "leuint")
         m:show(field["notify.interval"], v.interval)
-        m:say(fn.str(T[24][v.level] or v.level) .. " to " .. fn.str(v.peer_ip) .. ":" .. fn.str(v.peer_port) .. " every " .. fn.str(v.interval) .. " min")
+        m:summarize(fn.str(T[24][v.level] or v.level) .. " to " .. fn.str(v.peer_ip) .. ":" .. fn.str(v.peer_port) .. " every " .. fn.str(v.interval) .. " min")
     end
 
     function layer.Ports(m, v)
         v.http_port = m:number("http_port", 2, "leuint")
         m:show(field.http_port, v.http_port)
-        m:say("HTTP " .. fn.str(v.http_port))
+        m:summarize("HTTP " .. fn.str(v.http_port))
         v.reserved = m:octets("reserved", 8)
         m:show(field.reserved_ports, v.reserved)
     end
@@ -4780,7 +4786,7 @@ do
         m:show(field["separator.pad1"], v.pad1)
         v.operation = fn.band(math.floor(v.word / 16), 15)
         m:show(field["separator.operation"], v.operation)
-        m:say(fn.str(v.length_2) .. " of " .. fn.str(fn.spaced_hex(v.characters, 16)) .. ", " .. fn.str(T[25][v.operation] or v.operation))
+        m:summarize(fn.str(v.length_2) .. " of " .. fn.str(fn.spaced_hex(v.characters, 16)) .. ", " .. fn.str(T[25][v.operation] or v.operation))
         if (v.length_2 > 4) or (v.operation > 2) then
             m:raise(finding.out_of_range)
         end
@@ -4794,7 +4800,7 @@ do
         m:show(field["env.id"], v.id)
         v.variable = T[2][(v.code * 256) + v.id] or ("variable " .. string.format("%02x", v.code) .. " " .. string.format("%02x", v.id))
         m:show_derived(field["env.variable"], v.variable, nil, 2)
-        m:say(fn.str(v.variable))
+        m:summarize(fn.str(v.variable))
         v.length = m:number("length", 2, "leuint")
         m:show(field["env.length"], v.length)
         m:window(v.length - 6, function()
@@ -4905,13 +4911,13 @@ do
             m:show(field.argument, v.argument)
         end
         if v.cmd == "e" then
-            m:say(T[26][v.argument] or v.argument)
+            m:summarize(T[26][v.argument] or v.argument)
         end
     end
 
     function layer.Command(m, v)
         m:decoded(codings.line(), function()
-            m:pair("question")
+            m:pair("request")
             m:remember("line", fn.trimmed(m:rest()))
             m:remember("wire", m.wire)
             m:remember("data_due", 0)
@@ -4921,9 +4927,9 @@ do
             m:keep("cmd", v.cmd)
             m:show(field.command, v.cmd, T[1][v.cmd] or ("Unknown command " .. fn.str(v.cmd)))
             if v.cmd == "g" then
-                m.role = "order"
+                m:expect_no_reply()
             end
-            m:say(fn.str(T[1][v.cmd] or ("Unknown command " .. fn.str(v.cmd))))
+            m:summarize(fn.str(T[1][v.cmd] or ("Unknown command " .. fn.str(v.cmd))))
             if (v.cmd == "f") and ((m.state.unlocked == 0) or (m.state.awaited == "g")) then
                 m:raise(finding.flash_locked)
             end
@@ -4962,14 +4968,14 @@ do
             v.status_raw = m:octets("status", 3)
             v.status = fn.number(v.status_raw)
             m:show(field.status, v.status, ((m:requested("cmd", 0) ~= nil) and { T[28][fn.str(m:requested("cmd", 0)) .. string.format("%d", v.status)] or (T[29][v.status] or "unknown status") } or { T[29][v.status] or "unknown status" })[1])
-            m:say(string.format("%d", v.status) .. " banner")
+            m:summarize(string.format("%d", v.status) .. " banner")
             v.message_raw = m:octets("message", m:remaining())
             v.message = fn.text(fn.trimmed(v.message_raw))
             if fn.length(v.message) ~= 0 then
                 m:show(field.message, v.message)
             end
             if v.message ~= "" then
-                m:say("\"" .. fn.str(v.message) .. "\"")
+                m:summarize("\"" .. fn.str(v.message) .. "\"")
             end
             if m:remaining() > 0 then
                 v.leftover = m:octets("leftover", m:remaining())
@@ -4989,7 +4995,7 @@ do
             v.status_raw = m:octets("status", 3)
             v.status = fn.number(v.status_raw)
             m:show(field.status, v.status, ((m:requested("cmd", 0) ~= nil) and { T[28][fn.str(m:requested("cmd", 0)) .. string.format("%d", v.status)] or (T[29][v.status] or "unknown status") } or { T[29][v.status] or "unknown status" })[1])
-            m:say(string.format("%d", v.status) .. " " .. fn.str(((m:requested("cmd", 0) ~= nil) and { T[28][fn.str(m:requested("cmd", 0)) .. string.format("%d", v.status)] or (T[29][v.status] or "unknown status") } or { T[29][v.status] or "unknown status" })[1]))
+            m:summarize(string.format("%d", v.status) .. " " .. fn.str(((m:requested("cmd", 0) ~= nil) and { T[28][fn.str(m:requested("cmd", 0)) .. string.format("%d", v.status)] or (T[29][v.status] or "unknown status") } or { T[29][v.status] or "unknown status" })[1]))
             if v.status > 800 then
                 m:raise(finding.error_reply)
             end
@@ -5009,7 +5015,7 @@ do
     function layer.ProductInfo(m, v)
         v.product_id = m:number("product_id", 1, "uint")
         m:show(field.product_id_2, v.product_id)
-        m:say(fn.str(T[5][v.product_id] or string.format("0x%02x", v.product_id)))
+        m:summarize(fn.str(T[5][v.product_id] or string.format("0x%02x", v.product_id)))
         v.firmware_major = m:number("firmware_major", 1, "uint")
         m:show(field.firmware_major, v.firmware_major)
         v.firmware_minor = m:number("firmware_minor", 1, "uint")
@@ -5018,19 +5024,19 @@ do
         m:show(field.firmware_revision, v.firmware_revision)
         v.firmware = fn.str(v.firmware_major) .. "." .. fn.str(v.firmware_minor) .. fn.str((v.firmware_revision < 26) and fn.char(65 + (v.firmware_revision % 26)) or "?")
         m:show_derived(field.firmware, v.firmware, nil, 3)
-        m:say("firmware " .. fn.str(v.firmware))
+        m:summarize("firmware " .. fn.str(v.firmware))
         v.pad0 = m:octets("pad0", 4)
         m:show(field.pad0, v.pad0)
         v.mac_raw = m:octets("mac", 6)
         v.mac = fn.mac(v.mac_raw)
         m:show(field.mac, v.mac)
-        m:say("MAC " .. fn.str(v.mac))
+        m:summarize("MAC " .. fn.str(v.mac))
         v.pad1 = m:octets("pad1", 2)
         m:show(field.pad1, v.pad1)
     end
 
     function layer.PSK(m, v)
-        m:say("WPA PSK")
+        m:summarize("WPA PSK")
         v.psk = m:octets("psk", 32)
         m:show(field.psk, v.psk)
         if fn.length(v.psk) ~= 0 then
@@ -5221,7 +5227,7 @@ do
         if fn.length(v.object) ~= 0 then
             m:show(field.object, v.object)
         end
-        m:say(fn.str(v.object))
+        m:summarize(fn.str(v.object))
         if (v.object ~= nil) and ((not T[5][m:remaining()]) or (m:begins("\000*[^\000]+\000") or m:begins("\000+$"))) then
             m:raise(finding.bad_password_length)
         end
@@ -5247,7 +5253,7 @@ do
         if fn.length(v.object) ~= 0 then
             m:show(field.object, v.object)
         end
-        m:say(fn.str(v.object))
+        m:summarize(fn.str(v.object))
         if m:remaining() >= 2 then
             v.count = m:number("count", 2, "uint")
             m:show(field.count, v.count)
@@ -5273,7 +5279,7 @@ do
         if fn.length(v.data) ~= 0 then
             m:show(field.data, v.data)
         end
-        m:say(fn.str(fn.length(v.data)) .. " bytes at " .. fn.str(v.offset))
+        m:summarize(fn.str(fn.length(v.data)) .. " bytes at " .. fn.str(v.offset))
     end
 
     function layer.TableLoaded(m, v)
@@ -5284,7 +5290,7 @@ do
         if m:remaining() >= 2 then
             v.count = m:number("count", 2, "uint")
             m:show(field.count_2, v.count)
-            m:say(fn.str(v.count) .. " bytes received")
+            m:summarize(fn.str(v.count) .. " bytes received")
             if (v.count == 0) and (v.busy == 0) then
                 m:raise(finding.load_refused)
             end
@@ -5316,7 +5322,7 @@ do
                 m:show(field.object, v.object)
             end
             if v.object ~= "" then
-                m:say(fn.str(v.object))
+                m:summarize(fn.str(v.object))
             end
             if fn.length(v.object) > 12 then
                 m:raise(finding.bad_object_name)
@@ -5327,7 +5333,7 @@ do
             m:show(field.data_3, v.data)
         end
         if (fn.length(v.data) > 0) and (v.cmd ~= 16) then
-            m:say("= " .. fn.str(fn.spaced_hex(v.data, 16)))
+            m:summarize("= " .. fn.str(fn.spaced_hex(v.data, 16)))
         end
     end
 
@@ -5345,7 +5351,7 @@ do
                 v.id_status = (fn.crc8_31(v.device_id) == 0) and 1 or 0
                 m:show_derived(field["device_id.status"], v.id_status, nil, 1)
             end
-            m:say(fn.str(T[1][v.device_id] or (string.format("%08x", fn.integer(fn.part(v.device_id, 3, 4))))))
+            m:summarize(fn.str(T[1][v.device_id] or (string.format("%08x", fn.integer(fn.part(v.device_id, 3, 4))))))
             if (not T[2][v.device_id]) and (fn.crc8_31(v.device_id) ~= 0) then
                 m:raise(finding.bad_device_id)
             end
@@ -5368,7 +5374,7 @@ do
             m:show(field.reserved, v.reserved)
             v.sequence = fn.band(v.word, 7)
             m:show(field.sequence, v.sequence)
-            m:say("#" .. fn.str(v.sequence))
+            m:summarize("#" .. fn.str(v.sequence))
             v.word = m:number("word", 1, "uint")
             v.more = fn.band(math.floor(v.word / 128), 1)
             m:show(field.more, v.more)
@@ -5382,7 +5388,7 @@ do
             v.cmd = fn.band(v.word, 31)
             m:show(field.command, v.cmd)
             if (v.up == 0) and (v.cmd ~= 16) then
-                m:pair("question", (v.cmd == 16) and "\000\000\000\000\000\000\000\000" or v.device_id, (v.cmd == 16) and (-1) or v.sequence)
+                m:pair("request", (v.cmd == 16) and "\000\000\000\000\000\000\000\000" or v.device_id, (v.cmd == 16) and (-1) or v.sequence)
             end
             if (v.up == 0) and (v.cmd == 16) then
                 m:pair("poll", (v.cmd == 16) and "\000\000\000\000\000\000\000\000" or v.device_id, (v.cmd == 16) and (-1) or v.sequence)
@@ -5391,11 +5397,11 @@ do
                 m:pair("reply", (v.cmd == 16) and "\000\000\000\000\000\000\000\000" or v.device_id, (v.cmd == 16) and (-1) or v.sequence)
             end
             if ((v.up == 0) and (v.cmd ~= 16)) and (((v.no_ack == 1) or (v.device_id == "\000\000\000\000\000\000\000\000" or v.device_id == "\255\255\255\255\255\255\255\255")) or (v.cmd == 24)) then
-                m.role = "order"
+                m:expect_no_reply()
             end
-            m:say(fn.str(T[3][v.cmd] or string.format("0x%02x", v.cmd)))
+            m:summarize(fn.str(T[3][v.cmd] or string.format("0x%02x", v.cmd)))
             if ((v.up == 1) and (v.cmd ~= nil)) and ((v.error == 1) or (v.busy == 0)) then
-                m:say((v.error == 1) and "failed" or "ok")
+                m:summarize((v.error == 1) and "failed" or "ok")
             end
             if (v.up == 0) and (((v.cmd == 16) and (not T[2][v.device_id])) or ((v.cmd ~= 16) and (v.device_id == "\000\000\000\000\000\000\000\000"))) then
                 m:raise(finding.wrong_address)
@@ -5430,16 +5436,16 @@ do
                 m:raise(finding.bad_checksum)
             end
             if (v.crc ~= nil) and (v.more == 1) then
-                m:say("(more)")
+                m:summarize("(more)")
             end
             if (v.crc ~= nil) and (v.no_ack == 1) then
-                m:say("(no ack)")
+                m:summarize("(no ack)")
             end
             if (v.crc ~= nil) and (v.event == 1) then
-                m:say("(event)")
+                m:summarize("(event)")
             end
             if (v.crc ~= nil) and (v.busy == 1) then
-                m:say("(busy)")
+                m:summarize("(busy)")
             end
         end)
     end
@@ -5546,10 +5552,10 @@ do
         v.control = v.chip_ctl
         m:show_derived(field.control, v.control, nil, 1)
         if (v.reply == 1) and (fn.band(v.chip_ctl, 1) ~= 0) then
-            m:say("reset")
+            m:summarize("reset")
         end
         if (v.reply == 1) and (fn.band(v.chip_ctl, 2) ~= 0) then
-            m:say("sleep")
+            m:summarize("sleep")
         end
         v.phy_sel = m:number("phy_sel", 1, "uint")
         m:show(field.phy_sel, v.phy_sel)
@@ -5564,7 +5570,7 @@ do
         v.parameter = (v.phy_sel * 256) + v.mode_sel
         m:show_derived(field.parameter, v.parameter, nil, 2)
         if v.reply == 1 then
-            m:say(fn.str(T[3][fn.band(v.phy_sel, 15)] or "reserved mode") .. " " .. fn.str(T[4][fn.band(v.mode_sel, 7)]))
+            m:summarize(fn.str(T[3][fn.band(v.phy_sel, 15)] or "reserved mode") .. " " .. fn.str(T[4][fn.band(v.mode_sel, 7)]))
         end
         v.data = m:octets("data", m:remaining())
         if fn.length(v.data) ~= 0 then
@@ -5580,7 +5586,7 @@ do
         m:show(field.control, v.control)
         v.parameter = m:number("parameter", 2, "uint")
         m:show(field.parameter, v.parameter)
-        m:say(string.format("0x%04x", v.parameter))
+        m:summarize(string.format("0x%04x", v.parameter))
         v.data = m:octets("data", m:remaining())
         if fn.length(v.data) ~= 0 then
             m:show(field.data, v.data)
@@ -5589,7 +5595,7 @@ do
             m:fail("its length byte is wrong")
         end
         if fn.length(v.data) > 0 then
-            m:say("= " .. fn.str(fn.spaced_hex(v.data, 16)))
+            m:summarize("= " .. fn.str(fn.spaced_hex(v.data, 16)))
         end
     end
 
@@ -5610,19 +5616,19 @@ do
         v.cmd = fn.band(v.word, 31)
         m:show(field.command, v.cmd)
         if not ((m.wire == 2) and ((m.state.has_two_wires == 1) or (m.state.awaited == v.cmd))) then
-            m:pair("question", v.cmd)
+            m:pair("request", v.cmd)
         end
         if (m.wire == 2) and ((m.state.has_two_wires == 1) or (m.state.awaited == v.cmd)) then
             m:pair("reply", v.cmd)
         end
         v.reply = ((m.wire == 2) and ((m.state.has_two_wires == 1) or (m.state.awaited == v.cmd))) and 1 or 0
         m:show_derived(field.reply, v.reply, nil, 0)
-        m:say(fn.str(T[1][v.cmd] or string.format("0x%02x", v.cmd)))
+        m:summarize(fn.str(T[1][v.cmd] or string.format("0x%02x", v.cmd)))
         if v.reply == 1 then
-            m:say("reply")
+            m:summarize("reply")
         end
         if (v.cmd ~= nil) and (v.more == 1) then
-            m:say("(more)")
+            m:summarize("(more)")
         end
         if not T[2][v.cmd] then
             m:raise(finding.unknown_command)

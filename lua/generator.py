@@ -6,9 +6,11 @@ from importlib.resources import files
 
 from devshark.dissectors.compiler import ir
 from devshark.dissectors.compiler.common import fields_of, findings_of
-from devshark.dissectors.compiler.ir import Field, Finding, Layout, every_step, expressions
+from devshark.dissectors.compiler.framings import Counted, Lines
+from devshark.dissectors.compiler.ir import Layout, every_step, expressions
 from devshark.dissectors.compiler.nodes import Node, const, names
-from devshark.dissectors.runtime.codings import Counted, Lines, Stuffed
+from devshark.dissectors.runtime.codings import Stuffed
+from devshark.dissectors.runtime.definitions import Field, Finding
 
 from .expressions import LuaSource, is_name, literal, member
 from .layers import LayerWriter, indented
@@ -104,7 +106,7 @@ def _registration(layout: Layout, body: list[str], source: LuaSource) -> list[st
         "prefix": literal(layout.prefix),
         "name": literal(layout.name),
         "title": literal(layout.title),
-        "is_plain": "true" * layout.is_plain,
+        "is_plain": "true" if layout.is_plain else "",
         "baud": str(layout.baud or ""),
         "ports": _record(
             {name: literal(",".join(map(str, sorted(set(p))))) for name, p in ports.items()}
@@ -150,19 +152,19 @@ def _field(field: Field, source: LuaSource) -> str:
             "name": literal(field.name),
             "title": literal(field.title),
             "kind": literal(field.kind),
-            "size": str(field.size) * is_integer,
-            "hex": "true" * (field.hex and is_integer),
+            "size": str(field.size) if is_integer else "",
+            "hex": "true" if field.hex and is_integer else "",
             "labels": source.mapping(field.labels) if field.labels and is_integer else "",
-            "mask": hex(field.mask) * bool(field.mask),
+            "mask": hex(field.mask) if field.mask else "",
             "step": str(field.mask & -field.mask or ""),
-            "unit": literal(field.unit) * bool(field.unit),
+            "unit": literal(field.unit) if field.unit else "",
         }
     )
 
 
 def _finding(finding: Finding) -> list[str]:
     severity = {"WARNING": "WARN"}.get(finding.severity.name, finding.severity.name)
-    tag = f" tag = {literal(finding.tag)}," * bool(finding.tag)
+    tag = f" tag = {literal(finding.tag)}," if finding.tag else ""
     return [
         f"{member('finding', finding.name)} = {{",
         f"    title = {literal(finding.title)}, severity = {literal(severity)},{tag}",
@@ -181,6 +183,6 @@ def _check_widths(layout: Layout) -> None:
             if isinstance(s, ir.Number) and s.form != "float" and s.size > _WIDEST
         }
         for step in steps if wide else ():
-            if not isinstance(step, ir.Show | ir.Say):
+            if not isinstance(step, ir.Show | ir.Summarize):
                 for name in sorted(wide & set().union(*map(names, expressions(step)))):
                     raise CannotExport(f"{layer.name}.{name}: Lua cannot compute with over 48 bits")

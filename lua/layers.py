@@ -1,9 +1,10 @@
 """Turn a layout's steps into Lua functions, one for each Scapy layer."""
 
 from devshark.dissectors.compiler import ir
-from devshark.dissectors.compiler.ir import Field, Layout, Step, Steps
+from devshark.dissectors.compiler.ir import Layout, Step, Steps
 from devshark.dissectors.compiler.nodes import Node, const, var
 from devshark.dissectors.compiler.prune import recalled_names
+from devshark.dissectors.runtime.definitions import Field, Role
 
 from .expressions import LuaSource, literal, member
 
@@ -27,9 +28,8 @@ class LayerWriter:
         source = self.source
         match step:
             case ir.Number(name, size, form, little, zero_fill):
-                return self.read(
-                    name, "number", str(size), literal("le" * little + form), zero_fill=zero_fill
-                )
+                kind = literal(f"le{form}" if little else form)
+                return self.read(name, "number", str(size), kind, zero_fill=zero_fill)
             case ir.Octets(name, size, zero_fill):
                 return self.read(name, "octets", source(size), zero_fill=zero_fill)
             case ir.Terminated(name, terminator):
@@ -38,12 +38,14 @@ class LayerWriter:
                 return self.assign(name, source(value))
             case ir.Show():
                 return self.show(step)
-            case ir.Say(text):
-                return [f"m:say({source(text)})"]
+            case ir.Summarize(text):
+                return [f"m:summarize({source(text)})"]
             case ir.Raise(finding):
                 return [f"m:raise({member('finding', finding.name)})"]
             case ir.Fail(reason):
                 return [f"m:fail({source(reason)})"]
+            case ir.Pair(Role.ONE_WAY, None):
+                return ["m:expect_no_reply()"]
             case ir.Pair(role, None):
                 return [f"m.role = {literal(role.name.lower())}"]
             case ir.Pair(role, tuple() as key):
@@ -70,15 +72,16 @@ class LayerWriter:
         return []
 
     def read(self, name: str, method: str, *arguments: str, zero_fill: bool = False) -> list[str]:
-        listed = [literal(name.removesuffix(ir.RAW)), *arguments, *["true"] * zero_fill]
+        listed = [literal(name.removesuffix(ir.RAW)), *arguments]
+        if zero_fill:
+            listed.append("true")
         return self.assign(name, f"m:{method}({', '.join(listed)})")
 
     def assign(self, name: str, value: str) -> list[str]:
-        is_kept = name in self.recalled and value != "nil"
-        return [
-            f"{member('v', name)} = {value}",
-            *[f"m:keep({literal(name)}, {member('v', name)})"] * is_kept,
-        ]
+        lines = [f"{member('v', name)} = {value}"]
+        if name in self.recalled and value != "nil":
+            lines.append(f"m:keep({literal(name)}, {member('v', name)})")
+        return lines
 
     def show(self, step: ir.Show, method: str = "show") -> list[str]:
         arguments = [member("field", self.field_keys[step.field]), self.source(step.value)]

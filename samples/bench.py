@@ -43,7 +43,7 @@ class Bench:
         if not isinstance(packet, ARP):
             packet = IP(src=source.ip, dst=destination.ip, id=len(self.records)) / packet
         data = bytes(Ether(src=source.mac, dst=destination.mac) / packet).ljust(60, b"\0")
-        self.records.append((self.time, data, len(data), self.interface))
+        self.records.append(Record(self.time, data, len(data), self.interface))
 
     def arp(self, device: Host) -> None:
         self.send(PC, EVERYONE, ARP(hwsrc=PC.mac, psrc=PC.ip, pdst=device.ip), 300)

@@ -7,7 +7,7 @@ from typing import Any
 from scapy.packet import Packet
 
 from devshark.capture.records import Record
-from devshark.capture.serial_records import FROM_DEVICE, FROM_HOST, LineInfo, serial_record
+from devshark.capture.serial_records import DEVICE_WIRE, HOST_WIRE, LineInfo, serial_record
 from devshark.dissectors import eztcp, mcuap, mcunet
 
 from .bench import START
@@ -17,7 +17,7 @@ class Line:
     def __init__(self, name: str, info: LineInfo, baud: int, longest_read: int = 32) -> None:
         self.interface = info.interface(name)
         self.random, self.baud, self.longest_read = Random(11), baud, longest_read
-        self.events = {True: FROM_DEVICE if info.is_shared else FROM_HOST, False: FROM_DEVICE}
+        self.events = {True: DEVICE_WIRE if info.is_shared else HOST_WIRE, False: DEVICE_WIRE}
         self.records: list[Record] = []
         self.time = START
 

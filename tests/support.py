@@ -9,11 +9,12 @@ from pathlib import Path
 from scapy.layers.inet import IP, TCP, UDP
 from scapy.layers.l2 import Ether
 
-from devshark.analysis.engine import Setup, analyze
+from devshark.analysis.engine import analyze
 from devshark.analysis.filters.catalog import Catalog
-from devshark.capture.records import Interface
-from devshark.dissectors.compiler.loaded import built_in
-from devshark.dissectors.compiler.prune import Needs
+from devshark.analysis.protocols.loading import built_in
+from devshark.analysis.protocols.setup import Setup
+from devshark.capture.records import Interface, Record
+from devshark.dissectors.compiler.needs import Needs
 
 ROOT = Path(__file__).parent.parent
 ANALYZE = str(Path(sys.executable).parent / "analyze")
@@ -57,12 +58,14 @@ def save(folder, frames, name="capture.pcap", **how):
     return folder / name
 
 
-def frames_of(datas, link_type=1, warnings=None, batch=1000, step=10**6, **setup):
+def frames_of(datas, link_type=1, warnings=None, batch=1000, step=10**6, needs=None, **setup):
     interface = Interface(link_type)
-    records = [(START * 10**9 + at * step, d, len(d), interface) for at, d in enumerate(datas)]
+    records = [
+        Record(START * 10**9 + at * step, d, len(d), interface) for at, d in enumerate(datas)
+    ]
     batches = (records[at : at + batch] for at in range(0, len(records), batch))
     warn = (warnings if warnings is not None else []).append
-    analysis = analyze(batches, Setup(protocols(), **setup), Needs(), warn)
+    analysis = analyze(batches, Setup(protocols(), **setup), needs or Needs(), warn)
     return [frame for frames in analysis for frame in frames]
 
 

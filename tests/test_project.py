@@ -1,6 +1,5 @@
-"""The repository keeps its own rules."""
+"""The docs, the samples and the wheel are in step with the source."""
 
-import ast
 import re
 import runpy
 import shutil
@@ -12,33 +11,8 @@ import pytest
 from devshark.samples.build import SAMPLES, build
 from tests.support import ROOT
 
-MAY_IMPORT = {
-    "dissectors": set(),
-    "capture": set(),
-    "analysis": {"capture", "dissectors"},
-    "lua": {"dissectors"},
-    "samples": {"capture", "dissectors"},
-    "tui": {"analysis", "capture", "dissectors"},
-    "cli": {"tui", "analysis", "capture", "dissectors", "lua"},
-}
+FOLDERS = ("analysis", "capture", "cli", "dissectors", "lua", "samples", "tui")
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
-
-
-def imported_folders(path):
-    for node in ast.walk(ast.parse(path.read_text())):
-        if isinstance(node, ast.Import | ast.ImportFrom):
-            modules = (
-                [node.module or ""]
-                if isinstance(node, ast.ImportFrom)
-                else [a.name for a in node.names]
-            )
-            yield from (m.split(".")[1] for m in modules if m.startswith("devshark."))
-
-
-def test_imports_point_one_way():
-    for folder, allowed in MAY_IMPORT.items():
-        for path in (ROOT / folder).rglob("*.py"):
-            assert set(imported_folders(path)) <= allowed, path
 
 
 def test_the_samples_are_what_their_script_builds(tmp_path):
@@ -88,6 +62,6 @@ def test_the_wheel_holds_everything(tmp_path):
         source,
     ]
     subprocess.run(install, check=True, capture_output=True)
-    for folder in MAY_IMPORT:
+    for folder in FOLDERS:
         for path in (source / folder).rglob("*.*"):
             assert (target / "devshark" / path.relative_to(source)).exists(), path

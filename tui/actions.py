@@ -6,7 +6,7 @@ from typing import ClassVar
 
 from textual.binding import Binding, BindingType
 
-from devshark.analysis.protocols.ports import UsageError
+from devshark.analysis.errors import UsageError
 from devshark.analysis.report.lines import SECTIONS
 from devshark.dissectors.runtime.tree import spell
 
@@ -61,13 +61,16 @@ class Main(Panes):
 
     def open(self, title: str, lines: EntryLines) -> None:
         def then(result: int | None) -> None:
-            self.action_view(-result) if result and result < 0 else self.go_to(result)
+            if result and result < 0:
+                self.action_view(-result)
+            else:
+                self.go_to(result)
 
         self.app.push_screen(Page(title, lines), then)
 
     def action_view(self, number: int) -> None:
         title = VIEWS[number - 1]
-        so_far = " so far" * (not self.model.store.is_complete)
+        so_far = "" if self.model.store.is_complete else " so far"
         self.open(title + so_far, ReportLines(self.model.report(), SECTIONS[title]))
 
     def action_help(self) -> None:
@@ -163,7 +166,7 @@ class Main(Panes):
             else ""
         )
         names = ", ".join(
-            p.prefix for p in self.model.loader.setup.protocols if start or p.layout.baud
+            p.prefix for p in self.model.loader.setup.protocols if start or p.is_serial
         )
         self.ask("Decode as", names, accept, start)
 

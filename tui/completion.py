@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from devshark.analysis.filters.catalog import Catalog
+from devshark.analysis.folders import former_state_folder, state_folder
 
 _VALUE = re.compile(
     r'([\w.]+)\s*(?:[=!]=|\s(?:eq|ne)\s|\sin\s*\{(?:[^}"]*"[^"]*")*[\s,]*)\s*("[^"]*|\w*)$'
@@ -36,13 +37,13 @@ def complete(before_cursor: str, catalog: Catalog) -> Completion:
     )
 
 
-class History:
+class FilterHistory:
     def __init__(self) -> None:
-        base = os.environ.get("XDG_STATE_HOME") or os.environ.get("LOCALAPPDATA")
-        self.path = Path(base or os.path.expanduser("~/.local/state"), "devshark", "filters")
+        self.path = Path(state_folder(), "filters")
         self.entries: list[str] = []
+        source = self.path if os.path.exists(self.path) else Path(former_state_folder(), "filters")
         with suppress(OSError):
-            lines = self.path.read_text("utf-8", "replace").splitlines()
+            lines = source.read_text("utf-8", "replace").splitlines()
             self.entries = [line for line in lines if line.isprintable()]
         self.at, self.draft = len(self.entries), ""
 

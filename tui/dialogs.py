@@ -10,16 +10,16 @@ from textual.containers import Vertical
 from textual.screen import ModalScreen, Screen
 from textual.widgets import Footer, Input, Static
 
-from devshark.analysis.protocols.ports import UsageError
+from devshark.analysis.errors import UsageError
 from devshark.analysis.report.data import Data
-from devshark.analysis.report.lines import Line, Span
+from devshark.analysis.report.lines import Span, TextLine
 from devshark.analysis.text import printable
-from devshark.analysis.transport.headers import payload
 from devshark.capture.records import CaptureError
+from devshark.dissectors.compiler.needs import SUMMARY
 from devshark.dissectors.runtime.functions import quoted
 
-from .lines import Lines
-from .model import LISTED, Model
+from .lines import LinePane
+from .model import Model
 from .panes import is_from_device, summary_spans
 from .scans import Rows, Task
 
@@ -59,15 +59,15 @@ class Prompt(ModalScreen[None]):
             self.dismiss()
 
 
-class EntryLines(Lines):
-    def __init__(self, entries: Sequence[Line] = ()) -> None:
+class EntryLines(LinePane):
+    def __init__(self, entries: Sequence[TextLine] = ()) -> None:
         super().__init__()
         self.entries = entries
 
     def count(self) -> int:
         return len(self.entries)
 
-    def entry(self, index: int) -> Line:
+    def entry(self, index: int) -> TextLine:
         return self.entries[index]
 
     def line(self, index: int) -> list[Span]:
@@ -103,20 +103,22 @@ class Dialogue(EntryLines):
             self.go(self.rows.index(self.start), centre=True)
             self.start = 0
 
-    def entry(self, index: int) -> Line:
-        if not (frame := self.model.store.frame(self.rows.numbers[index], LISTED)):
-            return Line([])
+    def entry(self, index: int) -> TextLine:
+        if not (frame := self.model.store.frame(self.rows.numbers[index], SUMMARY)):
+            return TextLine([])
         said, speaker = summary_spans(frame), frame.flow.ends[0] if frame.flow else ""
         self.first_speaker = self.first_speaker or speaker
         is_answer = is_from_device(frame) if frame.messages else speaker != self.first_speaker
-        if not frame.messages and not frame.unclaimed and (data := payload(frame)):
+        if not frame.messages and not frame.unclaimed and (data := frame.payload):
             said = [(quoted(data, 400), "")]
         delays = [
             f"  {(frame.time - m.request.time) / 1e6:.1f} ms" for m in frame.messages if m.request
         ]
         head = (f"{frame.number:>7} {self.model.time_of(frame)[:-3]:>10}  ", "dim")
         arrow = ("      ◀ ", "hue1") if is_answer else ("▶ ", "hue0")
-        return Line([head, arrow, *said, *((delay, "dim") for delay in delays[:1])], frame.number)
+        return TextLine(
+            [head, arrow, *said, *((delay, "dim") for delay in delays[:1])], frame.number
+        )
 
     def on_unmount(self) -> None:
         self.rows.task.cancelled.set()
@@ -125,7 +127,9 @@ class Dialogue(EntryLines):
 class ReportLines(EntryLines):
     """One section of the report on the frames so far."""
 
-    def __init__(self, task: Task[Data], section: Callable[[Data, int], Iterable[Line]]) -> None:
+    def __init__(
+        self, task: Task[Data], section: Callable[[Data, int], Iterable[TextLine]]
+    ) -> None:
         super().__init__()
         self.work, self.section, self.laid_out_for = task, section, 0
 

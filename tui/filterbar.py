@@ -10,7 +10,7 @@ from devshark.analysis.filters import FilterError, compile_filter
 from devshark.analysis.filters.catalog import Catalog
 from devshark.analysis.text import printable
 
-from .completion import Completion, History, complete
+from .completion import Completion, FilterHistory, complete
 
 _IDLE = "Enter applies · Tab completes · ↑↓ history · Esc leaves"
 
@@ -19,14 +19,14 @@ class FilterBar(Input):
     BINDINGS: ClassVar[list[BindingType]] = [
         Binding("tab", "complete(1)", "Complete"),
         Binding("shift+tab", "complete(-1)", show=False),
-        Binding("up", "recall(-1)", "History"),
+        Binding("up", "recall(-1)", "FilterHistory"),
         Binding("down", "recall(1)", show=False),
     ]
 
     def __init__(self, catalog: Catalog, value: str, hint: Static) -> None:
         placeholder = "/ to filter, as in fmod.reg.voltage < 12"
         super().__init__(value, placeholder, id="filter", compact=True, select_on_focus=False)
-        self.catalog, self.hint, self.history = catalog, hint, History()
+        self.catalog, self.hint, self.history = catalog, hint, FilterHistory()
         self.offer = Completion(0, [])
         self.picked = -1  # which of the offer Tab has put in
         self.completed = ""
@@ -62,7 +62,10 @@ class FilterBar(Input):
 
     def action_complete(self, step: int) -> None:
         if not self.offer.choices:
-            self.screen.focus_next() if step > 0 else self.screen.focus_previous()
+            if step > 0:
+                self.screen.focus_next()
+            else:
+                self.screen.focus_previous()
             return
         self.picked = (self.picked + step if self.picked >= 0 else min(step, 0)) % len(
             self.offer.choices

@@ -1,6 +1,6 @@
 """The keys, as the help screen shows them."""
 
-from devshark.analysis.report.lines import Line
+from devshark.analysis.report.lines import TextLine
 
 KEYS = {
     "Moving": [
@@ -34,9 +34,9 @@ KEYS = {
 }
 
 
-def help_entries() -> list[Line]:
+def help_entries() -> list[TextLine]:
     return [
-        Line([(f" {'' if at else group:<10}", "title"), (f"{keys:<10}", "hue0"), (meaning, "")])
+        TextLine([(f" {'' if at else group:<10}", "title"), (f"{keys:<10}", "hue0"), (meaning, "")])
         for group, lines in KEYS.items()
         for at, (keys, meaning) in enumerate(lines)
     ]

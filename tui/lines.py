@@ -16,7 +16,7 @@ from textual.strip import Strip
 
 from devshark.analysis.report.lines import Span
 from devshark.analysis.text import printable
-from devshark.dissectors.compiler.ir import Severity
+from devshark.dissectors.runtime.definitions import Severity
 
 # The looks that a span can have; style.tcss defines them.
 LOOKS = (
@@ -42,7 +42,7 @@ SEVERITY_SIGNS: dict[int, str] = {
 _SIDEWAYS = 16
 
 
-class Lines(ScrollView, can_focus=True):
+class LinePane(ScrollView, can_focus=True):
     COMPONENT_CLASSES: ClassVar[set[str]] = {f"look--{look}" for look in LOOKS}
     BINDINGS: ClassVar[list[BindingType]] = [
         Binding("down,j", "move(1)", show=False),
@@ -59,7 +59,7 @@ class Lines(ScrollView, can_focus=True):
     has_line_cursor = True
 
     class Moved(Message):
-        def __init__(self, pane: "Lines", by_user: bool) -> None:
+        def __init__(self, pane: "LinePane", by_user: bool) -> None:
             super().__init__()
             self.pane, self.by_user = pane, by_user
 
@@ -163,9 +163,11 @@ class Lines(ScrollView, can_focus=True):
     def render_line(self, y: int) -> Strip:
         base, width = self.rich_style, self.scrollable_content_region.width
         index = y - self.heading_lines
-        index += self.top * (index >= 0)
+        if index >= 0:
+            index += self.top
         if not self.count():
-            spans = [(self.when_empty().center(width), "dim")] * (y == self.size.height // 2)
+            is_middle = y == self.size.height // 2
+            spans = [(self.when_empty().center(width), "dim")] if is_middle else []
         else:
             spans = self.line(index) if index < self.count() else []
         over = Style.null()

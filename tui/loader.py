@@ -5,11 +5,12 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from itertools import chain
 
-from devshark.analysis.engine import Setup, analyze
+from devshark.analysis.engine import analyze
+from devshark.analysis.protocols.setup import Setup
 from devshark.analysis.storage.store import Store
 from devshark.capture.live.job import Totals
 from devshark.capture.records import Batches, CaptureError
-from devshark.dissectors.compiler.prune import FINDINGS_ONLY
+from devshark.dissectors.compiler.needs import FINDINGS_ONLY
 
 from .pace import give_way
 

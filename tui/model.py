@@ -5,28 +5,26 @@ import re
 import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from typing import Any
 
 from devshark.analysis.diagnosis.diagnosis import Diagnosis
-from devshark.analysis.engine import Setup
+from devshark.analysis.errors import UsageError
 from devshark.analysis.filters import compile_filter
 from devshark.analysis.filters.catalog import Catalog, looks_ahead
 from devshark.analysis.frame import Frame
-from devshark.analysis.protocols.ports import UsageError
+from devshark.analysis.protocols.setup import Setup
 from devshark.analysis.report.data import Data, report_data
 from devshark.analysis.storage.selection import Selection
 from devshark.analysis.storage.store import PROBLEM, Block, Store
-from devshark.analysis.text import TIME_FORMATS
+from devshark.analysis.transport.serial import line_name
 from devshark.analysis.views.rows import frame_row
+from devshark.analysis.views.times import TIME_FORMATS
 from devshark.capture.writer import CaptureWriter
-from devshark.dissectors.compiler.ir import Role, Severity
-from devshark.dissectors.compiler.prune import FINDINGS_ONLY, NOTHING, Needs
+from devshark.dissectors.compiler.needs import FINDINGS_ONLY, NOTHING, SUMMARY, Needs
+from devshark.dissectors.runtime.definitions import Severity
 from devshark.dissectors.runtime.tree import Item, spell
 
 from .loader import Loader, Source
 from .scans import Rows, Task
-
-LISTED = Needs(every_field=False)
 
 TIMES = {"r": "relative", "a": "absolute", "d": "delta"}
 _HEX = re.compile(r"[0-9a-f]{2}([ :]?[0-9a-f]{2})*", re.IGNORECASE)
@@ -40,7 +38,7 @@ class Model:
         self.loader = Loader(source, setup)
         self.time_format = time_format
         self.marks: set[int] = set()
-        self.job: Task[Any] | None = None  # a search or a save
+        self.job: Task[int] | None = None  # a search or a save
         self._report: tuple[object, Task[Data]] | None = None
         self.filter_text = ""
         self.rows = Rows(self.store)
@@ -57,7 +55,7 @@ class Model:
 
     def frame(self, row: int) -> Frame | None:
         return (
-            self.store.frame(self.rows.numbers[row], LISTED) if 0 <= row < len(self.rows) else None
+            self.store.frame(self.rows.numbers[row], SUMMARY) if 0 <= row < len(self.rows) else None
         )
 
     def time_of(self, frame: Frame) -> str:
@@ -102,25 +100,21 @@ class Model:
         flow = frame.messages[0].flow if frame.messages else frame.flow
         if flow is None:
             return None
-        is_serial, name, line = (
-            frame.is_serial,
-            flow.conversation,
-            frame.interface.name,
-        )
+        name = flow.conversation
 
         def belongs(other: Frame) -> bool:
-            if is_serial:
-                return other.interface.name == line and bool(other.messages or other.unclaimed)
+            if frame.is_serial:
+                is_on_line = other.is_serial and line_name(other.interface) == name
+                return is_on_line and bool(other.messages or other.unclaimed)
             if not other.flow or (frame.messages and not other.messages):
                 return False
+            if other.flow.conversation == name:
+                return True
             # A broadcast is answered from another address.
-            is_shared = (
-                flow.transport == other.flow.transport == "udp"
-                and _asker(other) == _asker(frame) != ""
-            )
-            return other.flow.conversation == name or (is_shared and _is_to_all(frame, other))
+            has_broadcast = flow.is_broadcast or other.flow.is_broadcast
+            return has_broadcast and _host_end(other) == _host_end(frame) != ""
 
-        return Rows(self.store, belongs, NOTHING)
+        return Rows(self.store, belongs, FINDINGS_ONLY)
 
     def partner(self, frame: Frame) -> int:
         """The frame of this reply's request or of this request's reply; 0 if there is none."""
@@ -144,11 +138,11 @@ class Model:
 
     def find(self, text: str, row: int, step: int) -> None:
         """Text in a row or in the bytes; bytes in hex; or frames that a filter selects."""
-        needle, needs, tests = text.lower(), LISTED, []
+        needle, needs, tests = text.lower(), SUMMARY, []
         with suppress(UsageError):
             if "." in text:
                 matches, names = compile_filter(text, self.catalog)
-                needs, tests = self.catalog.needs(names, LISTED), [matches]
+                needs, tests = self.catalog.needs(names, SUMMARY), [matches]
         if not tests:
             tests = [
                 lambda f: needle in " ".join(frame_row(f)[:4]).lower(),
@@ -168,7 +162,7 @@ class Model:
         def look(block: Block, numbers: list[int]) -> int:
             marks, waiting, first = block.marks, block.waiting, block.first
             suspects = [n for n in numbers if marks[n - first] == PROBLEM or waiting[n - first]]
-            frames = self.store.thawed(block, suspects, FINDINGS_ONLY) if suspects else []
+            frames = self.store.thawed(block, suspects, SUMMARY) if suspects else []
             return next((f.number for f in frames if frame_row(f).severity >= Severity.WARNING), 0)
 
         self._search("Searching", row, step, look)
@@ -208,7 +202,7 @@ class Model:
             self._report = (basis, Task("Diagnosing", diagnose))
         return self._report[1]
 
-    def start(self, title: str, work: Callable[[Task[Any]], Any]) -> None:
+    def start(self, title: str, work: Callable[[Task[int]], int]) -> None:
         if self.job and self.job.title != "Saving":
             self.job.cancelled.set()
         self.job = Task(title, work)
@@ -231,12 +225,12 @@ class Model:
         if source.totals:
             totals = source.totals()
             state = "Stopped" if not self.is_live else "Paused" if self.rows.is_paused else "Live"
-            parts += [state, *[f"{self._live_rate(totals.captured):,.0f}/s"] * self.is_live]
+            parts.append(state)
+            if self.is_live:
+                parts.append(f"{self._live_rate(totals.captured):,.0f}/s")
             parts += [f"{totals.dropped:,} dropped"] if totals.dropped is not None else []
         elif not self.store.is_complete:
-            parts.append(
-                "Loading" + f" {source.done / max(source.size, 1):.0%}" * bool(source.size)
-            )
+            parts.append(f"Loading {source.done / source.size:.0%}" if source.size else "Loading")
         elif self.loader.is_cancelled:
             parts.append("Partly loaded")
         if self.filter_text and self.rows.is_behind and self.rows.next < self.store.count * 0.99:
@@ -266,7 +260,7 @@ class Model:
             return f"The filter failed: {self.rows.task.error}"
         if self.rows.task.cancelled.is_set():
             return "Filtering was cancelled before a frame matched."
-        so_far = " so far" * (self.rows.is_behind or not self.store.is_complete)
+        so_far = " so far" if self.rows.is_behind or not self.store.is_complete else ""
         return f"None of the {count:,} frames{so_far} matches the filter. Esc clears it."
 
     def close(self) -> None:
@@ -276,14 +270,13 @@ class Model:
             self.job.thread.join()
 
 
-def _asker(frame: Frame) -> str:
-    """The end that sends requests."""
-    message = frame.messages[0] if frame.messages else None
-    return message.flow.ends[message.role >= Role.REPLY] if message and message.role else ""
-
-
-def _is_to_all(*frames: Frame) -> bool:
-    return any(frame.flow and frame.flow.destination.endswith(".255") for frame in frames)
+def _host_end(frame: Frame) -> str:
+    """The protocol, and the address and port that its requests come from."""
+    if not frame.messages:
+        return ""
+    message = frame.messages[0]
+    source, destination = message.flow.ends
+    return f"{message.protocol.prefix} {destination if message.is_from_device else source}"
 
 
 def filter_for(item: Item) -> str:

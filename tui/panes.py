@@ -11,11 +11,11 @@ from devshark.analysis.report.lines import Span
 from devshark.analysis.text import as_text
 from devshark.analysis.views.detail import buffers_of
 from devshark.analysis.views.rows import frame_row
-from devshark.dissectors.compiler.common import NO_REPLY
-from devshark.dissectors.compiler.ir import Role, Severity
+from devshark.dissectors.runtime.definitions import Severity
+from devshark.dissectors.runtime.findings import NO_REPLY
 from devshark.dissectors.runtime.tree import Buffer, Item
 
-from .lines import SEVERITY_LOOKS, SEVERITY_SIGNS, Lines
+from .lines import SEVERITY_LOOKS, SEVERITY_SIGNS, LinePane
 from .model import Model
 
 _ROOMY = 120  # columns from which both addresses fit beside a summary
@@ -24,18 +24,17 @@ _ROOMY = 120  # columns from which both addresses fit beside a summary
 def summary_spans(frame: Frame) -> list[Span]:
     row = frame_row(frame)
     look = SEVERITY_LOOKS[row.severity] if row.severity >= Severity.WARNING else ""
-    is_unanswered = any(NO_REPLY in message.findings for message in frame.messages)
-    return [
-        (row.summary, look if frame.messages else "dim"),
-        *[(" [no reply]", "warning")] * is_unanswered,
-    ]
+    spans = [(row.summary, look if frame.messages else "dim")]
+    if any(NO_REPLY in message.findings for message in frame.messages):
+        spans.append((" [no reply]", "warning"))
+    return spans
 
 
 def is_from_device(frame: Frame) -> bool:
-    return bool(frame.messages) and frame.messages[0].role >= Role.REPLY
+    return bool(frame.messages) and frame.messages[0].is_from_device
 
 
-class FrameList(Lines):
+class FrameList(LinePane):
     heading_lines = 1
 
     def __init__(self, model: Model) -> None:
@@ -110,7 +109,7 @@ class FrameList(Lines):
         self.screen.focus_next()
 
 
-class FieldTree(Lines):
+class FieldTree(LinePane):
     BINDINGS: ClassVar[list[BindingType]] = [Binding("space", "choose", show=False)]
 
     def __init__(self) -> None:
@@ -220,7 +219,7 @@ def _name(item: Item) -> str:
     return item.definition.name if item.definition and item.definition.name else item.title
 
 
-class ByteView(Lines):
+class ByteView(LinePane):
     BINDINGS: ClassVar[list[BindingType]] = [Binding("b", "next_buffer", show=False)]
     has_line_cursor = False
 
@@ -247,7 +246,7 @@ class ByteView(Lines):
     def use(self, buffer: Buffer) -> None:
         self.buffer, self.lit, self.byte = buffer, range(0), 0
         tabs = (f"[{b.title}]" if b is buffer else b.title for b in self.buffers)
-        self.border_title = Text("Bytes" + f": {'  '.join(tabs)}" * (len(self.buffers) > 1))
+        self.border_title = Text(f"Bytes: {'  '.join(tabs)}" if len(self.buffers) > 1 else "Bytes")
         self.update()
 
     def light(self, item: Item | None, moves_cursor: bool) -> None:
@@ -277,7 +276,7 @@ class ByteView(Lines):
             is_within = at in self.lit and at + 1 in self.lit and at + 1 < start + self.per_line
             spans += [
                 (data[at - start : at - start + 1].hex().ljust(2), look(at)),
-                (" ", "lit" * is_within),
+                (" ", "lit" if is_within else ""),
             ]
         return [
             *spans,

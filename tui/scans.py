@@ -9,12 +9,12 @@ from typing import Generic, TypeVar
 
 from devshark.analysis.frame import Frame
 from devshark.analysis.storage.store import PART, Block, Store
-from devshark.dissectors.compiler.prune import Needs
+from devshark.dissectors.compiler.needs import Needs
 
 from .pace import give_way
 
 T = TypeVar("T")
-Test = Callable[[Frame], bool]
+FrameTest = Callable[[Frame], bool]
 
 
 class Cancelled(Exception):
@@ -73,7 +73,7 @@ class Rows:
     def __init__(
         self,
         store: Store,
-        test: Test | None = None,
+        test: FrameTest | None = None,
         needs: Needs | None = None,
         waits: bool = False,
     ) -> None:

@@ -5,7 +5,6 @@ import threading
 import time
 from collections.abc import Callable
 from importlib import import_module
-from typing import Any
 
 from rich.text import Text
 from textual.app import ComposeResult
@@ -14,12 +13,13 @@ from textual.screen import Screen
 from textual.widgets import Footer, Input, Static
 
 from devshark.analysis.frame import Frame
-from devshark.analysis.text import printable
+from devshark.analysis.text import plural, printable
 from devshark.analysis.views.detail import frame_tree
+from devshark.dissectors.compiler.needs import SUMMARY
 
 from .filterbar import FilterBar
-from .lines import Lines
-from .model import LISTED, Model
+from .lines import LinePane
+from .model import Model
 from .panes import ByteView, FieldTree, FrameList
 
 _FOREIGN = "devshark.analysis.views.foreign"
@@ -43,7 +43,7 @@ class Panes(Screen[None]):
         self.frame: Frame | None = None
         self.follows = model.is_live
         self.wanted = 0  # a frame to go to as soon as the rows reach it
-        self.when_done: Callable[[Any], None] | None = None
+        self.when_done: Callable[[int | None], None] | None = None
         self.notice, self.notice_until, self.reported = "", 0.0, (0, 0)
         self.drawn: object = None
         self.texts: object = None
@@ -110,11 +110,12 @@ class Panes(Screen[None]):
             self.notice, self.notice_until = latest, time.monotonic() + 2 * _NOTICE_TIME
         is_fresh = time.monotonic() < self.notice_until
         left = self.notice if is_fresh else self.about_selection()
-        shown = (
-            f"{len(model.rows):,} of " * bool(model.filter_text) + f"{model.store.count:,} frames"
-        )
-        parts = ["damaged input" * bool(source.errors), model.activity(), shown]
-        right = " · ".join(filter(None, [*parts, f"{len(model.marks)} marked" * bool(model.marks)]))
+        shown = f"{model.store.count:,} frames"
+        if model.filter_text:
+            shown = f"{len(model.rows):,} of {shown}"
+        damage = "damaged input" if source.errors else ""
+        marks = f"{len(model.marks)} marked" if model.marks else ""
+        right = " · ".join(filter(None, [damage, model.activity(), shown, marks]))
         if (left, right) != self.texts:
             self.texts = (left, right)
             self.status.update(Text(printable(left), "bold" if is_fresh else ""), layout=False)
@@ -125,8 +126,8 @@ class Panes(Screen[None]):
         if item and item.finding:
             return item.finding.advice
         if item and item.definition and item.definition.name:
-            size = item.end - item.start
-            return item.definition.name + f", {size} byte{'s' * (size != 1)}" * bool(size)
+            name, size = item.definition.name, item.end - item.start
+            return f"{name}, {plural(size, 'byte')}" if size else name
         return self.model.source.name
 
     def show_frame(self, again: bool = False) -> None:
@@ -143,7 +144,7 @@ class Panes(Screen[None]):
         self.bytes.load(roots)
         self.fields.load(roots, 1 + len(frame.layers) if frame else 0)
 
-    def on_lines_moved(self, event: Lines.Moved) -> None:
+    def on_line_pane_moved(self, event: LinePane.Moved) -> None:
         if event.pane is self.frames:
             if event.by_user:
                 self.wanted = self.followed_top = 0
@@ -175,7 +176,7 @@ class Panes(Screen[None]):
             return
         rows = self.model.rows
         at = rows.index(number)
-        if self.model.store.frame(number, LISTED) is None:
+        if self.model.store.frame(number, SUMMARY) is None:
             self.say(f"Frame {number} is no longer kept")
             return
         if self.model.filter_text and number not in rows.numbers[at : at + 1]:

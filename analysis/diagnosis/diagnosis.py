@@ -5,15 +5,16 @@ from dataclasses import dataclass, field
 from functools import cache
 
 from devshark.analysis import limits
-from devshark.analysis.frame import Frame, Message
+from devshark.analysis.frame import Frame
 from devshark.analysis.limits import Once, Recent, Warn
-from devshark.dissectors.compiler.common import NO_REPLY
-from devshark.dissectors.compiler.ir import Finding, Severity
-from devshark.dissectors.compiler.loaded import Protocol
+from devshark.analysis.message import DecodedMessage
+from devshark.dissectors.compiler.loaded import LoadedProtocol
+from devshark.dissectors.runtime.definitions import Finding, Severity
+from devshark.dissectors.runtime.findings import NO_REPLY
 
 from .devices import watcher_for
 from .devices.model import Device
-from .devices.watcher import Seen, Watcher
+from .devices.watcher import Observation, Watcher
 from .statistics import Statistics, Traffic
 
 _CUT_OFF = NO_REPLY._replace(
@@ -40,9 +41,9 @@ class Occurrences:
 
 
 @dataclass
-class _Talk:
+class _Waiting:
     slowest: int = 0
-    last_unanswered: Seen | None = None
+    last_unanswered: Observation | None = None
 
 
 class Diagnosis:
@@ -51,12 +52,12 @@ class Diagnosis:
     def __init__(self, name: str, warn: Warn) -> None:
         self.name, self.warn = name, Once(warn)
         self.statistics, self.traffic = Statistics(), Traffic()
-        self.watchers: dict[Protocol, Watcher] = {}
+        self.watchers: dict[LoadedProtocol, Watcher] = {}
         self.occurrences: dict[tuple[Finding, str, str], Occurrences] = {}
-        self.requests: Recent[int, tuple[Seen, str]] = Recent(
+        self.requests: Recent[int, tuple[Observation, str]] = Recent(
             limits.REQUESTS_IN_REPORT, lambda _: None
         )
-        self.talks: Recent[str, _Talk] = Recent(limits.STREAMS, self._settle)
+        self.conversations: Recent[str, _Waiting] = Recent(limits.STREAMS, self._settle)
 
     @property
     def devices(self) -> list[Device]:
@@ -76,60 +77,70 @@ class Diagnosis:
             is_problem = any(m.findings and m.severity >= Severity.WARNING for m in frame.messages)
             self.traffic.add(frame.time, frame.length, is_problem)
             for message in frame.messages:
-                self._message(Seen(frame, message))
+                self._message(Observation(frame, message))
 
-    def _message(self, seen: Seen) -> None:
-        message, protocol = seen.message, seen.message.protocol
+    def _message(self, observed: Observation) -> None:
+        message, protocol = observed.message, observed.message.protocol
         asked = message.request
         request, command = self.requests.get(asked.ordinal, (None, "")) if asked else (None, "")
-        if message.state is not None:
+        if not message.is_gap:
             if protocol not in self.watchers:
                 self.watchers[protocol] = watcher_for(protocol.prefix)(
                     protocol, self._report, self.warn
                 )
-            self.watchers[protocol].see(seen, request)
+            self.watchers[protocol].observe(observed, request)
             command = command or _command(message)
             response = None
             if request and not request.is_answered:  # later replies to it have no time of their own
-                response, request.is_answered = seen.frame.time - request.frame.time, True
-            if message.asked and message.answered_in:
-                self.requests.put(message.asked.ordinal, (seen, command))
-            name = _conversation(request or seen)
-            self.statistics.add(seen.number, message, (protocol.prefix, name, command), response)
-            self._follow(seen, name, response)
+                response, request.is_answered = observed.frame.time - request.frame.time, True
+            if message.as_request and message.answered_in:
+                self.requests.put(message.as_request.ordinal, (observed, command))
+            name = _conversation(request or observed)
+            self.statistics.add(
+                observed.number, message, (protocol.prefix, name, command), response
+            )
+            self._follow(observed, name, response)
         for finding in message.findings:
             if finding is not NO_REPLY:
-                self._note(finding, seen)
+                self._note(finding, observed)
 
-    def _follow(self, seen: Seen, conversation: str, response: int | None) -> None:
+    def _follow(self, observed: Observation, conversation: str, response: int | None) -> None:
         """A conversation's last request is judged at the end, by how long it has waited."""
-        if (talk := self.talks.get(conversation)) is None:
-            self.talks.put(conversation, talk := _Talk())
-        talk.slowest = max(talk.slowest, response or 0)
-        if seen.message.asked:
-            self._settle(talk)
-            talk.last_unanswered = seen if NO_REPLY in seen.message.findings else None
+        if (waiting := self.conversations.get(conversation)) is None:
+            self.conversations.put(conversation, waiting := _Waiting())
+        waiting.slowest = max(waiting.slowest, response or 0)
+        if observed.message.as_request:
+            self._settle(waiting)
+            waiting.last_unanswered = observed if NO_REPLY in observed.message.findings else None
 
-    def _settle(self, talk: _Talk, finding: Finding = NO_REPLY) -> None:
-        if talk.last_unanswered:
-            self._note(finding, talk.last_unanswered)
+    def _settle(self, waiting: _Waiting, finding: Finding = NO_REPLY) -> None:
+        if waiting.last_unanswered:
+            self._note(finding, waiting.last_unanswered)
 
     def finish(self) -> "Diagnosis":
-        for talk in self.talks.values():
+        for waiting in self.conversations.values():
             waited = (
-                self.traffic.end - talk.last_unanswered.frame.time if talk.last_unanswered else 0
+                self.traffic.end - waiting.last_unanswered.frame.time
+                if waiting.last_unanswered
+                else 0
             )
-            self._settle(talk, _CUT_OFF if waited < talk.slowest else NO_REPLY)
+            self._settle(waiting, _CUT_OFF if waited < waiting.slowest else NO_REPLY)
         for watcher in self.watchers.values():
             watcher.finish()
         return self
 
-    def _note(self, finding: Finding, seen: Seen) -> None:
-        flow = seen.message.flow
-        address = flow.source if seen.is_from_device else flow.destination
-        place = address if flow.transport else seen.frame.interface.name
-        where = seen.device.name if seen.device else place
-        self._count(finding, seen.message.protocol.prefix, where, [seen.number], seen.message.text)
+    def _note(self, finding: Finding, observed: Observation) -> None:
+        flow = observed.message.flow
+        address = flow.source if observed.is_from_device else flow.destination
+        place = address if flow.transport else observed.frame.interface.name
+        where = observed.device.name if observed.device else place
+        self._count(
+            finding,
+            observed.message.protocol.prefix,
+            where,
+            [observed.number],
+            observed.message.text,
+        )
 
     def _report(self, finding: Finding, device: Device, frames: Iterable[int], detail: str) -> None:
         self._count(finding, device.protocol, device.name, frames, detail)
@@ -150,16 +161,16 @@ class Diagnosis:
             )
 
 
-def _conversation(seen: Seen) -> str:
-    flow = seen.message.flow
-    if seen.frame.is_serial:
-        return f"host - {seen.device.name if seen.device else 'all'}"
-    host, device = flow.ends[::-1] if seen.is_from_device else flow.ends
+def _conversation(observed: Observation) -> str:
+    flow = observed.message.flow
+    if observed.frame.is_serial:
+        return f"host - {observed.device.name if observed.device else 'all'}"
+    host, device = flow.ends[::-1] if observed.is_from_device else flow.ends
     return f"{flow.transport} {host} - {device}".strip()
 
 
 @cache
-def _command_fields(protocol: Protocol) -> list[tuple[str, dict[int, str]]]:
+def _command_fields(protocol: LoadedProtocol) -> list[tuple[str, dict[int, str]]]:
     """The fields that say what a message is: those named so, and then the first with labels."""
     names = [f"{protocol.prefix}.{word}" for word in ("command", "function", "event")]
     named = [field for field in protocol.fields if field.name in names]
@@ -167,7 +178,7 @@ def _command_fields(protocol: Protocol) -> list[tuple[str, dict[int, str]]]:
     return [(field.name, dict(field.labels)) for field in named + first]
 
 
-def _command(message: Message) -> str:
+def _command(message: DecodedMessage) -> str:
     for name, labels in _command_fields(message.protocol):
         if values := message.fields.get(name):
             return labels.get(values[0], str(values[0]))

@@ -6,8 +6,8 @@ from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 
 from devshark.analysis import limits
-from devshark.analysis.frame import Message
-from devshark.dissectors.compiler.ir import Severity
+from devshark.analysis.message import DecodedMessage
+from devshark.dissectors.runtime.definitions import Severity
 
 _MOST_BUCKETS = 120
 
@@ -43,7 +43,11 @@ class Statistics:
         self.tallies: dict[tuple[str, str, str], Tally] = {}
 
     def add(
-        self, number: int, message: Message, names: tuple[str, str, str], response: int | None
+        self,
+        number: int,
+        message: DecodedMessage,
+        names: tuple[str, str, str],
+        response: int | None,
     ) -> None:
         """The names are those of the protocol, the conversation and the command."""
         if names not in self.tallies and len(self.tallies) >= limits.TALLIES:
@@ -51,7 +55,7 @@ class Statistics:
         if (tally := self.tallies.get(names)) is None:
             tally = self.tallies[names] = Tally(number)
         tally.messages += 1
-        tally.requests += message.asked is not None
+        tally.requests += message.as_request is not None
         if message.findings:
             found = {finding.name for finding in message.findings}
             tally.errors += message.severity == Severity.ERROR

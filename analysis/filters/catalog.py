@@ -2,27 +2,22 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property, partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from devshark.analysis.frame import Frame, Message
-from devshark.analysis.protocols.ports import UsageError
+from devshark.analysis.errors import UsageError
+from devshark.analysis.frame import Frame
+from devshark.analysis.protocols.tree import exchange_values
 from devshark.analysis.text import local_time, printable
-from devshark.analysis.transport.headers import (
-    HEADERS,
-    Slot,
-    all_bytes,
-    payload,
-    payload_span,
-    starts,
-)
+from devshark.analysis.transport.headers import HEADERS
+from devshark.analysis.transport.walk import Slot
 from devshark.analysis.views.rows import frame_row
-from devshark.dissectors.compiler.common import MALFORMED
-from devshark.dissectors.compiler.ir import Field, Finding, Kind, Secrecy, Severity
-from devshark.dissectors.compiler.loaded import Protocol
-from devshark.dissectors.compiler.prune import Needs
+from devshark.dissectors.compiler.loaded import LoadedProtocol
+from devshark.dissectors.compiler.needs import Needs
+from devshark.dissectors.runtime.definitions import Field, Finding, Kind, Secrecy, Severity, Value
+from devshark.dissectors.runtime.findings import MALFORMED
 from devshark.dissectors.runtime.tree import spell
 
-Getter = Callable[[Frame], Sequence[Any]]
+Getter = Callable[[Frame], Sequence[Value]]
 # These depend on all of a message, or on others.
 _OF_THE_WHOLE = (
     ".malformed",
@@ -36,12 +31,14 @@ _SEVERITIES = tuple((int(severity), severity.name.capitalize()) for severity in 
 
 
 class Entry(NamedTuple):
+    """A field, and how to get its values from a frame."""
+
     field: Field
     get: Getter
     is_lower: bool = False  # of the frame or its lower layers, not of a message
 
     @property
-    def spell(self) -> Callable[[Any], str]:
+    def spell(self) -> Callable[[Value], str]:
         """A value as -T fields prints it: the lower layers' as tshark does."""
         field = self.field
         if field.kind == "protocol":
@@ -51,13 +48,13 @@ class Entry(NamedTuple):
         return str
 
 
-def _one(name: str, title: str, kind: Kind, get: Callable[[Frame], Any]) -> Entry:
+def _one(name: str, title: str, kind: Kind, get: Callable[[Frame], Value]) -> Entry:
     return Entry(Field(name, title, kind), lambda frame: (get(frame),), True)
 
 
 def _frame_entries() -> list[Entry]:
     def protocols(frame: Frame) -> str:
-        names = [name for name, _ in frame.layers] + [m.protocol.prefix for m in frame.messages]
+        names = [layer.name for layer in frame.layers] + [m.protocol.prefix for m in frame.messages]
         return ":".join(names)
 
     def text_of(attribute: str) -> Getter:
@@ -73,7 +70,7 @@ def _frame_entries() -> list[Entry]:
         _one("frame", "Frame", "protocol", lambda f: f.data),
         _one("frame.number", "Frame number", "uint", lambda f: f.number),
         _one("frame.time", "Local time", "text", lambda f: local_time(f.time)),
-        _one("frame.time_epoch", "Time since 1970", "time", lambda f: f.record[0]),
+        _one("frame.time_epoch", "Time since 1970", "time", lambda f: f.time),
         _one(
             "frame.time_relative", "Time since the first frame", "time", lambda f: f.relative_time
         ),
@@ -81,7 +78,7 @@ def _frame_entries() -> list[Entry]:
             "frame.time_delta",
             "Time since the previous frame",
             "time",
-            lambda f: f.time and f.time - f.previous,
+            lambda f: f.delta_time,
         ),
         _one("frame.len", "Length on the wire", "uint", lambda f: f.length),
         _one("frame.cap_len", "Length captured", "uint", lambda f: len(f.data)),
@@ -101,7 +98,7 @@ def _frame_entries() -> list[Entry]:
     ]
 
 
-def _column(name: str, frame: Frame) -> Any:
+def _column(name: str, frame: Frame) -> Value:
     return getattr(frame_row(frame), name)
 
 
@@ -113,31 +110,39 @@ def _header_entries() -> list[Entry]:
 
     def reader(places: dict[str, Slot]) -> Getter:
         return lambda f: [
-            places[name].read(all_bytes(f), at) for name, at in f.layers if name in places
+            places[layer.name].read(f.all_bytes, layer.start)
+            for layer in f.layers
+            if layer.name in places
         ]
 
-    def layer_bytes(*layers: str) -> Getter:
-        return lambda f: [all_bytes(f)[at:] for name, at in f.layers if name in layers]
+    def layer_bytes(name: str) -> Getter:
+        return lambda f: [
+            f.all_bytes[layer.start :]
+            for layer in f.layers
+            if HEADERS[layer.name].filter_name == name
+        ]
 
     entries = {
         name: Entry(next(iter(places.values())).field, reader(places), True)
         for name, places in slots.items()
     }
     for name, header in HEADERS.items():
-        if name != "sll2":
-            get = layer_bytes(name, "sll2") if name == "sll" else layer_bytes(name)
-            entries[name] = Entry(Field(name, header.title, "protocol"), get, True)
+        if not header.shown_as:
+            entries[name] = Entry(Field(name, header.title, "protocol"), layer_bytes(name), True)
 
     def either(name: str, title: str, one: Entry, other: Entry) -> Entry:
         field = one.field._replace(name=name, title=title)
         return Entry(field, lambda f: [*one.get(f), *other.get(f)], True)
 
-    def above(layer: str, get: Callable[[Frame], Any]) -> Getter:
-        return lambda f: [value for _ in starts(f, layer) if (value := get(f)) != b""]
+    def payloads(name: str) -> Getter:
+        return lambda f: [
+            data
+            for layer in f.layers
+            if layer.name == name and (data := f.all_bytes[layer.payload : layer.end])
+        ]
 
-    def size(frame: Frame) -> int:
-        start, end = payload_span(frame)
-        return end - start
+    def tcp_sizes(frame: Frame) -> list[int]:
+        return [layer.end - layer.payload for layer in frame.layers if layer.name == "tcp"]
 
     pairs = [
         ("eth.addr", "eth.dst", "eth.src"),
@@ -148,11 +153,11 @@ def _header_entries() -> list[Entry]:
     return [
         *entries.values(),
         *(either(name, "Source or destination", entries[a], entries[b]) for name, a, b in pairs),
-        Entry(Field("tcp.len", "Payload length", "uint"), above("tcp", size), True),
+        Entry(Field("tcp.len", "Payload length", "uint"), tcp_sizes, True),
         *(
             Entry(
                 Field(name, "Payload", "bytes", secrecy=Secrecy.POSSIBLE),
-                above(layer, payload),
+                payloads(layer),
                 True,
             )
             for name, layer in (
@@ -165,7 +170,7 @@ def _header_entries() -> list[Entry]:
 
 
 def _finding_entries() -> list[Entry]:
-    def each(get: Callable[[Finding], Any]) -> Getter:
+    def each(get: Callable[[Finding], Value]) -> Getter:
         return lambda f: [get(finding) for m in f.messages for finding in m.findings]
 
     return [
@@ -182,23 +187,12 @@ def _finding_entries() -> list[Entry]:
     ]
 
 
-def exchange_values(frame: Frame, message: Message) -> dict[str, int]:
-    """The fields that link a reply and its request, without their prefix."""
-    if request := message.request:
-        return {"response_to": request.frame, "response_time": frame.time - request.time}
-    return {"response_in": message.answered_in} if message.answered_in else {}
-
-
-def _protocol_entries(protocol: Protocol) -> list[Entry]:
+def _protocol_entries(protocol: LoadedProtocol) -> list[Entry]:
     prefix = protocol.prefix
 
     def decoded(name: str) -> Getter:
-        def get(frame: Frame) -> Sequence[Any]:
-            if len(messages := frame.messages) == 1:
-                return messages[0].fields.get(name, ())
-            return [value for message in messages for value in message.fields.get(name, ())]
-
-        return get
+        # Plain Scapy layers of several protocols can share a field, so every message is asked.
+        return lambda f: [value for message in f.messages for value in message.values(name)]
 
     def exchange(word: str) -> Getter:
         return lambda f: [
@@ -208,12 +202,7 @@ def _protocol_entries(protocol: Protocol) -> list[Entry]:
         ]
 
     def raised(name: str) -> Getter:
-        return lambda f: [
-            1
-            for m in f.messages
-            for finding in m.findings
-            if finding.name == name and m.protocol is protocol
-        ]
+        return lambda f: [1 for m in f.messages if m.protocol is protocol and m.has(name)]
 
     merged: dict[str, Field] = {}
     for field in protocol.fields:
@@ -250,7 +239,9 @@ def looks_ahead(names: Iterable[str]) -> bool:
 
 
 class Catalog:
-    def __init__(self, protocols: Sequence[Protocol]) -> None:
+    """Every field that a filter or -e can name, with these protocols loaded."""
+
+    def __init__(self, protocols: Sequence[LoadedProtocol]) -> None:
         self.protocols = protocols
 
     @cached_property
@@ -284,10 +275,3 @@ class Catalog:
             findings=base.findings
             or any(name.startswith("_ws.") or name.endswith(_OF_THE_WHOLE) for name in names),
         )
-
-
-def message_values(frame: Frame, message: Message) -> dict[str, list[Any]]:
-    """A message's decoded fields, with those of its exchange and its findings."""
-    prefix = message.protocol.prefix
-    added = {**exchange_values(frame, message), **{finding.name: 1 for finding in message.findings}}
-    return message.fields | {f"{prefix}.{word}": [value] for word, value in added.items()}

@@ -4,22 +4,23 @@ import operator
 import re
 import warnings
 from collections.abc import Callable, Iterable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from lark import Token, Tree
 
 from devshark.analysis.frame import Frame
+from devshark.dissectors.runtime.definitions import Value
 
 from .catalog import Catalog, Getter
 from .literals import literal, string
 from .operands import Operand, Operands, family
 from .syntax import FilterError, Syntax, parse
 
-Test = Callable[[Frame], bool]
-Quantifier = Callable[[Iterable[Any]], bool]
+FrameTest = Callable[[Frame], bool]
+Quantifier = Callable[[Iterable[Value]], bool]
 
 # Each relation with whether any or all of a field's values must satisfy it.
-_RELATIONS: dict[str, tuple[Callable[[Any, Any], Any], Quantifier]] = {
+_RELATIONS: dict[str, tuple[Callable[[Value, Value], Value], Quantifier]] = {
     spelling: (relation, quantifier)
     for spellings, relation, quantifier in [
         ("== eq any_eq", operator.eq, any),
@@ -42,7 +43,7 @@ _MIRRORED = {
 
 
 class Filter(NamedTuple):
-    matches: Test
+    matches: FrameTest
     names: frozenset[str]  # the fields that it reads
 
 
@@ -54,7 +55,7 @@ def compile_filter(text: str, catalog: Catalog) -> Filter:
     return Filter(compiler.test(parse(text)), frozenset(compiler.names))
 
 
-def _holds(get: Getter, check: Callable[[Any], Any], quantifier: Quantifier) -> Test:
+def _holds(get: Getter, check: Callable[[Value], Value], quantifier: Quantifier) -> FrameTest:
     """A field that is missing satisfies nothing."""
     return lambda frame: bool(values := get(frame)) and quantifier(map(check, values))
 
@@ -64,34 +65,36 @@ def _quantifier(node: Tree[Token] | None, default: Quantifier) -> Quantifier:
 
 
 class _Compiler(Operands):
-    def test(self, node: Any) -> Test:
-        test: Test = getattr(self, f"_{node.data}")(*node.children)
+    def test(self, node: Value) -> FrameTest:
+        test: FrameTest = getattr(self, f"_{node.data}")(*node.children)
         return test
 
-    def _either(self, *nodes: Syntax) -> Test:
+    def _either(self, *nodes: Syntax) -> FrameTest:
         return _joined([self.test(node) for node in nodes], lambda a, b: lambda f: a(f) or b(f))
 
-    def _both(self, *nodes: Syntax) -> Test:
+    def _both(self, *nodes: Syntax) -> FrameTest:
         return _all_of([self.test(node) for node in nodes])
 
-    def _exclusive(self, *nodes: Syntax) -> Test:
+    def _exclusive(self, *nodes: Syntax) -> FrameTest:
         return _joined([self.test(node) for node in nodes], lambda a, b: lambda f: a(f) != b(f))
 
-    def _negation(self, node: Syntax) -> Test:
+    def _negation(self, node: Syntax) -> FrameTest:
         test = self.test(node)
         return lambda frame: not test(frame)
 
-    def _presence(self, node: Syntax) -> Test:
+    def _presence(self, node: Syntax) -> FrameTest:
         get = self.operand(node).get
         if isinstance(node, Tree) and node.data == "arithmetic":
             return _holds(get, lambda value: any(value) if isinstance(value, bytes) else value, any)
         return lambda frame: bool(get(frame))
 
-    def _comparison(self, quantifier: Tree[Token] | None, *chain: Any) -> Test:
+    def _comparison(self, quantifier: Tree[Token] | None, *chain: Value) -> FrameTest:
         steps = zip(chain[::2], chain[1::2], chain[2::2], strict=False)
         return _all_of([self.compare(quantifier, *step) for step in steps])
 
-    def compare(self, chosen: Tree[Token] | None, left: Syntax, symbol: Any, right: Syntax) -> Test:
+    def compare(
+        self, chosen: Tree[Token] | None, left: Syntax, symbol: Value, right: Syntax
+    ) -> FrameTest:
         word = symbol.children[0]
         if word not in _RELATIONS:
             operand, check = (self.contains if word == "contains" else self.matches)(left, right)
@@ -120,7 +123,7 @@ class _Compiler(Operands):
             return lambda frame: wanted in get(frame)
         return _holds(get, lambda value: relation(value, wanted), quantifier)
 
-    def contains(self, left: Syntax, right: Syntax) -> tuple[Operand, Callable[[Any], Any]]:
+    def contains(self, left: Syntax, right: Syntax) -> tuple[Operand, Callable[[Value], Value]]:
         operand = self.operand(left)
         if operand.field.kind != "text":
             operand = self.as_bytes(left)
@@ -129,7 +132,7 @@ class _Compiler(Operands):
         wanted = literal(right, operand.field)
         return operand, lambda value: wanted in value
 
-    def matches(self, left: Syntax, right: Syntax) -> tuple[Operand, Callable[[Any], Any]]:
+    def matches(self, left: Syntax, right: Syntax) -> tuple[Operand, Callable[[Value], Value]]:
         operand = self.operand(left)
         if labels := dict(operand.field.labels):
             operand = operand.mapped("bytes", lambda value: labels.get(value, "").encode())
@@ -146,9 +149,11 @@ class _Compiler(Operands):
         except (re.error, RecursionError, OverflowError, ValueError) as error:
             raise FilterError.at(right, f"bad regular expression: {error}") from None
 
-    def _membership(self, chosen: Any, node: Syntax, negated: Any, *members: Any) -> Test:
+    def _membership(
+        self, chosen: Value, node: Syntax, negated: Value, *members: Value
+    ) -> FrameTest:
         field, get = self.operand(node)
-        singles: set[Any] = set()
+        singles: set[Value] = set()
         spans = []
         for low, high in (member.children for member in members):
             first = literal(low, field)
@@ -162,7 +167,7 @@ class _Compiler(Operands):
             else:
                 singles |= first if isinstance(first, frozenset) else {first}
 
-        def is_member(value: Any) -> bool:
+        def is_member(value: Value) -> bool:
             return value in singles or any(first <= value <= last for first, last in spans)
 
         if negated is None:
@@ -170,11 +175,11 @@ class _Compiler(Operands):
         return _holds(get, lambda value: not is_member(value), _quantifier(chosen, all))
 
 
-def _all_of(tests: list[Test]) -> Test:
+def _all_of(tests: list[FrameTest]) -> FrameTest:
     return _joined(tests, lambda a, b: lambda f: a(f) and b(f))
 
 
-def _joined(tests: list[Test], join: Callable[[Test, Test], Test]) -> Test:
+def _joined(tests: list[FrameTest], join: Callable[[FrameTest, FrameTest], FrameTest]) -> FrameTest:
     """In halves, so that a thousand terms do not nest a thousand calls."""
     if len(tests) == 1:
         return tests[0]

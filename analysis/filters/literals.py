@@ -5,11 +5,10 @@ import re
 from decimal import Decimal
 from difflib import get_close_matches
 from ipaddress import ip_address, ip_network
-from typing import Any
 
 from lark import Token
 
-from devshark.dissectors.compiler.ir import Field
+from devshark.dissectors.runtime.definitions import Field, Value
 from devshark.dissectors.runtime.functions import escaped
 
 from .syntax import FilterError
@@ -37,7 +36,7 @@ def string(token: Token) -> bytes:
         raise FilterError.at(token, "\\x needs two hex digits") from None
 
 
-def literal(token: Token, field: Field) -> Any:
+def literal(token: Token, field: Field) -> Value:
     """A value, or a range for a subnet, or a frozenset for a label that several values have."""
     if field.kind in NUMERIC:
         return _number(token, field)
@@ -57,7 +56,7 @@ def literal(token: Token, field: Field) -> Any:
     raise FilterError.at(token, f"{token.value} is not {wanted}")
 
 
-def _number(token: Token, field: Field) -> Any:
+def _number(token: Token, field: Field) -> Value:
     text = string(token).decode("latin-1")
     if token.type == "CHARACTER":
         return ord(text[:1] or "\0")

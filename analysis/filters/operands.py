@@ -4,18 +4,18 @@ import operator
 import re
 from collections.abc import Callable
 from socket import AF_INET, AF_INET6, inet_pton
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from lark import Token, Tree
 
-from devshark.dissectors.compiler.ir import Field, Kind
+from devshark.dissectors.runtime.definitions import Field, Kind, Value
 
 from .catalog import Catalog, Getter
 from .literals import NUMERIC, literal
 from .syntax import FilterError, Syntax
 
 _RANGE = re.compile(r"\s*(-?\d{1,9})?\s*(?:([:-])\s*(-?\d{1,9})?)?\s*", re.ASCII)
-_ARITHMETIC: dict[str, Callable[[Any, Any], Any]] = {
+_ARITHMETIC: dict[str, Callable[[Value, Value], Value]] = {
     "+": operator.add,
     "-": operator.sub,
     "*": operator.mul,
@@ -23,12 +23,12 @@ _ARITHMETIC: dict[str, Callable[[Any, Any], Any]] = {
     "%": operator.mod,
 }
 # Addresses are held in their spelling, and compared as numbers or bytes.
-_COMPARABLE: dict[str, Callable[[Any], Any]] = {
+_COMPARABLE: dict[str, Callable[[Value], Value]] = {
     "ipv4": lambda text: int.from_bytes(inet_pton(AF_INET, text)),
     "ipv6": lambda text: int.from_bytes(inet_pton(AF_INET6, text)),
     "mac": lambda text: bytes.fromhex(text.replace(":", "")),
 }
-_AS_BYTES: dict[str, Callable[[Any], bytes]] = {
+_AS_BYTES: dict[str, Callable[[Value], bytes]] = {
     "ipv4": lambda value: value.to_bytes(4),
     "ipv6": lambda value: value.to_bytes(16),
     "text": str.encode,
@@ -42,7 +42,7 @@ class Operand(NamedTuple):
     field: Field
     get: Getter
 
-    def mapped(self, kind: Kind, change: Callable[[Any], Any]) -> "Operand":
+    def mapped(self, kind: Kind, change: Callable[[Value], Value]) -> "Operand":
         """Each value changed; None drops it."""
         get = self.get
         return Operand(
@@ -150,12 +150,17 @@ def family(field: Field) -> str:
     return "bytes" if field.kind in ("mac", "protocol") else field.kind
 
 
-def _mask(value: Any, mask: Any) -> Any:
+def _mask(value: Value, mask: Value) -> Value:
     return (
         bytes(a & b for a, b in zip(value, mask, strict=False))
         if isinstance(value, bytes)
         else value & mask
     )
+
+
+def _from_start(place: int, data: bytes) -> int:
+    """A negative place counts from the end."""
+    return place + len(data) if place < 0 else place
 
 
 def _cut(token: Token, text: str) -> Callable[[bytes], bytes]:
@@ -168,9 +173,9 @@ def _cut(token: Token, text: str) -> Callable[[bytes], bytes]:
         raise FilterError.at(token, "a slice's length is at least 1")
 
     def cut(data: bytes) -> bytes:
-        start = first + len(data) * (first < 0)
+        start = _from_start(first, data)
         if joiner == "-":
-            end = int(second) + 1 + len(data) * (int(second) < 0)
+            end = _from_start(int(second), data) + 1
         else:
             end = start + int(second or 1) if second or not joiner else len(data)
         return data[start:end] if 0 <= start < end <= len(data) else b""

@@ -9,8 +9,8 @@ from pathlib import Path
 from lark import Lark, Token, Tree, UnexpectedCharacters, UnexpectedToken, __version__
 
 from devshark.analysis.cache import cached
+from devshark.analysis.errors import UsageError
 from devshark.analysis.limits import FILTER_DEPTH
-from devshark.analysis.protocols.ports import UsageError
 
 Syntax = Tree[Token] | Token
 _HINTS = {
@@ -32,6 +32,8 @@ _CALL = re.compile(r"\b(?!(?:not|and|or|xor|any|all)$)\w+$")
 
 
 class FilterError(UsageError):
+    """What is wrong with a filter, and from which character to which."""
+
     def __init__(self, problem: str, start: int, end: int) -> None:
         super().__init__(problem)
         self.start, self.end = start, max(end, start + 1)
@@ -78,7 +80,7 @@ def parse(text: str) -> Syntax:
         raise FilterError(problem, error.pos_in_stream or 0, 0) from None
     except UnexpectedToken as error:
         if error.token.type == "$END":
-            missing = " (a parenthesis is open)" * (text.count("(") > text.count(")"))
+            missing = " (a parenthesis is open)" if text.count("(") > text.count(")") else ""
             raise FilterError(f"the filter ends too soon{missing}", len(text.rstrip()), 0) from None
         word = error.token.lower()
         hint = f"; write {word}" if word != error.token and word in ("and", "or", "in") else ""

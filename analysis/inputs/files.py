@@ -4,20 +4,23 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
-from devshark.analysis.engine import Setup
 from devshark.analysis.limits import Warn
 from devshark.capture.files import read_capture
 from devshark.capture.records import Batches, CaptureError, NotACaptureError
-from devshark.capture.streams import Progress, Stream
+from devshark.capture.streams import ByteReader, Progress
 
 if TYPE_CHECKING:
     from devshark.capture.logs import Log
 
+    from .wires import Wiring
+
 
 @dataclass
 class Inputs:
+    """Files that are read as one capture: first the captures, then the logs as one line."""
+
     paths: Sequence[str]
-    setup: Setup
+    wiring: "Wiring"
     warn: Warn
     takes_logs: bool = True
     takes_raw: bool = False  # any file at all is a raw dump, so that has to be asked for
@@ -31,7 +34,7 @@ class Inputs:
         logs: list[Log] = []
         for path in self.paths:
             try:
-                stream = Stream(path, self.progress)
+                stream = ByteReader(path, self.progress)
                 try:
                     yield from read_capture(stream)
                 except NotACaptureError as error:
@@ -43,7 +46,7 @@ class Inputs:
             from .wires import serial_batches
 
             try:
-                yield from serial_batches(logs, self.setup, self.warn)
+                yield from serial_batches(logs, self.wiring, self.warn)
             except CaptureError as error:
                 self.errors.append(error)
 
@@ -53,12 +56,12 @@ class Inputs:
         if self.errors:
             raise self.errors[0]
 
-    def _log(self, stream: Stream, refusal: NotACaptureError) -> "Log":
+    def _log(self, stream: ByteReader, refusal: NotACaptureError) -> "Log":
         if not self.takes_logs:
             raise refusal
-        from devshark.capture.logs import Reading, read_log
+        from devshark.capture.logs import LogHints, read_log
 
-        log = read_log(stream, Reading(self.date_order, self.radix), self.warn)
+        log = read_log(stream, LogHints(self.date_order, self.radix), self.warn)
         if log.is_raw and not self.takes_raw:
             raise refusal
         return log

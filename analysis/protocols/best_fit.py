@@ -2,45 +2,48 @@
 
 from collections.abc import Sequence
 
-from devshark.analysis.frame import Flow, Frame
-from devshark.capture.records import NOT_A_PACKET, CaptureError, Interface
-from devshark.dissectors.compiler.common import BAD_CHECKSUM, MALFORMED
-from devshark.dissectors.compiler.loaded import Protocol
-from devshark.dissectors.compiler.prune import Needs
-from devshark.dissectors.runtime.codings import Chunks, Records
+from devshark.analysis.flow import Flow
+from devshark.analysis.frame import Frame
+from devshark.analysis.limits import ignore
+from devshark.capture.records import CaptureError, Record
+from devshark.dissectors.compiler.framings import Chunks
+from devshark.dissectors.compiler.loaded import LoadedProtocol
+from devshark.dissectors.compiler.needs import Needs
+from devshark.dissectors.runtime.definitions import Wire
+from devshark.dissectors.runtime.findings import BAD_CHECKSUM, MALFORMED
 
-from .channels import Channel, Memory
+from .channels import Channel, History
 from .streams import MessageStream
 
-_PASTED = Interface(NOT_A_PACKET, description="Pasted bytes")
 
-
-def decode_pasted(data: bytes, protocols: Sequence[Protocol]) -> Frame:
+def decode_pasted(record: Record, protocols: Sequence[LoadedProtocol]) -> Frame:
     """With one protocol, as that. With several, as the one that fits best."""
     if len(protocols) == 1:
-        return _decode(data, protocols[0])
-    frames = [_decode(data, protocol) for protocol in protocols if _is_candidate(protocol, data)]
+        return _decode(record, protocols[0])
+    frames = [
+        _decode(record, protocol) for protocol in protocols if _is_candidate(protocol, record.data)
+    ]
     if not frames:
         names = ", ".join(protocol.prefix for protocol in protocols)
         raise CaptureError(f"no protocol recognises these bytes; name one with --protocol: {names}")
     return min(frames, key=_misfit)
 
 
-def _is_candidate(protocol: Protocol, data: bytes) -> bool:
+def _is_candidate(protocol: LoadedProtocol, data: bytes) -> bool:
     """Some protocols take any bytes that come on their own port or line."""
-    if protocol.layout.baud and isinstance(protocol.layout.framing, Records):
+    if protocol.is_serial and protocol.is_per_record:
         return protocol.signature(data)
     return not isinstance(protocol.layout.framing, Chunks) and protocol.recognise(data)
 
 
-def _decode(data: bytes, protocol: Protocol) -> Frame:
-    frame = Frame(1, (0, data, len(data), _PASTED), 0, 0)
-    wire = 2 if protocol.layout.baud else 1  # a serial wire 2 may carry either direction
-    channel = Channel(protocol, Flow("-", "-"), Memory(Needs(), lambda _: None), wire)
-    stream = MessageStream(channel, protocol.framer())
+def _decode(record: Record, protocol: LoadedProtocol) -> Frame:
+    frame, data = Frame(1, record), record.data
+    wire = Wire.FROM_DEVICE if protocol.is_serial else Wire.TO_DEVICE  # the first carries both ways
+    channel = Channel(protocol, Flow("-", "-"), wire, History(Needs(), ignore))
+    stream = MessageStream(channel)
     stream.feed(frame, data, 0)
     stream.finish(frame)
-    if all(message.state is None for message in frame.messages):
+    if all(message.is_gap for message in frame.messages):
         frame.messages = [channel.message(frame, data, 0)]
     return frame
 
@@ -48,7 +51,7 @@ def _decode(data: bytes, protocol: Protocol) -> Frame:
 def _misfit(frame: Frame) -> tuple[int, ...]:
     messages = frame.messages
     return (
-        sum(m.state is None or MALFORMED in m.findings for m in messages),
+        sum(m.is_gap or MALFORMED in m.findings for m in messages),
         sum(BAD_CHECKSUM in m.findings for m in messages),
         -any(name.endswith(".status") for m in messages for name in m.fields),
         not messages[0].protocol.signature(frame.data),

@@ -1,142 +1,89 @@
-"""Decode the messages of one direction, and pair replies with their requests."""
-
-from functools import cached_property
+"""Decode the messages of one flow, each in the light of those before it."""
 
 from devshark.analysis import limits
-from devshark.analysis.frame import Asked, Flow, Frame, Message, Reading
+from devshark.analysis.flow import Flow
+from devshark.analysis.frame import Frame
 from devshark.analysis.limits import Recent, Warn
-from devshark.dissectors.compiler.common import LOST, NOISE, RETRY, is_damaged
-from devshark.dissectors.compiler.decoders import Decoder, Key, State
-from devshark.dissectors.compiler.ir import Role
-from devshark.dissectors.compiler.loaded import Protocol
-from devshark.dissectors.compiler.prune import NOTHING, Needs
+from devshark.analysis.message import DecodedMessage, SentRequest, gap
+from devshark.analysis.text import plural
+from devshark.dissectors.compiler.loaded import LoadedProtocol
+from devshark.dissectors.compiler.needs import Needs
+from devshark.dissectors.runtime.decoding import ALONE, Context, Key, Memo, State
+from devshark.dissectors.runtime.definitions import Role, Wire
+from devshark.dissectors.runtime.findings import RETRY, is_damaged
 
-_QUESTION, _REPLY = int(Role.QUESTION), int(Role.REPLY)
-_NO_STATE: State = {}
-
-
-def _is_repeated(before: Asked, asked: Asked) -> bool:
-    is_recent = asked.ordinal - before.ordinal <= limits.REQUESTS
-    return is_recent and not before.answered_in and before.data == asked.data
+from .pairing import Requests
 
 
-def decode_again(message: Message, needs: Needs) -> None:
-    """Give a message that was decoded for less what these needs ask for."""
-    if message.state is not None:
-        is_retry, request = RETRY in message.findings, message.request
-        message.fields, message.text, found, *_ = message.protocol.decoder(needs)(
-            message.data, message.state, lambda _: request, message.wire, message.split, None
-        )
-        message.findings = found + (RETRY,) * (is_retry and not is_damaged(found))
-
-
-class Memory:
-    """What all channels of one analysis share."""
+class History:
+    """What all channels of one analysis share: the open requests, and the remembered state."""
 
     def __init__(self, needs: Needs, warn: Warn) -> None:
         self.needs = needs
-        self.warn = warn
-        self.requests: Recent[tuple[str, Key], Asked] = Recent(limits.REQUESTS, self._forget)
-        self.states: Recent[str, State] = Recent(
-            limits.HOST_PAIRS,
-            lambda _: warn(
-                f"more than {limits.HOST_PAIRS} pairs of hosts: the oldest is forgotten"
-            ),
-        )
-        self.request_count = 0
-        self.has_broadcasts = False
-        self.keeps_links = any(n.findings or n.every_field for n in (needs, needs.upkeep or needs))
-        self.is_skimming = False  # nothing is wanted of the messages but their history
-
-    def _forget(self, asked: Asked) -> None:
-        if asked.is_due_reply and not asked.answered_in:
-            self.warn(
-                f"requests still unanswered after {limits.REQUESTS} others are forgotten; "
-                "a reply to one of them will not be paired"
-            )
+        self.requests = Requests(warn)
+        crowded = f"more than {limits.HOST_PAIRS} pairs of hosts: the oldest is forgotten"
+        self.states: Recent[str, State] = Recent(limits.HOST_PAIRS, lambda _: warn(crowded))
 
 
 class Channel:
-    def __init__(self, protocol: Protocol, flow: Flow, memory: Memory, wire: int, line: str = ""):
-        self.protocol, self.flow, self.memory, self.wire = protocol, flow, memory, wire
-        self.decode = protocol.decoder(memory.needs)
-        self.recognise = protocol.recognise
-        self.takes_datagrams = not protocol.layout.baud  # a device server packs bytes as they come
+    """One protocol on one flow. It holds no history of its own, so it can be made anew."""
+
+    def __init__(self, protocol: LoadedProtocol, flow: Flow, wire: Wire, history: History) -> None:
+        self.protocol, self.flow, self.wire, self.history = protocol, flow, wire, history
+        self.decode = protocol.decoder(history.needs)
         prefix, (source, destination) = protocol.prefix, flow.ends
-        self.talk = f"{prefix} {line or flow.conversation}"
-        hosts = " ".join(sorted((flow.source, flow.destination)))
-        self.hosts = self.talk if protocol.layout.baud else f"{prefix} {line or hosts}"
+        self.conversation = f"{prefix} {flow.conversation}"
+        # State belongs to two hosts, whatever their ports. A serial line has its own.
+        if protocol.is_serial or flow.line:
+            self.hosts = self.conversation
+        else:
+            self.hosts = " ".join([prefix, *sorted((flow.source, flow.destination))])
         # Anyone may answer a broadcast, so it is filed under its sender alone.
-        self.filed_under = f"{prefix} from {source}" if flow.is_broadcast else self.talk
+        self.filed_under = f"{prefix} from {source}" if flow.is_broadcast else self.conversation
         self.broadcasts_heard = f"{prefix} from {destination}"
 
-    def find(self, key: Key) -> Asked | None:
-        """The newest request that a reply with this key can answer."""
-        requests = self.memory.requests
-        direct = requests.get((self.talk, key))
-        if not self.memory.has_broadcasts:
-            return direct
-        broadcast = requests.get((self.broadcasts_heard, key))
-        if broadcast and not (
-            direct and (direct.frame > broadcast.frame or not direct.answered_in)
-        ):
-            return broadcast
-        return direct
-
-    @cached_property
-    def skim(self) -> Decoder:
-        return self.protocol.decoder(NOTHING._replace(upkeep=self.memory.needs))
-
-    @cached_property
-    def has_history(self) -> bool:
-        return self.protocol.has_history(self.memory.needs)
-
-    def read(self, number: int, time: int, data: bytes, split: bool = False) -> Reading:
+    def message(
+        self, frame: Frame, data: bytes, offset: int, split: bool = False
+    ) -> DecodedMessage:
         """Decode a message, and take it into the history. Every message comes through here."""
-        memory = self.memory
-        state = memory.states.get(self.hosts, _NO_STATE)
-        fields, text, findings, role, key, memo, request, new_state = (
-            self.skim if memory.is_skimming else self.decode
-        )(data, state, self.find, self.wire, split, None)
-        if new_state is not state:
-            memory.states.put(self.hosts, new_state)
-        if request is not None:
-            request.answered_in = request.answered_in or number
-            if not (memory.keeps_links or request.memo or memory.has_broadcasts):
-                memory.requests.pop((self.talk, key or ()), None)  # it bears on nothing now
-        elif key is not None and role < _REPLY:
-            is_due = role == _QUESTION and not (findings and is_damaged(findings))
-            asked = Asked(number, time, memo, data, memory.request_count, is_due)
-            memory.request_count += 1
-            before = memory.requests.put((self.filed_under, key), asked)
-            if self.flow.is_broadcast:
-                memory.has_broadcasts = True
-            elif before and is_due and _is_repeated(before, asked):
-                findings += (RETRY,)
-            return fields, text, findings, role, None, state, asked
-        return fields, text, findings, role, request, state, None
-
-    def message(self, frame: Frame, data: bytes, offset: int, split: bool = False) -> Message:
-        return self.message_of(
-            data, offset, self.read(frame.number, frame.record[0], data, split), split
-        )
-
-    def message_of(
-        self, data: bytes, offset: int, reading: Reading, split: bool = False
-    ) -> Message:
-        fields, text, findings, role, request, state, asked = reading
-        return Message(
-            self.protocol, self.flow, data, offset, fields, text, findings, role,
-            request, state, asked, self.wire, split,
+        history = self.history
+        context = Context(history.states.get(self.hosts, ALONE.state), self.wire, split)
+        decoding = self.decode(data, context, self._memo)
+        if decoding.state is not context.state:
+            history.states.put(self.hosts, decoding.state)
+        request = as_request = None
+        is_retry = False
+        if decoding.key is not None and decoding.role is Role.REPLY:
+            request = self._request(decoding.key)
+            if request and not request.answered_in:
+                request.answered_in = frame.number
+        elif decoding.key is not None and decoding.role.is_from_host:
+            is_due = decoding.role is Role.REQUEST and not is_damaged(decoding.findings)
+            ordinal = history.requests.count
+            as_request = SentRequest(frame.number, frame.time, ordinal, is_due, decoding.memo, data)
+            is_repeat = history.requests.add(self.filed_under, decoding.key, as_request)
+            is_retry = is_repeat and is_due and not self.flow.is_broadcast
+        message = DecodedMessage(
+            self.protocol, self.flow, data, offset, context, history.needs, decoding,
+            request, as_request,
         )  # fmt: skip
+        if is_retry:
+            message.add_finding(RETRY)
+        return message
 
-    def noise(self, data: bytes, offset: int) -> Message:
-        fields = {f"{self.protocol.prefix}.noise": [len(data)]}
-        text = f"Noise, {len(data)} byte{'s' * (len(data) != 1)}"
-        return Message(
-            self.protocol, self.flow, data, offset, fields, text, (NOISE,), wire=self.wire
-        )
+    def _request(self, key: Key) -> SentRequest | None:
+        return self.history.requests.find(self.conversation, self.broadcasts_heard, key)
 
-    def loss(self, count: int | None = None) -> Message:
+    def _memo(self, key: Key) -> Memo | None:
+        request = self._request(key)
+        return request.memo if request else None
+
+    def noise(self, data: bytes, offset: int) -> DecodedMessage:
+        """Bytes that belong to no message."""
+        text = f"Noise, {plural(len(data), 'byte')}"
+        return gap(self.protocol, self.flow, data, offset, Context(wire=self.wire), text)
+
+    def loss(self, count: int | None = None) -> DecodedMessage:
+        """Bytes that the capture has missed."""
         text = "Lost data" if count is None else f"Lost data, {count} bytes not captured"
-        return Message(self.protocol, self.flow, b"", -1, {}, text, (LOST,))
+        return gap(self.protocol, self.flow, b"", -1, Context(wire=self.wire), text)

@@ -1,4 +1,4 @@
-"""Load a user's Scapy layers as protocols."""
+"""Load the built-in protocols, and a user's Scapy layers."""
 
 import os
 import sys
@@ -7,16 +7,29 @@ from collections.abc import Iterable, Iterator, Sequence
 from importlib import import_module, machinery, util
 from types import ModuleType
 
-from devshark.analysis.filters.catalog import Catalog
+from devshark.analysis.cache import cached
+from devshark.analysis.errors import UsageError
 from devshark.analysis.limits import Warn
-from devshark.dissectors.compiler.loaded import Protocol, built_in
-
-from .ports import UsageError
+from devshark.analysis.transport.headers import HEADERS
+from devshark.dissectors.compiler.ir import Layout
+from devshark.dissectors.compiler.loaded import LoadedProtocol
+from devshark.dissectors.registry import BUILT_IN
 
 ENTRY_POINTS = "devshark.plugins"
 
 
-def all_protocols(plugins: Iterable[str], warn: Warn) -> list[Protocol]:
+def built_in() -> list[LoadedProtocol]:
+    """Their layouts are cached, so this seldom loads Scapy."""
+    return [LoadedProtocol(layout) for layout in cached("layouts", _read_built_in)]
+
+
+def _read_built_in() -> list[Layout]:
+    from devshark.dissectors.compiler.reader.layers import read_layout
+
+    return [read_layout(getattr(import_module(module), name)) for module, name in BUILT_IN]
+
+
+def all_protocols(plugins: Iterable[str], warn: Warn) -> list[LoadedProtocol]:
     """The built-in ones, those of installed packages, and those of the named files and modules."""
     protocols = built_in()
     named = list(plugins)
@@ -83,7 +96,7 @@ def _run_file(path: str) -> ModuleType:
     return module
 
 
-def _protocols_of(module: ModuleType, warn: Warn) -> list[Protocol]:
+def _protocols_of(module: ModuleType, warn: Warn) -> list[LoadedProtocol]:
     from devshark.dissectors.compiler.reader.layers import outline, read_layout
     from devshark.dissectors.compiler.reader.roots import layers_in, roots_of
     from devshark.dissectors.compiler.reader.scope import Misdeclared, Unsupported
@@ -91,10 +104,10 @@ def _protocols_of(module: ModuleType, warn: Warn) -> list[Protocol]:
 
     from .uncompiled import UncompiledProtocol
 
-    protocols: list[Protocol] = []
+    protocols: list[LoadedProtocol] = []
     for root in roots_of(module):
         try:
-            protocols.append(Protocol(read_layout(*root)))
+            protocols.append(LoadedProtocol(read_layout(*root)))
         except Misdeclared as error:
             raise UsageError(str(error)) from None
         except Exception as error:  # reading runs the layers' own code, which can raise anything
@@ -109,12 +122,12 @@ def _protocols_of(module: ModuleType, warn: Warn) -> list[Protocol]:
     return protocols
 
 
-def _checked(new: list[Protocol], others: Sequence[Protocol]) -> list[Protocol]:
-    lower = Catalog([]).entries
+def _checked(new: list[LoadedProtocol], others: Sequence[LoadedProtocol]) -> list[LoadedProtocol]:
+    lower = {"frame", *(header.filter_name for header in HEADERS.values())}
     taken = {protocol.prefix for protocol in others}
     for protocol in new:
         prefixes = {field.name.partition(".")[0] for field in protocol.fields}
-        for prefix in sorted(prefixes & lower.keys() | {protocol.prefix} & taken):
+        for prefix in sorted(prefixes & lower | {protocol.prefix} & taken):
             raise UsageError(
                 f"the prefix {prefix} is taken; rename the class, or declare a Protocol on it"
             )

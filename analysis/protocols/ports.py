@@ -2,17 +2,25 @@
 
 import re
 from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
-from devshark.dissectors.compiler.loaded import Protocol
+from devshark.analysis.errors import UsageError
+from devshark.analysis.flow import Flow
+from devshark.analysis.transport.ip import TCP_PORT, UDP_PORT
+from devshark.analysis.transport.walk import ETHER_TYPE, IP_PROTOCOL, Selector
+from devshark.dissectors.compiler.loaded import LoadedProtocol
 
 _RULE = re.compile(r"(udp|tcp)\.port\s*==?\s*(\d{1,5})(?:([-:])(\d{1,5}))?\s*,\s*(\S+)", re.ASCII)
 
 
-class UsageError(ValueError):
-    """The user asked for something that cannot be. The message says what would work."""
+class Claim(NamedTuple):
+    """A protocol that a flow may carry, and the port that would then be the device's."""
+
+    protocol: LoadedProtocol
+    port: int
 
 
-def protocol_named(name: str, protocols: Sequence[Protocol]) -> Protocol:
+def protocol_named(name: str, protocols: Sequence[LoadedProtocol]) -> LoadedProtocol:
     for protocol in protocols:
         if name.lower() in (protocol.prefix, protocol.name.lower()):
             return protocol
@@ -24,13 +32,21 @@ def protocol_named(name: str, protocols: Sequence[Protocol]) -> Protocol:
 
 
 class Ports:
-    def __init__(self, protocols: Sequence[Protocol], rules: Iterable[str] = ()) -> None:
-        self.anywhere = [p for p in protocols if p.layout.signature and not p.layout.baud]
-        self.usual = {("udp", port): p for p in protocols for port in p.layout.udp_ports}
-        self.usual |= {("tcp", port): p for p in protocols for port in p.layout.tcp_ports}
-        self.on_ethernet = {code: p for p in protocols for code in p.layout.ether_types}
-        self.on_ip = {code: p for p in protocols for code in p.layout.ip_protocols}
-        self.chosen: dict[tuple[str, int], Protocol] = {}
+    """Which protocols are bound to which ports, EtherTypes and IP protocol numbers."""
+
+    def __init__(self, protocols: Sequence[LoadedProtocol], rules: Iterable[str] = ()) -> None:
+        self.anywhere = [p for p in protocols if p.layout.signature and not p.is_serial]
+        self.usual: dict[Selector, LoadedProtocol] = {}
+        for protocol in protocols:
+            layout = protocol.layout
+            for table, codes in (
+                (UDP_PORT, layout.udp_ports),
+                (TCP_PORT, layout.tcp_ports),
+                (ETHER_TYPE, layout.ether_types),
+                (IP_PROTOCOL, layout.ip_protocols),
+            ):
+                self.usual |= {(table, code): protocol for code in codes}
+        self.chosen: dict[Selector, LoadedProtocol] = {}
         for rule in rules:
             if not (match := _RULE.fullmatch(rule.strip())):
                 raise UsageError(f"cannot read {rule!r}; write it like udp.port==7011,fmod")
@@ -41,13 +57,17 @@ class Ports:
             if not low <= high <= 65535:
                 raise UsageError(f"{rule!r} names no port between 0 and 65535")
             protocol = protocol_named(name, protocols)
-            self.chosen |= {(transport, port): protocol for port in range(low, high + 1)}
+            self.chosen |= {(f"{transport}.port", port): protocol for port in range(low, high + 1)}
 
-    def candidates(self, transport: str, one: int, other: int) -> list[tuple[Protocol, int]]:
-        """Each protocol that the ports suggest, with its port. The lower port goes first."""
+    def is_bound(self, selector: Selector) -> bool:
+        return selector in self.usual or selector in self.chosen
+
+    def claims(self, flow: Flow) -> list[Claim]:
+        """Each protocol that the ports suggest. The user's go first, and then the lower port."""
+        table = f"{flow.transport}.port"
         return [
-            (table[transport, port], port)
-            for table in (self.chosen, self.usual)
-            for port in sorted((one, other))
-            if (transport, port) in table
+            Claim(bound[table, port], port)
+            for bound in (self.chosen, self.usual)
+            for port in sorted((flow.source_port, flow.destination_port))
+            if (table, port) in bound
         ]

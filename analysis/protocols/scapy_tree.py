@@ -7,13 +7,14 @@ from typing import Any
 from scapy.packet import NoPayload, Packet, Raw
 
 from devshark.analysis.text import printable
-from devshark.dissectors.compiler.ir import Field
+from devshark.dissectors.runtime.definitions import Field, Value
 from devshark.dissectors.runtime.tree import Buffer, Item
+from devshark.dissectors.toolkit.fields import ScapyField
 
 _LONGEST_VALUE = 400
 _DEEPEST = 16
 # The filter field and its value for a layer's field, if filters know it.
-Known = Callable[[Packet, str, Any], tuple[Field, Any] | None]
+Known = Callable[[Packet, str, object], tuple[Field, Value] | None]
 
 
 def layers_of(layer: Packet) -> Iterator[Packet]:
@@ -41,7 +42,7 @@ def layer_items(
         yield item
 
 
-def _fill(item: Item, layer: Packet, field: Any, known: Known, depth: int) -> None:
+def _fill(item: Item, layer: Packet, field: ScapyField, known: Known, depth: int) -> None:
     assert item.buffer
     value = layer.fields[field.name]
     inner = [v for v in (value if isinstance(value, list) else [value]) if isinstance(v, Packet)]
@@ -69,6 +70,6 @@ def _spans(layer: Packet) -> dict[str, tuple[int, int]]:
             rest, _ = field.getfield(layer, rest)
             in_mid_byte = isinstance(rest, tuple)
             reached = len(data) - len(rest[0] if in_mid_byte else rest)
-            spans[field.name] = (at, reached + in_mid_byte)
+            spans[field.name] = (at, reached + 1 if in_mid_byte else reached)
             at = reached
     return spans

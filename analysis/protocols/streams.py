@@ -1,14 +1,17 @@
 """Turn a byte stream into messages, each in the frame that completes it."""
 
 from devshark.analysis.frame import Frame
-from devshark.dissectors.runtime.framers import Framer, Piece
+from devshark.dissectors.runtime.framers import Piece
 
 from .channels import Channel
 
 
 class MessageStream:
-    def __init__(self, channel: Channel, framer: Framer) -> None:
-        self.channel, self.framer = channel, framer
+    """A framer that feeds a channel."""
+
+    def __init__(self, channel: Channel) -> None:
+        self.channel, self.protocol = channel, channel.protocol
+        self.framer = channel.protocol.framer()
 
     @property
     def is_claimed(self) -> bool:
@@ -17,7 +20,7 @@ class MessageStream:
 
     @property
     def held(self) -> int:
-        return len(self.framer.buffer) + len(self.framer.noise) if self.is_claimed else 0
+        return self.framer.held if self.is_claimed else 0
 
     def feed(self, frame: Frame, data: bytes, offset: int) -> None:
         """`offset` is the data's place in the frame, or -1 if it came in another."""

@@ -1,29 +1,39 @@
 """A protocol whose layers cannot be compiled: Scapy itself dissects each message."""
 
 import logging
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from decimal import Decimal
 from functools import cached_property, partial
-from typing import Any
 
 from scapy import fields as scapy
 from scapy.packet import Packet, Padding, Raw
 
 from devshark.analysis.text import printable
-from devshark.dissectors.compiler.common import MALFORMED, noise_field
-from devshark.dissectors.compiler.decoders import Decoder, Decoding, Key, State, Values
-from devshark.dissectors.compiler.ir import Field, Kind, Layout, Secrecy
-from devshark.dissectors.compiler.loaded import Protocol
-from devshark.dissectors.compiler.prune import Needs
+from devshark.dissectors.compiler.common import noise_field
+from devshark.dissectors.compiler.ir import Layout
+from devshark.dissectors.compiler.loaded import LoadedProtocol
+from devshark.dissectors.compiler.needs import Needs
 from devshark.dissectors.compiler.reader.layers import protocol_of
 from devshark.dissectors.compiler.reader.presentation import field_word
 from devshark.dissectors.compiler.reader.roots import Class, Root, is_layer, reachable
-from devshark.dissectors.compiler.reader.rules import telling_fields
+from devshark.dissectors.compiler.reader.rules import summary_fields
 from devshark.dissectors.compiler.reader.shapes import is_binary, is_hex, labels_of
+from devshark.dissectors.runtime.decoding import (
+    ALONE,
+    Context,
+    Decoder,
+    Decoding,
+    FindMemo,
+    Values,
+    no_request,
+)
+from devshark.dissectors.runtime.definitions import Field, Kind, Secrecy, Value, Wire
+from devshark.dissectors.runtime.findings import MALFORMED
 from devshark.dissectors.runtime.functions import FUNCTIONS
 from devshark.dissectors.runtime.tree import Item
-from devshark.dissectors.toolkit import Info, Layer
-from devshark.dissectors.toolkit.fields import wrapper_of
+from devshark.dissectors.toolkit import Info
+from devshark.dissectors.toolkit.declared import DeclaredLayer
+from devshark.dissectors.toolkit.fields import ScapyField, wrapper_of
 
 from .scapy_tree import layer_items, layers_of
 
@@ -38,13 +48,13 @@ _KINDS: dict[type, Kind] = {
 _LONGEST_WORD = 40
 
 
-class UncompiledProtocol(Protocol):
+class UncompiledProtocol(LoadedProtocol):
     def __init__(self, layout: Layout, root: Root, classes: Sequence[Class]) -> None:
         super().__init__(layout)
         self.root = root
         self.prefixes = {
             cls: self.prefix
-            if issubclass(cls, Layer) and not cls.protocol
+            if issubclass(cls, DeclaredLayer) and not cls.protocol
             else protocol_of(cls).prefix
             for cls in reachable([*root, *classes])
         }
@@ -71,25 +81,23 @@ class UncompiledProtocol(Protocol):
         self,
         needs: Needs,
         data: bytes,
-        state: State,
-        find: Callable[[Key], Any],
-        wire: int,
-        split: bool,
-        node: Item | None,
+        context: Context = ALONE,
+        find: FindMemo = no_request,
+        node: Item | None = None,
     ) -> Decoding:
         fields: Values = {}
         try:
-            packet = self.root[0 if wire == 1 else -1](data)
+            packet = self.root[0 if context.wire == Wire.TO_DEVICE else -1](data)
             for field, value in self._values(packet):
                 if needs.wants(field.name, bool(field.secrecy)):
                     fields.setdefault(field.name, []).append(value)
             if node and node.buffer:
                 node.children += layer_items(packet, node.buffer, node.start, self._shown)
-            return fields, self._summary(packet), (), 0, None, None, None, state
+            return Decoding(fields, self._summary(packet), (), state=context.state)
         except Exception:  # Scapy's layers raise all manner of errors on damaged input
-            return fields, "", (MALFORMED,), 0, None, None, None, state
+            return Decoding(fields, "", (MALFORMED,), state=context.state)
 
-    def _values(self, packet: Packet) -> Iterator[tuple[Field, Any]]:
+    def _values(self, packet: Packet) -> Iterator[tuple[Field, Value]]:
         for layer in layers_of(packet):
             if (prefix := self.prefixes.get(type(layer), self.prefix)) != self.prefix:
                 yield Field(prefix, "", "protocol"), layer.original or b""
@@ -100,7 +108,7 @@ class UncompiledProtocol(Protocol):
                     elif shown := self._shown(layer, name, value):
                         yield shown
 
-    def _shown(self, layer: Packet, name: str, value: Any) -> tuple[Field, Any] | None:
+    def _shown(self, layer: Packet, name: str, value: object) -> tuple[Field, Value] | None:
         """The field and its value as filters see it, if the value is of the field's kind."""
         field = self.definitions.get((type(layer), name))
         if field is None or value is None or value == b"":
@@ -120,8 +128,9 @@ class UncompiledProtocol(Protocol):
         words = []
         for layer in reversed(list(layers_of(packet))):  # the innermost says most
             if is_layer(type(layer)):
-                words += [str(layer.name)] * (layer is not packet)
-                for field in telling_fields(type(layer)):
+                if layer is not packet:
+                    words.append(str(layer.name))
+                for field in summary_fields(type(layer)):
                     value = layer.fields.get(field.name)
                     if shown := self._shown(layer, field.name, value):
                         label = shown[1] if shown[0].kind == "text" else field.i2repr(layer, value)
@@ -129,7 +138,7 @@ class UncompiledProtocol(Protocol):
         return printable(" ".join(words))
 
 
-def _inner(field: Any) -> Any:
+def _inner(field: ScapyField) -> ScapyField:
     """The field that holds the value, inside any condition, list or choice."""
     while True:
         if isinstance(field, scapy.MultipleTypeField):
@@ -142,7 +151,7 @@ def _inner(field: Any) -> Any:
             return field
 
 
-def _kind(field: Any) -> Kind:
+def _kind(field: ScapyField) -> Kind:
     """A field's own code decides the type of its values, so it is tried on some bytes."""
     if is_binary(field):
         return "bytes"
@@ -158,7 +167,7 @@ def _kind(field: Any) -> Kind:
     return "float" if isinstance(sample, float | Decimal) else "text"
 
 
-def _define(prefix: str, outer: Any) -> Field:
+def _define(prefix: str, outer: ScapyField) -> Field:
     field, info = _inner(outer), wrapper_of(outer, Info)
     choice = wrapper_of(outer, scapy.MultipleTypeField)
     kinds = {_kind(field), *(_kind(_inner(other)) for other, _ in (choice.flds if choice else ()))}

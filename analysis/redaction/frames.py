@@ -4,24 +4,21 @@ import dataclasses
 from collections import defaultdict
 from collections.abc import Iterator
 
-from devshark.analysis.engine import Setup, analyze
+from devshark.analysis.engine import analyze
+from devshark.analysis.errors import UsageError
 from devshark.analysis.frame import Frame
 from devshark.analysis.limits import Warn
-from devshark.analysis.protocols.ports import UsageError
+from devshark.analysis.protocols.setup import Setup
 from devshark.analysis.storage.store import Store
-from devshark.analysis.transport.headers import all_bytes, datagram_end, payload, payload_span
-from devshark.analysis.transport.links import Datagram, find_datagram
+from devshark.analysis.transport.headers import walk_on
+from devshark.analysis.transport.walk import Walk
 from devshark.capture.records import SERIAL, Batches, Record
-from devshark.dissectors.compiler.ir import Role
-from devshark.dissectors.compiler.prune import FINDINGS_ONLY
-from devshark.dissectors.runtime.checksums import rfc1071
-from devshark.dissectors.runtime.codings import Chunks, Records
+from devshark.dissectors.compiler.framings import Chunks
+from devshark.dissectors.compiler.needs import FINDINGS_ONLY
 
+from .checksums import with_checksums
 from .messages import KnownSecrets, has_secrets, redacted
-from .streams import Stream, stream_name
-
-# Each transport's protocol number, and the place of its checksum.
-_CHECKSUMS = {"tcp": (6, 16), "udp": (17, 6), "icmp": (0, 2), "icmpv6": (58, 2)}
+from .streams import WholeStream, stream_name
 
 
 class Redaction:
@@ -40,7 +37,7 @@ class Redaction:
         self.changed = self.foreign = 0
         for frame in self._frames():
             for message in frame.messages:
-                if message.protocol in self.secretive and message.state is not None:
+                if message.protocol in self.secretive and not message.is_gap:
                     self.known.learn(frame, message)
 
     def _frames(self) -> Iterator[Frame]:
@@ -48,16 +45,12 @@ class Redaction:
 
     def _serial_ports(self, setup: Setup) -> list[str]:
         """Rules for the serial traffic that device servers carry: no one should have to name it."""
-        carried = [
-            p
-            for p in setup.protocols
-            if p.layout.baud and not isinstance(p.layout.framing, Records)
-        ]
+        carried = [p for p in setup.protocols if p.is_serial and not p.is_per_record]
         heads: dict[object, bytes] = defaultdict(bytes)
         rules: dict[str, None] = {}
         for frame in self._frames():
             is_open = all(isinstance(m.protocol.layout.framing, Chunks) for m in frame.messages)
-            if is_open and frame.flow and frame.flow.transport and (data := payload(frame)):
+            if is_open and frame.flow and frame.flow.transport and (data := frame.payload):
                 if len(heads) > 10_000:
                     heads.clear()
                 name, flow = stream_name(frame), frame.flow
@@ -74,10 +67,10 @@ class Redaction:
         lines: set[object] = set()  # both wires of a line go together
         for frame in self._frames():
             for message in frame.messages:
-                is_stream = message.protocol.layout.baud or message.flow.transport == "tcp"
-                if message.protocol in self.secretive and is_stream and message.state is not None:
+                is_stream = message.protocol.is_serial or message.flow.transport == "tcp"
+                if message.protocol in self.secretive and is_stream and not message.is_gap:
                     lines.add(_line(frame))
-        streams: dict[object, Stream] = defaultdict(Stream)
+        streams: dict[object, WholeStream] = defaultdict(WholeStream)
         asked = (b"", b"")
         for frame in self._frames():
             if (
@@ -89,12 +82,14 @@ class Redaction:
             if _line(frame) not in lines:
                 continue
             names.add(stream_name(frame))
-            for message in (message for message in frame.messages if message.state is not None):
+            for message in (message for message in frame.messages if not message.is_gap):
                 if message.data.strip() == asked[0]:  # an echo
                     new = message.data.replace(*asked)
                 else:
                     new = redacted(frame, message, self.known)
-                if message.role < Role.REPLY and len(new.strip()) == len(message.data.strip()):
+                if not message.role.is_from_device and len(new.strip()) == len(
+                    message.data.strip()
+                ):
                     asked = (message.data.strip(), new.strip())
                 streams[stream_name(frame, message)].messages.append((message.data, new))
         payloads: dict[int, bytes] = {}
@@ -106,7 +101,7 @@ class Redaction:
 
     def _new_bytes(self, frame: Frame, payloads: dict[int, bytes]) -> bytes:
         """The frame, followed by its reassembled datagram if it has one."""
-        old, (start, end) = all_bytes(frame), payload_span(frame)
+        old, (start, end) = frame.all_bytes, frame.payload_span
         if frame.number in payloads:
             new = payloads[frame.number]
         elif frame.messages and frame.messages[0].protocol in self.secretive:
@@ -115,28 +110,30 @@ class Redaction:
             return old
         else:
             new = self.known.overwrite(old[start:end])
-        return old if new == old[start:end] else _mended(frame, old[:start] + new + old[end:])
+        return (
+            old if new == old[start:end] else with_checksums(frame, old[:start] + new + old[end:])
+        )
 
     def records(self) -> Iterator[list[Record]]:
         payloads = self._stream_payloads()
         datagrams = {
-            _fragment_name(_datagram(frame)): new[len(frame.data) :]
+            _fragment_name(walk_on(Walk(frame.record))): new[len(frame.data) :]
             for frame in self._frames()
-            if frame.reassembled and (new := self._new_bytes(frame, payloads)) != all_bytes(frame)
+            if frame.reassembled and (new := self._new_bytes(frame, payloads)) != frame.all_bytes
         }
         for frames in self.store.frames(FINDINGS_ONLY):
             batch = []
             for frame in frames:
-                time, old, length, interface = frame.record
+                old = frame.data
                 data = self._new_bytes(frame, payloads)[: len(old)]
-                if datagrams and (part := _datagram(frame)) and part.fragment:
+                if datagrams and (part := walk_on(Walk(frame.record))).fragment:
                     if whole := datagrams.get(_fragment_name(part)):
-                        size = len(old[part.start : part.end])
+                        size = len(old[part.at : part.end])
                         new = whole[part.fragment.offset :][:size].ljust(size, b"\0")
-                        data = old[: part.start] + new + old[part.end :]
+                        data = old[: part.at] + new + old[part.end :]
                 self.changed += data != old
-                self.foreign += not (frame.messages or frame.is_part) and bool(payload(frame))
-                batch.append((time, data, length, interface))
+                self.foreign += not (frame.messages or frame.is_part) and bool(frame.payload)
+                batch.append(frame.record._replace(data=data))
             yield batch
 
 
@@ -154,31 +151,5 @@ def _line(frame: Frame) -> object:
     return frame.flow and frame.flow.conversation
 
 
-def _datagram(frame: Frame) -> Datagram | None:
-    return find_datagram(
-        frame.interface.link_type, frame.data, max(frame.length, len(frame.data)), []
-    )
-
-
-def _fragment_name(datagram: Datagram | None) -> object:
-    return datagram and datagram.fragment and (datagram.addresses, datagram.fragment.identity)
-
-
-def _mended(frame: Frame, data: bytes) -> bytes:
-    """With the transport's checksum computed afresh. An adjusted one would betray the old bytes."""
-    datagram = _datagram(frame)
-    if not datagram or frame.layers[-1][0] not in _CHECKSUMS:
-        return data
-    (name, start), end = frame.layers[-1], datagram_end(frame)
-    protocol, offset = _CHECKSUMS[name]
-    at = start + offset
-    if name == "udp" and not any(data[at : at + 2]):
-        return data  # the sender uses none
-    quote = data[start + 8 : end] if name == "icmp" else b""
-    if len(quote) >= 28 and quote[0] == 0x45 and quote[9] == 17:  # UDP, which can go without one
-        data = data[: start + 34] + bytes(2) + data[start + 36 :]
-    pseudo = (
-        datagram.addresses + protocol.to_bytes(2) + (end - start).to_bytes(4) if protocol else b""
-    )
-    checksum = rfc1071(pseudo + data[start:at] + bytes(2) + data[at + 2 : end])
-    return data[:at] + (checksum or 0xFFFF * (name == "udp")).to_bytes(2) + data[at + 2 :]
+def _fragment_name(walk: Walk) -> object:
+    return walk.fragment and (walk.addresses, walk.fragment.identity)

@@ -1,28 +1,24 @@
 """Overwrite the secrets of one message, under whatever coding, and mend its checksums."""
 
-import dataclasses
 import re
 
-from devshark.analysis.frame import Frame, Message
-from devshark.analysis.views.detail import buffers_of, message_tree
-from devshark.dissectors.compiler.common import MALFORMED
-from devshark.dissectors.compiler.ir import Secrecy
-from devshark.dissectors.compiler.loaded import Protocol
+from devshark.analysis.frame import Frame
+from devshark.analysis.message import DecodedMessage
+from devshark.analysis.protocols.tree import message_tree
+from devshark.analysis.views.detail import buffers_of
+from devshark.dissectors.compiler.loaded import LoadedProtocol
 from devshark.dissectors.runtime.checksums import CHECKSUMS
 from devshark.dissectors.runtime.codings import Hex, Stuffed
+from devshark.dissectors.runtime.definitions import Secrecy
+from devshark.dissectors.runtime.findings import MALFORMED
 from devshark.dissectors.runtime.tree import Buffer, Item
 
 _SHORTEST = 4  # a shorter secret would match by chance
 _MOST = 1000
 
 
-def has_secrets(protocol: Protocol) -> bool:
+def has_secrets(protocol: LoadedProtocol) -> bool:
     return any(field.secrecy is Secrecy.CERTAIN for field in protocol.fields)
-
-
-def _tree(frame: Frame, message: Message) -> Item:
-    """With the message's own bytes as the outermost buffer."""
-    return message_tree(frame, dataclasses.replace(message, offset=-1))
 
 
 def _bytes_of(item: Item) -> bytes:
@@ -37,8 +33,8 @@ class KnownSecrets:
         self.fields = 0
         self._pattern: re.Pattern[bytes] | None = None
 
-    def learn(self, frame: Frame, message: Message) -> None:
-        for _, item in _tree(frame, message).walk():
+    def learn(self, frame: Frame, message: DecodedMessage) -> None:
+        for _, item in message_tree(frame, message).walk():
             field, data = item.definition, _bytes_of(item)
             if field and field.secrecy is Secrecy.CERTAIN and any(data):
                 self.fields += 1
@@ -63,8 +59,8 @@ class KnownSecrets:
         )
 
 
-def redacted(frame: Frame, message: Message, known: KnownSecrets) -> bytes:
-    root = _tree(frame, message)
+def redacted(frame: Frame, message: DecodedMessage, known: KnownSecrets) -> bytes:
+    root = message_tree(frame, message)
     items, buffers = [item for _, item in root.walk()], buffers_of([root])
     edits = {id(buffer): bytearray(buffer.data) for buffer in buffers}
     for item in items:
@@ -79,17 +75,17 @@ def redacted(frame: Frame, message: Message, known: KnownSecrets) -> bytes:
         edit = edits[id(buffer)]
         if isinstance(buffer.coding, Stuffed):  # a doubled byte cannot go without moving the others
             escape = buffer.coding.start[0]
-            sealed = {
+            in_checksum = {
                 at
                 for item in items
-                if item.seal and item.buffer is buffer
+                if item.checksum and item.buffer is buffer
                 for at in range(item.start, item.end)
             }
             for at, byte in enumerate(buffer.data):
-                edit[at] = escape if byte == escape and at not in sealed else edit[at]
+                edit[at] = escape if byte == escape and at not in in_checksum else edit[at]
         for item in items:
-            if item.seal and item.buffer is buffer:
-                _reseal(item, buffer.data, edit)
+            if item.checksum and item.buffer is buffer:
+                _mend_checksum(item, buffer.data, edit)
         if buffer.origin:
             outer, start, end = buffer.origin
             edits[id(outer)][start:end] = _recode(buffer, outer.data[start:end], bytes(edit))
@@ -112,10 +108,10 @@ def _wipe(edit: bytearray, start: int, end: int, buffer: Buffer) -> None:
     edit[start:end] = bytes(len(part)) if buffer.coding else re.sub(rb"[^ \r\n]", b"0", part)
 
 
-def _reseal(item: Item, old: bytes, edit: bytearray) -> None:
+def _mend_checksum(item: Item, old: bytes, edit: bytearray) -> None:
     """A wrong checksum stays wrong in the same bits: that is evidence, and leaks nothing."""
-    assert item.seal
-    kind, first, little = item.seal
+    assert item.checksum
+    kind, first, little = item.checksum
     before, after = (CHECKSUMS[kind](bytes(data[first : item.start])) for data in (old, edit))
     value = item.value ^ before ^ after
     edit[item.start : item.end] = value.to_bytes(

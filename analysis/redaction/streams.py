@@ -3,34 +3,35 @@
 import re
 from dataclasses import dataclass, field
 
-from devshark.analysis.frame import Frame, Message
-from devshark.analysis.transport.headers import all_bytes, payload, starts
-from devshark.analysis.transport.tcp import SYN, distance
+from devshark.analysis.frame import Frame
+from devshark.analysis.message import DecodedMessage
+from devshark.analysis.transport.tcp import SYN, distance, read_segment
 from devshark.capture.serial_records import EVENT_AT
 
 
-def stream_name(frame: Frame, message: Message | None = None) -> object:
+def stream_name(frame: Frame, message: DecodedMessage | None = None) -> object:
     """A serial message that the capture ends in can be from the other wire than its frame."""
     if frame.is_serial:
         return (
             frame.interface.number,
             frame.interface.name,
-            message.wire if message else frame.data[EVENT_AT],
+            message.context.wire if message else frame.data[EVENT_AT],
         )
     return frame.flow and (frame.flow.transport, frame.flow.ends)
 
 
 @dataclass
-class Stream:
+class WholeStream:
     parts: list[tuple[int, int, bytes]] = field(default_factory=list)  # place, frame number, bytes
     messages: list[tuple[bytes, bytes]] = field(default_factory=list)  # as they were, and redacted
     reach: int = 0
 
     def add(self, frame: Frame) -> None:
-        data, place = payload(frame), self.reach
-        for start in starts(frame, "tcp"):
-            header = all_bytes(frame)[start : start + 14]
-            sequence = int.from_bytes(header[4:8]) + bool(header[13] & SYN)
+        data, place = frame.payload, self.reach
+        if frame.top_layer == "tcp" and (
+            segment := read_segment(frame.all_bytes, frame.layers[-1])
+        ):
+            sequence = segment.sequence + 1 if segment.flags & SYN else segment.sequence
             place += distance(sequence, place)
         self.parts.append((place, frame.number, data))
         self.reach = place + len(data)

@@ -95,13 +95,15 @@ def _tally(protocol: str, name: str, tally: Tally) -> Data:
 def outcome(change: Data) -> str:
     accepted = {True: "accepted", False: "refused", None: "not confirmed"}[change["accepted"]]
     saved = {True: ", saved", False: ", not saved", None: ""}[change["saved"]]
-    return accepted + saved * (change["accepted"] is not False)
+    return accepted if change["accepted"] is False else accepted + saved
 
 
 def frame_list(finding: Data, most: int = 8) -> str:
     frames = finding["frames"]
-    numbers = ", ".join(map(str, frames[:most])) + ", …" * (len(frames) > most)
-    return f"frame{'s' * (len(frames) > 1)} {numbers}"
+    numbers = ", ".join(map(str, frames[:most]))
+    if len(frames) > most:
+        numbers += ", …"
+    return f"frames {numbers}" if len(frames) > 1 else f"frame {numbers}"
 
 
 def traces(series: Data) -> list[Trace]:

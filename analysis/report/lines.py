@@ -14,12 +14,12 @@ _MOST_ROWS = 50
 _HEADINGS = "    Msgs  Err Retry No reply    p50    p90    p99  max ms"
 
 
-class Line(NamedTuple):
+class TextLine(NamedTuple):
     spans: list[Span]
     frame: int = 0
 
 
-_BLANK = Line([])
+_BLANK = TextLine([])
 
 
 def _wrap(text: str, width: int) -> list[str]:
@@ -28,24 +28,26 @@ def _wrap(text: str, width: int) -> list[str]:
     )
 
 
-def overview(report: Data) -> Iterator[Line]:
+def overview(report: Data) -> Iterator[TextLine]:
     capture = report["capture"]
-    start = f" from {local_time(int(capture['start'] * 1e9))[:19]}" * (capture["start"] > 1e8)
+    start = (
+        f" from {local_time(int(capture['start'] * 1e9))[:19]}" if capture["start"] > 1e8 else ""
+    )
     size = f": {capture['frames']:,} frames in {capture['duration']:.3f} s{start}"
-    yield Line([(printable(capture["name"]), "title"), (size, "")])
+    yield TextLine([(printable(capture["name"]), "title"), (size, "")])
 
 
-def findings(report: Data, width: int) -> Iterator[Line]:
+def findings(report: Data, width: int) -> Iterator[TextLine]:
     if not report["findings"]:
         has_messages = bool(report["statistics"]["protocols"])
-        yield Line(
+        yield TextLine(
             [("Nothing is wrong." if has_messages else "No frame holds a known protocol.", "")]
         )
     for finding in report["findings"]:
         severity, first = finding["severity"], finding["frames"][0]
-        times = f" ({finding['count']:,} times)" * (finding["count"] > 1)
+        times = f" ({finding['count']:,} times)" if finding["count"] > 1 else ""
         title = f"{finding['title'][0].upper()}{finding['title'][1:]}{times}"
-        yield Line(
+        yield TextLine(
             [
                 (f"{severity.upper():<8}", severity),
                 (title, "title"),
@@ -59,50 +61,51 @@ def findings(report: Data, width: int) -> Iterator[Line]:
             (finding["advice"], "dim"),
         ):
             for line in _wrap(text, width - 8):
-                yield Line([(" " * 8 + line, look)], first)
+                yield TextLine([(" " * 8 + line, look)], first)
 
 
-def devices(report: Data, width: int) -> Iterator[Line]:
+def devices(report: Data, width: int) -> Iterator[TextLine]:
     if not report["devices"]:
-        yield Line([("No device was seen.", "")])
+        yield TextLine([("No device was seen.", "")])
     for at, device in enumerate(report["devices"]):
-        yield from [_BLANK] * bool(at)
+        if at:
+            yield _BLANK
         yield from _device(device, report["capture"]["duration"], width)
 
 
-def _device(device: Data, duration: float, width: int) -> Iterator[Line]:
+def _device(device: Data, duration: float, width: int) -> Iterator[TextLine]:
     first, model = device["first_frame"], device["model"] or device["protocol"]
     silent = ("  never answers", "warning") if not device["answers"] else ("", "")
-    yield Line([(printable(f"{model}  {device['name']}"), "title"), silent], first)
+    yield TextLine([(printable(f"{model}  {device['name']}"), "title"), silent], first)
     facts = [f"{name} {device[name]}" for name in ("firmware", "serial", "mac") if device[name]]
-    facts += [f"at {', '.join(device['addresses'])}"] * (
-        device["addresses"] not in ([], [device["name"]])
-    )
+    if device["addresses"] not in ([], [device["name"]]):
+        facts.append(f"at {', '.join(device['addresses'])}")
     for line in _wrap(", ".join([*facts, f"{device['messages']:,} messages"]), width - 2):
-        yield Line([(f"  {line}", "dim")], first)
+        yield TextLine([(f"  {line}", "dim")], first)
     if settings := device["configuration"]:
-        yield Line([("  Last known configuration", "hue0")], first)
+        yield TextLine([("  Last known configuration", "hue0")], first)
         wide = max(map(len, settings))
         for name, fact in settings.items():
-            yield Line([(f"    {name:<{wide}}  ", "dim"), (fact["value"], "")], fact["frame"])
+            yield TextLine([(f"    {name:<{wide}}  ", "dim"), (fact["value"], "")], fact["frame"])
     if changes := device["changes"][-_MOST_ROWS:]:
-        cut = f" (the last {len(changes)} of {device['change_count']:,})" * (
-            device["change_count"] > len(changes)
-        )
-        yield Line([(f"  Changes{cut}", "hue0")], changes[0]["frame"])
+        count = device["change_count"]
+        cut = f" (the last {len(changes)} of {count:,})" if count > len(changes) else ""
+        yield TextLine([(f"  Changes{cut}", "hue0")], changes[0]["frame"])
         for change in changes:
             what = " = ".join(filter(None, (change["setting"], change["value"])))
             look = "warning" if False in (change["accepted"], change["saved"]) else "dim"
             when = f"    {change['time']:8.3f} s  {change['by']}  "
-            yield Line([(when, "dim"), (what, ""), (f"  {outcome(change)}", look)], change["frame"])
+            yield TextLine(
+                [(when, "dim"), (what, ""), (f"  {outcome(change)}", look)], change["frame"]
+            )
     if table := device["property_table"]:
         state = "with holes" if table["holes"] else "whole" if table["finished"] else "unfinished"
-        yield Line(
+        yield TextLine(
             [("  Property table", "hue0"), (f"  {table['size']} bytes, {state}", "")],
             table["frame"],
         )
     if plotted := [(series, *trace) for series in device["series"] for trace in traces(series)]:
-        yield Line([(f"  Over time, 0 to {duration:.1f} s", "hue0")], first)
+        yield TextLine([(f"  Over time, 0 to {duration:.1f} s", "hue0")], first)
         wide = max(len(name) for _, name, _ in plotted)
         for series, name, points in plotted:
             low, high = min(points, key=lambda p: p[1]), max(points, key=lambda p: p[1])
@@ -110,7 +113,7 @@ def _device(device: Data, duration: float, width: int) -> Iterator[Line]:
             bottom, top = (0, 2) if series["bits"] else (low[1], high[1])
             reach = "" if series["bits"] else f"  {low[1]:.4g} to {high[1]:.4g} {series['unit']}"
             chart = _chart(points, duration, bottom, top, max(min(width - wide - 28, 72), 8))
-            yield Line(
+            yield TextLine(
                 [(f"    {name:<{wide}}  ", "dim"), (chart, "hue1"), (reach, "")],
                 (high if series["bits"] else low)[2],
             )
@@ -138,7 +141,7 @@ def _chart(
     return chart
 
 
-def statistics(report: Data, width: int) -> Iterator[Line]:
+def statistics(report: Data, width: int) -> Iterator[TextLine]:
     numbers = report["statistics"]
     traffic = numbers["traffic"]
     if counts := traffic["frames"]:
@@ -149,18 +152,18 @@ def statistics(report: Data, width: int) -> Iterator[Line]:
         )
         step, tallest = traffic["step"] * group, max(frames)
         scale = f"  each column is {step:.3g} s, and the tallest {tallest:,} frames"
-        yield Line([("Traffic", "hue0"), (scale, "dim")])
+        yield TextLine([("Traffic", "hue0"), (scale, "dim")])
         bars = "".join(_BARS[(8 * count - 1) // tallest] if count else " " for count in frames)
-        yield Line([(f"  {bars}", "hue1")])
+        yield TextLine([(f"  {bars}", "hue1")])
         if any(problems):
-            yield Line([("  " + "".join("!" if count else " " for count in problems), "error")])
+            yield TextLine([("  " + "".join("!" if count else " " for count in problems), "error")])
     for title in ("protocols", "conversations", "commands"):
         if numbers[title]:
             yield _BLANK
             yield from _table(title, numbers[title], width)
 
 
-def _table(title: str, tallies: list[Data], width: int) -> Iterator[Line]:
+def _table(title: str, tallies: list[Data], width: int) -> Iterator[TextLine]:
     rows = tallies[:_MOST_ROWS]
     names = [
         printable(f"{t['protocol']} {t['name']}" if title == "commands" else t["name"])
@@ -168,16 +171,16 @@ def _table(title: str, tallies: list[Data], width: int) -> Iterator[Line]:
     ]
     wide = max(len(title), *(len(name) + 2 for name in names))
     wide = min(wide, max(width - len(_HEADINGS), len(title)))
-    yield Line([(f"{title.capitalize():<{wide}}", "hue0"), (_HEADINGS, "dim")])
+    yield TextLine([(f"{title.capitalize():<{wide}}", "hue0"), (_HEADINGS, "dim")])
     for name, tally in zip(names, rows, strict=True):
         if len(name) > wide - 2:  # on a line of its own, so that the numbers fit
-            yield Line([(f"  {name}", "")], tally["first_frame"])
+            yield TextLine([(f"  {name}", "")], tally["first_frame"])
             name = ""
         times = tally["response_time"] or {}
         cells = [
             f"{times[rank] * 1e3:.1f}" if times else "-" for rank in ("p50", "p90", "p99", "max")
         ]
-        yield Line(
+        yield TextLine(
             [
                 (f"  {name:<{wide - 2}}{tally['messages']:>8}", ""),
                 *(
@@ -189,7 +192,7 @@ def _table(title: str, tallies: list[Data], width: int) -> Iterator[Line]:
             tally["first_frame"],
         )
     if len(tallies) > len(rows):
-        yield Line([(f"  and {len(tallies) - len(rows):,} more, which -T json lists", "dim")])
+        yield TextLine([(f"  and {len(tallies) - len(rows):,} more, which -T json lists", "dim")])
 
 
 _TROUBLE = (("errors", 4, "error"), ("retries", 5, "warning"), ("unanswered", 8, "warning"))

@@ -1,104 +1,143 @@
-"""An analyzed frame as plain tuples, from which it can be decoded again on its own."""
+"""An analyzed frame as plain tuples, from which it can be decoded again on its own.
+
+marshal takes no named tuples. So each is stored as a plain one, and gets its names back
+before it is read.
+"""
 
 from collections.abc import Sequence
-from typing import Any
+from functools import lru_cache
+from typing import Any, NamedTuple
 
-from devshark.analysis.frame import Asked, Flow, Frame, Message
+from devshark.analysis.flow import Flow
+from devshark.analysis.frame import Frame, LowerLayer
+from devshark.analysis.message import DecodedMessage, SentRequest, gap
 from devshark.capture.records import Interface, Record
-from devshark.dissectors.compiler.common import LOST, NOISE, RETRY
-from devshark.dissectors.compiler.loaded import Protocol
-from devshark.dissectors.compiler.prune import Needs
+from devshark.dissectors.compiler.loaded import LoadedProtocol
+from devshark.dissectors.compiler.needs import Needs
+from devshark.dissectors.runtime.decoding import Context
+from devshark.dissectors.runtime.definitions import Wire
+from devshark.dissectors.runtime.findings import RETRY
 
-Frozen = tuple[Any, ...]
+Plain = tuple[Any, ...]
+
+
+class _Frame(NamedTuple):
+    record: Plain
+    previous: int
+    layers: list[Plain]
+    payload_span: tuple[int, int]
+    flow: Plain | None
+    messages: list[Plain]
+    rare: dict[str, object]  # those of _RARE that are set
+    earlier: list[tuple[int, Plain]]
+
+
+class _Message(NamedTuple):
+    protocol: int  # its place among the protocols
+    flow: Plain
+    data: bytes
+    offset: int
+    context: Plain
+    request: Plain | None
+    as_request: Plain | None
+    is_retry: bool
+    gap_text: str  # the summary of noise or lost bytes, which cannot be decoded again
+
+
+_RARE = ("reassembled", "remark", "unclaimed", "is_part")
 
 
 class Freezer:
-    def __init__(self, protocols: Sequence[Protocol]) -> None:
+    """Freezes frames that were analyzed with their findings, and thaws them for any needs."""
+
+    def __init__(self, protocols: Sequence[LoadedProtocol]) -> None:
         self.protocols = protocols
         self.numbers = {protocol: number for number, protocol in enumerate(protocols)}
         self.interfaces: list[Interface] = []
         self.interface_numbers: dict[Interface, int] = {}
         self.origin = 0
-        # One tuple for each flow, because marshal writes an object that recurs only once.
-        self.flows: dict[Flow | None, Frozen | None] = {}
 
-    def freeze(self, frame: Frame) -> Frozen:
+    def freeze(self, frame: Frame) -> Plain:
         self.origin = frame.origin
-        rare = None
-        if frame.reassembled or frame.remark or frame.unclaimed or frame.is_part or frame.earlier:
-            earlier = [(number, self._record(record)) for number, record in frame.earlier]
-            rare = (frame.reassembled, frame.remark, frame.unclaimed, frame.is_part, earlier)
-        messages = [self._message(message) for message in frame.messages]
-        flow = self.flows.get(frame.flow) or self._flow(frame.flow)
-        return self._record(frame.record), frame.previous, frame.layers, flow, rare, messages
-
-    def _record(self, record: Record) -> Frozen:
-        time, data, length, interface = record
-        if interface not in self.interface_numbers:
-            self.interface_numbers[interface] = len(self.interfaces)
-            self.interfaces.append(interface)
-        return time, data, length, self.interface_numbers[interface]
-
-    def _flow(self, flow: Flow | None) -> Frozen | None:
-        if len(self.flows) > 4096:
-            self.flows.clear()
-        if flow:
-            ports = (flow.source_port, flow.destination_port)
-            self.flows[flow] = (
-                flow.source,
-                flow.destination,
-                flow.transport,
-                *ports,
-                flow.is_broadcast,
-            )
-        return self.flows.get(flow)
-
-    def _message(self, m: Message) -> Frozen:
-        flow = self.flows.get(m.flow) or self._flow(m.flow)
-        if m.state is None:
-            return self.numbers[m.protocol], flow, m.data, m.offset, m.fields, m.text
-        request = m.request and (m.request.frame, m.request.time, m.request.memo, m.request.ordinal)
-        asked = m.asked and (m.asked.ordinal, m.asked.is_due_reply)
-        context = (
-            m.state,
-            m.wire,
-            m.split,
-            request,
-            asked,
-            bool(m.findings) and RETRY in m.findings,
+        frozen = _Frame(
+            self._freeze_record(frame.record),
+            frame.previous,
+            [_plain(layer) for layer in frame.layers],
+            frame.payload_span,
+            _plain(frame.flow) if frame.flow else None,
+            [self._freeze_message(message) for message in frame.messages],
+            {name: value for name in _RARE if (value := getattr(frame, name))},
+            [(number, self._freeze_record(record)) for number, record in frame.earlier],
         )
-        return self.numbers[m.protocol], flow, m.data, m.offset, context
+        return tuple(frozen)
 
-    def record(self, frozen: Frozen) -> Record:
-        time, data, length, interface = frozen
-        return time, data, length, self.interfaces[interface]
-
-    def thaw(self, number: int, frozen: Frozen, needs: Needs) -> Frame:
-        record, previous, layers, flow, rare, messages = frozen
-        frame = Frame(
-            number, self.record(record), self.origin, previous, layers, flow and Flow(*flow)
-        )
-        if rare:
-            frame.reassembled, frame.remark, frame.unclaimed, frame.is_part, earlier = rare
-            frame.earlier = [(number, self.record(record)) for number, record in earlier]
-        frame.messages = [self._thawed(frame, message, flow, needs) for message in messages]
+    def thaw(self, number: int, plain: Plain, needs: Needs) -> Frame:
+        frozen = _Frame(*plain)
+        frame = Frame(number, self._thaw_record(frozen.record), self.origin, frozen.previous)
+        frame.layers = [LowerLayer(*layer) for layer in frozen.layers]
+        frame.payload_span = frozen.payload_span
+        frame.flow = Flow(*frozen.flow) if frozen.flow else None
+        frame.messages = [self._thaw_message(_Message(*each), needs) for each in frozen.messages]
+        for name, value in frozen.rare.items():
+            setattr(frame, name, value)
+        frame.earlier = [(number, self._thaw_record(record)) for number, record in frozen.earlier]
         return frame
 
-    def _thawed(self, frame: Frame, frozen: Frozen, frames_flow: Frozen, needs: Needs) -> Message:
-        number, ends, data, offset, context, *text = frozen
-        protocol = self.protocols[number]
-        flow = frame.flow if frame.flow and ends == frames_flow else Flow(*ends)
-        if text:
-            return Message(
-                protocol, flow, data, offset, context, text[0], (NOISE if data else LOST,)
-            )
-        state, wire, split, request, asked, is_retry = context
-        request = request and Asked(request[0], request[1], request[2], b"", request[3], True)
-        fields, summary, findings, role, _, memo, _, _ = protocol.decoder(needs)(
-            data, state, lambda _: request, wire, split, None
+    def record(self, plain: Plain) -> Record:
+        """A frozen frame's record alone."""
+        return self._thaw_record(_Frame(*plain).record)
+
+    def _freeze_record(self, record: Record) -> Plain:
+        if record.interface not in self.interface_numbers:
+            self.interface_numbers[record.interface] = len(self.interfaces)
+            self.interfaces.append(record.interface)
+        return record.time, record.data, record.length, self.interface_numbers[record.interface]
+
+    def _thaw_record(self, plain: Plain) -> Record:
+        time, data, length, interface = plain
+        return Record(time, data, length, self.interfaces[interface])
+
+    def _freeze_message(self, message: DecodedMessage) -> Plain:
+        context = message.context
+        frozen = _Message(
+            self.numbers[message.protocol],
+            _plain(message.wire_flow),
+            message.data,
+            message.offset,
+            (context.state, int(context.wire), context.split),
+            _freeze_request(message.request),
+            _freeze_request(message.as_request),
+            RETRY in message.findings,
+            message.text if message.is_gap else "",
         )
-        asked = asked and Asked(frame.number, frame.time, memo, data, *asked)
-        return Message(
-            protocol, flow, data, offset, fields, summary, findings + (RETRY,) * is_retry, role,
-            request, state, asked, wire, split,
+        return tuple(frozen)
+
+    def _thaw_message(self, frozen: _Message, needs: Needs) -> DecodedMessage:
+        protocol, flow = self.protocols[frozen.protocol], Flow(*frozen.flow)
+        state, wire, split = frozen.context
+        context = Context(state, Wire(wire), split)
+        if frozen.gap_text:
+            return gap(protocol, flow, frozen.data, frozen.offset, context, frozen.gap_text)
+        request = SentRequest(*frozen.request) if frozen.request else None
+        as_request = SentRequest(*frozen.as_request) if frozen.as_request else None
+        memo = request.memo if request else None
+        decoding = protocol.decoder(needs)(frozen.data, context, lambda _: memo)
+        message = DecodedMessage(
+            protocol, flow, frozen.data, frozen.offset, context, needs, decoding,
+            request, as_request,
         )  # fmt: skip
+        if frozen.is_retry:
+            message.add_finding(RETRY)
+        return message
+
+
+@lru_cache(4096)
+def _plain(named: Flow | LowerLayer) -> Plain:
+    """The same object for equal values, because marshal writes one that recurs only once."""
+    return tuple(named)
+
+
+def _freeze_request(request: SentRequest | None) -> Plain | None:
+    if request is None:
+        return None
+    return request.frame, request.time, request.ordinal, request.is_due_reply, request.memo

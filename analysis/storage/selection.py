@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator
 
 from devshark.analysis.frame import Frame
-from devshark.capture.records import SERIAL, Record
+from devshark.capture.records import Record
 
 _REMEMBERED = 8192  # more than the records that one message can span
 
@@ -16,7 +16,7 @@ class Selection:
 
     def records(self, frames: Iterable[Frame]) -> Iterator[Record]:
         for frame in frames:
-            if frame.interface.link_type != SERIAL:
+            if not frame.is_serial:
                 yield frame.record
                 continue
             for number, record in (*frame.earlier, (frame.number, frame.record)):

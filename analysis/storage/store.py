@@ -12,16 +12,18 @@ from dataclasses import dataclass, field
 from operator import attrgetter
 from typing import IO
 
-from devshark.analysis.engine import Setup, analyze
+from devshark.analysis.engine import analyze
 from devshark.analysis.frame import Frame
 from devshark.analysis.limits import Warn
-from devshark.capture.records import SERIAL, Batches, CaptureError, Resumed
-from devshark.dissectors.compiler.common import NO_REPLY
-from devshark.dissectors.compiler.ir import Severity
-from devshark.dissectors.compiler.loaded import Protocol
-from devshark.dissectors.compiler.prune import FINDINGS_ONLY, Needs
+from devshark.analysis.message import DecodedMessage
+from devshark.analysis.protocols.setup import Setup
+from devshark.capture.records import Batches, CaptureError, Resumed
+from devshark.dissectors.compiler.loaded import LoadedProtocol
+from devshark.dissectors.compiler.needs import FINDINGS_ONLY, Needs
+from devshark.dissectors.runtime.definitions import Severity
+from devshark.dissectors.runtime.findings import NO_REPLY
 
-from .frozen import Freezer, Frozen
+from .frozen import Freezer, Plain
 
 _BLOCK_FRAMES = 256
 _BLOCK_BYTES = 256 * 1024
@@ -37,7 +39,7 @@ class Block:
     first: int
     first_ordinal: int = -1
     last_time: int = 0
-    frames: list[Frozen] | None = field(default_factory=list)  # None once they are in the file
+    frames: list[Plain] | None = field(default_factory=list)  # None once they are in the file
     place: tuple[IO[bytes], int, int] | None = None
     marks: bytearray = field(default_factory=bytearray)  # PART or PROBLEM, for each frame
     waiting: bytearray = field(default_factory=bytearray)  # requests that are still due a reply
@@ -49,7 +51,7 @@ class Block:
 
 
 class Store:
-    def __init__(self, protocols: Sequence[Protocol], most_bytes: int | None = None) -> None:
+    def __init__(self, protocols: Sequence[LoadedProtocol], most_bytes: int | None = None) -> None:
         """With `most_bytes`, the oldest frames go when the files grow beyond it."""
         self.freezer = Freezer(protocols)
         self.most_bytes = most_bytes
@@ -58,47 +60,36 @@ class Store:
         self.lock = threading.RLock()
         self.is_complete = False
         self.count = self.latest = self.open_bytes = 0
-        self.cache: dict[Block, list[Frozen]] = {}
+        self.cache: dict[Block, list[Plain]] = {}
 
     def add(self, frames: list[Frame]) -> None:
-        freeze, block = self.freezer.freeze, self.blocks[-1] if self.blocks else None
+        """The frames have to be decoded with their findings."""
         for frame in frames:
-            if not (
-                block
-                and block.frames is not None
-                and frame.number == block.first + len(block.marks)
-            ):
-                self._save(block)
-                self.blocks.append(block := Block(frame.number))
+            block = self._block_for(frame.number)
             assert block.frames is not None
-            block.frames.append(freeze(frame))
-            mark = (
-                PART
-                if frame.is_part and frame.interface.link_type == SERIAL and not frame.unclaimed
-                else 0
-            )
-            waiting = 0
-            for message in frame.messages:
-                mark = (
-                    PROBLEM
-                    if message.findings and message.severity >= Severity.WARNING
-                    else mark & PROBLEM
-                )
-                if asked := message.asked:
-                    block.first_ordinal = block.first_ordinal if block.answers else asked.ordinal
-                    block.answers.append(0)
-                    waiting += asked.is_due_reply
-            block.waiting.append(min(waiting, 255))
-            block.marks.append(mark)  # last: with it, readers can see the frame
+            block.frames.append(self.freezer.freeze(frame))
+            requests = [message.as_request for message in frame.messages if message.as_request]
+            if requests and not block.answers:
+                block.first_ordinal = requests[0].ordinal
+            block.answers.extend(0 for _ in requests)
+            block.waiting.append(min(sum(request.is_due_reply for request in requests), 255))
+            block.marks.append(_mark(frame))  # last: with it, readers can see the frame
             for message in frame.messages:
                 if request := message.request:
                     self._answer(request.frame, request.ordinal, request.is_due_reply, frame.number)
-            block.last_time = frame.record[0]
-            self.open_bytes += len(frame.record[1])
+            block.last_time = frame.time
+            self.open_bytes += len(frame.data)
             if len(block.marks) == _BLOCK_FRAMES or self.open_bytes > _BLOCK_BYTES:
                 self._save(block)
         if frames:
             self.count, self.latest = frames[-1].number, frames[-1].time
+
+    def _block_for(self, number: int) -> Block:
+        last = self.blocks[-1] if self.blocks else None
+        if last is None or last.frames is None or number != last.numbers.stop:
+            self._save(last)
+            self.blocks.append(Block(number))
+        return self.blocks[-1]
 
     def _answer(self, number: int, ordinal: int, was_due: bool, reply: int) -> None:
         block = self.blocks[-1] if number >= self.blocks[-1].first else self.block(number)
@@ -144,7 +135,7 @@ class Store:
         blocks = self.blocks
         return blocks[bisect_right(blocks, number, key=lambda block: block.numbers.stop) :]
 
-    def _frozen(self, block: Block) -> list[Frozen]:
+    def _frozen(self, block: Block) -> list[Plain]:
         with self.lock:
             if (frames := block.frames or self.cache.get(block)) is not None:
                 return frames
@@ -164,17 +155,17 @@ class Store:
     def thawed(self, block: Block, numbers: Sequence[int], needs: Needs) -> list[Frame]:
         frozen, thaw, first = self._frozen(block), self.freezer.thaw, block.first
         frames = [thaw(number, frozen[number - first], needs) for number in numbers if frozen]
-        for frame in frames:
-            for message in frame.messages:
-                if asked := message.asked:
-                    message.answered_in = block.answers[asked.ordinal - block.first_ordinal]
-                    if (
-                        asked.is_due_reply
-                        and not message.answered_in
-                        and self.is_settled(asked.time)
-                    ):
-                        message.findings += (NO_REPLY,)
+        if needs.is_whole:
+            for message in (message for frame in frames for message in frame.messages):
+                self._add_outcome(message, block)
         return frames
+
+    def _add_outcome(self, message: DecodedMessage, block: Block) -> None:
+        """Tell a request what later frames have shown."""
+        if request := message.as_request:
+            message.answered_in = block.answers[request.ordinal - block.first_ordinal]
+            if request.is_due_reply and not message.answered_in and self.is_settled(request.time):
+                message.add_finding(NO_REPLY)
 
     def frame(self, number: int, needs: Needs) -> Frame | None:
         block = self.block(number)
@@ -188,7 +179,7 @@ class Store:
         """As they came in, for analyzing them again."""
         due = 1
         for block in list(self.blocks):
-            batch = Resumed(self.freezer.record(frozen[0]) for frozen in self._frozen(block))
+            batch = Resumed(self.freezer.record(frozen) for frozen in self._frozen(block))
             batch.skipped, due = block.first - due, block.numbers.stop
             yield batch
 
@@ -196,6 +187,12 @@ class Store:
         with self.lock:
             for file in self.files:
                 file.close()
+
+
+def _mark(frame: Frame) -> int:
+    if any(message.severity >= Severity.WARNING for message in frame.messages):
+        return PROBLEM
+    return 0 if frame.is_listed else PART
 
 
 def two_passes(batches: Batches, setup: Setup, needs: Needs, warn: Warn) -> Iterator[list[Frame]]:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from devshark.analysis import limits
 from devshark.analysis.limits import Recent, Warn
 
-from .links import Datagram, Fragment
+from .walk import Fragment, Selector, Walk
 
 _MAX_DATAGRAM = 65535
 
@@ -21,7 +21,7 @@ class _Partial:
 class Fragments:
     def __init__(self, warn: Warn) -> None:
         self.warn = warn
-        self.partials: Recent[tuple[bytes, int, int], _Partial] = Recent(
+        self.partials: Recent[tuple[bytes, Selector | None, int], _Partial] = Recent(
             limits.FRAGMENTED_DATAGRAMS,
             lambda _: warn(
                 f"more than {limits.FRAGMENTED_DATAGRAMS} IP datagrams lack fragments: "
@@ -29,13 +29,13 @@ class Fragments:
             ),
         )
 
-    def add(self, time: int, data: bytes, datagram: Datagram, fragment: Fragment) -> bytes:
+    def add(self, time: int, walk: Walk, fragment: Fragment) -> bytes:
         """The whole payload if this fragment completes it, else nothing."""
-        piece = data[datagram.start : datagram.end]
+        piece = walk.data[walk.at : walk.end]
         end = fragment.offset + len(piece)
-        if datagram.end > len(data) or end > _MAX_DATAGRAM:
+        if walk.end > len(walk.data) or end > _MAX_DATAGRAM:
             return b""
-        key = (datagram.addresses, datagram.protocol, fragment.identity)
+        key = (walk.addresses, walk.next, fragment.identity)
         partial = self.partials.get(key)
         if partial is None or time - partial.time > limits.FRAGMENT_AGE:  # identities recur
             self.partials.put(key, partial := _Partial(time))

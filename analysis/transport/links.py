@@ -1,111 +1,144 @@
-"""Find the IP datagram in a frame, under whatever link layer."""
+"""Link layers, and the tags between them and IP."""
 
-from typing import NamedTuple
+from devshark.capture.records import ETHERNET
 
-TCP, UDP = 6, 17
-IPV4, IPV6, ARP = 0x0800, 0x86DD, 0x0806
-_VLANS = (0x8100, 0x88A8, 0x9100)
-_PPPOE_DISCOVERY, _PPPOE_SESSION = 0x8863, 0x8864
-_PPP = {0x0021: IPV4, 0x0057: IPV6}
+from .walk import ETHER_TYPE, LINK_TYPE, Header, NotThisHeader, Selector, Slot, Walk, slot, word
+
+IPV4, IPV6, ARP = (ETHER_TYPE, 0x0800), (ETHER_TYPE, 0x86DD), (ETHER_TYPE, 0x0806)
+PPP = ("ppp", 0)  # the header below says that PPP follows
+ETHER_TYPES = {
+    0x0800: "IPv4", 0x0806: "ARP", 0x8100: "VLAN", 0x86DD: "IPv6", 0x8809: "LACP", 0x8847: "MPLS",
+    0x8863: "PPPoED", 0x8864: "PPPoES", 0x888E: "EAPOL", 0x8892: "PROFINET", 0x88A4: "EtherCAT",
+    0x88A8: "QinQ", 0x88B8: "GOOSE", 0x88CC: "LLDP", 0x88F7: "PTP",
+}  # fmt: skip
+LONGEST_802_3 = 1500  # up to this, the type is a length
+_SNAP = b"\xaa\xaa\x03\0\0\0"
+_PPP_PROTOCOLS = {0x0021: IPV4, 0x0057: IPV6}
 _FAMILIES = {2: IPV4, 10: IPV6, 23: IPV6, 24: IPV6, 28: IPV6, 30: IPV6}  # each system has its own
-_VERSIONS = {4: IPV4, 6: IPV6}
-
-# Link type: its name, its header's size, and where the header has the EtherType.
-_TYPED = {1: ("eth", 14, 12), 113: ("sll", 16, 14), 276: ("sll2", 20, 0)}
-_LOOPBACK = (0, 108)
-_RAW = (12, 14, 101, 228, 229)
-
-_HOP_BY_HOP, _ROUTING, _FRAGMENT, _AUTHENTICATION, _DESTINATION = 0, 43, 44, 51, 60
-_EXTENSIONS = (_HOP_BY_HOP, _ROUTING, _FRAGMENT, _AUTHENTICATION, _DESTINATION)
-
-LayerList = list[tuple[str, int]]
 
 
-class Fragment(NamedTuple):
-    identity: int
-    offset: int
-    is_last: bool
+def _typed(walk: Walk, ether_type: int) -> Selector:
+    """What follows a header with an EtherType, past any LLC and SNAP."""
+    if ether_type <= LONGEST_802_3 and walk.data.startswith(_SNAP, walk.at):
+        ether_type = word(walk.peek(8), 6)
+        walk.at += 8
+    return ETHER_TYPE, ether_type
 
 
-class Datagram(NamedTuple):
-    addresses: bytes  # the source, then the destination
-    protocol: int
-    start: int
-    end: int  # as the header has it: beyond the data if the capture cut the frame
-    fragment: Fragment | None = None
+def _ethernet(walk: Walk) -> Selector:
+    header = walk.peek(14)
+    walk.take(14)
+    walk.enter_link(header[6:12], header[:6])
+    return _typed(walk, word(header, 12))
 
 
-def _word(data: bytes, at: int) -> int:
-    return int.from_bytes(data[at : at + 2])
+def _cooked(walk: Walk) -> Selector:
+    header = walk.peek(16)
+    walk.take(16)
+    return _typed(walk, word(header, 14))
 
 
-def find_datagram(link_type: int, data: bytes, length: int, layers: LayerList) -> Datagram | None:
-    """Appends the layers that it passes."""
-    kind, at = _link(link_type, data, layers)
-    while kind in _VLANS and at + 4 <= len(data):
-        layers.append(("vlan", at))
-        kind, at = _word(data, at + 2), at + 4
-    if kind in (_PPPOE_DISCOVERY, _PPPOE_SESSION) and at + 6 <= len(data):
-        layers.append(("pppoes" if kind == _PPPOE_SESSION else "pppoed", at))
-        if kind == _PPPOE_SESSION and at + 8 <= len(data):
-            layers.append(("ppp", at + 6))
-            kind, at = _PPP.get(_word(data, at + 6), 0), at + 8
-    if kind == ARP and data[at + 4 : at + 6] == b"\x06\x04" and at + 28 <= len(data):
-        layers.append(("arp", at))
-    if kind in (IPV4, IPV6) and at + 20 <= len(data):
-        if data[at] >> 4 == 4 and kind == IPV4:
-            return _ipv4(data, at, length, layers)
-        if data[at] >> 4 == 6 and at + 40 <= len(data):
-            layers.append(("ipv6", at))
-            end = at + 40 + size if (size := _word(data, at + 4)) else length
-            return skip_extensions(
-                data, Datagram(data[at + 8 : at + 40], data[at + 6], at + 40, end)
-            )
-    return None
+def _cooked_v2(walk: Walk) -> Selector:
+    header = walk.peek(20)
+    walk.take(20)
+    return _typed(walk, word(header, 0))
 
 
-def _link(link_type: int, data: bytes, layers: LayerList) -> tuple[int, int]:
-    if link_type in _TYPED:
-        name, size, place = _TYPED[link_type]
-        if len(data) >= size:
-            layers.append((name, 0))
-            if data[size : size + 6] == b"\xaa\xaa\x03\0\0\0" and _word(data, place) <= 1500:
-                return _word(data, size + 6), size + 8  # LLC and SNAP
-            return _word(data, place), size
-    elif link_type in _LOOPBACK and len(data) >= 4:
-        layers.append(("null", 0))
-        # An address family in the capturing machine's byte order, or on some an EtherType.
-        kind = _word(data, 2)
-        return kind if kind > 1500 else _FAMILIES.get(data[0] or data[3], 0), 4
-    elif link_type in _RAW and data:
-        return _VERSIONS.get(data[0] >> 4, 0), 0
-    return 0, 0
+def _loopback(walk: Walk) -> Selector | None:
+    """An address family in the capturing machine's byte order, or on some an EtherType."""
+    header = walk.peek(4)
+    walk.take(4)
+    if word(header, 2) > LONGEST_802_3:
+        return ETHER_TYPE, word(header, 2)
+    return _FAMILIES.get(header[0] or header[3])
 
 
-def _ipv4(data: bytes, at: int, length: int, layers: LayerList) -> Datagram | None:
-    layers.append(("ip", at))
-    start = at + (data[at] & 0x0F) * 4
-    # With segmentation offload the length is still 0 when the frame is captured.
-    end = at + size if (size := _word(data, at + 2)) else length
-    if not at + 20 <= start <= end:
-        return None
-    flags = _word(data, at + 6)
-    fragment = None
-    if flags & 0x3FFF:
-        fragment = Fragment(_word(data, at + 4), (flags & 0x1FFF) * 8, not flags & 0x2000)
-    datagram = Datagram(data[at + 12 : at + 20], data[at + 9], start, min(end, length), fragment)
-    return skip_extensions(data, datagram) if datagram.protocol == _AUTHENTICATION else datagram
+def bare_ip(walk: Walk) -> Selector | None:
+    """No header says which version of IP follows, so IP's own first byte has to."""
+    return {4: IPV4, 6: IPV6}.get(walk.peek(1)[0] >> 4)
 
 
-def skip_extensions(data: bytes, datagram: Datagram) -> Datagram:
-    addresses, kind, at, end, fragment = datagram
-    while kind in _EXTENSIONS and not fragment and at + 8 <= min(end, len(data)):
-        if kind == _FRAGMENT:
-            size, flags = 8, _word(data, at + 2)
-            if flags & 0xFFF9:
-                identity = int.from_bytes(data[at + 4 : at + 8])
-                fragment = Fragment(identity, flags & 0xFFF8, not flags & 1)
-        else:
-            size = (data[at + 1] + 2) * 4 if kind == _AUTHENTICATION else (data[at + 1] + 1) * 8
-        kind, at = data[at], at + size
-    return Datagram(addresses, kind, at, end, fragment)
+def _vlan(walk: Walk) -> Selector:
+    header = walk.peek(4)
+    walk.take(4)
+    return ETHER_TYPE, word(header, 2)
+
+
+def _pppoe_discovery(walk: Walk) -> None:
+    walk.peek(6)
+    walk.take(6)
+
+
+def _pppoe_session(walk: Walk) -> Selector:
+    walk.peek(6)
+    walk.take(6)
+    return PPP
+
+
+def _ppp(walk: Walk) -> Selector | None:
+    header = walk.peek(2)
+    walk.take(2)
+    return _PPP_PROTOCOLS.get(word(header, 0))
+
+
+def _arp(walk: Walk) -> None:
+    if walk.peek(28)[4:6] != b"\x06\x04":  # the sizes of Ethernet's and IPv4's addresses
+        raise NotThisHeader
+    walk.take(28, length=28)
+
+
+def link_types(*numbers: int) -> list[Selector]:
+    return [(LINK_TYPE, number) for number in numbers]
+
+
+def ether_types(*numbers: int) -> list[Selector]:
+    return [(ETHER_TYPE, number) for number in numbers]
+
+
+def _type_slot(name: str, offset: int) -> Slot:
+    return slot(name, "Type", offset, 2, hex=True, labels=ETHER_TYPES)
+
+
+_PPPOE = (
+    slot("pppoe.code", "Code", 1, 1, hex=True),
+    slot("pppoe.session_id", "Session ID", 2, 2, hex=True),
+    slot("pppoe.payload_length", "Payload length", 4, 2),
+)
+
+# fmt: off
+LINK_HEADERS = [
+    Header("eth", "Ethernet", "Ethernet", _ethernet, link_types(ETHERNET), (
+        slot("eth.dst", "Destination", 0, 6, "mac"),
+        slot("eth.src", "Source", 6, 6, "mac"),
+        _type_slot("eth.type", 12),
+    )),
+    Header("sll", "Linux cooked capture", "SLL", _cooked, link_types(113), (
+        slot("sll.pkttype", "Packet type", 0, 2),
+        slot("sll.hatype", "Link-layer address type", 2, 2),
+        _type_slot("sll.etype", 14),
+    )),
+    Header("sll2", "Linux cooked capture v2", "SLL", _cooked_v2, link_types(276), (
+        _type_slot("sll.etype", 0),
+        slot("sll.ifindex", "Interface index", 4, 4),
+        slot("sll.hatype", "Link-layer address type", 8, 2),
+        slot("sll.pkttype", "Packet type", 10, 1),
+    ), shown_as="sll"),
+    Header("null", "Loopback", "Loopback", _loopback, link_types(0, 108)),
+    Header("", "", "", bare_ip, link_types(12, 14, 101, 228, 229)),
+    Header("vlan", "802.1Q VLAN", "VLAN", _vlan, ether_types(0x8100, 0x88A8, 0x9100), (
+        slot("vlan.priority", "Priority", 0, 2, mask=0xE000),
+        slot("vlan.id", "ID", 0, 2, mask=0x0FFF),
+        _type_slot("vlan.etype", 2),
+    )),
+    Header("pppoed", "PPPoE discovery", "PPPoED", _pppoe_discovery, ether_types(0x8863), _PPPOE),
+    Header("pppoes", "PPPoE session", "PPPoES", _pppoe_session, ether_types(0x8864), _PPPOE),
+    Header("ppp", "PPP", "PPP", _ppp, [PPP], (slot("ppp.protocol", "Protocol", 0, 2, hex=True),)),
+    Header("arp", "ARP", "ARP", _arp, [ARP], (
+        slot("arp.opcode", "Operation", 6, 2, labels={1: "request", 2: "reply"}),
+        slot("arp.src.hw_mac", "Sender MAC address", 8, 6, "mac"),
+        slot("arp.src.proto_ipv4", "Sender IP address", 14, 4, "ipv4"),
+        slot("arp.dst.hw_mac", "Target MAC address", 18, 6, "mac"),
+        slot("arp.dst.proto_ipv4", "Target IP address", 24, 4, "ipv4"),
+    )),
+]
+# fmt: on

@@ -5,10 +5,13 @@ from collections import deque
 from collections.abc import Iterator
 
 from devshark.analysis import limits
+from devshark.analysis.flow import Flow
 from devshark.capture.records import Batches, CaptureError, Record, Resumed
 
-from .links import TCP, find_datagram
+from .flows import flow_of
+from .headers import walk_on
 from .tcp import distance, read_segment
+from .walk import Walk
 
 Span = tuple[int, int]  # a sequence number and a size
 _LARGEST_SEGMENT = 1 << 18
@@ -16,14 +19,16 @@ _IDLE_TICKS = 2  # how long a live source may keep the analysis waiting
 
 
 class Lookahead:
+    """Iterates over the batches. An error of the input is kept in `error`, and ends them."""
+
     def __init__(self, batches: Batches) -> None:
         self.batches = batches
         self.queue: deque[list[Record]] = deque()  # the first is the one being analyzed
         self.first_number = 1
         self.error: CaptureError | None = None
         self.indexed = 0  # the number of the last frame that was looked into
-        self.spans: dict[bytes, list[Span]] = {}  # of each flow, sorted
-        self.order: deque[tuple[int, bytes, Span]] = deque()  # by frame
+        self.spans: dict[Flow, list[Span]] = {}  # of each flow, sorted
+        self.order: deque[tuple[int, Flow, Span]] = deque()  # by frame
 
     def __iter__(self) -> Iterator[list[Record]]:
         while self.queue or self.fetch():
@@ -53,14 +58,14 @@ class Lookahead:
             at -= len(self.queue[-1])
         return None
 
-    def will_come(self, number: int, time: int, flow_key: bytes, sequence: int) -> bool:
+    def will_come(self, number: int, time: int, flow: Flow, sequence: int) -> bool:
         """Whether a frame soon after this one carries that byte of the flow."""
         while self.order and self.order[0][0] <= number:
             _, key, span = self.order.popleft()
             del self.spans[key][bisect_left(self.spans[key], span)]
             if not self.spans[key]:
                 del self.spans[key]
-        spans = self.spans.get(flow_key, [])
+        spans = self.spans.get(flow, [])
         after = bisect_left(spans, (sequence + 1 & 0xFFFFFFFF, 0))
         for at in range(after - 1, after - 1 - len(spans), -1):  # backwards, and round the wrap
             start, size = spans[at]
@@ -71,24 +76,24 @@ class Lookahead:
         self.indexed = max(self.indexed, number)
         while self.indexed < number + limits.LOOKAHEAD_FRAMES:
             record = self.record(self.indexed + 1)
-            if record is None or record[0] - time > limits.LOOKAHEAD_TIME:
+            if record is None or record.time - time > limits.LOOKAHEAD_TIME:
                 break
             self.indexed += 1
-            if self.index(record) == flow_key:
+            if self.index(record) == flow:
                 start, size = self.order[-1][2]
                 if 0 <= distance(sequence, start) < size:
                     return True
         return False
 
-    def index(self, record: Record) -> bytes | None:
-        _, data, length, interface = record
-        datagram = find_datagram(interface.link_type, data, max(length, len(data)), [])
-        if not datagram or datagram.protocol != TCP or datagram.fragment:
+    def index(self, record: Record) -> Flow | None:
+        """Note the bytes that a TCP segment carries, and give its flow."""
+        walk = walk_on(Walk(record))
+        flow = flow_of(walk)
+        if not flow or flow.transport != "tcp":
             return None
-        segment = read_segment(data, datagram.start, datagram.end)
+        segment = read_segment(record.data, walk.layers[-1])
         if not segment or not segment.size:
             return None
-        key = datagram.addresses + data[datagram.start : datagram.start + 4]
-        insort(self.spans.setdefault(key, []), span := (segment.sequence, segment.size))
-        self.order.append((self.indexed, key, span))
-        return key
+        insort(self.spans.setdefault(flow, []), span := (segment.sequence, segment.size))
+        self.order.append((self.indexed, flow, span))
+        return flow

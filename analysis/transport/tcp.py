@@ -2,11 +2,12 @@
 
 import heapq
 import struct
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
-from devshark.analysis.frame import Frame
-from devshark.analysis.protocols.streams import MessageStream
+from devshark.analysis.frame import Frame, LowerLayer
+
+from .deliveries import Delivery, StreamData, StreamEnd, StreamGap
 
 FIN, SYN, RST = 0x01, 0x02, 0x04
 _HEADER = struct.Struct("!4xI4xBB")
@@ -21,14 +22,13 @@ class Segment(NamedTuple):
     offset: int
 
 
-def read_segment(data: bytes, start: int, end: int) -> Segment | None:
-    if start + 20 > min(end, len(data)):
+def read_segment(data: bytes, layer: LowerLayer) -> Segment | None:
+    """None if the header's own length is impossible."""
+    sequence, words, flags = _HEADER.unpack_from(data, layer.start)
+    if words >> 4 < 5:
         return None
-    sequence, words, flags = _HEADER.unpack_from(data, start)
-    offset = start + (words >> 4) * 4
-    if not start + 20 <= offset <= end:
-        return None
-    return Segment(sequence, flags, end - offset, data[offset:end], offset)
+    payload = data[layer.payload : layer.end]
+    return Segment(sequence, flags, layer.end - layer.payload, payload, layer.payload)
 
 
 def distance(sequence: int, origin: int) -> int:
@@ -37,61 +37,61 @@ def distance(sequence: int, origin: int) -> int:
 
 
 class Reassembler:
-    def __init__(self, stream: MessageStream) -> None:
-        self.stream = stream
+    """Puts one direction's segments in order. Each byte is delivered once."""
+
+    def __init__(self) -> None:
         self.next: int | None = None  # the sequence number that is due, not wrapped
         self.opened_at: int | None = None
-        self.early: list[tuple[int, int, bytes, bool]] = []  # a heap: start, size, payload, FIN
+        self.early: list[Segment] = []  # a heap, with sequence numbers that are not wrapped
 
-    def add(self, frame: Frame, segment: Segment, will_come: Callable[[int], bool]) -> None:
+    def add(
+        self, frame: Frame, segment: Segment, will_come: Callable[[int], bool]
+    ) -> list[Delivery]:
         """`will_come` tells reordering from loss: whether a later frame has a sequence number."""
-        sequence, flags, size, payload, offset = segment
-        if flags & SYN:
+        deliveries: list[Delivery] = []
+        sequence = segment.sequence
+        if segment.flags & SYN:
             sequence += 1
             if sequence != self.opened_at:
-                self.restart(frame, sequence)
+                deliveries += self._restart(sequence)
                 self.opened_at = sequence
-        if flags & RST:
-            self.stream.finish(frame)
-            return
-        if not size and not flags & FIN:
-            return
+        if segment.flags & RST:
+            return [*deliveries, StreamEnd()]
+        if not segment.size and not segment.flags & FIN:
+            return deliveries
         if self.next is None or distance(sequence, self.next) < _FAR_BEHIND:
-            self.restart(frame, sequence)
+            deliveries += self._restart(sequence)
         assert self.next is not None
-        start = self.next + distance(sequence, self.next)
-        if start > self.next:
-            heapq.heappush(self.early, (start, size, payload, bool(flags & FIN)))
-        elif size and start + size <= self.next:
+        segment = segment._replace(sequence=self.next + distance(sequence, self.next))
+        if segment.size and segment.sequence + segment.size <= self.next:
             frame.remark = "retransmission"
         else:
-            self.take(frame, start, size, payload, bool(flags & FIN), offset)
+            heapq.heappush(self.early, segment)
         while self.early:
-            first = self.early[0][0]
+            first = self.early[0].sequence
             if first > self.next:
                 if will_come(self.next):
                     frame.remark = frame.remark or "out of order"
-                    return
-                self.stream.lose(frame, first - self.next)
+                    break
+                deliveries.append(StreamGap(first - self.next))
                 self.next = first
-            held = heapq.heappop(self.early)
-            self.take(frame, *held, offset if held[2] is payload else -1)
+            due = heapq.heappop(self.early)
+            deliveries += self._take(due if due is segment else due._replace(offset=-1))
+        return deliveries
 
-    def take(
-        self, frame: Frame, start: int, size: int, payload: bytes, fin: bool, offset: int
-    ) -> None:
+    def _take(self, segment: Segment) -> Iterator[Delivery]:
         assert self.next is not None
-        seen = self.next - start
-        if seen < len(payload):
-            self.stream.feed(frame, payload[seen:], offset + seen if offset >= 0 else -1)
-            frame.is_part = self.stream.is_claimed
-        if max(seen, len(payload)) < size:
-            self.stream.lose(frame, size - max(seen, len(payload)))
-        self.next = max(self.next, start + size)
-        if fin:
-            self.stream.finish(frame)
+        known = self.next - segment.sequence
+        if known < len(segment.payload):
+            offset = segment.offset + known if segment.offset >= 0 else -1
+            yield StreamData(segment.payload[known:], offset)
+        if (missing := segment.size - max(known, len(segment.payload))) > 0:
+            yield StreamGap(missing)
+        self.next = max(self.next, segment.sequence + segment.size)
+        if segment.flags & FIN:
+            yield StreamEnd()
 
-    def restart(self, frame: Frame, sequence: int) -> None:
-        self.stream.finish(frame)
+    def _restart(self, sequence: int) -> list[Delivery]:
         self.next = sequence
         self.early.clear()
+        return [StreamEnd()]

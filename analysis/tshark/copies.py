@@ -6,9 +6,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from devshark.analysis.inputs.files import Inputs
+from devshark.analysis.limits import ignore
 from devshark.capture.files import read_capture
 from devshark.capture.records import CaptureError, NotACaptureError
-from devshark.capture.streams import Stream
+from devshark.capture.streams import ByteReader
 from devshark.capture.tshark import find_tshark, tshark_lines
 from devshark.capture.writer import CaptureWriter
 
@@ -36,7 +37,7 @@ def _is_capture(path: str) -> bool:
     if not os.path.isfile(path):
         return False
     try:
-        read_capture(Stream(path))
+        read_capture(ByteReader(path))
     except NotACaptureError:
         return False
     return True
@@ -45,7 +46,7 @@ def _is_capture(path: str) -> bool:
 def _readable(path: str, inputs: Inputs, copy: str) -> str:
     if not os.path.isfile(path):
         return path  # a pipe can be read only once
-    trial = Inputs([path], inputs.setup, lambda _: None, inputs.takes_logs, inputs.takes_raw)
+    trial = Inputs([path], inputs.wiring, ignore, inputs.takes_logs, inputs.takes_raw)
     next(trial.batches(), None)
     if not any(isinstance(error, NotACaptureError) for error in trial.errors):
         return path

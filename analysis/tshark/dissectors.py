@@ -4,14 +4,12 @@ from collections.abc import Generator, Iterable
 from contextlib import ExitStack
 from decimal import Decimal
 from functools import cached_property
-from typing import Any
 
 from devshark.analysis.filters.catalog import Catalog, Entry
 from devshark.analysis.frame import Foreign, Frame
 from devshark.analysis.text import printable
-from devshark.analysis.transport.headers import HEADERS
 from devshark.capture.tshark import TsharkLayer, dissected, field_types, tshark_lines
-from devshark.dissectors.compiler.ir import Field, Kind
+from devshark.dissectors.runtime.definitions import Field, Kind, Value
 from devshark.dissectors.runtime.functions import escaped
 from devshark.dissectors.runtime.tree import Buffer, Item
 
@@ -24,7 +22,7 @@ _KINDS: dict[str, Kind] = {
 _BETWEEN_REPEATS = "\x1f"
 
 
-def _value(kind: Kind, text: str) -> Any:
+def _value(kind: Kind, text: str) -> Value:
     try:
         match kind:
             case "uint" | "int":
@@ -103,7 +101,7 @@ def with_wireshark(
 def _items(frame: Frame, layers: list[TsharkLayer]) -> list[Item]:
     """pyshark gives each layer's fields flat, so a field goes under the last one that spans it."""
     buffer, items = Buffer("Frame", frame.data), []
-    shown = {name for name, _ in frame.layers if name in HEADERS}
+    shown = {layer.name for layer in frame.layers}
     for layer in (layer for layer in layers if layer.name not in shown):
         stack = [Item(printable(layer.line or layer.name))]
         for field in sorted(layer.fields, key=lambda field: (field.start, -field.size)):

@@ -3,12 +3,13 @@
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import zip_longest
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from devshark.analysis.filters.catalog import Catalog, message_values
+from devshark.analysis.filters.catalog import Catalog
 from devshark.analysis.frame import Frame
+from devshark.analysis.protocols.tree import message_values
 from devshark.capture.tshark import TsharkLayer
-from devshark.dissectors.compiler.ir import Field
+from devshark.dissectors.runtime.definitions import Field, Value
 
 RENAMED = "scapy_"  # what the plugin puts before a prefix that Wireshark has already
 _TIME_TOLERANCE = 1e-6  # Lua gets times as floats
@@ -43,7 +44,7 @@ def compare(
         if frame is None or layers is None:
             yield Comparison(0, [f"frame {number}: only {'Python' if frame else 'tshark'} has it"])
             return
-        ours: dict[str, list[Any]] = {}
+        ours: dict[str, list[Value]] = {}
         for message in frame.messages:
             for name, values in message_values(frame, message).items():
                 if catalog[name].field.kind != "protocol":
@@ -83,11 +84,11 @@ def _other_faults(frame: Frame, layers: list[TsharkLayer]) -> Iterator[str]:
             yield f"tshark does not have the summary {line!r}"
 
 
-def _listed(catalog: Catalog, name: str, values: list[Any]) -> list[str]:
+def _listed(catalog: Catalog, name: str, values: list[Value]) -> list[str]:
     return list(map(catalog[name].spell, values)) if values else []
 
 
-def _agree(catalog: Catalog, name: str, ours: Sequence[Any], theirs: Sequence[str]) -> bool:
+def _agree(catalog: Catalog, name: str, ours: Sequence[Value], theirs: Sequence[str]) -> bool:
     if len(ours) != len(theirs):
         return False
     return all(
@@ -95,7 +96,7 @@ def _agree(catalog: Catalog, name: str, ours: Sequence[Any], theirs: Sequence[st
     )
 
 
-def _same(field: Field, value: Any, shown: str) -> bool:
+def _same(field: Field, value: Value, shown: str) -> bool:
     try:
         if field.kind == "flag":
             return True

@@ -1,16 +1,13 @@
 """Build the detail tree, for the frame that someone looks at."""
 
-from devshark.analysis.filters.catalog import exchange_values
-from devshark.analysis.frame import Frame, Message
+from devshark.analysis.frame import Frame, LowerLayer
+from devshark.analysis.message import DecodedMessage
+from devshark.analysis.protocols.tree import message_tree
 from devshark.analysis.text import local_time, printable
-from devshark.analysis.transport.headers import HEADERS, all_bytes, payload_span
+from devshark.analysis.transport.headers import HEADERS
 from devshark.capture.records import SERIAL
-from devshark.dissectors.compiler.common import exchange_fields, noise_field
-from devshark.dissectors.compiler.ir import Field, Secrecy
-from devshark.dissectors.compiler.prune import Needs
-from devshark.dissectors.runtime.tree import Buffer, Item
-
-_TREE = Needs(tree=True)
+from devshark.dissectors.runtime.definitions import Field
+from devshark.dissectors.runtime.tree import Buffer, Item, Place
 
 
 class Buffers:
@@ -20,22 +17,23 @@ class Buffers:
         self.own = Buffer("Frame", frame.data)
         self.reassembled = Buffer("Reassembled IP", frame.reassembled)
 
-    def at(self, start: int, size: int) -> tuple[Buffer, int, int]:
+    def at(self, start: int, size: int) -> Place:
         buffer = self.own
         if self.reassembled.data and start >= len(buffer.data):
             buffer, start = self.reassembled, start - len(buffer.data)
-        return buffer, min(start, len(buffer.data)), min(start + size, len(buffer.data))
+        return Place(buffer, min(start, len(buffer.data)), min(start + size, len(buffer.data)))
 
 
 def frame_tree(frame: Frame, with_scapy: bool = True) -> list[Item]:
+    """An item for the frame, for each lower layer and for each message."""
     buffers = Buffers(frame)
     items = [_frame_item(frame, buffers.own)]
-    items += [_header_item(frame, name, start, buffers) for name, start in frame.layers]
-    items += [message_tree(frame, message, buffers) for message in frame.messages]
-    start, end = payload_span(frame)
+    items += [_header_item(frame, layer, buffers) for layer in frame.layers]
+    items += [message_item(frame, message, buffers) for message in frame.messages]
+    start, end = frame.payload_span
     if not frame.messages and frame.foreign and frame.foreign.items:
         items += frame.foreign.items
-    elif not frame.messages and start < min(end, len(all_bytes(frame))):
+    elif not frame.messages and start < min(end, len(frame.all_bytes)):
         detail = []
         if with_scapy and not (
             frame.is_part or frame.remark or frame.interface.link_type == SERIAL
@@ -69,64 +67,39 @@ def _frame_item(frame: Frame, buffer: Buffer) -> Item:
         ),
     ]
     children = [Item(f.title, definition=f, value=value) for f, value in values if value != ""]
-    title = f"Frame {frame.number}: {frame.length} bytes" + f" [{frame.remark}]" * bool(
-        frame.remark
-    )
+    title = f"Frame {frame.number}: {frame.length} bytes"
+    if frame.remark:
+        title += f" [{frame.remark}]"
     return Item(title, buffer, 0, len(frame.data), children, Field("frame", "Frame", "protocol"))
 
 
-def _header_item(frame: Frame, name: str, start: int, buffers: Buffers) -> Item:
-    header, data = HEADERS[name], all_bytes(frame)
+def _header_item(frame: Frame, layer: LowerLayer, buffers: Buffers) -> Item:
+    header, start, data = HEADERS[layer.name], layer.start, frame.all_bytes
     children: list[Item] = []
     for slot in header.slots:
         field = slot.field if slot.scale == 1 else slot.field._replace(mask=0, unit="bytes")
         place = buffers.at(start + slot.offset, field.size)
         item = Item(field.title, *place, [], field, slot.read(data, start))
         above = children[-1].definition if children else None
-        (
-            children[-1].children if above and field.name.startswith(f"{above.name}.") else children
-        ).append(item)
+        if above and field.name.startswith(f"{above.name}."):
+            children[-1].children.append(item)
+        else:
+            children.append(item)
     ends = {item.title.split()[0]: item.value for item in children}
     title = header.title + (
         f", {ends['Source']} → {ends['Destination']}" if "Source" in ends else ""
     )
-    definition = Field(name.removesuffix("2"), header.title, "protocol")
-    return Item(title, *buffers.at(start, header.size(data, start)), children, definition)
+    definition = Field(header.filter_name, header.title, "protocol")
+    return Item(title, *buffers.at(start, layer.payload - start), children, definition)
 
 
-def message_tree(frame: Frame, message: Message, buffers: Buffers | None = None) -> Item:
-    protocol, size = message.protocol, len(message.data)
+def message_item(frame: Frame, message: DecodedMessage, buffers: Buffers | None = None) -> Item:
+    """A message's tree, under its summary."""
+    place = None
     if message.offset >= 0:
-        place = (buffers or Buffers(frame)).at(message.offset, size)
-    else:
-        place = Buffer(f"Reassembled {protocol.name}", message.data), 0, size
-    definition = Field(protocol.prefix, protocol.layout.title, "protocol")
-    root = Item(f"{protocol.name}: {message.summary}", *place, [], definition)
-    if message.state is not None:
-        decode = protocol.decoder(_TREE)
-        decode(
-            message.data,
-            message.state,
-            lambda _: message.request,
-            message.wire,
-            message.split,
-            root,
-        )
-    elif size:
-        noise = Field("", "Bytes", "bytes", secrecy=Secrecy.POSSIBLE)
-        root.children.append(Item("Noise", *place, [], noise_field(protocol.prefix), size))
-        root.children.append(Item(noise.title, *place, [], noise, message.data))
-    links = exchange_values(frame, message)
-    for field in exchange_fields(protocol.prefix):
-        if (word := field.name.rpartition(".")[2]) in links:
-            root.children.append(
-                Item(field.title, definition=field, value=links[word], derived=True)
-            )
-    shown = {item.finding for _, item in root.walk()}
-    root.children += [Item(f.title, finding=f) for f in message.findings if f not in shown]
-    for _, item in root.walk():
-        if item.finding:
-            item.definition = Field(f"{protocol.prefix}.{item.finding.name}", item.title, "flag")
+        place = (buffers or Buffers(frame)).at(message.offset, len(message.data))
+    root = message_tree(frame, message, place)
+    root.title += f": {message.summary}"
     return root
 
 

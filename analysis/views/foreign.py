@@ -5,7 +5,7 @@ import warnings
 from contextlib import suppress
 
 from devshark.analysis.frame import Frame
-from devshark.dissectors.runtime.tree import Buffer, Item
+from devshark.dissectors.runtime.tree import Item, Place
 
 logging.getLogger("scapy").setLevel(logging.CRITICAL)
 with warnings.catch_warnings():
@@ -21,13 +21,12 @@ from devshark.dissectors.toolkit import Layer  # noqa: E402
 _REASSEMBLED: dict[str, type[Packet]] = {"udp": UDP, "tcp": TCP, "icmp": ICMP}
 
 
-def scapy_detail(frame: Frame, above: tuple[Buffer, int, int]) -> list[Item]:
+def scapy_detail(frame: Frame, above: Place) -> list[Item]:
     """The layers that reach into the bytes above those that the analysis knows."""
     buffer, start, _ = above
     outermost, at = conf.l2types.num2layer.get(frame.interface.link_type), 0
     if frame.reassembled:
-        name, offset = frame.layers[-1]
-        outermost, at = _REASSEMBLED.get(name), offset - len(frame.data)
+        outermost, at = _REASSEMBLED.get(frame.top_layer), frame.layers[-1].start - len(frame.data)
     items: list[Item] = []
     if outermost is None:
         return items

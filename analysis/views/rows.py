@@ -3,14 +3,9 @@
 from typing import NamedTuple
 
 from devshark.analysis.frame import Frame
-from devshark.analysis.transport.headers import (
-    ETHER_TYPES,
-    HEADERS,
-    IP_PROTOCOLS,
-    TCP_FLAGS,
-    all_bytes,
-    payload_span,
-)
+from devshark.analysis.transport.headers import HEADERS, header_values
+from devshark.analysis.transport.ip import IP_PROTOCOLS, TCP_FLAGS
+from devshark.analysis.transport.links import ETHER_TYPES, LONGEST_802_3
 from devshark.capture.records import NOT_A_PACKET, SERIAL
 from devshark.dissectors.runtime.functions import quoted, spaced_hex
 
@@ -54,14 +49,13 @@ class Row(NamedTuple):
 
 
 def rows(frame: Frame) -> list[Row]:
+    """The frame's lines in the printed list."""
     if frame.messages:
         return [
             Row(m.flow.source, m.flow.destination, m.protocol.name, m.summary, m.severity)
             for m in frame.messages
         ]
-    if frame.is_part and not frame.unclaimed and frame.interface.link_type == SERIAL:
-        return []
-    return [frame_row(frame)]
+    return [frame_row(frame)] if frame.is_listed else []
 
 
 def frame_row(frame: Frame) -> Row:
@@ -81,8 +75,10 @@ def frame_row(frame: Frame) -> Row:
 def _addresses(frame: Frame) -> tuple[str, str]:
     if frame.flow:
         return frame.flow.source, frame.flow.destination
-    if frame.layers[:1] == (("eth", 0),):
-        return frame.data[6:12].hex(":"), frame.data[:6].hex(":")
+    for layer in reversed(frame.layers):
+        values = header_values(frame, layer)
+        if "src" in values and "dst" in values:
+            return values["src"], values["dst"]
     return "-", "-"
 
 
@@ -92,15 +88,15 @@ def _describe(frame: Frame) -> tuple[str, str]:
         return "pcapng", f"{interface.description}, {size}"
     if not frame.layers:
         return LINK_TYPES.get(interface.link_type, f"Link {interface.link_type}"), size
-    (name, start), data, flow = frame.layers[-1], all_bytes(frame), frame.flow
+    layer, name, flow = frame.layers[-1], frame.top_layer, frame.flow
     header = HEADERS[name]
     if flow and flow.transport:
-        first, end = payload_span(frame)
-        flags = f" [{_FLAGS[data[start + 13]]}]" if name == "tcp" else ""
+        first, end = frame.payload_span
+        flags = f" [{_FLAGS[frame.all_bytes[layer.start + 13]]}]" if name == "tcp" else ""
         part = " [part of a message]" if frame.is_part else ""
         ports = f"{flow.source_port} → {flow.destination_port}"
         return header.column, f"{ports}{flags} Len={end - first}{part}"
-    values = {slot.field.name.partition(".")[2]: slot.read(data, start) for slot in header.slots}
+    values = header_values(frame, layer)
     if name == "rtacser":
         return header.column, _serial(frame, values)
     if name == "arp":
@@ -114,9 +110,9 @@ def _describe(frame: Frame) -> tuple[str, str]:
             kind += " (port)"
         return header.column, kind
     if name in ("ip", "ipv6") and not frame.remark:
-        return IP_PROTOCOLS.get(values.get("proto", values.get("nxt", 0)), header.column), size
+        return IP_PROTOCOLS.get(values["proto" if name == "ip" else "nxt"], header.column), size
     if (code := values.get("type", values.get("etype"))) is not None:
-        return "LLC" if code <= 1500 else ETHER_TYPES.get(code, f"0x{code:04x}"), size
+        return "LLC" if code <= LONGEST_802_3 else ETHER_TYPES.get(code, f"0x{code:04x}"), size
     return header.column, size
 
 

@@ -9,7 +9,7 @@ from ..records import Interface, Record
 Notify = Callable[[str], None]
 
 
-class Source(Protocol):
+class LiveSource(Protocol):
     interface: Interface
 
     def read(self, timeout: float) -> list[Record]:
@@ -27,7 +27,7 @@ class Sniffing(NamedTuple):
     bpf: str = ""
     promiscuous: bool = True
 
-    def open(self, notify: Notify) -> Source:
+    def open(self, notify: Notify) -> LiveSource:
         from .sniffer import Sniffer
 
         return Sniffer(self, notify)
@@ -46,7 +46,7 @@ class Tapping(NamedTuple):
     def settings(self) -> str:
         return f"{self.baud} {self.bytesize}{self.parity}{self.stopbits:g}"
 
-    def open(self, notify: Notify) -> Source:
+    def open(self, notify: Notify) -> LiveSource:
         from .tap import Tap
 
         return Tap(self, notify)
@@ -80,7 +80,7 @@ class Totals:
     error: str = ""
 
 
-class Report(NamedTuple):
+class Update(NamedTuple):
     """One message from the recorder."""
 
     totals: Totals

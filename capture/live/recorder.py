@@ -1,7 +1,7 @@
 """The recording process: from the source to the file first, then to whoever watches.
 
 Standard input brings the job, and its end says stop, so the recorder never outlives its parent.
-Reports go out where standard error was, which leaves standard output free for `-w -`.
+Updates go out where standard error was, which leaves standard output free for `-w -`.
 """
 
 import os
@@ -16,10 +16,10 @@ from queue import Empty, SimpleQueue
 from typing import BinaryIO
 
 from ..records import CaptureError, Interface, Record
-from .job import Job, Report, Totals
+from .job import Job, Totals, Update
 from .ring import Files
 
-MAX_BACKLOG = 32 * 1024 * 1024  # bytes of reports that the parent has not taken yet
+MAX_BACKLOG = 32 * 1024 * 1024  # bytes of updates that the parent has not taken yet
 _PERIOD = 0.02
 _IDLE_PERIOD = 0.25
 
@@ -37,7 +37,7 @@ def record(
         if job.most is not None:
             del records[job.most - totals.captured :]
         totals.captured += len(records)
-        totals.size += sum(len(record[1]) for record in records)
+        totals.size += sum(len(record.data) for record in records)
         totals.seconds = time.monotonic() - started
         try:
             if files:
@@ -68,7 +68,7 @@ def record(
 
 
 class Outbox:
-    """Reports for the parent. The recorder never waits: past the limit, frames are left out."""
+    """Updates for the parent. The recorder never waits: past the limit, frames are left out."""
 
     def __init__(self, pipe: BinaryIO) -> None:
         self.queue: SimpleQueue[bytes] = SimpleQueue()
@@ -89,8 +89,8 @@ class Outbox:
             self.skipped += len(records)
         elif records or self.notices or is_last or time.monotonic() - self.last >= _IDLE_PERIOD:
             notices = [self.notices.pop(0) for _ in range(len(self.notices))]
-            frames = [record[:3] for record in records]
-            data = pickle.dumps(Report(totals, interface, frames, self.skipped, notices))
+            frames = [(record.time, record.data, record.length) for record in records]
+            data = pickle.dumps(Update(totals, interface, frames, self.skipped, notices))
             self.queued, self.skipped, self.last = self.queued + len(data), 0, time.monotonic()
             self.queue.put(data)
 

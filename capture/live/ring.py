@@ -56,7 +56,7 @@ class Files:
         for at, record in enumerate(records):
             if count + at and (0 < ring.size <= size or 0 < ring.packets <= count + at):
                 return at
-            size += block_size(record[1])
+            size += block_size(record.data)
         return len(records)
 
     def _note(self, dropped: int) -> None:

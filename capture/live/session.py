@@ -8,8 +8,10 @@ import threading
 from contextlib import suppress
 from queue import Empty, Full, Queue
 
+from devshark.capture.records import Record
+
 from ..records import Batches, CaptureError, Interface, Resumed
-from .job import Job, Notify, Report, Totals
+from .job import Job, Notify, Totals, Update
 
 
 class Session:
@@ -20,7 +22,7 @@ class Session:
         self.taken = 0  # frames that batches() has given
         self.is_running = True
         self.has_stopped = self.is_abandoned = False
-        self.reports: Queue[Report | None] = Queue(4)
+        self.updates: Queue[Update | None] = Queue(4)
         self.process = subprocess.Popen(
             [sys.executable, "-P", "-m", f"{__package__}.recorder"],  # -P: not the user's serial.py
             stdin=subprocess.PIPE,
@@ -30,7 +32,7 @@ class Session:
         self._tell(pickle.dumps(job))
         self.receiver = threading.Thread(target=self._receive, daemon=True)
         self.receiver.start()
-        first = self.reports.get()
+        first = self.updates.get()
         if not first or not first.interface:
             raise CaptureError(self.close().error)
         self.interface: Interface = first.interface
@@ -44,38 +46,38 @@ class Session:
 
     def _receive(self) -> None:
         assert self.process.stderr
-        report: Report | None = None
+        update: Update | None = None
         with suppress(EOFError, pickle.UnpicklingError):
-            while report is None or report.interface:
-                report = pickle.load(self.process.stderr)
-                self.totals = report.totals
-                self._hand_on(report)
-        if report is None or report.interface:
+            while update is None or update.interface:
+                update = pickle.load(self.process.stderr)
+                self.totals = update.totals
+                self._hand_on(update)
+        if update is None or update.interface:
             self.totals.error = f"the capture process ended with status {self.process.wait()}"
         self.is_running = False
         self._hand_on(None)
 
-    def _hand_on(self, report: Report | None) -> None:
+    def _hand_on(self, update: Update | None) -> None:
         while not self.is_abandoned:
             with suppress(Full):
-                self.reports.put(report, timeout=0.05)
+                self.updates.put(update, timeout=0.05)
                 return
 
     def batches(self) -> Batches:
         """Until the capture ends. There is an empty batch a few times a second while it is idle."""
         while not self.is_abandoned:
             try:
-                report = self.reports.get(timeout=0.1)
+                update = self.updates.get(timeout=0.1)
             except Empty:
                 continue
-            if report is None:
+            if update is None:
                 return
-            for notice in report.notices:
+            for notice in update.notices:
                 self.notify(notice)
-            batch = Resumed((*frame, self.interface) for frame in report.frames)
-            batch.skipped = report.skipped
+            batch = Resumed(Record(*frame, self.interface) for frame in update.frames)
+            batch.skipped = update.skipped
             self.taken += len(batch)
-            if batch or batch.skipped or report.interface:
+            if batch or batch.skipped or update.interface:
                 yield batch
 
     def stop(self) -> None:

@@ -17,6 +17,7 @@ logging.getLogger("scapy").setLevel(logging.CRITICAL)
 import scapy.layers.inet6  # noqa: E402, F401  (it registers the link types)
 from scapy.config import conf  # noqa: E402
 from scapy.error import Scapy_Exception  # noqa: E402
+from scapy.interfaces import NetworkInterface  # noqa: E402
 
 _SNAPSHOT = 65600  # loopback's largest frame
 _BATCH = 2000
@@ -34,15 +35,17 @@ _PERMISSION = {
 def network_interfaces() -> list[tuple[str, str]]:
     """Each one's name and description."""
 
-    def describe(interface: Any) -> str:
-        words = [interface.description] * (interface.description != interface.name)
+    def describe(interface: NetworkInterface) -> str:
+        words = [interface.description] if interface.description != interface.name else []
         words += [*interface.ips[4], *interface.ips[6][:1], *filter(None, [interface.mac])]
-        return ", ".join(words + ["down"] * _is_down(interface))
+        if _is_down(interface):
+            words.append("down")
+        return ", ".join(words)
 
     return [(interface.name, describe(interface)) for interface in conf.ifaces.values()]
 
 
-def _is_down(interface: Any) -> bool:
+def _is_down(interface: NetworkInterface) -> bool:
     return sys.platform == "linux" and not int(interface.flags) & 1
 
 
@@ -129,7 +132,7 @@ class Sniffer:
                 if data is None:
                     break
                 microseconds = round((seconds or time.time()) * 1e6)
-                records.append((microseconds * 1000, data, len(data), interface))
+                records.append(Record(microseconds * 1000, data, len(data), interface))
         except BlockingIOError:
             pass
         except OSError as error:
@@ -150,7 +153,7 @@ class Sniffer:
 
     def close(self) -> list[Record]:
         now, records = time.time_ns(), []
-        while (more := self.read(0)) and more[0][0] <= now:
+        while (more := self.read(0)) and more[0].time <= now:
             records += more
         self.socket.close()
         return records

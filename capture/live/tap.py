@@ -9,7 +9,14 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from ..records import CaptureError, Record
-from ..serial_records import FROM_DEVICE, FROM_HOST, LINES_CHANGED, LOST, LineInfo, serial_record
+from ..serial_records import (
+    DATA_LOST,
+    DEVICE_WIRE,
+    HOST_WIRE,
+    LINES_CHANGED,
+    LineInfo,
+    serial_record,
+)
 from .job import Notify, Tapping
 from .ports import PORT_ERRORS, Port
 
@@ -29,11 +36,11 @@ class Tap:
         )
         self.records: list[Record] = []
         self.lock, self.stopping = threading.Lock(), threading.Event()
-        self.levels = dict.fromkeys((FROM_HOST, FROM_DEVICE), 0)
+        self.levels = dict.fromkeys((HOST_WIRE, DEVICE_WIRE), 0)
         self.ports: dict[int, Port | None] = {}
         self.pty: Pty | None = None
         with ExitStack() as undo:
-            for wire, name in zip((FROM_DEVICE, FROM_HOST), reversed(job.ports), strict=False):
+            for wire, name in zip((DEVICE_WIRE, HOST_WIRE), reversed(job.ports), strict=False):
                 self.ports[wire] = port = Port(name, job, job.baud)
                 undo.callback(port.close)
             if job.link:
@@ -51,7 +58,7 @@ class Tap:
 
     def log(self, event: int, data: bytes = b"") -> None:
         with self.lock:  # the time is taken inside, so that the log is in order
-            lines = self.levels[FROM_HOST] | self.levels[FROM_DEVICE]
+            lines = self.levels[HOST_WIRE] | self.levels[DEVICE_WIRE]
             self.records.append(serial_record(self.interface, time.time_ns(), event, data, lines))
 
     def listen(self, wire: int) -> None:
@@ -62,7 +69,7 @@ class Tap:
             except PORT_ERRORS:
                 self.ports[wire] = None
                 port.close()
-                self.log(LOST)
+                self.log(DATA_LOST)
                 self.notify(f"{port.name} is gone; waiting for it to come back")
             while not self.ports[wire] and not self.stopping.wait(_RETRY):
                 try:
@@ -94,9 +101,9 @@ class Tap:
     def forward(self, pty: "Pty") -> None:
         seen = pty.baud()
         while not self.stopping.is_set():
-            data, port = pty.read(), self.ports[FROM_DEVICE]
+            data, port = pty.read(), self.ports[DEVICE_WIRE]
             if data:
-                self.log(FROM_HOST, data)
+                self.log(HOST_WIRE, data)
             try:
                 # Before the bytes go: the program may have set the rate just before it wrote them.
                 if (rate := pty.baud()) != seen and rate:

@@ -25,8 +25,8 @@ def spi_chunks(transactions: Iterable[list[tuple[int, int, int]]]) -> Iterator[C
         sides = []
         for wire, column in ((HOST, 2), (DEVICE, 1)):
             data = bytes(entry[column] for entry in transaction)
-            if talk := data.lstrip(_IDLE):
-                sides.append((len(data) - len(talk), wire, data))
+            if sent := data.lstrip(_IDLE):
+                sides.append((len(data) - len(sent), wire, data))
         sides.sort(key=lambda side: side[0])
         for start, wire, data in sides:
             turns = [

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 
 from .times import Clock
-from .types import DEVICE, HOST, Chunk, LogError, Text, excerpt
+from .types import DEVICE, HOST, Chunk, LogError, LogText, excerpt
 
 REQUEST_ANSWER = re.compile(r"\s*(?P<way>Request|Answer): *(?P<time>\d.*)")
 WRITTEN_READ = re.compile(
@@ -16,19 +16,21 @@ _NOT_SHOWN = re.compile(r"[^!-\-/-~]")  # all but what a text column shows as it
 _ROW = 16
 
 
-def request_answer(text: Text) -> Iterator[Chunk]:
+def request_answer(text: LogText) -> Iterator[Chunk]:
     # Only the first three digits of its fractions are reliable.
     return _blocks(text, REQUEST_ANSWER, usual_order="", digits=3)
 
 
-def written_read(text: Text) -> Iterator[Chunk]:
+def written_read(text: LogText) -> Iterator[Chunk]:
     ports = {m["port"] for line in text.lines if (m := WRITTEN_READ.match(line)) and m["port"]}
     if len(ports) > 1:
         raise LogError(1, f"it mixes the ports {', '.join(sorted(ports))}; save each on its own")
     return _blocks(text, WRITTEN_READ, usual_order="dmy", digits=9)
 
 
-def _blocks(text: Text, heading: re.Pattern[str], usual_order: str, digits: int) -> Iterator[Chunk]:
+def _blocks(
+    text: LogText, heading: re.Pattern[str], usual_order: str, digits: int
+) -> Iterator[Chunk]:
     clock = Clock(
         text, (m["time"] for line in text.lines if (m := heading.match(line))), usual_order
     )

@@ -6,7 +6,7 @@ from datetime import datetime
 
 from ..hextext import pasted_bytes
 from .times import Clock, nanoseconds
-from .types import Chunk, LogError, Text, excerpt
+from .types import Chunk, LogError, LogText, excerpt
 
 TERA_TERM = re.compile(
     r"\[(\d{4}-\d\d-\d\d [\d:.]{8,}|\w{3} \w{3} [ \d]\d [\d:.]{8,} \d{4})\] ?(.*)"
@@ -24,7 +24,7 @@ _MONTHS = "Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec"
 _MOST_REPEATED = 16 * 1024 * 1024
 
 
-def _content(text: Text) -> list[tuple[int, str]]:
+def _content(text: LogText) -> list[tuple[int, str]]:
     lines = ((number, _COMMENT.sub("", line)) for number, line in text.numbered())
     return [(number, line) for number, line in lines if line.strip(" \t,;{}[]-:")]
 
@@ -34,7 +34,7 @@ def _mostly_hex(lines: list[str]) -> bool:
     return sum(bool(_HEX_LINE.fullmatch(line)) for line in lines) > 0.6 * len(lines)
 
 
-def is_hex(text: Text) -> bool:
+def is_hex(text: LogText) -> bool:
     return _mostly_hex([line for _, line in _content(text)[:1000]])
 
 
@@ -45,7 +45,7 @@ def _bytes_of(number: int, line: str) -> bytes:
         raise LogError(number, str(error)) from None
 
 
-def hex_lines(text: Text) -> Iterator[Chunk]:
+def hex_lines(text: LogText) -> Iterator[Chunk]:
     has_begun = False
     for number, line in _content(text):
         if has_begun := has_begun or bool(_HEX_LINE.fullmatch(line)):
@@ -54,7 +54,7 @@ def hex_lines(text: Text) -> Iterator[Chunk]:
             text.warn(f"line {number} is not hex, and is taken for a title")
 
 
-def hex_dump(text: Text) -> Iterator[Chunk]:
+def hex_dump(text: LogText) -> Iterator[Chunk]:
     due, row, repeats, has_begun = 0, b"", False, False
     for number, line in text.numbered():
         if not (has_begun := has_begun or bool(OFFSET_ROW.match(line))):
@@ -85,7 +85,7 @@ def _dumped(number: int, row: str) -> bytes:
     return _bytes_of(number, digits) if digits else b""
 
 
-def tera_term(text: Text) -> Iterator[Chunk]:
+def tera_term(text: LogText) -> Iterator[Chunk]:
     clock, time = Clock(text, ()), None
     lines = [(number, TERA_TERM.match(line), line) for number, line in text.numbered()]
     lines = lines[next(at for at, (_, match, _) in enumerate(lines) if match) :]

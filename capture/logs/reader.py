@@ -5,16 +5,16 @@ import re
 from collections.abc import Callable, Iterator
 
 from ..records import CaptureError
-from ..streams import Stream
+from ..streams import ByteReader
 from . import dumps, plain, saleae, unix
-from .types import Chunk, Log, LogError, Reading, Text
+from .types import Chunk, Log, LogError, LogHints, LogText
 
 MAX_LOG = 256 * 1024 * 1024
 _LOOK_AT = 200  # lines
 _RAW_RECORD = 16  # shorter than any MCUap frame, so that a filter can pick each one
 
 # Each format's name, a line that only it has, and its importer.
-FORMATS: list[tuple[str, re.Pattern[str], Callable[[Text], Iterator[Chunk]]]] = [
+FORMATS: list[tuple[str, re.Pattern[str], Callable[[LogText], Iterator[Chunk]]]] = [
     ("Request/Answer dump", dumps.REQUEST_ANSWER, dumps.request_answer),
     ("Written/Read dump", dumps.WRITTEN_READ, dumps.written_read),
     ("socat", unix.SOCAT, unix.socat),
@@ -53,14 +53,14 @@ def _decoded(data: bytes) -> tuple[str, bool]:
         return data.decode("latin-1"), False  # some code page: only AM and PM matter, see times.py
 
 
-def read_log(stream: Stream, reading: Reading, warn: Callable[[str], None]) -> Log:
+def read_log(stream: ByteReader, hints: LogHints, warn: Callable[[str], None]) -> Log:
     if stream.fill(0, MAX_LOG + 1):
         raise CaptureError(f"{stream.name}: a serial log of over {MAX_LOG >> 20} MiB; split it")
     content, is_unicode = _decoded(stream.data)
     if not content.strip("\r\n"):
         raise CaptureError(f"{stream.name}: the file is empty")
     lines = re.split(r"\r*\n|\r", content.rstrip("\x1a"))
-    text = Text(lines, reading, lambda warning: warn(f"{stream.name}: {warning}"))
+    text = LogText(lines, hints, lambda warning: warn(f"{stream.name}: {warning}"))
     head = [line[:400] for line in lines[:_LOOK_AT]]
     chosen = [(name, read) for name, mark, read in FORMATS if any(map(mark.match, head))]
     if not chosen and plain.is_hex(text):

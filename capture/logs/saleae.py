@@ -10,7 +10,7 @@ from itertools import groupby
 from typing import NamedTuple
 
 from .buses import Transfer, i2c_chunks, spi_chunks
-from .types import Chunk, LogError, Text, excerpt, in_runs
+from .types import Chunk, LogError, LogText, excerpt, in_runs
 
 HEADER = re.compile(r'(?:.*[,;\t])?\s*"?(?:time ?\[s\]|start[_ ]time)"?\s*(?:[,;\t]|$)', re.I)
 _VALUE_COLUMNS = ("value", "data", "mosi", "miso")
@@ -19,7 +19,7 @@ _NAMED |= {"\\a": 7, "\\b": 8, "\\v": 11, "\\f": 12, "\\e": 27}
 _SPELLED = re.compile(r"(?:.*\()?(0x[0-9a-f]+|0b[01 ]+)\)?|'(\d+)'|\\x([0-9a-f]{2})", re.IGNORECASE)
 
 
-class Row(NamedTuple):
+class CsvRow(NamedTuple):
     line: int
     cells: dict[str, str]
 
@@ -38,10 +38,10 @@ class Row(NamedTuple):
             raise LogError(self.line, f"{excerpt(text)} is not a time") from None
 
 
-ByteReader = Callable[[Row, str], int]
+CellReader = Callable[[CsvRow, str], int]
 
 
-def export(text: Text) -> Iterator[Chunk]:
+def export(text: LogText) -> Iterator[Chunk]:
     columns, rows = _table(text)
     byte = _byte_reader(text, rows)
     text.is_bus = bool({"mosi", "miso", "address"} & columns)
@@ -66,7 +66,7 @@ def export(text: Text) -> Iterator[Chunk]:
     )
 
 
-def _table(text: Text) -> tuple[set[str], list[Row]]:
+def _table(text: LogText) -> tuple[set[str], list[CsvRow]]:
     lines = list(text.numbered())
     first = next(at for at, (_, line) in enumerate(lines) if HEADER.match(line[:400]))
     delimiter = max(",;\t", key=lines[first][1].count)
@@ -86,14 +86,14 @@ def _table(text: Text) -> tuple[set[str], list[Row]]:
         if "".join(values).strip() and not HEADER.match(line[:400]):
             if "".join(values[len(names) :]).strip():
                 raise LogError(number, f"{len(values)} cells under {len(names)} headings")
-            rows.append(Row(number, dict(zip(names, values, strict=False))))
+            rows.append(CsvRow(number, dict(zip(names, values, strict=False))))
     return set(names), rows
 
 
-def _byte_reader(text: Text, rows: list[Row]) -> ByteReader:
+def _byte_reader(text: LogText, rows: list[CsvRow]) -> CellReader:
     """The radix was chosen at export. A single digit can be a number or a character."""
     values = {cell for row in rows for name in _VALUE_COLUMNS if (cell := row.word(name))}
-    radix = text.reading.radix
+    radix = text.hints.radix
     if not radix and values and all(value.isdecimal() for value in values):
         if max(map(len, values)) == 1:
             raise LogError(
@@ -103,7 +103,7 @@ def _byte_reader(text: Text, rows: list[Row]) -> ByteReader:
     elif not radix and sum(v.isdecimal() and len(v) > 1 for v in values) > len(values) / 2:
         radix = "decimal"  # with a damaged value, which is named below
 
-    def byte(row: Row, column: str) -> int:
+    def byte(row: CsvRow, column: str) -> int:
         cell = row.cells.get(column, "")
         cell = cell.strip() or cell[:1]
         value = _NAMED.get(cell, -1)
@@ -126,7 +126,7 @@ def _byte_reader(text: Text, rows: list[Row]) -> ByteReader:
     return byte
 
 
-def _transactions(rows: list[Row]) -> Iterator[list[Row]]:
+def _transactions(rows: list[CsvRow]) -> Iterator[list[CsvRow]]:
     """Logic 1 numbers its transactions, and Logic 2 has rows for their borders."""
     if rows and "packetid" in rows[0].cells:
         if not any(row.word("packetid") for row in rows):
@@ -143,8 +143,8 @@ def _transactions(rows: list[Row]) -> Iterator[list[Row]]:
     yield from (list(group) for is_border, group in groups if not is_border)
 
 
-def _spi(rows: list[Row], byte: ByteReader) -> Iterator[list[tuple[int, int, int]]]:
-    def level(row: Row, line: str) -> int:
+def _spi(rows: list[CsvRow], byte: CellReader) -> Iterator[list[tuple[int, int, int]]]:
+    def level(row: CsvRow, line: str) -> int:
         return byte(row, line) if row.cells.get(line) else 0xFF
 
     for group in _transactions(rows):
@@ -155,7 +155,7 @@ def _spi(rows: list[Row], byte: ByteReader) -> Iterator[list[tuple[int, int, int
         ]
 
 
-def _i2c(rows: list[Row], byte: ByteReader) -> Iterator[Transfer]:
+def _i2c(rows: list[CsvRow], byte: CellReader) -> Iterator[Transfer]:
     for group in _transactions(rows):
         if group[0].cells.get("address"):
             is_read = group[0].word("read/write") == "read" or group[0].word("read") == "true"

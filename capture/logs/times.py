@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable
 from datetime import datetime
 
-from .types import LogError, Text, excerpt
+from .types import LogError, LogText, excerpt
 
 _DATE = re.compile(r"(\d{1,4})[-./] ?(\d{1,2})[-./] ?(\d{1,4})\.?", re.ASCII)
 _STAMP = re.compile(
@@ -35,9 +35,9 @@ def nanoseconds(moment: datetime, fraction: str = "") -> int:
 class Clock:
     """Reads the stamps of one file, whose dates all have the same order."""
 
-    def __init__(self, text: Text, stamps: Iterable[str], usual: str = "") -> None:
+    def __init__(self, text: LogText, stamps: Iterable[str], usual: str = "") -> None:
         self.warn = text.warn
-        self.order = text.reading.date_order or self._order_of(list(stamps), usual)
+        self.order = text.hints.date_order or self._order_of(list(stamps), usual)
         self.has_warned = False
 
     def _order_of(self, stamps: list[str], usual: str) -> str:
@@ -66,7 +66,7 @@ class Clock:
         if len(match[1]) == 4:
             year, month, day = first, second, third
         else:
-            year = third + 2000 * (third < 100)
+            year = third + 2000 if third < 100 else third
             month, day = (first, second) if self.order == "mdy" else (second, first)
         if word := re.sub(r"[ .,\t\u202f]", "", match[4] + match[9]).strip("\xa0"):
             added = _HOURS_ADDED.get(word.lower() if word.isascii() else word)

@@ -28,7 +28,7 @@ class Log:
     error: CaptureError | None = None  # what stopped the reading after these chunks
 
 
-class Reading(NamedTuple):
+class LogHints(NamedTuple):
     """What the user says about a file that does not say it itself."""
 
     date_order: str = ""  # "dmy" or "mdy"
@@ -41,9 +41,9 @@ class LogError(Exception):
 
 
 @dataclass
-class Text:
+class LogText:
     lines: list[str]
-    reading: Reading
+    hints: LogHints
     warn: Callable[[str], None]
     is_bus: bool = False
 

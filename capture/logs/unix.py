@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 
 from .times import Clock
-from .types import DEVICE, HOST, Chunk, LogError, Text, excerpt, in_runs
+from .types import DEVICE, HOST, Chunk, LogError, LogText, excerpt, in_runs
 
 _STAMP = r"\d{4}[-/]\d\d[-/]\d\d \d\d:\d\d:\d\d"
 SOCAT = re.compile(rf"\s*([<>]) ({_STAMP})\.(\d+)\s+length=(\d{{1,9}})")
@@ -15,7 +15,7 @@ _PAIR = re.compile(r"[0-9A-Fa-f]{2}")
 _ROW = 16
 
 
-def socat(text: Text) -> Iterator[Chunk]:
+def socat(text: LogText) -> Iterator[Chunk]:
     clock = Clock(text, ())
     is_verbose = any(line.strip() == "--" for line in text.lines)
     fractions = [match[3] for line in text.lines if (match := SOCAT.match(line))]
@@ -41,7 +41,7 @@ def socat(text: Text) -> Iterator[Chunk]:
         raise LogError(len(text.lines), f"cut short: {due} more bytes are due")
 
 
-def interceptty(text: Text) -> Iterator[Chunk]:
+def interceptty(text: LogText) -> Iterator[Chunk]:
     def single_bytes() -> Iterator[Chunk]:
         for number, line in text.numbered():
             if match := INTERCEPTTY.match(line):
@@ -52,7 +52,7 @@ def interceptty(text: Text) -> Iterator[Chunk]:
     return in_runs(single_bytes())
 
 
-def jpnevulator(text: Text) -> Iterator[Chunk]:
+def jpnevulator(text: LogText) -> Iterator[Chunk]:
     clock, time, port = Clock(text, ()), None, ""
     for number, line in text.numbered():
         if match := JPNEVULATOR.match(line):
@@ -66,7 +66,7 @@ def jpnevulator(text: Text) -> Iterator[Chunk]:
             raise LogError(number, f"{excerpt(line)} is not a row of hex")
 
 
-def sigrok(text: Text) -> Iterator[Chunk]:
+def sigrok(text: LogText) -> Iterator[Chunk]:
     def single_bytes() -> Iterator[Chunk]:
         found = [
             (n, m[1], m[2].strip()) for n, line in text.numbered() if (m := SIGROK.match(line))

@@ -4,10 +4,9 @@ import sys
 
 import click
 
+from devshark.analysis.inputs.pasted import pasted_record
 from devshark.analysis.protocols.best_fit import decode_pasted
-from devshark.analysis.protocols.ports import UsageError
-from devshark.analysis.views.detail import buffers_of, message_tree
-from devshark.capture.hextext import pasted_bytes
+from devshark.analysis.views.detail import buffers_of, message_item
 from devshark.cli.options import PLUGINS, PRINTING, Options, with_options
 from devshark.cli.output.formats import make_printer
 from devshark.cli.output.listing import TextPrinter
@@ -32,16 +31,12 @@ def command(options: Options, words: tuple[str, ...]) -> None:
         if words == ("-",)
         else " ".join(words)
     )
-    try:
-        data = pasted_bytes(text)
-    except ValueError as error:
-        raise UsageError(str(error)) from None
     chosen = options.setup.serial_protocol
-    frame = decode_pasted(data, [chosen] if chosen else options.setup.protocols)
+    frame = decode_pasted(pasted_record(text), [chosen] if chosen else options.setup.protocols)
     printer = make_printer(options)
     if not isinstance(printer, TextPrinter):
         click.echo(printer.start() + printer.render([frame]) + printer.end(), nl=False)
         return
-    items = [message_tree(frame, message) for message in frame.messages]
+    items = [message_item(frame, message) for message in frame.messages]
     dump = printer.dump(buffers_of(items)) if options.hex_dump else ()
     click.echo("\n".join([*printer.tree(items), *dump]), color=printer.is_colored)

@@ -2,9 +2,9 @@
 
 import click
 
-from devshark.analysis.protocols.ports import UsageError
+from devshark.analysis.errors import UsageError
 from devshark.cli.options import PLUGINS, Options, with_options
-from devshark.dissectors.compiler.ir import Field
+from devshark.dissectors.runtime.definitions import Field
 
 
 @click.command("fields", short_help="List the fields that filters and -e can name.")
@@ -34,4 +34,4 @@ def command(options: Options, word: str, labels: bool) -> None:
 
 
 def _describe(field: Field) -> str:
-    return field.title + f" ({field.unit})" * bool(field.unit)
+    return f"{field.title} ({field.unit})" if field.unit else field.title

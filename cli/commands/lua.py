@@ -12,8 +12,8 @@ import click
 
 from devshark.analysis.engine import analyze
 from devshark.analysis.inputs.files import Inputs
-from devshark.analysis.protocols.ports import Ports, protocol_named
-from devshark.analysis.text import printable
+from devshark.analysis.protocols.ports import protocol_named
+from devshark.analysis.text import plural, printable
 from devshark.analysis.tshark.copies import single_capture
 from devshark.analysis.tshark.parity import compare, wireshark_prefixes
 from devshark.capture.records import SERIAL, CaptureError
@@ -23,7 +23,7 @@ from devshark.cli.console import complain, tell
 from devshark.cli.extcap import install_extcap
 from devshark.cli.files import exit_on_errors, inputs_for
 from devshark.cli.options import DECODING, PLUGINS, SERIAL_PROTOCOL, Options, with_options
-from devshark.dissectors.compiler.prune import Needs
+from devshark.dissectors.compiler.needs import Needs
 from devshark.lua.generator import MARK, CannotExport, generate
 
 _MOST_SHOWN = 200
@@ -142,15 +142,15 @@ def _load(plugin: str, options: Options) -> dict[str, str]:
 def _tshark_flags(options: Options, inputs: Inputs, prefixes: dict[str, str]) -> list[str]:
     names = {ours: theirs for theirs, ours in prefixes.items()}
     flags = ["-o", "tcp.reassemble_out_of_order:TRUE"]
-    for (transport, port), protocol in Ports(
-        options.setup.protocols, options.decode_as
-    ).chosen.items():
-        flags += ["-d", f"{transport}.port=={port},{names.get(protocol.prefix, protocol.prefix)}"]
+    for (table, port), protocol in options.setup.ports.chosen.items():
+        flags += ["-d", f"{table}=={port},{names.get(protocol.prefix, protocol.prefix)}"]
     chosen = options.setup.serial_protocol.prefix if options.setup.serial_protocol else ""
-    for _, _, _, interface in next(inputs.batches(), [])[:1]:
-        if interface.link_type == SERIAL:
-            chosen = chosen or LineInfo.of(interface).protocol  # Lua cannot read the description
-    return flags + ["-o", f"devshark.protocol:{chosen}"] * bool(chosen)
+    for record in next(inputs.batches(), [])[:1]:
+        if record.interface.link_type == SERIAL:
+            chosen = (
+                chosen or LineInfo.of(record.interface).protocol
+            )  # Lua cannot read the description
+    return [*flags, "-o", f"devshark.protocol:{chosen}"] if chosen else flags
 
 
 @command.command("verify", short_help="Check that Wireshark and Python agree on a capture.")
@@ -171,7 +171,7 @@ def verify(options: Options, path: str, plugin: str | None) -> None:
     source, inputs = "" if plugin else _source(options), inputs_for(options, [path])
     frames = values = differences = 0
     with single_capture(inputs) as capture, _own_profile() as folder:
-        copy = Inputs([capture], setup, complain)
+        copy = Inputs([capture], inputs.wiring, complain)
         if inputs.errors and not next(copy.batches(), None):
             exit_on_errors(inputs)
         if not plugin:
@@ -188,7 +188,7 @@ def verify(options: Options, path: str, plugin: str | None) -> None:
                     differences += 1
                     if differences <= _MOST_SHOWN:
                         click.echo(printable(difference))
-    verdict = f"{differences or 'no'} difference{'s' * (differences != 1)}"
+    verdict = plural(differences, "difference") if differences else "no differences"
     click.echo(f"{frames} frames, {values} values, {verdict}")
     if not values:
         complain("no frame holds a known protocol, so nothing was compared")

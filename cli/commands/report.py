@@ -18,8 +18,8 @@ from devshark.cli.console import complain, progress_bar, tell
 from devshark.cli.files import exit_on_errors, inputs_for
 from devshark.cli.options import DECODING, LOGS, SERIAL_PROTOCOL, Options, with_options
 from devshark.cli.output.pipeline import refuse_overwriting
-from devshark.dissectors.compiler.ir import Severity
-from devshark.dissectors.compiler.prune import Needs
+from devshark.dissectors.compiler.needs import Needs
+from devshark.dissectors.runtime.definitions import Severity
 
 FOUND = 3  # the status of --fail-on
 _COLORS = {
@@ -35,7 +35,7 @@ _BY_SUFFIX = {".html": "html", ".htm": "html", ".json": "json"}
 _SEVERITIES = [severity.name.lower() for severity in Severity]
 
 
-@click.command("report", short_help="Say what is wrong with the devices in a capture.")
+@click.command("report", short_help="Summarize what is wrong with the devices in a capture.")
 @click.argument("paths", nargs=-1, required=True, metavar="FILE...")
 @click.option(
     "-T",
@@ -108,7 +108,11 @@ def _render(report: Data, kind: str, is_colored: bool) -> str:
     width = min(shutil.get_terminal_size((100, 24)).columns, 110)
     every = list(lines.overview(report))
     for title, section in lines.SECTIONS.items():
-        every += [lines.Line([]), lines.Line([(title.upper(), "title")]), *section(report, width)]
+        every += [
+            lines.TextLine([]),
+            lines.TextLine([(title.upper(), "title")]),
+            *section(report, width),
+        ]
 
     def paint(text: str, look: str) -> str:
         return (

@@ -2,7 +2,7 @@
 
 import click
 
-from devshark.analysis.protocols.ports import UsageError
+from devshark.analysis.errors import UsageError
 from devshark.capture.live.job import Tapping
 from devshark.cli.capturing import CAPTURING, capture
 from devshark.cli.options import (
@@ -14,12 +14,12 @@ from devshark.cli.options import (
     Options,
     with_options,
 )
-from devshark.dissectors.compiler.loaded import Protocol
+from devshark.dissectors.compiler.loaded import LoadedProtocol
 
 USUAL_BAUD = 115200
 
 
-def default_baud(protocol: Protocol | None) -> int:
+def default_baud(protocol: LoadedProtocol | None) -> int:
     return (protocol.layout.baud if protocol else 0) or USUAL_BAUD
 
 
@@ -66,7 +66,7 @@ def command(
       analyze tap /dev/ttyUSB0 /dev/ttyUSB1 --baud 115200
       analyze tap /dev/ttyUSB0 --proxy /tmp/device
     """
-    if len(ports) > 2 - bool(link):
+    if len(ports) > (1 if link else 2):
         raise UsageError("--proxy takes one port" if link else "a line has at most two ports")
     protocol = options.setup.serial_protocol
     rate, prefix = baud or default_baud(protocol), protocol.prefix if protocol else ""

@@ -4,18 +4,20 @@ import csv
 import io
 from collections.abc import Callable, Iterable, Sequence
 from functools import lru_cache
-from typing import Any
 
-from devshark.analysis.filters.catalog import Entry, message_values
-from devshark.analysis.frame import Frame, Layers
-from devshark.analysis.protocols.ports import UsageError
+from devshark.analysis.errors import UsageError
+from devshark.analysis.filters.catalog import Entry
+from devshark.analysis.frame import Frame
+from devshark.analysis.protocols.tree import message_values
 from devshark.analysis.transport.headers import HEADERS
 from devshark.analysis.views.rows import frame_row, rows
 from devshark.cli.options import Options
-from devshark.dissectors.compiler.prune import NOTHING, Needs
+from devshark.dissectors.compiler.needs import NOTHING, Needs
+from devshark.dissectors.runtime.definitions import Value
 from devshark.dissectors.runtime.tree import seconds
 
-from .listing import Printer, TextPrinter
+from .listing import TextPrinter
+from .printer import Printer
 
 _CHOICES = {"header": "yn", "occurrence": "afl", "quote": "dsn", "bom": "yn"}
 _DEFAULTS = {
@@ -72,11 +74,11 @@ class FieldsPrinter(Printer):
 
     def start(self) -> str:
         header = self.lines([self.names]) if self.settings["header"] == "y" else ""
-        return "\ufeff" * (self.settings["bom"] == "y") + header
+        return f"\ufeff{header}" if self.settings["bom"] == "y" else header
 
     def column(self, entry: Entry, frames: list[Frame]) -> list[str]:
         join, spell = self.settings["aggregator"].join, entry.spell
-        found: Iterable[Sequence[Any]] = map(entry.get, frames)
+        found: Iterable[Sequence[Value]] = map(entry.get, frames)
         if self.settings["occurrence"] != "a":
             part = slice(1) if self.settings["occurrence"] == "f" else slice(-1, None)
             found = (values[part] for values in found)
@@ -158,14 +160,16 @@ class JsonLinesPrinter(Printer):
     def render(self, frames: list[Frame]) -> str:
         return "".join(self.object(frame) + "\n" for frame in frames)
 
-    def _lower_entries(self, layers: Layers) -> list[Entry]:
+    def _lower_entries(self, layers: tuple[str, ...]) -> list[Entry]:
         """Asking the fields of absent layers would take most of the time."""
         absent = {slot.field.name for header in HEADERS.values() for slot in header.slots}
-        absent -= {slot.field.name for name, _ in layers for slot in HEADERS[name].slots}
+        absent -= {slot.field.name for name in layers for slot in HEADERS[name].slots}
         return [entry for entry in self.entries if entry.field.name not in absent]
 
     def object(self, frame: Frame) -> str:
-        entries = self.lower_entries(frame.layers) if self.is_complete else self.entries
+        entries = self.entries
+        if self.is_complete:
+            entries = self.lower_entries(tuple(layer.name for layer in frame.layers))
         fields = {e.field.name: list(values) for e in entries if (values := e.get(frame))}
         for message in frame.messages if self.is_complete else ():
             for name, values in message_values(frame, message).items():
@@ -180,13 +184,16 @@ class JsonLinesPrinter(Printer):
 
 
 class JsonPrinter(JsonLinesPrinter):
+    has_begun = False
+
     def start(self) -> str:
         return "["
 
     def render(self, frames: list[Frame]) -> str:
         if not frames:
             return ""
-        opening, self.carry = ",\n" if self.carry else "\n", 1
+        opening = ",\n" if self.has_begun else "\n"
+        self.has_begun = True
         return opening + ",\n".join(map(self.object, frames))
 
     def end(self) -> str:

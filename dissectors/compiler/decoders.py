@@ -2,38 +2,36 @@
 
 import struct
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from itertools import count
-from typing import Any
 
 from devshark.dissectors.runtime.codings import Line
-from devshark.dissectors.runtime.tree import Buffer, Item
+from devshark.dissectors.runtime.decoding import ALONE, Decoder, Decoding, Malformed, no_request
+from devshark.dissectors.runtime.definitions import Role
+from devshark.dissectors.runtime.findings import MALFORMED
+from devshark.dissectors.runtime.tree import Buffer, ChecksumMark, Item
 
 from . import ir
-from .common import MALFORMED
-from .ir import Finding, Layout, Role, Step, Steps, branches, every_expression
+from .ir import Layout, Step, Steps, branches, every_expression
+from .needs import Needs
 from .nodes import REMAINING, Node, const, walk
-from .prune import Needs, names_in, prune, recalled_names
+from .prune import names_in, prune, recalled_names
 from .pysource import PySource
 
-Values = dict[str, list[Any]]
-State = dict[str, Any]  # never changed in place: a message keeps the one it was decoded with
-Key = tuple[Any, ...]
-
-# fields, summary, findings, role, key, memo, request, state
-Decoding = tuple[Values, str, tuple[Finding, ...], int, Key | None, Values | None, Any, State]
-# data, state, the look-up of a request by key, wire, split, the tree's root
-Decoder = Callable[[bytes, State, Callable[[Key], Any], int, bool, Item | None], Decoding]
-
+# What the generated source calls by name.
+_RUNTIME = {
+    **{cls.__name__: cls for cls in (Buffer, ChecksumMark, Decoding, Item, Malformed)},
+    **{role.name: role for role in Role},
+    "ALONE": ALONE,
+    "MALFORMED": MALFORMED,
+    "no_request": no_request,
+}
 _FORMATS = {"uint": " BH I   Q", "int": " bh i   q", "float": "  e f   d"}
 
 
-class Malformed(Exception):
-    """Stops a decoder. It carries the reason."""
-
-
 def compile_decoder(layout: Layout, needs: Needs) -> Decoder:
+    """A decoder that computes what is needed, and no more."""
     writer = _Writer(layout, needs)
     exec(compile(writer.function(), f"<{layout.prefix} decoder>", "exec"), writer.source.namespace)
     decoder: Decoder = writer.source.namespace["decode"]
@@ -56,21 +54,20 @@ def _occurrences(steps: Steps) -> Counter[str]:
 class _Writer:
     def __init__(self, layout: Layout, needs: Needs) -> None:
         self.tree = needs.tree
-        self.steps, self.used, pairs, _ = prune(layout, needs)
+        self.steps, self.used, pairs = prune(layout, needs)
         self.recalled = recalled_names(layout) if pairs else set()
         self.occurrences = _occurrences(self.steps)
         self.is_checked = False  # the next byte is known to be there
         self.source = PySource(has_locals=True)
-        self.source.namespace.update(
-            Malformed=Malformed, MALFORMED=MALFORMED, Item=Item, Buffer=Buffer
-        )
+        self.source.namespace.update(_RUNTIME)
         self.lines: list[str] = []
         self.depth = 0
         self.serial = count()
 
     def function(self) -> str:
-        with self.block("def decode(data, state, find, wire, split, node):"):
-            self.line("p = at = index = role = 0; end = len(data)")
+        with self.block("def decode(data, context=ALONE, find=no_request, node=None):"):
+            self.line("state, wire, split = context; wire = int(wire)")
+            self.line("p = at = index = 0; end = len(data); role = UNKNOWN")
             self.line("fields = {}; summary = v_damage = ''; found = ()")
             self.line("key = memo = request = None")
             for name in sorted(names_in(self.steps, "state")):
@@ -87,7 +84,7 @@ class _Writer:
                     self.line("reason = 'malformed: ' + (v_damage or reason)")
                     place = "buffer, base + min(p, end), base + end"
                     self.line(f"root.children.append(Item(reason, {place}, finding=MALFORMED))")
-            self.line("return fields, summary[1:], found, role, key, memo, request, state")
+            self.line("return Decoding(fields, summary[1:], found, role, key, memo, state)")
         return "\n".join(self.lines)
 
     def line(self, code: str) -> None:
@@ -147,7 +144,7 @@ class _Writer:
                 "data[at + 1] * 256 + data[at]" if step.little else "data[at] * 256 + data[at + 1]"
             )
         elif code:
-            shape = "><"[step.little] + code
+            shape = ("<" if step.little else ">") + code
             unpack = self.source.constant(shape, lambda: struct.Struct(shape).unpack_from)
             value = f"{unpack}({octets})[0]" if step.zero_fill else f"{unpack}(data, at)[0]"
         else:
@@ -186,10 +183,11 @@ class _Writer:
                 self._show(part, item)
             self.line(f"last = {item}")
 
-    def _seal(self, step: ir.Seal) -> None:
-        self.line(f"last.seal = ({step.kind!r}, base + v_{step.start}, {step.little})")
+    def _markchecksum(self, step: ir.MarkChecksum) -> None:
+        mark = f"ChecksumMark({step.kind!r}, base + v_{step.start}, {step.little})"
+        self.line(f"last.checksum = {mark}")
 
-    def _say(self, step: ir.Say) -> None:
+    def _summarize(self, step: ir.Summarize) -> None:
         self.line(f"summary += {self.source(_spaced(step.text))}")
 
     def _raise(self, step: ir.Raise) -> None:
@@ -204,10 +202,13 @@ class _Writer:
         self.line(f"raise Malformed({self.source(step.reason)})")
 
     def _pair(self, step: ir.Pair) -> None:
-        self.line(f"role = {step.role:d}")
+        if step.role is Role.ONE_WAY:  # `no_reply_due` says nothing of a reply
+            self.line("if role is not REPLY: role = ONE_WAY")
+        else:
+            self.line(f"role = {step.role.name}")
         if step.key is not None:
             self.line(f"key = ({''.join(self.source(part) + ', ' for part in step.key)})")
-            if step.role == Role.REPLY:
+            if step.role is Role.REPLY and self.recalled:
                 self.line("request = find(key)")
 
     def _remember(self, step: ir.Remember) -> None:

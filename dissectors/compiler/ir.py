@@ -1,69 +1,13 @@
 """A protocol as plain data: what the Python compiler and the Lua generator both read."""
 
 from collections.abc import Iterator
-from enum import IntEnum
 from typing import Literal, NamedTuple
 
-from devshark.dissectors.runtime.codings import Coding, Framing, Records
+from devshark.dissectors.runtime.codings import Coding
+from devshark.dissectors.runtime.definitions import Field, Finding, Role
 
+from .framings import Framing, Records
 from .nodes import TRUE, Node
-
-Kind = Literal[
-    "uint", "int", "float", "text", "bytes", "mac", "ipv4", "ipv6",
-    "frame", "time", "flag", "protocol",
-]  # fmt: skip
-
-
-class Severity(IntEnum):
-    """The values are Wireshark's."""
-
-    NOTE = 0x400000
-    WARNING = 0x600000
-    ERROR = 0x800000
-
-
-class Role(IntEnum):
-    UNKNOWN = 0
-    QUESTION = 1  # a request that is due a reply
-    ORDER = 2  # a request that is not
-    POLL = 3  # a request that is repeated on purpose and may go unanswered
-    REPLY = 4
-    NOTICE = 5  # from the device, unasked
-
-
-class Secrecy(IntEnum):
-    NONE = 0
-    POSSIBLE = 1  # may hold a secret: redacted, and kept out of summaries
-    CERTAIN = 2
-
-
-class Field(NamedTuple):
-    """A filterable value. Several layers may define one name, each with its own title."""
-
-    name: str
-    title: str
-    kind: Kind
-    size: int = 0
-    hex: bool = False
-    labels: tuple[tuple[int, str], ...] = ()
-    mask: int = 0
-    unit: str = ""
-    secrecy: Secrecy = Secrecy.NONE
-
-
-class Finding(NamedTuple):
-    """Something wrong or notable. It is filterable as PROTOCOL.name."""
-
-    name: str
-    severity: Severity
-    title: str
-    advice: str
-    tagged: bool = True  # whether the summary line ends in [title], if it is more than a note
-
-    @property
-    def tag(self) -> str:
-        return f" [{self.title}]" if self.tagged and self.severity > Severity.NOTE else ""
-
 
 RAW = "_raw"  # ends the name of a variable that holds a field before its conversion
 
@@ -71,6 +15,8 @@ RAW = "_raw"  # ends the name of a variable that holds a field before its conver
 
 
 class Number(NamedTuple):
+    """Read a number into a variable."""
+
     var: str
     size: int
     form: Literal["uint", "int", "float"] = "uint"
@@ -79,17 +25,23 @@ class Number(NamedTuple):
 
 
 class Octets(NamedTuple):
+    """Read bytes into a variable."""
+
     var: str
     size: Node
     zero_fill: bool = False
 
 
 class Terminated(NamedTuple):
+    """Read bytes up to a terminator, and pass over that."""
+
     var: str
     terminator: bytes
 
 
 class Let(NamedTuple):
+    """Set a variable."""
+
     var: str
     value: Node
 
@@ -105,7 +57,7 @@ class Show(NamedTuple):
     derived: bool = False
 
 
-class Seal(NamedTuple):
+class MarkChecksum(NamedTuple):
     """Record that the number last read is a checksum of the bytes from `start` up to it."""
 
     kind: str
@@ -113,13 +65,15 @@ class Seal(NamedTuple):
     little: bool
 
 
-class Say(NamedTuple):
+class Summarize(NamedTuple):
     """Add to the summary line."""
 
     text: Node
 
 
 class Raise(NamedTuple):
+    """Give the message a finding."""
+
     finding: Finding
 
 
@@ -144,12 +98,16 @@ class Remember(NamedTuple):
 
 
 class If(NamedTuple):
+    """Run one of two lists of steps."""
+
     test: Node
     steps: "Steps"
     otherwise: "Steps" = ()
 
 
 class Switch(NamedTuple):
+    """Run the steps of the first case that has the value."""
+
     value: Node
     cases: tuple[tuple[tuple[int | str, ...], "Steps"], ...]
     otherwise: "Steps" = ()
@@ -192,13 +150,20 @@ class Nested(NamedTuple):
 
 
 Step = (
-    Number | Octets | Terminated | Let | Show | Seal | Say | Raise | Fail | Pair | Remember
-    | If | Switch | Repeat | Window | Ahead | Decoded | Nested
+    Number | Octets | Terminated | Let | Show | MarkChecksum | Summarize | Raise | Fail | Pair
+    | Remember | If | Switch | Repeat | Window | Ahead | Decoded | Nested
 )  # fmt: skip
 Steps = tuple[Step, ...]
 
 
 class Layout(NamedTuple):
+    """One protocol, as read from its Scapy layers.
+
+    It holds no code and no Scapy object, so it can be cached. Its steps, run in order on the
+    bytes of one message, give that message's fields, summary, findings and role. The Python
+    compiler and the Lua generator read nothing else, which is why their results agree.
+    """
+
     prefix: str
     name: str
     title: str
@@ -251,7 +216,7 @@ def expressions(step: Step) -> tuple[Node, ...]:
             return (node,)
         case Let(value=node) | Remember(value=node) | Switch(value=node):
             return (node,)
-        case Say(text=node) | Fail(reason=node):
+        case Summarize(text=node) | Fail(reason=node):
             return (node,)
         case Show():
             return (step.value, step.label) if step.label else (step.value,)

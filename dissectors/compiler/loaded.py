@@ -1,67 +1,90 @@
-"""The protocols in use, each with the decoders compiled from its layout."""
+"""A protocol that is ready for use: its layout, with the decoders and framers made from it."""
 
 from functools import cached_property
-from importlib import import_module
 
-from devshark.analysis.cache import cached
-from devshark.dissectors.registry import BUILT_IN
-from devshark.dissectors.runtime.framers import Framer, Test, make_framer
+from devshark.dissectors.runtime.codings import Stuffed
+from devshark.dissectors.runtime.decoding import Decoder
+from devshark.dissectors.runtime.definitions import Field, Finding
+from devshark.dissectors.runtime.findings import is_damaged
+from devshark.dissectors.runtime.framers import (
+    BytesTest,
+    ChunkFramer,
+    CountedFramer,
+    Framer,
+    LineFramer,
+    StuffedFramer,
+)
 
-from .common import fields_of, findings_of, is_damaged
-from .decoders import Decoder, compile_decoder
-from .ir import Field, Finding, Layout
-from .prune import FINDINGS_ONLY, Needs, prune
+from .common import fields_of, findings_of
+from .decoders import compile_decoder
+from .framings import Chunks, Counted, Lines, Records
+from .ir import Layout
+from .needs import FINDINGS_ONLY, Needs
+from .nodes import const
 from .pysource import on_bytes
 
 
-class Protocol:
+class LoadedProtocol:
+    """All that the analysis knows of a protocol. It holds nothing of any capture.
+
+    Decoders are compiled when they are first asked for, and then kept.
+    """
+
     def __init__(self, layout: Layout) -> None:
         self.layout = layout
         self.prefix = layout.prefix
         self.name = layout.name
+        self.is_serial = bool(layout.baud)
+        self.is_per_record = isinstance(layout.framing, Records)  # it has no framing of its own
         self._decoders: dict[Needs, Decoder] = {}
-        self._histories: dict[Needs, bool] = {}
 
     def decoder(self, needs: Needs) -> Decoder:
         if needs not in self._decoders:
             self._decoders[needs] = compile_decoder(self.layout, needs)
         return self._decoders[needs]
 
-    def has_history(self, needs: Needs) -> bool:
-        """Whether earlier messages bear on what these needs ask for."""
-        if needs not in self._histories:
-            self._histories[needs] = any(prune(self.layout, needs)[2:])
-        return self._histories[needs]
-
     @cached_property
     def fields(self) -> list[Field]:
         return fields_of(self.layout)
+
+    @cached_property
+    def secret_names(self) -> frozenset[str]:
+        return frozenset(field.name for field in self.fields if field.secrecy)
+
+    def labels(self, name: str) -> dict[int, str]:
+        """The labels of the field with this name after the prefix."""
+        fields = (field for field in self.fields if field.name == f"{self.prefix}.{name}")
+        return {value: label for field in fields for value, label in field.labels}
 
     @cached_property
     def findings(self) -> list[Finding]:
         return findings_of(self.layout)
 
     @cached_property
-    def recognise(self) -> Test:
+    def recognise(self) -> BytesTest:
+        """Whether bytes on the protocol's own port or line are one of its messages."""
         return on_bytes(self.layout.recognise)
 
     @cached_property
-    def signature(self) -> Test:
-        return on_bytes(self.layout.signature or ("const", False))
+    def signature(self) -> BytesTest:
+        """Whether bytes are one of its messages, wherever they are found."""
+        return on_bytes(self.layout.signature or const(False))
 
     def is_sound(self, data: bytes) -> bool:
-        decode = self.decoder(FINDINGS_ONLY)
-        return not is_damaged(decode(data, {}, lambda key: None, 0, False, None)[2])
+        """Whether the message is whole, and has the right checksum."""
+        return not is_damaged(self.decoder(FINDINGS_ONLY)(data).findings)
 
     def framer(self) -> Framer:
-        return make_framer(self.layout, self.is_sound)
-
-
-def _read_built_in() -> list[Layout]:
-    from .reader.layers import read_layout  # loads Scapy
-
-    return [read_layout(getattr(import_module(module), name)) for module, name in BUILT_IN]
-
-
-def built_in() -> list[Protocol]:
-    return [Protocol(layout) for layout in cached("layouts", _read_built_in)]
+        """A new one, for one direction of one stream."""
+        match framing := self.layout.framing:
+            case Counted(header, size, plausible):
+                size_of = on_bytes(("when", plausible, size, const(0)))
+                return CountedFramer(self.recognise, self.is_sound, header, size_of)
+            case Stuffed():
+                return StuffedFramer(self.recognise, self.is_sound, framing)
+            case Lines(ends_at_cr):
+                signature = on_bytes(self.layout.signature or self.layout.recognise)
+                return LineFramer(self.recognise, signature, on_bytes(ends_at_cr))
+            case Chunks():
+                return ChunkFramer(self.recognise)
+        return Framer(self.recognise)

@@ -4,38 +4,14 @@ from typing import NamedTuple
 
 from . import ir
 from .ir import Layout, Step, Steps, every_expression, every_step
+from .needs import Needs
 from .nodes import names
-
-
-class Needs(NamedTuple):
-    """What a decoder has to produce. The less, the faster it is."""
-
-    fields: frozenset[str] = frozenset()
-    every_field: bool = True
-    secrets: bool = True  # whether every_field includes them
-    summary: bool = True
-    findings: bool = True
-    tree: bool = False
-    upkeep: "Needs | None" = None  # other messages are decoded for these, and need their history
-
-    def wants(self, name: str, secret: bool = False) -> bool:
-        return name in self.fields or (self.every_field and (self.secrets or not secret))
-
-    @property
-    def is_whole(self) -> bool:
-        """Whether it matters how the message ends, and how it is paired."""
-        return self.every_field or self.summary or self.findings
-
-
-FINDINGS_ONLY = Needs(every_field=False, summary=False)  # with roles, pairing and state
-NOTHING = Needs(every_field=False, summary=False, findings=False)
 
 
 class Pruned(NamedTuple):
     steps: Steps
     used: set[str]  # the variables that the steps read
     pairs: bool
-    remembers: bool
 
 
 def names_in(steps: Steps, *operations: str) -> set[str]:
@@ -50,11 +26,11 @@ def recalled_names(layout: Layout) -> set[str]:
 def prune(layout: Layout, needs: Needs) -> Pruned:
     """Pairing and state are left out, unless something that stays reads them."""
     if needs.tree:
-        sealed = {step.start for step in every_step(layout.steps) if isinstance(step, ir.Seal)}
-        return Pruned(layout.steps, names_in(layout.steps, "var", "request") | sealed, True, True)
-    history = (needs.is_whole,) * 2
-    if needs.upkeep and not needs.is_whole:
-        history = prune(layout, needs.upkeep)[2:]
+        starts = {
+            step.start for step in every_step(layout.steps) if isinstance(step, ir.MarkChecksum)
+        }
+        return Pruned(layout.steps, names_in(layout.steps, "var", "request") | starts, True)
+    history = (needs.is_whole, needs.is_whole)
     while True:
         pairs, remembers = history
         recalled = recalled_names(layout) if pairs else set()
@@ -69,7 +45,7 @@ def prune(layout: Layout, needs: Needs) -> Pruned:
             remembers or bool(names_in(kept, "state")),
         )
         if history == (pairs, remembers):
-            return Pruned(kept, used, pairs, remembers)
+            return Pruned(kept, used, pairs)
 
 
 class _Pruner(NamedTuple):
@@ -87,29 +63,26 @@ class _Pruner(NamedTuple):
         keep = True
         match step:
             case ir.Show():
-                bare = step._replace(label=None, parts=())
-                wanted = self.needs.wants(step.field.name, bool(step.field.secrecy))
-                return (bare,) * wanted + self.steps(step.parts)
+                parts = self.steps(step.parts)
+                if self.needs.wants(step.field.name, bool(step.field.secrecy)):
+                    return step._replace(label=None, parts=()), *parts
+                return parts
             case ir.Number(name, size, zero_fill=fills) if name not in self.used:
                 return (ir.Number("", size, zero_fill=fills),)  # so that cases become alike
             case ir.Octets(name, ("const", int(size)), fills) if name not in self.used and size > 0:
                 return (ir.Number("", size, zero_fill=fills),)
             case ir.Let():
                 keep = step.var in self.used
-            case ir.Say():
+            case ir.Summarize():
                 keep = self.needs.summary
-            case ir.Seal():
+            case ir.MarkChecksum():
                 keep = False
             case ir.Pair():
                 keep = self.pairs
             case ir.Remember():
                 keep = self.remembers
             case ir.Raise(finding=finding):
-                keep = (
-                    self.needs.findings
-                    or self.needs.wants(f"{self.prefix}.{finding.name}")
-                    or (self.needs.summary and bool(finding.tag))
-                )
+                keep = self.needs.is_whole or self.needs.wants(f"{self.prefix}.{finding.name}")
             case ir.If():
                 yes, no = self.steps(step.steps), self.steps(step.otherwise)
                 return (ir.If(step.test, yes, no),) if yes or no else ()

@@ -49,7 +49,9 @@ class PySource:
             case ("request", name, index):
                 return f"recalled(request, {name!r}, {self(index)})"
             case ("peek", ("const", at), ("const", 1 | 2 as size)) if at >= 0:
-                value = f"data[p + {at}]" + f" * 256 + data[p + {at + 1}]" * (size == 2)
+                value = f"data[p + {at}]"
+                if size == 2:
+                    value += f" * 256 + data[p + {at + 1}]"
                 return f"({value} if p + {at + size} <= end else -1)"
             case ("peek", offset, ("const", size)):
                 return f"peek(data, p + {self(offset)}, {size}, end)"

@@ -30,6 +30,7 @@ from ..toolkit import (
     this,
     when,
 )
+from ..toolkit.fields import ScapyField
 from .codes import (
     CONNECTION_STATES,
     FLAGS,
@@ -51,7 +52,7 @@ SET_PORT, SET_POINT, READ_PORT_POLARITY, READ_POINT_POLARITY = 0x32, 0x38, 0x35,
 WRITE_MULTI_POINT = 0x3C
 
 
-def array(field: Any, count: int) -> FieldListField:
+def array(field: ScapyField, count: int) -> FieldListField:
     zeros: Any = [0] * count
     return FieldListField(field.name, zeros, field, count_from=lambda _: count)
 
@@ -65,8 +66,7 @@ def _points(port: Expr, value: Expr) -> Expr:
     virtual = when(port == 2, bit_names(value, VIRTUAL_0), bit_names(value, VIRTUAL_1))
     physical = when(port == 0, bit_names(value, OUTPUTS), bit_names(value, INPUTS))
     unknown = bit_names(value, [f"bit{bit}" for bit in range(8)])
-    result: Expr = when(port < 2, physical, when(port < 4, virtual, unknown))
-    return result
+    return when(port < 2, physical, when(port < 4, virtual, unknown))
 
 
 port = Info(ByteEnumField("port", 0, PORTS), "Port")

@@ -122,8 +122,7 @@ def _after_space(name: str, default: str) -> Converted:
 
 
 def _title(letter: Expr) -> Expr:
-    title: Expr = lookup(codes.COMMANDS, letter, phrase("Unknown command {}", letter))
-    return title
+    return lookup(codes.COMMANDS, letter, phrase("Unknown command {}", letter))
 
 
 class Command(EzTCP):

@@ -1,6 +1,7 @@
 """The environment record of section 3.2.1, and the variables that are plain values."""
 
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, Unpack
 
 from scapy.fields import (
     FieldListField,
@@ -33,6 +34,7 @@ from ..toolkit import (
     phrase,
     this,
 )
+from ..toolkit.fields import LookOptions
 from . import codes, structures
 
 OVERHEAD = 6  # code, ID, length and CRC
@@ -47,12 +49,13 @@ def _ip6(name: str, title: str) -> Info:
     return Info(IP6Field(name, "::"), title)
 
 
-def _text(name: str, size: int, title: str, **look: Any) -> Info:
+def _text(name: str, size: int, title: str, **look: Unpack[LookOptions]) -> Info:
     return Info(Text(name, "", size), title, **look)
 
 
-def _secret(name: str, size: int, title: str, **look: Any) -> Info:
-    return _text(name, size, title, secrecy=Secrecy.CERTAIN, **look)
+def _secret(name: str, size: int, title: str, **look: Unpack[LookOptions]) -> Info:
+    look["secrecy"] = Secrecy.CERTAIN
+    return _text(name, size, title, **look)
 
 
 def _account(service: str) -> list[Info]:
@@ -82,7 +85,7 @@ _long_passphrase = [_secret("long_passphrase", 64, "WPA passphrase", filter="pas
 _host_name = [_text("host_name", 64, "Host name")]
 
 # Each variable's codes, IDs and name, and its fields or structure. In a name, {} counts the IDs.
-VARIABLES: list[tuple[tuple[int, ...], Any, str, Any]] = [
+VARIABLES: list[tuple[tuple[int, ...], Sequence[int], str, list[Info] | type[Layer]]] = [
     ((0x02,), [0x01], "product ID", [_product]),
     ((0x03,), [0x00], "local IP address", [_ip("ip", "Local IP address")]),
     ((0x03,), [0x01], "subnet mask", [_ip("netmask", "Subnet mask")]),

@@ -1,7 +1,5 @@
 """The FMod's registers (chapter 7), and the commands that read and write them."""
 
-from typing import Any
-
 from scapy.fields import (
     ByteEnumField,
     ByteField,
@@ -47,11 +45,11 @@ FAULTS = ["over_temperature", "over_current", "under_voltage", "over_voltage"]
 _CHANNELS = [str(number) for number in range(1, 17)]
 
 
-def _volts(name: str, title: str, **look: Any) -> Info:
+def _volts(name: str, title: str) -> Info:
     """Signed fixed point, with 16 bits of fraction."""
     wire = SignedIntField(name, 0)
     field = Converted(wire, 0.0, "float", it / 65536, lambda volts: round(volts * 65536))
-    return Info(field, title, unit="V", **look)
+    return Info(field, title, unit="V")
 
 
 def _channels(name: str, title: str, word: str) -> Info:
@@ -90,10 +88,11 @@ module_name = Info(Text("module_name", "", 16, b" "), "Module name", filter="reg
 i2c_speed = Info(
     ByteField("i2c_speed", 99), "I2C speed", label=phrase("{:.0f} kHz", 10000 / (it + 1))
 )
+input_voltage = _volts("input_voltage", "Input voltage")
 
 R, RW, FUNCTION = "read only", "read and write", "function"
 # Each address with its name, its access and its fields.
-REGISTERS: dict[int, tuple[str, str, list[Any]]] = {
+REGISTERS: dict[int, tuple[str, str, list[Info]]] = {
     0x00: ("TYPE", R, product),
     0x01: ("VERSION", R, software),
     0x02: ("RESETCPU", FUNCTION, []),
@@ -119,6 +118,12 @@ REGISTERS: dict[int, tuple[str, str, list[Any]]] = {
     **{at: (f"INPUTVOLTAGE{n}VALUE", R, []) for n, at in enumerate(INPUT_VOLTAGES)},
 }
 NAMES = {address: name for address, (name, _, _) in REGISTERS.items()}
+
+
+def value_sizes() -> dict[int, int]:
+    """How many bytes each register's value has."""
+    sizes = {at: sum(int(field.sz) for field in fields) for at, (_, _, fields) in REGISTERS.items()}
+    return sizes | dict.fromkeys(INPUT_VOLTAGES, int(input_voltage.sz))
 
 
 def _having(access: str) -> list[int]:
@@ -152,7 +157,7 @@ class Register(Layer):
             _address,
             {
                 **{at: fields for at, (_, _, fields) in REGISTERS.items() if fields},
-                INPUT_VOLTAGES: [_volts("input_voltage", "Input voltage")],
+                INPUT_VOLTAGES: [input_voltage],
                 tuple(_having(FUNCTION)): [],
             },
             otherwise=Info(XStrField("undecoded", b""), "Undecoded"),

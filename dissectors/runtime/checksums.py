@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 def rfc1071(data: bytes) -> int:
     """The Internet checksum: the inverted one's complement sum of the words."""
-    words = int.from_bytes(data) << 8 * (len(data) & 1)
+    words = int.from_bytes(data + b"\0" if len(data) % 2 else data)
     # Folding carries is division by 0xFFFF, except that only zeros sum to zero.
     return -words % 0xFFFF if words else 0xFFFF
 

@@ -1,11 +1,10 @@
-"""How a message is spelled on the wire (codings), and how it is found in a stream (framings)."""
+"""How a message is spelled on the wire.
+
+A coding's decode() returns the decoded bytes and what is wrong with them, "" if nothing.
+"""
 
 import re
 from typing import NamedTuple
-
-from devshark.dissectors.compiler.nodes import Node
-
-# decode() returns the decoded bytes and what is wrong with them, "" if nothing.
 
 
 class Line(NamedTuple):
@@ -79,27 +78,4 @@ class Stuffed(NamedTuple):
         return self.start + data[:size].replace(escape, escape * 2) + self.end + data[size:]
 
 
-class Records(NamedTuple):
-    """Each datagram, TCP segment or serial record is one message."""
-
-
-class Chunks(NamedTuple):
-    """Like Records, but the stream's first bytes decide whether all of it is this protocol."""
-
-
-class Counted(NamedTuple):
-    """The first `header` bytes give the message's size, and show whether it is `plausible`."""
-
-    header: int
-    size: Node
-    plausible: Node
-
-
-class Lines(NamedTuple):
-    """Lines of printable ASCII. They end in CR LF, or at the CR if `ends_at_cr` holds."""
-
-    ends_at_cr: Node
-
-
 Coding = Line | Hex | Stuffed
-Framing = Records | Chunks | Counted | Lines | Stuffed

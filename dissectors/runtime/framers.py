@@ -7,18 +7,14 @@ import re
 from collections.abc import Callable
 from typing import NamedTuple
 
-from devshark.dissectors.compiler.ir import Layout
-from devshark.dissectors.compiler.nodes import const
-from devshark.dissectors.compiler.pysource import on_bytes
-
-from .codings import Chunks, Counted, Lines, Stuffed
+from .codings import Stuffed
 
 MAX_NOISE = 256  # longer noise is reported in pieces of this size
 MAX_SERIAL_MESSAGE = 1024
 MAX_COUNTED_MESSAGE = 128 * 1024
 MAX_RESYNC_MESSAGE = 512  # a longer message does not end a search, which keeps the search linear
 
-Test = Callable[[bytes], bool]
+BytesTest = Callable[[bytes], bool]
 
 
 class Piece(NamedTuple):
@@ -28,17 +24,28 @@ class Piece(NamedTuple):
 
 
 class Framer:
-    """Takes each read for one message. Subclasses look into the bytes."""
+    """Cuts one direction of one stream into pieces: messages, and the noise between them.
 
-    def __init__(self, layout: Layout, is_sound: Test) -> None:
-        self.recognise: Test = on_bytes(layout.recognise)
-        self.is_sound = is_sound  # whole, and with the right checksum
+    feed() takes the next bytes, and gives the pieces that they complete. The rest is held in a
+    capped buffer until more comes, or until finish() says that nothing will. A framer never
+    fails: after noise it looks for the next message.
+
+    This class takes each read for one message. Subclasses look into the bytes, in find().
+    """
+
+    def __init__(self, recognise: BytesTest) -> None:
+        self.recognise = recognise
         self.buffer = b""
         self.noise = b""
         self.fed = 0
         self.in_step = False  # the last thing found was a message
-        self.astray = False  # there has been noise since the last message
+        self.in_noise = False  # there has been noise since the last message
         self.proven = False  # the stream is known to be this protocol
+
+    @property
+    def held(self) -> int:
+        """How many bytes are in no piece yet."""
+        return len(self.buffer) + len(self.noise)
 
     def feed(self, data: bytes) -> list[Piece]:
         buffer = self.buffer + data
@@ -54,7 +61,7 @@ class Framer:
                 self.report_noise(origin + start, pieces)
                 pieces.append(Piece(buffer[start:end], origin + start))
                 self.in_step = self.proven = True
-                self.astray = False
+                self.in_noise = False
             elif start == at:
                 break
             at = end
@@ -71,7 +78,7 @@ class Framer:
         else:
             self.skip(buffer, self.fed, pieces)
             self.report_noise(self.fed, pieces)
-        self.in_step = self.astray = False
+        self.in_step = self.in_noise = False
         return pieces
 
     def find(self, buffer: bytes, at: int) -> tuple[int, int]:
@@ -88,7 +95,7 @@ class Framer:
         for at in range(0, whole, MAX_NOISE):
             pieces.append(Piece(noise[at : at + MAX_NOISE], end - len(noise) + at, True))
         self.noise = noise[whole:]
-        self.in_step, self.astray = False, True
+        self.in_step, self.in_noise = False, True
 
     def report_noise(self, end: int, pieces: list[Piece]) -> None:
         if self.noise:
@@ -98,32 +105,37 @@ class Framer:
 
 class ChunkFramer(Framer):
     def find(self, buffer: bytes, at: int) -> tuple[int, int]:
-        claimed = self.proven or (not self.astray and self.recognise(buffer[at:]))
+        claimed = self.proven or (not self.in_noise and self.recognise(buffer[at:]))
         return (at if claimed else len(buffer)), len(buffer)
 
 
 class CountedFramer(Framer):
     """Trusts a header that follows a message. Elsewhere the checksum has to confirm it."""
 
-    def __init__(self, layout: Layout, is_sound: Test, framing: Counted) -> None:
-        super().__init__(layout, is_sound)
-        self.header = framing.header
-        self.size_of = on_bytes(("when", framing.plausible, framing.size, const(0)))
+    def __init__(
+        self,
+        recognise: BytesTest,
+        is_sound: BytesTest,
+        header: int,
+        size_of: Callable[[bytes], int],
+    ) -> None:
+        super().__init__(recognise)
+        self.is_sound, self.header, self.size_of = is_sound, header, size_of
 
     def size_at(self, buffer: bytes, at: int) -> int:
-        size: int = self.size_of(buffer[at : at + self.header])
+        size = self.size_of(buffer[at : at + self.header])
         return size if self.header <= size <= MAX_COUNTED_MESSAGE else 0
 
     def find(self, buffer: bytes, at: int) -> tuple[int, int]:
         if len(buffer) - at < self.header:
             return at, at
-        first = 0 if self.astray else self.size_at(buffer, at)
+        first = 0 if self.in_noise else self.size_at(buffer, at)
         if first and (self.in_step or first > MAX_RESYNC_MESSAGE):
             return at, at + first if at + first <= len(buffer) else at
         # Of the candidates, the one that ends first wins, as it would if bytes came one by one.
         best = (at, at + first) if first and at + first <= len(buffer) else None
         waiting = at if first else len(buffer) - self.header + 1
-        start = at + bool(first)
+        start = at + 1 if first else at
         while start + self.header <= (best[1] if best else len(buffer)):
             size = self.size_at(buffer, start)
             end = start + size
@@ -138,12 +150,13 @@ class CountedFramer(Framer):
     def has_begun(self, held: bytes) -> bool:
         if len(held) < self.header:
             return self.in_step and self.recognise(held)
-        return not self.astray and self.size_at(held, 0) > 0
+        return not self.in_noise and self.size_at(held, 0) > 0
 
 
 class StuffedFramer(Framer):
-    def __init__(self, layout: Layout, is_sound: Test, framing: Stuffed) -> None:
-        super().__init__(layout, is_sound)
+    def __init__(self, recognise: BytesTest, is_sound: BytesTest, framing: Stuffed) -> None:
+        super().__init__(recognise)
+        self.is_sound = is_sound
         self.marker, self.closer, self.tail = framing
 
     def find(self, buffer: bytes, at: int) -> tuple[int, int]:
@@ -198,10 +211,9 @@ class StuffedFramer(Framer):
 class LineFramer(Framer):
     _TEXT = re.compile(rb"[ -~]{0,%d}" % MAX_SERIAL_MESSAGE)
 
-    def __init__(self, layout: Layout, is_sound: Test, framing: Lines) -> None:
-        super().__init__(layout, is_sound)
-        self.ends_at_cr = on_bytes(framing.ends_at_cr)
-        self.signature = on_bytes(layout.signature or layout.recognise)
+    def __init__(self, recognise: BytesTest, signature: BytesTest, ends_at_cr: BytesTest) -> None:
+        super().__init__(recognise)
+        self.signature, self.ends_at_cr = signature, ends_at_cr
         self.after_garbage = False
 
     def find(self, buffer: bytes, at: int) -> tuple[int, int]:
@@ -217,7 +229,8 @@ class LineFramer(Framer):
         if start < stop and buffer[stop] == 13 and not self.ends_at_cr(buffer[start:stop]):
             if end == len(buffer):
                 return at, at
-            end += buffer[end] == 10
+            if buffer[end] == 10:
+                end += 1
         self.after_garbage = False
         return (start, end) if start < stop else (end, end)
 
@@ -230,21 +243,8 @@ class LineFramer(Framer):
         return stop
 
     def skip(self, noise: bytes, end: int, pieces: list[Piece]) -> None:
-        if self.astray or noise.strip(b"\r\n"):  # an empty line is not noise
+        if self.in_noise or noise.strip(b"\r\n"):  # an empty line is not noise
             super().skip(noise, end, pieces)
 
     def has_begun(self, held: bytes) -> bool:
         return self.recognise(held.rstrip(b"\r"))
-
-
-def make_framer(layout: Layout, is_sound: Test) -> Framer:
-    match framing := layout.framing:
-        case Counted():
-            return CountedFramer(layout, is_sound, framing)
-        case Stuffed():
-            return StuffedFramer(layout, is_sound, framing)
-        case Lines():
-            return LineFramer(layout, is_sound, framing)
-        case Chunks():
-            return ChunkFramer(layout, is_sound)
-    return Framer(layout, is_sound)

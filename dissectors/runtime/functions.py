@@ -3,9 +3,9 @@
 import re
 from collections.abc import Callable
 from socket import AF_INET6, inet_ntoa, inet_ntop
-from typing import Any
 
 from .checksums import CHECKSUMS
+from .decoding import Memo
 
 _ESCAPES = [
     chr(byte) if 32 <= byte < 127 else {9: r"\t", 10: r"\n", 13: r"\r"}.get(byte, rf"\x{byte:02x}")
@@ -28,11 +28,13 @@ def c_text(data: bytes) -> str:
 
 
 def quoted(data: bytes, most: int) -> str:
-    return f'"{escaped(data[:most])}"' + "..." * (len(data) > most)
+    more = "..." if len(data) > most else ""
+    return f'"{escaped(data[:most])}"{more}'
 
 
 def spaced_hex(data: bytes, most: int) -> str:
-    return data[:most].hex(" ") + " ..." * (len(data) > most)
+    more = " ..." if len(data) > most else ""
+    return data[:most].hex(" ") + more
 
 
 def number(digits: bytes) -> int:
@@ -58,12 +60,12 @@ def peek(data: bytes, start: int, size: int, end: int) -> int:
     return int.from_bytes(data[start : start + size]) if 0 <= start <= end - size else -1
 
 
-def recalled(request: Any, name: str, index: int) -> Any:
-    values = request.memo.get(name, ()) if request and request.memo else ()
+def recalled(memo: Memo | None, name: str, index: int) -> object:
+    values = memo.get(name, ()) if memo else ()
     return values[index] if index < len(values) else None
 
 
-FUNCTIONS: dict[str, Callable[..., Any]] = {
+FUNCTIONS: dict[str, Callable[..., object]] = {
     **CHECKSUMS,
     "text": text,
     "c_text": c_text,

@@ -1,11 +1,10 @@
 """The detail tree of one frame: every field with its bytes."""
 
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
-
-from devshark.dissectors.compiler.ir import Field, Finding
+from typing import NamedTuple
 
 from .codings import Coding
+from .definitions import Field, Finding, Value
 
 
 class Buffer(NamedTuple):
@@ -17,19 +16,37 @@ class Buffer(NamedTuple):
     origin: "tuple[Buffer, int, int] | None" = None  # the coded bytes: buffer, start and end
 
 
+class Place(NamedTuple):
+    """Some bytes of a buffer."""
+
+    buffer: Buffer
+    start: int
+    end: int
+
+
+class ChecksumMark(NamedTuple):
+    """How a checksum is computed, so that it can be mended after its bytes are changed."""
+
+    kind: str
+    first: int  # the first byte that it covers
+    little: bool
+
+
 @dataclass(slots=True)
 class Item:
+    """A line of the tree: a layer, a field with its value, or a finding."""
+
     title: str
     buffer: Buffer | None = None
     start: int = 0
     end: int = 0
     children: list["Item"] = field(default_factory=list)
     definition: Field | None = None
-    value: Any = None
+    value: Value = None
     label: str | None = None
     derived: bool = False
     finding: Finding | None = None
-    seal: tuple[str, int, bool] | None = None  # a checksum's kind, first byte and little-endianness
+    checksum: ChecksumMark | None = None
 
     def walk(self, depth: int = 0) -> "list[tuple[int, Item]]":
         return [(depth, self), *(pair for child in self.children for pair in child.walk(depth + 1))]
@@ -60,7 +77,7 @@ class Item:
         return f"[{line}]" if self.derived else line
 
 
-def spell(definition: Field, value: Any, as_declared: bool = False) -> str:
+def spell(definition: Field, value: Value, as_declared: bool = False) -> str:
     """A value as text. Integers are decimal, unless asked for in the base of their field."""
     if isinstance(value, bytes):
         return value.hex()
@@ -76,7 +93,8 @@ def spell(definition: Field, value: Any, as_declared: bool = False) -> str:
 
 def seconds(nanoseconds: int) -> str:
     whole, fraction = divmod(abs(nanoseconds), 10**9)
-    return f"{'-' * (nanoseconds < 0)}{whole}.{fraction:09}"
+    sign = "-" if nanoseconds < 0 else ""
+    return f"{sign}{whole}.{fraction:09}"
 
 
 def _bit_pattern(definition: Field, value: int) -> str:

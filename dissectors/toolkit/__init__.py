@@ -1,7 +1,8 @@
 """What a protocol is declared with, beside Scapy's own fields. See docs/toolkit.md."""
 
-from devshark.dissectors.compiler.ir import Finding, Secrecy, Severity
-from devshark.dissectors.runtime.codings import Chunks, Hex, Line, Stuffed
+from devshark.dissectors.compiler.framings import Chunks
+from devshark.dissectors.runtime.codings import Hex, Line, Stuffed
+from devshark.dissectors.runtime.definitions import Finding, Secrecy, Severity
 
 from .declarations import Notice, Protocol, Reply, Request, counted, lines
 from .expr import (

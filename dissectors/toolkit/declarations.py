@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass, field
 
-from devshark.dissectors.compiler.ir import Role
-from devshark.dissectors.runtime.codings import Counted, Framing, Lines, Records
+from devshark.dissectors.compiler.framings import Counted, Framing, Lines, Records
+from devshark.dissectors.runtime.definitions import Role
 
 from .expr import Expr, node_of
 
@@ -33,6 +33,8 @@ def lines(ends_at_cr: Expr | bool = False) -> Lines:
 
 
 class Pairing:
+    """Gives a message its role, when a condition holds."""
+
     def __init__(self, role: Role, key: tuple[object, ...] | None, when: Expr | bool) -> None:
         self.role = role
         self.key = None if key is None else tuple(map(node_of, key))
@@ -43,7 +45,7 @@ class Request(Pairing):
     """A request, filed under a key. A poll is repeated on purpose and may go unanswered."""
 
     def __init__(self, *key: object, when: Expr | bool = True, poll: bool = False) -> None:
-        super().__init__(Role.POLL if poll else Role.QUESTION, key, when)
+        super().__init__(Role.POLL if poll else Role.REQUEST, key, when)
 
 
 class Reply(Pairing):

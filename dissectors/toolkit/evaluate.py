@@ -1,16 +1,21 @@
 """Evaluate an expression on a Scapy packet, for Scapy's own dissection and building."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cache
 from types import CodeType
 from typing import Any
 
+from scapy.packet import Packet
+
 from devshark.dissectors.compiler.nodes import Node, rewrite, var
 from devshark.dissectors.compiler.pysource import PySource
+from devshark.dissectors.runtime.definitions import Value
 
-# What Scapy's calls have no argument for: `request`, `state`, `wire` and `index`.
+# What Scapy's calls have no argument for.
 CIRCUMSTANCES: ContextVar[dict[str, Any]] = ContextVar("circumstances")
-_NO_CIRCUMSTANCES: dict[str, Any] = {
+_NO_CIRCUMSTANCES: dict[str, object] = {
     "request": None,
     "state": {},
     "wire": 0,
@@ -19,10 +24,20 @@ _NO_CIRCUMSTANCES: dict[str, Any] = {
 }
 
 
-class _Variables(dict[str, Any]):
-    packet: Any
+@contextmanager
+def circumstances(**values: object) -> Iterator[None]:
+    """Set `request`, `state`, `wire` or `index` for the expressions that run meanwhile."""
+    token = CIRCUMSTANCES.set({**CIRCUMSTANCES.get({}), **values})
+    try:
+        yield
+    finally:
+        CIRCUMSTANCES.reset(token)
 
-    def __missing__(self, name: str) -> Any:
+
+class _Variables(dict[str, object]):
+    packet: Packet | None
+
+    def __missing__(self, name: str) -> object:
         if not name.startswith("v_"):
             raise KeyError(name)
         layer = self.packet
@@ -34,7 +49,7 @@ class _Variables(dict[str, Any]):
 
 
 @cache
-def _compile(node: Node) -> tuple[CodeType, dict[str, Any]]:
+def _compile(node: Node) -> tuple[CodeType, dict[str, object]]:
     def plain(part: Node) -> Node | None:
         return {"it": var("it"), "label": var(part[-1])}.get(part[0])
 
@@ -42,7 +57,7 @@ def _compile(node: Node) -> tuple[CodeType, dict[str, Any]]:
     return compile(source(rewrite(node, plain)), "<expression>", "eval"), source.namespace
 
 
-def evaluate(node: Node, packet: Any, data: bytes = b"", it: Any = None) -> Any:
+def evaluate(node: Node, packet: Packet | None, data: bytes = b"", it: object = None) -> Value:
     code, namespace = _compile(node)
     variables = _Variables(_NO_CIRCUMSTANCES | CIRCUMSTANCES.get({}))
     variables.update(data=data, p=0, end=len(data), v_it=it)

@@ -2,13 +2,18 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from string import Formatter
-from typing import Any
+from typing import TypeVar
+
+from scapy.packet import Packet
 
 from devshark.dissectors.compiler import nodes
 from devshark.dissectors.compiler.nodes import Node, const, is_test
+from devshark.dissectors.runtime.definitions import Value
 from devshark.dissectors.runtime.functions import FUNCTIONS
 
 from .evaluate import evaluate
+
+K = TypeVar("K")
 
 
 def node_of(value: object) -> Node:
@@ -26,14 +31,19 @@ def _operator(symbol: str, reflected: bool = False) -> Callable[["Expr", object]
 
 
 class Expr:
-    """Arithmetic and comparisons as in Python; `&`, `|` and `~` also combine conditions."""
+    """A computation on a message, written down and not yet done.
+
+    Arithmetic and comparisons are as in Python; `&`, `|` and `~` also combine conditions.
+
+        (this.length > 4) & ~this.command.isin((1, 2))
+    """
 
     __slots__ = ("node",)
 
     def __init__(self, node: Node) -> None:
         self.node = node
 
-    def __call__(self, packet: Any) -> Any:
+    def __call__(self, packet: Packet | None) -> Value:
         return evaluate(self.node, packet)
 
     def __bool__(self) -> bool:
@@ -45,9 +55,11 @@ class Expr:
         return Expr(("not", self.node))
 
     def isin(self, values: Iterable[object]) -> "Expr":
+        """Whether the value is one of these."""
         return Expr(("in", self.node, const(tuple(values))))
 
     def outside(self, low: int, high: int) -> "Expr":
+        """Whether the value is below `low` or above `high`."""
         return (self < low) | (self > high)
 
     __add__, __radd__ = _operator("+"), _operator("+", True)
@@ -62,14 +74,21 @@ class Expr:
     __rshift__, __rrshift__ = _operator(">>"), _operator(">>", True)
     __lt__, __le__ = _operator("<"), _operator("<=")
     __gt__, __ge__ = _operator(">"), _operator(">=")
-    __eq__, __ne__ = _operator("=="), _operator("!=")  # type: ignore[assignment]
+
+    def __eq__(self, other: object) -> "Expr":  # type: ignore[override]
+        return type(self)(("==", self.node, node_of(other)))
+
+    def __ne__(self, other: object) -> "Expr":  # type: ignore[override]
+        return type(self)(("!=", self.node, node_of(other)))
 
 
 class _Names:
+    """Its attributes are expressions: `this.length`, `request.command`, `state.model`."""
+
     def __init__(self, operation: str, *operands: Node) -> None:
         self.__operation, self.__operands = operation, operands
 
-    def __getattr__(self, name: str) -> Any:
+    def __getattr__(self, name: str) -> Expr:
         if name.startswith("__"):
             raise AttributeError(name)
         return Expr((self.__operation, name, *self.__operands))
@@ -78,28 +97,30 @@ class _Names:
 this = _Names("var")  # a field of this layer or of one around it, by its Scapy name
 request = _Names("request", const(0))  # a field of the request; None if there is none
 state = _Names("state")  # what an earlier message `remembers`; None if none did
-it: Any = Expr(("it",))  # the field that the expression is declared on
-index: Any = Expr(("index",))  # the place in the list, from 0
-remaining: Any = Expr(nodes.REMAINING)  # how many bytes are left
-rest: Any = Expr(("rest",))  # those bytes
-wire: Any = Expr(("wire",))  # 1 towards the device, 2 from it or on a wire that carries both ways
-split: Any = Expr(("split",))  # the message came in more than one segment or record
+it = Expr(("it",))  # the field that the expression is declared on
+index = Expr(("index",))  # the place in the list, from 0
+remaining = Expr(nodes.REMAINING)  # how many bytes are left
+rest = Expr(("rest",))  # those bytes
+wire = Expr(("wire",))  # 1 towards the device, 2 from it or on a wire that carries both ways
+split = Expr(("split",))  # the message came in more than one segment or record
 
 
-def requested(name: str, place: Expr) -> Any:
+def requested(name: str, place: Expr) -> Expr:
     """One of the values of a field that the request repeats."""
     return Expr(("request", name, place.node))
 
 
 def known(value: Expr) -> Expr:
+    """Whether the message, its request or the state has this value."""
     return Expr(("known", value.node))
 
 
-def when(test: object, yes: object, no: object) -> Any:
+def when(test: object, yes: object, no: object) -> Expr:
+    """`yes` if the test holds, and otherwise `no`."""
     return Expr(("when", node_of(test), node_of(yes), node_of(no)))
 
 
-def peek(offset: object, size: int = 1) -> Any:
+def peek(offset: object, size: int = 1) -> Expr:
     """The big-endian number so many bytes on, or -1 if the message ends before it."""
     return Expr(("peek", node_of(offset), const(size)))
 
@@ -111,7 +132,8 @@ def begins(pattern: str) -> Expr:
     return Expr(("begins", const(pattern)))
 
 
-def lookup(table: Mapping[Any, object], key: object, default: object = None) -> Any:
+def lookup(table: Mapping[K, object], key: object, default: object = None) -> Expr:
+    """The table's entry for the key, or else the default."""
     return Expr(("lookup", const(tuple(table.items())), node_of(key), node_of(default)))
 
 
@@ -120,7 +142,8 @@ def bit_names(value: object, names: Sequence[str], none: str = "none") -> Expr:
     return Expr(("bit_names", node_of(value), const(tuple(names)), const(none)))
 
 
-def call(function: str, *arguments: object) -> Any:
+def call(function: str, *arguments: object) -> Expr:
+    """A function of runtime/functions.py, by its name: `call("length", this.data)`."""
     if function not in FUNCTIONS:
         raise ValueError(f"no function {function!r}; there are {', '.join(FUNCTIONS)}")
     return Expr(nodes.call(function, *map(node_of, arguments)))
@@ -134,7 +157,8 @@ def phrase(template: str, *values: object) -> Expr:
     """
     parts, unused = [], list(values)
     for literal, name, spec, _ in Formatter().parse(template):
-        parts += [const(literal)] * bool(literal)
+        if literal:
+            parts.append(const(literal))
         if name is not None:
             value = ("var" if spec else "label", name) if name else node_of(unused.pop(0))
             parts.append(("format", f"%{spec}", value) if spec else value)

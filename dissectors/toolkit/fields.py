@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
-from typing import Any
+from typing import Any, TypedDict, TypeVar, Unpack
 
 from scapy.fields import (
     BitEnumField,
@@ -16,11 +16,14 @@ from scapy.fields import (
 )
 from scapy.packet import Packet
 
-from devshark.dissectors.compiler.ir import Kind, Secrecy
+from devshark.dissectors.runtime.definitions import Kind, Secrecy, Value
 
-from .evaluate import CIRCUMSTANCES, evaluate
+from .evaluate import CIRCUMSTANCES, circumstances, evaluate
 from .expr import Expr, call, it
 
+# Scapy's fields and their wrappers have no common base, and pass attributes on at run time.
+ScapyField = Any
+W = TypeVar("W")
 MAX_ITEMS = 65536  # Scapy's own limit, 100, is below what real messages hold
 
 
@@ -48,19 +51,35 @@ class Look:
     secrecy: Secrecy = Secrecy.NONE
 
 
+class LookOptions(TypedDict, total=False):
+    """The keyword arguments that make a Look."""
+
+    filter: str
+    label: Expr | None
+    unit: str
+    hex: bool
+    bits: Sequence[Bits]
+    secrecy: Secrecy
+
+
 class Wrapper(_FieldContainer):
-    def __init__(self, field: Any) -> None:
+    """Passes everything on to the field that it wraps."""
+
+    def __init__(self, field: ScapyField) -> None:
         self.fld = field
 
 
 class Info(Wrapper):
-    """A field with its title and its Look."""
+    """A field with its title, and the options of a Look.
 
-    def __init__(self, field: Any, title: str, **look: Any) -> None:
+    Info(ShortField("degrees", 0), "Temperature", unit="°C")
+    """
+
+    def __init__(self, field: ScapyField, title: str, **look: Unpack[LookOptions]) -> None:
         super().__init__(field)
         self.look = Look(title, **look)
 
-    def i2repr(self, pkt: Packet, value: Any) -> str:
+    def i2repr(self, pkt: Packet, value: Value) -> str:
         shown: str = self.fld.i2repr(pkt, value)
         if self.look.label is not None and isinstance(value, int | float):
             return f"{shown} ({evaluate(self.look.label.node, pkt, it=value)})"
@@ -74,18 +93,26 @@ class Derived:
     """
 
     def __init__(
-        self, name: str, value: Expr, title: str, kind: Kind = "text", size: int = 0, **look: Any
+        self,
+        name: str,
+        value: Expr,
+        title: str,
+        kind: Kind = "text",
+        size: int = 0,
+        *,
+        when: Expr | bool = True,
+        labels: Mapping[int, str] | None = None,
+        **look: Unpack[LookOptions],
     ) -> None:
         self.name, self.value, self.kind, self.size = name, value, kind, size
-        self.when: Expr | bool = look.pop("when", True)
-        self.labels: Mapping[int, str] = look.pop("labels", {})
+        self.when, self.labels = when, labels or {}
         self.look = Look(title, **look)
 
 
 class Checksum(Wrapper):
     """A checksum of the layer's bytes before it. Left at None, it is filled in on build."""
 
-    def __init__(self, field: Any, kind: str) -> None:
+    def __init__(self, field: ScapyField, kind: str) -> None:
         super().__init__(field)
         self.kind = call(kind).node[1]
 
@@ -93,7 +120,7 @@ class Checksum(Wrapper):
 class Length(Wrapper):
     """The size of the padded payload, plus `adjust`. Left at None, it is filled in on build."""
 
-    def __init__(self, field: Any, adjust: int = 0) -> None:
+    def __init__(self, field: ScapyField, adjust: int = 0) -> None:
         super().__init__(field)
         self.adjust = adjust
 
@@ -105,14 +132,14 @@ class Trailer(Wrapper):
 class IfRoom(Wrapper):
     """A field that is there if so many bytes are left. None leaves it out on build."""
 
-    def __init__(self, field: Any, room: int) -> None:
+    def __init__(self, field: ScapyField, room: int) -> None:
         super().__init__(field)
         self.room = room
 
-    def getfield(self, pkt: Packet, s: bytes) -> Any:
+    def getfield(self, pkt: Packet, s: bytes) -> object:
         return self.fld.getfield(pkt, s) if len(s) >= self.room else (s, None)
 
-    def addfield(self, pkt: Packet, s: bytes, value: Any) -> Any:
+    def addfield(self, pkt: Packet, s: bytes, value: Value) -> object:
         return s if value is None else self.fld.addfield(pkt, s, value)
 
 
@@ -122,16 +149,21 @@ class Converted(Field[Any, Any]):
     __slots__ = ("kind", "read", "wire", "write")
 
     def __init__(
-        self, wire: Any, default: Any, kind: Kind, read: Expr, write: Callable[[Any], Any]
+        self,
+        wire: ScapyField,
+        default: Value,
+        kind: Kind,
+        read: Expr,
+        write: Callable[[Value], object],
     ) -> None:
         super().__init__(wire.name, default)
         self.wire, self.kind, self.read, self.write, self.sz = wire, kind, read, write, wire.sz
 
-    def getfield(self, pkt: Packet, s: bytes) -> tuple[bytes, Any]:
+    def getfield(self, pkt: Packet, s: bytes) -> tuple[bytes, Value]:
         s, value = self.wire.getfield(pkt, s)
         return s, evaluate(self.read.node, pkt, it=value)
 
-    def addfield(self, pkt: Packet, s: bytes, val: Any) -> Any:
+    def addfield(self, pkt: Packet, s: bytes, val: Value) -> Any:
         return self.wire.addfield(pkt, s, self.write(val))
 
 
@@ -156,13 +188,10 @@ class Items(PacketListField):
         super().__init__(name, [], cls, max_count=MAX_ITEMS)
 
     def getfield(self, pkt: Packet, s: bytes) -> Any:
-        token = CIRCUMSTANCES.set({**CIRCUMSTANCES.get({}), "index": -1})
-        try:
+        with circumstances(index=-1):
             return super().getfield(pkt, s)
-        finally:
-            CIRCUMSTANCES.reset(token)
 
-    def addfield(self, pkt: Packet, s: bytes, val: Any) -> bytes:
+    def addfield(self, pkt: Packet, s: bytes, val: Value) -> bytes:
         for item in val:  # Scapy's copies of an item still point to the original's parent
             if isinstance(item, Packet):
                 item.parent = pkt
@@ -173,7 +202,9 @@ class Items(PacketListField):
         return super().m2i(pkt, m)
 
 
-def cases(selector: Expr, table: Mapping[Any, Iterable[Any]], otherwise: Any = None) -> list[Any]:
+def cases(
+    selector: Expr, table: Mapping[Any, Iterable[ScapyField]], otherwise: ScapyField = None
+) -> list[ScapyField]:
     """The fields for each value of the selector, or for each range of values."""
     fields, every = [], []
     for key, group in table.items():
@@ -185,7 +216,7 @@ def cases(selector: Expr, table: Mapping[Any, Iterable[Any]], otherwise: Any = N
     return fields
 
 
-def low_bit_first(*members: tuple[Any, ...]) -> list[Any]:
+def low_bit_first(*members: tuple[Any, ...]) -> list[ScapyField]:
     """The bit fields of a little-endian word, in the order of a C struct.
 
     Each member is a name, a width, a title and, if it has them, labels or a Look's label.
@@ -206,7 +237,7 @@ def low_bit_first(*members: tuple[Any, ...]) -> list[Any]:
     return fields
 
 
-def wrapper_of(field: Any, kind: type[Any]) -> Any:
+def wrapper_of(field: ScapyField, kind: type[W]) -> W | None:
     """The wrapper of that kind around a field, or None."""
     while isinstance(field, _FieldContainer) and not isinstance(field, kind):
         field = field.fld

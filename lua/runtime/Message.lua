@@ -177,7 +177,7 @@ function Message:subtree(title, layer, values)
     end
 end
 
-function Message:say(text)
+function Message:summarize(text)
     self.words[#self.words + 1] = fn.str(text)
 end
 
@@ -198,6 +198,12 @@ function Message:pair(role, ...)
     self.role, self.key = role, table.concat(parts, "|")
     if role == "reply" then
         self.request = self.find(self.key)
+    end
+end
+
+function Message:expect_no_reply()
+    if self.role ~= "reply" then
+        self.role = "one_way"
     end
 end
 

@@ -75,15 +75,15 @@ local function add_items(root, items, own, is_wanted)
 end
 
 local function add_exchange(root, piece, pinfo, own)
-    local field, request, asked = piece.protocol.field, piece.request, piece.asked
+    local field, request, as_request = piece.protocol.field, piece.request, piece.as_request
     if request then
         local nanoseconds = math.floor((pinfo.rel_ts - request.time) * 1e9 + 0.5)
         local seconds = nanoseconds < 0 and math.ceil(nanoseconds / 1e9) or math.floor(nanoseconds / 1e9)
         root:add(field.response_to.handle, request.frame):set_generated()
         root:add(field.response_time.handle, NSTime(seconds, nanoseconds - seconds * 1e9)):set_generated()
-    elseif asked and asked.answered_in then
-        root:add(field.response_in.handle, asked.answered_in):set_generated()
-    elseif asked and asked.is_due and pinfo.visited then
+    elseif as_request and as_request.answered_in then
+        root:add(field.response_in.handle, as_request.answered_in):set_generated()
+    elseif as_request and as_request.is_due and pinfo.visited then
         add_finding(root, piece.protocol.finding.no_reply, own)
     end
 end

@@ -1,4 +1,4 @@
--- Find messages in a byte stream, exactly as dissectors/framers.py does. Places count from 0.
+-- Find messages in a byte stream, exactly as dissectors/runtime/framers.py does. Places count from 0.
 
 local fn = require("fn")
 
@@ -27,7 +27,7 @@ function find.records(framer, buffer, at)
 end
 
 function find.chunks(framer, buffer, at)
-    local claimed = framer.proven or not framer.astray and framer.protocol.recognise(slice(buffer, at))
+    local claimed = framer.proven or not framer.in_noise and framer.protocol.recognise(slice(buffer, at))
     return claimed and at or #buffer, #buffer
 end
 
@@ -41,7 +41,7 @@ function find.counted(framer, buffer, at)
     if #buffer - at < header then
         return at, at
     end
-    local first = not framer.astray and size_at(at)
+    local first = not framer.in_noise and size_at(at)
     local best_start, best_stop = at, first and at + first <= #buffer and at + first
     if first and (framer.in_step or first > MAX_RESYNC_MESSAGE) then
         return at, best_stop or at
@@ -169,7 +169,7 @@ local Framer = {}
 Framer.__index = Framer
 
 function Framer:skip(bytes, stop, pieces)
-    if self.framing.kind == "lines" and not self.astray and not bytes:find("[^\r\n]") then
+    if self.framing.kind == "lines" and not self.in_noise and not bytes:find("[^\r\n]") then
         return -- an empty line is not noise
     end
     local noise = self.noise .. bytes
@@ -178,7 +178,7 @@ function Framer:skip(bytes, stop, pieces)
         local data = fn.part(noise, at, MAX_NOISE)
         pieces[#pieces + 1] = { data = data, start = stop - #noise + at, is_noise = true }
     end
-    self.noise, self.in_step, self.astray = slice(noise, whole), false, true
+    self.noise, self.in_step, self.in_noise = slice(noise, whole), false, true
 end
 
 function Framer:report_noise(stop, pieces)
@@ -199,7 +199,7 @@ function Framer:feed(data)
         if stop > start then
             self:report_noise(origin + start, pieces)
             pieces[#pieces + 1] = { data = slice(buffer, start, stop), start = origin + start }
-            self.in_step, self.proven, self.astray = true, true, false
+            self.in_step, self.proven, self.in_noise = true, true, false
         elseif start == at then
             break
         end
@@ -219,7 +219,7 @@ function Framer:finish()
         self:skip(held, 0, pieces)
         self:report_noise(0, pieces)
     end
-    self.buffer, self.in_step, self.astray = "", false, false
+    self.buffer, self.in_step, self.in_noise = "", false, false
     return pieces
 end
 

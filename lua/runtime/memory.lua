@@ -23,25 +23,25 @@ function memory.channel(protocol, pinfo, wire)
     local from, to = tostring(pinfo.src), tostring(pinfo.dst)
     local source, destination = from .. " " .. pinfo.src_port, to .. " " .. pinfo.dst_port
     local prefix, is_udp = protocol.prefix, pinfo.port_type == 3
-    local talk = joined(prefix .. pinfo.port_type, source, destination)
+    local conversation = joined(prefix .. pinfo.port_type, source, destination)
     local is_broadcast = is_udp and (to:sub(-4) == ".255" or pinfo.dl_dst == BROADCAST)
     return {
-        protocol = protocol, wire = wire, talk = talk, is_broadcast = is_broadcast,
-        stream = talk .. " from " .. source,
-        hosts = protocol.baud and talk or joined(prefix, from, to),
+        protocol = protocol, wire = wire, conversation = conversation, is_broadcast = is_broadcast,
+        stream = conversation .. " from " .. source,
+        hosts = protocol.baud and conversation or joined(prefix, from, to),
         -- Anyone may answer a broadcast, so it is filed under its sender alone.
-        filed_under = is_broadcast and prefix .. " from " .. source or talk,
+        filed_under = is_broadcast and prefix .. " from " .. source or conversation,
         broadcasts_heard = prefix .. " from " .. destination,
     }
 end
 
 function memory.serial_channel(protocol, wire)
-    local talk = protocol.prefix .. " serial"
-    return { protocol = protocol, wire = wire, talk = talk, hosts = talk, filed_under = talk, broadcasts_heard = "" }
+    local conversation = protocol.prefix .. " serial"
+    return { protocol = protocol, wire = wire, conversation = conversation, hosts = conversation, filed_under = conversation, broadcasts_heard = "" }
 end
 
 local function newest_request(channel, key)
-    local direct = memory.requests[channel.talk .. "/" .. key]
+    local direct = memory.requests[channel.conversation .. "/" .. key]
     local broadcast = memory.requests[channel.broadcasts_heard .. "/" .. key]
     if broadcast and not (direct and (direct.frame > broadcast.frame or not direct.answered_in)) then
         return broadcast
@@ -52,12 +52,12 @@ end
 local function file_request(channel, piece, message, pinfo)
     local finding = channel.protocol.finding
     local is_damaged = message.findings[finding.malformed] or message.findings[finding.bad_checksum]
-    local place, is_due = channel.filed_under .. "/" .. message.key, message.role == "question" and not is_damaged
+    local place, is_due = channel.filed_under .. "/" .. message.key, message.role == "request" and not is_damaged
     local before = memory.requests[place]
     piece.is_retry = is_due and not channel.is_broadcast
         and before and not before.answered_in and before.data == piece.data
-    piece.asked = { frame = pinfo.number, time = pinfo.rel_ts, memo = message.memo, data = piece.data, is_due = is_due }
-    memory.requests[place] = piece.asked
+    piece.as_request = { frame = pinfo.number, time = pinfo.rel_ts, memo = message.memo, data = piece.data, is_due = is_due }
+    memory.requests[place] = piece.as_request
 end
 
 -- Decode a piece for the first time, and note in it all that the decoding depended on.

@@ -47,7 +47,7 @@ local function read_stream(protocol, data, pinfo)
     end
     local held = #framer.buffer
     framer.lent = nil
-    if pinfo.can_desegment > 0 and held > 0 and held <= #data and not framer.astray then
+    if pinfo.can_desegment > 0 and held > 0 and held <= #data and not framer.in_noise then
         framer.lent, framer.buffer, pieces.unfinished_at = framer.buffer, "", #data - held
     end
     pieces.is_claimed = framer.proven or framer.lent ~= nil
@@ -123,8 +123,8 @@ function network.guess(protocol, tvb, pinfo, tree)
         return false
     end
     local channel = memory.channel(protocol, pinfo, is_signed and TO_DEVICE or FROM_DEVICE)
-    memory.recognised[channel.talk] = memory.recognised[channel.talk] or is_signed or nil
-    return memory.recognised[channel.talk] and datagram(protocol, tvb, pinfo, tree, channel) > 0 or false
+    memory.recognised[channel.conversation] = memory.recognised[channel.conversation] or is_signed or nil
+    return memory.recognised[channel.conversation] and datagram(protocol, tvb, pinfo, tree, channel) > 0 or false
 end
 
 return network

@@ -1,4 +1,4 @@
--- Decode tap logs (RTAC serial records), as analysis/serial.py does.
+-- Decode tap logs (RTAC serial records), as analysis/protocols/serial.py does.
 
 local display = require("display")
 local framers = require("framers")
@@ -7,11 +7,11 @@ local memory = require("memory")
 local serial = { protocols = {} }
 
 local HEADER_SIZE, EVENT_AT = 12, 8
-local FROM_HOST, FROM_DEVICE, LOST = 1, 2, 5
+local HOST_WIRE, DEVICE_WIRE, DATA_LOST = 1, 2, 5
 
 local function decide(line, protocol)
     line.protocol = protocol
-    for wire = FROM_HOST, FROM_DEVICE do
+    for wire = HOST_WIRE, DEVICE_WIRE do
         line[wire][protocol].proven = true
     end
 end
@@ -19,7 +19,7 @@ end
 local function new_line(chosen)
     local line = { {}, {} }
     for _, protocol in ipairs(serial.protocols) do
-        line[FROM_HOST][protocol], line[FROM_DEVICE][protocol] = framers.new(protocol), framers.new(protocol)
+        line[HOST_WIRE][protocol], line[DEVICE_WIRE][protocol] = framers.new(protocol), framers.new(protocol)
         if protocol.prefix == chosen:lower() then
             decide(line, protocol)
         end
@@ -71,7 +71,7 @@ local function learn(all, protocol, wire, pieces, pinfo)
 end
 
 local function lose(line, all, pinfo)
-    for wire = FROM_HOST, FROM_DEVICE do
+    for wire = HOST_WIRE, DEVICE_WIRE do
         for _, protocol in ipairs(serial.protocols) do
             local framer = line[wire][protocol]
             local pieces = framer:finish()
@@ -81,7 +81,7 @@ local function lose(line, all, pinfo)
         end
     end
     if line.protocol then
-        learn(all, line.protocol, FROM_DEVICE, { { data = "", start = -1, is_loss = true } }, pinfo)
+        learn(all, line.protocol, DEVICE_WIRE, { { data = "", start = -1, is_loss = true } }, pinfo)
     end
 end
 
@@ -90,7 +90,7 @@ local function read_record(record, pinfo, chosen)
     memory.line = memory.line or new_line(chosen)
     local line, all = memory.line, {}
     local wire, data = record:byte(EVENT_AT + 1), record:sub(HEADER_SIZE + 1)
-    if wire == LOST then
+    if wire == DATA_LOST then
         lose(line, all, pinfo)
     elseif not line[wire] or data == "" then
         return nil

@@ -4,9 +4,10 @@ import pytest
 from scapy.layers.inet import IP
 
 from devshark.analysis import limits
-from devshark.analysis.engine import Setup, analyze
-from devshark.capture.records import Interface
-from devshark.dissectors.compiler.prune import Needs
+from devshark.analysis.engine import analyze
+from devshark.analysis.protocols.setup import Setup
+from devshark.capture.records import Interface, Record
+from devshark.dissectors.compiler.needs import Needs
 from tests.dissectors.test_fmod import message
 from tests.support import ETHER, HOST, frames_of, protocols, serial_records, tcp, udp
 
@@ -50,7 +51,7 @@ def test_a_full_cache_of_flows_loses_no_reply(monkeypatch):
 
 def test_too_many_serial_lines():
     (data,), warnings = serial_records([(1, b"c 0\r")]), []
-    records = [(0, data, len(data), Interface(250, f"tty{number}")) for number in range(300)]
+    records = [Record(0, data, len(data), Interface(250, f"tty{number}")) for number in range(300)]
     batches = analyze(iter([records]), Setup(protocols()), Needs(), warnings.append)
     assert sum(len(frame.messages) for frames in batches for frame in frames) == 300
     assert warnings == ["more than 256 serial lines: the oldest is forgotten"]

@@ -7,7 +7,7 @@ import pytest
 from devshark.capture import streams
 from devshark.capture.files import read_capture
 from devshark.capture.records import CaptureError, Interface
-from devshark.capture.streams import Stream
+from devshark.capture.streams import ByteReader
 from devshark.capture.writer import CaptureWriter
 from tests.support import START, field_flags, output, pcap, tshark_output, udp
 
@@ -63,7 +63,7 @@ def read(tmp_path, data):
     (tmp_path / "file").write_bytes(data)
     records = []
     try:
-        for batch in read_capture(Stream(str(tmp_path / "file"))):
+        for batch in read_capture(ByteReader(str(tmp_path / "file"))):
             records += batch
     except CaptureError as error:
         return records, str(error)
@@ -77,7 +77,7 @@ def read(tmp_path, data):
 )
 def test_every_kind_of_pcap(tmp_path, order, magic, extra, unit):
     records, error = read(tmp_path, pcap(FRAMES, order=order, magic=magic, extra=extra))
-    assert ([record[1] for record in records], error) == (FRAMES, None)
+    assert ([record.data for record in records], error) == (FRAMES, None)
     assert records[1][0] == START * 10**9 + 1000 * unit
 
 
@@ -112,10 +112,10 @@ class TestAnyFormat:
         assert output("pcap", "-", input=gzip.compress(data)) == listed
 
     def test_cut_anywhere_keeps_the_whole_frames(self, tmp_path, data):
-        whole = [record[1] for record in read(tmp_path, data)[0]]
+        whole = [record.data for record in read(tmp_path, data)[0]]
         for size in range(2, len(data)):
             records, error = read(tmp_path, data[:size])
-            assert [record[1] for record in records] == whole[: len(records)]
+            assert [record.data for record in records] == whole[: len(records)]
             assert error is None or "cut short" in error
         records, error = read(tmp_path, data[:-1])
         assert len(records) == len(whole) - 1

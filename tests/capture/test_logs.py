@@ -4,9 +4,11 @@ from datetime import datetime
 
 import pytest
 
-from devshark.analysis.engine import Setup, analyze
+from devshark.analysis.engine import analyze
 from devshark.analysis.inputs.files import Inputs
-from devshark.dissectors.compiler.prune import Needs
+from devshark.analysis.protocols.setup import Setup
+from devshark.analysis.protocols.wiring import ContentWiring
+from devshark.dissectors.compiler.needs import Needs
 from tests.capture.log_writers import TALK, WRITERS, logic1, request_answer, socat, stream
 from tests.dissectors.test_ps2000a import frame
 from tests.support import BENCH, output, protocols, run
@@ -34,7 +36,9 @@ class Result:
         for path, content in zip(paths, contents, strict=True):
             path.write_bytes(content.encode() if isinstance(content, str) else content)
         self.warnings, setup = [], Setup(protocols())
-        inputs = Inputs(list(map(str, paths)), setup, self.warnings.append, takes_raw=True, **how)
+        inputs = Inputs(
+            list(map(str, paths)), ContentWiring(setup), self.warnings.append, takes_raw=True, **how
+        )
         self.frames = [
             f
             for frames in analyze(inputs.batches(), setup, Needs(), self.warnings.append)

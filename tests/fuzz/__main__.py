@@ -7,7 +7,7 @@ import atheris
 
 with atheris.instrument_imports(include=["devshark"]):
     import devshark.analysis.inputs.wires  # noqa: F401  (it and the log importers load late)
-    from devshark.dissectors.compiler.prune import Needs
+    from devshark.dissectors.compiler.needs import Needs
     from tests.fuzz.targets import TARGETS
     from tests.support import protocols
 

@@ -13,9 +13,10 @@ from scapy.layers.inet6 import IPv6, IPv6ExtHdrFragment
 from scapy.layers.l2 import Dot1Q, Ether
 
 from devshark.analysis.diagnosis.diagnosis import Diagnosis
-from devshark.analysis.engine import Setup
 from devshark.analysis.filters import FilterError, compile_filter
 from devshark.analysis.inputs.files import Inputs
+from devshark.analysis.protocols.setup import Setup
+from devshark.analysis.protocols.wiring import ContentWiring
 from devshark.analysis.redaction.frames import Redaction
 from devshark.analysis.report import lines
 from devshark.analysis.report.data import report_data
@@ -24,7 +25,9 @@ from devshark.analysis.views.detail import frame_tree
 from devshark.capture.writer import CaptureWriter
 from devshark.cli.options import Options
 from devshark.cli.output.formats import make_printer
-from devshark.dissectors.compiler.prune import Needs
+from devshark.dissectors.compiler.needs import Needs
+from devshark.dissectors.runtime.decoding import Context, no_request
+from devshark.dissectors.runtime.definitions import Wire
 from devshark.dissectors.runtime.tree import Buffer, Item
 from tests.capture.log_writers import TALK, WRITERS
 from tests.generate import KINDS
@@ -47,7 +50,9 @@ def _files(contents, are_logs):
         paths = [os.path.join(folder, str(number)) for number in range(len(contents))]
         for path, content in zip(paths, contents, strict=True):
             Path(path).write_bytes(content)
-        return list(Inputs(paths, Setup(protocols()), _ignore, are_logs, are_logs).batches())
+        return list(
+            Inputs(paths, ContentWiring(Setup(protocols())), _ignore, are_logs, are_logs).batches()
+        )
 
 
 def capture(data):
@@ -63,9 +68,9 @@ def capture(data):
     for section in lines.SECTIONS.values():
         list(section(report, 80))
     redaction = Redaction(iter(batches), setup, _ignore)
-    sizes = [len(record[1]) for batch in redaction.records() for record in batch]
+    sizes = [len(record.data) for batch in redaction.records() for record in batch]
     redaction.store.close()
-    assert sizes == [len(record[1]) for batch in batches for record in batch]
+    assert sizes == [len(record.data) for batch in batches for record in batch]
 
 
 def log(data):
@@ -89,7 +94,7 @@ def decoder(data):
     if data:
         chosen, message = protocols()[data[0] % len(protocols())], data[1:]
         given, root = (
-            (message, {}, _ignore, data[0] // 128 + 1, False),
+            (message, Context(wire=Wire(data[0] // 128 + 1)), no_request),
             Item("", Buffer("", message)),
         )
         plain = chosen.decoder(Needs())(*given, None)

@@ -30,7 +30,7 @@ def test_inputs_that_fuzzing_found(name, data):
 def test_sound_messages_in_any_order_reach_the_report(prefix, seed):
     """Mutations break checksums, and the devices' trackers pass over such messages."""
     random = Random(seed)
-    said = [(bytes(m), m.decoding()[3] >= 4) for m in KINDS[prefix][1](random)]
+    said = [(bytes(m), m.decoding().role.is_from_device) for m in KINDS[prefix][1](random)]
     said += random.choices(said, k=len(said))
     if port := {"eth32": 7151, "emd820x": 6936, "fmod": 7010}.get(prefix):
         data = pcap([udp(message, port, is_reply) for message, is_reply in said])

@@ -17,7 +17,7 @@ def hard_cases(prefix):
     """Messages of every kind with their direction: valid, bit-flipped, and cut at every length."""
     random = Random(prefix)
     for message in KINDS[prefix][1](random):
-        data, is_reply = bytes(message), message.decoding()[3] >= 4
+        data, is_reply = bytes(message), message.decoding().role.is_from_device
         yield data, is_reply
         for _ in range(3):
             yield flipped(data, random), is_reply
@@ -54,7 +54,7 @@ def test_serial_lines(wireshark, tmp_path, prefix):
 def test_tcp_streams(wireshark, tmp_path, prefix, port):
     random, frames, sent = Random(2), [], {False: 1, True: 1}
     for message in KINDS[prefix][1](random):
-        data, is_reply = bytes(message), message.decoding()[3] >= 4
+        data, is_reply = bytes(message), message.decoding().role.is_from_device
         data = random.choice(
             [data, data, data * 2, flipped(data, random) + data, b"\xfe\xfd" + data]
         )

@@ -5,8 +5,9 @@ from contextlib import asynccontextmanager
 
 import pytest
 
-from devshark.analysis.engine import Setup
 from devshark.analysis.inputs.files import Inputs
+from devshark.analysis.protocols.setup import Setup
+from devshark.analysis.protocols.wiring import ContentWiring
 from devshark.tui.app import Analyzer
 from devshark.tui.loader import Source
 from devshark.tui.model import Model
@@ -23,7 +24,7 @@ def pytest_pyfunc_call(pyfuncitem):
 
 
 def file_source(path):
-    inputs = Inputs([str(path)], Setup(protocols()), print)
+    inputs = Inputs([str(path)], ContentWiring(Setup(protocols())), print)
     return Source(path.name, inputs.batches(), [str(path)], errors=inputs.errors)
 
 

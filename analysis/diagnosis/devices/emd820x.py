@@ -3,10 +3,10 @@
 from collections import defaultdict
 from dataclasses import dataclass
 
-from devshark.dissectors.compiler.ir import Finding, Severity
+from devshark.dissectors.runtime.definitions import Finding, Severity
 
 from .model import Device, Fact
-from .watcher import HIDDEN, Seen, Watcher
+from .watcher import HIDDEN, Observation, Watcher
 
 SLOW_POLLING = Finding(
     "slow_polling",
@@ -56,74 +56,74 @@ _PORTS = {
 class _Watchdog:
     time: int = 0  # in nanoseconds; 0 if unknown
     is_enabled: bool = False
-    fed: Seen | None = None
+    fed: Observation | None = None
 
 
 class EMD820xWatcher(Watcher):
     def start(self) -> None:
         self.watchdogs: dict[Device, _Watchdog] = defaultdict(_Watchdog)
-        self.commands = next(
-            dict(f.labels) for f in self.protocol.fields if f.name.endswith(".command")
-        )
+        self.commands = self.protocol.labels("command")
 
-    def asked(self, seen: Seen, device: Device) -> None:
-        dog, command = self.watchdogs[device], self.commands.get(seen["command"], "")
+    def on_request(self, observed: Observation, device: Device) -> None:
+        dog, command = self.watchdogs[device], self.commands.get(observed["command"], "")
         if (
             dog.is_enabled
             and dog.fed
-            and 0 < dog.time < (pause := seen.frame.time - dog.fed.frame.time)
+            and 0 < dog.time < (pause := observed.frame.time - dog.fed.frame.time)
         ):
             detail = f"silent for {pause / 1e9:.2f} s; the watchdog time is {dog.time / 1e9:.1f} s"
-            self.report(SLOW_POLLING, device, [dog.fed.number, seen.number], detail)
-        dog.fed = seen
+            self.report(SLOW_POLLING, device, [dog.fed.number, observed.number], detail)
+        dog.fed = observed
         if command in _SETTING_OF and not command.startswith("READ"):
-            self.change(seen, device, *_setting(seen, command))
+            self.change(observed, device, *_setting(observed, command))
 
-    def told(self, seen: Seen, request: Seen | None, device: Device) -> None:
-        command, is_done = self.commands.get(seen["command"], ""), not seen.has("error_reply")
+    def on_reply(self, observed: Observation, request: Observation | None, device: Device) -> None:
+        command, is_done = (
+            self.commands.get(observed["command"], ""),
+            not observed.has("error_reply"),
+        )
         self.settle(request, device, is_done, True if _SETTING_OF.get(command) in _KEPT else None)
         if not is_done:
             return
         if command in _SETTING_OF and command.startswith("READ"):
-            name, value = _setting(seen, command)
-            device.configuration[name] = Fact(value, seen.number)
-        if seen["module_type"] is not None:
-            self.identify(seen, device, model=seen.meaning("module_type"))
-        self.identify(seen, device, firmware=seen["firmware"])
+            name, value = _setting(observed, command)
+            device.configuration[name] = Fact(value, observed.number)
+        if observed["module_type"] is not None:
+            self.identify(observed, device, model=observed.meaning("module_type"))
+        self.identify(observed, device, firmware=observed["firmware"])
         dog = self.watchdogs[device]
-        for source in filter(None, (request, seen)):
+        for source in filter(None, (request, observed)):
             dog.time = (source["wdt.time"] or 0) * 10**8 or dog.time
         if command in ("ENABLE_WDT", "DISABLE_WDT", "READ_WDT"):
-            dog.is_enabled = command == "ENABLE_WDT" or bool(seen["wdt.enabled"])
+            dog.is_enabled = command == "ENABLE_WDT" or bool(observed["wdt.enabled"])
         if command == "REBOOT" or _SETTING_OF.get(command) in _KEPT:
             dog.fed = None  # it is deaf while it restarts
-        levels = seen if command.startswith("READ") else request
+        levels = observed if command.startswith("READ") else request
         if levels and "POLARITY" not in command:
             self.plot_points(levels, device)
-        for number, count in enumerate(seen.all("counter")):
+        for number, count in enumerate(observed.all("counter")):
             if count or f"Counter IN{number}" in device.series:
-                self.plot(seen, device, f"Counter IN{number}", count)
+                self.plot(observed, device, f"Counter IN{number}", count)
 
-    def plot_points(self, seen: Seen, device: Device) -> None:
+    def plot_points(self, observed: Observation, device: Device) -> None:
         updates = list(
-            zip(range(4), seen.all("multi.points"), seen.all("multi.states"), strict=False)
+            zip(range(4), observed.all("multi.points"), observed.all("multi.states"), strict=False)
         )
-        if updates and not seen.is_from_device:
+        if updates and not observed.is_from_device:
             del updates[1:2]  # a write does not use the inputs' bytes
-        if seen["value"] is not None:
-            point = seen["point"]
-            mask, value = (
-                (0xFF, seen["value"])
-                if point is None
-                else (1 << point % 8, bool(seen["value"]) << point % 8)
-            )
-            updates.append((seen["port"], mask, value))
+        if observed["value"] is not None:
+            point = observed["point"]
+            if point is None:
+                updates.append((observed["port"], 0xFF, observed["value"]))
+            else:
+                mask = 1 << point % 8
+                updates.append((observed["port"], mask, mask if observed["value"] else 0))
         for port, mask, value in updates:
             if mask and port in _PORTS:
                 name, word = _PORTS[port]
                 before = int(device.series[name].last.value) if name in device.series else 0
                 self.plot(
-                    seen,
+                    observed,
                     device,
                     name,
                     before & ~mask | value & mask,
@@ -131,19 +131,19 @@ class EMD820xWatcher(Watcher):
                 )
 
 
-def _setting(seen: Seen, command: str) -> tuple[str, str]:
+def _setting(observed: Observation, command: str) -> tuple[str, str]:
     """The summary says it already, after the command and its result."""
     name, value = (
         _SETTING_OF[command],
-        seen.message.text.removeprefix(command).removeprefix(" ok").strip(),
+        observed.message.text.removeprefix(command).removeprefix(" ok").strip(),
     )
     if "{}" in name:
         which = next(
             word
             for word in ("point", "port", "step.index", "remote.index")
-            if seen[word] is not None
+            if observed[word] is not None
         )
-        name = name.format(seen.meaning(which))
+        name = name.format(observed.meaning(which))
     return name, value or _VERBS.get(command.partition("_")[0], HIDDEN)
 
 

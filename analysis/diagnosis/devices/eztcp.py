@@ -6,11 +6,11 @@ from dataclasses import dataclass, field
 from functools import lru_cache
 
 from devshark.analysis.limits import CHANGES_PER_DEVICE
-from devshark.dissectors.compiler.ir import Finding, Severity
 from devshark.dissectors.eztcp.codes import BAUD_TOO_HIGH
+from devshark.dissectors.runtime.definitions import Finding, Severity
 
 from .model import Change, Device, Fact
-from .watcher import HIDDEN, Seen, Watcher
+from .watcher import HIDDEN, Observation, Watcher
 
 NEVER_FLASHED = Finding(
     "never_flashed",
@@ -29,7 +29,7 @@ WRONG_PSK = Finding(
 
 
 @dataclass
-class _Session:
+class _Memory:
     unflashed: deque[Change] = field(default_factory=lambda: deque(maxlen=CHANGES_PER_DEVICE))
     ssid: bytes | None = None
     passphrase: bytes | None = None
@@ -39,7 +39,7 @@ class _Session:
     has_wrong_unlock: bool = False
     is_rebooting: bool = False  # a `g` was sent, and has not been refused
 
-    def learn(self, record: Seen) -> None:
+    def learn(self, record: Observation) -> None:
         for name in ("ssid", "passphrase"):
             if record[name] is not None and (item := record.items(name)[0]).buffer:
                 # From the bytes: as text, spaces at the end and other alphabets are not exact.
@@ -62,66 +62,66 @@ def _key(passphrase: bytes, ssid: bytes) -> bytes:
 
 class EzTCPWatcher(Watcher):
     def start(self) -> None:
-        self.sessions: dict[Device, _Session] = defaultdict(_Session)
+        self.sessions: dict[Device, _Memory] = defaultdict(_Memory)
         self.max_bauds: dict[tuple[Device, str], int] = {}
 
-    def asked(self, seen: Seen, device: Device) -> None:
+    def on_request(self, observed: Observation, device: Device) -> None:
         if self.sessions[device].is_rebooting:
             self.restart(device)
-        if seen["command"] == "w":
-            self.change(seen, device, *_variable(seen))
-            self.check_baud(seen, device)
-        elif seen["command"] == "u":
-            self.sessions[device].has_wrong_unlock = seen.has("wrong_unlock")
-        elif seen["command"] == "g":
+        if observed["command"] == "w":
+            self.change(observed, device, *_variable(observed))
+            self.check_baud(observed, device)
+        elif observed["command"] == "u":
+            self.sessions[device].has_wrong_unlock = observed.has("wrong_unlock")
+        elif observed["command"] == "g":
             self.sessions[device].is_rebooting = True
 
-    def damaged(self, seen: Seen, device: Device) -> None:
-        if seen["command"] == "w" and seen["env.variable"]:
-            self.change(seen, device, *_variable(seen)).accepted = False
+    def on_damaged(self, observed: Observation, device: Device) -> None:
+        if observed["command"] == "w" and observed["env.variable"]:
+            self.change(observed, device, *_variable(observed)).accepted = False
 
-    def told(self, seen: Seen, request: Seen | None, device: Device) -> None:
-        session, is_done = self.sessions[device], not seen.has("error_reply")
-        if seen["message"] is not None:
+    def on_reply(self, observed: Observation, request: Observation | None, device: Device) -> None:
+        session, is_done = self.sessions[device], not observed.has("error_reply")
+        if observed["message"] is not None:
             self.restart(device)
-        elif seen["status"] and request and request["command"] == "w":
+        elif observed["status"] and request and request["command"] == "w":
             self.settle(request, device, is_done, saved=False)
             if is_done:
                 session.unflashed += request.changes
                 session.learn(request)
-        elif seen["status"] and request and request["command"] == "g":
+        elif observed["status"] and request and request["command"] == "g":
             session.is_rebooting = is_done
-        elif seen["status"] and request and request["command"] == "p":
+        elif observed["status"] and request and request["command"] == "p":
             if is_done:
                 session.psk = b""  # most products store the new key without showing it
-        elif seen["status"] and request and request["command"] == "f":
+        elif observed["status"] and request and request["command"] == "f":
             # A 701 shows that flash was unlocked before the capture began, unless we saw that fail.
             if is_done and not (session.has_wrong_unlock or request.has("wrong_flash_code")):
                 while session.unflashed:
                     session.unflashed.pop().saved = True
                 self.check_stored_key(device)
-        elif not seen["status"] and not seen["echo"]:
-            if seen["product_id"] is not None:
+        elif not observed["status"] and not observed["echo"]:
+            if observed["product_id"] is not None:
                 self.identify(
-                    seen,
+                    observed,
                     device,
-                    model=seen.meaning("product_id"),
-                    firmware=seen["firmware"],
-                    mac=seen["mac"],
+                    model=observed.meaning("product_id"),
+                    firmware=observed["firmware"],
+                    mac=observed["mac"],
                 )
-            elif seen["env.variable"]:
-                name, value = _variable(seen)
-                device.configuration[name] = Fact(value, seen.number)
-                if seen["uart.max_baud"]:
-                    self.max_bauds[device, seen["env.variable"]] = seen["uart.max_baud"]
-                session.learn(seen)
+            elif observed["env.variable"]:
+                name, value = _variable(observed)
+                device.configuration[name] = Fact(value, observed.number)
+                if observed["uart.max_baud"]:
+                    self.max_bauds[device, observed["env.variable"]] = observed["uart.max_baud"]
+                session.learn(observed)
                 # Amid writes, the device's key may be about to be replaced.
-                if seen["psk"] and not session.unflashed:
+                if observed["psk"] and not session.unflashed:
                     self.check_stored_key(device)
-            elif seen["psk"] and session.contradicts(seen["psk"]):
-                self.report(WRONG_PSK, device, [seen.number], "")
+            elif observed["psk"] and session.contradicts(observed["psk"]):
+                self.report(WRONG_PSK, device, [observed.number], "")
 
-    def check_baud(self, write: Seen, device: Device) -> None:
+    def check_baud(self, write: Observation, device: Device) -> None:
         """The layer can only compare with the maximum that the host puts in its own record."""
         baud, most = write["uart.sio_baud"], self.max_bauds.get((device, write["env.variable"]))
         if baud and most and baud > most and not write.has("baud_too_high"):
@@ -145,11 +145,13 @@ class EzTCPWatcher(Watcher):
             self.restart(device)
 
 
-def _variable(seen: Seen) -> tuple[str, str]:
+def _variable(observed: Observation) -> tuple[str, str]:
     """The summary has the value after the variable's name, unless it is secret."""
-    name = seen["env.variable"]
-    value = seen.message.text.partition(name)[2].strip()
-    return name[0].upper() + name[1:], value or (HIDDEN if seen.has("clear_password") else "(none)")
+    name = observed["env.variable"]
+    value = observed.message.text.partition(name)[2].strip()
+    return name[0].upper() + name[1:], value or (
+        HIDDEN if observed.has("clear_password") else "(none)"
+    )
 
 
 WATCHER = EzTCPWatcher

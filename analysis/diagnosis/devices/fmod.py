@@ -1,12 +1,14 @@
 """FMod devices."""
 
 from collections import defaultdict, deque
+from functools import cache
 
+from devshark.analysis.cache import cached
 from devshark.analysis.limits import CHANGES_PER_DEVICE
-from devshark.dissectors.compiler.ir import Finding, Severity
+from devshark.dissectors.runtime.definitions import Finding, Severity
 
 from .model import Change, Device, Fact
-from .watcher import Seen, Watcher, meaning
+from .watcher import Observation, Watcher, meaning
 
 NEVER_SAVED = Finding(
     "never_saved",
@@ -22,14 +24,6 @@ ANSWER_TOO_LONG = Finding(
     "the command into several.",
 )
 _MAX_ANSWER = 172
-# The size of each register's value. Importing the layers for it would load Scapy.
-_SIZES = {
-    **dict.fromkeys((0x14, 0x16, 0x18, 0x1A), 1),
-    **dict.fromkeys((0x21, 0x23), 2),
-    **dict.fromkeys((0x00, 0x01, 0x07, 0x08, 0x10, 0x12, 0x13, 0x20, *range(0x30, 0x40)), 4),
-    0x11: 6,
-    0x15: 16,
-}
 _SAVABLE = tuple(
     f"fmod.reg.{name}" for name in ("ip", "netmask", "tcp_timeout", "name", "rs232_config")
 )
@@ -45,8 +39,8 @@ _CHANNELS = [str(number) for number in range(1, 17)]
 
 class FModWatcher(Watcher):
     def start(self) -> None:
-        labels = {field.name: dict(field.labels) for field in self.protocol.fields}
-        self.registers, self.functions = labels["fmod.register"], labels["fmod.function"]
+        self.registers = self.protocol.labels("register")
+        self.functions = self.protocol.labels("function")
         self.actions = {
             n for n, name in self.registers.items() if name.endswith("PARAMETERS") or name == _RESET
         }
@@ -58,39 +52,46 @@ class FModWatcher(Watcher):
         )
         self.moved_to: dict[Device, str] = {}
 
-    def asked(self, seen: Seen, device: Device) -> None:
-        function = self.functions.get(seen["function"], "")
-        if seen.has("oversized"):
+    def on_request(self, observed: Observation, device: Device) -> None:
+        function = self.functions.get(observed["function"], "")
+        if observed.has("oversized"):
             return
         if not function.startswith("Write"):
-            if (size := _answer_size(seen, function, device)) > _MAX_ANSWER:
-                self.report(ANSWER_TOO_LONG, device, [seen.number], f"{size} bytes are asked for")
+            if (size := _answer_size(observed, function, device)) > _MAX_ANSWER:
+                self.report(
+                    ANSWER_TOO_LONG, device, [observed.number], f"{size} bytes are asked for"
+                )
             return
-        if self.actions & set(seen.all("register")) or seen.message.fields.keys() & _SETTINGS:
-            for item in seen.items("reg"):
+        if (
+            self.actions & set(observed.all("register"))
+            or observed.message.fields.keys() & _SETTINGS
+        ):
+            for item in observed.items("reg"):
                 if item.definition and item.definition.name in _SETTINGS:
-                    self.change(seen, device, item.title, meaning(item))
+                    self.change(observed, device, item.title, meaning(item))
                 elif item.title == "Register" and item.value in self.actions:
-                    self.change(seen, device, self.registers[item.value])
-        if seen.message.asked and not seen.message.asked.is_due_reply:  # no answer will say more
-            self.apply(seen, device)
+                    self.change(observed, device, self.registers[item.value])
+        if (
+            observed.message.as_request and not observed.message.as_request.is_due_reply
+        ):  # no answer will say more
+            self.apply(observed, device)
 
-    def told(self, seen: Seen, request: Seen | None, device: Device) -> None:
+    def on_reply(self, observed: Observation, request: Observation | None, device: Device) -> None:
         if request and request["easyip.ip"]:
             self.identify(request, device, mac=request["easyip.mac"])
             if not request.changes:
                 self.change(request, device, "IP address", request["easyip.ip"])
                 self.change(request, device, "Netmask", request["easyip.netmask"])
             self.settle(request, device, accepted=True, saved=True)
-        elif request and self.functions.get(seen["function"]) == "Write answer":
+        elif request and self.functions.get(observed["function"]) == "Write answer":
             is_first = all(change.accepted is None for change in request.changes)
             self.settle(request, device, accepted=True)
             if is_first:
                 self.apply(request, device)
         else:
-            self.read(seen, device)
+            self.read(observed, device)
 
-    def apply(self, write: Seen, device: Device) -> None:
+    def apply(self, write: Observation, device: Device) -> None:
         unsaved = self.unsaved[device]
         # Devices are listed by address, so one that was given this address is listed twice.
         for earlier in [old for old, address in self.moved_to.items() if address == device.name]:
@@ -118,27 +119,27 @@ class FModWatcher(Watcher):
         if write["reg.outputs"] is not None:
             self.plot(write, device, "Outputs", write["reg.outputs"], bits=_CHANNELS)
 
-    def read(self, seen: Seen, device: Device) -> None:
-        if seen["reg.type"] is not None:
-            model = seen["reg.model"]
-            self.identify(
-                seen, device, model=seen.meaning("reg.type") + f" model {model}" * bool(model)
-            )
-        self.identify(seen, device, firmware=seen["reg.firmware"], mac=seen["reg.mac"])
-        if seen.message.fields.keys() & _SETTINGS:
-            items = seen.items(*(name.removeprefix("fmod.") for name in _SETTINGS))
-            device.configuration |= {item.title: Fact(meaning(item), seen.number) for item in items}
-        for volts in seen.all("reg.voltage"):
-            self.plot(seen, device, "Supply voltage", volts, "V")
+    def read(self, observed: Observation, device: Device) -> None:
+        if observed["reg.type"] is not None:
+            name, model = observed.meaning("reg.type"), observed["reg.model"]
+            self.identify(observed, device, model=f"{name} model {model}" if model else name)
+        self.identify(observed, device, firmware=observed["reg.firmware"], mac=observed["reg.mac"])
+        if observed.message.fields.keys() & _SETTINGS:
+            items = observed.items(*(name.removeprefix("fmod.") for name in _SETTINGS))
+            device.configuration |= {
+                item.title: Fact(meaning(item), observed.number) for item in items
+            }
+        for volts in observed.all("reg.voltage"):
+            self.plot(observed, device, "Supply voltage", volts, "V")
         for name in ("inputs", "outputs"):
-            for value in seen.all(f"reg.{name}"):
-                self.plot(seen, device, name.capitalize(), value, bits=_CHANNELS)
-        if voltages := seen.all("reg.input_voltage"):
-            names = (self.registers.get(register, "") for register in seen.all("register"))
+            for value in observed.all(f"reg.{name}"):
+                self.plot(observed, device, name.capitalize(), value, bits=_CHANNELS)
+        if voltages := observed.all("reg.input_voltage"):
+            names = (self.registers.get(register, "") for register in observed.all("register"))
             for name, volts in zip(
                 (n for n in names if n.startswith("INPUTVOLTAGE")), voltages, strict=False
             ):
-                self.plot(seen, device, name, volts, "V")
+                self.plot(observed, device, name, volts, "V")
 
     def report_unsaved(self, device: Device) -> None:
         if changes := list(self.unsaved[device]):
@@ -151,14 +152,30 @@ class FModWatcher(Watcher):
             self.report_unsaved(device)
 
 
-def _answer_size(seen: Seen, function: str, device: Device) -> int:
+@cache
+def _value_sizes() -> dict[int, int]:
+    """From the layers. They load Scapy, so the answer is cached."""
+    return cached("fmod-sizes", _read_value_sizes)
+
+
+def _read_value_sizes() -> dict[int, int]:
+    from devshark.dissectors.fmod.registers import value_sizes
+
+    return value_sizes()
+
+
+def _answer_size(observed: Observation, function: str, device: Device) -> int:
     if function != "Read":
-        has_ack = function == "I2C read/write"
-        return sum(count + has_ack for count in seen.all("i2c.read_count"))
+        ack_size = 1 if function == "I2C read/write" else 0
+        return sum(count + ack_size for count in observed.all("i2c.read_count"))
     model = device.identity.get("model")
     if model and not model.value.startswith("FMod-TCP BOX"):
         return 0  # other products have other sizes
-    return sum(1 + _SIZES[register] for register in seen.all("register") if register in _SIZES)
+    return sum(
+        1 + _value_sizes()[register]
+        for register in observed.all("register")
+        if register in _value_sizes()
+    )
 
 
 WATCHER = FModWatcher

@@ -1,10 +1,10 @@
 """The PS2000A devices on an MCUap line, told apart by their IDs."""
 
-from devshark.dissectors.compiler.ir import Finding, Severity
 from devshark.dissectors.mcuap import DISV, EVERYBODY, PASSWORD_SIZE
+from devshark.dissectors.runtime.definitions import Finding, Severity
 
-from .model import Change, Device, Fact, Table
-from .watcher import HIDDEN, Seen, Watcher
+from .model import Change, Device, Fact, PropertyTable
+from .watcher import HIDDEN, Observation, Watcher
 
 _COUNTED_BEFORE_DATA = PASSWORD_SIZE + 2  # the password and the offset
 
@@ -33,74 +33,81 @@ LOAD_HAS_HOLES = Finding(
 
 class MCUapWatcher(Watcher):
     def start(self) -> None:
-        self.commands = next(
-            dict(f.labels) for f in self.protocol.fields if f.name.endswith(".command")
-        )
-        self.last_sent: dict[Device, Seen] = {}
+        self.commands = self.protocol.labels("command")
+        self.last_sent: dict[Device, Observation] = {}
         self.loading: dict[Device, Change] = {}
         self.captured_from: dict[Device, int] = {}  # the offset at which the capture joins a load
-        self.last_part: dict[Device, Seen] = {}  # of a value that takes several replies
+        self.last_part: dict[Device, Observation] = {}  # of a value that takes several replies
 
-    def see(self, seen: Seen, request: Seen | None) -> None:
-        super().see(seen, request)
-        if _is_broadcast(seen) and not seen.is_from_device and seen["command"] != DISV:
+    def observe(self, observed: Observation, request: Observation | None) -> None:
+        super().observe(observed, request)
+        if _is_broadcast(observed) and not observed.is_from_device and observed["command"] != DISV:
             for device in self.devices.values():
-                (self.damaged if seen.is_damaged else self.asked)(seen, device)
+                if observed.is_damaged:
+                    self.on_damaged(observed, device)
+                else:
+                    self.on_request(observed, device)
 
-    def device_of(self, seen: Seen, request: Seen | None) -> Device | None:
-        return self.device(seen["device_id"].hex(), seen) if seen["device_id.status"] else None
+    def device_of(self, observed: Observation, request: Observation | None) -> Device | None:
+        return (
+            self.device(observed["device_id"].hex(), observed)
+            if observed["device_id.status"]
+            else None
+        )
 
-    def damaged(self, seen: Seen, device: Device) -> None:
-        if not seen.is_from_device:
+    def on_damaged(self, observed: Observation, device: Device) -> None:
+        if not observed.is_from_device:
             self.last_sent.pop(device, None)  # its number cannot be trusted
 
-    def asked(self, seen: Seen, device: Device) -> None:
-        command, before = self.commands.get(seen["command"]), self.last_sent.pop(device, None)
+    def on_request(self, observed: Observation, device: Device) -> None:
+        command, before = self.commands.get(observed["command"]), self.last_sent.pop(device, None)
         if before and command not in ("CONT", "DISV"):
-            self.check_sequence(before, seen, device)
+            self.check_sequence(before, observed, device)
         if command not in ("DICN", "RESET", "DISV"):
-            self.last_sent[device] = seen
-        self.captured_from.setdefault(device, seen["offset"] or 0)
+            self.last_sent[device] = observed
+        self.captured_from.setdefault(device, observed["offset"] or 0)
         if command != "WRPR":
-            self.interrupt(device, seen.number, f"by {command}")
+            self.interrupt(device, observed.number, f"by {command}")
         elif device not in self.loading and not (
-            before and before.message.data == seen.message.data
+            before and before.message.data == observed.message.data
         ):
-            device.table = Table(seen.number)
-            self.loading[device] = self.change(seen, device, "Property table")
-        if seen["new_password"] is not None:
-            self.change(seen, device, "Super password", HIDDEN)
-        elif command == "WRIT" and seen["object"]:
-            self.change(seen, device, f"Object {seen['object']}", (seen["data"] or b"").hex(" "))
-        if command == "WRPR" and (seen["no_ack"] or _is_broadcast(seen)):
-            self.take_piece(seen, device)
+            device.table = PropertyTable(observed.number)
+            self.loading[device] = self.change(observed, device, "Property table")
+        if observed["new_password"] is not None:
+            self.change(observed, device, "Super password", HIDDEN)
+        elif command == "WRIT" and observed["object"]:
+            self.change(
+                observed, device, f"Object {observed['object']}", (observed["data"] or b"").hex(" ")
+            )
+        if command == "WRPR" and (observed["no_ack"] or _is_broadcast(observed)):
+            self.take_piece(observed, device)
 
-    def check_sequence(self, before: Seen, seen: Seen, device: Device) -> None:
+    def check_sequence(self, before: Observation, observed: Observation, device: Device) -> None:
         # A broadcast has one number for all devices, so it cannot follow the count of each.
-        if _is_broadcast(before) or _is_broadcast(seen):
+        if _is_broadcast(before) or _is_broadcast(observed):
             return
-        if (seen["sequence"] - before["sequence"]) % 8 > 1:
-            detail = f"{before['sequence']} is followed by {seen['sequence']}"
-            self.report(SEQUENCE_GAP, device, [before.number, seen.number], detail)
+        if (observed["sequence"] - before["sequence"]) % 8 > 1:
+            detail = f"{before['sequence']} is followed by {observed['sequence']}"
+            self.report(SEQUENCE_GAP, device, [before.number, observed.number], detail)
 
-    def told(self, seen: Seen, request: Seen | None, device: Device) -> None:
-        self.identify(seen, device, model="PS2000A", serial=device.name[6:14])
-        command = self.commands.get(seen["command"])
-        is_refused = seen["error"] or seen.has("load_refused")
-        is_done = not (is_refused or seen["busy"])
+    def on_reply(self, observed: Observation, request: Observation | None, device: Device) -> None:
+        self.identify(observed, device, model="PS2000A", serial=device.name[6:14])
+        command = self.commands.get(observed["command"])
+        is_refused = observed["error"] or observed.has("load_refused")
+        is_done = not (is_refused or observed["busy"])
         if command == "WRPR" and is_refused and (load := self.loading.pop(device, None)):
             load.accepted = load.saved = False
             self.captured_from[device] = 0
         elif command == "WRPR" and request and is_done:
-            self.take_piece(request, device, seen["count"] or 0)
+            self.take_piece(request, device, observed["count"] or 0)
         elif command == "WRIT":
             self.settle(
                 request, device, is_done, True if request and request["new_password"] else None
             )
         elif command == "READ" and is_done:
-            self.take_value(seen, device)
+            self.take_value(observed, device)
 
-    def take_value(self, reply: Seen, device: Device) -> None:
+    def take_value(self, reply: Observation, device: Device) -> None:
         before = self.last_part.get(device)
         is_tail = False
         if before and reply["object"] in (before["object"], "", None):
@@ -112,7 +119,7 @@ class MCUapWatcher(Watcher):
             # Its type is in the property table, whose form is not known. A number is likeliest.
             self.plot(reply, device, f"Object {reply['object']}", int.from_bytes(reply["data"]))
 
-    def take_piece(self, write: Seen, device: Device, count: int = 0) -> None:
+    def take_piece(self, write: Observation, device: Device, count: int = 0) -> None:
         table, offset, data = device.table, write["offset"], write["data"] or b""
         if not table or device not in self.loading or offset is None:
             return
@@ -126,7 +133,7 @@ class MCUapWatcher(Watcher):
         elif table.is_finished:
             self.close(device, table, write.number)
 
-    def close(self, device: Device, table: Table, frame: int) -> None:
+    def close(self, device: Device, table: PropertyTable, frame: int) -> None:
         load, first = self.loading.pop(device), self.captured_from[device]
         self.captured_from[device] = 0
         load.value, load.accepted, load.saved = f"{len(table.data)} bytes", True, True
@@ -148,8 +155,8 @@ class MCUapWatcher(Watcher):
             self.interrupt(device, 0, "the capture ends before its last piece")
 
 
-def _is_broadcast(seen: Seen) -> bool:
-    return bool(seen["device_id"] == EVERYBODY)
+def _is_broadcast(observed: Observation) -> bool:
+    return bool(observed["device_id"] == EVERYBODY)
 
 
 WATCHER = MCUapWatcher

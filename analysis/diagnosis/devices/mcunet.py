@@ -1,10 +1,10 @@
 """The microcontroller behind an MCUnet bus."""
 
-from devshark.dissectors.compiler.ir import Finding, Severity
 from devshark.dissectors.mcunet import MODES
+from devshark.dissectors.runtime.definitions import Finding, Severity
 
 from .model import Device, Fact
-from .watcher import Seen, Watcher, meaning
+from .watcher import Observation, Watcher, meaning
 
 _TIMEOUT_MS = 500
 _MODEM_ONLY = ("mcunet.phy_sel.call", "mcunet.mode_sel.modem")
@@ -18,20 +18,20 @@ LATE_REPLY = Finding(
 
 
 class MCUnetWatcher(Watcher):
-    def told(self, seen: Seen, request: Seen | None, device: Device) -> None:
+    def on_reply(self, observed: Observation, request: Observation | None, device: Device) -> None:
         if request and not request.is_answered:
-            self.check_delay(request, seen, device)
-        if seen["phy_sel"] is None:
+            self.check_delay(request, observed, device)
+        if observed["phy_sel"] is None:
             return
-        has_modem = MODES.get(seen["phy_sel.mode"]) == "modem"
-        for register in seen.items("chip_ctl", "phy_sel", "mode_sel"):
+        has_modem = MODES.get(observed["phy_sel.mode"]) == "modem"
+        for register in observed.items("chip_ctl", "phy_sel", "mode_sel"):
             for bits in register.children:
                 if has_modem or not (bits.definition and bits.definition.name in _MODEM_ONLY):
-                    device.configuration[bits.title] = Fact(meaning(bits), seen.number)
+                    device.configuration[bits.title] = Fact(meaning(bits), observed.number)
                 else:
                     device.configuration.pop(bits.title, None)
 
-    def check_delay(self, request: Seen, reply: Seen, device: Device) -> None:
+    def check_delay(self, request: Observation, reply: Observation, device: Device) -> None:
         start, end = request.frame.time, reply.frame.time
         waited = (end - start) / 1e6
         # A log in whole seconds may overstate the wait by one. A log without times gives no wait.

@@ -23,7 +23,7 @@ class Change:
     saved: bool | None = None
 
 
-class Point(NamedTuple):
+class Sample(NamedTuple):
     time: int
     value: float
     frame: int
@@ -36,13 +36,13 @@ class Series:
     name: str
     unit: str = ""
     bits: tuple[str, ...] = ()  # the names of its bits, if it is a set of digital points
-    points: list[Point] = field(default_factory=list)
+    points: list[Sample] = field(default_factory=list)
     stride: int = 1
-    bucket: list[Point] = field(default_factory=list)
+    bucket: list[Sample] = field(default_factory=list)
     in_bucket: int = 0
-    last: Point = field(init=False)
+    last: Sample = field(init=False)
 
-    def add(self, point: Point) -> None:
+    def add(self, point: Sample) -> None:
         self.bucket = _extremes([*self.bucket, point]) if self.stride > 1 else [point]
         self.in_bucket += 1
         self.last = point
@@ -54,16 +54,16 @@ class Series:
             self.points = [point for four in fours for point in _extremes(four)]
             self.stride = max(self.stride * 2, 4)
 
-    def all_points(self) -> list[Point]:
+    def all_points(self) -> list[Sample]:
         return list(dict.fromkeys([*self.points, *self.bucket, self.last]))
 
 
-def _extremes(points: list[Point]) -> list[Point]:
+def _extremes(points: list[Sample]) -> list[Sample]:
     return sorted({min(points, key=lambda p: p.value), max(points, key=lambda p: p.value)})
 
 
 @dataclass
-class Table:
+class PropertyTable:
     """An MCUap property table, as its pieces were loaded."""
 
     frame: int
@@ -82,7 +82,8 @@ class Table:
     def holes(self) -> list[tuple[int, int]]:
         holes, reach = [], 0
         for at, piece in sorted(self.pieces.items()):
-            holes += [(reach, at)] * (at > reach)
+            if at > reach:
+                holes.append((reach, at))
             reach = max(reach, at + len(piece))
         return holes
 
@@ -100,4 +101,4 @@ class Device:
     changes: deque[Change] = field(default_factory=lambda: deque(maxlen=CHANGES_PER_DEVICE))
     change_count: int = 0
     series: dict[str, Series] = field(default_factory=dict)
-    table: Table | None = None
+    table: PropertyTable | None = None

@@ -2,29 +2,31 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
-from typing import Any
 
 from devshark.analysis import limits
-from devshark.analysis.frame import Frame, Message
+from devshark.analysis.frame import Frame
 from devshark.analysis.limits import Warn
-from devshark.analysis.views.detail import message_tree
-from devshark.dissectors.compiler.common import is_damaged
-from devshark.dissectors.compiler.ir import Finding, Role
-from devshark.dissectors.compiler.loaded import Protocol
+from devshark.analysis.message import DecodedMessage
+from devshark.analysis.protocols.tree import message_tree
+from devshark.dissectors.compiler.loaded import LoadedProtocol
+from devshark.dissectors.runtime.definitions import Finding, Value
+from devshark.dissectors.runtime.findings import is_damaged
 from devshark.dissectors.runtime.tree import Item
 
-from .model import Change, Device, Fact, Point, Series
+from .model import Change, Device, Fact, Sample, Series
 
 HIDDEN = "(hidden)"
-Report = Callable[[Finding, Device, Iterable[int], str], None]  # with its frames and its detail
+ReportFinding = Callable[
+    [Finding, Device, Iterable[int], str], None
+]  # with its frames and its detail
 
 
 @dataclass(eq=False)
-class Seen:
-    """A message, as a watcher reads it."""
+class Observation:
+    """A message in its frame, as a watcher reads it: `observed["command"]` is a field or None."""
 
     frame: Frame
-    message: Message
+    message: DecodedMessage
     device: Device | None = None
     is_answered: bool = False
     changes: list[Change] = field(default_factory=list)  # those that a request asks for
@@ -35,20 +37,19 @@ class Seen:
 
     @property
     def is_from_device(self) -> bool:
-        message = self.message
-        return message.role >= Role.REPLY if message.role else message.wire == 2
+        return self.message.is_from_device
 
     @property
     def is_damaged(self) -> bool:
         return is_damaged(self.message.findings)
 
     def has(self, finding: str) -> bool:
-        return any(f.name == finding for f in self.message.findings)
+        return self.message.has(finding)
 
-    def all(self, name: str) -> list[Any]:
+    def all(self, name: str) -> list[Value]:
         return self.message.fields.get(f"{self.message.protocol.prefix}.{name}", [])
 
-    def __getitem__(self, name: str) -> Any:
+    def __getitem__(self, name: str) -> Value:
         return next(iter(self.all(name)), None)
 
     def items(self, *starts: str) -> list[Item]:
@@ -83,75 +84,87 @@ def meaning(item: Item) -> str:
 
 
 class Watcher:
-    """On its own, it only lists the devices by their addresses."""
+    """Follows the devices of one protocol through a capture.
 
-    def __init__(self, protocol: Protocol, report: Report, warn: Warn) -> None:
+    It is shown each of the protocol's messages once, in order, and a reply together with its
+    request. It works out whose message that is, and calls on_request(), on_reply() or
+    on_damaged(). A subclass fills those in: it notes what the device is and how it is set, and
+    reports the findings that need a history. finish() is called after the last frame.
+
+    On its own, this class only lists the devices by their addresses.
+    """
+
+    def __init__(self, protocol: LoadedProtocol, report: ReportFinding, warn: Warn) -> None:
         self.protocol, self.report, self.warn = protocol, report, warn
         self.devices: dict[str, Device] = {}
         self.start()
 
     def start(self) -> None:
-        pass
+        """Set up what the subclass keeps."""
 
-    def see(self, seen: Seen, request: Seen | None) -> None:
-        seen.device = device = self.device_of(seen, request)
+    def observe(self, observed: Observation, request: Observation | None) -> None:
+        observed.device = device = self.device_of(observed, request)
         if device is None:
             return
         device.messages += 1
-        flow = seen.message.flow
-        if seen.is_from_device:
+        flow = observed.message.flow
+        if observed.is_from_device:
             device.answers = True
-            if flow.source != "device" and len(device.addresses) < 64:
-                device.addresses.setdefault(flow.source, seen.number)
-        if seen.is_damaged:
-            self.damaged(seen, device)
-        elif not seen.is_from_device:
-            self.asked(seen, device)
+            if not flow.line and len(device.addresses) < 64:
+                device.addresses.setdefault(flow.source, observed.number)
+        if observed.is_damaged:
+            self.on_damaged(observed, device)
+        elif not observed.is_from_device:
+            self.on_request(observed, device)
         else:
-            self.told(seen, request if request and not request.is_damaged else None, device)
+            self.on_reply(observed, request if request and not request.is_damaged else None, device)
 
-    def device_of(self, seen: Seen, request: Seen | None) -> Device | None:
-        flow = seen.message.flow
-        if seen.frame.is_serial:
-            return self.device(seen.frame.interface.name or "serial line", seen)
-        address = flow.source if seen.is_from_device else flow.destination
-        is_to_all = flow.is_broadcast and not (seen.is_from_device or address in self.devices)
-        return None if is_to_all else self.device(address, seen)
+    def device_of(self, observed: Observation, request: Observation | None) -> Device | None:
+        flow = observed.message.flow
+        if observed.frame.is_serial:
+            return self.device(observed.frame.interface.name or "serial line", observed)
+        address = flow.source if observed.is_from_device else flow.destination
+        is_to_all = flow.is_broadcast and not (observed.is_from_device or address in self.devices)
+        return None if is_to_all else self.device(address, observed)
 
-    def device(self, name: str, seen: Seen) -> Device | None:
+    def device(self, name: str, observed: Observation) -> Device | None:
         if name not in self.devices:
             if len(self.devices) >= limits.DEVICES:
                 self.warn(f"only the first {limits.DEVICES} devices of a protocol are listed")
                 return None
-            self.devices[name] = Device(self.protocol.prefix, name, seen.number)
+            self.devices[name] = Device(self.protocol.prefix, name, observed.number)
         return self.devices[name]
 
-    def asked(self, seen: Seen, device: Device) -> None:
-        pass
+    def on_request(self, observed: Observation, device: Device) -> None:
+        """A sound message from the host."""
 
-    def told(self, seen: Seen, request: Seen | None, device: Device) -> None:
-        pass
+    def on_reply(self, observed: Observation, request: Observation | None, device: Device) -> None:
+        """A sound message from the device. `request` is None if it answers none that is sound."""
 
-    def damaged(self, seen: Seen, device: Device) -> None:
-        pass
+    def on_damaged(self, observed: Observation, device: Device) -> None:
+        """A message that is malformed, or has a wrong checksum."""
 
     def finish(self) -> None:
-        pass
+        """The capture has ended."""
 
-    def identify(self, seen: Seen, device: Device, **facts: str | None) -> None:
+    def identify(self, observed: Observation, device: Device, **facts: str | None) -> None:
         device.identity |= {
-            name: Fact(value, seen.number) for name, value in facts.items() if value
+            name: Fact(value, observed.number) for name, value in facts.items() if value
         }
 
-    def change(self, seen: Seen, device: Device, setting: str, value: str = "") -> Change:
-        change = Change(seen.number, seen.frame.time, seen.message.flow.source, setting, value)
+    def change(
+        self, observed: Observation, device: Device, setting: str, value: str = ""
+    ) -> Change:
+        change = Change(
+            observed.number, observed.frame.time, observed.message.flow.source, setting, value
+        )
         device.changes.append(change)
         device.change_count += 1
-        seen.changes.append(change)
+        observed.changes.append(change)
         return change
 
     def settle(
-        self, request: Seen | None, device: Device, accepted: bool, saved: bool | None = None
+        self, request: Observation | None, device: Device, accepted: bool, saved: bool | None = None
     ) -> None:
         """The reply has come. An accepted value is the device's last known one."""
         for change in request.changes if request else ():
@@ -162,7 +175,7 @@ class Watcher:
 
     def plot(
         self,
-        seen: Seen,
+        observed: Observation,
         device: Device,
         name: str,
         value: float,
@@ -173,4 +186,4 @@ class Watcher:
             if len(device.series) >= 64:
                 return
             device.series[name] = Series(name, unit, tuple(bits))
-        device.series[name].add(Point(seen.frame.time, value, seen.number))
+        device.series[name].add(Sample(observed.frame.time, value, observed.number))

@@ -33,14 +33,14 @@ def switched(steps: list[Step]) -> Steps:
                 last and last.value == selector and not last.otherwise and {*taken} <= {*values}
             ):
                 bare = tuple(value for value in values if value not in taken)
-                cases = last.cases + ((bare, ()),) * bool(bare)
+                cases = (*last.cases, (bare, ())) if bare else last.cases
                 joined[-1] = Switch(selector, cases, body)
             case _:
                 joined.append(step)
     return tuple(joined)
 
 
-def dispatch(choices: list[tuple[dict[str, Any], Steps]], otherwise: Steps) -> Steps:
+def dispatch(choices: list[tuple[dict[str, object], Steps]], otherwise: Steps) -> Steps:
     """The first choice whose variables all have their values, as with bind_layers."""
     if not choices:
         return otherwise
@@ -51,7 +51,7 @@ def dispatch(choices: list[tuple[dict[str, Any], Steps]], otherwise: Steps) -> S
     if others and not others[-1][0]:  # a binding without a condition takes all that is left
         return dispatch(choices[:-1], others[-1][1])
     if others and all(isinstance(values.get(name), int | str) for values, _ in choices):
-        groups: dict[Any, list[tuple[dict[str, Any], Steps]]] = {}
+        groups: dict[object, list[tuple[dict[str, object], Steps]]] = {}
         for values, body in choices:
             remainder = {key: value for key, value in values.items() if key != name}
             groups.setdefault(values[name], []).append((remainder, body))

@@ -1,5 +1,6 @@
 """Read Scapy layers into a layout."""
 
+from collections.abc import Callable
 from typing import Any
 
 from scapy.layers.inet import IP, TCP, UDP
@@ -7,12 +8,13 @@ from scapy.layers.l2 import Ether
 from scapy.packet import Packet, Padding
 
 from devshark.dissectors.compiler import ir
-from devshark.dissectors.compiler.ir import Field, Layout, Secrecy, Steps, every_step, expressions
+from devshark.dissectors.compiler.ir import Layout, Steps, every_step, expressions
 from devshark.dissectors.compiler.nodes import POSITION, REMAINING, Node, call, const, names, var
+from devshark.dissectors.runtime.definitions import Field, Secrecy, Wire
 from devshark.dissectors.toolkit.declarations import Protocol
+from devshark.dissectors.toolkit.declared import DeclaredLayer, declared_protocol
 from devshark.dissectors.toolkit.expr import node_of, rest, wire
 from devshark.dissectors.toolkit.fields import Trailer
-from devshark.dissectors.toolkit.layer import Layer, declared_protocol
 
 from .branching import dispatch, guarded
 from .members import Members
@@ -20,7 +22,7 @@ from .presentation import filter_word
 from .roots import STACK, bound_to
 from .rules import Rules
 from .scope import Scope, Unsupported
-from .tracing import BY_BINDINGS, Bytes, paths
+from .tracing import BY_BINDINGS, Bytes, Way, paths
 
 _ANY_LEFT: Node = (">", REMAINING, const(0))
 _HOOKS = ("pre_dissect", "do_dissect", "post_dissect", "dissect", "do_dissect_payload")
@@ -62,21 +64,20 @@ def read_layout(*root: type[Packet]) -> Layout:
     layout = outline(*root)
     outermost = Scope(Packet, layout.prefix)
     first, *others = (_layer(cls, outermost, titled=len(root) > 1) for cls in root)
-    steps = (ir.If((wire == 1).node, first, others[0]),) if others else first
+    steps = (ir.If((wire == int(Wire.TO_DEVICE)).node, first, others[0]),) if others else first
     return layout._replace(steps=steps + _extra(Scope(root[0], layout.prefix)))
 
 
-def _extra(scope: Scope, title: str = Layer.leftover) -> Steps:
+def _extra(scope: Scope, title: str = DeclaredLayer.leftover) -> Steps:
     """Bytes that no field describes. They can be left over from a password."""
     is_taken = any(field.name == "extra" for field in getattr(scope.cls, "fields_desc", ()))
-    field = Field(
-        f"{scope.prefix}.extra{'_bytes' * is_taken}", title, "bytes", secrecy=Secrecy.POSSIBLE
-    )
+    word = "extra_bytes" if is_taken else "extra"
+    field = Field(f"{scope.prefix}.{word}", title, "bytes", secrecy=Secrecy.POSSIBLE)
     return (ir.If(_ANY_LEFT, (ir.Octets("leftover", REMAINING), ir.Show(field, var("leftover")))),)
 
 
 def _overrides(cls: type[Packet], method: str) -> bool:
-    base = Layer if issubclass(cls, Layer) else Packet
+    base = DeclaredLayer if issubclass(cls, DeclaredLayer) else Packet
     return getattr(cls, method) is not getattr(base, method)
 
 
@@ -84,7 +85,7 @@ def _layer(cls: type[Packet], outer: Scope, titled: bool = False, quiet: bool = 
     chain = outer.chain()
     if any(scope.cls is cls for scope in chain):
         raise Unsupported(cls.__name__, "it can contain itself")
-    has_own_prefix = not issubclass(cls, Layer) or cls.protocol is not None
+    has_own_prefix = not issubclass(cls, DeclaredLayer) or cls.protocol is not None
     prefix = protocol_of(cls).prefix if has_own_prefix else outer.prefix
     zero_fill = bool(outer.zero_fill or getattr(outer.cls, "zero_fill", 0))
     scope = Scope(cls, prefix, outer, zero_fill, quiet or outer.quiet)
@@ -101,8 +102,8 @@ def _layer(cls: type[Packet], outer: Scope, titled: bool = False, quiet: bool = 
         error.args = (cls.__name__, *error.args)[-2:]
         raise
     title = cls._name if isinstance(cls._name, str) else cls.__name__
-    if titled and not (scope.quiet or issubclass(cls, Layer) or outer.cls is Packet):
-        steps = (ir.Say(const(title)), *steps)
+    if titled and not (scope.quiet or issubclass(cls, DeclaredLayer) or outer.cls is Packet):
+        steps = (ir.Summarize(const(title)), *steps)
     if all(prefix != around.prefix for around in chain):
         steps = (ir.Show(Field(prefix, title, "protocol"), rest.node), *steps)
     return (ir.Nested(cls.__name__, title if titled else "", steps),)
@@ -117,11 +118,11 @@ def _variants(scope: Scope) -> Steps:
 
 
 def _body(scope: Scope) -> Steps:
-    cls: Any = scope.cls
+    cls = scope.cls
     rules = Rules(scope)
     members = Members(scope, rules, lambda inner, outer: _layer(inner, outer, True, quiet=True))
     steps = rules.after() + members.read([f for f in cls.fields_desc if not isinstance(f, Trailer)])
-    if issubclass(cls, Layer):
+    if issubclass(cls, DeclaredLayer):
         steps += _declared_payload(scope, members)
     else:
         steps += _plain_payload(scope)
@@ -135,7 +136,7 @@ def _body(scope: Scope) -> Steps:
 
 
 def _declared_payload(scope: Scope, members: Members) -> Steps:
-    cls: Any = scope.cls
+    cls = scope.cls
     trailers = [field for field in cls.fields_desc if isinstance(field, Trailer)]
     size = None
     if cls.payload_length is not None:
@@ -156,7 +157,7 @@ def _declared_payload(scope: Scope, members: Members) -> Steps:
 
 
 def _choices(scope: Scope) -> Steps:
-    cls: Any = scope.cls
+    cls = scope.cls
     steps = _bindings(scope, ())
     for test, upper in reversed(cls.payload_choices):
         steps = guarded(scope.resolve(node_of(test)), _upper(upper, scope), steps)
@@ -164,7 +165,7 @@ def _choices(scope: Scope) -> Steps:
 
 
 def _bindings(scope: Scope, otherwise: Steps) -> Steps:
-    cls: Any = scope.cls
+    cls = scope.cls
     own = {field.name for field in cls.fields_desc}
     choices = [
         ({scope.find(name).var: value for name, value in values.items()}, _upper(upper, scope))
@@ -182,13 +183,13 @@ def _upper(cls: Any, scope: Scope) -> Steps:
         raise Unsupported(f"its payload is chosen by {cls!r}")
     if cls.__module__ in STACK:
         return _extra(scope)
-    is_plain = not issubclass(cls, Layer)
+    is_plain = not issubclass(cls, DeclaredLayer)
     return _layer(cls, scope, titled=is_plain or isinstance(cls._name, str))
 
 
 def _plain_payload(scope: Scope) -> Steps:
     """The payload of a layer with none of our declarations, as Scapy would choose it."""
-    cls: Any = scope.cls
+    cls = scope.cls
     steps = _extra(scope)
     if _overrides(cls, "default_payload_class"):
         steps = _branching(scope, cls.default_payload_class, lambda upper: _upper(upper, scope))
@@ -203,7 +204,7 @@ def _plain_payload(scope: Scope) -> Steps:
     if not _overrides(cls, "extract_padding"):
         return payload
 
-    def limited(result: Any) -> Steps:
+    def limited(result: object) -> Steps:
         match result:
             case (Bytes(start=None, stop=size), Bytes(start=same, stop=None)) if size:
                 if size == same:
@@ -217,11 +218,13 @@ def _plain_payload(scope: Scope) -> Steps:
     return _branching(scope, cls.extract_padding, limited)
 
 
-def _branching(scope: Scope, method: Any, steps_for: Any) -> Steps:
-    def tree(ways: list[Any], depth: int) -> Steps:
+def _branching(
+    scope: Scope, method: Callable[..., object], steps_for: Callable[[Any], Steps]
+) -> Steps:
+    def tree(ways: list[Way], depth: int) -> Steps:
         truths, result = ways[0]
         if depth == len(truths):
-            return tuple(steps_for(result))
+            return steps_for(result)
         yes = tree([way for way in ways if way[0][depth][1]], depth + 1)
         no = tree([way for way in ways if not way[0][depth][1]], depth + 1)
         return (ir.If(scope.resolve(truths[depth][0]), yes, no),)

@@ -3,20 +3,22 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from itertools import groupby
-from typing import Any
 
 from scapy import fields as scapy
+from scapy.packet import Packet
 
 from devshark.dissectors.compiler import ir
-from devshark.dissectors.compiler.common import BAD_CHECKSUM, CLEAR_PASSWORD
-from devshark.dissectors.compiler.ir import Field, Secrecy, Step, Steps
+from devshark.dissectors.compiler.ir import Step, Steps
 from devshark.dissectors.compiler.nodes import POSITION, REMAINING, Node, call, const, var
+from devshark.dissectors.runtime.definitions import Field, Secrecy
+from devshark.dissectors.runtime.findings import BAD_CHECKSUM, CLEAR_PASSWORD
 from devshark.dissectors.toolkit.fields import (
     Checksum,
     IfRoom,
     Info,
     Items,
     Look,
+    ScapyField,
     Wrapper,
     wrapper_of,
 )
@@ -28,16 +30,16 @@ from .scope import Scope, Unsupported
 from .shapes import flags_of, is_bit_field, is_hex, labels_of, number, shape_of
 from .tracing import trace
 
-NestedReader = Callable[[Any, Scope], Steps]
+NestedReader = Callable[[type[Packet], Scope], Steps]
 
 
-def _bare(field: Any) -> Any:
+def _bare(field: ScapyField) -> ScapyField:
     while isinstance(field, Wrapper | scapy.Emph | scapy.MayEnd):
         field = field.fld
     return field
 
 
-def _look(field: Any) -> Look:
+def _look(field: ScapyField) -> Look:
     while isinstance(field, Wrapper) and not isinstance(field, Info):
         field = field.fld
     return field.look if isinstance(field, Info) else Look()
@@ -49,7 +51,7 @@ class Members:
         self.start = scope.new_var(f"start_of_{scope.cls.__name__}")
 
     @contextmanager
-    def blaming(self, field: Any) -> Iterator[None]:
+    def blaming(self, field: ScapyField) -> Iterator[None]:
         try:
             yield
         except Unsupported as error:
@@ -57,7 +59,7 @@ class Members:
                 error.args = (f"{self.scope.cls.__name__}.{field.name}", *error.args)
             raise
 
-    def read(self, fields: list[Any]) -> Steps:
+    def read(self, fields: list[ScapyField]) -> Steps:
         steps: list[Step] = []
         for test, group in groupby(fields, self.condition):
             if test is None:
@@ -68,20 +70,20 @@ class Members:
                 steps.append(self.optional(self.scope.resolve(test), members))
         return switched(steps)
 
-    def condition(self, field: Any) -> Node | None:
+    def condition(self, field: ScapyField) -> Node | None:
         with self.blaming(field):
             if isinstance(field, IfRoom):
                 return (">=", REMAINING, const(field.room))
             return trace(field.cond) if isinstance(field, scapy.ConditionalField) else None
 
-    def optional(self, test: Node, fields: list[Any]) -> ir.If:
+    def optional(self, test: Node, fields: list[ScapyField]) -> ir.If:
         before = set(self.scope.bindings)
         steps = self.read(fields)
         for name in set(self.scope.bindings) - before:
             self.scope.bindings[name].optional = True
         return ir.If(test, steps)
 
-    def run(self, fields: list[Any]) -> Steps:
+    def run(self, fields: list[ScapyField]) -> Steps:
         """Fields that follow one another without a condition."""
         steps: Steps = ()
         while fields:
@@ -93,7 +95,7 @@ class Members:
                 return (*steps, self.optional((">", REMAINING, const(0)), fields))
         return steps
 
-    def one(self, field: Any, name: str = "") -> Steps:
+    def one(self, field: ScapyField, name: str = "") -> Steps:
         bare, name = _bare(field), name or field.name
         if isinstance(bare, scapy.MultipleTypeField):
             return self.alternatives(bare)
@@ -128,7 +130,7 @@ class Members:
         status = Field(f"{checksum.name}.status", f"{checksum.title} status", "uint", 1)
         hint = ("join", const("should be 0x"), ("format", f"%0{checksum.size * 2}x", var(due)))
         return (
-            ir.Seal(kind, self.start, little),
+            ir.MarkChecksum(kind, self.start, little),
             ir.Let(due, call(kind, covered)),
             ir.Show(
                 status._replace(labels=CHECKSUM_STATUS),
@@ -139,7 +141,7 @@ class Members:
             ir.If(("not", right), (ir.Raise(BAD_CHECKSUM),)),
         )
 
-    def word_length(self, fields: list[Any]) -> int:
+    def word_length(self, fields: list[ScapyField]) -> int:
         """How many of the leading bit fields fill whole bytes."""
         first, width = _bare(fields[0]), 0
         for count, field in enumerate(map(_bare, fields), 1):
@@ -152,7 +154,7 @@ class Members:
                 return count
         raise Unsupported("its bit fields do not fill whole bytes")
 
-    def word(self, fields: list[Any]) -> Steps:
+    def word(self, fields: list[ScapyField]) -> Steps:
         first = _bare(fields[0])
         width = shift = sum(_bare(field).size for field in fields)
         word = self.scope.new_var(first.name if len(fields) == 1 else "word")
@@ -176,7 +178,7 @@ class Members:
             members.reverse()
         return shape.steps + sum((steps + self.rules.after(name) for name, steps in members), ())
 
-    def alternatives(self, field: Any) -> Steps:
+    def alternatives(self, field: ScapyField) -> Steps:
         tests = [trace(test[0] if isinstance(test, tuple) else test) for _, test in field.flds]
         tests = [self.scope.resolve(test) for test in tests]
         steps = self.run([field.dflt])
@@ -184,7 +186,7 @@ class Members:
             steps = (ir.If(test, self.run([choice]), steps),)
         return steps
 
-    def repeated(self, field: Any, steps: Steps) -> Steps:
+    def repeated(self, field: ScapyField, steps: Steps) -> Steps:
         length = self.scope.resolve(trace(field.length_from)) if field.length_from else const(None)
         if length != const(None):
             return (ir.Window(length, (ir.Repeat(None, steps),)),)
@@ -192,7 +194,7 @@ class Members:
             return (ir.Repeat(self.scope.resolve(trace(field.count_from)), steps),)
         return (ir.Repeat(None, steps),)
 
-    def packets(self, field: Any) -> Steps:
+    def packets(self, field: ScapyField) -> Steps:
         getfield = type(field).getfield
         if not isinstance(field, Items) and type(field).m2i is not scapy.PacketField.m2i:
             raise Unsupported(f"{type(field).__name__} has its own m2i()")

@@ -2,8 +2,9 @@
 
 import re
 
-from devshark.dissectors.compiler.ir import Field, Kind, Show
+from devshark.dissectors.compiler.ir import Show
 from devshark.dissectors.compiler.nodes import Node, call, const, var
+from devshark.dissectors.runtime.definitions import Field, Kind
 from devshark.dissectors.toolkit.fields import Look
 
 from .scope import Binding, Scope
@@ -18,7 +19,7 @@ def filter_word(name: str) -> str:
 
 
 def field_word(name: str) -> str:
-    return filter_word(name) + "_" * (name in _OF_EVERY_PROTOCOL)
+    return f"{name}_" if name in _OF_EVERY_PROTOCOL else filter_word(name)
 
 
 def define(

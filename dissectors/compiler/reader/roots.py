@@ -2,14 +2,14 @@
 
 from collections.abc import Iterable, Iterator
 from types import ModuleType
-from typing import Any
+from typing import TypeGuard
 
 from scapy.fields import MultipleTypeField
 from scapy.layers.inet import IP, TCP, UDP
 from scapy.layers.l2 import Ether
 from scapy.packet import Packet
 
-from devshark.dissectors.toolkit.layer import declared_protocol
+from devshark.dissectors.toolkit.declared import declared_protocol
 
 Class = type[Packet]
 Root = tuple[Class, ...]  # one outermost layer, or one for each direction: the request's first
@@ -18,7 +18,7 @@ Root = tuple[Class, ...]  # one outermost layer, or one for each direction: the 
 STACK = ("scapy.packet", "scapy.layers.l2", "scapy.layers.inet", "scapy.layers.inet6")
 
 
-def is_layer(value: Any) -> bool:
+def is_layer(value: object) -> TypeGuard[Class]:
     return isinstance(value, type) and issubclass(value, Packet) and value.__module__ not in STACK
 
 
@@ -78,8 +78,8 @@ def _is_answered_by(request: Class, reply: Class) -> bool:
     )
 
 
-def _held_by(cls: Any) -> Iterator[Class]:
-    uppers = [upper for _, upper in cls.payload_guess]
+def _held_by(cls: Class) -> Iterator[Class]:
+    uppers: list[object] = [upper for _, upper in cls.payload_guess]
     for name in ("payload_choices", "variant_choices"):
         uppers += [upper for _, upper in getattr(cls, name, ())]
     fields = list(cls.fields_desc)

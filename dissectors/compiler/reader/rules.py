@@ -3,55 +3,58 @@
 import re
 from collections.abc import Callable, Iterator
 from functools import partial
-from typing import Any
+from typing import TypeVar
 
 from scapy.fields import Field, MultipleTypeField, _FieldContainer
+from scapy.packet import Packet
 
 from devshark.dissectors.compiler import ir
-from devshark.dissectors.compiler.ir import Role, Steps
+from devshark.dissectors.compiler.ir import Steps
 from devshark.dissectors.compiler.nodes import TRUE, Node, const, names, var
+from devshark.dissectors.runtime.definitions import Role
+from devshark.dissectors.toolkit.declared import DeclaredLayer
 from devshark.dissectors.toolkit.expr import node_of, phrase
-from devshark.dissectors.toolkit.fields import Derived, Info
-from devshark.dissectors.toolkit.layer import Layer
+from devshark.dissectors.toolkit.fields import Derived, Info, ScapyField
 
 from .branching import guarded
 from .presentation import define, present
 from .scope import Misdeclared, Scope, Unsupported
 
 Rule = tuple[list[Node], Callable[..., Steps]]  # its expressions, and its steps once resolved
+T = TypeVar("T")
 _IN_SUMMARY = 4
 # Bookkeeping, and whatever may be a secret.
-_UNTELLING = re.compile(
+_NOT_IN_SUMMARY = re.compile(
     "len|reserved|pad|magic|version|crc|ch(ec)?ksum|pass|pwd|secret|key|psk|token|^pin$", re.I
 )
 
 
-def _listed(value: Any) -> list[Any]:
+def _listed(value: T | list[T]) -> list[T]:
     return value if isinstance(value, list) else [value]
 
 
-def telling_fields(cls: Any) -> list[Any]:
+def summary_fields(cls: type[Packet]) -> list[ScapyField]:
     """Those that make the summary of a layer that declares none."""
 
-    def tells(field: Any) -> bool:
+    def is_shown(field: ScapyField) -> bool:
         while isinstance(field, _FieldContainer) and not isinstance(field, MultipleTypeField):
             if isinstance(field, Info) and field.look.secrecy:
                 return False
             field = field.fld
         is_single = isinstance(field, Field) and not (field.holds_packets or field.islist)
-        return is_single and not _UNTELLING.search(field.name)
+        return is_single and not _NOT_IN_SUMMARY.search(field.name)
 
-    return list(filter(tells, cls.fields_desc))[:_IN_SUMMARY]
+    return list(filter(is_shown, cls.fields_desc))[:_IN_SUMMARY]
 
 
-def _naming(field: Any) -> Rule:
+def _naming(field: ScapyField) -> Rule:
     text = ("join", const(f"{field.name}="), ("label", field.name))
-    return [text], lambda resolved: (ir.Say(resolved),)
+    return [text], lambda resolved: (ir.Summarize(resolved),)
 
 
 def _wants_summary(scope: Scope) -> bool:
     """A plain layer does, and one of ours if neither it nor one around it declares anything."""
-    if scope.quiet or not issubclass(scope.cls, Layer):
+    if scope.quiet or not issubclass(scope.cls, DeclaredLayer):
         return not scope.quiet
     declared = (
         getattr(s.cls, n, None) for s in scope.chain() for n in ("protocol", "summary_line")
@@ -62,14 +65,18 @@ def _wants_summary(scope: Scope) -> bool:
 class Rules:
     def __init__(self, scope: Scope) -> None:
         self.scope = scope
-        cls: Any = scope.cls
-        self.waiting: list[Rule] = list(self.declared(cls)) if issubclass(cls, Layer) else []
+        cls = scope.cls
+        self.waiting: list[Rule] = (
+            list(self.declared(cls)) if issubclass(cls, DeclaredLayer) else []
+        )
         if _wants_summary(scope):
-            self.waiting += map(_naming, telling_fields(cls))
+            self.waiting += map(_naming, summary_fields(cls))
         self.unread = {field.name for field in cls.fields_desc}
-        self.unread |= {value.name for value in cls.derived} if issubclass(cls, Layer) else set()
+        self.unread |= (
+            {value.name for value in cls.derived} if issubclass(cls, DeclaredLayer) else set()
+        )
 
-    def declared(self, cls: type[Layer]) -> Iterator[Rule]:
+    def declared(self, cls: type[DeclaredLayer]) -> Iterator[Rule]:
         def simple(step: ir.Step) -> Callable[..., Steps]:
             return lambda test: guarded(test, (step,))
 
@@ -82,7 +89,7 @@ class Rules:
         for pairing in _listed(cls.pairing):
             keyed = pairing.key is not None
             yield [pairing.when, *(pairing.key or ())], partial(pair, pairing.role, keyed)
-        yield [node_of(cls.no_reply_due)], simple(ir.Pair(Role.ORDER, None))
+        yield [node_of(cls.no_reply_due)], simple(ir.Pair(Role.ONE_WAY, None))
         for reason, test in cls.malformed.items():
             yield [node_of(test)], simple(ir.Fail(node_of(reason)))
         for value in cls.derived:
@@ -90,7 +97,10 @@ class Rules:
         for sentence in _listed(cls.summary_line):
             test, text = sentence if isinstance(sentence, tuple) else (True, sentence)
             text = phrase(text) if isinstance(text, str) else text
-            yield [node_of(test), text.node], lambda test, text: guarded(test, (ir.Say(text),))
+            yield (
+                [node_of(test), text.node],
+                lambda test, text: guarded(test, (ir.Summarize(text),)),
+            )
         findings = cls.findings
         for finding, cause in findings if isinstance(findings, list) else findings.items():
             yield [node_of(cause)], simple(ir.Raise(finding))

@@ -3,6 +3,8 @@
 from dataclasses import dataclass, field
 from itertools import count
 
+from scapy.packet import Packet
+
 from devshark.dissectors.compiler.nodes import Node, const, rewrite, var
 
 
@@ -25,7 +27,7 @@ class Binding:
 
 @dataclass
 class Scope:
-    cls: type
+    cls: type[Packet]
     prefix: str
     outer: "Scope | None" = None
     zero_fill: bool = False

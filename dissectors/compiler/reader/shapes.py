@@ -4,9 +4,10 @@ from typing import Any, NamedTuple
 
 from scapy import fields as scapy
 
-from devshark.dissectors.compiler.ir import RAW, Kind, Let, Number, Octets, Steps, Terminated
+from devshark.dissectors.compiler.ir import RAW, Let, Number, Octets, Steps, Terminated
 from devshark.dissectors.compiler.nodes import REMAINING, Node, call, const, var
-from devshark.dissectors.toolkit.fields import Converted
+from devshark.dissectors.runtime.definitions import Kind
+from devshark.dissectors.toolkit.fields import Converted, ScapyField
 
 from .scope import Scope, Unsupported
 from .tracing import trace
@@ -31,24 +32,24 @@ class Shape(NamedTuple):
     little: bool = False
 
 
-def is_hex(field: Any) -> bool:
+def is_hex(field: ScapyField) -> bool:
     return isinstance(field, _HEX_FIELDS)
 
 
-def is_binary(field: Any) -> bool:
+def is_binary(field: ScapyField) -> bool:
     return isinstance(field, scapy.XStrField | scapy.XStrLenField | scapy.XStrFixedLenField)
 
 
-def labels_of(field: Any) -> tuple[tuple[int, str], ...]:
+def labels_of(field: ScapyField) -> tuple[tuple[int, str], ...]:
     table = getattr(field, "i2s", None) or {}
     return tuple((key, str(label)) for key, label in table.items() if isinstance(key, int))
 
 
-def flags_of(field: Any) -> tuple[str, ...]:
+def flags_of(field: ScapyField) -> tuple[str, ...]:
     return tuple(field.names) if isinstance(field, scapy.FlagsField) else ()
 
 
-def is_bit_field(field: Any) -> bool:
+def is_bit_field(field: ScapyField) -> bool:
     plain = (
         type(field).m2i in (scapy.Field.m2i, scapy.FlagsField.m2i)
         if hasattr(type(field), "m2i")
@@ -57,7 +58,7 @@ def is_bit_field(field: Any) -> bool:
     return plain and type(field).getfield is scapy.BitField.getfield
 
 
-def shape_of(field: Any, name: str, scope: Scope) -> Shape:
+def shape_of(field: ScapyField, name: str, scope: Scope) -> Shape:
     raw = name + RAW
     if isinstance(field, Converted):
         wire = shape_of(field.wire, raw, scope)
@@ -88,7 +89,7 @@ def number(name: str, size: int, code: str, little: bool, scope: Scope) -> Shape
     )
 
 
-def _string(field: Any, name: str, scope: Scope) -> Shape:
+def _string(field: ScapyField, name: str, scope: Scope) -> Shape:
     getfield = type(field).getfield
     kind: Kind = "bytes" if is_binary(field) else "text"
     shown = var(name) if is_binary(field) else call("text", var(name))

@@ -10,7 +10,7 @@ import dis
 from collections.abc import Callable
 from contextvars import ContextVar
 from types import CodeType, FunctionType, SimpleNamespace
-from typing import Any
+from typing import Any, NoReturn
 
 from scapy.packet import Padding, Raw
 
@@ -19,6 +19,8 @@ from devshark.dissectors.toolkit.expr import Expr, node_of
 
 from .scope import Unsupported
 
+# One way through a function: the tests along it with their outcomes, and its result.
+Way = tuple[list[tuple[Node, bool]], object]
 MAX_PATHS = 512
 _PATH: ContextVar[tuple[list[bool], list[Node]]] = ContextVar("path")
 _PLAIN = (int, float, str, bytes, type(None))
@@ -45,7 +47,7 @@ class _Value(Expr):
     def __neg__(self) -> Expr:
         return 0 - self
 
-    def __call__(self, *arguments: Any) -> Any:
+    def __call__(self, *arguments: object) -> NoReturn:
         raise Unsupported(f"its function calls {self.node[-1]}()")
 
 
@@ -55,7 +57,7 @@ class _Packet:
     def __init__(self, levels: int = 0) -> None:
         self.__levels = levels
 
-    def __getattr__(self, name: str) -> Any:
+    def __getattr__(self, name: str) -> "_Packet | _Value":
         if name in ("underlayer", "parent"):
             return _Packet(self.__levels + 1)
         return _Value(("outer", name, self.__levels) if self.__levels else ("var", name))
@@ -67,7 +69,7 @@ class Bytes:
     def __init__(self, start: Node | None = None, stop: Node | None = None) -> None:
         self.start, self.stop = start, stop
 
-    def __getitem__(self, where: Any) -> Any:
+    def __getitem__(self, where: object) -> "Bytes | _Value":
         if self.start or self.stop:
             raise Unsupported("its function cuts the payload twice")
         limits = (where.start, where.stop) if isinstance(where, slice) else (where,)
@@ -83,17 +85,17 @@ class Bytes:
     def __eq__(self, other: object) -> bool:
         raise Unsupported("its function compares the payload's bytes")
 
-    def __iter__(self) -> Any:
+    def __iter__(self) -> NoReturn:
         raise Unsupported("its function loops over the payload")
 
 
-def _length(value: Any) -> Any:
+def _length(value: Any) -> Expr | int:
     if isinstance(value, Bytes) and not (value.start or value.stop):
         return _Value(REMAINING)
     return _Value(call("length", value.node)) if isinstance(value, Expr) else len(value)
 
 
-def _whole(value: Any) -> Any:
+def _whole(value: Any) -> Expr | int:
     return _Value(("//", value.node, const(1))) if isinstance(value, Expr) else int(value)
 
 
@@ -101,7 +103,7 @@ BY_BINDINGS = object()  # the result of Packet's own guess_payload_class()
 _PACKET = SimpleNamespace(
     guess_payload_class=lambda *_: BY_BINDINGS, default_payload_class=lambda *_: Raw
 )
-_STAND_INS: dict[str, Any] = {
+_STAND_INS: dict[str, object] = {
     "Packet": _PACKET,
     "super": lambda *_: _PACKET,
     "conf": SimpleNamespace(raw_layer=Raw, padding_layer=Padding),
@@ -123,7 +125,7 @@ def _is_data(value: object) -> bool:
     return isinstance(value, _PLAIN) or hasattr(value, "fields_desc")
 
 
-def _checked(function: Any) -> Callable[..., Any]:
+def _checked(function: object) -> Callable[..., object]:
     """The function with stand-ins for its built-ins, if nothing in it can mislead the trace."""
     if not isinstance(function, FunctionType):
         raise Unsupported("it uses a callable that is not a plain function")
@@ -146,10 +148,10 @@ def _checked(function: Any) -> Callable[..., Any]:
     return FunctionType(code, namespace, None, function.__defaults__, function.__closure__)
 
 
-def paths(function: Any, *more: Any) -> list[tuple[list[tuple[Node, bool]], Any]]:
+def paths(function: object, *more: object) -> list[Way]:
     """For each way through the function: the truths that lead along it, and its result."""
     function = _checked(function)
-    found: list[tuple[list[tuple[Node, bool]], Any]] = []
+    found: list[Way] = []
     answers: list[bool] = []
     while len(found) < MAX_PATHS:
         questions: list[Node] = []
@@ -171,14 +173,14 @@ def paths(function: Any, *more: Any) -> list[tuple[list[tuple[Node, bool]], Any]
     raise Unsupported("its function has too many branches")
 
 
-def trace(function: Any) -> Node:
+def trace(function: object) -> Node:
     """The expression of a `length_from`, a `count_from` or a condition."""
     if isinstance(function, Expr):
         return function.node
     return _merge(paths(function), 0)
 
 
-def _merge(ways: list[tuple[list[tuple[Node, bool]], Any]], depth: int) -> Node:
+def _merge(ways: list[Way], depth: int) -> Node:
     truths, result = ways[0]
     if depth == len(truths):
         if not isinstance(result, (Expr, *_PLAIN)):

@@ -6,11 +6,11 @@ import pytest
 from scapy.utils import checksum
 
 from devshark.analysis.diagnosis.diagnosis import Diagnosis
-from devshark.analysis.engine import Setup
+from devshark.analysis.protocols.setup import Setup
 from devshark.analysis.report.data import report_data
 from devshark.analysis.storage.store import two_passes
-from devshark.capture.records import Interface
-from devshark.dissectors.compiler.prune import Needs
+from devshark.capture.records import Interface, Record
+from devshark.dissectors.compiler.needs import Needs
 from tests.support import DEVICE, HOST, START, messages_of, protocols, udp
 
 OTHER = "192.0.2.21"
@@ -22,7 +22,7 @@ TIMEOUT_60 = "14 3c"
 def report(*exchanges, step=0.01):
     interface, datas = Interface(1), [data for frames in exchanges for data in frames]
     records = [
-        (START * 10**9 + round(at * step * 1e9), data, len(data), interface)
+        Record(START * 10**9 + round(at * step * 1e9), data, len(data), interface)
         for at, data in enumerate(datas)
     ]
     diagnosis = Diagnosis("capture", pytest.fail)

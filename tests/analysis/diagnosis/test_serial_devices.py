@@ -6,11 +6,11 @@ import struct
 import pytest
 
 from devshark.analysis.diagnosis.diagnosis import Diagnosis
-from devshark.analysis.engine import Setup
+from devshark.analysis.protocols.setup import Setup
 from devshark.analysis.report.data import report_data
 from devshark.analysis.storage.store import two_passes
-from devshark.capture.records import Interface
-from devshark.dissectors.compiler.prune import Needs
+from devshark.capture.records import Interface, Record
+from devshark.dissectors.compiler.needs import Needs
 from tests.dissectors import test_eztcp as ez
 from tests.dissectors.test_ps2000a import ONE, TWO, frame
 from tests.support import START, output, protocol, protocols, serial, serial_records
@@ -21,7 +21,7 @@ HOST, DEVICE = 1, 2
 def diagnose(reads, step_ms=50, **setup):
     line = Interface(250)
     records = [
-        (START * 10**9 + at * step_ms * 10**6, data, len(data), line)
+        Record(START * 10**9 + at * step_ms * 10**6, data, len(data), line)
         for at, data in enumerate(serial_records(reads))
     ]
     diagnosis = Diagnosis("line", pytest.fail)

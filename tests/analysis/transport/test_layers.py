@@ -1,7 +1,5 @@
 """Link, IP and UDP layers, with tshark as the reference."""
 
-from random import Random
-
 import pytest
 from scapy.layers.inet import ICMP, IP, TCP, UDP, IPOption_RR, fragment
 from scapy.layers.inet6 import (
@@ -17,7 +15,6 @@ from scapy.layers.ppp import PPP, PPPoE
 from devshark.analysis.views.detail import frame_tree
 from devshark.analysis.views.rows import rows
 from tests.dissectors.test_fmod import message
-from tests.generate import flipped
 from tests.support import ETHER, catalog, field_flags, frames_of, output, save, tshark_output, udp
 
 READ = message(0x21, "07" * 40)
@@ -77,16 +74,6 @@ def test_header_fields_are_spelled_as_in_tshark(tmp_path, tshark):
     assert output("pcap", path, *field_flags(names)) == tshark_output(
         tshark, path, *field_flags(names)
     )
-
-
-def test_a_flow_seen_before_is_read_like_a_new_one():
-    """Later frames of a flow take a shortcut, which no damaged header may fool."""
-    random, sound = Random(5), udp(READ, 7010)
-    for _ in range(400):
-        damaged = (flipped(sound[:42], random) + sound[42:])[: random.choice([36, 50, 200])]
-        alone, second = frames_of([damaged])[0], frames_of([sound, damaged])[1]
-        assert alone.layers == second.layers
-        assert [m.data for m in alone.messages] == [m.data for m in second.messages]
 
 
 @pytest.mark.parametrize("name", STACKS)

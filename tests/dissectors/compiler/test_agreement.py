@@ -1,16 +1,16 @@
 """Scapy's own dissection and the compiled decoders check one another."""
 
 from random import Random
-from types import SimpleNamespace
 
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scapy.packet import Packet
 
-from devshark.dissectors.compiler.common import MALFORMED
-from devshark.dissectors.compiler.ir import Role, Show, every_step
-from devshark.dissectors.compiler.prune import Needs
+from devshark.dissectors.compiler.ir import Show, every_step
+from devshark.dissectors.compiler.needs import Needs
+from devshark.dissectors.runtime.decoding import ALONE, Context, no_request
+from devshark.dissectors.runtime.findings import MALFORMED
 from devshark.dissectors.runtime.tree import Buffer, Item
 from devshark.dissectors.toolkit import Info, Layer
 from devshark.dissectors.toolkit.fields import wrapper_of
@@ -49,19 +49,17 @@ def conversation(prefix, random):
     """Each message with its request."""
     requests = {}
     for message in KINDS[prefix][1](random):
-        _, _, _, role, key, *_ = message.decoding()
-        yield message, requests.get(key) if role >= Role.REPLY else None
-        if role < Role.REPLY:
-            requests[key] = message
+        decoding = message.decoding()
+        yield message, requests.get(decoding.key) if decoding.role.is_from_device else None
+        if not decoding.role.is_from_device:
+            requests[decoding.key] = message
 
 
 def both_ways(prefix, data, request):
     root = KINDS[prefix][0]
-    memo, state = (request.decoding()[5], request.decoding()[7]) if request else (None, {})
+    memo, state = (request.decoding().memo, request.decoding().state) if request else (None, {})
     decode = protocol(prefix).decoder(Needs())
-    fields, _, findings, *_ = decode(
-        data, state, lambda _: SimpleNamespace(memo=memo), 0, False, None
-    )
+    fields, _, findings, *_ = decode(data, Context(state), lambda _: memo)
     if MALFORMED in findings:
         return None, None
     packet = root.dissect_reply(data, request) if request else root(data)
@@ -122,9 +120,9 @@ def test_a_cut_message_keeps_a_prefix_of_its_fields(prefix):
     kept = 0
     for message in KINDS[prefix][1](Random(1)):
         data = bytes(message)
-        whole = decode(data, {}, lambda _: None, 0, False, None)[0]
+        whole = decode(data)[0]
         for size in range(len(data)):
-            fields, _, findings, *_ = decode(data[:size], {}, lambda _: None, 0, False, None)
+            fields, _, findings, *_ = decode(data[:size])
             numbers = {n: v for n, v in fields.items() if n in whole and isinstance(v[0], int)}
             if MALFORMED in findings and prefix not in ("eztcp", "mcuap", "mcunet"):
                 assert all(whole[name][: len(values)] == values for name, values in numbers.items())
@@ -139,7 +137,7 @@ def test_every_variant_of_a_decoder_gives_the_same_values(prefix):
     few = [frozenset(random.sample(names, 4)) for _ in range(6)]
     for message in KINDS[prefix][1](random):
         for data in (bytes(message), flipped(bytes(message), random)):
-            arguments = (data, {}, lambda _: None, 0, False)
+            arguments = (data, ALONE, no_request)
             full = chosen.decoder(Needs())(*arguments, None)
             root = Item("", Buffer("", data), 0, len(data))
             assert chosen.decoder(Needs(tree=True))(*arguments, root) == full

@@ -1,0 +1,53 @@
+"""The protocols stage: turn what a frame delivers into its messages."""
+
+from devshark.analysis import limits
+from devshark.analysis.frame import Frame
+from devshark.analysis.limits import Recent, Warn
+from devshark.analysis.transport.deliveries import Delivery, SerialData, SerialGap
+from devshark.analysis.transport.serial import line_name
+from devshark.capture.records import Interface
+from devshark.dissectors.compiler.needs import Needs
+
+from .channels import History
+from .network import NetworkDecoder
+from .serial import LineDecoder
+from .setup import Setup
+
+
+class ProtocolStage:
+    """Takes every frame once, in order, with its deliveries. It sets the frame's messages."""
+
+    def __init__(self, setup: Setup, needs: Needs, warn: Warn) -> None:
+        self.setup, self.warn = setup, warn
+        self.history = History(needs, warn)
+        self.network = NetworkDecoder(setup.ports, self.history, warn)
+        crowded = f"more than {limits.SERIAL_LINES} serial lines: the oldest is forgotten"
+        self.lines: Recent[str, LineDecoder] = Recent(limits.SERIAL_LINES, lambda _: warn(crowded))
+
+    def read(self, frame: Frame, deliveries: list[Delivery]) -> None:
+        for delivery in deliveries:
+            if isinstance(delivery, SerialData | SerialGap):
+                self._line(frame.interface).read(frame, delivery)
+            elif frame.flow:
+                self.network.read(frame, frame.flow, delivery)
+
+    def _line(self, interface: Interface) -> LineDecoder:
+        name = line_name(interface)
+        if name not in self.lines:
+            self.lines.put(name, LineDecoder(interface, self.setup, self.history, self.warn))
+        return self.lines[name]
+
+    @property
+    def may_add_to_last_frame(self) -> bool:
+        """Whether finish() would give a message, were the input to end now."""
+        return self.setup.is_complete and any(line.is_holding for line in self.lines.values())
+
+    def finish(self, last: Frame | None) -> None:
+        """The input has ended. What serial lines still hold goes into the last frame."""
+        for line in self.lines.values():
+            if last:
+                line.finish(last)
+            elif line.is_holding and self.setup.is_complete:
+                self.warn(f"{line.name} ends in bytes that complete no message")
+            line.check_yield()
+        self.network.finish()

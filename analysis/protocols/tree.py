@@ -1,0 +1,53 @@
+"""The tree of one message: every field with its bytes."""
+
+from devshark.analysis.frame import Frame
+from devshark.analysis.message import DecodedMessage
+from devshark.dissectors.compiler.common import exchange_fields, noise_field
+from devshark.dissectors.compiler.needs import Needs
+from devshark.dissectors.runtime.decoding import Values
+from devshark.dissectors.runtime.definitions import Field, Secrecy
+from devshark.dissectors.runtime.tree import Buffer, Item, Place
+
+_TREE = Needs(tree=True)
+
+
+def exchange_values(frame: Frame, message: DecodedMessage) -> dict[str, int]:
+    """The fields that link a reply and its request, without their prefix."""
+    if request := message.request:
+        return {"response_to": request.frame, "response_time": frame.time - request.time}
+    return {"response_in": message.answered_in} if message.answered_in else {}
+
+
+def message_values(frame: Frame, message: DecodedMessage) -> Values:
+    """A message's decoded fields, with those of its exchange and its findings."""
+    prefix = message.protocol.prefix
+    added = {**exchange_values(frame, message), **{finding.name: 1 for finding in message.findings}}
+    return message.fields | {f"{prefix}.{word}": [value] for word, value in added.items()}
+
+
+def message_tree(frame: Frame, message: DecodedMessage, place: Place | None = None) -> Item:
+    """`place` is where the message lies in the frame. Without one it gets a buffer of its own."""
+    protocol, size, request = message.protocol, len(message.data), message.request
+    place = place or Place(Buffer(f"Reassembled {protocol.name}", message.data), 0, size)
+    root = Item(
+        protocol.name, *place, [], Field(protocol.prefix, protocol.layout.title, "protocol")
+    )
+    if not message.is_gap:
+        memo = request.memo if request else None
+        protocol.decoder(_TREE)(message.data, message.context, lambda _: memo, root)
+    elif size:
+        noise = Field("", "Bytes", "bytes", secrecy=Secrecy.POSSIBLE)
+        root.children.append(Item("Noise", *place, [], noise_field(protocol.prefix), size))
+        root.children.append(Item(noise.title, *place, [], noise, message.data))
+    links = exchange_values(frame, message)
+    for field in exchange_fields(protocol.prefix):
+        if (word := field.name.rpartition(".")[2]) in links:
+            root.children.append(
+                Item(field.title, definition=field, value=links[word], derived=True)
+            )
+    shown = {item.finding for _, item in root.walk()}
+    root.children += [Item(f.title, finding=f) for f in message.findings if f not in shown]
+    for _, item in root.walk():
+        if item.finding:
+            item.definition = Field(f"{protocol.prefix}.{item.finding.name}", item.title, "flag")
+    return root

@@ -1,0 +1,35 @@
+"""Make the lower layers' checksums right again, after a frame's payload has been changed."""
+
+from devshark.analysis.frame import Frame, LowerLayer
+from devshark.dissectors.runtime.checksums import rfc1071
+
+# Each layer's number in IP's pseudo-header (0 if it has none), and the place of its checksum.
+_CHECKSUMS = {"tcp": (6, 16), "udp": (17, 6), "icmp": (0, 2), "icmpv6": (58, 2)}
+_ADDRESSES = {"ip": slice(12, 20), "ipv6": slice(8, 40)}
+
+
+def with_checksums(frame: Frame, data: bytes) -> bytes:
+    """`data` stands for the frame's `all_bytes`. An adjusted checksum would betray the old bytes,
+    so each is computed afresh, the innermost first.
+    """
+    for place in reversed(range(len(frame.layers))):
+        if frame.layers[place].name in _CHECKSUMS:
+            ip = next(layer for layer in frame.layers[place::-1] if layer.name in _ADDRESSES)
+            data = _mended(data, frame.layers[place], data[ip.start :][_ADDRESSES[ip.name]])
+    return data
+
+
+def _mended(data: bytes, layer: LowerLayer, addresses: bytes) -> bytes:
+    name, start, end = layer.name, layer.start, layer.end
+    protocol, offset = _CHECKSUMS[name]
+    at = start + offset
+    if name == "udp" and not any(data[at : at + 2]):
+        return data  # the sender uses none
+    quote = data[start + 8 : end] if name == "icmp" else b""
+    if len(quote) >= 28 and quote[0] == 0x45 and quote[9] == 17:  # UDP, which can go without one
+        data = data[: start + 34] + bytes(2) + data[start + 36 :]
+    pseudo = addresses + protocol.to_bytes(2) + (end - start).to_bytes(4) if protocol else b""
+    checksum = rfc1071(pseudo + data[start:at] + bytes(2) + data[at + 2 : end])
+    if name == "udp" and not checksum:
+        checksum = 0xFFFF  # 0 would say that there is none
+    return data[:at] + checksum.to_bytes(2) + data[at + 2 :]

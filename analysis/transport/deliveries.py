@@ -1,0 +1,51 @@
+"""What the transport stage hands to the protocols stage for one frame.
+
+A delivery belongs to the frame's flow. An offset is the data's place in the frame, or -1 if
+the data came in another frame.
+"""
+
+from typing import NamedTuple
+
+from devshark.dissectors.runtime.definitions import Wire
+
+from .walk import Selector
+
+
+class Datagram(NamedTuple):
+    """The payload of UDP, or of a header that names no lower layer as the next."""
+
+    data: bytes
+    offset: int
+    selector: Selector
+
+
+class StreamData(NamedTuple):
+    """The next bytes of one direction of a TCP connection: in order, and each only once."""
+
+    data: bytes
+    offset: int
+
+
+class StreamGap(NamedTuple):
+    """So many bytes of the stream are not in the capture."""
+
+    size: int
+
+
+class StreamEnd(NamedTuple):
+    """No more bytes will follow those so far."""
+
+
+class SerialData(NamedTuple):
+    """One read from a serial line."""
+
+    wire: Wire
+    data: bytes
+    offset: int
+
+
+class SerialGap(NamedTuple):
+    """The tap has missed bytes, on either wire."""
+
+
+Delivery = Datagram | StreamData | StreamGap | StreamEnd | SerialData | SerialGap

@@ -1,0 +1,14 @@
+"""A frame's time in the list, by tshark's letters for -t."""
+
+from collections.abc import Callable
+
+from devshark.analysis.frame import Frame
+from devshark.analysis.text import local_time
+
+TIME_FORMATS: dict[str, Callable[[Frame], str]] = {
+    "r": lambda frame: f"{frame.relative_time / 1e9:.6f}",
+    "a": lambda frame: local_time(frame.time)[-18:-3],
+    "ad": lambda frame: local_time(frame.time)[:-3],
+    "d": lambda frame: f"{frame.delta_time / 1e9:.6f}",
+    "e": lambda frame: f"{frame.time / 1e9:.6f}",
+}

@@ -1,0 +1,35 @@
+"""How a protocol's messages are found in a stream, as data. runtime/framers.py does the finding."""
+
+from typing import NamedTuple
+
+from devshark.dissectors.runtime.codings import Stuffed
+
+from .nodes import Node
+
+
+class Records(NamedTuple):
+    """Each datagram, TCP segment or serial record is one message."""
+
+
+class Chunks(NamedTuple):
+    """Each segment is one message, and a stream's first bytes decide whether it is this protocol.
+
+    Protocol("raw", "Raw", framing=Chunks(), recognise=~begins("HTTP/"))
+    """
+
+
+class Counted(NamedTuple):
+    """The first `header` bytes give the message's size, and show whether it is `plausible`."""
+
+    header: int
+    size: Node
+    plausible: Node
+
+
+class Lines(NamedTuple):
+    """Lines of printable ASCII. They end in CR LF, or at the CR if `ends_at_cr` holds."""
+
+    ends_at_cr: Node
+
+
+Framing = Records | Chunks | Counted | Lines | Stuffed

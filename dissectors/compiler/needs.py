@@ -1,0 +1,32 @@
+"""What an output asks of the decoders. They are compiled for that alone, which makes them quick."""
+
+from typing import NamedTuple
+
+
+class NotComputed(RuntimeError):
+    """The program read something that its Needs did not ask for. This is a bug, never bad input."""
+
+
+class Needs(NamedTuple):
+    """What a decoder has to produce. The default is everything but the tree."""
+
+    fields: frozenset[str] = frozenset()  # by name, beyond what `every_field` gives
+    every_field: bool = True
+    secrets: bool = True  # whether every_field includes them
+    summary: bool = True
+    findings: bool = True
+    tree: bool = False
+
+    def wants(self, name: str, secret: bool = False) -> bool:
+        """Whether the field of this name is decoded."""
+        return name in self.fields or (self.every_field and (self.secrets or not secret))
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether a message is read to its end and paired, so has findings, role and request."""
+        return self.every_field or self.summary or self.findings
+
+
+FINDINGS_ONLY = Needs(every_field=False, summary=False)
+SUMMARY = Needs(every_field=False)
+NOTHING = Needs(every_field=False, summary=False, findings=False)

@@ -1,0 +1,66 @@
+"""What a decoder takes and gives.
+
+A decoder is a pure function. Its result depends only on the message's bytes, its context and
+its request. So a message can be decoded again on its own, at any time, for more detail.
+"""
+
+import typing
+from collections.abc import Callable, Mapping
+from typing import NamedTuple
+
+from .definitions import Finding, Role, Value, Wire
+from .tree import Item
+
+Values = dict[str, list[Value]]  # by the field's name
+State = Mapping[str, object]  # never changed in place: a message keeps the one it was decoded with
+Key = tuple[object, ...]  # what a request and its reply have in common
+Memo = dict[str, list[object]]  # the values of a request that its reply's layers read
+FindMemo = Callable[[Key], Memo | None]  # gives that of the request with this key
+
+
+class Context(NamedTuple):
+    """What a message's own bytes do not tell."""
+
+    state: State = {}  # what earlier messages have remembered
+    wire: Wire = Wire.UNKNOWN
+    split: bool = False  # it came in more than one segment or record
+
+
+class Decoding(NamedTuple):
+    """What a decoder made of one message.
+
+    A pruned decoder leaves parts of it out. The analysis therefore reads it through
+    DecodedMessage, which refuses to give those parts.
+    """
+
+    fields: Values
+    text: str  # the summary, without the tags of its findings
+    findings: tuple[Finding, ...]
+    role: Role = Role.UNKNOWN
+    key: Key | None = None
+    memo: Memo | None = None
+    state: State = {}  # for the next message
+
+
+ALONE = Context()
+
+
+def no_request(key: Key) -> None:
+    """The FindMemo for a message that is decoded on its own."""
+
+
+class Decoder(typing.Protocol):
+    """Decodes one message. It never raises: damage ends in the finding MALFORMED."""
+
+    def __call__(
+        self,
+        data: bytes,
+        context: Context = ALONE,
+        find: FindMemo = no_request,
+        node: Item | None = None,
+    ) -> Decoding:
+        """A decoder that was compiled for the tree adds its items to `node`."""
+
+
+class Malformed(Exception):
+    """Stops a decoder. It carries the reason."""

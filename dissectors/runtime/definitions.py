@@ -1,0 +1,91 @@
+"""What a protocol defines: its fields and findings, and the roles of its messages."""
+
+from enum import Enum, IntEnum
+from typing import Any, Literal, NamedTuple
+
+Kind = Literal[
+    "uint", "int", "float", "text", "bytes", "mac", "ipv4", "ipv6",
+    "frame", "time", "flag", "protocol",
+]  # fmt: skip
+# A field's value. Its kind, which is known only at run time, says whether it is an int, a float,
+# text or bytes.
+Value = Any
+
+
+class Severity(IntEnum):
+    """How much a finding matters: NOTE, WARNING or ERROR. The values are Wireshark's."""
+
+    NOTE = 0x400000
+    WARNING = 0x600000
+    ERROR = 0x800000
+
+
+class Secrecy(IntEnum):
+    """Whether a field holds a password or key. A secret stays out of summaries and reports."""
+
+    NONE = 0
+    POSSIBLE = 1  # it may hold one, and is overwritten by `analyze redact`
+    CERTAIN = 2  # it is also reported, and looked for in other bytes
+
+
+class Wire(IntEnum):
+    """The way that bytes travelled, as far as the ports or the wiring tell."""
+
+    UNKNOWN = 0
+    TO_DEVICE = 1
+    FROM_DEVICE = 2  # also a serial wire that carries both ways
+
+
+class Role(Enum):
+    """A message's part in an exchange, as its content tells."""
+
+    UNKNOWN = 0
+    REQUEST = 1  # it is due a reply
+    ONE_WAY = 2  # from the host, and due no reply
+    POLL = 3  # a request that is repeated on purpose and may go unanswered
+    REPLY = 4
+    NOTICE = 5  # from the device, unasked
+
+    @property
+    def is_from_host(self) -> bool:
+        return self in (Role.REQUEST, Role.ONE_WAY, Role.POLL)
+
+    @property
+    def is_from_device(self) -> bool:
+        return self in (Role.REPLY, Role.NOTICE)
+
+
+class Field(NamedTuple):
+    """A filterable value. Several layers may define one name, each with its own title."""
+
+    name: str
+    title: str
+    kind: Kind
+    size: int = 0
+    hex: bool = False
+    labels: tuple[tuple[int, str], ...] = ()
+    mask: int = 0
+    unit: str = ""
+    secrecy: Secrecy = Secrecy.NONE
+
+
+class Finding(NamedTuple):
+    """A kind of thing that can be wrong or notable, such as a bad checksum.
+
+    It is a constant, and says nothing of where it occurred. A layer raises it on a message, and
+    it is then filterable as PREFIX.name. The report also raises findings that need a history.
+    The title is a few words in lower case. The advice gives the cause and the remedy.
+
+        TOO_HOT = Finding("too_hot", Severity.ERROR, "too hot", "Check the zone's relay.")
+    """
+
+    name: str
+    severity: Severity
+    title: str
+    advice: str
+    tagged: bool = True  # whether the summary line ends in [title], if it is more than a note
+
+    @property
+    def tag(self) -> str:
+        """What it adds to a summary line."""
+        return f" [{self.title}]" if self.tagged and self.severity > Severity.NOTE else ""

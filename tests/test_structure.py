@@ -1,0 +1,103 @@
+"""Imports point one way, and a name means one thing."""
+
+import ast
+import re
+from collections import defaultdict
+from graphlib import CycleError, TopologicalSorter
+
+import pytest
+
+from tests.support import ROOT
+
+MAY_IMPORT = {
+    "dissectors": set(),
+    "capture": set(),
+    "analysis": {"capture", "dissectors"},
+    "lua": {"dissectors"},
+    "samples": {"capture", "dissectors"},
+    "tui": {"analysis", "capture", "dissectors"},
+    "cli": {"tui", "analysis", "capture", "dissectors", "lua"},
+}
+# Each may import only those before it. "" stands for the plain files of analysis/.
+STAGES = [
+    "", "inputs", "transport", "protocols", "engine", "diagnosis", "storage", "views", "filters",
+    "report", "redaction", "tshark", "api",
+]  # fmt: skip
+
+
+def module_name(path):
+    return ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__")
+
+
+PATHS = {module_name(p): p for folder in MAY_IMPORT for p in (ROOT / folder).rglob("*.py")}
+TREES = {name: ast.parse(path.read_text(encoding="utf-8")) for name, path in PATHS.items()}
+
+
+def imports_of(name):
+    """Also those inside functions, and those that are only for the type checker."""
+    package = name.split(".") if PATHS[name].name == "__init__.py" else name.split(".")[:-1]
+    for node in ast.walk(TREES[name]):
+        if isinstance(node, ast.Import):
+            yield from (
+                alias.name.removeprefix("devshark.")
+                for alias in node.names
+                if alias.name.startswith("devshark.")
+            )
+        elif isinstance(node, ast.ImportFrom) and (
+            node.level or node.module.startswith("devshark.")
+        ):
+            base = package[: len(package) - node.level + 1] if node.level else []
+            source = ".".join([*base, *filter(None, [node.module])]).removeprefix("devshark.")
+            for alias in node.names:
+                yield f"{source}.{alias.name}" if f"{source}.{alias.name}" in PATHS else source
+
+
+IMPORTS = {name: set(imports_of(name)) for name in PATHS}
+
+
+def stage(name):
+    part = [*name.split("."), "api"][1]  # the package itself is the API
+    is_folder = (ROOT / "analysis" / part).is_dir()
+    return STAGES.index(part if is_folder or part in STAGES else "")
+
+
+def test_the_top_folders_import_one_way():
+    for name, imported in IMPORTS.items():
+        folder = name.partition(".")[0]
+        assert {other.partition(".")[0] for other in imported} <= {folder, *MAY_IMPORT[folder]}, (
+            name
+        )
+
+
+def test_a_stage_imports_only_earlier_ones():
+    for name, imported in IMPORTS.items():
+        for other in imported:
+            if name.startswith("analysis") and other.startswith("analysis"):
+                assert stage(other) <= stage(name), f"{name} imports {other}"
+
+
+def test_the_runtime_needs_nothing_else():
+    for name, imported in IMPORTS.items():
+        if name.startswith("dissectors.runtime"):
+            assert all(other.startswith("dissectors.runtime") for other in imported), name
+
+
+def test_no_files_import_each_other():
+    TopologicalSorter(IMPORTS).prepare()
+
+
+def test_a_cycle_would_be_noticed():
+    assert "analysis.frame" in IMPORTS["analysis.engine"]
+    with pytest.raises(CycleError):
+        TopologicalSorter({**IMPORTS, "analysis.frame": {"analysis.api"}}).prepare()
+
+
+def test_no_two_classes_share_a_name():
+    """A protocol's layers are left out, since their names come from its manual."""
+    places = defaultdict(list)
+    for name, tree in TREES.items():
+        if not re.match(r"samples|dissectors\.(?!toolkit|compiler|runtime)", name):
+            for node in tree.body:
+                if isinstance(node, ast.ClassDef) and not node.name.startswith("_"):
+                    places[node.name].append(name)
+    assert {name: found for name, found in places.items() if len(found) > 1} == {}
