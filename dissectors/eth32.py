@@ -135,12 +135,16 @@ class ETH32(Layer):
 
 
 class DeviceQuery(ETH32):
+    """Command 1: asks every device on the segment to answer."""
+
     fields_desc = [_command(1), magic]
     pairing = Request(1, poll=True)
     summary_line = "{cmd}"
 
 
 class QueryResponse(ETH32):
+    """Command 2: a device's identity and its stored addresses."""
+
     fields_desc = [
         _command(2),
         product_id,
@@ -167,6 +171,8 @@ class QueryResponse(ETH32):
 
 
 class SetConfiguration(ETH32):
+    """Command 3: new addresses, for the device with this MAC address and serial number."""
+
     fields_desc = [
         _command(3),
         mac,
@@ -187,6 +193,8 @@ class SetConfiguration(ETH32):
 
 
 class Confirmation(ETH32):
+    """Command 4: whether the device has taken the new configuration."""
+
     fields_desc = [
         _command(4),
         Info(ByteEnumField("status", 1, {0: "rejected", 1: "accepted and saved"}), "Status"),
@@ -197,6 +205,8 @@ class Confirmation(ETH32):
 
 
 class IPConfigurationQuery(ETH32):
+    """Command 5: asks all devices, or one, for the addresses in use."""
+
     fields_desc = [
         _command(5),
         magic,
@@ -223,6 +233,8 @@ class IPConfigurationQuery(ETH32):
 
 
 class IPConfigurationResponse(ETH32):
+    """Command 6: the addresses in use, which may come from DHCP."""
+
     fields_desc = [_command(6), dhcp, mac, product_id, serial_batch, serial_unit, *addresses]
     derived = _printed_serial(this.product_id)
     pairing = Reply(5)

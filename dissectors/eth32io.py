@@ -88,6 +88,8 @@ _is_answer = (wire == 2) & this.code.isin(QUERIES)
 
 
 class ETH32IO(Layer):
+    """A message's code. A Command, an Answer or an Event follows it."""
+
     protocol = Protocol(
         "eth32io",
         "ETH32-IO",
@@ -164,6 +166,8 @@ def _settings(is_answer: bool) -> list[ScapyField]:
 
 
 class Command(Layer):
+    """The arguments of a message from the host."""
+
     fields_desc = [
         *_subject(),
         *_settings(is_answer=False),
@@ -182,6 +186,8 @@ class Command(Layer):
 
 
 class Answer(Layer):
+    """The device's reply to a query."""
+
     fields_desc = [
         *_subject(),
         *_settings(is_answer=True),
@@ -206,6 +212,8 @@ class Answer(Layer):
 
 
 class Event(Layer):
+    """A change that the device reports unasked."""
+
     fields_desc = [
         _in((10,), ByteField("port", 0), "Port"),
         _in((10,), XByteField("value", 0), "Value"),

@@ -143,6 +143,8 @@ _at_end = known(this.crc)
 
 
 class MCUap(Layer):
+    """A frame with its addresses, control bits and CRC. Its command chooses the payload."""
+
     protocol = Protocol(
         "mcuap",
         "MCUap",

@@ -60,6 +60,8 @@ _is_reply = (wire == 2) & ((state.has_two_wires == 1) | (state.awaited == this.c
 
 
 class MCUnet(Layer):
+    """The head of a packet, in either direction."""
+
     protocol = Protocol(
         "mcunet",
         "MCUnet",
@@ -102,6 +104,8 @@ _wrong_length = {
 
 
 class Parameters(Layer):
+    """The rest of any packet but W_CNTL."""
+
     fields_desc = [
         Info(XByteField("control", 0), "Command control"),
         Info(XShortField("parameter", 0), "Main parameter"),

@@ -825,7 +825,10 @@ do
 
     function memory.serial_channel(protocol, wire)
         local conversation = protocol.prefix .. " serial"
-        return { protocol = protocol, wire = wire, conversation = conversation, hosts = conversation, filed_under = conversation, broadcasts_heard = "" }
+        return {
+            protocol = protocol, wire = wire, broadcasts_heard = "",
+            conversation = conversation, hosts = conversation, filed_under = conversation,
+        }
     end
 
     local function newest_request(channel, key)
@@ -844,7 +847,9 @@ do
         local before = memory.requests[place]
         piece.is_retry = is_due and not channel.is_broadcast
             and before and not before.answered_in and before.data == piece.data
-        piece.as_request = { frame = pinfo.number, time = pinfo.rel_ts, memo = message.memo, data = piece.data, is_due = is_due }
+        piece.as_request = {
+            frame = pinfo.number, time = pinfo.rel_ts, memo = message.memo, data = piece.data, is_due = is_due,
+        }
         memory.requests[place] = piece.as_request
     end
 

@@ -27,11 +27,6 @@ class Sniffing(NamedTuple):
     bpf: str = ""
     promiscuous: bool = True
 
-    def open(self, notify: Notify) -> LiveSource:
-        from .sniffer import Sniffer
-
-        return Sniffer(self, notify)
-
 
 class Tapping(NamedTuple):
     ports: tuple[str, ...]  # with two, the host's wire first
@@ -45,11 +40,6 @@ class Tapping(NamedTuple):
     @property
     def settings(self) -> str:
         return f"{self.baud} {self.bytesize}{self.parity}{self.stopbits:g}"
-
-    def open(self, notify: Notify) -> LiveSource:
-        from .tap import Tap
-
-        return Tap(self, notify)
 
 
 class Ring(NamedTuple):

@@ -16,7 +16,7 @@ from queue import Empty, SimpleQueue
 from typing import BinaryIO
 
 from ..records import CaptureError, Interface, Record
-from .job import Job, Totals, Update
+from .job import Job, LiveSource, Notify, Sniffing, Tapping, Totals, Update
 from .ring import Files
 
 MAX_BACKLOG = 32 * 1024 * 1024  # bytes of updates that the parent has not taken yet
@@ -26,11 +26,22 @@ _IDLE_PERIOD = 0.25
 Publish = Callable[[Interface, list[Record], Totals], None]
 
 
+def _open(source: Sniffing | Tapping, notify: Notify) -> LiveSource:
+    """Each loads a library that the other does not need."""
+    if isinstance(source, Sniffing):
+        from .sniffer import Sniffer
+
+        return Sniffer(source, notify)
+    from .tap import Tap
+
+    return Tap(source, notify)
+
+
 def record(
     job: Job, totals: Totals, stop: threading.Event, publish: Publish, notify: Callable[[str], None]
 ) -> None:
     """Until stopped or done. Raises CaptureError, with the file whole."""
-    source = job.source.open(notify)
+    source = _open(job.source, notify)
     files, is_open, started = None, True, time.monotonic()
 
     def take(records: list[Record]) -> None:

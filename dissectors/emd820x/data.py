@@ -80,27 +80,37 @@ sets_an_input = this.cmd.isin((SET_PORT, SET_POINT)) & (this.port == 1)
 
 
 class ModuleType(Layer):
+    """The reply to GET_MODULE_TYPE."""
+
     fields_desc = [Info(ByteEnumField("module_type", 1, OWN_TYPES), "Module type")]
     summary_line = "{module_type}"
 
 
 class SocketPort(Layer):
+    """The request CHANGE_SOCKETPORT."""
+
     fields_desc = [Info(LEShortField("socket_port", 6936), "Socket port")]
     summary_line = "{socket_port}"
     findings = {OUT_OF_RANGE: this.socket_port <= 1000}
 
 
 class NewPassword(Layer):
+    """The request CHANGE_PASSWORD."""
+
     fields_desc = [Info(Text("new_password", "", 8), "New password", secrecy=Secrecy.CERTAIN)]
 
 
 class IPAddress(Layer):
+    """The request CHANGE_IP."""
+
     fields_desc = [Info(IPField("ip", "192.168.0.100"), "IP address")]
     summary_line = "{ip}"
     findings = {OUT_OF_RANGE: peek(3).outside(1, 254)}
 
 
 class FirmwareVersion(Layer):
+    """The reply to GET_FIRMWARE_VERSION."""
+
     fields_desc = [
         Info(ByteField("firmware_minor", 0), "Firmware minor"),
         Info(ByteField("firmware_major", 1), "Firmware major"),
@@ -110,17 +120,23 @@ class FirmwareVersion(Layer):
 
 
 class Netmask(Layer):
+    """The request CHANGE_SUBNET_MASK, and the reply to READ_SUBNET_MASK."""
+
     fields_desc = [Info(IPField("netmask", "255.255.255.0"), "Netmask")]
     summary_line = "{netmask}"
 
 
 class MACAddress(Layer):
+    """The request WRITE_MAC."""
+
     fields_desc = [Info(MACField("mac", "00:00:00:00:00:00"), "MAC address")]
     summary_line = "{mac}"
     findings = {OUT_OF_RANGE: this.mac == "ff:ff:ff:ff:ff:ff"}
 
 
 class CounterMask(Layer):
+    """The requests SET_COUNTER_MASK and CLEAR_COUNTER."""
+
     fields_desc = [
         Info(XByteField("unused", 0), "Unused"),
         Info(XByteField("counter_mask", 0), "Counters", label=bit_names(it, INPUTS)),
@@ -129,23 +145,31 @@ class CounterMask(Layer):
 
 
 class Counters(Layer):
+    """The reply to READ_COUNTER."""
+
     fields_desc = [Info(array(LEIntField("counter", 0), 8), "Counter", label=phrase("IN{}", index))]
     summary_line = "{counter}={counter:d}"
 
 
 class Port(Layer):
+    """The requests READ_PORT and READ_PORT_POLARITY."""
+
     fields_desc = [port]
     summary_line = "{port}"
     findings = {OUT_OF_RANGE: this.port > when(this.cmd == READ_PORT_POLARITY, 1, 3)}
 
 
 class PortValue(Layer):
+    """The request SET_PORT, and the reply to READ_PORT."""
+
     fields_desc = [port, Info(XByteField("value", 0), "Value", label=_points(this.port, it))]
     summary_line = when(this.value == 0, phrase("{port} all off"), phrase("{value} on"))
     findings = {OUT_OF_RANGE: (this.port > 3) | sets_an_input}
 
 
 class PortPolarity(Layer):
+    """The request SET_PORT_POLARITY, and the reply to READ_PORT_POLARITY."""
+
     fields_desc = [port, Info(XByteField("polarity", 0), "Inverted", label=_points(this.port, it))]
     summary_line = when(
         this.polarity == 0, phrase("{port} all normal"), phrase("{polarity} inverted")
@@ -154,6 +178,8 @@ class PortPolarity(Layer):
 
 
 class Point(Layer):
+    """The requests READ_POINT and READ_POINT_POLARITY."""
+
     fields_desc = [port, point]
     summary_line = "{point}"
     findings = {
@@ -162,6 +188,8 @@ class Point(Layer):
 
 
 class PointValue(Layer):
+    """The request SET_POINT, and the reply to READ_POINT."""
+
     fields_desc = [
         port,
         point,
@@ -172,6 +200,8 @@ class PointValue(Layer):
 
 
 class PointPolarity(Layer):
+    """The request SET_POINT_POLARITY, and the reply to READ_POINT_POLARITY."""
+
     fields_desc = [
         port,
         point,
@@ -191,12 +221,16 @@ selected = Info(array(XByteField("points", 0), 4), "Selected", label=_of_port)
 
 
 class MultiPoints(Layer):
+    """The request READ_MULTI_POINT."""
+
     field_group = "multi"
     fields_desc = [selected]
     summary_line = (this.points != 0, "{points}")
 
 
 class MultiStates(Layer):
+    """The request WRITE_MULTI_POINT, and the reply to READ_MULTI_POINT."""
+
     field_group = "multi"
     fields_desc = [
         selected,
@@ -219,6 +253,8 @@ _at_timeout = when(this.output == 0, "all off", phrase("{output} on"))
 
 
 class Watchdog(Layer):
+    """The request SET_WDT."""
+
     field_group = "wdt"
     fields_desc = [*watchdog]
     summary_line = ["after {timeout}:", _at_timeout]
@@ -226,12 +262,16 @@ class Watchdog(Layer):
 
 
 class WatchdogState(Layer):
+    """The reply to READ_WDT."""
+
     field_group = "wdt"
     fields_desc = [*watchdog, Info(ByteEnumField("enabled", 0, SWITCHED), "Watchdog")]
     summary_line = ["after {timeout}:", _at_timeout, "({enabled})"]
 
 
 class RemoteConfig(Layer):
+    """The request SET_REMOTE_CONFIG, and the reply to READ_REMOTE_CONFIG."""
+
     field_group = "remote"
     fields_desc = [
         Info(IPField("ip", "192.168.0.100"), "Remote IP address"),
@@ -260,12 +300,16 @@ of_remote = phrase("remote {}", index)
 
 
 class ClearConnection(Layer):
+    """The request CLEAR_CONNECTION."""
+
     field_group = "connection"
     fields_desc = [Info(array(ByteField("clear", 0), 4), "Clear", label=of_remote)]
     summary_line = (this.clear != 0, "{clear}")
 
 
 class ConnectionState(Layer):
+    """The reply to READ_CONNECTION_STATE."""
+
     field_group = "connection"
     fields_desc = [
         Info(array(ByteEnumField("state", 0, CONNECTION_STATES), 4), "State", label=of_remote),

@@ -102,6 +102,8 @@ class EMD820x(Layer):
 
 
 class EMD820xRequest(EMD820x):
+    """A name, a password and a command, followed by up to 32 bytes of data."""
+
     fields_desc = [
         Info(Text("module_name", "EMD820x", 7), "Module name", filter="name"),
         Info(Text("password", codes.DEFAULT_PASSWORD, 8), "Password", secrecy=Secrecy.CERTAIN),
@@ -118,6 +120,8 @@ class EMD820xRequest(EMD820x):
 
 
 class EMD820xReply(EMD820x):
+    """32 bytes of data, followed by the result and the command that it answers."""
+
     fields_desc = [Trailer(Info(ByteEnumField("flag", SUCCESS, FLAGS), "Flag")), Trailer(command)]
     payload_length = DATA_SIZE
     pairing = Reply(this.cmd)

@@ -37,6 +37,8 @@ def _points(name: str, title: str, points: list[str]) -> Info:
 
 
 class StepIndex(Layer):
+    """The request READ_STANDALONE_CONFIG_NEW."""
+
     field_group = "step"
     fields_desc = [step_index]
     summary_line = "step {index}"
@@ -44,6 +46,8 @@ class StepIndex(Layer):
 
 
 class Step(Layer):
+    """The request SET_STANDALONE_CONFIG_NEW, and the reply to READ_STANDALONE_CONFIG_NEW."""
+
     field_group = "step"
     fields_desc = [
         step_index,

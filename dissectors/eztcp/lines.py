@@ -126,6 +126,8 @@ def _title(letter: Expr) -> Expr:
 
 
 class Command(EzTCP):
+    """A line from the host: a letter, followed by that command's arguments."""
+
     codings = [CR]
     fields_desc = [Info(_letter("cmd"), "Command", filter="command", label=_title(it))]
     pairing = Request()
@@ -145,6 +147,8 @@ class Command(EzTCP):
 
 
 class Read(Layer):
+    """The arguments of `r`: the variable to read."""
+
     codings = [Hex(lead=b" ")]
     field_group = "env"
     fields_desc = [*address]
@@ -167,6 +171,8 @@ class Write(Layer):
 
 
 class Unlock(Layer):
+    """The argument of `u`."""
+
     codings = [Hex(group=2, lead=b" ", upper=False)]
     fields_desc = [Info(XIntField("unlock_code", UNLOCK_CODE), "Unlock code")]
     findings = {codes.WRONG_UNLOCK: this.unlock_code != UNLOCK_CODE}
@@ -174,6 +180,8 @@ class Unlock(Layer):
 
 
 class Flash(Layer):
+    """The argument of `f`."""
+
     codings = [Hex(group=2, lead=b" ", upper=False)]
     fields_desc = [Info(XShortField("flash_code", FLASH_CODE), "Flash code")]
     findings = {codes.WRONG_FLASH_CODE: this.flash_code != FLASH_CODE}
@@ -197,6 +205,8 @@ class Echo(EzTCP):
 
 
 class Banner(EzTCP):
+    """The line with status 700, which the device sends when it starts."""
+
     codings = [CRLF]
     fields_desc = [_status(codes.BANNER), Info(_after_space("message", ""), "Message")]
     pairing = Notice()
@@ -210,6 +220,8 @@ _locks = (_succeeded & (request.cmd == "g")) | (~_succeeded & (request.cmd == "u
 
 
 class Status(EzTCP):
+    """The three digits that answer a command."""
+
     codings = [CRLF]
     fields_desc = [_status(SUCCESS)]
     pairing = [Notice(), Reply(when=_is_awaited)]
@@ -242,6 +254,8 @@ _revision = when(this.firmware_revision < 26, call("char", 65 + this.firmware_re
 
 
 class ProductInfo(Layer):
+    """The data line that answers `c`."""
+
     fields_desc = [
         Info(ByteEnumField("product_id", 0x2E, codes.PRODUCTS), "Product", hex=True),
         Info(ByteField("firmware_major", 1), "Firmware major"),
@@ -260,6 +274,8 @@ class ProductInfo(Layer):
 
 
 class PSK(Layer):
+    """The data line that answers `p`, on the products that show the key."""
+
     fields_desc = [psk]
     summary_line = "WPA PSK"
 

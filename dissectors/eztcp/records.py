@@ -184,6 +184,8 @@ class Setting(Layer):
 
 
 class Record(Layer):
+    """One variable with its code, ID, length and CRC. A Setting or a structure follows."""
+
     name = "Environment record"
     field_group = "env"
     fields_desc = [

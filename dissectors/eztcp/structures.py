@@ -49,6 +49,8 @@ peer = [
 
 
 class Options(Layer):
+    """The switches of the product's network functions."""
+
     field_group = "option"
     fields_desc = low_bit_first(
         ("ezcfg_lock", 1, "Answer only the allowed hosts", ON),
@@ -83,6 +85,8 @@ class Options(Layer):
 
 
 class WLAN(Layer):
+    """The settings of the wireless LAN."""
+
     field_group = "wlan"
     fields_desc = low_bit_first(
         ("cctype", 4, "Connection", _labels("ad hoc", "infrastructure", "soft AP")),
@@ -117,6 +121,8 @@ _parity_letter = when(
 
 
 class UART(Layer):
+    """A serial port's hardware settings."""
+
     field_group = "uart"
     fields_desc = [
         *low_bit_first(
@@ -186,6 +192,8 @@ _addresses_apart = this.output_addr - this.input_addr
 
 
 class IO(Layer):
+    """The Modbus and macro settings of the I/O products."""
+
     field_group = "io"
     fields_desc = [
         *low_bit_first(
@@ -219,6 +227,8 @@ class IO(Layer):
 
 
 class Notification(Layer):
+    """Where the device reports its own address."""
+
     field_group = "notify"
     fields_desc = [
         *low_bit_first(
@@ -233,6 +243,8 @@ class Notification(Layer):
 
 
 class Ports(Layer):
+    """The TCP ports of the product's services."""
+
     fields_desc = [
         Info(LEShortField("http_port", 80), "HTTP port"),
         Info(XStrFixedLenField("reserved", bytes(8), 8), "Reserved", filter="reserved_ports"),
@@ -244,6 +256,8 @@ _OPERATIONS = _labels("send at the separator", "send 1 byte after it", "send 2 b
 
 
 class Separator(Layer):
+    """The bytes that end a packet from the serial port."""
+
     field_group = "separator"
     fields_desc = [
         Info(XStrFixedLenField("characters", bytes(4), 4), "Separator"),

@@ -42,6 +42,8 @@ _says_write = (this.write_count > 0, "write {write_data}")
 
 
 class I2CWriteTransfer(Layer):
+    """One transfer of an I2CWrite."""
+
     name = "I2C write"
     field_group = "i2c"
     fields_desc = [*writing]
@@ -50,6 +52,8 @@ class I2CWriteTransfer(Layer):
 
 
 class I2CTransfer(Layer):
+    """One transfer of an I2CReadWrite: it writes, and then reads."""
+
     name = "I2C transfer"
     field_group = "i2c"
     fields_desc = [*writing, Info(ByteField("read_count", 0), "Bytes to read")]
@@ -97,10 +101,14 @@ class I2CResult(Layer):
 
 
 class I2CReadWrite(Layer):
+    """The parameters of functions 0x01 and 0x07."""
+
     fields_desc = [Items("transfers", I2CTransfer)]
 
 
 class I2CWrite(Layer):
+    """The parameters of function 0x02."""
+
     fields_desc = [Items("transfers", I2CWriteTransfer)]
 
 
@@ -119,6 +127,8 @@ class I2CPlainAnswer(Layer):
 
 
 class I2CError(Layer):
+    """The answer to a transfer that could not be made."""
+
     field_group = "i2c"
     fields_desc = [Info(ByteEnumField("error", 1, ERRORS), "Error")]
     summary_line = "{error}"
@@ -126,6 +136,8 @@ class I2CError(Layer):
 
 
 class I2CScan(Layer):
+    """The addresses to try, or in the answer those that were found."""
+
     field_group = "i2c"
     fields_desc = [Info(FieldListField("address", [], address, max_count=MAX_ITEMS), "Address")]
     summary_line = [

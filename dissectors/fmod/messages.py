@@ -59,6 +59,8 @@ _is_limited = this.function.isin(set(FUNCTIONS) - {*ANSWERS, FLASH_UPLOAD})
 
 
 class FMod(Layer):
+    """The frame of every command and answer. Its function chooses the parameters."""
+
     protocol = Protocol(
         "fmod",
         "FMod",
@@ -91,6 +93,8 @@ class FMod(Layer):
 
 
 class EasyIP(Layer):
+    """Gives new addresses to the device with this MAC address."""
+
     field_group = "easyip"
     fields_desc = [
         Info(MACField("mac", "00:00:00:00:00:00"), "MAC address"),
@@ -102,6 +106,8 @@ class EasyIP(Layer):
 
 
 class FlashUpload(Layer):
+    """A piece of new firmware."""
+
     field_group = "flash"
     fields_desc = [
         Info(ThreeBytesField("offset", 0), "Offset"),
@@ -112,6 +118,8 @@ class FlashUpload(Layer):
 
 
 class FlashAnswer(Layer):
+    """The answer to both flash commands."""
+
     field_group = "flash"
     fields_desc = [Info(StrField("text", b""), "Text")]
     summary_line = '"{text}"'

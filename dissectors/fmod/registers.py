@@ -139,6 +139,8 @@ _has_hardware_version = (this.version > 0xFF) | (this.revision > 0xFF)
 
 
 class Read(Layer):
+    """The registers that a read asks for."""
+
     fields_desc = [
         Info(FieldListField("register", [], register, max_count=MAX_ITEMS), "Register", hex=True)
     ]

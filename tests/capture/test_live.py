@@ -12,7 +12,7 @@ from scapy.utils import RawPcapNgReader
 
 from devshark.capture.live import recorder
 from devshark.capture.live.job import Totals
-from devshark.capture.records import Interface
+from devshark.capture.records import Interface, Record
 from tests.conftest import missing
 from tests.live_support import Namespace, capturing, recorder_of, wait_until
 from tests.support import ANALYZE, field_flags, output, run, tshark_output
@@ -187,7 +187,7 @@ def test_the_backlog_is_bounded_and_says_what_it_leaves_out(monkeypatch):
     _reading, writing = os.pipe()
     outbox, interface = recorder.Outbox(os.fdopen(writing, "wb")), Interface(1)
     for _ in range(100):
-        outbox.publish(interface, [(0, bytes(10_000), 10_000, interface)], Totals())
+        outbox.publish(interface, [Record(0, bytes(10_000), 10_000, interface)], Totals())
     assert outbox.skipped > 60 and outbox.queued < 300_000
 
 

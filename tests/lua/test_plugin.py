@@ -118,7 +118,7 @@ def test_a_field_added_to_a_layer_appears_in_wireshark(wireshark, tmp_path):
     script = """
 from scapy.fields import ShortField
 from devshark.dissectors import eth32
-from devshark.dissectors.toolkit.reader import read_layout
+from devshark.dissectors.compiler.reader.layers import read_layout
 from devshark.lua.generator import generate
 eth32.Confirmation.fields_desc.append(ShortField("uptime", 0))
 print(generate([read_layout(eth32.ETH32)]))

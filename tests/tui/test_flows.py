@@ -8,7 +8,8 @@ from textual import events
 
 from devshark.analysis.storage import store
 from devshark.capture.live.job import Totals
-from devshark.capture.records import Interface
+from devshark.capture.records import Interface, Record
+from devshark.tui import completion
 from devshark.tui.loader import Source
 from tests.conftest import missing
 from tests.dissectors.test_fmod import message
@@ -183,7 +184,7 @@ class Feed:
         self.source = Source("lo", iter(self.queue.get, None), totals=totals)
 
     def put(self, count):
-        self.queue.put([(START * 10**9, READ, len(READ), self.interface)] * count)
+        self.queue.put([Record(START * 10**9, READ, len(READ), self.interface)] * count)
 
 
 async def test_live_follows_until_the_user_scrolls_and_can_pause():
@@ -277,3 +278,24 @@ async def test_keys_that_are_typed_ahead_go_where_they_were_meant():
             driver.app.post_message(events.Key(key, key if len(key) == 1 else None))
         await driver.until(lambda: driver.number == 61)
         assert (driver.model.filter_text, driver.model.marks) == ("fmod", set())
+
+
+@pytest.mark.parametrize("start", ["1", "2"])
+async def test_a_broadcast_and_its_replies_are_one_conversation(tmp_path, start):
+    query = b"\xff" * 6 + udp(b"\x01\x44\xee\x44\x11", 7151, device="192.0.2.127")[6:]
+    reply = udp(bytes.fromhex("0269 0020 4a000001 0001 0007") + bytes(13), 7151, reply=True)
+    async with ui(save(tmp_path, [query, reply, READ]), size=(120, 30)) as driver:
+        await driver.enter("colon", start)
+        await driver.press("c")
+        await driver.until("◀ Query response")
+        assert "▶ Device query" in driver.text and "VOLTAGE" not in driver.text
+
+
+def test_filters_that_an_earlier_version_kept_are_found(tmp_path, monkeypatch):
+    (tmp_path / "former" / "devshark").mkdir(parents=True)
+    (tmp_path / "former" / "devshark" / "filters").write_text("fmod\n")
+    monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path / "former"))
+    monkeypatch.setattr(completion, "state_folder", lambda: str(tmp_path / "new"))  # as on macOS
+    completion.FilterHistory().add("udp")
+    assert completion.FilterHistory().entries == ["fmod", "udp"]
+    assert (tmp_path / "new" / "filters").read_text() == "fmod\nudp\n"

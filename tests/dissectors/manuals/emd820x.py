@@ -2,7 +2,7 @@
 
 import struct
 
-from .table import Example, Pair, Row, Sent
+from tests.dissectors.manuals.table import Example, Pair, Row, Sent
 
 SUCCESS = 0x63
 LEFTOVER = b"\xee"  # fills the data bytes that a command does not use

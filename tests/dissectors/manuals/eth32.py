@@ -2,7 +2,7 @@
 
 import struct
 
-from .table import Example, Pair, Row, Sent
+from tests.dissectors.manuals.table import Example, Pair, Row, Sent
 
 
 def host(text):

@@ -1,6 +1,6 @@
 """Winford's "ETH32 Protocol Reference". Each source is the heading of a command."""
 
-from .table import Example, Pair, Row, Sent
+from tests.dissectors.manuals.table import Example, Pair, Row, Sent
 
 SEQUENCE = 0xA7
 

@@ -4,7 +4,7 @@ from binascii import crc_hqx
 from ipaddress import ip_address
 from struct import pack
 
-from .table import Example, Pair, Row, Sent
+from tests.dissectors.manuals.table import Example, Pair, Row, Sent
 
 ON, YES = ["off", "on"], ["no", "yes"]
 

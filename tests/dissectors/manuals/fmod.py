@@ -5,7 +5,7 @@ The source "5co_legacy" is the vendor's Wireshark dissector, for what the manual
 
 import struct
 
-from .table import Example, Pair, Row, Sent
+from tests.dissectors.manuals.table import Example, Pair, Row, Sent
 
 # fmt: off
 COMMANDS = {

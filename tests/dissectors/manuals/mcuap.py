@@ -2,7 +2,7 @@
 
 from binascii import crc_hqx
 
-from .table import Example, Pair, Row, Sent
+from tests.dissectors.manuals.table import Example, Pair, Row, Sent
 
 YES = ["no", "yes"]
 UP = 0x20

@@ -4,7 +4,7 @@ The data sheet leaves three things open. Here the length counts itself unless a 
 otherwise, the parameter's high byte comes first, and W_CNTL has the registers in chapter 8's order.
 """
 
-from .table import Example, Pair, Row, Sent
+from tests.dissectors.manuals.table import Example, Pair, Row, Sent
 
 YES = ["no", "yes"]
 W_READ, W_CNTL = 0x00, 0x0F

@@ -4,12 +4,14 @@ from importlib import import_module
 
 import pytest
 
-from devshark.analysis.detail import message_tree
+from devshark.analysis.protocols.tree import message_tree
 from tests.support import frames_of, protocol, protocols, serial_records, tcp, udp
 
 PREFIXES = [each.prefix for each in protocols()]
 # Every protocol has these, and no manual does.
 COMMON = ("response_to", "response_time", "response_in", "noise")
+# Each protocol gets a field for leftover bytes, but these leave none over.
+NO_LEFTOVERS = ("eth32io", "fmod_rs232", "mcunet")
 
 
 def table(prefix):
@@ -79,6 +81,8 @@ def uncovered(prefix, examples):
     missing = []
     for field in protocol(prefix).fields:
         if field.name.removeprefix(f"{prefix}.") in COMMON:
+            continue
+        if prefix in NO_LEFTOVERS and field.title == "Other bytes":
             continue
         if field not in checked:
             missing.append(f"{field.name} ({field.title})")
