@@ -1,7 +1,7 @@
 std = "min"
 max_line_length = 120
 read_globals = {
-    "Address", "ByteArray", "DESEGMENT_ONE_MORE_SEGMENT", "Dissector", "DissectorTable", "Int64",
+    "Address", "ByteArray", "DESEGMENT_ONE_MORE_SEGMENT", "Dissector", "DissectorTable", "Field", "Int64",
     "NSTime", "Pref", "Proto", "ProtoExpert", "ProtoField", "Struct", "UInt64", "base", "bit",
     "expert", "frametype", "ftypes", "report_failure", "set_plugin_info", "wtap_encaps",
 }

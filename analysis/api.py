@@ -63,7 +63,7 @@ def read(
     inputs = Inputs(
         [os.fspath(path)], ContentWiring(setup), warnings.warn, takes_raw=protocol is not None
     )
-    batches = passes(inputs.or_error(), setup, Needs(), warnings.warn)
+    batches = passes(inputs.or_error(), setup, Needs(names), warnings.warn)
     return (m for batch in batches for frame in filter(matches, batch) for m in _messages(frame))
 
 

@@ -19,7 +19,7 @@ def analyze(batches: Batches, setup: Setup, needs: Needs, warn: Warn) -> Iterato
     """A batch of frames for each batch of records. An input error follows the last whole frame."""
     warn = Once(warn)
     lookahead, timeline = Lookahead(batches), _Timeline()
-    transport = TransportStage(lookahead, setup.ports.is_bound, warn)
+    transport = TransportStage(lookahead, needs, setup.ports.is_bound, setup.finds_duplicates, warn)
     protocols = ProtocolStage(setup, needs, warn)
     last: list[Frame] = []  # held back, because the input may end with a message unfinished
     for batch in lookahead:

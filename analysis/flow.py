@@ -15,6 +15,9 @@ class Flow(NamedTuple):
     source_port: int = 0
     destination_port: int = 0
     is_broadcast: bool = False  # anyone may answer
+    network: str = ""  # such as "VLAN 10": the same addresses can be in use on several
+    connection: int = 0  # counts the TCP connections on the protocols' ports, from 1
+    server_port: int = 0  # if the connection's SYN has shown it
     line: str = ""  # tells a serial line from the others; "" on a network
 
     @property
@@ -31,4 +34,15 @@ class Flow(NamedTuple):
     @property
     def conversation(self) -> str:
         """A name that is the same for both directions."""
-        return self.line or f"{self.transport} {' '.join(sorted(self.ends))}".lstrip()
+        ends = " ".join(sorted(self.ends))
+        return self.line or f"{self.transport} {ends} {self.network} {self.connection}"
+
+    def reversed(self) -> "Flow":
+        """The other direction."""
+        return self._replace(
+            source=self.destination,
+            destination=self.source,
+            source_port=self.destination_port,
+            destination_port=self.source_port,
+            is_broadcast=False,
+        )

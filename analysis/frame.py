@@ -5,11 +5,12 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from devshark.capture.records import Interface, Record
+from devshark.dissectors.compiler.needs import NotComputed
 from devshark.dissectors.runtime.decoding import Values
 from devshark.dissectors.runtime.tree import Item
 
 from .flow import Flow
-from .message import DecodedMessage
+from .message import DecodedMessage, SentRequest
 
 
 class LowerLayer(NamedTuple):
@@ -55,13 +56,19 @@ class Frame:
     payload_span: tuple[int, int] = (0, 0)  # what lies above the last layer
     flow: Flow | None = None
     reassembled: bytes = b""  # the IP payload that this fragment completes
+    link_source: bytes = b""  # the sender's address on the innermost link, if it has one
+    vlans: tuple[int, ...] = ()  # the tags on that link
+    is_cut: bool = False  # the capture lacks the end of its payload
+    duplicate_of: int = 0  # if it is a copy of that frame; a copy has no messages
     remark: str = ""
+    _stream_fields: Values | None = None
 
     # From the protocols stage.
     messages: list[DecodedMessage] = field(default_factory=list)
     unclaimed: bytes = b""  # serial bytes of no known protocol
     is_part: bool = False  # it carries part of a message
     earlier: Sequence[Numbered] = ()  # the other frames that carry its messages
+    excused: Sequence[SentRequest] = ()  # it shows that the capture has missed their replies
 
     foreign: Foreign | None = None
 
@@ -90,6 +97,26 @@ class Frame:
     def payload(self) -> bytes:
         start, end = self.payload_span
         return self.all_bytes[start:end]
+
+    @property
+    def carriers(self) -> list[Numbered]:
+        """All the frames that carry what it delivers, itself too."""
+        return [*self.earlier, (self.number, self.record)]
+
+    @property
+    def stream_fields(self) -> Values:
+        """tcp.stream, tcp.seq and the like. They are there only if the needs name one of them."""
+        if self._stream_fields is None:
+            raise NotComputed(f"the stream fields of frame {self.number}")
+        return self._stream_fields
+
+    @stream_fields.setter
+    def stream_fields(self, values: Values) -> None:
+        self._stream_fields = values
+
+    @property
+    def has_stream_fields(self) -> bool:
+        return self._stream_fields is not None
 
     @property
     def top_layer(self) -> str:

@@ -10,6 +10,12 @@ HOST_PAIRS = 10_000
 SERIAL_LINES = 256
 FLOWS = 20_000
 LAYERS = 32
+PACKETS_FOR_DUPLICATES = 20_000
+NUMBERED_STREAMS = 50_000
+REQUESTS_PER_KEY = 16
+PARTS_PER_MESSAGE = 2048
+FRAMES_PUT_IN_ORDER = 10_000
+BYTES_PUT_IN_ORDER = 16 * 1024 * 1024
 FRAGMENTED_DATAGRAMS = 256
 FRAGMENTS_PER_DATAGRAM = 256
 FRAGMENT_AGE = 60 * 10**9
@@ -24,6 +30,9 @@ POINTS_PER_SERIES = 2000
 FRAMES_PER_FINDING = 1000
 TALLIES = 20_000
 REQUESTS_IN_REPORT = 10_000
+ADDRESSES = 20_000
+FAULTS_OF_OTHER_HOSTS = 2000
+CLOCK_STEPS = 1000
 
 K = TypeVar("K")
 V = TypeVar("V")
@@ -42,7 +51,7 @@ def too_many_streams() -> str:
 class Recent(OrderedDict[K, V], Generic[K, V]):
     """A table that forgets the entry that was put longest ago."""
 
-    def __init__(self, limit: int, on_evict: Callable[[V], None]) -> None:
+    def __init__(self, limit: int, on_evict: Callable[[V], None] = lambda _: None) -> None:
         super().__init__()
         self.limit = limit
         self.on_evict = on_evict

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 from devshark.dissectors.compiler.loaded import LoadedProtocol
 from devshark.dissectors.compiler.needs import Needs, NotComputed
-from devshark.dissectors.runtime.decoding import Context, Decoding, Memo, Values
+from devshark.dissectors.runtime.decoding import Context, Decoding, Key, Memo, Values
 from devshark.dissectors.runtime.definitions import Finding, Role, Value, Wire
-from devshark.dissectors.runtime.findings import LOST, NOISE
+from devshark.dissectors.runtime.findings import CUT_SHORT, LOST, NOISE
 
 from .flow import Flow
 
@@ -23,6 +23,8 @@ class SentRequest:
     memo: Memo | None = None
     data: bytes = b""
     answered_in: int = 0  # the frame of its first reply so far
+    echo: Key = ()
+    is_excused: bool = False  # its reply was sent, but is not in the capture
 
 
 @dataclass(slots=True, eq=False)
@@ -138,9 +140,9 @@ class DecodedMessage:
 def gap(
     protocol: LoadedProtocol, flow: Flow, data: bytes, offset: int, context: Context, text: str
 ) -> DecodedMessage:
-    """The message that stands for noise or, if there is no data, for lost bytes."""
+    """The message that stands for noise or, if there is no data, for missing bytes."""
     if data:
         decoding = Decoding({f"{protocol.prefix}.noise": [len(data)]}, text, (NOISE,))
     else:
-        decoding = Decoding({}, text, (LOST,))
+        decoding = Decoding({}, text, (CUT_SHORT if context.is_cut else LOST,))
     return DecodedMessage(protocol, flow, data, offset, context, Needs(), decoding, is_gap=True)

@@ -6,8 +6,6 @@ from .streams import ByteReader
 
 _PACKED = {
     b"PK\x03\x04": "a zip archive",
-    b"\x28\xb5\x2f\xfd": "packed with zstd",
-    b"\x04\x22\x4d\x18": "packed with lz4",
     b"\xfd7zXZ": "packed with xz",
     b"BZh9": "packed with bzip2",
     b"7z\xbc\xaf": "a 7z archive",

@@ -6,13 +6,15 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from .pcap import MAX_RECORD
-from .records import NOT_A_PACKET, Batches, CaptureError, Interface, Record
+from .records import NOT_A_PACKET, Annotations, Batches, CaptureError, Interface, Record
 from .streams import ByteReader
 
 MAGIC = b"\x0a\x0d\x0d\x0a"
 SECTION, INTERFACE, OLD_PACKET, SIMPLE_PACKET, STATISTICS, PACKET = 0x0A0D0D0A, 1, 2, 3, 5, 6
 BYTE_ORDER = 0x1A2B3C4D
 NAME, DESCRIPTION, RESOLUTION, TIME_OFFSET = 2, 3, 9, 14
+COMMENT, FLAGS, DROP_COUNT = 1, 2, 4  # the options of a packet
+INTERFACE_DROPS, SYSTEM_DROPS = 5, 7  # and of the statistics
 MAX_INTERFACES = 4096
 
 # Blocks that hold no packet, but that Wireshark lists as frames.
@@ -35,6 +37,9 @@ class _Described(NamedTuple):
     divisor: int
     offset: int
     snapshot: int
+
+    def time(self, high: int, low: int) -> int:
+        return (high << 32 | low) * self.multiplier // self.divisor + self.offset
 
 
 class _Damage(Exception):
@@ -80,14 +85,16 @@ class _Section:
         self.unpack_packet = struct.Struct(order + "8I").unpack_from
 
     def read_packets(self, data: bytes, at: int, batch: list[Record]) -> int:
-        """The quick way through a run of sound packet blocks. read_block() takes all others."""
+        """The quick way through a run of plain packet blocks. read_block() takes all others."""
         unpack, add, last = self.unpack_packet, batch.append, len(data) - 32
         if at > last:
             return at
         # One unpack reads a block's closing length together with the next block's header.
         kind, size, described, high, low, captured, length = self.unpack("7I", data[at : at + 28])
         clock = -1, -1
-        while kind == PACKET and captured <= size - 32 and not size & 3 and at + size <= last:
+        while (
+            kind == PACKET and 0 <= size - 32 - captured < 4 and not size & 3 and at + size <= last
+        ):
             if described != clock[0] or high != clock[1]:
                 if described >= len(self.interfaces) or self.interfaces[described].divisor > 1:
                     break
@@ -121,8 +128,13 @@ class _Section:
             described = self.described(number)
             if captured > len(body) - 20:
                 raise _Damage(f"a packet of {captured} bytes is in a block of {len(block)}")
-            time = (high << 32 | low) * described.multiplier // described.divisor + described.offset
-            return [Record(time, body[20 : 20 + captured], length, described.interface)]
+            data, options = body[20 : 20 + captured], body[20 + captured + -captured % 4 :]
+            annotations = self.annotations(options)
+            return [
+                Record(described.time(high, low), data, length, described.interface, annotations)
+            ]
+        elif kind == STATISTICS and len(body) >= 12:
+            self.add_statistics(body)
         elif kind == SIMPLE_PACKET:
             (length,), described = self.unpack("I", body), self.described(0)
             return [
@@ -163,6 +175,36 @@ class _Section:
         self.interfaces.append(
             _Described(interface, 10**9 // common, per_second // common, seconds * 10**9, snapshot)
         )
+
+    def annotations(self, data: bytes) -> Annotations | None:
+        options = list(self.options(data))
+        found = Annotations(
+            tuple(
+                text.decode(errors="surrogateescape") for code, text in options if code == COMMENT
+            ),
+            self.number(dict(options).get(FLAGS), "I"),
+            self.number(dict(options).get(DROP_COUNT), "Q"),
+        )
+        return None if found == Annotations() else found
+
+    def add_statistics(self, body: bytes) -> None:
+        """The counters run from the start of the capture, so the last block has the totals."""
+        number, high, low = self.unpack("3I", body)
+        if number < len(self.interfaces):
+            described, options = self.interfaces[number], dict(self.options(body[12:]))
+            drops = described.interface.drops
+            drops.time = described.time(high, low)
+            drops.by_interface = self.counter(options.get(INTERFACE_DROPS)) or drops.by_interface
+            drops.by_system = self.counter(options.get(SYSTEM_DROPS)) or drops.by_system
+
+    def counter(self, option: bytes | None) -> int:
+        count = self.number(option, "Q") or 0
+        return count if count < 2**63 else 0  # all ones stands for unknown
+
+    def number(self, option: bytes | None, shape: str) -> int | None:
+        if option is None or len(option) != struct.calcsize(shape):
+            return None
+        return self.unpack(shape, option)[0]
 
     def options(self, data: bytes) -> Iterator[tuple[int, bytes]]:
         at = 0

@@ -1,12 +1,25 @@
 """What every source of frames gives, and how it fails."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 ETHERNET = 1
 SERIAL = 250  # RTAC serial
 NOT_A_PACKET = -1  # a pcapng block that Wireshark gives a frame number
+
+
+@dataclass(slots=True)
+class Drops:
+    """How many packets an interface has missed. A file tells this only after its records."""
+
+    by_interface: int = 0
+    by_system: int = 0
+    time: int = 0  # when they were counted; 0 if they never were
+
+    @property
+    def total(self) -> int:
+        return self.by_interface + self.by_system
 
 
 @dataclass(frozen=True, eq=False, slots=True)
@@ -17,6 +30,15 @@ class Interface:
     name: str = ""
     description: str = ""
     number: int = 0
+    drops: Drops = field(default_factory=Drops)
+
+
+class Annotations(NamedTuple):
+    """What a pcapng file says about a record, beside its bytes."""
+
+    comments: tuple[str, ...] = ()
+    flags: int | None = None  # its direction, and the errors of its link
+    dropped: int | None = None  # packets between the record before and this one
 
 
 class Record(NamedTuple):
@@ -26,6 +48,7 @@ class Record(NamedTuple):
     data: bytes
     length: int  # on the wire: more than the data if the capture cut it
     interface: Interface
+    annotations: Annotations | None = None
 
 
 # Records come in batches: what one read gave. An empty batch says that a live source is idle.

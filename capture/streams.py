@@ -1,10 +1,10 @@
-"""Read a file or a pipe in chunks, and unpack gzip on the way."""
+"""Read a file or a pipe in chunks, and unpack it on the way."""
 
 import sys
-import zlib
 from collections.abc import Callable, Iterator
 from itertools import chain
 
+from .packed import PackingError, unpacker_for
 from .records import CaptureError
 
 CHUNK = 32 * 1024  # the frames of one chunk stay in the processor's cache
@@ -19,9 +19,9 @@ class ByteReader:
         self.data = b""
         self.offset = 0
         self._chunks = self._read(path, progress)
-        self.fill(0, 2)
-        if self.data.startswith(b"\x1f\x8b"):
-            self._chunks = self._unzip(chain([self.data], self._chunks))
+        self.fill(0, 4)
+        if unpack := unpacker_for(self.data):
+            self._chunks = self._unpacked(unpack(chain([self.data], self._chunks)))
             self.data = b""
 
     def fill(self, used: int, wanted: int) -> bool:
@@ -52,39 +52,8 @@ class ByteReader:
         except OSError as error:
             raise CaptureError(f"{self.name}: {error.strerror or error}") from None
 
-    def _unzip(self, chunks: Iterator[bytes]) -> Iterator[bytes]:
-        """Unlike the gzip module, this gives every byte before a cut and needs no seeking."""
-        unzipper, size = zlib.decompressobj(31), 0
-        for chunk in chunks:
-            while True:
-                if unzipper.eof:
-                    if not chunk.strip(b"\0"):
-                        break
-                    unzipper = zlib.decompressobj(31)
-                before = unzipper.copy()
-                try:
-                    data = unzipper.decompress(chunk, CHUNK)
-                except zlib.error:
-                    if data := _salvage(before, chunk):
-                        yield data
-                    place = f"at offset {size + len(data)} of the unpacked data"
-                    raise CaptureError(f"{self.name}: damaged gzip data {place}") from None
-                chunk = unzipper.unused_data if unzipper.eof else unzipper.unconsumed_tail
-                size += len(data)
-                if data:
-                    yield data
-                elif not chunk:
-                    break
-        if not unzipper.eof:
-            raise CaptureError(f"{self.name}: cut short at offset {size} of the unpacked data")
-
-
-def _salvage(unzipper: "zlib._Decompress", chunk: bytes) -> bytes:
-    """What unpacks before the damage; zlib drops the output of a call that fails."""
-    parts = []
-    try:
-        for at in range(len(chunk)):
-            parts.append(unzipper.decompress(chunk[at : at + 1]))
-    except zlib.error:
-        pass
-    return b"".join(parts)
+    def _unpacked(self, chunks: Iterator[bytes]) -> Iterator[bytes]:
+        try:
+            yield from chunks
+        except PackingError as error:
+            raise CaptureError(f"{self.name}: {error}") from None

@@ -9,17 +9,31 @@ from types import TracebackType
 from typing import Self
 
 from . import pcapng
-from .records import NOT_A_PACKET, CaptureError, Interface, Record
+from .records import NOT_A_PACKET, Annotations, CaptureError, Interface, Record
 
-_APPLICATION, _RECEIVED, _DROPPED = 4, 4, 5
+_APPLICATION, _RECEIVED = 4, 4
 _PACKET_HEAD = struct.Struct("<7I")
 _LATEST = 2**64 - 1
+
+
+def _option(code: int, value: bytes) -> bytes:
+    return struct.pack("<HH", code, len(value)) + value + bytes(-len(value) % 4)
+
+
+def _packet_options(annotations: Annotations) -> bytes:
+    comments = (text.encode(errors="surrogateescape") for text in annotations.comments)
+    options = b"".join(_option(pcapng.COMMENT, comment) for comment in comments)
+    if annotations.flags is not None:
+        options += _option(pcapng.FLAGS, struct.pack("<I", annotations.flags))
+    if annotations.dropped is not None:
+        options += _option(pcapng.DROP_COUNT, struct.pack("<Q", annotations.dropped))
+    return options + bytes(4)
 
 
 def _block(kind: int, body: bytes, options: dict[int, bytes]) -> bytes:
     for code, value in options.items():
         if value:
-            body += struct.pack("<HH", code, len(value)) + value + bytes(-len(value) % 4)
+            body += _option(code, value)
     size = struct.pack("<I", len(body) + 16)
     return struct.pack("<I", kind) + size + body + bytes(4) + size
 
@@ -64,21 +78,36 @@ class CaptureWriter:
 
     def write(self, records: Iterable[Record]) -> None:
         blocks = []
-        for time, data, length, interface in records:
+        for time, data, length, interface, annotations in records:
             if interface.link_type == NOT_A_PACKET:
                 continue
-            size = block_size(data)
+            options = _packet_options(annotations) if annotations else b""
+            size = block_size(data) + len(options)
             high, low = divmod(min(max(time, 0), _LATEST), 2**32)
             number = self.describe(interface)
             head = _PACKET_HEAD.pack(pcapng.PACKET, size, number, high, low, len(data), length)
-            blocks.append(head + data + bytes(-len(data) % 4) + head[4:8])
+            blocks.append(head + data + bytes(-len(data) % 4) + options + head[4:8])
         self._write(blocks, are_frames=True)
+
+    def write_drops(self) -> None:
+        """Pass on the drop counters that came with the records' interfaces."""
+        for interface, number in self._numbers.items():
+            if (drops := interface.drops).time or drops.total:
+                body = struct.pack("<3I", number, *divmod(min(max(drops.time, 0), _LATEST), 2**32))
+                counts = {
+                    pcapng.INTERFACE_DROPS: struct.pack("<Q", drops.by_interface),
+                    pcapng.SYSTEM_DROPS: struct.pack("<Q", drops.by_system),
+                }
+                self._write([_block(pcapng.STATISTICS, body, counts)])
 
     def write_statistics(
         self, interface: Interface, time: int, received: int, dropped: int
     ) -> None:
         body = struct.pack("<3I", self.describe(interface), *divmod(time, 2**32))
-        counts = {_RECEIVED: struct.pack("<Q", received), _DROPPED: struct.pack("<Q", dropped)}
+        counts = {
+            _RECEIVED: struct.pack("<Q", received),
+            pcapng.INTERFACE_DROPS: struct.pack("<Q", dropped),
+        }
         self._write([_block(pcapng.STATISTICS, body, counts)])
 
     def _write(self, blocks: list[bytes], are_frames: bool = False) -> None:
@@ -105,7 +134,9 @@ class CaptureWriter:
             self.count += len(blocks)
 
     def close(self) -> None:
-        self._file.close()
+        with self._file, suppress(CaptureError, OSError):  # the frames are there without them
+            if not self._file.closed:
+                self.write_drops()
 
     def __enter__(self) -> Self:
         return self

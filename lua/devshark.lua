@@ -320,17 +320,18 @@ local Message
 do
     Message = {}
     Message.__index = Message
+    Message.NO_CONTEXT = { state = {}, wire = 0, find = function() end }
 
     local function fail(reason)
         error({ reason = reason })
     end
 
-    -- `context` has what the bytes alone do not tell: state, find(key), wire and split.
+    -- `context` has what the bytes alone do not tell: state, find(key), wire, split and is_cut.
     function Message.new(data, context)
         return setmetatable({
             data = data, p = 0, at = 0, stop = #data, index = 0, damage = "",
             state = context.state, find = context.find, wire = context.wire, split = context.split,
-            base = 0, depth = 0, items = {}, words = {}, findings = {},
+            is_cut = context.is_cut, echo = "", base = 0, depth = 0, items = {}, words = {}, findings = {},
         }, Message)
     end
 
@@ -366,7 +367,8 @@ do
 
     function Message:octets(name, size, zero_fill)
         self.at = self.p
-        if zero_fill then
+        -- The sender's missing bytes are zeros. Those that the capture cut off are unknown.
+        if zero_fill and not self.is_cut then
             self.p = math.min(self.at + size, self.stop)
             return self:between(self.at, self.p) .. ("\0"):rep(self.at + size - self.p)
         elseif size < 0 or self.at + size > self.stop then
@@ -516,6 +518,10 @@ do
         end
     end
 
+    function Message:add_echo(value)
+        self.echo = self.echo .. fn.str(value) .. "|"
+    end
+
     function Message:expect_no_reply()
         if self.role ~= "reply" then
             self.role = "one_way"
@@ -543,14 +549,20 @@ do
         self.state = state
     end
 
-    -- Damage of any kind ends in the finding `malformed`, never in a Lua error.
+    function Message:is_damaged(protocol)
+        local found, finding = self.findings, protocol.finding
+        return found[finding.malformed] or found[finding.bad_checksum] or found[protocol.cut_short] or false
+    end
+
+    -- Damage of any kind ends in a finding, never in a Lua error.
     function Message.decode(protocol, data, context)
         local self = Message.new(data, context)
         local is_whole, problem = pcall(protocol.decode, self, {})
         if not is_whole then
             local reason = type(problem) == "table" and problem.reason or "inconsistent"
             self.depth, self.at, self.p = 0, self.p, self.stop
-            self:raise(protocol.finding.malformed).reason = self.damage ~= "" and self.damage or reason
+            local finding = self.is_cut and protocol.cut_short or protocol.finding.malformed
+            self:raise(finding).reason = self.damage ~= "" and self.damage or reason
         end
         return self
     end
@@ -787,17 +799,400 @@ do
     end
 end
 
+-- What Wireshark's own dissectors have found below a message.
+local lower
+do
+    lower = {}
+
+    local UDP = 3
+    local MOST_NETWORKS = 256 -- for one pair of addresses
+
+    local extractors = {}
+    for _, name in ipairs({
+        "frame.interface_id", "eth.dst", "sll.pkttype", "sll.ifindex", "vlan.id", "ieee8021ad.id", "hsr.path",
+        "wlan.da", "wlan.ta", "wlan.fc.retry", "ip.id", "ip.ttl", "ipv6.hlim", "tcp.stream", "tcp.flags.push",
+    }) do
+        local is_known, extractor = pcall(Field.new, name)
+        extractors[name] = is_known and extractor or function() end
+    end
+
+    -- The value in the innermost layer that has the field, or nil.
+    function lower.value(name)
+        local all = { extractors[name]() }
+        return all[1] and all[#all].value
+    end
+
+    local function bytes_of(name)
+        local all = { extractors[name]() }
+        return all[1] and all[#all].range:raw()
+    end
+
+    function lower.listed(name)
+        local all = { extractors[name]() }
+        for at, found in ipairs(all) do
+            all[at] = tostring(found.value)
+        end
+        return table.concat(all, ".")
+    end
+
+    function lower.vlans()
+        return lower.listed("ieee8021ad.id") .. lower.listed("vlan.id")
+    end
+
+    function lower.is_broadcast(pinfo)
+        local to = tostring(pinfo.net_dst)
+        if pinfo.port_type ~= UDP then
+            return false
+        elseif to == "255.255.255.255" then
+            return true
+        end
+        local link = bytes_of("eth.dst") or bytes_of("wlan.da")
+        if link and link ~= ("\0"):rep(6) then
+            return link:byte(1) % 2 == 1
+        end
+        local packet_type = lower.value("sll.pkttype")
+        if packet_type and packet_type <= 3 then
+            return packet_type == 1 or packet_type == 2
+        end
+        return to:sub(-4) == ".255"
+    end
+
+    local tags = {}
+
+    function lower.reset()
+        tags = {}
+    end
+
+    -- The name of the frame's network, by the rule of Networks in analysis/transport/flows.py.
+    function lower.network(from, to)
+        local vlans, key = lower.vlans(), from .. " " .. to
+        local own, back = tags[key] or { count = 0 }, tags[to .. " " .. from] or { count = 0 }
+        tags[key] = own
+        if own[vlans] then
+            return own[vlans]
+        end
+        local name = vlans
+        if own.count == 0 and back.count == 1 then
+            name = back[back.first]
+        elseif back[vlans] then
+            back[vlans] = name
+        end
+        if own.count < MOST_NETWORKS then
+            own[vlans], own.count, own.first = name, own.count + 1, own.first or vlans
+        end
+        return name
+    end
+end
+
+-- Notice a datagram that the capture holds twice, as analysis/transport/duplicates.py does.
+-- Wireshark itself keeps the copy of a TCP segment from the plugin.
+local duplicates
+do
+    duplicates = {}
+
+    local AT_ANOTHER_VANTAGE = 0.1 -- seconds
+    local IF_NUMBERED, IF_PERHAPS_NUMBERED, IF_NOT_NUMBERED = 0.05, 0.002, 0.0002
+    local ORIGINALS_PER_CONTENT = 16
+    local ROUNDING = 1e-9 -- times are floats here
+
+    local originals, senders = {}, {}
+
+    function duplicates.reset()
+        originals, senders = {}, {}
+    end
+
+    local function vantage_of(pinfo)
+        local vlans, hops_left = lower.vlans(), lower.value("ip.ttl") or lower.value("ipv6.hlim") or 0
+        local parts = { vlans, hops_left, tostring(pinfo.dl_src) }
+        for _, name in ipairs({
+            "frame.interface_id", "sll.pkttype", "sll.ifindex", "hsr.path", "wlan.ta", "wlan.fc.retry", "ip.ttl",
+        }) do
+            parts[#parts + 1] = lower.listed(name)
+        end
+        return { name = table.concat(parts, " "), vlans = vlans, hops_left = hops_left }
+    end
+
+    local function is_copy(original, time, vantage, answers)
+        local delay = math.abs(time - original.time) - ROUNDING
+        if original.vantages[vantage.name] then
+            return delay <= original.patience and (answers == original.answers or original.patience == IF_NUMBERED)
+        end
+        local first = original.first
+        if vantage.vlans ~= "" and first.vlans ~= "" and vantage.vlans ~= first.vlans
+            and vantage.hops_left == first.hops_left then
+            return false -- two machines that are alike
+        end
+        return delay <= AT_ANOTHER_VANTAGE
+    end
+
+    -- Count a new packet of its sender's, and give the patience that it deserves.
+    local function count(flow, identification)
+        local sender = senders[flow] or { packets = 0 }
+        local before = sender.identification
+        senders[flow], sender.packets, sender.identification = sender, sender.packets + 1, identification
+        if identification <= 1 or identification == before then
+            return IF_NOT_NUMBERED
+        end
+        return before and IF_NUMBERED or IF_PERHAPS_NUMBERED
+    end
+
+    -- Call it once for each datagram, on the first pass.
+    function duplicates.is_copy(data, pinfo)
+        if pinfo.abs_ts == 0 or not (lower.value("ip.ttl") or lower.value("ipv6.hlim")) then
+            return false
+        end
+        local source = tostring(pinfo.net_src) .. " " .. pinfo.src_port
+        local destination = tostring(pinfo.net_dst) .. " " .. pinfo.dst_port
+        local flow, peer = source .. " " .. destination, senders[destination .. " " .. source]
+        local identification, answers = lower.value("ip.id") or 0, peer and peer.packets or 0
+        local content, vantage, time = flow .. " " .. identification .. " " .. data, vantage_of(pinfo), pinfo.rel_ts
+        local earlier, nearest = originals[content] or {}, nil
+        for _, one in ipairs(earlier) do
+            if is_copy(one, time, vantage, answers)
+                and not (nearest and math.abs(time - nearest.time) <= math.abs(time - one.time)) then
+                nearest = one
+            end
+        end
+        if nearest then
+            nearest.vantages[vantage.name] = true
+            return true
+        end
+        originals[content], earlier[#earlier + 1] = earlier, {
+            time = time, first = vantage, vantages = { [vantage.name] = true },
+            patience = count(flow, identification), answers = answers,
+        }
+        if #earlier > ORIGINALS_PER_CONTENT then
+            table.remove(earlier, 1)
+        end
+        return false
+    end
+end
+
+-- Pair replies with their requests. analysis/protocols/pairing.py explains the rules.
+local pairing
+do
+    pairing = {}
+
+    local SHORTEST_TIMEOUT, SLOW, LATEST_REPLY = 0.1, 0.05, 10 -- seconds
+    local REQUESTS_PER_KEY = 16
+    local ROUNDING = 1e-9 -- times are floats here
+
+    local filed, conversations = {}, {}
+
+    function pairing.reset()
+        filed, conversations = {}, {}
+    end
+
+    local function conversation_of(channel)
+        local name = channel.conversation
+        conversations[name] = conversations[name] or { since_reply = {}, usual_wait = 0 }
+        return conversations[name]
+    end
+
+    local function those(list, test)
+        local found = {}
+        for _, one in ipairs(list) do
+            found[#found + 1] = test(one) and one or nil
+        end
+        return found
+    end
+
+    local function append(list, request)
+        list[#list + 1] = request
+        if #list > REQUESTS_PER_KEY then
+            table.remove(list, 1)
+        end
+        return list
+    end
+
+    local function is_open(request)
+        return request.is_due and not request.answered_in and not request.is_excused
+    end
+
+    local function is_retry(request, before, is_tcp)
+        if not (before and request.is_due and before.data == request.data) or before.answered_in or before.is_excused then
+            return false
+        end
+        return not (is_tcp and request.time - before.time + ROUNDING < SHORTEST_TIMEOUT)
+    end
+
+    -- File a request. Returns whether it is a retry.
+    function pairing.add(channel, key, request)
+        if channel.is_broadcast then -- anyone may answer it, so it is filed under its sender alone
+            for _, sender in ipairs(channel.as_sender) do
+                filed[sender .. "/" .. key] = { request }
+            end
+            return false
+        end
+        local place, last = channel.conversation .. "/" .. key, {}
+        local earlier = filed[place] or {}
+        for _, old in ipairs(earlier) do
+            last[old.echo] = old
+        end
+        filed[place] = append(channel.is_serial and {} or those(earlier, function(old)
+            return is_open(old) or old.echo ~= request.echo and last[old.echo] == old
+        end), request)
+        if request.is_due then
+            append(conversation_of(channel).since_reply, request)
+        end
+        return is_retry(request, last[request.echo], channel.is_tcp and not channel.is_serial)
+    end
+
+    local function choose(candidates, echo, time, usual, is_tcp)
+        local echoed = those(candidates, function(one) return one.echo:sub(1, #echo) == echo end)
+        echoed = echoed[1] and echoed or candidates
+        local newest = echoed[#echoed]
+        local waiting = those(echoed, function(one)
+            return one ~= newest and is_open(one) and one.time <= time and time - one.time <= LATEST_REPLY + ROUNDING
+        end)
+        if not newest.answered_in and not (newest.is_excused and waiting[1]) then
+            waiting[#waiting + 1] = newest
+        end
+        if not waiting[1] then
+            return newest
+        end
+        local last = waiting[#waiting]
+        local wait = time - last.time
+        local is_usual = usual / 2 - ROUNDING <= wait and wait <= usual * 2 + ROUNDING
+        local patience = not is_usual and (is_tcp or wait + ROUNDING >= SLOW) and 10 * wait or wait
+        patience = math.max(patience, is_tcp and SHORTEST_TIMEOUT or 0)
+        return those(waiting, function(one) return last.time - one.time <= patience + ROUNDING end)[1]
+    end
+
+    -- The request that a reply answers: one of its conversation, or else a broadcast.
+    function pairing.find(channel, key, echo, time)
+        local candidates = filed[channel.conversation .. "/" .. key] or {}
+        local direct = candidates[#candidates]
+        if #candidates > 1 then
+            direct = choose(candidates, echo, time, conversation_of(channel).usual_wait, channel.is_tcp)
+        end
+        if direct and not direct.answered_in then
+            return direct
+        end
+        for _, sender in ipairs(channel.as_receiver) do
+            local broadcast = (filed[sender .. "/" .. key] or {})[1]
+            if broadcast then
+                return direct and direct.frame > broadcast.frame and direct or broadcast
+            end
+        end
+        return direct
+    end
+
+    function pairing.answer(channel, request, pinfo)
+        if request.answered_in then
+            return
+        end
+        request.answered_in = pinfo.number
+        local known = conversation_of(channel)
+        if #known.since_reply == 1 and known.since_reply[1] == request then
+            known.usual_wait = pinfo.rel_ts - request.time
+        end
+        known.since_reply = those(known.since_reply, function(later) return later.ordinal > request.ordinal end)
+    end
+
+    -- A reply was sent that the capture lacks. It is taken for the newest request's.
+    function pairing.excuse(channel)
+        local request = table.remove(conversation_of(channel).since_reply)
+        if request then
+            request.is_excused = true
+        end
+    end
+end
+
+-- Leave other protocols' traffic alone, as analysis/protocols/claims.py does when it has no SYN.
+local claims
+do
+    claims = {}
+
+    claims.SERVICE_PORTS = {}
+    for _, port in ipairs({
+        20, 21, 22, 23, 25, 53, 67, 68, 69, 80, 88, 102, 110, 123, 135, 137, 138, 139, 143, 161, 162,
+        389, 443, 445, 465, 500, 502, 514, 587, 636, 802, 853, 993, 995, 1883, 1900, 3389, 4840, 5353,
+        5355, 5900, 8080, 8443, 8883,
+    }) do
+        claims.SERVICE_PORTS[port] = true
+    end
+
+    local TEXT_OPENINGS = { "GET /", "POST /", "PUT /", "HEAD /", "HTTP/1.", "SSH-" }
+    local LONGEST_TLS_RECORD = 18432
+
+    local function word(data, at)
+        return fn.integer(fn.part(data, at, 2))
+    end
+
+    local function is_tls(data)
+        return #data >= 6 and data:find("^[\20-\23]\3") and data:byte(3) <= 4
+            and word(data, 3) > 0 and word(data, 3) <= LONGEST_TLS_RECORD
+    end
+
+    local function is_modbus(data)
+        return #data >= 8 and word(data, 2) == 0 and word(data, 4) == #data - 6
+            and data:byte(8) % 128 > 0 and data:byte(8) % 128 <= 43
+    end
+
+    local function is_dns(data)
+        if #data < 17 or fn.part(data, 4, 3) ~= "\0\1\0" or data:byte(9) > 0 or data:byte(11) > 0 then
+            return false
+        end
+        local at = 13
+        while at <= #data and data:byte(at) > 0 and data:byte(at) < 64 do
+            at = at + data:byte(at) + 1
+        end
+        return at + 4 <= #data and data:byte(at) == 0 and (data:byte(at + 4) == 1 or data:byte(at + 4) == 255)
+    end
+
+    local function is_lookalike(data)
+        for _, opening in ipairs(TEXT_OPENINGS) do
+            if data:sub(1, #opening) == opening then
+                return true
+            end
+        end
+        local is_dns_over_tcp = #data > 2 and word(data, 0) == #data - 2 and is_dns(data:sub(3))
+        return is_dns_over_tcp or is_dns(data) or is_tls(data) or is_modbus(data)
+    end
+
+    -- Whether the port that Wireshark matched is too weak a reason to take these bytes.
+    function claims.is_doubtful(protocol, data, pinfo, transport)
+        local port = pinfo.match_uint
+        local is_chosen = not ("," .. protocol.ports[transport] .. ","):find("," .. port .. ",", 1, true)
+        if is_chosen or claims.SERVICE_PORTS[port] then
+            return false
+        elseif claims.SERVICE_PORTS[pinfo.src_port] or claims.SERVICE_PORTS[pinfo.dst_port] then
+            return true
+        end
+        return not protocol.takes_any_bytes and is_lookalike(data)
+    end
+
+    -- Whether the message has the protocol's signature, or a checksum that is right.
+    function claims.is_proven(protocol, data)
+        if protocol.signature and protocol.signature(data) then
+            return true
+        end
+        local message = Message.decode(protocol, data, Message.NO_CONTEXT)
+        for _, item in ipairs(message.items) do
+            if item.field and item.field.is_verdict then
+                return not message:is_damaged(protocol)
+            end
+        end
+        return false
+    end
+end
+
 -- What the first pass over a capture learns. With it, a frame decodes the same when it is revisited.
 local memory
 do
     memory = {}
 
     local NO_STATE = {}
-    local BROADCAST = Address.ether("ff:ff:ff:ff:ff:ff")
+    local TCP = 2
+    local FROM_DEVICE = 2
 
     function memory.reset()
-        memory.requests, memory.states, memory.recognised, memory.streams = {}, {}, {}, {}
-        memory.frames, memory.line = {}, nil
+        memory.states, memory.recognised, memory.streams, memory.claimed = {}, {}, {}, {}
+        memory.frames, memory.line, memory.requests = {}, nil, 0
+        duplicates.reset()
+        lower.reset()
+        pairing.reset()
     end
 
     memory.reset()
@@ -810,47 +1205,42 @@ do
     function memory.channel(protocol, pinfo, wire)
         local from, to = tostring(pinfo.src), tostring(pinfo.dst)
         local source, destination = from .. " " .. pinfo.src_port, to .. " " .. pinfo.dst_port
-        local prefix, is_udp = protocol.prefix, pinfo.port_type == 3
-        local conversation = joined(prefix .. pinfo.port_type, source, destination)
-        local is_broadcast = is_udp and (to:sub(-4) == ".255" or pinfo.dl_dst == BROADCAST)
+        local prefix, is_tcp, network = protocol.prefix, pinfo.port_type == TCP, " on " .. lower.network(from, to)
+        local connection = is_tcp and " number " .. lower.listed("tcp.stream") or ""
+        local conversation = joined(prefix .. pinfo.port_type, source, destination) .. network .. connection
         return {
-            protocol = protocol, wire = wire, conversation = conversation, is_broadcast = is_broadcast,
-            stream = conversation .. " from " .. source,
-            hosts = protocol.baud and conversation or joined(prefix, from, to),
-            -- Anyone may answer a broadcast, so it is filed under its sender alone.
-            filed_under = is_broadcast and prefix .. " from " .. source or conversation,
-            broadcasts_heard = prefix .. " from " .. destination,
+            protocol = protocol, wire = wire, conversation = conversation,
+            is_broadcast = lower.is_broadcast(pinfo), is_tcp = is_tcp, is_serial = protocol.baud ~= nil,
+            stream = conversation .. " from " .. source, stream_back = conversation .. " from " .. destination,
+            hosts = protocol.baud and conversation or joined(prefix, from, to) .. network,
+            -- A mirror port can tag a broadcast and not its replies, so the network is not required.
+            as_sender = { prefix .. " from " .. source .. network, prefix .. " from " .. source },
+            as_receiver = { prefix .. " from " .. destination .. network, prefix .. " from " .. destination },
         }
     end
 
     function memory.serial_channel(protocol, wire)
         local conversation = protocol.prefix .. " serial"
         return {
-            protocol = protocol, wire = wire, broadcasts_heard = "",
-            conversation = conversation, hosts = conversation, filed_under = conversation,
+            protocol = protocol, wire = wire, is_serial = true, as_receiver = {},
+            conversation = conversation, hosts = conversation,
         }
-    end
-
-    local function newest_request(channel, key)
-        local direct = memory.requests[channel.conversation .. "/" .. key]
-        local broadcast = memory.requests[channel.broadcasts_heard .. "/" .. key]
-        if broadcast and not (direct and (direct.frame > broadcast.frame or not direct.answered_in)) then
-            return broadcast
-        end
-        return direct
     end
 
     local function file_request(channel, piece, message, pinfo)
-        local finding = channel.protocol.finding
-        local is_damaged = message.findings[finding.malformed] or message.findings[finding.bad_checksum]
-        local place, is_due = channel.filed_under .. "/" .. message.key, message.role == "request" and not is_damaged
-        local before = memory.requests[place]
-        piece.is_retry = is_due and not channel.is_broadcast
-            and before and not before.answered_in and before.data == piece.data
+        memory.requests = memory.requests + 1
         piece.as_request = {
-            frame = pinfo.number, time = pinfo.rel_ts, memo = message.memo, data = piece.data, is_due = is_due,
+            frame = pinfo.number, time = pinfo.rel_ts, ordinal = memory.requests,
+            memo = message.memo, data = piece.data, echo = message.echo,
+            is_due = message.role == "request" and not message:is_damaged(channel.protocol),
         }
-        memory.requests[place] = piece.as_request
+        piece.is_retry = pairing.add(channel, message.key, piece.as_request)
+    end
+
+    local function decode(piece, find)
+        return Message.decode(piece.protocol, piece.data, {
+            state = piece.state, wire = piece.wire, split = piece.split, is_cut = piece.is_cut, find = find,
+        })
     end
 
     -- Decode a piece for the first time, and note in it all that the decoding depended on.
@@ -860,25 +1250,27 @@ do
             return
         end
         piece.state = memory.states[channel.hosts] or NO_STATE
-        local message = Message.decode(channel.protocol, piece.data, {
-            state = piece.state, wire = piece.wire, split = piece.split,
-            find = function(key) return newest_request(channel, key) end,
-        })
-        memory.states[channel.hosts], piece.request = message.state, message.request
-        if message.request then
-            message.request.answered_in = message.request.answered_in or pinfo.number
+        local message = decode(piece, function(key) return pairing.find(channel, key, "", pinfo.rel_ts) end)
+        if message.key and message.role == "reply" then
+            piece.request = pairing.find(channel, message.key, message.echo, pinfo.rel_ts)
+            if piece.request ~= message.request then -- what it echoes was known only afterwards
+                message = decode(piece, function() return piece.request end)
+            end
+        end
+        memory.states[channel.hosts] = message.state
+        if piece.request then
+            pairing.answer(channel, piece.request, pinfo)
         elseif message.key and message.role ~= "reply" and message.role ~= "notice" then
             file_request(channel, piece, message, pinfo)
+        elseif piece.is_cut and not message.key and piece.wire == FROM_DEVICE then
+            pairing.excuse(channel) -- a reply that is cut before it says what it answers
         end
         piece.fresh = message
     end
 
     -- The piece's message: the one just learnt, or else the same again.
     function memory.message(piece)
-        local message = piece.fresh or Message.decode(piece.protocol, piece.data, {
-            state = piece.state, wire = piece.wire, split = piece.split,
-            find = function() return piece.request end,
-        })
+        local message = piece.fresh or decode(piece, function() return piece.request end)
         piece.fresh = nil
         return message
     end
@@ -976,7 +1368,8 @@ do
         elseif as_request and as_request.answered_in then
             root:add(field.response_in.handle, as_request.answered_in):set_generated()
         elseif as_request and as_request.is_due and pinfo.visited then
-            add_finding(root, piece.protocol.finding.no_reply, own)
+            local protocol = piece.protocol
+            add_finding(root, as_request.is_excused and protocol.reply_not_captured or protocol.finding.no_reply, own)
         end
     end
 
@@ -1041,30 +1434,72 @@ local network
 do
     network = {}
 
-    local TCP = 2
+    local TCP, UDP = 2, 3
     local TO_DEVICE, FROM_DEVICE = 1, 2
 
     local function channel_of(protocol, pinfo)
         return memory.channel(protocol, pinfo, pinfo.match_uint == pinfo.dst_port and TO_DEVICE or FROM_DEVICE)
     end
 
-    -- `channel` is given if the port was not the reason for the call.
-    local function datagram(protocol, tvb, pinfo, tree, channel)
-        local data = tvb:raw()
-        local pieces = memory.once(pinfo, function()
-            local piece = { data = data, start = 0 }
-            memory.learn(channel or channel_of(protocol, pinfo), piece, pinfo)
-            return { piece }
-        end)
-        if not (pieces and pieces[1]) or pieces[1].protocol ~= protocol then
-            return 0
-        end
-        display.pieces(pieces, tvb, pinfo, tree)
-        return #data
+    local function is_cut(tvb)
+        return tvb:len() < tvb:reported_len()
     end
 
-    local function read_stream(protocol, data, pinfo)
-        local channel = channel_of(protocol, pinfo)
+    local function is_ours(protocol, channel, tvb, pinfo)
+        local data, back = tvb:raw(), memory.claimed[channel.stream_back]
+        if not protocol.recognise(data) then
+            return is_cut(tvb) and back == TO_DEVICE -- a reply, too short to be recognised
+        end
+        return back or memory.claimed[channel.stream] or pinfo.port_type ~= UDP
+            or not claims.is_doubtful(protocol, data, pinfo, "udp") or claims.is_proven(protocol, data)
+    end
+
+    -- `guessed` is the channel if the port was not the reason for the call.
+    local function datagram(protocol, tvb, pinfo, tree, guessed)
+        if not (pinfo.visited or memory.frames[pinfo.number]) then
+            local channel = guessed or channel_of(protocol, pinfo)
+            if guessed or is_ours(protocol, channel, tvb, pinfo) then
+                local pieces = { protocol = protocol }
+                memory.frames[pinfo.number], memory.claimed[channel.stream] = pieces, channel.wire
+                if not duplicates.is_copy(tvb:raw(), pinfo) then
+                    pieces[1] = { data = tvb:raw(), start = 0, is_cut = is_cut(tvb) }
+                    memory.learn(channel, pieces[1], pinfo)
+                end
+            end
+        end
+        local pieces = memory.frames[pinfo.number]
+        if not pieces or pieces.protocol ~= protocol then
+            return 0
+        elseif not pieces[1] then
+            pinfo.cols.info:append(" [duplicate]")
+        end
+        display.pieces(pieces, tvb, pinfo, tree)
+        return tvb:len()
+    end
+
+    -- Whether the bytes may begin a stream of the protocol's.
+    local function may_begin(protocol, channel, data, pinfo)
+        if protocol.baud or memory.streams[channel.stream_back] or not claims.is_doubtful(protocol, data, pinfo, "tcp") then
+            return true
+        end
+        for _, piece in ipairs(framers.new(protocol):feed(data)) do
+            if not piece.is_noise and claims.is_proven(protocol, piece.data) then
+                return true
+            end
+        end
+        return false
+    end
+
+    local function read_stream(protocol, tvb, pinfo)
+        local data, channel = tvb:raw(), channel_of(protocol, pinfo)
+        if not (memory.streams[channel.stream] or may_begin(protocol, channel, data, pinfo)) then
+            return { is_claimed = false }
+        elseif not channel.is_tcp and duplicates.is_copy(data, pinfo) then
+            return { is_claimed = true }
+        elseif channel.is_tcp and #data == 1 and not memory.streams[channel.stream]
+            and not lower.value("tcp.flags.push") then
+            return { is_claimed = false } -- a keep-alive, with which the capture begins
+        end
         local framer = memory.streams[channel.stream] or framers.new(protocol)
         memory.streams[channel.stream] = framer
         framer.proven = framer.proven or protocol.baud ~= nil -- only the user puts a serial protocol on a port
@@ -1078,6 +1513,14 @@ do
                 piece.split = piece.start < #old and #old < piece.start + #piece.data
                 pieces[#pieces + 1] = piece
                 memory.learn(channel, piece, pinfo)
+            end
+        end
+        if is_cut(tvb) and channel.is_tcp then
+            for _, piece in ipairs(framer:finish()) do
+                if framer.proven then
+                    piece.start, piece.is_cut, pieces[#pieces + 1] = piece.start + #data, true, piece
+                    memory.learn(channel, piece, pinfo)
+                end
             end
         end
         local held = #framer.buffer
@@ -1121,7 +1564,7 @@ do
         elseif learnt.is_claimed == false then
             return 0 -- Wireshark offers refused bytes again, once for each reason to try this protocol
         else
-            pieces = read_stream(protocol, data, pinfo)
+            pieces = read_stream(protocol, tvb, pinfo)
             for _, piece in ipairs(pieces) do
                 learnt[#learnt + 1] = piece
             end
@@ -1144,7 +1587,7 @@ do
         elseif pinfo.port_type == TCP or protocol.baud then
             return segment(protocol, tvb, pinfo, tree)
         end
-        return protocol.recognise(tvb:raw()) and datagram(protocol, tvb, pinfo, tree) or 0
+        return datagram(protocol, tvb, pinfo, tree)
     end
 
     -- On any UDP port: a message with the signature, and from then on the rest of its conversation.
@@ -1292,7 +1735,6 @@ local plugin
 do
     plugin = {}
 
-    local NO_CONTEXT = { state = {}, wire = 0, find = function() end }
     local TYPES = {
         float = ftypes.DOUBLE, text = ftypes.STRING, bytes = ftypes.BYTES, mac = ftypes.ETHER,
         ipv4 = ftypes.IPv4, ipv6 = ftypes.IPv6, time = ftypes.RELATIVE_TIME,
@@ -1302,7 +1744,7 @@ do
     -- An expression on a message's bytes, as a function of those bytes.
     function plugin.on_bytes(expression)
         return function(data)
-            return expression(Message.new(data, NO_CONTEXT))
+            return expression(Message.new(data, Message.NO_CONTEXT))
         end
     end
 
@@ -1416,8 +1858,7 @@ do
         end
         protocol.handle, handle.init = handle, memory.reset
         function protocol.is_sound(data)
-            local findings = Message.decode(protocol, data, NO_CONTEXT).findings
-            return not (findings[protocol.finding.malformed] or findings[protocol.finding.bad_checksum])
+            return not Message.decode(protocol, data, Message.NO_CONTEXT):is_damaged(protocol)
         end
         function handle.dissector(tvb, pinfo, tree)
             return network.dissect(protocol, tvb, pinfo, tree)
@@ -1483,7 +1924,7 @@ do
     field.config_switch = { name = "eth32.config_switch", title = "Configuration switch", kind = "uint", size = 1, labels = T[6] }
     field.dhcp = { name = "eth32.dhcp", title = "DHCP", kind = "uint", size = 1, labels = T[6] }
     field.checksum = { name = "eth32.checksum", title = "Checksum", kind = "uint", size = 2, hex = true }
-    field["checksum.status"] = { name = "eth32.checksum.status", title = "Checksum status", kind = "uint", size = 1, labels = T[7] }
+    field["checksum.status"] = { name = "eth32.checksum.status", title = "Checksum status", kind = "uint", size = 1, labels = T[7], is_verdict = true }
     field.status = { name = "eth32.status", title = "Status", kind = "uint", size = 1, labels = T[5] }
     field.filter = { name = "eth32.filter", title = "Filter", kind = "uint", size = 1, hex = true }
     field["filter.mac"] = { name = "eth32.filter.mac", title = "MAC address must match", kind = "uint", size = 1, mask = 0x1, step = 1 }
@@ -1512,7 +1953,7 @@ do
     }
     finding.malformed = {
         title = "malformed", severity = "ERROR", tag = " [malformed]",
-        advice = "The message is cut short or inconsistent. Check the sender's lengths, the line, and the capture's snapshot length.",
+        advice = "The message is cut short or inconsistent. Check the sender's lengths, and on a serial line the wiring.",
     }
     finding.retry = {
         title = "retry", severity = "WARN", tag = " [retry]",
@@ -1520,7 +1961,7 @@ do
     }
     finding.no_reply = {
         title = "no reply", severity = "WARN",
-        advice = "The capture holds no reply to this request. Check the device's power, address and port, and that the capture sees both directions.",
+        advice = "The capture holds no reply to this request. `analyze report` says whether the device was heard at all, and what to check.",
     }
     finding.unframed = {
         title = "bytes outside any message", severity = "NOTE",
@@ -1529,6 +1970,14 @@ do
     finding.lost_bytes = {
         title = "lost bytes", severity = "WARN",
         advice = "The capture misses part of this stream, so messages may be missing. Check the capture point for drops, or the serial adapter's cable.",
+    }
+    finding.cut_short = {
+        title = "cut short by the capture", severity = "NOTE", tag = " [cut short by the capture]",
+        advice = "The rest of this message was sent, but is not in the capture. The sender is not at fault.",
+    }
+    finding.reply_not_captured = {
+        title = "reply not in the capture", severity = "NOTE",
+        advice = "The device sent something after this request, as TCP's acknowledgements or a cut frame show. The capture has missed it, so the device is not at fault.",
     }
 
     function layer.DeviceQuery(m, v)
@@ -1710,6 +2159,8 @@ do
         ports = { udp = "7151", tcp = "" },
         field = field,
         finding = finding,
+        cut_short = finding.cut_short,
+        reply_not_captured = finding.reply_not_captured,
         framing = { kind = "records" },
         recognise = plugin.on_bytes(function(m) return ((((T[8][m:peek(0, 1)] and (m:peek(1, 4) == 1156465681)) or ((m:peek(0, 1) == 2) and (m:peek(1, 1) == 105))) or ((m:peek(0, 1) == 3) and ((not ((m:remaining() < 7) or (m:remaining() > 24))) or (fn.rfc1071(m:rest()) == 0)))) or (((m:peek(0, 1) == 4) and T[9][m:peek(1, 1)]) and (m:remaining() <= 32))) or (((m:peek(0, 1) == 6) and T[9][m:peek(1, 1)]) and T[10][m:peek(8, 1)]) end),
         decode = function(m, v)
@@ -1869,7 +2320,7 @@ do
     }
     finding.malformed = {
         title = "malformed", severity = "ERROR", tag = " [malformed]",
-        advice = "The message is cut short or inconsistent. Check the sender's lengths, the line, and the capture's snapshot length.",
+        advice = "The message is cut short or inconsistent. Check the sender's lengths, and on a serial line the wiring.",
     }
     finding.retry = {
         title = "retry", severity = "WARN", tag = " [retry]",
@@ -1877,7 +2328,7 @@ do
     }
     finding.no_reply = {
         title = "no reply", severity = "WARN",
-        advice = "The capture holds no reply to this request. Check the device's power, address and port, and that the capture sees both directions.",
+        advice = "The capture holds no reply to this request. `analyze report` says whether the device was heard at all, and what to check.",
     }
     finding.unframed = {
         title = "bytes outside any message", severity = "NOTE",
@@ -1886,6 +2337,14 @@ do
     finding.lost_bytes = {
         title = "lost bytes", severity = "WARN",
         advice = "The capture misses part of this stream, so messages may be missing. Check the capture point for drops, or the serial adapter's cable.",
+    }
+    finding.cut_short = {
+        title = "cut short by the capture", severity = "NOTE", tag = " [cut short by the capture]",
+        advice = "The rest of this message was sent, but is not in the capture. The sender is not at fault.",
+    }
+    finding.reply_not_captured = {
+        title = "reply not in the capture", severity = "NOTE",
+        advice = "The device sent something after this request, as TCP's acknowledgements or a cut frame show. The capture has missed it, so the device is not at fault.",
     }
 
     function layer.Event(m, v)
@@ -2241,6 +2700,8 @@ do
         ports = { udp = "", tcp = "7152" },
         field = field,
         finding = finding,
+        cut_short = finding.cut_short,
+        reply_not_captured = finding.reply_not_captured,
         framing = { kind = "counted", header = 1, size = plugin.on_bytes(function(m) return T[21][m:peek(0, 1)] and 5 or 0 end) },
         recognise = plugin.on_bytes(function(m) return T[21][m:peek(0, 1)] and ((m:remaining() % 5) == 0) end),
         decode = function(m, v)
@@ -2441,7 +2902,7 @@ do
     }
     finding.malformed = {
         title = "malformed", severity = "ERROR", tag = " [malformed]",
-        advice = "The message is cut short or inconsistent. Check the sender's lengths, the line, and the capture's snapshot length.",
+        advice = "The message is cut short or inconsistent. Check the sender's lengths, and on a serial line the wiring.",
     }
     finding.retry = {
         title = "retry", severity = "WARN", tag = " [retry]",
@@ -2449,7 +2910,7 @@ do
     }
     finding.no_reply = {
         title = "no reply", severity = "WARN",
-        advice = "The capture holds no reply to this request. Check the device's power, address and port, and that the capture sees both directions.",
+        advice = "The capture holds no reply to this request. `analyze report` says whether the device was heard at all, and what to check.",
     }
     finding.unframed = {
         title = "bytes outside any message", severity = "NOTE",
@@ -2458,6 +2919,14 @@ do
     finding.lost_bytes = {
         title = "lost bytes", severity = "WARN",
         advice = "The capture misses part of this stream, so messages may be missing. Check the capture point for drops, or the serial adapter's cable.",
+    }
+    finding.cut_short = {
+        title = "cut short by the capture", severity = "NOTE", tag = " [cut short by the capture]",
+        advice = "The rest of this message was sent, but is not in the capture. The sender is not at fault.",
+    }
+    finding.reply_not_captured = {
+        title = "reply not in the capture", severity = "NOTE",
+        advice = "The device sent something after this request, as TCP's acknowledgements or a cut frame show. The capture has missed it, so the device is not at fault.",
     }
 
     function layer.SocketPort(m, v)
@@ -2516,6 +2985,7 @@ do
     function layer.PortValue(m, v)
         v.port = m:number("port", 1, "uint", true)
         m:show(field.port, v.port)
+        m:add_echo(v.port)
         if (v.port > 3) or ((v.cmd == 50 or v.cmd == 56) and (v.port == 1)) then
             m:raise(finding.out_of_range)
         end
@@ -2527,6 +2997,7 @@ do
     function layer.Port(m, v)
         v.port = m:number("port", 1, "uint", true)
         m:show(field.port, v.port)
+        m:add_echo(v.port)
         m:summarize(fn.str(T[9][v.port] or v.port))
         if v.port > ((v.cmd == 53) and 1 or 3) then
             m:raise(finding.out_of_range)
@@ -2536,6 +3007,7 @@ do
     function layer.PortPolarity(m, v)
         v.port = m:number("port", 1, "uint", true)
         m:show(field.port, v.port)
+        m:add_echo(v.port)
         if v.port > 1 then
             m:raise(finding.out_of_range)
         end
@@ -2547,8 +3019,10 @@ do
     function layer.PointValue(m, v)
         v.port = m:number("port", 1, "uint", true)
         m:show(field.port, v.port)
+        m:add_echo(v.port)
         v.point = m:number("point", 1, "uint", true)
         m:show(field.point, v.point, fn.str(T[10][v.port] or "point ") .. string.format("%d", v.point))
+        m:add_echo(v.point)
         v.value = m:number("value", 1, "uint", true)
         m:show(field.value_2, v.value, T[11][v.value] or "invalid")
         m:summarize(fn.str(T[10][v.port] or "point ") .. string.format("%d", v.point) .. " " .. fn.str(T[11][v.value] or "invalid"))
@@ -2560,8 +3034,10 @@ do
     function layer.Point(m, v)
         v.port = m:number("port", 1, "uint", true)
         m:show(field.port, v.port)
+        m:add_echo(v.port)
         v.point = m:number("point", 1, "uint", true)
         m:show(field.point, v.point, fn.str(T[10][v.port] or "point ") .. string.format("%d", v.point))
+        m:add_echo(v.point)
         m:summarize(fn.str(T[10][v.port] or "point ") .. string.format("%d", v.point))
         if (v.port > ((v.cmd == 59) and 1 or 3)) or (v.point > 7) then
             m:raise(finding.out_of_range)
@@ -2571,8 +3047,10 @@ do
     function layer.PointPolarity(m, v)
         v.port = m:number("port", 1, "uint", true)
         m:show(field.port, v.port)
+        m:add_echo(v.port)
         v.point = m:number("point", 1, "uint", true)
         m:show(field.point, v.point, fn.str(T[10][v.port] or "point ") .. string.format("%d", v.point))
+        m:add_echo(v.point)
         v.polarity = m:number("polarity", 1, "uint", true)
         m:show(field.polarity_2, v.polarity, T[12][v.polarity] or "invalid")
         m:summarize(fn.str(T[10][v.port] or "point ") .. string.format("%d", v.point) .. " " .. fn.str(T[12][v.polarity] or "invalid"))
@@ -2585,6 +3063,7 @@ do
         m:each(4, true, function()
             v.points = m:number("points", 1, "uint", true)
             m:show(field["multi.points"], v.points, ((v.cmd == 60) and (m.index == 1)) and "unused" or ((m.index < 2) and { (m.index == 0) and fn.bit_names(v.points, T[5], "none") or fn.bit_names(v.points, T[4], "none") } or { ((m.index < 4) and { (m.index == 2) and fn.bit_names(v.points, T[6], "none") or fn.bit_names(v.points, T[7], "none") } or { fn.bit_names(v.points, T[8], "none") })[1] })[1])
+            m:add_echo(v.points)
         end)
         m:each(4, true, function()
             v.states = m:number("states", 1, "uint", true)
@@ -2602,6 +3081,7 @@ do
         m:each(4, true, function()
             v.points = m:number("points", 1, "uint", true)
             m:show(field["multi.points"], v.points, ((v.cmd == 60) and (m.index == 1)) and "unused" or ((m.index < 2) and { (m.index == 0) and fn.bit_names(v.points, T[5], "none") or fn.bit_names(v.points, T[4], "none") } or { ((m.index < 4) and { (m.index == 2) and fn.bit_names(v.points, T[6], "none") or fn.bit_names(v.points, T[7], "none") } or { fn.bit_names(v.points, T[8], "none") })[1] })[1])
+            m:add_echo(v.points)
             if v.points ~= 0 then
                 m:summarize(fn.str(((v.cmd == 60) and (m.index == 1)) and "unused" or ((m.index < 2) and { (m.index == 0) and fn.bit_names(v.points, T[5], "none") or fn.bit_names(v.points, T[4], "none") } or { ((m.index < 4) and { (m.index == 2) and fn.bit_names(v.points, T[6], "none") or fn.bit_names(v.points, T[7], "none") } or { fn.bit_names(v.points, T[8], "none") })[1] })[1]))
             end
@@ -2611,6 +3091,7 @@ do
     function layer.Step(m, v)
         v.index = m:number("index", 1, "uint", true)
         m:show(field["step.index"], v.index)
+        m:add_echo(v.index)
         v.count = m:number("count", 1, "uint", true)
         m:show(field["step.count"], v.count)
         m:summarize("step " .. fn.str(v.index) .. " of " .. fn.str(v.count) .. ":")
@@ -2664,6 +3145,7 @@ do
     function layer.StepIndex(m, v)
         v.index = m:number("index", 1, "uint", true)
         m:show(field["step.index"], v.index)
+        m:add_echo(v.index)
         m:summarize("step " .. fn.str(v.index))
         if v.index > 31 then
             m:raise(finding.out_of_range)
@@ -2698,6 +3180,7 @@ do
         m:show(field["remote.type"], v.type)
         v.index = m:number("index", 1, "uint", true)
         m:show(field["remote.index"], v.index)
+        m:add_echo(v.index)
         m:summarize("remote " .. fn.str(v.index) .. " is " .. fn.str(T[20][v.type] or v.type) .. " at " .. fn.str(v.ip) .. ":" .. fn.str(v.port))
         if (v.index > 3) or ((v.cmd == 112) and ((v.type < 1) or (v.type > 9))) then
             m:raise(finding.out_of_range)
@@ -2709,6 +3192,7 @@ do
         m:show(field["remote.unused"], v.unused)
         v.index = m:number("index", 1, "uint", true)
         m:show(field["remote.index"], v.index)
+        m:add_echo(v.index)
         m:summarize("remote " .. fn.str(v.index))
         if v.index > 3 then
             m:raise(finding.out_of_range)
@@ -2822,6 +3306,7 @@ do
     function layer.PortValue_2(m, v)
         v.port = m:number("port", 1, "uint")
         m:show(field.port, v.port)
+        m:add_echo(v.port)
         if (v.port > 3) or ((v.cmd == 50 or v.cmd == 56) and (v.port == 1)) then
             m:raise(finding.out_of_range)
         end
@@ -2833,6 +3318,7 @@ do
     function layer.PortPolarity_2(m, v)
         v.port = m:number("port", 1, "uint")
         m:show(field.port, v.port)
+        m:add_echo(v.port)
         if v.port > 1 then
             m:raise(finding.out_of_range)
         end
@@ -2844,8 +3330,10 @@ do
     function layer.PointValue_2(m, v)
         v.port = m:number("port", 1, "uint")
         m:show(field.port, v.port)
+        m:add_echo(v.port)
         v.point = m:number("point", 1, "uint")
         m:show(field.point, v.point, fn.str(T[10][v.port] or "point ") .. string.format("%d", v.point))
+        m:add_echo(v.point)
         v.value = m:number("value", 1, "uint")
         m:show(field.value_2, v.value, T[11][v.value] or "invalid")
         m:summarize(fn.str(T[10][v.port] or "point ") .. string.format("%d", v.point) .. " " .. fn.str(T[11][v.value] or "invalid"))
@@ -2857,8 +3345,10 @@ do
     function layer.PointPolarity_2(m, v)
         v.port = m:number("port", 1, "uint")
         m:show(field.port, v.port)
+        m:add_echo(v.port)
         v.point = m:number("point", 1, "uint")
         m:show(field.point, v.point, fn.str(T[10][v.port] or "point ") .. string.format("%d", v.point))
+        m:add_echo(v.point)
         v.polarity = m:number("polarity", 1, "uint")
         m:show(field.polarity_2, v.polarity, T[12][v.polarity] or "invalid")
         m:summarize(fn.str(T[10][v.port] or "point ") .. string.format("%d", v.point) .. " " .. fn.str(T[12][v.polarity] or "invalid"))
@@ -2871,6 +3361,7 @@ do
         m:each(4, true, function()
             v.points = m:number("points", 1, "uint")
             m:show(field["multi.points"], v.points, ((v.cmd == 60) and (m.index == 1)) and "unused" or ((m.index < 2) and { (m.index == 0) and fn.bit_names(v.points, T[5], "none") or fn.bit_names(v.points, T[4], "none") } or { ((m.index < 4) and { (m.index == 2) and fn.bit_names(v.points, T[6], "none") or fn.bit_names(v.points, T[7], "none") } or { fn.bit_names(v.points, T[8], "none") })[1] })[1])
+            m:add_echo(v.points)
         end)
         m:each(4, true, function()
             v.states = m:number("states", 1, "uint")
@@ -2887,6 +3378,7 @@ do
     function layer.Step_2(m, v)
         v.index = m:number("index", 1, "uint")
         m:show(field["step.index"], v.index)
+        m:add_echo(v.index)
         v.count = m:number("count", 1, "uint")
         m:show(field["step.count"], v.count)
         m:summarize("step " .. fn.str(v.index) .. " of " .. fn.str(v.count) .. ":")
@@ -2965,6 +3457,7 @@ do
         m:show(field["remote.type"], v.type)
         v.index = m:number("index", 1, "uint")
         m:show(field["remote.index"], v.index)
+        m:add_echo(v.index)
         m:summarize("remote " .. fn.str(v.index) .. " is " .. fn.str(T[20][v.type] or v.type) .. " at " .. fn.str(v.ip) .. ":" .. fn.str(v.port))
         if (v.index > 3) or ((v.cmd == 112) and ((v.type < 1) or (v.type > 9))) then
             m:raise(finding.out_of_range)
@@ -3073,6 +3566,8 @@ do
         ports = { udp = "6936", tcp = "" },
         field = field,
         finding = finding,
+        cut_short = finding.cut_short,
+        reply_not_captured = finding.reply_not_captured,
         framing = { kind = "records" },
         recognise = plugin.on_bytes(function(m) return (m:begins("EMD82..") and (m:remaining() <= 48)) or (((m:remaining() == 34) and ((T[27][m:peek(32, 1)] or (T[28][m:peek(32, 1)] and T[3][m:peek(33, 1)])) or ((((((((((m:peek(32, 1) + m:peek(0, 4)) + m:peek(4, 4)) + m:peek(8, 4)) + m:peek(12, 4)) + m:peek(16, 4)) + m:peek(20, 4)) + m:peek(24, 4)) + m:peek(28, 4)) == 0) and (m:peek(33, 1) ~= 0)))) and (not m:begins("[ -~]*$"))) end),
         signature = plugin.on_bytes(function(m) return (m:begins("EMD82..") and (m:remaining() <= 48)) and (m:remaining() >= 16) end),
@@ -3258,7 +3753,7 @@ do
     field["flash.text"] = { name = "fmod.flash.text", title = "Text", kind = "text" }
     field.extra = { name = "fmod.extra", title = "Other bytes", kind = "bytes" }
     field.checksum = { name = "fmod.checksum", title = "Checksum", kind = "uint", size = 2, hex = true }
-    field["checksum.status"] = { name = "fmod.checksum.status", title = "Checksum status", kind = "uint", size = 1, labels = T[21] }
+    field["checksum.status"] = { name = "fmod.checksum.status", title = "Checksum status", kind = "uint", size = 1, labels = T[21], is_verdict = true }
     field.response_to = { name = "fmod.response_to", title = "Response to frame", kind = "frame" }
     field.response_time = { name = "fmod.response_time", title = "Response time", kind = "time", unit = "s" }
     field.response_in = { name = "fmod.response_in", title = "Response in frame", kind = "frame" }
@@ -3314,7 +3809,7 @@ do
     }
     finding.malformed = {
         title = "malformed", severity = "ERROR", tag = " [malformed]",
-        advice = "The message is cut short or inconsistent. Check the sender's lengths, the line, and the capture's snapshot length.",
+        advice = "The message is cut short or inconsistent. Check the sender's lengths, and on a serial line the wiring.",
     }
     finding.retry = {
         title = "retry", severity = "WARN", tag = " [retry]",
@@ -3322,7 +3817,7 @@ do
     }
     finding.no_reply = {
         title = "no reply", severity = "WARN",
-        advice = "The capture holds no reply to this request. Check the device's power, address and port, and that the capture sees both directions.",
+        advice = "The capture holds no reply to this request. `analyze report` says whether the device was heard at all, and what to check.",
     }
     finding.unframed = {
         title = "bytes outside any message", severity = "NOTE",
@@ -3331,6 +3826,14 @@ do
     finding.lost_bytes = {
         title = "lost bytes", severity = "WARN",
         advice = "The capture misses part of this stream, so messages may be missing. Check the capture point for drops, or the serial adapter's cable.",
+    }
+    finding.cut_short = {
+        title = "cut short by the capture", severity = "NOTE", tag = " [cut short by the capture]",
+        advice = "The rest of this message was sent, but is not in the capture. The sender is not at fault.",
+    }
+    finding.reply_not_captured = {
+        title = "reply not in the capture", severity = "NOTE",
+        advice = "The device sent something after this request, as TCP's acknowledgements or a cut frame show. The capture has missed it, so the device is not at fault.",
     }
 
     function layer.I2CResult(m, v)
@@ -3464,6 +3967,7 @@ do
         m:each(nil, false, function()
             v.register = m:number("register", 1, "uint")
             m:show(field.register, v.register)
+            m:add_echo(v.register)
             m:summarize((((v.register >= 32) and (m.state.type ~= nil)) and (m.state.type ~= 8)) and ("0x" .. string.format("%02x", v.register)) or (fn.str(T[7][v.register] or string.format("0x%02x", v.register))))
             if (m.state.type == 8) and (not T[8][v.register]) then
                 m:raise(finding.unknown_register)
@@ -3477,6 +3981,7 @@ do
         if (v["function"] ~= 35) and (v.register == 2) then
             m:expect_no_reply()
         end
+        m:add_echo(v.register)
         if T[9][v.register] then
             m:summarize(fn.str(T[7][v.register] or string.format("0x%02x", v.register)))
         end
@@ -3751,6 +4256,8 @@ do
         ports = { udp = "7010", tcp = "8004,8010" },
         field = field,
         finding = finding,
+        cut_short = finding.cut_short,
+        reply_not_captured = finding.reply_not_captured,
         framing = { kind = "counted", header = 6, size = plugin.on_bytes(function(m) return (T[3][m:peek(0, 2)] and ((m:peek(4, 2) <= 1500) or (m:peek(0, 2) == 50))) and (m:peek(4, 2) + 8) or 0 end) },
         recognise = plugin.on_bytes(function(m) return (T[3][m:peek(0, 2)] and ((m:peek(4, 2) <= 1500) or (m:peek(0, 2) == 50))) or (((m:remaining() == (m:peek(4, 2) + 8)) and (fn.inverted_sum(fn.part(m:rest(), 0, m:peek(4, 2) + 6)) == m:peek(m:peek(4, 2) + 6, 2))) and (m:peek(0, 2) ~= 0)) end),
         decode = function(m, v)
@@ -3776,7 +4283,7 @@ do
 
     finding.malformed = {
         title = "malformed", severity = "ERROR", tag = " [malformed]",
-        advice = "The message is cut short or inconsistent. Check the sender's lengths, the line, and the capture's snapshot length.",
+        advice = "The message is cut short or inconsistent. Check the sender's lengths, and on a serial line the wiring.",
     }
     finding.unframed = {
         title = "bytes outside any message", severity = "NOTE",
@@ -3785,6 +4292,10 @@ do
     finding.lost_bytes = {
         title = "lost bytes", severity = "WARN",
         advice = "The capture misses part of this stream, so messages may be missing. Check the capture point for drops, or the serial adapter's cable.",
+    }
+    finding.cut_short = {
+        title = "cut short by the capture", severity = "NOTE", tag = " [cut short by the capture]",
+        advice = "The rest of this message was sent, but is not in the capture. The sender is not at fault.",
     }
 
     function layer.RS232(m, v)
@@ -3802,6 +4313,7 @@ do
         ports = { udp = "", tcp = "8000" },
         field = field,
         finding = finding,
+        cut_short = finding.cut_short,
         framing = { kind = "chunks" },
         recognise = plugin.on_bytes(function(m) return not ((m:begins("[A-Z]+ [!-~]+ HTTP/") or m:begins("HTTP/")) or T[1][m:peek(0, 2)]) end),
         decode = function(m, v)
@@ -4173,7 +4685,7 @@ do
     field["separator.operation"] = { name = "eztcp.separator.operation", title = "Operation", kind = "uint", size = 1, labels = T[25], mask = 0xf0, step = 16 }
     field.extra_2 = { name = "eztcp.extra", title = "Padding", kind = "bytes" }
     field.crc = { name = "eztcp.crc", title = "CRC", kind = "uint", size = 2, hex = true }
-    field["crc.status"] = { name = "eztcp.crc.status", title = "CRC status", kind = "uint", size = 1, labels = T[41] }
+    field["crc.status"] = { name = "eztcp.crc.status", title = "CRC status", kind = "uint", size = 1, labels = T[41], is_verdict = true }
     field.unlock_code = { name = "eztcp.unlock_code", title = "Unlock code", kind = "uint", size = 4, hex = true }
     field.flash_code = { name = "eztcp.flash_code", title = "Flash code", kind = "uint", size = 2, hex = true }
     field.argument = { name = "eztcp.argument", title = "Argument", kind = "text" }
@@ -4234,7 +4746,7 @@ do
     }
     finding.malformed = {
         title = "malformed", severity = "ERROR", tag = " [malformed]",
-        advice = "The message is cut short or inconsistent. Check the sender's lengths, the line, and the capture's snapshot length.",
+        advice = "The message is cut short or inconsistent. Check the sender's lengths, and on a serial line the wiring.",
     }
     finding.retry = {
         title = "retry", severity = "WARN", tag = " [retry]",
@@ -4242,7 +4754,7 @@ do
     }
     finding.no_reply = {
         title = "no reply", severity = "WARN",
-        advice = "The capture holds no reply to this request. Check the device's power, address and port, and that the capture sees both directions.",
+        advice = "The capture holds no reply to this request. `analyze report` says whether the device was heard at all, and what to check.",
     }
     finding.unframed = {
         title = "bytes outside any message", severity = "NOTE",
@@ -4251,6 +4763,14 @@ do
     finding.lost_bytes = {
         title = "lost bytes", severity = "WARN",
         advice = "The capture misses part of this stream, so messages may be missing. Check the capture point for drops, or the serial adapter's cable.",
+    }
+    finding.cut_short = {
+        title = "cut short by the capture", severity = "NOTE", tag = " [cut short by the capture]",
+        advice = "The rest of this message was sent, but is not in the capture. The sender is not at fault.",
+    }
+    finding.reply_not_captured = {
+        title = "reply not in the capture", severity = "NOTE",
+        advice = "The device sent something after this request, as TCP's acknowledgements or a cut frame show. The capture has missed it, so the device is not at fault.",
     }
 
     function layer.Echo(m, v)
@@ -5080,6 +5600,8 @@ do
         ports = { udp = "", tcp = "" },
         field = field,
         finding = finding,
+        cut_short = finding.cut_short,
+        reply_not_captured = finding.reply_not_captured,
         framing = { kind = "lines", ends_at_cr = plugin.on_bytes(function(m) return m:begins("[A-Za-z] ") or m:begins("[RWUFEGCPrwufegcp][ \013\010]*$") end) },
         recognise = plugin.on_bytes(function(m) return ((m:begins("[A-Za-z] ") or m:begins("[RWUFEGCPrwufegcp][ \013\010]*$")) or (m:begins("[78][0-9][0-9] ") or m:begins("[78][0-9][0-9][ \013\010]*$"))) or m:begins("[0-9A-Fa-f][0-9A-Fa-f] [0-9A-Fa-f][0-9A-Fa-f]") end),
         signature = plugin.on_bytes(function(m) return (((((((m:begins("700 ") or m:begins("701[ \013\010]*$")) or m:begins("80[1-9][ \013\010]*$")) or m:begins("[Rr] [0-9A-Fa-f][0-9A-Fa-f] [0-9A-Fa-f][0-9A-Fa-f][ \013\010]*$")) or m:begins("[Ww] [0-9A-Fa-f][0-9A-Fa-f] [0-9A-Fa-f][0-9A-Fa-f] [0-9A-Fa-f][0-9A-Fa-f] ")) or m:begins("[Uu] [0-9A-Fa-f][0-9A-Fa-f][0-9A-Fa-f][0-9A-Fa-f] [0-9A-Fa-f][0-9A-Fa-f][0-9A-Fa-f][0-9A-Fa-f][ \013\010]*$")) or m:begins("[Ff] [0-9A-Fa-f][0-9A-Fa-f][0-9A-Fa-f][0-9A-Fa-f][ \013\010]*$")) or m:begins("[EGCPegcp] [01][ \013\010]*$")) or (m:begins("[0-9A-Fa-f][0-9A-Fa-f] [0-9A-Fa-f][0-9A-Fa-f] [0-9A-Fa-f][0-9A-Fa-f] 00 ") and ((fn.length(fn.trimmed(m:rest())) + 1) == (3 * fn.hex_number(fn.part(m:rest(), 6, 2))))) end),
@@ -5125,7 +5647,7 @@ do
 
     field.server_id = { name = "mcuap.server_id", title = "Server ID", kind = "uint", size = 4, hex = true }
     field.device_id = { name = "mcuap.device_id", title = "Device ID", kind = "bytes" }
-    field["device_id.status"] = { name = "mcuap.device_id.status", title = "Device ID status", kind = "uint", size = 1, labels = T[6] }
+    field["device_id.status"] = { name = "mcuap.device_id.status", title = "Device ID status", kind = "uint", size = 1, labels = T[6], is_verdict = true }
     field.event = { name = "mcuap.event", title = "Has an event to report", kind = "uint", size = 1, labels = T[7], mask = 0x80, step = 128 }
     field.busy = { name = "mcuap.busy", title = "Busy", kind = "uint", size = 1, labels = T[7], mask = 0x40, step = 64 }
     field.up = { name = "mcuap.up", title = "Direction", kind = "uint", size = 1, labels = T[8], mask = 0x20, step = 32 }
@@ -5151,7 +5673,7 @@ do
     field.data_3 = { name = "mcuap.data", title = "Data", kind = "bytes" }
     field.extra = { name = "mcuap.extra", title = "Other bytes", kind = "bytes" }
     field.crc = { name = "mcuap.crc", title = "CRC", kind = "uint", size = 2, hex = true }
-    field["crc.status"] = { name = "mcuap.crc.status", title = "CRC status", kind = "uint", size = 1, labels = T[6] }
+    field["crc.status"] = { name = "mcuap.crc.status", title = "CRC status", kind = "uint", size = 1, labels = T[6], is_verdict = true }
     field.response_to = { name = "mcuap.response_to", title = "Response to frame", kind = "frame" }
     field.response_time = { name = "mcuap.response_time", title = "Response time", kind = "time", unit = "s" }
     field.response_in = { name = "mcuap.response_in", title = "Response in frame", kind = "frame" }
@@ -5207,7 +5729,7 @@ do
     }
     finding.malformed = {
         title = "malformed", severity = "ERROR", tag = " [malformed]",
-        advice = "The message is cut short or inconsistent. Check the sender's lengths, the line, and the capture's snapshot length.",
+        advice = "The message is cut short or inconsistent. Check the sender's lengths, and on a serial line the wiring.",
     }
     finding.retry = {
         title = "retry", severity = "WARN", tag = " [retry]",
@@ -5215,7 +5737,7 @@ do
     }
     finding.no_reply = {
         title = "no reply", severity = "WARN",
-        advice = "The capture holds no reply to this request. Check the device's power, address and port, and that the capture sees both directions.",
+        advice = "The capture holds no reply to this request. `analyze report` says whether the device was heard at all, and what to check.",
     }
     finding.unframed = {
         title = "bytes outside any message", severity = "NOTE",
@@ -5224,6 +5746,14 @@ do
     finding.lost_bytes = {
         title = "lost bytes", severity = "WARN",
         advice = "The capture misses part of this stream, so messages may be missing. Check the capture point for drops, or the serial adapter's cable.",
+    }
+    finding.cut_short = {
+        title = "cut short by the capture", severity = "NOTE", tag = " [cut short by the capture]",
+        advice = "The rest of this message was sent, but is not in the capture. The sender is not at fault.",
+    }
+    finding.reply_not_captured = {
+        title = "reply not in the capture", severity = "NOTE",
+        advice = "The device sent something after this request, as TCP's acknowledgements or a cut frame show. The capture has missed it, so the device is not at fault.",
     }
 
     function layer.SetPassword(m, v)
@@ -5463,6 +5993,8 @@ do
         ports = { udp = "", tcp = "" },
         field = field,
         finding = finding,
+        cut_short = finding.cut_short,
+        reply_not_captured = finding.reply_not_captured,
         framing = { kind = "stuffed", marker = "\027\001\027\001", closer = "\027\023", tail = 2 },
         recognise = plugin.on_bytes(function(m) return m:begins("\027\001\027\001") end),
         signature = plugin.on_bytes(function(m) return m:begins("\027\001\027\001") end),
@@ -5530,7 +6062,7 @@ do
     }
     finding.malformed = {
         title = "malformed", severity = "ERROR", tag = " [malformed]",
-        advice = "The message is cut short or inconsistent. Check the sender's lengths, the line, and the capture's snapshot length.",
+        advice = "The message is cut short or inconsistent. Check the sender's lengths, and on a serial line the wiring.",
     }
     finding.retry = {
         title = "retry", severity = "WARN", tag = " [retry]",
@@ -5538,7 +6070,7 @@ do
     }
     finding.no_reply = {
         title = "no reply", severity = "WARN",
-        advice = "The capture holds no reply to this request. Check the device's power, address and port, and that the capture sees both directions.",
+        advice = "The capture holds no reply to this request. `analyze report` says whether the device was heard at all, and what to check.",
     }
     finding.unframed = {
         title = "bytes outside any message", severity = "NOTE",
@@ -5547,6 +6079,14 @@ do
     finding.lost_bytes = {
         title = "lost bytes", severity = "WARN",
         advice = "The capture misses part of this stream, so messages may be missing. Check the capture point for drops, or the serial adapter's cable.",
+    }
+    finding.cut_short = {
+        title = "cut short by the capture", severity = "NOTE", tag = " [cut short by the capture]",
+        advice = "The rest of this message was sent, but is not in the capture. The sender is not at fault.",
+    }
+    finding.reply_not_captured = {
+        title = "reply not in the capture", severity = "NOTE",
+        advice = "The device sent something after this request, as TCP's acknowledgements or a cut frame show. The capture has missed it, so the device is not at fault.",
     }
 
     function layer.Registers(m, v)
@@ -5654,6 +6194,8 @@ do
         ports = { udp = "", tcp = "" },
         field = field,
         finding = finding,
+        cut_short = finding.cut_short,
+        reply_not_captured = finding.reply_not_captured,
         framing = { kind = "records" },
         recognise = plugin.on_bytes(function(m) return m:remaining() > 0 end),
         signature = plugin.on_bytes(function(m) return ((((m:remaining() >= 5) and T[5][m:remaining() - m:peek(0, 1)]) and (m:remaining() <= 69)) and T[2][fn.band(m:peek(1, 1), 95)]) and (fn.crc16_modbus(m:rest()) ~= 0) end),

@@ -8,9 +8,10 @@ from devshark.dissectors.compiler import ir
 from devshark.dissectors.compiler.common import fields_of, findings_of
 from devshark.dissectors.compiler.framings import Counted, Lines
 from devshark.dissectors.compiler.ir import Layout, every_step, expressions
-from devshark.dissectors.compiler.nodes import Node, const, names
+from devshark.dissectors.compiler.nodes import TRUE, Node, const, names
 from devshark.dissectors.runtime.codings import Stuffed
-from devshark.dissectors.runtime.definitions import Field, Finding
+from devshark.dissectors.runtime.definitions import CHECKSUM_STATUS, Field, Finding
+from devshark.dissectors.runtime.findings import CUT_SHORT, REPLY_NOT_CAPTURED
 
 from .expressions import LuaSource, is_name, literal, member
 from .layers import LayerWriter, indented
@@ -22,6 +23,10 @@ RUNTIME = (
     "codings",
     "Message",
     "framers",
+    "lower",
+    "duplicates",
+    "pairing",
+    "claims",
     "memory",
     "display",
     "network",
@@ -101,6 +106,7 @@ def _registration(layout: Layout, body: list[str], source: LuaSource) -> list[st
             framing |= {"marker": literal(start), "closer": literal(end), "tail": str(tail)}
         case Lines(ends_at_cr):
             framing["ends_at_cr"] = on_bytes(ends_at_cr)
+    findings = findings_of(layout)
     ports = {"udp": layout.udp_ports, "tcp": layout.tcp_ports}
     settings = {
         "prefix": literal(layout.prefix),
@@ -114,7 +120,13 @@ def _registration(layout: Layout, body: list[str], source: LuaSource) -> list[st
         "codes": _codes({"ethertype": layout.ether_types, "ip.proto": layout.ip_protocols}),
         "field": "field",
         "finding": "finding",
+        # A protocol may have these names for something of its own.
+        "cut_short": "finding.cut_short" if CUT_SHORT in findings else "",
+        "reply_not_captured": "finding.reply_not_captured"
+        if REPLY_NOT_CAPTURED in findings
+        else "",
         "framing": _record(framing),
+        "takes_any_bytes": "true" if layout.recognise == TRUE else "",
         "recognise": on_bytes(layout.recognise),
         "signature": on_bytes(layout.signature) if layout.signature else "",
     }
@@ -155,6 +167,7 @@ def _field(field: Field, source: LuaSource) -> str:
             "size": str(field.size) if is_integer else "",
             "hex": "true" if field.hex and is_integer else "",
             "labels": source.mapping(field.labels) if field.labels and is_integer else "",
+            "is_verdict": "true" if field.labels == CHECKSUM_STATUS else "",
             "mask": hex(field.mask) if field.mask else "",
             "step": str(field.mask & -field.mask or ""),
             "unit": literal(field.unit) if field.unit else "",

@@ -50,6 +50,8 @@ class LayerWriter:
                 return [f"m.role = {literal(role.name.lower())}"]
             case ir.Pair(role, tuple() as key):
                 return [f"m:pair({', '.join([literal(role.name.lower()), *map(source, key)])})"]
+            case ir.AddEcho(value):
+                return [f"m:add_echo({source(value)})"]
             case ir.Remember(name, value):
                 return [f"m:remember({literal(name)}, {source(value)})"]
             case ir.If(test, steps, otherwise):

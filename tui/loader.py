@@ -8,6 +8,7 @@ from itertools import chain
 from devshark.analysis.engine import analyze
 from devshark.analysis.protocols.setup import Setup
 from devshark.analysis.storage.store import Store
+from devshark.analysis.transport.stream_fields import WITH_STREAM_FIELDS
 from devshark.capture.live.job import Totals
 from devshark.capture.records import Batches, CaptureError
 from devshark.dissectors.compiler.needs import FINDINGS_ONLY
@@ -15,6 +16,7 @@ from devshark.dissectors.compiler.needs import FINDINGS_ONLY
 from .pace import give_way
 
 LIVE_BYTES = 256 * 1024 * 1024  # of temporary files: about a million small frames
+_NEEDS = FINDINGS_ONLY._replace(fields=WITH_STREAM_FIELDS)  # any filter may be typed later
 
 
 @dataclass
@@ -62,7 +64,7 @@ class Loader:
             self.is_cancelled = self.is_cancelled or before.is_cancelled
             batches = chain(before.store.records(), batches)
         try:
-            for frames in analyze(batches, self.setup, FINDINGS_ONLY, self.source.warn):
+            for frames in analyze(batches, self.setup, _NEEDS, self.source.warn):
                 self.store.add(frames)
                 if not self.source.totals:  # live frames cannot wait
                     give_way()

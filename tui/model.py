@@ -180,7 +180,8 @@ class Model:
             selection = Selection()
             with writer:
                 for block, some in task.blocks(store, numbers):
-                    writer.write(selection.records(store.thawed(block, some, NOTHING)))
+                    writer.write(selection.add(store.thawed(block, some, NOTHING)))
+                writer.write(selection.rest())
             return writer.count
 
         self.start("Saving", write)
@@ -191,7 +192,7 @@ class Model:
         basis = (store, store.count, store.is_complete)
 
         def diagnose(task: Task[Data]) -> Data:
-            diagnosis = Diagnosis(self.source.name, self.source.warn)
+            diagnosis = Diagnosis(self.source.name, self.loader.setup, self.source.warn)
             for block, numbers in task.blocks(store, range(store.first, basis[1] + 1)):
                 diagnosis.add(store.thawed(block, numbers, Needs()))
             return report_data(diagnosis.finish())

@@ -1,63 +1,56 @@
 """Go through a capture's frames once, and gather everything that the report says."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass, field
-from functools import cache
+from collections import Counter
+from collections.abc import Iterable, Sequence
 
 from devshark.analysis import limits
+from devshark.analysis.flow import Flow
 from devshark.analysis.frame import Frame
 from devshark.analysis.limits import Once, Recent, Warn
-from devshark.analysis.message import DecodedMessage
+from devshark.analysis.protocols.setup import Setup
 from devshark.dissectors.compiler.loaded import LoadedProtocol
 from devshark.dissectors.runtime.definitions import Finding, Severity
-from devshark.dissectors.runtime.findings import NO_REPLY
+from devshark.dissectors.runtime.findings import CUT_SHORT, LOST, NO_REPLY
 
+from .blame import cast_doubt, weigh_network_faults
+from .capture_faults import CaptureCheck
+from .clock import ClockCheck
 from .devices import watcher_for
 from .devices.model import Device
 from .devices.watcher import Observation, Watcher
-from .statistics import Statistics, Traffic
-
-_CUT_OFF = NO_REPLY._replace(
-    severity=Severity.NOTE,
-    title="no reply before the capture ends",
-    advice="The capture ends before a reply was to be expected, so this is likely no fault.",
-)
-
-
-@dataclass
-class Occurrences:
-    """One finding on one device."""
-
-    finding: Finding
-    protocol: str
-    device: str
-    detail: str  # of the first
-    count: int = 0
-    frames: list[int] = field(default_factory=list)
-
-    @property
-    def name(self) -> str:
-        return f"{self.protocol}.{self.finding.name}"
-
-
-@dataclass
-class _Waiting:
-    slowest: int = 0
-    last_unanswered: Observation | None = None
+from .ip_faults import IpCheck
+from .net import NetLog
+from .occurrences import Explanation, FindingLog, Occurrences, Site
+from .presence import Heard, Presence
+from .replies import ReplyCheck, no_reply_advice
+from .statistics import Statistics, Traffic, command_of
+from .tcp_faults import TcpCheck
+from .undecoded import Contents
 
 
 class Diagnosis:
-    """Takes frames from a second pass, in which requests know whether they are answered."""
+    """Takes frames from a second pass, in which requests know whether they are answered.
 
-    def __init__(self, name: str, warn: Warn) -> None:
-        self.name, self.warn = name, Once(warn)
+    Each frame is shown to the checks of the capture and of the network, and each message to its
+    protocol's watcher. finish() then weighs their findings against one another, and only after
+    that are `findings` and `devices` complete.
+    """
+
+    def __init__(self, name: str, setup: Setup, warn: Warn) -> None:
+        self.name, self.setup, self.warn = name, setup, Once(warn)
         self.statistics, self.traffic = Statistics(), Traffic()
+        self.findings: list[Occurrences] = []
+        self.presence, self.contents = Presence(), Contents()
+        self.capture, self.clock = CaptureCheck(), ClockCheck()
+        self.net = NetLog(setup.ports)
+        self.tcp = TcpCheck(self.net, self.capture, self._called, self._not_taken)
+        self.ip = IpCheck(self.net, self._undelivered)
+        self.log = FindingLog(limits.TALLIES)
         self.watchers: dict[LoadedProtocol, Watcher] = {}
-        self.occurrences: dict[tuple[Finding, str, str], Occurrences] = {}
-        self.requests: Recent[int, tuple[Observation, str]] = Recent(
-            limits.REQUESTS_IN_REPORT, lambda _: None
-        )
-        self.conversations: Recent[str, _Waiting] = Recent(limits.STREAMS, self._settle)
+        self.replies = ReplyCheck(self._note)
+        self.requests: Recent[int, tuple[Observation, str]] = Recent(limits.REQUESTS_IN_REPORT)
+        self.incomplete: dict[Site, str] = {}
+        self.last: Frame | None = None  # the last with a time
 
     @property
     def devices(self) -> list[Device]:
@@ -66,120 +59,170 @@ class Diagnosis:
         )
         return sorted(found, key=lambda device: device.first_frame)
 
-    @property
-    def findings(self) -> list[Occurrences]:
-        return sorted(
-            self.occurrences.values(), key=lambda found: (-found.finding.severity, found.frames[0])
-        )
-
     def add(self, frames: Iterable[Frame]) -> None:
         for frame in frames:
-            is_problem = any(m.findings and m.severity >= Severity.WARNING for m in frame.messages)
+            is_problem = any(message.severity >= Severity.WARNING for message in frame.messages)
             self.traffic.add(frame.time, frame.length, is_problem)
+            self.capture.add(frame)
+            self.clock.add(frame)
+            if frame.time or not self.last:
+                self.last = frame
+            if frame.duplicate_of:
+                continue
+            self.presence.add(frame)
+            self.tcp.add(frame)
+            self.ip.add(frame)
+            if not self.statistics.tallies:
+                self.contents.add(frame)
             for message in frame.messages:
                 self._message(Observation(frame, message))
 
+    def finish(self) -> "Diagnosis":
+        self.tcp.finish()
+        self.ip.finish()
+        if self.last:
+            self.replies.finish(self.last.time)
+            for watcher in self.watchers.values():
+                watcher.finish(self.last)
+        self._weigh()
+        return self
+
     def _message(self, observed: Observation) -> None:
-        message, protocol = observed.message, observed.message.protocol
-        asked = message.request
-        request, command = self.requests.get(asked.ordinal, (None, "")) if asked else (None, "")
-        if not message.is_gap:
-            if protocol not in self.watchers:
-                self.watchers[protocol] = watcher_for(protocol.prefix)(
-                    protocol, self._report, self.warn
-                )
-            self.watchers[protocol].observe(observed, request)
-            command = command or _command(message)
-            response = None
-            if request and not request.is_answered:  # later replies to it have no time of their own
-                response, request.is_answered = observed.frame.time - request.frame.time, True
-            if message.as_request and message.answered_in:
-                self.requests.put(message.as_request.ordinal, (observed, command))
-            name = _conversation(request or observed)
-            self.statistics.add(
-                observed.number, message, (protocol.prefix, name, command), response
-            )
-            self._follow(observed, name, response)
-        for finding in message.findings:
+        if not observed.message.is_gap:
+            self._exchange(observed)
+        for finding in observed.message.findings:
             if finding is not NO_REPLY:
                 self._note(finding, observed)
 
-    def _follow(self, observed: Observation, conversation: str, response: int | None) -> None:
-        """A conversation's last request is judged at the end, by how long it has waited."""
-        if (waiting := self.conversations.get(conversation)) is None:
-            self.conversations.put(conversation, waiting := _Waiting())
-        waiting.slowest = max(waiting.slowest, response or 0)
-        if observed.message.as_request:
-            self._settle(waiting)
-            waiting.last_unanswered = observed if NO_REPLY in observed.message.findings else None
+    def _exchange(self, observed: Observation) -> None:
+        message, protocol = observed.message, observed.message.protocol
+        request, command = None, ""
+        if message.request:
+            request, command = self.requests.get(message.request.ordinal, (None, ""))
+        self._watcher(protocol).observe(observed, request)
+        command = command or command_of(message)
+        response = None
+        if request and not request.is_answered:  # later replies to it have no time of their own
+            request.is_answered = True
+            if not self.clock.step_between(request.number, observed.number):
+                response = observed.frame.time - request.frame.time
+        if message.as_request and message.answered_in:
+            self.requests.put(message.as_request.ordinal, (observed, command))
+        name = _conversation(request or observed)
+        self.statistics.add(observed.number, message, (protocol.prefix, name, command), response)
+        self.replies.add(observed, name, response)
 
-    def _settle(self, waiting: _Waiting, finding: Finding = NO_REPLY) -> None:
-        if waiting.last_unanswered:
-            self._note(finding, waiting.last_unanswered)
-
-    def finish(self) -> "Diagnosis":
-        for waiting in self.conversations.values():
-            waited = (
-                self.traffic.end - waiting.last_unanswered.frame.time
-                if waiting.last_unanswered
-                else 0
+    def _watcher(self, protocol: LoadedProtocol) -> Watcher:
+        if protocol not in self.watchers:
+            self.watchers[protocol] = watcher_for(protocol.prefix)(
+                protocol, self._report, self.warn
             )
-            self._settle(waiting, _CUT_OFF if waited < waiting.slowest else NO_REPLY)
-        for watcher in self.watchers.values():
-            watcher.finish()
-        return self
+        return self.watchers[protocol]
 
-    def _note(self, finding: Finding, observed: Observation) -> None:
-        flow = observed.message.flow
-        address = flow.source if observed.is_from_device else flow.destination
-        place = address if flow.transport else observed.frame.interface.name
-        where = observed.device.name if observed.device else place
-        self._count(
-            finding,
-            observed.message.protocol.prefix,
-            where,
-            [observed.number],
-            observed.message.text,
-        )
-
-    def _report(self, finding: Finding, device: Device, frames: Iterable[int], detail: str) -> None:
-        self._count(finding, device.protocol, device.name, frames, detail)
-
-    def _count(
-        self, finding: Finding, protocol: str, where: str, frames: Iterable[int], detail: str
+    def _note(
+        self, finding: Finding, observed: Observation, explanation: Explanation | None = None
     ) -> None:
-        is_new = (finding, protocol, where) not in self.occurrences
-        if is_new and len(self.occurrences) >= limits.TALLIES:
-            where = "(others)"
-        found = self.occurrences.setdefault(
-            (finding, protocol, where), Occurrences(finding, protocol, where, detail)
+        """A finding on one message."""
+        message, flow = observed.message, observed.message.flow
+        host, address = (
+            (flow.destination, flow.source)
+            if observed.is_from_device
+            else (flow.source, flow.destination)
         )
-        found.count += 1
-        if len(found.frames) < limits.FRAMES_PER_FINDING:
-            found.frames += (
-                number for number in dict.fromkeys(frames) if number not in found.frames[-2:]
+        if observed.device:
+            site = observed.device.site
+        elif flow.transport:
+            site = Site(address, flow.network)
+        else:
+            site = Site(observed.frame.interface.name, is_serial=bool(flow.line))
+        prefix = message.protocol.prefix
+        self.log.add(
+            finding,
+            prefix,
+            site,
+            [observed.number],
+            message.text,
+            peer=host,
+            explanation=explanation,
+        )
+        if finding in (CUT_SHORT, LOST) and len(self.incomplete) < limits.DEVICES:
+            is_cut = observed.frame.is_cut
+            self.incomplete.setdefault(
+                site, "capture.cut_short" if is_cut else f"{prefix}.{LOST.name}"
             )
+
+    def _report(self, finding: Finding, device: Device, frames: Sequence[int], detail: str) -> None:
+        """A watcher's finding."""
+        explanation = None
+        if finding.evidence == "time" and (step := self.clock.step_between(frames[0], frames[-1])):
+            text = f"the capture's clock jumps at frame {step}"
+            explanation = Explanation("capture.clock_step", text, Severity.NOTE)
+        self.log.add(finding, device.protocol, device.site, frames, detail, explanation=explanation)
+
+    def _called(self, flow: Flow, number: int) -> None:
+        """A device that is only called is a device all the same."""
+        if protocol := self.net.protocol_at(flow):
+            self._watcher(protocol).device(Site(flow.destination, flow.network), number)
+
+    def _undelivered(self, flow: Flow, number: int) -> None:
+        text = f"frame {number} says that the request did not arrive"
+        explanation = Explanation("net.unreachable", text, Severity.NOTE, is_doubt=False)
+        self.replies.explain(_host_to_device(flow), explanation)
+
+    def _not_taken(self, flow: Flow) -> None:
+        text = "TCP never acknowledged the request"
+        explanation = Explanation("net.not_acknowledged", text, Severity.NOTE, is_doubt=False)
+        self.replies.explain(_host_to_device(flow), explanation)
+
+    def _weigh(self) -> None:
+        devices = self.devices
+        addresses = {device.site: {device.name, *device.addresses} for device in devices}
+        known = {address for each in addresses.values() for address in each}
+        of_capture = [*self.capture.finish(self.presence, known), *self.clock.log]
+        if not self.statistics.tallies:
+            of_capture.append(self.contents.finding(self.setup.protocols))
+        others = [*weigh_network_faults(self.net, known, self.presence), *self.log]
+        last_replies = {
+            device.site: Heard(device.last_reply, True) for device in devices if device.last_reply
+        }
+        for found in others:
+            own = addresses.get(found.site, {found.site.name})
+            cast_doubt(found, own, self.capture, self.presence, self.incomplete)
+            if found.finding is NO_REPLY:
+                heard = self.presence.last_heard(
+                    found.site.name, found.site.network
+                ) or last_replies.get(found.site)
+                found.finding = NO_REPLY._replace(advice=no_reply_advice(found, heard))
+        _name_sites(devices, others)
+        self.findings = sorted(
+            [*of_capture, *others], key=lambda found: (-found.severity, found.first_frame)
+        )
+
+
+def _name_sites(devices: list[Device], findings: list[Occurrences]) -> None:
+    """An address is named with its network only if it occurs on several."""
+    sites = {device.site for device in devices} | {found.site for found in findings}
+    counts = Counter(site.name for site in sites)
+
+    def named(site: Site) -> str:
+        return (
+            f"{site.name} ({site.network})" if counts[site.name] > 1 and site.network else site.name
+        )
+
+    for device in devices:
+        device.title = named(device.site)
+    for found in findings:
+        found.device = named(found.site)
 
 
 def _conversation(observed: Observation) -> str:
     flow = observed.message.flow
     if observed.frame.is_serial:
         return f"host - {observed.device.name if observed.device else 'all'}"
-    host, device = flow.ends[::-1] if observed.is_from_device else flow.ends
-    return f"{flow.transport} {host} - {device}".strip()
+    return _host_to_device(flow.reversed() if observed.is_from_device else flow)
 
 
-@cache
-def _command_fields(protocol: LoadedProtocol) -> list[tuple[str, dict[int, str]]]:
-    """The fields that say what a message is: those named so, and then the first with labels."""
-    names = [f"{protocol.prefix}.{word}" for word in ("command", "function", "event")]
-    named = [field for field in protocol.fields if field.name in names]
-    first = [field for field in protocol.fields if field.labels][:1]
-    return [(field.name, dict(field.labels)) for field in named + first]
-
-
-def _command(message: DecodedMessage) -> str:
-    for name, labels in _command_fields(message.protocol):
-        if values := message.fields.get(name):
-            return labels.get(values[0], str(values[0]))
-    return "(other)"
+def _host_to_device(flow: Flow) -> str:
+    """The name of a conversation in the statistics."""
+    host, device = flow.ends
+    return f"{flow.transport} {host} - {device} {flow.network}".strip()

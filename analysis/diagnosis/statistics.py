@@ -4,9 +4,11 @@ import math
 from array import array
 from collections import Counter, defaultdict
 from dataclasses import dataclass, field
+from functools import cache
 
 from devshark.analysis import limits
 from devshark.analysis.message import DecodedMessage
+from devshark.dissectors.compiler.loaded import LoadedProtocol
 from devshark.dissectors.runtime.definitions import Severity
 
 _MOST_BUCKETS = 120
@@ -106,3 +108,20 @@ def _halved(counts: Counter[int]) -> Counter[int]:
     for bucket, count in counts.items():
         halved[bucket // 2] += count
     return halved
+
+
+@cache
+def _command_fields(protocol: LoadedProtocol) -> list[tuple[str, dict[int, str]]]:
+    """The fields that say what a message is: those named so, and then the first with labels."""
+    names = [f"{protocol.prefix}.{word}" for word in ("command", "function", "event")]
+    named = [field for field in protocol.fields if field.name in names]
+    first = [field for field in protocol.fields if field.labels][:1]
+    return [(field.name, dict(field.labels)) for field in named + first]
+
+
+def command_of(message: DecodedMessage) -> str:
+    """The row of the statistics that a message counts in."""
+    for name, labels in _command_fields(message.protocol):
+        if values := message.fields.get(name):
+            return labels.get(values[0], str(values[0]))
+    return "(other)"

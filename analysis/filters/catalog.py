@@ -9,8 +9,11 @@ from devshark.analysis.frame import Frame
 from devshark.analysis.protocols.tree import exchange_values
 from devshark.analysis.text import local_time, printable
 from devshark.analysis.transport.headers import HEADERS
+from devshark.analysis.transport.stream_fields import STREAM_FIELDS
 from devshark.analysis.transport.walk import Slot
+from devshark.analysis.views.detail import frame_comments
 from devshark.analysis.views.rows import frame_row
+from devshark.capture.records import Annotations
 from devshark.dissectors.compiler.loaded import LoadedProtocol
 from devshark.dissectors.compiler.needs import Needs
 from devshark.dissectors.runtime.definitions import Field, Finding, Kind, Secrecy, Severity, Value
@@ -22,7 +25,9 @@ Getter = Callable[[Frame], Sequence[Value]]
 _OF_THE_WHOLE = (
     ".malformed",
     ".retry",
+    ".cut_short",
     ".no_reply",
+    ".reply_not_captured",
     ".response_to",
     ".response_time",
     ".response_in",
@@ -60,6 +65,13 @@ def _frame_entries() -> list[Entry]:
     def text_of(attribute: str) -> Getter:
         return lambda f: (printable(text),) if (text := getattr(f.interface, attribute)) else ()
 
+    def annotation(get: Callable[[Annotations], int | None]) -> Getter:
+        def values(frame: Frame) -> list[int]:
+            value = get(frame.record.annotations) if frame.record.annotations else None
+            return [] if value is None else [value]
+
+        return values
+
     columns = {
         "source": "Source",
         "destination": "Destination",
@@ -87,6 +99,32 @@ def _frame_entries() -> list[Entry]:
         Entry(
             Field("frame.interface_description", "Interface description", "text"),
             text_of("description"),
+            True,
+        ),
+        Entry(Field("frame.comment", "Comment", "text"), frame_comments, True),
+        Entry(
+            Field("frame.packet_flags", "Packet flags", "uint", 4, hex=True),
+            annotation(lambda found: found.flags),
+            True,
+        ),
+        Entry(
+            Field("frame.drop_count", "Packets dropped before it", "uint"),
+            annotation(lambda found: found.dropped),
+            True,
+        ),
+        Entry(
+            Field("capture.duplicates", "A copy of an earlier frame", "flag"),
+            lambda f: [1] if f.duplicate_of else [],
+            True,
+        ),
+        Entry(
+            Field("capture.duplicate_of", "Copy of frame", "frame"),
+            lambda f: [f.duplicate_of] if f.duplicate_of else [],
+            True,
+        ),
+        Entry(
+            Field("capture.cut_short", "Cut short by the capture", "flag"),
+            lambda f: [1] if f.is_cut else [],
             True,
         ),
         _one("frame.protocols", "Layers", "text", protocols),
@@ -141,6 +179,9 @@ def _header_entries() -> list[Entry]:
             if layer.name == name and (data := f.all_bytes[layer.payload : layer.end])
         ]
 
+    def stream_field(name: str) -> Getter:
+        return lambda f: f.stream_fields.get(name, ())
+
     def tcp_sizes(frame: Frame) -> list[int]:
         return [layer.end - layer.payload for layer in frame.layers if layer.name == "tcp"]
 
@@ -153,6 +194,7 @@ def _header_entries() -> list[Entry]:
     return [
         *entries.values(),
         *(either(name, "Source or destination", entries[a], entries[b]) for name, a, b in pairs),
+        *(Entry(field, stream_field(name), True) for name, field in STREAM_FIELDS.items()),
         Entry(Field("tcp.len", "Payload length", "uint"), tcp_sizes, True),
         *(
             Entry(
@@ -235,7 +277,9 @@ def _protocol_entries(protocol: LoadedProtocol) -> list[Entry]:
 
 def looks_ahead(names: Iterable[str]) -> bool:
     """Whether one of the fields is known only once later frames have been read."""
-    return any(name.endswith((".no_reply", ".response_in")) for name in names)
+    return any(
+        name.endswith((".no_reply", ".reply_not_captured", ".response_in")) for name in names
+    )
 
 
 class Catalog:

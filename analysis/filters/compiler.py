@@ -103,9 +103,9 @@ class _Compiler(Operands):
         quantifier = _quantifier(chosen, quantifier)
         if self.is_literal(left) and not self.is_literal(right):
             left, right, relation = right, left, _MIRRORED.get(relation, relation)
-        field, get = self.operand(left)
+        field, get = self.ordered(left)
         if not (isinstance(right, Token) and self.is_literal(right)):
-            other = self.operand(right)
+            other = self.ordered(right)
             if family(other.field) != family(field):
                 raise FilterError.at(
                     right, f"{field.name} and {other.field.name} cannot be compared"
@@ -152,7 +152,7 @@ class _Compiler(Operands):
     def _membership(
         self, chosen: Value, node: Syntax, negated: Value, *members: Value
     ) -> FrameTest:
-        field, get = self.operand(node)
+        field, get = self.ordered(node)
         singles: set[Value] = set()
         spans = []
         for low, high in (member.children for member in members):

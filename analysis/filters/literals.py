@@ -11,6 +11,7 @@ from lark import Token
 from devshark.dissectors.runtime.definitions import Field, Value
 from devshark.dissectors.runtime.functions import escaped
 
+from .dates import date_literal
 from .syntax import FilterError
 
 NUMERIC = ("uint", "int", "float", "frame", "time", "flag")
@@ -40,6 +41,8 @@ def literal(token: Token, field: Field) -> Value:
     """A value, or a range for a subnet, or a frozenset for a label that several values have."""
     if field.kind in NUMERIC:
         return _number(token, field)
+    if field.kind == "date":
+        return date_literal(token, string(token).decode(errors="replace"))
     if field.kind == "text":
         return escaped(string(token))
     if field.kind in ("ipv4", "ipv6"):

@@ -75,6 +75,13 @@ class Operands:
             else plain
         )
 
+    def ordered(self, node: Syntax) -> Operand:
+        """The operand as a comparison sees it. frame.time is text for all else."""
+        operand = self.operand(node)
+        if node == "frame.time":
+            return Operand(Field("frame.time", "", "date"), lambda f: [f.time] if f.time else [])
+        return operand
+
     def as_bytes(self, node: Syntax) -> Operand:
         operand = self.operand(node)
         if operand.field.kind not in _AS_BYTES:

@@ -9,6 +9,8 @@ from devshark.capture.files import read_capture
 from devshark.capture.records import Batches, CaptureError, NotACaptureError
 from devshark.capture.streams import ByteReader, Progress
 
+from .order import in_time_order
+
 if TYPE_CHECKING:
     from devshark.capture.logs import Log
 
@@ -32,11 +34,19 @@ class Inputs:
     def batches(self) -> Batches:
         """A file that fails is noted in `errors`, and the others are still read."""
         logs: list[Log] = []
-        for path in self.paths:
+        latest = 0
+        for path in in_time_order(self.paths, self.warn):
             try:
                 stream = ByteReader(path, self.progress)
                 try:
-                    yield from read_capture(stream)
+                    for count, batch in enumerate(read_capture(stream)):
+                        if not count and 0 < batch[0].time < latest:
+                            self.warn(
+                                f"{stream.name} begins before the file before it ends; "
+                                "mergecap merges such files"
+                            )
+                        latest = batch[-1].time or latest
+                        yield batch
                 except NotACaptureError as error:
                     logs.append(self._log(stream, error))
             except CaptureError as error:

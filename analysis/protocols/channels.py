@@ -8,7 +8,7 @@ from devshark.analysis.message import DecodedMessage, SentRequest, gap
 from devshark.analysis.text import plural
 from devshark.dissectors.compiler.loaded import LoadedProtocol
 from devshark.dissectors.compiler.needs import Needs
-from devshark.dissectors.runtime.decoding import ALONE, Context, Key, Memo, State
+from devshark.dissectors.runtime.decoding import ALONE, Context, Decoding, Key, Memo, State
 from devshark.dissectors.runtime.definitions import Role, Wire
 from devshark.dissectors.runtime.findings import RETRY, is_damaged
 
@@ -37,32 +37,30 @@ class Channel:
         if protocol.is_serial or flow.line:
             self.hosts = self.conversation
         else:
-            self.hosts = " ".join([prefix, *sorted((flow.source, flow.destination))])
-        # Anyone may answer a broadcast, so it is filed under its sender alone.
-        self.filed_under = f"{prefix} from {source}" if flow.is_broadcast else self.conversation
-        self.broadcasts_heard = f"{prefix} from {destination}"
+            self.hosts = " ".join([prefix, *sorted((flow.source, flow.destination)), flow.network])
+        # A mirror port can tag a broadcast and not its replies, so the network is not required.
+        self.as_sender = (f"{prefix} from {source} {flow.network}.", f"{prefix} from {source}")
+        self.as_receiver = (
+            f"{prefix} from {destination} {flow.network}.",
+            f"{prefix} from {destination}",
+        )
 
     def message(
-        self, frame: Frame, data: bytes, offset: int, split: bool = False
+        self, frame: Frame, data: bytes, offset: int, split: bool = False, is_cut: bool = False
     ) -> DecodedMessage:
         """Decode a message, and take it into the history. Every message comes through here."""
         history = self.history
-        context = Context(history.states.get(self.hosts, ALONE.state), self.wire, split)
-        decoding = self.decode(data, context, self._memo)
+        context = Context(history.states.get(self.hosts, ALONE.state), self.wire, split, is_cut)
+        decoding, request = self._decode(frame, data, context)
         if decoding.state is not context.state:
             history.states.put(self.hosts, decoding.state)
-        request = as_request = None
-        is_retry = False
-        if decoding.key is not None and decoding.role is Role.REPLY:
-            request = self._request(decoding.key)
-            if request and not request.answered_in:
-                request.answered_in = frame.number
+        as_request, is_retry = None, False
+        if request:
+            history.requests.answer(self.conversation, request, frame)
         elif decoding.key is not None and decoding.role.is_from_host:
-            is_due = decoding.role is Role.REQUEST and not is_damaged(decoding.findings)
-            ordinal = history.requests.count
-            as_request = SentRequest(frame.number, frame.time, ordinal, is_due, decoding.memo, data)
-            is_repeat = history.requests.add(self.filed_under, decoding.key, as_request)
-            is_retry = is_repeat and is_due and not self.flow.is_broadcast
+            as_request, is_retry = self._file(frame, data, decoding.key, decoding)
+        elif is_cut and decoding.key is None and self.wire is Wire.FROM_DEVICE:
+            self.excuse(frame, 1)  # a reply that is cut before it says what it answers
         message = DecodedMessage(
             self.protocol, self.flow, data, offset, context, history.needs, decoding,
             request, as_request,
@@ -71,19 +69,63 @@ class Channel:
             message.add_finding(RETRY)
         return message
 
-    def _request(self, key: Key) -> SentRequest | None:
-        return self.history.requests.find(self.conversation, self.broadcasts_heard, key)
+    def _decode(
+        self, frame: Frame, data: bytes, context: Context
+    ) -> tuple[Decoding, SentRequest | None]:
+        """The decoding, and the request if it is a reply."""
+        guesses: list[Memo | None] = []
 
-    def _memo(self, key: Key) -> Memo | None:
-        request = self._request(key)
-        return request.memo if request else None
+        def guess(key: Key) -> Memo | None:
+            request = self._request(frame, key, ())
+            guesses.append(request.memo if request else None)
+            return guesses[-1]
+
+        decoding = self.decode(data, context, guess)
+        if decoding.key is None or decoding.role is not Role.REPLY:
+            return decoding, None
+        request = self._request(frame, decoding.key, decoding.echo)
+        memo = request.memo if request else None
+        if guesses and guesses[-1] is not memo:  # what it echoes was known only afterwards
+            decoding = self.decode(data, context, lambda _: memo)
+        return decoding, request
+
+    def _request(self, frame: Frame, key: Key, echo: Key) -> SentRequest | None:
+        return self.history.requests.find(
+            self.conversation, self.as_receiver, key, echo, frame.time, self.flow
+        )
+
+    def _file(
+        self, frame: Frame, data: bytes, key: Key, decoding: Decoding
+    ) -> tuple[SentRequest, bool]:
+        """File a request, and say whether it is a retry."""
+        requests = self.history.requests
+        is_due = decoding.role is Role.REQUEST and not is_damaged(decoding.findings)
+        request = SentRequest(
+            frame.number,
+            frame.time,
+            requests.count,
+            is_due,
+            decoding.memo,
+            data,
+            echo=decoding.echo,
+        )
+        requests.count += 1
+        if self.flow.is_broadcast:
+            requests.add_broadcast(self.as_sender, key, request)
+            return request, False
+        is_serial = self.protocol.is_serial or bool(self.flow.line)
+        return request, requests.add(self.conversation, key, request, self.flow, is_serial)
+
+    def excuse(self, frame: Frame, most: int) -> None:
+        """The frame shows that the capture lacks up to so many of the conversation's replies."""
+        frame.excused = [*frame.excused, *self.history.requests.excuse(self.conversation, most)]
 
     def noise(self, data: bytes, offset: int) -> DecodedMessage:
         """Bytes that belong to no message."""
         text = f"Noise, {plural(len(data), 'byte')}"
         return gap(self.protocol, self.flow, data, offset, Context(wire=self.wire), text)
 
-    def loss(self, count: int | None = None) -> DecodedMessage:
+    def loss(self, count: int | None = None, is_cut: bool = False) -> DecodedMessage:
         """Bytes that the capture has missed."""
         text = "Lost data" if count is None else f"Lost data, {count} bytes not captured"
-        return gap(self.protocol, self.flow, b"", -1, Context(wire=self.wire), text)
+        return gap(self.protocol, self.flow, b"", -1, Context(wire=self.wire, is_cut=is_cut), text)

@@ -123,7 +123,7 @@ def _protocols_of(module: ModuleType, warn: Warn) -> list[LoadedProtocol]:
 
 
 def _checked(new: list[LoadedProtocol], others: Sequence[LoadedProtocol]) -> list[LoadedProtocol]:
-    lower = {"frame", *(header.filter_name for header in HEADERS.values())}
+    lower = {"frame", *(header.filter_name for header in HEADERS.values() if not header.gives_way)}
     taken = {protocol.prefix for protocol in others}
     for protocol in new:
         prefixes = {field.name.partition(".")[0] for field in protocol.fields}

@@ -1,4 +1,4 @@
-"""Choose the protocol of each datagram and TCP stream, and decode it."""
+"""Decode each datagram and TCP stream as the protocol that claims it."""
 
 from devshark.analysis import limits
 from devshark.analysis.flow import Flow
@@ -10,12 +10,14 @@ from devshark.analysis.transport.deliveries import (
     StreamData,
     StreamEnd,
     StreamGap,
+    UnseenData,
 )
 from devshark.analysis.transport.walk import Selector
 from devshark.dissectors.compiler.loaded import LoadedProtocol
 from devshark.dissectors.runtime.definitions import Wire
 
 from .channels import Channel, History
+from .claims import claim_datagram, claim_stream, rules_out_stream
 from .ports import Claim, Ports
 from .streams import MessageStream
 
@@ -23,8 +25,7 @@ from .streams import MessageStream
 class NetworkDecoder:
     def __init__(self, ports: Ports, history: History, warn: Warn) -> None:
         self.ports, self.history, self.warn = ports, history, warn
-        # What each flow's last datagram was decoded as. This is only a cache.
-        self.channels: Recent[Flow, Channel] = Recent(limits.FLOWS, lambda _: None)
+        self.channels: Recent[Flow, Channel] = Recent(limits.FLOWS)  # of each flow's last datagram
         crowded = (
             f"more than {limits.STREAMS} conversations on other ports: the oldest is forgotten"
         )
@@ -32,6 +33,7 @@ class NetworkDecoder:
             limits.STREAMS, lambda _: warn(crowded)
         )
         self.streams: Recent[Flow, MessageStream] = Recent(limits.STREAMS, self._forget)
+        self.ruled_out: Recent[int, bool] = Recent(limits.STREAMS)  # by the connection's number
 
     def read(self, frame: Frame, flow: Flow, delivery: Delivery) -> None:
         match delivery:
@@ -39,40 +41,49 @@ class NetworkDecoder:
                 self._datagram(frame, flow, data, offset)
             case Datagram(data, offset, selector):
                 self._bare(frame, flow, data, offset, selector)
-            case StreamData(data, offset):
-                stream = self._stream(flow)
-                stream.feed(frame, data, offset)
-                frame.is_part = stream.is_claimed
-            case StreamGap(size):
-                self._stream(flow).lose(frame, size)
-            case StreamEnd() if flow in self.streams:
-                self.streams[flow].finish(frame)
+            case StreamData(data, offset, carriers):
+                if stream := self._tcp_stream(flow, data):
+                    stream.feed(frame, data, offset, carriers)
+                    frame.is_part = stream.is_claimed
+            case StreamGap():
+                if stream := self._tcp_stream(flow, None):
+                    stream.lose(frame, delivery)
+                    if delivery.is_cut and stream.channel.wire is Wire.FROM_DEVICE:
+                        stream.channel.excuse(frame, delivery.size)
+            case UnseenData(size):
+                if (stream := self.streams.get(flow)) and stream.channel.wire is Wire.TO_DEVICE:
+                    stream.channel.excuse(frame, size)
+            case StreamEnd(ended):
+                if ended and (stream := self.streams.get(ended)):
+                    stream.finish(frame)
 
     def _bare(self, frame: Frame, flow: Flow, data: bytes, offset: int, selector: Selector) -> None:
         """A message with no port below it, and so with no known direction."""
         protocol = self.ports.usual.get(selector)
-        if protocol and protocol.recognise(data):
+        if protocol and data and protocol.recognise(data):
             channel = Channel(protocol, flow, Wire.FROM_DEVICE, self.history)
-            frame.messages.append(channel.message(frame, data, offset))
+            frame.messages.append(channel.message(frame, data, offset, is_cut=frame.is_cut))
 
     def _datagram(self, frame: Frame, flow: Flow, data: bytes, offset: int) -> None:
         channel = self.channels.get(flow)
         if not (channel and channel.protocol.recognise(data)):
-            claim = self._claim(flow, data)
+            claim = self._claim(flow, data, frame.is_cut) if data else None
             if claim is None:
                 return
             channel = self._channel(flow, claim)
             self.channels.put(flow, channel)
         if channel.protocol.is_serial:  # a device server packs bytes as they come
-            self._stream(flow, channel).feed(frame, data, offset)
+            stream = self.streams.get(flow) or self._new_stream(channel)
+            self.streams.put(flow, stream)
+            stream.feed(frame, data, offset, frame.carriers)
         else:
-            frame.messages.append(channel.message(frame, data, offset))
+            frame.messages.append(channel.message(frame, data, offset, is_cut=frame.is_cut))
 
-    def _claim(self, flow: Flow, data: bytes) -> Claim | None:
+    def _claim(self, flow: Flow, data: bytes, is_cut: bool) -> Claim | None:
         """By the ports, then by a signature, then by what the conversation has carried."""
-        for claim in self.ports.claims(flow):
-            if claim.protocol.is_serial or claim.protocol.recognise(data):
-                return claim
+        back = self.channels.get(flow.reversed()) if self.channels else None
+        if claim := claim_datagram(self.ports, flow, data, back.protocol if back else None):
+            return claim
         for protocol in self.ports.anywhere:
             if protocol.signature(data):
                 self.recognised.put(flow.conversation, protocol)
@@ -80,18 +91,41 @@ class NetworkDecoder:
         known = self.recognised.get(flow.conversation) if self.recognised else None
         if known and known.recognise(data):
             return Claim(known, flow.source_port)
+        if is_cut and back and back.wire is Wire.TO_DEVICE:  # a reply, too short to be recognised
+            return Claim(back.protocol, flow.source_port)
         return None
 
     def _channel(self, flow: Flow, claim: Claim) -> Channel:
         wire = Wire.TO_DEVICE if flow.destination_port == claim.port else Wire.FROM_DEVICE
         return Channel(claim.protocol, flow, wire, self.history)
 
-    def _stream(self, flow: Flow, channel: Channel | None = None) -> MessageStream:
+    def _tcp_stream(self, flow: Flow, data: bytes | None) -> MessageStream | None:
+        """Both directions have one protocol. Without data, it has to be known already."""
         stream = self.streams.get(flow)
         if stream is None:
-            stream = MessageStream(channel or self._channel(flow, self.ports.claims(flow)[0]))
-            stream.framer.proven = stream.protocol.is_serial  # only -d puts it on a port
+            claim = self._claim_connection(flow, data)
+            if claim is None:
+                return None
+            stream = self._new_stream(self._channel(flow, claim))
         self.streams.put(flow, stream)
+        return stream
+
+    def _claim_connection(self, flow: Flow, data: bytes | None) -> Claim | None:
+        if back := self.streams.get(flow.reversed()):
+            is_from_device = back.channel.wire is Wire.TO_DEVICE
+            return Claim(
+                back.protocol, flow.source_port if is_from_device else flow.destination_port
+            )
+        if data is None or flow.connection in self.ruled_out:
+            return None
+        claim = claim_stream(self.ports, flow, data)
+        if claim is None and rules_out_stream(flow, data):
+            self.ruled_out.put(flow.connection, True)
+        return claim
+
+    def _new_stream(self, channel: Channel) -> MessageStream:
+        stream = MessageStream(channel)
+        stream.framer.proven = channel.protocol.is_serial  # only -d puts it on a port
         return stream
 
     def _forget(self, stream: MessageStream) -> None:

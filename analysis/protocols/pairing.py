@@ -1,38 +1,155 @@
-"""Pair replies with their requests."""
+"""Pair replies with their requests. lua/runtime/pairing.lua has the same rules.
+
+A reply can answer a request with the same key. Several can be open at once, and then:
+
+1. Those come first whose values the reply echoes.
+2. Replies come in the order of their requests, so the oldest is answered, unless the host had
+   given it up. It had if it waited far longer before its next request than the reply then took.
+3. A reply too many belongs to a request that was given up: the device was only slow.
+
+A serial line carries one exchange at a time, and a broadcast gets many replies. There a reply
+always belongs to the newest request.
+"""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
 
 from devshark.analysis import limits
+from devshark.analysis.flow import Flow
+from devshark.analysis.frame import Frame
 from devshark.analysis.limits import Recent, Warn
 from devshark.analysis.message import SentRequest
 from devshark.dissectors.runtime.decoding import Key
 
+_SHORTEST_TIMEOUT = 100_000_000  # nanoseconds; no host gives up sooner on TCP
+_SLOW = 50_000_000  # after such a wait, the reply may as well be to an earlier request
+_LATEST_REPLY = 10 * 10**9  # to a request that has been followed by another
+
+
+@dataclass(slots=True)
+class _Conversation:
+    since_reply: list[SentRequest] = field(default_factory=list)
+    usual_wait: int = 0  # for the last reply that could answer only one request
+
 
 class Requests:
-    """The requests that a reply may still answer: the newest for each conversation and key."""
+    """The requests that a reply may still answer, by their conversation and their key."""
 
     def __init__(self, warn: Warn) -> None:
         self.warn = warn
         self.count = 0
-        self.newest: Recent[tuple[str, Key], SentRequest] = Recent(limits.REQUESTS, self._forget)
+        self.filed: Recent[tuple[str, Key], list[SentRequest]] = Recent(
+            limits.REQUESTS, self._forget
+        )
+        self.conversations: Recent[str, _Conversation] = Recent(limits.STREAMS)
 
-    def add(self, place: str, key: Key, request: SentRequest) -> bool:
-        """File the request. Returns whether it repeats one that is still unanswered."""
-        self.count += 1
-        before = self.newest.put((place, key), request)
-        if before is None or before.answered_in or before.data != request.data:
-            return False
-        return request.ordinal - before.ordinal <= limits.REQUESTS
+    def add(
+        self, conversation: str, key: Key, request: SentRequest, flow: Flow, is_serial: bool
+    ) -> bool:
+        """File a request that goes to one device. Returns whether it is a retry."""
+        earlier = self.filed.get((conversation, key), [])
+        is_retry = _is_retry(request, earlier, flow.transport == "tcp" and not is_serial)
+        kept = [] if is_serial else _worth_keeping(earlier, request)
+        self.filed.put((conversation, key), [*kept[1 - limits.REQUESTS_PER_KEY :], request])
+        if request.is_due_reply:
+            waiting = self._conversation(conversation).since_reply
+            waiting.append(request)
+            del waiting[: -limits.REQUESTS_PER_KEY]
+        return is_retry
 
-    def find(self, conversation: str, broadcasts: str, key: Key) -> SentRequest | None:
+    def add_broadcast(self, senders: Iterable[str], key: Key, request: SentRequest) -> None:
+        """Anyone may answer it, so it is filed under its sender alone."""
+        for sender in senders:
+            self.filed.put((sender, key), [request])
+
+    def find(
+        self, conversation: str, senders: Iterable[str], key: Key, echo: Key, time: int, flow: Flow
+    ) -> SentRequest | None:
         """The request that a reply answers: one of its conversation, or else a broadcast."""
-        direct = self.newest.get((conversation, key))
-        broadcast = self.newest.get((broadcasts, key))
-        if direct and broadcast and direct.answered_in and direct.frame <= broadcast.frame:
-            return broadcast
-        return direct or broadcast
+        candidates = self.filed.get((conversation, key), [])
+        direct = candidates[-1] if candidates else None
+        if len(candidates) > 1:
+            usual = self._conversation(conversation).usual_wait
+            direct = _choose(candidates, echo, time, usual, flow.transport == "tcp")
+        if direct and not direct.answered_in:
+            return direct
+        for sender in senders:
+            if broadcasts := self.filed.get((sender, key)):
+                return direct if direct and direct.frame > broadcasts[0].frame else broadcasts[0]
+        return direct
 
-    def _forget(self, request: SentRequest) -> None:
-        if request.is_due_reply and not request.answered_in:
+    def answer(self, conversation: str, request: SentRequest, frame: Frame) -> None:
+        """Note a reply to the request."""
+        if not request.answered_in:
+            request.answered_in = frame.number
+            known = self._conversation(conversation)
+            if known.since_reply == [request]:
+                known.usual_wait = frame.time - request.time
+            known.since_reply = [
+                later for later in known.since_reply if later.ordinal > request.ordinal
+            ]
+
+    def excuse(self, conversation: str, most: int) -> list[SentRequest]:
+        """Replies were sent that the capture lacks: give the newest requests that await one."""
+        waiting = self._conversation(conversation).since_reply
+        excused = waiting[-most:]
+        del waiting[-most:]
+        for request in excused:
+            request.is_excused = True
+        return excused
+
+    def _conversation(self, name: str) -> _Conversation:
+        known = self.conversations.get(name)
+        if known is None:
+            self.conversations.put(name, known := _Conversation())
+        return known
+
+    def _forget(self, requests: list[SentRequest]) -> None:
+        if any(map(_is_open, requests)):
             self.warn(
                 f"requests still unanswered after {limits.REQUESTS} others are forgotten; "
                 "a reply to one of them will not be paired"
             )
+
+
+def _is_open(request: SentRequest) -> bool:
+    return request.is_due_reply and not request.answered_in and not request.is_excused
+
+
+def _worth_keeping(earlier: list[SentRequest], request: SentRequest) -> list[SentRequest]:
+    """The open ones, and the last about each other thing, which tells a retry from a new poll."""
+    last = {old.echo: old for old in earlier if old.echo != request.echo}
+    return [old for old in earlier if _is_open(old) or last.get(old.echo) is old]
+
+
+def _is_retry(request: SentRequest, earlier: list[SentRequest], is_tcp: bool) -> bool:
+    """Whether it repeats the last request about the same thing, which had no reply yet."""
+    before = next((old for old in reversed(earlier) if old.echo == request.echo), None)
+    if not (before and request.is_due_reply and before.data == request.data):
+        return False
+    if before.answered_in or before.is_excused:
+        return False
+    if is_tcp and request.time - before.time < _SHORTEST_TIMEOUT:
+        return False  # the host has several in flight on purpose
+    return request.ordinal - before.ordinal <= limits.REQUESTS
+
+
+def _choose(
+    candidates: list[SentRequest], echo: Key, time: int, usual: int, is_tcp: bool
+) -> SentRequest:
+    # A reply can hold fewer values than were asked for.
+    echoed = [one for one in candidates if one.echo[: len(echo)] == echo] or candidates
+    newest = echoed[-1]
+    waiting = [
+        one for one in echoed[:-1] if _is_open(one) and 0 <= time - one.time <= _LATEST_REPLY
+    ]
+    if not newest.answered_in and not (newest.is_excused and waiting):
+        waiting.append(newest)
+    if not waiting:
+        return newest
+    wait = patience = time - waiting[-1].time
+    if not usual / 2 <= wait <= usual * 2 and (is_tcp or wait >= _SLOW):
+        patience = 10 * wait
+    if is_tcp:
+        patience = max(patience, _SHORTEST_TIMEOUT)
+    return next(one for one in waiting if waiting[-1].time - one.time <= max(patience, 0))

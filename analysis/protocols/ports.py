@@ -18,6 +18,7 @@ class Claim(NamedTuple):
 
     protocol: LoadedProtocol
     port: int
+    is_chosen: bool = False  # by the user
 
 
 def protocol_named(name: str, protocols: Sequence[LoadedProtocol]) -> LoadedProtocol:
@@ -66,7 +67,7 @@ class Ports:
         """Each protocol that the ports suggest. The user's go first, and then the lower port."""
         table = f"{flow.transport}.port"
         return [
-            Claim(bound[table, port], port)
+            Claim(bound[table, port], port, bound is self.chosen)
             for bound in (self.chosen, self.usual)
             for port in sorted((flow.source_port, flow.destination_port))
             if (table, port) in bound

@@ -19,6 +19,7 @@ class Setup:
     decode_as: Sequence[str] = ()
     serial_protocol: LoadedProtocol | None = None  # or else it is detected
     is_complete: bool = True  # a message that the input ends in is given, as malformed
+    finds_duplicates: bool = True  # or else a packet that was captured twice is decoded twice
     ports: Ports = field(init=False)
 
     def __post_init__(self) -> None:

@@ -28,7 +28,7 @@ from devshark.dissectors.runtime.decoding import (
     no_request,
 )
 from devshark.dissectors.runtime.definitions import Field, Kind, Secrecy, Value, Wire
-from devshark.dissectors.runtime.findings import MALFORMED
+from devshark.dissectors.runtime.findings import CUT_SHORT, MALFORMED
 from devshark.dissectors.runtime.functions import FUNCTIONS
 from devshark.dissectors.runtime.tree import Item
 from devshark.dissectors.toolkit import Info
@@ -95,7 +95,9 @@ class UncompiledProtocol(LoadedProtocol):
                 node.children += layer_items(packet, node.buffer, node.start, self._shown)
             return Decoding(fields, self._summary(packet), (), state=context.state)
         except Exception:  # Scapy's layers raise all manner of errors on damaged input
-            return Decoding(fields, "", (MALFORMED,), state=context.state)
+            return Decoding(
+                fields, "", (CUT_SHORT if context.is_cut else MALFORMED,), state=context.state
+            )
 
     def _values(self, packet: Packet) -> Iterator[tuple[Field, Value]]:
         for layer in layers_of(packet):

@@ -1,11 +1,13 @@
 """Make the lower layers' checksums right again, after a frame's payload has been changed."""
 
 from devshark.analysis.frame import Frame, LowerLayer
+from devshark.analysis.transport.ip import IP_ADDRESSES
+from devshark.analysis.transport.tunnels import GRE_HAS_CHECKSUM
+from devshark.analysis.transport.walk import word
 from devshark.dissectors.runtime.checksums import rfc1071
 
 # Each layer's number in IP's pseudo-header (0 if it has none), and the place of its checksum.
 _CHECKSUMS = {"tcp": (6, 16), "udp": (17, 6), "icmp": (0, 2), "icmpv6": (58, 2)}
-_ADDRESSES = {"ip": slice(12, 20), "ipv6": slice(8, 40)}
 
 
 def with_checksums(frame: Frame, data: bytes) -> bytes:
@@ -13,10 +15,20 @@ def with_checksums(frame: Frame, data: bytes) -> bytes:
     so each is computed afresh, the innermost first.
     """
     for place in reversed(range(len(frame.layers))):
-        if frame.layers[place].name in _CHECKSUMS:
-            ip = next(layer for layer in frame.layers[place::-1] if layer.name in _ADDRESSES)
-            data = _mended(data, frame.layers[place], data[ip.start :][_ADDRESSES[ip.name]])
+        if frame.layers[place].name == "gre":
+            data = _mended_gre(data, frame.layers[place])
+        elif frame.layers[place].name in _CHECKSUMS:
+            ip = next(layer for layer in frame.layers[place::-1] if layer.name in IP_ADDRESSES)
+            data = _mended(data, frame.layers[place], data[ip.start :][IP_ADDRESSES[ip.name]])
     return data
+
+
+def _mended_gre(data: bytes, layer: LowerLayer) -> bytes:
+    start = layer.start
+    if not word(data, start) & GRE_HAS_CHECKSUM or len(data) < start + 6:
+        return data
+    checksum = rfc1071(data[start : start + 4] + data[start + 6 : layer.end])
+    return data[: start + 4] + checksum.to_bytes(2) + data[start + 6 :]
 
 
 def _mended(data: bytes, layer: LowerLayer, addresses: bytes) -> bytes:

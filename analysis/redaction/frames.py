@@ -26,6 +26,7 @@ class Redaction:
         for protocol in filter(has_secrets, setup.protocols):
             if reason := protocol.layout.refusal:
                 raise UsageError(f"cannot redact {protocol.name}, which is not compiled: {reason}")
+        setup = dataclasses.replace(setup, finds_duplicates=False)  # a copy has the secret too
         self.store = _loaded(batches, setup, warn)
         if rules := self._serial_ports(setup):
             first = self.store
@@ -133,8 +134,14 @@ class Redaction:
                         data = old[: part.at] + new + old[part.end :]
                 self.changed += data != old
                 self.foreign += not (frame.messages or frame.is_part) and bool(frame.payload)
-                batch.append(frame.record._replace(data=data))
+                batch.append(_without_comments(frame.record)._replace(data=data))
             yield batch
+
+
+def _without_comments(record: Record) -> Record:
+    """Someone may have noted a password in one."""
+    annotations = record.annotations
+    return record._replace(annotations=annotations._replace(comments=())) if annotations else record
 
 
 def _loaded(batches: Batches, setup: Setup, warn: Warn) -> Store:

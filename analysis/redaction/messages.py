@@ -10,7 +10,7 @@ from devshark.dissectors.compiler.loaded import LoadedProtocol
 from devshark.dissectors.runtime.checksums import CHECKSUMS
 from devshark.dissectors.runtime.codings import Hex, Stuffed
 from devshark.dissectors.runtime.definitions import Secrecy
-from devshark.dissectors.runtime.findings import MALFORMED
+from devshark.dissectors.runtime.findings import CUT_SHORT, MALFORMED
 from devshark.dissectors.runtime.tree import Buffer, Item
 
 _SHORTEST = 4  # a shorter secret would match by chance
@@ -65,7 +65,7 @@ def redacted(frame: Frame, message: DecodedMessage, known: KnownSecrets) -> byte
     edits = {id(buffer): bytearray(buffer.data) for buffer in buffers}
     for item in items:
         if item.buffer and item.definition and (edit := edits.get(id(item.buffer))):
-            if item.finding is MALFORMED:  # what could not be decoded may be the rest of a secret
+            if item.finding in (MALFORMED, CUT_SHORT):  # the rest may be that of a secret
                 _wipe(edit, item.start, len(edit), item.buffer)
             elif item.definition.secrecy:
                 edit[item.start : item.end] = _blank(item)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from devshark.analysis.frame import Frame
 from devshark.analysis.message import DecodedMessage
-from devshark.analysis.transport.tcp import SYN, distance, read_segment
+from devshark.analysis.transport.segments import SYN, distance, segment_of
 from devshark.capture.serial_records import EVENT_AT
 
 
@@ -17,7 +17,7 @@ def stream_name(frame: Frame, message: DecodedMessage | None = None) -> object:
             frame.interface.name,
             message.context.wire if message else frame.data[EVENT_AT],
         )
-    return frame.flow and (frame.flow.transport, frame.flow.ends)
+    return frame.flow
 
 
 @dataclass
@@ -28,9 +28,7 @@ class WholeStream:
 
     def add(self, frame: Frame) -> None:
         data, place = frame.payload, self.reach
-        if frame.top_layer == "tcp" and (
-            segment := read_segment(frame.all_bytes, frame.layers[-1])
-        ):
+        if segment := segment_of(frame):
             sequence = segment.sequence + 1 if segment.flags & SYN else segment.sequence
             place += distance(sequence, place)
         self.parts.append((place, frame.number, data))

@@ -3,7 +3,8 @@
 from typing import Any
 
 from devshark.analysis.diagnosis.devices.model import Device, Fact, Series
-from devshark.analysis.diagnosis.diagnosis import Diagnosis, Occurrences
+from devshark.analysis.diagnosis.diagnosis import Diagnosis
+from devshark.analysis.diagnosis.occurrences import Occurrences
 from devshark.analysis.diagnosis.statistics import Tally
 
 Data = dict[str, Any]
@@ -38,15 +39,23 @@ def report_data(diagnosis: Diagnosis) -> Data:
 
 
 def _finding(found: Occurrences) -> Data:
+    title, detail = found.finding.title, found.detail
+    doubts = [each.text for each in found.explanations if each.is_doubt]
+    causes = [each.text for each in found.explanations if not each.is_doubt]
+    detail = "; ".join(filter(None, [detail, *causes]))
+    if doubts:
+        title += ", in doubt"
+        detail = f"{detail}. This is in doubt, because {' and '.join(doubts)}".lstrip(". ")
     return {
         "name": found.name,
-        "severity": found.finding.severity.name.lower(),
-        "title": found.finding.title,
+        "severity": found.severity.name.lower(),
+        "title": title,
         "device": found.device,
         "count": found.count,
         "frames": found.frames,
-        "detail": found.detail,
+        "detail": detail,
         "advice": found.finding.advice,
+        "explained_by": [each.name for each in found.explanations],
     }
 
 
@@ -55,7 +64,7 @@ def _device(device: Device, start: int) -> Data:
     table = device.table
     return {
         "protocol": device.protocol,
-        "name": device.name,
+        "name": device.title,
         **{name: fact and fact.value for name, fact in identity.items()},
         "addresses": list(device.addresses),
         "answers": device.answers,
@@ -100,6 +109,8 @@ def outcome(change: Data) -> str:
 
 def frame_list(finding: Data, most: int = 8) -> str:
     frames = finding["frames"]
+    if not frames:
+        return ""
     numbers = ", ".join(map(str, frames[:most]))
     if len(frames) > most:
         numbers += ", …"

@@ -24,7 +24,7 @@ _BLANK = TextLine([])
 
 def _wrap(text: str, width: int) -> list[str]:
     return textwrap.wrap(
-        text, max(width, 20), max_lines=4, placeholder=" …", break_on_hyphens=False
+        text, max(width, 20), max_lines=8, placeholder=" …", break_on_hyphens=False
     )
 
 
@@ -39,12 +39,9 @@ def overview(report: Data) -> Iterator[TextLine]:
 
 def findings(report: Data, width: int) -> Iterator[TextLine]:
     if not report["findings"]:
-        has_messages = bool(report["statistics"]["protocols"])
-        yield TextLine(
-            [("Nothing is wrong." if has_messages else "No frame holds a known protocol.", "")]
-        )
+        yield TextLine([("Nothing is wrong.", "")])
     for finding in report["findings"]:
-        severity, first = finding["severity"], finding["frames"][0]
+        severity, first = finding["severity"], next(iter(finding["frames"]), 0)
         times = f" ({finding['count']:,} times)" if finding["count"] > 1 else ""
         title = f"{finding['title'][0].upper()}{finding['title'][1:]}{times}"
         yield TextLine(

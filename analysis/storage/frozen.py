@@ -11,10 +11,10 @@ from typing import Any, NamedTuple
 from devshark.analysis.flow import Flow
 from devshark.analysis.frame import Frame, LowerLayer
 from devshark.analysis.message import DecodedMessage, SentRequest, gap
-from devshark.capture.records import Interface, Record
+from devshark.capture.records import Annotations, Interface, Record
 from devshark.dissectors.compiler.loaded import LoadedProtocol
 from devshark.dissectors.compiler.needs import Needs
-from devshark.dissectors.runtime.decoding import Context
+from devshark.dissectors.runtime.decoding import Context, Values
 from devshark.dissectors.runtime.definitions import Wire
 from devshark.dissectors.runtime.findings import RETRY
 
@@ -28,8 +28,9 @@ class _Frame(NamedTuple):
     payload_span: tuple[int, int]
     flow: Plain | None
     messages: list[Plain]
-    rare: dict[str, object]  # those of _RARE that are set
+    optional: dict[str, object]  # those of _OPTIONAL that are set
     earlier: list[tuple[int, Plain]]
+    stream_fields: Values | None
 
 
 class _Message(NamedTuple):
@@ -44,7 +45,16 @@ class _Message(NamedTuple):
     gap_text: str  # the summary of noise or lost bytes, which cannot be decoded again
 
 
-_RARE = ("reassembled", "remark", "unclaimed", "is_part")
+_OPTIONAL = (
+    "reassembled",
+    "link_source",
+    "vlans",
+    "is_cut",
+    "duplicate_of",
+    "remark",
+    "unclaimed",
+    "is_part",
+)
 
 
 class Freezer:
@@ -66,8 +76,9 @@ class Freezer:
             frame.payload_span,
             _plain(frame.flow) if frame.flow else None,
             [self._freeze_message(message) for message in frame.messages],
-            {name: value for name in _RARE if (value := getattr(frame, name))},
+            {name: value for name in _OPTIONAL if (value := getattr(frame, name))},
             [(number, self._freeze_record(record)) for number, record in frame.earlier],
+            frame.stream_fields if frame.has_stream_fields else None,
         )
         return tuple(frozen)
 
@@ -78,9 +89,11 @@ class Freezer:
         frame.payload_span = frozen.payload_span
         frame.flow = Flow(*frozen.flow) if frozen.flow else None
         frame.messages = [self._thaw_message(_Message(*each), needs) for each in frozen.messages]
-        for name, value in frozen.rare.items():
+        for name, value in frozen.optional.items():
             setattr(frame, name, value)
         frame.earlier = [(number, self._thaw_record(record)) for number, record in frozen.earlier]
+        if frozen.stream_fields is not None:
+            frame.stream_fields = frozen.stream_fields
         return frame
 
     def record(self, plain: Plain) -> Record:
@@ -91,11 +104,24 @@ class Freezer:
         if record.interface not in self.interface_numbers:
             self.interface_numbers[record.interface] = len(self.interfaces)
             self.interfaces.append(record.interface)
-        return record.time, record.data, record.length, self.interface_numbers[record.interface]
+        annotations = tuple(record.annotations) if record.annotations else None
+        return (
+            record.time,
+            record.data,
+            record.length,
+            self.interface_numbers[record.interface],
+            annotations,
+        )
 
     def _thaw_record(self, plain: Plain) -> Record:
-        time, data, length, interface = plain
-        return Record(time, data, length, self.interfaces[interface])
+        time, data, length, interface, annotations = plain
+        return Record(
+            time,
+            data,
+            length,
+            self.interfaces[interface],
+            annotations and Annotations(*annotations),
+        )
 
     def _freeze_message(self, message: DecodedMessage) -> Plain:
         context = message.context
@@ -104,7 +130,7 @@ class Freezer:
             _plain(message.wire_flow),
             message.data,
             message.offset,
-            (context.state, int(context.wire), context.split),
+            (context.state, int(context.wire), context.split, context.is_cut),
             _freeze_request(message.request),
             _freeze_request(message.as_request),
             RETRY in message.findings,
@@ -114,8 +140,8 @@ class Freezer:
 
     def _thaw_message(self, frozen: _Message, needs: Needs) -> DecodedMessage:
         protocol, flow = self.protocols[frozen.protocol], Flow(*frozen.flow)
-        state, wire, split = frozen.context
-        context = Context(state, Wire(wire), split)
+        state, wire, split, is_cut = frozen.context
+        context = Context(state, Wire(wire), split, is_cut)
         if frozen.gap_text:
             return gap(protocol, flow, frozen.data, frozen.offset, context, frozen.gap_text)
         request = SentRequest(*frozen.request) if frozen.request else None

@@ -1,27 +1,50 @@
 """The records to write for some selected frames."""
 
-from collections.abc import Iterable, Iterator
+import heapq
+from collections.abc import Iterable
 
+from devshark.analysis import limits
 from devshark.analysis.frame import Frame
+from devshark.analysis.limits import Recent
 from devshark.capture.records import Record
-
-_REMEMBERED = 8192  # more than the records that one message can span
 
 
 class Selection:
-    """A serial message is of no use without the records in which it begins, so they come along."""
+    """A message is of no use without all its segments, fragments or reads, so they come along.
+
+    Those can be older than frames that were selected meanwhile. So records wait a while, and
+    are then given in the order of the capture, each once.
+    """
 
     def __init__(self) -> None:
-        self.written: dict[int, None] = {}
+        self.waiting: dict[int, Record] = {}
+        self.numbers: list[int] = []  # of the waiting, as a heap
+        self.size = 0
+        self.given: Recent[int, bool] = Recent(limits.FRAMES_PUT_IN_ORDER)
 
-    def records(self, frames: Iterable[Frame]) -> Iterator[Record]:
+    def add(self, frames: Iterable[Frame]) -> list[Record]:
+        """The records that have waited long enough."""
+        ready: list[Record] = []
         for frame in frames:
-            if not frame.is_serial:
-                yield frame.record
-                continue
-            for number, record in (*frame.earlier, (frame.number, frame.record)):
-                if number not in self.written:
-                    self.written[number] = None
-                    yield record
-            if len(self.written) > 2 * _REMEMBERED:
-                self.written = dict.fromkeys(list(self.written)[-_REMEMBERED:])
+            for number, record in frame.carriers:
+                if number not in self.waiting and number not in self.given:
+                    self.waiting[number] = record
+                    self.size += len(record.data)
+                    heapq.heappush(self.numbers, number)
+            oldest = frame.number - limits.FRAMES_PUT_IN_ORDER
+            while self.numbers and (
+                self.numbers[0] < oldest or self.size > limits.BYTES_PUT_IN_ORDER
+            ):
+                ready.append(self._take())
+        return ready
+
+    def rest(self) -> list[Record]:
+        """All the records that still wait."""
+        return [self._take() for _ in range(len(self.numbers))]
+
+    def _take(self) -> Record:
+        number = heapq.heappop(self.numbers)
+        record = self.waiting.pop(number)
+        self.size -= len(record.data)
+        self.given.put(number, True)
+        return record

@@ -15,13 +15,14 @@ from typing import IO
 from devshark.analysis.engine import analyze
 from devshark.analysis.frame import Frame
 from devshark.analysis.limits import Warn
-from devshark.analysis.message import DecodedMessage
+from devshark.analysis.message import DecodedMessage, SentRequest
 from devshark.analysis.protocols.setup import Setup
+from devshark.analysis.transport.stream_fields import WITH_STREAM_FIELDS
 from devshark.capture.records import Batches, CaptureError, Resumed
 from devshark.dissectors.compiler.loaded import LoadedProtocol
 from devshark.dissectors.compiler.needs import FINDINGS_ONLY, Needs
 from devshark.dissectors.runtime.definitions import Severity
-from devshark.dissectors.runtime.findings import NO_REPLY
+from devshark.dissectors.runtime.findings import NO_REPLY, REPLY_NOT_CAPTURED
 
 from .frozen import Freezer, Plain
 
@@ -29,6 +30,7 @@ _BLOCK_FRAMES = 256
 _BLOCK_BYTES = 256 * 1024
 _FILE_BYTES = 32 * 1024 * 1024
 _PATIENCE = 2 * 10**9  # while frames still come, a request this old is taken for unanswered
+_EXCUSED = 2**32 - 1  # in place of the frame of a reply that the capture has missed
 PART, PROBLEM = 1, 2
 
 
@@ -76,7 +78,9 @@ class Store:
             block.marks.append(_mark(frame))  # last: with it, readers can see the frame
             for message in frame.messages:
                 if request := message.request:
-                    self._answer(request.frame, request.ordinal, request.is_due_reply, frame.number)
+                    self._answer(request, frame.number)
+            for request in frame.excused:
+                self._answer(request, _EXCUSED)
             block.last_time = frame.time
             self.open_bytes += len(frame.data)
             if len(block.marks) == _BLOCK_FRAMES or self.open_bytes > _BLOCK_BYTES:
@@ -91,12 +95,16 @@ class Store:
             self.blocks.append(Block(number))
         return self.blocks[-1]
 
-    def _answer(self, number: int, ordinal: int, was_due: bool, reply: int) -> None:
+    def _answer(self, request: SentRequest, reply: int) -> None:
+        number = request.frame
         block = self.blocks[-1] if number >= self.blocks[-1].first else self.block(number)
-        if block and not block.answers[ordinal - block.first_ordinal]:
-            block.answers[ordinal - block.first_ordinal] = reply
-            if was_due and block.waiting[number - block.first]:
-                block.waiting[number - block.first] -= 1
+        if block is None:
+            return
+        before = block.answers[request.ordinal - block.first_ordinal]
+        if before in (0, _EXCUSED):
+            block.answers[request.ordinal - block.first_ordinal] = reply
+        if not before and request.is_due_reply and block.waiting[number - block.first]:
+            block.waiting[number - block.first] -= 1
 
     def _save(self, block: Block | None) -> None:
         if block is None or block.frames is None:
@@ -163,8 +171,12 @@ class Store:
     def _add_outcome(self, message: DecodedMessage, block: Block) -> None:
         """Tell a request what later frames have shown."""
         if request := message.as_request:
-            message.answered_in = block.answers[request.ordinal - block.first_ordinal]
-            if request.is_due_reply and not message.answered_in and self.is_settled(request.time):
+            reply = block.answers[request.ordinal - block.first_ordinal]
+            if reply == _EXCUSED:
+                message.add_finding(REPLY_NOT_CAPTURED)
+            elif reply:
+                message.answered_in = reply
+            elif request.is_due_reply and self.is_settled(request.time):
                 message.add_finding(NO_REPLY)
 
     def frame(self, number: int, needs: Needs) -> Frame | None:
@@ -195,12 +207,17 @@ def _mark(frame: Frame) -> int:
     return 0 if frame.is_listed else PART
 
 
+def for_storing(needs: Needs) -> Needs:
+    """What a first pass has to compute, so that the stored frames can be thawed for these needs."""
+    return FINDINGS_ONLY._replace(fields=needs.fields & WITH_STREAM_FIELDS)
+
+
 def two_passes(batches: Batches, setup: Setup, needs: Needs, warn: Warn) -> Iterator[list[Frame]]:
     """Like analyze(), but each request knows whether and where it is answered."""
     store, error = Store(setup.protocols), None
     try:
         try:
-            for frames in analyze(batches, setup, FINDINGS_ONLY, warn):
+            for frames in analyze(batches, setup, for_storing(needs), warn):
                 store.add(frames)
         except CaptureError as caught:
             error = caught

@@ -4,8 +4,11 @@ A delivery belongs to the frame's flow. An offset is the data's place in the fra
 the data came in another frame.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
+from devshark.analysis.flow import Flow
+from devshark.analysis.frame import Numbered
 from devshark.dissectors.runtime.definitions import Wire
 
 from .walk import Selector
@@ -24,16 +27,26 @@ class StreamData(NamedTuple):
 
     data: bytes
     offset: int
+    carriers: Sequence[Numbered]
 
 
 class StreamGap(NamedTuple):
     """So many bytes of the stream are not in the capture."""
 
     size: int
+    is_cut: bool = False  # their segment is there, but the capture has cut it
+
+
+class UnseenData(NamedTuple):
+    """The frame acknowledges so many bytes of the other direction that are not in the capture."""
+
+    size: int
 
 
 class StreamEnd(NamedTuple):
-    """No more bytes will follow those so far."""
+    """No more bytes will follow in this flow, which may be that of an earlier connection."""
+
+    flow: Flow | None
 
 
 class SerialData(NamedTuple):
@@ -48,4 +61,4 @@ class SerialGap(NamedTuple):
     """The tap has missed bytes, on either wire."""
 
 
-Delivery = Datagram | StreamData | StreamGap | StreamEnd | SerialData | SerialGap
+Delivery = Datagram | StreamData | StreamGap | UnseenData | StreamEnd | SerialData | SerialGap

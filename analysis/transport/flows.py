@@ -3,19 +3,23 @@
 from functools import lru_cache
 from socket import AF_INET6, inet_ntoa, inet_ntop
 
+from devshark.analysis import limits
 from devshark.analysis.flow import Flow
+from devshark.analysis.limits import Recent
 
 from .walk import Walk
 
-_TO_ALL = b"\xff" * 6
+Vlans = tuple[int, ...]
+_MOST_NETWORKS = 256  # for one pair of addresses
 
 
-def flow_of(walk: Walk) -> Flow | None:
+def flow_of(walk: Walk, network: str = "") -> Flow | None:
     """By the innermost IP addresses; None if the frame has none."""
     if not walk.addresses:
         return None
     transport = walk.layers[-1].name if walk.ports else ""
-    return _flow(walk.addresses, transport, walk.ports, transport == "udp" and _is_broadcast(walk))
+    is_broadcast = transport == "udp" and _is_broadcast(walk)
+    return _flow(walk.addresses, transport, walk.ports, is_broadcast, network)
 
 
 def link_flow(walk: Walk) -> Flow | None:
@@ -26,19 +30,59 @@ def link_flow(walk: Walk) -> Flow | None:
 
 
 def _is_broadcast(walk: Walk) -> bool:
-    # The netmask is not on the wire, so .255 is taken for a subnet's broadcast address.
     is_ipv4 = len(walk.addresses) == 8
-    return walk.link_destination == _TO_ALL or (is_ipv4 and walk.addresses[-1] == 255)
+    if is_ipv4 and walk.addresses.endswith(b"\xff\xff\xff\xff"):
+        return True
+    if walk.is_to_all is not None:
+        return walk.is_to_all
+    # The netmask is not on the wire, so without a link's word .255 is taken for a broadcast.
+    return is_ipv4 and walk.addresses[-1] == 255
 
 
 @lru_cache(4096)
-def _flow(addresses: bytes, transport: str, ports: bytes, is_broadcast: bool) -> Flow:
+def _flow(addresses: bytes, transport: str, ports: bytes, is_broadcast: bool, network: str) -> Flow:
     half = len(addresses) // 2
     source, destination = address_text(addresses[:half]), address_text(addresses[half:])
     source_port, destination_port = int.from_bytes(ports[:2]), int.from_bytes(ports[2:])
-    return Flow(source, destination, transport, source_port, destination_port, is_broadcast)
+    return Flow(
+        source, destination, transport, source_port, destination_port, is_broadcast, network
+    )
 
 
 def address_text(address: bytes) -> str:
     """An IPv4 or IPv6 address in its usual spelling."""
     return inet_ntoa(address) if len(address) == 4 else inet_ntop(AF_INET6, address)
+
+
+def vlan_name(vlans: Vlans) -> str:
+    return f"VLAN {'.'.join(map(str, vlans))}" if vlans else ""
+
+
+class Networks:
+    """Tells apart the machines that have the same addresses on different VLANs.
+
+    The tag alone will not do: a mirror port or a router can give the two directions of one
+    conversation different tags. So if two addresses have one tag in each direction, that is
+    one network. lua/runtime/lower.lua has the same rule.
+    """
+
+    def __init__(self) -> None:
+        # For a source and a destination: each tag that was seen, with its network's name.
+        self.tags: Recent[bytes, dict[Vlans, str]] = Recent(limits.FLOWS)
+
+    def name(self, addresses: bytes, vlans: Vlans) -> str:
+        own = self.tags.get(addresses)
+        if own is None:
+            self.tags.put(addresses, own := {})
+        if vlans in own:
+            return own[vlans]
+        half = len(addresses) // 2
+        back = self.tags.get(addresses[half:] + addresses[:half], {})
+        name = vlan_name(vlans)
+        if not own and len(back) == 1:
+            (name,) = back.values()
+        elif vlans in back:  # both directions have this tag after all
+            back[vlans] = name
+        if len(own) < _MOST_NETWORKS:
+            own[vlans] = name
+        return name

@@ -3,9 +3,10 @@
 from dataclasses import dataclass, field
 
 from devshark.analysis import limits
+from devshark.analysis.frame import Frame, Numbered
 from devshark.analysis.limits import Recent, Warn
 
-from .walk import Fragment, Selector, Walk
+from .walk import Fragment, Walk
 
 _MAX_DATAGRAM = 65535
 
@@ -16,12 +17,13 @@ class _Partial:
     data: bytearray = field(default_factory=bytearray)
     spans: set[tuple[int, int]] = field(default_factory=set)
     size: int | None = None
+    carriers: list[Numbered] = field(default_factory=list)
 
 
 class Fragments:
     def __init__(self, warn: Warn) -> None:
         self.warn = warn
-        self.partials: Recent[tuple[bytes, Selector | None, int], _Partial] = Recent(
+        self.partials: Recent[tuple[object, ...], _Partial] = Recent(
             limits.FRAGMENTED_DATAGRAMS,
             lambda _: warn(
                 f"more than {limits.FRAGMENTED_DATAGRAMS} IP datagrams lack fragments: "
@@ -29,13 +31,17 @@ class Fragments:
             ),
         )
 
-    def add(self, time: int, walk: Walk, fragment: Fragment) -> bytes:
-        """The whole payload if this fragment completes it, else nothing."""
+    def add(self, frame: Frame, walk: Walk, fragment: Fragment) -> bytes:
+        """The whole payload if this fragment completes it, else nothing.
+
+        The frame that completes it is told of the frames with the other fragments.
+        """
+        time = frame.time
         piece = walk.data[walk.at : walk.end]
         end = fragment.offset + len(piece)
         if walk.end > len(walk.data) or end > _MAX_DATAGRAM:
             return b""
-        key = (walk.addresses, walk.next, fragment.identity)
+        key = (walk.addresses, walk.vlans, walk.next, fragment.identity)
         partial = self.partials.get(key)
         if partial is None or time - partial.time > limits.FRAGMENT_AGE:  # identities recur
             self.partials.put(key, partial := _Partial(time))
@@ -46,8 +52,10 @@ class Fragments:
             partial.size = end
         if partial.size is not None and _reach(partial.spans) >= partial.size:
             del self.partials[key]
+            frame.earlier = partial.carriers
             return bytes(partial.data[: partial.size])
-        if len(partial.spans) >= limits.FRAGMENTS_PER_DATAGRAM:
+        partial.carriers.append((frame.number, frame.record))
+        if len(partial.carriers) >= limits.FRAGMENTS_PER_DATAGRAM:
             del self.partials[key]
             self.warn(
                 f"an IP datagram of over {limits.FRAGMENTS_PER_DATAGRAM} fragments is given up"

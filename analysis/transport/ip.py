@@ -8,6 +8,7 @@ IP_PROTOCOLS = {
     51: "AH", 58: "ICMPv6", 89: "OSPF", 103: "PIM", 112: "VRRP", 132: "SCTP",
 }  # fmt: skip
 TCP_FLAGS = ("fin", "syn", "reset", "push", "ack", "urg", "ece", "cwr")
+IP_ADDRESSES = {"ip": slice(12, 20), "ipv6": slice(8, 40)}  # their place in the header
 UDP_PORT, TCP_PORT = "udp.port", "tcp.port"
 
 
@@ -20,8 +21,9 @@ def _ipv4(walk: Walk) -> Selector | None:
     if size < 20 or (length and length < size):
         walk.take(max(size, 20), length)
         return None
+    walk.is_cut = walk.is_cut or walk.at + (length or 0) > walk.end  # as a mirror session cuts
     walk.take(size, length)
-    walk.addresses = header[12:20]
+    walk.enter_ip(header[12:20], word(header, 4), header[8])
     flags = word(header, 6)
     if flags & 0x3FFF:
         walk.fragment = Fragment(word(header, 4), (flags & 0x1FFF) * 8, not flags & 0x2000)
@@ -33,7 +35,7 @@ def _ipv6(walk: Walk) -> Selector:
     if header[0] >> 4 != 6:
         raise NotThisHeader
     walk.take(40, 40 + word(header, 4) if word(header, 4) else None)
-    walk.addresses = header[8:40]
+    walk.enter_ip(header[8:40], 0, header[7])
     return IP_PROTOCOL, header[6]
 
 

@@ -5,6 +5,8 @@ from devshark.capture.records import ETHERNET
 from .walk import ETHER_TYPE, LINK_TYPE, Header, NotThisHeader, Selector, Slot, Walk, slot, word
 
 IPV4, IPV6, ARP = (ETHER_TYPE, 0x0800), (ETHER_TYPE, 0x86DD), (ETHER_TYPE, 0x0806)
+ETHERNET_FRAME = (LINK_TYPE, ETHERNET)
+_SHORT_PPP = ("ppp", 1)  # with a protocol number of one byte
 PPP = ("ppp", 0)  # the header below says that PPP follows
 ETHER_TYPES = {
     0x0800: "IPv4", 0x0806: "ARP", 0x8100: "VLAN", 0x86DD: "IPv6", 0x8809: "LACP", 0x8847: "MPLS",
@@ -17,7 +19,7 @@ _PPP_PROTOCOLS = {0x0021: IPV4, 0x0057: IPV6}
 _FAMILIES = {2: IPV4, 10: IPV6, 23: IPV6, 24: IPV6, 28: IPV6, 30: IPV6}  # each system has its own
 
 
-def _typed(walk: Walk, ether_type: int) -> Selector:
+def after_snap(walk: Walk, ether_type: int) -> Selector:
     """What follows a header with an EtherType, past any LLC and SNAP."""
     if ether_type <= LONGEST_802_3 and walk.data.startswith(_SNAP, walk.at):
         ether_type = word(walk.peek(8), 6)
@@ -29,19 +31,28 @@ def _ethernet(walk: Walk) -> Selector:
     header = walk.peek(14)
     walk.take(14)
     walk.enter_link(header[6:12], header[:6])
-    return _typed(walk, word(header, 12))
+    return after_snap(walk, word(header, 12))
+
+
+def _enter_cooked(walk: Walk, packet_type: int, source: bytes, interface: bytes) -> None:
+    walk.enter_link(source, b"")
+    walk.vantage += bytes([packet_type & 0xFF]) + interface
+    # To this host, broadcast, multicast, to another host. An outgoing packet does not say.
+    walk.is_to_all = {0: False, 1: True, 2: True, 3: False}.get(packet_type)
 
 
 def _cooked(walk: Walk) -> Selector:
     header = walk.peek(16)
     walk.take(16)
-    return _typed(walk, word(header, 14))
+    _enter_cooked(walk, word(header, 0), header[6 : 6 + min(header[5], 8)], b"")
+    return after_snap(walk, word(header, 14))
 
 
 def _cooked_v2(walk: Walk) -> Selector:
     header = walk.peek(20)
     walk.take(20)
-    return _typed(walk, word(header, 0))
+    _enter_cooked(walk, header[10], header[12 : 12 + min(header[11], 8)], header[4:8])
+    return after_snap(walk, word(header, 0))
 
 
 def _loopback(walk: Walk) -> Selector | None:
@@ -61,6 +72,8 @@ def bare_ip(walk: Walk) -> Selector | None:
 def _vlan(walk: Walk) -> Selector:
     header = walk.peek(4)
     walk.take(4)
+    if vlan := word(header, 0) & 0x0FFF:  # with 0, the tag only gives a priority
+        walk.vlans += (vlan,)
     return ETHER_TYPE, word(header, 2)
 
 
@@ -76,9 +89,24 @@ def _pppoe_session(walk: Walk) -> Selector:
 
 
 def _ppp(walk: Walk) -> Selector | None:
+    if walk.peek(2) == b"\xff\x03":  # the address and control bytes of a serial link
+        walk.at += 2
     header = walk.peek(2)
+    if header[0] & 1:
+        return _SHORT_PPP
     walk.take(2)
     return _PPP_PROTOCOLS.get(word(header, 0))
+
+
+def _short_ppp(walk: Walk) -> Selector | None:
+    protocol = walk.byte(0)
+    walk.take(1)
+    return _PPP_PROTOCOLS.get(protocol)
+
+
+def _ppp_direction(walk: Walk) -> Selector:
+    walk.at += 1
+    return PPP
 
 
 def _arp(walk: Walk) -> None:
@@ -107,7 +135,7 @@ _PPPOE = (
 
 # fmt: off
 LINK_HEADERS = [
-    Header("eth", "Ethernet", "Ethernet", _ethernet, link_types(ETHERNET), (
+    Header("eth", "Ethernet", "Ethernet", _ethernet, [ETHERNET_FRAME], (
         slot("eth.dst", "Destination", 0, 6, "mac"),
         slot("eth.src", "Source", 6, 6, "mac"),
         _type_slot("eth.type", 12),
@@ -131,8 +159,15 @@ LINK_HEADERS = [
         _type_slot("vlan.etype", 2),
     )),
     Header("pppoed", "PPPoE discovery", "PPPoED", _pppoe_discovery, ether_types(0x8863), _PPPOE),
-    Header("pppoes", "PPPoE session", "PPPoES", _pppoe_session, ether_types(0x8864), _PPPOE),
-    Header("ppp", "PPP", "PPP", _ppp, [PPP], (slot("ppp.protocol", "Protocol", 0, 2, hex=True),)),
+    Header("pppoes", "PPPoE session", "PPPoES", _pppoe_session,
+           [*ether_types(0x8864), *link_types(51)], _PPPOE),
+    Header("ppp", "PPP", "PPP", _ppp, [PPP, *link_types(9, 50)], (
+        slot("ppp.protocol", "Protocol", 0, 2, hex=True),
+    )),
+    Header("short_ppp", "PPP", "PPP", _short_ppp, [_SHORT_PPP], (
+        slot("ppp.protocol", "Protocol", 0, 1, hex=True),
+    ), shown_as="ppp"),
+    Header("", "", "", _ppp_direction, link_types(204)),
     Header("arp", "ARP", "ARP", _arp, [ARP], (
         slot("arp.opcode", "Operation", 6, 2, labels={1: "request", 2: "reply"}),
         slot("arp.src.hw_mac", "Sender MAC address", 8, 6, "mac"),

@@ -10,11 +10,12 @@ from devshark.capture.records import Batches, CaptureError, Record, Resumed
 
 from .flows import flow_of
 from .headers import walk_on
-from .tcp import distance, read_segment
+from .segments import ACK, Segment, distance, read_segment
 from .walk import Walk
 
 Span = tuple[int, int]  # a sequence number and a size
 _LARGEST_SEGMENT = 1 << 18
+_FEW_FRAMES = 50
 _IDLE_TICKS = 2  # how long a live source may keep the analysis waiting
 
 
@@ -60,6 +61,7 @@ class Lookahead:
 
     def will_come(self, number: int, time: int, flow: Flow, sequence: int) -> bool:
         """Whether a frame soon after this one carries that byte of the flow."""
+        flow = _bare(flow)
         while self.order and self.order[0][0] <= number:
             _, key, span = self.order.popleft()
             del self.spans[key][bisect_left(self.spans[key], span)]
@@ -85,15 +87,36 @@ class Lookahead:
                     return True
         return False
 
+    def next_acknowledgement(self, number: int, flow: Flow) -> int | None:
+        """That of the flow's next segment, if one of the next few frames is that."""
+        for later in range(number + 1, number + 1 + _FEW_FRAMES):
+            if (record := self.record(later)) is None:
+                break
+            found = _segment_in(record)
+            if found and found[0] == _bare(flow) and found[1].flags & ACK:
+                return found[1].acknowledged
+        return None
+
     def index(self, record: Record) -> Flow | None:
         """Note the bytes that a TCP segment carries, and give its flow."""
-        walk = walk_on(Walk(record))
-        flow = flow_of(walk)
-        if not flow or flow.transport != "tcp":
+        found = _segment_in(record)
+        if not found or not found[1].size:
             return None
-        segment = read_segment(record.data, walk.layers[-1])
-        if not segment or not segment.size:
-            return None
+        flow, segment = found
         insort(self.spans.setdefault(flow, []), span := (segment.sequence, segment.size))
         self.order.append((self.indexed, flow, span))
         return flow
+
+
+def _segment_in(record: Record) -> tuple[Flow, Segment] | None:
+    walk = walk_on(Walk(record))
+    flow = flow_of(walk)
+    if not flow or flow.transport != "tcp":
+        return None
+    segment = read_segment(record.data, walk.layers[-1])
+    return (flow, segment) if segment else None
+
+
+def _bare(flow: Flow) -> Flow:
+    """Without what only the frames before it can tell."""
+    return flow._replace(network="", connection=0, server_port=0)

@@ -1,21 +1,23 @@
 """The transport stage: take a frame up through its lower layers, to the bytes that it delivers."""
 
 from collections.abc import Callable
-from functools import partial
 
-from devshark.analysis import limits
 from devshark.analysis.flow import Flow
 from devshark.analysis.frame import Frame
-from devshark.analysis.limits import Recent, Warn, too_many_streams
+from devshark.analysis.limits import Warn
+from devshark.dissectors.compiler.needs import Needs
 
 from .deliveries import Datagram, Delivery
-from .flows import flow_of, link_flow
+from .duplicates import Duplicates
+from .flows import Networks, flow_of, link_flow
 from .fragments import Fragments
 from .headers import walk_on
 from .ip import TCP_PORT
 from .lookahead import Lookahead
+from .segments import segment_of
 from .serial import serial_deliveries
-from .tcp import Reassembler, read_segment
+from .stream_fields import STREAM_FIELDS, StreamFields
+from .streams import Streams
 from .walk import Fragment, Selector, Walk
 
 
@@ -26,51 +28,72 @@ class TransportStage:
     """
 
     def __init__(
-        self, lookahead: Lookahead, is_bound: Callable[[Selector], bool], warn: Warn
+        self,
+        lookahead: Lookahead,
+        needs: Needs,
+        is_bound: Callable[[Selector], bool],
+        finds_duplicates: bool,
+        warn: Warn,
     ) -> None:
-        self.lookahead, self.is_bound, self.warn = lookahead, is_bound, warn
+        self.is_bound = is_bound
+        self.duplicates = Duplicates() if finds_duplicates else None
         self.fragments = Fragments(warn)
-        self.streams: Recent[Flow, Reassembler] = Recent(limits.STREAMS, self._forget)
+        self.networks = Networks()
+        self.streams = Streams(lookahead, warn)
+        self.stream_fields = StreamFields(warn) if needs.fields & STREAM_FIELDS.keys() else None
 
     def read(self, frame: Frame) -> list[Delivery]:
-        walk = walk_on(Walk(frame.record))
-        if walk.fragment:
-            self._defragment(frame, walk, walk.fragment)
+        walk = walk_on(Walk(frame.record), self.is_bound)
         frame.layers = walk.layers
-        frame.payload_span = (walk.at, max(walk.at, walk.end))
-        frame.flow = flow_of(walk)
+        if self.duplicates:
+            frame.duplicate_of = self.duplicates.original_of(frame, walk)
+        if walk.fragment and not frame.duplicate_of:
+            self._defragment(frame, walk, walk.fragment)
+        self._describe(frame, walk)
+        if self.stream_fields:
+            frame.stream_fields = self.stream_fields.of(frame)
+        if frame.duplicate_of or walk.fragment:
+            return []
         if frame.is_serial:
             return serial_deliveries(frame)
         if frame.flow and frame.flow.transport == "tcp":
-            return self._segment(frame, frame.flow, walk)
-        if walk.fragment or not walk.next or not (data := walk.data[walk.at : walk.end]):
-            return []
-        if not frame.flow and self.is_bound(walk.next):
-            frame.flow = link_flow(walk)
-        return [Datagram(data, walk.at, walk.next)] if frame.flow else []
+            return self._segment(frame, frame.flow)
+        return self._datagram(frame, walk)
 
     def _defragment(self, frame: Frame, walk: Walk, fragment: Fragment) -> None:
         """If the fragment completes its datagram, the walk goes on in the whole."""
-        frame.reassembled = self.fragments.add(frame.time, walk, fragment)
+        frame.reassembled = self.fragments.add(frame, walk, fragment)
         if frame.reassembled:
             walk.data = frame.all_bytes
             walk.at, walk.end, walk.fragment = len(frame.data), len(walk.data), None
-            walk_on(walk)
-        if walk.fragment:
+            walk_on(walk, self.is_bound)
+
+    def _describe(self, frame: Frame, walk: Walk) -> None:
+        """Keep in the frame what the walk has found."""
+        frame.payload_span = (walk.at, max(walk.at, walk.end))
+        frame.is_cut = walk.is_cut or walk.end > len(walk.data)
+        frame.link_source, frame.vlans = walk.link_source, walk.vlans
+        if walk.addresses:
+            frame.flow = flow_of(walk, self.networks.name(walk.addresses, walk.vlans))
+        if frame.duplicate_of:
+            frame.remark = f"duplicate of frame {frame.duplicate_of}"
+        elif walk.fragment:
             frame.remark = f"fragment at offset {walk.fragment.offset}"
+        else:
+            frame.remark = walk.remark
 
-    def _segment(self, frame: Frame, flow: Flow, walk: Walk) -> list[Delivery]:
-        ports = (flow.source_port, flow.destination_port)
-        if not any(self.is_bound((TCP_PORT, port)) for port in ports):
+    def _segment(self, frame: Frame, flow: Flow) -> list[Delivery]:
+        if not (
+            self.is_bound((TCP_PORT, flow.source_port))
+            or self.is_bound((TCP_PORT, flow.destination_port))
+        ):
             return []
-        segment = read_segment(walk.data, walk.layers[-1])
-        if segment is None:
-            return []
-        reassembler = self.streams.get(flow) or Reassembler()
-        self.streams.put(flow, reassembler)
-        will_come = partial(self.lookahead.will_come, frame.number, frame.time, flow)
-        return reassembler.add(frame, segment, will_come)
+        segment = segment_of(frame)
+        return self.streams.read(frame, flow, segment) if segment else []
 
-    def _forget(self, reassembler: Reassembler) -> None:
-        if reassembler.early:
-            self.warn(too_many_streams())
+    def _datagram(self, frame: Frame, walk: Walk) -> list[Delivery]:
+        if not walk.next or walk.at >= walk.end:
+            return []
+        if not frame.flow and self.is_bound(walk.next):
+            frame.flow = link_flow(walk)
+        return [Datagram(walk.data[walk.at : walk.end], walk.at, walk.next)] if frame.flow else []

@@ -1,39 +1,24 @@
 """TCP reassembly: one direction's segments in, its bytes in order out."""
 
 import heapq
-import struct
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
-from devshark.analysis.frame import Frame, LowerLayer
+from devshark.analysis.frame import Frame, Numbered
 
 from .deliveries import Delivery, StreamData, StreamEnd, StreamGap
+from .segments import FIN, SYN, Segment, distance
 
-FIN, SYN, RST = 0x01, 0x02, 0x04
-_HEADER = struct.Struct("!4xI4xBB")
 _FAR_BEHIND = -(2**24)  # no retransmission is this old: the ports are in use again
 
 
-class Segment(NamedTuple):
-    sequence: int
-    flags: int
-    size: int  # of the payload on the wire
-    payload: bytes  # as much of it as was captured
-    offset: int
+class _Held(NamedTuple):
+    """A segment that waits for its turn."""
 
-
-def read_segment(data: bytes, layer: LowerLayer) -> Segment | None:
-    """None if the header's own length is impossible."""
-    sequence, words, flags = _HEADER.unpack_from(data, layer.start)
-    if words >> 4 < 5:
-        return None
-    payload = data[layer.payload : layer.end]
-    return Segment(sequence, flags, layer.end - layer.payload, payload, layer.payload)
-
-
-def distance(sequence: int, origin: int) -> int:
-    """How far a sequence number lies after another, across the wrap at 2**32."""
-    return (sequence - origin + 2**31) % 2**32 - 2**31
+    start: int  # its sequence number, not wrapped
+    number: int  # of its frame
+    segment: Segment
+    carriers: Sequence[Numbered]
 
 
 class Reassembler:
@@ -41,57 +26,54 @@ class Reassembler:
 
     def __init__(self) -> None:
         self.next: int | None = None  # the sequence number that is due, not wrapped
-        self.opened_at: int | None = None
-        self.early: list[Segment] = []  # a heap, with sequence numbers that are not wrapped
+        self.early: list[_Held] = []  # a heap
+        self.probe: _Held | None = (
+            None  # a lone byte that counts only if the stream goes on from it
+        )
 
     def add(
-        self, frame: Frame, segment: Segment, will_come: Callable[[int], bool]
+        self, frame: Frame, segment: Segment, will_come: Callable[[int], bool], is_probe: bool
     ) -> list[Delivery]:
         """`will_come` tells reordering from loss: whether a later frame has a sequence number."""
         deliveries: list[Delivery] = []
-        sequence = segment.sequence
-        if segment.flags & SYN:
-            sequence += 1
-            if sequence != self.opened_at:
-                deliveries += self._restart(sequence)
-                self.opened_at = sequence
-        if segment.flags & RST:
-            return [*deliveries, StreamEnd()]
+        sequence = segment.sequence + 1 if segment.flags & SYN else segment.sequence
+        if self.next is None and segment.flags & SYN:
+            self.next = sequence
         if not segment.size and not segment.flags & FIN:
             return deliveries
         if self.next is None or distance(sequence, self.next) < _FAR_BEHIND:
-            deliveries += self._restart(sequence)
-        assert self.next is not None
-        segment = segment._replace(sequence=self.next + distance(sequence, self.next))
-        if segment.size and segment.sequence + segment.size <= self.next:
+            deliveries.append(StreamEnd(frame.flow))
+            self.next, self.early = sequence, []
+        start = self.next + distance(sequence, self.next)
+        held = _Held(start, frame.number, segment, frame.carriers)
+        if segment.size and start + segment.size <= self.next:
             frame.remark = "retransmission"
+        elif is_probe and start == self.next:
+            frame.remark, self.probe = "window probe", held
         else:
-            heapq.heappush(self.early, segment)
+            if self.probe and start > self.probe.start:
+                heapq.heappush(self.early, self.probe)
+            self.probe = None
+            heapq.heappush(self.early, held)
+        return deliveries + list(self._take_due(frame, will_come))
+
+    def _take_due(self, frame: Frame, will_come: Callable[[int], bool]) -> Iterator[Delivery]:
+        assert self.next is not None
         while self.early:
-            first = self.early[0].sequence
+            first = self.early[0].start
             if first > self.next:
                 if will_come(self.next):
                     frame.remark = frame.remark or "out of order"
-                    break
-                deliveries.append(StreamGap(first - self.next))
+                    return
+                yield StreamGap(first - self.next)
                 self.next = first
-            due = heapq.heappop(self.early)
-            deliveries += self._take(due if due is segment else due._replace(offset=-1))
-        return deliveries
-
-    def _take(self, segment: Segment) -> Iterator[Delivery]:
-        assert self.next is not None
-        known = self.next - segment.sequence
-        if known < len(segment.payload):
-            offset = segment.offset + known if segment.offset >= 0 else -1
-            yield StreamData(segment.payload[known:], offset)
-        if (missing := segment.size - max(known, len(segment.payload))) > 0:
-            yield StreamGap(missing)
-        self.next = max(self.next, segment.sequence + segment.size)
-        if segment.flags & FIN:
-            yield StreamEnd()
-
-    def _restart(self, sequence: int) -> list[Delivery]:
-        self.next = sequence
-        self.early.clear()
-        return [StreamEnd()]
+            start, number, segment, carriers = heapq.heappop(self.early)
+            known = self.next - start
+            if known < len(segment.payload):
+                offset = segment.offset + known if number == frame.number else -1
+                yield StreamData(segment.payload[known:], offset, carriers)
+            if (missing := segment.size - max(known, len(segment.payload))) > 0:
+                yield StreamGap(missing, is_cut=True)
+            self.next = max(self.next, start + segment.size)
+            if segment.flags & FIN:
+                yield StreamEnd(frame.flow)

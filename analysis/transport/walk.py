@@ -37,9 +37,15 @@ class Walk:
         self.layers: list[LowerLayer] = []
         self.name = ""  # of the header that is being parsed
         self.next: Selector | None = (LINK_TYPE, record.interface.link_type)
+        self.is_cut = False  # a header claims more bytes than the frame had on the wire
+        self.remark = ""  # why the payload is not opened
         self.link_source = self.link_destination = b""
+        self.is_to_all: bool | None = None  # None if the link does not say
+        self.vlans: tuple[int, ...] = ()
+        self.vantage = b""  # whatever else tells one copy of a packet from another
         self.addresses = b""  # the IP source, then the destination
         self.ports = b""  # likewise
+        self.identification = self.hops_left = 0
         self.fragment: Fragment | None = None
 
     def peek(self, size: int) -> bytes:
@@ -48,6 +54,13 @@ class Walk:
         if stop > self.end or stop > len(self.data):
             raise NotThisHeader
         return self.data[self.at : stop]
+
+    def byte(self, offset: int) -> int:
+        """The byte so far on. Raises NotThisHeader if the frame does not have it."""
+        at = self.at + offset
+        if at >= self.end or at >= len(self.data):
+            raise NotThisHeader
+        return self.data[at]
 
     def take(self, size: int, length: int | None = None) -> None:
         """Add a layer with a header of this size. `length` counts the header and its payload."""
@@ -61,6 +74,15 @@ class Walk:
     def enter_link(self, source: bytes, destination: bytes) -> None:
         """Note a link's addresses, b"" where the header has none."""
         self.link_source, self.link_destination, self.addresses = source, destination, b""
+        self.identification, self.vlans = 0, ()
+        # The lowest bit of the first byte marks a group. A loopback interface has only zeros.
+        self.is_to_all = bool(destination[0] & 1) if any(destination) else None
+
+    def enter_ip(self, addresses: bytes, identification: int, hops_left: int) -> None:
+        """Note an IP header. In a tunnel without a link of its own, the outer link says nothing."""
+        if self.addresses:
+            self.enter_link(b"", b"")
+        self.addresses, self.identification, self.hops_left = addresses, identification, hops_left
 
 
 class Slot(NamedTuple):
@@ -92,6 +114,7 @@ class Header(NamedTuple):
     found_at: Sequence[Selector]
     slots: Sequence[Slot] = ()
     shown_as: str = ""  # its name in filters, if that is another header's
+    gives_way: bool = False  # to a plugin that has its name, or is bound to its place
 
     @property
     def filter_name(self) -> str:

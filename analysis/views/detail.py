@@ -5,8 +5,10 @@ from devshark.analysis.message import DecodedMessage
 from devshark.analysis.protocols.tree import message_tree
 from devshark.analysis.text import local_time, printable
 from devshark.analysis.transport.headers import HEADERS
+from devshark.analysis.transport.stream_fields import STREAM_FIELDS
 from devshark.capture.records import SERIAL
 from devshark.dissectors.runtime.definitions import Field
+from devshark.dissectors.runtime.functions import escaped
 from devshark.dissectors.runtime.tree import Buffer, Item, Place
 
 
@@ -50,6 +52,12 @@ def data_item(buffer: Buffer, start: int, end: int) -> Item:
     return Item(f"Data, {end - start} bytes", buffer, start, end, [data])
 
 
+def frame_comments(frame: Frame) -> list[str]:
+    annotations = frame.record.annotations
+    comments = annotations.comments if annotations else ()
+    return [escaped(text.encode(errors="surrogateescape")) for text in comments]
+
+
 def _frame_item(frame: Frame, buffer: Buffer) -> Item:
     values = [
         (Field("frame.number", "Number", "uint"), frame.number),
@@ -66,6 +74,9 @@ def _frame_item(frame: Frame, buffer: Buffer) -> Item:
             printable(frame.interface.description),
         ),
     ]
+    values += [(Field("frame.comment", "Comment", "text"), text) for text in frame_comments(frame)]
+    if frame.duplicate_of:
+        values.append((Field("capture.duplicate_of", "Copy of frame", "frame"), frame.duplicate_of))
     children = [Item(f.title, definition=f, value=value) for f, value in values if value != ""]
     title = f"Frame {frame.number}: {frame.length} bytes"
     if frame.remark:
@@ -85,6 +96,11 @@ def _header_item(frame: Frame, layer: LowerLayer, buffers: Buffers) -> Item:
             children[-1].children.append(item)
         else:
             children.append(item)
+    if frame.has_stream_fields and layer is frame.layers[-1]:
+        for name, values in frame.stream_fields.items():
+            if name.startswith(f"{layer.name}."):
+                field = STREAM_FIELDS[name]
+                children.append(Item(field.title, definition=field, value=values[-1], derived=True))
     ends = {item.title.split()[0]: item.value for item in children}
     title = header.title + (
         f", {ends['Source']} → {ends['Destination']}" if "Source" in ends else ""

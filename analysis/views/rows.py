@@ -3,16 +3,11 @@
 from typing import NamedTuple
 
 from devshark.analysis.frame import Frame
-from devshark.analysis.transport.headers import HEADERS, header_values
-from devshark.analysis.transport.ip import IP_PROTOCOLS, TCP_FLAGS
-from devshark.analysis.transport.links import ETHER_TYPES, LONGEST_802_3
-from devshark.capture.records import NOT_A_PACKET, SERIAL
+from devshark.analysis.transport.headers import HEADERS, header_values, protocol_column
+from devshark.analysis.transport.ip import TCP_FLAGS
+from devshark.capture.records import NOT_A_PACKET
 from devshark.dissectors.runtime.functions import quoted, spaced_hex
 
-LINK_TYPES = {
-    9: "PPP", 105: "802.11", 127: "802.11", 189: "USB", 220: "USB", 227: "CAN", 249: "USB",
-    SERIAL: "Serial",
-}  # fmt: skip
 _ICMP_TYPES = {
     "icmp": {
         0: "Echo reply",
@@ -87,7 +82,7 @@ def _describe(frame: Frame) -> tuple[str, str]:
     if interface.link_type == NOT_A_PACKET:
         return "pcapng", f"{interface.description}, {size}"
     if not frame.layers:
-        return LINK_TYPES.get(interface.link_type, f"Link {interface.link_type}"), size
+        return protocol_column(frame), size
     layer, name, flow = frame.layers[-1], frame.top_layer, frame.flow
     header = HEADERS[name]
     if flow and flow.transport:
@@ -109,11 +104,7 @@ def _describe(frame: Frame) -> tuple[str, str]:
         if (name, values["type"], values["code"]) in (("icmp", 3, 3), ("icmpv6", 1, 4)):
             kind += " (port)"
         return header.column, kind
-    if name in ("ip", "ipv6") and not frame.remark:
-        return IP_PROTOCOLS.get(values["proto" if name == "ip" else "nxt"], header.column), size
-    if (code := values.get("type", values.get("etype"))) is not None:
-        return "LLC" if code <= LONGEST_802_3 else ETHER_TYPES.get(code, f"0x{code:04x}"), size
-    return header.column, size
+    return protocol_column(frame), size
 
 
 def _serial(frame: Frame, values: dict[str, int]) -> str:

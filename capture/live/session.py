@@ -74,6 +74,7 @@ class Session:
                 return
             for notice in update.notices:
                 self.notify(notice)
+            self.interface.drops.by_interface = update.totals.dropped or 0
             batch = Resumed(Record(*frame, self.interface) for frame in update.frames)
             batch.skipped = update.skipped
             self.taken += len(batch)

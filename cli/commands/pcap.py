@@ -20,9 +20,10 @@ from devshark.cli.options import (
 @click.argument("paths", nargs=-1, required=True, metavar="FILE...")
 @with_options(SELECTING, DECODING, TWO_PASS, SERIAL_PROTOCOL, ENGINE, PRINTING, WRITING)
 def command(options: Options, paths: tuple[str, ...]) -> None:
-    """Read pcap or pcapng files and tap logs, also gzipped; - is standard input.
+    """Read pcap or pcapng files and tap logs; - is standard input.
 
-    Several files are read as one capture, in the order given.
+    A file may be packed with gzip, zstd or lz4. Several files are read as one capture, in order
+    of time.
 
     \b
     Examples:

@@ -74,7 +74,7 @@ def command(
     out = None if out == "-" else out
     refuse_overwriting(paths, out)
     inputs = inputs_for(options, paths)
-    diagnosis = Diagnosis(", ".join(map(os.path.basename, paths)), complain)
+    diagnosis = Diagnosis(", ".join(map(os.path.basename, paths)), options.setup, complain)
     with progress_bar(paths, prints=False) as inputs.progress:
         for frames in two_passes(inputs.batches(), options.setup, Needs(), complain):
             diagnosis.add(frames)
@@ -91,9 +91,7 @@ def command(
     if save_tables:
         _save_tables(diagnosis, Path(save_tables), options.force)
     exit_on_errors(inputs)
-    if fail_on and any(
-        found.finding.severity >= Severity[fail_on.upper()] for found in diagnosis.findings
-    ):
+    if fail_on and any(found.severity >= Severity[fail_on.upper()] for found in diagnosis.findings):
         raise click.exceptions.Exit(FOUND)
 
 

@@ -10,6 +10,7 @@ from devshark.analysis.filters.catalog import Entry
 from devshark.analysis.frame import Frame
 from devshark.analysis.protocols.tree import message_values
 from devshark.analysis.transport.headers import HEADERS
+from devshark.analysis.transport.stream_fields import WITH_STREAM_FIELDS
 from devshark.analysis.views.rows import frame_row, rows
 from devshark.cli.options import Options
 from devshark.dissectors.compiler.needs import NOTHING, Needs
@@ -155,7 +156,7 @@ class JsonLinesPrinter(Printer):
             name: kind for name, kind in kinds.items() if kind in ("time", "protocol")
         }
         base = Needs(every_field=self.is_complete, secrets=False, findings=self.is_complete)
-        self.needs = self.catalog.needs(options.field_names, base)
+        self.needs = self.catalog.needs(options.field_names or WITH_STREAM_FIELDS, base)
 
     def render(self, frames: list[Frame]) -> str:
         return "".join(self.object(frame) + "\n" for frame in frames)

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 
 from devshark.analysis.frame import Frame
 from devshark.analysis.text import as_text
+from devshark.analysis.transport.stream_fields import WITH_STREAM_FIELDS
 from devshark.analysis.views.detail import buffers_of, frame_tree
 from devshark.analysis.views.rows import Row, rows
 from devshark.analysis.views.times import TIME_FORMATS
@@ -24,6 +25,8 @@ class TextPrinter(Printer):
     def __init__(self, options: Options) -> None:
         self.options = options
         self.is_colored = options.is_colored
+        if options.detail:
+            self.needs = self.needs._replace(fields=WITH_STREAM_FIELDS)
         self.colors = {
             protocol.name: _PROTOCOL_COLORS[at % len(_PROTOCOL_COLORS)]
             for at, protocol in enumerate(options.setup.protocols)

@@ -1,9 +1,11 @@
 """Run a source through the analysis and the filter, to the printer and the output file."""
 
 import os
+import stat
 import sys
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack
+from typing import TextIO
 
 from devshark.analysis.engine import analyze
 from devshark.analysis.errors import UsageError
@@ -21,11 +23,24 @@ from .formats import make_printer
 
 
 def refuse_overwriting(inputs: Sequence[str], output: str | None) -> None:
-    exists = output and output != "-" and os.path.exists(output)
-    if output and exists and any(os.path.exists(p) and os.path.samefile(p, output) for p in inputs):
-        raise UsageError(f"{output} is also the input; write to another file")
+    """Either can be "-", and the shell may have put the other's file there."""
     if output == "-" and sys.stdout.isatty():
         raise UsageError("standard output is a terminal; write to a file or into a pipe")
+    target = _file_status(output, sys.stdout) if output else None
+    for path in inputs:
+        source = _file_status(path, sys.stdin)
+        if source and target and os.path.samestat(source, target):
+            name = "standard output" if output == "-" else output
+            raise UsageError(f"{name} is also the input; write to another file")
+
+
+def _file_status(path: str, standard: TextIO | None) -> os.stat_result | None:
+    """None unless it is a regular file."""
+    try:
+        status = os.fstat(standard.fileno()) if path == "-" and standard else os.stat(path)
+    except (OSError, ValueError):
+        return None
+    return status if stat.S_ISREG(status.st_mode) else None
 
 
 def first_records(batches: Batches, count: int | None) -> Batches:
@@ -63,12 +78,16 @@ class Output:
         printer, write, saved = self.printer, sys.stdout.write, Selection()
         with ExitStack() as stack:
             writer = stack.enter_context(CaptureWriter(path, self.options.force)) if path else None
+            if writer:
+                stack.callback(lambda: writer.write(saved.rest()))
             if printer:
                 write(printer.start())
                 stack.callback(lambda: write(printer.end()))
             for frames in map(self.selected, batches):
-                if writer:
-                    writer.write(saved.records(frames))
+                if writer and self.options.filter:
+                    writer.write(saved.add(frames))
+                elif writer:
+                    writer.write(frame.record for frame in frames)
                 if printer:
                     write(printer.render(frames))
                     sys.stdout.flush()

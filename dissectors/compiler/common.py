@@ -1,7 +1,15 @@
 """The fields and findings that every protocol has, beside those of its layers."""
 
 from devshark.dissectors.runtime.definitions import Field, Finding
-from devshark.dissectors.runtime.findings import LOST, MALFORMED, NO_REPLY, NOISE, RETRY
+from devshark.dissectors.runtime.findings import (
+    CUT_SHORT,
+    LOST,
+    MALFORMED,
+    NO_REPLY,
+    NOISE,
+    REPLY_NOT_CAPTURED,
+    RETRY,
+)
 
 from .ir import Layout, Pair, Raise, Show, every_step
 
@@ -16,12 +24,18 @@ def is_paired(layout: Layout) -> bool:
 
 
 def findings_of(layout: Layout) -> list[Finding]:
+    own = own_findings(layout)
+    of_capture = [CUT_SHORT, REPLY_NOT_CAPTURED] if is_paired(layout) else [CUT_SHORT]
+    # A plugin may have these two names for something of its own, and then keeps them.
+    taken = {finding.name for finding in own}
+    taken |= {field.name.removeprefix(f"{layout.prefix}.") for field in fields_of(layout)}
     return [
-        *own_findings(layout),
+        *own,
         MALFORMED,
         *([RETRY, NO_REPLY] if is_paired(layout) else []),
         NOISE,
         LOST,
+        *(finding for finding in of_capture if finding.name not in taken),
     ]
 
 

@@ -9,7 +9,7 @@ from itertools import count
 from devshark.dissectors.runtime.codings import Line
 from devshark.dissectors.runtime.decoding import ALONE, Decoder, Decoding, Malformed, no_request
 from devshark.dissectors.runtime.definitions import Role
-from devshark.dissectors.runtime.findings import MALFORMED
+from devshark.dissectors.runtime.findings import CUT_SHORT, MALFORMED
 from devshark.dissectors.runtime.tree import Buffer, ChecksumMark, Item
 
 from . import ir
@@ -24,6 +24,7 @@ _RUNTIME = {
     **{cls.__name__: cls for cls in (Buffer, ChecksumMark, Decoding, Item, Malformed)},
     **{role.name: role for role in Role},
     "ALONE": ALONE,
+    "CUT_SHORT": CUT_SHORT,
     "MALFORMED": MALFORMED,
     "no_request": no_request,
 }
@@ -66,10 +67,10 @@ class _Writer:
 
     def function(self) -> str:
         with self.block("def decode(data, context=ALONE, find=no_request, node=None):"):
-            self.line("state, wire, split = context; wire = int(wire)")
+            self.line("state, wire, split, is_cut = context; wire = int(wire)")
             self.line("p = at = index = 0; end = len(data); role = UNKNOWN")
             self.line("fields = {}; summary = v_damage = ''; found = ()")
-            self.line("key = memo = request = None")
+            self.line("key = memo = request = None; echo = ()")
             for name in sorted(names_in(self.steps, "state")):
                 self.line(f"s_{name} = state.get({name!r})")
             if self.tree:
@@ -78,13 +79,13 @@ class _Writer:
                 self.write(self.steps)
             # The others come from arithmetic on a field that this message does not have.
             with self.block("except (Malformed, TypeError, NameError, ArithmeticError) as error:"):
-                self.line("found += (MALFORMED,)")
+                self.line("damage = CUT_SHORT if is_cut else MALFORMED; found += (damage,)")
                 if self.tree:
                     self.line("reason = str(error) if type(error) is Malformed else 'inconsistent'")
-                    self.line("reason = 'malformed: ' + (v_damage or reason)")
+                    self.line("reason = damage.title + ': ' + (v_damage or reason)")
                     place = "buffer, base + min(p, end), base + end"
-                    self.line(f"root.children.append(Item(reason, {place}, finding=MALFORMED))")
-            self.line("return Decoding(fields, summary[1:], found, role, key, memo, state)")
+                    self.line(f"root.children.append(Item(reason, {place}, finding=damage))")
+            self.line("return Decoding(fields, summary[1:], found, role, key, memo, state, echo)")
         return "\n".join(self.lines)
 
     def line(self, code: str) -> None:
@@ -119,7 +120,10 @@ class _Writer:
 
     def advance(self, name: str, size: Node, zero_fill: bool) -> str:
         """Move from `at` to `p`, and return the source of the bytes between."""
+        reason = f"cut short in {name.removesuffix(ir.RAW)}"
         if zero_fill:
+            # The sender's missing bytes are zeros. Those that the capture cut off are unknown.
+            self.line(f"if is_cut and p + {self.source(size)} > end: raise Malformed({reason!r})")
             self.line(f"at = p; p = min(p + {self.source(size)}, end)")
             return f"data[at:p].ljust({self.source(size)}, b'\\0')"
         if size == REMAINING:
@@ -130,7 +134,6 @@ class _Writer:
             return "data[at:p]"
         moved = f"(p := (at := p) + {self.source(size)})"
         beyond = f"{moved} > end" if size[0] == "const" else f"{moved} > end or p < at"
-        reason = f"cut short in {name.removesuffix(ir.RAW)}"
         self.line(f"if {beyond}: p = at; raise Malformed({reason!r})")
         return "data[at:p]"
 
@@ -210,6 +213,9 @@ class _Writer:
             self.line(f"key = ({''.join(self.source(part) + ', ' for part in step.key)})")
             if step.role is Role.REPLY and self.recalled:
                 self.line("request = find(key)")
+
+    def _addecho(self, step: ir.AddEcho) -> None:
+        self.line(f"echo += ({self.source(step.value)},)")
 
     def _remember(self, step: ir.Remember) -> None:
         self.line(f"s_{step.name} = {self.source(step.value)}")

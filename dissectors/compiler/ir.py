@@ -90,6 +90,12 @@ class Pair(NamedTuple):
     key: tuple[Node, ...] | None
 
 
+class AddEcho(NamedTuple):
+    """Add a value that a reply repeats from its request. It tells open requests apart."""
+
+    value: Node
+
+
 class Remember(NamedTuple):
     """Keep a value for later messages between the same two hosts, or on the same line."""
 
@@ -151,7 +157,7 @@ class Nested(NamedTuple):
 
 Step = (
     Number | Octets | Terminated | Let | Show | MarkChecksum | Summarize | Raise | Fail | Pair
-    | Remember | If | Switch | Repeat | Window | Ahead | Decoded | Nested
+    | AddEcho | Remember | If | Switch | Repeat | Window | Ahead | Decoded | Nested
 )  # fmt: skip
 Steps = tuple[Step, ...]
 
@@ -216,7 +222,7 @@ def expressions(step: Step) -> tuple[Node, ...]:
             return (node,)
         case Let(value=node) | Remember(value=node) | Switch(value=node):
             return (node,)
-        case Summarize(text=node) | Fail(reason=node):
+        case Summarize(text=node) | Fail(reason=node) | AddEcho(value=node):
             return (node,)
         case Show():
             return (step.value, step.label) if step.label else (step.value,)

@@ -4,8 +4,8 @@ from functools import cached_property
 
 from devshark.dissectors.runtime.codings import Stuffed
 from devshark.dissectors.runtime.decoding import Decoder
-from devshark.dissectors.runtime.definitions import Field, Finding
-from devshark.dissectors.runtime.findings import is_damaged
+from devshark.dissectors.runtime.definitions import CHECKSUM_STATUS, Field, Finding
+from devshark.dissectors.runtime.findings import BAD_CHECKSUM, is_damaged
 from devshark.dissectors.runtime.framers import (
     BytesTest,
     ChunkFramer,
@@ -73,6 +73,17 @@ class LoadedProtocol:
     def is_sound(self, data: bytes) -> bool:
         """Whether the message is whole, and has the right checksum."""
         return not is_damaged(self.decoder(FINDINGS_ONLY)(data).findings)
+
+    @cached_property
+    def has_checksum(self) -> bool:
+        return BAD_CHECKSUM in self.findings
+
+    def has_right_checksum(self, data: bytes) -> bool:
+        """Whether this very message has a checksum, and is sound."""
+        decoding = self.decoder(Needs())(data)
+        verdicts = (field.name for field in self.fields if field.labels == CHECKSUM_STATUS)
+        has_one = any(name in decoding.fields for name in verdicts)
+        return has_one and not is_damaged(decoding.findings)
 
     def framer(self) -> Framer:
         """A new one, for one direction of one stream."""

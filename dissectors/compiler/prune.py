@@ -77,7 +77,7 @@ class _Pruner(NamedTuple):
                 keep = self.needs.summary
             case ir.MarkChecksum():
                 keep = False
-            case ir.Pair():
+            case ir.Pair() | ir.AddEcho():
                 keep = self.pairs
             case ir.Remember():
                 keep = self.remembers
@@ -98,7 +98,7 @@ class _Pruner(NamedTuple):
 
     def has_effect(self, step: Step) -> bool:
         return any(
-            isinstance(inner, ir.Show | ir.Raise | ir.Pair | ir.Remember)
+            isinstance(inner, ir.Show | ir.Raise | ir.Pair | ir.AddEcho | ir.Remember)
             or getattr(inner, "var", None) in self.recalled
             for inner in every_step((step,))
         )

@@ -155,6 +155,7 @@ class Port(Layer):
     """The requests READ_PORT and READ_PORT_POLARITY."""
 
     fields_desc = [port]
+    echoes = [this.port]
     summary_line = "{port}"
     findings = {OUT_OF_RANGE: this.port > when(this.cmd == READ_PORT_POLARITY, 1, 3)}
 
@@ -163,6 +164,7 @@ class PortValue(Layer):
     """The request SET_PORT, and the reply to READ_PORT."""
 
     fields_desc = [port, Info(XByteField("value", 0), "Value", label=_points(this.port, it))]
+    echoes = [this.port]
     summary_line = when(this.value == 0, phrase("{port} all off"), phrase("{value} on"))
     findings = {OUT_OF_RANGE: (this.port > 3) | sets_an_input}
 
@@ -171,6 +173,7 @@ class PortPolarity(Layer):
     """The request SET_PORT_POLARITY, and the reply to READ_PORT_POLARITY."""
 
     fields_desc = [port, Info(XByteField("polarity", 0), "Inverted", label=_points(this.port, it))]
+    echoes = [this.port]
     summary_line = when(
         this.polarity == 0, phrase("{port} all normal"), phrase("{polarity} inverted")
     )
@@ -181,6 +184,7 @@ class Point(Layer):
     """The requests READ_POINT and READ_POINT_POLARITY."""
 
     fields_desc = [port, point]
+    echoes = [this.port, this.point]
     summary_line = "{point}"
     findings = {
         OUT_OF_RANGE: (this.port > when(this.cmd == READ_POINT_POLARITY, 1, 3)) | (this.point > 7)
@@ -195,6 +199,7 @@ class PointValue(Layer):
         point,
         Info(ByteField("value", 0), "Value", label=lookup({0: "off", 1: "on"}, it, "invalid")),
     ]
+    echoes = [this.port, this.point]
     summary_line = "{point} {value}"
     findings = {OUT_OF_RANGE: (this.port > 3) | sets_an_input | (this.point > 7) | (this.value > 1)}
 
@@ -211,6 +216,7 @@ class PointPolarity(Layer):
             label=lookup({0: "normal", 1: "inverted"}, it, "invalid"),
         ),
     ]
+    echoes = [this.port, this.point]
     summary_line = "{point} {polarity}"
     findings = {OUT_OF_RANGE: (this.port > 1) | (this.point > 7) | (this.polarity > 1)}
 
@@ -225,6 +231,7 @@ class MultiPoints(Layer):
 
     field_group = "multi"
     fields_desc = [selected]
+    echoes = [this.points]
     summary_line = (this.points != 0, "{points}")
 
 
@@ -236,6 +243,7 @@ class MultiStates(Layer):
         selected,
         Info(array(XByteField("states", 0), 4), "Active", label=_of_port),
     ]
+    echoes = [this.points]
     # Only the selected points count. A port's selection lies 4 bytes before its states.
     _on = peek(-5) & this.states
     _off = peek(-5) - _on
@@ -280,6 +288,7 @@ class RemoteConfig(Layer):
         Info(ByteEnumField("type", 2, MODULE_TYPES), "Remote type"),
         remote_index,
     ]
+    echoes = [this.index]
     summary_line = "remote {index} is {type} at {ip}:{port}"
     findings = {OUT_OF_RANGE: (this.index > 3) | ((this.cmd == 0x70) & this.type.outside(1, 9))}
 
@@ -292,6 +301,7 @@ class RemoteIndex(Layer):
         Info(XStrFixedLenField("unused", bytes(15), 15), "Unused", secrecy=Secrecy.POSSIBLE),
         remote_index,
     ]
+    echoes = [this.index]
     summary_line = "remote {index}"
     findings = {OUT_OF_RANGE: this.index > 3}
 

@@ -41,6 +41,7 @@ class StepIndex(Layer):
 
     field_group = "step"
     fields_desc = [step_index]
+    echoes = [this.index]
     summary_line = "step {index}"
     findings = {OUT_OF_RANGE: this.index > 31}
 
@@ -70,6 +71,7 @@ class Step(Layer):
             label=phrase("remote {}", index),
         ),
     ]
+    echoes = [this.index]
     summary_line = [
         "step {index} of {count}:",
         "{control_mode},",

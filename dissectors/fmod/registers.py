@@ -144,6 +144,7 @@ class Read(Layer):
     fields_desc = [
         Info(FieldListField("register", [], register, max_count=MAX_ITEMS), "Register", hex=True)
     ]
+    echoes = [this.register]
     summary_line = when(_foreign, phrase("0x{register:02x}"), phrase("{register}"))
     findings = {codes.UNKNOWN_REGISTER: (state.type == BOX) & ~this.register.isin(NAMES)}
 
@@ -181,6 +182,7 @@ class Register(Layer):
             size=4,
         )
     ]
+    echoes = [this.register]
     remembers = {"type": when(_written, state.type, this.type)}
     no_reply_due = _written & (this.register == RESETCPU)
     summary_line = [

@@ -24,6 +24,7 @@ class Context(NamedTuple):
     state: State = {}  # what earlier messages have remembered
     wire: Wire = Wire.UNKNOWN
     split: bool = False  # it came in more than one segment or record
+    is_cut: bool = False  # more of it was sent than the capture has
 
 
 class Decoding(NamedTuple):
@@ -40,6 +41,7 @@ class Decoding(NamedTuple):
     key: Key | None = None
     memo: Memo | None = None
     state: State = {}  # for the next message
+    echo: Key = ()  # the values that a reply repeats from its request, beyond the key
 
 
 ALONE = Context()

@@ -5,7 +5,7 @@ from typing import Any, Literal, NamedTuple
 
 Kind = Literal[
     "uint", "int", "float", "text", "bytes", "mac", "ipv4", "ipv6",
-    "frame", "time", "flag", "protocol",
+    "frame", "time", "date", "flag", "protocol",
 ]  # fmt: skip
 # A field's value. Its kind, which is known only at run time, says whether it is an int, a float,
 # text or bytes.
@@ -69,6 +69,9 @@ class Field(NamedTuple):
     secrecy: Secrecy = Secrecy.NONE
 
 
+CHECKSUM_STATUS = ((0, "Bad"), (1, "Good"))  # the labels of the field that judges a checksum
+
+
 class Finding(NamedTuple):
     """A kind of thing that can be wrong or notable, such as a bad checksum.
 
@@ -84,8 +87,13 @@ class Finding(NamedTuple):
     title: str
     advice: str
     tagged: bool = True  # whether the summary line ends in [title], if it is more than a note
+    # What shows it: bytes that are there, the absence of a message, or the time that passed.
+    # The report doubts the last two if the capture has dropped packets, or its clock has jumped.
+    evidence: Literal["bytes", "absence", "time"] = "bytes"
+    tagged_as_note: bool = False  # for a note without which the summary would mislead
 
     @property
     def tag(self) -> str:
         """What it adds to a summary line."""
-        return f" [{self.title}]" if self.tagged and self.severity > Severity.NOTE else ""
+        is_worth_a_tag = self.severity > Severity.NOTE or self.tagged_as_note
+        return f" [{self.title}]" if self.tagged and is_worth_a_tag else ""

@@ -6,8 +6,15 @@ MALFORMED = Finding(
     "malformed",
     Severity.ERROR,
     "malformed",
-    "The message is cut short or inconsistent. Check the sender's lengths, the line, "
-    "and the capture's snapshot length.",
+    "The message is cut short or inconsistent. Check the sender's lengths, and on a serial line "
+    "the wiring.",
+)
+CUT_SHORT = Finding(
+    "cut_short",
+    Severity.NOTE,
+    "cut short by the capture",
+    "The rest of this message was sent, but is not in the capture. The sender is not at fault.",
+    tagged_as_note=True,
 )
 BAD_CHECKSUM = Finding(
     "bad_checksum",
@@ -29,14 +36,23 @@ RETRY = Finding(
     "retry",
     "The host sent the same request again before any reply. Check the path for loss, "
     "and the host's timeout.",
+    evidence="absence",
 )
 NO_REPLY = Finding(
     "no_reply",
     Severity.WARNING,
     "no reply",
-    "The capture holds no reply to this request. Check the device's power, address and "
-    "port, and that the capture sees both directions.",
+    "The capture holds no reply to this request. `analyze report` says whether the device was "
+    "heard at all, and what to check.",
+    evidence="absence",
     tagged=False,  # known only later, and a summary must not depend on what follows
+)
+REPLY_NOT_CAPTURED = Finding(
+    "reply_not_captured",
+    Severity.NOTE,
+    "reply not in the capture",
+    "The device sent something after this request, as TCP's acknowledgements or a cut frame "
+    "show. The capture has missed it, so the device is not at fault.",
 )
 NOISE = Finding(
     "unframed",
@@ -56,5 +72,5 @@ LOST = Finding(
 
 
 def is_damaged(findings: tuple[Finding, ...]) -> bool:
-    """Whether a receiver would discard the message."""
-    return MALFORMED in findings or BAD_CHECKSUM in findings
+    """Whether the message's values cannot be relied on."""
+    return bool(findings) and any(f in findings for f in (MALFORMED, BAD_CHECKSUM, CUT_SHORT))

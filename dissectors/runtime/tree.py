@@ -71,7 +71,7 @@ class Item:
             return f"[{self.finding.severity.name.capitalize()}: {self.title}]"
         if definition is None or definition.kind == "protocol":
             return self.title
-        line = f"{self.title}: {self.shown}"
+        line = self.title if definition.kind == "flag" else f"{self.title}: {self.shown}"
         if definition.mask:
             return f"{_bit_pattern(definition, self.value)} = {line}"
         return f"[{line}]" if self.derived else line

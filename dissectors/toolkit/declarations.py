@@ -49,7 +49,7 @@ class Request(Pairing):
 
 
 class Reply(Pairing):
-    """A reply to the newest request with the same key."""
+    """A reply to a request with the same key. Of several, `echoes` and their order decide."""
 
     def __init__(self, *key: object, when: Expr | bool = True) -> None:
         super().__init__(Role.REPLY, key, when)

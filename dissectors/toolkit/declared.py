@@ -30,6 +30,7 @@ class DeclaredLayer(Packet):
     findings: ClassVar[Mapping[Finding, Expr | bool] | list[tuple[Finding, Expr]]] = {}
     malformed: ClassVar[Mapping[str, Expr]] = {}  # each reason, and when it holds
     pairing: ClassVar[Pairing | list[Pairing]] = []
+    echoes: ClassVar[Sequence[Expr]] = ()  # what a reply repeats of its request, beyond the key
     no_reply_due: ClassVar[Expr | bool] = False
     remembers: ClassVar[Mapping[str, object]] = {}
     codings: ClassVar[Sequence[Coding]] = ()  # the outermost first

@@ -5,17 +5,18 @@ local fn = require("fn")
 
 local Message = {}
 Message.__index = Message
+Message.NO_CONTEXT = { state = {}, wire = 0, find = function() end }
 
 local function fail(reason)
     error({ reason = reason })
 end
 
--- `context` has what the bytes alone do not tell: state, find(key), wire and split.
+-- `context` has what the bytes alone do not tell: state, find(key), wire, split and is_cut.
 function Message.new(data, context)
     return setmetatable({
         data = data, p = 0, at = 0, stop = #data, index = 0, damage = "",
         state = context.state, find = context.find, wire = context.wire, split = context.split,
-        base = 0, depth = 0, items = {}, words = {}, findings = {},
+        is_cut = context.is_cut, echo = "", base = 0, depth = 0, items = {}, words = {}, findings = {},
     }, Message)
 end
 
@@ -51,7 +52,8 @@ end
 
 function Message:octets(name, size, zero_fill)
     self.at = self.p
-    if zero_fill then
+    -- The sender's missing bytes are zeros. Those that the capture cut off are unknown.
+    if zero_fill and not self.is_cut then
         self.p = math.min(self.at + size, self.stop)
         return self:between(self.at, self.p) .. ("\0"):rep(self.at + size - self.p)
     elseif size < 0 or self.at + size > self.stop then
@@ -201,6 +203,10 @@ function Message:pair(role, ...)
     end
 end
 
+function Message:add_echo(value)
+    self.echo = self.echo .. fn.str(value) .. "|"
+end
+
 function Message:expect_no_reply()
     if self.role ~= "reply" then
         self.role = "one_way"
@@ -228,14 +234,20 @@ function Message:remember(name, value)
     self.state = state
 end
 
--- Damage of any kind ends in the finding `malformed`, never in a Lua error.
+function Message:is_damaged(protocol)
+    local found, finding = self.findings, protocol.finding
+    return found[finding.malformed] or found[finding.bad_checksum] or found[protocol.cut_short] or false
+end
+
+-- Damage of any kind ends in a finding, never in a Lua error.
 function Message.decode(protocol, data, context)
     local self = Message.new(data, context)
     local is_whole, problem = pcall(protocol.decode, self, {})
     if not is_whole then
         local reason = type(problem) == "table" and problem.reason or "inconsistent"
         self.depth, self.at, self.p = 0, self.p, self.stop
-        self:raise(protocol.finding.malformed).reason = self.damage ~= "" and self.damage or reason
+        local finding = self.is_cut and protocol.cut_short or protocol.finding.malformed
+        self:raise(finding).reason = self.damage ~= "" and self.damage or reason
     end
     return self
 end

@@ -84,7 +84,8 @@ local function add_exchange(root, piece, pinfo, own)
     elseif as_request and as_request.answered_in then
         root:add(field.response_in.handle, as_request.answered_in):set_generated()
     elseif as_request and as_request.is_due and pinfo.visited then
-        add_finding(root, piece.protocol.finding.no_reply, own)
+        local protocol = piece.protocol
+        add_finding(root, as_request.is_excused and protocol.reply_not_captured or protocol.finding.no_reply, own)
     end
 end
 

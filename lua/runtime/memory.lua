@@ -1,15 +1,22 @@
 -- What the first pass over a capture learns. With it, a frame decodes the same when it is revisited.
 
+local duplicates = require("duplicates")
+local lower = require("lower")
 local Message = require("Message")
+local pairing = require("pairing")
 
 local memory = {}
 
 local NO_STATE = {}
-local BROADCAST = Address.ether("ff:ff:ff:ff:ff:ff")
+local TCP = 2
+local FROM_DEVICE = 2
 
 function memory.reset()
-    memory.requests, memory.states, memory.recognised, memory.streams = {}, {}, {}, {}
-    memory.frames, memory.line = {}, nil
+    memory.states, memory.recognised, memory.streams, memory.claimed = {}, {}, {}, {}
+    memory.frames, memory.line, memory.requests = {}, nil, 0
+    duplicates.reset()
+    lower.reset()
+    pairing.reset()
 end
 
 memory.reset()
@@ -22,47 +29,42 @@ end
 function memory.channel(protocol, pinfo, wire)
     local from, to = tostring(pinfo.src), tostring(pinfo.dst)
     local source, destination = from .. " " .. pinfo.src_port, to .. " " .. pinfo.dst_port
-    local prefix, is_udp = protocol.prefix, pinfo.port_type == 3
-    local conversation = joined(prefix .. pinfo.port_type, source, destination)
-    local is_broadcast = is_udp and (to:sub(-4) == ".255" or pinfo.dl_dst == BROADCAST)
+    local prefix, is_tcp, network = protocol.prefix, pinfo.port_type == TCP, " on " .. lower.network(from, to)
+    local connection = is_tcp and " number " .. lower.listed("tcp.stream") or ""
+    local conversation = joined(prefix .. pinfo.port_type, source, destination) .. network .. connection
     return {
-        protocol = protocol, wire = wire, conversation = conversation, is_broadcast = is_broadcast,
-        stream = conversation .. " from " .. source,
-        hosts = protocol.baud and conversation or joined(prefix, from, to),
-        -- Anyone may answer a broadcast, so it is filed under its sender alone.
-        filed_under = is_broadcast and prefix .. " from " .. source or conversation,
-        broadcasts_heard = prefix .. " from " .. destination,
+        protocol = protocol, wire = wire, conversation = conversation,
+        is_broadcast = lower.is_broadcast(pinfo), is_tcp = is_tcp, is_serial = protocol.baud ~= nil,
+        stream = conversation .. " from " .. source, stream_back = conversation .. " from " .. destination,
+        hosts = protocol.baud and conversation or joined(prefix, from, to) .. network,
+        -- A mirror port can tag a broadcast and not its replies, so the network is not required.
+        as_sender = { prefix .. " from " .. source .. network, prefix .. " from " .. source },
+        as_receiver = { prefix .. " from " .. destination .. network, prefix .. " from " .. destination },
     }
 end
 
 function memory.serial_channel(protocol, wire)
     local conversation = protocol.prefix .. " serial"
     return {
-        protocol = protocol, wire = wire, broadcasts_heard = "",
-        conversation = conversation, hosts = conversation, filed_under = conversation,
+        protocol = protocol, wire = wire, is_serial = true, as_receiver = {},
+        conversation = conversation, hosts = conversation,
     }
-end
-
-local function newest_request(channel, key)
-    local direct = memory.requests[channel.conversation .. "/" .. key]
-    local broadcast = memory.requests[channel.broadcasts_heard .. "/" .. key]
-    if broadcast and not (direct and (direct.frame > broadcast.frame or not direct.answered_in)) then
-        return broadcast
-    end
-    return direct
 end
 
 local function file_request(channel, piece, message, pinfo)
-    local finding = channel.protocol.finding
-    local is_damaged = message.findings[finding.malformed] or message.findings[finding.bad_checksum]
-    local place, is_due = channel.filed_under .. "/" .. message.key, message.role == "request" and not is_damaged
-    local before = memory.requests[place]
-    piece.is_retry = is_due and not channel.is_broadcast
-        and before and not before.answered_in and before.data == piece.data
+    memory.requests = memory.requests + 1
     piece.as_request = {
-        frame = pinfo.number, time = pinfo.rel_ts, memo = message.memo, data = piece.data, is_due = is_due,
+        frame = pinfo.number, time = pinfo.rel_ts, ordinal = memory.requests,
+        memo = message.memo, data = piece.data, echo = message.echo,
+        is_due = message.role == "request" and not message:is_damaged(channel.protocol),
     }
-    memory.requests[place] = piece.as_request
+    piece.is_retry = pairing.add(channel, message.key, piece.as_request)
+end
+
+local function decode(piece, find)
+    return Message.decode(piece.protocol, piece.data, {
+        state = piece.state, wire = piece.wire, split = piece.split, is_cut = piece.is_cut, find = find,
+    })
 end
 
 -- Decode a piece for the first time, and note in it all that the decoding depended on.
@@ -72,25 +74,27 @@ function memory.learn(channel, piece, pinfo)
         return
     end
     piece.state = memory.states[channel.hosts] or NO_STATE
-    local message = Message.decode(channel.protocol, piece.data, {
-        state = piece.state, wire = piece.wire, split = piece.split,
-        find = function(key) return newest_request(channel, key) end,
-    })
-    memory.states[channel.hosts], piece.request = message.state, message.request
-    if message.request then
-        message.request.answered_in = message.request.answered_in or pinfo.number
+    local message = decode(piece, function(key) return pairing.find(channel, key, "", pinfo.rel_ts) end)
+    if message.key and message.role == "reply" then
+        piece.request = pairing.find(channel, message.key, message.echo, pinfo.rel_ts)
+        if piece.request ~= message.request then -- what it echoes was known only afterwards
+            message = decode(piece, function() return piece.request end)
+        end
+    end
+    memory.states[channel.hosts] = message.state
+    if piece.request then
+        pairing.answer(channel, piece.request, pinfo)
     elseif message.key and message.role ~= "reply" and message.role ~= "notice" then
         file_request(channel, piece, message, pinfo)
+    elseif piece.is_cut and not message.key and piece.wire == FROM_DEVICE then
+        pairing.excuse(channel) -- a reply that is cut before it says what it answers
     end
     piece.fresh = message
 end
 
 -- The piece's message: the one just learnt, or else the same again.
 function memory.message(piece)
-    local message = piece.fresh or Message.decode(piece.protocol, piece.data, {
-        state = piece.state, wire = piece.wire, split = piece.split,
-        find = function() return piece.request end,
-    })
+    local message = piece.fresh or decode(piece, function() return piece.request end)
     piece.fresh = nil
     return message
 end

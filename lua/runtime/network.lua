@@ -1,35 +1,80 @@
 -- Take datagrams and segments from Wireshark's UDP and TCP dissectors.
 
+local claims = require("claims")
 local display = require("display")
+local duplicates = require("duplicates")
 local framers = require("framers")
+local lower = require("lower")
 local memory = require("memory")
 
 local network = {}
 
-local TCP = 2
+local TCP, UDP = 2, 3
 local TO_DEVICE, FROM_DEVICE = 1, 2
 
 local function channel_of(protocol, pinfo)
     return memory.channel(protocol, pinfo, pinfo.match_uint == pinfo.dst_port and TO_DEVICE or FROM_DEVICE)
 end
 
--- `channel` is given if the port was not the reason for the call.
-local function datagram(protocol, tvb, pinfo, tree, channel)
-    local data = tvb:raw()
-    local pieces = memory.once(pinfo, function()
-        local piece = { data = data, start = 0 }
-        memory.learn(channel or channel_of(protocol, pinfo), piece, pinfo)
-        return { piece }
-    end)
-    if not (pieces and pieces[1]) or pieces[1].protocol ~= protocol then
-        return 0
-    end
-    display.pieces(pieces, tvb, pinfo, tree)
-    return #data
+local function is_cut(tvb)
+    return tvb:len() < tvb:reported_len()
 end
 
-local function read_stream(protocol, data, pinfo)
-    local channel = channel_of(protocol, pinfo)
+local function is_ours(protocol, channel, tvb, pinfo)
+    local data, back = tvb:raw(), memory.claimed[channel.stream_back]
+    if not protocol.recognise(data) then
+        return is_cut(tvb) and back == TO_DEVICE -- a reply, too short to be recognised
+    end
+    return back or memory.claimed[channel.stream] or pinfo.port_type ~= UDP
+        or not claims.is_doubtful(protocol, data, pinfo, "udp") or claims.is_proven(protocol, data)
+end
+
+-- `guessed` is the channel if the port was not the reason for the call.
+local function datagram(protocol, tvb, pinfo, tree, guessed)
+    if not (pinfo.visited or memory.frames[pinfo.number]) then
+        local channel = guessed or channel_of(protocol, pinfo)
+        if guessed or is_ours(protocol, channel, tvb, pinfo) then
+            local pieces = { protocol = protocol }
+            memory.frames[pinfo.number], memory.claimed[channel.stream] = pieces, channel.wire
+            if not duplicates.is_copy(tvb:raw(), pinfo) then
+                pieces[1] = { data = tvb:raw(), start = 0, is_cut = is_cut(tvb) }
+                memory.learn(channel, pieces[1], pinfo)
+            end
+        end
+    end
+    local pieces = memory.frames[pinfo.number]
+    if not pieces or pieces.protocol ~= protocol then
+        return 0
+    elseif not pieces[1] then
+        pinfo.cols.info:append(" [duplicate]")
+    end
+    display.pieces(pieces, tvb, pinfo, tree)
+    return tvb:len()
+end
+
+-- Whether the bytes may begin a stream of the protocol's.
+local function may_begin(protocol, channel, data, pinfo)
+    if protocol.baud or memory.streams[channel.stream_back] or not claims.is_doubtful(protocol, data, pinfo, "tcp") then
+        return true
+    end
+    for _, piece in ipairs(framers.new(protocol):feed(data)) do
+        if not piece.is_noise and claims.is_proven(protocol, piece.data) then
+            return true
+        end
+    end
+    return false
+end
+
+local function read_stream(protocol, tvb, pinfo)
+    local data, channel = tvb:raw(), channel_of(protocol, pinfo)
+    if not (memory.streams[channel.stream] or may_begin(protocol, channel, data, pinfo)) then
+        return { is_claimed = false }
+    elseif not channel.is_tcp and duplicates.is_copy(data, pinfo) then
+        return { is_claimed = true }
+    elseif channel.is_tcp and #data == 1 and not memory.streams[channel.stream]
+        and not lower.value("tcp.flags.push") then
+        return { is_claimed = false } -- a keep-alive, with which the capture begins
+    end
     local framer = memory.streams[channel.stream] or framers.new(protocol)
     memory.streams[channel.stream] = framer
     framer.proven = framer.proven or protocol.baud ~= nil -- only the user puts a serial protocol on a port
@@ -43,6 +88,14 @@ local function read_stream(protocol, data, pinfo)
             piece.split = piece.start < #old and #old < piece.start + #piece.data
             pieces[#pieces + 1] = piece
             memory.learn(channel, piece, pinfo)
+        end
+    end
+    if is_cut(tvb) and channel.is_tcp then
+        for _, piece in ipairs(framer:finish()) do
+            if framer.proven then
+                piece.start, piece.is_cut, pieces[#pieces + 1] = piece.start + #data, true, piece
+                memory.learn(channel, piece, pinfo)
+            end
         end
     end
     local held = #framer.buffer
@@ -86,7 +139,7 @@ local function segment(protocol, tvb, pinfo, tree)
     elseif learnt.is_claimed == false then
         return 0 -- Wireshark offers refused bytes again, once for each reason to try this protocol
     else
-        pieces = read_stream(protocol, data, pinfo)
+        pieces = read_stream(protocol, tvb, pinfo)
         for _, piece in ipairs(pieces) do
             learnt[#learnt + 1] = piece
         end
@@ -109,7 +162,7 @@ function network.dissect(protocol, tvb, pinfo, tree)
     elseif pinfo.port_type == TCP or protocol.baud then
         return segment(protocol, tvb, pinfo, tree)
     end
-    return protocol.recognise(tvb:raw()) and datagram(protocol, tvb, pinfo, tree) or 0
+    return datagram(protocol, tvb, pinfo, tree)
 end
 
 -- On any UDP port: a message with the signature, and from then on the rest of its conversation.

@@ -7,7 +7,6 @@ local serial = require("serial")
 
 local plugin = {}
 
-local NO_CONTEXT = { state = {}, wire = 0, find = function() end }
 local TYPES = {
     float = ftypes.DOUBLE, text = ftypes.STRING, bytes = ftypes.BYTES, mac = ftypes.ETHER,
     ipv4 = ftypes.IPv4, ipv6 = ftypes.IPv6, time = ftypes.RELATIVE_TIME,
@@ -17,7 +16,7 @@ local GROUPS = { malformed = expert.group.MALFORMED, bad_checksum = expert.group
 -- An expression on a message's bytes, as a function of those bytes.
 function plugin.on_bytes(expression)
     return function(data)
-        return expression(Message.new(data, NO_CONTEXT))
+        return expression(Message.new(data, Message.NO_CONTEXT))
     end
 end
 
@@ -131,8 +130,7 @@ function plugin.register(protocol)
     end
     protocol.handle, handle.init = handle, memory.reset
     function protocol.is_sound(data)
-        local findings = Message.decode(protocol, data, NO_CONTEXT).findings
-        return not (findings[protocol.finding.malformed] or findings[protocol.finding.bad_checksum])
+        return not Message.decode(protocol, data, Message.NO_CONTEXT):is_damaged(protocol)
     end
     function handle.dissector(tvb, pinfo, tree)
         return network.dissect(protocol, tvb, pinfo, tree)

@@ -6,7 +6,7 @@ import pytest
 
 from devshark.capture import streams
 from devshark.capture.files import read_capture
-from devshark.capture.records import CaptureError, Interface
+from devshark.capture.records import CaptureError, Interface, Record
 from devshark.capture.streams import ByteReader
 from devshark.capture.writer import CaptureWriter
 from tests.support import START, field_flags, output, pcap, tshark_output, udp
@@ -165,7 +165,9 @@ def test_other_files_name_their_cause(tmp_path, data, cause):
 def test_tshark_reads_what_is_written(tmp_path, tshark):
     ethernet, raw = Interface(1, "eth0"), Interface(101, "tun0")
     with CaptureWriter(str(tmp_path / "out")) as writer:
-        writer.write([(START * 10**9 + 1, FRAMES[0], 99, ethernet), (5, FRAMES[1][14:], 30, raw)])
+        writer.write(
+            [Record(START * 10**9 + 1, FRAMES[0], 99, ethernet), Record(5, FRAMES[1][14:], 30, raw)]
+        )
     flags = field_flags(["frame.time_epoch", "frame.len", "frame.interface_name", "udp.length"])
     expected = f"{START}.000000001\t99\teth0\t9\n0.000000005\t30\ttun0\t10\n"
     assert tshark_output(tshark, tmp_path / "out", *flags) == expected

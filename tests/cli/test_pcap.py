@@ -114,10 +114,8 @@ def test_several_files_and_a_damaged_one(path, tmp_path):
     (cut := tmp_path / "cut").write_bytes(pcap(DATAS)[:-1])
     result = run("pcap", cut, path, "-T", "json")
     assert [frame["frame"] for frame in json.loads(result.stdout)] == [1, 2, 3, 4, 5, 6, 7]
-    assert (result.returncode, result.stderr) == (
-        1,
-        f"analyze: {cut}: cut short in the record at offset 272\n",
-    )
+    assert result.returncode == 1
+    assert f"analyze: {cut}: cut short in the record at offset 272" in result.stderr.splitlines()
 
 
 @pytest.mark.parametrize(

@@ -21,6 +21,7 @@ from devshark.analysis.redaction.frames import Redaction
 from devshark.analysis.report import lines
 from devshark.analysis.report.data import report_data
 from devshark.analysis.storage.store import two_passes
+from devshark.analysis.transport.stream_fields import WITH_STREAM_FIELDS
 from devshark.analysis.views.detail import frame_tree
 from devshark.capture.writer import CaptureWriter
 from devshark.cli.options import Options
@@ -29,8 +30,11 @@ from devshark.dissectors.compiler.needs import Needs
 from devshark.dissectors.runtime.decoding import Context, no_request
 from devshark.dissectors.runtime.definitions import Wire
 from devshark.dissectors.runtime.tree import Buffer, Item
+from tests.analysis.diagnosis.test_network_faults import FAULTS
+from tests.analysis.transport.test_tunnels import WRAPPINGS
 from tests.capture.log_writers import TALK, WRITERS
 from tests.generate import KINDS
+from tests.scene import Scene
 from tests.support import ETHER, ROOT, catalog, frames_of, pcap, protocols, tcp, udp
 
 _catalog = cache(catalog)
@@ -57,8 +61,12 @@ def _files(contents, are_logs):
 
 def capture(data):
     """All the way: reader, lower layers, outputs, report and redaction."""
-    batches, setup, diagnosis = _files([data], False), Setup(protocols()), Diagnosis("", _ignore)
-    for frames in two_passes(iter(batches), setup, Needs(), _ignore):
+    batches, setup, diagnosis = (
+        _files([data], False),
+        Setup(protocols()),
+        Diagnosis("", Setup(protocols()), _ignore),
+    )
+    for frames in two_passes(iter(batches), setup, Needs(WITH_STREAM_FIELDS), _ignore):
         diagnosis.add(frames)
         for printer in _printers():
             assert printer.render(frames).replace("\n", "").isprintable()
@@ -131,6 +139,11 @@ def _captures():
     login, data = udp(_messages("emd820x")[0], 6936), _messages("fmod")[0]
     frames = [*map(bytes, fragment(Ether(login), 24)), tcp(data[4:], 4), tcp(data[:4], 0)]
     frames.append(bytes(ETHER / Dot1Q() / IPv6() / IPv6ExtHdrFragment(nh=17) / login[34:]))
+    troubled = Scene().polls(1)
+    for _, fault in FAULTS:
+        fault(troubled)
+    samples.append(troubled.pcapng())
+    samples += [Scene().polls(1).wrap(wrap, link).pcapng() for link, wrap in WRAPPINGS.values()]
     return [*samples, pcap(frames), gzip.compress(pcap(frames[:2]), mtime=0)]
 
 

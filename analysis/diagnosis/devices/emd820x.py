@@ -3,6 +3,7 @@
 from collections import defaultdict
 from dataclasses import dataclass
 
+from devshark.analysis.frame import Frame
 from devshark.dissectors.runtime.definitions import Finding, Severity
 
 from .model import Device, Fact
@@ -14,6 +15,7 @@ SLOW_POLLING = Finding(
     "polling slower than the watchdog",
     "The host was silent for longer than the watchdog time, so the module put its outputs "
     "into their timeout state. Poll more often, or lengthen the time with SET_WDT.",
+    evidence="time",
 )
 # The commands that set or read a setting. {} is the port, the point, the step or the remote device.
 _SETTINGS = {
@@ -65,17 +67,28 @@ class EMD820xWatcher(Watcher):
         self.commands = self.protocol.labels("command")
 
     def on_request(self, observed: Observation, device: Device) -> None:
-        dog, command = self.watchdogs[device], self.commands.get(observed["command"], "")
-        if (
-            dog.is_enabled
-            and dog.fed
-            and 0 < dog.time < (pause := observed.frame.time - dog.fed.frame.time)
-        ):
-            detail = f"silent for {pause / 1e9:.2f} s; the watchdog time is {dog.time / 1e9:.1f} s"
-            self.report(SLOW_POLLING, device, [dog.fed.number, observed.number], detail)
-        dog.fed = observed
+        self.feed(observed, device)
+        command = self.commands.get(observed["command"], "")
         if command in _SETTING_OF and not command.startswith("READ"):
             self.change(observed, device, *_setting(observed, command))
+
+    def on_damaged(self, observed: Observation, device: Device) -> None:
+        if observed.has("cut_short"):  # the module had all of it
+            self.feed(observed, device)
+
+    def feed(self, observed: Observation, device: Device) -> None:
+        self.check_watchdog(device, observed.frame, "silent for")
+        self.watchdogs[device].fed = observed
+
+    def finish(self, last: Frame) -> None:
+        for device in self.watchdogs:
+            self.check_watchdog(device, last, "silent until the capture ends, for")
+
+    def check_watchdog(self, device: Device, until: Frame, words: str) -> None:
+        dog = self.watchdogs[device]
+        if dog.is_enabled and dog.fed and 0 < dog.time < (pause := until.time - dog.fed.frame.time):
+            detail = f"{words} {pause / 1e9:.2f} s; the watchdog time is {dog.time / 1e9:.1f} s"
+            self.report(SLOW_POLLING, device, [dog.fed.number, until.number], detail)
 
     def on_reply(self, observed: Observation, request: Observation | None, device: Device) -> None:
         command, is_done = (

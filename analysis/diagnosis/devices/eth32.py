@@ -1,5 +1,8 @@
 """ETH32 devices. They are told apart by MAC address, since their IP address is what changes."""
 
+from typing import NamedTuple
+
+from devshark.analysis.diagnosis.occurrences import Site
 from devshark.dissectors.runtime.definitions import Finding, Severity
 
 from .model import Device, Fact
@@ -13,19 +16,27 @@ DUPLICATE_ADDRESS = Finding(
     "them another address.",
 )
 _SETTINGS: tuple[str, ...] = ("ip", "gateway", "netmask", "dhcp", "config_switch")
+_QUICKEST_SWAP = 10 * 10**9  # nanoseconds
+
+
+class _Use(NamedTuple):
+    site: Site
+    frame: int
+    time: int
 
 
 class ETH32Watcher(Watcher):
     def start(self) -> None:
-        self.holders: dict[str, Device] = {}  # who last answered for each address
-        self.active: dict[Device, Fact] = {}  # the address that each device last used
+        self.holders: dict[Site, Device] = {}  # who last answered for each address
+        self.active: dict[Device, _Use] = {}  # the address that each device last used
+        self.displaced: dict[Device, Site] = {}  # and one that another has used since
         self.gave_active: set[Device] = set()  # those whose settings are from command 6
 
     def device_of(self, observed: Observation, request: Observation | None) -> Device | None:
         if observed["status"] is not None:
             return request.device if request else None
         return (
-            self.device(observed["mac"], observed)
+            self.device_named(observed["mac"], observed)
             if observed["ip"] and not observed.is_damaged
             else None
         )
@@ -66,16 +77,25 @@ class ETH32Watcher(Watcher):
         self.release(device)
         if address == "0.0.0.0":
             return
-        if holder := self.holders.get(address):
-            detail = f"{address} is also the address of {holder.name}"
-            self.report(
-                DUPLICATE_ADDRESS, device, [self.active[holder].frame, observed.number], detail
-            )
-        self.holders[address], self.active[device] = device, Fact(address, observed.number)
+        now = _Use(
+            Site(address, observed.message.flow.network), observed.number, observed.frame.time
+        )
+        if holder := self.holders.get(now.site):
+            self.check_conflict(holder, device, now)
+        self.holders[now.site], self.active[device] = device, now
+
+    def check_conflict(self, holder: Device, device: Device, now: _Use) -> None:
+        """A unit that replaces another takes over its address. That needs time, and is final."""
+        before = self.active[holder]
+        is_back = self.displaced.pop(device, None) == now.site
+        self.displaced[holder] = now.site
+        if is_back or now.time - before.time < _QUICKEST_SWAP:
+            detail = f"{now.site.name} is also the address of {holder.name}"
+            self.report(DUPLICATE_ADDRESS, device, [before.frame, now.frame], detail)
 
     def release(self, device: Device) -> None:
-        if (held := self.active.pop(device, None)) and self.holders.get(held.value) is device:
-            del self.holders[held.value]
+        if (held := self.active.pop(device, None)) and self.holders.get(held.site) is device:
+            del self.holders[held.site]
 
 
 WATCHER = ETH32Watcher

@@ -5,6 +5,7 @@ from collections import defaultdict, deque
 from dataclasses import dataclass, field
 from functools import lru_cache
 
+from devshark.analysis.frame import Frame
 from devshark.analysis.limits import CHANGES_PER_DEVICE
 from devshark.dissectors.eztcp.codes import BAUD_TOO_HIGH
 from devshark.dissectors.runtime.definitions import Finding, Severity
@@ -18,6 +19,7 @@ NEVER_FLASHED = Finding(
     "written but never flashed",
     "`w` only writes to RAM, so a restart brings the old values back. Send `u aa55 cc33` "
     "and then `f a5c3`, and wait for 701.",
+    evidence="absence",
 )
 WRONG_PSK = Finding(
     "wrong_psk",
@@ -140,7 +142,7 @@ class EzTCPWatcher(Watcher):
             detail = ", ".join(dict.fromkeys(change.setting for change in changes))
             self.report(NEVER_FLASHED, device, [change.frame for change in changes], detail)
 
-    def finish(self) -> None:
+    def finish(self, last: Frame) -> None:
         for device in list(self.sessions):
             self.restart(device)
 

@@ -4,6 +4,8 @@ from collections import defaultdict, deque
 from functools import cache
 
 from devshark.analysis.cache import cached
+from devshark.analysis.diagnosis.occurrences import Site
+from devshark.analysis.frame import Frame
 from devshark.analysis.limits import CHANGES_PER_DEVICE
 from devshark.dissectors.runtime.definitions import Finding, Severity
 
@@ -15,6 +17,7 @@ NEVER_SAVED = Finding(
     Severity.WARNING,
     "settings changed but never saved",
     "They are only in RAM, and a restart brings the old ones back. Write SAVEUSERPARAMETERS.",
+    evidence="absence",
 )
 ANSWER_TOO_LONG = Finding(
     "answer_too_long",
@@ -94,7 +97,11 @@ class FModWatcher(Watcher):
     def apply(self, write: Observation, device: Device) -> None:
         unsaved = self.unsaved[device]
         # Devices are listed by address, so one that was given this address is listed twice.
-        for earlier in [old for old, address in self.moved_to.items() if address == device.name]:
+        for earlier in [
+            old
+            for old, address in self.moved_to.items()
+            if Site(address, old.site.network) == device.site
+        ]:
             del self.moved_to[earlier]
             unsaved.extendleft(reversed(self.unsaved.pop(earlier, deque())))
         if write["reg.ip"] not in (None, device.name):
@@ -147,7 +154,7 @@ class FModWatcher(Watcher):
             self.report(NEVER_SAVED, device, [change.frame for change in changes], detail)
         self.unsaved[device].clear()
 
-    def finish(self) -> None:
+    def finish(self, last: Frame) -> None:
         for device in list(self.unsaved):
             self.report_unsaved(device)
 

@@ -1,5 +1,6 @@
 """The PS2000A devices on an MCUap line, told apart by their IDs."""
 
+from devshark.analysis.frame import Frame
 from devshark.dissectors.mcuap import DISV, EVERYBODY, PASSWORD_SIZE
 from devshark.dissectors.runtime.definitions import Finding, Severity
 
@@ -14,6 +15,7 @@ SEQUENCE_GAP = Finding(
     "sequence gap",
     "The server's sequence number did not go up by one. Frames are missing from the "
     "capture, or the server miscounts; check the line first.",
+    evidence="absence",
 )
 LOAD_INTERRUPTED = Finding(
     "load_interrupted",
@@ -21,6 +23,7 @@ LOAD_INTERRUPTED = Finding(
     "table load interrupted",
     "The load stopped before its last piece, and the old table is erased already. Load "
     "the whole table again, with no other command between its pieces.",
+    evidence="absence",
 )
 LOAD_HAS_HOLES = Finding(
     "load_has_holes",
@@ -28,6 +31,7 @@ LOAD_HAS_HOLES = Finding(
     "table load with holes",
     "The device acknowledged no data for part of the table. Check the offsets, and load "
     "the whole table again.",
+    evidence="absence",
 )
 
 
@@ -50,7 +54,7 @@ class MCUapWatcher(Watcher):
 
     def device_of(self, observed: Observation, request: Observation | None) -> Device | None:
         return (
-            self.device(observed["device_id"].hex(), observed)
+            self.device_named(observed["device_id"].hex(), observed)
             if observed["device_id.status"]
             else None
         )
@@ -150,7 +154,7 @@ class MCUapWatcher(Watcher):
             load.saved = False
             self.report(LOAD_INTERRUPTED, device, [load.frame, frame or load.frame], detail)
 
-    def finish(self) -> None:
+    def finish(self, last: Frame) -> None:
         for device in list(self.loading):
             self.interrupt(device, 0, "the capture ends before its last piece")
 

@@ -14,6 +14,7 @@ LATE_REPLY = Finding(
     Severity.WARNING,
     "reply after more than 500 ms",
     "The PS2000A gives up on an exchange after 500 ms. Make the microcontroller serve /INT sooner.",
+    evidence="time",
 )
 
 

@@ -4,6 +4,7 @@ from collections import deque
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from devshark.analysis.diagnosis.occurrences import Site
 from devshark.analysis.limits import CHANGES_PER_DEVICE, POINTS_PER_SERIES
 
 
@@ -90,9 +91,13 @@ class PropertyTable:
 
 @dataclass(eq=False)
 class Device:
+    """One device, as far as one protocol shows it."""
+
     protocol: str
-    name: str
+    site: Site
     first_frame: int
+    title: str = ""  # its name in the report
+    last_reply: int = 0  # the frame
     messages: int = 0
     answers: bool = False
     identity: dict[str, Fact] = field(default_factory=dict)  # model, firmware, serial, mac
@@ -102,3 +107,7 @@ class Device:
     change_count: int = 0
     series: dict[str, Series] = field(default_factory=dict)
     table: PropertyTable | None = None
+
+    @property
+    def name(self) -> str:
+        return self.site.name

@@ -1,9 +1,10 @@
 """The base of the watchers: it finds a message's device, and notes things about it."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 
 from devshark.analysis import limits
+from devshark.analysis.diagnosis.occurrences import Site
 from devshark.analysis.frame import Frame
 from devshark.analysis.limits import Warn
 from devshark.analysis.message import DecodedMessage
@@ -17,7 +18,7 @@ from .model import Change, Device, Fact, Sample, Series
 
 HIDDEN = "(hidden)"
 ReportFinding = Callable[
-    [Finding, Device, Iterable[int], str], None
+    [Finding, Device, Sequence[int], str], None
 ]  # with its frames and its detail
 
 
@@ -96,7 +97,7 @@ class Watcher:
 
     def __init__(self, protocol: LoadedProtocol, report: ReportFinding, warn: Warn) -> None:
         self.protocol, self.report, self.warn = protocol, report, warn
-        self.devices: dict[str, Device] = {}
+        self.devices: dict[Site, Device] = {}
         self.start()
 
     def start(self) -> None:
@@ -109,7 +110,7 @@ class Watcher:
         device.messages += 1
         flow = observed.message.flow
         if observed.is_from_device:
-            device.answers = True
+            device.answers, device.last_reply = True, observed.number
             if not flow.line and len(device.addresses) < 64:
                 device.addresses.setdefault(flow.source, observed.number)
         if observed.is_damaged:
@@ -122,18 +123,24 @@ class Watcher:
     def device_of(self, observed: Observation, request: Observation | None) -> Device | None:
         flow = observed.message.flow
         if observed.frame.is_serial:
-            return self.device(observed.frame.interface.name or "serial line", observed)
-        address = flow.source if observed.is_from_device else flow.destination
-        is_to_all = flow.is_broadcast and not (observed.is_from_device or address in self.devices)
-        return None if is_to_all else self.device(address, observed)
+            return self.device_named(observed.frame.interface.name or "serial line", observed)
+        site = Site(flow.source if observed.is_from_device else flow.destination, flow.network)
+        is_to_all = flow.is_broadcast and not (observed.is_from_device or site in self.devices)
+        return None if is_to_all else self.device(site, observed.number)
 
-    def device(self, name: str, observed: Observation) -> Device | None:
-        if name not in self.devices:
+    def device_named(self, name: str, observed: Observation) -> Device | None:
+        """For a device that has a name of its own, which is the same on any network."""
+        return self.device(Site(name, is_serial=observed.frame.is_serial), observed.number)
+
+    def device(self, site: Site, frame: int) -> Device | None:
+        if site not in self.devices:
             if len(self.devices) >= limits.DEVICES:
                 self.warn(f"only the first {limits.DEVICES} devices of a protocol are listed")
                 return None
-            self.devices[name] = Device(self.protocol.prefix, name, observed.number)
-        return self.devices[name]
+            self.devices[site] = Device(self.protocol.prefix, site, frame)
+        device = self.devices[site]
+        device.first_frame = min(device.first_frame, frame)
+        return device
 
     def on_request(self, observed: Observation, device: Device) -> None:
         """A sound message from the host."""
@@ -142,10 +149,10 @@ class Watcher:
         """A sound message from the device. `request` is None if it answers none that is sound."""
 
     def on_damaged(self, observed: Observation, device: Device) -> None:
-        """A message that is malformed, or has a wrong checksum."""
+        """A message that is malformed, has a wrong checksum, or was cut by the capture."""
 
-    def finish(self) -> None:
-        """The capture has ended."""
+    def finish(self, last: Frame) -> None:
+        """The capture has ended, with this frame."""
 
     def identify(self, observed: Observation, device: Device, **facts: str | None) -> None:
         device.identity |= {

@@ -10,7 +10,7 @@ from scapy.packet import Packet
 from devshark.dissectors.compiler import ir
 from devshark.dissectors.compiler.ir import Step, Steps
 from devshark.dissectors.compiler.nodes import POSITION, REMAINING, Node, call, const, var
-from devshark.dissectors.runtime.definitions import Field, Secrecy
+from devshark.dissectors.runtime.definitions import CHECKSUM_STATUS, Field, Secrecy
 from devshark.dissectors.runtime.findings import BAD_CHECKSUM, CLEAR_PASSWORD
 from devshark.dissectors.toolkit.fields import (
     Checksum,
@@ -24,7 +24,7 @@ from devshark.dissectors.toolkit.fields import (
 )
 
 from .branching import switched
-from .presentation import CHECKSUM_STATUS, define, present
+from .presentation import define, present
 from .rules import Rules
 from .scope import Scope, Unsupported
 from .shapes import flags_of, is_bit_field, is_hex, labels_of, number, shape_of

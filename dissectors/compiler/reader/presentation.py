@@ -9,7 +9,6 @@ from devshark.dissectors.toolkit.fields import Look
 
 from .scope import Binding, Scope
 
-CHECKSUM_STATUS = ((0, "Bad"), (1, "Good"))
 _BYTES_IN_SUMMARY = 16
 _OF_EVERY_PROTOCOL = ("malformed", "unframed", "lost_bytes")
 

@@ -90,6 +90,8 @@ class Rules:
             keyed = pairing.key is not None
             yield [pairing.when, *(pairing.key or ())], partial(pair, pairing.role, keyed)
         yield [node_of(cls.no_reply_due)], simple(ir.Pair(Role.ONE_WAY, None))
+        for echoed in cls.echoes:
+            yield [echoed.node], lambda value: (ir.AddEcho(value),)
         for reason, test in cls.malformed.items():
             yield [node_of(test)], simple(ir.Fail(node_of(reason)))
         for value in cls.derived:

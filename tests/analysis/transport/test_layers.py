@@ -14,6 +14,7 @@ from scapy.layers.ppp import PPP, PPPoE
 
 from devshark.analysis.views.detail import frame_tree
 from devshark.analysis.views.rows import rows
+from devshark.dissectors.compiler.needs import Needs
 from tests.dissectors.test_fmod import message
 from tests.support import ETHER, catalog, field_flags, frames_of, output, save, tshark_output, udp
 
@@ -67,7 +68,7 @@ def test_header_fields_are_spelled_as_in_tshark(tmp_path, tshark):
         for name, entry in catalog().entries.items()
         if entry.is_lower
         and entry.field.kind != "protocol"
-        and not name.startswith(("_ws", "frame", "serial"))
+        and not name.startswith(("_ws", "frame", "serial", "capture"))
         if entry.field.mask.bit_count() != 1  # tshark's spelling of booleans depends on its version
     ]
     path = save(tmp_path, map(bytes, frames))
@@ -80,7 +81,8 @@ def test_header_fields_are_spelled_as_in_tshark(tmp_path, tshark):
 def test_a_frame_cut_anywhere_is_still_listed(name):
     link_type, packets = STACKS[name]
     data, entries = bytes(packets[0]), catalog().entries.values()
-    for frame in frames_of([data[:size] for size in range(len(data))], link_type):
+    needs = Needs(frozenset(catalog().entries))
+    for frame in frames_of([data[:size] for size in range(len(data))], link_type, needs=needs):
         assert len(rows(frame)) == 1
         assert frame_tree(frame, with_scapy=False)[0].end == len(frame.data)
         assert all(entry.get(frame) is not None for entry in entries)

@@ -41,7 +41,7 @@ def seen(datas, **how):
             [(0, 27), (30, 48)],
             [
                 (1, 1),
-                (2, "Read answer VOLTAGE=24.0 V [malformed]"),
+                (2, "Read answer VOLTAGE=24.0 V [cut short by the capture]"),
                 (2, "Lost data, 3 bytes not captured"),
                 (2, "Noise, 2 bytes"),
                 (2, 3),

@@ -1,0 +1,102 @@
+"""Count each finding where it occurs."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from devshark.analysis import limits
+from devshark.dissectors.runtime.definitions import Finding, Severity
+
+
+class Site(NamedTuple):
+    """Whom a finding is about: a device, or any other host. The empty site is the capture."""
+
+    name: str = ""  # an address, an ID, or a serial line
+    network: str = ""  # such as "VLAN 10"
+    is_serial: bool = False
+
+
+class Explanation(NamedTuple):
+    """A fault at a lower level that accounts for a finding, or may."""
+
+    name: str  # of that fault's own finding
+    text: str
+    severity: Severity  # the most that is left to the finding
+    is_doubt: bool = True  # the finding may be untrue; or else it is true, and only an effect
+
+
+@dataclass(eq=False)
+class Occurrences:
+    """One finding at one site, and the frames in which it shows."""
+
+    finding: Finding
+    prefix: str  # a protocol's, or "net" or "capture"
+    site: Site
+    detail: str  # of the first
+    explanations: list[Explanation] = field(default_factory=list)
+    count: int = 0
+    frames: list[int] = field(default_factory=list)
+    last_frame: int = 0
+    peers: set[str] = field(default_factory=set)  # some of the addresses at the other end
+    is_at_known_port: bool = False
+    device: str = ""  # the site as the report names it
+
+    @property
+    def name(self) -> str:
+        return f"{self.prefix}.{self.finding.name}"
+
+    @property
+    def severity(self) -> Severity:
+        return min([self.finding.severity, *(each.severity for each in self.explanations)])
+
+    @property
+    def first_frame(self) -> int:
+        return self.frames[0] if self.frames else 0
+
+    def add(self, frames: Iterable[int], count: int = 1) -> None:
+        self.count += count
+        for number in frames:
+            self.last_frame = max(self.last_frame, number)
+            if len(self.frames) < limits.FRAMES_PER_FINDING and number not in self.frames[-2:]:
+                self.frames.append(number)
+
+
+class FindingLog:
+    """All the occurrences of one level. Past its limit, further sites are counted together."""
+
+    def __init__(self, limit: int) -> None:
+        self.limit = limit
+        self.entries: dict[tuple[object, ...], Occurrences] = {}
+
+    def __iter__(self) -> Iterator[Occurrences]:
+        return iter(self.entries.values())
+
+    def add(
+        self,
+        finding: Finding,
+        prefix: str,
+        site: Site,
+        frames: Iterable[int],
+        detail: str,
+        *,
+        peer: str = "",
+        port: int = 0,
+        explanation: Explanation | None = None,
+    ) -> Occurrences:
+        """Occurrences at another `port`, or with another explanation, are listed apart."""
+        cause = explanation.name if explanation else ""
+        key = (finding, prefix, site, port, cause)
+        if key not in self.entries and len(self.entries) >= self.limit:
+            site = OTHERS
+            key = (finding, prefix, site, 0, cause)
+        found = self.entries.get(key)
+        if found is None:
+            explanations = [explanation] if explanation else []
+            found = self.entries[key] = Occurrences(finding, prefix, site, detail, explanations)
+        found.add(frames)
+        if peer and len(found.peers) < 16:
+            found.peers.add(peer)
+        return found
+
+
+OTHERS = Site("(others)")

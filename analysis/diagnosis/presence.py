@@ -1,0 +1,59 @@
+"""Who was heard in the capture, and whom."""
+
+from typing import NamedTuple
+
+from devshark.analysis import limits
+from devshark.analysis.frame import Frame
+from devshark.analysis.limits import Recent
+from devshark.analysis.transport.flows import vlan_name
+from devshark.analysis.transport.headers import header_values
+
+
+class Heard(NamedTuple):
+    """The last sign of life from an address."""
+
+    frame: int
+    is_reply: bool  # it was a message of a known protocol
+
+
+class Presence:
+    """Takes every frame but the duplicates."""
+
+    def __init__(self) -> None:
+        self.last: Recent[tuple[str, str], Heard] = Recent(limits.ADDRESSES)
+        self.pairs: Recent[tuple[str, str], bool] = Recent(limits.ADDRESSES)
+        self.called: Recent[str, bool] = Recent(limits.ADDRESSES)
+
+    def add(self, frame: Frame) -> None:
+        if (flow := frame.flow) and not flow.line:
+            self.last.put((flow.source, flow.network), Heard(frame.number, bool(frame.messages)))
+            self.pairs.put((flow.source, flow.destination), True)
+            self.called.put(flow.destination, True)
+        elif arp := arp_in(frame):
+            self.last.put((arp.sender, arp.network), Heard(frame.number, False))
+
+    def last_heard(self, address: str, network: str) -> Heard | None:
+        return self.last.get((address, network))
+
+    def has_sent(self, source: str, destination: str) -> bool:
+        """Whether the capture holds any packet that goes this way."""
+        return (source, destination) in self.pairs
+
+    def has_received(self, address: str) -> bool:
+        return address in self.called
+
+
+class Arp(NamedTuple):
+    is_request: bool
+    sender: str
+    sender_mac: str
+    target: str
+    network: str
+
+
+def arp_in(frame: Frame) -> Arp | None:
+    if frame.top_layer != "arp":
+        return None
+    values = header_values(frame, frame.layers[-1])
+    sender, target = values["src.proto_ipv4"], values["dst.proto_ipv4"]
+    return Arp(values["opcode"] == 1, sender, values["src.hw_mac"], target, vlan_name(frame.vlans))

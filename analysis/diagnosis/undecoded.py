@@ -1,0 +1,96 @@
+"""Say what a capture holds if nothing in it could be decoded. Silence is not health."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+from devshark.analysis.frame import Frame
+from devshark.analysis.text import plural
+from devshark.analysis.transport.headers import HEADERS, LINK_TYPES, protocol_column
+from devshark.capture.records import NOT_A_PACKET
+from devshark.dissectors.compiler.loaded import LoadedProtocol
+from devshark.dissectors.runtime.definitions import Finding, Severity
+from devshark.dissectors.runtime.lookalikes import SERVICE_PORTS
+
+from .occurrences import Occurrences, Site
+
+NOTHING_DECODED = Finding(
+    "nothing_decoded",
+    Severity.WARNING,
+    "nothing could be decoded",
+    "So nothing is known to be well. Check that the capture was made where the device's "
+    "traffic passes.",
+)
+_MOST_COUNTED = 10_000
+_MOST_NAMED = 4
+
+
+class Contents:
+    """Counts the frames by link type, by tunnel, and by port or else by protocol."""
+
+    def __init__(self) -> None:
+        self.links: Counter[str] = Counter()
+        self.tunnels: Counter[str] = Counter()
+        self.kinds: Counter[str] = Counter()
+        self.ports: Counter[tuple[str, int]] = Counter()  # only frames with a payload
+        self.has_serial = False
+
+    def add(self, frame: Frame) -> None:
+        link_type = frame.interface.link_type
+        if link_type == NOT_A_PACKET:
+            return
+        name = HEADERS[frame.layers[0].name].column if frame.layers else LINK_TYPES.get(link_type)
+        self.links[f"{name or 'unknown'} (link type {link_type})"] += 1
+        self.tunnels.update(
+            {
+                HEADERS[layer.name].title
+                for layer in frame.layers[1:]
+                if HEADERS[layer.name].gives_way
+            }
+        )
+        self.has_serial = self.has_serial or frame.is_serial
+        flow, (start, end) = frame.flow, frame.payload_span
+        if flow and flow.transport and end > start:
+            port = (
+                flow.transport,
+                flow.server_port or min(flow.source_port, flow.destination_port),
+            )
+            if port in self.ports or len(self.ports) < _MOST_COUNTED:
+                self.ports[port] += 1
+        elif frame.layers and not frame.is_serial:
+            kind = protocol_column(frame)
+            self.kinds[
+                f"{kind} ({frame.remark})" if frame.top_layer == "wlan" and frame.remark else kind
+            ] += 1
+
+    def finding(self, protocols: Sequence[LoadedProtocol]) -> Occurrences:
+        parts = [f"it holds {_busiest(self.links)}" if self.links else "it holds no frames"]
+        if self.tunnels:
+            parts.append(f"wrapped in {_busiest(self.tunnels)}")
+        if self.ports:
+            named = Counter(
+                {f"{transport} {port}": count for (transport, port), count in self.ports.items()}
+            )
+            parts.append(f"the busiest ports are {_busiest(named)}")
+        if self.kinds:
+            parts.append(f"without data on any port: {_busiest(self.kinds)}")
+        finding = NOTHING_DECODED._replace(advice=NOTHING_DECODED.advice + self._hint(protocols))
+        return Occurrences(finding, "capture", Site(), "; ".join(parts), count=1)
+
+    def _hint(self, protocols: Sequence[LoadedProtocol]) -> str:
+        if self.has_serial:
+            names = ", ".join(protocol.prefix for protocol in protocols if protocol.is_serial)
+            return f" If the baud rate is right, name the protocol with `--protocol`: {names}."
+        unusual = [port for port, _ in self.ports.most_common() if port[1] not in SERVICE_PORTS]
+        if not unusual:
+            return ""
+        transport, port = unusual[0]
+        names = ", ".join(protocol.prefix for protocol in protocols)
+        rule = f"-d {transport}.port=={port},PROTOCOL"
+        return f" If the device uses another port, try `{rule}` with one of {names}."
+
+
+def _busiest(counts: Counter[str]) -> str:
+    named = [
+        f"{name} in {plural(count, 'frame')}" for name, count in counts.most_common(_MOST_NAMED)
+    ]
+    return ", ".join(named) + (" and others" if len(counts) > _MOST_NAMED else "")

@@ -1,0 +1,35 @@
+"""Put several capture files in order of time. A glob gives `file10` before `file2`."""
+
+import os
+from collections.abc import Sequence
+from contextlib import suppress
+
+from devshark.analysis.limits import Warn
+from devshark.capture.files import read_capture
+from devshark.capture.records import CaptureError
+from devshark.capture.streams import ByteReader
+
+
+def in_time_order(paths: Sequence[str], warn: Warn) -> Sequence[str]:
+    """The paths by their first frames' times; as they are if one has none, or is a pipe."""
+    if len(paths) < 2 or not all(path != "-" and os.path.isfile(path) for path in paths):
+        return paths
+    starts = {path: _start(path) for path in paths}
+    timed = [path for path in paths if starts[path]]
+    ordered = sorted(timed, key=lambda path: starts[path])
+    if ordered == timed:
+        return paths
+    warn(
+        f"the files are not given in order of time, so they are read in that order, "
+        f"from {ordered[0]}"
+    )
+    return [*ordered, *(path for path in paths if not starts[path])]
+
+
+def _start(path: str) -> int:
+    """0 if it is no capture, or has no time at its start. Reading it will say what is wrong."""
+    with suppress(CaptureError):
+        return next(
+            (record.time for record in next(read_capture(ByteReader(path)), []) if record.time), 0
+        )
+    return 0

@@ -1,0 +1,100 @@
+"""Sort TCP segments into connections."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Generic, TypeVar
+
+from devshark.analysis import limits
+from devshark.analysis.flow import Flow
+from devshark.analysis.limits import Recent
+
+from .segments import ACK, FIN, RST, SYN, Segment, distance
+
+T = TypeVar("T")
+
+
+@dataclass(slots=True, eq=False)
+class Side(Generic[T]):
+    """What one end of a connection has sent, before the segment in hand."""
+
+    flow: Flow
+    state: T  # whatever the user of Connections keeps for this direction
+    segments: int = 0
+    first_sequence: int | None = None  # of its SYN
+    has_data: bool = False
+    has_closed: bool = False  # with FIN or RST
+    acknowledged: int | None = None  # how far it has acknowledged the other end's bytes
+    window: int | None = None
+
+    def note(self, segment: Segment) -> None:
+        """Call this for each of its segments, once that has been dealt with."""
+        self.segments += 1
+        self.has_data = self.has_data or segment.size > 0
+        self.has_closed = self.has_closed or bool(segment.flags & (FIN | RST))
+        if segment.flags & SYN:
+            self.first_sequence = segment.sequence
+        if not segment.flags & RST:
+            self.window = segment.window
+        if segment.flags & ACK and self.advance(segment) >= 0:
+            self.acknowledged = segment.acknowledged
+
+    def advance(self, segment: Segment) -> int:
+        """How many bytes more than before the segment acknowledges; 0 if that is not known."""
+        if self.acknowledged is None or not segment.flags & ACK:
+            return 0
+        return distance(segment.acknowledged, self.acknowledged)
+
+
+class Connections(Generic[T]):
+    """The connections that were last active, each as its two sides.
+
+    A side's flow has the connection's number, and the server's port if a SYN has shown it.
+    `on_end` gets the sides of a connection that is replaced, forgotten, or open at the end.
+    """
+
+    def __init__(
+        self, new_state: Callable[[], T], on_end: Callable[[Side[T], Side[T]], None]
+    ) -> None:
+        self.new_state, self.on_end = new_state, on_end
+        self.count = 0
+        self.sides: Recent[Flow, tuple[Side[T], Side[T]]] = Recent(
+            limits.STREAMS, lambda sides: on_end(*sides)
+        )
+
+    def find(self, flow: Flow, segment: Segment) -> tuple[Side[T], Side[T]]:
+        """The side that sends the segment, and the other one."""
+        is_lower = (flow.source, flow.source_port) <= (flow.destination, flow.destination_port)
+        key = flow if is_lower else flow.reversed()
+        sides = self.sides.get(key)
+        if sides:
+            own, peer = sides if is_lower else (sides[1], sides[0])
+            if not _starts_anew(segment, own, peer):
+                self.sides.move_to_end(key)
+                return own, peer
+            self.on_end(own, peer)
+        self.count += 1
+        flow = flow._replace(connection=self.count, server_port=_server_port(flow, segment))
+        own, peer = Side(flow, self.new_state()), Side(flow.reversed(), self.new_state())
+        self.sides.put(key, (own, peer) if is_lower else (peer, own))
+        return own, peer
+
+    def finish(self) -> None:
+        for sides in self.sides.values():
+            self.on_end(*sides)
+
+
+def _server_port(flow: Flow, first: Segment) -> int:
+    if not first.flags & SYN:
+        return 0
+    return flow.destination_port if first.opens else flow.source_port
+
+
+def _starts_anew(segment: Segment, own: Side[T], peer: Side[T]) -> bool:
+    """A small device starts every connection at the same number, so that says too little."""
+    if not segment.flags & SYN:
+        return False
+    if own.has_data or own.has_closed or peer.has_closed:
+        return True
+    if own.first_sequence is None:
+        return segment.opens and own.segments + peer.segments > 0 and peer.first_sequence is None
+    return own.first_sequence != segment.sequence or (segment.opens and peer.has_data)

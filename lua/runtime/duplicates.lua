@@ -1,0 +1,85 @@
+-- Notice a datagram that the capture holds twice, as analysis/transport/duplicates.py does.
+-- Wireshark itself keeps the copy of a TCP segment from the plugin.
+
+local lower = require("lower")
+
+local duplicates = {}
+
+local AT_ANOTHER_VANTAGE = 0.1 -- seconds
+local IF_NUMBERED, IF_PERHAPS_NUMBERED, IF_NOT_NUMBERED = 0.05, 0.002, 0.0002
+local ORIGINALS_PER_CONTENT = 16
+local ROUNDING = 1e-9 -- times are floats here
+
+local originals, senders = {}, {}
+
+function duplicates.reset()
+    originals, senders = {}, {}
+end
+
+local function vantage_of(pinfo)
+    local vlans, hops_left = lower.vlans(), lower.value("ip.ttl") or lower.value("ipv6.hlim") or 0
+    local parts = { vlans, hops_left, tostring(pinfo.dl_src) }
+    for _, name in ipairs({
+        "frame.interface_id", "sll.pkttype", "sll.ifindex", "hsr.path", "wlan.ta", "wlan.fc.retry", "ip.ttl",
+    }) do
+        parts[#parts + 1] = lower.listed(name)
+    end
+    return { name = table.concat(parts, " "), vlans = vlans, hops_left = hops_left }
+end
+
+local function is_copy(original, time, vantage, answers)
+    local delay = math.abs(time - original.time) - ROUNDING
+    if original.vantages[vantage.name] then
+        return delay <= original.patience and (answers == original.answers or original.patience == IF_NUMBERED)
+    end
+    local first = original.first
+    if vantage.vlans ~= "" and first.vlans ~= "" and vantage.vlans ~= first.vlans
+        and vantage.hops_left == first.hops_left then
+        return false -- two machines that are alike
+    end
+    return delay <= AT_ANOTHER_VANTAGE
+end
+
+-- Count a new packet of its sender's, and give the patience that it deserves.
+local function count(flow, identification)
+    local sender = senders[flow] or { packets = 0 }
+    local before = sender.identification
+    senders[flow], sender.packets, sender.identification = sender, sender.packets + 1, identification
+    if identification <= 1 or identification == before then
+        return IF_NOT_NUMBERED
+    end
+    return before and IF_NUMBERED or IF_PERHAPS_NUMBERED
+end
+
+-- Call it once for each datagram, on the first pass.
+function duplicates.is_copy(data, pinfo)
+    if pinfo.abs_ts == 0 or not (lower.value("ip.ttl") or lower.value("ipv6.hlim")) then
+        return false
+    end
+    local source = tostring(pinfo.net_src) .. " " .. pinfo.src_port
+    local destination = tostring(pinfo.net_dst) .. " " .. pinfo.dst_port
+    local flow, peer = source .. " " .. destination, senders[destination .. " " .. source]
+    local identification, answers = lower.value("ip.id") or 0, peer and peer.packets or 0
+    local content, vantage, time = flow .. " " .. identification .. " " .. data, vantage_of(pinfo), pinfo.rel_ts
+    local earlier, nearest = originals[content] or {}, nil
+    for _, one in ipairs(earlier) do
+        if is_copy(one, time, vantage, answers)
+            and not (nearest and math.abs(time - nearest.time) <= math.abs(time - one.time)) then
+            nearest = one
+        end
+    end
+    if nearest then
+        nearest.vantages[vantage.name] = true
+        return true
+    end
+    originals[content], earlier[#earlier + 1] = earlier, {
+        time = time, first = vantage, vantages = { [vantage.name] = true },
+        patience = count(flow, identification), answers = answers,
+    }
+    if #earlier > ORIGINALS_PER_CONTENT then
+        table.remove(earlier, 1)
+    end
+    return false
+end
+
+return duplicates

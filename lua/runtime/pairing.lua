@@ -1,0 +1,130 @@
+-- Pair replies with their requests. analysis/protocols/pairing.py explains the rules.
+
+local pairing = {}
+
+local SHORTEST_TIMEOUT, SLOW, LATEST_REPLY = 0.1, 0.05, 10 -- seconds
+local REQUESTS_PER_KEY = 16
+local ROUNDING = 1e-9 -- times are floats here
+
+local filed, conversations = {}, {}
+
+function pairing.reset()
+    filed, conversations = {}, {}
+end
+
+local function conversation_of(channel)
+    local name = channel.conversation
+    conversations[name] = conversations[name] or { since_reply = {}, usual_wait = 0 }
+    return conversations[name]
+end
+
+local function those(list, test)
+    local found = {}
+    for _, one in ipairs(list) do
+        found[#found + 1] = test(one) and one or nil
+    end
+    return found
+end
+
+local function append(list, request)
+    list[#list + 1] = request
+    if #list > REQUESTS_PER_KEY then
+        table.remove(list, 1)
+    end
+    return list
+end
+
+local function is_open(request)
+    return request.is_due and not request.answered_in and not request.is_excused
+end
+
+local function is_retry(request, before, is_tcp)
+    if not (before and request.is_due and before.data == request.data) or before.answered_in or before.is_excused then
+        return false
+    end
+    return not (is_tcp and request.time - before.time + ROUNDING < SHORTEST_TIMEOUT)
+end
+
+-- File a request. Returns whether it is a retry.
+function pairing.add(channel, key, request)
+    if channel.is_broadcast then -- anyone may answer it, so it is filed under its sender alone
+        for _, sender in ipairs(channel.as_sender) do
+            filed[sender .. "/" .. key] = { request }
+        end
+        return false
+    end
+    local place, last = channel.conversation .. "/" .. key, {}
+    local earlier = filed[place] or {}
+    for _, old in ipairs(earlier) do
+        last[old.echo] = old
+    end
+    filed[place] = append(channel.is_serial and {} or those(earlier, function(old)
+        return is_open(old) or old.echo ~= request.echo and last[old.echo] == old
+    end), request)
+    if request.is_due then
+        append(conversation_of(channel).since_reply, request)
+    end
+    return is_retry(request, last[request.echo], channel.is_tcp and not channel.is_serial)
+end
+
+local function choose(candidates, echo, time, usual, is_tcp)
+    local echoed = those(candidates, function(one) return one.echo:sub(1, #echo) == echo end)
+    echoed = echoed[1] and echoed or candidates
+    local newest = echoed[#echoed]
+    local waiting = those(echoed, function(one)
+        return one ~= newest and is_open(one) and one.time <= time and time - one.time <= LATEST_REPLY + ROUNDING
+    end)
+    if not newest.answered_in and not (newest.is_excused and waiting[1]) then
+        waiting[#waiting + 1] = newest
+    end
+    if not waiting[1] then
+        return newest
+    end
+    local last = waiting[#waiting]
+    local wait = time - last.time
+    local is_usual = usual / 2 - ROUNDING <= wait and wait <= usual * 2 + ROUNDING
+    local patience = not is_usual and (is_tcp or wait + ROUNDING >= SLOW) and 10 * wait or wait
+    patience = math.max(patience, is_tcp and SHORTEST_TIMEOUT or 0)
+    return those(waiting, function(one) return last.time - one.time <= patience + ROUNDING end)[1]
+end
+
+-- The request that a reply answers: one of its conversation, or else a broadcast.
+function pairing.find(channel, key, echo, time)
+    local candidates = filed[channel.conversation .. "/" .. key] or {}
+    local direct = candidates[#candidates]
+    if #candidates > 1 then
+        direct = choose(candidates, echo, time, conversation_of(channel).usual_wait, channel.is_tcp)
+    end
+    if direct and not direct.answered_in then
+        return direct
+    end
+    for _, sender in ipairs(channel.as_receiver) do
+        local broadcast = (filed[sender .. "/" .. key] or {})[1]
+        if broadcast then
+            return direct and direct.frame > broadcast.frame and direct or broadcast
+        end
+    end
+    return direct
+end
+
+function pairing.answer(channel, request, pinfo)
+    if request.answered_in then
+        return
+    end
+    request.answered_in = pinfo.number
+    local known = conversation_of(channel)
+    if #known.since_reply == 1 and known.since_reply[1] == request then
+        known.usual_wait = pinfo.rel_ts - request.time
+    end
+    known.since_reply = those(known.since_reply, function(later) return later.ordinal > request.ordinal end)
+end
+
+-- A reply was sent that the capture lacks. It is taken for the newest request's.
+function pairing.excuse(channel)
+    local request = table.remove(conversation_of(channel).since_reply)
+    if request then
+        request.is_excused = true
+    end
+end
+
+return pairing

@@ -1,0 +1,128 @@
+"""The network's faults: each is named, and is a problem only if it concerns a device."""
+
+import pytest
+from scapy.layers.inet import ICMP
+
+from tests.scene import Connection, Scene, emd_reply, emd_request, fmod, read_voltage
+from tests.support import DEVICE
+
+ELSEWHERE = {"device": "192.0.2.99", "mac": "02:00:00:00:00:99"}
+OTHER_MAC = "02:00:00:00:00:03"
+WRITE = fmod(0x22, "03")  # save the settings
+
+
+def refused(scene, **where):
+    connection = Connection(scene, **where)
+    connection.send(flags="S")
+    connection.send(flags="RA", reply=True)
+
+
+def unanswered(scene, **where):
+    connection = Connection(scene, **where)
+    for _ in range(3):
+        connection.send(flags="S", lost=True, after=1)
+
+
+def not_acknowledged(scene, **where):
+    connection = scene.connect(**where)
+    for _ in range(6):
+        connection.send(WRITE, lost=True, after=0.5)
+
+
+def retransmitted(scene, **where):
+    connection = scene.connect(**where)
+    connection.send(WRITE, lost=True)
+    connection.send(WRITE, after=0.3)
+    connection.send(fmod(0x24), reply=True)
+
+
+def reset(scene, **where):
+    scene.connect(**where).polls(1).send(flags="RA", reply=True, after=1)
+
+
+def unreachable(scene, port=7010, code=3, **where):
+    sent = scene.udp(read_voltage(), port, **where)
+    scene.add(scene.ip(reply=True, **where) / ICMP(type=3, code=code) / sent[14:])
+
+
+FAULTS = [
+    ("net.refused", refused),
+    ("net.no_answer", unanswered),
+    ("net.not_acknowledged", not_acknowledged),
+    ("net.retransmission", retransmitted),
+    ("net.reset", reset),
+    ("net.unreachable", unreachable),
+]
+
+
+@pytest.mark.parametrize(("name", "fault"), FAULTS)
+def test_at_a_device_it_is_the_one_problem(name, fault):
+    fault(scene := Scene())
+    assert scene.problems() - {"capture.nothing_decoded"} == {name}
+    assert scene.finding(name)["device"] == DEVICE
+    assert [device["name"] for device in scene.report()["devices"]] == [DEVICE]
+
+
+@pytest.mark.parametrize(("name", "fault"), FAULTS)
+def test_at_another_host_it_is_a_note(name, fault):
+    fault(scene := Scene().polls(), port=445, **ELSEWHERE)
+    assert scene.problems() == set()
+    assert scene.finding(name)["severity"] == "note"
+
+
+def test_a_host_that_closes_with_a_reset_is_normal():
+    scene = Scene()
+    scene.connect().polls(1).send(flags="RA")
+    assert scene.report()["findings"] == []
+
+
+@pytest.mark.parametrize("is_answered", [True, False])
+def test_arp(is_answered):
+    scene = Scene().polls()
+    for _ in range(3):
+        scene.arp()
+    if is_answered:
+        scene.arp_reply()
+    assert scene.problems() == (set() if is_answered else {"net.no_answer"})
+
+
+@pytest.mark.parametrize("is_alive", [True, False])
+@pytest.mark.parametrize("name", ["net.no_answer", "fmod.no_reply"])
+def test_a_device_that_is_heard_has_power(name, is_alive):
+    scene = Scene()
+    if is_alive:
+        scene.arp()
+        scene.arp_reply()
+    if name == "net.no_answer":
+        unanswered(scene)
+    else:
+        scene.udp(read_voltage(1))
+        scene.udp(read_voltage(2), after=1)
+    assert ("power" in scene.finding(name)["advice"]) != is_alive
+
+
+@pytest.mark.parametrize("is_back", [True, False], ids=["conflict", "replaced"])
+def test_two_machines_on_one_address(is_back):
+    scene = Scene().polls()
+    scene.now += 20
+    scene.polls(mac=OTHER_MAC)
+    if is_back:
+        scene.polls()
+    assert scene.problems() == ({"net.address_conflict"} if is_back else set())
+
+
+def test_two_routers_are_no_conflict():
+    scene = Scene()
+    for mac in ("02:00:00:00:00:02", OTHER_MAC) * 2:
+        scene.polls(1, mac=mac, ttl=62)
+    assert scene.problems() == set()
+
+
+@pytest.mark.parametrize(("silence", "fires"), [(0.5, False), (30, True)])
+def test_a_watchdog_fires_when_the_host_goes_silent_for_good(silence, fires):
+    scene = Scene()
+    for command, data in ((0x62, "1400"), (0x60, "")):  # two seconds; enable
+        scene.udp(emd_request(command, data), 6936)
+        scene.udp(emd_reply(command), 6936, reply=True)
+    scene.udp(b"other traffic", 9, after=silence, **ELSEWHERE)
+    assert ("emd820x.slow_polling" in scene.problems()) == fires

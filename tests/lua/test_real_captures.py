@@ -1,0 +1,46 @@
+"""The plugin treats duplicates, cut frames, VLANs and requests in flight as Python does."""
+
+import re
+
+from devshark.dissectors.runtime.lookalikes import SERVICE_PORTS
+from tests.analysis.diagnosis.test_capture_faults import emd_polls
+from tests.analysis.protocols.test_connections import dns_from_our_ports, two_vlans
+from tests.analysis.protocols.test_pairing import by_echo, in_order_on_tcp, slow_device
+from tests.analysis.transport.test_duplicates import COPIES, doubled
+from tests.analysis.transport.test_tunnels import WRAPPINGS, faults
+from tests.scene import Scene
+from tests.support import ROOT
+
+
+def one_after_another(scenes):
+    """In one file, because tshark takes long to start."""
+    joined = Scene()
+    for number, scene in enumerate(scenes):
+        joined.packets += [old._replace(time=old.time + 100 * number) for old in scene.packets]
+    return joined
+
+
+def test_duplicates(wireshark, tmp_path):
+    scenes = [doubled(Scene(numbered).polls(), kind) for kind in COPIES for numbered in (0, 1)]
+    wireshark.assert_agrees(one_after_another(scenes).save(tmp_path))
+
+
+def test_pairing_and_claims(wireshark, tmp_path):
+    scenes = [two_vlans(), by_echo((1, 0)), in_order_on_tcp(), slow_device()]
+    scenes += [dns_from_our_ports(53), dns_from_our_ports(5300)]
+    wireshark.assert_agrees(one_after_another(scenes).save(tmp_path))
+
+
+def test_cut_datagrams(wireshark, tmp_path):
+    scenes = [build().cut(size) for build in (emd_polls, Scene) for size in (50, 60, 68)]
+    wireshark.assert_agrees(one_after_another([*scenes, Scene().polls().cut(50)]).save(tmp_path))
+
+
+def test_a_tunnel(wireshark, tmp_path):
+    wireshark.assert_agrees(faults().wrap(WRAPPINGS["erspan 2"][1]).save(tmp_path))
+
+
+def test_both_have_the_same_service_ports():
+    source = (ROOT / "lua" / "runtime" / "claims.lua").read_text()
+    listed = re.search(r"for _, port in ipairs\(\{(.*?)\}\)", source, re.S)[1]
+    assert set(map(int, re.findall(r"\d+", listed))) == SERVICE_PORTS
