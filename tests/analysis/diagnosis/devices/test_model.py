@@ -1,0 +1,17 @@
+from devshark.analysis.diagnosis.devices.model import PropertyTable, Sample, Series
+from devshark.analysis.limits import POINTS_PER_SERIES
+
+
+def test_a_long_series_is_thinned_but_keeps_its_peaks_and_its_end():
+    series, peaks = Series("volts"), {101: 30, 902: 3, 4001: 31, 4502: 2}
+    for at in range(5003):
+        series.add(Sample(at, peaks.get(at, 24), at))
+    points = series.all_points()
+    assert len(points) <= POINTS_PER_SERIES and points == sorted(points)
+    assert {point.time: point.value for point in points if point.value != 24} == peaks
+    assert points[-1].time == 5002
+
+
+def test_a_tables_holes_are_zeros():
+    table = PropertyTable(1, {6: b"g", 1: b"bcde", 2: b"c"})
+    assert (table.data, table.holes) == (b"\0bcde\0g", [(0, 1), (5, 6)])

@@ -1,0 +1,108 @@
+"""The values that the report notes of each device."""
+
+import pytest
+
+from tests.analysis.diagnosis import test_network_devices as net
+from tests.analysis.diagnosis import test_serial_devices as line
+from tests.analysis.diagnosis.test_network_devices import emd, frames_with, report, series, settings
+from tests.support import DEVICE
+
+
+def test_an_emds_points_go_on_and_off_one_by_one():
+    data = report(emd(0x32, "00 85"), emd(0x38, "00 07 00"), emd(0x38, "00 01 01"))
+    assert series(data) == {"Outputs": [0x85, 0x05, 0x07]}
+
+
+def test_neither_a_polarity_nor_a_refused_write_is_a_level():
+    assert series(report(emd(0x34, "00 ff"), emd(0x32, "00 01", flag=101))) == {}
+
+
+def test_a_counter_is_plotted_once_it_has_counted():
+    data = report(emd(0x23, told="00000000 05000000"), emd(0x23))
+    assert series(data) == {"Counter IN1": [5, 0]}
+
+
+def test_an_emds_read_is_no_change_and_a_password_is_hidden():
+    data = report(emd(0x09, told="ffffff00"), emd(0x04, b"hunter77".hex()), emd(0x21))
+    assert settings(data) == {
+        "Netmask": "255.255.255.0",
+        "Password": "(hidden)",
+        "Counters": "enabled",
+    }
+    assert [(name, saved) for name, _, _, saved in net.changes(data)] == [
+        ("Password", True),
+        ("Counters", None),
+    ]
+
+
+def test_a_refused_change_is_not_the_configuration():
+    assert settings(report(emd(0x06, net.STORED, flag=102))) == {}
+
+
+@pytest.mark.parametrize(
+    ("exchanges", "step", "frames"),
+    [
+        ([emd(0x62, "0a00"), emd(0x60)], 0.5, []),  # exactly the watchdog's second
+        ([emd(0x60)], 5, []),  # its time is not known
+        ([emd(0x63, told="0a00 00 01")], 0.6, [1, 3]),
+        ([emd(0x63, told="0a00 00 00")], 0.6, []),
+        ([emd(0x63, told="0a00 00 01"), emd(0x02)], 0.6, [1, 3]),  # none after the reboot
+    ],
+)
+def test_the_watchdog(exchanges, step, frames):
+    assert frames_with("emd820x.slow_polling", report(*exchanges, emd(0x33), step=step)) == frames
+
+
+def test_an_eth32_that_refuses_to_move_keeps_its_address():
+    one, two = (net.stored(unit, net.AT_DEVICE, DEVICE) for unit in (1, 2))
+    data = report(one, net.configure(1, net.STORED, status=0), two)
+    assert frames_with("eth32.duplicate_address", data) == [1, 4]
+
+
+def test_an_fmods_reset_forgets_the_configuration():
+    assert settings(report(net.read(net.TIMEOUT_60), net.write(net.RESET))) == {}
+
+
+def test_an_fmods_i2c_speed_cannot_be_saved():
+    data = report(net.write("18 63"), net.write(net.SAVE))
+    assert net.changes(data)[0][2:] == (True, False)
+
+
+def test_a_device_that_never_answers():
+    (device,) = report(net.fmod(0x21, "14"), net.fmod(0x21, "07"))["devices"]
+    facts = [device[key] for key in ("answers", "addresses", "messages", "first_frame")]
+    assert facts == [False, [], 2, 1]
+
+
+def test_a_ps2000as_serial_and_its_numbers():
+    values = [b"\1\2", b"\1\2\3\4", bytes(5), b""]
+    data = line.report([read for n, value in enumerate(values, 1) for read in line.get(n, value)])
+    assert net.identity(data) == [("PS2000A", None, "0a1b28ef")]
+    assert series(data) == {"Object Temp": [0x0102, 0x01020304]}
+
+
+def test_a_ps2000a_saves_its_table_and_its_password():
+    data = line.report(line.set_password(b"secret1secret2") + line.piece(2, 0, 48))
+    assert settings(data) == {"Super password": "(hidden)", "Property table": "48 bytes"}
+    assert [change[2:] for change in net.changes(data)] == [(True, True)] * 2
+
+
+@pytest.mark.parametrize(
+    ("reads", "outcome"),
+    [
+        (line.ADDRESS, (True, False)),
+        (line.ADDRESS + line.SAVE, (True, True)),
+        (line.ADDRESS + line.LOCKED, (True, False)),
+        (line.ADDRESS + line.command(b"u aa55 cc32") + line.FLASH, (True, False)),
+        ([line.ADDRESS[0], (line.DEVICE, b"803\r\n"), *line.SAVE], (False, False)),
+    ],
+)
+def test_whether_an_eztcp_write_is_accepted_and_saved(reads, outcome):
+    (change,) = line.report(reads)["devices"][0]["changes"]
+    assert (change["setting"], change["value"]) == ("Local IP address", "10.0.0.1")
+    assert (change["accepted"], change["saved"]) == outcome
+
+
+def test_an_emds_port_has_eight_points():
+    (outputs,) = report(emd(0x32, "00 01"))["devices"][0]["series"]
+    assert list(outputs["bits"]) == [f"OUT{n}" for n in range(8)]

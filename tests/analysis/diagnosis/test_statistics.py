@@ -1,0 +1,64 @@
+import json
+from array import array
+
+import pytest
+
+from devshark.analysis.diagnosis.statistics import Tally, Traffic
+from tests.dissectors.test_emd820x import reply, request
+from tests.in_process import printed
+from tests.support import save, udp
+
+
+@pytest.mark.parametrize(
+    ("times", "expected"),
+    [
+        (range(100, 0, -1), [1, 50, 90, 99, 100]),
+        ([50, 15, 40, 20, 35], [15, 35, 50, 50, 50]),
+        (range(1, 8), [1, 4, 7, 7, 7]),
+        ([3], [3] * 5),
+    ],
+)
+def test_percentiles_are_by_nearest_rank(times, expected):
+    found = Tally(times=array("d", times)).percentiles()
+    assert found == dict(zip(["min", "p50", "p90", "p99", "max"], expected, strict=True))
+
+
+def test_the_counts_of_each_command_and_their_sum(tmp_path):
+    frames = [
+        udp(request(0x07), 6936),  # never answered
+        *[udp(request(0x33), 6936)] * 3,
+        udp(reply(0x33, flag=101), 6936, True),
+        udp(request(0x01), 6936),
+        udp(reply(0x01), 6936, True),
+    ]
+    data = json.loads(printed("report", save(tmp_path, frames, step=10**6), "-T", "json"))
+    keys = ("first_frame", "messages", "requests", "errors", "retries")
+    commands, (total,) = (data["statistics"][group] for group in ("commands", "protocols"))
+    assert [[tally[key] for key in keys] for tally in (*commands, total)] == [
+        [2, 4, 3, 1, 2],
+        [6, 2, 1, 0, 0],
+        [1, 1, 1, 0, 0],
+        [1, 7, 5, 1, 2],
+    ]
+    assert [tally["unanswered"] for tally in commands[1:]] == [0, 1]
+    assert total["unanswered"] == sum(tally["unanswered"] for tally in commands)
+    assert (commands[2]["response_time"], total["response_time"]["max"]) == (None, 1)
+
+
+@pytest.mark.parametrize(("last", "width"), [(119, 1), (120, 2), (240, 4)])
+def test_traffic_widens_its_buckets_to_stay_within_120(last, width):
+    traffic, times = Traffic(), [1000 + ms for ms in (5, 0, 1, 6, last)]
+    for ms in times:
+        traffic.add(ms * 10**6, 60, is_problem=ms == 1006)
+    starts = range(1000, 1001 + last, width)
+    assert (traffic.step, traffic.count, traffic.size) == (width * 10**6, 5, 300)
+    assert [(traffic.frames[b], traffic.problems[b]) for b in traffic.buckets] == [
+        (sum(at <= ms < at + width for ms in times), at <= 1006 < at + width) for at in starts
+    ]
+
+
+def test_a_frame_without_a_time_counts_at_the_start():
+    traffic = Traffic()
+    for time in (10**9, 0):
+        traffic.add(time, 60, is_problem=False)
+    assert [traffic.frames[bucket] for bucket in traffic.buckets] == [2]

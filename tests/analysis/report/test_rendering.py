@@ -1,0 +1,112 @@
+"""The numbers of a report, in each of its forms."""
+
+import json
+import re
+from datetime import datetime
+
+import pytest
+
+from devshark.analysis.report.data import frame_list, outcome, traces
+from devshark.analysis.report.lines import devices, statistics
+from tests.analysis.diagnosis.test_network_devices import SAVE, TIMEOUT_60, read, write
+from tests.in_process import printed
+from tests.support import HOST, START, save
+
+# A second apart: 24 V in frame 2, 10 V in frame 4, 17 V in frame 6, and a write in frame 7.
+FRAMES = [*read("07 00180000"), *read("07 000a0000"), *read("07 00110000"), *write(TIMEOUT_60)]
+
+
+@pytest.fixture
+def path(tmp_path):
+    return save(tmp_path, FRAMES, step=10**6)
+
+
+def test_json_counts_seconds_from_the_start(path):
+    data = json.loads(printed("report", path, "-T", "json"))
+    assert data["capture"] == {
+        "name": "capture.pcap",
+        "frames": 8,
+        "bytes": sum(map(len, FRAMES)),
+        "start": START,
+        "duration": 7,
+    }
+    (device,) = data["devices"]
+    assert device["series"][0]["points"] == [[1, 24, 2], [3, 10, 4], [5, 17, 6]]
+    assert [(change["time"], change["frame"]) for change in device["changes"]] == [(6, 7)]
+    assert (device["change_count"], device["answers"]) == (1, True)
+    traffic = data["statistics"]["traffic"]
+    assert sum(traffic["frames"]) == 8
+    assert traffic["step"] * len(traffic["frames"]) == pytest.approx(7, abs=0.2)
+
+
+def test_the_text(path):
+    text = " ".join(printed("report", path).split())
+    assert f"8 frames in 7.000 s from {datetime.fromtimestamp(START)} " in text
+    assert f"6.000 s {HOST} TCP timeout = 60 s accepted, not saved" in text
+    assert "never answers" not in text and "times)" not in text and "the last" not in text
+    chart = text.partition("Supply voltage ")[2].partition(" 10 to 24 V")[0]
+    assert "".join(dict.fromkeys(chart)) == "█▁▅"
+
+
+def test_each_percentile_is_in_its_column_in_milliseconds():
+    times = {"p50": 0.001, "p90": 0.002, "p99": 0.003, "max": 0.004}
+    counts = {"messages": 9, "errors": 8, "retries": 7, "unanswered": 6, "first_frame": 1}
+    numbers = {
+        "traffic": {"step": 1, "frames": [8, 0, 1, 4], "problems": [0, 0, 1, 0]},
+        "protocols": [{"name": "FMod", "response_time": times, **counts}],
+        "conversations": [],
+        "commands": [],
+    }
+    lines = statistics({"statistics": numbers}, 80)
+    _, bars, marks, _, head, row = ("".join(text for text, _ in line.spans) for line in lines)
+    assert (bars, marks) == ("  █ ▁▄", "    ! ")
+    assert " ".join(head.split()) == "Protocols Msgs Err Retry No reply p50 p90 p99 max ms"
+    assert " ".join(row.split()) == "FMod 9 8 7 6 1.0 2.0 3.0 4.0"
+
+
+def test_the_page_draws_a_higher_value_higher_and_at_its_time(path):
+    page = printed("report", path, "-T", "html")
+    (steps,) = re.findall(r'"M([\d.]+) ([\d.]+)H([\d.]+)V([\d.]+)H([\d.]+)V([\d.]+)H600"', page)
+    places = list(map(float, steps))
+    assert places[::2] == pytest.approx([600 * time / 7 for time in (1, 3, 5)], abs=0.1)
+    top, bottom, middle = places[1::2]
+    assert top < bottom and middle == pytest.approx((top + bottom) / 2, abs=0.1)
+
+
+@pytest.mark.parametrize(
+    ("accepted", "saved", "text"),
+    [
+        (True, True, "accepted, saved"),
+        (True, None, "accepted"),
+        (False, False, "refused"),
+        (None, False, "not confirmed, not saved"),
+    ],
+)
+def test_outcomes(accepted, saved, text):
+    assert outcome({"accepted": accepted, "saved": saved}) == text
+
+
+def test_a_long_list_of_frames_is_cut():
+    lists = [frame_list({"frames": [4, 5, 6][:count]}, most=2) for count in (1, 2, 3)]
+    assert lists == ["frame 4", "frames 4, 5", "frames 4, 5, …"]
+
+
+def test_each_point_that_is_ever_on_has_a_trace():
+    series = {"name": "In", "bits": "abc", "points": [(0, 0b101, 1), (1, 0b100, 2)]}
+    assert traces(series) == [("In a", [(0, 1, 1), (1, 0, 2)]), ("In c", [(0, 1, 1), (1, 1, 2)])]
+
+
+def test_a_repeated_finding_is_counted_and_the_last_value_is_drawn(tmp_path):
+    damaged = [FRAMES[0][:-2] + bytes([1, n]) for n in (1, 2)]
+    text = printed("report", save(tmp_path, damaged + FRAMES[:4]))
+    assert "Bad checksum (2 times)" in text
+    assert "█▁  10 to 24 V" in text
+
+
+def test_an_unsaved_change_stands_out_and_the_settings_line_up(tmp_path):
+    frames = [*write("18 63"), *write(TIMEOUT_60), *write(SAVE)]
+    text = printed("report", save(tmp_path, frames))
+    assert "    I2C speed    " in text and "    TCP timeout  60 s" in text
+    data = json.loads(printed("report", save(tmp_path, frames), "-T", "json"))
+    looks = dict(span for line in devices(data, 80) for span in line.spans)
+    assert (looks["  accepted, not saved"], looks["  accepted, saved"]) == ("warning", "dim")
