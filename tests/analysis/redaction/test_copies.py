@@ -123,3 +123,12 @@ def test_the_counts_are_told(tmp_path):
     told = CliRunner().invoke(analyze, ["redact", str(path), str(tmp_path / "out")]).stderr
     assert "1 passwords and keys overwritten; 2 of 5 frames changed" in told
     assert "2 frames carry other protocols" in told
+
+
+def test_overlapping_segments_each_get_their_part_of_the_new_stream(redact):
+    def segments(passphrase):
+        _, line = ez.write(9, 4, passphrase.ljust(32, b"\0"))
+        pieces = [(0, 30), (20, 40), (22, 26), (35, 60), (60, None)]
+        return [tcp(line[start:end], start, 8000) for start, end in pieces]
+
+    assert redact(segments(b"correcthorse7")) == segments(b"X" * 8)

@@ -8,7 +8,7 @@ import pytest
 
 from devshark.analysis.report.data import frame_list, outcome, traces
 from devshark.analysis.report.lines import devices, statistics
-from tests.analysis.diagnosis.test_network_devices import SAVE, TIMEOUT_60, read, write
+from tests.analysis.diagnosis.test_network_devices import SAVE, TIMEOUT_60, fmod, read, write
 from tests.in_process import printed
 from tests.support import HOST, START, save
 
@@ -61,6 +61,7 @@ def test_each_percentile_is_in_its_column_in_milliseconds():
     _, bars, marks, _, head, row = ("".join(text for text, _ in line.spans) for line in lines)
     assert (bars, marks) == ("  █ ▁▄", "    ! ")
     assert " ".join(head.split()) == "Protocols Msgs Err Retry No reply p50 p90 p99 max ms"
+    assert len(row) == len(head)
     assert " ".join(row.split()) == "FMod 9 8 7 6 1.0 2.0 3.0 4.0"
 
 
@@ -110,3 +111,21 @@ def test_an_unsaved_change_stands_out_and_the_settings_line_up(tmp_path):
     data = json.loads(printed("report", save(tmp_path, frames), "-T", "json"))
     looks = dict(span for line in devices(data, 80) for span in line.spans)
     assert (looks["  accepted, not saved"], looks["  accepted, saved"]) == ("warning", "dim")
+
+
+def test_a_short_dip_shows_in_a_chart_that_fits_the_width(tmp_path):
+    volts = [10 if at == 101 else 24 for at in range(200)]
+    frames = [f for value in volts for f in fmod(0x23, f"07 {value:04x}0000", reply=True)]
+    data = json.loads(printed("report", save(tmp_path, frames), "-T", "json"))
+    line = "".join(text for text, _ in list(devices(data, 80))[-1].spans)
+    assert line.count("▁") == 1 and len(line) <= 80
+
+
+def test_a_digital_trace_is_half_as_tall(tmp_path):
+    text = printed("report", save(tmp_path, read("23 0000") + read("23 0001")))
+    assert "▁▅\n" in text
+
+
+def test_rows_beyond_fifty_are_counted(tmp_path):
+    frames = [f for n in range(53) for f in fmod(0x21, "07", device=f"192.0.2.{100 + n}")]
+    assert "and 3 more" in printed("report", save(tmp_path, frames))

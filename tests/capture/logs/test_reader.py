@@ -32,6 +32,8 @@ def exported(*cells):
         (REQUEST + "31 32 12\n", b"12"),
         ("Port 01 02 03\n" + REQUEST + "41\n", b"A"),
         (SERIAL + "0,0x41\n", b"A"),
+        (REQUEST + "41 A\n", b"A"),
+        (exported(1, 2, "a"), b"12a"),
         (exported(r"\a", r"\b", r"\t", r"\n", r"\v", r"\f", r"\r"), b"\a\b\t\n\v\f\r"),
         (exported(r"\0", r"\e", "\\\\", "COMMA", "' '", '"', " "), b'\0\x1b\\, " '),
         (exported("'200'", r"\x10", "0b 0100 0001", "B (0x42)"), b"\xc8\x10AB"),
@@ -133,6 +135,7 @@ def test_a_bad_line_is_named_and_the_bytes_before_it_are_kept(log, content, line
         ("".join(f"[13/03/2024 01:00:00] Read data (COM{n})\n41\n" for n in (1, 2)), "COM1, COM2"),
         ("name,type,start_time,mosi,miso\nSPI,result,0,0x41,0x42\n", "line 2: .* no borders"),
         ("Time [s],Packet ID,MOSI,MISO\n", "no bytes"),
+        (b"\xff\xfe", "empty"),
     ],
 )
 def test_refusals(log, content, cause):

@@ -3,7 +3,7 @@ from devshark.analysis.limits import POINTS_PER_SERIES
 
 
 def test_a_long_series_is_thinned_but_keeps_its_peaks_and_its_end():
-    series, peaks = Series("volts"), {101: 30, 902: 3, 4001: 31, 4502: 2}
+    series, peaks = Series("volts"), {0: 29, 101: 30, 902: 3, 4001: 31, 4502: 2}
     for at in range(5003):
         series.add(Sample(at, peaks.get(at, 24), at))
     points = series.all_points()

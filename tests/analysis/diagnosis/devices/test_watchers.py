@@ -2,6 +2,7 @@
 
 import pytest
 
+from devshark.analysis.diagnosis.devices import Watcher, watcher_for
 from tests.analysis.diagnosis import test_network_devices as net
 from tests.analysis.diagnosis import test_serial_devices as line
 from tests.analysis.diagnosis.test_network_devices import emd, frames_with, report, series, settings
@@ -106,3 +107,26 @@ def test_whether_an_eztcp_write_is_accepted_and_saved(reads, outcome):
 def test_an_emds_port_has_eight_points():
     (outputs,) = report(emd(0x32, "00 01"))["devices"][0]["series"]
     assert list(outputs["bits"]) == [f"OUT{n}" for n in range(8)]
+
+
+def test_a_damaged_eztcp_write_is_a_refused_change_whatever_the_reply():
+    (event, text), ok = line.ADDRESS
+    data = line.report([(event, text.replace(b"0A", b"0B")), ok, *line.SAVE])
+    assert [change[2] for change in net.changes(data)] == [False]
+    assert settings(data) == {}
+
+
+def test_a_broadcast_load_needs_no_reply():
+    load = line.send(2, line.WRPR, b"\0secret1\0\0" + line.TABLE, line.ALL)
+    data = line.report(line.get(1) + load)
+    assert settings(data) == {"Property table": "48 bytes"}
+
+
+def test_the_answer_to_a_damaged_request_changes_nothing():
+    ask, tell = net.write("21 0001")
+    assert series(report([ask[:-1] + bytes([ask[-1] ^ 1]), tell])) == {}
+
+
+@pytest.mark.parametrize("prefix", ["oven", "model", "watcher"])
+def test_a_protocol_without_a_watcher_gets_the_plain_one(prefix):
+    assert watcher_for(prefix) is Watcher
