@@ -55,6 +55,7 @@ fmod.reg.input_voltage / 2 == -1.25
 lower(fmod.reg.name) == "pump" and fmod.reg.name matches "(?-i)^Pump"
 string(fmod.function) == "Read answer" and fmod.function == "READ ANSWER"
 udp xor tcp
+udp.payload & 01
 udp.payload[0:2] & 01:01
 """
 FALSE = """
@@ -90,6 +91,7 @@ udp.port + frame.time_relative > 1
 upper(udp.port) == "A"
 abs(ip.src) == 1
 udp.payload[:]
+abs(fmod.reg.name) == "a"
 string(udp.payload[0]) == "1"
 fmod.length & fmod.reg.input_voltage
 udp.payload[1:2:3]

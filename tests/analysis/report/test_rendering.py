@@ -10,7 +10,7 @@ from devshark.analysis.report.data import frame_list, outcome, traces
 from devshark.analysis.report.lines import devices, statistics
 from tests.analysis.diagnosis.test_network_devices import SAVE, TIMEOUT_60, fmod, read, write
 from tests.in_process import printed
-from tests.support import HOST, START, save
+from tests.support import DEVICE, HOST, START, save
 
 # A second apart: 24 V in frame 2, 10 V in frame 4, 17 V in frame 6, and a write in frame 7.
 FRAMES = [*read("07 00180000"), *read("07 000a0000"), *read("07 00110000"), *write(TIMEOUT_60)]
@@ -129,3 +129,9 @@ def test_a_digital_trace_is_half_as_tall(tmp_path):
 def test_rows_beyond_fifty_are_counted(tmp_path):
     frames = [f for n in range(53) for f in fmod(0x21, "07", device=f"192.0.2.{100 + n}")]
     assert "and 3 more" in printed("report", save(tmp_path, frames))
+
+
+def test_a_device_of_unknown_model_has_its_protocols_name_and_advice_is_whole(path):
+    text = " ".join(printed("report", path).split())
+    (finding,) = json.loads(printed("report", path, "-T", "json"))["findings"]
+    assert f"fmod {DEVICE}" in text and finding["advice"] in text

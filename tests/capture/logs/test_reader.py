@@ -141,3 +141,8 @@ def test_a_bad_line_is_named_and_the_bytes_before_it_are_kept(log, content, line
 def test_refusals(log, content, cause):
     with pytest.raises(CaptureError, match=cause):
         log(content)
+
+
+def test_jpnevulators_ports_are_the_wires(log):
+    content = "".join(f"2024-03-13 01:00:00.000000: /dev/ttyS{n}\n41\n" for n in (0, 1))
+    assert [chunk.wire for chunk in log(content).chunks] == ["/dev/ttyS0", "/dev/ttyS1"]

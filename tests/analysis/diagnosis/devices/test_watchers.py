@@ -130,3 +130,21 @@ def test_the_answer_to_a_damaged_request_changes_nothing():
 @pytest.mark.parametrize("prefix", ["oven", "model", "watcher"])
 def test_a_protocol_without_a_watcher_gets_the_plain_one(prefix):
     assert watcher_for(prefix) is Watcher
+
+
+@pytest.mark.parametrize(("product", "frames"), [("0008", [3]), ("0001", [])])
+def test_only_a_boxs_register_sizes_are_known(product, frames):
+    data = report(net.read(f"00 {product}0000"), net.fmod(0x21, "30" * 35))
+    assert frames_with("fmod.answer_too_long", data) == frames
+
+
+def test_an_answered_easy_ip_is_accepted_and_saved():
+    ask = net.fmod(0x2A, f"020000000002 {net.AT_DEVICE} ffffff00")
+    data = report(ask, net.fmod(0x2B, reply=True))
+    assert settings(data) == {"IP address": DEVICE, "Netmask": "255.255.255.0"}
+    assert [change[2:] for change in net.changes(data)] == [(True, True)] * 2
+
+
+def test_another_object_is_no_part_of_a_long_value():
+    reads = line.get(1, bytes(64), flags=line.MORE) + line.ask(2, line.READ, b"Flow\0", b"Flow\0\7")
+    assert series(line.report(reads)) == {"Object Flow": [7]}
