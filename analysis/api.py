@@ -74,7 +74,7 @@ def _messages(frame: Frame) -> Iterator[Message]:
             fields[f"{prefix}.response_time"][0] /= 1e9
         yield Message(
             frame.number,
-            frame.time / 1e9,
+            frame.time / 10**9,
             message.flow.source,
             message.flow.destination,
             prefix,

@@ -36,6 +36,12 @@ def streams() -> Iterator[Record]:
     return timed(_from(n, frame(10, 101, TCP, header + request + request[:7])) for n in count())
 
 
+def calls() -> Iterator[Record]:
+    """Connection requests that no one answers, as in a port scan."""
+    header = struct.pack(">HHIIBBH4x", 50000, 8010, 1, 0, 0x50, 0x02, 65535)
+    return timed(_from(number, frame(10, 101, TCP, header)) for number in count())
+
+
 def holes() -> Iterator[Record]:
     """One stream that lacks every other segment."""
     request = exchange(0, Random(3))[0]
@@ -56,7 +62,7 @@ def noise() -> Iterator[Record]:
 
 
 if __name__ == "__main__":
-    for flood in (unanswered, flows, streams, holes, fragments, noise):
+    for flood in (unanswered, flows, streams, calls, holes, fragments, noise):
         for command, sizes in (("pcap", (250_000, 1_000_000)), ("report", (50_000, 200_000))):
             runs = [measure([*CAPS, ANALYZE, command, built(flood, size)]) for size in sizes]
             figures = (

@@ -64,7 +64,7 @@ class Statistics:
             tally.retries += "retry" in found
             tally.unanswered += "no_reply" in found
         if response is not None:
-            tally.times.append(response / 1e9)
+            tally.times.append(response / 10**9)
 
     def by(self, place: int) -> dict[tuple[str, str], Tally]:
         """Summed for each protocol (0), conversation (1) or command (2); the busiest first."""

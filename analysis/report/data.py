@@ -19,8 +19,8 @@ def report_data(diagnosis: Diagnosis) -> Data:
             "name": diagnosis.name,
             "frames": traffic.count,
             "bytes": traffic.size,
-            "start": traffic.start / 1e9,
-            "duration": (traffic.end - traffic.start) / 1e9,
+            "start": traffic.start / 10**9,
+            "duration": (traffic.end - traffic.start) / 10**9,
         },
         "findings": [_finding(found) for found in diagnosis.findings],
         "devices": [_device(device, traffic.start) for device in diagnosis.devices],
@@ -30,7 +30,7 @@ def report_data(diagnosis: Diagnosis) -> Data:
                 for group, place in groups.items()
             },
             "traffic": {
-                "step": traffic.step / 1e9,
+                "step": traffic.step / 10**9,
                 "frames": [traffic.frames[bucket] for bucket in traffic.buckets],
                 "problems": [traffic.problems[bucket] for bucket in traffic.buckets],
             },
@@ -73,7 +73,7 @@ def _device(device: Device, start: int) -> Data:
         "configuration": {name: Fact._asdict(fact) for name, fact in device.configuration.items()},
         "change_count": device.change_count,
         "changes": [
-            {**vars(change), "time": (change.time - start) / 1e9} for change in device.changes
+            {**vars(change), "time": (change.time - start) / 10**9} for change in device.changes
         ],
         "series": [_series(series, start) for series in device.series.values()],
         "property_table": table
@@ -87,7 +87,7 @@ def _device(device: Device, start: int) -> Data:
 
 
 def _series(series: Series, start: int) -> Data:
-    points = [((time - start) / 1e9, value, frame) for time, value, frame in series.all_points()]
+    points = [((time - start) / 10**9, value, frame) for time, value, frame in series.all_points()]
     return {"name": series.name, "unit": series.unit, "bits": series.bits, "points": points}
 
 

@@ -12,6 +12,8 @@ MPLS = (ETHER_TYPE, 0x8847)
 _IN_GRE = {0x6558: ETHERNET_FRAME, 0x880B: PPP}
 _IN_TZSP = {1: ETHERNET_FRAME, 18: WLAN_FRAME}
 _TZSP_PADDING, _TZSP_END = 0, 1
+_L2TP_IS_CONTROL, _L2TP_HAS_LENGTH = 0x8000, 0x4000
+_L2TP_HAS_SEQUENCE, _L2TP_HAS_OFFSET = 0x0800, 0x0200
 GRE_HAS_CHECKSUM = 0x8000
 _GRE_HAS_ROUTING, _GRE_HAS_KEY, _GRE_HAS_SEQUENCE, _GRE_HAS_ACK = 0x4000, 0x2000, 0x1000, 0x0080
 
@@ -55,6 +57,17 @@ def _tzsp(walk: Walk) -> Selector | None:
         size += 1 if tag == _TZSP_PADDING else 2 + walk.byte(size + 1)
     walk.take(size + 1)
     return _IN_TZSP.get(word(header, 2))
+
+
+def _l2tp(walk: Walk) -> Selector:
+    flags = word(walk.peek(6), 0)
+    if flags & _L2TP_IS_CONTROL or flags & 0x0F != 2:  # the version
+        raise NotThisHeader
+    size = 6 + (2 if flags & _L2TP_HAS_LENGTH else 0) + (4 if flags & _L2TP_HAS_SEQUENCE else 0)
+    if flags & _L2TP_HAS_OFFSET:
+        size += 2 + word(walk.peek(size + 2), size)
+    walk.take(size)
+    return PPP
 
 
 def _mpls(walk: Walk) -> Selector | None:
@@ -101,6 +114,7 @@ TUNNEL_HEADERS = [
     Header("tzsp", "TZSP", "TZSP", _tzsp, [(UDP_PORT, 37008)], (
         slot("tzsp.encap", "Encapsulation", 2, 2),
     )),
+    Header("l2tp", "L2TP", "L2TP", _l2tp, [(UDP_PORT, 1701)]),
     Header("mpls", "MPLS", "MPLS", _mpls, [MPLS, (ETHER_TYPE, 0x8848)], (
         slot("mpls.label", "Label", 0, 4, mask=0xFFFFF000),
         slot("mpls.bottom", "Bottom of the stack", 0, 4, mask=0x100),

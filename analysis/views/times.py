@@ -6,9 +6,9 @@ from devshark.analysis.frame import Frame
 from devshark.analysis.text import local_time
 
 TIME_FORMATS: dict[str, Callable[[Frame], str]] = {
-    "r": lambda frame: f"{frame.relative_time / 1e9:.6f}",
+    "r": lambda frame: f"{frame.relative_time / 10**9:.6f}",
     "a": lambda frame: local_time(frame.time)[-18:-3],
     "ad": lambda frame: local_time(frame.time)[:-3],
-    "d": lambda frame: f"{frame.delta_time / 1e9:.6f}",
-    "e": lambda frame: f"{frame.time / 1e9:.6f}",
+    "d": lambda frame: f"{frame.delta_time / 10**9:.6f}",
+    "e": lambda frame: f"{frame.time / 10**9:.6f}",
 }

@@ -177,9 +177,11 @@ class JsonLinesPrinter(Printer):
                 fields.setdefault(name, []).extend(values)
         for name in fields.keys() & self.respelled.keys():
             is_time = self.respelled[name] == "time"
-            fields[name] = [value / 1e9 if is_time else name for value in fields[name]]
+            fields[name] = [value / 10**9 if is_time else name for value in fields[name]]
         row = frame_row(frame)
-        envelope = dict(zip(_CSV_COLUMNS, (frame.number, frame.time / 1e9, *row[:4]), strict=True))
+        envelope = dict(
+            zip(_CSV_COLUMNS, (frame.number, frame.time / 10**9, *row[:4]), strict=True)
+        )
         text = self.dumps({**envelope, "fields": fields}, default=bytes.hex).decode()
         return text.replace("→", "\\u2192")  # the one character of ours outside ASCII
 

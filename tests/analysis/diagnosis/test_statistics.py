@@ -42,7 +42,8 @@ def test_the_counts_of_each_command_and_their_sum(tmp_path):
     ]
     assert [tally["unanswered"] for tally in commands[1:]] == [0, 1]
     assert total["unanswered"] == sum(tally["unanswered"] for tally in commands)
-    assert (commands[2]["response_time"], total["response_time"]["max"]) == (None, 1)
+    # A reply that takes as long as the host's timeout is taken for the first attempt's.
+    assert (commands[2]["response_time"], total["response_time"]["max"]) == (None, 3)
 
 
 @pytest.mark.parametrize(("last", "width"), [(119, 1), (120, 2), (240, 4)])

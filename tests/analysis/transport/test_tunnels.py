@@ -38,6 +38,7 @@ def hsr(frame):
 OUTER6 = LINK / IPv6(src="2001:db8::1", dst="2001:db8::2")
 VXLAN = UDP(sport=50000, dport=4789) / (b"\x08" + bytes(7))
 ERSPAN = GRE(proto=0x88BE, seqnum_present=1) / (b"\x10" + bytes(7))
+L2TP = UDP(sport=1701, dport=1701) / bytes.fromhex("0202 0001 0002 0001 00 ff03 0021")
 WRAPPINGS = {
     "gre": (1, lambda f: OUTER / GRE(proto=0x0800) / f[14:]),
     "gre, options": (1, lambda f: OUTER / GRE(proto=0x6558, chksum_present=1, key_present=1) / f),
@@ -48,6 +49,7 @@ WRAPPINGS = {
     "vxlan on ipv6": (1, lambda f: OUTER6 / VXLAN / f),
     "tzsp": (1, lambda f: OUTER / UDP(sport=50000, dport=37008) / (b"\1\0\0\1\0\x0a\1\x30\1" + f)),
     "mpls": (1, lambda f: ethernet(0x8847, bytes.fromhex("00010040 00011140") + f[14:])),
+    "l2tp": (1, lambda f: OUTER / L2TP / f[14:]),
     "hsr": (1, hsr),
     "802.11": (105, wlan),
     "radiotap": (127, lambda f: RADIOTAP + wlan(f, 0x88, qos=bytes(2))),
