@@ -46,6 +46,7 @@ def read(
     decode_as: Iterable[str] = (),
     protocol: str | None = None,
     plugins: Iterable[str | os.PathLike[str]] = (),
+    models: Iterable[str] = (),
 ) -> Iterator[Message]:
     """The messages of the frames that match the filter, one by one.
 
@@ -55,9 +56,8 @@ def read(
     from .filters import compile_filter  # loads the parser
 
     protocols = all_protocols([os.fspath(plugin) for plugin in plugins], warnings.warn)
-    setup = Setup(
-        protocols, tuple(decode_as), protocol_named(protocol, protocols) if protocol else None
-    )
+    chosen = protocol_named(protocol, protocols) if protocol else None
+    setup = Setup(protocols, tuple(decode_as), chosen, model_rules=tuple(models))
     matches, names = compile_filter(display_filter, Catalog(setup.protocols))
     passes = two_passes if looks_ahead(names) else analyze
     inputs = Inputs(
@@ -71,7 +71,7 @@ def _messages(frame: Frame) -> Iterator[Message]:
     for message in frame.messages:
         prefix, fields = message.protocol.prefix, message_values(frame, message)
         if message.request:
-            fields[f"{prefix}.response_time"][0] /= 1e9
+            fields[f"{prefix}.response_time"][0] /= 10**9
         yield Message(
             frame.number,
             frame.time / 10**9,

@@ -33,6 +33,8 @@ DECODING = [
     *PLUGINS,
     click.option("-d", "--decode-as", multiple=True, metavar="udp.port==N,PROTO",
                  help="Decode a UDP or TCP port, or a range N-M, as a protocol."),
+    click.option("--model", "models", multiple=True, metavar="[ADDRESS=]MODEL",
+                 help="What an FMod device is: box, box2, ipdcmot or fmod-other."),
 ]
 SERIAL_PROTOCOL = [
     click.option("--protocol", metavar="P",
@@ -88,6 +90,7 @@ class Options:
 
     plugins: tuple[str, ...] = ()
     decode_as: tuple[str, ...] = ()
+    models: tuple[str, ...] = ()
     protocol: str | None = None
     date_order: str | None = None
     radix: str | None = None
@@ -114,7 +117,7 @@ class Options:
     def setup(self) -> Setup:
         protocols = all_protocols(self.plugins, complain)
         chosen = protocol_named(self.protocol, protocols) if self.protocol else None
-        return Setup(protocols, self.decode_as, chosen)
+        return Setup(protocols, self.decode_as, chosen, model_rules=self.models)
 
     @cached_property
     def catalog(self) -> Catalog:

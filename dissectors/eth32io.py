@@ -1,4 +1,7 @@
-"""Winford ETH32 I/O on TCP 7152: five-byte messages, whose codes differ with the direction."""
+"""Winford ETH32 I/O on TCP 7152, after the "ETH32 Protocol Reference".
+
+Every message has five bytes. What a code means differs with the direction.
+"""
 
 from collections.abc import Iterable
 from typing import Unpack
@@ -17,6 +20,7 @@ from scapy.fields import (
 from scapy.layers.inet import TCP
 
 from .toolkit import (
+    Converted,
     Derived,
     Finding,
     Info,
@@ -28,6 +32,7 @@ from .toolkit import (
     Severity,
     bind_port,
     bind_when,
+    bit_names,
     counted,
     it,
     lookup,
@@ -65,6 +70,8 @@ COMMANDS = {
 EVENTS = {10: "Digital event", 14: "Analog event", 25: "Heartbeat", 34: "Counter event"}
 CODES = dict(sorted(({25: EVENTS[25]} | QUERIES | COMMANDS).items()))
 
+LEDS = {6: "LED0", 7: "LED1"}
+BITS = [str(bit) for bit in range(8)]
 ON = {0: "off", 1: "on"}
 EDGES = {0: "falling", 1: "rising"}
 REFERENCES = {0: "external", 1: "5 V", 3: "2.56 V"}
@@ -81,6 +88,14 @@ DROPPED = Finding(
     "the device dropped data",
     "Its queue overflowed, so replies or events are missing. Read from the connection "
     "more often, or enable fewer events.",
+)
+
+OUT_OF_RANGE = Finding(
+    "out_of_range",
+    Severity.WARNING,
+    "value out of range",
+    "The manual rules this value out, and does not say what the device makes of it. No reply "
+    "tells of a mistake, so correct the host's value.",
 )
 
 _is_event = (wire == 2) & this.code.isin(EVENTS)
@@ -118,10 +133,23 @@ def _in(
     return ConditionalField(Info(field, title, **look), this.code.isin(codes))
 
 
+# The fields that a summary has only sometimes, or in another form.
+_SAID: dict[str, Sentence] = {
+    "port": phrase("port={}", lookup(LEDS, this.port, this.port)),
+    "default_high": (this.code == 14, "default_high={default_high}"),
+    "mask": (this.code == 6, "mask={mask}"),
+}
+
+
 def _named(fields: list[ScapyField]) -> list[Sentence]:
     """A summary of name=value, for the fields that a message has."""
     names = (field.name for field in fields if field.name not in ("sequence", "reserved", "unused"))
-    return [f"{name}={{{name}}}" for name in names]
+    return [_SAID.get(name, f"{name}={{{name}}}") for name in names]
+
+
+def _counter_value(name: str) -> Converted:
+    """Counter 1 has 8 bits, and its high byte is to be ignored."""
+    return Converted(ShortField(name, 0), 0, "uint", when(this.counter == 1, it & 0xFF, it), int)
 
 
 def _subject() -> list[ScapyField]:
@@ -129,9 +157,14 @@ def _subject() -> list[ScapyField]:
     bank = (12, 14)
     return [
         _in(QUERIES, ByteField("sequence", 0), "Sequence number"),
-        _in((2, 3, 4, 5, 6, 7, 8, 15, 16, 27, 28), ByteField("port", 0), "Port"),
+        _in(
+            (2, 3, 4, 5, 6, 7, 8, 15, 16, 27, 28),
+            ByteField("port", 0),
+            "Port",
+            label=lookup(LEDS, it),
+        ),
         _in((9, 19, 20, 41, 42, 43, 44), ByteField("channel", 0), "Channel"),
-        _in(bank, BitField("default_high", 0, 1), "High by default"),
+        _in(bank, BitField("default_high", 0, 1), "High by default", shown_when=this.code == 14),
         _in(bank, BitField("reserved", 0, 3), "Reserved"),
         _in(bank, BitField("bank", 0, 1), "Bank"),
         _in(bank, BitField("input", 0, 3), "Channel in the bank"),
@@ -155,9 +188,9 @@ def _settings(is_answer: bool) -> list[ScapyField]:
         _in(codes(17, 18), ByteEnumField("reference", 0, REFERENCES), "Analog reference"),
         _in(codes(19, 20), ByteField("source", 0), "Channel source"),
         _in(codes(29, 30), ByteEnumField("counting", 0, COUNTING), "Counted edge"),
-        _in(codes(31, 32), ShortField("count", 0), "Counter value"),
-        _in(codes(33, 34), ShortField("threshold", 0), "Counter threshold"),
-        _in(codes(35, 36), ShortField("rollover", 0), "Counter rollover"),
+        _in(codes(31, 32), _counter_value("count"), "Counter value"),
+        _in(codes(33, 34), _counter_value("threshold"), "Counter threshold"),
+        _in(codes(35, 36), _counter_value("rollover"), "Counter rollover"),
         _in(codes(37, 38), ByteEnumField("pwm_clock", 0, ON), "PWM clock"),
         _in(codes(39, 40), ShortField("period", 0), "PWM period", label=hertz),
         _in(codes(41, 42), ByteEnumField("pwm", 0, PWM_STATES), "PWM channel"),
@@ -181,8 +214,42 @@ class Command(Layer):
         _in((28,), ByteField("pulses", 0), "Pulses"),
         _in((47, 48), XStrLenField("data", b"", length_from=when(this.code == 47, 1, 3)), "Data"),
     ]
-    summary_line = _named(fields_desc)
+    # In the mask of Disable events and Clear bits, it is the zeros that act.
+    derived = [
+        Derived(
+            "bits",
+            when(this.code.isin((11, 16)), 0xFF - this.mask, this.mask),
+            "Bits affected",
+            "uint",
+            size=1,
+            when=this.code != 6,
+            hex=True,
+            label=bit_names(it, BITS),
+        )
+    ]
+    summary_line = [*_named(fields_desc), "bits={bits}"]
     pairing = Request(this.code, this.sequence)
+    findings = [
+        (OUT_OF_RANGE, is_wrong)
+        for is_wrong in (
+            (this.port > 7) | ((this.code == 8) & (this.port != 3)),
+            this.channel > when(this.code > 40, 1, 7),
+            this.counter > when(this.code == 34, 0, 1),
+            this.adc > 1,
+            this.high <= this.low,
+            ~this.reference.isin(REFERENCES),
+            this.source > 31,
+            this.counting > 2,
+            this.pwm_clock > 1,
+            this.period < 49,
+            this.pwm > 2,
+            this.events > 7,
+            this.mode > 2,
+            this.reads < 2,
+            this.bit > 7,
+            this.edge > 1,
+        )
+    ]
 
 
 class Answer(Layer):
@@ -191,7 +258,7 @@ class Answer(Layer):
     fields_desc = [
         *_subject(),
         *_settings(is_answer=True),
-        _in((27,), ByteField("reads", 0), "Reads"),
+        _in((27,), ByteField("reads", 0), "Reads; 0 if no two agreed"),
         _in((3, 4, 5, 27), XByteField("value", 0), "Value"),
         _in((9,), BitField("analog", 0, 10), "Analog value"),
         _in((9,), BitField("unused", 0, 6), "Unused"),
@@ -206,7 +273,8 @@ class Answer(Layer):
         ),
         _in((46,), XStrLenField("data", b"", length_from=lambda _: 2), "Data"),
     ]
-    summary_line = _named(fields_desc)
+    derived = [Derived("firmware", phrase("{major}.{minor:03d}"), "Firmware", size=2)]
+    summary_line = [*_named(fields_desc), (this.reads == 0, "(never stable)")]
     pairing = Reply(this.code, this.sequence)
     findings = {DROPPED: this.dropped != 0}
 

@@ -44,6 +44,8 @@ from .toolkit import (
 FRAME = Stuffed(start=b"\x1b\x01\x1b\x01", end=b"\x1b\x17", tail=2)
 MAX_FRAME = 99
 NOBODY, EVERYBODY = bytes(8), b"\xff" * 8
+ID_PREFIX = b"\x99\x80\x00"
+LOAD_BUFFER, TABLE_FLASH = 56, 2048
 PASSWORD_SIZE = 7
 SUPER_PASSWORD = "$Super_PW"
 # Table 23.
@@ -51,6 +53,7 @@ COMMANDS = {
     0x1F: "CONT", 0x1E: "DICN", 0x00: "READ", 0x06: "RDAL", 0x02: "RDPR", 0x04: "RDEV",
     0x01: "WRIT", 0x05: "WRPR", 0x03: "ENEV", 0x13: "DSEV", 0x10: "DISV", 0x18: "RESET",
 }  # fmt: skip
+READ, RDPR = 0x00, 0x02
 CONT, DICN, WRIT, WRPR, DISV, RESET = 0x1F, 0x1E, 0x01, 0x05, 0x10, 0x18
 YES = {0: "no", 1: "yes"}
 
@@ -112,6 +115,42 @@ UNKNOWN_COMMAND = Finding(
     "unknown command",
     "The PS2000A has no such command. Check the gateway's software.",
 )
+WRONG_ID_PREFIX = Finding(
+    "wrong_id_prefix",
+    Severity.WARNING,
+    "ID does not begin with 99 80 00",
+    "Every PS2000A's ID does. This is another kind of chip, or the ID was made up.",
+)
+WRONG_FIRST_SEQUENCE = Finding(
+    "wrong_first_sequence",
+    Severity.WARNING,
+    "CONT with a sequence number above 1",
+    "A connection starts at sequence number 0 or 1. Reset the server's count before CONT.",
+)
+PIECE_TOO_LONG = Finding(
+    "piece_too_long",
+    Severity.ERROR,
+    "over 56 bytes in one piece of a load",
+    "While a table is loaded, the PS2000A's buffer holds 56 bytes. Send smaller pieces.",
+)
+TABLE_TOO_LONG = Finding(
+    "table_too_long",
+    Severity.ERROR,
+    "property table past 2 KB",
+    "The PS2000A has 2,048 bytes of flash for its table. Check the offset, or shorten the table.",
+)
+BAD_TABLE_WORD = Finding(
+    "bad_table_word",
+    Severity.ERROR,
+    "wrong first word of the property table",
+    "In the first word D15 is 1, and D14 to D7 are 0. Check that this file is a property table.",
+)
+READS_PASSWORD = Finding(
+    "reads_password",
+    Severity.WARNING,
+    "READ of $Super_PW",
+    "The super password can only be written. Find out which program asks for it, and why.",
+)
 NO_TABLE = Finding(
     "no_table",
     Severity.NOTE,
@@ -122,7 +161,7 @@ NO_TABLE = Finding(
 
 def device_id(serial: int) -> bytes:
     """The ID of the PS2000A with this serial number (section 6.4)."""
-    head = b"\x99\x80\x00" + serial.to_bytes(4)
+    head = ID_PREFIX + serial.to_bytes(4)
     return head + bytes([crc8_31(head)])
 
 
@@ -139,6 +178,8 @@ _key = (when(this.cmd == DISV, NOBODY, this.device_id), when(this.cmd == DISV, -
 _is_misaddressed = ((this.cmd == DISV) & ~_is_special) | (
     (this.cmd != DISV) & (this.device_id == NOBODY)
 )
+# Read right after the command: a NUL, a count of 0, and the CRC.
+_is_refused_load = (this.cmd == WRPR) & (remaining == 5) & (peek(0, 3) == 0)
 _at_end = known(this.crc)
 
 
@@ -153,6 +194,7 @@ class MCUap(Layer):
         framing=FRAME,
         recognise=begins(FRAME.start.decode()),
         signature=begins(FRAME.start.decode()),
+        secret_marks=(FRAME.start + b"(.{1,200}?)(?:\x1b\x17|$)", b"(?i:uper_PW)(.{1,15})"),
     )
     codings = [FRAME]
     fields_desc = [
@@ -200,7 +242,7 @@ class MCUap(Layer):
         "{cmd}",
         (
             _is_up & known(this.cmd) & ((this.error == 1) | (this.busy == 0)),
-            when(this.error == 1, "failed", "ok"),
+            when(this.error == 1, "failed", when(_is_refused_load, "refused", "ok")),
         ),
         (_at_end & (this.more == 1), "(more)"),
         (_at_end & (this.no_ack == 1), "(no ack)"),
@@ -210,6 +252,10 @@ class MCUap(Layer):
     findings = {
         OVERSIZED: remaining + len(FRAME.start + FRAME.end) > MAX_FRAME,
         BAD_DEVICE_ID: ~_is_special & ~_id_holds,
+        WRONG_ID_PREFIX: ~_is_special
+        & _id_holds
+        & (call("part", this.device_id, 0, len(ID_PREFIX)) != ID_PREFIX),
+        WRONG_FIRST_SEQUENCE: _is_down & (this.cmd == CONT) & (this.sequence > 1),
         WRONG_ADDRESS: _is_down & _is_misaddressed,
         DEVICE_BUSY: _is_up & (this.busy == 1),
         NO_TABLE: _is_up & (this.dpt_error == 1),
@@ -236,7 +282,10 @@ class Object(Layer):
 
 
 class Connect(Layer):
-    """A CONT carries a password, but the data sheet does not say where."""
+    """A CONT carries a password, but the data sheet does not say where.
+
+    Nor does it for the table that RDPR reads, or for an unknown command.
+    """
 
     fields_desc = [
         IfRoom(Info(Text("object", ""), "Object", secrecy=Secrecy.POSSIBLE), 1),
@@ -268,6 +317,17 @@ class SetPassword(Layer):
     }
 
 
+class PasswordRead(Layer):
+    """A READ that the data sheet rules out, and whatever comes back."""
+
+    fields_desc = [
+        super_password,
+        Info(XStrField("data", b""), "Data", secrecy=Secrecy.POSSIBLE),
+    ]
+    summary_line = "{object}"
+    findings = {READS_PASSWORD: _is_down & known(this.object)}
+
+
 class PasswordSet(Layer):
     """Tables 30 and 31."""
 
@@ -279,13 +339,13 @@ null = Info(XByteField("null", 0), "Null")
 
 
 class LoadTable(Layer):
-    """Table 32."""
+    """Table 32. The table holds the device's password (section 11.1.1)."""
 
     fields_desc = [
         null,
         _password("password", "Super password"),
         Info(ShortField("offset", 0), "Offset"),
-        Info(XStrField("data", b""), "Property table data"),
+        Info(XStrField("data", b""), "Property table data", secrecy=Secrecy.POSSIBLE),
     ]
     # Table 26: all that the data sheet says of the table is its first word.
     derived = [
@@ -298,6 +358,15 @@ class LoadTable(Layer):
         )
     ]
     summary_line = phrase("{} bytes at {offset}", call("length", this.data))
+    findings = {
+        PIECE_TOO_LONG: call("length", this.data) > LOAD_BUFFER,
+        TABLE_TOO_LONG: this.offset + call("length", this.data) > TABLE_FLASH,
+        # A table of zeros has been redacted.
+        BAD_TABLE_WORD: (this.offset == 0)
+        & (remaining >= 2)
+        & (peek(0, 2) & 0xFF80 != 0x8000)
+        & ~begins("\0*$"),
+    }
 
 
 class TableLoaded(Layer):
@@ -314,11 +383,18 @@ class TableLoaded(Layer):
 _any_case = "".join(f"[{c.upper()}{c.lower()}]" for c in SUPER_PASSWORD)
 _sets_password = (this.cmd == WRIT) & begins(_any_case + "\0")
 
+# The CRC cannot tell if a leading zero is lost. Then every field shifts, and only the ID shows it.
+_may_be_shifted = ~_is_special & (
+    ~_id_holds | (call("part", this.device_id, 0, 2) == ID_PREFIX[1:])
+)
+bind_when(MCUap, Connect, _may_be_shifted)
 bind_when(MCUap, SetPassword, _sets_password & _is_down)
 bind_when(MCUap, PasswordSet, _sets_password)
 bind_when(MCUap, LoadTable, (this.cmd == WRPR) & _is_down)
 bind_when(MCUap, TableLoaded, this.cmd == WRPR)
-bind_when(MCUap, Connect, (this.cmd == CONT) & _is_down)
+bind_when(MCUap, PasswordRead, (this.cmd == READ) & begins(_any_case + "\0"))
+bind_when(MCUap, Connect, (_is_down & (this.cmd == CONT)) | (_is_up & (this.cmd == RDPR)))
+bind_when(MCUap, Connect, ~this.cmd.isin(COMMANDS))
 bind_when(MCUap, Object)
 bind_top_down(MCUap, SetPassword, cmd=WRIT)
 bind_top_down(MCUap, PasswordSet, cmd=WRIT, up=1)

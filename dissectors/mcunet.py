@@ -57,6 +57,9 @@ UNKNOWN_COMMAND = Finding(
 _fits = (remaining >= HEADER) & (remaining - peek(0)).isin((0, 1))
 # Both ways look alike. Where one wire has both, a packet that repeats an open command answers it.
 _is_reply = (wire == 2) & ((state.has_two_wires == 1) | (state.awaited == this.cmd))
+# The same, for the bits that come before the command in its byte.
+_is_command = (wire != 2) | ((state.has_two_wires != 1) & (state.awaited != peek(-1) & 0x1F))
+_in_reply = this.reply == 1
 
 
 class MCUnet(Layer):
@@ -78,7 +81,11 @@ class MCUnet(Layer):
         Length(Info(ByteField("length", None), "Length"), adjust=2),
         Info(BitEnumField("more", 0, 1, YES), "More data follows"),
         Info(BitField("reserved", 0, 1), "Reserved"),
-        Info(BitEnumField("online", 0, 1, {0: "connected", 1: "disconnected"}), "Gateway"),
+        Info(
+            BitEnumField("online", 0, 1, {0: "connected", 1: "disconnected"}),
+            "Gateway",
+            shown_when=_is_command,
+        ),
         Info(BitEnumField("cmd", 0, 5, COMMANDS), "Command", filter="command", hex=True),
     ]
     derived = [
@@ -116,13 +123,17 @@ class Parameters(Layer):
 
 
 class Registers(Layer):
-    """W_CNTL. The data sheet defines the registers, but not their order in the packet."""
+    """W_CNTL. The data sheet defines the registers, but not their order in the packet.
+
+    Only the microcontroller's reply sets them.
+    """
 
     fields_desc = [
         Info(
             XByteField("chip_ctl", 0x00),
             "CHIP_CTL",
             bits=[Bits("sleep", 0x02, "Sleep", YES), Bits("reset", 0x01, "Reset", YES)],
+            shown_when=_in_reply,
         ),
         Info(
             XByteField("phy_sel", 0x80),
@@ -132,6 +143,7 @@ class Registers(Layer):
                 Bits("call", 0x10, "Modem", {0: "answers", 1: "calls"}),
                 Bits("mode", 0x0F, "Mode", MODES),
             ],
+            shown_when=_in_reply,
         ),
         Info(
             XByteField("mode_sel", 0x03),
@@ -141,6 +153,7 @@ class Registers(Layer):
                 Bits("security", 0x10, "Password needed", YES),
                 Bits("baud", 0x07, "Baud rate", BAUD_RATES),
             ],
+            shown_when=_in_reply,
         ),
         data,
     ]

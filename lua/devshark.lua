@@ -154,6 +154,25 @@ do
         return digits:match("^[0-9A-Fa-f]+$") and tonumber(digits, 16) or -1
     end
 
+    function fn.is_blank(secret)
+        return secret:find("^X*$") ~= nil or secret:find("^\0*$") ~= nil
+    end
+
+    function fn.find_item(data, sizes, wanted)
+        local at = 0
+        while at < #data do
+            local key = data:byte(at + 1)
+            local size = sizes:byte(key + 1) or 0xFF
+            if size == 0xFF then
+                return -2
+            elseif key == wanted and at + size < #data then
+                return at
+            end
+            at = at + 1 + size
+        end
+        return at == #data and -1 or -3
+    end
+
     -- A pattern such as "[ ]*$" would take quadratic time.
     function fn.without_trailing(data, unwanted)
         local last = #data
@@ -331,7 +350,7 @@ do
         return setmetatable({
             data = data, p = 0, at = 0, stop = #data, index = 0, damage = "",
             state = context.state, find = context.find, wire = context.wire, split = context.split,
-            is_cut = context.is_cut, echo = "", base = 0, depth = 0, items = {}, words = {}, findings = {},
+            is_cut = context.is_cut, echo = "", base = 0, depth = 0, items = {}, words = {}, marks = {}, findings = {},
         }, Message)
     end
 
@@ -430,15 +449,15 @@ do
         self.p = back
     end
 
-    -- So many times, or with nil up to the limit. Only a fixed count goes on without moving.
-    function Message:each(times, is_fixed, body)
+    -- So many times, or with nil up to the limit. So many items, by `patience`, may be empty.
+    function Message:each(times, patience, body)
         local outer = self.index
         self.index = 0
         while times and self.index < times or not times and self.p < self.stop do
             local before = self.p
             body()
             self.index = self.index + 1
-            if self.p == before and not is_fixed then
+            if self.p == before and self.index > patience then
                 break
             end
         end
@@ -496,6 +515,10 @@ do
 
     function Message:summarize(text)
         self.words[#self.words + 1] = fn.str(text)
+    end
+
+    function Message:mark_data()
+        self.marks[#self.marks + 1] = #self.words
     end
 
     function Message:raise(finding)
@@ -563,6 +586,11 @@ do
             self.depth, self.at, self.p = 0, self.p, self.stop
             local finding = self.is_cut and protocol.cut_short or protocol.finding.malformed
             self:raise(finding).reason = self.damage ~= "" and self.damage or reason
+        end
+        if self.marks[1] and self:is_damaged(protocol) then -- its data may be a secret
+            for _ = self.marks[1] + 1, self.marks[2] or #self.words do
+                table.remove(self.words, self.marks[1] + 1)
+            end
         end
         return self
     end
@@ -1183,7 +1211,6 @@ local memory
 do
     memory = {}
 
-    local NO_STATE = {}
     local TCP = 2
     local FROM_DEVICE = 2
 
@@ -1208,11 +1235,16 @@ do
         local prefix, is_tcp, network = protocol.prefix, pinfo.port_type == TCP, " on " .. lower.network(from, to)
         local connection = is_tcp and " number " .. lower.listed("tcp.stream") or ""
         local conversation = joined(prefix .. pinfo.port_type, source, destination) .. network .. connection
+        local sharing = {
+            hosts = joined(prefix, from, to) .. network,
+            device = prefix .. " " .. (wire == FROM_DEVICE and from or to) .. network,
+            conversation = conversation,
+        }
         return {
             protocol = protocol, wire = wire, conversation = conversation,
             is_broadcast = lower.is_broadcast(pinfo), is_tcp = is_tcp, is_serial = protocol.baud ~= nil,
             stream = conversation .. " from " .. source, stream_back = conversation .. " from " .. destination,
-            hosts = protocol.baud and conversation or joined(prefix, from, to) .. network,
+            hosts = protocol.baud and conversation or sharing[protocol.remembers_by],
             -- A mirror port can tag a broadcast and not its replies, so the network is not required.
             as_sender = { prefix .. " from " .. source .. network, prefix .. " from " .. source },
             as_receiver = { prefix .. " from " .. destination .. network, prefix .. " from " .. destination },
@@ -1237,6 +1269,12 @@ do
         piece.is_retry = pairing.add(channel, message.key, piece.as_request)
     end
 
+    local function first_state(protocol)
+        local chosen = protocol.models and protocol.handle.prefs.model:lower() or ""
+        local is_model = chosen ~= "" and (" " .. protocol.models .. ","):find(" " .. chosen .. ",", 1, true)
+        return { chosen_model = is_model and chosen or nil }
+    end
+
     local function decode(piece, find)
         return Message.decode(piece.protocol, piece.data, {
             state = piece.state, wire = piece.wire, split = piece.split, is_cut = piece.is_cut, find = find,
@@ -1249,7 +1287,7 @@ do
         if piece.is_noise or piece.is_loss then
             return
         end
-        piece.state = memory.states[channel.hosts] or NO_STATE
+        piece.state = memory.states[channel.hosts] or first_state(channel.protocol)
         local message = decode(piece, function(key) return pairing.find(channel, key, "", pinfo.rel_ts) end)
         if message.key and message.role == "reply" then
             piece.request = pairing.find(channel, message.key, message.echo, pinfo.rel_ts)
@@ -1865,6 +1903,9 @@ do
         end
         register_fields(protocol, registered_as)
         register_ports(protocol)
+        if protocol.models then
+            handle.prefs.model = Pref.string("Model", "", "Empty to detect it, or one of: " .. protocol.models)
+        end
         if protocol.baud then
             if not serial.protocols[1] then
                 take_serial_records(protocol.prefix)
@@ -1941,7 +1982,7 @@ do
     }
     finding.bad_checksum = {
         title = "bad checksum", severity = "ERROR", tag = " [bad checksum]",
-        advice = "The receiver will not act on this message. Check the sender's calculation, and on a serial line the wiring and the baud rate.",
+        advice = "The receiver will not act on this message. Check the sender's calculation.",
     }
     finding.rejected = {
         title = "configuration rejected", severity = "ERROR",
@@ -1953,7 +1994,7 @@ do
     }
     finding.malformed = {
         title = "malformed", severity = "ERROR", tag = " [malformed]",
-        advice = "The message is cut short or inconsistent. Check the sender's lengths, and on a serial line the wiring.",
+        advice = "The message is cut short or inconsistent. Check the sender's lengths.",
     }
     finding.retry = {
         title = "retry", severity = "WARN", tag = " [retry]",
@@ -1965,11 +2006,11 @@ do
     }
     finding.unframed = {
         title = "bytes outside any message", severity = "NOTE",
-        advice = "These bytes belong to no message. Modem chatter or a capture that starts in mid-message is harmless; much of it points to the baud rate or the wiring.",
+        advice = "These bytes belong to no message. That is harmless if the capture starts in mid-message.",
     }
     finding.lost_bytes = {
         title = "lost bytes", severity = "WARN",
-        advice = "The capture misses part of this stream, so messages may be missing. Check the capture point for drops, or the serial adapter's cable.",
+        advice = "The capture misses part of this stream, so messages may be missing. Check the capture point for drops.",
     }
     finding.cut_short = {
         title = "cut short by the capture", severity = "NOTE", tag = " [cut short by the capture]",
@@ -2161,6 +2202,7 @@ do
         finding = finding,
         cut_short = finding.cut_short,
         reply_not_captured = finding.reply_not_captured,
+        remembers_by = "hosts",
         framing = { kind = "records" },
         recognise = plugin.on_bytes(function(m) return ((((T[8][m:peek(0, 1)] and (m:peek(1, 4) == 1156465681)) or ((m:peek(0, 1) == 2) and (m:peek(1, 1) == 105))) or ((m:peek(0, 1) == 3) and ((not ((m:remaining() < 7) or (m:remaining() > 24))) or (fn.rfc1071(m:rest()) == 0)))) or (((m:peek(0, 1) == 4) and T[9][m:peek(1, 1)]) and (m:remaining() <= 32))) or (((m:peek(0, 1) == 6) and T[9][m:peek(1, 1)]) and T[10][m:peek(8, 1)]) end),
         decode = function(m, v)
@@ -2217,30 +2259,33 @@ do
         },
         [5] = { [0] = "falling", [1] = "rising" },
         [6] = { [0] = "rollover", [1] = "threshold" },
-        [7] = {
+        [7] = { [6] = "LED0", [7] = "LED1" },
+        [8] = {
             [2] = true, [3] = true, [4] = true, [5] = true, [6] = true, [7] = true, [8] = true, [15] = true,
             [16] = true, [27] = true, [28] = true,
         },
-        [8] = { [9] = true, [19] = true, [20] = true, [41] = true, [42] = true, [43] = true, [44] = true },
-        [9] = {
+        [9] = { [9] = true, [19] = true, [20] = true, [41] = true, [42] = true, [43] = true, [44] = true },
+        [10] = {
             [29] = true, [30] = true, [31] = true, [32] = true, [33] = true, [34] = true, [35] = true,
             [36] = true,
         },
-        [10] = { [0] = "no", [1] = "yes" },
-        [11] = { [46] = true, [47] = true, [48] = true },
-        [12] = { [0] = "off", [1] = "on" },
-        [13] = { [0] = "external", [1] = "5 V", [3] = "2.56 V" },
-        [14] = { [0] = "off", [1] = "falling", [2] = "rising" },
-        [15] = { [0] = "off", [1] = "normal", [2] = "inverted" },
-        [16] = { [3] = true, [4] = true, [5] = true, [27] = true },
-        [17] = { "replies", "digital", "analog", "counter" },
-        [18] = {
+        [11] = { [0] = "no", [1] = "yes" },
+        [12] = { [46] = true, [47] = true, [48] = true },
+        [13] = { [0] = "off", [1] = "on" },
+        [14] = { [0] = "external", [1] = "5 V", [3] = "2.56 V" },
+        [15] = { [0] = "off", [1] = "falling", [2] = "rising" },
+        [16] = { [0] = "off", [1] = "normal", [2] = "inverted" },
+        [17] = { [3] = true, [4] = true, [5] = true, [27] = true },
+        [18] = { "replies", "digital", "analog", "counter" },
+        [19] = { [0] = true, [1] = true, [3] = true },
+        [20] = {
             [0] = "port 0", [1] = "port 1", [2] = "port 2", [3] = "port 3", [4] = "analog bank 0",
             [5] = "analog bank 1", [6] = "counter rollover", [7] = "counter threshold",
         },
-        [19] = { [6] = true, [10] = true, [11] = true, [15] = true, [16] = true },
-        [20] = { [0] = "copy", [1] = "OR", [2] = "AND" },
-        [21] = {
+        [21] = { "0", "1", "2", "3", "4", "5", "6", "7" },
+        [22] = { [6] = true, [10] = true, [11] = true, [15] = true, [16] = true },
+        [23] = { [0] = "copy", [1] = "OR", [2] = "AND" },
+        [24] = {
             [1] = true, [2] = true, [3] = true, [4] = true, [5] = true, [6] = true, [7] = true, [8] = true,
             [9] = true, [10] = true, [11] = true, [12] = true, [14] = true, [15] = true, [16] = true,
             [17] = true, [18] = true, [19] = true, [20] = true, [21] = true, [22] = true, [23] = true,
@@ -2272,36 +2317,38 @@ do
     field.sequence = { name = "eth32io.sequence", title = "Sequence number", kind = "uint", size = 1 }
     field.channel = { name = "eth32io.channel", title = "Channel", kind = "uint", size = 1 }
     field.default_high = { name = "eth32io.default_high", title = "High by default", kind = "uint", size = 1, mask = 0x80, step = 128 }
-    field.clear = { name = "eth32io.clear", title = "Also clear", kind = "uint", size = 1, labels = T[10] }
+    field.clear = { name = "eth32io.clear", title = "Also clear", kind = "uint", size = 1, labels = T[11] }
     field.address = { name = "eth32io.address", title = "EEPROM address", kind = "uint", size = 1, hex = true }
-    field.adc = { name = "eth32io.adc", title = "ADC", kind = "uint", size = 1, labels = T[12] }
+    field.adc = { name = "eth32io.adc", title = "ADC", kind = "uint", size = 1, labels = T[13] }
     field.low = { name = "eth32io.low", title = "Low threshold", kind = "uint", size = 1 }
     field.high = { name = "eth32io.high", title = "High threshold", kind = "uint", size = 1 }
-    field.reference = { name = "eth32io.reference", title = "Analog reference", kind = "uint", size = 1, labels = T[13] }
+    field.reference = { name = "eth32io.reference", title = "Analog reference", kind = "uint", size = 1, labels = T[14] }
     field.source = { name = "eth32io.source", title = "Channel source", kind = "uint", size = 1 }
-    field.counting = { name = "eth32io.counting", title = "Counted edge", kind = "uint", size = 1, labels = T[14] }
+    field.counting = { name = "eth32io.counting", title = "Counted edge", kind = "uint", size = 1, labels = T[15] }
     field.count = { name = "eth32io.count", title = "Counter value", kind = "uint", size = 2 }
     field.threshold = { name = "eth32io.threshold", title = "Counter threshold", kind = "uint", size = 2 }
     field.rollover = { name = "eth32io.rollover", title = "Counter rollover", kind = "uint", size = 2 }
-    field.pwm_clock = { name = "eth32io.pwm_clock", title = "PWM clock", kind = "uint", size = 1, labels = T[12] }
+    field.pwm_clock = { name = "eth32io.pwm_clock", title = "PWM clock", kind = "uint", size = 1, labels = T[13] }
     field.period = { name = "eth32io.period", title = "PWM period", kind = "uint", size = 2 }
-    field.pwm = { name = "eth32io.pwm", title = "PWM channel", kind = "uint", size = 1, labels = T[15] }
+    field.pwm = { name = "eth32io.pwm", title = "PWM channel", kind = "uint", size = 1, labels = T[16] }
     field.duty = { name = "eth32io.duty", title = "PWM duty", kind = "uint", size = 2 }
-    field.reads = { name = "eth32io.reads", title = "Reads", kind = "uint", size = 1 }
+    field.reads = { name = "eth32io.reads", title = "Reads; 0 if no two agreed", kind = "uint", size = 1 }
     field.unused_2 = { name = "eth32io.unused", title = "Unused", kind = "uint", size = 2, mask = 0x3f, step = 1 }
     field.serial = { name = "eth32io.serial", title = "Serial batch or unit", kind = "uint", size = 2 }
     field.product_id = { name = "eth32io.product_id", title = "Product ID", kind = "uint", size = 1 }
     field.major = { name = "eth32io.major", title = "Firmware, major", kind = "uint", size = 1 }
     field.minor = { name = "eth32io.minor", title = "Firmware, minor", kind = "uint", size = 1 }
+    field.firmware = { name = "eth32io.firmware", title = "Firmware", kind = "text" }
     field.dropped = { name = "eth32io.dropped", title = "Dropped data", kind = "uint", size = 1, hex = true }
     field["dropped.replies"] = { name = "eth32io.dropped.replies", title = "replies", kind = "uint", size = 1, mask = 0x1, step = 1 }
     field["dropped.digital"] = { name = "eth32io.dropped.digital", title = "digital", kind = "uint", size = 1, mask = 0x2, step = 2 }
     field["dropped.analog"] = { name = "eth32io.dropped.analog", title = "analog", kind = "uint", size = 1, mask = 0x4, step = 4 }
     field["dropped.counter"] = { name = "eth32io.dropped.counter", title = "counter", kind = "uint", size = 1, mask = 0x8, step = 8 }
     field.data = { name = "eth32io.data", title = "Data", kind = "bytes" }
-    field.events = { name = "eth32io.events", title = "Source of events", kind = "uint", size = 1, labels = T[18] }
+    field.events = { name = "eth32io.events", title = "Source of events", kind = "uint", size = 1, labels = T[20] }
     field.mask = { name = "eth32io.mask", title = "Mask", kind = "uint", size = 1, hex = true }
-    field.mode = { name = "eth32io.mode", title = "Mode", kind = "uint", size = 1, labels = T[20] }
+    field.bits = { name = "eth32io.bits", title = "Bits affected", kind = "uint", size = 1, hex = true }
+    field.mode = { name = "eth32io.mode", title = "Mode", kind = "uint", size = 1, labels = T[23] }
     field.reads_2 = { name = "eth32io.reads", title = "Most reads", kind = "uint", size = 1 }
     field.bit = { name = "eth32io.bit", title = "Bit", kind = "uint", size = 1 }
     field.edge = { name = "eth32io.edge", title = "Edge", kind = "uint", size = 1, labels = T[5] }
@@ -2318,9 +2365,13 @@ do
         title = "the device dropped data", severity = "WARN", tag = " [the device dropped data]",
         advice = "Its queue overflowed, so replies or events are missing. Read from the connection more often, or enable fewer events.",
     }
+    finding.out_of_range = {
+        title = "value out of range", severity = "WARN", tag = " [value out of range]",
+        advice = "The manual rules this value out, and does not say what the device makes of it. No reply tells of a mistake, so correct the host's value.",
+    }
     finding.malformed = {
         title = "malformed", severity = "ERROR", tag = " [malformed]",
-        advice = "The message is cut short or inconsistent. Check the sender's lengths, and on a serial line the wiring.",
+        advice = "The message is cut short or inconsistent. Check the sender's lengths.",
     }
     finding.retry = {
         title = "retry", severity = "WARN", tag = " [retry]",
@@ -2332,11 +2383,11 @@ do
     }
     finding.unframed = {
         title = "bytes outside any message", severity = "NOTE",
-        advice = "These bytes belong to no message. Modem chatter or a capture that starts in mid-message is harmless; much of it points to the baud rate or the wiring.",
+        advice = "These bytes belong to no message. That is harmless if the capture starts in mid-message.",
     }
     finding.lost_bytes = {
         title = "lost bytes", severity = "WARN",
-        advice = "The capture misses part of this stream, so messages may be missing. Check the capture point for drops, or the serial adapter's cable.",
+        advice = "The capture misses part of this stream, so messages may be missing. Check the capture point for drops.",
     }
     finding.cut_short = {
         title = "cut short by the capture", severity = "NOTE", tag = " [cut short by the capture]",
@@ -2390,24 +2441,29 @@ do
     end
 
     function layer.Answer(m, v)
+        v.counter = nil
         if T[2][v.code] then
             v.sequence = m:number("sequence", 1, "uint")
             m:show(field.sequence, v.sequence)
             m:pair("reply", v.code, v.sequence)
         end
-        if T[7][v.code] then
+        if T[8][v.code] then
             v.port = m:number("port", 1, "uint")
-            m:show(field.port, v.port)
-            m:summarize("port=" .. fn.str(v.port))
-        elseif T[8][v.code] then
+            m:show(field.port, v.port, T[7][v.port])
+            m:summarize("port=" .. fn.str(T[7][v.port] or v.port))
+        elseif T[9][v.code] then
             v.channel = m:number("channel", 1, "uint")
             m:show(field.channel, v.channel)
             m:summarize("channel=" .. fn.str(v.channel))
         elseif v.code == 12 or v.code == 14 then
             v.word = m:number("word", 1, "uint")
             v.default_high = fn.band(math.floor(v.word / 128), 1)
-            m:show(field.default_high, v.default_high)
-            m:summarize("default_high=" .. fn.str(v.default_high))
+            if v.code == 14 then
+                m:show(field.default_high, v.default_high)
+            end
+            if v.code == 14 then
+                m:summarize("default_high=" .. fn.str(v.default_high))
+            end
             v.reserved = fn.band(math.floor(v.word / 16), 7)
             m:show(field.reserved, v.reserved)
             v.bank = fn.band(math.floor(v.word / 8), 1)
@@ -2416,15 +2472,15 @@ do
             v.input = fn.band(v.word, 7)
             m:show(field.input, v.input)
             m:summarize("input=" .. fn.str(v.input))
-        elseif T[9][v.code] then
+        elseif T[10][v.code] then
             v.counter = m:number("counter", 1, "uint")
             m:show(field.counter, v.counter)
             m:summarize("counter=" .. fn.str(v.counter))
         elseif v.code == 45 then
             v.clear = m:number("clear", 1, "uint")
             m:show(field.clear, v.clear)
-            m:summarize("clear=" .. fn.str(T[10][v.clear] or v.clear))
-        elseif T[11][v.code] then
+            m:summarize("clear=" .. fn.str(T[11][v.clear] or v.clear))
+        elseif T[12][v.code] then
             v.address = m:number("address", 1, "uint")
             m:show(field.address, v.address)
             m:summarize("address=" .. string.format("0x%02x", v.address))
@@ -2432,7 +2488,7 @@ do
         if v.code == 7 then
             v.adc = m:number("adc", 1, "uint")
             m:show(field.adc, v.adc)
-            m:summarize("adc=" .. fn.str(T[12][v.adc] or v.adc))
+            m:summarize("adc=" .. fn.str(T[13][v.adc] or v.adc))
         elseif v.code == 12 then
             v.low = m:number("low", 1, "uint")
             m:show(field.low, v.low)
@@ -2443,7 +2499,7 @@ do
         elseif v.code == 17 then
             v.reference = m:number("reference", 1, "uint")
             m:show(field.reference, v.reference)
-            m:summarize("reference=" .. fn.str(T[13][v.reference] or v.reference))
+            m:summarize("reference=" .. fn.str(T[14][v.reference] or v.reference))
         elseif v.code == 19 then
             v.source = m:number("source", 1, "uint")
             m:show(field.source, v.source)
@@ -2451,23 +2507,26 @@ do
         elseif v.code == 29 then
             v.counting = m:number("counting", 1, "uint")
             m:show(field.counting, v.counting)
-            m:summarize("counting=" .. fn.str(T[14][v.counting] or v.counting))
+            m:summarize("counting=" .. fn.str(T[15][v.counting] or v.counting))
         elseif v.code == 31 then
-            v.count = m:number("count", 2, "uint")
+            v.count_raw = m:number("count", 2, "uint")
+            v.count = (v.counter == 1) and fn.band(v.count_raw, 255) or v.count_raw
             m:show(field.count, v.count)
             m:summarize("count=" .. fn.str(v.count))
         elseif v.code == 33 then
-            v.threshold = m:number("threshold", 2, "uint")
+            v.threshold_raw = m:number("threshold", 2, "uint")
+            v.threshold = (v.counter == 1) and fn.band(v.threshold_raw, 255) or v.threshold_raw
             m:show(field.threshold, v.threshold)
             m:summarize("threshold=" .. fn.str(v.threshold))
         elseif v.code == 35 then
-            v.rollover = m:number("rollover", 2, "uint")
+            v.rollover_raw = m:number("rollover", 2, "uint")
+            v.rollover = (v.counter == 1) and fn.band(v.rollover_raw, 255) or v.rollover_raw
             m:show(field.rollover, v.rollover)
             m:summarize("rollover=" .. fn.str(v.rollover))
         elseif v.code == 37 then
             v.pwm_clock = m:number("pwm_clock", 1, "uint")
             m:show(field.pwm_clock, v.pwm_clock)
-            m:summarize("pwm_clock=" .. fn.str(T[12][v.pwm_clock] or v.pwm_clock))
+            m:summarize("pwm_clock=" .. fn.str(T[13][v.pwm_clock] or v.pwm_clock))
         elseif v.code == 39 then
             v.period = m:number("period", 2, "uint")
             m:show(field.period, v.period, string.format("%.1f", 2000000 / fn.nonzero(v.period + 1)) .. " Hz")
@@ -2475,7 +2534,7 @@ do
         elseif v.code == 41 then
             v.pwm = m:number("pwm", 1, "uint")
             m:show(field.pwm, v.pwm)
-            m:summarize("pwm=" .. fn.str(T[15][v.pwm] or v.pwm))
+            m:summarize("pwm=" .. fn.str(T[16][v.pwm] or v.pwm))
         elseif v.code == 43 then
             v.duty = m:number("duty", 2, "uint")
             m:show(field.duty, v.duty)
@@ -2484,8 +2543,11 @@ do
             v.reads = m:number("reads", 1, "uint")
             m:show(field.reads, v.reads)
             m:summarize("reads=" .. fn.str(v.reads))
+            if v.reads == 0 then
+                m:summarize("(never stable)")
+            end
         end
-        if T[16][v.code] then
+        if T[17][v.code] then
             v.value = m:number("value", 1, "uint")
             m:show(field.value, v.value)
             m:summarize("value=" .. string.format("0x%02x", v.value))
@@ -2510,15 +2572,17 @@ do
             m:summarize("major=" .. fn.str(v.major))
             v.minor = m:number("minor", 1, "uint")
             m:show(field.minor, v.minor)
+            v.firmware = fn.str(v.major) .. "." .. string.format("%03d", v.minor)
+            m:show_derived(field.firmware, v.firmware, nil, 2)
             m:summarize("minor=" .. fn.str(v.minor))
         elseif v.code == 45 then
             v.dropped = m:number("dropped", 1, "uint")
-            m:show(field.dropped, v.dropped, fn.bit_names(v.dropped, T[17], "none"))
+            m:show(field.dropped, v.dropped, fn.bit_names(v.dropped, T[18], "none"))
             m:show_bits(field["dropped.replies"], fn.band(v.dropped, 1))
             m:show_bits(field["dropped.digital"], math.floor(fn.band(v.dropped, 2) / 2))
             m:show_bits(field["dropped.analog"], math.floor(fn.band(v.dropped, 4) / 4))
             m:show_bits(field["dropped.counter"], math.floor(fn.band(v.dropped, 8) / 8))
-            m:summarize("dropped=" .. fn.bit_names(v.dropped, T[17], "none"))
+            m:summarize("dropped=" .. fn.bit_names(v.dropped, T[18], "none"))
             if v.dropped ~= 0 then
                 m:raise(finding.dropped_data)
             end
@@ -2530,24 +2594,36 @@ do
     end
 
     function layer.Command(m, v)
+        v.bits = nil
+        v.counter = nil
         if T[2][v.code] then
             v.sequence = m:number("sequence", 1, "uint")
             m:show(field.sequence, v.sequence)
             m:pair("request", v.code, v.sequence)
         end
-        if T[7][v.code] then
+        if T[8][v.code] then
             v.port = m:number("port", 1, "uint")
-            m:show(field.port, v.port)
-            m:summarize("port=" .. fn.str(v.port))
-        elseif T[8][v.code] then
+            m:show(field.port, v.port, T[7][v.port])
+            m:summarize("port=" .. fn.str(T[7][v.port] or v.port))
+            if (v.port > 7) or ((v.code == 8) and (v.port ~= 3)) then
+                m:raise(finding.out_of_range)
+            end
+        elseif T[9][v.code] then
             v.channel = m:number("channel", 1, "uint")
             m:show(field.channel, v.channel)
             m:summarize("channel=" .. fn.str(v.channel))
+            if v.channel > ((v.code > 40) and 1 or 7) then
+                m:raise(finding.out_of_range)
+            end
         elseif v.code == 12 or v.code == 14 then
             v.word = m:number("word", 1, "uint")
             v.default_high = fn.band(math.floor(v.word / 128), 1)
-            m:show(field.default_high, v.default_high)
-            m:summarize("default_high=" .. fn.str(v.default_high))
+            if v.code == 14 then
+                m:show(field.default_high, v.default_high)
+            end
+            if v.code == 14 then
+                m:summarize("default_high=" .. fn.str(v.default_high))
+            end
             v.reserved = fn.band(math.floor(v.word / 16), 7)
             m:show(field.reserved, v.reserved)
             v.bank = fn.band(math.floor(v.word / 8), 1)
@@ -2556,15 +2632,18 @@ do
             v.input = fn.band(v.word, 7)
             m:show(field.input, v.input)
             m:summarize("input=" .. fn.str(v.input))
-        elseif T[9][v.code] then
+        elseif T[10][v.code] then
             v.counter = m:number("counter", 1, "uint")
             m:show(field.counter, v.counter)
             m:summarize("counter=" .. fn.str(v.counter))
+            if v.counter > ((v.code == 34) and 0 or 1) then
+                m:raise(finding.out_of_range)
+            end
         elseif v.code == 45 then
             v.clear = m:number("clear", 1, "uint")
             m:show(field.clear, v.clear)
-            m:summarize("clear=" .. fn.str(T[10][v.clear] or v.clear))
-        elseif T[11][v.code] then
+            m:summarize("clear=" .. fn.str(T[11][v.clear] or v.clear))
+        elseif T[12][v.code] then
             v.address = m:number("address", 1, "uint")
             m:show(field.address, v.address)
             m:summarize("address=" .. string.format("0x%02x", v.address))
@@ -2572,7 +2651,10 @@ do
         if v.code == 8 then
             v.adc = m:number("adc", 1, "uint")
             m:show(field.adc, v.adc)
-            m:summarize("adc=" .. fn.str(T[12][v.adc] or v.adc))
+            m:summarize("adc=" .. fn.str(T[13][v.adc] or v.adc))
+            if v.adc > 1 then
+                m:raise(finding.out_of_range)
+            end
         elseif v.code == 14 then
             v.low = m:number("low", 1, "uint")
             m:show(field.low, v.low)
@@ -2580,42 +2662,66 @@ do
             v.high = m:number("high", 1, "uint")
             m:show(field.high, v.high)
             m:summarize("high=" .. fn.str(v.high))
+            if v.high <= v.low then
+                m:raise(finding.out_of_range)
+            end
         elseif v.code == 18 then
             v.reference = m:number("reference", 1, "uint")
             m:show(field.reference, v.reference)
-            m:summarize("reference=" .. fn.str(T[13][v.reference] or v.reference))
+            m:summarize("reference=" .. fn.str(T[14][v.reference] or v.reference))
+            if not T[19][v.reference] then
+                m:raise(finding.out_of_range)
+            end
         elseif v.code == 20 then
             v.source = m:number("source", 1, "uint")
             m:show(field.source, v.source)
             m:summarize("source=" .. fn.str(v.source))
+            if v.source > 31 then
+                m:raise(finding.out_of_range)
+            end
         elseif v.code == 30 then
             v.counting = m:number("counting", 1, "uint")
             m:show(field.counting, v.counting)
-            m:summarize("counting=" .. fn.str(T[14][v.counting] or v.counting))
+            m:summarize("counting=" .. fn.str(T[15][v.counting] or v.counting))
+            if v.counting > 2 then
+                m:raise(finding.out_of_range)
+            end
         elseif v.code == 32 then
-            v.count = m:number("count", 2, "uint")
+            v.count_raw = m:number("count", 2, "uint")
+            v.count = (v.counter == 1) and fn.band(v.count_raw, 255) or v.count_raw
             m:show(field.count, v.count)
             m:summarize("count=" .. fn.str(v.count))
         elseif v.code == 34 then
-            v.threshold = m:number("threshold", 2, "uint")
+            v.threshold_raw = m:number("threshold", 2, "uint")
+            v.threshold = (v.counter == 1) and fn.band(v.threshold_raw, 255) or v.threshold_raw
             m:show(field.threshold, v.threshold)
             m:summarize("threshold=" .. fn.str(v.threshold))
         elseif v.code == 36 then
-            v.rollover = m:number("rollover", 2, "uint")
+            v.rollover_raw = m:number("rollover", 2, "uint")
+            v.rollover = (v.counter == 1) and fn.band(v.rollover_raw, 255) or v.rollover_raw
             m:show(field.rollover, v.rollover)
             m:summarize("rollover=" .. fn.str(v.rollover))
         elseif v.code == 38 then
             v.pwm_clock = m:number("pwm_clock", 1, "uint")
             m:show(field.pwm_clock, v.pwm_clock)
-            m:summarize("pwm_clock=" .. fn.str(T[12][v.pwm_clock] or v.pwm_clock))
+            m:summarize("pwm_clock=" .. fn.str(T[13][v.pwm_clock] or v.pwm_clock))
+            if v.pwm_clock > 1 then
+                m:raise(finding.out_of_range)
+            end
         elseif v.code == 40 then
             v.period = m:number("period", 2, "uint")
             m:show(field.period, v.period, string.format("%.1f", 2000000 / fn.nonzero(v.period + 1)) .. " Hz")
             m:summarize("period=" .. string.format("%.1f", 2000000 / fn.nonzero(v.period + 1)) .. " Hz")
+            if v.period < 49 then
+                m:raise(finding.out_of_range)
+            end
         elseif v.code == 42 then
             v.pwm = m:number("pwm", 1, "uint")
             m:show(field.pwm, v.pwm)
-            m:summarize("pwm=" .. fn.str(T[15][v.pwm] or v.pwm))
+            m:summarize("pwm=" .. fn.str(T[16][v.pwm] or v.pwm))
+            if v.pwm > 2 then
+                m:raise(finding.out_of_range)
+            end
         elseif v.code == 44 then
             v.duty = m:number("duty", 2, "uint")
             m:show(field.duty, v.duty)
@@ -2627,28 +2733,52 @@ do
         elseif v.code == 10 or v.code == 11 then
             v.events = m:number("events", 1, "uint")
             m:show(field.events, v.events)
-            m:summarize("events=" .. fn.str(T[18][v.events] or v.events))
+            m:summarize("events=" .. fn.str(T[20][v.events] or v.events))
+            if v.events > 7 then
+                m:raise(finding.out_of_range)
+            end
         end
-        if T[19][v.code] then
+        if T[22][v.code] then
             v.mask = m:number("mask", 1, "uint")
             m:show(field.mask, v.mask)
-            m:summarize("mask=" .. string.format("0x%02x", v.mask))
+            if v.code ~= 6 then
+                v.bits = (v.code == 11 or v.code == 16) and (255 - v.mask) or v.mask
+                m:show_derived(field.bits, v.bits, fn.bit_names(v.bits, T[21], "none"), 1)
+            end
+            if v.code == 6 then
+                m:summarize("mask=" .. string.format("0x%02x", v.mask))
+            end
+            if v.bits ~= nil then
+                m:summarize("bits=" .. fn.bit_names(v.bits, T[21], "none"))
+            end
         end
         if v.code == 6 then
             v.mode = m:number("mode", 1, "uint")
             m:show(field.mode, v.mode)
-            m:summarize("mode=" .. fn.str(T[20][v.mode] or v.mode))
+            m:summarize("mode=" .. fn.str(T[23][v.mode] or v.mode))
+            if v.mode > 2 then
+                m:raise(finding.out_of_range)
+            end
         elseif v.code == 27 then
             v.reads = m:number("reads", 1, "uint")
             m:show(field.reads_2, v.reads)
             m:summarize("reads=" .. fn.str(v.reads))
+            if v.reads < 2 then
+                m:raise(finding.out_of_range)
+            end
         elseif v.code == 28 then
             v.bit = m:number("bit", 1, "uint")
             m:show(field.bit, v.bit)
             m:summarize("bit=" .. fn.str(v.bit))
+            if v.bit > 7 then
+                m:raise(finding.out_of_range)
+            end
             v.edge = m:number("edge", 1, "uint")
             m:show(field.edge, v.edge)
             m:summarize("edge=" .. fn.str(T[5][v.edge] or v.edge))
+            if v.edge > 1 then
+                m:raise(finding.out_of_range)
+            end
             v.pulses = m:number("pulses", 1, "uint")
             m:show(field.pulses, v.pulses)
             m:summarize("pulses=" .. fn.str(v.pulses))
@@ -2702,8 +2832,9 @@ do
         finding = finding,
         cut_short = finding.cut_short,
         reply_not_captured = finding.reply_not_captured,
-        framing = { kind = "counted", header = 1, size = plugin.on_bytes(function(m) return T[21][m:peek(0, 1)] and 5 or 0 end) },
-        recognise = plugin.on_bytes(function(m) return T[21][m:peek(0, 1)] and ((m:remaining() % 5) == 0) end),
+        remembers_by = "hosts",
+        framing = { kind = "counted", header = 1, size = plugin.on_bytes(function(m) return T[24][m:peek(0, 1)] and 5 or 0 end) },
+        recognise = plugin.on_bytes(function(m) return T[24][m:peek(0, 1)] and ((m:remaining() % 5) == 0) end),
         decode = function(m, v)
             layer.ETH32IO(m, v)
             if m:remaining() > 0 then
@@ -2729,7 +2860,9 @@ do
             [84] = "SET_STANDALONE_CONFIG_NEW", [85] = "READ_STANDALONE_CONFIG_NEW",
             [86] = "CLEAR_STANDALONE_CONFIG", [96] = "ENABLE_WDT", [97] = "DISABLE_WDT", [98] = "SET_WDT",
             [99] = "READ_WDT", [112] = "SET_REMOTE_CONFIG", [113] = "READ_REMOTE_CONFIG",
-            [116] = "CLEAR_CONNECTION", [117] = "READ_CONNECTION_STATE",
+            [116] = "CLEAR_CONNECTION", [117] = "READ_CONNECTION_STATE", [48] = "SET_PORT_CONFIG",
+            [49] = "READ_PORT_CONFIG", [54] = "SET_POINT_CONFIG", [55] = "READ_POINT_CONFIG",
+            [82] = "SET_STANDALONE_CONFIG", [83] = "READ_STANDALONE_CONFIG",
         },
         [2] = { [1] = true, [5] = true },
         [3] = {
@@ -2738,18 +2871,28 @@ do
             [50] = true, [51] = true, [52] = true, [53] = true, [56] = true, [57] = true, [58] = true,
             [59] = true, [60] = true, [61] = true, [80] = true, [81] = true, [84] = true, [85] = true,
             [86] = true, [96] = true, [97] = true, [98] = true, [99] = true, [112] = true, [113] = true,
-            [116] = true, [117] = true,
+            [116] = true, [117] = true, [48] = true, [49] = true, [54] = true, [55] = true, [82] = true,
+            [83] = true,
         },
-        [4] = { "IN0", "IN1", "IN2", "IN3", "IN4", "IN5", "IN6", "IN7" },
-        [5] = { "OUT0", "OUT1", "OUT2", "OUT3", "OUT4", "OUT5", "OUT6", "OUT7" },
-        [6] = { "IO00", "IO01", "IO02", "IO03", "IO04", "IO05", "IO06", "IO07" },
-        [7] = { "IO10", "IO11", "IO12", "IO13", "IO14", "IO15", "IO16", "IO17" },
-        [8] = { "bit0", "bit1", "bit2", "bit3", "bit4", "bit5", "bit6", "bit7" },
-        [9] = { [0] = "OUT", [1] = "IN", [2] = "virtual 0", [3] = "virtual 1" },
-        [10] = { [0] = "OUT", [1] = "IN", [2] = "IO0", [3] = "IO1" },
-        [11] = { [0] = "off", [1] = "on" },
-        [12] = { [0] = "normal", [1] = "inverted" },
-        [13] = {
+        [4] = { [50] = true, [51] = true, [56] = true, [57] = true },
+        [5] = { "P0.0", "P0.1", "P0.2", "P0.3", "P0.4", "P0.5", "P0.6", "P0.7" },
+        [6] = { "P1.0", "P1.1", "P1.2", "P1.3", "P1.4", "P1.5", "P1.6", "P1.7" },
+        [7] = { "IO00", "IO01", "IO02", "IO03", "IO04", "IO05", "IO06", "IO07" },
+        [8] = { "IO10", "IO11", "IO12", "IO13", "IO14", "IO15", "IO16", "IO17" },
+        [9] = { "bit0", "bit1", "bit2", "bit3", "bit4", "bit5", "bit6", "bit7" },
+        [10] = { [0] = "port 0", [1] = "port 1", [2] = "virtual 0", [3] = "virtual 1" },
+        [11] = { [0] = "P0.", [1] = "P1.", [2] = "IO0", [3] = "IO1" },
+        [12] = { [49] = true, [51] = true, [53] = true },
+        [13] = { [0] = "output", [1] = "input" },
+        [14] = { [55] = true, [57] = true, [59] = true },
+        [15] = { [0] = "off", [1] = "on" },
+        [16] = { [0] = "normal", [1] = "inverted" },
+        [17] = {
+            "P0.0", "P0.1", "P0.2", "P0.3", "P0.4", "P0.5", "P0.6", "P0.7", "P1.0", "P1.1", "P1.2", "P1.3",
+            "P1.4", "P1.5", "P1.6", "P1.7",
+        },
+        [18] = { [0] = "disabled", [1] = "enabled" },
+        [19] = {
             [0] = "bypass", [1] = "input action and delay out", [2] = "input action and pulse out",
             [3] = "input action and periodic out", [4] = "startup action and delay out",
             [5] = "startup action and pulse out", [6] = "startup action and periodic out",
@@ -2758,51 +2901,81 @@ do
             [16] = "send to remote device 0", [17] = "send to remote device 1",
             [18] = "send to remote device 2", [19] = "send to remote device 3",
         },
-        [14] = { [0] = "low pulse", [1] = "high pulse" },
-        [15] = { [0] = "inactive", [1] = "active", [2] = "toggle" },
-        [16] = { [1] = true, [2] = true, [3] = true, [4] = true, [5] = true, [6] = true },
-        [17] = {
+        [20] = {
             [0] = true, [1] = true, [2] = true, [3] = true, [4] = true, [5] = true, [6] = true, [7] = true,
             [8] = true, [9] = true, [10] = true, [11] = true, [16] = true, [17] = true, [18] = true,
             [19] = true,
         },
-        [18] = {
+        [21] = { [0] = "low pulse", [1] = "high pulse" },
+        [22] = { [0] = "inactive", [1] = "active", [2] = "toggle" },
+        [23] = { [1] = true, [2] = true, [3] = true, [4] = true, [5] = true, [6] = true },
+        [24] = {
             "IO00", "IO01", "IO02", "IO03", "IO04", "IO05", "IO06", "IO07", "IO10", "IO11", "IO12", "IO13",
             "IO14", "IO15", "IO16", "IO17",
         },
-        [19] = {
-            "OUT0", "OUT1", "OUT2", "OUT3", "OUT4", "OUT5", "OUT6", "OUT7", "OUT10", "OUT11", "OUT12",
-            "OUT13", "OUT14", "OUT15", "OUT16", "OUT17",
-        },
-        [20] = {
+        [25] = {
             [1] = "EMD8204", [2] = "EMD8208", [3] = "EMD8216", [4] = "EMC8485 or EMC8432",
             [5] = "EMC8432 or EMC8485", [6] = "EMA8314R", [7] = "EMA8308", [8] = "EMA8308D", [9] = "PC",
         },
-        [21] = {
+        [26] = {
+            [1] = "GET_MODULE_TYPE", [2] = "REBOOT", [3] = "CHANGE_SOCKETPORT", [4] = "CHANGE_PASSWORD",
+            [5] = "RESTORE_PASSWORD", [6] = "CHANGE_IP", [7] = "GET_FIRMWARE_VERSION",
+            [8] = "CHANGE_SUBNET_MASK", [9] = "READ_SUBNET_MASK", [250] = "WRITE_MAC",
+            [32] = "SET_COUNTER_MASK", [33] = "ENABLE_COUNTER_MODE", [34] = "DISABLE_COUNTER_MODE",
+            [35] = "READ_COUNTER", [36] = "CLEAR_COUNTER", [50] = "SET_PORT", [51] = "READ_PORT",
+            [52] = "SET_PORT_POLARITY", [53] = "READ_PORT_POLARITY", [56] = "SET_POINT", [57] = "READ_POINT",
+            [58] = "SET_POINT_POLARITY", [59] = "READ_POINT_POLARITY", [60] = "WRITE_MULTI_POINT",
+            [61] = "READ_MULTI_POINT", [80] = "ENABLE_STANDALONE", [81] = "DISABLE_STANDALONE",
+            [84] = "SET_STANDALONE_CONFIG_NEW", [85] = "READ_STANDALONE_CONFIG_NEW",
+            [86] = "CLEAR_STANDALONE_CONFIG", [96] = "ENABLE_WDT", [97] = "DISABLE_WDT", [98] = "SET_WDT",
+            [99] = "READ_WDT", [112] = "SET_REMOTE_CONFIG", [113] = "READ_REMOTE_CONFIG",
+            [116] = "CLEAR_CONNECTION", [117] = "READ_CONNECTION_STATE",
+        },
+        [27] = {
+            [1] = true, [2] = true, [3] = true, [4] = true, [5] = true, [6] = true, [7] = true, [8] = true,
+            [9] = true, [250] = true, [32] = true, [33] = true, [34] = true, [35] = true, [36] = true,
+            [50] = true, [51] = true, [52] = true, [53] = true, [56] = true, [57] = true, [58] = true,
+            [59] = true, [60] = true, [61] = true, [80] = true, [81] = true, [84] = true, [85] = true,
+            [86] = true, [96] = true, [97] = true, [98] = true, [99] = true, [112] = true, [113] = true,
+            [116] = true, [117] = true,
+        },
+        [28] = { "IN0", "IN1", "IN2", "IN3", "IN4", "IN5", "IN6", "IN7" },
+        [29] = { "OUT0", "OUT1", "OUT2", "OUT3", "OUT4", "OUT5", "OUT6", "OUT7" },
+        [30] = { [0] = "OUT", [1] = "IN", [2] = "virtual 0", [3] = "virtual 1" },
+        [31] = { [0] = "OUT", [1] = "IN", [2] = "IO0", [3] = "IO1" },
+        [32] = {
+            "OUT0", "OUT1", "OUT2", "OUT3", "OUT4", "OUT5", "OUT6", "OUT7", "OUT10", "OUT11", "OUT12",
+            "OUT13", "OUT14", "OUT15", "OUT16", "OUT17",
+        },
+        [33] = {
+            [1] = "GET_MODULE_TYPE", [2] = "REBOOT", [3] = "CHANGE_SOCKETPORT", [4] = "CHANGE_PASSWORD",
+            [5] = "RESTORE_PASSWORD", [6] = "CHANGE_IP", [7] = "GET_FIRMWARE_VERSION",
+            [8] = "CHANGE_SUBNET_MASK", [9] = "READ_SUBNET_MASK",
+        },
+        [34] = {
             [0] = "FAILED", [99] = "SUCCESS", [100] = "COMMAND_ERROR", [101] = "PASSWORD_ERROR",
             [102] = "CHANGE_IP_ERROR", [103] = "CHANGE_SOCKET_ERROR", [104] = "CHANGE_MAC_ERROR",
             [120] = "PORT_ERROR", [121] = "POINT_ERROR", [122] = "STATE_ERROR", [123] = "TIMER_VALUE_ERROR",
             [124] = "MODE_ERROR", [140] = "UNDOCUMENTED_ERROR_140", [141] = "UNDOCUMENTED_ERROR_141",
         },
-        [22] = {
+        [35] = {
             [1] = "EMD8208 or EMD8204", [2] = "EMD8208", [3] = "EMD8216", [4] = "EMC8485 or EMC8432",
             [5] = "EMC8432 or EMC8485", [6] = "EMA8314R", [7] = "EMA8308", [8] = "EMA8308D", [9] = "PC",
             [0] = "EMD8204",
         },
-        [23] = { [0] = "disabled", [1] = "enabled" },
-        [24] = {
+        [36] = {
             [0] = "REMOTE_UNUSED", [1] = "CONNECTED", [2] = "RE_CONNECTION", [3] = "DISCONNECTION",
             [4] = "WAIT_RESPOND", [5] = "WAIT_TO_SEND", [6] = "SEND_TO_REMOTE",
         },
-        [25] = { [0] = true, [99] = true },
-        [26] = {
+        [37] = { [0] = true, [99] = true },
+        [38] = {
             [0] = "none", [99] = "SUCCESS", [100] = "COMMAND_ERROR", [101] = "PASSWORD_ERROR",
             [102] = "CHANGE_IP_ERROR", [103] = "CHANGE_SOCKET_ERROR", [104] = "CHANGE_MAC_ERROR",
             [120] = "PORT_ERROR", [121] = "POINT_ERROR", [122] = "STATE_ERROR", [123] = "TIMER_VALUE_ERROR",
             [124] = "MODE_ERROR", [140] = "UNDOCUMENTED_ERROR_140", [141] = "UNDOCUMENTED_ERROR_141",
         },
-        [27] = { [99] = true, [100] = true },
-        [28] = {
+        [39] = { [99] = true, [100] = true },
+        [40] = {
             [0] = true, [99] = true, [100] = true, [101] = true, [102] = true, [103] = true, [104] = true,
             [120] = true, [121] = true, [122] = true, [123] = true, [124] = true, [140] = true, [141] = true,
             [105] = true, [106] = true, [107] = true, [108] = true, [109] = true, [110] = true, [111] = true,
@@ -2813,32 +2986,54 @@ do
             [147] = true, [148] = true, [149] = true, [150] = true, [151] = true, [152] = true, [153] = true,
             [154] = true, [155] = true, [156] = true, [157] = true, [158] = true, [159] = true,
         },
+        [41] = {
+            [1] = true, [2] = true, [3] = true, [4] = true, [5] = true, [6] = true, [7] = true, [8] = true,
+            [9] = true, [32] = true, [33] = true, [34] = true, [35] = true, [36] = true, [37] = true,
+            [38] = true, [39] = true, [40] = true, [41] = true, [42] = true, [43] = true, [44] = true,
+            [45] = true, [46] = true, [47] = true, [48] = true, [49] = true, [50] = true, [51] = true,
+            [52] = true, [53] = true, [54] = true, [55] = true, [56] = true, [57] = true, [58] = true,
+            [59] = true, [60] = true, [61] = true, [62] = true, [63] = true, [64] = true, [65] = true,
+            [66] = true, [67] = true, [68] = true, [69] = true, [70] = true, [71] = true, [72] = true,
+            [73] = true, [74] = true, [75] = true, [76] = true, [77] = true, [78] = true, [79] = true,
+            [80] = true, [81] = true, [82] = true, [83] = true, [84] = true, [85] = true, [86] = true,
+            [87] = true, [88] = true, [89] = true, [90] = true, [91] = true, [92] = true, [93] = true,
+            [94] = true, [95] = true, [96] = true, [97] = true, [98] = true, [99] = true, [100] = true,
+            [101] = true, [102] = true, [103] = true, [104] = true, [105] = true, [106] = true, [107] = true,
+            [108] = true, [109] = true, [110] = true, [111] = true, [112] = true, [113] = true, [114] = true,
+            [115] = true, [116] = true, [117] = true, [118] = true, [119] = true, [120] = true, [121] = true,
+            [122] = true, [123] = true, [124] = true, [125] = true, [126] = true, [127] = true, [250] = true,
+        },
     }
     local field, finding, layer = {}, {}, {}
 
     field.name = { name = "emd820x.name", title = "Module name", kind = "text" }
     field.password = { name = "emd820x.password", title = "Password", kind = "text" }
     field.command = { name = "emd820x.command", title = "Command", kind = "uint", size = 1, hex = true, labels = T[1] }
-    field.socket_port = { name = "emd820x.socket_port", title = "Socket port", kind = "uint", size = 2 }
-    field.new_password = { name = "emd820x.new_password", title = "New password", kind = "text" }
-    field.ip = { name = "emd820x.ip", title = "IP address", kind = "ipv4" }
-    field.netmask = { name = "emd820x.netmask", title = "Netmask", kind = "ipv4" }
-    field.mac = { name = "emd820x.mac", title = "MAC address", kind = "mac" }
-    field.unused = { name = "emd820x.unused", title = "Unused", kind = "uint", size = 1, hex = true }
+    field.port = { name = "emd820x.port", title = "Port", kind = "uint", size = 1, labels = T[10] }
     field.counter_mask = { name = "emd820x.counter_mask", title = "Counters", kind = "uint", size = 1, hex = true }
-    field.port = { name = "emd820x.port", title = "Port", kind = "uint", size = 1, labels = T[9] }
+    field.point = { name = "emd820x.point", title = "Point", kind = "uint", size = 1 }
+    field.direction = { name = "emd820x.direction", title = "Inputs", kind = "uint", size = 1, hex = true }
     field.value = { name = "emd820x.value", title = "Value", kind = "uint", size = 1, hex = true }
     field.polarity = { name = "emd820x.polarity", title = "Inverted", kind = "uint", size = 1, hex = true }
-    field.point = { name = "emd820x.point", title = "Point", kind = "uint", size = 1 }
+    field.direction_2 = { name = "emd820x.direction", title = "Direction", kind = "uint", size = 1 }
     field.value_2 = { name = "emd820x.value", title = "Value", kind = "uint", size = 1 }
     field.polarity_2 = { name = "emd820x.polarity", title = "Polarity", kind = "uint", size = 1 }
     field["multi.points"] = { name = "emd820x.multi.points", title = "Selected", kind = "uint", size = 1, hex = true }
     field["multi.states"] = { name = "emd820x.multi.states", title = "Active", kind = "uint", size = 1, hex = true }
+    field["steps.index"] = { name = "emd820x.steps.index", title = "First step", kind = "uint", size = 1 }
+    field["steps.count"] = { name = "emd820x.steps.count", title = "Steps in all", kind = "uint", size = 1 }
+    field["steps.timer_mode"] = { name = "emd820x.steps.timer_mode", title = "Timer mode", kind = "uint", size = 1 }
+    field["steps.timer"] = { name = "emd820x.steps.timer", title = "Timer", kind = "uint", size = 2 }
+    field["steps.input_point"] = { name = "emd820x.steps.input_point", title = "Inputs watched", kind = "uint", size = 2, hex = true }
+    field["steps.input_state"] = { name = "emd820x.steps.input_state", title = "Inputs active", kind = "uint", size = 2, hex = true }
+    field["steps.output_point"] = { name = "emd820x.steps.output_point", title = "Outputs driven", kind = "uint", size = 2, hex = true }
+    field["steps.out_mode"] = { name = "emd820x.steps.out_mode", title = "Output mode", kind = "uint", size = 1 }
+    field["steps.standalone"] = { name = "emd820x.steps.standalone", title = "Standalone mode", kind = "uint", size = 1, labels = T[18] }
     field["step.index"] = { name = "emd820x.step.index", title = "Step", kind = "uint", size = 1 }
     field["step.count"] = { name = "emd820x.step.count", title = "Steps in all", kind = "uint", size = 1 }
-    field["step.standalone"] = { name = "emd820x.step.standalone", title = "Standalone mode", kind = "uint", size = 1, labels = T[23] }
-    field["step.power_on"] = { name = "emd820x.step.power_on", title = "Run at power-on", kind = "uint", size = 1, labels = T[23] }
-    field["step.control_mode"] = { name = "emd820x.step.control_mode", title = "Control mode", kind = "uint", size = 1, labels = T[13] }
+    field["step.standalone"] = { name = "emd820x.step.standalone", title = "Standalone mode", kind = "uint", size = 1, labels = T[18] }
+    field["step.power_on"] = { name = "emd820x.step.power_on", title = "Run at power-on", kind = "uint", size = 1, labels = T[18] }
+    field["step.control_mode"] = { name = "emd820x.step.control_mode", title = "Control mode", kind = "uint", size = 1, labels = T[19] }
     field["step.out_mode"] = { name = "emd820x.step.out_mode", title = "Output mode", kind = "uint", size = 1 }
     field["step.timer"] = { name = "emd820x.step.timer", title = "Timer", kind = "uint", size = 4 }
     field["step.input_point"] = { name = "emd820x.step.input_point", title = "Inputs watched", kind = "uint", size = 2, hex = true }
@@ -2849,23 +3044,34 @@ do
     field["step.output_v_point"] = { name = "emd820x.step.output_v_point", title = "Virtual points driven", kind = "uint", size = 2, hex = true }
     field["step.remote_detection"] = { name = "emd820x.step.remote_detection", title = "Watch for a broken line", kind = "uint", size = 1 }
     field["wdt.time"] = { name = "emd820x.wdt.time", title = "Watchdog time", kind = "uint", size = 2 }
-    field["wdt.output"] = { name = "emd820x.wdt.output", title = "Outputs on at timeout", kind = "uint", size = 1, hex = true }
+    field["wdt.output"] = { name = "emd820x.wdt.output", title = "Outputs on at timeout", kind = "uint", size = 2, hex = true }
+    field.socket_port = { name = "emd820x.socket_port", title = "Socket port", kind = "uint", size = 2 }
+    field.new_password = { name = "emd820x.new_password", title = "New password", kind = "text" }
+    field.ip = { name = "emd820x.ip", title = "IP address", kind = "ipv4" }
+    field.netmask = { name = "emd820x.netmask", title = "Netmask", kind = "ipv4" }
+    field.mac = { name = "emd820x.mac", title = "MAC address", kind = "mac" }
     field["remote.ip"] = { name = "emd820x.remote.ip", title = "Remote IP address", kind = "ipv4" }
     field["remote.password"] = { name = "emd820x.remote.password", title = "Remote password", kind = "text" }
     field["remote.port"] = { name = "emd820x.remote.port", title = "Remote port", kind = "uint", size = 2 }
-    field["remote.type"] = { name = "emd820x.remote.type", title = "Remote type", kind = "uint", size = 1, labels = T[20] }
+    field["remote.type"] = { name = "emd820x.remote.type", title = "Remote type", kind = "uint", size = 1, labels = T[25] }
     field["remote.index"] = { name = "emd820x.remote.index", title = "Remote device", kind = "uint", size = 1 }
     field["remote.unused"] = { name = "emd820x.remote.unused", title = "Unused", kind = "bytes" }
     field["connection.clear"] = { name = "emd820x.connection.clear", title = "Clear", kind = "uint", size = 1 }
-    field.flag = { name = "emd820x.flag", title = "Flag", kind = "uint", size = 1, labels = T[21] }
-    field.module_type = { name = "emd820x.module_type", title = "Module type", kind = "uint", size = 1, labels = T[22] }
+    field.command_2 = { name = "emd820x.command", title = "Command", kind = "uint", size = 1, hex = true, labels = T[26] }
+    field.unused = { name = "emd820x.unused", title = "Unused", kind = "uint", size = 1, hex = true }
+    field.port_2 = { name = "emd820x.port", title = "Port", kind = "uint", size = 1, labels = T[30] }
+    field["wdt.output_2"] = { name = "emd820x.wdt.output", title = "Outputs on at timeout", kind = "uint", size = 1, hex = true }
+    field.command_3 = { name = "emd820x.command", title = "Command", kind = "uint", size = 1, hex = true, labels = T[33] }
+    field.data = { name = "emd820x.data", title = "Data", kind = "bytes" }
+    field.flag = { name = "emd820x.flag", title = "Flag", kind = "uint", size = 1, labels = T[34] }
+    field.counter = { name = "emd820x.counter", title = "Counter", kind = "uint", size = 4 }
+    field["wdt.enabled"] = { name = "emd820x.wdt.enabled", title = "Watchdog", kind = "uint", size = 1, labels = T[18] }
+    field.module_type = { name = "emd820x.module_type", title = "Module type", kind = "uint", size = 1, labels = T[35] }
     field.firmware_minor = { name = "emd820x.firmware_minor", title = "Firmware minor", kind = "uint", size = 1 }
     field.firmware_major = { name = "emd820x.firmware_major", title = "Firmware major", kind = "uint", size = 1 }
     field.firmware = { name = "emd820x.firmware", title = "Firmware", kind = "text" }
-    field.counter = { name = "emd820x.counter", title = "Counter", kind = "uint", size = 4 }
-    field["wdt.enabled"] = { name = "emd820x.wdt.enabled", title = "Watchdog", kind = "uint", size = 1, labels = T[23] }
-    field["connection.state"] = { name = "emd820x.connection.state", title = "State", kind = "uint", size = 1, labels = T[24] }
-    field["connection.error"] = { name = "emd820x.connection.error", title = "Error", kind = "uint", size = 1, labels = T[26] }
+    field["connection.state"] = { name = "emd820x.connection.state", title = "State", kind = "uint", size = 1, labels = T[36] }
+    field["connection.error"] = { name = "emd820x.connection.error", title = "Error", kind = "uint", size = 1, labels = T[38] }
     field.extra = { name = "emd820x.extra", title = "Other bytes", kind = "bytes" }
     field.response_to = { name = "emd820x.response_to", title = "Response to frame", kind = "frame" }
     field.response_time = { name = "emd820x.response_time", title = "Response time", kind = "time", unit = "s" }
@@ -2888,6 +3094,10 @@ do
         title = "value out of range", severity = "WARN", tag = " [value out of range]",
         advice = "A value lies outside the range that the manual gives for this command. Expect the module to refuse it, and correct the host's value.",
     }
+    finding.other_model = {
+        title = "not an EMD-82xx", severity = "WARN", tag = " [not an EMD-82xx]",
+        advice = "This module shares the frame, but its commands mean other things. They are left as numbers and their data as bytes, so only the network's faults and refusals can be found.",
+    }
     finding.error_reply = {
         title = "error reply", severity = "ERROR",
         advice = "The module did not carry out the command; the flag names the cause. After PASSWORD_ERROR check the host's password, after the others the values sent.",
@@ -2902,7 +3112,7 @@ do
     }
     finding.malformed = {
         title = "malformed", severity = "ERROR", tag = " [malformed]",
-        advice = "The message is cut short or inconsistent. Check the sender's lengths, and on a serial line the wiring.",
+        advice = "The message is cut short or inconsistent. Check the sender's lengths.",
     }
     finding.retry = {
         title = "retry", severity = "WARN", tag = " [retry]",
@@ -2914,11 +3124,11 @@ do
     }
     finding.unframed = {
         title = "bytes outside any message", severity = "NOTE",
-        advice = "These bytes belong to no message. Modem chatter or a capture that starts in mid-message is harmless; much of it points to the baud rate or the wiring.",
+        advice = "These bytes belong to no message. That is harmless if the capture starts in mid-message.",
     }
     finding.lost_bytes = {
         title = "lost bytes", severity = "WARN",
-        advice = "The capture misses part of this stream, so messages may be missing. Check the capture point for drops, or the serial adapter's cable.",
+        advice = "The capture misses part of this stream, so messages may be missing. Check the capture point for drops.",
     }
     finding.cut_short = {
         title = "cut short by the capture", severity = "NOTE", tag = " [cut short by the capture]",
@@ -2928,6 +3138,332 @@ do
         title = "reply not in the capture", severity = "NOTE",
         advice = "The device sent something after this request, as TCP's acknowledgements or a cut frame show. The capture has missed it, so the device is not at fault.",
     }
+
+    function layer.CounterMask(m, v)
+        v.port = m:number("port", 1, "uint", true)
+        m:keep("port", v.port)
+        m:show(field.port, v.port)
+        if v.port > (T[4][v.cmd] and 3 or 1) then
+            m:raise(finding.out_of_range)
+        end
+        v.counter_mask = m:number("counter_mask", 1, "uint", true)
+        m:show(field.counter_mask, v.counter_mask, (v.port == 0) and fn.bit_names(v.counter_mask, T[5], "none") or ((v.port == 1) and fn.bit_names(v.counter_mask, T[6], "none") or ((v.port == 2) and fn.bit_names(v.counter_mask, T[7], "none") or ((v.port == 3) and fn.bit_names(v.counter_mask, T[8], "none") or fn.bit_names(v.counter_mask, T[9], "none")))))
+        m:summarize(fn.str((v.port == 0) and fn.bit_names(v.counter_mask, T[5], "none") or ((v.port == 1) and fn.bit_names(v.counter_mask, T[6], "none") or ((v.port == 2) and fn.bit_names(v.counter_mask, T[7], "none") or ((v.port == 3) and fn.bit_names(v.counter_mask, T[8], "none") or fn.bit_names(v.counter_mask, T[9], "none"))))))
+    end
+
+    function layer.CounterPort(m, v)
+        v.port = m:number("port", 1, "uint", true)
+        m:keep("port", v.port)
+        m:show(field.port, v.port)
+        m:summarize(fn.str(T[10][v.port] or v.port))
+        if v.port > (T[4][v.cmd] and 3 or 1) then
+            m:raise(finding.out_of_range)
+        end
+    end
+
+    function layer.ClearCounter(m, v)
+        v.port = m:number("port", 1, "uint", true)
+        m:keep("port", v.port)
+        m:show(field.port, v.port)
+        if v.port > (T[4][v.cmd] and 3 or 1) then
+            m:raise(finding.out_of_range)
+        end
+        v.point = m:number("point", 1, "uint", true)
+        m:show(field.point, v.point, fn.str(T[11][v.port] or "point ") .. string.format("%d", v.point))
+        m:summarize(fn.str(T[11][v.port] or "point ") .. string.format("%d", v.point))
+    end
+
+    function layer.PortDirections(m, v)
+        v.port = m:number("port", 1, "uint", true)
+        m:keep("port", v.port)
+        m:show(field.port, v.port)
+        m:add_echo(v.port)
+        if v.port > (T[4][v.cmd] and 3 or 1) then
+            m:raise(finding.out_of_range)
+        end
+        v.direction = m:number("direction", 1, "uint", true)
+        m:show(field.direction, v.direction, (v.port == 0) and fn.bit_names(v.direction, T[5], "none") or ((v.port == 1) and fn.bit_names(v.direction, T[6], "none") or ((v.port == 2) and fn.bit_names(v.direction, T[7], "none") or ((v.port == 3) and fn.bit_names(v.direction, T[8], "none") or fn.bit_names(v.direction, T[9], "none")))))
+        m:summarize(fn.str(T[10][v.port] or v.port) .. " inputs: " .. fn.str((v.port == 0) and fn.bit_names(v.direction, T[5], "none") or ((v.port == 1) and fn.bit_names(v.direction, T[6], "none") or ((v.port == 2) and fn.bit_names(v.direction, T[7], "none") or ((v.port == 3) and fn.bit_names(v.direction, T[8], "none") or fn.bit_names(v.direction, T[9], "none"))))))
+    end
+
+    function layer.Port(m, v)
+        v.port = m:number("port", 1, "uint", true)
+        m:keep("port", v.port)
+        m:show(field.port, v.port)
+        m:add_echo(v.port)
+        m:summarize(fn.str(T[10][v.port] or v.port))
+        if v.port > (T[4][v.cmd] and 3 or 1) then
+            m:raise(finding.out_of_range)
+        end
+    end
+
+    function layer.PortValue(m, v)
+        v.port = m:number("port", 1, "uint", true)
+        m:keep("port", v.port)
+        m:show(field.port, v.port)
+        m:add_echo(v.port)
+        if v.port > (T[4][v.cmd] and 3 or 1) then
+            m:raise(finding.out_of_range)
+        end
+        v.value = m:number("value", 1, "uint", true)
+        m:show(field.value, v.value, (v.port == 0) and fn.bit_names(v.value, T[5], "none") or ((v.port == 1) and fn.bit_names(v.value, T[6], "none") or ((v.port == 2) and fn.bit_names(v.value, T[7], "none") or ((v.port == 3) and fn.bit_names(v.value, T[8], "none") or fn.bit_names(v.value, T[9], "none")))))
+        m:summarize((v.value == 0) and (fn.str(T[10][v.port] or v.port) .. " all off") or (fn.str((v.port == 0) and fn.bit_names(v.value, T[5], "none") or ((v.port == 1) and fn.bit_names(v.value, T[6], "none") or ((v.port == 2) and fn.bit_names(v.value, T[7], "none") or ((v.port == 3) and fn.bit_names(v.value, T[8], "none") or fn.bit_names(v.value, T[9], "none"))))) .. " on"))
+    end
+
+    function layer.PortPolarity(m, v)
+        v.port = m:number("port", 1, "uint", true)
+        m:keep("port", v.port)
+        m:show(field.port, v.port)
+        m:add_echo(v.port)
+        if v.port > 1 then
+            m:raise(finding.out_of_range)
+        end
+        v.polarity = m:number("polarity", 1, "uint", true)
+        m:show(field.polarity, v.polarity, (v.port == 0) and fn.bit_names(v.polarity, T[5], "none") or ((v.port == 1) and fn.bit_names(v.polarity, T[6], "none") or ((v.port == 2) and fn.bit_names(v.polarity, T[7], "none") or ((v.port == 3) and fn.bit_names(v.polarity, T[8], "none") or fn.bit_names(v.polarity, T[9], "none")))))
+        m:summarize((v.polarity == 0) and (fn.str(T[10][v.port] or v.port) .. " all normal") or (fn.str((v.port == 0) and fn.bit_names(v.polarity, T[5], "none") or ((v.port == 1) and fn.bit_names(v.polarity, T[6], "none") or ((v.port == 2) and fn.bit_names(v.polarity, T[7], "none") or ((v.port == 3) and fn.bit_names(v.polarity, T[8], "none") or fn.bit_names(v.polarity, T[9], "none"))))) .. " inverted"))
+    end
+
+    function layer.PointDirection(m, v)
+        v.port = m:number("port", 1, "uint", true)
+        m:keep("port", v.port)
+        m:show(field.port, v.port)
+        m:add_echo(v.port)
+        if v.port > (T[4][v.cmd] and 3 or 1) then
+            m:raise(finding.out_of_range)
+        end
+        v.point = m:number("point", 1, "uint", true)
+        m:show(field.point, v.point, fn.str(T[11][v.port] or "point ") .. string.format("%d", v.point))
+        m:add_echo(v.point)
+        if v.point > 7 then
+            m:raise(finding.out_of_range)
+        end
+        v.direction = m:number("direction", 1, "uint", true)
+        m:show(field.direction_2, v.direction, T[13][v.direction] or "invalid")
+        m:summarize(fn.str(T[11][v.port] or "point ") .. string.format("%d", v.point) .. " " .. fn.str(T[13][v.direction] or "invalid"))
+        if v.direction > 1 then
+            m:raise(finding.out_of_range)
+        end
+    end
+
+    function layer.Point(m, v)
+        v.port = m:number("port", 1, "uint", true)
+        m:keep("port", v.port)
+        m:show(field.port, v.port)
+        m:add_echo(v.port)
+        if v.port > (T[4][v.cmd] and 3 or 1) then
+            m:raise(finding.out_of_range)
+        end
+        v.point = m:number("point", 1, "uint", true)
+        m:show(field.point, v.point, fn.str(T[11][v.port] or "point ") .. string.format("%d", v.point))
+        m:add_echo(v.point)
+        m:summarize(fn.str(T[11][v.port] or "point ") .. string.format("%d", v.point))
+        if v.point > 7 then
+            m:raise(finding.out_of_range)
+        end
+    end
+
+    function layer.PointValue(m, v)
+        v.port = m:number("port", 1, "uint", true)
+        m:keep("port", v.port)
+        m:show(field.port, v.port)
+        m:add_echo(v.port)
+        if v.port > (T[4][v.cmd] and 3 or 1) then
+            m:raise(finding.out_of_range)
+        end
+        v.point = m:number("point", 1, "uint", true)
+        m:show(field.point, v.point, fn.str(T[11][v.port] or "point ") .. string.format("%d", v.point))
+        m:add_echo(v.point)
+        if v.point > 7 then
+            m:raise(finding.out_of_range)
+        end
+        v.value = m:number("value", 1, "uint", true)
+        m:show(field.value_2, v.value, T[15][v.value] or "invalid")
+        m:summarize(fn.str(T[11][v.port] or "point ") .. string.format("%d", v.point) .. " " .. fn.str(T[15][v.value] or "invalid"))
+        if v.value > 1 then
+            m:raise(finding.out_of_range)
+        end
+    end
+
+    function layer.PointPolarity(m, v)
+        v.port = m:number("port", 1, "uint", true)
+        m:keep("port", v.port)
+        m:show(field.port, v.port)
+        m:add_echo(v.port)
+        if v.port > 1 then
+            m:raise(finding.out_of_range)
+        end
+        v.point = m:number("point", 1, "uint", true)
+        m:show(field.point, v.point, fn.str(T[11][v.port] or "point ") .. string.format("%d", v.point))
+        m:add_echo(v.point)
+        if v.point > 7 then
+            m:raise(finding.out_of_range)
+        end
+        v.polarity = m:number("polarity", 1, "uint", true)
+        m:show(field.polarity_2, v.polarity, T[16][v.polarity] or "invalid")
+        m:summarize(fn.str(T[11][v.port] or "point ") .. string.format("%d", v.point) .. " " .. fn.str(T[16][v.polarity] or "invalid"))
+        if v.polarity > 1 then
+            m:raise(finding.out_of_range)
+        end
+    end
+
+    function layer.MultiStates(m, v)
+        m:each(4, math.huge, function()
+            v.points = m:number("points", 1, "uint", true)
+            m:show(field["multi.points"], v.points, (m.index == 0) and fn.bit_names(v.points, T[5], "none") or ((m.index == 1) and fn.bit_names(v.points, T[6], "none") or ((m.index == 2) and fn.bit_names(v.points, T[7], "none") or ((m.index == 3) and fn.bit_names(v.points, T[8], "none") or fn.bit_names(v.points, T[9], "none")))))
+            m:add_echo(v.points)
+        end)
+        m:each(4, math.huge, function()
+            v.states = m:number("states", 1, "uint", true)
+            m:show(field["multi.states"], v.states, (m.index == 0) and fn.bit_names(v.states, T[5], "none") or ((m.index == 1) and fn.bit_names(v.states, T[6], "none") or ((m.index == 2) and fn.bit_names(v.states, T[7], "none") or ((m.index == 3) and fn.bit_names(v.states, T[8], "none") or fn.bit_names(v.states, T[9], "none")))))
+            if fn.band(m:peek(-5, 1), v.states) ~= 0 then
+                m:summarize(fn.str((m.index == 0) and fn.bit_names(fn.band(m:peek(-5, 1), v.states), T[5], "none") or ((m.index == 1) and fn.bit_names(fn.band(m:peek(-5, 1), v.states), T[6], "none") or ((m.index == 2) and fn.bit_names(fn.band(m:peek(-5, 1), v.states), T[7], "none") or ((m.index == 3) and fn.bit_names(fn.band(m:peek(-5, 1), v.states), T[8], "none") or fn.bit_names(fn.band(m:peek(-5, 1), v.states), T[9], "none"))))) .. " on")
+            end
+            if (m:peek(-5, 1) - fn.band(m:peek(-5, 1), v.states)) ~= 0 then
+                m:summarize(fn.str((m.index == 0) and fn.bit_names(m:peek(-5, 1) - fn.band(m:peek(-5, 1), v.states), T[5], "none") or ((m.index == 1) and fn.bit_names(m:peek(-5, 1) - fn.band(m:peek(-5, 1), v.states), T[6], "none") or ((m.index == 2) and fn.bit_names(m:peek(-5, 1) - fn.band(m:peek(-5, 1), v.states), T[7], "none") or ((m.index == 3) and fn.bit_names(m:peek(-5, 1) - fn.band(m:peek(-5, 1), v.states), T[8], "none") or fn.bit_names(m:peek(-5, 1) - fn.band(m:peek(-5, 1), v.states), T[9], "none"))))) .. " off")
+            end
+        end)
+    end
+
+    function layer.MultiPoints(m, v)
+        m:each(4, math.huge, function()
+            v.points = m:number("points", 1, "uint", true)
+            m:show(field["multi.points"], v.points, (m.index == 0) and fn.bit_names(v.points, T[5], "none") or ((m.index == 1) and fn.bit_names(v.points, T[6], "none") or ((m.index == 2) and fn.bit_names(v.points, T[7], "none") or ((m.index == 3) and fn.bit_names(v.points, T[8], "none") or fn.bit_names(v.points, T[9], "none")))))
+            m:add_echo(v.points)
+            if v.points ~= 0 then
+                m:summarize(fn.str((m.index == 0) and fn.bit_names(v.points, T[5], "none") or ((m.index == 1) and fn.bit_names(v.points, T[6], "none") or ((m.index == 2) and fn.bit_names(v.points, T[7], "none") or ((m.index == 3) and fn.bit_names(v.points, T[8], "none") or fn.bit_names(v.points, T[9], "none"))))))
+            end
+        end)
+    end
+
+    function layer.StepPair(m, v)
+        v.index = m:number("index", 1, "uint", true)
+        m:show(field["steps.index"], v.index)
+        m:add_echo(v.index)
+        v.count = m:number("count", 1, "uint", true)
+        m:show(field["steps.count"], v.count)
+        m:summarize("two steps from " .. fn.str(v.index) .. " of " .. fn.str(v.count))
+        m:each(2, math.huge, function()
+            v.timer_mode = m:number("timer_mode", 1, "uint", true)
+            m:show(field["steps.timer_mode"], v.timer_mode)
+        end)
+        m:each(2, math.huge, function()
+            v.timer = m:number("timer", 2, "leuint", true)
+            m:show(field["steps.timer"], v.timer)
+        end)
+        m:each(2, math.huge, function()
+            v.input_point = m:number("input_point", 2, "leuint", true)
+            m:show(field["steps.input_point"], v.input_point, fn.bit_names(v.input_point, T[17], "none"))
+        end)
+        m:each(2, math.huge, function()
+            v.input_state = m:number("input_state", 2, "leuint", true)
+            m:show(field["steps.input_state"], v.input_state, fn.bit_names(v.input_state, T[17], "none"))
+        end)
+        m:each(2, math.huge, function()
+            v.output_point = m:number("output_point", 2, "leuint", true)
+            m:show(field["steps.output_point"], v.output_point, fn.bit_names(v.output_point, T[17], "none"))
+        end)
+        m:each(2, math.huge, function()
+            v.out_mode = m:number("out_mode", 1, "uint", true)
+            m:show(field["steps.out_mode"], v.out_mode)
+        end)
+        v.standalone = m:number("standalone", 1, "uint", true)
+        m:show(field["steps.standalone"], v.standalone)
+        m:summarize("(" .. fn.str(T[18][v.standalone] or v.standalone) .. ")")
+    end
+
+    function layer.StepIndex(m, v)
+        v.index = m:number("index", 1, "uint", true)
+        m:show(field["step.index"], v.index)
+        m:add_echo(v.index)
+        m:summarize("step " .. fn.str(v.index))
+        if v.index > 31 then
+            m:raise(finding.out_of_range)
+        end
+    end
+
+    function layer.Step(m, v)
+        v.index = m:number("index", 1, "uint", true)
+        m:show(field["step.index"], v.index)
+        m:add_echo(v.index)
+        if (v.cmd == 84) and (v.index > 31) then
+            m:raise(finding.out_of_range)
+        end
+        v.count = m:number("count", 1, "uint", true)
+        m:show(field["step.count"], v.count)
+        m:summarize("step " .. fn.str(v.index) .. " of " .. fn.str(v.count) .. ":")
+        if (v.cmd == 84) and ((v.count < 1) or (v.count > 32)) then
+            m:raise(finding.out_of_range)
+        end
+        v.standalone = m:number("standalone", 1, "uint", true)
+        m:show(field["step.standalone"], v.standalone)
+        v.power_on = m:number("power_on", 1, "uint", true)
+        m:show(field["step.power_on"], v.power_on)
+        if (v.cmd == 84) and (v.power_on > 1) then
+            m:raise(finding.out_of_range)
+        end
+        v.control_mode = m:number("control_mode", 1, "uint", true)
+        m:show(field["step.control_mode"], v.control_mode)
+        m:summarize(fn.str(T[19][v.control_mode] or v.control_mode) .. ",")
+        if (v.cmd == 84) and (not T[20][v.control_mode]) then
+            m:raise(finding.out_of_range)
+        end
+        v.out_mode = m:number("out_mode", 1, "uint", true)
+        m:show(field["step.out_mode"], v.out_mode, ((v.control_mode == 2 or v.control_mode == 5) and { T[21][v.out_mode] or "invalid" } or { T[22][v.out_mode] or "invalid" })[1])
+        if (v.cmd == 84) and (v.out_mode > (((v.control_mode == 2 or v.control_mode == 5) or (v.control_mode >= 8)) and 1 or 2)) then
+            m:raise(finding.out_of_range)
+        end
+        if (v.cmd == 84) and ((v.control_mode == 3 or v.control_mode == 6) and (v.out_mode ~= 2)) then
+            m:raise(finding.out_of_range)
+        end
+        v.timer = m:number("timer", 4, "leuint", true)
+        m:show(field["step.timer"], v.timer, string.format("%.1f", v.timer / 10) .. " s")
+        if T[23][v.control_mode] then
+            m:summarize(string.format("%.1f", v.timer / 10) .. " s" .. ",")
+        end
+        if (v.cmd == 84) and (T[23][v.control_mode] and (v.timer == 0)) then
+            m:raise(finding.out_of_range)
+        end
+        v.input_point = m:number("input_point", 2, "leuint", true)
+        m:show(field["step.input_point"], v.input_point, fn.bit_names(v.input_point, T[17], "none"))
+        if v.input_point ~= 0 then
+            m:summarize("watch " .. fn.bit_names(v.input_point, T[17], "none"))
+        end
+        v.input_v_point = m:number("input_v_point", 2, "leuint", true)
+        m:show(field["step.input_v_point"], v.input_v_point, fn.bit_names(v.input_v_point, T[24], "none"))
+        if v.input_v_point ~= 0 then
+            m:summarize("watch " .. fn.bit_names(v.input_v_point, T[24], "none"))
+        end
+        v.input_state = m:number("input_state", 2, "leuint", true)
+        m:show(field["step.input_state"], v.input_state, fn.bit_names(v.input_state, T[17], "none"))
+        v.input_v_state = m:number("input_v_state", 2, "leuint", true)
+        m:show(field["step.input_v_state"], v.input_v_state, fn.bit_names(v.input_v_state, T[24], "none"))
+        v.output_point = m:number("output_point", 2, "leuint", true)
+        m:show(field["step.output_point"], v.output_point, fn.bit_names(v.output_point, T[17], "none"))
+        if v.output_point ~= 0 then
+            m:summarize(fn.bit_names(v.output_point, T[17], "none") .. " " .. fn.str(((v.control_mode == 2 or v.control_mode == 5) and { T[21][v.out_mode] or "invalid" } or { T[22][v.out_mode] or "invalid" })[1]))
+        end
+        v.output_v_point = m:number("output_v_point", 2, "leuint", true)
+        m:show(field["step.output_v_point"], v.output_v_point, fn.bit_names(v.output_v_point, T[24], "none"))
+        if v.output_v_point ~= 0 then
+            m:summarize(fn.bit_names(v.output_v_point, T[24], "none") .. " " .. fn.str(((v.control_mode == 2 or v.control_mode == 5) and { T[21][v.out_mode] or "invalid" } or { T[22][v.out_mode] or "invalid" })[1]))
+        end
+        m:each(4, math.huge, function()
+            v.remote_detection = m:number("remote_detection", 1, "uint", true)
+            m:show(field["step.remote_detection"], v.remote_detection, "remote " .. fn.str(m.index))
+        end)
+    end
+
+    function layer.Watchdog(m, v)
+        v.timeout = m:number("timeout", 2, "leuint", true)
+        m:show(field["wdt.time"], v.timeout, string.format("%.1f", v.timeout / 10) .. " s")
+        m:summarize("after " .. string.format("%.1f", v.timeout / 10) .. " s" .. ":")
+        if (v.timeout < 10) or (v.timeout > 10000) then
+            m:raise(finding.out_of_range)
+        end
+        v.output = m:number("output", 2, "leuint", true)
+        m:show(field["wdt.output"], v.output, fn.bit_names(v.output, T[17], "none"))
+        m:summarize((v.output == 0) and "all off" or (fn.bit_names(v.output, T[17], "none") .. " on"))
+    end
 
     function layer.SocketPort(m, v)
         v.socket_port = m:number("socket_port", 2, "leuint", true)
@@ -2942,7 +3478,7 @@ do
         v.new_password_raw = m:octets("new_password", 8, true)
         v.new_password = fn.c_text(v.new_password_raw)
         m:show(field.new_password, v.new_password)
-        if fn.length(v.new_password) ~= 0 then
+        if not fn.truthy(fn.is_blank(v.new_password)) then
             m:raise(finding.clear_password)
         end
     end
@@ -2974,196 +3510,6 @@ do
         end
     end
 
-    function layer.CounterMask(m, v)
-        v.unused = m:number("unused", 1, "uint", true)
-        m:show(field.unused, v.unused)
-        v.counter_mask = m:number("counter_mask", 1, "uint", true)
-        m:show(field.counter_mask, v.counter_mask, fn.bit_names(v.counter_mask, T[4], "none"))
-        m:summarize(fn.bit_names(v.counter_mask, T[4], "none"))
-    end
-
-    function layer.PortValue(m, v)
-        v.port = m:number("port", 1, "uint", true)
-        m:show(field.port, v.port)
-        m:add_echo(v.port)
-        if (v.port > 3) or ((v.cmd == 50 or v.cmd == 56) and (v.port == 1)) then
-            m:raise(finding.out_of_range)
-        end
-        v.value = m:number("value", 1, "uint", true)
-        m:show(field.value, v.value, ((v.port < 2) and { (v.port == 0) and fn.bit_names(v.value, T[5], "none") or fn.bit_names(v.value, T[4], "none") } or { ((v.port < 4) and { (v.port == 2) and fn.bit_names(v.value, T[6], "none") or fn.bit_names(v.value, T[7], "none") } or { fn.bit_names(v.value, T[8], "none") })[1] })[1])
-        m:summarize((v.value == 0) and (fn.str(T[9][v.port] or v.port) .. " all off") or (fn.str(((v.port < 2) and { (v.port == 0) and fn.bit_names(v.value, T[5], "none") or fn.bit_names(v.value, T[4], "none") } or { ((v.port < 4) and { (v.port == 2) and fn.bit_names(v.value, T[6], "none") or fn.bit_names(v.value, T[7], "none") } or { fn.bit_names(v.value, T[8], "none") })[1] })[1]) .. " on"))
-    end
-
-    function layer.Port(m, v)
-        v.port = m:number("port", 1, "uint", true)
-        m:show(field.port, v.port)
-        m:add_echo(v.port)
-        m:summarize(fn.str(T[9][v.port] or v.port))
-        if v.port > ((v.cmd == 53) and 1 or 3) then
-            m:raise(finding.out_of_range)
-        end
-    end
-
-    function layer.PortPolarity(m, v)
-        v.port = m:number("port", 1, "uint", true)
-        m:show(field.port, v.port)
-        m:add_echo(v.port)
-        if v.port > 1 then
-            m:raise(finding.out_of_range)
-        end
-        v.polarity = m:number("polarity", 1, "uint", true)
-        m:show(field.polarity, v.polarity, ((v.port < 2) and { (v.port == 0) and fn.bit_names(v.polarity, T[5], "none") or fn.bit_names(v.polarity, T[4], "none") } or { ((v.port < 4) and { (v.port == 2) and fn.bit_names(v.polarity, T[6], "none") or fn.bit_names(v.polarity, T[7], "none") } or { fn.bit_names(v.polarity, T[8], "none") })[1] })[1])
-        m:summarize((v.polarity == 0) and (fn.str(T[9][v.port] or v.port) .. " all normal") or (fn.str(((v.port < 2) and { (v.port == 0) and fn.bit_names(v.polarity, T[5], "none") or fn.bit_names(v.polarity, T[4], "none") } or { ((v.port < 4) and { (v.port == 2) and fn.bit_names(v.polarity, T[6], "none") or fn.bit_names(v.polarity, T[7], "none") } or { fn.bit_names(v.polarity, T[8], "none") })[1] })[1]) .. " inverted"))
-    end
-
-    function layer.PointValue(m, v)
-        v.port = m:number("port", 1, "uint", true)
-        m:show(field.port, v.port)
-        m:add_echo(v.port)
-        v.point = m:number("point", 1, "uint", true)
-        m:show(field.point, v.point, fn.str(T[10][v.port] or "point ") .. string.format("%d", v.point))
-        m:add_echo(v.point)
-        v.value = m:number("value", 1, "uint", true)
-        m:show(field.value_2, v.value, T[11][v.value] or "invalid")
-        m:summarize(fn.str(T[10][v.port] or "point ") .. string.format("%d", v.point) .. " " .. fn.str(T[11][v.value] or "invalid"))
-        if (((v.port > 3) or ((v.cmd == 50 or v.cmd == 56) and (v.port == 1))) or (v.point > 7)) or (v.value > 1) then
-            m:raise(finding.out_of_range)
-        end
-    end
-
-    function layer.Point(m, v)
-        v.port = m:number("port", 1, "uint", true)
-        m:show(field.port, v.port)
-        m:add_echo(v.port)
-        v.point = m:number("point", 1, "uint", true)
-        m:show(field.point, v.point, fn.str(T[10][v.port] or "point ") .. string.format("%d", v.point))
-        m:add_echo(v.point)
-        m:summarize(fn.str(T[10][v.port] or "point ") .. string.format("%d", v.point))
-        if (v.port > ((v.cmd == 59) and 1 or 3)) or (v.point > 7) then
-            m:raise(finding.out_of_range)
-        end
-    end
-
-    function layer.PointPolarity(m, v)
-        v.port = m:number("port", 1, "uint", true)
-        m:show(field.port, v.port)
-        m:add_echo(v.port)
-        v.point = m:number("point", 1, "uint", true)
-        m:show(field.point, v.point, fn.str(T[10][v.port] or "point ") .. string.format("%d", v.point))
-        m:add_echo(v.point)
-        v.polarity = m:number("polarity", 1, "uint", true)
-        m:show(field.polarity_2, v.polarity, T[12][v.polarity] or "invalid")
-        m:summarize(fn.str(T[10][v.port] or "point ") .. string.format("%d", v.point) .. " " .. fn.str(T[12][v.polarity] or "invalid"))
-        if ((v.port > 1) or (v.point > 7)) or (v.polarity > 1) then
-            m:raise(finding.out_of_range)
-        end
-    end
-
-    function layer.MultiStates(m, v)
-        m:each(4, true, function()
-            v.points = m:number("points", 1, "uint", true)
-            m:show(field["multi.points"], v.points, ((v.cmd == 60) and (m.index == 1)) and "unused" or ((m.index < 2) and { (m.index == 0) and fn.bit_names(v.points, T[5], "none") or fn.bit_names(v.points, T[4], "none") } or { ((m.index < 4) and { (m.index == 2) and fn.bit_names(v.points, T[6], "none") or fn.bit_names(v.points, T[7], "none") } or { fn.bit_names(v.points, T[8], "none") })[1] })[1])
-            m:add_echo(v.points)
-        end)
-        m:each(4, true, function()
-            v.states = m:number("states", 1, "uint", true)
-            m:show(field["multi.states"], v.states, ((v.cmd == 60) and (m.index == 1)) and "unused" or ((m.index < 2) and { (m.index == 0) and fn.bit_names(v.states, T[5], "none") or fn.bit_names(v.states, T[4], "none") } or { ((m.index < 4) and { (m.index == 2) and fn.bit_names(v.states, T[6], "none") or fn.bit_names(v.states, T[7], "none") } or { fn.bit_names(v.states, T[8], "none") })[1] })[1])
-            if (fn.band(m:peek(-5, 1), v.states) ~= 0) and (not ((v.cmd == 60) and (m.index == 1))) then
-                m:summarize(fn.str(((m.index < 2) and { (m.index == 0) and fn.bit_names(fn.band(m:peek(-5, 1), v.states), T[5], "none") or fn.bit_names(fn.band(m:peek(-5, 1), v.states), T[4], "none") } or { ((m.index < 4) and { (m.index == 2) and fn.bit_names(fn.band(m:peek(-5, 1), v.states), T[6], "none") or fn.bit_names(fn.band(m:peek(-5, 1), v.states), T[7], "none") } or { fn.bit_names(fn.band(m:peek(-5, 1), v.states), T[8], "none") })[1] })[1]) .. " on")
-            end
-            if ((m:peek(-5, 1) - fn.band(m:peek(-5, 1), v.states)) ~= 0) and (not ((v.cmd == 60) and (m.index == 1))) then
-                m:summarize(fn.str(((m.index < 2) and { (m.index == 0) and fn.bit_names(m:peek(-5, 1) - fn.band(m:peek(-5, 1), v.states), T[5], "none") or fn.bit_names(m:peek(-5, 1) - fn.band(m:peek(-5, 1), v.states), T[4], "none") } or { ((m.index < 4) and { (m.index == 2) and fn.bit_names(m:peek(-5, 1) - fn.band(m:peek(-5, 1), v.states), T[6], "none") or fn.bit_names(m:peek(-5, 1) - fn.band(m:peek(-5, 1), v.states), T[7], "none") } or { fn.bit_names(m:peek(-5, 1) - fn.band(m:peek(-5, 1), v.states), T[8], "none") })[1] })[1]) .. " off")
-            end
-        end)
-    end
-
-    function layer.MultiPoints(m, v)
-        m:each(4, true, function()
-            v.points = m:number("points", 1, "uint", true)
-            m:show(field["multi.points"], v.points, ((v.cmd == 60) and (m.index == 1)) and "unused" or ((m.index < 2) and { (m.index == 0) and fn.bit_names(v.points, T[5], "none") or fn.bit_names(v.points, T[4], "none") } or { ((m.index < 4) and { (m.index == 2) and fn.bit_names(v.points, T[6], "none") or fn.bit_names(v.points, T[7], "none") } or { fn.bit_names(v.points, T[8], "none") })[1] })[1])
-            m:add_echo(v.points)
-            if v.points ~= 0 then
-                m:summarize(fn.str(((v.cmd == 60) and (m.index == 1)) and "unused" or ((m.index < 2) and { (m.index == 0) and fn.bit_names(v.points, T[5], "none") or fn.bit_names(v.points, T[4], "none") } or { ((m.index < 4) and { (m.index == 2) and fn.bit_names(v.points, T[6], "none") or fn.bit_names(v.points, T[7], "none") } or { fn.bit_names(v.points, T[8], "none") })[1] })[1]))
-            end
-        end)
-    end
-
-    function layer.Step(m, v)
-        v.index = m:number("index", 1, "uint", true)
-        m:show(field["step.index"], v.index)
-        m:add_echo(v.index)
-        v.count = m:number("count", 1, "uint", true)
-        m:show(field["step.count"], v.count)
-        m:summarize("step " .. fn.str(v.index) .. " of " .. fn.str(v.count) .. ":")
-        v.standalone = m:number("standalone", 1, "uint", true)
-        m:show(field["step.standalone"], v.standalone)
-        v.power_on = m:number("power_on", 1, "uint", true)
-        m:show(field["step.power_on"], v.power_on)
-        v.control_mode = m:number("control_mode", 1, "uint", true)
-        m:show(field["step.control_mode"], v.control_mode)
-        m:summarize(fn.str(T[13][v.control_mode] or v.control_mode) .. ",")
-        v.out_mode = m:number("out_mode", 1, "uint", true)
-        m:show(field["step.out_mode"], v.out_mode, ((v.control_mode == 2 or v.control_mode == 5) and { T[14][v.out_mode] or "invalid" } or { T[15][v.out_mode] or "invalid" })[1])
-        v.timer = m:number("timer", 4, "leuint", true)
-        m:show(field["step.timer"], v.timer, string.format("%.1f", v.timer / 10) .. " s")
-        if T[16][v.control_mode] then
-            m:summarize(string.format("%.1f", v.timer / 10) .. " s" .. ",")
-        end
-        if (v.cmd == 84) and (((((((v.index > 31) or ((v.count < 1) or (v.count > 32))) or (v.power_on > 1)) or (not T[17][v.control_mode])) or (v.out_mode > (((v.control_mode == 2 or v.control_mode == 5) or (v.control_mode >= 8)) and 1 or 2))) or ((v.control_mode == 3 or v.control_mode == 6) and (v.out_mode ~= 2))) or (T[16][v.control_mode] and (v.timer == 0))) then
-            m:raise(finding.out_of_range)
-        end
-        v.input_point = m:number("input_point", 2, "leuint", true)
-        m:show(field["step.input_point"], v.input_point, fn.bit_names(v.input_point, T[4], "none"))
-        if v.input_point ~= 0 then
-            m:summarize("watch " .. fn.bit_names(v.input_point, T[4], "none"))
-        end
-        v.input_v_point = m:number("input_v_point", 2, "leuint", true)
-        m:show(field["step.input_v_point"], v.input_v_point, fn.bit_names(v.input_v_point, T[18], "none"))
-        if v.input_v_point ~= 0 then
-            m:summarize("watch " .. fn.bit_names(v.input_v_point, T[18], "none"))
-        end
-        v.input_state = m:number("input_state", 2, "leuint", true)
-        m:show(field["step.input_state"], v.input_state, fn.bit_names(v.input_state, T[4], "none"))
-        v.input_v_state = m:number("input_v_state", 2, "leuint", true)
-        m:show(field["step.input_v_state"], v.input_v_state, fn.bit_names(v.input_v_state, T[18], "none"))
-        v.output_point = m:number("output_point", 2, "leuint", true)
-        m:show(field["step.output_point"], v.output_point, fn.bit_names(v.output_point, T[19], "none"))
-        if v.output_point ~= 0 then
-            m:summarize(fn.bit_names(v.output_point, T[19], "none") .. " " .. fn.str(((v.control_mode == 2 or v.control_mode == 5) and { T[14][v.out_mode] or "invalid" } or { T[15][v.out_mode] or "invalid" })[1]))
-        end
-        v.output_v_point = m:number("output_v_point", 2, "leuint", true)
-        m:show(field["step.output_v_point"], v.output_v_point, fn.bit_names(v.output_v_point, T[18], "none"))
-        if v.output_v_point ~= 0 then
-            m:summarize(fn.bit_names(v.output_v_point, T[18], "none") .. " " .. fn.str(((v.control_mode == 2 or v.control_mode == 5) and { T[14][v.out_mode] or "invalid" } or { T[15][v.out_mode] or "invalid" })[1]))
-        end
-        m:each(4, true, function()
-            v.remote_detection = m:number("remote_detection", 1, "uint", true)
-            m:show(field["step.remote_detection"], v.remote_detection, "remote " .. fn.str(m.index))
-        end)
-    end
-
-    function layer.StepIndex(m, v)
-        v.index = m:number("index", 1, "uint", true)
-        m:show(field["step.index"], v.index)
-        m:add_echo(v.index)
-        m:summarize("step " .. fn.str(v.index))
-        if v.index > 31 then
-            m:raise(finding.out_of_range)
-        end
-    end
-
-    function layer.Watchdog(m, v)
-        v.timeout = m:number("timeout", 2, "leuint", true)
-        m:show(field["wdt.time"], v.timeout, string.format("%.1f", v.timeout / 10) .. " s")
-        m:summarize("after " .. string.format("%.1f", v.timeout / 10) .. " s" .. ":")
-        if (v.timeout < 10) or (v.timeout > 10000) then
-            m:raise(finding.out_of_range)
-        end
-        v.output = m:number("output", 1, "uint", true)
-        m:show(field["wdt.output"], v.output, fn.bit_names(v.output, T[5], "none"))
-        m:summarize((v.output == 0) and "all off" or (fn.bit_names(v.output, T[5], "none") .. " on"))
-    end
-
     function layer.RemoteConfig(m, v)
         v.ip_raw = m:octets("ip", 4, true)
         v.ip = fn.ipv4(v.ip_raw)
@@ -3171,18 +3517,22 @@ do
         v.password_2_raw = m:octets("password_2", 8, true)
         v.password_2 = fn.c_text(v.password_2_raw)
         m:show(field["remote.password"], v.password_2)
-        if fn.length(v.password_2) ~= 0 then
+        if not fn.truthy(fn.is_blank(v.password_2)) then
             m:raise(finding.clear_password)
         end
         v.port = m:number("port", 2, "leuint", true)
+        m:keep("port", v.port)
         m:show(field["remote.port"], v.port)
         v.type = m:number("type", 1, "uint", true)
         m:show(field["remote.type"], v.type)
+        if (v.cmd == 112) and ((v.type < 1) or (v.type > 9)) then
+            m:raise(finding.out_of_range)
+        end
         v.index = m:number("index", 1, "uint", true)
         m:show(field["remote.index"], v.index)
         m:add_echo(v.index)
-        m:summarize("remote " .. fn.str(v.index) .. " is " .. fn.str(T[20][v.type] or v.type) .. " at " .. fn.str(v.ip) .. ":" .. fn.str(v.port))
-        if (v.index > 3) or ((v.cmd == 112) and ((v.type < 1) or (v.type > 9))) then
+        m:summarize("remote " .. fn.str(v.index) .. " is " .. fn.str(T[25][v.type] or v.type) .. " at " .. fn.str(v.ip) .. ":" .. fn.str(v.port))
+        if v.index > 3 then
             m:raise(finding.out_of_range)
         end
     end
@@ -3200,7 +3550,7 @@ do
     end
 
     function layer.ClearConnection(m, v)
-        m:each(4, true, function()
+        m:each(4, math.huge, function()
             v.clear = m:number("clear", 1, "uint", true)
             m:show(field["connection.clear"], v.clear, "remote " .. fn.str(m.index))
             if v.clear ~= 0 then
@@ -3209,14 +3559,16 @@ do
         end)
     end
 
-    function layer.EMD820xRequest(m, v)
+    function layer.EMD8216Request(m, v)
+        m:remember("is_other", 0)
         v.module_name_raw = m:octets("module_name", 7)
         v.module_name = fn.c_text(v.module_name_raw)
         m:show(field.name, v.module_name)
+        m:remember("name", v.module_name)
         v.password_raw = m:octets("password", 8)
         v.password = fn.c_text(v.password_raw)
         m:show(field.password, v.password)
-        if fn.length(v.password) ~= 0 then
+        if not fn.truthy(fn.is_blank(v.password)) then
             m:raise(finding.clear_password)
         end
         v.cmd = m:number("cmd", 1, "uint")
@@ -3227,6 +3579,300 @@ do
             m:raise(finding.default_password)
         end
         if not T[3][v.cmd] then
+            m:raise(finding.unknown_command)
+        end
+        if v.cmd == 32 then
+            layer.CounterMask(m, v)
+        elseif v.cmd == 35 then
+            layer.CounterPort(m, v)
+        elseif v.cmd == 36 then
+            layer.ClearCounter(m, v)
+        elseif v.cmd == 48 then
+            layer.PortDirections(m, v)
+        elseif T[12][v.cmd] then
+            layer.Port(m, v)
+        elseif v.cmd == 50 then
+            layer.PortValue(m, v)
+        elseif v.cmd == 52 then
+            layer.PortPolarity(m, v)
+        elseif v.cmd == 54 then
+            layer.PointDirection(m, v)
+        elseif T[14][v.cmd] then
+            layer.Point(m, v)
+        elseif v.cmd == 56 then
+            layer.PointValue(m, v)
+        elseif v.cmd == 58 then
+            layer.PointPolarity(m, v)
+        elseif v.cmd == 60 then
+            layer.MultiStates(m, v)
+        elseif v.cmd == 61 then
+            layer.MultiPoints(m, v)
+        elseif v.cmd == 82 then
+            layer.StepPair(m, v)
+        elseif v.cmd == 83 or v.cmd == 85 then
+            layer.StepIndex(m, v)
+        elseif v.cmd == 84 then
+            layer.Step(m, v)
+        elseif v.cmd == 98 then
+            layer.Watchdog(m, v)
+        elseif v.cmd == 3 then
+            layer.SocketPort(m, v)
+        elseif v.cmd == 4 then
+            layer.NewPassword(m, v)
+        elseif v.cmd == 6 then
+            layer.IPAddress(m, v)
+        elseif v.cmd == 8 then
+            layer.Netmask(m, v)
+        elseif v.cmd == 250 then
+            layer.MACAddress(m, v)
+        elseif v.cmd == 112 then
+            layer.RemoteConfig(m, v)
+        elseif v.cmd == 113 then
+            layer.RemoteIndex(m, v)
+        elseif v.cmd == 116 then
+            layer.ClearConnection(m, v)
+        end
+    end
+
+    function layer.CounterMask_2(m, v)
+        v.unused = m:number("unused", 1, "uint", true)
+        m:show(field.unused, v.unused)
+        v.counter_mask = m:number("counter_mask", 1, "uint", true)
+        m:show(field.counter_mask, v.counter_mask, fn.bit_names(v.counter_mask, T[28], "none"))
+        m:summarize(fn.bit_names(v.counter_mask, T[28], "none"))
+    end
+
+    function layer.PortValue_2(m, v)
+        v.port = m:number("port", 1, "uint", true)
+        m:keep("port", v.port)
+        m:show(field.port_2, v.port)
+        m:add_echo(v.port)
+        if (v.port > 3) or ((v.cmd == 50 or v.cmd == 56) and (v.port == 1)) then
+            m:raise(finding.out_of_range)
+        end
+        v.value = m:number("value", 1, "uint", true)
+        m:show(field.value, v.value, (v.port == 0) and fn.bit_names(v.value, T[29], "none") or ((v.port == 1) and fn.bit_names(v.value, T[28], "none") or ((v.port == 2) and fn.bit_names(v.value, T[7], "none") or ((v.port == 3) and fn.bit_names(v.value, T[8], "none") or fn.bit_names(v.value, T[9], "none")))))
+        m:summarize((v.value == 0) and (fn.str(T[30][v.port] or v.port) .. " all off") or (fn.str((v.port == 0) and fn.bit_names(v.value, T[29], "none") or ((v.port == 1) and fn.bit_names(v.value, T[28], "none") or ((v.port == 2) and fn.bit_names(v.value, T[7], "none") or ((v.port == 3) and fn.bit_names(v.value, T[8], "none") or fn.bit_names(v.value, T[9], "none"))))) .. " on"))
+    end
+
+    function layer.Port_2(m, v)
+        v.port = m:number("port", 1, "uint", true)
+        m:keep("port", v.port)
+        m:show(field.port_2, v.port)
+        m:add_echo(v.port)
+        m:summarize(fn.str(T[30][v.port] or v.port))
+        if v.port > ((v.cmd == 53) and 1 or 3) then
+            m:raise(finding.out_of_range)
+        end
+    end
+
+    function layer.PortPolarity_2(m, v)
+        v.port = m:number("port", 1, "uint", true)
+        m:keep("port", v.port)
+        m:show(field.port_2, v.port)
+        m:add_echo(v.port)
+        if v.port > 1 then
+            m:raise(finding.out_of_range)
+        end
+        v.polarity = m:number("polarity", 1, "uint", true)
+        m:show(field.polarity, v.polarity, (v.port == 0) and fn.bit_names(v.polarity, T[29], "none") or ((v.port == 1) and fn.bit_names(v.polarity, T[28], "none") or ((v.port == 2) and fn.bit_names(v.polarity, T[7], "none") or ((v.port == 3) and fn.bit_names(v.polarity, T[8], "none") or fn.bit_names(v.polarity, T[9], "none")))))
+        m:summarize((v.polarity == 0) and (fn.str(T[30][v.port] or v.port) .. " all normal") or (fn.str((v.port == 0) and fn.bit_names(v.polarity, T[29], "none") or ((v.port == 1) and fn.bit_names(v.polarity, T[28], "none") or ((v.port == 2) and fn.bit_names(v.polarity, T[7], "none") or ((v.port == 3) and fn.bit_names(v.polarity, T[8], "none") or fn.bit_names(v.polarity, T[9], "none"))))) .. " inverted"))
+    end
+
+    function layer.PointValue_2(m, v)
+        v.port = m:number("port", 1, "uint", true)
+        m:keep("port", v.port)
+        m:show(field.port_2, v.port)
+        m:add_echo(v.port)
+        if (v.port > 3) or ((v.cmd == 50 or v.cmd == 56) and (v.port == 1)) then
+            m:raise(finding.out_of_range)
+        end
+        v.point = m:number("point", 1, "uint", true)
+        m:show(field.point, v.point, fn.str(T[31][v.port] or "point ") .. string.format("%d", v.point))
+        m:add_echo(v.point)
+        if v.point > 7 then
+            m:raise(finding.out_of_range)
+        end
+        v.value = m:number("value", 1, "uint", true)
+        m:show(field.value_2, v.value, T[15][v.value] or "invalid")
+        m:summarize(fn.str(T[31][v.port] or "point ") .. string.format("%d", v.point) .. " " .. fn.str(T[15][v.value] or "invalid"))
+        if v.value > 1 then
+            m:raise(finding.out_of_range)
+        end
+    end
+
+    function layer.Point_2(m, v)
+        v.port = m:number("port", 1, "uint", true)
+        m:keep("port", v.port)
+        m:show(field.port_2, v.port)
+        m:add_echo(v.port)
+        if v.port > ((v.cmd == 59) and 1 or 3) then
+            m:raise(finding.out_of_range)
+        end
+        v.point = m:number("point", 1, "uint", true)
+        m:show(field.point, v.point, fn.str(T[31][v.port] or "point ") .. string.format("%d", v.point))
+        m:add_echo(v.point)
+        m:summarize(fn.str(T[31][v.port] or "point ") .. string.format("%d", v.point))
+        if v.point > 7 then
+            m:raise(finding.out_of_range)
+        end
+    end
+
+    function layer.PointPolarity_2(m, v)
+        v.port = m:number("port", 1, "uint", true)
+        m:keep("port", v.port)
+        m:show(field.port_2, v.port)
+        m:add_echo(v.port)
+        if v.port > 1 then
+            m:raise(finding.out_of_range)
+        end
+        v.point = m:number("point", 1, "uint", true)
+        m:show(field.point, v.point, fn.str(T[31][v.port] or "point ") .. string.format("%d", v.point))
+        m:add_echo(v.point)
+        if v.point > 7 then
+            m:raise(finding.out_of_range)
+        end
+        v.polarity = m:number("polarity", 1, "uint", true)
+        m:show(field.polarity_2, v.polarity, T[16][v.polarity] or "invalid")
+        m:summarize(fn.str(T[31][v.port] or "point ") .. string.format("%d", v.point) .. " " .. fn.str(T[16][v.polarity] or "invalid"))
+        if v.polarity > 1 then
+            m:raise(finding.out_of_range)
+        end
+    end
+
+    function layer.MultiStates_2(m, v)
+        m:each(4, math.huge, function()
+            v.points = m:number("points", 1, "uint", true)
+            m:show(field["multi.points"], v.points, ((v.cmd == 60) and (m.index == 1)) and "unused" or ((m.index == 0) and fn.bit_names(v.points, T[29], "none") or ((m.index == 1) and fn.bit_names(v.points, T[28], "none") or ((m.index == 2) and fn.bit_names(v.points, T[7], "none") or ((m.index == 3) and fn.bit_names(v.points, T[8], "none") or fn.bit_names(v.points, T[9], "none"))))))
+            m:add_echo(v.points)
+        end)
+        m:each(4, math.huge, function()
+            v.states = m:number("states", 1, "uint", true)
+            m:show(field["multi.states"], v.states, ((v.cmd == 60) and (m.index == 1)) and "unused" or ((m.index == 0) and fn.bit_names(v.states, T[29], "none") or ((m.index == 1) and fn.bit_names(v.states, T[28], "none") or ((m.index == 2) and fn.bit_names(v.states, T[7], "none") or ((m.index == 3) and fn.bit_names(v.states, T[8], "none") or fn.bit_names(v.states, T[9], "none"))))))
+            if (fn.band(m:peek(-5, 1), v.states) ~= 0) and (not ((v.cmd == 60) and (m.index == 1))) then
+                m:summarize(fn.str((m.index == 0) and fn.bit_names(fn.band(m:peek(-5, 1), v.states), T[29], "none") or ((m.index == 1) and fn.bit_names(fn.band(m:peek(-5, 1), v.states), T[28], "none") or ((m.index == 2) and fn.bit_names(fn.band(m:peek(-5, 1), v.states), T[7], "none") or ((m.index == 3) and fn.bit_names(fn.band(m:peek(-5, 1), v.states), T[8], "none") or fn.bit_names(fn.band(m:peek(-5, 1), v.states), T[9], "none"))))) .. " on")
+            end
+            if ((m:peek(-5, 1) - fn.band(m:peek(-5, 1), v.states)) ~= 0) and (not ((v.cmd == 60) and (m.index == 1))) then
+                m:summarize(fn.str((m.index == 0) and fn.bit_names(m:peek(-5, 1) - fn.band(m:peek(-5, 1), v.states), T[29], "none") or ((m.index == 1) and fn.bit_names(m:peek(-5, 1) - fn.band(m:peek(-5, 1), v.states), T[28], "none") or ((m.index == 2) and fn.bit_names(m:peek(-5, 1) - fn.band(m:peek(-5, 1), v.states), T[7], "none") or ((m.index == 3) and fn.bit_names(m:peek(-5, 1) - fn.band(m:peek(-5, 1), v.states), T[8], "none") or fn.bit_names(m:peek(-5, 1) - fn.band(m:peek(-5, 1), v.states), T[9], "none"))))) .. " off")
+            end
+        end)
+    end
+
+    function layer.MultiPoints_2(m, v)
+        m:each(4, math.huge, function()
+            v.points = m:number("points", 1, "uint", true)
+            m:show(field["multi.points"], v.points, ((v.cmd == 60) and (m.index == 1)) and "unused" or ((m.index == 0) and fn.bit_names(v.points, T[29], "none") or ((m.index == 1) and fn.bit_names(v.points, T[28], "none") or ((m.index == 2) and fn.bit_names(v.points, T[7], "none") or ((m.index == 3) and fn.bit_names(v.points, T[8], "none") or fn.bit_names(v.points, T[9], "none"))))))
+            m:add_echo(v.points)
+            if v.points ~= 0 then
+                m:summarize(fn.str(((v.cmd == 60) and (m.index == 1)) and "unused" or ((m.index == 0) and fn.bit_names(v.points, T[29], "none") or ((m.index == 1) and fn.bit_names(v.points, T[28], "none") or ((m.index == 2) and fn.bit_names(v.points, T[7], "none") or ((m.index == 3) and fn.bit_names(v.points, T[8], "none") or fn.bit_names(v.points, T[9], "none")))))))
+            end
+        end)
+    end
+
+    function layer.Step_2(m, v)
+        v.index = m:number("index", 1, "uint", true)
+        m:show(field["step.index"], v.index)
+        m:add_echo(v.index)
+        if (v.cmd == 84) and (v.index > 31) then
+            m:raise(finding.out_of_range)
+        end
+        v.count = m:number("count", 1, "uint", true)
+        m:show(field["step.count"], v.count)
+        m:summarize("step " .. fn.str(v.index) .. " of " .. fn.str(v.count) .. ":")
+        if (v.cmd == 84) and ((v.count < 1) or (v.count > 32)) then
+            m:raise(finding.out_of_range)
+        end
+        v.standalone = m:number("standalone", 1, "uint", true)
+        m:show(field["step.standalone"], v.standalone)
+        v.power_on = m:number("power_on", 1, "uint", true)
+        m:show(field["step.power_on"], v.power_on)
+        if (v.cmd == 84) and (v.power_on > 1) then
+            m:raise(finding.out_of_range)
+        end
+        v.control_mode = m:number("control_mode", 1, "uint", true)
+        m:show(field["step.control_mode"], v.control_mode)
+        m:summarize(fn.str(T[19][v.control_mode] or v.control_mode) .. ",")
+        if (v.cmd == 84) and (not T[20][v.control_mode]) then
+            m:raise(finding.out_of_range)
+        end
+        v.out_mode = m:number("out_mode", 1, "uint", true)
+        m:show(field["step.out_mode"], v.out_mode, ((v.control_mode == 2 or v.control_mode == 5) and { T[21][v.out_mode] or "invalid" } or { T[22][v.out_mode] or "invalid" })[1])
+        if (v.cmd == 84) and (v.out_mode > (((v.control_mode == 2 or v.control_mode == 5) or (v.control_mode >= 8)) and 1 or 2)) then
+            m:raise(finding.out_of_range)
+        end
+        if (v.cmd == 84) and ((v.control_mode == 3 or v.control_mode == 6) and (v.out_mode ~= 2)) then
+            m:raise(finding.out_of_range)
+        end
+        v.timer = m:number("timer", 4, "leuint", true)
+        m:show(field["step.timer"], v.timer, string.format("%.1f", v.timer / 10) .. " s")
+        if T[23][v.control_mode] then
+            m:summarize(string.format("%.1f", v.timer / 10) .. " s" .. ",")
+        end
+        if (v.cmd == 84) and (T[23][v.control_mode] and (v.timer == 0)) then
+            m:raise(finding.out_of_range)
+        end
+        v.input_point = m:number("input_point", 2, "leuint", true)
+        m:show(field["step.input_point"], v.input_point, fn.bit_names(v.input_point, T[28], "none"))
+        if v.input_point ~= 0 then
+            m:summarize("watch " .. fn.bit_names(v.input_point, T[28], "none"))
+        end
+        v.input_v_point = m:number("input_v_point", 2, "leuint", true)
+        m:show(field["step.input_v_point"], v.input_v_point, fn.bit_names(v.input_v_point, T[24], "none"))
+        if v.input_v_point ~= 0 then
+            m:summarize("watch " .. fn.bit_names(v.input_v_point, T[24], "none"))
+        end
+        v.input_state = m:number("input_state", 2, "leuint", true)
+        m:show(field["step.input_state"], v.input_state, fn.bit_names(v.input_state, T[28], "none"))
+        v.input_v_state = m:number("input_v_state", 2, "leuint", true)
+        m:show(field["step.input_v_state"], v.input_v_state, fn.bit_names(v.input_v_state, T[24], "none"))
+        v.output_point = m:number("output_point", 2, "leuint", true)
+        m:show(field["step.output_point"], v.output_point, fn.bit_names(v.output_point, T[32], "none"))
+        if v.output_point ~= 0 then
+            m:summarize(fn.bit_names(v.output_point, T[32], "none") .. " " .. fn.str(((v.control_mode == 2 or v.control_mode == 5) and { T[21][v.out_mode] or "invalid" } or { T[22][v.out_mode] or "invalid" })[1]))
+        end
+        v.output_v_point = m:number("output_v_point", 2, "leuint", true)
+        m:show(field["step.output_v_point"], v.output_v_point, fn.bit_names(v.output_v_point, T[24], "none"))
+        if v.output_v_point ~= 0 then
+            m:summarize(fn.bit_names(v.output_v_point, T[24], "none") .. " " .. fn.str(((v.control_mode == 2 or v.control_mode == 5) and { T[21][v.out_mode] or "invalid" } or { T[22][v.out_mode] or "invalid" })[1]))
+        end
+        m:each(4, math.huge, function()
+            v.remote_detection = m:number("remote_detection", 1, "uint", true)
+            m:show(field["step.remote_detection"], v.remote_detection, "remote " .. fn.str(m.index))
+        end)
+    end
+
+    function layer.Watchdog_2(m, v)
+        v.timeout = m:number("timeout", 2, "leuint", true)
+        m:show(field["wdt.time"], v.timeout, string.format("%.1f", v.timeout / 10) .. " s")
+        m:summarize("after " .. string.format("%.1f", v.timeout / 10) .. " s" .. ":")
+        if (v.timeout < 10) or (v.timeout > 10000) then
+            m:raise(finding.out_of_range)
+        end
+        v.output = m:number("output", 1, "uint", true)
+        m:show(field["wdt.output_2"], v.output, fn.bit_names(v.output, T[29], "none"))
+        m:summarize((v.output == 0) and "all off" or (fn.bit_names(v.output, T[29], "none") .. " on"))
+    end
+
+    function layer.EMD820xRequest(m, v)
+        m:remember("is_other", 0)
+        v.module_name_raw = m:octets("module_name", 7)
+        v.module_name = fn.c_text(v.module_name_raw)
+        m:show(field.name, v.module_name)
+        m:remember("name", v.module_name)
+        v.password_raw = m:octets("password", 8)
+        v.password = fn.c_text(v.password_raw)
+        m:show(field.password, v.password)
+        if not fn.truthy(fn.is_blank(v.password)) then
+            m:raise(finding.clear_password)
+        end
+        v.cmd = m:number("cmd", 1, "uint")
+        m:show(field.command_2, v.cmd)
+        m:pair("request", v.cmd)
+        m:summarize(fn.str(T[26][v.cmd] or string.format("0x%02x", v.cmd)))
+        if (v.password == "12345678") and (not T[2][v.cmd]) then
+            m:raise(finding.default_password)
+        end
+        if not T[27][v.cmd] then
             m:raise(finding.unknown_command)
         end
         if v.cmd == 3 then
@@ -3240,29 +3886,29 @@ do
         elseif v.cmd == 250 then
             layer.MACAddress(m, v)
         elseif v.cmd == 32 or v.cmd == 36 then
-            layer.CounterMask(m, v)
+            layer.CounterMask_2(m, v)
         elseif v.cmd == 50 then
-            layer.PortValue(m, v)
+            layer.PortValue_2(m, v)
         elseif v.cmd == 51 or v.cmd == 53 then
-            layer.Port(m, v)
+            layer.Port_2(m, v)
         elseif v.cmd == 52 then
-            layer.PortPolarity(m, v)
+            layer.PortPolarity_2(m, v)
         elseif v.cmd == 56 then
-            layer.PointValue(m, v)
+            layer.PointValue_2(m, v)
         elseif v.cmd == 57 or v.cmd == 59 then
-            layer.Point(m, v)
+            layer.Point_2(m, v)
         elseif v.cmd == 58 then
-            layer.PointPolarity(m, v)
+            layer.PointPolarity_2(m, v)
         elseif v.cmd == 60 then
-            layer.MultiStates(m, v)
+            layer.MultiStates_2(m, v)
         elseif v.cmd == 61 then
-            layer.MultiPoints(m, v)
+            layer.MultiPoints_2(m, v)
         elseif v.cmd == 84 then
-            layer.Step(m, v)
+            layer.Step_2(m, v)
         elseif v.cmd == 85 then
             layer.StepIndex(m, v)
         elseif v.cmd == 98 then
-            layer.Watchdog(m, v)
+            layer.Watchdog_2(m, v)
         elseif v.cmd == 112 then
             layer.RemoteConfig(m, v)
         elseif v.cmd == 113 then
@@ -3272,10 +3918,307 @@ do
         end
     end
 
+    function layer.NewPassword_2(m, v)
+        v.new_password_raw = m:octets("new_password", 8)
+        v.new_password = fn.c_text(v.new_password_raw)
+        m:show(field.new_password, v.new_password)
+        if not fn.truthy(fn.is_blank(v.new_password)) then
+            m:raise(finding.clear_password)
+        end
+    end
+
+    function layer.OtherData(m, v)
+        v.data = m:octets("data", m:remaining())
+        if fn.length(v.data) ~= 0 then
+            m:show(field.data, v.data)
+        end
+    end
+
+    function layer.OtherRequest(m, v)
+        m:remember("is_other", 1)
+        v.module_name_raw = m:octets("module_name", 7)
+        v.module_name = fn.c_text(v.module_name_raw)
+        m:show(field.name, v.module_name)
+        m:summarize(fn.str(v.module_name))
+        if v.module_name ~= m.state.name then
+            m:raise(finding.other_model)
+        end
+        m:remember("name", v.module_name)
+        v.password_raw = m:octets("password", 8)
+        v.password = fn.c_text(v.password_raw)
+        m:show(field.password, v.password)
+        if not fn.truthy(fn.is_blank(v.password)) then
+            m:raise(finding.clear_password)
+        end
+        v.cmd = m:number("cmd", 1, "uint")
+        m:show(field.command_3, v.cmd)
+        m:pair("request", v.cmd)
+        m:summarize(fn.str(T[33][v.cmd] or string.format("0x%02x", v.cmd)))
+        if (v.password == "12345678") and (not T[2][v.cmd]) then
+            m:raise(finding.default_password)
+        end
+        if v.cmd == 4 then
+            layer.NewPassword_2(m, v)
+        else
+            layer.OtherData(m, v)
+        end
+    end
+
+    function layer.Counters(m, v)
+        m:each(8, math.huge, function()
+            v.counter = m:number("counter", 4, "leuint")
+            m:show(field.counter, v.counter, fn.str(T[11][m:requested("port", 0)] or "point ") .. fn.str(m.index))
+            m:summarize(fn.str(T[11][m:requested("port", 0)] or "point ") .. fn.str(m.index) .. "=" .. string.format("%d", v.counter))
+        end)
+    end
+
+    function layer.PortDirections_2(m, v)
+        v.port = m:number("port", 1, "uint")
+        m:keep("port", v.port)
+        m:show(field.port, v.port)
+        m:add_echo(v.port)
+        if v.port > (T[4][v.cmd] and 3 or 1) then
+            m:raise(finding.out_of_range)
+        end
+        v.direction = m:number("direction", 1, "uint")
+        m:show(field.direction, v.direction, (v.port == 0) and fn.bit_names(v.direction, T[5], "none") or ((v.port == 1) and fn.bit_names(v.direction, T[6], "none") or ((v.port == 2) and fn.bit_names(v.direction, T[7], "none") or ((v.port == 3) and fn.bit_names(v.direction, T[8], "none") or fn.bit_names(v.direction, T[9], "none")))))
+        m:summarize(fn.str(T[10][v.port] or v.port) .. " inputs: " .. fn.str((v.port == 0) and fn.bit_names(v.direction, T[5], "none") or ((v.port == 1) and fn.bit_names(v.direction, T[6], "none") or ((v.port == 2) and fn.bit_names(v.direction, T[7], "none") or ((v.port == 3) and fn.bit_names(v.direction, T[8], "none") or fn.bit_names(v.direction, T[9], "none"))))))
+    end
+
+    function layer.PortValue_3(m, v)
+        v.port = m:number("port", 1, "uint")
+        m:keep("port", v.port)
+        m:show(field.port, v.port)
+        m:add_echo(v.port)
+        if v.port > (T[4][v.cmd] and 3 or 1) then
+            m:raise(finding.out_of_range)
+        end
+        v.value = m:number("value", 1, "uint")
+        m:show(field.value, v.value, (v.port == 0) and fn.bit_names(v.value, T[5], "none") or ((v.port == 1) and fn.bit_names(v.value, T[6], "none") or ((v.port == 2) and fn.bit_names(v.value, T[7], "none") or ((v.port == 3) and fn.bit_names(v.value, T[8], "none") or fn.bit_names(v.value, T[9], "none")))))
+        m:summarize((v.value == 0) and (fn.str(T[10][v.port] or v.port) .. " all off") or (fn.str((v.port == 0) and fn.bit_names(v.value, T[5], "none") or ((v.port == 1) and fn.bit_names(v.value, T[6], "none") or ((v.port == 2) and fn.bit_names(v.value, T[7], "none") or ((v.port == 3) and fn.bit_names(v.value, T[8], "none") or fn.bit_names(v.value, T[9], "none"))))) .. " on"))
+    end
+
+    function layer.PortPolarity_3(m, v)
+        v.port = m:number("port", 1, "uint")
+        m:keep("port", v.port)
+        m:show(field.port, v.port)
+        m:add_echo(v.port)
+        if v.port > 1 then
+            m:raise(finding.out_of_range)
+        end
+        v.polarity = m:number("polarity", 1, "uint")
+        m:show(field.polarity, v.polarity, (v.port == 0) and fn.bit_names(v.polarity, T[5], "none") or ((v.port == 1) and fn.bit_names(v.polarity, T[6], "none") or ((v.port == 2) and fn.bit_names(v.polarity, T[7], "none") or ((v.port == 3) and fn.bit_names(v.polarity, T[8], "none") or fn.bit_names(v.polarity, T[9], "none")))))
+        m:summarize((v.polarity == 0) and (fn.str(T[10][v.port] or v.port) .. " all normal") or (fn.str((v.port == 0) and fn.bit_names(v.polarity, T[5], "none") or ((v.port == 1) and fn.bit_names(v.polarity, T[6], "none") or ((v.port == 2) and fn.bit_names(v.polarity, T[7], "none") or ((v.port == 3) and fn.bit_names(v.polarity, T[8], "none") or fn.bit_names(v.polarity, T[9], "none"))))) .. " inverted"))
+    end
+
+    function layer.PointDirection_2(m, v)
+        v.port = m:number("port", 1, "uint")
+        m:keep("port", v.port)
+        m:show(field.port, v.port)
+        m:add_echo(v.port)
+        if v.port > (T[4][v.cmd] and 3 or 1) then
+            m:raise(finding.out_of_range)
+        end
+        v.point = m:number("point", 1, "uint")
+        m:show(field.point, v.point, fn.str(T[11][v.port] or "point ") .. string.format("%d", v.point))
+        m:add_echo(v.point)
+        if v.point > 7 then
+            m:raise(finding.out_of_range)
+        end
+        v.direction = m:number("direction", 1, "uint")
+        m:show(field.direction_2, v.direction, T[13][v.direction] or "invalid")
+        m:summarize(fn.str(T[11][v.port] or "point ") .. string.format("%d", v.point) .. " " .. fn.str(T[13][v.direction] or "invalid"))
+        if v.direction > 1 then
+            m:raise(finding.out_of_range)
+        end
+    end
+
+    function layer.PointValue_3(m, v)
+        v.port = m:number("port", 1, "uint")
+        m:keep("port", v.port)
+        m:show(field.port, v.port)
+        m:add_echo(v.port)
+        if v.port > (T[4][v.cmd] and 3 or 1) then
+            m:raise(finding.out_of_range)
+        end
+        v.point = m:number("point", 1, "uint")
+        m:show(field.point, v.point, fn.str(T[11][v.port] or "point ") .. string.format("%d", v.point))
+        m:add_echo(v.point)
+        if v.point > 7 then
+            m:raise(finding.out_of_range)
+        end
+        v.value = m:number("value", 1, "uint")
+        m:show(field.value_2, v.value, T[15][v.value] or "invalid")
+        m:summarize(fn.str(T[11][v.port] or "point ") .. string.format("%d", v.point) .. " " .. fn.str(T[15][v.value] or "invalid"))
+        if v.value > 1 then
+            m:raise(finding.out_of_range)
+        end
+    end
+
+    function layer.PointPolarity_3(m, v)
+        v.port = m:number("port", 1, "uint")
+        m:keep("port", v.port)
+        m:show(field.port, v.port)
+        m:add_echo(v.port)
+        if v.port > 1 then
+            m:raise(finding.out_of_range)
+        end
+        v.point = m:number("point", 1, "uint")
+        m:show(field.point, v.point, fn.str(T[11][v.port] or "point ") .. string.format("%d", v.point))
+        m:add_echo(v.point)
+        if v.point > 7 then
+            m:raise(finding.out_of_range)
+        end
+        v.polarity = m:number("polarity", 1, "uint")
+        m:show(field.polarity_2, v.polarity, T[16][v.polarity] or "invalid")
+        m:summarize(fn.str(T[11][v.port] or "point ") .. string.format("%d", v.point) .. " " .. fn.str(T[16][v.polarity] or "invalid"))
+        if v.polarity > 1 then
+            m:raise(finding.out_of_range)
+        end
+    end
+
+    function layer.MultiStates_3(m, v)
+        m:each(4, math.huge, function()
+            v.points = m:number("points", 1, "uint")
+            m:show(field["multi.points"], v.points, (m.index == 0) and fn.bit_names(v.points, T[5], "none") or ((m.index == 1) and fn.bit_names(v.points, T[6], "none") or ((m.index == 2) and fn.bit_names(v.points, T[7], "none") or ((m.index == 3) and fn.bit_names(v.points, T[8], "none") or fn.bit_names(v.points, T[9], "none")))))
+            m:add_echo(v.points)
+        end)
+        m:each(4, math.huge, function()
+            v.states = m:number("states", 1, "uint")
+            m:show(field["multi.states"], v.states, (m.index == 0) and fn.bit_names(v.states, T[5], "none") or ((m.index == 1) and fn.bit_names(v.states, T[6], "none") or ((m.index == 2) and fn.bit_names(v.states, T[7], "none") or ((m.index == 3) and fn.bit_names(v.states, T[8], "none") or fn.bit_names(v.states, T[9], "none")))))
+            if fn.band(m:peek(-5, 1), v.states) ~= 0 then
+                m:summarize(fn.str((m.index == 0) and fn.bit_names(fn.band(m:peek(-5, 1), v.states), T[5], "none") or ((m.index == 1) and fn.bit_names(fn.band(m:peek(-5, 1), v.states), T[6], "none") or ((m.index == 2) and fn.bit_names(fn.band(m:peek(-5, 1), v.states), T[7], "none") or ((m.index == 3) and fn.bit_names(fn.band(m:peek(-5, 1), v.states), T[8], "none") or fn.bit_names(fn.band(m:peek(-5, 1), v.states), T[9], "none"))))) .. " on")
+            end
+            if (m:peek(-5, 1) - fn.band(m:peek(-5, 1), v.states)) ~= 0 then
+                m:summarize(fn.str((m.index == 0) and fn.bit_names(m:peek(-5, 1) - fn.band(m:peek(-5, 1), v.states), T[5], "none") or ((m.index == 1) and fn.bit_names(m:peek(-5, 1) - fn.band(m:peek(-5, 1), v.states), T[6], "none") or ((m.index == 2) and fn.bit_names(m:peek(-5, 1) - fn.band(m:peek(-5, 1), v.states), T[7], "none") or ((m.index == 3) and fn.bit_names(m:peek(-5, 1) - fn.band(m:peek(-5, 1), v.states), T[8], "none") or fn.bit_names(m:peek(-5, 1) - fn.band(m:peek(-5, 1), v.states), T[9], "none"))))) .. " off")
+            end
+        end)
+    end
+
+    function layer.StepPair_2(m, v)
+        v.index = m:number("index", 1, "uint")
+        m:show(field["steps.index"], v.index)
+        m:add_echo(v.index)
+        v.count = m:number("count", 1, "uint")
+        m:show(field["steps.count"], v.count)
+        m:summarize("two steps from " .. fn.str(v.index) .. " of " .. fn.str(v.count))
+        m:each(2, math.huge, function()
+            v.timer_mode = m:number("timer_mode", 1, "uint")
+            m:show(field["steps.timer_mode"], v.timer_mode)
+        end)
+        m:each(2, math.huge, function()
+            v.timer = m:number("timer", 2, "leuint")
+            m:show(field["steps.timer"], v.timer)
+        end)
+        m:each(2, math.huge, function()
+            v.input_point = m:number("input_point", 2, "leuint")
+            m:show(field["steps.input_point"], v.input_point, fn.bit_names(v.input_point, T[17], "none"))
+        end)
+        m:each(2, math.huge, function()
+            v.input_state = m:number("input_state", 2, "leuint")
+            m:show(field["steps.input_state"], v.input_state, fn.bit_names(v.input_state, T[17], "none"))
+        end)
+        m:each(2, math.huge, function()
+            v.output_point = m:number("output_point", 2, "leuint")
+            m:show(field["steps.output_point"], v.output_point, fn.bit_names(v.output_point, T[17], "none"))
+        end)
+        m:each(2, math.huge, function()
+            v.out_mode = m:number("out_mode", 1, "uint")
+            m:show(field["steps.out_mode"], v.out_mode)
+        end)
+        v.standalone = m:number("standalone", 1, "uint")
+        m:show(field["steps.standalone"], v.standalone)
+        m:summarize("(" .. fn.str(T[18][v.standalone] or v.standalone) .. ")")
+    end
+
+    function layer.Step_3(m, v)
+        v.index = m:number("index", 1, "uint")
+        m:show(field["step.index"], v.index)
+        m:add_echo(v.index)
+        if (v.cmd == 84) and (v.index > 31) then
+            m:raise(finding.out_of_range)
+        end
+        v.count = m:number("count", 1, "uint")
+        m:show(field["step.count"], v.count)
+        m:summarize("step " .. fn.str(v.index) .. " of " .. fn.str(v.count) .. ":")
+        if (v.cmd == 84) and ((v.count < 1) or (v.count > 32)) then
+            m:raise(finding.out_of_range)
+        end
+        v.standalone = m:number("standalone", 1, "uint")
+        m:show(field["step.standalone"], v.standalone)
+        v.power_on = m:number("power_on", 1, "uint")
+        m:show(field["step.power_on"], v.power_on)
+        if (v.cmd == 84) and (v.power_on > 1) then
+            m:raise(finding.out_of_range)
+        end
+        v.control_mode = m:number("control_mode", 1, "uint")
+        m:show(field["step.control_mode"], v.control_mode)
+        m:summarize(fn.str(T[19][v.control_mode] or v.control_mode) .. ",")
+        if (v.cmd == 84) and (not T[20][v.control_mode]) then
+            m:raise(finding.out_of_range)
+        end
+        v.out_mode = m:number("out_mode", 1, "uint")
+        m:show(field["step.out_mode"], v.out_mode, ((v.control_mode == 2 or v.control_mode == 5) and { T[21][v.out_mode] or "invalid" } or { T[22][v.out_mode] or "invalid" })[1])
+        if (v.cmd == 84) and (v.out_mode > (((v.control_mode == 2 or v.control_mode == 5) or (v.control_mode >= 8)) and 1 or 2)) then
+            m:raise(finding.out_of_range)
+        end
+        if (v.cmd == 84) and ((v.control_mode == 3 or v.control_mode == 6) and (v.out_mode ~= 2)) then
+            m:raise(finding.out_of_range)
+        end
+        v.timer = m:number("timer", 4, "leuint")
+        m:show(field["step.timer"], v.timer, string.format("%.1f", v.timer / 10) .. " s")
+        if T[23][v.control_mode] then
+            m:summarize(string.format("%.1f", v.timer / 10) .. " s" .. ",")
+        end
+        if (v.cmd == 84) and (T[23][v.control_mode] and (v.timer == 0)) then
+            m:raise(finding.out_of_range)
+        end
+        v.input_point = m:number("input_point", 2, "leuint")
+        m:show(field["step.input_point"], v.input_point, fn.bit_names(v.input_point, T[17], "none"))
+        if v.input_point ~= 0 then
+            m:summarize("watch " .. fn.bit_names(v.input_point, T[17], "none"))
+        end
+        v.input_v_point = m:number("input_v_point", 2, "leuint")
+        m:show(field["step.input_v_point"], v.input_v_point, fn.bit_names(v.input_v_point, T[24], "none"))
+        if v.input_v_point ~= 0 then
+            m:summarize("watch " .. fn.bit_names(v.input_v_point, T[24], "none"))
+        end
+        v.input_state = m:number("input_state", 2, "leuint")
+        m:show(field["step.input_state"], v.input_state, fn.bit_names(v.input_state, T[17], "none"))
+        v.input_v_state = m:number("input_v_state", 2, "leuint")
+        m:show(field["step.input_v_state"], v.input_v_state, fn.bit_names(v.input_v_state, T[24], "none"))
+        v.output_point = m:number("output_point", 2, "leuint")
+        m:show(field["step.output_point"], v.output_point, fn.bit_names(v.output_point, T[17], "none"))
+        if v.output_point ~= 0 then
+            m:summarize(fn.bit_names(v.output_point, T[17], "none") .. " " .. fn.str(((v.control_mode == 2 or v.control_mode == 5) and { T[21][v.out_mode] or "invalid" } or { T[22][v.out_mode] or "invalid" })[1]))
+        end
+        v.output_v_point = m:number("output_v_point", 2, "leuint")
+        m:show(field["step.output_v_point"], v.output_v_point, fn.bit_names(v.output_v_point, T[24], "none"))
+        if v.output_v_point ~= 0 then
+            m:summarize(fn.bit_names(v.output_v_point, T[24], "none") .. " " .. fn.str(((v.control_mode == 2 or v.control_mode == 5) and { T[21][v.out_mode] or "invalid" } or { T[22][v.out_mode] or "invalid" })[1]))
+        end
+        m:each(4, math.huge, function()
+            v.remote_detection = m:number("remote_detection", 1, "uint")
+            m:show(field["step.remote_detection"], v.remote_detection, "remote " .. fn.str(m.index))
+        end)
+    end
+
+    function layer.WatchdogState(m, v)
+        v.timeout = m:number("timeout", 2, "leuint")
+        m:show(field["wdt.time"], v.timeout, string.format("%.1f", v.timeout / 10) .. " s")
+        m:summarize("after " .. string.format("%.1f", v.timeout / 10) .. " s" .. ":")
+        v.output = m:number("output", 2, "leuint")
+        m:show(field["wdt.output"], v.output, fn.bit_names(v.output, T[17], "none"))
+        m:summarize((v.output == 0) and "all off" or (fn.bit_names(v.output, T[17], "none") .. " on"))
+        v.enabled = m:number("enabled", 1, "uint")
+        m:show(field["wdt.enabled"], v.enabled)
+        m:summarize("(" .. fn.str(T[18][v.enabled] or v.enabled) .. ")")
+    end
+
     function layer.ModuleType(m, v)
         v.module_type = m:number("module_type", 1, "uint")
         m:show(field.module_type, v.module_type)
-        m:summarize(fn.str(T[22][v.module_type] or v.module_type))
+        m:summarize(fn.str(T[35][v.module_type] or v.module_type))
     end
 
     function layer.FirmwareVersion(m, v)
@@ -3295,152 +4238,6 @@ do
         m:summarize(fn.str(v.netmask))
     end
 
-    function layer.Counters(m, v)
-        m:each(8, true, function()
-            v.counter = m:number("counter", 4, "leuint")
-            m:show(field.counter, v.counter, "IN" .. fn.str(m.index))
-            m:summarize("IN" .. fn.str(m.index) .. "=" .. string.format("%d", v.counter))
-        end)
-    end
-
-    function layer.PortValue_2(m, v)
-        v.port = m:number("port", 1, "uint")
-        m:show(field.port, v.port)
-        m:add_echo(v.port)
-        if (v.port > 3) or ((v.cmd == 50 or v.cmd == 56) and (v.port == 1)) then
-            m:raise(finding.out_of_range)
-        end
-        v.value = m:number("value", 1, "uint")
-        m:show(field.value, v.value, ((v.port < 2) and { (v.port == 0) and fn.bit_names(v.value, T[5], "none") or fn.bit_names(v.value, T[4], "none") } or { ((v.port < 4) and { (v.port == 2) and fn.bit_names(v.value, T[6], "none") or fn.bit_names(v.value, T[7], "none") } or { fn.bit_names(v.value, T[8], "none") })[1] })[1])
-        m:summarize((v.value == 0) and (fn.str(T[9][v.port] or v.port) .. " all off") or (fn.str(((v.port < 2) and { (v.port == 0) and fn.bit_names(v.value, T[5], "none") or fn.bit_names(v.value, T[4], "none") } or { ((v.port < 4) and { (v.port == 2) and fn.bit_names(v.value, T[6], "none") or fn.bit_names(v.value, T[7], "none") } or { fn.bit_names(v.value, T[8], "none") })[1] })[1]) .. " on"))
-    end
-
-    function layer.PortPolarity_2(m, v)
-        v.port = m:number("port", 1, "uint")
-        m:show(field.port, v.port)
-        m:add_echo(v.port)
-        if v.port > 1 then
-            m:raise(finding.out_of_range)
-        end
-        v.polarity = m:number("polarity", 1, "uint")
-        m:show(field.polarity, v.polarity, ((v.port < 2) and { (v.port == 0) and fn.bit_names(v.polarity, T[5], "none") or fn.bit_names(v.polarity, T[4], "none") } or { ((v.port < 4) and { (v.port == 2) and fn.bit_names(v.polarity, T[6], "none") or fn.bit_names(v.polarity, T[7], "none") } or { fn.bit_names(v.polarity, T[8], "none") })[1] })[1])
-        m:summarize((v.polarity == 0) and (fn.str(T[9][v.port] or v.port) .. " all normal") or (fn.str(((v.port < 2) and { (v.port == 0) and fn.bit_names(v.polarity, T[5], "none") or fn.bit_names(v.polarity, T[4], "none") } or { ((v.port < 4) and { (v.port == 2) and fn.bit_names(v.polarity, T[6], "none") or fn.bit_names(v.polarity, T[7], "none") } or { fn.bit_names(v.polarity, T[8], "none") })[1] })[1]) .. " inverted"))
-    end
-
-    function layer.PointValue_2(m, v)
-        v.port = m:number("port", 1, "uint")
-        m:show(field.port, v.port)
-        m:add_echo(v.port)
-        v.point = m:number("point", 1, "uint")
-        m:show(field.point, v.point, fn.str(T[10][v.port] or "point ") .. string.format("%d", v.point))
-        m:add_echo(v.point)
-        v.value = m:number("value", 1, "uint")
-        m:show(field.value_2, v.value, T[11][v.value] or "invalid")
-        m:summarize(fn.str(T[10][v.port] or "point ") .. string.format("%d", v.point) .. " " .. fn.str(T[11][v.value] or "invalid"))
-        if (((v.port > 3) or ((v.cmd == 50 or v.cmd == 56) and (v.port == 1))) or (v.point > 7)) or (v.value > 1) then
-            m:raise(finding.out_of_range)
-        end
-    end
-
-    function layer.PointPolarity_2(m, v)
-        v.port = m:number("port", 1, "uint")
-        m:show(field.port, v.port)
-        m:add_echo(v.port)
-        v.point = m:number("point", 1, "uint")
-        m:show(field.point, v.point, fn.str(T[10][v.port] or "point ") .. string.format("%d", v.point))
-        m:add_echo(v.point)
-        v.polarity = m:number("polarity", 1, "uint")
-        m:show(field.polarity_2, v.polarity, T[12][v.polarity] or "invalid")
-        m:summarize(fn.str(T[10][v.port] or "point ") .. string.format("%d", v.point) .. " " .. fn.str(T[12][v.polarity] or "invalid"))
-        if ((v.port > 1) or (v.point > 7)) or (v.polarity > 1) then
-            m:raise(finding.out_of_range)
-        end
-    end
-
-    function layer.MultiStates_2(m, v)
-        m:each(4, true, function()
-            v.points = m:number("points", 1, "uint")
-            m:show(field["multi.points"], v.points, ((v.cmd == 60) and (m.index == 1)) and "unused" or ((m.index < 2) and { (m.index == 0) and fn.bit_names(v.points, T[5], "none") or fn.bit_names(v.points, T[4], "none") } or { ((m.index < 4) and { (m.index == 2) and fn.bit_names(v.points, T[6], "none") or fn.bit_names(v.points, T[7], "none") } or { fn.bit_names(v.points, T[8], "none") })[1] })[1])
-            m:add_echo(v.points)
-        end)
-        m:each(4, true, function()
-            v.states = m:number("states", 1, "uint")
-            m:show(field["multi.states"], v.states, ((v.cmd == 60) and (m.index == 1)) and "unused" or ((m.index < 2) and { (m.index == 0) and fn.bit_names(v.states, T[5], "none") or fn.bit_names(v.states, T[4], "none") } or { ((m.index < 4) and { (m.index == 2) and fn.bit_names(v.states, T[6], "none") or fn.bit_names(v.states, T[7], "none") } or { fn.bit_names(v.states, T[8], "none") })[1] })[1])
-            if (fn.band(m:peek(-5, 1), v.states) ~= 0) and (not ((v.cmd == 60) and (m.index == 1))) then
-                m:summarize(fn.str(((m.index < 2) and { (m.index == 0) and fn.bit_names(fn.band(m:peek(-5, 1), v.states), T[5], "none") or fn.bit_names(fn.band(m:peek(-5, 1), v.states), T[4], "none") } or { ((m.index < 4) and { (m.index == 2) and fn.bit_names(fn.band(m:peek(-5, 1), v.states), T[6], "none") or fn.bit_names(fn.band(m:peek(-5, 1), v.states), T[7], "none") } or { fn.bit_names(fn.band(m:peek(-5, 1), v.states), T[8], "none") })[1] })[1]) .. " on")
-            end
-            if ((m:peek(-5, 1) - fn.band(m:peek(-5, 1), v.states)) ~= 0) and (not ((v.cmd == 60) and (m.index == 1))) then
-                m:summarize(fn.str(((m.index < 2) and { (m.index == 0) and fn.bit_names(m:peek(-5, 1) - fn.band(m:peek(-5, 1), v.states), T[5], "none") or fn.bit_names(m:peek(-5, 1) - fn.band(m:peek(-5, 1), v.states), T[4], "none") } or { ((m.index < 4) and { (m.index == 2) and fn.bit_names(m:peek(-5, 1) - fn.band(m:peek(-5, 1), v.states), T[6], "none") or fn.bit_names(m:peek(-5, 1) - fn.band(m:peek(-5, 1), v.states), T[7], "none") } or { fn.bit_names(m:peek(-5, 1) - fn.band(m:peek(-5, 1), v.states), T[8], "none") })[1] })[1]) .. " off")
-            end
-        end)
-    end
-
-    function layer.Step_2(m, v)
-        v.index = m:number("index", 1, "uint")
-        m:show(field["step.index"], v.index)
-        m:add_echo(v.index)
-        v.count = m:number("count", 1, "uint")
-        m:show(field["step.count"], v.count)
-        m:summarize("step " .. fn.str(v.index) .. " of " .. fn.str(v.count) .. ":")
-        v.standalone = m:number("standalone", 1, "uint")
-        m:show(field["step.standalone"], v.standalone)
-        v.power_on = m:number("power_on", 1, "uint")
-        m:show(field["step.power_on"], v.power_on)
-        v.control_mode = m:number("control_mode", 1, "uint")
-        m:show(field["step.control_mode"], v.control_mode)
-        m:summarize(fn.str(T[13][v.control_mode] or v.control_mode) .. ",")
-        v.out_mode = m:number("out_mode", 1, "uint")
-        m:show(field["step.out_mode"], v.out_mode, ((v.control_mode == 2 or v.control_mode == 5) and { T[14][v.out_mode] or "invalid" } or { T[15][v.out_mode] or "invalid" })[1])
-        v.timer = m:number("timer", 4, "leuint")
-        m:show(field["step.timer"], v.timer, string.format("%.1f", v.timer / 10) .. " s")
-        if T[16][v.control_mode] then
-            m:summarize(string.format("%.1f", v.timer / 10) .. " s" .. ",")
-        end
-        if (v.cmd == 84) and (((((((v.index > 31) or ((v.count < 1) or (v.count > 32))) or (v.power_on > 1)) or (not T[17][v.control_mode])) or (v.out_mode > (((v.control_mode == 2 or v.control_mode == 5) or (v.control_mode >= 8)) and 1 or 2))) or ((v.control_mode == 3 or v.control_mode == 6) and (v.out_mode ~= 2))) or (T[16][v.control_mode] and (v.timer == 0))) then
-            m:raise(finding.out_of_range)
-        end
-        v.input_point = m:number("input_point", 2, "leuint")
-        m:show(field["step.input_point"], v.input_point, fn.bit_names(v.input_point, T[4], "none"))
-        if v.input_point ~= 0 then
-            m:summarize("watch " .. fn.bit_names(v.input_point, T[4], "none"))
-        end
-        v.input_v_point = m:number("input_v_point", 2, "leuint")
-        m:show(field["step.input_v_point"], v.input_v_point, fn.bit_names(v.input_v_point, T[18], "none"))
-        if v.input_v_point ~= 0 then
-            m:summarize("watch " .. fn.bit_names(v.input_v_point, T[18], "none"))
-        end
-        v.input_state = m:number("input_state", 2, "leuint")
-        m:show(field["step.input_state"], v.input_state, fn.bit_names(v.input_state, T[4], "none"))
-        v.input_v_state = m:number("input_v_state", 2, "leuint")
-        m:show(field["step.input_v_state"], v.input_v_state, fn.bit_names(v.input_v_state, T[18], "none"))
-        v.output_point = m:number("output_point", 2, "leuint")
-        m:show(field["step.output_point"], v.output_point, fn.bit_names(v.output_point, T[19], "none"))
-        if v.output_point ~= 0 then
-            m:summarize(fn.bit_names(v.output_point, T[19], "none") .. " " .. fn.str(((v.control_mode == 2 or v.control_mode == 5) and { T[14][v.out_mode] or "invalid" } or { T[15][v.out_mode] or "invalid" })[1]))
-        end
-        v.output_v_point = m:number("output_v_point", 2, "leuint")
-        m:show(field["step.output_v_point"], v.output_v_point, fn.bit_names(v.output_v_point, T[18], "none"))
-        if v.output_v_point ~= 0 then
-            m:summarize(fn.bit_names(v.output_v_point, T[18], "none") .. " " .. fn.str(((v.control_mode == 2 or v.control_mode == 5) and { T[14][v.out_mode] or "invalid" } or { T[15][v.out_mode] or "invalid" })[1]))
-        end
-        m:each(4, true, function()
-            v.remote_detection = m:number("remote_detection", 1, "uint")
-            m:show(field["step.remote_detection"], v.remote_detection, "remote " .. fn.str(m.index))
-        end)
-    end
-
-    function layer.WatchdogState(m, v)
-        v.timeout = m:number("timeout", 2, "leuint")
-        m:show(field["wdt.time"], v.timeout, string.format("%.1f", v.timeout / 10) .. " s")
-        m:summarize("after " .. string.format("%.1f", v.timeout / 10) .. " s" .. ":")
-        v.output = m:number("output", 1, "uint")
-        m:show(field["wdt.output"], v.output, fn.bit_names(v.output, T[5], "none"))
-        m:summarize((v.output == 0) and "all off" or (fn.bit_names(v.output, T[5], "none") .. " on"))
-        v.enabled = m:number("enabled", 1, "uint")
-        m:show(field["wdt.enabled"], v.enabled)
-        m:summarize("(" .. fn.str(T[23][v.enabled] or v.enabled) .. ")")
-    end
-
     function layer.RemoteConfig_2(m, v)
         v.ip_raw = m:octets("ip", 4)
         v.ip = fn.ipv4(v.ip_raw)
@@ -3448,38 +4245,334 @@ do
         v.password_raw = m:octets("password", 8)
         v.password = fn.c_text(v.password_raw)
         m:show(field["remote.password"], v.password)
-        if fn.length(v.password) ~= 0 then
+        if not fn.truthy(fn.is_blank(v.password)) then
             m:raise(finding.clear_password)
         end
         v.port = m:number("port", 2, "leuint")
+        m:keep("port", v.port)
         m:show(field["remote.port"], v.port)
         v.type = m:number("type", 1, "uint")
         m:show(field["remote.type"], v.type)
+        if (v.cmd == 112) and ((v.type < 1) or (v.type > 9)) then
+            m:raise(finding.out_of_range)
+        end
         v.index = m:number("index", 1, "uint")
         m:show(field["remote.index"], v.index)
         m:add_echo(v.index)
-        m:summarize("remote " .. fn.str(v.index) .. " is " .. fn.str(T[20][v.type] or v.type) .. " at " .. fn.str(v.ip) .. ":" .. fn.str(v.port))
-        if (v.index > 3) or ((v.cmd == 112) and ((v.type < 1) or (v.type > 9))) then
+        m:summarize("remote " .. fn.str(v.index) .. " is " .. fn.str(T[25][v.type] or v.type) .. " at " .. fn.str(v.ip) .. ":" .. fn.str(v.port))
+        if v.index > 3 then
             m:raise(finding.out_of_range)
         end
     end
 
     function layer.ConnectionState(m, v)
-        m:each(4, true, function()
+        m:each(4, math.huge, function()
             v.state = m:number("state", 1, "uint")
             m:show(field["connection.state"], v.state, "remote " .. fn.str(m.index))
-            m:summarize(fn.str(m.index) .. "=" .. fn.str(T[24][v.state] or v.state))
+            m:summarize(fn.str(m.index) .. "=" .. fn.str(T[36][v.state] or v.state))
         end)
-        m:each(4, true, function()
+        m:each(4, math.huge, function()
             v.error = m:number("error", 1, "uint")
             m:show(field["connection.error"], v.error, "remote " .. fn.str(m.index))
-            if not T[25][v.error] then
-                m:summarize("remote " .. fn.str(m.index) .. ": " .. fn.str(T[21][v.error] or v.error))
+            if not T[37][v.error] then
+                m:summarize("remote " .. fn.str(m.index) .. ": " .. fn.str(T[34][v.error] or v.error))
             end
-            if not T[25][v.error] then
+            if not T[37][v.error] then
                 m:raise(finding.remote_failed)
             end
         end)
+    end
+
+    function layer.EMD8216Reply(m, v)
+        m:ahead(32, function()
+            v.flag = m:number("flag", 1, "uint")
+            m:show(field.flag, v.flag)
+            if v.flag ~= 99 then
+                m:raise(finding.error_reply)
+            end
+            v.cmd = m:number("cmd", 1, "uint")
+            m:show(field.command, v.cmd)
+            m:pair("reply", v.cmd)
+            m:summarize((v.flag == 99) and (fn.str(T[1][v.cmd] or string.format("0x%02x", v.cmd)) .. " ok") or (fn.str(T[1][v.cmd] or string.format("0x%02x", v.cmd)) .. " failed: " .. fn.str(T[34][v.flag] or v.flag)))
+            if (v.cmd == 5) and (v.flag == 99) then
+                m:raise(finding.password_restored)
+            end
+        end)
+        m:window(32, function()
+            if v.cmd == 35 then
+                if v.flag == 99 then
+                    layer.Counters(m, v)
+                end
+            elseif v.cmd == 49 then
+                if v.flag == 99 then
+                    layer.PortDirections_2(m, v)
+                end
+            elseif v.cmd == 51 then
+                if v.flag == 99 then
+                    layer.PortValue_3(m, v)
+                end
+            elseif v.cmd == 53 then
+                if v.flag == 99 then
+                    layer.PortPolarity_3(m, v)
+                end
+            elseif v.cmd == 55 then
+                if v.flag == 99 then
+                    layer.PointDirection_2(m, v)
+                end
+            elseif v.cmd == 57 then
+                if v.flag == 99 then
+                    layer.PointValue_3(m, v)
+                end
+            elseif v.cmd == 59 then
+                if v.flag == 99 then
+                    layer.PointPolarity_3(m, v)
+                end
+            elseif v.cmd == 61 then
+                if v.flag == 99 then
+                    layer.MultiStates_3(m, v)
+                end
+            elseif v.cmd == 83 then
+                if v.flag == 99 then
+                    layer.StepPair_2(m, v)
+                end
+            elseif v.cmd == 85 then
+                if v.flag == 99 then
+                    layer.Step_3(m, v)
+                end
+            elseif v.cmd == 99 then
+                if v.flag == 99 then
+                    layer.WatchdogState(m, v)
+                end
+            elseif v.cmd == 1 then
+                if v.flag == 99 then
+                    layer.ModuleType(m, v)
+                end
+            elseif v.cmd == 7 then
+                if v.flag == 99 then
+                    layer.FirmwareVersion(m, v)
+                end
+            elseif v.cmd == 9 then
+                if v.flag == 99 then
+                    layer.Netmask_2(m, v)
+                end
+            elseif v.cmd == 113 then
+                if v.flag == 99 then
+                    layer.RemoteConfig_2(m, v)
+                end
+            elseif v.cmd == 117 then
+                if v.flag == 99 then
+                    layer.ConnectionState(m, v)
+                end
+            end
+            if m:remaining() > 0 then
+                v.leftover = m:octets("leftover", m:remaining())
+                m:show(field.extra, v.leftover)
+            end
+        end)
+        v.trailer = m:octets("trailer", 2)
+    end
+
+    function layer.OtherReply(m, v)
+        m:summarize(m.state.name)
+        m:window(32, function()
+            layer.OtherData(m, v)
+            if m:remaining() > 0 then
+                v.leftover = m:octets("leftover", m:remaining())
+                m:show(field.extra, v.leftover)
+            end
+        end)
+        v.flag = m:number("flag", 1, "uint")
+        m:show(field.flag, v.flag)
+        if v.flag ~= 99 then
+            m:raise(finding.error_reply)
+        end
+        v.cmd = m:number("cmd", 1, "uint")
+        m:show(field.command_3, v.cmd)
+        m:pair("reply", v.cmd)
+        m:summarize((v.flag == 99) and (fn.str(T[33][v.cmd] or string.format("0x%02x", v.cmd)) .. " ok") or (fn.str(T[33][v.cmd] or string.format("0x%02x", v.cmd)) .. " failed: " .. fn.str(T[34][v.flag] or v.flag)))
+        if (v.cmd == 5) and (v.flag == 99) then
+            m:raise(finding.password_restored)
+        end
+    end
+
+    function layer.Counters_2(m, v)
+        m:each(8, math.huge, function()
+            v.counter = m:number("counter", 4, "leuint")
+            m:show(field.counter, v.counter, "IN" .. fn.str(m.index))
+            m:summarize("IN" .. fn.str(m.index) .. "=" .. string.format("%d", v.counter))
+        end)
+    end
+
+    function layer.PortValue_4(m, v)
+        v.port = m:number("port", 1, "uint")
+        m:keep("port", v.port)
+        m:show(field.port_2, v.port)
+        m:add_echo(v.port)
+        if (v.port > 3) or ((v.cmd == 50 or v.cmd == 56) and (v.port == 1)) then
+            m:raise(finding.out_of_range)
+        end
+        v.value = m:number("value", 1, "uint")
+        m:show(field.value, v.value, (v.port == 0) and fn.bit_names(v.value, T[29], "none") or ((v.port == 1) and fn.bit_names(v.value, T[28], "none") or ((v.port == 2) and fn.bit_names(v.value, T[7], "none") or ((v.port == 3) and fn.bit_names(v.value, T[8], "none") or fn.bit_names(v.value, T[9], "none")))))
+        m:summarize((v.value == 0) and (fn.str(T[30][v.port] or v.port) .. " all off") or (fn.str((v.port == 0) and fn.bit_names(v.value, T[29], "none") or ((v.port == 1) and fn.bit_names(v.value, T[28], "none") or ((v.port == 2) and fn.bit_names(v.value, T[7], "none") or ((v.port == 3) and fn.bit_names(v.value, T[8], "none") or fn.bit_names(v.value, T[9], "none"))))) .. " on"))
+    end
+
+    function layer.PortPolarity_4(m, v)
+        v.port = m:number("port", 1, "uint")
+        m:keep("port", v.port)
+        m:show(field.port_2, v.port)
+        m:add_echo(v.port)
+        if v.port > 1 then
+            m:raise(finding.out_of_range)
+        end
+        v.polarity = m:number("polarity", 1, "uint")
+        m:show(field.polarity, v.polarity, (v.port == 0) and fn.bit_names(v.polarity, T[29], "none") or ((v.port == 1) and fn.bit_names(v.polarity, T[28], "none") or ((v.port == 2) and fn.bit_names(v.polarity, T[7], "none") or ((v.port == 3) and fn.bit_names(v.polarity, T[8], "none") or fn.bit_names(v.polarity, T[9], "none")))))
+        m:summarize((v.polarity == 0) and (fn.str(T[30][v.port] or v.port) .. " all normal") or (fn.str((v.port == 0) and fn.bit_names(v.polarity, T[29], "none") or ((v.port == 1) and fn.bit_names(v.polarity, T[28], "none") or ((v.port == 2) and fn.bit_names(v.polarity, T[7], "none") or ((v.port == 3) and fn.bit_names(v.polarity, T[8], "none") or fn.bit_names(v.polarity, T[9], "none"))))) .. " inverted"))
+    end
+
+    function layer.PointValue_4(m, v)
+        v.port = m:number("port", 1, "uint")
+        m:keep("port", v.port)
+        m:show(field.port_2, v.port)
+        m:add_echo(v.port)
+        if (v.port > 3) or ((v.cmd == 50 or v.cmd == 56) and (v.port == 1)) then
+            m:raise(finding.out_of_range)
+        end
+        v.point = m:number("point", 1, "uint")
+        m:show(field.point, v.point, fn.str(T[31][v.port] or "point ") .. string.format("%d", v.point))
+        m:add_echo(v.point)
+        if v.point > 7 then
+            m:raise(finding.out_of_range)
+        end
+        v.value = m:number("value", 1, "uint")
+        m:show(field.value_2, v.value, T[15][v.value] or "invalid")
+        m:summarize(fn.str(T[31][v.port] or "point ") .. string.format("%d", v.point) .. " " .. fn.str(T[15][v.value] or "invalid"))
+        if v.value > 1 then
+            m:raise(finding.out_of_range)
+        end
+    end
+
+    function layer.PointPolarity_4(m, v)
+        v.port = m:number("port", 1, "uint")
+        m:keep("port", v.port)
+        m:show(field.port_2, v.port)
+        m:add_echo(v.port)
+        if v.port > 1 then
+            m:raise(finding.out_of_range)
+        end
+        v.point = m:number("point", 1, "uint")
+        m:show(field.point, v.point, fn.str(T[31][v.port] or "point ") .. string.format("%d", v.point))
+        m:add_echo(v.point)
+        if v.point > 7 then
+            m:raise(finding.out_of_range)
+        end
+        v.polarity = m:number("polarity", 1, "uint")
+        m:show(field.polarity_2, v.polarity, T[16][v.polarity] or "invalid")
+        m:summarize(fn.str(T[31][v.port] or "point ") .. string.format("%d", v.point) .. " " .. fn.str(T[16][v.polarity] or "invalid"))
+        if v.polarity > 1 then
+            m:raise(finding.out_of_range)
+        end
+    end
+
+    function layer.MultiStates_4(m, v)
+        m:each(4, math.huge, function()
+            v.points = m:number("points", 1, "uint")
+            m:show(field["multi.points"], v.points, ((v.cmd == 60) and (m.index == 1)) and "unused" or ((m.index == 0) and fn.bit_names(v.points, T[29], "none") or ((m.index == 1) and fn.bit_names(v.points, T[28], "none") or ((m.index == 2) and fn.bit_names(v.points, T[7], "none") or ((m.index == 3) and fn.bit_names(v.points, T[8], "none") or fn.bit_names(v.points, T[9], "none"))))))
+            m:add_echo(v.points)
+        end)
+        m:each(4, math.huge, function()
+            v.states = m:number("states", 1, "uint")
+            m:show(field["multi.states"], v.states, ((v.cmd == 60) and (m.index == 1)) and "unused" or ((m.index == 0) and fn.bit_names(v.states, T[29], "none") or ((m.index == 1) and fn.bit_names(v.states, T[28], "none") or ((m.index == 2) and fn.bit_names(v.states, T[7], "none") or ((m.index == 3) and fn.bit_names(v.states, T[8], "none") or fn.bit_names(v.states, T[9], "none"))))))
+            if (fn.band(m:peek(-5, 1), v.states) ~= 0) and (not ((v.cmd == 60) and (m.index == 1))) then
+                m:summarize(fn.str((m.index == 0) and fn.bit_names(fn.band(m:peek(-5, 1), v.states), T[29], "none") or ((m.index == 1) and fn.bit_names(fn.band(m:peek(-5, 1), v.states), T[28], "none") or ((m.index == 2) and fn.bit_names(fn.band(m:peek(-5, 1), v.states), T[7], "none") or ((m.index == 3) and fn.bit_names(fn.band(m:peek(-5, 1), v.states), T[8], "none") or fn.bit_names(fn.band(m:peek(-5, 1), v.states), T[9], "none"))))) .. " on")
+            end
+            if ((m:peek(-5, 1) - fn.band(m:peek(-5, 1), v.states)) ~= 0) and (not ((v.cmd == 60) and (m.index == 1))) then
+                m:summarize(fn.str((m.index == 0) and fn.bit_names(m:peek(-5, 1) - fn.band(m:peek(-5, 1), v.states), T[29], "none") or ((m.index == 1) and fn.bit_names(m:peek(-5, 1) - fn.band(m:peek(-5, 1), v.states), T[28], "none") or ((m.index == 2) and fn.bit_names(m:peek(-5, 1) - fn.band(m:peek(-5, 1), v.states), T[7], "none") or ((m.index == 3) and fn.bit_names(m:peek(-5, 1) - fn.band(m:peek(-5, 1), v.states), T[8], "none") or fn.bit_names(m:peek(-5, 1) - fn.band(m:peek(-5, 1), v.states), T[9], "none"))))) .. " off")
+            end
+        end)
+    end
+
+    function layer.Step_4(m, v)
+        v.index = m:number("index", 1, "uint")
+        m:show(field["step.index"], v.index)
+        m:add_echo(v.index)
+        if (v.cmd == 84) and (v.index > 31) then
+            m:raise(finding.out_of_range)
+        end
+        v.count = m:number("count", 1, "uint")
+        m:show(field["step.count"], v.count)
+        m:summarize("step " .. fn.str(v.index) .. " of " .. fn.str(v.count) .. ":")
+        if (v.cmd == 84) and ((v.count < 1) or (v.count > 32)) then
+            m:raise(finding.out_of_range)
+        end
+        v.standalone = m:number("standalone", 1, "uint")
+        m:show(field["step.standalone"], v.standalone)
+        v.power_on = m:number("power_on", 1, "uint")
+        m:show(field["step.power_on"], v.power_on)
+        if (v.cmd == 84) and (v.power_on > 1) then
+            m:raise(finding.out_of_range)
+        end
+        v.control_mode = m:number("control_mode", 1, "uint")
+        m:show(field["step.control_mode"], v.control_mode)
+        m:summarize(fn.str(T[19][v.control_mode] or v.control_mode) .. ",")
+        if (v.cmd == 84) and (not T[20][v.control_mode]) then
+            m:raise(finding.out_of_range)
+        end
+        v.out_mode = m:number("out_mode", 1, "uint")
+        m:show(field["step.out_mode"], v.out_mode, ((v.control_mode == 2 or v.control_mode == 5) and { T[21][v.out_mode] or "invalid" } or { T[22][v.out_mode] or "invalid" })[1])
+        if (v.cmd == 84) and (v.out_mode > (((v.control_mode == 2 or v.control_mode == 5) or (v.control_mode >= 8)) and 1 or 2)) then
+            m:raise(finding.out_of_range)
+        end
+        if (v.cmd == 84) and ((v.control_mode == 3 or v.control_mode == 6) and (v.out_mode ~= 2)) then
+            m:raise(finding.out_of_range)
+        end
+        v.timer = m:number("timer", 4, "leuint")
+        m:show(field["step.timer"], v.timer, string.format("%.1f", v.timer / 10) .. " s")
+        if T[23][v.control_mode] then
+            m:summarize(string.format("%.1f", v.timer / 10) .. " s" .. ",")
+        end
+        if (v.cmd == 84) and (T[23][v.control_mode] and (v.timer == 0)) then
+            m:raise(finding.out_of_range)
+        end
+        v.input_point = m:number("input_point", 2, "leuint")
+        m:show(field["step.input_point"], v.input_point, fn.bit_names(v.input_point, T[28], "none"))
+        if v.input_point ~= 0 then
+            m:summarize("watch " .. fn.bit_names(v.input_point, T[28], "none"))
+        end
+        v.input_v_point = m:number("input_v_point", 2, "leuint")
+        m:show(field["step.input_v_point"], v.input_v_point, fn.bit_names(v.input_v_point, T[24], "none"))
+        if v.input_v_point ~= 0 then
+            m:summarize("watch " .. fn.bit_names(v.input_v_point, T[24], "none"))
+        end
+        v.input_state = m:number("input_state", 2, "leuint")
+        m:show(field["step.input_state"], v.input_state, fn.bit_names(v.input_state, T[28], "none"))
+        v.input_v_state = m:number("input_v_state", 2, "leuint")
+        m:show(field["step.input_v_state"], v.input_v_state, fn.bit_names(v.input_v_state, T[24], "none"))
+        v.output_point = m:number("output_point", 2, "leuint")
+        m:show(field["step.output_point"], v.output_point, fn.bit_names(v.output_point, T[32], "none"))
+        if v.output_point ~= 0 then
+            m:summarize(fn.bit_names(v.output_point, T[32], "none") .. " " .. fn.str(((v.control_mode == 2 or v.control_mode == 5) and { T[21][v.out_mode] or "invalid" } or { T[22][v.out_mode] or "invalid" })[1]))
+        end
+        v.output_v_point = m:number("output_v_point", 2, "leuint")
+        m:show(field["step.output_v_point"], v.output_v_point, fn.bit_names(v.output_v_point, T[24], "none"))
+        if v.output_v_point ~= 0 then
+            m:summarize(fn.bit_names(v.output_v_point, T[24], "none") .. " " .. fn.str(((v.control_mode == 2 or v.control_mode == 5) and { T[21][v.out_mode] or "invalid" } or { T[22][v.out_mode] or "invalid" })[1]))
+        end
+        m:each(4, math.huge, function()
+            v.remote_detection = m:number("remote_detection", 1, "uint")
+            m:show(field["step.remote_detection"], v.remote_detection, "remote " .. fn.str(m.index))
+        end)
+    end
+
+    function layer.WatchdogState_2(m, v)
+        v.timeout = m:number("timeout", 2, "leuint")
+        m:show(field["wdt.time"], v.timeout, string.format("%.1f", v.timeout / 10) .. " s")
+        m:summarize("after " .. string.format("%.1f", v.timeout / 10) .. " s" .. ":")
+        v.output = m:number("output", 1, "uint")
+        m:show(field["wdt.output_2"], v.output, fn.bit_names(v.output, T[29], "none"))
+        m:summarize((v.output == 0) and "all off" or (fn.bit_names(v.output, T[29], "none") .. " on"))
+        v.enabled = m:number("enabled", 1, "uint")
+        m:show(field["wdt.enabled"], v.enabled)
+        m:summarize("(" .. fn.str(T[18][v.enabled] or v.enabled) .. ")")
     end
 
     function layer.EMD820xReply(m, v)
@@ -3490,9 +4583,9 @@ do
                 m:raise(finding.error_reply)
             end
             v.cmd = m:number("cmd", 1, "uint")
-            m:show(field.command, v.cmd)
+            m:show(field.command_2, v.cmd)
             m:pair("reply", v.cmd)
-            m:summarize((v.flag == 99) and (fn.str(T[1][v.cmd] or string.format("0x%02x", v.cmd)) .. " ok") or (fn.str(T[1][v.cmd] or string.format("0x%02x", v.cmd)) .. " failed: " .. fn.str(T[21][v.flag] or v.flag)))
+            m:summarize((v.flag == 99) and (fn.str(T[26][v.cmd] or string.format("0x%02x", v.cmd)) .. " ok") or (fn.str(T[26][v.cmd] or string.format("0x%02x", v.cmd)) .. " failed: " .. fn.str(T[34][v.flag] or v.flag)))
             if (v.cmd == 5) and (v.flag == 99) then
                 m:raise(finding.password_restored)
             end
@@ -3512,35 +4605,35 @@ do
                 end
             elseif v.cmd == 35 then
                 if v.flag == 99 then
-                    layer.Counters(m, v)
+                    layer.Counters_2(m, v)
                 end
             elseif v.cmd == 51 then
                 if v.flag == 99 then
-                    layer.PortValue_2(m, v)
+                    layer.PortValue_4(m, v)
                 end
             elseif v.cmd == 53 then
                 if v.flag == 99 then
-                    layer.PortPolarity_2(m, v)
+                    layer.PortPolarity_4(m, v)
                 end
             elseif v.cmd == 57 then
                 if v.flag == 99 then
-                    layer.PointValue_2(m, v)
+                    layer.PointValue_4(m, v)
                 end
             elseif v.cmd == 59 then
                 if v.flag == 99 then
-                    layer.PointPolarity_2(m, v)
+                    layer.PointPolarity_4(m, v)
                 end
             elseif v.cmd == 61 then
                 if v.flag == 99 then
-                    layer.MultiStates_2(m, v)
+                    layer.MultiStates_4(m, v)
                 end
             elseif v.cmd == 85 then
                 if v.flag == 99 then
-                    layer.Step_2(m, v)
+                    layer.Step_4(m, v)
                 end
             elseif v.cmd == 99 then
                 if v.flag == 99 then
-                    layer.WatchdogState(m, v)
+                    layer.WatchdogState_2(m, v)
                 end
             elseif v.cmd == 113 then
                 if v.flag == 99 then
@@ -3568,12 +4661,21 @@ do
         finding = finding,
         cut_short = finding.cut_short,
         reply_not_captured = finding.reply_not_captured,
+        remembers_by = "conversation",
         framing = { kind = "records" },
-        recognise = plugin.on_bytes(function(m) return (m:begins("EMD82..") and (m:remaining() <= 48)) or (((m:remaining() == 34) and ((T[27][m:peek(32, 1)] or (T[28][m:peek(32, 1)] and T[3][m:peek(33, 1)])) or ((((((((((m:peek(32, 1) + m:peek(0, 4)) + m:peek(4, 4)) + m:peek(8, 4)) + m:peek(12, 4)) + m:peek(16, 4)) + m:peek(20, 4)) + m:peek(24, 4)) + m:peek(28, 4)) == 0) and (m:peek(33, 1) ~= 0)))) and (not m:begins("[ -~]*$"))) end),
-        signature = plugin.on_bytes(function(m) return (m:begins("EMD82..") and (m:remaining() <= 48)) and (m:remaining() >= 16) end),
+        recognise = plugin.on_bytes(function(m) return (m:begins("EM[ACD]8[2-4]..") and (m:remaining() <= 48)) or (((m:remaining() == 34) and ((T[39][m:peek(32, 1)] or (T[40][m:peek(32, 1)] and T[41][m:peek(33, 1)])) or ((((((((((m:peek(32, 1) + m:peek(0, 4)) + m:peek(4, 4)) + m:peek(8, 4)) + m:peek(12, 4)) + m:peek(16, 4)) + m:peek(20, 4)) + m:peek(24, 4)) + m:peek(28, 4)) == 0) and (m:peek(33, 1) ~= 0)))) and (not m:begins("[ -~]*$"))) end),
+        signature = plugin.on_bytes(function(m) return (m:begins("EM[ACD]8[2-4]..") and (m:remaining() <= 48)) and (m:remaining() >= 16) end),
         decode = function(m, v)
-            if m:begins("EMD82") then
+            if m:begins("EMD8216") then
+                layer.EMD8216Request(m, v)
+            elseif m:begins("EMD82") then
                 layer.EMD820xRequest(m, v)
+            elseif m:begins("EM[ACD]8[2-4]..") then
+                layer.OtherRequest(m, v)
+            elseif m.state.name == "EMD8216" then
+                layer.EMD8216Reply(m, v)
+            elseif m.state.is_other == 1 then
+                layer.OtherReply(m, v)
             else
                 layer.EMD820xReply(m, v)
             end
@@ -3588,29 +4690,45 @@ end
 -- FiveCo FMod-TCP
 do
     local T = {
-        [1] = {
+        [1] = { [34] = true, [35] = true, [37] = true },
+        [2] = { ["box"] = true, ["box2"] = true },
+        [3] = {
             [1] = "I2C read/write (no ack)", [2] = "I2C write", [3] = "I2C answer (no ack)",
             [4] = "I2C write answer", [5] = "I2C scan", [6] = "I2C scan answer", [7] = "I2C read/write",
             [8] = "I2C answer", [9] = "I2C error", [33] = "Read", [34] = "Write", [35] = "Read answer",
             [36] = "Write answer", [37] = "Write (no answer)", [42] = "Easy IP", [43] = "Easy IP answer",
             [49] = "Flash erase", [50] = "Flash upload", [51] = "Flash answer",
         },
-        [2] = {
+        [4] = {
             [1] = true, [2] = true, [33] = true, [34] = true, [5] = true, [37] = true, [7] = true,
             [42] = true, [49] = true,
         },
-        [3] = {
+        [5] = {
             [1] = true, [2] = true, [3] = true, [4] = true, [5] = true, [6] = true, [7] = true, [8] = true,
             [9] = true, [33] = true, [34] = true, [35] = true, [36] = true, [37] = true, [42] = true,
             [43] = true, [49] = true, [50] = true, [51] = true,
         },
-        [4] = { [3] = 1, [4] = 2, [6] = 5, [8] = 7, [9] = 7, [35] = 33, [36] = 34, [43] = 42, [51] = 49 },
-        [5] = {
+        [6] = { [3] = 1, [4] = 2, [6] = 5, [8] = 7, [9] = 7, [35] = 33, [36] = 34, [43] = 42, [51] = 49 },
+        [7] = {
             [3] = true, [4] = true, [6] = true, [8] = true, [9] = true, [35] = true, [36] = true,
             [43] = true, [51] = true,
         },
-        [6] = { [1] = "bus not ready", [2] = "timeout", [3] = "transfer too large" },
-        [7] = {
+        [8] = {
+            [0] = "TYPE", [1] = "VERSION", [2] = "RESETCPU", [3] = "SAVEUSERPARAMETERS",
+            [4] = "RESTOREUSERPARAMETERS", [5] = "RESTOREFACTORYPARAMETERS", [6] = "SAVEFACTORYPARAMETERS",
+            [7] = "VOLTAGE", [8] = "WARNINGS", [16] = "COMOPTIONS", [17] = "ETHERNETMAC", [18] = "IPADDRESS",
+            [19] = "SUBNETMASK", [20] = "TCPTIMEOUT", [21] = "MODULENAME", [22] = "RS232CONFIG",
+            [24] = "I2CSPD", [26] = "TCPCONNECTIONSOPENED",
+        },
+        [9] = { [2] = true, [3] = true, [4] = true, [5] = true, [6] = true },
+        [10] = { [8] = "FMod-TCP BOX" },
+        [11] = { [0] = true, [255] = true },
+        [12] = {
+            [0] = 4800, [1] = 9600, [2] = 19200, [3] = 38400, [4] = 57600, [5] = 115200, [6] = 115200,
+            [7] = 115200,
+        },
+        [13] = { [1] = "bus not ready", [2] = "timeout", [3] = "transfer too large" },
+        [14] = {
             [0] = "TYPE", [1] = "VERSION", [2] = "RESETCPU", [3] = "SAVEUSERPARAMETERS",
             [4] = "RESTOREUSERPARAMETERS", [5] = "RESTOREFACTORYPARAMETERS", [6] = "SAVEFACTORYPARAMETERS",
             [7] = "VOLTAGE", [8] = "WARNINGS", [16] = "COMOPTIONS", [17] = "ETHERNETMAC", [18] = "IPADDRESS",
@@ -3623,7 +4741,7 @@ do
             [59] = "INPUTVOLTAGE11VALUE", [60] = "INPUTVOLTAGE12VALUE", [61] = "INPUTVOLTAGE13VALUE",
             [62] = "INPUTVOLTAGE14VALUE", [63] = "INPUTVOLTAGE15VALUE",
         },
-        [8] = {
+        [15] = {
             [0] = true, [1] = true, [2] = true, [3] = true, [4] = true, [5] = true, [6] = true, [7] = true,
             [8] = true, [16] = true, [17] = true, [18] = true, [19] = true, [20] = true, [21] = true,
             [22] = true, [24] = true, [26] = true, [32] = true, [33] = true, [35] = true, [48] = true,
@@ -3631,62 +4749,70 @@ do
             [56] = true, [57] = true, [58] = true, [59] = true, [60] = true, [61] = true, [62] = true,
             [63] = true,
         },
-        [9] = { [2] = true, [3] = true, [4] = true, [5] = true, [6] = true },
-        [10] = {
+        [16] = {
             [0] = true, [1] = true, [7] = true, [17] = true, [26] = true, [35] = true, [48] = true,
             [49] = true, [50] = true, [51] = true, [52] = true, [53] = true, [54] = true, [55] = true,
             [56] = true, [57] = true, [58] = true, [59] = true, [60] = true, [61] = true, [62] = true,
             [63] = true,
         },
-        [11] = { [8] = "FMod-TCP BOX" },
-        [12] = {
+        [17] = {
             "over-temperature", "over-temperature(past)", "over-current", "over-current(past)",
             "under-voltage", "under-voltage(past)", "over-voltage", "over-voltage(past)",
         },
-        [13] = { [0] = true, [255] = true },
-        [14] = {
-            [0] = 4800, [1] = 9600, [2] = 19200, [3] = 38400, [4] = 57600, [5] = 115200, [6] = 115200,
-            [7] = 115200,
-        },
-        [15] = { "1", "2", "3", "4", "5", "6", "7", "8", "9", "10", "11", "12", "13", "14", "15", "16" },
-        [16] = {
+        [18] = { "1", "2", "3", "4", "5", "6", "7", "8", "9", "10", "11", "12", "13", "14", "15", "16" },
+        [19] = {
             [48] = true, [49] = true, [50] = true, [51] = true, [52] = true, [53] = true, [54] = true,
             [55] = true, [56] = true, [57] = true, [58] = true, [59] = true, [60] = true, [61] = true,
             [62] = true, [63] = true,
         },
-        [17] = { [35] = true, [37] = true, [34] = true },
-        [18] = { [0] = "no", [1] = "yes" },
-        [19] = {
+        [20] = { [35] = true, [37] = true, [34] = true },
+        [21] = {
             [0] = "4800 bps", [1] = "9600 bps", [2] = "19200 bps", [3] = "38400 bps", [4] = "57600 bps",
             [5] = "115200 bps", [6] = "115200 bps", [7] = "115200 bps",
         },
-        [20] = { [0] = "disabled", [1] = "enabled" },
-        [21] = { [0] = "Bad", [1] = "Good" },
+        [22] = { [0] = "disabled", [1] = "enabled" },
+        [23] = { [0] = "no", [1] = "yes" },
+        [24] = { [0] = "Bad", [1] = "Good" },
     }
     local field, finding, layer = {}, {}, {}
 
-    field["function"] = { name = "fmod.function", title = "Function", kind = "uint", size = 2, hex = true, labels = T[1] }
+    field.model = { name = "fmod.model", title = "Model", kind = "text" }
+    field["function"] = { name = "fmod.function", title = "Function", kind = "uint", size = 2, hex = true, labels = T[3] }
     field.transaction = { name = "fmod.transaction", title = "Transaction ID", kind = "uint", size = 2, hex = true }
     field.length = { name = "fmod.length", title = "Parameter length", kind = "uint", size = 2 }
+    field.register = { name = "fmod.register", title = "Register", kind = "uint", size = 1, hex = true, labels = T[8] }
+    field["reg.type"] = { name = "fmod.reg.type", title = "Type", kind = "uint", size = 2, labels = T[10] }
+    field["reg.model"] = { name = "fmod.reg.model", title = "Model", kind = "uint", size = 2 }
+    field["reg.version"] = { name = "fmod.reg.version", title = "Version", kind = "uint", size = 2 }
+    field["reg.revision"] = { name = "fmod.reg.revision", title = "Revision", kind = "uint", size = 2 }
+    field["reg.firmware"] = { name = "fmod.reg.firmware", title = "Firmware", kind = "text" }
+    field["reg.voltage"] = { name = "fmod.reg.voltage", title = "Supply voltage", kind = "float", unit = "V" }
+    field["reg.other_warnings"] = { name = "fmod.reg.other_warnings", title = "Warnings", kind = "bytes" }
+    field["reg.com_options"] = { name = "fmod.reg.com_options", title = "Communication options", kind = "uint", size = 4, hex = true }
+    field["reg.mac"] = { name = "fmod.reg.mac", title = "MAC address", kind = "mac" }
+    field["reg.ip"] = { name = "fmod.reg.ip", title = "IP address", kind = "ipv4" }
+    field["reg.netmask"] = { name = "fmod.reg.netmask", title = "Netmask", kind = "ipv4" }
+    field["reg.tcp_timeout"] = { name = "fmod.reg.tcp_timeout", title = "TCP timeout", kind = "uint", size = 1, unit = "s" }
+    field["reg.name"] = { name = "fmod.reg.name", title = "Module name", kind = "text" }
+    field["reg.rs232_config"] = { name = "fmod.reg.rs232_config", title = "RS-232 configuration", kind = "uint", size = 1, hex = true }
+    field["reg.rs232_config.baud"] = { name = "fmod.reg.rs232_config.baud", title = "Baud rate", kind = "uint", size = 1, labels = T[21], mask = 0x7, step = 1 }
+    field["reg.rs232_config.flow_control"] = { name = "fmod.reg.rs232_config.flow_control", title = "Hardware flow control", kind = "uint", size = 1, labels = T[22], mask = 0x80, step = 128 }
+    field["reg.i2c_speed"] = { name = "fmod.reg.i2c_speed", title = "I2C speed", kind = "uint", size = 1 }
+    field["reg.tcp_connections"] = { name = "fmod.reg.tcp_connections", title = "TCP connections", kind = "uint", size = 1 }
+    field["reg.undecoded"] = { name = "fmod.reg.undecoded", title = "Undecoded", kind = "bytes" }
     field["i2c.read_data"] = { name = "fmod.i2c.read_data", title = "Read", kind = "bytes" }
     field["i2c.ack"] = { name = "fmod.i2c.ack", title = "Ack state", kind = "uint", size = 1, hex = true }
-    field["i2c.ack.write_address"] = { name = "fmod.i2c.ack.write_address", title = "Address acknowledged for writing", kind = "uint", size = 1, labels = T[18], mask = 0x1, step = 1 }
-    field["i2c.ack.write_data"] = { name = "fmod.i2c.ack.write_data", title = "Written bytes acknowledged", kind = "uint", size = 1, labels = T[18], mask = 0x2, step = 2 }
-    field["i2c.ack.read_address"] = { name = "fmod.i2c.ack.read_address", title = "Address acknowledged for reading", kind = "uint", size = 1, labels = T[18], mask = 0x4, step = 4 }
+    field["i2c.ack.write_address"] = { name = "fmod.i2c.ack.write_address", title = "Address acknowledged for writing", kind = "uint", size = 1, labels = T[23], mask = 0x1, step = 1 }
+    field["i2c.ack.write_data"] = { name = "fmod.i2c.ack.write_data", title = "Written bytes acknowledged", kind = "uint", size = 1, labels = T[23], mask = 0x2, step = 2 }
+    field["i2c.ack.read_address"] = { name = "fmod.i2c.ack.read_address", title = "Address acknowledged for reading", kind = "uint", size = 1, labels = T[23], mask = 0x4, step = 4 }
     field["i2c.ack.marker"] = { name = "fmod.i2c.ack.marker", title = "Always 1", kind = "uint", size = 1, mask = 0x80, step = 128 }
     field["i2c.address"] = { name = "fmod.i2c.address", title = "Address", kind = "uint", size = 1, hex = true }
     field["i2c.write_count"] = { name = "fmod.i2c.write_count", title = "Bytes to write", kind = "uint", size = 1 }
     field["i2c.write_data"] = { name = "fmod.i2c.write_data", title = "Written", kind = "bytes" }
     field["i2c.read_count"] = { name = "fmod.i2c.read_count", title = "Bytes to read", kind = "uint", size = 1 }
     field["i2c.unsplit"] = { name = "fmod.i2c.unsplit", title = "Answer, not split for want of its request", kind = "bytes" }
-    field["i2c.error"] = { name = "fmod.i2c.error", title = "Error", kind = "uint", size = 1, labels = T[6] }
-    field.register = { name = "fmod.register", title = "Register", kind = "uint", size = 1, hex = true, labels = T[7] }
-    field["reg.type"] = { name = "fmod.reg.type", title = "Type", kind = "uint", size = 2, labels = T[11] }
-    field["reg.model"] = { name = "fmod.reg.model", title = "Model", kind = "uint", size = 2 }
-    field["reg.version"] = { name = "fmod.reg.version", title = "Version", kind = "uint", size = 2 }
-    field["reg.revision"] = { name = "fmod.reg.revision", title = "Revision", kind = "uint", size = 2 }
-    field["reg.firmware"] = { name = "fmod.reg.firmware", title = "Firmware", kind = "text" }
-    field["reg.voltage"] = { name = "fmod.reg.voltage", title = "Supply voltage", kind = "float", unit = "V" }
+    field["i2c.error"] = { name = "fmod.i2c.error", title = "Error", kind = "uint", size = 1, labels = T[13] }
+    field.register_2 = { name = "fmod.register", title = "Register", kind = "uint", size = 1, hex = true, labels = T[14] }
     field["reg.warnings"] = { name = "fmod.reg.warnings", title = "Warnings", kind = "uint", size = 4, hex = true }
     field["reg.warnings.over_temperature"] = { name = "fmod.reg.warnings.over_temperature", title = "Over-temperature", kind = "uint", size = 4, mask = 0x1, step = 1 }
     field["reg.warnings.over_temperature_past"] = { name = "fmod.reg.warnings.over_temperature_past", title = "Over-temperature in the past", kind = "uint", size = 4, mask = 0x2, step = 2 }
@@ -3696,17 +4822,6 @@ do
     field["reg.warnings.under_voltage_past"] = { name = "fmod.reg.warnings.under_voltage_past", title = "Under-voltage in the past", kind = "uint", size = 4, mask = 0x20, step = 32 }
     field["reg.warnings.over_voltage"] = { name = "fmod.reg.warnings.over_voltage", title = "Over-voltage", kind = "uint", size = 4, mask = 0x40, step = 64 }
     field["reg.warnings.over_voltage_past"] = { name = "fmod.reg.warnings.over_voltage_past", title = "Over-voltage in the past", kind = "uint", size = 4, mask = 0x80, step = 128 }
-    field["reg.com_options"] = { name = "fmod.reg.com_options", title = "Communication options", kind = "uint", size = 4, hex = true }
-    field["reg.mac"] = { name = "fmod.reg.mac", title = "MAC address", kind = "mac" }
-    field["reg.ip"] = { name = "fmod.reg.ip", title = "IP address", kind = "ipv4" }
-    field["reg.netmask"] = { name = "fmod.reg.netmask", title = "Netmask", kind = "ipv4" }
-    field["reg.tcp_timeout"] = { name = "fmod.reg.tcp_timeout", title = "TCP timeout", kind = "uint", size = 1, unit = "s" }
-    field["reg.name"] = { name = "fmod.reg.name", title = "Module name", kind = "text" }
-    field["reg.rs232_config"] = { name = "fmod.reg.rs232_config", title = "RS-232 configuration", kind = "uint", size = 1, hex = true }
-    field["reg.rs232_config.baud"] = { name = "fmod.reg.rs232_config.baud", title = "Baud rate", kind = "uint", size = 1, labels = T[19], mask = 0x7, step = 1 }
-    field["reg.rs232_config.flow_control"] = { name = "fmod.reg.rs232_config.flow_control", title = "Hardware flow control", kind = "uint", size = 1, labels = T[20], mask = 0x80, step = 128 }
-    field["reg.i2c_speed"] = { name = "fmod.reg.i2c_speed", title = "I2C speed", kind = "uint", size = 1 }
-    field["reg.tcp_connections"] = { name = "fmod.reg.tcp_connections", title = "TCP connections", kind = "uint", size = 1 }
     field["reg.threshold"] = { name = "fmod.reg.threshold", title = "Input threshold", kind = "float", unit = "V" }
     field["reg.outputs"] = { name = "fmod.reg.outputs", title = "Outputs", kind = "uint", size = 2, hex = true }
     field["reg.outputs.output1"] = { name = "fmod.reg.outputs.output1", title = "Output 1", kind = "uint", size = 2, mask = 0x1, step = 1 }
@@ -3743,7 +4858,6 @@ do
     field["reg.inputs.input15"] = { name = "fmod.reg.inputs.input15", title = "Input 15", kind = "uint", size = 2, mask = 0x4000, step = 16384 }
     field["reg.inputs.input16"] = { name = "fmod.reg.inputs.input16", title = "Input 16", kind = "uint", size = 2, mask = 0x8000, step = 32768 }
     field["reg.input_voltage"] = { name = "fmod.reg.input_voltage", title = "Input voltage", kind = "float", unit = "V" }
-    field["reg.undecoded"] = { name = "fmod.reg.undecoded", title = "Undecoded", kind = "bytes" }
     field["easyip.mac"] = { name = "fmod.easyip.mac", title = "MAC address", kind = "mac" }
     field["easyip.ip"] = { name = "fmod.easyip.ip", title = "New IP address", kind = "ipv4" }
     field["easyip.netmask"] = { name = "fmod.easyip.netmask", title = "New netmask", kind = "ipv4" }
@@ -3753,12 +4867,16 @@ do
     field["flash.text"] = { name = "fmod.flash.text", title = "Text", kind = "text" }
     field.extra = { name = "fmod.extra", title = "Other bytes", kind = "bytes" }
     field.checksum = { name = "fmod.checksum", title = "Checksum", kind = "uint", size = 2, hex = true }
-    field["checksum.status"] = { name = "fmod.checksum.status", title = "Checksum status", kind = "uint", size = 1, labels = T[21], is_verdict = true }
+    field["checksum.status"] = { name = "fmod.checksum.status", title = "Checksum status", kind = "uint", size = 1, labels = T[24], is_verdict = true }
     field.response_to = { name = "fmod.response_to", title = "Response to frame", kind = "frame" }
     field.response_time = { name = "fmod.response_time", title = "Response time", kind = "time", unit = "s" }
     field.response_in = { name = "fmod.response_in", title = "Response in frame", kind = "frame" }
     field.noise = { name = "fmod.noise", title = "Noise", kind = "uint", size = 4, unit = "bytes" }
 
+    finding.other_model = {
+        title = "not an FMod-TCP BOX", severity = "WARN", tag = " [not an FMod-TCP BOX]",
+        advice = "FiveCo's other products have other registers and warning bits, so those are left as bytes. If this is a BOX after all, its host is at fault: say `--model box`.",
+    }
     finding.split = {
         title = "split over TCP segments", severity = "ERROR", tag = " [split over TCP segments]",
         advice = "The device ignores a command that is not in one TCP segment. Send each command with a single write to the socket.",
@@ -3771,6 +4889,10 @@ do
         title = "oversized", severity = "ERROR", tag = " [oversized]",
         advice = "The device ignores a command with more than 172 parameter bytes, or an I2C transfer with 2 x written + 3 x read above 240. Split it into several commands.",
     }
+    finding.out_of_range = {
+        title = "value out of range", severity = "WARN", tag = " [value out of range]",
+        advice = "The manual rules this value out: I2C above 400 kHz, an I2C address above 0x7f, or an IP address that ends in 0 or 255. Correct the host's value.",
+    }
     finding.i2c_nack = {
         title = "I2C address not acknowledged", severity = "ERROR", tag = " [I2C address not acknowledged]",
         advice = "No I2C slave answered at this address. Check the address (7 bits, not shifted), the slave's power and the wiring; an I2C scan lists those that answer.",
@@ -3778,10 +4900,6 @@ do
     finding.i2c_data_nack = {
         title = "I2C data not acknowledged", severity = "ERROR", tag = " [I2C data not acknowledged]",
         advice = "The slave answered to its address but refused a byte. Check the command against the slave's data sheet, and whether it is busy or write-protected.",
-    }
-    finding.out_of_range = {
-        title = "value out of range", severity = "WARN", tag = " [value out of range]",
-        advice = "The manual rules this value out: I2C above 400 kHz, an I2C address above 0x7f, or an IP address that ends in 0 or 255. Correct the host's value.",
     }
     finding.error_reply = {
         title = "error reply", severity = "ERROR",
@@ -3805,11 +4923,11 @@ do
     }
     finding.bad_checksum = {
         title = "bad checksum", severity = "ERROR", tag = " [bad checksum]",
-        advice = "The receiver will not act on this message. Check the sender's calculation, and on a serial line the wiring and the baud rate.",
+        advice = "The receiver will not act on this message. Check the sender's calculation.",
     }
     finding.malformed = {
         title = "malformed", severity = "ERROR", tag = " [malformed]",
-        advice = "The message is cut short or inconsistent. Check the sender's lengths, and on a serial line the wiring.",
+        advice = "The message is cut short or inconsistent. Check the sender's lengths.",
     }
     finding.retry = {
         title = "retry", severity = "WARN", tag = " [retry]",
@@ -3821,11 +4939,11 @@ do
     }
     finding.unframed = {
         title = "bytes outside any message", severity = "NOTE",
-        advice = "These bytes belong to no message. Modem chatter or a capture that starts in mid-message is harmless; much of it points to the baud rate or the wiring.",
+        advice = "These bytes belong to no message. That is harmless if the capture starts in mid-message.",
     }
     finding.lost_bytes = {
         title = "lost bytes", severity = "WARN",
-        advice = "The capture misses part of this stream, so messages may be missing. Check the capture point for drops, or the serial adapter's cable.",
+        advice = "The capture misses part of this stream, so messages may be missing. Check the capture point for drops.",
     }
     finding.cut_short = {
         title = "cut short by the capture", severity = "NOTE", tag = " [cut short by the capture]",
@@ -3835,6 +4953,107 @@ do
         title = "reply not in the capture", severity = "NOTE",
         advice = "The device sent something after this request, as TCP's acknowledgements or a cut frame show. The capture has missed it, so the device is not at fault.",
     }
+
+    function layer.OtherRead(m, v)
+        m:each(nil, 0, function()
+            v.register = m:number("register", 1, "uint")
+            m:show(field.register, v.register)
+            m:add_echo(v.register)
+            m:summarize(fn.str(T[8][v.register] or string.format("0x%02x", v.register)))
+        end)
+    end
+
+    function layer.OtherRegister(m, v)
+        v.register = m:number("register", 1, "uint")
+        m:show(field.register, v.register)
+        if (v["function"] ~= 35) and (v.register == 2) then
+            m:expect_no_reply()
+        end
+        m:add_echo(v.register)
+        if T[9][v.register] then
+            m:summarize(fn.str(T[8][v.register] or string.format("0x%02x", v.register)))
+        elseif v.register == 0 then
+            v.type = m:number("type", 2, "uint")
+            m:show(field["reg.type"], v.type)
+            v.model = m:number("model", 2, "uint")
+            m:show(field["reg.model"], v.model)
+            m:summarize(((v.type == 8) and (v.model == 2)) and ("TYPE=" .. fn.str(T[10][v.type] or v.type) .. " 2") or ("TYPE=" .. fn.str(T[10][v.type] or v.type) .. " model " .. fn.str(v.model)))
+        elseif v.register == 1 then
+            v.version = m:number("version", 2, "uint")
+            m:show(field["reg.version"], v.version)
+            v.revision = m:number("revision", 2, "uint")
+            m:show(field["reg.revision"], v.revision)
+            v.firmware = ((v.version > 255) or (v.revision > 255)) and (string.format("%d", math.floor(v.revision / 256)) .. "." .. string.format("%d", fn.band(v.revision, 255)) .. " on hardware " .. string.format("%d", math.floor(v.version / 256)) .. "." .. string.format("%d", fn.band(v.version, 255))) or (fn.str(v.version) .. "." .. fn.str(v.revision))
+            m:show_derived(field["reg.firmware"], v.firmware, nil, 4)
+            m:summarize("VERSION=" .. fn.str(v.firmware))
+        elseif v.register == 7 then
+            v.voltage_raw = m:number("voltage", 4, "int")
+            v.voltage = v.voltage_raw / 65536
+            m:show(field["reg.voltage"], v.voltage)
+            m:summarize("VOLTAGE=" .. string.format("%.1f", v.voltage) .. " V")
+        elseif v.register == 8 then
+            v.other_warnings = m:octets("other_warnings", 4)
+            m:show(field["reg.other_warnings"], v.other_warnings)
+            m:summarize("WARNINGS=(" .. fn.str(fn.spaced_hex(v.other_warnings, 16)) .. ")")
+        elseif v.register == 16 then
+            v.com_options = m:number("com_options", 4, "uint")
+            m:show(field["reg.com_options"], v.com_options)
+            m:summarize("COMOPTIONS=" .. string.format("0x%08x", v.com_options))
+        elseif v.register == 17 then
+            v.mac_raw = m:octets("mac", 6)
+            v.mac = fn.mac(v.mac_raw)
+            m:show(field["reg.mac"], v.mac)
+            m:summarize("ETHERNETMAC=" .. fn.str(v.mac))
+        elseif v.register == 18 then
+            v.ip_raw = m:octets("ip", 4)
+            v.ip = fn.ipv4(v.ip_raw)
+            m:show(field["reg.ip"], v.ip)
+            m:summarize("IPADDRESS=" .. fn.str(v.ip))
+            if ((v["function"] ~= 35) and (v.ip ~= nil)) and T[11][m:peek(-1, 1)] then
+                m:raise(finding.out_of_range)
+            end
+        elseif v.register == 19 then
+            v.netmask_raw = m:octets("netmask", 4)
+            v.netmask = fn.ipv4(v.netmask_raw)
+            m:show(field["reg.netmask"], v.netmask)
+            m:summarize("SUBNETMASK=" .. fn.str(v.netmask))
+        elseif v.register == 20 then
+            v.tcp_timeout = m:number("tcp_timeout", 1, "uint")
+            m:show(field["reg.tcp_timeout"], v.tcp_timeout)
+            m:summarize("TCPTIMEOUT=" .. fn.str(v.tcp_timeout) .. " s")
+        elseif v.register == 21 then
+            v.module_name_raw = m:octets("module_name", 16)
+            v.module_name = fn.c_text(v.module_name_raw)
+            m:show(field["reg.name"], v.module_name)
+            m:summarize("MODULENAME=\"" .. fn.str(v.module_name) .. "\"")
+        elseif v.register == 22 then
+            v.rs232_config = m:number("rs232_config", 1, "uint")
+            m:show(field["reg.rs232_config"], v.rs232_config, fn.str(T[12][fn.band(v.rs232_config, 7)]) .. " bps" .. fn.str((fn.band(v.rs232_config, 128) ~= 0) and ",RTS/CTS" or ""))
+            m:show_bits(field["reg.rs232_config.baud"], fn.band(v.rs232_config, 7))
+            m:show_bits(field["reg.rs232_config.flow_control"], math.floor(fn.band(v.rs232_config, 128) / 128))
+            m:summarize("RS232CONFIG=" .. fn.str(T[12][fn.band(v.rs232_config, 7)]) .. " bps" .. fn.str((fn.band(v.rs232_config, 128) ~= 0) and ",RTS/CTS" or ""))
+        elseif v.register == 24 then
+            v.i2c_speed = m:number("i2c_speed", 1, "uint")
+            m:show(field["reg.i2c_speed"], v.i2c_speed, string.format("%.0f", 10000 / fn.nonzero(v.i2c_speed + 1)) .. " kHz")
+            m:summarize("I2CSPD=" .. string.format("%.0f", 10000 / fn.nonzero(v.i2c_speed + 1)) .. " kHz")
+        elseif v.register == 26 then
+            v.tcp_connections = m:number("tcp_connections", 1, "uint")
+            m:show(field["reg.tcp_connections"], v.tcp_connections)
+            m:summarize("TCPCONNECTIONSOPENED=" .. fn.str(v.tcp_connections))
+        else
+            v.undecoded = m:octets("undecoded", m:remaining())
+            if fn.length(v.undecoded) ~= 0 then
+                m:show(field["reg.undecoded"], v.undecoded)
+            end
+            m:summarize("0x" .. string.format("%02x", v.register) .. "=(" .. fn.str(fn.spaced_hex(v.undecoded, 16)) .. ")")
+        end
+    end
+
+    function layer.OtherRegisters(m, v)
+        m:each(nil, 0, function()
+            m:subtree("Register", layer.OtherRegister, v)
+        end)
+    end
 
     function layer.I2CResult(m, v)
         if m:requested("read_count", m.index) == nil then
@@ -3865,7 +5084,7 @@ do
     end
 
     function layer.I2CAnswer(m, v)
-        m:each(nil, false, function()
+        m:each(nil, 255, function()
             m:subtree("I2C result", layer.I2CResult, v)
         end)
     end
@@ -3900,7 +5119,7 @@ do
     end
 
     function layer.I2CReadWrite(m, v)
-        m:each(nil, false, function()
+        m:each(nil, 0, function()
             m:subtree("I2C transfer", layer.I2CTransfer, v)
         end)
     end
@@ -3926,7 +5145,7 @@ do
     end
 
     function layer.I2CWrite(m, v)
-        m:each(nil, false, function()
+        m:each(nil, 0, function()
             m:subtree("I2C write", layer.I2CWriteTransfer, v)
         end)
     end
@@ -3945,7 +5164,7 @@ do
         if m:remaining() == 0 then
             m:summarize((v["function"] == 5) and "all addresses" or "none found")
         end
-        m:each(nil, false, function()
+        m:each(nil, 0, function()
             v.address = m:number("address", 1, "uint")
             m:keep("address", v.address)
             m:show(field["i2c.address"], v.address)
@@ -3960,16 +5179,16 @@ do
         m:raise(finding.error_reply)
         v.error = m:number("error", 1, "uint")
         m:show(field["i2c.error"], v.error)
-        m:summarize(fn.str(T[6][v.error] or v.error))
+        m:summarize(fn.str(T[13][v.error] or v.error))
     end
 
     function layer.Read(m, v)
-        m:each(nil, false, function()
+        m:each(nil, 0, function()
             v.register = m:number("register", 1, "uint")
-            m:show(field.register, v.register)
+            m:show(field.register_2, v.register)
             m:add_echo(v.register)
-            m:summarize((((v.register >= 32) and (m.state.type ~= nil)) and (m.state.type ~= 8)) and ("0x" .. string.format("%02x", v.register)) or (fn.str(T[7][v.register] or string.format("0x%02x", v.register))))
-            if (m.state.type == 8) and (not T[8][v.register]) then
+            m:summarize(fn.str(T[14][v.register] or string.format("0x%02x", v.register)))
+            if ((m.state.model == "box") or (m.state.chosen_model ~= nil)) and (not T[15][v.register]) then
                 m:raise(finding.unknown_register)
             end
         end)
@@ -3977,26 +5196,24 @@ do
 
     function layer.Register(m, v)
         v.register = m:number("register", 1, "uint")
-        m:show(field.register, v.register)
+        m:show(field.register_2, v.register)
         if (v["function"] ~= 35) and (v.register == 2) then
             m:expect_no_reply()
         end
         m:add_echo(v.register)
         if T[9][v.register] then
-            m:summarize(fn.str(T[7][v.register] or string.format("0x%02x", v.register)))
+            m:summarize(fn.str(T[14][v.register] or string.format("0x%02x", v.register)))
         end
-        if (v["function"] ~= 35) and T[10][(((v.register >= 32) and (m.state.type ~= nil)) and (m.state.type ~= 8)) and (-1) or v.register] then
+        if (v["function"] ~= 35) and T[16][v.register] then
             m:raise(finding.read_only)
         end
-        v.selector = (((v.register >= 32) and (m.state.type ~= nil)) and (m.state.type ~= 8)) and (-1) or v.register
-        if v.selector == 0 then
+        if v.register == 0 then
             v.type = m:number("type", 2, "uint")
             m:show(field["reg.type"], v.type)
-            m:remember("type", ((v["function"] ~= 35) and { m.state.type } or { v.type })[1])
             v.model = m:number("model", 2, "uint")
             m:show(field["reg.model"], v.model)
-            m:summarize("TYPE=" .. fn.str(T[11][v.type] or v.type) .. " model " .. fn.str(v.model))
-        elseif v.selector == 1 then
+            m:summarize(((v.type == 8) and (v.model == 2)) and ("TYPE=" .. fn.str(T[10][v.type] or v.type) .. " 2") or ("TYPE=" .. fn.str(T[10][v.type] or v.type) .. " model " .. fn.str(v.model)))
+        elseif v.register == 1 then
             v.version = m:number("version", 2, "uint")
             m:show(field["reg.version"], v.version)
             v.revision = m:number("revision", 2, "uint")
@@ -4004,14 +5221,14 @@ do
             v.firmware = ((v.version > 255) or (v.revision > 255)) and (string.format("%d", math.floor(v.revision / 256)) .. "." .. string.format("%d", fn.band(v.revision, 255)) .. " on hardware " .. string.format("%d", math.floor(v.version / 256)) .. "." .. string.format("%d", fn.band(v.version, 255))) or (fn.str(v.version) .. "." .. fn.str(v.revision))
             m:show_derived(field["reg.firmware"], v.firmware, nil, 4)
             m:summarize("VERSION=" .. fn.str(v.firmware))
-        elseif v.selector == 7 then
+        elseif v.register == 7 then
             v.voltage_raw = m:number("voltage", 4, "int")
             v.voltage = v.voltage_raw / 65536
             m:show(field["reg.voltage"], v.voltage)
             m:summarize("VOLTAGE=" .. string.format("%.1f", v.voltage) .. " V")
-        elseif v.selector == 8 then
+        elseif v.register == 8 then
             v.warnings = m:number("warnings", 4, "uint")
-            m:show(field["reg.warnings"], v.warnings, fn.bit_names(v.warnings, T[12], "none"))
+            m:show(field["reg.warnings"], v.warnings, fn.bit_names(v.warnings, T[17], "none"))
             m:show_bits(field["reg.warnings.over_temperature"], fn.band(v.warnings, 1))
             m:show_bits(field["reg.warnings.over_temperature_past"], math.floor(fn.band(v.warnings, 2) / 2))
             m:show_bits(field["reg.warnings.over_current"], math.floor(fn.band(v.warnings, 4) / 4))
@@ -4020,69 +5237,69 @@ do
             m:show_bits(field["reg.warnings.under_voltage_past"], math.floor(fn.band(v.warnings, 32) / 32))
             m:show_bits(field["reg.warnings.over_voltage"], math.floor(fn.band(v.warnings, 64) / 64))
             m:show_bits(field["reg.warnings.over_voltage_past"], math.floor(fn.band(v.warnings, 128) / 128))
-            m:summarize("WARNINGS=" .. fn.bit_names(v.warnings, T[12], "none"))
+            m:summarize("WARNINGS=" .. fn.bit_names(v.warnings, T[17], "none"))
             if (v["function"] == 35) and (fn.band(v.warnings, 255) ~= 0) then
                 m:raise(finding.warning_bits)
             end
-        elseif v.selector == 16 then
+        elseif v.register == 16 then
             v.com_options = m:number("com_options", 4, "uint")
             m:show(field["reg.com_options"], v.com_options)
             m:summarize("COMOPTIONS=" .. string.format("0x%08x", v.com_options))
-        elseif v.selector == 17 then
+        elseif v.register == 17 then
             v.mac_raw = m:octets("mac", 6)
             v.mac = fn.mac(v.mac_raw)
             m:show(field["reg.mac"], v.mac)
             m:summarize("ETHERNETMAC=" .. fn.str(v.mac))
-        elseif v.selector == 18 then
+        elseif v.register == 18 then
             v.ip_raw = m:octets("ip", 4)
             v.ip = fn.ipv4(v.ip_raw)
             m:show(field["reg.ip"], v.ip)
             m:summarize("IPADDRESS=" .. fn.str(v.ip))
-            if ((v["function"] ~= 35) and (v.ip ~= nil)) and T[13][m:peek(-1, 1)] then
+            if ((v["function"] ~= 35) and (v.ip ~= nil)) and T[11][m:peek(-1, 1)] then
                 m:raise(finding.out_of_range)
             end
-        elseif v.selector == 19 then
+        elseif v.register == 19 then
             v.netmask_raw = m:octets("netmask", 4)
             v.netmask = fn.ipv4(v.netmask_raw)
             m:show(field["reg.netmask"], v.netmask)
             m:summarize("SUBNETMASK=" .. fn.str(v.netmask))
-        elseif v.selector == 20 then
+        elseif v.register == 20 then
             v.tcp_timeout = m:number("tcp_timeout", 1, "uint")
             m:show(field["reg.tcp_timeout"], v.tcp_timeout)
             m:summarize("TCPTIMEOUT=" .. fn.str(v.tcp_timeout) .. " s")
             if v.tcp_timeout == 0 then
                 m:raise(finding.no_timeout)
             end
-        elseif v.selector == 21 then
+        elseif v.register == 21 then
             v.module_name_raw = m:octets("module_name", 16)
             v.module_name = fn.c_text(v.module_name_raw)
             m:show(field["reg.name"], v.module_name)
             m:summarize("MODULENAME=\"" .. fn.str(v.module_name) .. "\"")
-        elseif v.selector == 22 then
+        elseif v.register == 22 then
             v.rs232_config = m:number("rs232_config", 1, "uint")
-            m:show(field["reg.rs232_config"], v.rs232_config, fn.str(T[14][fn.band(v.rs232_config, 7)]) .. " bps" .. fn.str((fn.band(v.rs232_config, 128) ~= 0) and ",RTS/CTS" or ""))
+            m:show(field["reg.rs232_config"], v.rs232_config, fn.str(T[12][fn.band(v.rs232_config, 7)]) .. " bps" .. fn.str((fn.band(v.rs232_config, 128) ~= 0) and ",RTS/CTS" or ""))
             m:show_bits(field["reg.rs232_config.baud"], fn.band(v.rs232_config, 7))
             m:show_bits(field["reg.rs232_config.flow_control"], math.floor(fn.band(v.rs232_config, 128) / 128))
-            m:summarize("RS232CONFIG=" .. fn.str(T[14][fn.band(v.rs232_config, 7)]) .. " bps" .. fn.str((fn.band(v.rs232_config, 128) ~= 0) and ",RTS/CTS" or ""))
-        elseif v.selector == 24 then
+            m:summarize("RS232CONFIG=" .. fn.str(T[12][fn.band(v.rs232_config, 7)]) .. " bps" .. fn.str((fn.band(v.rs232_config, 128) ~= 0) and ",RTS/CTS" or ""))
+        elseif v.register == 24 then
             v.i2c_speed = m:number("i2c_speed", 1, "uint")
             m:show(field["reg.i2c_speed"], v.i2c_speed, string.format("%.0f", 10000 / fn.nonzero(v.i2c_speed + 1)) .. " kHz")
             m:summarize("I2CSPD=" .. string.format("%.0f", 10000 / fn.nonzero(v.i2c_speed + 1)) .. " kHz")
             if (v["function"] ~= 35) and (v.i2c_speed < 24) then
                 m:raise(finding.out_of_range)
             end
-        elseif v.selector == 26 then
+        elseif v.register == 26 then
             v.tcp_connections = m:number("tcp_connections", 1, "uint")
             m:show(field["reg.tcp_connections"], v.tcp_connections)
             m:summarize("TCPCONNECTIONSOPENED=" .. fn.str(v.tcp_connections))
-        elseif v.selector == 32 then
+        elseif v.register == 32 then
             v.threshold_raw = m:number("threshold", 4, "int")
             v.threshold = v.threshold_raw / 65536
             m:show(field["reg.threshold"], v.threshold)
             m:summarize("ANALOGINPUTSTHRESHOLD=" .. string.format("%.1f", v.threshold) .. " V")
-        elseif v.selector == 33 then
+        elseif v.register == 33 then
             v.outputs = m:number("outputs", 2, "uint")
-            m:show(field["reg.outputs"], v.outputs, fn.bit_names(v.outputs, T[15], "none"))
+            m:show(field["reg.outputs"], v.outputs, fn.bit_names(v.outputs, T[18], "none"))
             m:show_bits(field["reg.outputs.output1"], fn.band(v.outputs, 1))
             m:show_bits(field["reg.outputs.output2"], math.floor(fn.band(v.outputs, 2) / 2))
             m:show_bits(field["reg.outputs.output3"], math.floor(fn.band(v.outputs, 4) / 4))
@@ -4099,10 +5316,10 @@ do
             m:show_bits(field["reg.outputs.output14"], math.floor(fn.band(v.outputs, 8192) / 8192))
             m:show_bits(field["reg.outputs.output15"], math.floor(fn.band(v.outputs, 16384) / 16384))
             m:show_bits(field["reg.outputs.output16"], math.floor(fn.band(v.outputs, 32768) / 32768))
-            m:summarize("OUTPUTS=" .. fn.bit_names(v.outputs, T[15], "none"))
-        elseif v.selector == 35 then
+            m:summarize("OUTPUTS=" .. fn.bit_names(v.outputs, T[18], "none"))
+        elseif v.register == 35 then
             v.inputs = m:number("inputs", 2, "uint")
-            m:show(field["reg.inputs"], v.inputs, fn.bit_names(v.inputs, T[15], "none"))
+            m:show(field["reg.inputs"], v.inputs, fn.bit_names(v.inputs, T[18], "none"))
             m:show_bits(field["reg.inputs.input1"], fn.band(v.inputs, 1))
             m:show_bits(field["reg.inputs.input2"], math.floor(fn.band(v.inputs, 2) / 2))
             m:show_bits(field["reg.inputs.input3"], math.floor(fn.band(v.inputs, 4) / 4))
@@ -4119,33 +5336,33 @@ do
             m:show_bits(field["reg.inputs.input14"], math.floor(fn.band(v.inputs, 8192) / 8192))
             m:show_bits(field["reg.inputs.input15"], math.floor(fn.band(v.inputs, 16384) / 16384))
             m:show_bits(field["reg.inputs.input16"], math.floor(fn.band(v.inputs, 32768) / 32768))
-            m:summarize("INPUTS=" .. fn.bit_names(v.inputs, T[15], "none"))
-        elseif T[16][v.selector] then
+            m:summarize("INPUTS=" .. fn.bit_names(v.inputs, T[18], "none"))
+        elseif T[19][v.register] then
             v.input_voltage_raw = m:number("input_voltage", 4, "int")
             v.input_voltage = v.input_voltage_raw / 65536
             m:show(field["reg.input_voltage"], v.input_voltage)
-            m:summarize(fn.str(T[7][v.register] or string.format("0x%02x", v.register)) .. "=" .. string.format("%.2f", v.input_voltage) .. " V")
-        elseif T[9][v.selector] then -- luacheck: ignore 542
+            m:summarize(fn.str(T[14][v.register] or string.format("0x%02x", v.register)) .. "=" .. string.format("%.2f", v.input_voltage) .. " V")
+        elseif T[9][v.register] then -- luacheck: ignore 542
         else
             v.undecoded = m:octets("undecoded", m:remaining())
             if fn.length(v.undecoded) ~= 0 then
                 m:show(field["reg.undecoded"], v.undecoded)
             end
             m:summarize("0x" .. string.format("%02x", v.register) .. "=(" .. fn.str(fn.spaced_hex(v.undecoded, 16)) .. ")")
-            if (v.undecoded ~= nil) and (not (((v.register >= 32) and (m.state.type ~= nil)) and (m.state.type ~= 8))) then
+            if v.undecoded ~= nil then
                 m:raise(finding.unknown_register)
             end
         end
     end
 
     function layer.Registers(m, v)
-        m:each(nil, false, function()
+        m:each(nil, 0, function()
             m:subtree("Register", layer.Register, v)
         end)
     end
 
     function layer.EasyIP(m, v)
-        if T[13][m:peek(9, 1)] then
+        if T[11][m:peek(9, 1)] then
             m:raise(finding.out_of_range)
         end
         v.mac_raw = m:octets("mac", 6)
@@ -4182,20 +5399,34 @@ do
     end
 
     function layer.FMod(m, v)
+        v.product = nil
         v.start_of_FMod = m.p
+        if ((m.state.chosen_model ~= nil) and (not T[2][m.state.chosen_model])) or ((m.state.chosen_model == nil) and ((m.state.model == "other") or (((T[1][m:peek(0, 2)] and (fn.find_item(fn.part(m:rest(), 6, m:peek(4, 2)), "\004\004\000\000\000\000\000\004\004\255\255\255\255\255\255\255\004\006\004\004\001\016\001\255\001\255\001\255\255\255\255\255\004\002\255\002\255\255\255\255\255\255\255\255\255\255\255\255\004\004\004\004\004\004\004\004\004\004\004\004\004\004\004\004", (m:peek(0, 2) == 35) and 0 or (-1)) ~= (-1))) and ((fn.find_item(fn.part(m:rest(), 6, m:peek(4, 2)), "\004\004\000\000\000\000\000\004\004\255\255\255\255\255\255\255\004\006\004\004\001\016\001\255\001\255\001\255\255\255\255\255\004\002\255\002\255\255\255\255\255\255\255\255\255\255\255\255\004\004\004\004\004\004\004\004\004\004\004\004\004\004\004\004", (m:peek(0, 2) == 35) and 0 or (-1)) >= 0) or (m.state.model == nil))) and ((m:remaining() == (m:peek(4, 2) + 8)) and (fn.inverted_sum(fn.part(m:rest(), 0, m:peek(4, 2) + 6)) == m:peek(m:peek(4, 2) + 6, 2)))))) then
+            v.product = (((m.state.chosen_model == nil) and (((T[1][m:peek(0, 2)] and (fn.find_item(fn.part(m:rest(), 6, m:peek(4, 2)), "\004\004\000\000\000\000\000\004\004\255\255\255\255\255\255\255\004\006\004\004\001\016\001\255\001\255\001\255\255\255\255\255\004\002\255\002\255\255\255\255\255\255\255\255\255\255\255\255\004\004\004\004\004\004\004\004\004\004\004\004\004\004\004\004", (m:peek(0, 2) == 35) and 0 or (-1)) ~= (-1))) and ((fn.find_item(fn.part(m:rest(), 6, m:peek(4, 2)), "\004\004\000\000\000\000\000\004\004\255\255\255\255\255\255\255\004\006\004\004\001\016\001\255\001\255\001\255\255\255\255\255\004\002\255\002\255\255\255\255\255\255\255\255\255\255\255\255\004\004\004\004\004\004\004\004\004\004\004\004\004\004\004\004", (m:peek(0, 2) == 35) and 0 or (-1)) >= 0) or (m.state.model == nil))) and ((m:remaining() == (m:peek(4, 2) + 8)) and (fn.inverted_sum(fn.part(m:rest(), 0, m:peek(4, 2) + 6)) == m:peek(m:peek(4, 2) + 6, 2))))) and { ((fn.find_item(fn.part(m:rest(), 6, m:peek(4, 2)), "\004\004\000\000\000\000\000\004\004\255\255\255\255\255\255\255\004\006\004\004\001\016\001\255\001\255\001\255\255\255\255\255\004\002\255\002\255\255\255\255\255\255\255\255\255\255\255\255\004\004\004\004\004\004\004\004\004\004\004\004\004\004\004\004", (m:peek(0, 2) == 35) and 0 or (-1)) >= 0) and { (m:peek((6 + fn.find_item(fn.part(m:rest(), 6, m:peek(4, 2)), "\004\004\000\000\000\000\000\004\004\255\255\255\255\255\255\255\004\006\004\004\001\016\001\255\001\255\001\255\255\255\255\255\004\002\255\002\255\255\255\255\255\255\255\255\255\255\255\255\004\004\004\004\004\004\004\004\004\004\004\004\004\004\004\004", (m:peek(0, 2) == 35) and 0 or (-1))) + 1, 2) == 8) and "box" or "other" } or { ((m:peek(0, 2) == 35) or (fn.find_item(fn.part(m:rest(), 6, m:peek(4, 2)), "\004\004\000\000\000\000\000\004\004\255\255\255\255\255\255\255\004\006\004\004\001\016\001\255\001\255\001\255\255\255\255\255\004\002\255\002\255\255\255\255\255\255\255\255\255\255\255\255\004\004\004\004\004\004\004\004\004\004\004\004\004\004\004\004", (m:peek(0, 2) == 35) and 0 or (-1)) == (-3))) and "other" or "unknown" })[1] } or { "other" })[1]
+            m:keep("product", v.product)
+            m:show_derived(field.model, v.product, nil, 0)
+        end
+        if v.product ~= nil then
+            if ((v.product == "other") and (m.state.model ~= "other")) and (m.state.chosen_model == nil) then
+                m:raise(finding.other_model)
+            end
+        end
+        if v.product ~= nil then
+            m:remember("model", ((v.product == "unknown") and { m.state.model } or { v.product })[1])
+        end
         v["function"] = m:number("function", 2, "uint")
         m:show(field["function"], v["function"])
-        m:summarize(fn.str(T[1][v["function"]] or string.format("0x%04x", v["function"])))
-        if m.split and T[2][v["function"]] then
+        m:summarize(fn.str(T[3][v["function"]] or string.format("0x%04x", v["function"])))
+        if m.split and T[4][v["function"]] then
             m:raise(finding.split)
         end
-        if not T[3][v["function"]] then
+        if not T[5][v["function"]] then
             m:raise(finding.unknown_function)
         end
         v.transaction = m:number("transaction", 2, "uint")
         m:show(field.transaction, v.transaction)
-        if T[5][v["function"]] then
-            m:pair("reply", T[4][v["function"]], v.transaction)
+        if T[7][v["function"]] then
+            m:pair("reply", T[6][v["function"]], v.transaction)
         else
             m:pair("request", (v["function"] == 50) and 49 or v["function"], v.transaction)
         end
@@ -4204,11 +5435,19 @@ do
         end
         v.length = m:number("length", 2, "uint")
         m:show(field.length, v.length)
-        if (v.length > 172) and T[2][v["function"]] then
+        if (v.length > 172) and T[4][v["function"]] then
             m:raise(finding.oversized)
         end
+        if (((v["function"] == 36) and (v.length ~= nil)) and (m:requested("product", 0) == "unknown")) and (m.state.model == nil) then
+            m:raise(finding.other_model)
+        end
+        m:remember("model", ((((v["function"] == 36) and (v.length ~= nil)) and (m:requested("product", 0) == "unknown")) and (m.state.model == nil)) and "other" or m.state.model)
         m:window(v.length, function()
-            if (v["function"] == 3) and (m:requested("read_count", 0) ~= nil) then
+            if (v.product == "other" or v.product == "unknown") and (v["function"] == 33) then
+                layer.OtherRead(m, v)
+            elseif (v.product == "other" or v.product == "unknown") and T[1][v["function"]] then
+                layer.OtherRegisters(m, v)
+            elseif (v["function"] == 3) and (m:requested("read_count", 0) ~= nil) then
                 layer.I2CAnswer(m, v)
             elseif (v["function"] == 8) and (m:requested("read_count", 0) ~= nil) then
                 layer.I2CAnswer(m, v)
@@ -4225,7 +5464,7 @@ do
                     layer.I2CError(m, v)
                 elseif v["function"] == 33 then
                     layer.Read(m, v)
-                elseif T[17][v["function"]] then
+                elseif T[20][v["function"]] then
                     layer.Registers(m, v)
                 elseif v["function"] == 42 then
                     layer.EasyIP(m, v)
@@ -4258,8 +5497,10 @@ do
         finding = finding,
         cut_short = finding.cut_short,
         reply_not_captured = finding.reply_not_captured,
-        framing = { kind = "counted", header = 6, size = plugin.on_bytes(function(m) return (T[3][m:peek(0, 2)] and ((m:peek(4, 2) <= 1500) or (m:peek(0, 2) == 50))) and (m:peek(4, 2) + 8) or 0 end) },
-        recognise = plugin.on_bytes(function(m) return (T[3][m:peek(0, 2)] and ((m:peek(4, 2) <= 1500) or (m:peek(0, 2) == 50))) or (((m:remaining() == (m:peek(4, 2) + 8)) and (fn.inverted_sum(fn.part(m:rest(), 0, m:peek(4, 2) + 6)) == m:peek(m:peek(4, 2) + 6, 2))) and (m:peek(0, 2) ~= 0)) end),
+        remembers_by = "device",
+        models = "box, box2, ipdcmot, fmod-other",
+        framing = { kind = "counted", header = 6, size = plugin.on_bytes(function(m) return (T[5][m:peek(0, 2)] and ((m:peek(4, 2) <= 1500) or (m:peek(0, 2) == 50))) and (m:peek(4, 2) + 8) or 0 end) },
+        recognise = plugin.on_bytes(function(m) return (T[5][m:peek(0, 2)] and ((m:peek(4, 2) <= 1500) or (m:peek(0, 2) == 50))) or (((m:remaining() == (m:peek(4, 2) + 8)) and (fn.inverted_sum(fn.part(m:rest(), 0, m:peek(4, 2) + 6)) == m:peek(m:peek(4, 2) + 6, 2))) and (m:peek(0, 2) ~= 0)) end),
         decode = function(m, v)
             layer.FMod(m, v)
             if m:remaining() > 0 then
@@ -4283,15 +5524,15 @@ do
 
     finding.malformed = {
         title = "malformed", severity = "ERROR", tag = " [malformed]",
-        advice = "The message is cut short or inconsistent. Check the sender's lengths, and on a serial line the wiring.",
+        advice = "The message is cut short or inconsistent. Check the sender's lengths.",
     }
     finding.unframed = {
         title = "bytes outside any message", severity = "NOTE",
-        advice = "These bytes belong to no message. Modem chatter or a capture that starts in mid-message is harmless; much of it points to the baud rate or the wiring.",
+        advice = "These bytes belong to no message. That is harmless if the capture starts in mid-message.",
     }
     finding.lost_bytes = {
         title = "lost bytes", severity = "WARN",
-        advice = "The capture misses part of this stream, so messages may be missing. Check the capture point for drops, or the serial adapter's cable.",
+        advice = "The capture misses part of this stream, so messages may be missing. Check the capture point for drops.",
     }
     finding.cut_short = {
         title = "cut short by the capture", severity = "NOTE", tag = " [cut short by the capture]",
@@ -4314,6 +5555,7 @@ do
         field = field,
         finding = finding,
         cut_short = finding.cut_short,
+        remembers_by = "hosts",
         framing = { kind = "chunks" },
         recognise = plugin.on_bytes(function(m) return not ((m:begins("[A-Z]+ [!-~]+ HTTP/") or m:begins("HTTP/")) or T[1][m:peek(0, 2)]) end),
         decode = function(m, v)
@@ -4465,9 +5707,11 @@ do
             [10796] = "UART 44 separator", [10797] = "UART 45 separator", [10798] = "UART 46 separator",
             [10799] = "UART 47 separator", [11008] = "allowed IPv6 addresses",
         },
-        [3] = { [2305] = true, [2308] = true },
-        [4] = { [2312] = true, [8960] = true, [8961] = true, [8962] = true, [9088] = true, [9089] = true },
-        [5] = {
+        [3] = { [0] = true, [1] = true },
+        [4] = { [0] = true, [1] = true, [2] = true, [3] = true },
+        [5] = { [2305] = true, [2308] = true },
+        [6] = { [2312] = true, [8960] = true, [8961] = true, [8962] = true, [9088] = true, [9089] = true },
+        [7] = {
             [21] = "CSW-H80 (as in the manual's example)", [32] = "CIE-H10", [33] = "CIE-M10",
             [34] = "CIE-H14", [35] = "CSE-M32", [36] = "CSE-H20", [37] = "CSE-H21", [38] = "CSE-M73",
             [39] = "CSW-H80", [41] = "CSE-H25", [43] = "CSE-M53", [44] = "CSE-H53", [45] = "CSW-M83",
@@ -4476,7 +5720,7 @@ do
             [58] = "CSE-T48", [59] = "CSE-H53A", [61] = "CSE-M53N", [62] = "CSE-H53N", [63] = "CSE-H55N",
             [96] = "IDIS-200", [97] = "CSC-H61", [98] = "CSC-H62", [99] = "CSW-H85N",
         },
-        [6] = {
+        [8] = {
             [1040] = true, [1041] = true, [1042] = true, [1043] = true, [1044] = true, [1045] = true,
             [1046] = true, [1047] = true, [1048] = true, [1049] = true, [1050] = true, [1051] = true,
             [1052] = true, [1053] = true, [1054] = true, [1055] = true, [1056] = true, [1057] = true,
@@ -4486,57 +5730,117 @@ do
             [1076] = true, [1077] = true, [1078] = true, [1079] = true, [1080] = true, [1081] = true,
             [1082] = true, [1083] = true, [1084] = true, [1085] = true, [1086] = true, [1087] = true,
         },
-        [7] = {
+        [9] = {
             [1793] = true, [1794] = true, [1795] = true, [1796] = true, [1797] = true, [1798] = true,
             [1799] = true, [1800] = true, [1801] = true, [1802] = true, [1803] = true, [1804] = true,
             [1805] = true, [1806] = true, [1807] = true, [1808] = true,
         },
-        [8] = { [8960] = true, [8961] = true, [8962] = true, [9088] = true, [9089] = true },
-        [9] = {
+        [10] = { [8960] = true, [8961] = true, [8962] = true, [9088] = true, [9089] = true },
+        [11] = {
             [9216] = true, [9217] = true, [9218] = true, [9219] = true, [9220] = true, [9221] = true,
             [9222] = true, [9223] = true,
         },
-        [10] = { [0] = "ad hoc", [1] = "infrastructure", [2] = "soft AP" },
-        [11] = { [0] = "off", [1] = "64 bits", [2] = "128 bits" },
-        [12] = { [0] = "off", [1] = "EAP TLS", [2] = "WPA-PSK", [3] = "EAP TTLS", [4] = "WPA2-PSK", [5] = "PEAP" },
-        [13] = { [0] = "off", [1] = "TKIP", [2] = "AES", [3] = "TKIP/AES" },
-        [14] = { [0] = "RS-232", [1] = "RS-485", [2] = "RS-422" },
-        [15] = { [0] = "5", [1] = "6", [2] = "7", [3] = "8" },
-        [16] = { [0] = "N", [1] = "E", [2] = "O" },
-        [17] = { [0] = "1", [1] = "1.5", [2] = "2" },
-        [18] = { [0] = "none", [1] = "RTS/CTS", [2] = "Xon/Xoff" },
-        [19] = { [0] = "T2S (TCP server)", [1] = "ATC (AT commands)", [2] = "COD (TCP client)", [3] = "U2S (UDP)" },
-        [20] = { [1] = true, [2] = true, [3] = true },
-        [21] = { "port 0", "port 1", "port 2", "port 3", "port 4", "port 5", "port 6", "port 7" },
-        [22] = { [0] = "slave", [1] = "master" },
-        [23] = { [0] = "passive (TCP server)", [1] = "active (TCP client)" },
-        [24] = { [0] = "ASCII", [1] = "binary" },
-        [25] = { [0] = "send at the separator", [1] = "send 1 byte after it", [2] = "send 2 bytes after it" },
-        [26] = { ["0"] = "off", ["1"] = "on" },
-        [27] = { ["e"] = true, ["g"] = true, ["p"] = true, ["c"] = true },
-        [28] = {
+        [12] = { [0] = "ad hoc", [1] = "infrastructure", [2] = "soft AP" },
+        [13] = { [0] = true, [1] = true, [2] = true },
+        [14] = { [0] = "off", [1] = "64 bits", [2] = "128 bits" },
+        [15] = { [0] = true, [1] = true, [2] = true, [3] = true, [4] = true, [5] = true },
+        [16] = { [0] = "off", [1] = "EAP TLS", [2] = "WPA-PSK", [3] = "EAP TTLS", [4] = "WPA2-PSK", [5] = "PEAP" },
+        [17] = { [0] = "off", [1] = "TKIP", [2] = "AES", [3] = "TKIP/AES" },
+        [18] = { [0] = "RS-232", [1] = "RS-485", [2] = "RS-422" },
+        [19] = { [0] = "5", [1] = "6", [2] = "7", [3] = "8" },
+        [20] = { [0] = "N", [1] = "E", [2] = "O" },
+        [21] = { [0] = "1", [1] = "1.5", [2] = "2" },
+        [22] = { [0] = "none", [1] = "RTS/CTS", [2] = "Xon/Xoff" },
+        [23] = { [0] = "T2S (TCP server)", [1] = "ATC (AT commands)", [2] = "COD (TCP client)", [3] = "U2S (UDP)" },
+        [24] = { [1] = true, [2] = true, [3] = true },
+        [25] = { "port 0", "port 1", "port 2", "port 3", "port 4", "port 5", "port 6", "port 7" },
+        [26] = { [0] = "slave", [1] = "master" },
+        [27] = { [0] = "passive (TCP server)", [1] = "active (TCP client)" },
+        [28] = { [0] = "ASCII", [1] = "binary" },
+        [29] = { [0] = "send at the separator", [1] = "send 1 byte after it", [2] = "send 2 bytes after it" },
+        [30] = {
+            [513] = 8, [768] = 12, [769] = 12, [770] = 12, [771] = 12, [1024] = 24, [1026] = 24, [1027] = 24,
+            [1040] = 24, [1041] = 24, [1042] = 24, [1043] = 24, [1044] = 24, [1045] = 24, [1046] = 24,
+            [1047] = 24, [1048] = 24, [1049] = 24, [1050] = 24, [1051] = 24, [1052] = 24, [1053] = 24,
+            [1054] = 24, [1055] = 24, [1056] = 24, [1057] = 24, [1058] = 24, [1059] = 24, [1060] = 24,
+            [1061] = 24, [1062] = 24, [1063] = 24, [1064] = 24, [1065] = 24, [1066] = 24, [1067] = 24,
+            [1068] = 24, [1069] = 24, [1070] = 24, [1071] = 24, [1072] = 24, [1073] = 24, [1074] = 24,
+            [1075] = 24, [1076] = 24, [1077] = 24, [1078] = 24, [1079] = 24, [1080] = 24, [1081] = 24,
+            [1082] = 24, [1083] = 24, [1084] = 24, [1085] = 24, [1086] = 24, [1087] = 24, [1280] = 12,
+            [1536] = 16, [1792] = 72, [1793] = 24, [1794] = 24, [1795] = 24, [1796] = 24, [1797] = 24,
+            [1798] = 24, [1799] = 24, [1800] = 24, [1801] = 24, [1802] = 24, [1803] = 24, [1804] = 24,
+            [1805] = 24, [1806] = 24, [1807] = 24, [1808] = 24, [2048] = 56, [2049] = 56, [2051] = 56,
+            [2304] = 12, [2305] = 40, [2306] = 28, [2307] = 60, [2308] = 40, [2312] = 72, [2309] = 40,
+            [2313] = 40, [5120] = 20, [5121] = 20, [5122] = 20, [5123] = 20, [5124] = 20, [5125] = 20,
+            [5126] = 20, [5127] = 20, [5128] = 20, [5129] = 20, [5130] = 20, [5131] = 20, [5132] = 20,
+            [5133] = 20, [5134] = 20, [5135] = 20, [5136] = 20, [5137] = 20, [5138] = 20, [5139] = 20,
+            [5140] = 20, [5141] = 20, [5142] = 20, [5143] = 20, [5144] = 20, [5145] = 20, [5146] = 20,
+            [5147] = 20, [5148] = 20, [5149] = 20, [5150] = 20, [5151] = 20, [5152] = 20, [5153] = 20,
+            [5154] = 20, [5155] = 20, [5156] = 20, [5157] = 20, [5158] = 20, [5159] = 20, [5160] = 20,
+            [5161] = 20, [5162] = 20, [5163] = 20, [5164] = 20, [5165] = 20, [5166] = 20, [5167] = 20,
+            [4096] = 20, [4097] = 20, [4098] = 20, [4099] = 20, [4100] = 20, [4101] = 20, [4102] = 20,
+            [4103] = 20, [4104] = 20, [4105] = 20, [4106] = 20, [4107] = 20, [4108] = 20, [4109] = 20,
+            [4110] = 20, [4111] = 20, [4112] = 20, [4113] = 20, [4114] = 20, [4115] = 20, [4116] = 20,
+            [4117] = 20, [4118] = 20, [4119] = 20, [4120] = 20, [4121] = 20, [4122] = 20, [4123] = 20,
+            [4124] = 20, [4125] = 20, [4126] = 20, [4127] = 20, [4128] = 20, [4129] = 20, [4130] = 20,
+            [4131] = 20, [4132] = 20, [4133] = 20, [4134] = 20, [4135] = 20, [4136] = 20, [4137] = 20,
+            [4138] = 20, [4139] = 20, [4140] = 20, [4141] = 20, [4142] = 20, [4143] = 20, [11264] = 28,
+            [11265] = 28, [11266] = 28, [11267] = 28, [11268] = 28, [11269] = 28, [11270] = 28, [11271] = 28,
+            [11272] = 28, [11273] = 28, [11274] = 28, [11275] = 28, [11276] = 28, [11277] = 28, [11278] = 28,
+            [11279] = 28, [11280] = 28, [11281] = 28, [11282] = 28, [11283] = 28, [11284] = 28, [11285] = 28,
+            [11286] = 28, [11287] = 28, [11288] = 28, [11289] = 28, [11290] = 28, [11291] = 28, [11292] = 28,
+            [11293] = 28, [11294] = 28, [11295] = 28, [11296] = 28, [11297] = 28, [11298] = 28, [11299] = 28,
+            [11300] = 28, [11301] = 28, [11302] = 28, [11303] = 28, [11304] = 28, [11305] = 28, [11306] = 28,
+            [11307] = 28, [11308] = 28, [11309] = 28, [11310] = 28, [11311] = 28, [8192] = 28, [8193] = 28,
+            [8194] = 28, [8195] = 28, [8196] = 28, [8197] = 28, [8198] = 28, [8199] = 28, [8200] = 28,
+            [8201] = 28, [8202] = 28, [8203] = 28, [8204] = 28, [8205] = 28, [8206] = 28, [8207] = 28,
+            [8208] = 28, [8209] = 28, [8210] = 28, [8211] = 28, [8212] = 28, [8213] = 28, [8214] = 28,
+            [8215] = 28, [8216] = 28, [8217] = 28, [8218] = 28, [8219] = 28, [8220] = 28, [8221] = 28,
+            [8222] = 28, [8223] = 28, [8224] = 28, [8225] = 28, [8226] = 28, [8227] = 28, [8228] = 28,
+            [8229] = 28, [8230] = 28, [8231] = 28, [8232] = 28, [8233] = 28, [8234] = 28, [8235] = 28,
+            [8236] = 28, [8237] = 28, [8238] = 28, [8239] = 28, [8448] = 12, [8704] = 16, [8960] = 72,
+            [8961] = 72, [8962] = 72, [9088] = 72, [9089] = 72, [9216] = 40, [9217] = 40, [9218] = 40,
+            [9219] = 40, [9220] = 40, [9221] = 40, [9222] = 40, [9223] = 40, [9472] = 64, [9984] = 20,
+            [10240] = 16, [11520] = 12, [11521] = 12, [11522] = 12, [11523] = 12, [11524] = 12, [11525] = 12,
+            [11526] = 12, [11527] = 12, [11528] = 12, [11529] = 12, [11530] = 12, [11531] = 12, [11532] = 12,
+            [11533] = 12, [11534] = 12, [11535] = 12, [11536] = 12, [11537] = 12, [11538] = 12, [11539] = 12,
+            [11540] = 12, [11541] = 12, [11542] = 12, [11543] = 12, [11544] = 12, [11545] = 12, [11546] = 12,
+            [11547] = 12, [11548] = 12, [11549] = 12, [11550] = 12, [11551] = 12, [11552] = 12, [11553] = 12,
+            [11554] = 12, [11555] = 12, [11556] = 12, [11557] = 12, [11558] = 12, [11559] = 12, [11560] = 12,
+            [11561] = 12, [11562] = 12, [11563] = 12, [11564] = 12, [11565] = 12, [11566] = 12, [11567] = 12,
+            [10752] = 12, [10753] = 12, [10754] = 12, [10755] = 12, [10756] = 12, [10757] = 12, [10758] = 12,
+            [10759] = 12, [10760] = 12, [10761] = 12, [10762] = 12, [10763] = 12, [10764] = 12, [10765] = 12,
+            [10766] = 12, [10767] = 12, [10768] = 12, [10769] = 12, [10770] = 12, [10771] = 12, [10772] = 12,
+            [10773] = 12, [10774] = 12, [10775] = 12, [10776] = 12, [10777] = 12, [10778] = 12, [10779] = 12,
+            [10780] = 12, [10781] = 12, [10782] = 12, [10783] = 12, [10784] = 12, [10785] = 12, [10786] = 12,
+            [10787] = 12, [10788] = 12, [10789] = 12, [10790] = 12, [10791] = 12, [10792] = 12, [10793] = 12,
+            [10794] = 12, [10795] = 12, [10796] = 12, [10797] = 12, [10798] = 12, [10799] = 12, [11008] = 24,
+        },
+        [31] = { ["0"] = "off", ["1"] = "on" },
+        [32] = { ["e"] = true, ["g"] = true, ["p"] = true, ["c"] = true },
+        [33] = {
             ["w701"] = "OK, kept in RAM until flash is written",
             ["u701"] = "OK, whether or not the code was right", ["f701"] = "OK, flash written",
             ["p802"] = "no SSID or passphrase to make the key from",
         },
-        [29] = {
+        [34] = {
             [700] = "Serial Manager started", [701] = "OK", [801] = "failed", [802] = "no such code or ID",
             [803] = "record not accepted: wrong CRC", [804] = "flash is locked", [805] = "record too long",
             [806] = "malformed data in the record", [807] = "invalid length in the record",
             [808] = "code or ID is not that of the record", [809] = "syntax error",
         },
-        [30] = { [0] = "off", [1] = "on" },
-        [31] = { [0] = "the MAC address", [1] = "a random number" },
-        [32] = { [0] = "automatic", [1] = "static" },
-        [33] = { [0] = "off", [1] = "DynDNS", [2] = "TCP", [3] = "UDP" },
-        [34] = { [0] = "no", [1] = "yes" },
-        [35] = { [0] = "off", [1] = "open system", [2] = "shared key", [3] = "both" },
-        [36] = { [0] = "internal", [1] = "external" },
-        [37] = { [0] = "none", [1] = "even", [2] = "odd", [3] = "as parity2" },
-        [38] = { [0] = "mark", [1] = "space" },
-        [39] = { [0] = "FC 16 and 03 (words)", [1] = "FC 05 and 02 (bits)" },
-        [40] = { [0] = "AND", [1] = "OR" },
-        [41] = { [0] = "Bad", [1] = "Good" },
+        [35] = { [0] = "off", [1] = "on" },
+        [36] = { [0] = "the MAC address", [1] = "a random number" },
+        [37] = { [0] = "automatic", [1] = "static" },
+        [38] = { [0] = "off", [1] = "DynDNS", [2] = "TCP", [3] = "UDP" },
+        [39] = { [0] = "no", [1] = "yes" },
+        [40] = { [0] = "off", [1] = "open system", [2] = "shared key", [3] = "both" },
+        [41] = { [0] = "internal", [1] = "external" },
+        [42] = { [0] = "none", [1] = "even", [2] = "odd", [3] = "as parity2" },
+        [43] = { [0] = "mark", [1] = "space" },
+        [44] = { [0] = "FC 16 and 03 (words)", [1] = "FC 05 and 02 (bits)" },
+        [45] = { [0] = "AND", [1] = "OR" },
+        [46] = { [0] = "Bad", [1] = "Good" },
     }
     local field, finding, layer = {}, {}, {}
 
@@ -4549,30 +5853,30 @@ do
     field["write.code"] = { name = "eztcp.write.code", title = "Code", kind = "uint", size = 1, hex = true }
     field["write.id"] = { name = "eztcp.write.id", title = "ID", kind = "uint", size = 1, hex = true }
     field["env.length"] = { name = "eztcp.env.length", title = "Length", kind = "uint", size = 2 }
-    field["option.ezcfg_lock"] = { name = "eztcp.option.ezcfg_lock", title = "Answer only the allowed hosts", kind = "uint", size = 4, labels = T[30], mask = 0x1, step = 1 }
-    field["option.rcfg"] = { name = "eztcp.option.rcfg", title = "Remote configuration", kind = "uint", size = 4, labels = T[30], mask = 0x2, step = 2 }
-    field["option.arp"] = { name = "eztcp.option.arp", title = "Address by ARP", kind = "uint", size = 4, labels = T[30], mask = 0x4, step = 4 }
-    field["option.dhcp"] = { name = "eztcp.option.dhcp", title = "DHCP", kind = "uint", size = 4, labels = T[30], mask = 0x8, step = 8 }
-    field["option.pppoe"] = { name = "eztcp.option.pppoe", title = "PPPoE", kind = "uint", size = 4, labels = T[30], mask = 0x10, step = 16 }
-    field["option.auto_ns"] = { name = "eztcp.option.auto_ns", title = "Automatic DNS server", kind = "uint", size = 4, labels = T[30], mask = 0x20, step = 32 }
+    field["option.ezcfg_lock"] = { name = "eztcp.option.ezcfg_lock", title = "Answer only the allowed hosts", kind = "uint", size = 4, labels = T[35], mask = 0x1, step = 1 }
+    field["option.rcfg"] = { name = "eztcp.option.rcfg", title = "Remote configuration", kind = "uint", size = 4, labels = T[35], mask = 0x2, step = 2 }
+    field["option.arp"] = { name = "eztcp.option.arp", title = "Address by ARP", kind = "uint", size = 4, labels = T[35], mask = 0x4, step = 4 }
+    field["option.dhcp"] = { name = "eztcp.option.dhcp", title = "DHCP", kind = "uint", size = 4, labels = T[35], mask = 0x8, step = 8 }
+    field["option.pppoe"] = { name = "eztcp.option.pppoe", title = "PPPoE", kind = "uint", size = 4, labels = T[35], mask = 0x10, step = 16 }
+    field["option.auto_ns"] = { name = "eztcp.option.auto_ns", title = "Automatic DNS server", kind = "uint", size = 4, labels = T[35], mask = 0x20, step = 32 }
     field["option.pad0"] = { name = "eztcp.option.pad0", title = "Unused", kind = "uint", size = 4, mask = 0xc0, step = 64 }
-    field["option.ip6"] = { name = "eztcp.option.ip6", title = "IPv6", kind = "uint", size = 4, labels = T[30], mask = 0x100, step = 256 }
-    field["option.ip6_eui"] = { name = "eztcp.option.ip6_eui", title = "Link-local address from", kind = "uint", size = 4, labels = T[31], mask = 0x600, step = 512 }
-    field["option.ip6_gua"] = { name = "eztcp.option.ip6_gua", title = "Global IPv6 address", kind = "uint", size = 4, labels = T[32], mask = 0x1800, step = 2048 }
+    field["option.ip6"] = { name = "eztcp.option.ip6", title = "IPv6", kind = "uint", size = 4, labels = T[35], mask = 0x100, step = 256 }
+    field["option.ip6_eui"] = { name = "eztcp.option.ip6_eui", title = "Link-local address from", kind = "uint", size = 4, labels = T[36], mask = 0x600, step = 512 }
+    field["option.ip6_gua"] = { name = "eztcp.option.ip6_gua", title = "Global IPv6 address", kind = "uint", size = 4, labels = T[37], mask = 0x1800, step = 2048 }
     field["option.pad1"] = { name = "eztcp.option.pad1", title = "Unused", kind = "uint", size = 4, mask = 0xe000, step = 8192 }
-    field["option.debug"] = { name = "eztcp.option.debug", title = "Debug broadcasts", kind = "uint", size = 4, labels = T[30], mask = 0x10000, step = 65536 }
-    field["option.telnet"] = { name = "eztcp.option.telnet", title = "Telnet console", kind = "uint", size = 4, labels = T[30], mask = 0x20000, step = 131072 }
-    field["option.ssl"] = { name = "eztcp.option.ssl", title = "SSL", kind = "uint", size = 4, labels = T[30], mask = 0x40000, step = 262144 }
-    field["option.ssh"] = { name = "eztcp.option.ssh", title = "SSH", kind = "uint", size = 4, labels = T[30], mask = 0x80000, step = 524288 }
-    field["option.http"] = { name = "eztcp.option.http", title = "HTTP", kind = "uint", size = 4, labels = T[30], mask = 0x100000, step = 1048576 }
-    field["option.ddns"] = { name = "eztcp.option.ddns", title = "Address notification", kind = "uint", size = 4, labels = T[33], mask = 0xe00000, step = 2097152 }
-    field["option.t2smc"] = { name = "eztcp.option.t2smc", title = "Several TCP connections", kind = "uint", size = 4, labels = T[30], mask = 0x1000000, step = 16777216 }
-    field["option.secure"] = { name = "eztcp.option.secure", title = "Has SSL and SSH", kind = "uint", size = 4, labels = T[34], mask = 0x2000000, step = 33554432 }
-    field["option.mac_id"] = { name = "eztcp.option.mac_id", title = "Send the MAC address on connection", kind = "uint", size = 4, labels = T[30], mask = 0x4000000, step = 67108864 }
+    field["option.debug"] = { name = "eztcp.option.debug", title = "Debug broadcasts", kind = "uint", size = 4, labels = T[35], mask = 0x10000, step = 65536 }
+    field["option.telnet"] = { name = "eztcp.option.telnet", title = "Telnet console", kind = "uint", size = 4, labels = T[35], mask = 0x20000, step = 131072 }
+    field["option.ssl"] = { name = "eztcp.option.ssl", title = "SSL", kind = "uint", size = 4, labels = T[35], mask = 0x40000, step = 262144 }
+    field["option.ssh"] = { name = "eztcp.option.ssh", title = "SSH", kind = "uint", size = 4, labels = T[35], mask = 0x80000, step = 524288 }
+    field["option.http"] = { name = "eztcp.option.http", title = "HTTP", kind = "uint", size = 4, labels = T[35], mask = 0x100000, step = 1048576 }
+    field["option.ddns"] = { name = "eztcp.option.ddns", title = "Address notification", kind = "uint", size = 4, labels = T[38], mask = 0xe00000, step = 2097152 }
+    field["option.t2smc"] = { name = "eztcp.option.t2smc", title = "Several TCP connections", kind = "uint", size = 4, labels = T[35], mask = 0x1000000, step = 16777216 }
+    field["option.secure"] = { name = "eztcp.option.secure", title = "Has SSL and SSH", kind = "uint", size = 4, labels = T[39], mask = 0x2000000, step = 33554432 }
+    field["option.mac_id"] = { name = "eztcp.option.mac_id", title = "Send the MAC address on connection", kind = "uint", size = 4, labels = T[35], mask = 0x4000000, step = 67108864 }
     field["option.ps"] = { name = "eztcp.option.ps", title = "Unused", kind = "uint", size = 4, mask = 0x8000000, step = 134217728 }
     field["option.pd"] = { name = "eztcp.option.pd", title = "Unused", kind = "uint", size = 4, mask = 0x10000000, step = 268435456 }
     field["option.pad3"] = { name = "eztcp.option.pad3", title = "Unused", kind = "uint", size = 4, mask = 0xe0000000, step = 536870912 }
-    field.product_id = { name = "eztcp.product_id", title = "Product", kind = "uint", size = 2, hex = true, labels = T[5] }
+    field.product_id = { name = "eztcp.product_id", title = "Product", kind = "uint", size = 2, hex = true, labels = T[7] }
     field.ip = { name = "eztcp.ip", title = "Local IP address", kind = "ipv4" }
     field.netmask = { name = "eztcp.netmask", title = "Subnet mask", kind = "ipv4" }
     field.gateway = { name = "eztcp.gateway", title = "Gateway", kind = "ipv4" }
@@ -4605,35 +5909,35 @@ do
     field.allowed_ipv6 = { name = "eztcp.allowed_ipv6", title = "Allowed address", kind = "ipv6" }
     field.allowed_ipv6_prefix = { name = "eztcp.allowed_ipv6_prefix", title = "Allowed prefix length", kind = "uint", size = 2, unit = "bits" }
     field.value = { name = "eztcp.value", title = "Value", kind = "bytes" }
-    field["wlan.cctype"] = { name = "eztcp.wlan.cctype", title = "Connection", kind = "uint", size = 4, labels = T[10], mask = 0xf, step = 1 }
+    field["wlan.cctype"] = { name = "eztcp.wlan.cctype", title = "Connection", kind = "uint", size = 4, labels = T[12], mask = 0xf, step = 1 }
     field["wlan.channel"] = { name = "eztcp.wlan.channel", title = "Channel", kind = "uint", size = 4, mask = 0xf0, step = 16 }
-    field["wlan.wep"] = { name = "eztcp.wlan.wep", title = "WEP", kind = "uint", size = 4, labels = T[11], mask = 0x300, step = 256 }
+    field["wlan.wep"] = { name = "eztcp.wlan.wep", title = "WEP", kind = "uint", size = 4, labels = T[14], mask = 0x300, step = 256 }
     field["wlan.wep_id"] = { name = "eztcp.wlan.wep_id", title = "WEP key index", kind = "uint", size = 4, mask = 0xc00, step = 1024 }
     field["wlan.pad0"] = { name = "eztcp.wlan.pad0", title = "Unused", kind = "uint", size = 4, mask = 0x1000, step = 4096 }
-    field["wlan.bg_scan"] = { name = "eztcp.wlan.bg_scan", title = "Background scan", kind = "uint", size = 4, labels = T[30], mask = 0x2000, step = 8192 }
-    field["wlan.auth"] = { name = "eztcp.wlan.auth", title = "Authentication", kind = "uint", size = 4, labels = T[35], mask = 0xc000, step = 16384 }
-    field["wlan.wpa"] = { name = "eztcp.wlan.wpa", title = "WPA", kind = "uint", size = 4, labels = T[12], mask = 0x70000, step = 65536 }
-    field["wlan.cipher"] = { name = "eztcp.wlan.cipher", title = "Cipher", kind = "uint", size = 4, labels = T[13], mask = 0x180000, step = 524288 }
+    field["wlan.bg_scan"] = { name = "eztcp.wlan.bg_scan", title = "Background scan", kind = "uint", size = 4, labels = T[35], mask = 0x2000, step = 8192 }
+    field["wlan.auth"] = { name = "eztcp.wlan.auth", title = "Authentication", kind = "uint", size = 4, labels = T[40], mask = 0xc000, step = 16384 }
+    field["wlan.wpa"] = { name = "eztcp.wlan.wpa", title = "WPA", kind = "uint", size = 4, labels = T[16], mask = 0x70000, step = 65536 }
+    field["wlan.cipher"] = { name = "eztcp.wlan.cipher", title = "Cipher", kind = "uint", size = 4, labels = T[17], mask = 0x180000, step = 524288 }
     field["wlan.pad1"] = { name = "eztcp.wlan.pad1", title = "Unused", kind = "uint", size = 4, mask = 0xe00000, step = 2097152 }
-    field["wlan.antenna"] = { name = "eztcp.wlan.antenna", title = "Antenna", kind = "uint", size = 4, labels = T[36], mask = 0x1000000, step = 16777216 }
+    field["wlan.antenna"] = { name = "eztcp.wlan.antenna", title = "Antenna", kind = "uint", size = 4, labels = T[41], mask = 0x1000000, step = 16777216 }
     field["wlan.phy"] = { name = "eztcp.wlan.phy", title = "PHY mode", kind = "uint", size = 4, mask = 0xe000000, step = 33554432 }
-    field["wlan.short_preamble"] = { name = "eztcp.wlan.short_preamble", title = "Short preamble", kind = "uint", size = 4, labels = T[30], mask = 0x10000000, step = 268435456 }
-    field["wlan.short_slot"] = { name = "eztcp.wlan.short_slot", title = "Short slot", kind = "uint", size = 4, labels = T[30], mask = 0x20000000, step = 536870912 }
-    field["wlan.cts_protection"] = { name = "eztcp.wlan.cts_protection", title = "CTS protection", kind = "uint", size = 4, labels = T[30], mask = 0x40000000, step = 1073741824 }
+    field["wlan.short_preamble"] = { name = "eztcp.wlan.short_preamble", title = "Short preamble", kind = "uint", size = 4, labels = T[35], mask = 0x10000000, step = 268435456 }
+    field["wlan.short_slot"] = { name = "eztcp.wlan.short_slot", title = "Short slot", kind = "uint", size = 4, labels = T[35], mask = 0x20000000, step = 536870912 }
+    field["wlan.cts_protection"] = { name = "eztcp.wlan.cts_protection", title = "CTS protection", kind = "uint", size = 4, labels = T[35], mask = 0x40000000, step = 1073741824 }
     field["wlan.pad2"] = { name = "eztcp.wlan.pad2", title = "Unused", kind = "uint", size = 4, mask = 0x80000000, step = 2147483648 }
     field["uart.max_stype"] = { name = "eztcp.uart.max_stype", title = "Reserved", kind = "uint", size = 4, mask = 0x3, step = 1 }
-    field["uart.stype"] = { name = "eztcp.uart.stype", title = "Port type", kind = "uint", size = 4, labels = T[14], mask = 0xc, step = 4 }
-    field["uart.databit"] = { name = "eztcp.uart.databit", title = "Data bits", kind = "uint", size = 4, labels = T[15], mask = 0x30, step = 16 }
-    field["uart.stopbit"] = { name = "eztcp.uart.stopbit", title = "Stop bits", kind = "uint", size = 4, labels = T[17], mask = 0xc0, step = 64 }
-    field["uart.parity"] = { name = "eztcp.uart.parity", title = "Parity", kind = "uint", size = 4, labels = T[37], mask = 0x300, step = 256 }
-    field["uart.flowctrl"] = { name = "eztcp.uart.flowctrl", title = "Flow control", kind = "uint", size = 4, labels = T[18], mask = 0xc00, step = 1024 }
-    field["uart.telcom"] = { name = "eztcp.uart.telcom", title = "Telnet COM port control", kind = "uint", size = 4, labels = T[30], mask = 0x3000, step = 4096 }
-    field["uart.parity2"] = { name = "eztcp.uart.parity2", title = "Second parity", kind = "uint", size = 4, labels = T[38], mask = 0xc000, step = 16384 }
-    field["uart.en_ttl"] = { name = "eztcp.uart.en_ttl", title = "Has TTL output", kind = "uint", size = 4, labels = T[34], mask = 0x10000, step = 65536 }
-    field["uart.ttl"] = { name = "eztcp.uart.ttl", title = "TTL output", kind = "uint", size = 4, labels = T[30], mask = 0x20000, step = 131072 }
-    field["uart.en_tx_delay"] = { name = "eztcp.uart.en_tx_delay", title = "Has delayed transmission", kind = "uint", size = 4, labels = T[34], mask = 0x40000, step = 262144 }
+    field["uart.stype"] = { name = "eztcp.uart.stype", title = "Port type", kind = "uint", size = 4, labels = T[18], mask = 0xc, step = 4 }
+    field["uart.databit"] = { name = "eztcp.uart.databit", title = "Data bits", kind = "uint", size = 4, labels = T[19], mask = 0x30, step = 16 }
+    field["uart.stopbit"] = { name = "eztcp.uart.stopbit", title = "Stop bits", kind = "uint", size = 4, labels = T[21], mask = 0xc0, step = 64 }
+    field["uart.parity"] = { name = "eztcp.uart.parity", title = "Parity", kind = "uint", size = 4, labels = T[42], mask = 0x300, step = 256 }
+    field["uart.flowctrl"] = { name = "eztcp.uart.flowctrl", title = "Flow control", kind = "uint", size = 4, labels = T[22], mask = 0xc00, step = 1024 }
+    field["uart.telcom"] = { name = "eztcp.uart.telcom", title = "Telnet COM port control", kind = "uint", size = 4, labels = T[35], mask = 0x3000, step = 4096 }
+    field["uart.parity2"] = { name = "eztcp.uart.parity2", title = "Second parity", kind = "uint", size = 4, labels = T[43], mask = 0xc000, step = 16384 }
+    field["uart.en_ttl"] = { name = "eztcp.uart.en_ttl", title = "Has TTL output", kind = "uint", size = 4, labels = T[39], mask = 0x10000, step = 65536 }
+    field["uart.ttl"] = { name = "eztcp.uart.ttl", title = "TTL output", kind = "uint", size = 4, labels = T[35], mask = 0x20000, step = 131072 }
+    field["uart.en_tx_delay"] = { name = "eztcp.uart.en_tx_delay", title = "Has delayed transmission", kind = "uint", size = 4, labels = T[39], mask = 0x40000, step = 262144 }
     field["uart.tx_delay"] = { name = "eztcp.uart.tx_delay", title = "Transmission delay", kind = "uint", size = 4, mask = 0xf80000, step = 524288 }
-    field["uart.dtrdsr"] = { name = "eztcp.uart.dtrdsr", title = "DTR/DSR flow control", kind = "uint", size = 4, labels = T[30], mask = 0x1000000, step = 16777216 }
+    field["uart.dtrdsr"] = { name = "eztcp.uart.dtrdsr", title = "DTR/DSR flow control", kind = "uint", size = 4, labels = T[35], mask = 0x1000000, step = 16777216 }
     field["uart.pad0"] = { name = "eztcp.uart.pad0", title = "Unused", kind = "uint", size = 4, mask = 0x2000000, step = 33554432 }
     field["uart.pad3"] = { name = "eztcp.uart.pad3", title = "Unused", kind = "uint", size = 4, mask = 0xfc000000, step = 67108864 }
     field["uart.max_baud"] = { name = "eztcp.uart.max_baud", title = "Maximum baud rate", kind = "uint", size = 4, unit = "bps" }
@@ -4642,23 +5946,23 @@ do
     field["link.peer_ip"] = { name = "eztcp.link.peer_ip", title = "Peer IP address", kind = "ipv4" }
     field["link.local_port"] = { name = "eztcp.link.local_port", title = "Local port", kind = "uint", size = 2 }
     field["link.peer_port"] = { name = "eztcp.link.peer_port", title = "Peer port", kind = "uint", size = 2 }
-    field["link.mux_type"] = { name = "eztcp.link.mux_type", title = "Mode", kind = "uint", size = 1, labels = T[19] }
-    field["link.no_delay"] = { name = "eztcp.link.no_delay", title = "No TCP delay", kind = "uint", size = 1, labels = T[30], mask = 0x1, step = 1 }
+    field["link.mux_type"] = { name = "eztcp.link.mux_type", title = "Mode", kind = "uint", size = 1, labels = T[23] }
+    field["link.no_delay"] = { name = "eztcp.link.no_delay", title = "No TCP delay", kind = "uint", size = 1, labels = T[35], mask = 0x1, step = 1 }
     field["link.cod_listen"] = { name = "eztcp.link.cod_listen", title = "Unused", kind = "uint", size = 1, mask = 0x2, step = 2 }
     field["link.secure"] = { name = "eztcp.link.secure", title = "Security", kind = "uint", size = 1, mask = 0xc, step = 4 }
     field["link.pad"] = { name = "eztcp.link.pad", title = "Unused", kind = "uint", size = 1, mask = 0xf0, step = 16 }
     field["link.water_mark"] = { name = "eztcp.link.water_mark", title = "Data that starts a connection", kind = "uint", size = 2, unit = "bytes" }
     field["link.time_mark"] = { name = "eztcp.link.time_mark", title = "Silence that ends a packet", kind = "uint", size = 2 }
     field["link.timeout"] = { name = "eztcp.link.timeout", title = "Idle timeout", kind = "uint", size = 2, unit = "s" }
-    field["io.modbus"] = { name = "eztcp.io.modbus", title = "Modbus/TCP", kind = "uint", size = 4, labels = T[30], mask = 0x1, step = 1 }
-    field["io.macro"] = { name = "eztcp.io.macro", title = "Macros", kind = "uint", size = 4, labels = T[30], mask = 0x2, step = 2 }
-    field["io.master"] = { name = "eztcp.io.master", title = "Modbus role", kind = "uint", size = 4, labels = T[22], mask = 0x4, step = 4 }
-    field["io.active"] = { name = "eztcp.io.active", title = "Connection", kind = "uint", size = 4, labels = T[23], mask = 0x8, step = 8 }
-    field["io.notify"] = { name = "eztcp.io.notify", title = "Report input changes unasked", kind = "uint", size = 4, labels = T[30], mask = 0x10, step = 16 }
+    field["io.modbus"] = { name = "eztcp.io.modbus", title = "Modbus/TCP", kind = "uint", size = 4, labels = T[35], mask = 0x1, step = 1 }
+    field["io.macro"] = { name = "eztcp.io.macro", title = "Macros", kind = "uint", size = 4, labels = T[35], mask = 0x2, step = 2 }
+    field["io.master"] = { name = "eztcp.io.master", title = "Modbus role", kind = "uint", size = 4, labels = T[26], mask = 0x4, step = 4 }
+    field["io.active"] = { name = "eztcp.io.active", title = "Connection", kind = "uint", size = 4, labels = T[27], mask = 0x8, step = 8 }
+    field["io.notify"] = { name = "eztcp.io.notify", title = "Report input changes unasked", kind = "uint", size = 4, labels = T[35], mask = 0x10, step = 16 }
     field["io.conns"] = { name = "eztcp.io.conns", title = "Modbus connections", kind = "uint", size = 4, mask = 0xe0, step = 32 }
     field["io.emacro"] = { name = "eztcp.io.emacro", title = "Outputs with a macro", kind = "uint", size = 4, mask = 0xff00, step = 256 }
-    field["io.query"] = { name = "eztcp.io.query", title = "Modbus commands", kind = "uint", size = 4, labels = T[39], mask = 0x10000, step = 65536 }
-    field["io.ctrl"] = { name = "eztcp.io.ctrl", title = "Output control", kind = "uint", size = 4, labels = T[40], mask = 0x20000, step = 131072 }
+    field["io.query"] = { name = "eztcp.io.query", title = "Modbus commands", kind = "uint", size = 4, labels = T[44], mask = 0x10000, step = 65536 }
+    field["io.ctrl"] = { name = "eztcp.io.ctrl", title = "Output control", kind = "uint", size = 4, labels = T[45], mask = 0x20000, step = 131072 }
     field["io.pad0"] = { name = "eztcp.io.pad0", title = "Unused", kind = "uint", size = 4, mask = 0xfc0000, step = 262144 }
     field["io.pad1"] = { name = "eztcp.io.pad1", title = "Unused", kind = "uint", size = 4, mask = 0xff000000, step = 16777216 }
     field["io.peer_ip"] = { name = "eztcp.io.peer_ip", title = "Peer IP address", kind = "ipv4" }
@@ -4670,7 +5974,7 @@ do
     field["io.poll_interval"] = { name = "eztcp.io.poll_interval", title = "Poll interval", kind = "uint", size = 4, unit = "ms" }
     field["io.input_valid_time"] = { name = "eztcp.io.input_valid_time", title = "Input valid time", kind = "uint", size = 2 }
     field["io.output_delay"] = { name = "eztcp.io.output_delay", title = "Output delay", kind = "uint", size = 2 }
-    field["notify.level"] = { name = "eztcp.notify.level", title = "Format", kind = "uint", size = 4, labels = T[24], mask = 0x7, step = 1 }
+    field["notify.level"] = { name = "eztcp.notify.level", title = "Format", kind = "uint", size = 4, labels = T[28], mask = 0x7, step = 1 }
     field["notify.pad0"] = { name = "eztcp.notify.pad0", title = "Unused", kind = "uint", size = 4, mask = 0xfff8, step = 8 }
     field["notify.pad1"] = { name = "eztcp.notify.pad1", title = "Unused", kind = "uint", size = 4, mask = 0xffff0000, step = 65536 }
     field["notify.peer_ip"] = { name = "eztcp.notify.peer_ip", title = "Peer IP address", kind = "ipv4" }
@@ -4682,16 +5986,16 @@ do
     field["separator.length"] = { name = "eztcp.separator.length", title = "Separator length", kind = "uint", size = 1, mask = 0xf, step = 1 }
     field["separator.pad0"] = { name = "eztcp.separator.pad0", title = "Unused", kind = "uint", size = 1, mask = 0xf0, step = 16 }
     field["separator.pad1"] = { name = "eztcp.separator.pad1", title = "Unused", kind = "uint", size = 1, mask = 0xf, step = 1 }
-    field["separator.operation"] = { name = "eztcp.separator.operation", title = "Operation", kind = "uint", size = 1, labels = T[25], mask = 0xf0, step = 16 }
+    field["separator.operation"] = { name = "eztcp.separator.operation", title = "Operation", kind = "uint", size = 1, labels = T[29], mask = 0xf0, step = 16 }
     field.extra_2 = { name = "eztcp.extra", title = "Padding", kind = "bytes" }
     field.crc = { name = "eztcp.crc", title = "CRC", kind = "uint", size = 2, hex = true }
-    field["crc.status"] = { name = "eztcp.crc.status", title = "CRC status", kind = "uint", size = 1, labels = T[41], is_verdict = true }
+    field["crc.status"] = { name = "eztcp.crc.status", title = "CRC status", kind = "uint", size = 1, labels = T[46], is_verdict = true }
     field.unlock_code = { name = "eztcp.unlock_code", title = "Unlock code", kind = "uint", size = 4, hex = true }
     field.flash_code = { name = "eztcp.flash_code", title = "Flash code", kind = "uint", size = 2, hex = true }
     field.argument = { name = "eztcp.argument", title = "Argument", kind = "text" }
     field.status = { name = "eztcp.status", title = "Status", kind = "uint", size = 3 }
     field.message = { name = "eztcp.message", title = "Message", kind = "text" }
-    field.product_id_2 = { name = "eztcp.product_id", title = "Product", kind = "uint", size = 1, hex = true, labels = T[5] }
+    field.product_id_2 = { name = "eztcp.product_id", title = "Product", kind = "uint", size = 1, hex = true, labels = T[7] }
     field.firmware_major = { name = "eztcp.firmware_major", title = "Firmware major", kind = "uint", size = 1 }
     field.firmware_minor = { name = "eztcp.firmware_minor", title = "Firmware minor", kind = "uint", size = 1 }
     field.firmware_revision = { name = "eztcp.firmware_revision", title = "Firmware revision", kind = "uint", size = 1 }
@@ -4716,9 +6020,17 @@ do
         title = "command and record differ", severity = "ERROR", tag = " [command and record differ]",
         advice = "The code and ID after `w` must repeat those of the record; expect status 808.",
     }
+    finding.other_record = {
+        title = "another record than was asked for", severity = "WARN", tag = " [another record than was asked for]",
+        advice = "The host may take this for the value that it wanted. Check that it waits for each reply before its next command.",
+    }
     finding.out_of_range = {
         title = "value out of range", severity = "WARN", tag = " [value out of range]",
-        advice = "The manual rules this out: a passphrase under 8 characters, an SSID, passphrase or host name with no room for its NUL, a time mark under 40 ms, a separator length over 4 or operation over 2, or Modbus input and output addresses less than 8 apart. Correct the value.",
+        advice = "The manual rules this out: a passphrase under 8 characters, an SSID, passphrase or host name with no room for its NUL, a time mark under 40 ms, a separator length over 4 or operation over 2, Modbus input and output addresses less than 8 apart, or a code that it does not define. Correct the value.",
+    }
+    finding.telnet_with_ssh = {
+        title = "both telnet and ssh", severity = "WARN", tag = " [both telnet and ssh]",
+        advice = "Each of these options disables the other, so only one console will work. Clear one of them.",
     }
     finding.clear_password = {
         title = "password in the clear", severity = "NOTE",
@@ -4730,7 +6042,11 @@ do
     }
     finding.bad_checksum = {
         title = "bad checksum", severity = "ERROR", tag = " [bad checksum]",
-        advice = "The receiver will not act on this message. Check the sender's calculation, and on a serial line the wiring and the baud rate.",
+        advice = "The receiver will not act on this message. Check the sender's calculation.",
+    }
+    finding.wrong_length = {
+        title = "record of the wrong length", severity = "WARN", tag = " [record of the wrong length]",
+        advice = "Each variable has a fixed size, and its record is padded to a multiple of 4 bytes. Expect status 805 or 807.",
     }
     finding.wrong_unlock = {
         title = "wrong unlock code", severity = "ERROR", tag = " [wrong unlock code]",
@@ -4746,7 +6062,7 @@ do
     }
     finding.malformed = {
         title = "malformed", severity = "ERROR", tag = " [malformed]",
-        advice = "The message is cut short or inconsistent. Check the sender's lengths, and on a serial line the wiring.",
+        advice = "The message is cut short or inconsistent. Check the sender's lengths.",
     }
     finding.retry = {
         title = "retry", severity = "WARN", tag = " [retry]",
@@ -4758,11 +6074,11 @@ do
     }
     finding.unframed = {
         title = "bytes outside any message", severity = "NOTE",
-        advice = "These bytes belong to no message. Modem chatter or a capture that starts in mid-message is harmless; much of it points to the baud rate or the wiring.",
+        advice = "These bytes belong to no message. That is harmless if the capture starts in mid-message.",
     }
     finding.lost_bytes = {
         title = "lost bytes", severity = "WARN",
-        advice = "The capture misses part of this stream, so messages may be missing. Check the capture point for drops, or the serial adapter's cable.",
+        advice = "The capture misses part of this stream, so messages may be missing. Check the capture point for drops.",
     }
     finding.cut_short = {
         title = "cut short by the capture", severity = "NOTE", tag = " [cut short by the capture]",
@@ -4792,8 +6108,10 @@ do
     function layer.Read(m, v)
         m:decoded(codings.hex(), function()
             v.code = m:number("code", 1, "uint")
+            m:keep("code", v.code)
             m:show(field["env.code"], v.code)
             v.id = m:number("id", 1, "uint")
+            m:keep("id", v.id)
             m:show(field["env.id"], v.id)
             v.variable = T[2][(v.code * 256) + v.id] or ("variable " .. string.format("%02x", v.code) .. " " .. string.format("%02x", v.id))
             m:show_derived(field["env.variable"], v.variable, nil, 2)
@@ -4846,8 +6164,14 @@ do
         end
         v.ip6_eui = fn.band(math.floor(v.word / 512), 3)
         m:show(field["option.ip6_eui"], v.ip6_eui)
+        if not T[3][v.ip6_eui] then
+            m:raise(finding.out_of_range)
+        end
         v.ip6_gua = fn.band(math.floor(v.word / 2048), 3)
         m:show(field["option.ip6_gua"], v.ip6_gua)
+        if not T[3][v.ip6_gua] then
+            m:raise(finding.out_of_range)
+        end
         v.pad1 = fn.band(math.floor(v.word / 8192), 7)
         m:show(field["option.pad1"], v.pad1)
         v.debug = fn.band(math.floor(v.word / 65536), 1)
@@ -4870,6 +6194,9 @@ do
         if v.ssh == 1 then
             m:summarize("ssh")
         end
+        if (v.telnet == 1) and (v.ssh == 1) then
+            m:raise(finding.telnet_with_ssh)
+        end
         v.http = fn.band(math.floor(v.word / 1048576), 1)
         m:show(field["option.http"], v.http)
         if v.http == 1 then
@@ -4877,6 +6204,9 @@ do
         end
         v.ddns = fn.band(math.floor(v.word / 2097152), 7)
         m:show(field["option.ddns"], v.ddns)
+        if not T[4][v.ddns] then
+            m:raise(finding.out_of_range)
+        end
         v.t2smc = fn.band(math.floor(v.word / 16777216), 1)
         m:show(field["option.t2smc"], v.t2smc)
         if v.t2smc == 1 then
@@ -4898,17 +6228,17 @@ do
     end
 
     function layer.Setting(m, v)
-        if T[3][(v.code * 256) + v.id] and m:begins("[^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000]") then
+        if T[5][(v.code * 256) + v.id] and m:begins("[^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000]") then
             m:raise(finding.out_of_range)
         end
-        if T[4][(v.code * 256) + v.id] and m:begins("[^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000]") then
+        if T[6][(v.code * 256) + v.id] and m:begins("[^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000]") then
             m:raise(finding.out_of_range)
         end
         v.selector = (v.code * 256) + v.id
         if v.selector == 513 then
             v.product_id = m:number("product_id", 2, "leuint")
             m:show(field.product_id, v.product_id)
-            m:summarize(fn.str(T[5][v.product_id] or string.format("0x%04x", v.product_id)))
+            m:summarize(fn.str(T[7][v.product_id] or string.format("0x%04x", v.product_id)))
         elseif v.selector == 768 then
             v.ip_raw = m:octets("ip", 4)
             v.ip = fn.ipv4(v.ip_raw)
@@ -4947,7 +6277,7 @@ do
             v.ipv6_dns = fn.ipv6(v.ipv6_dns_raw)
             m:show(field.ipv6_dns, v.ipv6_dns)
             m:summarize(fn.str(v.ipv6_dns))
-        elseif T[6][v.selector] then
+        elseif T[8][v.selector] then
             v.ipv6_peer_raw = m:octets("ipv6_peer", 16)
             v.ipv6_peer = fn.ipv6(v.ipv6_peer_raw)
             m:show(field.ipv6_peer, v.ipv6_peer)
@@ -4956,7 +6286,7 @@ do
             v.password_raw = m:octets("password", 10)
             v.password = fn.c_text(v.password_raw)
             m:show(field.password, v.password)
-            if fn.length(v.password) ~= 0 then
+            if not fn.truthy(fn.is_blank(v.password)) then
                 m:raise(finding.clear_password)
             end
         elseif v.selector == 1792 then
@@ -4964,7 +6294,7 @@ do
             v.text = fn.c_text(v.text_raw)
             m:show(field.comment, v.text)
             m:summarize("\"" .. fn.str(v.text) .. "\"")
-        elseif T[7][v.selector] then
+        elseif T[9][v.selector] then
             v.port_comment_raw = m:octets("port_comment", 16)
             v.port_comment = fn.c_text(v.port_comment_raw)
             m:show(field.port_comment, v.port_comment)
@@ -4977,7 +6307,7 @@ do
             v.pppoe_password_raw = m:octets("pppoe_password", 16)
             v.pppoe_password = fn.c_text(v.pppoe_password_raw)
             m:show(field.pppoe_password, v.pppoe_password)
-            if fn.length(v.pppoe_password) ~= 0 then
+            if not fn.truthy(fn.is_blank(v.pppoe_password)) then
                 m:raise(finding.clear_password)
             end
         elseif v.selector == 2049 then
@@ -4988,7 +6318,7 @@ do
             v.ddns_password_raw = m:octets("ddns_password", 16)
             v.ddns_password = fn.c_text(v.ddns_password_raw)
             m:show(field.ddns_password, v.ddns_password)
-            if fn.length(v.ddns_password) ~= 0 then
+            if not fn.truthy(fn.is_blank(v.ddns_password)) then
                 m:raise(finding.clear_password)
             end
         elseif v.selector == 2051 then
@@ -4999,7 +6329,7 @@ do
             v.eap_password_raw = m:octets("eap_password", 16)
             v.eap_password = fn.c_text(v.eap_password_raw)
             m:show(field.eap_password, v.eap_password)
-            if fn.length(v.eap_password) ~= 0 then
+            if not fn.truthy(fn.is_blank(v.eap_password)) then
                 m:raise(finding.clear_password)
             end
         elseif v.selector == 2305 then
@@ -5008,18 +6338,18 @@ do
             m:show(field.ssid, v.ssid)
             m:summarize("\"" .. fn.str(v.ssid) .. "\"")
         elseif v.selector == 2306 then
-            m:each(4, true, function()
+            m:each(4, math.huge, function()
                 v.wep64_key = m:octets("wep64_key", 5)
                 m:show(field.wep64_key, v.wep64_key, "key " .. fn.str(m.index))
-                if fn.length(v.wep64_key) ~= 0 then
+                if not fn.truthy(fn.is_blank(v.wep64_key)) then
                     m:raise(finding.clear_password)
                 end
             end)
         elseif v.selector == 2307 then
-            m:each(4, true, function()
+            m:each(4, math.huge, function()
                 v.wep128_key = m:octets("wep128_key", 13)
                 m:show(field.wep128_key, v.wep128_key, "key " .. fn.str(m.index))
-                if fn.length(v.wep128_key) ~= 0 then
+                if not fn.truthy(fn.is_blank(v.wep128_key)) then
                     m:raise(finding.clear_password)
                 end
             end)
@@ -5027,7 +6357,7 @@ do
             v.passphrase_raw = m:octets("passphrase", 32)
             v.passphrase = fn.c_text(v.passphrase_raw)
             m:show(field.passphrase, v.passphrase)
-            if fn.length(v.passphrase) ~= 0 then
+            if not fn.truthy(fn.is_blank(v.passphrase)) then
                 m:raise(finding.clear_password)
             end
             if not ((fn.length(v.passphrase) < 1) or (fn.length(v.passphrase) > 7)) then
@@ -5037,7 +6367,7 @@ do
             v.long_passphrase_raw = m:octets("long_passphrase", 64)
             v.long_passphrase = fn.c_text(v.long_passphrase_raw)
             m:show(field.passphrase_2, v.long_passphrase)
-            if fn.length(v.long_passphrase) ~= 0 then
+            if not fn.truthy(fn.is_blank(v.long_passphrase)) then
                 m:raise(finding.clear_password)
             end
             if not ((fn.length(v.long_passphrase) < 1) or (fn.length(v.long_passphrase) > 7)) then
@@ -5046,7 +6376,7 @@ do
         elseif v.selector == 2309 or v.selector == 2313 then
             v.psk = m:octets("psk", 32)
             m:show(field.psk, v.psk)
-            if fn.length(v.psk) ~= 0 then
+            if not fn.truthy(fn.is_blank(v.psk)) then
                 m:raise(finding.clear_password)
             end
         elseif v.selector == 8448 then
@@ -5063,12 +6393,12 @@ do
             v.allowed_netmask = fn.ipv4(v.allowed_netmask_raw)
             m:show(field.allowed_netmask, v.allowed_netmask)
             m:summarize(fn.str(v.allowed_netmask))
-        elseif T[8][v.selector] then
+        elseif T[10][v.selector] then
             v.host_name_raw = m:octets("host_name", 64)
             v.host_name = fn.c_text(v.host_name_raw)
             m:show(field.host_name, v.host_name)
             m:summarize("\"" .. fn.str(v.host_name) .. "\"")
-        elseif T[9][v.selector] then
+        elseif T[11][v.selector] then
             v.macro_raw = m:octets("macro", 32)
             v.macro = fn.c_text(v.macro_raw)
             m:show(field.macro, v.macro)
@@ -5093,14 +6423,20 @@ do
         v.word = m:number("word", 4, "leuint")
         v.cctype = fn.band(v.word, 15)
         m:show(field["wlan.cctype"], v.cctype)
-        m:summarize(fn.str(T[10][v.cctype] or v.cctype))
+        m:summarize(fn.str(T[12][v.cctype] or v.cctype))
+        if not T[13][v.cctype] then
+            m:raise(finding.out_of_range)
+        end
         v.channel = fn.band(math.floor(v.word / 16), 15)
         m:show(field["wlan.channel"], v.channel)
         m:summarize("channel " .. fn.str(v.channel))
         v.wep = fn.band(math.floor(v.word / 256), 3)
         m:show(field["wlan.wep"], v.wep)
         if v.wep ~= 0 then
-            m:summarize("WEP " .. fn.str(T[11][v.wep] or v.wep))
+            m:summarize("WEP " .. fn.str(T[14][v.wep] or v.wep))
+        end
+        if not T[13][v.wep] then
+            m:raise(finding.out_of_range)
         end
         v.wep_id = fn.band(math.floor(v.word / 1024), 3)
         m:show(field["wlan.wep_id"], v.wep_id)
@@ -5112,10 +6448,13 @@ do
         m:show(field["wlan.auth"], v.auth)
         v.wpa = fn.band(math.floor(v.word / 65536), 7)
         m:show(field["wlan.wpa"], v.wpa)
+        if not T[15][v.wpa] then
+            m:raise(finding.out_of_range)
+        end
         v.cipher = fn.band(math.floor(v.word / 524288), 3)
         m:show(field["wlan.cipher"], v.cipher)
         if v.wpa ~= 0 then
-            m:summarize(fn.str(T[12][v.wpa] or v.wpa) .. " " .. fn.str(T[13][v.cipher] or v.cipher))
+            m:summarize(fn.str(T[16][v.wpa] or v.wpa) .. " " .. fn.str(T[17][v.cipher] or v.cipher))
         end
         v.pad1 = fn.band(math.floor(v.word / 2097152), 7)
         m:show(field["wlan.pad1"], v.pad1)
@@ -5139,19 +6478,34 @@ do
         m:show(field["uart.max_stype"], v.max_stype)
         v.stype = fn.band(math.floor(v.word / 4), 3)
         m:show(field["uart.stype"], v.stype)
-        m:summarize(fn.str(T[14][v.stype] or v.stype))
+        m:summarize(fn.str(T[18][v.stype] or v.stype))
+        if not T[13][v.stype] then
+            m:raise(finding.out_of_range)
+        end
         v.databit = fn.band(math.floor(v.word / 16), 3)
         m:show(field["uart.databit"], v.databit)
         v.stopbit = fn.band(math.floor(v.word / 64), 3)
         m:show(field["uart.stopbit"], v.stopbit)
+        if not T[13][v.stopbit] then
+            m:raise(finding.out_of_range)
+        end
         v.parity = fn.band(math.floor(v.word / 256), 3)
         m:show(field["uart.parity"], v.parity)
         v.flowctrl = fn.band(math.floor(v.word / 1024), 3)
         m:show(field["uart.flowctrl"], v.flowctrl)
+        if not T[13][v.flowctrl] then
+            m:raise(finding.out_of_range)
+        end
         v.telcom = fn.band(math.floor(v.word / 4096), 3)
         m:show(field["uart.telcom"], v.telcom)
+        if not T[3][v.telcom] then
+            m:raise(finding.out_of_range)
+        end
         v.parity2 = fn.band(math.floor(v.word / 16384), 3)
         m:show(field["uart.parity2"], v.parity2)
+        if not T[3][v.parity2] then
+            m:raise(finding.out_of_range)
+        end
         v.en_ttl = fn.band(math.floor(v.word / 65536), 1)
         m:show(field["uart.en_ttl"], v.en_ttl)
         v.ttl = fn.band(math.floor(v.word / 131072), 1)
@@ -5170,9 +6524,9 @@ do
         m:show(field["uart.max_baud"], v.max_baud)
         v.sio_baud = m:number("sio_baud", 4, "leuint")
         m:show(field["uart.sio_baud"], v.sio_baud)
-        m:summarize(fn.str(v.sio_baud) .. " bps" .. " " .. fn.str(T[15][v.databit] or v.databit) .. fn.str(((v.parity == 3) and { (v.parity2 == 0) and "M" or "S" } or { T[16][v.parity] })[1]) .. fn.str(T[17][v.stopbit] or v.stopbit))
+        m:summarize(fn.str(v.sio_baud) .. " bps" .. " " .. fn.str(T[19][v.databit] or v.databit) .. fn.str(((v.parity == 3) and { (v.parity2 == 0) and "M" or "S" } or { T[20][v.parity] })[1]) .. fn.str(T[21][v.stopbit] or v.stopbit))
         if (v.flowctrl ~= 0) and (v.sio_baud ~= nil) then
-            m:summarize(fn.str(T[18][v.flowctrl] or v.flowctrl))
+            m:summarize(fn.str(T[22][v.flowctrl] or v.flowctrl))
         end
         if (v.sio_baud > v.max_baud) and (v.max_baud > 0) then
             m:raise(finding.baud_too_high)
@@ -5192,12 +6546,15 @@ do
         m:show(field["link.peer_port"], v.peer_port)
         v.mux_type = m:number("mux_type", 1, "uint")
         m:show(field["link.mux_type"], v.mux_type)
-        m:summarize(fn.str(T[19][v.mux_type] or v.mux_type))
+        m:summarize(fn.str(T[23][v.mux_type] or v.mux_type))
         if v.mux_type == 0 or v.mux_type == 3 then
             m:summarize("on port " .. fn.str(v.local_port))
         end
         if v.mux_type == 2 or v.mux_type == 3 then
             m:summarize("to " .. fn.str(v.peer_ip) .. ":" .. fn.str(v.peer_port))
+        elseif v.mux_type == 0 or v.mux_type == 1 then -- luacheck: ignore 542
+        else
+            m:raise(finding.out_of_range)
         end
         v.word = m:number("word", 1, "leuint")
         v.no_delay = fn.band(v.word, 1)
@@ -5212,7 +6569,7 @@ do
         m:show(field["link.water_mark"], v.water_mark)
         v.time_mark = m:number("time_mark", 2, "leuint")
         m:show(field["link.time_mark"], v.time_mark, fn.str(v.time_mark * 10) .. " ms")
-        if T[20][v.time_mark] then
+        if T[24][v.time_mark] then
             m:raise(finding.out_of_range)
         end
         v.timeout = m:number("timeout", 2, "leuint")
@@ -5234,7 +6591,7 @@ do
         v.conns = fn.band(math.floor(v.word / 32), 7)
         m:show(field["io.conns"], v.conns)
         v.emacro = fn.band(math.floor(v.word / 256), 255)
-        m:show(field["io.emacro"], v.emacro, fn.bit_names(v.emacro, T[21], "none"))
+        m:show(field["io.emacro"], v.emacro, fn.bit_names(v.emacro, T[25], "none"))
         v.query = fn.band(math.floor(v.word / 65536), 1)
         m:show(field["io.query"], v.query)
         v.ctrl = fn.band(math.floor(v.word / 131072), 1)
@@ -5250,7 +6607,7 @@ do
         m:show(field["io.peer_port"], v.peer_port)
         v.slave_id = m:number("slave_id", 2, "leuint")
         m:show(field["io.slave_id"], v.slave_id)
-        m:summarize((v.modbus == 1) and ("Modbus " .. fn.str(T[22][v.master] or v.master) .. ", " .. fn.str(T[23][v.active] or v.active) .. ", unit " .. fn.str(v.slave_id) .. ", port " .. fn.str(v.peer_port)) or "Modbus off")
+        m:summarize((v.modbus == 1) and ("Modbus " .. fn.str(T[26][v.master] or v.master) .. ", " .. fn.str(T[27][v.active] or v.active) .. ", unit " .. fn.str(v.slave_id) .. ", port " .. fn.str(v.peer_port)) or "Modbus off")
         v.input_addr = m:number("input_addr", 2, "leuint")
         m:show(field["io.input_addr"], v.input_addr)
         v.output_addr = m:number("output_addr", 2, "leuint")
@@ -5259,14 +6616,14 @@ do
             m:raise(finding.out_of_range)
         end
         v.init_output = m:number("init_output", 4, "leuint")
-        m:show(field["io.init_output"], v.init_output, fn.bit_names(v.init_output, T[21], "none"))
+        m:show(field["io.init_output"], v.init_output, fn.bit_names(v.init_output, T[25], "none"))
         v.poll_interval = m:number("poll_interval", 4, "leuint")
         m:show(field["io.poll_interval"], v.poll_interval)
-        m:each(8, true, function()
+        m:each(8, math.huge, function()
             v.input_valid_time = m:number("input_valid_time", 2, "leuint")
             m:show(field["io.input_valid_time"], v.input_valid_time, "port " .. fn.str(m.index))
         end)
-        m:each(8, true, function()
+        m:each(8, math.huge, function()
             v.output_delay = m:number("output_delay", 2, "leuint")
             m:show(field["io.output_delay"], v.output_delay, "port " .. fn.str(m.index))
         end)
@@ -5276,6 +6633,9 @@ do
         v.word = m:number("word", 4, "leuint")
         v.level = fn.band(v.word, 7)
         m:show(field["notify.level"], v.level)
+        if not T[3][v.level] then
+            m:raise(finding.out_of_range)
+        end
         v.pad0 = fn.band(math.floor(v.word / 8), 8191)
         m:show(field["notify.pad0"], v.pad0)
         v.pad1 = fn.band(math.floor(v.word / 65536), 65535)
@@ -5287,7 +6647,7 @@ do
         m:show(field["notify.peer_port"], v.peer_port)
         v.interval = m:number("interval", 2, "leuint")
         m:show(field["notify.interval"], v.interval)
-        m:summarize(fn.str(T[24][v.level] or v.level) .. " to " .. fn.str(v.peer_ip) .. ":" .. fn.str(v.peer_port) .. " every " .. fn.str(v.interval) .. " min")
+        m:summarize(fn.str(T[28][v.level] or v.level) .. " to " .. fn.str(v.peer_ip) .. ":" .. fn.str(v.peer_port) .. " every " .. fn.str(v.interval) .. " min")
     end
 
     function layer.Ports(m, v)
@@ -5304,6 +6664,9 @@ do
         v.word = m:number("word", 1, "leuint")
         v.length_2 = fn.band(v.word, 15)
         m:show(field["separator.length"], v.length_2)
+        if v.length_2 > 4 then
+            m:raise(finding.out_of_range)
+        end
         v.pad0 = fn.band(math.floor(v.word / 16), 15)
         m:show(field["separator.pad0"], v.pad0)
         v.word = m:number("word", 1, "leuint")
@@ -5311,8 +6674,8 @@ do
         m:show(field["separator.pad1"], v.pad1)
         v.operation = fn.band(math.floor(v.word / 16), 15)
         m:show(field["separator.operation"], v.operation)
-        m:summarize(fn.str(v.length_2) .. " of " .. fn.str(fn.spaced_hex(v.characters, 16)) .. ", " .. fn.str(T[25][v.operation] or v.operation))
-        if (v.length_2 > 4) or (v.operation > 2) then
+        m:summarize(fn.str(v.length_2) .. " of " .. fn.str(fn.spaced_hex(v.characters, 16)) .. ", " .. fn.str(T[29][v.operation] or v.operation))
+        if not T[13][v.operation] then
             m:raise(finding.out_of_range)
         end
     end
@@ -5320,14 +6683,20 @@ do
     function layer.Record(m, v)
         v.start_of_Record = m.p
         v.code = m:number("code", 1, "uint")
+        m:keep("code", v.code)
         m:show(field["env.code"], v.code)
         v.id = m:number("id", 1, "uint")
+        m:keep("id", v.id)
         m:show(field["env.id"], v.id)
         v.variable = T[2][(v.code * 256) + v.id] or ("variable " .. string.format("%02x", v.code) .. " " .. string.format("%02x", v.id))
         m:show_derived(field["env.variable"], v.variable, nil, 2)
         m:summarize(fn.str(v.variable))
+        if ((m:requested("cmd", 0) == "r") and (m:requested("id", 0) ~= nil)) and ((m:requested("code", 0) ~= v.code) or (m:requested("id", 0) ~= v.id)) then
+            m:raise(finding.other_record)
+        end
         v.length = m:number("length", 2, "leuint")
         m:show(field["env.length"], v.length)
+        m:mark_data()
         m:window(v.length - 6, function()
             if v.code == 5 then
                 if v.id == 0 then
@@ -5373,12 +6742,16 @@ do
                 m:show(field.extra_2, v.leftover)
             end
         end)
+        m:mark_data()
         v.crc = m:number("crc", 2, "leuint")
         m:show(field.crc, v.crc)
         v.crc_due = fn.crc16_aug_ccitt(m:between(v.start_of_Record, m.p - 2))
         m:show_derived(field["crc.status"], (v.crc == v.crc_due) and 1 or 0, ((v.crc == v.crc_due) and { nil } or { "should be 0x" .. string.format("%04x", v.crc_due) })[1], 0)
         if v.crc ~= v.crc_due then
             m:raise(finding.bad_checksum)
+        end
+        if (v.crc ~= nil) and ((not ((v.length == (T[30][(v.code * 256) + v.id] or v.length)) or ((v.code == 43) and (v.length == 28)))) or ((v.length % 4) ~= 0)) then
+            m:raise(finding.wrong_length)
         end
     end
 
@@ -5429,6 +6802,9 @@ do
     end
 
     function layer.Argument(m, v)
+        if m:remaining() > 8 then
+            m:fail("too long for a digit")
+        end
         v.argument_raw = m:octets("argument", m:remaining())
         v.argument = fn.text(fn.trimmed(v.argument_raw))
         m:keep("argument", v.argument)
@@ -5436,7 +6812,7 @@ do
             m:show(field.argument, v.argument)
         end
         if v.cmd == "e" then
-            m:summarize(T[26][v.argument] or v.argument)
+            m:summarize(T[31][v.argument] or v.argument)
         end
     end
 
@@ -5470,7 +6846,7 @@ do
                 layer.Unlock(m, v)
             elseif v.cmd == "f" then
                 layer.Flash(m, v)
-            elseif T[27][v.cmd] then
+            elseif T[32][v.cmd] then
                 layer.Argument(m, v)
             end
             if m:remaining() > 0 then
@@ -5492,7 +6868,7 @@ do
             m:remember("unlocked", 0)
             v.status_raw = m:octets("status", 3)
             v.status = fn.number(v.status_raw)
-            m:show(field.status, v.status, ((m:requested("cmd", 0) ~= nil) and { T[28][fn.str(m:requested("cmd", 0)) .. string.format("%d", v.status)] or (T[29][v.status] or "unknown status") } or { T[29][v.status] or "unknown status" })[1])
+            m:show(field.status, v.status, ((m:requested("cmd", 0) ~= nil) and { T[33][fn.str(m:requested("cmd", 0)) .. string.format("%d", v.status)] or (T[34][v.status] or "unknown status") } or { T[34][v.status] or "unknown status" })[1])
             m:summarize(string.format("%d", v.status) .. " banner")
             v.message_raw = m:octets("message", m:remaining())
             v.message = fn.text(fn.trimmed(v.message_raw))
@@ -5519,8 +6895,8 @@ do
             m:remember("line", "")
             v.status_raw = m:octets("status", 3)
             v.status = fn.number(v.status_raw)
-            m:show(field.status, v.status, ((m:requested("cmd", 0) ~= nil) and { T[28][fn.str(m:requested("cmd", 0)) .. string.format("%d", v.status)] or (T[29][v.status] or "unknown status") } or { T[29][v.status] or "unknown status" })[1])
-            m:summarize(string.format("%d", v.status) .. " " .. fn.str(((m:requested("cmd", 0) ~= nil) and { T[28][fn.str(m:requested("cmd", 0)) .. string.format("%d", v.status)] or (T[29][v.status] or "unknown status") } or { T[29][v.status] or "unknown status" })[1]))
+            m:show(field.status, v.status, ((m:requested("cmd", 0) ~= nil) and { T[33][fn.str(m:requested("cmd", 0)) .. string.format("%d", v.status)] or (T[34][v.status] or "unknown status") } or { T[34][v.status] or "unknown status" })[1])
+            m:summarize(string.format("%d", v.status) .. " " .. fn.str(((m:requested("cmd", 0) ~= nil) and { T[33][fn.str(m:requested("cmd", 0)) .. string.format("%d", v.status)] or (T[34][v.status] or "unknown status") } or { T[34][v.status] or "unknown status" })[1]))
             if v.status > 800 then
                 m:raise(finding.error_reply)
             end
@@ -5540,7 +6916,7 @@ do
     function layer.ProductInfo(m, v)
         v.product_id = m:number("product_id", 1, "uint")
         m:show(field.product_id_2, v.product_id)
-        m:summarize(fn.str(T[5][v.product_id] or string.format("0x%02x", v.product_id)))
+        m:summarize(fn.str(T[7][v.product_id] or string.format("0x%02x", v.product_id)))
         v.firmware_major = m:number("firmware_major", 1, "uint")
         m:show(field.firmware_major, v.firmware_major)
         v.firmware_minor = m:number("firmware_minor", 1, "uint")
@@ -5564,7 +6940,7 @@ do
         m:summarize("WPA PSK")
         v.psk = m:octets("psk", 32)
         m:show(field.psk, v.psk)
-        if fn.length(v.psk) ~= 0 then
+        if not fn.truthy(fn.is_blank(v.psk)) then
             m:raise(finding.clear_password)
         end
     end
@@ -5577,7 +6953,7 @@ do
                     m:pair("reply")
                 end
                 m:remember("data_due", 0)
-                if (m:requested("cmd", 0) == "c") or (((m:requested("cmd", 0) == nil) and ((m:peek(2, 1) + (256 * m:peek(3, 1))) ~= m:remaining())) and (m:remaining() == 16)) then
+                if (m:requested("cmd", 0) == "c") or ((((m:requested("cmd", 0) == nil) and ((m:peek(2, 1) + (256 * m:peek(3, 1))) ~= m:remaining())) and (m:remaining() == 16)) and ((m:peek(4, 4) == 0) or (m:peek(8, 3) == 12537))) then
                     layer.ProductInfo(m, v)
                 elseif (m:requested("cmd", 0) == "p") or (((m:requested("cmd", 0) == nil) and ((m:peek(2, 1) + (256 * m:peek(3, 1))) ~= m:remaining())) and (m:remaining() == 32)) then
                     layer.PSK(m, v)
@@ -5602,6 +6978,7 @@ do
         finding = finding,
         cut_short = finding.cut_short,
         reply_not_captured = finding.reply_not_captured,
+        remembers_by = "hosts",
         framing = { kind = "lines", ends_at_cr = plugin.on_bytes(function(m) return m:begins("[A-Za-z] ") or m:begins("[RWUFEGCPrwufegcp][ \013\010]*$") end) },
         recognise = plugin.on_bytes(function(m) return ((m:begins("[A-Za-z] ") or m:begins("[RWUFEGCPrwufegcp][ \013\010]*$")) or (m:begins("[78][0-9][0-9] ") or m:begins("[78][0-9][0-9][ \013\010]*$"))) or m:begins("[0-9A-Fa-f][0-9A-Fa-f] [0-9A-Fa-f][0-9A-Fa-f]") end),
         signature = plugin.on_bytes(function(m) return (((((((m:begins("700 ") or m:begins("701[ \013\010]*$")) or m:begins("80[1-9][ \013\010]*$")) or m:begins("[Rr] [0-9A-Fa-f][0-9A-Fa-f] [0-9A-Fa-f][0-9A-Fa-f][ \013\010]*$")) or m:begins("[Ww] [0-9A-Fa-f][0-9A-Fa-f] [0-9A-Fa-f][0-9A-Fa-f] [0-9A-Fa-f][0-9A-Fa-f] ")) or m:begins("[Uu] [0-9A-Fa-f][0-9A-Fa-f][0-9A-Fa-f][0-9A-Fa-f] [0-9A-Fa-f][0-9A-Fa-f][0-9A-Fa-f][0-9A-Fa-f][ \013\010]*$")) or m:begins("[Ff] [0-9A-Fa-f][0-9A-Fa-f][0-9A-Fa-f][0-9A-Fa-f][ \013\010]*$")) or m:begins("[EGCPegcp] [01][ \013\010]*$")) or (m:begins("[0-9A-Fa-f][0-9A-Fa-f] [0-9A-Fa-f][0-9A-Fa-f] [0-9A-Fa-f][0-9A-Fa-f] 00 ") and ((fn.length(fn.trimmed(m:rest())) + 1) == (3 * fn.hex_number(fn.part(m:rest(), 6, 2))))) end),
@@ -5659,6 +7036,8 @@ do
     field.no_ack = { name = "mcuap.no_ack", title = "No reply wanted", kind = "uint", size = 1, labels = T[7], mask = 0x20, step = 32 }
     field.command = { name = "mcuap.command", title = "Command", kind = "uint", size = 1, hex = true, labels = T[3], mask = 0x1f, step = 1 }
     field.object = { name = "mcuap.object", title = "Object", kind = "text" }
+    field.data = { name = "mcuap.data", title = "Data", kind = "bytes" }
+    field.object_2 = { name = "mcuap.object", title = "Object", kind = "text" }
     field.old_password = { name = "mcuap.old_password", title = "Old super password", kind = "text" }
     field.new_password = { name = "mcuap.new_password", title = "New super password", kind = "text" }
     field.count = { name = "mcuap.count", title = "Bytes received", kind = "uint", size = 2 }
@@ -5666,10 +7045,8 @@ do
     field.password = { name = "mcuap.password", title = "Super password", kind = "text" }
     field.offset = { name = "mcuap.offset", title = "Offset", kind = "uint", size = 2 }
     field.objects = { name = "mcuap.objects", title = "Objects in the table", kind = "uint", size = 4 }
-    field.data = { name = "mcuap.data", title = "Property table data", kind = "bytes" }
+    field.data_2 = { name = "mcuap.data", title = "Property table data", kind = "bytes" }
     field.count_2 = { name = "mcuap.count", title = "Bytes received, with password and offset", kind = "uint", size = 2 }
-    field.object_2 = { name = "mcuap.object", title = "Object", kind = "text" }
-    field.data_2 = { name = "mcuap.data", title = "Data", kind = "bytes" }
     field.data_3 = { name = "mcuap.data", title = "Data", kind = "bytes" }
     field.extra = { name = "mcuap.extra", title = "Other bytes", kind = "bytes" }
     field.crc = { name = "mcuap.crc", title = "CRC", kind = "uint", size = 2, hex = true }
@@ -5687,6 +7064,10 @@ do
         title = "bad device ID", severity = "ERROR", tag = " [bad device ID]",
         advice = "The ID's last byte is not the CRC-8 of the others, so no device has it. Take the ID from a DISV reply.",
     }
+    finding.wrong_id_prefix = {
+        title = "ID does not begin with 99 80 00", severity = "WARN", tag = " [ID does not begin with 99 80 00]",
+        advice = "Every PS2000A's ID does. This is another kind of chip, or the ID was made up.",
+    }
     finding.device_busy = {
         title = "device busy", severity = "NOTE",
         advice = "The microcontroller was busy, so the command was not carried out. Send it again.",
@@ -5698,6 +7079,10 @@ do
     finding.error_reply = {
         title = "error reply", severity = "ERROR",
         advice = "The device could not carry out the command. Check the object's name against the property table, the password, and that a CONT came first.",
+    }
+    finding.wrong_first_sequence = {
+        title = "CONT with a sequence number above 1", severity = "WARN", tag = " [CONT with a sequence number above 1]",
+        advice = "A connection starts at sequence number 0 or 1. Reset the server's count before CONT.",
     }
     finding.wrong_address = {
         title = "no device answers at this ID", severity = "WARN", tag = " [no device answers at this ID]",
@@ -5715,9 +7100,25 @@ do
         title = "password in the clear", severity = "NOTE",
         advice = "Anyone on the path can read this password or key. Run `analyze redact` before you share the capture.",
     }
+    finding.bad_table_word = {
+        title = "wrong first word of the property table", severity = "ERROR", tag = " [wrong first word of the property table]",
+        advice = "In the first word D15 is 1, and D14 to D7 are 0. Check that this file is a property table.",
+    }
+    finding.piece_too_long = {
+        title = "over 56 bytes in one piece of a load", severity = "ERROR", tag = " [over 56 bytes in one piece of a load]",
+        advice = "While a table is loaded, the PS2000A's buffer holds 56 bytes. Send smaller pieces.",
+    }
+    finding.table_too_long = {
+        title = "property table past 2 KB", severity = "ERROR", tag = " [property table past 2 KB]",
+        advice = "The PS2000A has 2,048 bytes of flash for its table. Check the offset, or shorten the table.",
+    }
     finding.load_refused = {
         title = "table load refused", severity = "ERROR", tag = " [table load refused]",
         advice = "The device took none of the property table. Connect with CONT and the right super password, then load the whole table again.",
+    }
+    finding.reads_password = {
+        title = "READ of $Super_PW", severity = "WARN", tag = " [READ of $Super_PW]",
+        advice = "The super password can only be written. Find out which program asks for it, and why.",
     }
     finding.bad_object_name = {
         title = "bad object name", severity = "WARN", tag = " [bad object name]",
@@ -5725,11 +7126,11 @@ do
     }
     finding.bad_checksum = {
         title = "bad checksum", severity = "ERROR", tag = " [bad checksum]",
-        advice = "The receiver will not act on this message. Check the sender's calculation, and on a serial line the wiring and the baud rate.",
+        advice = "The receiver will not act on this message. Check the sender's calculation.",
     }
     finding.malformed = {
         title = "malformed", severity = "ERROR", tag = " [malformed]",
-        advice = "The message is cut short or inconsistent. Check the sender's lengths, and on a serial line the wiring.",
+        advice = "The message is cut short or inconsistent. Check the sender's lengths.",
     }
     finding.retry = {
         title = "retry", severity = "WARN", tag = " [retry]",
@@ -5741,11 +7142,11 @@ do
     }
     finding.unframed = {
         title = "bytes outside any message", severity = "NOTE",
-        advice = "These bytes belong to no message. Modem chatter or a capture that starts in mid-message is harmless; much of it points to the baud rate or the wiring.",
+        advice = "These bytes belong to no message. That is harmless if the capture starts in mid-message.",
     }
     finding.lost_bytes = {
         title = "lost bytes", severity = "WARN",
-        advice = "The capture misses part of this stream, so messages may be missing. Check the capture point for drops, or the serial adapter's cable.",
+        advice = "The capture misses part of this stream, so messages may be missing. Check the capture point for drops.",
     }
     finding.cut_short = {
         title = "cut short by the capture", severity = "NOTE", tag = " [cut short by the capture]",
@@ -5756,11 +7157,25 @@ do
         advice = "The device sent something after this request, as TCP's acknowledgements or a cut frame show. The capture has missed it, so the device is not at fault.",
     }
 
+    function layer.Connect(m, v)
+        if m:remaining() >= 1 then
+            v.object_raw = m:terminated("object", "\000")
+            v.object = fn.c_text(v.object_raw)
+            if fn.length(v.object) ~= 0 then
+                m:show(field.object, v.object)
+            end
+        end
+        v.data = m:octets("data", m:remaining())
+        if fn.length(v.data) ~= 0 then
+            m:show(field.data, v.data)
+        end
+    end
+
     function layer.SetPassword(m, v)
         v.object_raw = m:terminated("object", "\000")
         v.object = fn.c_text(v.object_raw)
         if fn.length(v.object) ~= 0 then
-            m:show(field.object, v.object)
+            m:show(field.object_2, v.object)
         end
         m:summarize(fn.str(v.object))
         if (v.object ~= nil) and ((not T[5][m:remaining()]) or (m:begins("\000*[^\000]+\000") or m:begins("\000+$"))) then
@@ -5770,14 +7185,14 @@ do
             v.old_password_raw = m:octets("old_password", 7)
             v.old_password = fn.c_text(v.old_password_raw)
             m:show(field.old_password, v.old_password)
-            if fn.length(v.old_password) ~= 0 then
+            if not fn.truthy(fn.is_blank(v.old_password)) then
                 m:raise(finding.clear_password)
             end
         end
         v.new_password_raw = m:octets("new_password", 7)
         v.new_password = fn.c_text(v.new_password_raw)
         m:show(field.new_password, v.new_password)
-        if fn.length(v.new_password) ~= 0 then
+        if not fn.truthy(fn.is_blank(v.new_password)) then
             m:raise(finding.clear_password)
         end
     end
@@ -5786,7 +7201,7 @@ do
         v.object_raw = m:terminated("object", "\000")
         v.object = fn.c_text(v.object_raw)
         if fn.length(v.object) ~= 0 then
-            m:show(field.object, v.object)
+            m:show(field.object_2, v.object)
         end
         m:summarize(fn.str(v.object))
         if m:remaining() >= 2 then
@@ -5801,7 +7216,7 @@ do
         v.password_raw = m:octets("password", 7)
         v.password = fn.c_text(v.password_raw)
         m:show(field.password, v.password)
-        if fn.length(v.password) ~= 0 then
+        if not fn.truthy(fn.is_blank(v.password)) then
             m:raise(finding.clear_password)
         end
         v.offset = m:number("offset", 2, "uint")
@@ -5810,11 +7225,20 @@ do
             v.objects = fn.band(m:peek(1, 1), 127)
             m:show_derived(field.objects, v.objects, nil, 0)
         end
+        if (((v.offset == 0) and (m:remaining() >= 2)) and (fn.band(m:peek(0, 2), 65408) ~= 32768)) and (not m:begins("\000*$")) then
+            m:raise(finding.bad_table_word)
+        end
         v.data = m:octets("data", m:remaining())
         if fn.length(v.data) ~= 0 then
-            m:show(field.data, v.data)
+            m:show(field.data_2, v.data)
         end
         m:summarize(fn.str(fn.length(v.data)) .. " bytes at " .. fn.str(v.offset))
+        if fn.length(v.data) > 56 then
+            m:raise(finding.piece_too_long)
+        end
+        if (v.offset + fn.length(v.data)) > 2048 then
+            m:raise(finding.table_too_long)
+        end
     end
 
     function layer.TableLoaded(m, v)
@@ -5832,17 +7256,19 @@ do
         end
     end
 
-    function layer.Connect(m, v)
-        if m:remaining() >= 1 then
-            v.object_raw = m:terminated("object", "\000")
-            v.object = fn.c_text(v.object_raw)
-            if fn.length(v.object) ~= 0 then
-                m:show(field.object_2, v.object)
-            end
+    function layer.PasswordRead(m, v)
+        v.object_raw = m:terminated("object", "\000")
+        v.object = fn.c_text(v.object_raw)
+        if fn.length(v.object) ~= 0 then
+            m:show(field.object_2, v.object)
+        end
+        m:summarize(fn.str(v.object))
+        if (v.up == 0) and (v.object ~= nil) then
+            m:raise(finding.reads_password)
         end
         v.data = m:octets("data", m:remaining())
         if fn.length(v.data) ~= 0 then
-            m:show(field.data_2, v.data)
+            m:show(field.data, v.data)
         end
     end
 
@@ -5854,7 +7280,7 @@ do
             v.object_raw = m:terminated("object", "\000")
             v.object = fn.c_text(v.object_raw)
             if fn.length(v.object) ~= 0 then
-                m:show(field.object, v.object)
+                m:show(field.object_2, v.object)
             end
             if v.object ~= "" then
                 m:summarize(fn.str(v.object))
@@ -5889,6 +7315,9 @@ do
             m:summarize(fn.str(T[1][v.device_id] or (string.format("%08x", fn.integer(fn.part(v.device_id, 3, 4))))))
             if (not T[2][v.device_id]) and (fn.crc8_31(v.device_id) ~= 0) then
                 m:raise(finding.bad_device_id)
+            end
+            if ((not T[2][v.device_id]) and (fn.crc8_31(v.device_id) == 0)) and (fn.part(v.device_id, 0, 3) ~= "\153\128\000") then
+                m:raise(finding.wrong_id_prefix)
             end
             v.word = m:number("word", 1, "uint")
             v.event = fn.band(math.floor(v.word / 128), 1)
@@ -5936,7 +7365,10 @@ do
             end
             m:summarize(fn.str(T[3][v.cmd] or string.format("0x%02x", v.cmd)))
             if ((v.up == 1) and (v.cmd ~= nil)) and ((v.error == 1) or (v.busy == 0)) then
-                m:summarize((v.error == 1) and "failed" or "ok")
+                m:summarize((v.error == 1) and "failed" or ((((v.cmd == 5) and (m:remaining() == 5)) and (m:peek(0, 3) == 0)) and "refused" or "ok"))
+            end
+            if ((v.up == 0) and (v.cmd == 31)) and (v.sequence > 1) then
+                m:raise(finding.wrong_first_sequence)
             end
             if (v.up == 0) and (((v.cmd == 16) and (not T[2][v.device_id])) or ((v.cmd ~= 16) and (v.device_id == "\000\000\000\000\000\000\000\000"))) then
                 m:raise(finding.wrong_address)
@@ -5944,8 +7376,11 @@ do
             if not T[4][v.cmd] then
                 m:raise(finding.unknown_command)
             end
+            m:mark_data()
             m:window((m.damage ~= "") and m:remaining() or fn.most(m:remaining() - 2, 0), function()
-                if ((v.cmd == 1) and m:begins("[$$][Ss][Uu][Pp][Ee][Rr][__][Pp][Ww]\000")) and (v.up == 0) then
+                if (not T[2][v.device_id]) and ((fn.crc8_31(v.device_id) ~= 0) or (fn.part(v.device_id, 0, 2) == "\128\000")) then
+                    layer.Connect(m, v)
+                elseif ((v.cmd == 1) and m:begins("[$$][Ss][Uu][Pp][Ee][Rr][__][Pp][Ww]\000")) and (v.up == 0) then
                     layer.SetPassword(m, v)
                 elseif (v.cmd == 1) and m:begins("[$$][Ss][Uu][Pp][Ee][Rr][__][Pp][Ww]\000") then
                     layer.PasswordSet(m, v)
@@ -5953,7 +7388,11 @@ do
                     layer.LoadTable(m, v)
                 elseif v.cmd == 5 then
                     layer.TableLoaded(m, v)
-                elseif (v.cmd == 31) and (v.up == 0) then
+                elseif (v.cmd == 0) and m:begins("[$$][Ss][Uu][Pp][Ee][Rr][__][Pp][Ww]\000") then
+                    layer.PasswordRead(m, v)
+                elseif ((v.up == 0) and (v.cmd == 31)) or ((v.up == 1) and (v.cmd == 2)) then
+                    layer.Connect(m, v)
+                elseif not T[4][v.cmd] then
                     layer.Connect(m, v)
                 else
                     layer.Object(m, v)
@@ -5963,6 +7402,7 @@ do
                     m:show(field.extra, v.leftover)
                 end
             end)
+            m:mark_data()
             v.crc = m:number("crc", 2, "uint")
             m:show(field.crc, v.crc)
             v.crc_due = fn.crc16_xmodem(m:between(v.start_of_MCUap, m.p - 2))
@@ -5995,6 +7435,7 @@ do
         finding = finding,
         cut_short = finding.cut_short,
         reply_not_captured = finding.reply_not_captured,
+        remembers_by = "hosts",
         framing = { kind = "stuffed", marker = "\027\001\027\001", closer = "\027\023", tail = 2 },
         recognise = plugin.on_bytes(function(m) return m:begins("\027\001\027\001") end),
         signature = plugin.on_bytes(function(m) return m:begins("\027\001\027\001") end),
@@ -6062,7 +7503,7 @@ do
     }
     finding.malformed = {
         title = "malformed", severity = "ERROR", tag = " [malformed]",
-        advice = "The message is cut short or inconsistent. Check the sender's lengths, and on a serial line the wiring.",
+        advice = "The message is cut short or inconsistent. Check the sender's lengths.",
     }
     finding.retry = {
         title = "retry", severity = "WARN", tag = " [retry]",
@@ -6074,11 +7515,11 @@ do
     }
     finding.unframed = {
         title = "bytes outside any message", severity = "NOTE",
-        advice = "These bytes belong to no message. Modem chatter or a capture that starts in mid-message is harmless; much of it points to the baud rate or the wiring.",
+        advice = "These bytes belong to no message. That is harmless if the capture starts in mid-message.",
     }
     finding.lost_bytes = {
         title = "lost bytes", severity = "WARN",
-        advice = "The capture misses part of this stream, so messages may be missing. Check the capture point for drops, or the serial adapter's cable.",
+        advice = "The capture misses part of this stream, so messages may be missing. Check the capture point for drops.",
     }
     finding.cut_short = {
         title = "cut short by the capture", severity = "NOTE", tag = " [cut short by the capture]",
@@ -6091,9 +7532,11 @@ do
 
     function layer.Registers(m, v)
         v.chip_ctl = m:number("chip_ctl", 1, "uint")
-        m:show(field.chip_ctl, v.chip_ctl)
-        m:show_bits(field["chip_ctl.sleep"], math.floor(fn.band(v.chip_ctl, 2) / 2))
-        m:show_bits(field["chip_ctl.reset"], fn.band(v.chip_ctl, 1))
+        if v.reply == 1 then
+            m:show(field.chip_ctl, v.chip_ctl)
+            m:show_bits(field["chip_ctl.sleep"], math.floor(fn.band(v.chip_ctl, 2) / 2))
+            m:show_bits(field["chip_ctl.reset"], fn.band(v.chip_ctl, 1))
+        end
         v.control = v.chip_ctl
         m:show_derived(field.control, v.control, nil, 1)
         if (v.reply == 1) and (fn.band(v.chip_ctl, 1) ~= 0) then
@@ -6103,15 +7546,19 @@ do
             m:summarize("sleep")
         end
         v.phy_sel = m:number("phy_sel", 1, "uint")
-        m:show(field.phy_sel, v.phy_sel)
-        m:show_bits(field["phy_sel.link"], math.floor(fn.band(v.phy_sel, 128) / 128))
-        m:show_bits(field["phy_sel.call"], math.floor(fn.band(v.phy_sel, 16) / 16))
-        m:show_bits(field["phy_sel.mode"], fn.band(v.phy_sel, 15))
+        if v.reply == 1 then
+            m:show(field.phy_sel, v.phy_sel)
+            m:show_bits(field["phy_sel.link"], math.floor(fn.band(v.phy_sel, 128) / 128))
+            m:show_bits(field["phy_sel.call"], math.floor(fn.band(v.phy_sel, 16) / 16))
+            m:show_bits(field["phy_sel.mode"], fn.band(v.phy_sel, 15))
+        end
         v.mode_sel = m:number("mode_sel", 1, "uint")
-        m:show(field.mode_sel, v.mode_sel)
-        m:show_bits(field["mode_sel.modem"], math.floor(fn.band(v.mode_sel, 224) / 32))
-        m:show_bits(field["mode_sel.security"], math.floor(fn.band(v.mode_sel, 16) / 16))
-        m:show_bits(field["mode_sel.baud"], fn.band(v.mode_sel, 7))
+        if v.reply == 1 then
+            m:show(field.mode_sel, v.mode_sel)
+            m:show_bits(field["mode_sel.modem"], math.floor(fn.band(v.mode_sel, 224) / 32))
+            m:show_bits(field["mode_sel.security"], math.floor(fn.band(v.mode_sel, 16) / 16))
+            m:show_bits(field["mode_sel.baud"], fn.band(v.mode_sel, 7))
+        end
         v.parameter = (v.phy_sel * 256) + v.mode_sel
         m:show_derived(field.parameter, v.parameter, nil, 2)
         if v.reply == 1 then
@@ -6157,7 +7604,9 @@ do
         v.reserved = fn.band(math.floor(v.word / 64), 1)
         m:show(field.reserved, v.reserved)
         v.online = fn.band(math.floor(v.word / 32), 1)
-        m:show(field.online, v.online)
+        if (m.wire ~= 2) or ((m.state.has_two_wires ~= 1) and (m.state.awaited ~= fn.band(m:peek(-1, 1), 31))) then
+            m:show(field.online, v.online)
+        end
         v.cmd = fn.band(v.word, 31)
         m:show(field.command, v.cmd)
         if not ((m.wire == 2) and ((m.state.has_two_wires == 1) or (m.state.awaited == v.cmd))) then
@@ -6196,6 +7645,7 @@ do
         finding = finding,
         cut_short = finding.cut_short,
         reply_not_captured = finding.reply_not_captured,
+        remembers_by = "hosts",
         framing = { kind = "records" },
         recognise = plugin.on_bytes(function(m) return m:remaining() > 0 end),
         signature = plugin.on_bytes(function(m) return ((((m:remaining() >= 5) and T[5][m:remaining() - m:peek(0, 1)]) and (m:remaining() <= 69)) and T[2][fn.band(m:peek(1, 1), 95)]) and (fn.crc16_modbus(m:rest()) ~= 0) end),

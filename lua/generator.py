@@ -125,6 +125,8 @@ def _registration(layout: Layout, body: list[str], source: LuaSource) -> list[st
         "reply_not_captured": "finding.reply_not_captured"
         if REPLY_NOT_CAPTURED in findings
         else "",
+        "remembers_by": literal(layout.remembers_by),
+        "models": literal(", ".join(dict(layout.models))) if layout.models else "",
         "framing": _record(framing),
         "takes_any_bytes": "true" if layout.recognise == TRUE else "",
         "recognise": on_bytes(layout.recognise),

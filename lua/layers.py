@@ -19,6 +19,7 @@ class LayerWriter:
     def __init__(self, layout: Layout, field_keys: dict[Field, str], source: LuaSource) -> None:
         self.field_keys, self.source = field_keys, source
         self.recalled = recalled_names(layout)
+        self.hides_data = ir.has_secrets(layout.steps)
         self.functions: dict[str, list[str]] = {}
 
     def write(self, steps: Steps) -> list[str]:
@@ -50,6 +51,8 @@ class LayerWriter:
                 return [f"m.role = {literal(role.name.lower())}"]
             case ir.Pair(role, tuple() as key):
                 return [f"m:pair({', '.join([literal(role.name.lower()), *map(source, key)])})"]
+            case ir.MarkData() if self.hides_data:
+                return ["m:mark_data()"]
             case ir.AddEcho(value):
                 return [f"m:add_echo({source(value)})"]
             case ir.Remember(name, value):
@@ -59,8 +62,9 @@ class LayerWriter:
             case ir.Switch():
                 return self.switch(step)
             case ir.Repeat(times, steps):
-                is_fixed = literal(bool(times and times[0] == "const"))
-                return self.block(f"each({source(times or const(None))}, {is_fixed}", steps)
+                is_fixed = bool(times and times[0] == "const")
+                patience = "math.huge" if is_fixed else "255" if ir.may_be_empty(step) else "0"
+                return self.block(f"each({source(times or const(None))}, {patience}", steps)
             case ir.Window(size, steps):
                 return self.block(f"window({source(size)}", steps)
             case ir.Ahead(offset, steps):

@@ -134,7 +134,8 @@ def eztcp_messages(random):
         yield from (
             eztcp.Command(cmd=letter) / eztcp.Argument(),
             done,
-            eztcp.Data() / filled(data, random),
+            eztcp.Data()
+            / (filled(data, random, pad0=bytes(4)) if letter == "c" else filled(data, random)),
         )
     for arguments in (eztcp.Unlock(), filled(eztcp.Unlock, random), eztcp.Flash()):
         yield from (

@@ -37,8 +37,24 @@ def complete(before_cursor: str, catalog: Catalog) -> Completion:
     )
 
 
+def may_hold_secret(text: str, catalog: Catalog) -> bool:
+    """Whether the filter looks into a password, a comment or raw bytes."""
+    for name, operator in re.findall(
+        r"([A-Za-z_][\w.]*)\s*(?=(contains|matches|eq|ne|in|[~=!\[])?)", text
+    ):
+        if (entry := catalog.entries.get(name)) is None:
+            continue
+        is_raw = entry.field.kind == "bytes" or (entry.field.kind == "protocol" and operator)
+        if entry.field.secrecy or is_raw or name == "frame.comment":
+            return True
+    return False
+
+
 class FilterHistory:
-    def __init__(self) -> None:
+    """A filter that may hold a password is kept only until the program ends."""
+
+    def __init__(self, catalog: Catalog) -> None:
+        self.catalog = catalog
         self.path = Path(state_folder(), "filters")
         self.entries: list[str] = []
         source = self.path if os.path.exists(self.path) else Path(former_state_folder(), "filters")
@@ -54,8 +70,9 @@ class FilterHistory:
             ]
             with suppress(OSError):
                 self.path.parent.mkdir(parents=True, exist_ok=True)
-                self.path.touch(0o600)  # a filter can name a password
-                self.path.write_text("\n".join(self.entries) + "\n", "utf-8", "replace")
+                self.path.touch(0o600)
+                stored = (one for one in self.entries if not may_hold_secret(one, self.catalog))
+                self.path.write_text("".join(f"{one}\n" for one in stored), "utf-8", "replace")
         self.at = len(self.entries)
 
     def move(self, step: int, current: str) -> str:

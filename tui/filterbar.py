@@ -19,14 +19,14 @@ class FilterBar(Input):
     BINDINGS: ClassVar[list[BindingType]] = [
         Binding("tab", "complete(1)", "Complete"),
         Binding("shift+tab", "complete(-1)", show=False),
-        Binding("up", "recall(-1)", "FilterHistory"),
+        Binding("up", "recall(-1)", "History"),
         Binding("down", "recall(1)", show=False),
     ]
 
     def __init__(self, catalog: Catalog, value: str, hint: Static) -> None:
         placeholder = "/ to filter, as in fmod.reg.voltage < 12"
         super().__init__(value, placeholder, id="filter", compact=True, select_on_focus=False)
-        self.catalog, self.hint, self.history = catalog, hint, FilterHistory()
+        self.catalog, self.hint, self.history = catalog, hint, FilterHistory(catalog)
         self.offer = Completion(0, [])
         self.picked = -1  # which of the offer Tab has put in
         self.completed = ""

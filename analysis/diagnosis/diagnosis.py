@@ -10,22 +10,28 @@ from devshark.analysis.limits import Once, Recent, Warn
 from devshark.analysis.protocols.setup import Setup
 from devshark.dissectors.compiler.loaded import LoadedProtocol
 from devshark.dissectors.runtime.definitions import Finding, Severity
-from devshark.dissectors.runtime.findings import CUT_SHORT, LOST, NO_REPLY
+from devshark.dissectors.runtime.findings import BAD_CHECKSUM, CUT_SHORT, LOST, NO_REPLY
 
+from .advice import for_serial_line
 from .blame import cast_doubt, weigh_network_faults
 from .capture_faults import CaptureCheck
 from .clock import ClockCheck
 from .devices import watcher_for
 from .devices.model import Device
-from .devices.watcher import Observation, Watcher
+from .devices.observation import Observation
+from .devices.physical import physical_devices
+from .devices.watcher import Watcher
 from .ip_faults import IpCheck
 from .net import NetLog
 from .occurrences import Explanation, FindingLog, Occurrences, Site
 from .presence import Heard, Presence
 from .replies import ReplyCheck, no_reply_advice
-from .statistics import Statistics, Traffic, command_of
+from .statistics import Statistics, Traffic
 from .tcp_faults import TcpCheck
 from .undecoded import Contents
+
+_OF_THE_DEVICE = ("duplicate_address", "late_reply")
+_TRUE_OF_DAMAGED = ("bad_checksum", "malformed", "clear_password", "oversized", "split")
 
 
 class Diagnosis:
@@ -40,6 +46,7 @@ class Diagnosis:
         self.name, self.setup, self.warn = name, setup, Once(warn)
         self.statistics, self.traffic = Statistics(), Traffic()
         self.findings: list[Occurrences] = []
+        self.devices: list[Device] = []
         self.presence, self.contents = Presence(), Contents()
         self.capture, self.clock = CaptureCheck(), ClockCheck()
         self.net = NetLog(setup.ports)
@@ -51,13 +58,6 @@ class Diagnosis:
         self.requests: Recent[int, tuple[Observation, str]] = Recent(limits.REQUESTS_IN_REPORT)
         self.incomplete: dict[Site, str] = {}
         self.last: Frame | None = None  # the last with a time
-
-    @property
-    def devices(self) -> list[Device]:
-        found = (
-            device for watcher in self.watchers.values() for device in watcher.devices.values()
-        )
-        return sorted(found, key=lambda device: device.first_frame)
 
     def add(self, frames: Iterable[Frame]) -> None:
         for frame in frames:
@@ -90,8 +90,11 @@ class Diagnosis:
     def _message(self, observed: Observation) -> None:
         if not observed.message.is_gap:
             self._exchange(observed)
-        for finding in observed.message.findings:
-            if finding is not NO_REPLY:
+        findings = observed.message.findings
+        for finding in findings:
+            # Under a wrong checksum, a value that is ruled out was probably never sent.
+            is_void = BAD_CHECKSUM in findings and finding.name not in _TRUE_OF_DAMAGED
+            if finding is not NO_REPLY and not is_void:
                 self._note(finding, observed)
 
     def _exchange(self, observed: Observation) -> None:
@@ -100,7 +103,7 @@ class Diagnosis:
         if message.request:
             request, command = self.requests.get(message.request.ordinal, (None, ""))
         self._watcher(protocol).observe(observed, request)
-        command = command or command_of(message)
+        command = command or self._watcher(protocol).command_of(observed)
         response = None
         if request and not request.is_answered:  # later replies to it have no time of their own
             request.is_answered = True
@@ -136,15 +139,12 @@ class Diagnosis:
         else:
             site = Site(observed.frame.interface.name, is_serial=bool(flow.line))
         prefix = message.protocol.prefix
+        cause = self._watcher(message.protocol).cause_of(finding, observed)
+        detail = "; ".join(filter(None, [message.text, cause.detail]))
         self.log.add(
-            finding,
-            prefix,
-            site,
-            [observed.number],
-            message.text,
-            peer=host,
-            explanation=explanation,
-        )
+            finding, prefix, site, [observed.number], detail,
+            peer=host, sender=flow.source, cause=cause.key, explanation=explanation,
+        )  # fmt: skip
         if finding in (CUT_SHORT, LOST) and len(self.incomplete) < limits.DEVICES:
             is_cut = observed.frame.is_cut
             self.incomplete.setdefault(
@@ -152,12 +152,16 @@ class Diagnosis:
             )
 
     def _report(self, finding: Finding, device: Device, frames: Sequence[int], detail: str) -> None:
-        """A watcher's finding."""
+        """A watcher's finding. Nearly all are about what a host has done."""
+        sender = device.name if finding.name in _OF_THE_DEVICE else device.last_host
         explanation = None
         if finding.evidence == "time" and (step := self.clock.step_between(frames[0], frames[-1])):
             text = f"the capture's clock jumps at frame {step}"
             explanation = Explanation("capture.clock_step", text, Severity.NOTE)
-        self.log.add(finding, device.protocol, device.site, frames, detail, explanation=explanation)
+        self.log.add(
+            finding, device.protocol, device.site, frames, detail,
+            sender=sender, explanation=explanation,
+        )  # fmt: skip
 
     def _called(self, flow: Flow, number: int) -> None:
         """A device that is only called is a device all the same."""
@@ -174,9 +178,28 @@ class Diagnosis:
         explanation = Explanation("net.not_acknowledged", text, Severity.NOTE, is_doubt=False)
         self.replies.explain(_host_to_device(flow), explanation)
 
+    def _review(self) -> None:
+        owners = {
+            (device.protocol, site): (watcher, device)
+            for watcher in self.watchers.values()
+            for device in watcher.devices.values()
+            for site in device.sites
+        }
+        for found in self.log:
+            if owner := owners.get((found.prefix, found.site)):
+                watcher, device = owner
+                watcher.review(found, device)
+
     def _weigh(self) -> None:
-        devices = self.devices
-        addresses = {device.site: {device.name, *device.addresses} for device in devices}
+        self._review()
+        self.devices = devices = physical_devices(
+            device for watcher in self.watchers.values() for device in watcher.devices.values()
+        )
+        addresses = {
+            site: {*(each.name for each in device.sites), *device.addresses}
+            for device in devices
+            for site in device.sites
+        }
         known = {address for each in addresses.values() for address in each}
         of_capture = [*self.capture.finish(self.presence, known), *self.clock.log]
         if not self.statistics.tallies:
@@ -193,6 +216,8 @@ class Diagnosis:
                     found.site.name, found.site.network
                 ) or last_replies.get(found.site)
                 found.finding = NO_REPLY._replace(advice=no_reply_advice(found, heard))
+            if found.site.is_serial:
+                found.finding = for_serial_line(found.finding)
         _name_sites(devices, others)
         self.findings = sorted(
             [*of_capture, *others], key=lambda found: (-found.severity, found.first_frame)

@@ -135,6 +135,6 @@ class NetLog(FindingLog):
             frames,
             detail,
             peer=to_server.source,
-            port=to_server.destination_port,
+            cause=to_server.destination_port,
         )
         found.is_at_known_port = is_known

@@ -38,6 +38,8 @@ class Occurrences:
     frames: list[int] = field(default_factory=list)
     last_frame: int = 0
     peers: set[str] = field(default_factory=set)  # some of the addresses at the other end
+    sender: str = ""  # of its messages
+    cause: object = ""  # what its occurrences have in common, beyond that
     is_at_known_port: bool = False
     device: str = ""  # the site as the report names it
 
@@ -80,19 +82,21 @@ class FindingLog:
         detail: str,
         *,
         peer: str = "",
-        port: int = 0,
+        sender: str = "",
+        cause: object = "",
         explanation: Explanation | None = None,
     ) -> Occurrences:
-        """Occurrences at another `port`, or with another explanation, are listed apart."""
-        cause = explanation.name if explanation else ""
-        key = (finding, prefix, site, port, cause)
+        """Occurrences with another sender, cause or explanation are listed apart."""
+        explained_by = explanation.name if explanation else ""
+        key = (finding, prefix, site, sender, cause, explained_by)
         if key not in self.entries and len(self.entries) >= self.limit:
-            site = OTHERS
-            key = (finding, prefix, site, 0, cause)
+            site, sender, cause = OTHERS, "", ""
+            key = (finding, prefix, site, sender, cause, explained_by)
         found = self.entries.get(key)
         if found is None:
             explanations = [explanation] if explanation else []
             found = self.entries[key] = Occurrences(finding, prefix, site, detail, explanations)
+            found.sender, found.cause = sender, cause
         found.add(frames)
         if peer and len(found.peers) < 16:
             found.peers.add(peer)

@@ -8,7 +8,7 @@ from devshark.analysis.limits import Recent
 from devshark.dissectors.runtime.definitions import Finding, Severity
 from devshark.dissectors.runtime.findings import NO_REPLY
 
-from .devices.watcher import Observation
+from .devices.observation import Observation
 from .occurrences import Explanation, Occurrences
 from .presence import Heard
 

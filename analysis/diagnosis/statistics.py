@@ -114,7 +114,7 @@ def _halved(counts: Counter[int]) -> Counter[int]:
 def _command_fields(protocol: LoadedProtocol) -> list[tuple[str, dict[int, str]]]:
     """The fields that say what a message is: those named so, and then the first with labels."""
     names = [f"{protocol.prefix}.{word}" for word in ("command", "function", "event")]
-    named = [field for field in protocol.fields if field.name in names]
+    named = [field for name in names for field in protocol.fields if field.name == name]
     first = [field for field in protocol.fields if field.labels][:1]
     return [(field.name, dict(field.labels)) for field in named + first]
 

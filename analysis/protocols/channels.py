@@ -8,18 +8,19 @@ from devshark.analysis.message import DecodedMessage, SentRequest, gap
 from devshark.analysis.text import plural
 from devshark.dissectors.compiler.loaded import LoadedProtocol
 from devshark.dissectors.compiler.needs import Needs
-from devshark.dissectors.runtime.decoding import ALONE, Context, Decoding, Key, Memo, State
+from devshark.dissectors.runtime.decoding import Context, Decoding, Key, Memo, State
 from devshark.dissectors.runtime.definitions import Role, Wire
 from devshark.dissectors.runtime.findings import RETRY, is_damaged
 
+from .models import Models
 from .pairing import Requests
 
 
 class History:
     """What all channels of one analysis share: the open requests, and the remembered state."""
 
-    def __init__(self, needs: Needs, warn: Warn) -> None:
-        self.needs = needs
+    def __init__(self, needs: Needs, warn: Warn, models: Models | None = None) -> None:
+        self.needs, self.models = needs, models or Models((), ())
         self.requests = Requests(warn)
         crowded = f"more than {limits.HOST_PAIRS} pairs of hosts: the oldest is forgotten"
         self.states: Recent[str, State] = Recent(limits.HOST_PAIRS, lambda _: warn(crowded))
@@ -33,9 +34,13 @@ class Channel:
         self.decode = protocol.decoder(history.needs)
         prefix, (source, destination) = protocol.prefix, flow.ends
         self.conversation = f"{prefix} {flow.conversation}"
-        # State belongs to two hosts, whatever their ports. A serial line has its own.
-        if protocol.is_serial or flow.line:
+        device = flow.source if wire is Wire.FROM_DEVICE else flow.destination
+        self.first_state = history.models.first_state(prefix, device)
+        # The name under which its state is filed.
+        if protocol.is_serial or flow.line or protocol.layout.remembers_by == "conversation":
             self.hosts = self.conversation
+        elif protocol.layout.remembers_by == "device":
+            self.hosts = f"{prefix} {device} {flow.network}"
         else:
             self.hosts = " ".join([prefix, *sorted((flow.source, flow.destination)), flow.network])
         # A mirror port can tag a broadcast and not its replies, so the network is not required.
@@ -50,7 +55,9 @@ class Channel:
     ) -> DecodedMessage:
         """Decode a message, and take it into the history. Every message comes through here."""
         history = self.history
-        context = Context(history.states.get(self.hosts, ALONE.state), self.wire, split, is_cut)
+        context = Context(
+            history.states.get(self.hosts, self.first_state), self.wire, split, is_cut
+        )
         decoding, request = self._decode(frame, data, context)
         if decoding.state is not context.state:
             history.states.put(self.hosts, decoding.state)

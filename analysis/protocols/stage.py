@@ -19,7 +19,7 @@ class ProtocolStage:
 
     def __init__(self, setup: Setup, needs: Needs, warn: Warn) -> None:
         self.setup, self.warn = setup, warn
-        self.history = History(needs, warn)
+        self.history = History(needs, warn, setup.models)
         self.network = NetworkDecoder(setup.ports, self.history, warn)
         crowded = f"more than {limits.SERIAL_LINES} serial lines: the oldest is forgotten"
         self.lines: Recent[str, LineDecoder] = Recent(limits.SERIAL_LINES, lambda _: warn(crowded))

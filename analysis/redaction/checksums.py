@@ -1,5 +1,7 @@
 """Make the lower layers' checksums right again, after a frame's payload has been changed."""
 
+from zlib import crc32
+
 from devshark.analysis.frame import Frame, LowerLayer
 from devshark.analysis.transport.ip import IP_ADDRESSES
 from devshark.analysis.transport.tunnels import GRE_HAS_CHECKSUM
@@ -20,6 +22,16 @@ def with_checksums(frame: Frame, data: bytes) -> bytes:
         elif frame.layers[place].name in _CHECKSUMS:
             ip = next(layer for layer in frame.layers[place::-1] if layer.name in IP_ADDRESSES)
             data = _mended(data, frame.layers[place], data[ip.start :][IP_ADDRESSES[ip.name]])
+    return data
+
+
+def with_fcs(frame: Frame, data: bytes) -> bytes:
+    """If the frame ends in its link's right check sequence, so does `data`, its new bytes."""
+    old = frame.data
+    for layer in frame.layers if data != old else ():
+        is_link = layer.name in ("eth", "wlan")
+        if is_link and crc32(old[layer.start : -4]).to_bytes(4, "little") == old[-4:]:
+            return data[:-4] + crc32(data[layer.start : -4]).to_bytes(4, "little")
     return data
 
 

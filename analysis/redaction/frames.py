@@ -7,23 +7,36 @@ from collections.abc import Iterator
 from devshark.analysis.engine import analyze
 from devshark.analysis.errors import UsageError
 from devshark.analysis.frame import Frame
-from devshark.analysis.limits import Warn
+from devshark.analysis.limits import Once, Warn
 from devshark.analysis.protocols.setup import Setup
 from devshark.analysis.storage.store import Store
 from devshark.analysis.transport.headers import walk_on
 from devshark.analysis.transport.walk import Walk
-from devshark.capture.records import SERIAL, Batches, Record
+from devshark.capture.records import Batches, Interface, Record
 from devshark.dissectors.compiler.framings import Chunks
 from devshark.dissectors.compiler.needs import FINDINGS_ONLY
 
-from .checksums import with_checksums
-from .messages import KnownSecrets, has_secrets, redacted
-from .streams import WholeStream, stream_name
+from .checksums import with_checksums, with_fcs
+from .messages import has_secrets
+from .payloads import Payloads
+from .search import Search
+from .streams import stream_name
+
+_UDP_HEADER = 8
+_WITH_A_LENGTH = ("ip", "ipv6", "udp", "arp")
 
 
 class Redaction:
-    def __init__(self, batches: Batches, setup: Setup, warn: Warn) -> None:
-        for protocol in filter(has_secrets, setup.protocols):
+    """It reads the whole capture when it is made. The counts are complete after records().
+
+    With `drops_unknown`, all that is not understood is wiped, so no frame stays in doubt.
+    """
+
+    def __init__(
+        self, batches: Batches, setup: Setup, warn: Warn, drops_unknown: bool = False
+    ) -> None:
+        warn, secretive = Once(warn), list(filter(has_secrets, setup.protocols))
+        for protocol in secretive:
             if reason := protocol.layout.refusal:
                 raise UsageError(f"cannot redact {protocol.name}, which is not compiled: {reason}")
         setup = dataclasses.replace(setup, finds_duplicates=False)  # a copy has the secret too
@@ -33,13 +46,12 @@ class Redaction:
             setup = dataclasses.replace(setup, decode_as=(*rules, *setup.decode_as))
             self.store = _loaded(first.records(), setup, warn)
             first.close()
-        self.secretive = set(filter(has_secrets, setup.protocols))
-        self.known = KnownSecrets()
-        self.changed = self.foreign = 0
-        for frame in self._frames():
-            for message in frame.messages:
-                if message.protocol in self.secretive and not message.is_gap:
-                    self.known.learn(frame, message)
+        self.drops_unknown = drops_unknown
+        self.search = Search(secretive, warn)
+        self.payloads = Payloads(self._frames, setup, self.search, drops_unknown)
+        self.interfaces: dict[Interface, Interface] = {}
+        self.changed = 0
+        self.in_doubt: list[range] = []  # the frames that it cannot vouch for
 
     def _frames(self) -> Iterator[Frame]:
         return (frame for frames in self.store.frames(FINDINGS_ONLY) for frame in frames)
@@ -62,86 +74,73 @@ class Redaction:
                         rules[f"{flow.transport}.port=={port},{protocol.prefix}"] = None
         return list(rules)
 
-    def _stream_payloads(self) -> dict[int, bytes]:
-        """The new payload of each frame that carries part of a serial stream, by its number."""
-        names: set[object] = set()
-        lines: set[object] = set()  # both wires of a line go together
-        for frame in self._frames():
-            for message in frame.messages:
-                is_stream = message.protocol.is_serial or message.flow.transport == "tcp"
-                if message.protocol in self.secretive and is_stream and not message.is_gap:
-                    lines.add(_line(frame))
-        streams: dict[object, WholeStream] = defaultdict(WholeStream)
-        asked = (b"", b"")
-        for frame in self._frames():
-            if (
-                frame.is_serial
-                or _line(frame) in lines
-                or any(isinstance(m.protocol.layout.framing, Chunks) for m in frame.messages)
-            ):
-                streams[stream_name(frame)].add(frame)
-            if _line(frame) not in lines:
-                continue
-            names.add(stream_name(frame))
-            for message in (message for message in frame.messages if not message.is_gap):
-                if message.data.strip() == asked[0]:  # an echo
-                    new = message.data.replace(*asked)
-                else:
-                    new = redacted(frame, message, self.known)
-                if not message.role.is_from_device and len(new.strip()) == len(
-                    message.data.strip()
-                ):
-                    asked = (message.data.strip(), new.strip())
-                streams[stream_name(frame, message)].messages.append((message.data, new))
-        payloads: dict[int, bytes] = {}
-        for name, stream in streams.items():
-            old, places = stream.joined()
-            whole = stream.redacted(old) if name in names else self.known.overwrite(bytes(old))
-            payloads |= {number: bytes(whole[place]) for number, place in places.items()}
-        return payloads
-
-    def _new_bytes(self, frame: Frame, payloads: dict[int, bytes]) -> bytes:
-        """The frame, followed by its reassembled datagram if it has one."""
-        old, (start, end) = frame.all_bytes, frame.payload_span
-        if frame.number in payloads:
-            new = payloads[frame.number]
-        elif frame.messages and frame.messages[0].protocol in self.secretive:
-            new = redacted(frame, frame.messages[0], self.known)
-        elif frame.messages:
-            return old
-        else:
-            new = self.known.overwrite(old[start:end])
-        return (
-            old if new == old[start:end] else with_checksums(frame, old[:start] + new + old[end:])
-        )
-
     def records(self) -> Iterator[list[Record]]:
-        payloads = self._stream_payloads()
-        datagrams = {
-            _fragment_name(walk_on(Walk(frame.record))): new[len(frame.data) :]
-            for frame in self._frames()
-            if frame.reassembled and (new := self._new_bytes(frame, payloads)) != frame.all_bytes
-        }
+        datagrams = self._datagrams()
         for frames in self.store.frames(FINDINGS_ONLY):
-            batch = []
-            for frame in frames:
-                old = frame.data
-                data = self._new_bytes(frame, payloads)[: len(old)]
-                if datagrams and (part := walk_on(Walk(frame.record))).fragment:
-                    if whole := datagrams.get(_fragment_name(part)):
-                        size = len(old[part.at : part.end])
-                        new = whole[part.fragment.offset :][:size].ljust(size, b"\0")
-                        data = old[: part.at] + new + old[part.end :]
-                self.changed += data != old
-                self.foreign += not (frame.messages or frame.is_part) and bool(frame.payload)
-                batch.append(_without_comments(frame.record)._replace(data=data))
-            yield batch
+            yield [self._record(frame, datagrams) for frame in frames]
+
+    def _datagrams(self) -> dict[int, tuple[bytes, bool]]:
+        """For the frame of each fragment: its datagram as redacted, if that was put together."""
+        datagrams = {}
+        for frame in self._frames():
+            if frame.reassembled:
+                new, is_vouched_for = self._with_payload(frame)
+                name = _fragment_name(frame.record)
+                for number, record in [*frame.earlier, (frame.number, frame.record)]:
+                    if _fragment_name(record) == name:
+                        datagrams[number] = (new[len(frame.data) :], is_vouched_for)
+        return datagrams
+
+    def _with_payload(self, frame: Frame) -> tuple[bytes, bool]:
+        """All of the frame's bytes, and whether they are vouched for."""
+        old, start = frame.all_bytes, frame.payload_span[0]
+        payload, is_vouched_for = self.payloads.of(frame)
+        new = old[:start] + payload + old[start + len(payload) :]
+        if not frame.reassembled:
+            new = _without_padding(frame, new)
+        return old if new == old else with_checksums(frame, new), is_vouched_for
+
+    def _record(self, frame: Frame, datagrams: dict[int, tuple[bytes, bool]]) -> Record:
+        old, record = frame.data, frame.record
+        if (part := walk_on(Walk(record))).fragment:
+            # Nothing tells what a fragment is part of, if the rest never comes.
+            ports = old[part.at :][:_UDP_HEADER] if not part.fragment.offset else b""
+            whole, is_vouched_for = datagrams.get(frame.number, (ports, True))
+            piece = whole[part.fragment.offset :][: max(part.end - part.at, 0)]
+            new = (old[: part.at] + piece).ljust(len(old), b"\0")[: len(old)]
+        else:
+            new, is_vouched_for = self._with_payload(frame)
+        new = with_fcs(frame, new)
+        self.changed += new != old
+        annotations = record.annotations
+        if annotations and annotations.comments:
+            comments = () if self.drops_unknown else map(self._text, annotations.comments)
+            annotations = annotations._replace(comments=tuple(comments))
+            is_vouched_for = is_vouched_for and self.drops_unknown
+        if not is_vouched_for:
+            self._doubt(frame.number)
+        interface = self._interface(record.interface)
+        return record._replace(data=new, interface=interface, annotations=annotations)
+
+    def _doubt(self, number: int) -> None:
+        is_next = self.in_doubt and self.in_doubt[-1].stop == number
+        self.in_doubt.append(range(self.in_doubt.pop().start if is_next else number, number + 1))
+
+    def _text(self, text: str) -> str:
+        wiped = self.search.wipe(text.encode(errors="surrogateescape"))
+        return wiped.decode(errors="replace")
+
+    def _interface(self, old: Interface) -> Interface:
+        if old not in self.interfaces:
+            name, description = self._text(old.name), self._text(old.description)
+            self.interfaces[old] = dataclasses.replace(old, name=name, description=description)
+        return self.interfaces[old]
 
 
-def _without_comments(record: Record) -> Record:
-    """Someone may have noted a password in one."""
-    annotations = record.annotations
-    return record._replace(annotations=annotations._replace(comments=())) if annotations else record
+def _without_padding(frame: Frame, data: bytes) -> bytes:
+    """Some adapters pad a frame with what is left of an earlier one."""
+    ends = (layer.end for layer in frame.layers if layer.name in _WITH_A_LENGTH)
+    return data[: min(ends, default=len(data))].ljust(len(data), b"\0")
 
 
 def _loaded(batches: Batches, setup: Setup, warn: Warn) -> Store:
@@ -152,11 +151,6 @@ def _loaded(batches: Batches, setup: Setup, warn: Warn) -> Store:
     return store
 
 
-def _line(frame: Frame) -> object:
-    if frame.interface.link_type == SERIAL:
-        return frame.interface.number, frame.interface.name
-    return frame.flow and frame.flow.conversation
-
-
-def _fragment_name(walk: Walk) -> object:
+def _fragment_name(record: Record) -> object:
+    walk = walk_on(Walk(record))
     return walk.fragment and (walk.addresses, walk.fragment.identity)

@@ -1,22 +1,24 @@
 """Overwrite the secrets of one message, under whatever coding, and mend its checksums."""
 
 import re
+from collections.abc import Collection
+from functools import cache
 
 from devshark.analysis.frame import Frame
 from devshark.analysis.message import DecodedMessage
 from devshark.analysis.protocols.tree import message_tree
-from devshark.analysis.views.detail import buffers_of
 from devshark.dissectors.compiler.loaded import LoadedProtocol
+from devshark.dissectors.compiler.needs import Needs
 from devshark.dissectors.runtime.checksums import CHECKSUMS
 from devshark.dissectors.runtime.codings import Hex, Stuffed
 from devshark.dissectors.runtime.definitions import Secrecy
-from devshark.dissectors.runtime.findings import CUT_SHORT, MALFORMED
+from devshark.dissectors.runtime.findings import CUT_SHORT, MALFORMED, is_damaged
 from devshark.dissectors.runtime.tree import Buffer, Item
 
-_SHORTEST = 4  # a shorter secret would match by chance
-_MOST = 1000
+from .search import Search
 
 
+@cache
 def has_secrets(protocol: LoadedProtocol) -> bool:
     return any(field.secrecy is Secrecy.CERTAIN for field in protocol.fields)
 
@@ -25,52 +27,41 @@ def _bytes_of(item: Item) -> bytes:
     return item.buffer.data[item.start : item.end] if item.buffer else b""
 
 
-class KnownSecrets:
-    """Those found in their fields, to be found again elsewhere: as they are, or in hex."""
-
-    def __init__(self) -> None:
-        self.values: dict[bytes, None] = {}
-        self.fields = 0
-        self._pattern: re.Pattern[bytes] | None = None
-
-    def learn(self, frame: Frame, message: DecodedMessage) -> None:
-        for _, item in message_tree(frame, message).walk():
-            field, data = item.definition, _bytes_of(item)
-            if field and field.secrecy is Secrecy.CERTAIN and any(data):
-                self.fields += 1
-                value = data.partition(b"\0")[0] if field.kind == "text" else data
-                if len(value) >= _SHORTEST and len(self.values) < _MOST:
-                    self.values[value] = None
-
-    def overwrite(self, data: bytes) -> bytes:
-        if not self.values:
-            return data
-        if self._pattern is None:
-            longest_first = sorted(self.values, key=len, reverse=True)
-            in_hex = (
-                b"(?i:%s)" % b"[ :]?".join(b"%02x" % byte for byte in value)
-                for value in longest_first
-            )
-            self._pattern = re.compile(
-                b"(%s)|%s" % (b"|".join(map(re.escape, longest_first)), b"|".join(in_hex))
-            )
-        return self._pattern.sub(
-            lambda m: b"X" * len(m[0]) if m[1] else re.sub(rb"\w", b"0", m[0]), data
-        )
+def _heading(message: DecodedMessage) -> Collection[str]:
+    """The fields of a damaged message that cannot hold a secret."""
+    memo = message.request.memo if message.request else None
+    decode = message.protocol.decoder(Needs(secrets=False))
+    return decode(message.data, message.context, lambda _: memo).fields.keys()
 
 
-def redacted(frame: Frame, message: DecodedMessage, known: KnownSecrets) -> bytes:
-    root = message_tree(frame, message)
-    items, buffers = [item for _, item in root.walk()], buffers_of([root])
+def _is_garbled(item: Item) -> bool:
+    """Without a checksum, a password that is not text is the only sign that bytes have shifted."""
+    is_text = item.definition and item.definition.kind == "text"
+    return bool(is_text and not re.fullmatch(rb"[ -~]*\0*", _bytes_of(item)))
+
+
+def redacted(frame: Frame, message: DecodedMessage, search: Search) -> bytes:
+    root, has_checksum = message_tree(frame, message), message.protocol.has_checksum
+    items = [item for _, item in root.walk()]
+    # Also one that is empty: its first coded byte was damaged, and the others remain.
+    buffers = list({id(item.buffer): item.buffer for item in items if item.buffer}.values())
     edits = {id(buffer): bytearray(buffer.data) for buffer in buffers}
-    for item in items:
-        if item.buffer and item.definition and (edit := edits.get(id(item.buffer))):
-            if item.finding in (MALFORMED, CUT_SHORT):  # the rest may be that of a secret
-                _wipe(edit, item.start, len(edit), item.buffer)
-            elif item.definition.secrecy:
-                edit[item.start : item.end] = _blank(item)
-            elif item.definition.kind in ("bytes", "text") and not item.derived:
-                edit[item.start : item.end] = known.overwrite(bytes(edit[item.start : item.end]))
+    heading = _heading(message) if is_damaged(message.findings) else None
+    for item in items[1:]:
+        if not (item.buffer and item.definition and (edit := edits.get(id(item.buffer)))):
+            continue
+        if item.finding in (MALFORMED, CUT_SHORT):  # the rest may be that of a secret
+            _wipe(edit, item.start, len(edit), item.buffer)
+        elif item.finding or item.derived:
+            continue
+        elif item.definition.secrecy:
+            edit[item.start : item.end] = _blank(item)
+            if not has_checksum and _is_garbled(item):
+                edit[item.end + 1 :] = bytes(len(edit[item.end + 1 :]))
+        elif heading is not None and item.definition.name not in heading:
+            _wipe(edit, item.start, item.end, item.buffer)
+        elif item.definition.kind in ("bytes", "text"):
+            edit[item.start : item.end] = search.wipe_copies(bytes(edit[item.start : item.end]))
     for buffer in reversed(buffers):  # the innermost first
         edit = edits[id(buffer)]
         if isinstance(buffer.coding, Stuffed):  # a doubled byte cannot go without moving the others
@@ -89,7 +80,8 @@ def redacted(frame: Frame, message: DecodedMessage, known: KnownSecrets) -> byte
         if buffer.origin:
             outer, start, end = buffer.origin
             edits[id(outer)][start:end] = _recode(buffer, outer.data[start:end], bytes(edit))
-    return bytes(edits[id(buffers[0])])
+    new = bytes(edits[id(buffers[0])])
+    return new if has_checksum else search.wipe_copies(new)
 
 
 def _blank(item: Item) -> bytes:

@@ -34,7 +34,7 @@ class WholeStream:
         self.parts.append((place, frame.number, data))
         self.reach = place + len(data)
 
-    def joined(self) -> tuple[bytearray, dict[int, slice]]:
+    def joined(self) -> tuple[bytes, dict[int, slice]]:
         """The bytes in order, each once, and where each frame's lie."""
         whole, places, reach = bytearray(), {}, None
         for place, number, data in sorted(self.parts):
@@ -43,14 +43,19 @@ class WholeStream:
             whole += data[reach - place :]
             reach = max(reach, place + len(data))
             places[number] = slice(start, start + len(data))
-        return whole, places
+        return bytes(whole), places
 
-    def redacted(self, old: bytearray) -> bytearray:
-        """Bytes outside messages may be parts of secrets, so only the messages are kept."""
-        new, at = bytearray(re.sub(rb"[^\r\n]", b"\0", old)), 0
+    def with_messages(self, old: bytes, rest: bytes) -> tuple[bytes, bytearray]:
+        """`rest` with the redacted messages in their places; and a 1 for each byte outside them."""
+        new, is_outside, at = bytearray(rest), bytearray(b"\1" * len(old)), 0
         for before, after in self.messages:
             found = old.find(before, at)
             if (found := found if found >= 0 else old.find(before)) >= 0:
                 at = found + len(before)
-                new[found:at] = after
-        return new
+                new[found:at], is_outside[found:at] = after, bytes(len(before))
+        return bytes(new), is_outside
+
+
+def wiped_line(data: bytes) -> bytes:
+    """Line ends stay, so that the messages between them are still found."""
+    return re.sub(rb"[^\r\n]", b"\0", data)

@@ -1,14 +1,17 @@
 """The report as plain data: the JSON output, from which the text, the page and the UI are made."""
 
+from collections.abc import Sequence
 from typing import Any
 
-from devshark.analysis.diagnosis.devices.model import Device, Fact, Series
+from devshark.analysis.diagnosis.devices.model import Device, Fact
+from devshark.analysis.diagnosis.devices.series import Series
 from devshark.analysis.diagnosis.diagnosis import Diagnosis
 from devshark.analysis.diagnosis.occurrences import Occurrences
 from devshark.analysis.diagnosis.statistics import Tally
 
 Data = dict[str, Any]
-Trace = tuple[str, list[tuple[float, float, int]]]  # a name, and each time, value and frame
+Point = tuple[float, float | None, int]  # the time, the value if it is known, and the frame
+Trace = tuple[str, list[Point]]
 
 
 def report_data(diagnosis: Diagnosis) -> Data:
@@ -51,6 +54,7 @@ def _finding(found: Occurrences) -> Data:
         "severity": found.severity.name.lower(),
         "title": title,
         "device": found.device,
+        "sender": found.sender or None,
         "count": found.count,
         "frames": found.frames,
         "detail": detail,
@@ -64,8 +68,10 @@ def _device(device: Device, start: int) -> Data:
     table = device.table
     return {
         "protocol": device.protocol,
+        "protocols": [device.protocol, *device.other_protocols],
         "name": device.title,
         **{name: fact and fact.value for name, fact in identity.items()},
+        "assumed_model": device.assumed_model or None,
         "addresses": list(device.addresses),
         "answers": device.answers,
         "messages": device.messages,
@@ -87,8 +93,14 @@ def _device(device: Device, start: int) -> Data:
 
 
 def _series(series: Series, start: int) -> Data:
-    points = [((time - start) / 10**9, value, frame) for time, value, frame in series.all_points()]
-    return {"name": series.name, "unit": series.unit, "bits": series.bits, "points": points}
+    samples = series.all_points()
+    return {
+        "name": series.name,
+        "unit": series.unit,
+        "bits": series.bits,
+        "points": [((one.time - start) / 10**9, one.value, one.frame) for one in samples],
+        "unknown_bits": [one.unknown_bits for one in samples] if series.bits else [],
+    }
 
 
 def _tally(protocol: str, name: str, tally: Tally) -> Data:
@@ -99,6 +111,27 @@ def _tally(protocol: str, name: str, tally: Tally) -> Data:
         **counts,
         "response_time": tally.percentiles() or None,
     }
+
+
+def model_of(device: Data) -> str:
+    if device["assumed_model"] and not device["model"]:
+        return f"{device['assumed_model']} (assumed)"
+    return str(device["model"] or device["protocol"])
+
+
+def new_value(change: Data) -> str:
+    """With the old one, if that is known and differs."""
+    if change["old"] in (None, change["value"]):
+        return str(change["value"])
+    return f"{change['old']} → {change['value']}"
+
+
+def place_of(finding: Data, most: int = 8) -> str:
+    """Its device, its frames and their sender."""
+    sender = (
+        "" if finding["sender"] in (None, finding["device"]) else f"sent by {finding['sender']}"
+    )
+    return ", ".join(filter(None, [finding["device"], frame_list(finding, most), sender]))
 
 
 def outcome(change: Data) -> str:
@@ -121,12 +154,20 @@ def traces(series: Data) -> list[Trace]:
     """An analog series as it is; a digital one as a trace for each point that is ever on."""
     if not series["bits"]:
         return [(series["name"], series["points"])]
-    each: list[Trace] = [
-        (
-            f"{series['name']} {name}",
-            [(time, int(value) >> bit & 1, frame) for time, value, frame in series["points"]],
-        )
-        for bit, name in enumerate(series["bits"])
-    ]
+    each: list[Trace] = []
+    for bit, name in enumerate(series["bits"]):
+        points: list[Point] = []
+        for (time, value, frame), unknown in zip(
+            series["points"], series["unknown_bits"], strict=True
+        ):
+            is_known = value is not None and not unknown >> bit & 1
+            points.append((time, value >> bit & 1 if is_known else None, frame))
+        each.append((f"{series['name']} {name}", points))
     active = [(name, points) for name, points in each if any(value for _, value, _ in points)]
-    return active or [(f"{series['name']} (all)", each[0][1])]
+    if active or any(series["unknown_bits"]):
+        return active or [trace for trace in each if known_values(trace[1])]
+    return [(f"{series['name']} (all)", each[0][1])]
+
+
+def known_values(points: Sequence[Point]) -> list[float]:
+    return [value for _, value, _ in points if value is not None]

@@ -6,10 +6,11 @@ from typing import NamedTuple
 
 from devshark.analysis.text import local_time, printable
 
-from .data import Data, frame_list, outcome, traces
+from .data import Data, Point, model_of, new_value, outcome, place_of, traces
 
 Span = tuple[str, str]  # text, and its look: "", "title", "dim", "hue0" or a severity
 _BARS = "▁▂▃▄▅▆▇█"
+_UNKNOWN = "?"
 _MOST_ROWS = 50
 _HEADINGS = "    Msgs  Err Retry No reply    p50    p90    p99  max ms"
 
@@ -52,7 +53,7 @@ def findings(report: Data, width: int) -> Iterator[TextLine]:
             ],
             first,
         )
-        place = ", ".join(filter(None, [printable(finding["device"]), frame_list(finding)]))
+        place = printable(place_of(finding))
         for text, look in (
             (": ".join(filter(None, [place, finding["detail"]])), ""),
             (finding["advice"], "dim"),
@@ -71,7 +72,7 @@ def devices(report: Data, width: int) -> Iterator[TextLine]:
 
 
 def _device(device: Data, duration: float, width: int) -> Iterator[TextLine]:
-    first, model = device["first_frame"], device["model"] or device["protocol"]
+    first, model = device["first_frame"], model_of(device)
     silent = ("  never answers", "warning") if not device["answers"] else ("", "")
     yield TextLine([(printable(f"{model}  {device['name']}"), "title"), silent], first)
     facts = [f"{name} {device[name]}" for name in ("firmware", "serial", "mac") if device[name]]
@@ -89,7 +90,7 @@ def _device(device: Data, duration: float, width: int) -> Iterator[TextLine]:
         cut = f" (the last {len(changes)} of {count:,})" if count > len(changes) else ""
         yield TextLine([(f"  Changes{cut}", "hue0")], changes[0]["frame"])
         for change in changes:
-            what = " = ".join(filter(None, (change["setting"], change["value"])))
+            what = " = ".join(filter(None, (change["setting"], new_value(change))))
             look = "warning" if False in (change["accepted"], change["saved"]) else "dim"
             when = f"    {change['time']:8.3f} s  {change['by']}  "
             yield TextLine(
@@ -105,7 +106,8 @@ def _device(device: Data, duration: float, width: int) -> Iterator[TextLine]:
         yield TextLine([(f"  Over time, 0 to {duration:.1f} s", "hue0")], first)
         wide = max(len(name) for _, name, _ in plotted)
         for series, name, points in plotted:
-            low, high = min(points, key=lambda p: p[1]), max(points, key=lambda p: p[1])
+            known = [(time, value, at) for time, value, at in points if value is not None]
+            low, high = min(known, key=lambda p: p[1]), max(known, key=lambda p: p[1])
             # A digital trace is half as tall, so that it stays apart from the one above.
             bottom, top = (0, 2) if series["bits"] else (low[1], high[1])
             reach = "" if series["bits"] else f"  {low[1]:.4g} to {high[1]:.4g} {series['unit']}"
@@ -116,25 +118,24 @@ def _device(device: Data, duration: float, width: int) -> Iterator[TextLine]:
             )
 
 
-def _chart(
-    points: Sequence[tuple[float, float, int]], duration: float, low: float, high: float, width: int
-) -> str:
+def _chart(points: Sequence[Point], duration: float, low: float, high: float, width: int) -> str:
     """A value holds until the next. Of several in one column, the one furthest from it shows."""
-    columns: dict[int, list[float]] = {}
+    columns: dict[int, list[float | None]] = {}
     for at, (time, value, _) in enumerate(points):
         share = time / duration if duration else at / len(points)
         columns.setdefault(min(max(int(share * width), 0), width - 1), []).append(value)
-    chart, held = "", None
+    chart, held, unknown = "", None, " "
     for column in range(width):
         shown = held
         if values := columns.get(column):
-            before = values[0] if held is None else held
-            shown, held = max(values, key=lambda value: abs(value - before)), values[-1]
-        chart += (
-            " "
-            if shown is None
-            else _BARS[round((shown - low) / (high - low) * 7) if high > low else 3]
-        )
+            known = [value for value in values if value is not None]
+            before = next(iter(known), 0) if held is None else held
+            shown = max(known, key=lambda value: abs(value - before), default=None)
+            held, unknown = values[-1], _UNKNOWN
+        if shown is None:
+            chart += unknown
+        else:
+            chart += _BARS[round((shown - low) / (high - low) * 7) if high > low else 3]
     return chart
 
 

@@ -7,25 +7,28 @@ import jinja2
 
 from devshark.analysis.text import local_time, printable
 
-from .data import Data, frame_list, outcome, traces
+from .data import Data, Point, known_values, model_of, new_value, outcome, place_of, traces
 
 WIDTH = 600
 
 
 def _steps(
-    points: Sequence[tuple[float, float, int]],
+    points: Sequence[Point],
     duration: float,
     low: float,
     high: float,
     height: int,
 ) -> str:
-    """An SVG path in which each value holds until the next."""
-    path = ""
+    """An SVG path in which each value holds until the next. It has a gap where that is unknown."""
+    path, is_drawing = "", False
     for at, (time, value, _) in enumerate(points):
         x = WIDTH * (time / duration if duration else at / len(points))
-        y = 2 + (height - 4) * ((high - value) / (high - low) if high > low else 0.5)
-        path += f"H{x:.1f}V{y:.1f}" if path else f"M{x:.1f} {y:.1f}"
-    return f"{path}H{WIDTH}"
+        path += f"H{x:.1f}" if is_drawing else ""
+        if value is not None:
+            y = 2 + (height - 4) * ((high - value) / (high - low) if high > low else 0.5)
+            path += f"V{y:.1f}" if is_drawing else f"M{x:.1f} {y:.1f}"
+        is_drawing = value is not None
+    return f"{path}H{WIDTH}" if is_drawing else path
 
 
 def html_page(report: Data) -> str:
@@ -41,5 +44,7 @@ def html_page(report: Data) -> str:
     )
     start = report["capture"]["start"]
     started = local_time(int(start * 1e9))[:19] if start > 1e8 else ""
-    helpers = {"steps": _steps, "traces": traces, "outcome": outcome, "frame_list": frame_list}
-    return template.render(**report, **helpers, started=started, width=WIDTH)
+    helpers = {
+        f.__name__: f for f in (known_values, model_of, new_value, outcome, place_of, traces)
+    }
+    return template.render(**report, **helpers, steps=_steps, started=started, width=WIDTH)

@@ -3,9 +3,11 @@
 from typing import NamedTuple
 
 from devshark.analysis.frame import Frame
+from devshark.analysis.message import DecodedMessage
 from devshark.analysis.transport.headers import HEADERS, header_values, protocol_column
 from devshark.analysis.transport.ip import TCP_FLAGS
 from devshark.capture.records import NOT_A_PACKET
+from devshark.dissectors.runtime.findings import NO_REPLY
 from devshark.dissectors.runtime.functions import quoted, spaced_hex
 
 _ICMP_TYPES = {
@@ -47,10 +49,15 @@ def rows(frame: Frame) -> list[Row]:
     """The frame's lines in the printed list."""
     if frame.messages:
         return [
-            Row(m.flow.source, m.flow.destination, m.protocol.name, m.summary, m.severity)
+            Row(m.flow.source, m.flow.destination, m.protocol.name, _summary(m), m.severity)
             for m in frame.messages
         ]
     return [frame_row(frame)] if frame.is_listed else []
+
+
+def _summary(message: DecodedMessage) -> str:
+    """Only a second pass knows that no reply came, so that is no part of the message's own."""
+    return f"{message.summary} [no reply]" if NO_REPLY in message.findings else message.summary
 
 
 def frame_row(frame: Frame) -> Row:

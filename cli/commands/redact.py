@@ -5,6 +5,7 @@ from contextlib import closing
 import click
 
 from devshark.analysis.redaction.frames import Redaction
+from devshark.analysis.text import plural
 from devshark.capture.writer import CaptureWriter
 from devshark.cli.console import complain, progress_bar, tell
 from devshark.cli.files import exit_on_errors, inputs_for
@@ -16,18 +17,23 @@ from devshark.cli.output.pipeline import refuse_overwriting
 @click.argument("source", metavar="IN")
 @click.argument("target", metavar="OUT")
 @click.option("--force", is_flag=True, help="Overwrite OUT if it exists.")
+@click.option(
+    "--drop-unknown",
+    is_flag=True,
+    help="Also wipe all that is not understood. Use this for a file that you send out.",
+)
 @with_options(DECODING, SERIAL_PROTOCOL, LOGS)
-def command(options: Options, source: str, target: str) -> None:
+def command(options: Options, source: str, target: str, drop_unknown: bool) -> None:
     """Write IN as pcapng to OUT, with every password and key overwritten and the checksums mended.
 
     \b
     Example:
-      analyze redact bench.pcapng for-the-vendor.pcapng
+      analyze redact --drop-unknown bench.pcapng for-the-vendor.pcapng
     """
     refuse_overwriting([source], target)
     inputs = inputs_for(options, [source])
     with progress_bar([source], prints=False) as inputs.progress:
-        redaction = Redaction(inputs.batches(), options.setup, complain)
+        redaction = Redaction(inputs.batches(), options.setup, complain, drop_unknown)
     with closing(redaction.store):
         if not redaction.store.count:
             exit_on_errors(inputs)
@@ -35,9 +41,15 @@ def command(options: Options, source: str, target: str) -> None:
             for batch in redaction.records():
                 writer.write(batch)
     changed = f"{redaction.changed} of {writer.count} frames changed"
-    tell(f"{redaction.known.fields} passwords and keys overwritten; {changed}")
-    if redaction.foreign:
+    tell(f"{redaction.search.fields} passwords and keys overwritten; {changed}")
+    if redaction.in_doubt:
+        count = plural(sum(map(len, redaction.in_doubt)), "frame")
         complain(
-            f"{redaction.foreign} frames carry other protocols, whose own secrets are still there"
+            f"cannot vouch for {count} with other protocols or comments, which --drop-unknown "
+            f"would wipe: {', '.join(map(_spelled, redaction.in_doubt))}"
         )
     exit_on_errors(inputs)
+
+
+def _spelled(frames: range) -> str:
+    return f"{frames[0]}-{frames[-1]}" if len(frames) > 1 else str(frames[0])

@@ -9,7 +9,7 @@ from itertools import count
 from devshark.dissectors.runtime.codings import Line
 from devshark.dissectors.runtime.decoding import ALONE, Decoder, Decoding, Malformed, no_request
 from devshark.dissectors.runtime.definitions import Role
-from devshark.dissectors.runtime.findings import CUT_SHORT, MALFORMED
+from devshark.dissectors.runtime.findings import CUT_SHORT, MALFORMED, is_damaged
 from devshark.dissectors.runtime.tree import Buffer, ChecksumMark, Item
 
 from . import ir
@@ -26,6 +26,7 @@ _RUNTIME = {
     "ALONE": ALONE,
     "CUT_SHORT": CUT_SHORT,
     "MALFORMED": MALFORMED,
+    "is_damaged": is_damaged,
     "no_request": no_request,
 }
 _FORMATS = {"uint": " BH I   Q", "int": " bh i   q", "float": "  e f   d"}
@@ -54,7 +55,8 @@ def _occurrences(steps: Steps) -> Counter[str]:
 
 class _Writer:
     def __init__(self, layout: Layout, needs: Needs) -> None:
-        self.tree = needs.tree
+        self.tree, self.needs = needs.tree, needs
+        self.hides_data = ir.has_secrets(layout.steps)
         self.steps, self.used, pairs = prune(layout, needs)
         self.recalled = recalled_names(layout) if pairs else set()
         self.occurrences = _occurrences(self.steps)
@@ -70,7 +72,7 @@ class _Writer:
             self.line("state, wire, split, is_cut = context; wire = int(wire)")
             self.line("p = at = index = 0; end = len(data); role = UNKNOWN")
             self.line("fields = {}; summary = v_damage = ''; found = ()")
-            self.line("key = memo = request = None; echo = ()")
+            self.line("key = memo = request = None; echo = marks = ()")
             for name in sorted(names_in(self.steps, "state")):
                 self.line(f"s_{name} = state.get({name!r})")
             if self.tree:
@@ -85,8 +87,20 @@ class _Writer:
                     self.line("reason = damage.title + ': ' + (v_damage or reason)")
                     place = "buffer, base + min(p, end), base + end"
                     self.line(f"root.children.append(Item(reason, {place}, finding=damage))")
+            if self.hides_data:
+                self.hide_damaged_data()
             self.line("return Decoding(fields, summary[1:], found, role, key, memo, state, echo)")
         return "\n".join(self.lines)
+
+    def hide_damaged_data(self) -> None:
+        with self.block("if marks and is_damaged(found):"):
+            self.line("marks += ((len(summary), len(fields)),)")
+            self.line("summary = summary[: marks[0][0]] + summary[marks[1][0] :]")
+            if not self.needs.secrets:
+                with self.block("for name in [*fields][marks[0][1] : marks[1][1]]:"):
+                    self.line(
+                        f"if name not in {self.constant(self.needs.fields)}: del fields[name]"
+                    )
 
     def line(self, code: str) -> None:
         self.lines.append(" " * self.depth + code)
@@ -190,6 +204,9 @@ class _Writer:
         mark = f"ChecksumMark({step.kind!r}, base + v_{step.start}, {step.little})"
         self.line(f"last.checksum = {mark}")
 
+    def _markdata(self, step: ir.MarkData) -> None:
+        self.line("marks += ((len(summary), len(fields)),)")
+
     def _summarize(self, step: ir.Summarize) -> None:
         self.line(f"summary += {self.source(_spaced(step.text))}")
 
@@ -219,7 +236,8 @@ class _Writer:
 
     def _remember(self, step: ir.Remember) -> None:
         self.line(f"s_{step.name} = {self.source(step.value)}")
-        self.line(f"state = {{**state, {step.name!r}: s_{step.name}}}")
+        with self.block(f"if state.get({step.name!r}) != s_{step.name}:"):
+            self.line(f"state = {{**state, {step.name!r}: s_{step.name}}}")
 
     def _if(self, step: ir.If, keyword: str = "if") -> None:
         with self.block(f"{keyword} {self.source(step.test)}:"):
@@ -279,7 +297,8 @@ class _Writer:
             if counts:
                 self.line("index += 1")
             if may_stall:
-                self.line(f"if p == {before}: break")
+                patience = " and index > 255" if ir.may_be_empty(step) else ""
+                self.line(f"if p == {before}{patience}: break")
         if counts:
             self.line(f"index = {outer}")
 

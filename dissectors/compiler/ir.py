@@ -4,10 +4,10 @@ from collections.abc import Iterator
 from typing import Literal, NamedTuple
 
 from devshark.dissectors.runtime.codings import Coding
-from devshark.dissectors.runtime.definitions import Field, Finding, Role
+from devshark.dissectors.runtime.definitions import Field, Finding, Role, Secrecy, StateScope
 
 from .framings import Framing, Records
-from .nodes import TRUE, Node
+from .nodes import TRUE, Node, walk
 
 RAW = "_raw"  # ends the name of a variable that holds a field before its conversion
 
@@ -96,6 +96,13 @@ class AddEcho(NamedTuple):
     value: Node
 
 
+class MarkData(NamedTuple):
+    """The data that a checksum covers begins here, or ends at the second mark.
+
+    If a protocol with secrets has a damaged message, any of its data may be a secret.
+    """
+
+
 class Remember(NamedTuple):
     """Keep a value for later messages between the same two hosts, or on the same line."""
 
@@ -157,7 +164,7 @@ class Nested(NamedTuple):
 
 Step = (
     Number | Octets | Terminated | Let | Show | MarkChecksum | Summarize | Raise | Fail | Pair
-    | AddEcho | Remember | If | Switch | Repeat | Window | Ahead | Decoded | Nested
+    | AddEcho | MarkData | Remember | If | Switch | Repeat | Window | Ahead | Decoded | Nested
 )  # fmt: skip
 Steps = tuple[Step, ...]
 
@@ -184,11 +191,25 @@ class Layout(NamedTuple):
     ether_types: tuple[int, ...] = ()
     ip_protocols: tuple[int, ...] = ()
     refusal: str = ""  # the place and the reason, if the layers could not be read into steps
+    remembers_by: StateScope = "hosts"
+    models: tuple[tuple[str, str], ...] = ()
+    secret_marks: tuple[bytes, ...] = ()
 
     @property
     def is_unbound(self) -> bool:
         places = (self.udp_ports, self.tcp_ports, self.ether_types, self.ip_protocols)
         return not (any(places) or self.baud or self.signature)
+
+
+def has_secrets(steps: Steps) -> bool:
+    shown = (step.field for step in every_step(steps) if isinstance(step, Show))
+    return any(field.secrecy is Secrecy.CERTAIN for field in shown)
+
+
+def may_be_empty(step: Repeat) -> bool:
+    """Whether an item's size depends on its place, so that an empty one does not end the list."""
+    sizes = (inner.size for inner in every_step(step.steps) if isinstance(inner, Octets))
+    return step.times is None and any(("index",) in walk(size) for size in sizes)
 
 
 def branches(step: Step) -> tuple[Steps, ...]:

@@ -30,6 +30,7 @@ def prune(layout: Layout, needs: Needs) -> Pruned:
             step.start for step in every_step(layout.steps) if isinstance(step, ir.MarkChecksum)
         }
         return Pruned(layout.steps, names_in(layout.steps, "var", "request") | starts, True)
+    hides_data = needs.is_whole and ir.has_secrets(layout.steps)
     history = (needs.is_whole, needs.is_whole)
     while True:
         pairs, remembers = history
@@ -37,7 +38,7 @@ def prune(layout: Layout, needs: Needs) -> Pruned:
         kept, before = layout.steps, None
         while kept != before:
             used = names_in(kept, "var") | recalled
-            pruner = _Pruner(layout.prefix, needs, used, recalled, pairs, remembers)
+            pruner = _Pruner(layout.prefix, needs, used, recalled, pairs, remembers, hides_data)
             before, kept = kept, pruner.steps(kept)
             kept = kept if needs.is_whole else pruner.without_tail(kept)
         history = (
@@ -55,6 +56,7 @@ class _Pruner(NamedTuple):
     recalled: set[str]
     pairs: bool
     remembers: bool
+    hides_data: bool
 
     def steps(self, steps: Steps) -> Steps:
         return tuple(kept for step in steps for kept in self.step(step))
@@ -77,6 +79,8 @@ class _Pruner(NamedTuple):
                 keep = self.needs.summary
             case ir.MarkChecksum():
                 keep = False
+            case ir.MarkData():
+                keep = self.hides_data
             case ir.Pair() | ir.AddEcho():
                 keep = self.pairs
             case ir.Remember():

@@ -90,6 +90,13 @@ UNKNOWN_COMMAND = Finding(
     "The manual has no such command. Check that the host's software is meant for this "
     "module and not for a sibling.",
 )
+OTHER_MODEL = Finding(
+    "other_model",
+    Severity.WARNING,
+    "not an EMD-82xx",
+    "This module shares the frame, but its commands mean other things. They are left as numbers "
+    "and their data as bytes, so only the network's faults and refusals can be found.",
+)
 REMOTE_FAILED = Finding(
     "remote_failed",
     Severity.WARNING,

@@ -11,12 +11,14 @@ from scapy.fields import (
     LEShortField,
     MACField,
     XByteField,
+    XStrField,
     XStrFixedLenField,
 )
 
 from ..toolkit import (
     Derived,
     Expr,
+    Finding,
     Info,
     Layer,
     Secrecy,
@@ -48,6 +50,8 @@ from .codes import (
     VIRTUAL_1,
 )
 
+# Each code with its name, the request's data and the reply's data.
+Commands = dict[int, tuple[str, type[Layer] | None, type[Layer] | None]]
 SET_PORT, SET_POINT, READ_PORT_POLARITY, READ_POINT_POLARITY = 0x32, 0x38, 0x35, 0x3B
 WRITE_MULTI_POINT = 0x3C
 
@@ -57,16 +61,25 @@ def array(field: ScapyField, count: int) -> FieldListField:
     return FieldListField(field.name, zeros, field, count_from=lambda _: count)
 
 
+def out_of_range(*tests: Expr) -> list[tuple[Finding, Expr]]:
+    """With a test for each field, the finding stands right after the field that is wrong."""
+    return [(OUT_OF_RANGE, test) for test in tests]
+
+
 def tenths(value: Expr) -> Expr:
     return phrase("{:.1f} s", value / 10)
 
 
+def point_names(port: Expr, value: Expr, names: list[list[str]]) -> Expr:
+    """The names of the points that a byte selects on a port. `names` has those of each port."""
+    named = bit_names(value, [f"bit{bit}" for bit in range(8)])
+    for number in reversed(range(len(names))):
+        named = when(port == number, bit_names(value, names[number]), named)
+    return named
+
+
 def _points(port: Expr, value: Expr) -> Expr:
-    """The names of the points that a byte selects on a port."""
-    virtual = when(port == 2, bit_names(value, VIRTUAL_0), bit_names(value, VIRTUAL_1))
-    physical = when(port == 0, bit_names(value, OUTPUTS), bit_names(value, INPUTS))
-    unknown = bit_names(value, [f"bit{bit}" for bit in range(8)])
-    return when(port < 2, physical, when(port < 4, virtual, unknown))
+    return point_names(port, value, [OUTPUTS, INPUTS, VIRTUAL_0, VIRTUAL_1])
 
 
 port = Info(ByteEnumField("port", 0, PORTS), "Port")
@@ -157,7 +170,7 @@ class Port(Layer):
     fields_desc = [port]
     echoes = [this.port]
     summary_line = "{port}"
-    findings = {OUT_OF_RANGE: this.port > when(this.cmd == READ_PORT_POLARITY, 1, 3)}
+    findings = out_of_range(this.port > when(this.cmd == READ_PORT_POLARITY, 1, 3))
 
 
 class PortValue(Layer):
@@ -166,7 +179,7 @@ class PortValue(Layer):
     fields_desc = [port, Info(XByteField("value", 0), "Value", label=_points(this.port, it))]
     echoes = [this.port]
     summary_line = when(this.value == 0, phrase("{port} all off"), phrase("{value} on"))
-    findings = {OUT_OF_RANGE: (this.port > 3) | sets_an_input}
+    findings = out_of_range((this.port > 3) | sets_an_input)
 
 
 class PortPolarity(Layer):
@@ -186,9 +199,7 @@ class Point(Layer):
     fields_desc = [port, point]
     echoes = [this.port, this.point]
     summary_line = "{point}"
-    findings = {
-        OUT_OF_RANGE: (this.port > when(this.cmd == READ_POINT_POLARITY, 1, 3)) | (this.point > 7)
-    }
+    findings = out_of_range(this.port > when(this.cmd == READ_POINT_POLARITY, 1, 3), this.point > 7)
 
 
 class PointValue(Layer):
@@ -201,7 +212,7 @@ class PointValue(Layer):
     ]
     echoes = [this.port, this.point]
     summary_line = "{point} {value}"
-    findings = {OUT_OF_RANGE: (this.port > 3) | sets_an_input | (this.point > 7) | (this.value > 1)}
+    findings = out_of_range((this.port > 3) | sets_an_input, this.point > 7, this.value > 1)
 
 
 class PointPolarity(Layer):
@@ -218,7 +229,7 @@ class PointPolarity(Layer):
     ]
     echoes = [this.port, this.point]
     summary_line = "{point} {polarity}"
-    findings = {OUT_OF_RANGE: (this.port > 1) | (this.point > 7) | (this.polarity > 1)}
+    findings = out_of_range(this.port > 1, this.point > 7, this.polarity > 1)
 
 
 _is_unused = (this.cmd == WRITE_MULTI_POINT) & (index == 1)  # inputs cannot be written
@@ -253,8 +264,11 @@ class MultiStates(Layer):
     ]
 
 
+watchdog_time = Info(
+    LEShortField("timeout", 10), "Watchdog time", filter="wdt.time", label=tenths(it)
+)
 watchdog = [
-    Info(LEShortField("timeout", 10), "Watchdog time", filter="wdt.time", label=tenths(it)),
+    watchdog_time,
     Info(XByteField("output", 0), "Outputs on at timeout", label=bit_names(it, OUTPUTS)),
 ]
 _at_timeout = when(this.output == 0, "all off", phrase("{output} on"))
@@ -290,7 +304,7 @@ class RemoteConfig(Layer):
     ]
     echoes = [this.index]
     summary_line = "remote {index} is {type} at {ip}:{port}"
-    findings = {OUT_OF_RANGE: (this.index > 3) | ((this.cmd == 0x70) & this.type.outside(1, 9))}
+    findings = out_of_range(this.index > 3, (this.cmd == 0x70) & this.type.outside(1, 9))
 
 
 class RemoteIndex(Layer):
@@ -331,3 +345,9 @@ class ConnectionState(Layer):
         (_failed, phrase("{error}: {}", lookup(FLAGS, this.error, this.error))),
     ]
     findings = {REMOTE_FAILED: _failed}
+
+
+class OtherData(Layer):
+    """The data of a sibling module's command. It may hold a password."""
+
+    fields_desc = [Info(XStrField("data", b""), "Data", secrecy=Secrecy.POSSIBLE)]

@@ -3,6 +3,7 @@
 from scapy.fields import ByteEnumField, ByteField, LEIntField, XLEShortField
 
 from ..toolkit import Info, Layer, bit_names, index, it, lookup, phrase, this, when
+from ..toolkit.fields import ScapyField
 from .codes import INPUTS, OUT_OF_RANGE, OUTPUTS, SWITCHED, VIRTUAL_0, VIRTUAL_1
 from .data import array, tenths
 
@@ -36,6 +37,30 @@ def _points(name: str, title: str, points: list[str]) -> Info:
     return Info(XLEShortField(name, 0), title, label=bit_names(it, points))
 
 
+def step_fields(inputs: list[str], outputs: list[str]) -> list[ScapyField]:
+    """With these names for the bits of its masks."""
+    return [
+        step_index,
+        Info(ByteField("count", 1), "Steps in all"),
+        Info(ByteEnumField("standalone", 0, SWITCHED), "Standalone mode"),
+        Info(ByteEnumField("power_on", 0, SWITCHED), "Run at power-on"),
+        Info(ByteEnumField("control_mode", 0, CONTROL_MODES), "Control mode"),
+        Info(ByteField("out_mode", 0), "Output mode", label=_out_mode),
+        Info(LEIntField("timer", 0), "Timer", label=tenths(it)),
+        _points("input_point", "Inputs watched", inputs),
+        _points("input_v_point", "Virtual points watched", VIRTUAL_0 + VIRTUAL_1),
+        _points("input_state", "Inputs active", inputs),
+        _points("input_v_state", "Virtual points active", VIRTUAL_0 + VIRTUAL_1),
+        _points("output_point", "Outputs driven", outputs),
+        _points("output_v_point", "Virtual points driven", VIRTUAL_0 + VIRTUAL_1),
+        Info(
+            array(ByteField("remote_detection", 0), 4),
+            "Watch for a broken line",
+            label=phrase("remote {}", index),
+        ),
+    ]
+
+
 class StepIndex(Layer):
     """The request READ_STANDALONE_CONFIG_NEW."""
 
@@ -50,27 +75,8 @@ class Step(Layer):
     """The request SET_STANDALONE_CONFIG_NEW, and the reply to READ_STANDALONE_CONFIG_NEW."""
 
     field_group = "step"
-    fields_desc = [
-        step_index,
-        Info(ByteField("count", 1), "Steps in all"),
-        Info(ByteEnumField("standalone", 0, SWITCHED), "Standalone mode"),
-        Info(ByteEnumField("power_on", 0, SWITCHED), "Run at power-on"),
-        Info(ByteEnumField("control_mode", 0, CONTROL_MODES), "Control mode"),
-        Info(ByteField("out_mode", 0), "Output mode", label=_out_mode),
-        Info(LEIntField("timer", 0), "Timer", label=tenths(it)),
-        _points("input_point", "Inputs watched", INPUTS),
-        _points("input_v_point", "Virtual points watched", VIRTUAL_0 + VIRTUAL_1),
-        _points("input_state", "Inputs active", INPUTS),
-        _points("input_v_state", "Virtual points active", VIRTUAL_0 + VIRTUAL_1),
-        # A remote EMD8216 has a second output port.
-        _points("output_point", "Outputs driven", OUTPUTS + [f"OUT1{n}" for n in range(8)]),
-        _points("output_v_point", "Virtual points driven", VIRTUAL_0 + VIRTUAL_1),
-        Info(
-            array(ByteField("remote_detection", 0), 4),
-            "Watch for a broken line",
-            label=phrase("remote {}", index),
-        ),
-    ]
+    # A remote EMD8216 has a second output port.
+    fields_desc = step_fields(INPUTS, OUTPUTS + [f"OUT1{n}" for n in range(8)])
     echoes = [this.index]
     summary_line = [
         "step {index} of {count}:",
@@ -81,15 +87,15 @@ class Step(Layer):
         (this.output_point != 0, "{output_point} {out_mode}"),
         (this.output_v_point != 0, "{output_v_point} {out_mode}"),
     ]
-    findings = {
-        OUT_OF_RANGE: (this.cmd == SET_STANDALONE_CONFIG)
-        & (
-            (this.index > 31)
-            | this.count.outside(1, 32)
-            | (this.power_on > 1)
-            | ~this.control_mode.isin(CONTROL_MODES)
-            | (this.out_mode > when(_cannot_toggle, 1, TOGGLE))
-            | (this.control_mode.isin(PERIODIC_MODES) & (this.out_mode != TOGGLE))
-            | (this.control_mode.isin(TIMED_MODES) & (this.timer == 0))
+    findings = [
+        (OUT_OF_RANGE, (this.cmd == SET_STANDALONE_CONFIG) & is_wrong)
+        for is_wrong in (
+            this.index > 31,
+            this.count.outside(1, 32),
+            this.power_on > 1,
+            ~this.control_mode.isin(CONTROL_MODES),
+            this.out_mode > when(_cannot_toggle, 1, TOGGLE),
+            this.control_mode.isin(PERIODIC_MODES) & (this.out_mode != TOGGLE),
+            this.control_mode.isin(TIMED_MODES) & (this.timer == 0),
         )
-    }
+    ]

@@ -99,6 +99,26 @@ OUT_OF_RANGE = Finding(
     "value out of range",
     "The manual rules this out: a passphrase under 8 characters, an SSID, passphrase or "
     "host name with no room for its NUL, a time mark under 40 ms, a separator length over 4 "
-    "or operation over 2, or Modbus input and output addresses less than 8 apart. Correct "
-    "the value.",
+    "or operation over 2, Modbus input and output addresses less than 8 apart, or a code "
+    "that it does not define. Correct the value.",
+)
+WRONG_LENGTH = Finding(
+    "wrong_length",
+    Severity.WARNING,
+    "record of the wrong length",
+    "Each variable has a fixed size, and its record is padded to a multiple of 4 bytes. "
+    "Expect status 805 or 807.",
+)
+OTHER_RECORD = Finding(
+    "other_record",
+    Severity.WARNING,
+    "another record than was asked for",
+    "The host may take this for the value that it wanted. Check that it waits for each reply "
+    "before its next command.",
+)
+TELNET_WITH_SSH = Finding(
+    "telnet_with_ssh",
+    Severity.WARNING,
+    "both telnet and ssh",
+    "Each of these options disables the other, so only one console will work. Clear one of them.",
 )

@@ -99,6 +99,8 @@ class EzTCP(Layer):
         framing=lines(ends_at_cr=_is_command),
         recognise=_is_command | _is_status | _is_data,
         signature=_is_surely_ours,
+        # A record of a password, an account or the wireless LAN.
+        secret_marks=(b"0[689] 0[0-9] [0-9A-Fa-f]{2} 00 ((?:[0-9A-Fa-f]{2} ?)+)",),
     )
 
 
@@ -191,6 +193,7 @@ class Argument(Layer):
     """The digit after e, g, c and p."""
 
     fields_desc = [Info(_after_space("argument", "0"), "Argument")]
+    malformed = {"too long for a digit": remaining > 8}  # it may be a `w` with a wrong letter
     summary_line = (this.cmd == "e", lookup({"0": "off", "1": "on"}, this.argument, this.argument))
 
 
@@ -289,8 +292,9 @@ bind_when(Write, Record)
 
 # The command says what a data line is. If it is not in the capture, the line's length has to.
 _has_own_length = peek(2) + 256 * peek(3) == remaining
+_has_no_text = (peek(4, 4) == 0) | (peek(8, 3) == 0x0030F9)  # the unused bytes; Sollae's MACs
 _unasked = ~known(request.cmd) & ~_has_own_length
-bind_when(Data, ProductInfo, (request.cmd == "c") | (_unasked & (remaining == 16)))
+bind_when(Data, ProductInfo, (request.cmd == "c") | (_unasked & (remaining == 16) & _has_no_text))
 bind_when(Data, PSK, (request.cmd == "p") | (_unasked & (remaining == 32)))
 bind_when(Data, Record)
 

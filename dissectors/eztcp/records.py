@@ -30,8 +30,10 @@ from ..toolkit import (
     call,
     cases,
     index,
+    known,
     lookup,
     phrase,
+    request,
     this,
 )
 from ..toolkit.fields import LookOptions
@@ -183,6 +185,25 @@ class Setting(Layer):
     ]
 
 
+def _lengths() -> dict[int, int]:
+    """The length of each variable's record."""
+    lengths: dict[int, int] = {}
+    for variable_codes, numbers, _, content in VARIABLES:
+        if isinstance(content, list):
+            size = sum(len(field.addfield(None, b"", field.default)) for field in content)
+        else:
+            size = len(bytes(content()))
+        padded = OVERHEAD + size + -(size + OVERHEAD) % 4
+        lengths |= {code << 8 | n: padded for code in variable_codes for n in numbers}
+    return lengths
+
+
+# The manual gives 0x2b 20 bytes, and describes 18 of them.
+_is_right_length = (this.length == lookup(_lengths(), _variable, this.length)) | (
+    (this.code == 0x2B) & (this.length == 28)
+)
+
+
 class Record(Layer):
     """One variable with its code, ID, length and CRC. A Setting or a structure follows."""
 
@@ -197,6 +218,12 @@ class Record(Layer):
     leftover = "Padding"
     derived = [variable_name]
     summary_line = "{variable}"
+    findings = {
+        codes.WRONG_LENGTH: known(this.crc) & (~_is_right_length | (this.length % 4 != 0)),
+        codes.OTHER_RECORD: (request.cmd == "r")
+        & known(request.id)
+        & ((request.code != this.code) | (request.id != this.id)),
+    }
 
     def padded_length(self, size: int) -> int:
         return size + -(size + OVERHEAD) % 4

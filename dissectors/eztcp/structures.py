@@ -13,6 +13,8 @@ from scapy.fields import (
 )
 
 from ..toolkit import (
+    Expr,
+    Finding,
     Info,
     Layer,
     bit_names,
@@ -25,6 +27,7 @@ from ..toolkit import (
     this,
     when,
 )
+from ..toolkit.fields import ScapyField
 from . import codes
 
 ON = {0: "off", 1: "on"}
@@ -34,6 +37,16 @@ _OUTPUTS = [f"port {number}" for number in range(8)]
 
 def _labels(*names: str) -> dict[int, str]:
     return dict(enumerate(names))
+
+
+def _undefined(fields: list[ScapyField]) -> list[tuple[Finding, Expr]]:
+    """A finding for each field that can hold a code which the manual does not define."""
+    labelled = (field for field in fields if isinstance(getattr(field, "i2s", None), dict))
+    return [
+        (codes.OUT_OF_RANGE, ~getattr(this, field.name).isin(field.i2s))
+        for field in labelled
+        if len(field.i2s) < 2 ** getattr(field, "size", 8)
+    ]
 
 
 def _each_port(name: str, title: str) -> Info:
@@ -82,6 +95,10 @@ class Options(Layer):
         for field in fields_desc
         if getattr(field, "i2s", None) == ON
     ]
+    findings = [
+        *_undefined(fields_desc),
+        (codes.TELNET_WITH_SSH, (this.telnet == 1) & (this.ssh == 1)),
+    ]
 
 
 class WLAN(Layer):
@@ -112,6 +129,7 @@ class WLAN(Layer):
         (this.wep != 0, "WEP {wep}"),
         (this.wpa != 0, "{wpa} {cipher}"),
     ]
+    findings = _undefined(fields_desc)
 
 
 _PORT_TYPES = _labels("RS-232", "RS-485", "RS-422")
@@ -150,7 +168,10 @@ class UART(Layer):
         phrase("{sio_baud} {databit}{}{stopbit}", _parity_letter),
         ((this.flowctrl != 0) & known(this.sio_baud), "{flowctrl}"),
     ]
-    findings = {codes.BAUD_TOO_HIGH: (this.sio_baud > this.max_baud) & (this.max_baud > 0)}
+    findings = [
+        *_undefined(fields_desc),
+        (codes.BAUD_TOO_HIGH, (this.sio_baud > this.max_baud) & (this.max_baud > 0)),
+    ]
 
 
 _MODES = _labels("T2S (TCP server)", "ATC (AT commands)", "COD (TCP client)", "U2S (UDP)")
@@ -185,7 +206,7 @@ class Link(Layer):
         (this.mux_type.isin((0, 3)), "on port {local_port}"),
         (this.mux_type.isin((2, 3)), "to {peer_ip}:{peer_port}"),
     ]
-    findings = {codes.OUT_OF_RANGE: this.time_mark.isin((1, 2, 3))}
+    findings = [*_undefined(fields_desc), (codes.OUT_OF_RANGE, this.time_mark.isin((1, 2, 3)))]
 
 
 _addresses_apart = this.output_addr - this.input_addr
@@ -240,6 +261,7 @@ class Notification(Layer):
         Info(LEShortField("interval", 0), "Interval", unit="min"),
     ]
     summary_line = "{level} to {peer_ip}:{peer_port} every {interval}"
+    findings = _undefined(fields_desc)
 
 
 class Ports(Layer):
@@ -265,4 +287,4 @@ class Separator(Layer):
         *low_bit_first(("pad1", 4, "Unused"), ("operation", 4, "Operation", _OPERATIONS)),
     ]
     summary_line = "{length} of {characters}, {operation}"
-    findings = {codes.OUT_OF_RANGE: (this.length > 4) | (this.operation > 2)}
+    findings = [(codes.OUT_OF_RANGE, this.length > 4), *_undefined(fields_desc)]

@@ -58,6 +58,13 @@ UNKNOWN_REGISTER = Finding(
     "The FMod-TCP BOX has no such register, so its size is unknown and values after it "
     "stay undecoded. Check the address, and the sizes of the values before it.",
 )
+OTHER_MODEL = Finding(
+    "other_model",
+    Severity.WARNING,
+    "not an FMod-TCP BOX",
+    "FiveCo's other products have other registers and warning bits, so those are left as "
+    "bytes. If this is a BOX after all, its host is at fault: say `--model box`.",
+)
 READ_ONLY = Finding(
     "read_only",
     Severity.WARNING,

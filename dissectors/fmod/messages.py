@@ -32,27 +32,20 @@ from ..toolkit import (
     lookup,
     peek,
     phrase,
-    remaining,
     request,
-    rest,
     split,
     this,
     when,
 )
-from . import codes, i2c
+from . import codes, i2c, models
 from .codes import ANSWERS, FLASH_ERASE, FLASH_UPLOAD, FUNCTIONS
-from .registers import Read, Registers
+from .registers import OtherRead, OtherRegisters, Read, Registers
 
 UDP_PORT, TCP_PORT, FLASH_PORT, RS232_PORT = 7010, 8010, 8004, 8000
-HEADER, OVERHEAD = 6, 8
 _MAX_PLAUSIBLE = 1500  # far above what the device takes, and far below two bytes of text
 
-_length = peek(4, 2)
 _plausible = peek(0, 2).isin(FUNCTIONS) & (
-    (_length <= _MAX_PLAUSIBLE) | (peek(0, 2) == FLASH_UPLOAD)
-)
-_checksum_holds = (remaining == _length + OVERHEAD) & (
-    call("inverted_sum", call("part", rest, 0, _length + HEADER)) == peek(_length + HEADER, 2)
+    (models.length <= _MAX_PLAUSIBLE) | (peek(0, 2) == FLASH_UPLOAD)
 )
 _is_answer = this.function.isin(ANSWERS)
 _is_limited = this.function.isin(set(FUNCTIONS) - {*ANSWERS, FLASH_UPLOAD})
@@ -65,8 +58,10 @@ class FMod(Layer):
         "fmod",
         "FMod",
         "FiveCo FMod-TCP",
-        framing=counted(HEADER, _length + OVERHEAD, _plausible),
-        recognise=_plausible | (_checksum_holds & (peek(0, 2) != 0)),
+        framing=counted(models.HEADER, models.length + models.OVERHEAD, _plausible),
+        recognise=_plausible | (models.checksum_holds & (peek(0, 2) != 0)),
+        remembers_by="device",
+        models=models.MODELS,
     )
     fields_desc = [
         Info(ShortEnumField("function", 0x21, FUNCTIONS), "Function", hex=True),
@@ -85,11 +80,14 @@ class FMod(Layer):
     ]
     no_reply_due = (this.function == codes.QUIET_WRITE) & known(this.transaction)
     summary_line = "{function}"
-    findings = {
-        codes.OVERSIZED: (this.length > codes.MAX_PARAMETERS) & _is_limited,
-        codes.SPLIT: split & _is_limited,
-        codes.UNKNOWN_FUNCTION: ~this.function.isin(FUNCTIONS),
-    }
+    derived = [models.model]
+    findings = [
+        (codes.OVERSIZED, (this.length > codes.MAX_PARAMETERS) & _is_limited),
+        (codes.SPLIT, split & _is_limited),
+        (codes.UNKNOWN_FUNCTION, ~this.function.isin(FUNCTIONS)),
+        *models.findings,
+    ]
+    remembers = models.remembers
 
 
 class EasyIP(Layer):
@@ -145,6 +143,8 @@ class RS232(Layer):
     )
 
 
+bind_when(FMod, OtherRead, models.is_not_box & (this.function == 0x21))
+bind_when(FMod, OtherRegisters, models.is_not_box & this.function.isin((0x22, 0x23, 0x25)))
 for answer in (0x03, 0x08):
     bind_when(FMod, i2c.I2CAnswer, (this.function == answer) & known(request.read_count))
 bind_top_down(FMod, i2c.I2CAnswer, function=0x08)

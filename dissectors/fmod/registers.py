@@ -13,6 +13,7 @@ from scapy.fields import (
     XIntField,
     XShortField,
     XStrField,
+    XStrFixedLenField,
 )
 
 from ..toolkit import (
@@ -34,11 +35,13 @@ from ..toolkit import (
     this,
     when,
 )
+from ..toolkit.declared import Sentence
 from ..toolkit.fields import MAX_ITEMS
 from . import codes
 
-BOX = 8
-RESETCPU = 0x02
+BOX, BOX_2 = 8, 2  # a type, and one of its models
+TYPE, RESETCPU, WARNINGS = 0x00, 0x02, 0x08
+FIRST_OWN = 0x20  # from here up, each FiveCo product has registers of its own
 INPUT_VOLTAGES = range(0x30, 0x40)
 BAUD_RATES = dict(enumerate([4800, 9600, 19200, 38400, 57600, 115200, 115200, 115200]))
 FAULTS = ["over_temperature", "over_current", "under_voltage", "over_voltage"]
@@ -130,12 +133,38 @@ def _having(access: str) -> list[int]:
     return [address for address, entry in REGISTERS.items() if entry[1] == access]
 
 
+FUNCTION_REGISTERS = _having(FUNCTION)
 register = ByteEnumField("register", 0, NAMES)
-# Other FiveCo products give the registers from 0x20 up other meanings and sizes.
-_foreign = (this.register >= 0x20) & known(state.type) & (state.type != BOX)
-_address = when(_foreign, -1, this.register)
 _written = this.function != codes.READ_ANSWER
 _has_hardware_version = (this.version > 0xFF) | (this.revision > 0xFF)
+_is_box = (state.model == "box") | known(state.chosen_model)
+_undecoded = Info(XStrField("undecoded", b""), "Undecoded")
+_values: dict[object, list[Info]] = {
+    **{at: fields for at, (_, _, fields) in REGISTERS.items() if fields},
+    tuple(FUNCTION_REGISTERS): [],
+}
+# Of the registers that all of FiveCo's products have.
+_common_summary: list[Sentence] = [
+    (this.register.isin(FUNCTION_REGISTERS), "{register}"),
+    when(
+        (this.type == BOX) & (this.model == BOX_2),
+        phrase("TYPE={type} 2"),
+        phrase("TYPE={type} model {model}"),
+    ),
+    "VERSION={firmware}",
+    "VOLTAGE={voltage}",
+    "COMOPTIONS={com_options}",
+    "ETHERNETMAC={mac}",
+    "IPADDRESS={ip}",
+    "SUBNETMASK={netmask}",
+    "TCPTIMEOUT={tcp_timeout}",
+    'MODULENAME="{module_name}"',
+    "RS232CONFIG={rs232_config}",
+    "I2CSPD={i2c_speed}",
+    "TCPCONNECTIONSOPENED={tcp_connections}",
+    "0x{register:02x}=({undecoded})",
+]
+_bad_address = (codes.OUT_OF_RANGE, _written & known(this.ip) & peek(-1).isin((0, 255)))
 
 
 class Read(Layer):
@@ -145,8 +174,8 @@ class Read(Layer):
         Info(FieldListField("register", [], register, max_count=MAX_ITEMS), "Register", hex=True)
     ]
     echoes = [this.register]
-    summary_line = when(_foreign, phrase("0x{register:02x}"), phrase("{register}"))
-    findings = {codes.UNKNOWN_REGISTER: (state.type == BOX) & ~this.register.isin(NAMES)}
+    summary_line = "{register}"
+    findings = {codes.UNKNOWN_REGISTER: _is_box & ~this.register.isin(NAMES)}
 
 
 class Register(Layer):
@@ -156,15 +185,7 @@ class Register(Layer):
     field_group = "reg"
     fields_desc = [
         Info(register, "Register", filter="register", hex=True),
-        *cases(
-            _address,
-            {
-                **{at: fields for at, (_, _, fields) in REGISTERS.items() if fields},
-                INPUT_VOLTAGES: [input_voltage],
-                tuple(_having(FUNCTION)): [],
-            },
-            otherwise=Info(XStrField("undecoded", b""), "Undecoded"),
-        ),
+        *cases(this.register, {**_values, INPUT_VOLTAGES: [input_voltage]}, otherwise=_undecoded),
     ]
     derived = [
         Derived(
@@ -183,35 +204,21 @@ class Register(Layer):
         )
     ]
     echoes = [this.register]
-    remembers = {"type": when(_written, state.type, this.type)}
     no_reply_due = _written & (this.register == RESETCPU)
     summary_line = [
-        (this.register.isin(_having(FUNCTION)), "{register}"),
-        "TYPE={type} model {model}",
-        "VERSION={firmware}",
-        "VOLTAGE={voltage}",
+        *_common_summary,
         "WARNINGS={warnings}",
-        "COMOPTIONS={com_options}",
-        "ETHERNETMAC={mac}",
-        "IPADDRESS={ip}",
-        "SUBNETMASK={netmask}",
-        "TCPTIMEOUT={tcp_timeout}",
-        'MODULENAME="{module_name}"',
-        "RS232CONFIG={rs232_config}",
-        "I2CSPD={i2c_speed}",
-        "TCPCONNECTIONSOPENED={tcp_connections}",
         "ANALOGINPUTSTHRESHOLD={threshold}",
         "OUTPUTS={outputs}",
         "INPUTS={inputs}",
         "{register}={input_voltage:.2f} V",
-        "0x{register:02x}=({undecoded})",
     ]
     findings = [
-        (codes.READ_ONLY, _written & _address.isin(_having(R))),
-        (codes.UNKNOWN_REGISTER, known(this.undecoded) & ~_foreign),
+        (codes.READ_ONLY, _written & this.register.isin(_having(R))),
+        (codes.UNKNOWN_REGISTER, known(this.undecoded)),
         (codes.WARNING_BITS, ~_written & (this.warnings & 0xFF != 0)),
         (codes.OUT_OF_RANGE, _written & (this.i2c_speed < 24)),
-        (codes.OUT_OF_RANGE, _written & known(this.ip) & peek(-1).isin((0, 255))),
+        _bad_address,
         (codes.NO_TIMEOUT, this.tcp_timeout == 0),
     ]
 
@@ -220,3 +227,44 @@ class Registers(Layer):
     """The parameters of a write, and of the answer to a read."""
 
     fields_desc = [Items("registers", Register)]
+
+
+_common_register = ByteEnumField(
+    "register", 0, {at: name for at, name in NAMES.items() if at < FIRST_OWN}
+)
+
+
+class OtherRead(Read):
+    """A read from a device that is not a BOX."""
+
+    fields_desc = [
+        Info(
+            FieldListField("register", [], _common_register, max_count=MAX_ITEMS),
+            "Register",
+            hex=True,
+        )
+    ]
+    findings = {}
+
+
+class OtherRegister(Register):
+    """A register of a device that is not a BOX. The size of one of its own is not known."""
+
+    name = "Register"
+    fields_desc = [
+        Info(_common_register, "Register", filter="register", hex=True),
+        *cases(
+            this.register,
+            {
+                **{at: v for at, v in _values.items() if not isinstance(at, int) or at < FIRST_OWN},
+                WARNINGS: [Info(XStrFixedLenField("other_warnings", bytes(4), 4), "Warnings")],
+            },
+            otherwise=_undecoded,
+        ),
+    ]
+    summary_line = [*_common_summary, "WARNINGS=({other_warnings})"]
+    findings = [_bad_address]
+
+
+class OtherRegisters(Layer):
+    fields_desc = [Items("registers", OtherRegister)]

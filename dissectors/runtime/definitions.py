@@ -69,6 +69,7 @@ class Field(NamedTuple):
     secrecy: Secrecy = Secrecy.NONE
 
 
+StateScope = Literal["hosts", "device", "conversation"]
 CHECKSUM_STATUS = ((0, "Bad"), (1, "Good"))  # the labels of the field that judges a checksum
 
 

@@ -6,8 +6,7 @@ MALFORMED = Finding(
     "malformed",
     Severity.ERROR,
     "malformed",
-    "The message is cut short or inconsistent. Check the sender's lengths, and on a serial line "
-    "the wiring.",
+    "The message is cut short or inconsistent. Check the sender's lengths.",
 )
 CUT_SHORT = Finding(
     "cut_short",
@@ -20,8 +19,7 @@ BAD_CHECKSUM = Finding(
     "bad_checksum",
     Severity.ERROR,
     "bad checksum",
-    "The receiver will not act on this message. Check the sender's calculation, "
-    "and on a serial line the wiring and the baud rate.",
+    "The receiver will not act on this message. Check the sender's calculation.",
 )
 CLEAR_PASSWORD = Finding(
     "clear_password",
@@ -58,15 +56,14 @@ NOISE = Finding(
     "unframed",
     Severity.NOTE,
     "bytes outside any message",
-    "These bytes belong to no message. Modem chatter or a capture that starts in "
-    "mid-message is harmless; much of it points to the baud rate or the wiring.",
+    "These bytes belong to no message. That is harmless if the capture starts in mid-message.",
 )
 LOST = Finding(
     "lost_bytes",
     Severity.WARNING,
     "lost bytes",
     "The capture misses part of this stream, so messages may be missing. Check the "
-    "capture point for drops, or the serial adapter's cable.",
+    "capture point for drops.",
     tagged=False,
 )
 

@@ -7,6 +7,7 @@ from socket import AF_INET6, inet_ntoa, inet_ntop
 from .checksums import CHECKSUMS
 from .decoding import Memo
 
+NOT_FOUND, UNKNOWN_KEY, OVERRUN = -1, -2, -3  # results of find_item
 _ESCAPES = [
     chr(byte) if 32 <= byte < 127 else {9: r"\t", 10: r"\n", 13: r"\r"}.get(byte, rf"\x{byte:02x}")
     for byte in range(256)
@@ -45,6 +46,24 @@ def hex_number(digits: bytes) -> int:
     return int(digits, 16) if re.fullmatch(rb"[0-9A-Fa-f]+", digits) else -1
 
 
+def is_blank(secret: str | bytes) -> bool:
+    """Whether it is empty, or as `analyze redact` leaves it."""
+    return not (secret.strip("X") if isinstance(secret, str) else secret.strip(b"\0"))
+
+
+def find_item(data: bytes, sizes: bytes, wanted: int) -> int:
+    """The place of a key in a list of keys and values. `sizes` has each key's size, or 0xFF."""
+    at, end, keys = 0, len(data), len(sizes)
+    while at < end:
+        key = data[at]
+        if key >= keys or sizes[key] == 0xFF:
+            return UNKNOWN_KEY
+        if key == wanted and at + sizes[key] < end:
+            return at
+        at += 1 + sizes[key]
+    return NOT_FOUND if at == end else OVERRUN
+
+
 def bit_namer(names: tuple[str, ...], none: str) -> Callable[[int], str]:
     """Make a function that lists the names of the set bits, lowest first."""
     if len(names) > 16:
@@ -73,6 +92,8 @@ FUNCTIONS: dict[str, Callable[..., object]] = {
     "spaced_hex": spaced_hex,
     "number": number,
     "hex_number": hex_number,
+    "is_blank": is_blank,
+    "find_item": find_item,
     "length": len,
     "least": min,
     "most": max,

@@ -1,9 +1,10 @@
 """What a layer declares about its protocol and about pairing."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from devshark.dissectors.compiler.framings import Counted, Framing, Lines, Records
-from devshark.dissectors.runtime.definitions import Role
+from devshark.dissectors.runtime.definitions import Role, StateScope
 
 from .expr import Expr, node_of
 
@@ -20,6 +21,12 @@ class Protocol:
     signature: Expr | None = None  # on any UDP port or any line, these bytes are
     baud: int = 0  # makes it a serial protocol, with this default rate
     tcp_ports: tuple[int, ...] = ()  # further ports, too common to bind in every Scapy script
+    # Which messages share what is remembered: those of two hosts, of one device, or of two ports.
+    remembers_by: StateScope = "hosts"
+    # The names for --model, with their titles. The user's choice is `state.chosen_model`.
+    models: Mapping[str, str] = field(default_factory=dict)
+    # Regular expressions for `analyze redact`. In bytes that were not decoded, it wipes group 1.
+    secret_marks: tuple[bytes, ...] = ()
 
 
 def counted(header: int, size: Expr | int, plausible: Expr | bool = True) -> Counted:

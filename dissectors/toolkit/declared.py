@@ -32,7 +32,7 @@ class DeclaredLayer(Packet):
     pairing: ClassVar[Pairing | list[Pairing]] = []
     echoes: ClassVar[Sequence[Expr]] = ()  # what a reply repeats of its request, beyond the key
     no_reply_due: ClassVar[Expr | bool] = False
-    remembers: ClassVar[Mapping[str, object]] = {}
+    remembers: ClassVar[Mapping[str, object] | list[tuple[str, Expr]]] = {}
     codings: ClassVar[Sequence[Coding]] = ()  # the outermost first
     payload_length: ClassVar[Expr | int | None] = None
     leftover: ClassVar[str] = "Other bytes"  # the title of payload bytes that no field describes

@@ -49,6 +49,7 @@ class Look:
     hex: bool = False
     bits: Sequence[Bits] = ()
     secrecy: Secrecy = Secrecy.NONE
+    shown_when: Expr | bool = True  # for a field that is always there, and sometimes means nothing
 
 
 class LookOptions(TypedDict, total=False):
@@ -60,6 +61,7 @@ class LookOptions(TypedDict, total=False):
     hex: bool
     bits: Sequence[Bits]
     secrecy: Secrecy
+    shown_when: Expr | bool
 
 
 class Wrapper(_FieldContainer):
@@ -82,7 +84,8 @@ class Info(Wrapper):
     def i2repr(self, pkt: Packet, value: Value) -> str:
         shown: str = self.fld.i2repr(pkt, value)
         if self.look.label is not None and isinstance(value, int | float):
-            return f"{shown} ({evaluate(self.look.label.node, pkt, it=value)})"
+            label = evaluate(self.look.label.node, pkt, it=value)
+            return shown if label is None else f"{shown} ({label})"
         return f"{shown} {self.look.unit}".rstrip()
 
 

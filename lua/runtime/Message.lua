@@ -16,7 +16,7 @@ function Message.new(data, context)
     return setmetatable({
         data = data, p = 0, at = 0, stop = #data, index = 0, damage = "",
         state = context.state, find = context.find, wire = context.wire, split = context.split,
-        is_cut = context.is_cut, echo = "", base = 0, depth = 0, items = {}, words = {}, findings = {},
+        is_cut = context.is_cut, echo = "", base = 0, depth = 0, items = {}, words = {}, marks = {}, findings = {},
     }, Message)
 end
 
@@ -115,15 +115,15 @@ function Message:ahead(offset, body)
     self.p = back
 end
 
--- So many times, or with nil up to the limit. Only a fixed count goes on without moving.
-function Message:each(times, is_fixed, body)
+-- So many times, or with nil up to the limit. So many items, by `patience`, may be empty.
+function Message:each(times, patience, body)
     local outer = self.index
     self.index = 0
     while times and self.index < times or not times and self.p < self.stop do
         local before = self.p
         body()
         self.index = self.index + 1
-        if self.p == before and not is_fixed then
+        if self.p == before and self.index > patience then
             break
         end
     end
@@ -181,6 +181,10 @@ end
 
 function Message:summarize(text)
     self.words[#self.words + 1] = fn.str(text)
+end
+
+function Message:mark_data()
+    self.marks[#self.marks + 1] = #self.words
 end
 
 function Message:raise(finding)
@@ -248,6 +252,11 @@ function Message.decode(protocol, data, context)
         self.depth, self.at, self.p = 0, self.p, self.stop
         local finding = self.is_cut and protocol.cut_short or protocol.finding.malformed
         self:raise(finding).reason = self.damage ~= "" and self.damage or reason
+    end
+    if self.marks[1] and self:is_damaged(protocol) then -- its data may be a secret
+        for _ = self.marks[1] + 1, self.marks[2] or #self.words do
+            table.remove(self.words, self.marks[1] + 1)
+        end
     end
     return self
 end

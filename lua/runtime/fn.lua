@@ -61,6 +61,25 @@ function fn.hex_number(digits)
     return digits:match("^[0-9A-Fa-f]+$") and tonumber(digits, 16) or -1
 end
 
+function fn.is_blank(secret)
+    return secret:find("^X*$") ~= nil or secret:find("^\0*$") ~= nil
+end
+
+function fn.find_item(data, sizes, wanted)
+    local at = 0
+    while at < #data do
+        local key = data:byte(at + 1)
+        local size = sizes:byte(key + 1) or 0xFF
+        if size == 0xFF then
+            return -2
+        elseif key == wanted and at + size < #data then
+            return at
+        end
+        at = at + 1 + size
+    end
+    return at == #data and -1 or -3
+end
+
 -- A pattern such as "[ ]*$" would take quadratic time.
 function fn.without_trailing(data, unwanted)
     local last = #data

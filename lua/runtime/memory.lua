@@ -7,7 +7,6 @@ local pairing = require("pairing")
 
 local memory = {}
 
-local NO_STATE = {}
 local TCP = 2
 local FROM_DEVICE = 2
 
@@ -32,11 +31,16 @@ function memory.channel(protocol, pinfo, wire)
     local prefix, is_tcp, network = protocol.prefix, pinfo.port_type == TCP, " on " .. lower.network(from, to)
     local connection = is_tcp and " number " .. lower.listed("tcp.stream") or ""
     local conversation = joined(prefix .. pinfo.port_type, source, destination) .. network .. connection
+    local sharing = {
+        hosts = joined(prefix, from, to) .. network,
+        device = prefix .. " " .. (wire == FROM_DEVICE and from or to) .. network,
+        conversation = conversation,
+    }
     return {
         protocol = protocol, wire = wire, conversation = conversation,
         is_broadcast = lower.is_broadcast(pinfo), is_tcp = is_tcp, is_serial = protocol.baud ~= nil,
         stream = conversation .. " from " .. source, stream_back = conversation .. " from " .. destination,
-        hosts = protocol.baud and conversation or joined(prefix, from, to) .. network,
+        hosts = protocol.baud and conversation or sharing[protocol.remembers_by],
         -- A mirror port can tag a broadcast and not its replies, so the network is not required.
         as_sender = { prefix .. " from " .. source .. network, prefix .. " from " .. source },
         as_receiver = { prefix .. " from " .. destination .. network, prefix .. " from " .. destination },
@@ -61,6 +65,12 @@ local function file_request(channel, piece, message, pinfo)
     piece.is_retry = pairing.add(channel, message.key, piece.as_request)
 end
 
+local function first_state(protocol)
+    local chosen = protocol.models and protocol.handle.prefs.model:lower() or ""
+    local is_model = chosen ~= "" and (" " .. protocol.models .. ","):find(" " .. chosen .. ",", 1, true)
+    return { chosen_model = is_model and chosen or nil }
+end
+
 local function decode(piece, find)
     return Message.decode(piece.protocol, piece.data, {
         state = piece.state, wire = piece.wire, split = piece.split, is_cut = piece.is_cut, find = find,
@@ -73,7 +83,7 @@ function memory.learn(channel, piece, pinfo)
     if piece.is_noise or piece.is_loss then
         return
     end
-    piece.state = memory.states[channel.hosts] or NO_STATE
+    piece.state = memory.states[channel.hosts] or first_state(channel.protocol)
     local message = decode(piece, function(key) return pairing.find(channel, key, "", pinfo.rel_ts) end)
     if message.key and message.role == "reply" then
         piece.request = pairing.find(channel, message.key, message.echo, pinfo.rel_ts)

@@ -137,6 +137,9 @@ function plugin.register(protocol)
     end
     register_fields(protocol, registered_as)
     register_ports(protocol)
+    if protocol.models then
+        handle.prefs.model = Pref.string("Model", "", "Empty to detect it, or one of: " .. protocol.models)
+    end
     if protocol.baud then
         if not serial.protocols[1] then
             take_serial_records(protocol.prefix)

@@ -186,9 +186,11 @@ def test_the_backlog_is_bounded_and_says_what_it_leaves_out(monkeypatch):
     monkeypatch.setattr(recorder, "MAX_BACKLOG", 200_000)
     _reading, writing = os.pipe()
     outbox, interface = recorder.Outbox(os.fdopen(writing, "wb")), Interface(1)
+    left_out = 0
     for _ in range(100):
         outbox.publish(interface, [Record(0, bytes(10_000), 10_000, interface)], Totals())
-    assert outbox.skipped > 60 and outbox.queued < 300_000
+        left_out += outbox.skipped > 0  # it starts again whenever the pipe takes a batch
+    assert left_out > 60 and outbox.queued < 300_000
 
 
 def test_interfaces():

@@ -128,7 +128,7 @@ def test_another_products_registers_stay_undecoded():
     [
         (message(0x22, "23 0001"), "read_only"),
         (message(0x23, "08 00000010"), "warning_bits"),
-        (message(0x23, "0a 1234"), "unknown_register"),
+        (message(0x23, "0a 1234"), "other_model"),
         (message(0x21, "07" * 173), "oversized"),
         (message(0x07, "28 00 51"), "oversized"),
         (message(0x22, "18 17"), "out_of_range"),
@@ -221,3 +221,8 @@ def test_agrees_with_the_vendors_dissector(tshark, tmp_path):
                 assert number(their) == number(our), name
                 compared.add(name)
     assert compared == set(names)
+
+
+def test_a_transfer_that_only_writes_hides_no_later_result():
+    answer = exchange(message(0x01, "28 01 aa 00  50 00 02"), message(0x03, "1234"))
+    assert (answer.fields["fmod.i2c.read_data"], answer.findings) == ([b"\x12\x34"], ())

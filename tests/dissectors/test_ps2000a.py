@@ -77,7 +77,7 @@ def bus(*frames):
         (
             frame(0x20, 0x05, b"\0\0\0"),
             mcuap.MCUap() / mcuap.TableLoaded(count=0),
-            "0a1b28ef #0 WRPR ok 0 bytes received [table load refused]",
+            "0a1b28ef #0 WRPR refused 0 bytes received [table load refused]",
         ),
     ],
     ids=[f"table {number}" for number in (25, 29, 30, 31, 32, 33, 34)],

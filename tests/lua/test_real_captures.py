@@ -3,11 +3,14 @@
 import re
 
 from devshark.dissectors.runtime.lookalikes import SERVICE_PORTS
+from tests.analysis.diagnosis.devices.test_models import analog_module, exchange, motor
 from tests.analysis.diagnosis.test_capture_faults import emd_polls
 from tests.analysis.protocols.test_connections import dns_from_our_ports, two_vlans
 from tests.analysis.protocols.test_pairing import by_echo, in_order_on_tcp, slow_device
 from tests.analysis.transport.test_duplicates import COPIES, doubled
 from tests.analysis.transport.test_tunnels import WRAPPINGS, faults
+from tests.dissectors.manuals import emd8216
+from tests.lua.conftest import Wireshark
 from tests.scene import Scene
 from tests.support import ROOT
 
@@ -44,3 +47,18 @@ def test_both_have_the_same_service_ports():
     source = (ROOT / "lua" / "runtime" / "claims.lua").read_text()
     listed = re.search(r"for _, port in ipairs\(\{(.*?)\}\)", source, re.S)[1]
     assert set(map(int, re.findall(r"\d+", listed))) == SERVICE_PORTS
+
+
+def test_sibling_models(wireshark, tmp_path):
+    scene = one_after_another([motor(), analog_module()])
+    for example in emd8216.EXAMPLES:
+        for data, from_device in (*example.after, example.message):
+            scene.now += 300
+            scene.udp(data, 6936, from_device)
+    wireshark.assert_agrees(scene.save(tmp_path))
+
+
+def test_the_model_is_a_preference(tshark, tmp_path):
+    path, wireshark = exchange(Scene(), 0x22, "21 0001").save(tmp_path), Wireshark(tshark)
+    assert "OUTPUTS=1" in wireshark.output(path)
+    assert "0x21=(00 01)" in wireshark.output(path, "-o", "fmod.model:ipdcmot")

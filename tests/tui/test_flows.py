@@ -14,7 +14,7 @@ from devshark.tui.loader import Source
 from tests.conftest import missing
 from tests.dissectors.test_fmod import message
 from tests.live_support import wait_until
-from tests.support import ANALYZE, BENCH, ROOT, START, output, pcap, save, udp
+from tests.support import ANALYZE, BENCH, ROOT, START, catalog, output, pcap, save, udp
 from tests.tui.conftest import ui
 
 READ = udp(message(0x21, "07"), 7010)
@@ -296,6 +296,17 @@ def test_filters_that_an_earlier_version_kept_are_found(tmp_path, monkeypatch):
     (tmp_path / "former" / "devshark" / "filters").write_text("fmod\n")
     monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path / "former"))
     monkeypatch.setattr(completion, "state_folder", lambda: str(tmp_path / "new"))  # as on macOS
-    completion.FilterHistory().add("udp")
-    assert completion.FilterHistory().entries == ["fmod", "udp"]
+    completion.FilterHistory(catalog()).add("udp")
+    assert completion.FilterHistory(catalog()).entries == ["fmod", "udp"]
     assert (tmp_path / "new" / "filters").read_text() == "fmod\nudp\n"
+
+
+def test_the_history_stores_no_password(tmp_path, monkeypatch):
+    monkeypatch.setattr(completion, "state_folder", lambda: str(tmp_path))
+    (tmp_path / "filters").write_text('eztcp.passphrase == "from before"\n')
+    history = completion.FilterHistory(catalog())
+    secret = ['emd820x.password == "pw"', 'frame contains "pw"', "udp.payload[7:2] == 70:77"]
+    for text in [*secret, 'lower(emd820x.password) ~ "pw"', "fmod and udp.port == 7010"]:
+        history.add(text)
+    assert secret[0] in history.entries
+    assert (tmp_path / "filters").read_text() == "fmod and udp.port == 7010\n"

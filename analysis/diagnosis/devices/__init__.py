@@ -8,7 +8,7 @@ from .watcher import Watcher
 
 def watcher_for(prefix: str) -> type[Watcher]:
     name = f"{__name__}.{prefix}"
-    if prefix.isidentifier() and prefix not in ("model", "watcher") and find_spec(name):
-        found: type[Watcher] = import_module(name).WATCHER
+    if prefix.isidentifier() and find_spec(name):
+        found: type[Watcher] = getattr(import_module(name), "WATCHER", Watcher)
         return found
     return Watcher

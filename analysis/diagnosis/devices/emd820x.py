@@ -1,4 +1,4 @@
-"""EMD-820x modules."""
+"""EMD-820x and EMD8216 modules. Of the maker's other modules, only the name is known."""
 
 from collections import defaultdict
 from dataclasses import dataclass
@@ -6,8 +6,9 @@ from dataclasses import dataclass
 from devshark.analysis.frame import Frame
 from devshark.dissectors.runtime.definitions import Finding, Severity
 
-from .model import Device, Fact
-from .watcher import HIDDEN, Observation, Watcher
+from .model import Device, Setting
+from .observation import Observation
+from .watcher import Watcher
 
 SLOW_POLLING = Finding(
     "slow_polling",
@@ -24,16 +25,17 @@ _SETTINGS = {
     "CHANGE_IP": "IP address",
     "CHANGE_SUBNET_MASK READ_SUBNET_MASK": "Netmask",
     "WRITE_MAC": "MAC address",
-    "SET_COUNTER_MASK": "Counter inputs",
+    "SET_COUNTER_MASK": "Counter inputs{}",
     "ENABLE_COUNTER_MODE DISABLE_COUNTER_MODE": "Counters",
-    "SET_PORT_POLARITY READ_PORT_POLARITY SET_POINT_POLARITY READ_POINT_POLARITY": "Polarity of {}",
+    "SET_PORT_POLARITY READ_PORT_POLARITY SET_POINT_POLARITY READ_POINT_POLARITY": "Polarity{}",
+    "SET_PORT_CONFIG READ_PORT_CONFIG SET_POINT_CONFIG READ_POINT_CONFIG": "Inputs{}",
     "ENABLE_STANDALONE DISABLE_STANDALONE": "Standalone mode",
-    "SET_STANDALONE_CONFIG_NEW READ_STANDALONE_CONFIG_NEW": "Standalone step {}",
+    "SET_STANDALONE_CONFIG_NEW READ_STANDALONE_CONFIG_NEW": "Standalone step{}",
+    "SET_STANDALONE_CONFIG READ_STANDALONE_CONFIG": "Standalone steps from{}",
     "CLEAR_STANDALONE_CONFIG": "Standalone program",
     "ENABLE_WDT DISABLE_WDT": "Watchdog",
     "SET_WDT READ_WDT": "Watchdog action",
-    "SET_REMOTE_CONFIG READ_REMOTE_CONFIG": "Remote device {}",
-    "CLEAR_CONNECTION": "Connections cleared",
+    "SET_REMOTE_CONFIG READ_REMOTE_CONFIG": "Remote device{}",
 }
 _SETTING_OF = {
     command: name for commands, name in _SETTINGS.items() for command in commands.split()
@@ -44,19 +46,20 @@ _VERBS = {
     "RESTORE": "factory default",
     "CLEAR": "cleared",
 }
+_INDEXES = ("step.index", "steps.index", "remote.index")
+_NO_SETTINGS = ("name", "password", "command", "flag", "unused", "port", "point", *_INDEXES)
 # The manual says of these alone that they outlast a restart.
 _KEPT = ("Socket port", "Password", "IP address", "MAC address")
-_PORTS = {
-    0: ("Outputs", "OUT"),
-    1: ("Inputs", "IN"),
-    2: ("Virtual port 0", "IO0"),
-    3: ("Virtual port 1", "IO1"),
-}
+# Each port's name, and what its points' names begin with.
+_VIRTUAL_PORTS = {2: ("Virtual port 0", "IO0"), 3: ("Virtual port 1", "IO1")}
+_PORTS = {0: ("Outputs", "OUT"), 1: ("Inputs", "IN"), **_VIRTUAL_PORTS}
+_EMD8216_PORTS = {0: ("Port 0", "P0."), 1: ("Port 1", "P1."), **_VIRTUAL_PORTS}
 
 
 @dataclass
 class _Watchdog:
     time: int = 0  # in nanoseconds; 0 if unknown
+    outputs: int | None = None
     is_enabled: bool = False
     fed: Observation | None = None
 
@@ -66,11 +69,18 @@ class EMD820xWatcher(Watcher):
         self.watchdogs: dict[Device, _Watchdog] = defaultdict(_Watchdog)
         self.commands = self.protocol.labels("command")
 
+    def command_of(self, observed: Observation) -> str:
+        code = observed["command"]
+        if code is None:
+            return "(other)"
+        is_own = _is_sibling(observed) and code >= 0x20
+        return f"0x{code:02x}" if is_own else self.commands.get(code, f"0x{code:02x}")
+
     def on_request(self, observed: Observation, device: Device) -> None:
         self.feed(observed, device)
-        command = self.commands.get(observed["command"], "")
+        command = self.command_of(observed)
         if command in _SETTING_OF and not command.startswith("READ"):
-            self.change(observed, device, *_setting(observed, command))
+            self.change_all(observed, device, _settings(observed, command))
 
     def on_damaged(self, observed: Observation, device: Device) -> None:
         if observed.has("cut_short"):  # the module had all of it
@@ -89,40 +99,65 @@ class EMD820xWatcher(Watcher):
         if dog.is_enabled and dog.fed and 0 < dog.time < (pause := until.time - dog.fed.frame.time):
             detail = f"{words} {pause / 1e9:.2f} s; the watchdog time is {dog.time / 1e9:.1f} s"
             self.report(SLOW_POLLING, device, [dog.fed.number, until.number], detail)
+            _fire(dog, dog.fed, device)
 
     def on_reply(self, observed: Observation, request: Observation | None, device: Device) -> None:
-        command, is_done = (
-            self.commands.get(observed["command"], ""),
-            not observed.has("error_reply"),
-        )
-        self.settle(request, device, is_done, True if _SETTING_OF.get(command) in _KEPT else None)
+        command, is_done = self.command_of(observed), not observed.has("error_reply")
+        is_kept = _SETTING_OF.get(command) in _KEPT
+        self.settle(request, device, is_done, True if is_kept else None)
         if not is_done:
             return
-        if command in _SETTING_OF and command.startswith("READ"):
-            name, value = _setting(observed, command)
-            device.configuration[name] = Fact(value, observed.number)
-        if observed["module_type"] is not None:
-            self.identify(observed, device, model=observed.meaning("module_type"))
-        self.identify(observed, device, firmware=observed["firmware"])
+        self.take_identity(observed, device)
+        is_read = command.startswith("READ")
+        source = observed if is_read else request
+        if command in _SETTING_OF and source:
+            _forget_overlapping(source, command, device)
+            if is_read:
+                device.learn(_settings(observed, command), observed.number)
+        if request and request["ip"]:
+            self.expect_at(request["ip"], device)
+        self.follow_watchdog(source or observed, command, device)
+        if command == "REBOOT" or is_kept:
+            self.watchdogs[device].fed = None  # it is deaf while it restarts
+        if command == "REBOOT":
+            device.configuration = {n: f for n, f in device.configuration.items() if n in _KEPT}
+            device.lose_track(observed.frame.time, observed.number)
+        if source and command not in _SETTING_OF:
+            self.plot_points(source, device)
+        self.plot_counters(observed, request, device)
+
+    def take_identity(self, reply: Observation, device: Device) -> None:
+        name = _module_name(reply)
+        if reply["module_type"] is not None:
+            self.identify(reply, device, model=reply.meaning("module_type"))
+        elif "model" not in device.identity and not name.startswith("EMD820"):
+            self.identify(reply, device, model=name)
+        self.identify(reply, device, firmware=reply["firmware"])
+
+    def follow_watchdog(self, observed: Observation, command: str, device: Device) -> None:
         dog = self.watchdogs[device]
-        for source in filter(None, (request, observed)):
-            dog.time = (source["wdt.time"] or 0) * 10**8 or dog.time
+        if observed["wdt.time"] is not None:
+            dog.time, dog.outputs = observed["wdt.time"] * 10**8, observed["wdt.output"]
         if command in ("ENABLE_WDT", "DISABLE_WDT", "READ_WDT"):
             dog.is_enabled = command == "ENABLE_WDT" or bool(observed["wdt.enabled"])
-        if command == "REBOOT" or _SETTING_OF.get(command) in _KEPT:
-            dog.fed = None  # it is deaf while it restarts
-        levels = observed if command.startswith("READ") else request
-        if levels and "POLARITY" not in command:
-            self.plot_points(levels, device)
-        for number, count in enumerate(observed.all("counter")):
-            if count or f"Counter IN{number}" in device.series:
-                self.plot(observed, device, f"Counter IN{number}", count)
+
+    def plot_counters(
+        self, reply: Observation, request: Observation | None, device: Device
+    ) -> None:
+        word = "IN"
+        if _is_emd8216(reply):
+            if not request:
+                return  # only the request says which port's they are
+            word = f"P{request['port']}."
+        for number, count in enumerate(reply.all("counter")):
+            if count or f"Counter {word}{number}" in device.series:
+                self.plot(reply, device, f"Counter {word}{number}", count)
 
     def plot_points(self, observed: Observation, device: Device) -> None:
         updates = list(
             zip(range(4), observed.all("multi.points"), observed.all("multi.states"), strict=False)
         )
-        if updates and not observed.is_from_device:
+        if not (observed.is_from_device or _is_emd8216(observed)):
             del updates[1:2]  # a write does not use the inputs' bytes
         if observed["value"] is not None:
             point = observed["point"]
@@ -131,33 +166,71 @@ class EMD820xWatcher(Watcher):
             else:
                 mask = 1 << point % 8
                 updates.append((observed["port"], mask, mask if observed["value"] else 0))
+        ports = _EMD8216_PORTS if _is_emd8216(observed) else _PORTS
         for port, mask, value in updates:
-            if mask and port in _PORTS:
-                name, word = _PORTS[port]
-                before = int(device.series[name].last.value) if name in device.series else 0
-                self.plot(
-                    observed,
-                    device,
-                    name,
-                    before & ~mask | value & mask,
-                    bits=(f"{word}{n}" for n in range(8)),
-                )
+            if mask and port in ports:
+                name, word = ports[port]
+                self.plot_bits(observed, device, name, _points(word), value, mask)
 
 
-def _setting(observed: Observation, command: str) -> tuple[str, str]:
-    """The summary says it already, after the command and its result."""
-    name, value = (
-        _SETTING_OF[command],
-        observed.message.text.removeprefix(command).removeprefix(" ok").strip(),
-    )
-    if "{}" in name:
-        which = next(
-            word
-            for word in ("point", "port", "step.index", "remote.index")
-            if observed[word] is not None
-        )
-        name = name.format(observed.meaning(which))
-    return name, value or _VERBS.get(command.partition("_")[0], HIDDEN)
+def _points(word: str) -> tuple[str, ...]:
+    return tuple(f"{word}{point}" for point in range(8))
+
+
+def _module_name(observed: Observation) -> str:
+    return str(observed["name"] or observed.message.context.state.get("name", ""))
+
+
+def _is_emd8216(observed: Observation) -> bool:
+    return _module_name(observed) == "EMD8216"
+
+
+def _is_sibling(observed: Observation) -> bool:
+    return not (_module_name(observed) or "EMD82").startswith("EMD82")
+
+
+def _fire(dog: _Watchdog, fed: Observation, device: Device) -> None:
+    time = fed.frame.time + dog.time
+    if _is_emd8216(fed):  # any of its points may be an input, which the watchdog leaves alone
+        device.lose_track(time, fed.number, lambda name: name.startswith("Port"))
+    elif dog.outputs is not None:
+        name, word = _PORTS[0]
+        if series := device.series_named(name, bits=_points(word)):
+            series.set_bits(time, fed.number, 0xFF, dog.outputs)
+
+
+def _subject(observed: Observation, command: str) -> str:
+    which = [f" {observed[name]}" for name in _INDEXES if observed[name] is not None]
+    if observed["port"] is not None:
+        which.append(f" of {observed.meaning('port')}")
+    if observed["point"] is not None:
+        which.append(f", {observed.meaning('point')}")
+    return _SETTING_OF[command].format("".join(which))
+
+
+def _settings(observed: Observation, command: str) -> list[Setting]:
+    subject = _subject(observed, command)
+    if verb := _VERBS.get(command.partition("_")[0]):
+        return [Setting(subject, verb, "emd820x.command")]
+    # The fields of one command are one setting. READ_WDT also has the switch of ENABLE_WDT.
+    parts = observed.settings("", lambda name: name not in (*_NO_SETTINGS, "wdt.enabled"))
+    words = (f"{part.name.removeprefix(': ')} {part.value}".strip() for part in parts)
+    settings = [Setting(subject, ", ".join(words), part.field) for part in parts[:1]]
+    if observed["wdt.enabled"] is not None:
+        settings.append(Setting("Watchdog", observed.meaning("wdt.enabled"), "emd820x.wdt.enabled"))
+    return settings
+
+
+def _forget_overlapping(observed: Observation, command: str, device: Device) -> None:
+    """A port's setting replaces those of its points, and a point's outdates its port's."""
+    subject = _subject(observed, command)
+    if command == "CLEAR_STANDALONE_CONFIG":
+        device.forget(lambda fact: fact.field.startswith("emd820x.step"))
+    elif observed["point"] is None:
+        for name in [name for name in device.configuration if name.startswith(f"{subject}, ")]:
+            del device.configuration[name]
+    elif not observed.is_from_device:
+        device.configuration.pop(subject.rpartition(", ")[0], None)
 
 
 WATCHER = EMD820xWatcher

@@ -5,8 +5,9 @@ from typing import NamedTuple
 from devshark.analysis.diagnosis.occurrences import Site
 from devshark.dissectors.runtime.definitions import Finding, Severity
 
-from .model import Device, Fact
-from .watcher import Observation, Watcher, meaning
+from .model import Device
+from .observation import Observation, setting_of
+from .watcher import Watcher
 
 DUPLICATE_ADDRESS = Finding(
     "duplicate_address",
@@ -43,8 +44,7 @@ class ETH32Watcher(Watcher):
 
     def on_request(self, observed: Observation, device: Device) -> None:
         self.identify(observed, device, serial=observed["serial"], mac=observed["mac"])
-        for item in observed.items(*_SETTINGS):
-            self.change(observed, device, item.title, meaning(item))
+        self.change_all(observed, device, [*map(setting_of, observed.items(*_SETTINGS))])
 
     def on_reply(self, observed: Observation, request: Observation | None, device: Device) -> None:
         if observed["status"] is not None:
@@ -68,9 +68,7 @@ class ETH32Watcher(Watcher):
             self.gave_active.add(device)
         elif address != observed["ip"] and device in self.gave_active:
             names = ("config_switch",)
-        device.configuration |= {
-            item.title: Fact(meaning(item), observed.number) for item in observed.items(*names)
-        }
+        device.learn(map(setting_of, observed.items(*names)), observed.number)
         self.hold(address, observed, device)
 
     def hold(self, address: str, observed: Observation, device: Device) -> None:

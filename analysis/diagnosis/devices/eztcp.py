@@ -1,17 +1,18 @@
 """ezTCP devices: one to a line."""
 
 import hashlib
-from collections import defaultdict, deque
-from dataclasses import dataclass, field
+import re
+from collections import defaultdict
+from dataclasses import dataclass
 from functools import lru_cache
 
 from devshark.analysis.frame import Frame
-from devshark.analysis.limits import CHANGES_PER_DEVICE
-from devshark.dissectors.eztcp.codes import BAUD_TOO_HIGH
+from devshark.dissectors.eztcp.codes import BANNER, BAUD_TOO_HIGH, COMMANDS
 from devshark.dissectors.runtime.definitions import Finding, Severity
 
-from .model import Change, Device, Fact
-from .watcher import HIDDEN, Observation, Watcher
+from .model import Device, Setting
+from .observation import Observation
+from .watcher import Cause, Watcher
 
 NEVER_FLASHED = Finding(
     "never_flashed",
@@ -30,9 +31,15 @@ WRONG_PSK = Finding(
 )
 
 
+# The fields of a record that are no settings: its frame, and what is unused or read only.
+_NO_SETTING = re.compile(
+    r"command|crc.*|(write|env)\..*|reserved_ports|link\.(local_ip|cod_listen)"
+    r"|.*\.(pad\d?|p[sd]|max_stype|en_.*)"
+)
+
+
 @dataclass
 class _Memory:
-    unflashed: deque[Change] = field(default_factory=lambda: deque(maxlen=CHANGES_PER_DEVICE))
     ssid: bytes | None = None
     passphrase: bytes | None = None
     psk: bytes = b""
@@ -71,7 +78,7 @@ class EzTCPWatcher(Watcher):
         if self.sessions[device].is_rebooting:
             self.restart(device)
         if observed["command"] == "w":
-            self.change(observed, device, *_variable(observed))
+            self.change_all(observed, device, _settings(observed))
             self.check_baud(observed, device)
         elif observed["command"] == "u":
             self.sessions[device].has_wrong_unlock = observed.has("wrong_unlock")
@@ -80,16 +87,15 @@ class EzTCPWatcher(Watcher):
 
     def on_damaged(self, observed: Observation, device: Device) -> None:
         if observed["command"] == "w" and observed["env.variable"]:
-            self.change(observed, device, *_variable(observed)).accepted = False
+            self.change(observed, device, Setting(_subject(observed))).accepted = False
 
     def on_reply(self, observed: Observation, request: Observation | None, device: Device) -> None:
         session, is_done = self.sessions[device], not observed.has("error_reply")
-        if observed["message"] is not None:
+        if observed["status"] == BANNER:
             self.restart(device)
         elif observed["status"] and request and request["command"] == "w":
             self.settle(request, device, is_done, saved=False)
             if is_done:
-                session.unflashed += request.changes
                 session.learn(request)
         elif observed["status"] and request and request["command"] == "g":
             session.is_rebooting = is_done
@@ -99,8 +105,7 @@ class EzTCPWatcher(Watcher):
         elif observed["status"] and request and request["command"] == "f":
             # A 701 shows that flash was unlocked before the capture began, unless we saw that fail.
             if is_done and not (session.has_wrong_unlock or request.has("wrong_flash_code")):
-                while session.unflashed:
-                    session.unflashed.pop().saved = True
+                device.save()
                 self.check_stored_key(device)
         elif not observed["status"] and not observed["echo"]:
             if observed["product_id"] is not None:
@@ -112,13 +117,12 @@ class EzTCPWatcher(Watcher):
                     mac=observed["mac"],
                 )
             elif observed["env.variable"]:
-                name, value = _variable(observed)
-                device.configuration[name] = Fact(value, observed.number)
+                device.learn(_settings(observed), observed.number)
                 if observed["uart.max_baud"]:
                     self.max_bauds[device, observed["env.variable"]] = observed["uart.max_baud"]
                 session.learn(observed)
                 # Amid writes, the device's key may be about to be replaced.
-                if observed["psk"] and not session.unflashed:
+                if observed["psk"] and not device.unsaved:
                     self.check_stored_key(device)
             elif observed["psk"] and session.contradicts(observed["psk"]):
                 self.report(WRONG_PSK, device, [observed.number], "")
@@ -138,22 +142,41 @@ class EzTCPWatcher(Watcher):
 
     def restart(self, device: Device) -> None:
         self.check_stored_key(device)
-        if changes := list(self.sessions.pop(device).unflashed):
-            detail = ", ".join(dict.fromkeys(change.setting for change in changes))
-            self.report(NEVER_FLASHED, device, [change.frame for change in changes], detail)
+        self.report_unflashed(device)
+        device.drop_unsaved()
+        del self.sessions[device]
+
+    def report_unflashed(self, device: Device) -> None:
+        if device.unsaved:
+            self.report(NEVER_FLASHED, device, *device.describe_unsaved())
+
+    def command_of(self, observed: Observation) -> str:
+        letter: str = observed["command"] or "(other)"
+        return COMMANDS.get(letter, letter)
+
+    def cause_of(self, finding: Finding, observed: Observation) -> Cause:
+        if finding.name == "wrong_length":
+            return Cause(observed["env.variable"], f"its length is {observed['env.length']} bytes")
+        if finding == BAUD_TOO_HIGH:
+            return Cause("", f"the maximum is {observed['uart.max_baud']} bps")
+        return super().cause_of(finding, observed)
 
     def finish(self, last: Frame) -> None:
-        for device in list(self.sessions):
-            self.restart(device)
+        for device, session in list(self.sessions.items()):
+            if session.is_rebooting:
+                self.restart(device)
+            else:
+                self.check_stored_key(device)
+                self.report_unflashed(device)
 
 
-def _variable(observed: Observation) -> tuple[str, str]:
-    """The summary has the value after the variable's name, unless it is secret."""
-    name = observed["env.variable"]
-    value = observed.message.text.partition(name)[2].strip()
-    return name[0].upper() + name[1:], value or (
-        HIDDEN if observed.has("clear_password") else "(none)"
-    )
+def _subject(observed: Observation) -> str:
+    name: str = observed["env.variable"]
+    return name[0].upper() + name[1:]
+
+
+def _settings(record: Observation) -> list[Setting]:
+    return record.settings(_subject(record), lambda name: not _NO_SETTING.fullmatch(name))
 
 
 WATCHER = EzTCPWatcher

@@ -1,16 +1,15 @@
 """FMod devices."""
 
-from collections import defaultdict, deque
 from functools import cache
 
 from devshark.analysis.cache import cached
-from devshark.analysis.diagnosis.occurrences import Site
+from devshark.analysis.diagnosis.occurrences import Explanation, Occurrences
 from devshark.analysis.frame import Frame
-from devshark.analysis.limits import CHANGES_PER_DEVICE
 from devshark.dissectors.runtime.definitions import Finding, Severity
 
-from .model import Change, Device, Fact
-from .watcher import Observation, Watcher, meaning
+from .model import Change, Device, Setting
+from .observation import Observation, name_of, setting_of
+from .watcher import Cause, Watcher
 
 NEVER_SAVED = Finding(
     "never_saved",
@@ -27,17 +26,15 @@ ANSWER_TOO_LONG = Finding(
     "the command into several.",
 )
 _MAX_ANSWER = 172
-_SAVABLE = tuple(
-    f"fmod.reg.{name}" for name in ("ip", "netmask", "tcp_timeout", "name", "rs232_config")
-)
-_SETTINGS = (*_SAVABLE, "fmod.reg.i2c_speed", "fmod.reg.threshold", "fmod.reg.com_options")
+_LOWEST_SUPPLY, _HIGHEST_SUPPLY = 12, 32
+_BOX_TYPE, _BOX = 8, "FMod-TCP BOX"
+_SAVABLE = ("reg.ip", "reg.netmask", "reg.tcp_timeout", "reg.name", "reg.rs232_config")
+_SETTINGS = (*_SAVABLE, "reg.i2c_speed", "reg.threshold", "reg.com_options")
 _SAVES = ("SAVEUSERPARAMETERS", "SAVEFACTORYPARAMETERS")
-_RESTORE, _FACTORY, _RESET = (
-    "RESTOREUSERPARAMETERS",
-    "RESTOREFACTORYPARAMETERS",
-    "RESETCPU",
-)
+_RESTORE, _FACTORY, _RESET = "RESTOREUSERPARAMETERS", "RESTOREFACTORYPARAMETERS", "RESETCPU"
+_ONLY_OF_A_BOX = ("warning_bits", "read_only", "out_of_range", "answer_too_long")
 _CHANNELS = [str(number) for number in range(1, 17)]
+_SUPPLY = "Supply voltage"
 
 
 class FModWatcher(Watcher):
@@ -47,100 +44,109 @@ class FModWatcher(Watcher):
         self.actions = {
             n for n, name in self.registers.items() if name.endswith("PARAMETERS") or name == _RESET
         }
-        self.savable = {field.title for field in self.protocol.fields if field.name in _SAVABLE} | {
-            _FACTORY
-        }
-        self.unsaved: dict[Device, deque[Change]] = defaultdict(
-            lambda: deque(maxlen=CHANGES_PER_DEVICE)
-        )
-        self.moved_to: dict[Device, str] = {}
+        self.not_box_since: dict[Device, int] = {}
+
+    def observe(self, observed: Observation, request: Observation | None) -> None:
+        super().observe(observed, request)
+        if (device := observed.device) is None:
+            return
+        if chosen := observed.message.context.state.get("chosen_model"):
+            self.identify(observed, device, model=dict(self.protocol.layout.models)[str(chosen)])
+        elif observed.has("other_model") and not observed.is_damaged:
+            self.take_back(observed, device)
+        is_assumed = "model" not in device.identity and device not in self.not_box_since
+        device.assumed_model = _BOX if is_assumed else ""
+
+    def take_back(self, observed: Observation, device: Device) -> None:
+        """What was read from a BOX's own registers is untrue."""
+        self.not_box_since.setdefault(device, observed.number)
+        device.series = {name: one for name, one in device.series.items() if name == _SUPPLY}
+        device.forget(lambda fact: fact.field == "fmod.reg.threshold")
+        for change in [one for one in device.changes if one.field == "fmod.reg.threshold"]:
+            device.changes.remove(change)
+            device.change_count -= 1
 
     def on_request(self, observed: Observation, device: Device) -> None:
         function = self.functions.get(observed["function"], "")
         if observed.has("oversized"):
             return
         if not function.startswith("Write"):
-            if (size := _answer_size(observed, function, device)) > _MAX_ANSWER:
-                self.report(
-                    ANSWER_TOO_LONG, device, [observed.number], f"{size} bytes are asked for"
-                )
+            if (size := _answer_size(observed, function)) > _MAX_ANSWER:
+                detail = f"{size} bytes are asked for"
+                self.report(ANSWER_TOO_LONG, device, [observed.number], detail)
             return
-        if (
-            self.actions & set(observed.all("register"))
-            or observed.message.fields.keys() & _SETTINGS
-        ):
-            for item in observed.items("reg"):
-                if item.definition and item.definition.name in _SETTINGS:
-                    self.change(observed, device, item.title, meaning(item))
-                elif item.title == "Register" and item.value in self.actions:
-                    self.change(observed, device, self.registers[item.value])
-        if (
-            observed.message.as_request and not observed.message.as_request.is_due_reply
-        ):  # no answer will say more
-            self.apply(observed, device)
+        # If it does not divide into known registers, its bytes only look like them.
+        if observed["model"] == "unknown" or observed.has("other_model"):
+            return
+        if self.actions & set(observed.all("register")) or _has_settings(observed):
+            for item in observed.items("register", *_SETTINGS):
+                if name_of(item) != "register":
+                    self.change(observed, device, setting_of(item))
+                elif item.value in self.actions:
+                    self.change(observed, device, Setting(self.registers[item.value]))
+        if observed.message.as_request and not observed.message.as_request.is_due_reply:
+            self.carry_out(observed, device)  # no answer will say more
 
     def on_reply(self, observed: Observation, request: Observation | None, device: Device) -> None:
         if request and request["easyip.ip"]:
             self.identify(request, device, mac=request["easyip.mac"])
             if not request.changes:
-                self.change(request, device, "IP address", request["easyip.ip"])
-                self.change(request, device, "Netmask", request["easyip.netmask"])
+                self.change(
+                    request, device, Setting("IP address", request["easyip.ip"], "fmod.reg.ip")
+                )
+                self.change(
+                    request,
+                    device,
+                    Setting("Netmask", request["easyip.netmask"], "fmod.reg.netmask"),
+                )
             self.settle(request, device, accepted=True, saved=True)
+            self.expect_at(request["easyip.ip"], device)
         elif request and self.functions.get(observed["function"]) == "Write answer":
-            is_first = all(change.accepted is None for change in request.changes)
-            self.settle(request, device, accepted=True)
-            if is_first:
-                self.apply(request, device)
+            if not request.is_answered:
+                for change in request.changes:
+                    change.accepted = True
+                self.carry_out(request, device)
         else:
             self.read(observed, device)
 
-    def apply(self, write: Observation, device: Device) -> None:
-        unsaved = self.unsaved[device]
-        # Devices are listed by address, so one that was given this address is listed twice.
-        for earlier in [
-            old
-            for old, address in self.moved_to.items()
-            if Site(address, old.site.network) == device.site
-        ]:
-            del self.moved_to[earlier]
-            unsaved.extendleft(reversed(self.unsaved.pop(earlier, deque())))
-        if write["reg.ip"] not in (None, device.name):
-            self.moved_to[device] = write["reg.ip"]
+    def carry_out(self, write: Observation, device: Device) -> None:
+        if write["reg.outputs"] is not None:
+            self.plot_bits(write, device, "Outputs", _CHANNELS, write["reg.outputs"])
+        if write["reg.ip"]:
+            self.expect_at(write["reg.ip"], device)
         for change in write.changes:
-            if change.setting in self.savable:
-                change.saved = False
-                unsaved.append(change)
-            elif change.setting in _SAVES:
-                while unsaved:
-                    unsaved.pop().saved = True
+            if change.setting in _SAVES:
+                device.save()
             elif change.setting == _RESET:
                 self.report_unsaved(device)
-                device.configuration.clear()
-            elif change.value:
+                device.drop_unsaved()
+                device.forget(lambda fact: not _is_savable(fact.field))
+                device.lose_track(write.frame.time, write.number)
+            elif change.setting == _RESTORE:  # they are given up on purpose
+                device.drop_unsaved()
+            elif change.setting == _FACTORY:
+                self.restore_factory(change, device)
+            elif _is_savable(change.field):
+                device.apply(change, saved=False)
+            else:
+                device.apply(change, saved=None)
                 change.saved = False  # it cannot be
-            if change.setting in (_RESTORE, _FACTORY):
-                for setting in self.savable:
-                    device.configuration.pop(setting, None)
-            if change.setting == _RESTORE:
-                unsaved.clear()  # given up on purpose
-        if write["reg.outputs"] is not None:
-            self.plot(write, device, "Outputs", write["reg.outputs"], bits=_CHANNELS)
+
+    def restore_factory(self, change: Change, device: Device) -> None:
+        device.apply(change, saved=False)
+        device.forget(lambda fact: _is_savable(fact.field))
 
     def read(self, observed: Observation, device: Device) -> None:
         if observed["reg.type"] is not None:
-            name, model = observed.meaning("reg.type"), observed["reg.model"]
-            self.identify(observed, device, model=f"{name} model {model}" if model else name)
+            self.identify(observed, device, model=_model(observed))
         self.identify(observed, device, firmware=observed["reg.firmware"], mac=observed["reg.mac"])
-        if observed.message.fields.keys() & _SETTINGS:
-            items = observed.items(*(name.removeprefix("fmod.") for name in _SETTINGS))
-            device.configuration |= {
-                item.title: Fact(meaning(item), observed.number) for item in items
-            }
+        if _has_settings(observed):
+            device.learn(map(setting_of, observed.items(*_SETTINGS)), observed.number)
         for volts in observed.all("reg.voltage"):
-            self.plot(observed, device, "Supply voltage", volts, "V")
+            self.plot(observed, device, _SUPPLY, volts, "V")
         for name in ("inputs", "outputs"):
             for value in observed.all(f"reg.{name}"):
-                self.plot(observed, device, name.capitalize(), value, bits=_CHANNELS)
+                self.plot_bits(observed, device, name.capitalize(), _CHANNELS, value)
         if voltages := observed.all("reg.input_voltage"):
             names = (self.registers.get(register, "") for register in observed.all("register"))
             for name, volts in zip(
@@ -149,14 +155,53 @@ class FModWatcher(Watcher):
                 self.plot(observed, device, name, volts, "V")
 
     def report_unsaved(self, device: Device) -> None:
-        if changes := list(self.unsaved[device]):
-            detail = ", ".join(dict.fromkeys(change.setting for change in changes))
-            self.report(NEVER_SAVED, device, [change.frame for change in changes], detail)
-        self.unsaved[device].clear()
+        if device.unsaved:
+            self.report(NEVER_SAVED, device, *device.describe_unsaved())
 
     def finish(self, last: Frame) -> None:
-        for device in list(self.unsaved):
+        for device in self.devices.values():
             self.report_unsaved(device)
+
+    def cause_of(self, finding: Finding, observed: Observation) -> Cause:
+        if finding.name == "warning_bits":  # bit pairs: now, and in the past
+            bits = observed["reg.warnings"]
+            return Cause((bits | bits >> 1) & 0x55)
+        return super().cause_of(finding, observed)
+
+    def review(self, found: Occurrences, device: Device) -> None:
+        since = self.not_box_since.get(device, 0)
+        if found.finding.name in _ONLY_OF_A_BOX and found.last_frame < since:
+            text = f"frame {since} shows that the device is not a BOX"
+            found.explanations.append(Explanation("fmod.other_model", text, Severity.NOTE))
+        elif found.finding.name == "warning_bits" and isinstance(found.cause, int):
+            found.detail = "; ".join([*_supply_faults(found.cause, device), found.detail])
+
+
+def _supply_faults(bits: int, device: Device) -> list[str]:
+    """The voltages that were read, if they bear out the warning."""
+    points = device.series[_SUPPLY].all_points() if _SUPPLY in device.series else []
+    volts = [point.value for point in points if point.value is not None]
+    faults = []
+    if bits & 0x10 and min(volts, default=_LOWEST_SUPPLY) < _LOWEST_SUPPLY:
+        faults.append(f"supply {min(volts):.1f} V, below {_LOWEST_SUPPLY} V")
+    if bits & 0x40 and max(volts, default=0) > _HIGHEST_SUPPLY:
+        faults.append(f"supply {max(volts):.1f} V, above {_HIGHEST_SUPPLY} V")
+    return faults
+
+
+def _has_settings(observed: Observation) -> bool:
+    return any(observed.all(name) for name in _SETTINGS)
+
+
+def _is_savable(field: str) -> bool:
+    return field.removeprefix("fmod.") in _SAVABLE
+
+
+def _model(answer: Observation) -> str:
+    kind, model = answer["reg.type"], answer["reg.model"]
+    if kind != _BOX_TYPE:
+        return f"FiveCo type {kind} model {model}"
+    return {0: _BOX, 2: f"{_BOX} 2"}.get(model, f"{_BOX} model {model}")
 
 
 @cache
@@ -171,18 +216,14 @@ def _read_value_sizes() -> dict[int, int]:
     return value_sizes()
 
 
-def _answer_size(observed: Observation, function: str, device: Device) -> int:
+def _answer_size(observed: Observation, function: str) -> int:
     if function != "Read":
         ack_size = 1 if function == "I2C read/write" else 0
         return sum(count + ack_size for count in observed.all("i2c.read_count"))
-    model = device.identity.get("model")
-    if model and not model.value.startswith("FMod-TCP BOX"):
+    if observed["model"] == "other":
         return 0  # other products have other sizes
-    return sum(
-        1 + _value_sizes()[register]
-        for register in observed.all("register")
-        if register in _value_sizes()
-    )
+    sizes = _value_sizes()
+    return sum(1 + sizes[register] for register in observed.all("register") if register in sizes)
 
 
 WATCHER = FModWatcher

@@ -1,11 +1,12 @@
 """The PS2000A devices on an MCUap line, told apart by their IDs."""
 
 from devshark.analysis.frame import Frame
-from devshark.dissectors.mcuap import DISV, EVERYBODY, PASSWORD_SIZE
+from devshark.dissectors.mcuap import DISV, EVERYBODY, PASSWORD_SIZE, SUPER_PASSWORD
 from devshark.dissectors.runtime.definitions import Finding, Severity
 
-from .model import Change, Device, Fact, PropertyTable
-from .watcher import HIDDEN, Observation, Watcher
+from .model import Change, Device, Fact, PropertyTable, Setting
+from .observation import HIDDEN, Observation
+from .watcher import Cause, Watcher
 
 _COUNTED_BEFORE_DATA = PASSWORD_SIZE + 2  # the password and the offset
 
@@ -76,12 +77,13 @@ class MCUapWatcher(Watcher):
             before and before.message.data == observed.message.data
         ):
             device.table = PropertyTable(observed.number)
-            self.loading[device] = self.change(observed, device, "Property table")
+            self.loading[device] = self.change(observed, device, Setting("Property table"))
         if observed["new_password"] is not None:
-            self.change(observed, device, "Super password", HIDDEN)
+            self.change(observed, device, Setting("Super password", HIDDEN, "mcuap.new_password"))
         elif command == "WRIT" and observed["object"]:
+            value = (observed["data"] or b"").hex(" ")
             self.change(
-                observed, device, f"Object {observed['object']}", (observed["data"] or b"").hex(" ")
+                observed, device, Setting(f"Object {observed['object']}", value, "mcuap.data")
             )
         if command == "WRPR" and (observed["no_ack"] or _is_broadcast(observed)):
             self.take_piece(observed, device)
@@ -108,7 +110,7 @@ class MCUapWatcher(Watcher):
             self.settle(
                 request, device, is_done, True if request and request["new_password"] else None
             )
-        elif command == "READ" and is_done:
+        elif command == "READ" and is_done and not _names_password(observed):
             self.take_value(observed, device)
 
     def take_value(self, reply: Observation, device: Device) -> None:
@@ -154,9 +156,20 @@ class MCUapWatcher(Watcher):
             load.saved = False
             self.report(LOAD_INTERRUPTED, device, [load.frame, frame or load.frame], detail)
 
+    def cause_of(self, finding: Finding, observed: Observation) -> Cause:
+        if finding.name == "error_reply":
+            return Cause((observed["command"], observed["object"]))
+        if finding.name == "wrong_id_prefix":
+            return Cause("", f"the ID is {observed['device_id'].hex(' ')}")
+        return super().cause_of(finding, observed)
+
     def finish(self, last: Frame) -> None:
         for device in list(self.loading):
             self.interrupt(device, 0, "the capture ends before its last piece")
+
+
+def _names_password(observed: Observation) -> bool:
+    return bool((observed["object"] or "").lower() == SUPER_PASSWORD.lower())
 
 
 def _is_broadcast(observed: Observation) -> bool:

@@ -3,8 +3,9 @@
 from devshark.dissectors.mcunet import MODES
 from devshark.dissectors.runtime.definitions import Finding, Severity
 
-from .model import Device, Fact
-from .watcher import Observation, Watcher, meaning
+from .model import Device
+from .observation import Observation, setting_of
+from .watcher import Watcher
 
 _TIMEOUT_MS = 500
 _MODEM_ONLY = ("mcunet.phy_sel.call", "mcunet.mode_sel.modem")
@@ -28,7 +29,7 @@ class MCUnetWatcher(Watcher):
         for register in observed.items("chip_ctl", "phy_sel", "mode_sel"):
             for bits in register.children:
                 if has_modem or not (bits.definition and bits.definition.name in _MODEM_ONLY):
-                    device.configuration[bits.title] = Fact(meaning(bits), observed.number)
+                    device.learn([setting_of(bits)], observed.number)
                 else:
                     device.configuration.pop(bits.title, None)
 

@@ -1,16 +1,30 @@
 """What is known about a device."""
 
 from collections import deque
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from devshark.analysis.diagnosis.occurrences import Site
-from devshark.analysis.limits import CHANGES_PER_DEVICE, POINTS_PER_SERIES
+from devshark.analysis.limits import CHANGES_PER_DEVICE
+
+from .series import Sample, Series
+
+_MOST_SERIES = 64
+
+
+class Setting(NamedTuple):
+    """A value that a message sets or reads. An action, such as a save, has only a name."""
+
+    name: str
+    value: str = ""
+    field: str = ""  # the filter field that it comes from
 
 
 class Fact(NamedTuple):
     value: str
     frame: int
+    field: str = ""
 
 
 @dataclass(eq=False)
@@ -22,45 +36,13 @@ class Change:
     value: str
     accepted: bool | None = None  # None: the capture does not say
     saved: bool | None = None
+    old: str | None = None
+    field: str = ""
 
 
-class Sample(NamedTuple):
-    time: int
-    value: float
-    frame: int
-
-
-@dataclass
-class Series:
-    """A value over time. A long one is thinned, but keeps its peaks."""
-
-    name: str
-    unit: str = ""
-    bits: tuple[str, ...] = ()  # the names of its bits, if it is a set of digital points
-    points: list[Sample] = field(default_factory=list)
-    stride: int = 1
-    bucket: list[Sample] = field(default_factory=list)
-    in_bucket: int = 0
-    last: Sample = field(init=False)
-
-    def add(self, point: Sample) -> None:
-        self.bucket = _extremes([*self.bucket, point]) if self.stride > 1 else [point]
-        self.in_bucket += 1
-        self.last = point
-        if self.in_bucket >= self.stride:
-            self.points += self.bucket
-            self.bucket, self.in_bucket = [], 0
-        if len(self.points) > POINTS_PER_SERIES:
-            fours = (self.points[at : at + 4] for at in range(0, len(self.points), 4))
-            self.points = [point for four in fours for point in _extremes(four)]
-            self.stride = max(self.stride * 2, 4)
-
-    def all_points(self) -> list[Sample]:
-        return list(dict.fromkeys([*self.points, *self.bucket, self.last]))
-
-
-def _extremes(points: list[Sample]) -> list[Sample]:
-    return sorted({min(points, key=lambda p: p.value), max(points, key=lambda p: p.value)})
+class _Unsaved(NamedTuple):
+    change: Change
+    replaced: Fact | None
 
 
 @dataclass
@@ -91,12 +73,21 @@ class PropertyTable:
 
 @dataclass(eq=False)
 class Device:
-    """One device, as far as one protocol shows it."""
+    """One device, as far as one protocol shows it. The report joins those of one family.
+
+    `configuration` holds only what is known to be so now. A value that a restart or a reset
+    has put in doubt is removed, and a series gets a gap there.
+    """
 
     protocol: str
+    family: str
     site: Site
     first_frame: int
     title: str = ""  # its name in the report
+    other_protocols: list[str] = field(default_factory=list)
+    other_sites: list[Site] = field(default_factory=list)
+    assumed_model: str = ""  # what it is decoded as, if nothing says what it is
+    last_host: str = ""  # who sent its last request
     last_reply: int = 0  # the frame
     messages: int = 0
     answers: bool = False
@@ -105,9 +96,64 @@ class Device:
     configuration: dict[str, Fact] = field(default_factory=dict)
     changes: deque[Change] = field(default_factory=lambda: deque(maxlen=CHANGES_PER_DEVICE))
     change_count: int = 0
+    unsaved: deque[_Unsaved] = field(default_factory=lambda: deque(maxlen=CHANGES_PER_DEVICE))
     series: dict[str, Series] = field(default_factory=dict)
     table: PropertyTable | None = None
 
     @property
     def name(self) -> str:
         return self.site.name
+
+    @property
+    def sites(self) -> list[Site]:
+        return [self.site, *self.other_sites]
+
+    def learn(self, settings: Iterable[Setting], frame: int) -> None:
+        """The device has said how it is set."""
+        self.configuration |= {name: Fact(value, frame, of) for name, value, of in settings}
+
+    def confirm(self, setting: Setting) -> None:
+        """A value that is read back shows that the last change of it was carried out."""
+        last = next((one for one in reversed(self.changes) if one.setting == setting.name), None)
+        if last and last.accepted is None and last.value == setting.value:
+            last.accepted = True
+
+    def apply(self, change: Change, saved: bool | None) -> None:
+        change.saved = saved
+        if saved is False:
+            self.unsaved.append(_Unsaved(change, self.configuration.get(change.setting)))
+        if change.value:
+            self.configuration[change.setting] = Fact(change.value, change.frame, change.field)
+
+    def save(self) -> None:
+        while self.unsaved:
+            self.unsaved.pop().change.saved = True
+
+    def drop_unsaved(self) -> None:
+        """The values from before come back."""
+        while self.unsaved:
+            change, replaced = self.unsaved.pop()
+            if replaced:
+                self.configuration[change.setting] = replaced
+            else:
+                self.configuration.pop(change.setting, None)
+
+    def describe_unsaved(self) -> tuple[list[int], str]:
+        """Their frames, and their names."""
+        changes = [change for change, _ in self.unsaved]
+        names = dict.fromkeys(change.setting.partition(":")[0] for change in changes)
+        return [change.frame for change in changes], ", ".join(names)
+
+    def forget(self, is_void: Callable[[Fact], bool]) -> None:
+        self.configuration = {n: f for n, f in self.configuration.items() if not is_void(f)}
+
+    def series_named(self, name: str, unit: str = "", bits: tuple[str, ...] = ()) -> Series | None:
+        if name not in self.series and len(self.series) < _MOST_SERIES:
+            self.series[name] = Series(name, unit, bits)
+        return self.series.get(name)
+
+    def lose_track(self, time: int, frame: int, is_affected: Callable[[str], bool] = bool) -> None:
+        """The values of its series are unknown from here on; by default of all."""
+        for name, series in self.series.items():
+            if is_affected(name) and series.last.value is not None:
+                series.add(Sample(time, None, frame))

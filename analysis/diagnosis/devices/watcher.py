@@ -1,87 +1,30 @@
 """The base of the watchers: it finds a message's device, and notes things about it."""
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from devshark.analysis import limits
-from devshark.analysis.diagnosis.occurrences import Site
+from devshark.analysis.diagnosis.occurrences import Occurrences, Site
+from devshark.analysis.diagnosis.statistics import command_of
 from devshark.analysis.frame import Frame
 from devshark.analysis.limits import Warn
-from devshark.analysis.message import DecodedMessage
-from devshark.analysis.protocols.tree import message_tree
 from devshark.dissectors.compiler.loaded import LoadedProtocol
-from devshark.dissectors.runtime.definitions import Finding, Value
-from devshark.dissectors.runtime.findings import is_damaged
-from devshark.dissectors.runtime.tree import Item
+from devshark.dissectors.runtime.definitions import Finding
+from devshark.dissectors.runtime.findings import BAD_CHECKSUM, MALFORMED
 
-from .model import Change, Device, Fact, Sample, Series
+from .model import Change, Device, Fact, Setting
+from .observation import HIDDEN, Observation, meaning
+from .series import Sample
 
-HIDDEN = "(hidden)"
-ReportFinding = Callable[
-    [Finding, Device, Sequence[int], str], None
-]  # with its frames and its detail
-
-
-@dataclass(eq=False)
-class Observation:
-    """A message in its frame, as a watcher reads it: `observed["command"]` is a field or None."""
-
-    frame: Frame
-    message: DecodedMessage
-    device: Device | None = None
-    is_answered: bool = False
-    changes: list[Change] = field(default_factory=list)  # those that a request asks for
-
-    @property
-    def number(self) -> int:
-        return self.frame.number
-
-    @property
-    def is_from_device(self) -> bool:
-        return self.message.is_from_device
-
-    @property
-    def is_damaged(self) -> bool:
-        return is_damaged(self.message.findings)
-
-    def has(self, finding: str) -> bool:
-        return self.message.has(finding)
-
-    def all(self, name: str) -> list[Value]:
-        return self.message.fields.get(f"{self.message.protocol.prefix}.{name}", [])
-
-    def __getitem__(self, name: str) -> Value:
-        return next(iter(self.all(name)), None)
-
-    def items(self, *starts: str) -> list[Item]:
-        """The fields whose names, after the prefix, begin so; without the bits below them."""
-
-        def fields(item: Item) -> list[Item]:
-            return (
-                [item] if item.definition else [f for child in item.children for f in fields(child)]
-            )
-
-        names = tuple(f"{self.message.protocol.prefix}.{start}" for start in starts)
-        tree = message_tree(self.frame, self.message)
-        found = (item for child in tree.children for item in fields(child))
-        return [
-            item
-            for item in found
-            if item.definition and item.definition.name.startswith(names) and not item.finding
-        ]
-
-    def meaning(self, name: str) -> str:
-        return meaning(self.items(name)[0])
+# A finding, with its device, its frames and its detail.
+ReportFinding = Callable[[Finding, Device, Sequence[int], str], None]
 
 
-def meaning(item: Item) -> str:
-    """A field's value for a reader; never a secret."""
-    assert item.definition
-    if item.definition.secrecy:
-        return HIDDEN
-    if label := dict(item.definition.labels).get(item.value) or item.label:
-        return label
-    return item.shown
+class Cause(NamedTuple):
+    """Why a message has a finding. Occurrences with different keys are listed apart."""
+
+    key: object = ""
+    detail: str = ""
 
 
 class Watcher:
@@ -95,9 +38,12 @@ class Watcher:
     On its own, this class only lists the devices by their addresses.
     """
 
+    family = ""  # the prefix of the main protocol, if its devices speak that one too
+
     def __init__(self, protocol: LoadedProtocol, report: ReportFinding, warn: Warn) -> None:
         self.protocol, self.report, self.warn = protocol, report, warn
         self.devices: dict[Site, Device] = {}
+        self.expected: dict[Site, Device] = {}  # each at the address that it was given
         self.start()
 
     def start(self) -> None:
@@ -119,6 +65,8 @@ class Watcher:
             self.on_request(observed, device)
         else:
             self.on_reply(observed, request if request and not request.is_damaged else None, device)
+        if not observed.is_from_device:
+            device.last_host = flow.source
 
     def device_of(self, observed: Observation, request: Observation | None) -> Device | None:
         flow = observed.message.flow
@@ -134,13 +82,24 @@ class Watcher:
 
     def device(self, site: Site, frame: int) -> Device | None:
         if site not in self.devices:
-            if len(self.devices) >= limits.DEVICES:
+            if (moved := self.expected.pop(site, None)) and self.devices.get(moved.site) is moved:
+                self.devices[site] = self.devices.pop(moved.site)
+                moved.other_sites.append(moved.site)
+                moved.site = site
+            elif len(self.devices) >= limits.DEVICES:
                 self.warn(f"only the first {limits.DEVICES} devices of a protocol are listed")
                 return None
-            self.devices[site] = Device(self.protocol.prefix, site, frame)
+            else:
+                prefix = self.protocol.prefix
+                self.devices[site] = Device(prefix, self.family or prefix, site, frame)
         device = self.devices[site]
         device.first_frame = min(device.first_frame, frame)
         return device
+
+    def expect_at(self, address: str, device: Device) -> None:
+        """The device has been given this address. What next appears there is the same device."""
+        if len(self.expected) < limits.DEVICES:
+            self.expected[Site(address, device.site.network)] = device
 
     def on_request(self, observed: Observation, device: Device) -> None:
         """A sound message from the host."""
@@ -154,43 +113,84 @@ class Watcher:
     def finish(self, last: Frame) -> None:
         """The capture has ended, with this frame."""
 
+    def command_of(self, observed: Observation) -> str:
+        """The row of the statistics that the message counts in."""
+        return command_of(observed.message)
+
+    def cause_of(self, finding: Finding, observed: Observation) -> Cause:
+        """By default from the tree, where a finding stands right after the field that shows it."""
+        if finding.name == "error_reply":
+            return Cause(observed.message.text)
+        if finding not in (MALFORMED, BAD_CHECKSUM) and finding.name != "out_of_range":
+            return Cause()
+        items = observed.tree_items
+        at = next((at for at, item in enumerate(items) if item.finding == finding), 0)
+        fields = [item for item in items[:at] if not item.finding]
+        if finding == MALFORMED:
+            reason = items[at].title.partition(": ")[2]
+            return Cause(reason, reason)
+        if finding == BAD_CHECKSUM and len(fields) > 1:
+            return Cause("", f"the checksum is {fields[-2].shown}, and {fields[-1].label}")
+        if not fields or not fields[-1].definition:
+            return Cause()
+        wrong = fields[-1]
+        value = HIDDEN if meaning(wrong) == HIDDEN else wrong.shown
+        return Cause(wrong.definition, f"{wrong.title} is {value}")
+
+    def review(self, found: Occurrences, device: Device) -> None:
+        """Add to one of the device's findings what only the whole capture has shown."""
+
     def identify(self, observed: Observation, device: Device, **facts: str | None) -> None:
         device.identity |= {
             name: Fact(value, observed.number) for name, value in facts.items() if value
         }
 
-    def change(
-        self, observed: Observation, device: Device, setting: str, value: str = ""
-    ) -> Change:
+    def change(self, observed: Observation, device: Device, setting: Setting) -> Change:
+        """The host asks for a change."""
+        old = device.configuration.get(setting.name)
         change = Change(
-            observed.number, observed.frame.time, observed.message.flow.source, setting, value
-        )
+            observed.number, observed.frame.time, observed.message.flow.source,
+            setting.name, setting.value, old=old.value if old else None, field=setting.field,
+        )  # fmt: skip
         device.changes.append(change)
         device.change_count += 1
         observed.changes.append(change)
         return change
 
+    def change_all(self, observed: Observation, device: Device, settings: list[Setting]) -> None:
+        """Of several that are written together, those that stay as they are make no change."""
+        for setting in settings:
+            old = device.configuration.get(setting.name)
+            is_same = old and old.value == setting.value != HIDDEN
+            if len(settings) == 1 or not is_same:
+                self.change(observed, device, setting)
+
     def settle(
         self, request: Observation | None, device: Device, accepted: bool, saved: bool | None = None
     ) -> None:
-        """The reply has come. An accepted value is the device's last known one."""
+        """The reply has come. With `saved` False, the values last until a restart."""
         for change in request.changes if request else ():
             if change.accepted is None:
-                change.accepted, change.saved = accepted, saved if accepted else False
-                if accepted and change.value:
-                    device.configuration[change.setting] = Fact(change.value, change.frame)
+                change.accepted = accepted
+                if accepted:
+                    device.apply(change, saved)
+                else:
+                    change.saved = False
 
     def plot(
+        self, observed: Observation, device: Device, name: str, value: float, unit: str = ""
+    ) -> None:
+        if series := device.series_named(name, unit):
+            series.add(Sample(observed.frame.time, value, observed.number))
+
+    def plot_bits(
         self,
         observed: Observation,
         device: Device,
         name: str,
-        value: float,
-        unit: str = "",
-        bits: Iterable[str] = (),
+        bits: Iterable[str],
+        value: int,
+        mask: int = -1,
     ) -> None:
-        if name not in device.series:
-            if len(device.series) >= 64:
-                return
-            device.series[name] = Series(name, unit, tuple(bits))
-        device.series[name].add(Sample(observed.frame.time, value, observed.number))
+        if series := device.series_named(name, bits=tuple(bits)):
+            series.set_bits(observed.frame.time, observed.number, mask, value)

@@ -14,7 +14,7 @@ from devshark.dissectors.runtime.definitions import Field, Secrecy, Wire
 from devshark.dissectors.toolkit.declarations import Protocol
 from devshark.dissectors.toolkit.declared import DeclaredLayer, declared_protocol
 from devshark.dissectors.toolkit.expr import node_of, rest, wire
-from devshark.dissectors.toolkit.fields import Trailer
+from devshark.dissectors.toolkit.fields import Checksum, Trailer, wrapper_of
 
 from .branching import dispatch, guarded
 from .members import Members
@@ -56,6 +56,9 @@ def outline(*root: type[Packet]) -> Layout:
         not declared_protocol(cls),
         bound_to(Ether, cls, "type"),
         bound_to(IP, cls, "proto"),
+        remembers_by=protocol.remembers_by,
+        models=tuple(protocol.models.items()),
+        secret_marks=protocol.secret_marks,
     )
 
 
@@ -146,13 +149,15 @@ def _declared_payload(scope: Scope, members: Members) -> Steps:
         # A damaged frame has lost its trailer, so all that is left is payload.
         size = ("when", ("!=", var("damage"), const("")), REMAINING, call("most", before, const(0)))
     selectors = {name for values, _ in cls.payload_guess for name in values}
+    mark = (ir.MarkData(),) if any(wrapper_of(field, Checksum) for field in trailers) else ()
     if size and selectors & {field.name for field in trailers}:
         ahead = ir.Ahead(size, members.read(trailers))
         skip = ir.Octets("trailer", const(sum(int(field.sz) for field in trailers)))
-        return ahead, ir.Window(size, _choices(scope) + _extra(scope, cls.leftover)), skip
+        window = ir.Window(size, _choices(scope) + _extra(scope, cls.leftover))
+        return ahead, *mark, window, *mark, skip
     if size:
         payload = _choices(scope) + _extra(scope, cls.leftover)
-        return ir.Window(size, payload), *members.read(trailers)
+        return *mark, ir.Window(size, payload), *mark, *members.read(trailers)
     return _choices(scope) + (_extra(scope) if cls.codings else ())
 
 

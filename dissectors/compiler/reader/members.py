@@ -12,6 +12,7 @@ from devshark.dissectors.compiler.ir import Step, Steps
 from devshark.dissectors.compiler.nodes import POSITION, REMAINING, Node, call, const, var
 from devshark.dissectors.runtime.definitions import CHECKSUM_STATUS, Field, Secrecy
 from devshark.dissectors.runtime.findings import BAD_CHECKSUM, CLEAR_PASSWORD
+from devshark.dissectors.toolkit.expr import node_of
 from devshark.dissectors.toolkit.fields import (
     Checksum,
     IfRoom,
@@ -23,7 +24,7 @@ from devshark.dissectors.toolkit.fields import (
     wrapper_of,
 )
 
-from .branching import switched
+from .branching import guarded, switched
 from .presentation import define, present
 from .rules import Rules
 from .scope import Scope, Unsupported
@@ -118,10 +119,14 @@ class Members:
         if checksum := wrapper_of(field, Checksum):
             shown += self.verdict(checksum.kind, definition, variable, shape.little)
         if look.secrecy is Secrecy.CERTAIN:
-            shown += (ir.If(filled, (ir.Raise(CLEAR_PASSWORD),)),)
+            is_set = filled if is_number else ("not", call("is_blank", var(variable)))
+            shown += (ir.If(is_set, (ir.Raise(CLEAR_PASSWORD),)),)
         if not shape.size:  # nothing is there to show
             shown = (ir.If(filled, shown),)
-        return shape.steps + shown + self.rules.after(name)
+        return shape.steps + self.if_meant(look, shown) + self.rules.after(name)
+
+    def if_meant(self, look: Look, shown: Steps) -> Steps:
+        return guarded(self.scope.resolve(node_of(look.shown_when)), shown)
 
     def verdict(self, kind: str, checksum: Field, variable: str, little: bool) -> Steps:
         covered = ("between", var(self.start), ("-", POSITION, const(checksum.size)))
@@ -173,7 +178,7 @@ class Members:
                 definition = definition._replace(mask=ones << shift)
                 steps = (ir.Let(variable, ("&", (">>", var(word), const(shift)), const(ones))),)
             show = present(self.scope, bare.name, look, definition, var(variable), flags_of(bare))
-            members.append((bare.name, (*steps, show)))
+            members.append((bare.name, steps + self.if_meant(look, (show,))))
         if first.rev:  # as the manual of a little-endian device lists them
             members.reverse()
         return shape.steps + sum((steps + self.rules.after(name) for name, steps in members), ())

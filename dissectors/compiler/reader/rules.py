@@ -106,7 +106,8 @@ class Rules:
         findings = cls.findings
         for finding, cause in findings if isinstance(findings, list) else findings.items():
             yield [node_of(cause)], simple(ir.Raise(finding))
-        for name, kept in cls.remembers.items():
+        remembers = cls.remembers
+        for name, kept in remembers if isinstance(remembers, list) else remembers.items():
             yield [node_of(kept)], partial(remember, name)
 
     def derive(self, value: Derived, test: Node, node: Node) -> Steps:

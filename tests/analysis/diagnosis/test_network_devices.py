@@ -146,7 +146,7 @@ def test_never_saved(after, frames, saved):
 
 @pytest.mark.parametrize("function", [RESTORE, RESTORE_FACTORY])
 def test_a_restore_leaves_the_settings_that_cannot_be_saved(function):
-    assert list(settings(report(read(TIMEOUT_60, "18 63"), write(function)))) == ["I2C speed"]
+    assert list(settings(report(write(TIMEOUT_60 + "18 63"), write(function)))) == ["I2C speed"]
 
 
 @pytest.mark.parametrize(

@@ -90,7 +90,7 @@ def test_bytes_outside_messages_become_zeros(redact_line):
 
 def test_a_wrong_checksum_stays_wrong_and_an_escape_byte_stays(redact_line):
     def damaged(password):
-        data = frame(1, 0x05, b"\0" + password + b"\0\0table")
+        data = frame(1, 0x05, b"\0" + password + b"\0\0" + bytes(5))
         return data[:-1] + bytes([data[-1] ^ 0x10])
 
     assert redact_line((1, damaged(b"pu\x1bp123"))) == [damaged(b"XX\x1bXXXX")]
@@ -122,7 +122,7 @@ def test_the_counts_are_told(tmp_path):
     )
     told = CliRunner().invoke(analyze, ["redact", str(path), str(tmp_path / "out")]).stderr
     assert "1 passwords and keys overwritten; 2 of 5 frames changed" in told
-    assert "2 frames carry other protocols" in told
+    assert "cannot vouch for 2 frames" in told
 
 
 def test_overlapping_segments_each_get_their_part_of_the_new_stream(redact):

@@ -94,6 +94,7 @@ def test_a_long_list_of_frames_is_cut():
 
 def test_each_point_that_is_ever_on_has_a_trace():
     series = {"name": "In", "bits": "abc", "points": [(0, 0b101, 1), (1, 0b100, 2)]}
+    series["unknown_bits"] = [0, 0]
     assert traces(series) == [("In a", [(0, 1, 1), (1, 0, 2)]), ("In c", [(0, 1, 1), (1, 1, 2)])]
 
 
@@ -131,7 +132,7 @@ def test_rows_beyond_fifty_are_counted(tmp_path):
     assert "and 3 more" in printed("report", save(tmp_path, frames))
 
 
-def test_a_device_of_unknown_model_has_its_protocols_name_and_advice_is_whole(path):
+def test_a_model_that_is_only_assumed_says_so_and_advice_is_whole(path):
     text = " ".join(printed("report", path).split())
     (finding,) = json.loads(printed("report", path, "-T", "json"))["findings"]
-    assert f"fmod {DEVICE}" in text and finding["advice"] in text
+    assert f"FMod-TCP BOX (assumed) {DEVICE}" in text and finding["advice"] in text

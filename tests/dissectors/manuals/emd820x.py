@@ -2,6 +2,7 @@
 
 import struct
 
+from tests.dissectors.manuals import emd8216
 from tests.dissectors.manuals.table import Example, Pair, Row, Sent
 
 SUCCESS = 0x63
@@ -137,6 +138,7 @@ REMOTE_ROWS = [
 COUNTERS = [0x81020300 + n for n in range(8)]
 
 EXAMPLES = [
+    *emd8216.EXAMPLES,
     Example("11.1", request(0x02),
             [Row("name", "EMD820x"), Row("password", "Passw0rd", secret=True)]),
     Example("8.5: a short password", Sent(b"EMD8208" + b"123aA\0\0\0" + b"\x02" + bytes(32)),

@@ -115,6 +115,11 @@ RESET = {0: "no", 1: "yes"}
 FLAGS = {0x01: "replies", 0x02: "digital", 0x04: "analog", 0x08: "counter"}
 
 EXAMPLES = [
+    command(2, "06 01", port=(6, "LED0")),
+    command(15, "01 0a", bits=(0x0A, "1,3")),
+    command(16, "01 f5", bits=(0x0A, "1,3")),
+    command(11, "01 fe", bits=(0x01, "0")),
+    reply(24, "02 01", firmware="2.001"),
     # No-reply Commands
     command(2, "05 c4", port=5, value=0xC4),
     *(command(6, f"03 f0 {n:02x}", port=3, mask=0xF0, mode=(n, s)) for n, s in MODES.items()),

@@ -101,6 +101,10 @@ TRANSFER_ROWS = i2c(address=[0x28, 0x50, 0x77], write_count=[2, 1, 0], read_coun
 READ_ROWS = i2c(read_data=[b"\x1a\x25\x36\x47\x58", b"\x99"])
 
 EXAMPLES = [
+    example("another product", 0x23, "00 00020001 08 000004c0 26 00004d9a", [
+        Row("model", "other"), *named(0x00, 0x08), Row("register", 0x26),
+        Row("reg.other_warnings", b"\0\0\4\xc0"), Row("reg.undecoded", b"\0\0\x4d\x9a"),
+    ]),
     Example("4, Checksum calculation", Sent(bytes.fromhex("0021 1234 0003 0a1002 e197")),
             [Row("checksum", 0xE197), Row("checksum.status", 1, "Good")]),
     *(Example("4, Checksum calculation", Sent(bytes.fromhex(text)),

@@ -99,7 +99,7 @@ EXAMPLES = [
         [secret("object", "Name"), secret("data", b"pass123")]),
     Example("Table 32", frame(0x85, b"\0pass123\x01\x20\xaa\xbb\xcc"),
         [Row("more", 1, "yes"), Row("null", 0), secret("password", "pass123"),
-         Row("offset", 0x0120), Row("data", b"\xaa\xbb\xcc")]),
+         Row("offset", 0x0120), Row("data", b"\xaa\xbb\xcc", secret=True)]),
     # D7 is not part of the number.
     *(Example("Table 26", frame(WRPR, b"\0pass123\0\0" + word.to_bytes(2)), [Row("objects", count)])
         for word, count in {0x8005: 5, 0x807F: 127, 0x8080: 0}.items()),

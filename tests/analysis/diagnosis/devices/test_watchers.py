@@ -60,8 +60,9 @@ def test_an_eth32_that_refuses_to_move_keeps_its_address():
     assert frames_with("eth32.duplicate_address", data) == [1, 4]
 
 
-def test_an_fmods_reset_forgets_the_configuration():
-    assert settings(report(net.read(net.TIMEOUT_60), net.write(net.RESET))) == {}
+def test_an_fmods_reset_brings_back_what_was_saved():
+    data = report(net.read(net.TIMEOUT_60, "18 63"), net.write("14 05"), net.write(net.RESET))
+    assert settings(data) == {"TCP timeout": "60 s"}
 
 
 def test_an_fmods_i2c_speed_cannot_be_saved():

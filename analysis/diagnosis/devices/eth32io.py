@@ -1,0 +1,135 @@
+"""The I/O side of an ETH32. Its commands get no reply, so only a later query confirms them."""
+
+from collections import defaultdict
+
+from .model import Device, Setting
+from .observation import Observation
+from .watcher import Watcher
+
+_PRODUCT_ID = 105
+_WRITE_PORT, _READ_PORT, _READ_OUTPUT, _READ_DIRECTION, _SET_DIRECTION = 2, 3, 4, 5, 6
+_SET_BITS, _CLEAR_BITS, _SERIAL_BATCH, _RESET, _PULSE = 15, 16, 21, 26, 28
+_OR, _AND = 1, 2
+# The name of each field's setting. {} is the channel or the counter.
+_SETTINGS = {
+    "adc": "ADC",
+    "reference": "Analog reference",
+    "source": "Source of analog channel {}",
+    "low": "Low threshold of analog channel {}",
+    "high": "High threshold of analog channel {}",
+    "counting": "Counted edge of counter {}",
+    "threshold": "Threshold of counter {}",
+    "rollover": "Rollover of counter {}",
+    "pwm_clock": "PWM clock",
+    "period": "PWM period",
+    "pwm": "PWM channel {}",
+    "duty": "Duty of PWM channel {}",
+}
+
+
+class ETH32IOWatcher(Watcher):
+    family = "eth32"
+
+    def start(self) -> None:
+        self.serials: dict[Device, dict[str, int]] = defaultdict(dict)
+        self.directions: dict[tuple[Device, int], int] = {}
+
+    def on_request(self, observed: Observation, device: Device) -> None:
+        if observed["sequence"] is not None:
+            return  # a query
+        if observed["code"] == _RESET:
+            self.reset(observed, device)
+        for setting in self.settings(observed, device):
+            change = self.change(observed, device, setting)
+            if observed.has("out_of_range"):  # the manual does not say what becomes of it
+                device.configuration.pop(setting.name, None)
+            else:
+                device.apply(change, saved=None)
+        if not observed.has("out_of_range"):
+            self.plot_output(observed, device)
+
+    def reset(self, observed: Observation, device: Device) -> None:
+        self.change(observed, device, Setting("Reset of the port configuration"))
+        device.forget(lambda fact: fact.field != "eth32io.data")
+        device.lose_track(observed.frame.time, observed.number)
+        for port in range(8):
+            self.directions.pop((device, port), None)
+
+    def settings(self, observed: Observation, device: Device) -> list[Setting]:
+        which = observed["channel"] if observed["counter"] is None else observed["counter"]
+        if observed["bank"] is not None:
+            which = f"{observed['input']} in bank {observed['bank']}"
+        settings = [
+            Setting(name.format(which), observed.meaning(field), f"eth32io.{field}")
+            for field, name in _SETTINGS.items()
+            if observed[field] is not None
+        ]
+        if observed["code"] in (_READ_DIRECTION, _SET_DIRECTION):
+            settings.append(self.direction(observed, device))
+        for address, byte in zip(range(observed["address"] or 0, 256), observed["data"] or b""):  # noqa: B905
+            settings.append(Setting(f"EEPROM 0x{address:02x}", f"0x{byte:02x}", "eth32io.data"))
+        return settings
+
+    def direction(self, observed: Observation, device: Device) -> Setting:
+        port, mode, mask = observed["port"], observed["mode"], observed["mask"]
+        outputs = observed["value"] if mask is None else mask
+        name, before = f"Outputs of port {port}", self.directions.get((device, port))
+        if mode in (_OR, _AND):
+            if before is None:
+                sign = "|" if mode == _OR else "&"
+                return Setting(name, f"unknown {sign} 0x{mask:02x}", "eth32io.mask")
+            outputs = before | mask if mode == _OR else before & mask
+        self.directions[device, port] = outputs
+        return Setting(name, f"0x{outputs:02x}", "eth32io.mask")
+
+    def plot_output(self, observed: Observation, device: Device) -> None:
+        code, port = observed["code"], observed["port"]
+        if code in (_WRITE_PORT, _READ_OUTPUT):
+            mask, value = 0xFF, observed["value"]
+        elif code in (_SET_BITS, _CLEAR_BITS):
+            mask, value = observed["bits"], observed["mask"]
+        elif code == _PULSE and observed["pulses"]:  # a falling pulse leaves the bit high
+            mask, value = 1 << observed["bit"], 0 if observed["edge"] else 0xFF
+        else:
+            return
+        self.plot_bits(observed, device, f"Port {port} output", _bits(port), value, mask)
+
+    def on_reply(self, observed: Observation, request: Observation | None, device: Device) -> None:
+        self.take_identity(observed, device)
+        if observed["event"] is None:
+            for setting in self.settings(observed, device):
+                device.confirm(setting)
+                device.learn([setting], observed.number)
+            self.plot_output(observed, device)
+        port = observed["port"]
+        if observed["value"] is not None and observed["code"] not in (
+            _READ_OUTPUT,
+            _READ_DIRECTION,
+        ):
+            self.plot_bits(observed, device, f"Port {port}", _bits(port), observed["value"])
+        if observed["analog"] is not None:
+            channel = observed["input"] if observed["channel"] is None else observed["channel"]
+            self.plot(observed, device, f"Analog channel {channel}", observed["analog"])
+        if observed["count"] is not None:
+            self.plot(observed, device, f"Counter {observed['counter']}", observed["count"])
+
+    def take_identity(self, observed: Observation, device: Device) -> None:
+        parts = self.serials[device]
+        if observed["serial"] is not None:
+            parts["batch" if observed["code"] == _SERIAL_BATCH else "unit"] = observed["serial"]
+        if observed["product_id"] is not None:
+            parts["product"] = observed["product_id"]
+        product = parts.get("product", _PRODUCT_ID)
+        model = "ETH32" if product == _PRODUCT_ID else f"Winford product {product}"
+        self.identify(observed, device, model=model, firmware=observed["firmware"])
+        if "batch" in parts and "unit" in parts:
+            letters = "".join(chr(65 + n % 26) for n in divmod(parts["batch"], 26))
+            self.identify(observed, device, serial=f"{product}-{letters}{parts['unit']:03d}")
+
+
+def _bits(port: int) -> list[str]:
+    """Ports 4 and 5 and the two lights have one bit."""
+    return [f"bit {bit}" for bit in range(8 if port < 4 else 1)]
+
+
+WATCHER = ETH32IOWatcher

@@ -1,0 +1,10 @@
+"""An FMod's RS-232 port. It is part of the device at the same address."""
+
+from .watcher import Watcher
+
+
+class RS232Watcher(Watcher):
+    family = "fmod"
+
+
+WATCHER = RS232Watcher

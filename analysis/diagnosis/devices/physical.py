@@ -1,0 +1,70 @@
+"""One physical device is one entry, whichever of its protocols and addresses show it."""
+
+from collections import deque
+from collections.abc import Iterable
+
+from devshark.analysis.limits import CHANGES_PER_DEVICE
+
+from .model import Device, Fact
+from .series import Series
+
+
+def physical_devices(devices: Iterable[Device]) -> list[Device]:
+    """In the order of their first frames. An entry is named as its main protocol names it."""
+    joined: list[Device] = []
+    by_identity: dict[tuple[str, str], Device] = {}
+    by_address: dict[tuple[str, str], list[Device]] = {}
+    for device in sorted(devices, key=lambda one: (one.protocol != one.family, one.first_frame)):
+        keys = [(device.family, value) for value in _identifiers(device).values()]
+        places = [(device.family, name) for name in {device.name, *device.addresses}]
+        same = next((by_identity[key] for key in keys if key in by_identity), None)
+        if same is None and device.protocol != device.family:
+            neighbours = {one for place in places for one in by_address.get(place, ())}
+            fitting = [one for one in neighbours if _may_be_same(one, device)]
+            same = fitting[0] if len(fitting) == 1 else None
+        if same:
+            _absorb(same, device)
+        else:
+            joined.append(same := device)
+        by_identity |= dict.fromkeys(keys, same)
+        for place in places:
+            by_address.setdefault(place, []).append(same)
+    return sorted(joined, key=lambda device: device.first_frame)
+
+
+def _identifiers(device: Device) -> dict[str, str]:
+    facts = {name: device.identity.get(name) for name in ("serial", "mac")}
+    return {name: fact.value for name, fact in facts.items() if fact and fact.value.strip("0:")}
+
+
+def _may_be_same(main: Device, other: Device) -> bool:
+    own, theirs = _identifiers(main), _identifiers(other)
+    if any(own[name] != theirs[name] for name in own.keys() & theirs.keys()):
+        return False
+    networks = {main.site.network, other.site.network} - {""}
+    return main.protocol != other.protocol and len(networks) < 2
+
+
+def _absorb(device: Device, other: Device) -> None:
+    device.other_protocols += [other.protocol] if other.protocol != device.protocol else []
+    device.other_sites += other.sites
+    device.first_frame = min(device.first_frame, other.first_frame)
+    device.last_reply = max(device.last_reply, other.last_reply)
+    device.messages += other.messages
+    device.answers = device.answers or other.answers
+    device.addresses = device.addresses | other.addresses
+    device.identity = _latest(device.identity, other.identity)
+    device.configuration = _latest(device.configuration, other.configuration)
+    changes = sorted([*device.changes, *other.changes], key=lambda change: change.frame)
+    device.changes = deque(changes, CHANGES_PER_DEVICE)
+    device.change_count += other.change_count
+    for name, series in other.series.items():
+        earlier = device.series[name].all_points() if name in device.series else []
+        device.series[name] = Series(name, series.unit, series.bits)
+        for point in sorted([*earlier, *series.all_points()], key=lambda point: point.frame):
+            device.series[name].add(point)
+
+
+def _latest(facts: dict[str, Fact], others: dict[str, Fact]) -> dict[str, Fact]:
+    newer = {n: fact for n, fact in others.items() if n not in facts or fact.frame > facts[n].frame}
+    return facts | newer

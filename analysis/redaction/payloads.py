@@ -1,0 +1,131 @@
+"""The new payload of each frame, and whether it is certain to hold no secret."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+from devshark.analysis.flow import Flow
+from devshark.analysis.frame import Frame
+from devshark.analysis.message import DecodedMessage
+from devshark.analysis.protocols.setup import Setup
+from devshark.analysis.transport.quotes import quote_in
+from devshark.dissectors.compiler.framings import Chunks
+
+from .borders import Borders
+from .messages import has_secrets, redacted
+from .search import Search
+from .streams import WholeStream, stream_name, wiped_line
+
+_UDP_HEADER = 8
+
+
+class Payload(NamedTuple):
+    data: bytes
+    is_vouched_for: bool = True  # every byte of it was understood, or else wiped
+
+
+class Payloads:
+    """It goes through the frames when it is made. Then of() can be called for any frame."""
+
+    def __init__(
+        self, frames: Callable[[], Iterator[Frame]], setup: Setup, search: Search, drops: bool
+    ) -> None:
+        """With `drops`, whatever is not understood is wiped."""
+        self.ports, self.search, self.drops = setup.ports, search, drops
+        self.secretive = set(filter(has_secrets, setup.protocols))
+        self.secret_lines: set[object] = set()  # both directions go together
+        self.decoded_lines: set[object] = set()
+        self.serial_lines: set[object] = set()  # also those that TCP carries
+        for frame in frames():
+            self._learn(frame)
+        self.borders = Borders(search)
+        self.of_streams: dict[int, Payload] = {}
+        self._read_streams(frames())
+
+    def _learn(self, frame: Frame) -> None:
+        if frame.is_serial or any(map(_is_opaque, frame.messages)):
+            self.serial_lines.add(_line(frame))
+        for message in filter(_is_understood, frame.messages):
+            self.decoded_lines.add(_line(frame))
+            if message.protocol.is_serial:
+                self.serial_lines.add(_line(frame))
+            if message.protocol in self.secretive:
+                self.secret_lines.add(_line(frame))
+                self.search.learn(frame, message)
+
+    def _read_streams(self, frames: Iterator[Frame]) -> None:
+        streams: dict[object, WholeStream] = defaultdict(WholeStream)
+        lines: dict[object, object] = {}  # of each stream
+        asked = (b"", b"")
+        for frame in frames:
+            line, is_tcp = _line(frame), bool(frame.flow and frame.flow.transport == "tcp")
+            if line not in self.serial_lines and not (is_tcp and line in self.decoded_lines):
+                if is_tcp and frame.flow and frame.payload and not self.drops:
+                    self.borders.add(frame.number, frame.flow, frame.payload)
+                continue
+            streams[stream_name(frame)].add(frame)
+            lines[stream_name(frame)] = line
+            for message in filter(_is_understood, frame.messages):
+                if message.data.strip() == asked[0]:  # an echo
+                    new = message.data.replace(*asked)
+                else:
+                    new = self._message(frame, message)
+                is_as_long = len(new.strip()) == len(message.data.strip())
+                if not message.role.is_from_device and is_as_long:
+                    asked = (message.data.strip(), new.strip())
+                streams[stream_name(frame, message)].messages.append((message.data, new))
+        for name, stream in streams.items():
+            self._redact_stream(stream, lines.get(name))
+
+    def _redact_stream(self, stream: WholeStream, line: object) -> None:
+        old, places = stream.joined()
+        is_strict = self.drops or line in self.secret_lines
+        rest = wiped_line(old) if is_strict else self.search.wipe(old, line in self.serial_lines)
+        new, is_outside = stream.with_messages(old, rest)
+        for number, place in places.items():
+            self.of_streams[number] = Payload(new[place], is_strict or not any(is_outside[place]))
+
+    def _message(self, frame: Frame, message: DecodedMessage) -> bytes:
+        if message.protocol in self.secretive:
+            return redacted(frame, message, self.search)
+        if frame.is_serial and message.protocol.is_per_record:  # any bytes can pass for one
+            return self.search.wipe(message.data, is_serial=True)
+        if self.search.wipe_copies(message.data) == message.data:
+            return message.data
+        return self.search.wipe_copies(redacted(frame, message, self.search))
+
+    def _may_be_secretive(self, flow: Flow | None) -> bool:
+        """Whether bytes that were not recognised may be a damaged message with a secret."""
+        if not (flow and flow.transport):
+            return False
+        is_on_port = any(claim.protocol in self.secretive for claim in self.ports.claims(flow))
+        return is_on_port or flow.conversation in self.secret_lines
+
+    def of(self, frame: Frame) -> Payload:
+        old = frame.payload
+        if frame.number in self.of_streams:
+            return self.of_streams[frame.number]
+        if frame.messages and _is_understood(frame.messages[0]):
+            return Payload(self._message(frame, frame.messages[0]))
+        if not old or self.drops or self._may_be_secretive(frame.flow):
+            return Payload(bytes(len(old)))
+        quote = quote_in(frame)
+        if quote and self._may_be_secretive(quote.flow):
+            kept = len(old) - max(len(quote.header) - _UDP_HEADER, 0)
+            return Payload(old[:kept].ljust(len(old), b"\0"))
+        return Payload(self.borders.apply(frame.number, self.search.wipe(old)), False)
+
+
+def _is_opaque(message: DecodedMessage) -> bool:
+    """A port that passes on a serial line's bytes, whatever they are."""
+    return isinstance(message.protocol.layout.framing, Chunks)
+
+
+def _is_understood(message: DecodedMessage) -> bool:
+    return not (message.is_gap or _is_opaque(message))
+
+
+def _line(frame: Frame) -> object:
+    if frame.is_serial:
+        return frame.interface.number, frame.interface.name
+    return frame.flow and frame.flow.conversation

@@ -1,0 +1,95 @@
+"""Find secrets in bytes that were not decoded: by pieces of known ones, and by protocols' marks."""
+
+import re
+from collections.abc import Iterator, Sequence
+from functools import cache
+
+from devshark.analysis import limits
+from devshark.analysis.frame import Frame
+from devshark.analysis.limits import Warn
+from devshark.analysis.message import DecodedMessage
+from devshark.analysis.protocols.tree import message_tree
+from devshark.dissectors.compiler.ir import Decoded, every_step
+from devshark.dissectors.compiler.loaded import LoadedProtocol
+from devshark.dissectors.runtime.codings import Hex, Stuffed
+from devshark.dissectors.runtime.definitions import Secrecy
+
+Span = tuple[int, int]
+_PIECE, _SHORTEST = 5, 4  # bytes; anything shorter would match by chance
+_HEX_RUN = re.compile(rb"[0-9A-Fa-f][0-9A-Fa-f :]{7,}")
+_SPACED_HEX = rb"((?:[0-9A-Fa-f]{2} ){3,}[0-9A-Fa-f]{2})"
+_LONGEST_FRAME = 200
+
+
+class Search:
+    """It learns the secrets from their fields first. Then wipe() can be called on any bytes."""
+
+    def __init__(self, secretive: Sequence[LoadedProtocol], warn: Warn) -> None:
+        self.warn = warn
+        self.pieces: set[bytes] = set()
+        self.fields = 0
+        self.marks = [
+            re.compile(mark, re.DOTALL) for one in secretive for mark in one.layout.secret_marks
+        ]
+        self.line_marks = [
+            re.compile(mark, re.DOTALL) for one in secretive for mark in _line_marks(one)
+        ]
+
+    def learn(self, frame: Frame, message: DecodedMessage) -> None:
+        for _, item in message_tree(frame, message).walk():
+            field = item.definition
+            data = item.buffer.data[item.start : item.end] if item.buffer else b""
+            if field and field.secrecy is Secrecy.CERTAIN and any(data):
+                self.fields += 1
+                self._add(data.partition(b"\0")[0] if field.kind == "text" else data)
+
+    def _add(self, secret: bytes) -> None:
+        if len(self.pieces) >= limits.PIECES_OF_SECRETS:
+            self.warn("there are so many secrets that copies of the later ones are not looked for")
+        elif len(secret) >= _SHORTEST:
+            pieces = (secret[at : at + _PIECE] for at in range(max(len(secret) - _PIECE, 0) + 1))
+            self.pieces |= {piece for piece in pieces if len(set(piece)) > 1 and piece.count(0) < 3}
+
+    def wipe_copies(self, data: bytes) -> bytes:
+        """Only the pieces of known secrets, as they are or in hex."""
+        return _wiped(data, [*self._copies(data)])
+
+    def wipe(self, data: bytes, is_serial: bool = False) -> bytes:
+        """On a serial line, weaker marks count too."""
+        marks = [*self.marks, *self.line_marks] if is_serial else self.marks
+        marked = (match.span(1) for mark in marks for match in mark.finditer(data))
+        return _wiped(data, [*self._copies(data), *marked])
+
+    def _copies(self, data: bytes) -> Iterator[Span]:
+        for piece in self.pieces:
+            at = data.find(piece)
+            while at >= 0:
+                yield at, at + len(piece)
+                at = data.find(piece, at + 1)
+        for run in _HEX_RUN.finditer(data) if self.pieces else ():
+            digits = run[0].translate(None, b" :").decode().lower()
+            if any(piece.hex() in digits for piece in self.pieces):
+                yield run.span()
+
+
+@cache
+def _line_marks(protocol: LoadedProtocol) -> set[bytes]:
+    """What is left to see of a message whose start is damaged or missing."""
+    marks = set()
+    for step in every_step(protocol.layout.steps):
+        if isinstance(step, Decoded) and isinstance(step.coding, Hex):
+            marks.add(_SPACED_HEX)
+        elif isinstance(step, Decoded) and isinstance(step.coding, Stuffed):
+            marks.add(b"(.{1,%d}%s..?)" % (_LONGEST_FRAME, re.escape(step.coding.end)))
+    return marks
+
+
+def _wiped(data: bytes, spans: list[Span]) -> bytes:
+    if not spans:
+        return data
+    wiped = bytearray(data)
+    for start, end in spans:
+        part = data[start:end]
+        is_hex = _HEX_RUN.fullmatch(part)
+        wiped[start:end] = re.sub(rb"\w", b"0", part) if is_hex else b"X" * len(part)
+    return bytes(wiped)
