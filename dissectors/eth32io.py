@@ -164,7 +164,7 @@ def _subject() -> list[ScapyField]:
             label=lookup(LEDS, it),
         ),
         _in((9, 19, 20, 41, 42, 43, 44), ByteField("channel", 0), "Channel"),
-        _in(bank, BitField("default_high", 0, 1), "High by default", shown_when=this.code == 14),
+        _in(bank, BitField("default_high", 0, 1), "High by default", meant_when=this.code == 14),
         _in(bank, BitField("reserved", 0, 3), "Reserved"),
         _in(bank, BitField("bank", 0, 1), "Bank"),
         _in(bank, BitField("input", 0, 3), "Channel in the bank"),

@@ -84,7 +84,7 @@ class MCUnet(Layer):
         Info(
             BitEnumField("online", 0, 1, {0: "connected", 1: "disconnected"}),
             "Gateway",
-            shown_when=_is_command,
+            meant_when=_is_command,
         ),
         Info(BitEnumField("cmd", 0, 5, COMMANDS), "Command", filter="command", hex=True),
     ]
@@ -133,7 +133,7 @@ class Registers(Layer):
             XByteField("chip_ctl", 0x00),
             "CHIP_CTL",
             bits=[Bits("sleep", 0x02, "Sleep", YES), Bits("reset", 0x01, "Reset", YES)],
-            shown_when=_in_reply,
+            meant_when=_in_reply,
         ),
         Info(
             XByteField("phy_sel", 0x80),
@@ -143,7 +143,7 @@ class Registers(Layer):
                 Bits("call", 0x10, "Modem", {0: "answers", 1: "calls"}),
                 Bits("mode", 0x0F, "Mode", MODES),
             ],
-            shown_when=_in_reply,
+            meant_when=_in_reply,
         ),
         Info(
             XByteField("mode_sel", 0x03),
@@ -153,7 +153,7 @@ class Registers(Layer):
                 Bits("security", 0x10, "Password needed", YES),
                 Bits("baud", 0x07, "Baud rate", BAUD_RATES),
             ],
-            shown_when=_in_reply,
+            meant_when=_in_reply,
         ),
         data,
     ]

@@ -2317,6 +2317,7 @@ do
     field.sequence = { name = "eth32io.sequence", title = "Sequence number", kind = "uint", size = 1 }
     field.channel = { name = "eth32io.channel", title = "Channel", kind = "uint", size = 1 }
     field.default_high = { name = "eth32io.default_high", title = "High by default", kind = "uint", size = 1, mask = 0x80, step = 128 }
+    field.default_high_2 = { name = "eth32io.default_high", title = "High by default (means nothing here)", kind = "uint", size = 1, mask = 0x80, step = 128 }
     field.clear = { name = "eth32io.clear", title = "Also clear", kind = "uint", size = 1, labels = T[11] }
     field.address = { name = "eth32io.address", title = "EEPROM address", kind = "uint", size = 1, hex = true }
     field.adc = { name = "eth32io.adc", title = "ADC", kind = "uint", size = 1, labels = T[13] }
@@ -2460,6 +2461,8 @@ do
             v.default_high = fn.band(math.floor(v.word / 128), 1)
             if v.code == 14 then
                 m:show(field.default_high, v.default_high)
+            else
+                m:show(field.default_high_2, v.default_high)
             end
             if v.code == 14 then
                 m:summarize("default_high=" .. fn.str(v.default_high))
@@ -2620,6 +2623,8 @@ do
             v.default_high = fn.band(math.floor(v.word / 128), 1)
             if v.code == 14 then
                 m:show(field.default_high, v.default_high)
+            else
+                m:show(field.default_high_2, v.default_high)
             end
             if v.code == 14 then
                 m:summarize("default_high=" .. fn.str(v.default_high))
@@ -7471,20 +7476,32 @@ do
     field.more = { name = "mcunet.more", title = "More data follows", kind = "uint", size = 1, labels = T[6], mask = 0x80, step = 128 }
     field.reserved = { name = "mcunet.reserved", title = "Reserved", kind = "uint", size = 1, mask = 0x40, step = 64 }
     field.online = { name = "mcunet.online", title = "Gateway", kind = "uint", size = 1, labels = T[7], mask = 0x20, step = 32 }
+    field.online_2 = { name = "mcunet.online", title = "Gateway (means nothing here)", kind = "uint", size = 1, mask = 0x20, step = 32 }
     field.command = { name = "mcunet.command", title = "Command", kind = "uint", size = 1, hex = true, labels = T[1], mask = 0x1f, step = 1 }
     field.reply = { name = "mcunet.reply", title = "From the microcontroller", kind = "uint", size = 4, labels = T[6] }
     field.chip_ctl = { name = "mcunet.chip_ctl", title = "CHIP_CTL", kind = "uint", size = 1, hex = true }
     field["chip_ctl.sleep"] = { name = "mcunet.chip_ctl.sleep", title = "Sleep", kind = "uint", size = 1, labels = T[6], mask = 0x2, step = 2 }
     field["chip_ctl.reset"] = { name = "mcunet.chip_ctl.reset", title = "Reset", kind = "uint", size = 1, labels = T[6], mask = 0x1, step = 1 }
+    field.chip_ctl_2 = { name = "mcunet.chip_ctl", title = "CHIP_CTL (means nothing here)", kind = "uint", size = 1, hex = true }
+    field["chip_ctl.sleep_2"] = { name = "mcunet.chip_ctl.sleep", title = "Sleep (means nothing here)", kind = "uint", size = 1, mask = 0x2, step = 2 }
+    field["chip_ctl.reset_2"] = { name = "mcunet.chip_ctl.reset", title = "Reset (means nothing here)", kind = "uint", size = 1, mask = 0x1, step = 1 }
     field.control = { name = "mcunet.control", title = "Command control", kind = "uint", size = 1, hex = true }
     field.phy_sel = { name = "mcunet.phy_sel", title = "PHY_SEL", kind = "uint", size = 1, hex = true }
     field["phy_sel.link"] = { name = "mcunet.phy_sel.link", title = "Connect to the gateway", kind = "uint", size = 1, labels = T[6], mask = 0x80, step = 128 }
     field["phy_sel.call"] = { name = "mcunet.phy_sel.call", title = "Modem", kind = "uint", size = 1, labels = T[8], mask = 0x10, step = 16 }
     field["phy_sel.mode"] = { name = "mcunet.phy_sel.mode", title = "Mode", kind = "uint", size = 1, labels = T[3], mask = 0xf, step = 1 }
+    field.phy_sel_2 = { name = "mcunet.phy_sel", title = "PHY_SEL (means nothing here)", kind = "uint", size = 1, hex = true }
+    field["phy_sel.link_2"] = { name = "mcunet.phy_sel.link", title = "Connect to the gateway (means nothing here)", kind = "uint", size = 1, mask = 0x80, step = 128 }
+    field["phy_sel.call_2"] = { name = "mcunet.phy_sel.call", title = "Modem (means nothing here)", kind = "uint", size = 1, mask = 0x10, step = 16 }
+    field["phy_sel.mode_2"] = { name = "mcunet.phy_sel.mode", title = "Mode (means nothing here)", kind = "uint", size = 1, mask = 0xf, step = 1 }
     field.mode_sel = { name = "mcunet.mode_sel", title = "MODE_SEL", kind = "uint", size = 1, hex = true }
     field["mode_sel.modem"] = { name = "mcunet.mode_sel.modem", title = "Modem type", kind = "uint", size = 1, labels = T[9], mask = 0xe0, step = 32 }
     field["mode_sel.security"] = { name = "mcunet.mode_sel.security", title = "Password needed", kind = "uint", size = 1, labels = T[6], mask = 0x10, step = 16 }
     field["mode_sel.baud"] = { name = "mcunet.mode_sel.baud", title = "Baud rate", kind = "uint", size = 1, labels = T[4], mask = 0x7, step = 1 }
+    field.mode_sel_2 = { name = "mcunet.mode_sel", title = "MODE_SEL (means nothing here)", kind = "uint", size = 1, hex = true }
+    field["mode_sel.modem_2"] = { name = "mcunet.mode_sel.modem", title = "Modem type (means nothing here)", kind = "uint", size = 1, mask = 0xe0, step = 32 }
+    field["mode_sel.security_2"] = { name = "mcunet.mode_sel.security", title = "Password needed (means nothing here)", kind = "uint", size = 1, mask = 0x10, step = 16 }
+    field["mode_sel.baud_2"] = { name = "mcunet.mode_sel.baud", title = "Baud rate (means nothing here)", kind = "uint", size = 1, mask = 0x7, step = 1 }
     field.parameter = { name = "mcunet.parameter", title = "Main parameter", kind = "uint", size = 2, hex = true }
     field.data = { name = "mcunet.data", title = "Data", kind = "bytes" }
     field.extra = { name = "mcunet.extra", title = "Other bytes", kind = "bytes" }
@@ -7536,6 +7553,10 @@ do
             m:show(field.chip_ctl, v.chip_ctl)
             m:show_bits(field["chip_ctl.sleep"], math.floor(fn.band(v.chip_ctl, 2) / 2))
             m:show_bits(field["chip_ctl.reset"], fn.band(v.chip_ctl, 1))
+        else
+            m:show(field.chip_ctl_2, v.chip_ctl)
+            m:show_bits(field["chip_ctl.sleep_2"], math.floor(fn.band(v.chip_ctl, 2) / 2))
+            m:show_bits(field["chip_ctl.reset_2"], fn.band(v.chip_ctl, 1))
         end
         v.control = v.chip_ctl
         m:show_derived(field.control, v.control, nil, 1)
@@ -7551,6 +7572,11 @@ do
             m:show_bits(field["phy_sel.link"], math.floor(fn.band(v.phy_sel, 128) / 128))
             m:show_bits(field["phy_sel.call"], math.floor(fn.band(v.phy_sel, 16) / 16))
             m:show_bits(field["phy_sel.mode"], fn.band(v.phy_sel, 15))
+        else
+            m:show(field.phy_sel_2, v.phy_sel)
+            m:show_bits(field["phy_sel.link_2"], math.floor(fn.band(v.phy_sel, 128) / 128))
+            m:show_bits(field["phy_sel.call_2"], math.floor(fn.band(v.phy_sel, 16) / 16))
+            m:show_bits(field["phy_sel.mode_2"], fn.band(v.phy_sel, 15))
         end
         v.mode_sel = m:number("mode_sel", 1, "uint")
         if v.reply == 1 then
@@ -7558,6 +7584,11 @@ do
             m:show_bits(field["mode_sel.modem"], math.floor(fn.band(v.mode_sel, 224) / 32))
             m:show_bits(field["mode_sel.security"], math.floor(fn.band(v.mode_sel, 16) / 16))
             m:show_bits(field["mode_sel.baud"], fn.band(v.mode_sel, 7))
+        else
+            m:show(field.mode_sel_2, v.mode_sel)
+            m:show_bits(field["mode_sel.modem_2"], math.floor(fn.band(v.mode_sel, 224) / 32))
+            m:show_bits(field["mode_sel.security_2"], math.floor(fn.band(v.mode_sel, 16) / 16))
+            m:show_bits(field["mode_sel.baud_2"], fn.band(v.mode_sel, 7))
         end
         v.parameter = (v.phy_sel * 256) + v.mode_sel
         m:show_derived(field.parameter, v.parameter, nil, 2)
@@ -7606,6 +7637,8 @@ do
         v.online = fn.band(math.floor(v.word / 32), 1)
         if (m.wire ~= 2) or ((m.state.has_two_wires ~= 1) and (m.state.awaited ~= fn.band(m:peek(-1, 1), 31))) then
             m:show(field.online, v.online)
+        else
+            m:show(field.online_2, v.online)
         end
         v.cmd = fn.band(v.word, 31)
         m:show(field.command, v.cmd)

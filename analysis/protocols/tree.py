@@ -25,6 +25,24 @@ def message_values(frame: Frame, message: DecodedMessage) -> Values:
     return message.fields | {f"{prefix}.{word}": [value] for word, value in added.items()}
 
 
+def public_values(frame: Frame, message: DecodedMessage) -> Values:
+    """The same without any secret, also if a filter had it decoded."""
+    values = message_values(frame, message)
+    if message.is_gap or message.needs.fields.isdisjoint(message.fields):
+        return values
+    public = public_fields(message)
+    return {
+        n: public.get(n, v) for n, v in values.items() if n in public or n not in message.fields
+    }
+
+
+def public_fields(message: DecodedMessage) -> Values:
+    """Those that cannot hold a secret."""
+    memo = message.request.memo if message.request else None
+    decode = message.protocol.decoder(Needs(secrets=False))
+    return decode(message.data, message.context, lambda _: memo).fields
+
+
 def message_tree(frame: Frame, message: DecodedMessage, place: Place | None = None) -> Item:
     """`place` is where the message lies in the frame. Without one it gets a buffer of its own."""
     protocol, size, request = message.protocol, len(message.data), message.request

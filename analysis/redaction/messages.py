@@ -1,14 +1,12 @@
 """Overwrite the secrets of one message, under whatever coding, and mend its checksums."""
 
 import re
-from collections.abc import Collection
 from functools import cache
 
 from devshark.analysis.frame import Frame
 from devshark.analysis.message import DecodedMessage
-from devshark.analysis.protocols.tree import message_tree
+from devshark.analysis.protocols.tree import message_tree, public_fields
 from devshark.dissectors.compiler.loaded import LoadedProtocol
-from devshark.dissectors.compiler.needs import Needs
 from devshark.dissectors.runtime.checksums import CHECKSUMS
 from devshark.dissectors.runtime.codings import Hex, Stuffed
 from devshark.dissectors.runtime.definitions import Secrecy
@@ -27,13 +25,6 @@ def _bytes_of(item: Item) -> bytes:
     return item.buffer.data[item.start : item.end] if item.buffer else b""
 
 
-def _heading(message: DecodedMessage) -> Collection[str]:
-    """The fields of a damaged message that cannot hold a secret."""
-    memo = message.request.memo if message.request else None
-    decode = message.protocol.decoder(Needs(secrets=False))
-    return decode(message.data, message.context, lambda _: memo).fields.keys()
-
-
 def _is_garbled(item: Item) -> bool:
     """Without a checksum, a password that is not text is the only sign that bytes have shifted."""
     is_text = item.definition and item.definition.kind == "text"
@@ -46,7 +37,7 @@ def redacted(frame: Frame, message: DecodedMessage, search: Search) -> bytes:
     # Also one that is empty: its first coded byte was damaged, and the others remain.
     buffers = list({id(item.buffer): item.buffer for item in items if item.buffer}.values())
     edits = {id(buffer): bytearray(buffer.data) for buffer in buffers}
-    heading = _heading(message) if is_damaged(message.findings) else None
+    heading = public_fields(message) if is_damaged(message.findings) else None
     for item in items[1:]:
         if not (item.buffer and item.definition and (edit := edits.get(id(item.buffer)))):
             continue

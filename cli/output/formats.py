@@ -8,7 +8,7 @@ from functools import lru_cache
 from devshark.analysis.errors import UsageError
 from devshark.analysis.filters.catalog import Entry
 from devshark.analysis.frame import Frame
-from devshark.analysis.protocols.tree import message_values
+from devshark.analysis.protocols.tree import public_values
 from devshark.analysis.transport.headers import HEADERS
 from devshark.analysis.transport.stream_fields import WITH_STREAM_FIELDS
 from devshark.analysis.views.rows import frame_row, rows
@@ -173,7 +173,7 @@ class JsonLinesPrinter(Printer):
             entries = self.lower_entries(tuple(layer.name for layer in frame.layers))
         fields = {e.field.name: list(values) for e in entries if (values := e.get(frame))}
         for message in frame.messages if self.is_complete else ():
-            for name, values in message_values(frame, message).items():
+            for name, values in public_values(frame, message).items():
                 fields.setdefault(name, []).extend(values)
         for name in fields.keys() & self.respelled.keys():
             is_time = self.respelled[name] == "time"

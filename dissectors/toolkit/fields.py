@@ -49,7 +49,7 @@ class Look:
     hex: bool = False
     bits: Sequence[Bits] = ()
     secrecy: Secrecy = Secrecy.NONE
-    shown_when: Expr | bool = True  # for a field that is always there, and sometimes means nothing
+    meant_when: Expr | bool = True  # for a field that is always there, and sometimes means nothing
 
 
 class LookOptions(TypedDict, total=False):
@@ -61,7 +61,7 @@ class LookOptions(TypedDict, total=False):
     hex: bool
     bits: Sequence[Bits]
     secrecy: Secrecy
-    shown_when: Expr | bool
+    meant_when: Expr | bool
 
 
 class Wrapper(_FieldContainer):

@@ -46,6 +46,12 @@ def _look(field: ScapyField) -> Look:
     return field.look if isinstance(field, Info) else Look()
 
 
+def _meaningless(show: ir.Show) -> ir.Show:
+    field = show.field._replace(title=f"{show.field.title} (means nothing here)", labels=())
+    parts = tuple(_meaningless(part) for part in show.parts if isinstance(part, ir.Show))
+    return show._replace(field=field, label=None, parts=parts)
+
+
 class Members:
     def __init__(self, scope: Scope, rules: Rules, read_nested: NestedReader) -> None:
         self.scope, self.rules, self.read_nested = scope, rules, read_nested
@@ -126,7 +132,9 @@ class Members:
         return shape.steps + self.if_meant(look, shown) + self.rules.after(name)
 
     def if_meant(self, look: Look, shown: Steps) -> Steps:
-        return guarded(self.scope.resolve(node_of(look.shown_when)), shown)
+        """Where a field means nothing, it keeps its value and loses its labels."""
+        bare = tuple(_meaningless(step) for step in shown if isinstance(step, ir.Show))
+        return guarded(self.scope.resolve(node_of(look.meant_when)), shown, bare)
 
     def verdict(self, kind: str, checksum: Field, variable: str, little: bool) -> Steps:
         covered = ("between", var(self.start), ("-", POSITION, const(checksum.size)))

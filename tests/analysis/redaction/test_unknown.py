@@ -83,3 +83,10 @@ def test_a_redacted_files_report_does_not_ask_for_it(sample, tmp_path):
     output("redact", source, tmp_path / "out")
     assert "analyze redact" in output("report", source)
     assert "analyze redact" not in output("report", tmp_path / "out")
+
+
+def test_a_filter_on_a_password_does_not_print_it(tmp_path):
+    scene = Scene()
+    scene.udp(LOGIN, 6936)
+    printed = output("pcap", scene.save(tmp_path), "-Y", 'emd820x.password contains "q"', "-Tjson")
+    assert "READ_PORT" in printed and not leak(SECRET, printed.encode())

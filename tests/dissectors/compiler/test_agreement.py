@@ -17,8 +17,6 @@ from devshark.dissectors.toolkit.fields import wrapper_of
 from tests.generate import KINDS, bare, flipped
 from tests.support import protocol
 
-# Scapy always has these. The analyzer shows them only where they mean something.
-SOMETIMES_HIDDEN = [f"mcunet.{name}" for name in ("online", "chip_ctl", "phy_sel", "mode_sel")]
 seeds = st.integers(0, 2**32)
 every_protocol = pytest.mark.parametrize("prefix", KINDS)
 
@@ -31,8 +29,6 @@ def flatten(packet, prefix, into, given_only=False):
             if field.isconditional and not field.cond(packet):
                 continue
             info = wrapper_of(field, Info)
-            if info and info.look.shown_when is not True:
-                continue
             words = (
                 [info.look.filter]
                 if info and info.look.filter
@@ -81,7 +77,6 @@ def assert_agree(prefix, fields, packet):
         if name in on_the_wire - {f"{prefix}.extra"} and (kept := [v for v in values if v != ""])
     }
     theirs = {n: values for n, values in flatten(packet, prefix, {}).items() if n not in derived}
-    ours = {name: values for name, values in ours.items() if name not in SOMETIMES_HIDDEN}
     for name, values in ours.items():
         if any("\\" in value for value in values if isinstance(value, str)):
             theirs[name] = values  # Scapy's plain strings are not escaped

@@ -84,7 +84,7 @@ def uncovered(prefix, examples):
             continue
         if prefix in NO_LEFTOVERS and field.title == "Other bytes":
             continue
-        if field not in checked:
+        if field not in checked and not field.title.endswith("(means nothing here)"):
             missing.append(f"{field.name} ({field.title})")
         for value, label in field.labels:
             if (field.name, value, label) not in labels:

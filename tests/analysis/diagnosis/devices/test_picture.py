@@ -4,11 +4,12 @@ import struct
 
 import pytest
 
+from devshark.analysis.protocols.tree import message_tree
 from devshark.analysis.report import lines
 from devshark.dissectors import eztcp, mcuap, mcunet
 from tests.analysis.diagnosis.devices.test_models import device, exchange
 from tests.scene import Scene, emd_reply, emd_request, fmod
-from tests.support import DEVICE, HOST, findings, serial, serial_records
+from tests.support import DEVICE, HOST, findings, frames_of, serial, serial_records
 
 OK = eztcp.Status()
 
@@ -180,8 +181,10 @@ def test_a_reply_with_another_record():
     assert findings(serial((1, asked), (2, ok), (2, other))[-1]) == {"other_record"}
 
 
-def test_mcunet_shows_each_bit_only_where_it_means_something():
+def test_mcunet_labels_each_bit_only_where_it_means_something():
     packet = mcunet.MCUnet(cmd="W_CNTL") / mcunet.Registers()
-    command, reply = (message.fields for message in serial((1, packet), (2, packet)))
-    assert ["mcunet.online" in each for each in (command, reply)] == [True, False]
-    assert ["mcunet.mode_sel.baud" in each for each in (command, reply)] == [False, True]
+    frames = frames_of(serial_records([(1, packet), (2, packet)]), 250)
+    trees = (message_tree(frame, frame.messages[0]) for frame in frames)
+    command, reply = ("\n".join(item.text for _, item in tree.walk()) for tree in trees)
+    assert ["connected" in each for each in (command, reply)] == [True, False]
+    assert ["9600 bps" in each for each in (command, reply)] == [False, True]
