@@ -2,9 +2,10 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import NamedTuple
 
-from devshark.capture.records import Interface, Record
+from devshark.capture.records import SERIAL, Interface, Record
 from devshark.dissectors.compiler.needs import NotComputed
 from devshark.dissectors.runtime.decoding import Values
 from devshark.dissectors.runtime.tree import Item
@@ -29,6 +30,23 @@ class Foreign(NamedTuple):
     info: str
     fields: Values
     items: list[Item]
+
+
+class Carried(NamedTuple):
+    """What a frame that is no plain record of a tap log holds of a serial line."""
+
+    line: str  # its name
+    description: str  # as for a tap log's interface
+    event: int  # as in a tap log
+    data: bytes = b""
+    baud: int = 0  # if it sets that
+    settings: str = ""  # all that it sets
+    is_whole: bool = True  # or else bytes were lost after the data
+
+
+@lru_cache(4096)
+def _line_interface(name: str, description: str) -> Interface:
+    return Interface(SERIAL, name, description)
 
 
 Numbered = tuple[int, Record]  # a record with its frame's number
@@ -61,15 +79,17 @@ class Frame:
     is_cut: bool = False  # the capture lacks the end of its payload
     duplicate_of: int = 0  # if it is a copy of that frame; a copy has no messages
     remark: str = ""
+    carried: Carried | None = None
     _stream_fields: Values | None = None
 
     # From the protocols stage.
     messages: list[DecodedMessage] = field(default_factory=list)
-    unclaimed: bytes = b""  # serial bytes of no known protocol
+    unclaimed: tuple[bytes, ...] = ()  # serial bytes of no known protocol, in rows
     is_part: bool = False  # it carries part of a message
     earlier: Sequence[Numbered] = ()  # the other frames that carry its messages
     excused: Sequence[SentRequest] = ()  # it shows that the capture has missed their replies
 
+    is_given_out: bool = False  # by the engine
     foreign: Foreign | None = None
 
     @property
@@ -124,7 +144,15 @@ class Frame:
 
     @property
     def is_serial(self) -> bool:
+        """Whether it belongs to a serial line. One that TCP carries counts as a connection."""
+        if self.carried:
+            return self.top_layer != "tcp"
         return self.top_layer == "rtacser"
+
+    @property
+    def line(self) -> Interface:
+        """Its serial line."""
+        return _line_interface(*self.carried[:2]) if self.carried else self.interface
 
     @property
     def is_listed(self) -> bool:

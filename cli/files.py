@@ -29,6 +29,9 @@ def inputs_for(
         reads_raw or bool(options.protocol),
         options.date_order or "",
         options.radix or "",
+        options.log_format or "",
+        options.swap,
+        complain,
     )
 
 
@@ -58,7 +61,7 @@ def show_files(options: Options, paths: Sequence[str], reads_logs: bool) -> None
         # An input that cannot be opened leaves no output file behind.
         first = next(batches, None)
         if first is not None or not inputs.errors:
-            output.run(chain([first or []], batches), options.output)
+            output.run(chain([first or []], batches), options.output, as_tap_log=reads_logs)
     return exit_on_errors(inputs)
 
 

@@ -14,6 +14,7 @@ from devshark.analysis.filters.catalog import Catalog
 from devshark.analysis.protocols.loading import all_protocols
 from devshark.analysis.protocols.ports import protocol_named
 from devshark.analysis.protocols.setup import Setup
+from devshark.analysis.protocols.unclaimed import Split
 
 from .console import complain
 
@@ -32,15 +33,25 @@ PLUGINS = [
 DECODING = [
     *PLUGINS,
     click.option("-d", "--decode-as", multiple=True, metavar="udp.port==N,PROTO",
-                 help="Decode a UDP or TCP port, or a range N-M, as a protocol."),
+                 help="Decode a UDP or TCP port, or a range N-M, as a protocol. "
+"usb.device==BUS.ADDRESS,CHIP names a USB serial adapter."),
     click.option("--model", "models", multiple=True, metavar="[ADDRESS=]MODEL",
                  help="What an FMod device is: box, box2, ipdcmot or fmod-other."),
 ]
 SERIAL_PROTOCOL = [
+    click.option("--split", metavar="PAUSE|END",
+                 help=r"List a serial line's bytes undecoded, in rows: 5ms, '\r\n' or 0x03."),
     click.option("--protocol", metavar="P",
                  help="The protocol on the serial line, if it is not to be detected."),
 ]
+LOG_FORMATS = (
+    "columns", "decimal", "dump", "hex", "interceptty", "jpnevulator", "portmon", "raw",
+    "request-answer", "saleae", "sigrok", "socat", "strace", "transcript", "written-read",
+)
 LOGS = [
+    click.option("--log-format", type=click.Choice(LOG_FORMATS), metavar="NAME",
+                 help=f"A log's format, if it is not to be detected: {', '.join(LOG_FORMATS)}."),
+    click.option("--swap", is_flag=True, help="Exchange the two wires of a log."),
     click.option("--date-order", type=click.Choice(("dmy", "mdy")),
                  help="How to read a log's dates such as 05/03/2024."),
     click.option("--radix", type=click.Choice(("decimal", "ascii")),
@@ -92,6 +103,9 @@ class Options:
     decode_as: tuple[str, ...] = ()
     models: tuple[str, ...] = ()
     protocol: str | None = None
+    split: str | None = None
+    log_format: str | None = None
+    swap: bool = False
     date_order: str | None = None
     radix: str | None = None
     engine: str = "devshark"
@@ -117,7 +131,13 @@ class Options:
     def setup(self) -> Setup:
         protocols = all_protocols(self.plugins, complain)
         chosen = protocol_named(self.protocol, protocols) if self.protocol else None
-        return Setup(protocols, self.decode_as, chosen, model_rules=self.models)
+        if chosen and self.split is not None:
+            raise UsageError("--split is for bytes that are not decoded; leave out --protocol")
+        split = None if self.split is None else Split.parse(self.split)
+        return Setup(
+            protocols, self.decode_as, chosen,
+            model_rules=self.models, split=split, warns_of_unused=not self.count,
+        )  # fmt: skip
 
     @cached_property
     def catalog(self) -> Catalog:

@@ -9,4 +9,6 @@ BUILT_IN = (
     ("devshark.dissectors.eztcp", "EzTCP"),
     ("devshark.dissectors.mcuap", "MCUap"),
     ("devshark.dissectors.mcunet", "MCUnet"),
+    ("devshark.dissectors.modbus", "ModbusRTU"),
+    ("devshark.dissectors.modbus", "ModbusTCP"),
 )

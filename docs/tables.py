@@ -24,19 +24,21 @@ def _row(field: Field, titles: list[str]) -> str:
     return f"| `{field.name}` | {kind} | {meaning} | {labels} |"
 
 
-def _tables(protocol: LoadedProtocol) -> list[str]:
+def _tables(protocol: LoadedProtocol, earlier: str) -> list[str]:
     catalog = Catalog([protocol])
     titles: dict[str, dict[str, None]] = {}
     for field in protocol.fields:
-        titles.setdefault(field.name, {})[field.title] = None
+        if f"`{field.name}`" not in earlier:  # a sibling's table may have it
+            titles.setdefault(field.name, {})[field.title] = None
     lines = ["", f"## Fields of `{protocol.prefix}`", ""]
     lines += ["| Field | Type | Meaning | Labels |", "|---|---|---|---|"]
     lines += [_row(catalog[name].field, list(names)) for name, names in titles.items()]
-    if findings := own_findings(protocol.layout):
-        lines += ["", f"## Findings of `{protocol.prefix}`", ""]
+    findings = [f for f in own_findings(protocol.layout) if f.advice not in earlier]
+    if findings:
+        lines += ["", f"## Findings of `{protocol.family}`", ""]
         lines += ["| Field | Severity | Finding | Cause and remedy |", "|---|---|---|---|"]
         lines += [
-            f"| `{protocol.prefix}.{f.name}` | {f.severity.name.lower()} | {f.title} | {f.advice} |"
+            f"| `{protocol.family}.{f.name}` | {f.severity.name.lower()} | {f.title} | {f.advice} |"
             for f in findings
         ]
     return lines
@@ -45,9 +47,13 @@ def _tables(protocol: LoadedProtocol) -> list[str]:
 def pages() -> dict[Path, str]:
     texts: dict[Path, str] = {}
     for protocol in built_in():
-        path = PAGES / f"{protocol.prefix.partition('_')[0]}.md"
+        path = PAGES / f"{protocol.family.partition('_')[0]}.md"
         head = path.read_text(encoding="utf-8").partition(MARK)[0] + MARK + "\n"
-        texts[path] = texts.get(path, head) + "\n".join(_tables(protocol)) + "\n"
+        texts[path] = (
+            texts.get(path, head)
+            + "\n".join(_tables(protocol, texts.get(path, "").partition(MARK)[2]))
+            + "\n"
+        )
     return texts
 
 

@@ -9,6 +9,7 @@
 --   eztcp        Sollae ezTCP Serial Manager
 --   mcuap        P&S MCUap
 --   mcunet       P&S MCUnet
+--   mbrtu        Modbus RTU
 --
 -- The runtime comes first and knows no protocol. The protocols follow it.
 
@@ -73,6 +74,40 @@ do
             end
         end
         return crc
+    end
+
+    function checksums.crc16_modbus_swapped(data)
+        local crc = checksums.crc16_modbus(data)
+        return crc % 256 * 256 + math.floor(crc / 256)
+    end
+
+    local function reflected(value, width)
+        local result = 0
+        for _ = 1, width do
+            result, value = result * 2 + value % 2, math.floor(value / 2)
+        end
+        return result
+    end
+
+    -- The bit library gives signed numbers, and in some versions takes no others.
+    local function xor32(a, b)
+        return bit.bxor(math.floor(a / 0x10000), math.floor(b / 0x10000)) * 0x10000 + bit.bxor(a % 0x10000, b % 0x10000)
+    end
+
+    function checksums.crc(data, width, poly, init, reflect_in, reflect_out, xor_out)
+        local value = reflected(init, width)
+        poly = reflected(poly, width)
+        for at = 1, #data do
+            value = xor32(value, reflect_in and data:byte(at) or reflected(data:byte(at), 8))
+            for _ = 1, 8 do
+                value = value % 2 == 1 and xor32(math.floor(value / 2), poly) or math.floor(value / 2)
+            end
+        end
+        return xor32(reflect_out and value or reflected(value, width), xor_out)
+    end
+
+    function checksums.lrc8(data)
+        return -checksums.sum8(data) % 256
     end
 
     function checksums.sum8(data)
@@ -152,6 +187,33 @@ do
 
     function fn.hex_number(digits)
         return digits:match("^[0-9A-Fa-f]+$") and tonumber(digits, 16) or -1
+    end
+
+    function fn.decimal(digits, has_fraction)
+        local whole, point, fraction = digits:match("^ *[-+]?([0-9]*)(%.?)([0-9]*) *$")
+        if not whole or #whole > 9 or #fraction > 20 or #whole + #fraction == 0 or point ~= "" and not has_fraction then
+            return nil
+        end
+        return tonumber(digits)
+    end
+
+    function fn.distance(data, separator)
+        return (data:find(separator, 1, true) or #data + 1) - 1
+    end
+
+    function fn.bit_text(data, count)
+        local bits = {}
+        for at = 0, math.min(count, 8 * #data, 64) - 1 do
+            bits[at + 1] = math.floor(data:byte(math.floor(at / 8) + 1) / 2 ^ (at % 8)) % 2 == 1 and "1" or "0"
+        end
+        return table.concat(bits) .. (count > 64 and "..." or "")
+    end
+
+    function fn.list_end(data, at, count)
+        for _ = 1, count do
+            at = at + 2 + (data:byte(at + 2) or 0)
+        end
+        return at
     end
 
     function fn.is_blank(secret)
@@ -328,6 +390,71 @@ do
                 end
                 body, at = body .. escape, found + 2
             end
+        end
+        return { title = "Unstuffed", decode = decode }
+    end
+
+    -- The bytes before the first such end, and those after it; or all of them, and nil.
+    local function parted(data, closer)
+        local found = data:find(closer, 1, true)
+        return data:sub(1, (found or 0) - 1), found and data:sub(found + #closer)
+    end
+
+    function codings.delimited(marker, closer, tail_size)
+        local function decode(data)
+            if data:sub(1, #marker) ~= marker then
+                return "", "no start marker"
+            end
+            local body, tail = parted(data:sub(#marker + 1), closer)
+            if not tail or #tail < tail_size then
+                return body, tail and "cut short" or "no end marker"
+            end
+            return body .. tail:sub(1, tail_size), ""
+        end
+        return { title = "Without delimiters", decode = decode }
+    end
+
+    local function between_flags(data, flag)
+        return parted(data:sub(1, 1) == flag and data:sub(2) or data, flag)
+    end
+
+    local function escaped(flag, escape, meaning_of)
+        local function decode(data)
+            local coded, after = between_flags(data, flag)
+            local plain = ""
+            while true do
+                local part, rest = parted(coded, escape)
+                if not rest then
+                    return plain .. part, after and "" or "no end marker"
+                end
+                local meaning = rest ~= "" and meaning_of(rest:byte(1))
+                if not meaning then
+                    return plain .. part, "lone escape byte"
+                end
+                plain, coded = plain .. part .. meaning, rest:sub(2)
+            end
+        end
+        return { title = "Unescaped", decode = decode }
+    end
+
+    function codings.slip(flag)
+        return escaped(flag, "\219", function(byte) return byte == 0xDC and flag or byte == 0xDD and "\219" end)
+    end
+
+    function codings.hdlc(flag, escape, turned)
+        return escaped(flag, escape, function(byte) return string.char(bit.bxor(byte, turned)) end)
+    end
+
+    function codings.cobs(flag)
+        local function decode(data)
+            local coded, after = between_flags(data, flag)
+            local plain, at = "", 0
+            while at < #coded do
+                local size = coded:byte(at + 1)
+                plain, at = plain .. coded:sub(at + 2, at + size), at + size
+                plain = size < 255 and at < #coded and plain .. "\0" or plain
+            end
+            return plain, not after and "no end marker" or at > #coded and "cut short" or ""
         end
         return { title = "Unstuffed", decode = decode }
     end
@@ -596,6 +723,157 @@ do
     end
 end
 
+-- More kinds of framing, exactly as in dissectors/runtime/serial_framers.py. Places count from 0.
+local serial_framers
+do
+    serial_framers = { find = {}, has_begun = {} }
+
+    local MAX_MESSAGE = 4096
+
+    local function slice(data, start, stop)
+        return data:sub(start + 1, stop)
+    end
+
+    local function search(data, wanted, start, stop)
+        local found = data:find(wanted, start + 1, true)
+        return found and found - 1 + #wanted <= (stop or #data) and found - 1 or nil
+    end
+
+    function serial_framers.find.delimited(framer, buffer, at)
+        local marker, closer, protocol = framer.framing.marker, framer.framing.closer, framer.protocol
+        local start = search(buffer, marker, at) or math.max(at, #buffer - #marker + 1)
+        if start > at or slice(buffer, at, at + #marker) ~= marker then
+            return start, start
+        end
+        local body, limit = start + #marker, start + MAX_MESSAGE
+        local closed = search(buffer, closer, body, limit)
+        local again = marker ~= "" and marker ~= closer and search(buffer, marker, body, closed or limit)
+        if again then
+            return protocol.recognise(slice(buffer, start, again)) and start or again, again
+        elseif not closed then
+            local stop = #buffer >= limit and limit or start
+            return stop, stop
+        end
+        local stop = closed + #closer + framer.framing.tail
+        if stop > #buffer then
+            return start, start
+        end
+        local is_doubtful, message = (marker == "" or marker == closer) and not framer.in_step, slice(buffer, start, stop)
+        if closed > body and protocol.recognise(message) and (not is_doubtful or protocol.is_sound(message)) then
+            return start, stop
+        end
+        stop = marker == closer and closed or stop
+        return stop, stop
+    end
+
+    function serial_framers.has_begun.delimited(framer, held)
+        local marker = framer.framing.marker
+        return held:sub(1, #marker) == marker and (marker ~= "" or framer.in_step)
+    end
+
+    function serial_framers.find.flagged(framer, buffer, at)
+        local flag, protocol = framer.framing.flag, framer.protocol
+        local closed = search(buffer, flag, at + 1, at + MAX_MESSAGE)
+        if not closed then
+            if #buffer < at + MAX_MESSAGE then
+                return at, at
+            end
+            framer.has_seen_flag = false
+            return at + MAX_MESSAGE, at + MAX_MESSAGE
+        end
+        local message = slice(buffer, at, closed + 1)
+        local has_start = framer.has_seen_flag or message:sub(1, 1) == flag
+        framer.has_seen_flag = true
+        if fn.without_trailing(message, flag) ~= "" and protocol.recognise(message)
+            and (has_start or protocol.is_sound(message)) then
+            return at, closed + 1
+        end
+        return closed, closed
+    end
+
+    function serial_framers.has_begun.flagged(framer, held)
+        local flag = framer.framing.flag
+        return fn.without_trailing(held, flag) ~= "" and (framer.has_seen_flag or held:sub(1, 1) == flag)
+    end
+
+    -- In rising order; and each is a key too, under `has`.
+    local function sizes_at(framing, buffer, start)
+        local sizes, ahead = { has = {} }, fn.part(buffer, start, MAX_MESSAGE)
+        for _, size_of in ipairs(framing.plausible(fn.part(buffer, start, framing.header)) and framing.sizes or {}) do
+            local size = size_of(ahead)
+            if size >= framing.header and size <= MAX_MESSAGE and not sizes.has[size] then
+                sizes[#sizes + 1], sizes.has[size] = size, true
+            end
+        end
+        table.sort(sizes)
+        return sizes
+    end
+
+    local function sound_size(framer, buffer, start, sizes)
+        local room, is_sound, size = #buffer - start, framer.protocol.is_sound, nil
+        for _, each in ipairs(sizes) do
+            size = size or each <= room and is_sound(fn.part(buffer, start, each)) and each or nil
+        end
+        if not (size and sizes.has[size + 1]) then
+            return size
+        end
+        local likely = start == 0 and framer.framing.likely(buffer, framer.context) or 0
+        if likely == size or size == room and (likely ~= size + 1 or framer.is_ending) then
+            return size
+        end
+        return size < room and (is_sound(fn.part(buffer, start, size + 1)) and size + 1 or size) or nil
+    end
+
+    local function search_sized(framer, buffer, at)
+        local header = framer.framing.header
+        local best_start, best_stop, waiting, start = nil, nil, #buffer - header + 1, at
+        while start + header <= (best_stop or #buffer) do
+            local sizes = sizes_at(framer.framing, buffer, start)
+            local size = sound_size(framer, buffer, start, sizes)
+            if size and not (best_stop and best_stop <= start + size) then
+                best_start, best_stop = start, start + size
+            elseif sizes[1] and start + sizes[#sizes] > #buffer then
+                waiting = math.min(waiting, start)
+            end
+            start = start + 1
+        end
+        return best_start, best_stop, waiting
+    end
+
+    function serial_framers.find.sized(framer, buffer, at)
+        local framing, room = framer.framing, #buffer - at
+        if room < framing.header then
+            return at, at
+        end
+        local first = sizes_at(framing, buffer, at)
+        local size = sound_size(framer, buffer, at, first)
+        if size then
+            return at, at + size
+        end
+        local likely = framer.in_step and first[1] and framing.likely(slice(buffer, at), framer.context) or 0
+        if first.has[likely] and likely > room and not framer.is_ending then
+            return at, at
+        end
+        local start, stop, waiting = search_sized(framer, buffer, at)
+        local damaged = framer.in_step and first or { has = {} }
+        if start and damaged.has[start - at] then
+            return at, start
+        elseif start then
+            return start, stop
+        elseif damaged.has[room] and (framer.is_ending or at == 0 and framer.buffer == "" and room == likely) then
+            return at, #buffer
+        elseif damaged[1] and waiting <= at + damaged[#damaged] then
+            return at, at
+        end
+        return waiting, waiting
+    end
+
+    function serial_framers.has_begun.sized(framer, held)
+        local sizes = #held >= framer.framing.header and sizes_at(framer.framing, held, 0) or {}
+        return framer.in_step and sizes[1] ~= nil and #held < sizes[#sizes]
+    end
+end
+
 -- Find messages in a byte stream, exactly as dissectors/runtime/framers.py does. Places count from 0.
 local framers
 do
@@ -617,7 +895,7 @@ do
 
     -- Each kind gives where the next message starts and ends.
     -- Equal places: noise up to there, then unknown.
-    local find = {}
+    local find = setmetatable({}, { __index = serial_framers.find })
 
     function find.records(framer, buffer, at)
         return framer.protocol.recognise(slice(buffer, at)) and at or #buffer, #buffer
@@ -756,7 +1034,9 @@ do
     -- Whether the held bytes are the start of a message.
     local function has_begun(framer, held)
         local framing = framer.framing
-        if framing.kind == "stuffed" then
+        if serial_framers.has_begun[framing.kind] then
+            return serial_framers.has_begun[framing.kind](framer, held)
+        elseif framing.kind == "stuffed" then
             return has_at(held, 0, framing.marker)
         end
         return framing.kind == "lines" and framer.protocol.recognise(fn.without_trailing(held, "\r"))
@@ -768,6 +1048,8 @@ do
     function Framer:skip(bytes, stop, pieces)
         if self.framing.kind == "lines" and not self.in_noise and not bytes:find("[^\r\n]") then
             return -- an empty line is not noise
+        elseif self.framing.kind == "flagged" and fn.without_trailing(bytes, self.framing.flag) == "" then
+            return -- nor is an idle line
         end
         local noise = self.noise .. bytes
         local whole = #noise - #noise % MAX_NOISE
@@ -808,7 +1090,10 @@ do
 
     -- The stream breaks here: give up what is held.
     function Framer:finish()
-        local pieces, held = {}, self.buffer
+        self.is_ending = true
+        local pieces = self.framing.kind == "sized" and self:feed("") or {}
+        local held = self.buffer
+        self.is_ending = false
         if held ~= "" and has_begun(self, held) then
             self:report_noise(-#held, pieces)
             pieces[#pieces + 1] = { data = held, start = -#held }
@@ -816,14 +1101,16 @@ do
             self:skip(held, 0, pieces)
             self:report_noise(0, pieces)
         end
-        self.buffer, self.in_step, self.in_noise = "", false, false
+        self.buffer, self.in_step, self.in_noise, self.has_seen_flag = "", false, false, false
         return pieces
     end
 
     framers = {}
 
     function framers.new(protocol)
-        return setmetatable({ protocol = protocol, framing = protocol.framing, buffer = "", noise = "" }, Framer)
+        local context = { state = {}, wire = 0 }
+        return setmetatable({ protocol = protocol, framing = protocol.framing, context = context, buffer = "", noise = "" },
+            Framer)
     end
 end
 
@@ -1275,6 +1562,11 @@ do
         return { chosen_model = is_model and chosen or nil }
     end
 
+    -- What a framer may know of the conversation.
+    function memory.context(channel)
+        return { state = memory.states[channel.hosts] or {}, wire = channel.wire }
+    end
+
     local function decode(piece, find)
         return Message.decode(piece.protocol, piece.data, {
             state = piece.state, wire = piece.wire, split = piece.split, is_cut = piece.is_cut, find = find,
@@ -1437,6 +1729,18 @@ do
         return "Noise, " .. fn.str(#piece.data) .. (#piece.data == 1 and " byte" or " bytes")
     end
 
+    -- Wireshark's own dissector shows these messages. The plugin has only found them.
+    function display.hand_over(pieces, tvb, pinfo, tree)
+        for _, piece in ipairs(pieces) do
+            if piece.state then
+                local own = piece.start >= 0 and tvb(piece.start, #piece.data):tvb()
+                    or new_tab(piece.data, "Reassembled " .. piece.protocol.name)
+                local dissector = Dissector.get(piece.protocol.in_wireshark)
+                pcall(dissector.call, dissector, own, pinfo, tree) -- it shows its own errors
+            end
+        end
+    end
+
     -- Gives the role of the last message.
     function display.pieces(pieces, tvb, pinfo, tree)
         local summaries, role = {}, nil
@@ -1541,6 +1845,7 @@ do
         local framer = memory.streams[channel.stream] or framers.new(protocol)
         memory.streams[channel.stream] = framer
         framer.proven = framer.proven or protocol.baud ~= nil -- only the user puts a serial protocol on a port
+        framer.context = memory.context(channel)
         -- Bytes that were left with Wireshark come again, before those of this segment.
         local old, pieces = framer.lent or "", {}
         if data:sub(1, #old) ~= old then
@@ -1650,7 +1955,8 @@ do
     serial = { protocols = {} }
 
     local HEADER_SIZE, EVENT_AT = 12, 8
-    local HOST_WIRE, DEVICE_WIRE, DATA_LOST = 1, 2, 5
+    local HOST_WIRE, DEVICE_WIRE, DATA_LOST, WHOLE_FRAME = 1, 2, 5, 6
+    local TOO_FEW_FOR_CHANCE = 1024 -- bytes
 
     local function decide(line, protocol)
         line.protocol = protocol
@@ -1660,7 +1966,7 @@ do
     end
 
     local function new_line(chosen)
-        local line = { {}, {} }
+        local line = { {}, {}, received = 0 }
         for _, protocol in ipairs(serial.protocols) do
             line[HOST_WIRE][protocol], line[DEVICE_WIRE][protocol] = framers.new(protocol), framers.new(protocol)
             if protocol.prefix == chosen:lower() then
@@ -1671,17 +1977,24 @@ do
     end
 
     -- Decide on the framer's protocol if one of the pieces has its signature. Those before it are noise.
-    local function accept(line, framer, pieces)
+    local function accept(line, framer, pieces, follows_message)
         local protocol = framer.protocol
+        local is_by_chance = protocol.framing.kind == "sized" and line.received >= TOO_FEW_FOR_CHANCE
         for _, piece in ipairs(pieces) do
-            if not piece.is_noise and protocol.signature and protocol.signature(piece.data) then
+            local is_signed = not piece.is_noise and protocol.signature and protocol.signature(piece.data)
+            if is_signed and (follows_message or not is_by_chance) then
                 decide(line, protocol)
                 return true
             end
-            piece.is_noise = true
+            piece.is_noise, follows_message = true, is_signed
         end
         framer.proven = false
         return false
+    end
+
+    local function feed(framer, wire, data)
+        framer.context = memory.context(memory.serial_channel(framer.protocol, wire))
+        return framer:feed(data)
     end
 
     local function detect(line, wire, data)
@@ -1689,11 +2002,12 @@ do
         for _, protocol in ipairs(serial.protocols) do
             local framer = line[wire][protocol]
             if protocol.framing.kind ~= "records" then
-                local pieces = framer:feed(data)
-                if accept(line, framer, pieces) then
+                local was_in_step = framer.in_step
+                local pieces = feed(framer, wire, data)
+                if accept(line, framer, pieces, was_in_step) then
                     return protocol, pieces
                 end
-                held = math.max(held, #framer.buffer)
+                held = math.max(held, protocol.framing.kind == "sized" and 0 or #framer.buffer)
             end
         end
         -- A whole record is weak evidence, so it decides nothing about the next.
@@ -1733,16 +2047,18 @@ do
         memory.line = memory.line or new_line(chosen)
         local line, all = memory.line, {}
         local wire, data = record:byte(EVENT_AT + 1), record:sub(HEADER_SIZE + 1)
+        wire = wire == WHOLE_FRAME and DEVICE_WIRE or wire
         if wire == DATA_LOST then
             lose(line, all, pinfo)
         elseif not line[wire] or data == "" then
             return nil
         elseif line.protocol then
-            learn(all, line.protocol, wire, line[wire][line.protocol]:feed(data), pinfo)
+            learn(all, line.protocol, wire, feed(line[wire][line.protocol], wire, data), pinfo)
         else
             local protocol, pieces = detect(line, wire, data)
             learn(all, protocol, wire, pieces or {}, pinfo)
         end
+        line.received = line.received + #data
         return (all[1] or line.protocol) and all or nil
     end
 
@@ -1756,6 +2072,10 @@ do
             return #record
         end
         Dissector.get("rtacser"):call(tvb(0, HEADER_SIZE):tvb(), pinfo, tree)
+        if memory.line.protocol and memory.line.protocol.in_wireshark and pieces[1] then
+            display.hand_over(pieces, tvb, pinfo, tree)
+            return #record
+        end
         local role = display.pieces(pieces, tvb, pinfo, tree)
         if not pieces[1] then
             pinfo.cols.info = "Part of a message"
@@ -1781,8 +2101,8 @@ do
 
     -- An expression on a message's bytes, as a function of those bytes.
     function plugin.on_bytes(expression)
-        return function(data)
-            return expression(Message.new(data, Message.NO_CONTEXT))
+        return function(data, context)
+            return expression(Message.new(data, context or Message.NO_CONTEXT))
         end
     end
 
@@ -1882,22 +2202,40 @@ do
         local encapsulations = DissectorTable.get("wtap_encap")
         local previous = encapsulations:get_dissector(wtap_encaps.RTAC_SERIAL)
         handle.prefs.protocol = Pref.string("Protocol", "", "The line's protocol by its filter name; empty to detect it")
+        handle.init = memory.reset
         function handle.dissector(tvb, pinfo, tree)
             return serial.dissect(tvb, pinfo, tree, previous, handle.prefs.protocol)
         end
         encapsulations:add(wtap_encaps.RTAC_SERIAL, handle)
     end
 
+    local function add_serial(protocol)
+        if not serial.protocols[1] then
+            take_serial_records(protocol.prefix)
+        end
+        -- One that Wireshark has too stays the last to be tried.
+        local last = serial.protocols[#serial.protocols]
+        table.insert(serial.protocols, #serial.protocols + (last and last.in_wireshark and 0 or 1), protocol)
+    end
+
     function plugin.register(protocol)
+        function protocol.is_sound(data)
+            return not Message.decode(protocol, data, Message.NO_CONTEXT):is_damaged(protocol)
+        end
+        if protocol.is_signed_by_checksum then
+            function protocol.signature(data)
+                return protocol.recognise(data) and protocol.is_sound(data)
+            end
+        end
+        if protocol.in_wireshark then
+            return add_serial(protocol)
+        end
         local handle, registered_as = new_proto(protocol.prefix, protocol.title, protocol.is_plain)
         if not handle then
             return report_failure("devshark: the protocol name " .. protocol.prefix
                 .. " is taken. Is this plugin loaded twice?")
         end
         protocol.handle, handle.init = handle, memory.reset
-        function protocol.is_sound(data)
-            return not Message.decode(protocol, data, Message.NO_CONTEXT):is_damaged(protocol)
-        end
         function handle.dissector(tvb, pinfo, tree)
             return network.dissect(protocol, tvb, pinfo, tree)
         end
@@ -1907,10 +2245,7 @@ do
             handle.prefs.model = Pref.string("Model", "", "Empty to detect it, or one of: " .. protocol.models)
         end
         if protocol.baud then
-            if not serial.protocols[1] then
-                take_serial_records(protocol.prefix)
-            end
-            table.insert(serial.protocols, protocol)
+            add_serial(protocol)
         elseif protocol.signature then
             handle:register_heuristic("udp", function(tvb, pinfo, tree)
                 return network.guess(protocol, tvb, pinfo, tree)
@@ -7684,6 +8019,490 @@ do
         signature = plugin.on_bytes(function(m) return ((((m:remaining() >= 5) and T[5][m:remaining() - m:peek(0, 1)]) and (m:remaining() <= 69)) and T[2][fn.band(m:peek(1, 1), 95)]) and (fn.crc16_modbus(m:rest()) ~= 0) end),
         decode = function(m, v)
             layer.MCUnet(m, v)
+            if m:remaining() > 0 then
+                v.leftover = m:octets("leftover", m:remaining())
+                m:show(field.extra, v.leftover)
+            end
+        end,
+    })
+end
+
+-- Modbus RTU
+do
+    local T = {
+        [1] = {
+            [1] = 1, [2] = 1, [3] = 1, [4] = 1, [12] = 1, [17] = 1, [20] = 1, [21] = 1, [23] = 1, [5] = 4,
+            [6] = 4, [8] = 4, [11] = 4, [15] = 4, [16] = 4, [7] = 1, [22] = 6, [24] = 2, [129] = 1,
+            [130] = 1, [131] = 1, [132] = 1, [133] = 1, [134] = 1, [135] = 1, [136] = 1, [139] = 1,
+            [140] = 1, [143] = 1, [144] = 1, [145] = 1, [148] = 1, [149] = 1, [150] = 1, [151] = 1,
+            [152] = 1, [171] = 1,
+        },
+        [2] = {
+            [1] = true, [2] = true, [3] = true, [4] = true, [12] = true, [17] = true, [20] = true,
+            [21] = true, [23] = true, [24] = true,
+        },
+        [3] = {
+            [1] = 4, [2] = 4, [3] = 4, [4] = 4, [5] = 4, [6] = 4, [8] = 4, [7] = 0, [11] = 0, [12] = 0,
+            [17] = 0, [15] = 5, [16] = 5, [20] = 1, [21] = 1, [22] = 6, [23] = 9, [24] = 2, [43] = 3,
+        },
+        [4] = { [15] = true, [16] = true, [20] = true, [21] = true, [23] = true },
+        [5] = {
+            [1] = "Read coils", [2] = "Read discrete inputs", [3] = "Read holding registers",
+            [4] = "Read input registers", [5] = "Write coil", [6] = "Write register",
+            [7] = "Read exception status", [8] = "Diagnostics", [11] = "Get event counter",
+            [12] = "Get event log", [15] = "Write coils", [16] = "Write registers",
+            [17] = "Report server ID", [20] = "Read file record", [21] = "Write file record",
+            [22] = "Mask write register", [23] = "Read/write registers", [24] = "Read FIFO queue",
+            [43] = "Read device identification",
+        },
+        [6] = { [3] = true, [4] = true, [23] = true },
+        [7] = {
+            [1] = "illegal function", [2] = "illegal data address", [3] = "illegal data value",
+            [4] = "server device failure", [5] = "acknowledge", [6] = "server device busy",
+            [8] = "memory parity error", [10] = "gateway path unavailable",
+            [11] = "gateway target device failed to respond",
+        },
+        [8] = { [0] = "off", [65280] = "on" },
+        [9] = { [0] = true, [65280] = true },
+        [10] = {
+            [0] = "vendor name", [1] = "product code", [2] = "revision", [3] = "vendor URL",
+            [4] = "product name", [5] = "model name", [6] = "application name",
+        },
+        [11] = { [0] = "no", [1] = "yes" },
+        [12] = { [0] = "Bad", [1] = "Good" },
+        [13] = {
+            [1] = true, [2] = true, [3] = true, [4] = true, [5] = true, [6] = true, [7] = true, [8] = true,
+            [11] = true, [12] = true, [15] = true, [16] = true, [17] = true, [20] = true, [21] = true,
+            [22] = true, [23] = true, [24] = true, [43] = true,
+        },
+    }
+    local field, finding, layer = {}, {}, {}
+
+    field.unit_id = { name = "mbrtu.unit_id", title = "Unit", kind = "uint", size = 1 }
+    field.modbus = { name = "modbus", title = "ModbusPDU", kind = "protocol" }
+    field["modbus.exception"] = { name = "modbus.exception", title = "Is an exception", kind = "uint", size = 1, labels = T[11], mask = 0x80, step = 128 }
+    field["modbus.func_code"] = { name = "modbus.func_code", title = "Function", kind = "uint", size = 1, labels = T[5], mask = 0x7f, step = 1 }
+    field["modbus.reply"] = { name = "modbus.reply", title = "Is a reply", kind = "uint", size = 1, labels = T[11] }
+    field["modbus.exception_code"] = { name = "modbus.exception_code", title = "Exception", kind = "uint", size = 1, labels = T[7] }
+    field["modbus.data"] = { name = "modbus.data", title = "Data", kind = "bytes" }
+    field["modbus.byte_cnt"] = { name = "modbus.byte_cnt", title = "Byte count", kind = "uint", size = 1 }
+    field["modbus.data_2"] = { name = "modbus.data", title = "Bits, the lowest first", kind = "bytes" }
+    field["modbus.reference_num"] = { name = "modbus.reference_num", title = "Address", kind = "uint", size = 2 }
+    field["modbus.bit_cnt"] = { name = "modbus.bit_cnt", title = "Bit count", kind = "uint", size = 2 }
+    field["modbus.regval_uint16"] = { name = "modbus.regval_uint16", title = "Value", kind = "uint", size = 2 }
+    field["modbus.word_cnt"] = { name = "modbus.word_cnt", title = "Register count", kind = "uint", size = 2 }
+    field["modbus.coil"] = { name = "modbus.coil", title = "Value", kind = "uint", size = 2, hex = true, labels = T[8] }
+    field["modbus.and_mask"] = { name = "modbus.and_mask", title = "AND mask", kind = "uint", size = 2, hex = true }
+    field["modbus.or_mask"] = { name = "modbus.or_mask", title = "OR mask", kind = "uint", size = 2, hex = true }
+    field["modbus.read_reference_num"] = { name = "modbus.read_reference_num", title = "Address to read", kind = "uint", size = 2 }
+    field["modbus.read_word_cnt"] = { name = "modbus.read_word_cnt", title = "Registers to read", kind = "uint", size = 2 }
+    field["modbus.write_reference_num"] = { name = "modbus.write_reference_num", title = "Address to write", kind = "uint", size = 2 }
+    field["modbus.write_word_cnt"] = { name = "modbus.write_word_cnt", title = "Registers to write", kind = "uint", size = 2 }
+    field["modbus.mei"] = { name = "modbus.mei", title = "MEI type", kind = "uint", size = 1 }
+    field["modbus.read_device_id"] = { name = "modbus.read_device_id", title = "Extent", kind = "uint", size = 1 }
+    field["modbus.conformity_level"] = { name = "modbus.conformity_level", title = "Conformity level", kind = "uint", size = 1, hex = true }
+    field["modbus.more_follows"] = { name = "modbus.more_follows", title = "More follows", kind = "uint", size = 1, hex = true }
+    field["modbus.next_object_id"] = { name = "modbus.next_object_id", title = "Next object", kind = "uint", size = 1 }
+    field["modbus.num_objects"] = { name = "modbus.num_objects", title = "Number of objects", kind = "uint", size = 1 }
+    field["modbus.object_id"] = { name = "modbus.object_id", title = "Object", kind = "uint", size = 1, labels = T[10] }
+    field["modbus.objects_len"] = { name = "modbus.objects_len", title = "Length", kind = "uint", size = 1 }
+    field["modbus.object_str_value"] = { name = "modbus.object_str_value", title = "Value", kind = "text" }
+    field.extra = { name = "mbrtu.extra", title = "Other bytes", kind = "bytes" }
+    field.crc16 = { name = "mbrtu.crc16", title = "CRC", kind = "uint", size = 2, hex = true }
+    field["crc16.status"] = { name = "mbrtu.crc16.status", title = "CRC status", kind = "uint", size = 1, labels = T[12], is_verdict = true }
+    field.response_to = { name = "mbrtu.response_to", title = "Response to frame", kind = "frame" }
+    field.response_time = { name = "mbrtu.response_time", title = "Response time", kind = "time", unit = "s" }
+    field.response_in = { name = "mbrtu.response_in", title = "Response in frame", kind = "frame" }
+    field.noise = { name = "mbrtu.noise", title = "Noise", kind = "uint", size = 4, unit = "bytes" }
+
+    finding.error_reply = {
+        title = "exception reply", severity = "ERROR",
+        advice = "The unit did not carry out the request; the exception names the cause. After an illegal address, check the register map: on the wire, addresses count from 0.",
+    }
+    finding.wrong_count = {
+        title = "reply of another size than was asked for", severity = "WARN", tag = " [reply of another size than was asked for]",
+        advice = "It may be a late reply to an earlier request, so its values get no addresses. Check the host's timeout, and that only one master is on the line.",
+    }
+    finding.out_of_range = {
+        title = "value out of range", severity = "WARN", tag = " [value out of range]",
+        advice = "The specification rules this count or value out. Expect exception 3, and correct the host.",
+    }
+    finding.bad_checksum = {
+        title = "bad checksum", severity = "ERROR", tag = " [bad checksum]",
+        advice = "The receiver will not act on this message. Check the sender's calculation.",
+    }
+    finding.malformed = {
+        title = "malformed", severity = "ERROR", tag = " [malformed]",
+        advice = "The message is cut short or inconsistent. Check the sender's lengths.",
+    }
+    finding.retry = {
+        title = "retry", severity = "WARN", tag = " [retry]",
+        advice = "The host sent the same request again before any reply. Check the path for loss, and the host's timeout.",
+    }
+    finding.no_reply = {
+        title = "no reply", severity = "WARN",
+        advice = "The capture holds no reply to this request. `analyze report` says whether the device was heard at all, and what to check.",
+    }
+    finding.unframed = {
+        title = "bytes outside any message", severity = "NOTE",
+        advice = "These bytes belong to no message. That is harmless if the capture starts in mid-message.",
+    }
+    finding.lost_bytes = {
+        title = "lost bytes", severity = "WARN",
+        advice = "The capture misses part of this stream, so messages may be missing. Check the capture point for drops.",
+    }
+    finding.cut_short = {
+        title = "cut short by the capture", severity = "NOTE", tag = " [cut short by the capture]",
+        advice = "The rest of this message was sent, but is not in the capture. The sender is not at fault.",
+    }
+    finding.reply_not_captured = {
+        title = "reply not in the capture", severity = "NOTE",
+        advice = "The device sent something after this request, as TCP's acknowledgements or a cut frame show. The capture has missed it, so the device is not at fault.",
+    }
+
+    function layer.Refusal(m, v)
+        if m:requested("reference_num", 0) ~= nil then
+            m:summarize("at " .. fn.str(m:requested("reference_num", 0)))
+        end
+        v.exception_code = m:number("exception_code", 1, "uint")
+        m:show(field["modbus.exception_code"], v.exception_code)
+        m:summarize("failed: " .. fn.str(T[7][v.exception_code] or ("exception " .. string.format("%d", v.exception_code))))
+        if v.exception_code ~= nil then
+            m:raise(finding.error_reply)
+        end
+    end
+
+    function layer.OtherData(m, v)
+        v.data = m:octets("data", m:remaining())
+        if fn.length(v.data) ~= 0 then
+            m:show(field["modbus.data"], v.data)
+        end
+        if fn.length(v.data) > 0 then
+            m:summarize(fn.str(fn.spaced_hex(v.data, 16)))
+        end
+    end
+
+    function layer.BitsRead(m, v)
+        v.byte_cnt = m:number("byte_cnt", 1, "uint")
+        m:show(field["modbus.byte_cnt"], v.byte_cnt)
+        if (m:requested("bit_cnt", 0) ~= nil) and (not ((m:requested("bit_cnt", 0) ~= nil) and (math.floor((m:requested("bit_cnt", 0) + 7) / 8) == v.byte_cnt))) then
+            m:raise(finding.wrong_count)
+        end
+        v.data = m:octets("data", v.byte_cnt)
+        if fn.length(v.data) ~= 0 then
+            m:show(field["modbus.data_2"], v.data)
+        end
+        m:summarize(((m:requested("bit_cnt", 0) ~= nil) and (math.floor((m:requested("bit_cnt", 0) + 7) / 8) == v.byte_cnt)) and ("from " .. fn.str(m:requested("reference_num", 0)) .. ": " .. fn.str(fn.bit_text(v.data, m:requested("bit_cnt", 0)))) or (fn.str(fn.spaced_hex(v.data, 16))))
+    end
+
+    function layer.Bits(m, v)
+        v.reference_num = m:number("reference_num", 2, "uint")
+        m:keep("reference_num", v.reference_num)
+        m:show(field["modbus.reference_num"], v.reference_num)
+        v.bit_cnt = m:number("bit_cnt", 2, "uint")
+        m:keep("bit_cnt", v.bit_cnt)
+        m:show(field["modbus.bit_cnt"], v.bit_cnt)
+        m:summarize((v.bit_cnt == 1) and (fn.str(v.reference_num)) or (fn.str(v.reference_num) .. " to " .. fn.str((v.reference_num + v.bit_cnt) - 1)))
+        if (v.bit_cnt < 1) or (v.bit_cnt > 2000) then
+            m:raise(finding.out_of_range)
+        end
+    end
+
+    function layer.RegistersRead(m, v)
+        v.byte_cnt = m:number("byte_cnt", 1, "uint")
+        m:show(field["modbus.byte_cnt"], v.byte_cnt)
+        if (m:requested("word_cnt", 0) ~= nil) and (not ((m:requested("word_cnt", 0) ~= nil) and ((2 * m:requested("word_cnt", 0)) == v.byte_cnt))) then
+            m:raise(finding.wrong_count)
+        end
+        m:window(v.byte_cnt, function()
+            m:each(nil, 0, function()
+                v.values = m:number("values", 2, "uint")
+                m:show(field["modbus.regval_uint16"], v.values, ((((m:requested("word_cnt", 0) ~= nil) and ((2 * m:requested("word_cnt", 0)) == v.byte_cnt)) and { m:requested("reference_num", 0) } or { nil })[1] ~= nil) and ("register " .. fn.str((((m:requested("word_cnt", 0) ~= nil) and ((2 * m:requested("word_cnt", 0)) == v.byte_cnt)) and { m:requested("reference_num", 0) } or { nil })[1] + m.index)) or nil)
+                if m.index < 16 then
+                    m:summarize(((((m:requested("word_cnt", 0) ~= nil) and ((2 * m:requested("word_cnt", 0)) == v.byte_cnt)) and { m:requested("reference_num", 0) } or { nil })[1] ~= nil) and (fn.str((((m:requested("word_cnt", 0) ~= nil) and ((2 * m:requested("word_cnt", 0)) == v.byte_cnt)) and { m:requested("reference_num", 0) } or { nil })[1] + m.index) .. "=" .. string.format("%d", v.values)) or (string.format("%d", v.values)))
+                end
+                if (v.values ~= nil) and (m.index == 16) then
+                    m:summarize("...")
+                end
+            end)
+        end)
+    end
+
+    function layer.Registers(m, v)
+        v.reference_num = m:number("reference_num", 2, "uint")
+        m:keep("reference_num", v.reference_num)
+        m:show(field["modbus.reference_num"], v.reference_num)
+        v.word_cnt = m:number("word_cnt", 2, "uint")
+        m:keep("word_cnt", v.word_cnt)
+        m:show(field["modbus.word_cnt"], v.word_cnt)
+        m:summarize((v.word_cnt == 1) and (fn.str(v.reference_num)) or (fn.str(v.reference_num) .. " to " .. fn.str((v.reference_num + v.word_cnt) - 1)))
+        if (v.word_cnt < 1) or (v.word_cnt > 125) then
+            m:raise(finding.out_of_range)
+        end
+    end
+
+    function layer.CoilWritten(m, v)
+        v.reference_num = m:number("reference_num", 2, "uint")
+        m:keep("reference_num", v.reference_num)
+        m:show(field["modbus.reference_num"], v.reference_num)
+        v.coil = m:number("coil", 2, "uint")
+        m:show(field["modbus.coil"], v.coil)
+        m:summarize(fn.str(v.reference_num) .. "=" .. fn.str(T[8][v.coil] or string.format("0x%04x", v.coil)))
+        if not T[9][v.coil] then
+            m:raise(finding.out_of_range)
+        end
+    end
+
+    function layer.RegisterWritten(m, v)
+        v.reference_num = m:number("reference_num", 2, "uint")
+        m:keep("reference_num", v.reference_num)
+        m:show(field["modbus.reference_num"], v.reference_num)
+        v.value = m:number("value", 2, "uint")
+        m:show(field["modbus.regval_uint16"], v.value)
+        m:summarize(fn.str(v.reference_num) .. "=" .. fn.str(v.value))
+    end
+
+    function layer.CoilsWritten(m, v)
+        v.reference_num = m:number("reference_num", 2, "uint")
+        m:keep("reference_num", v.reference_num)
+        m:show(field["modbus.reference_num"], v.reference_num)
+        v.bit_cnt = m:number("bit_cnt", 2, "uint")
+        m:keep("bit_cnt", v.bit_cnt)
+        m:show(field["modbus.bit_cnt"], v.bit_cnt)
+        if (v.bit_cnt < 1) or (v.bit_cnt > 1968) then
+            m:raise(finding.out_of_range)
+        end
+        v.byte_cnt = m:number("byte_cnt", 1, "uint")
+        m:show(field["modbus.byte_cnt"], v.byte_cnt)
+        if math.floor((v.bit_cnt + 7) / 8) ~= v.byte_cnt then
+            m:raise(finding.out_of_range)
+        end
+        v.data = m:octets("data", v.byte_cnt)
+        if fn.length(v.data) ~= 0 then
+            m:show(field["modbus.data_2"], v.data)
+        end
+        m:summarize("from " .. fn.str(v.reference_num) .. ": " .. fn.str(fn.bit_text(v.data, v.bit_cnt)))
+    end
+
+    function layer.RegistersWritten(m, v)
+        v.reference_num = m:number("reference_num", 2, "uint")
+        m:keep("reference_num", v.reference_num)
+        m:show(field["modbus.reference_num"], v.reference_num)
+        v.word_cnt = m:number("word_cnt", 2, "uint")
+        m:keep("word_cnt", v.word_cnt)
+        m:show(field["modbus.word_cnt"], v.word_cnt)
+        if (v.word_cnt < 1) or (v.word_cnt > 123) then
+            m:raise(finding.out_of_range)
+        end
+        v.byte_cnt = m:number("byte_cnt", 1, "uint")
+        m:show(field["modbus.byte_cnt"], v.byte_cnt)
+        if (2 * v.word_cnt) ~= v.byte_cnt then
+            m:raise(finding.out_of_range)
+        end
+        m:window(v.byte_cnt, function()
+            m:each(nil, 0, function()
+                v.values = m:number("values", 2, "uint")
+                m:show(field["modbus.regval_uint16"], v.values, (v.reference_num ~= nil) and ("register " .. fn.str(v.reference_num + m.index)) or nil)
+                if m.index < 16 then
+                    m:summarize((v.reference_num ~= nil) and (fn.str(v.reference_num + m.index) .. "=" .. string.format("%d", v.values)) or (string.format("%d", v.values)))
+                end
+                if (v.values ~= nil) and (m.index == 16) then
+                    m:summarize("...")
+                end
+            end)
+        end)
+    end
+
+    function layer.MaskedWrite(m, v)
+        v.reference_num = m:number("reference_num", 2, "uint")
+        m:keep("reference_num", v.reference_num)
+        m:show(field["modbus.reference_num"], v.reference_num)
+        v.and_mask = m:number("and_mask", 2, "uint")
+        m:show(field["modbus.and_mask"], v.and_mask)
+        v.or_mask = m:number("or_mask", 2, "uint")
+        m:show(field["modbus.or_mask"], v.or_mask)
+        m:summarize(fn.str(v.reference_num) .. " AND " .. string.format("0x%04x", v.and_mask) .. " OR " .. string.format("0x%04x", v.or_mask))
+    end
+
+    function layer.ReadWrite(m, v)
+        v.reference_num = m:number("reference_num", 2, "uint")
+        m:keep("reference_num", v.reference_num)
+        m:show(field["modbus.read_reference_num"], v.reference_num)
+        v.word_cnt = m:number("word_cnt", 2, "uint")
+        m:keep("word_cnt", v.word_cnt)
+        m:show(field["modbus.read_word_cnt"], v.word_cnt)
+        m:summarize("read " .. fn.str((v.word_cnt == 1) and (fn.str(v.reference_num)) or (fn.str(v.reference_num) .. " to " .. fn.str((v.reference_num + v.word_cnt) - 1))) .. ", write")
+        if (v.word_cnt < 1) or (v.word_cnt > 125) then
+            m:raise(finding.out_of_range)
+        end
+        v.write_reference_num = m:number("write_reference_num", 2, "uint")
+        m:show(field["modbus.write_reference_num"], v.write_reference_num)
+        v.write_word_cnt = m:number("write_word_cnt", 2, "uint")
+        m:show(field["modbus.write_word_cnt"], v.write_word_cnt)
+        if (v.write_word_cnt < 1) or (v.write_word_cnt > 121) then
+            m:raise(finding.out_of_range)
+        end
+        v.byte_cnt = m:number("byte_cnt", 1, "uint")
+        m:show(field["modbus.byte_cnt"], v.byte_cnt)
+        if (2 * v.write_word_cnt) ~= v.byte_cnt then
+            m:raise(finding.out_of_range)
+        end
+        m:window(v.byte_cnt, function()
+            m:each(nil, 0, function()
+                v.values = m:number("values", 2, "uint")
+                m:show(field["modbus.regval_uint16"], v.values, (v.write_reference_num ~= nil) and ("register " .. fn.str(v.write_reference_num + m.index)) or nil)
+                if m.index < 16 then
+                    m:summarize((v.write_reference_num ~= nil) and (fn.str(v.write_reference_num + m.index) .. "=" .. string.format("%d", v.values)) or (string.format("%d", v.values)))
+                end
+                if (v.values ~= nil) and (m.index == 16) then
+                    m:summarize("...")
+                end
+            end)
+        end)
+    end
+
+    function layer.IdentificationObject(m, v)
+        v.object_id = m:number("object_id", 1, "uint")
+        m:show(field["modbus.object_id"], v.object_id)
+        v.objects_len = m:number("objects_len", 1, "uint")
+        m:show(field["modbus.objects_len"], v.objects_len)
+        v.text = m:octets("text", v.objects_len)
+        if fn.length(v.text) ~= 0 then
+            m:show(field["modbus.object_str_value"], fn.text(v.text))
+        end
+        m:summarize(fn.str(T[10][v.object_id] or v.object_id) .. "=\"" .. fn.str(fn.text(v.text)) .. "\"")
+    end
+
+    function layer.Identification(m, v)
+        v.mei = m:number("mei", 1, "uint")
+        m:show(field["modbus.mei"], v.mei)
+        v.read_device_id = m:number("read_device_id", 1, "uint")
+        m:show(field["modbus.read_device_id"], v.read_device_id)
+        v.conformity_level = m:number("conformity_level", 1, "uint")
+        m:show(field["modbus.conformity_level"], v.conformity_level)
+        v.more_follows = m:number("more_follows", 1, "uint")
+        m:show(field["modbus.more_follows"], v.more_follows)
+        v.next_object_id = m:number("next_object_id", 1, "uint")
+        m:show(field["modbus.next_object_id"], v.next_object_id)
+        v.num_objects = m:number("num_objects", 1, "uint")
+        m:show(field["modbus.num_objects"], v.num_objects)
+        m:each(v.num_objects, 0, function()
+            m:subtree("Object", layer.IdentificationObject, v)
+        end)
+    end
+
+    function layer.ReadIdentification(m, v)
+        v.mei = m:number("mei", 1, "uint")
+        m:show(field["modbus.mei"], v.mei)
+        v.read_device_id = m:number("read_device_id", 1, "uint")
+        m:show(field["modbus.read_device_id"], v.read_device_id)
+        v.object_id = m:number("object_id", 1, "uint")
+        m:show(field["modbus.object_id"], v.object_id)
+        m:summarize("from " .. fn.str(T[10][v.object_id] or v.object_id))
+    end
+
+    function layer.ModbusPDU(m, v)
+        m:show(field.modbus, m:rest())
+        v.word = m:number("word", 1, "uint")
+        v.exception = fn.band(math.floor(v.word / 128), 1)
+        m:show(field["modbus.exception"], v.exception)
+        v.func_code = fn.band(v.word, 127)
+        m:show(field["modbus.func_code"], v.func_code)
+        v.reply = (((v.exception == 1) or ((m:remaining() == ((((v.exception * 128) + v.func_code) == 43) and (fn.list_end(m:rest(), 6, m:peek(5, 1)) - 0) or ((T[1][(v.exception * 128) + v.func_code] or (-100)) + (T[2][(v.exception * 128) + v.func_code] and fn.most(m:peek((0 + (T[1][(v.exception * 128) + v.func_code] or (-100))) - 1, 1), 0) or 0)))) and (m:remaining() ~= ((T[3][(v.exception * 128) + v.func_code] or (-100)) + (T[4][(v.exception * 128) + v.func_code] and fn.most(m:peek((0 + (T[3][(v.exception * 128) + v.func_code] or (-100))) - 1, 1), 0) or 0))))) or ((((m:remaining() == ((((v.exception * 128) + v.func_code) == 43) and (fn.list_end(m:rest(), 6, m:peek(5, 1)) - 0) or ((T[1][(v.exception * 128) + v.func_code] or (-100)) + (T[2][(v.exception * 128) + v.func_code] and fn.most(m:peek((0 + (T[1][(v.exception * 128) + v.func_code] or (-100))) - 1, 1), 0) or 0)))) or (m:remaining() ~= ((T[3][(v.exception * 128) + v.func_code] or (-100)) + (T[4][(v.exception * 128) + v.func_code] and fn.most(m:peek((0 + (T[3][(v.exception * 128) + v.func_code] or (-100))) - 1, 1), 0) or 0)))) and (m.wire == 2)) and ((m.state.has_two_wires == 1) or (m.state.awaited == ((v.unit_id * 256) + v.func_code))))) and 1 or 0
+        m:show_derived(field["modbus.reply"], v.reply, nil, 1)
+        if v.reply == 0 then
+            m:pair("request", v.unit_id, v.func_code)
+        end
+        if v.reply == 1 then
+            m:pair("reply", v.unit_id, v.func_code)
+        end
+        if (v.reply == 0) and (v.unit_id == 0) then
+            m:expect_no_reply()
+        end
+        m:summarize(T[5][v.func_code] or ("Function " .. string.format("%d", v.func_code)))
+        if (v.reply == 1) and (v.exception == 0) then
+            m:summarize("reply")
+        end
+        m:remember("awaited", ((v.reply == 1) or (v.unit_id == 0)) and (-1) or ((v.unit_id * 256) + v.func_code))
+        m:remember("awaited_size", ((v.reply == 1) and { nil } or { ((v.func_code == 1 or v.func_code == 2) and { math.floor((m:peek(2, 2) + 7) / 8) } or { T[6][v.func_code] and (2 * m:peek(2, 2)) or nil })[1] })[1])
+        if v.exception == 1 then
+            layer.Refusal(m, v)
+        elseif (v.func_code == 43) and (m:peek(0, 1) ~= 14) then
+            layer.OtherData(m, v)
+        elseif (v.func_code == 1 or v.func_code == 2) and (v.reply == 1) then
+            layer.BitsRead(m, v)
+        elseif v.func_code == 1 or v.func_code == 2 then
+            layer.Bits(m, v)
+        elseif (v.func_code == 3 or v.func_code == 4) and (v.reply == 1) then
+            layer.RegistersRead(m, v)
+        elseif v.func_code == 3 or v.func_code == 4 then
+            layer.Registers(m, v)
+        elseif v.func_code == 5 then
+            layer.CoilWritten(m, v)
+        elseif v.func_code == 6 then
+            layer.RegisterWritten(m, v)
+        elseif (v.func_code == 15) and (v.reply == 1) then
+            layer.Bits(m, v)
+        elseif v.func_code == 15 then
+            layer.CoilsWritten(m, v)
+        elseif (v.func_code == 16) and (v.reply == 1) then
+            layer.Registers(m, v)
+        elseif v.func_code == 16 then
+            layer.RegistersWritten(m, v)
+        elseif v.func_code == 22 then
+            layer.MaskedWrite(m, v)
+        elseif (v.func_code == 23) and (v.reply == 1) then
+            layer.RegistersRead(m, v)
+        elseif v.func_code == 23 then
+            layer.ReadWrite(m, v)
+        elseif (v.func_code == 43) and (v.reply == 1) then
+            layer.Identification(m, v)
+        elseif v.func_code == 43 then
+            layer.ReadIdentification(m, v)
+        else
+            layer.OtherData(m, v)
+        end
+    end
+
+    function layer.ModbusRTU(m, v)
+        v.start_of_ModbusRTU = m.p
+        m:remember("has_two_wires", (m.wire == 1) and 1 or m.state.has_two_wires)
+        v.unit_id = m:number("unit_id", 1, "uint")
+        m:show(field.unit_id, v.unit_id)
+        m:summarize((v.unit_id == 0) and "all units" or ("unit " .. fn.str(v.unit_id)))
+        m:window((m.damage ~= "") and m:remaining() or fn.most(m:remaining() - 2, 0), function()
+            layer.ModbusPDU(m, v)
+            if m:remaining() > 0 then
+                v.leftover = m:octets("leftover", m:remaining())
+                m:show(field.extra, v.leftover)
+            end
+        end)
+        v.crc16 = m:number("crc16", 2, "uint")
+        m:show(field.crc16, v.crc16)
+        v.crc16_due = fn.crc16_modbus_swapped(m:between(v.start_of_ModbusRTU, m.p - 2))
+        m:show_derived(field["crc16.status"], (v.crc16 == v.crc16_due) and 1 or 0, ((v.crc16 == v.crc16_due) and { nil } or { "should be 0x" .. string.format("%04x", v.crc16_due) })[1], 0)
+        if v.crc16 ~= v.crc16_due then
+            m:raise(finding.bad_checksum)
+        end
+    end
+
+    plugin.register({
+        prefix = "mbrtu",
+        name = "Modbus RTU",
+        title = "Modbus RTU",
+        baud = 19200,
+        ports = { udp = "", tcp = "" },
+        field = field,
+        finding = finding,
+        cut_short = finding.cut_short,
+        reply_not_captured = finding.reply_not_captured,
+        in_wireshark = "mbrtu",
+        remembers_by = "hosts",
+        framing = { kind = "sized", header = 2, sizes = { plugin.on_bytes(function(m) return 4 + ((T[3][m:peek(1, 1)] or (-100)) + (T[4][m:peek(1, 1)] and fn.most(m:peek((2 + (T[3][m:peek(1, 1)] or (-100))) - 1, 1), 0) or 0)) end), plugin.on_bytes(function(m) return 4 + ((m:peek(1, 1) == 43) and (fn.list_end(m:rest(), 8, m:peek(7, 1)) - 2) or ((T[1][m:peek(1, 1)] or (-100)) + (T[2][m:peek(1, 1)] and fn.most(m:peek((2 + (T[1][m:peek(1, 1)] or (-100))) - 1, 1), 0) or 0))) end) }, plausible = plugin.on_bytes(function(m) return (m:peek(0, 1) <= 247) and T[13][fn.band(m:peek(1, 1), 127)] end), likely = plugin.on_bytes(function(m) return ((m.wire == 2) and ((m.state.has_two_wires == 1) or ((m.state.awaited == ((m:peek(0, 1) * 256) + fn.band(m:peek(1, 1), 127))) and (((m.state.awaited_size == nil) or (m:peek(1, 1) > 128)) or (m.state.awaited_size == m:peek(2, 1)))))) and (4 + ((m:peek(1, 1) == 43) and (fn.list_end(m:rest(), 8, m:peek(7, 1)) - 2) or ((T[1][m:peek(1, 1)] or (-100)) + (T[2][m:peek(1, 1)] and fn.most(m:peek((2 + (T[1][m:peek(1, 1)] or (-100))) - 1, 1), 0) or 0)))) or (4 + ((T[3][m:peek(1, 1)] or (-100)) + (T[4][m:peek(1, 1)] and fn.most(m:peek((2 + (T[3][m:peek(1, 1)] or (-100))) - 1, 1), 0) or 0))) end) },
+        recognise = plugin.on_bytes(function(m) return (m:peek(0, 1) <= 247) and T[13][fn.band(m:peek(1, 1), 127)] end),
+        signature = plugin.on_bytes(function(m) return (((m:peek(0, 1) <= 247) and T[13][fn.band(m:peek(1, 1), 127)]) and (m:remaining() >= 4)) and (fn.crc16_modbus(m:rest()) == 0) end),
+        decode = function(m, v)
+            layer.ModbusRTU(m, v)
             if m:remaining() > 0 then
                 v.leftover = m:octets("leftover", m:remaining())
                 m:show(field.extra, v.leftover)

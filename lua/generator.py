@@ -6,11 +6,12 @@ from importlib.resources import files
 
 from devshark.dissectors.compiler import ir
 from devshark.dissectors.compiler.common import fields_of, findings_of
-from devshark.dissectors.compiler.framings import Counted, Lines
+from devshark.dissectors.compiler.framings import Counted, Lines, Sized
 from devshark.dissectors.compiler.ir import Layout, every_step, expressions
 from devshark.dissectors.compiler.nodes import TRUE, Node, const, names
 from devshark.dissectors.runtime.codings import Stuffed
 from devshark.dissectors.runtime.definitions import CHECKSUM_STATUS, Field, Finding
+from devshark.dissectors.runtime.delimiting import Cobs, Delimited, Hdlc, Slip
 from devshark.dissectors.runtime.findings import CUT_SHORT, REPLY_NOT_CAPTURED
 
 from .expressions import LuaSource, is_name, literal, member
@@ -22,6 +23,7 @@ RUNTIME = (
     "fn",
     "codings",
     "Message",
+    "serial_framers",
     "framers",
     "lower",
     "duplicates",
@@ -43,6 +45,8 @@ class CannotExport(Exception):
 
 
 def generate(layouts: Sequence[Layout]) -> str:
+    # Wireshark finds the messages of its own protocols by itself, except on a serial line.
+    layouts = [layout for layout in layouts if layout.baud or not layout.in_wireshark]
     titles = "".join(
         f"--   {layout.prefix:<12} {' '.join(layout.title.split())}\n" for layout in layouts
     )
@@ -102,7 +106,16 @@ def _registration(layout: Layout, body: list[str], source: LuaSource) -> list[st
                 "header": str(header),
                 "size": on_bytes(("when", plausible, size, const(0)), False),
             }
-        case Stuffed(start, end, tail):
+        case Sized(header, sizes, plausible, likely):
+            framing |= {
+                "header": str(header),
+                "sizes": "{ " + ", ".join(on_bytes(size, False) for size in sizes) + " }",
+                "plausible": on_bytes(plausible),
+                "likely": on_bytes(likely, False),
+            }
+        case Slip(flag) | Hdlc(flag) | Cobs(flag):
+            framing = {"kind": literal("flagged"), "flag": literal(flag)}
+        case Stuffed(start, end, tail) | Delimited(start, end, tail):
             framing |= {"marker": literal(start), "closer": literal(end), "tail": str(tail)}
         case Lines(ends_at_cr):
             framing["ends_at_cr"] = on_bytes(ends_at_cr)
@@ -125,6 +138,8 @@ def _registration(layout: Layout, body: list[str], source: LuaSource) -> list[st
         "reply_not_captured": "finding.reply_not_captured"
         if REPLY_NOT_CAPTURED in findings
         else "",
+        "in_wireshark": literal(layout.in_wireshark) if layout.in_wireshark else "",
+        "is_signed_by_checksum": "true" if layout.is_signed_by_checksum else "",
         "remembers_by": literal(layout.remembers_by),
         "models": literal(", ".join(dict(layout.models))) if layout.models else "",
         "framing": _record(framing),

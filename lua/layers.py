@@ -71,7 +71,7 @@ class LayerWriter:
                 return self.block(f"ahead({source(offset)}", steps)
             case ir.Decoded(coding, steps):
                 kind = type(coding).__name__.lower()
-                settings = ", ".join(map(literal, coding)) if kind == "stuffed" else ""
+                settings = ", ".join(map(literal, coding)) if kind not in ("line", "hex") else ""
                 return self.block(f"decoded(codings.{kind}({settings})", steps)
             case ir.Nested():
                 return self.nested(step)

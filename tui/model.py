@@ -104,7 +104,7 @@ class Model:
 
         def belongs(other: Frame) -> bool:
             if frame.is_serial:
-                is_on_line = other.is_serial and line_name(other.interface) == name
+                is_on_line = other.is_serial and line_name(other.line) == name
                 return is_on_line and bool(other.messages or other.unclaimed)
             if not other.flow or (frame.messages and not other.messages):
                 return False

@@ -117,7 +117,7 @@ class Diagnosis:
 
     def _watcher(self, protocol: LoadedProtocol) -> Watcher:
         if protocol not in self.watchers:
-            self.watchers[protocol] = watcher_for(protocol.prefix)(
+            self.watchers[protocol] = watcher_for(protocol.family)(
                 protocol, self._report, self.warn
             )
         return self.watchers[protocol]
@@ -137,8 +137,8 @@ class Diagnosis:
         elif flow.transport:
             site = Site(address, flow.network)
         else:
-            site = Site(observed.frame.interface.name, is_serial=bool(flow.line))
-        prefix = message.protocol.prefix
+            site = Site(observed.frame.line.name, is_serial=bool(flow.line))
+        prefix = message.protocol.family
         cause = self._watcher(message.protocol).cause_of(finding, observed)
         detail = "; ".join(filter(None, [message.text, cause.detail]))
         self.log.add(
@@ -166,7 +166,9 @@ class Diagnosis:
     def _called(self, flow: Flow, number: int) -> None:
         """A device that is only called is a device all the same."""
         if protocol := self.net.protocol_at(flow):
-            self._watcher(protocol).device(Site(flow.destination, flow.network), number)
+            watcher, site = self._watcher(protocol), Site(flow.destination, flow.network)
+            if not (protocol.layout.family and any(one[:2] == site[:2] for one in watcher.devices)):
+                watcher.device(site, number)
 
     def _undelivered(self, flow: Flow, number: int) -> None:
         text = f"frame {number} says that the request did not arrive"
@@ -180,7 +182,7 @@ class Diagnosis:
 
     def _review(self) -> None:
         owners = {
-            (device.protocol, site): (watcher, device)
+            (watcher.protocol.family, site): (watcher, device)
             for watcher in self.watchers.values()
             for device in watcher.devices.values()
             for site in device.sites
@@ -227,12 +229,11 @@ class Diagnosis:
 def _name_sites(devices: list[Device], findings: list[Occurrences]) -> None:
     """An address is named with its network only if it occurs on several."""
     sites = {device.site for device in devices} | {found.site for found in findings}
-    counts = Counter(site.name for site in sites)
+    counts = Counter(name for name, _ in {(site.name, site.network) for site in sites})
 
     def named(site: Site) -> str:
-        return (
-            f"{site.name} ({site.network})" if counts[site.name] > 1 and site.network else site.name
-        )
+        name = f"{site.name} {site.part}".strip()
+        return f"{name} ({site.network})" if counts[site.name] > 1 and site.network else name
 
     for device in devices:
         device.title = named(device.site)
@@ -243,7 +244,8 @@ def _name_sites(devices: list[Device], findings: list[Occurrences]) -> None:
 def _conversation(observed: Observation) -> str:
     flow = observed.message.flow
     if observed.frame.is_serial:
-        return f"host - {observed.device.name if observed.device else 'all'}"
+        device = observed.device
+        return f"host - {(device.site.part or device.name) if device else 'all'}"
     return _host_to_device(flow.reversed() if observed.is_from_device else flow)
 
 

@@ -14,6 +14,7 @@ class Site(NamedTuple):
     name: str = ""  # an address, an ID, or a serial line
     network: str = ""  # such as "VLAN 10"
     is_serial: bool = False
+    part: str = ""  # such as "unit 3", if several devices share the name
 
 
 class Explanation(NamedTuple):

@@ -79,7 +79,7 @@ class Contents:
     def _hint(self, protocols: Sequence[LoadedProtocol]) -> str:
         if self.has_serial:
             names = ", ".join(protocol.prefix for protocol in protocols if protocol.is_serial)
-            return f" If the baud rate is right, name the protocol with `--protocol`: {names}."
+            return f" `analyze serial` lists the bytes, and `--protocol` takes one of {names}."
         unusual = [port for port, _ in self.ports.most_common() if port[1] not in SERVICE_PORTS]
         if not unusual:
             return ""

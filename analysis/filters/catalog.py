@@ -14,6 +14,7 @@ from devshark.analysis.transport.walk import Slot
 from devshark.analysis.views.detail import frame_comments
 from devshark.analysis.views.rows import frame_row
 from devshark.capture.records import Annotations
+from devshark.dissectors.compiler.common import exchange_fields, noise_field
 from devshark.dissectors.compiler.loaded import LoadedProtocol
 from devshark.dissectors.compiler.needs import Needs
 from devshark.dissectors.runtime.definitions import Field, Finding, Kind, Secrecy, Severity, Value
@@ -205,10 +206,22 @@ def _header_entries() -> list[Entry]:
             for name, layer in (
                 ("udp.payload", "udp"),
                 ("tcp.payload", "tcp"),
-                ("serial.data", "rtacser"),
             )
         ),
+        Entry(
+            Field("serial.data", "Payload", "bytes", secrecy=Secrecy.POSSIBLE), _serial_data, True
+        ),
+        Entry(
+            Field("serial.baud", "Baud rate that is set", "uint", unit="bps"),
+            lambda f: [f.carried.baud] if f.carried and f.carried.baud else [],
+            True,
+        ),
     ]
+
+
+def _serial_data(frame: Frame) -> list[bytes]:
+    data = frame.carried.data if frame.carried else frame.payload if frame.is_serial else b""
+    return [data] if data else []
 
 
 def _finding_entries() -> list[Entry]:
@@ -275,6 +288,13 @@ def _protocol_entries(protocol: LoadedProtocol) -> list[Entry]:
     ]
 
 
+def _union(name: str, entries: list[Entry]) -> Entry:
+    def get(frame: Frame) -> list[Value]:
+        return [value for entry in entries for value in entry.get(frame)]
+
+    return Entry(entries[0].field._replace(name=name), get)
+
+
 def looks_ahead(names: Iterable[str]) -> bool:
     """Whether one of the fields is known only once later frames have been read."""
     return any(
@@ -292,7 +312,24 @@ class Catalog:
     def entries(self) -> dict[str, Entry]:
         groups = [_frame_entries(), _header_entries(), _finding_entries()]
         groups += map(_protocol_entries, self.protocols)
+        own = {entry.field.name: entry for group in groups for entry in group}
+        groups.append(
+            [_union(name, [own[one] for one in names]) for name, names in self.aliases.items()]
+        )
         return {entry.field.name: entry for group in groups for entry in group}
+
+    @cached_property
+    def aliases(self) -> dict[str, list[str]]:
+        """Such as modbus.no_reply, which stands for mbrtu.no_reply and mbtcp.no_reply."""
+        aliases: dict[str, list[str]] = {}
+        for protocol in (p for p in self.protocols if p.family != p.prefix):
+            common = (*exchange_fields(protocol.prefix), noise_field(protocol.prefix))
+            words = [field.name.partition(".")[2] for field in common if field in protocol.fields]
+            for word in (*words, *(finding.name for finding in protocol.findings)):
+                aliases.setdefault(f"{protocol.family}.{word}", []).append(
+                    f"{protocol.prefix}.{word}"
+                )
+        return aliases
 
     def __contains__(self, name: str) -> bool:
         return name in self.entries
@@ -312,7 +349,7 @@ class Catalog:
 
     def needs(self, names: Iterable[str], base: Needs) -> Needs:
         """What the decoders must produce for these fields, beyond `base`."""
-        names = frozenset(names)
+        names = frozenset(one for name in names for one in (name, *self.aliases.get(name, ())))
         return base._replace(
             fields=base.fields | names,
             summary=base.summary or any(name.startswith("_ws.col.") for name in names),

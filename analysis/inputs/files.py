@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
-from devshark.analysis.limits import Warn
+from devshark.analysis.limits import Warn, ignore
 from devshark.capture.files import read_capture
 from devshark.capture.records import Batches, CaptureError, NotACaptureError
 from devshark.capture.streams import ByteReader, Progress
@@ -28,6 +28,9 @@ class Inputs:
     takes_raw: bool = False  # any file at all is a raw dump, so that has to be asked for
     date_order: str = ""
     radix: str = ""
+    log_format: str = ""
+    swaps: bool = False
+    tell: Warn = ignore  # is told which format each log is read as
     progress: Progress | None = None
     errors: list[CaptureError] = field(default_factory=list)
 
@@ -52,11 +55,12 @@ class Inputs:
             except CaptureError as error:
                 self.errors.append(error)
         self.errors += [log.error for log in logs if log.error]
+        self._check_effect(logs)
         if logs:
             from .wires import serial_batches
 
             try:
-                yield from serial_batches(logs, self.wiring, self.warn)
+                yield from serial_batches(logs, self.wiring, self.swaps, self.warn)
             except CaptureError as error:
                 self.errors.append(error)
 
@@ -71,7 +75,20 @@ class Inputs:
             raise refusal
         from devshark.capture.logs import LogHints, read_log
 
-        log = read_log(stream, LogHints(self.date_order, self.radix), self.warn)
-        if log.is_raw and not self.takes_raw:
+        hints = LogHints(self.date_order, self.radix, self.log_format, self.wiring.is_known_line)
+        log = read_log(stream, hints, self.warn)
+        if log.is_raw and not (self.takes_raw or self.log_format):
             raise refusal
+        self.tell(f"{log.name}: read as {log.format} (--log-format {log.format_name})")
         return log
+
+    def _check_effect(self, logs: list["Log"]) -> None:
+        used = {hint for log in logs for hint in log.used_hints}
+        for option, has_no_effect in {
+            "--date-order": self.date_order and "date_order" not in used,
+            "--radix": self.radix and "radix" not in used,
+            "--log-format": self.log_format and not logs,
+            "--swap": self.swaps and not logs,
+        }.items():
+            if has_no_effect and not self.errors:
+                self.warn(f"{option} has no effect on this input")

@@ -19,6 +19,9 @@ class Wiring(typing.Protocol):
     def protocol(self, is_bus: bool) -> str:
         """The prefix of the line's protocol, or "" if it is to be detected."""
 
+    def is_known_line(self, line: bytes) -> bool:
+        """Whether it is a message of one of the text protocols."""
+
     def hosts_wire(self, chunks: list[Chunk], names: list[str]) -> str:
         """The name of the wire that has the requests."""
 
@@ -26,7 +29,7 @@ class Wiring(typing.Protocol):
         """Two wires' chunks with each request before its reply; None if that cannot be told."""
 
 
-def serial_batches(logs: Sequence[Log], wiring: Wiring, warn: Warn) -> Batches:
+def serial_batches(logs: Sequence[Log], wiring: Wiring, swaps: bool, warn: Warn) -> Batches:
     """The logs as the records of one tap log."""
     chunks = [chunk for log in logs for chunk in log.chunks]
     are_two_wires = len(logs) == 2 and all(len({c.wire for c in log.chunks}) == 1 for log in logs)
@@ -41,6 +44,8 @@ def serial_batches(logs: Sequence[Log], wiring: Wiring, warn: Warn) -> Batches:
     info = LineInfo(logs[0].format, is_shared, wiring.protocol(any(log.is_bus for log in logs)))
     interface = info.interface(" + ".join(_base_name(log.name) for log in logs))
     if is_shared:
+        if swaps:
+            warn("--swap has no effect, because the log does not tell its wires apart")
         return _batches(chunks, None, interface)
     host = HOST if has_named_wires else wiring.hosts_wire(chunks, names)
     if are_two_wires and all(chunk.time is not None for chunk in chunks):
@@ -48,6 +53,8 @@ def serial_batches(logs: Sequence[Log], wiring: Wiring, warn: Warn) -> Batches:
     elif are_two_wires and not has_named_wires and (turns := wiring.in_turns(chunks, host)):
         warn("the two files have no times, so their order is inferred from requests and replies")
         chunks = turns
+    if swaps:
+        host = next((name for name in names if name not in (host, "")), "no wire")
     return _batches(chunks, host, interface)
 
 

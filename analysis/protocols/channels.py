@@ -50,14 +50,16 @@ class Channel:
             f"{prefix} from {destination}",
         )
 
+    @property
+    def state(self) -> State:
+        return self.history.states.get(self.hosts, self.first_state)
+
     def message(
         self, frame: Frame, data: bytes, offset: int, split: bool = False, is_cut: bool = False
     ) -> DecodedMessage:
         """Decode a message, and take it into the history. Every message comes through here."""
         history = self.history
-        context = Context(
-            history.states.get(self.hosts, self.first_state), self.wire, split, is_cut
-        )
+        context = Context(self.state, self.wire, split, is_cut)
         decoding, request = self._decode(frame, data, context)
         if decoding.state is not context.state:
             history.states.put(self.hosts, decoding.state)

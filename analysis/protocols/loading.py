@@ -38,7 +38,15 @@ def all_protocols(plugins: Iterable[str], warn: Warn) -> list[LoadedProtocol]:
         try:
             if (module := _load(name)) not in loaded:
                 loaded.append(module)
-                protocols += _checked(_protocols_of(module, warn), protocols)
+                new = _protocols_of(module, warn)
+                # A plugin that has a name of Modbus's takes the place of the built-in one.
+                names = {protocol.prefix for protocol in new}
+                protocols = [
+                    p
+                    for p in protocols
+                    if not (p.layout.in_wireshark and {p.prefix, p.family} & names)
+                ]
+                protocols += _checked(new, protocols)
         except UsageError as error:
             if name in named:
                 raise UsageError(f"plugin {name}: {error}") from None

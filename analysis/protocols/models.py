@@ -14,6 +14,7 @@ class Models:
     def __init__(self, protocols: Sequence[LoadedProtocol], rules: Iterable[str]) -> None:
         owners = {name: p.prefix for p in protocols for name, _ in p.layout.models}
         self.named: dict[tuple[str, str], str] = {}  # by prefix and address
+        self.is_used = False
         for rule in rules:
             address, _, name = rule.strip().lower().rpartition("=")
             if name not in owners:
@@ -26,4 +27,5 @@ class Models:
     def first_state(self, prefix: str, address: str) -> State:
         """What a device's messages start from."""
         name = self.named.get((prefix, address)) or self.named.get((prefix, ""))
+        self.is_used = self.is_used or bool(name)
         return {"chosen_model": name} if name else ALONE.state

@@ -2,7 +2,7 @@
 
 from devshark.analysis import limits
 from devshark.analysis.flow import Flow
-from devshark.analysis.frame import Frame
+from devshark.analysis.frame import Carried, Frame
 from devshark.analysis.limits import Recent, Warn, too_many_streams
 from devshark.analysis.transport.deliveries import (
     Datagram,
@@ -12,7 +12,9 @@ from devshark.analysis.transport.deliveries import (
     StreamGap,
     UnseenData,
 )
+from devshark.analysis.transport.telnet import TELNET_PORTS, Telnet, opens_telnet
 from devshark.analysis.transport.walk import Selector
+from devshark.capture.serial_records import DEVICE_WIRE, HOST_WIRE, LineInfo
 from devshark.dissectors.compiler.loaded import LoadedProtocol
 from devshark.dissectors.runtime.definitions import Wire
 
@@ -43,8 +45,10 @@ class NetworkDecoder:
                 self._bare(frame, flow, data, offset, selector)
             case StreamData(data, offset, carriers):
                 if stream := self._tcp_stream(flow, data):
+                    if stream.protocol.is_serial:
+                        data, offset = self._serial_bytes(frame, stream, data, offset)
                     stream.feed(frame, data, offset, carriers)
-                    frame.is_part = stream.is_claimed
+                    frame.is_part = stream.is_claimed and bool(data)
             case StreamGap():
                 if stream := self._tcp_stream(flow, None):
                     stream.lose(frame, delivery)
@@ -56,6 +60,31 @@ class NetworkDecoder:
             case StreamEnd(ended):
                 if ended and (stream := self.streams.get(ended)):
                     stream.finish(frame)
+
+    def _serial_bytes(
+        self, frame: Frame, stream: MessageStream, data: bytes, offset: int
+    ) -> tuple[bytes, int]:
+        """A device server may speak Telnet. Its commands are no bytes of the line."""
+        flow, is_from_host = stream.channel.flow, stream.channel.wire is Wire.TO_DEVICE
+        back = self.streams.get(flow.reversed())
+        if not (stream.telnet or stream.framer.fed):
+            # Without the connection's start, only the port tells.
+            is_usual = not flow.server_port and {flow.source_port, flow.destination_port} & {
+                *TELNET_PORTS
+            }
+            if opens_telnet(data) or (back and back.telnet) or is_usual:
+                stream.telnet = Telnet()
+        plain, settings = stream.telnet.feed(data) if stream.telnet else (data, [])
+        before = frame.carried.data if frame.carried else b""
+        frame.carried = Carried(
+            f"tcp {flow.ends[is_from_host]}",
+            LineInfo(protocol=stream.protocol.prefix).interface("").description,
+            HOST_WIRE if is_from_host else DEVICE_WIRE,
+            before + plain,
+            max((each.baud for each in settings), default=0),
+            ", ".join(each.text for each in settings),
+        )
+        return plain, offset if plain == data else -1
 
     def _bare(self, frame: Frame, flow: Flow, data: bytes, offset: int, selector: Selector) -> None:
         """A message with no port below it, and so with no known direction."""

@@ -6,11 +6,16 @@ from typing import NamedTuple
 
 from devshark.analysis.errors import UsageError
 from devshark.analysis.flow import Flow
+from devshark.analysis.transport.adapters import UsbAddress
+from devshark.analysis.transport.chips import CHIPS
 from devshark.analysis.transport.ip import TCP_PORT, UDP_PORT
 from devshark.analysis.transport.walk import ETHER_TYPE, IP_PROTOCOL, Selector
 from devshark.dissectors.compiler.loaded import LoadedProtocol
 
 _RULE = re.compile(r"(udp|tcp)\.port\s*==?\s*(\d{1,5})(?:([-:])(\d{1,5}))?\s*,\s*(\S+)", re.ASCII)
+
+
+_USB_RULE = re.compile(r"usb\.device\s*==?\s*(\d{1,3})\.(\d{1,3})\s*,\s*(\S+)", re.ASCII)
 
 
 class Claim(NamedTuple):
@@ -48,7 +53,16 @@ class Ports:
             ):
                 self.usual |= {(table, code): protocol for code in codes}
         self.chosen: dict[Selector, LoadedProtocol] = {}
+        self.usb_chips: dict[UsbAddress, str] = {}
+        self.rules: dict[Selector | UsbAddress, str] = {}  # the text of each that the user gave
+        self.used_rules: set[str] = set()
         for rule in rules:
+            if usb := _USB_RULE.fullmatch(rule.strip()):
+                if usb[3].lower() not in CHIPS:
+                    raise UsageError(f"no chip {usb[3]!r}; choose from {', '.join(CHIPS)}")
+                address = (int(usb[1]), int(usb[2]))
+                self.usb_chips[address], self.rules[address] = usb[3].lower(), rule
+                continue
             if not (match := _RULE.fullmatch(rule.strip())):
                 raise UsageError(f"cannot read {rule!r}; write it like udp.port==7011,fmod")
             transport, first, joiner, second, name = match.groups()
@@ -58,7 +72,9 @@ class Ports:
             if not low <= high <= 65535:
                 raise UsageError(f"{rule!r} names no port between 0 and 65535")
             protocol = protocol_named(name, protocols)
-            self.chosen |= {(f"{transport}.port", port): protocol for port in range(low, high + 1)}
+            selectors = [(f"{transport}.port", port) for port in range(low, high + 1)]
+            self.chosen |= dict.fromkeys(selectors, protocol)
+            self.rules |= dict.fromkeys(selectors, rule)
 
     def is_bound(self, selector: Selector) -> bool:
         return selector in self.usual or selector in self.chosen
@@ -66,6 +82,8 @@ class Ports:
     def claims(self, flow: Flow) -> list[Claim]:
         """Each protocol that the ports suggest. The user's go first, and then the lower port."""
         table = f"{flow.transport}.port"
+        for port in (flow.source_port, flow.destination_port) if self.chosen else ():
+            self.used_rules.add(self.rules.get((table, port), ""))
         return [
             Claim(bound[table, port], port, bound is self.chosen)
             for bound in (self.chosen, self.usual)

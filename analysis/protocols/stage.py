@@ -27,7 +27,7 @@ class ProtocolStage:
     def read(self, frame: Frame, deliveries: list[Delivery]) -> None:
         for delivery in deliveries:
             if isinstance(delivery, SerialData | SerialGap):
-                self._line(frame.interface).read(frame, delivery)
+                self._line(frame.line).read(frame, delivery)
             elif frame.flow:
                 self.network.read(frame, frame.flow, delivery)
 
@@ -42,12 +42,17 @@ class ProtocolStage:
         """Whether finish() would give a message, were the input to end now."""
         return self.setup.is_complete and any(line.is_holding for line in self.lines.values())
 
+    def first_open_frame(self) -> Frame | None:
+        """The first frame whose row a later read of a serial line may change."""
+        frames = filter(None, (line.first_open_frame for line in self.lines.values()))
+        return min(frames, key=lambda frame: frame.number, default=None)
+
     def finish(self, last: Frame | None) -> None:
         """The input has ended. What serial lines still hold goes into the last frame."""
         for line in self.lines.values():
             if last:
                 line.finish(last)
-            elif line.is_holding and self.setup.is_complete:
+            elif line.is_decided and line.is_holding and self.setup.is_complete:
                 self.warn(f"{line.name} ends in bytes that complete no message")
             line.check_yield()
         self.network.finish()

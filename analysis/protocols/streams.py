@@ -6,6 +6,8 @@ from typing import NamedTuple
 from devshark.analysis import limits
 from devshark.analysis.frame import Frame, Numbered
 from devshark.analysis.transport.deliveries import StreamGap
+from devshark.analysis.transport.telnet import Telnet
+from devshark.dissectors.runtime.decoding import Context
 from devshark.dissectors.runtime.framers import Piece
 
 from .channels import Channel
@@ -25,6 +27,7 @@ class MessageStream:
     def __init__(self, channel: Channel) -> None:
         self.channel, self.protocol = channel, channel.protocol
         self.framer = channel.protocol.framer()
+        self.telnet: Telnet | None = None
         self.parts: list[_Part] = []  # those that the framer still holds
 
     @property
@@ -43,7 +46,12 @@ class MessageStream:
         first = self.framer.fed
         if carriers:
             self.parts.append(_Part(first, first + len(data), carriers))
-        self.deliver(frame, self.framer.feed(data), first, offset)
+        self.deliver(frame, self.pieces(data), first, offset)
+
+    def pieces(self, data: bytes) -> list[Piece]:
+        channel = self.channel
+        self.framer.context = Context(channel.state, channel.wire)
+        return self.framer.feed(data)
 
     def deliver(
         self, frame: Frame, pieces: list[Piece], first: int, offset: int, is_cut: bool = False

@@ -10,6 +10,7 @@ from devshark.analysis.transport.deliveries import SerialData
 from devshark.capture.logs.types import Chunk
 from devshark.capture.records import Record
 from devshark.capture.serial_records import HOST_WIRE, LineInfo, serial_record
+from devshark.dissectors.compiler.framings import Lines
 from devshark.dissectors.compiler.loaded import LoadedProtocol
 from devshark.dissectors.compiler.needs import FINDINGS_ONLY
 from devshark.dissectors.runtime.decoding import Context
@@ -43,6 +44,10 @@ class ContentWiring:
             fitting = (p for p in self.setup.protocols if p.is_serial and p.is_per_record)
             chosen = next(fitting, None)
         return chosen.prefix if chosen else ""
+
+    def is_known_line(self, line: bytes) -> bool:
+        of_text = (p for p in self.setup.protocols if isinstance(p.layout.framing, Lines))
+        return any(protocol.signature(line) for protocol in of_text)
 
     def hosts_wire(self, chunks: list[Chunk], names: list[str]) -> str:
         def likeness(name: str) -> tuple[bool, bool, bool]:

@@ -39,11 +39,15 @@ class Redaction:
         for protocol in secretive:
             if reason := protocol.layout.refusal:
                 raise UsageError(f"cannot redact {protocol.name}, which is not compiled: {reason}")
-        setup = dataclasses.replace(setup, finds_duplicates=False)  # a copy has the secret too
+        setup = dataclasses.replace(
+            setup, finds_duplicates=False, split=None
+        )  # all must be decoded
         self.store = _loaded(batches, setup, warn)
         if rules := self._serial_ports(setup):
             first = self.store
-            setup = dataclasses.replace(setup, decode_as=(*rules, *setup.decode_as))
+            setup = dataclasses.replace(
+                setup, decode_as=(*rules, *setup.decode_as), warns_of_unused=False
+            )
             self.store = _loaded(first.records(), setup, warn)
             first.close()
         self.drops_unknown = drops_unknown

@@ -7,9 +7,10 @@ from devshark.analysis.frame import Frame
 from devshark.analysis.message import DecodedMessage
 from devshark.analysis.protocols.tree import message_tree, public_fields
 from devshark.dissectors.compiler.loaded import LoadedProtocol
-from devshark.dissectors.runtime.checksums import CHECKSUMS
+from devshark.dissectors.runtime.checksums import checksum_of
 from devshark.dissectors.runtime.codings import Hex, Stuffed
 from devshark.dissectors.runtime.definitions import Secrecy
+from devshark.dissectors.runtime.delimiting import Flagged
 from devshark.dissectors.runtime.findings import CUT_SHORT, MALFORMED, is_damaged
 from devshark.dissectors.runtime.tree import Buffer, Item
 
@@ -94,11 +95,14 @@ def _wipe(edit: bytearray, start: int, end: int, buffer: Buffer) -> None:
 def _mend_checksum(item: Item, old: bytes, edit: bytearray) -> None:
     """A wrong checksum stays wrong in the same bits: that is evidence, and leaks nothing."""
     assert item.checksum
-    kind, first, little = item.checksum
-    before, after = (CHECKSUMS[kind](bytes(data[first : item.start])) for data in (old, edit))
-    value = item.value ^ before ^ after
-    edit[item.start : item.end] = value.to_bytes(
-        item.end - item.start, "little" if little else "big"
+    kind, first, little, gap, is_hex = item.checksum
+    before, after = (
+        checksum_of(kind, bytes(data[first : item.start - gap])) for data in (old, edit)
+    )
+    value, size = max(item.value, 0) ^ before ^ after, item.end - item.start
+    digits = b"%0*X" % (size, value)
+    edit[item.start : item.end] = (
+        digits if is_hex else value.to_bytes(size, "little" if little else "big")
     )
 
 
@@ -113,7 +117,18 @@ def _recode(buffer: Buffer, coded: bytes, new: bytes) -> bytes:
             elif new[at] != old[at]:
                 result[pair.start() : pair.end()] = digits % new[at]
         return bytes(result)
-    assert isinstance(coding, Stuffed)
+    assert coding
+    if not isinstance(coding, Stuffed):
+        # Without its escapes a message is shorter. More flags are an idle line, so they fill it.
+        recoded, flag = coding.encode(new), getattr(coding, "flag", b"\0")
+        if not coded.startswith(flag):
+            recoded = recoded.removeprefix(flag) if isinstance(coding, Flagged) else recoded
+        is_usable = len(recoded) <= len(coded) and not coding.decode(coded)[1]
+        return (
+            coded
+            if new == old and is_usable
+            else (recoded if is_usable else b"").ljust(len(coded), flag)
+        )
     if not coding.decode(coded)[1]:
         return coding.encode(new) + coded[len(coding.encode(old)) :]
     escape = coding.start[:1]

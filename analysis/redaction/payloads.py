@@ -9,6 +9,7 @@ from devshark.analysis.frame import Frame
 from devshark.analysis.message import DecodedMessage
 from devshark.analysis.protocols.setup import Setup
 from devshark.analysis.transport.quotes import quote_in
+from devshark.analysis.transport.serial import line_name
 from devshark.dissectors.compiler.framings import Chunks
 
 from .borders import Borders
@@ -127,5 +128,5 @@ def _is_understood(message: DecodedMessage) -> bool:
 
 def _line(frame: Frame) -> object:
     if frame.is_serial:
-        return frame.interface.number, frame.interface.name
+        return line_name(frame.line)
     return frame.flow and frame.flow.conversation

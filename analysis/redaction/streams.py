@@ -6,17 +6,12 @@ from dataclasses import dataclass, field
 from devshark.analysis.frame import Frame
 from devshark.analysis.message import DecodedMessage
 from devshark.analysis.transport.segments import SYN, distance, segment_of
-from devshark.capture.serial_records import EVENT_AT
 
 
 def stream_name(frame: Frame, message: DecodedMessage | None = None) -> object:
     """A serial message that the capture ends in can be from the other wire than its frame."""
     if frame.is_serial:
-        return (
-            frame.interface.number,
-            frame.interface.name,
-            message.context.wire if message else frame.data[EVENT_AT],
-        )
+        return message.wire_flow if message else frame.flow
     return frame.flow
 
 

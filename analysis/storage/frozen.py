@@ -9,7 +9,7 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 from devshark.analysis.flow import Flow
-from devshark.analysis.frame import Frame, LowerLayer
+from devshark.analysis.frame import Carried, Frame, LowerLayer
 from devshark.analysis.message import DecodedMessage, SentRequest, gap
 from devshark.capture.records import Annotations, Interface, Record
 from devshark.dissectors.compiler.loaded import LoadedProtocol
@@ -31,6 +31,7 @@ class _Frame(NamedTuple):
     optional: dict[str, object]  # those of _OPTIONAL that are set
     earlier: list[tuple[int, Plain]]
     stream_fields: Values | None
+    carried: Plain | None
 
 
 class _Message(NamedTuple):
@@ -79,6 +80,7 @@ class Freezer:
             {name: value for name in _OPTIONAL if (value := getattr(frame, name))},
             [(number, self._freeze_record(record)) for number, record in frame.earlier],
             frame.stream_fields if frame.has_stream_fields else None,
+            tuple(frame.carried) if frame.carried else None,
         )
         return tuple(frozen)
 
@@ -92,6 +94,7 @@ class Freezer:
         for name, value in frozen.optional.items():
             setattr(frame, name, value)
         frame.earlier = [(number, self._thaw_record(record)) for number, record in frozen.earlier]
+        frame.carried = Carried(*frozen.carried) if frozen.carried else None
         if frozen.stream_fields is not None:
             frame.stream_fields = frozen.stream_fields
         return frame

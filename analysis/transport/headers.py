@@ -11,12 +11,13 @@ from .ip import IP_HEADERS, IP_PROTOCOLS, UDP_PORT
 from .links import ETHER_TYPES, LINK_HEADERS, LONGEST_802_3
 from .serial import SERIAL_HEADERS
 from .tunnels import TUNNEL_HEADERS
+from .usb import USB_HEADERS
 from .walk import NotThisHeader, Selector, Walk, word
 from .wireless import WIRELESS_HEADERS
 
 # Users have plugins for some of these, which have to keep working.
 _GIVING_WAY = [header._replace(gives_way=True) for header in (*TUNNEL_HEADERS, *WIRELESS_HEADERS)]
-_EVERY = [*LINK_HEADERS, *IP_HEADERS, *SERIAL_HEADERS, *_GIVING_WAY]
+_EVERY = [*LINK_HEADERS, *IP_HEADERS, *SERIAL_HEADERS, *USB_HEADERS, *_GIVING_WAY]
 # A header without a name is passed over, and is no layer.
 HEADERS = {header.name: header for header in _EVERY if header.name}
 FOUND_AT = {selector: header for header in _EVERY for selector in header.found_at}

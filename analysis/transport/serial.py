@@ -1,7 +1,7 @@
-"""The records of a tap log."""
+"""The records of a serial line: in a tap log, or in whatever else carries them."""
 
 from devshark.analysis.flow import Flow
-from devshark.analysis.frame import Frame
+from devshark.analysis.frame import Carried, Frame
 from devshark.capture.records import SERIAL, Interface
 from devshark.capture.serial_records import (
     DATA_LOST,
@@ -18,11 +18,14 @@ from .deliveries import Delivery, SerialData, SerialGap
 from .links import link_types
 from .walk import Header, Walk, slot
 
+_WHOLE_FRAME = 6
+_SHARED = LineInfo(is_shared=True).interface("").description
 SERIAL_EVENTS = {
     LINES_CHANGED: "control lines",
     HOST_WIRE: "host to device",
     DEVICE_WIRE: "device to host",
     DATA_LOST: "lost data",
+    _WHOLE_FRAME: "a frame of either direction",
 }
 _CONTROL_LINES = ("cts", "dcd", "dsr", "rts", "dtr", "ring")
 
@@ -39,6 +42,9 @@ SERIAL_HEADERS = [
         *(slot(f"rtacser.{line}", line.upper(), 9, 1, mask=1 << bit)
           for bit, line in enumerate(_CONTROL_LINES)),
     )),
+    # Link type 147 is for private use. SerialPCAP and others put plain serial bytes there.
+    Header("user0", "Serial bytes", "Serial", lambda walk: walk.take(0), link_types(147),
+           shown_as="serial", gives_way=True),
 ]
 # fmt: on
 
@@ -59,12 +65,24 @@ def wire_flow(interface: Interface, wire: Wire) -> Flow:
 
 
 def serial_deliveries(frame: Frame) -> list[Delivery]:
-    """What a record of a tap log carries. It also gives the frame its flow."""
-    event, data = frame.data[EVENT_AT], frame.data[HEADER_SIZE:]
+    """What a record of a tap log, or of link type 147, carries. It also sets the flow."""
+    event, data = frame.data[EVENT_AT : EVENT_AT + 1], frame.payload
+    if frame.top_layer == "user0" or event[0] == _WHOLE_FRAME:
+        frame.carried = Carried(frame.interface.name, _SHARED, DEVICE_WIRE, data)
+        return carried_deliveries(frame, frame.carried, frame.payload_span[0])
+    return _deliveries(frame, event[0], data, HEADER_SIZE)
+
+
+def carried_deliveries(frame: Frame, carried: Carried, offset: int) -> list[Delivery]:
+    deliveries = _deliveries(frame, carried.event, carried.data, offset)
+    return deliveries if carried.is_whole else [*deliveries, SerialGap()]
+
+
+def _deliveries(frame: Frame, event: int, data: bytes, offset: int) -> list[Delivery]:
     if event == DATA_LOST:
         return [SerialGap()]
     if event in (HOST_WIRE, DEVICE_WIRE) and data:
         wire = Wire.TO_DEVICE if event == HOST_WIRE else Wire.FROM_DEVICE
-        frame.flow = wire_flow(frame.interface, wire)
-        return [SerialData(wire, data, HEADER_SIZE)]
+        frame.flow = wire_flow(frame.line, wire)
+        return [SerialData(wire, data, offset)]
     return []

@@ -1,12 +1,13 @@
 """The transport stage: take a frame up through its lower layers, to the bytes that it delivers."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 from devshark.analysis.flow import Flow
 from devshark.analysis.frame import Frame
 from devshark.analysis.limits import Warn
 from devshark.dissectors.compiler.needs import Needs
 
+from .adapters import Adapters, UsbAddress
 from .deliveries import Datagram, Delivery
 from .duplicates import Duplicates
 from .flows import Networks, flow_of, link_flow
@@ -15,9 +16,10 @@ from .headers import walk_on
 from .ip import TCP_PORT
 from .lookahead import Lookahead
 from .segments import segment_of
-from .serial import serial_deliveries
+from .serial import carried_deliveries, serial_deliveries
 from .stream_fields import STREAM_FIELDS, StreamFields
 from .streams import Streams
+from .usb import USB_LAYERS
 from .walk import Fragment, Selector, Walk
 
 
@@ -32,6 +34,7 @@ class TransportStage:
         lookahead: Lookahead,
         needs: Needs,
         is_bound: Callable[[Selector], bool],
+        usb_chips: Mapping[UsbAddress, str],
         finds_duplicates: bool,
         warn: Warn,
     ) -> None:
@@ -39,6 +42,7 @@ class TransportStage:
         self.duplicates = Duplicates() if finds_duplicates else None
         self.fragments = Fragments(warn)
         self.networks = Networks()
+        self.adapters = Adapters(usb_chips, warn)
         self.streams = Streams(lookahead, warn)
         self.stream_fields = StreamFields(warn) if needs.fields & STREAM_FIELDS.keys() else None
 
@@ -54,8 +58,11 @@ class TransportStage:
             frame.stream_fields = self.stream_fields.of(frame)
         if frame.duplicate_of or walk.fragment:
             return []
-        if frame.is_serial:
+        if frame.top_layer in ("rtacser", "user0"):
             return serial_deliveries(frame)
+        if frame.top_layer in USB_LAYERS:
+            frame.carried, offset = self.adapters.read(frame)
+            return carried_deliveries(frame, frame.carried, offset) if frame.carried else []
         if frame.flow and frame.flow.transport == "tcp":
             return self._segment(frame, frame.flow)
         return self._datagram(frame, walk)

@@ -9,10 +9,12 @@ from devshark.analysis.filters.catalog import Catalog
 from devshark.analysis.frame import Frame
 from devshark.analysis.protocols.tree import message_values
 from devshark.capture.tshark import TsharkLayer
+from devshark.dissectors.compiler.loaded import LoadedProtocol
 from devshark.dissectors.runtime.definitions import Field, Value
 
 RENAMED = "scapy_"  # what the plugin puts before a prefix that Wireshark has already
 _TIME_TOLERANCE = 1e-6  # Lua gets times as floats
+_OF_NATIVE_PROTOCOLS = ("unit_id", "crc16", "trans_id")
 _SUMMARY_SHOWN = 200  # Wireshark cuts its lines at 240
 
 
@@ -50,6 +52,12 @@ def compare(
                 if catalog[name].field.kind != "protocol":
                     ours.setdefault(name, []).extend(values)
         shown = _shown(layers, prefixes)
+        for protocol in (p for p in catalog.protocols if p.layout.in_wireshark):
+            # Wireshark's own dissector has other fields, so only those of the frame count.
+            ours, shown = (
+                {name: v for name, v in values.items() if _is_compared(name, protocol)}
+                for values in (ours, shown)
+            )
         differences = [
             f"frame {number}: {name} is {_listed(catalog, name, ours.get(name, []))} in Python "
             f"and {shown.get(name, [])} in tshark"
@@ -58,6 +66,11 @@ def compare(
         ]
         differences += (f"frame {number}: {problem}" for problem in _other_faults(frame, layers))
         yield Comparison(sum(map(len, ours.values())), differences)
+
+
+def _is_compared(name: str, native: LoadedProtocol) -> bool:
+    prefix, _, word = name.partition(".")
+    return prefix not in (native.prefix, native.family) or word in _OF_NATIVE_PROTOCOLS
 
 
 def _shown(layers: list[TsharkLayer], prefixes: dict[str, str]) -> dict[str, list[str]]:
@@ -76,7 +89,7 @@ def _other_faults(frame: Frame, layers: list[TsharkLayer]) -> Iterator[str]:
         else:
             yield from (field.line for field in layer.fields if field.name == "_ws.lua.error")
     lines = [layer.line for layer in layers]
-    for message in frame.messages:
+    for message in (m for m in frame.messages if not m.protocol.layout.in_wireshark):
         line = f"{message.protocol.name}: {message.summary}"[:_SUMMARY_SHOWN]
         if not any(
             line in theirs if len(line) == _SUMMARY_SHOWN else line == theirs for theirs in lines

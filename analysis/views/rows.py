@@ -1,14 +1,16 @@
 """The lines of the list: one for each message, and one for each frame that has none."""
 
+import re
 from typing import NamedTuple
 
 from devshark.analysis.frame import Frame
 from devshark.analysis.message import DecodedMessage
 from devshark.analysis.transport.headers import HEADERS, header_values, protocol_column
 from devshark.analysis.transport.ip import TCP_FLAGS
+from devshark.analysis.transport.usb import USB_LAYERS
 from devshark.capture.records import NOT_A_PACKET
 from devshark.dissectors.runtime.findings import NO_REPLY
-from devshark.dissectors.runtime.functions import quoted, spaced_hex
+from devshark.dissectors.runtime.functions import quoted
 
 _ICMP_TYPES = {
     "icmp": {
@@ -34,7 +36,6 @@ _FLAGS = [
     ", ".join(name for bit, name in enumerate(_FLAG_NAMES) if value >> bit & 1)
     for value in range(256)
 ]
-_UNCLAIMED_SHOWN = 32
 
 
 class Row(NamedTuple):
@@ -47,12 +48,19 @@ class Row(NamedTuple):
 
 def rows(frame: Frame) -> list[Row]:
     """The frame's lines in the printed list."""
-    if frame.messages:
-        return [
-            Row(m.flow.source, m.flow.destination, m.protocol.name, _summary(m), m.severity)
-            for m in frame.messages
-        ]
-    return [frame_row(frame)] if frame.is_listed else []
+    listed = [Row(*_addresses(frame), "Serial", _bytes_as_text(data)) for data in frame.unclaimed]
+    if frame.carried and frame.carried.settings:
+        listed.append(Row(*_addresses(frame), "Serial", f"Set {frame.carried.settings}"))
+    listed += [
+        Row(m.flow.source, m.flow.destination, m.protocol.name, _summary(m), m.severity)
+        for m in frame.messages
+    ]
+    return listed or ([frame_row(frame)] if frame.is_listed else [])
+
+
+def _bytes_as_text(data: bytes) -> str:
+    text = quoted(data, len(data))
+    return text if re.fullmatch(rb"[ -~\r\n\t]*", data) else f"{data.hex(' ')}  {text}"
 
 
 def _summary(message: DecodedMessage) -> str:
@@ -62,11 +70,11 @@ def _summary(message: DecodedMessage) -> str:
 
 def frame_row(frame: Frame) -> Row:
     """The whole frame in one row."""
-    if frame.messages:
+    if frame.messages or frame.unclaimed or (frame.carried and frame.carried.settings):
         first, *_ = every = rows(frame)
         summary = "; ".join(row.summary for row in every)
         return first._replace(summary=summary, severity=max(row.severity for row in every))
-    if frame.foreign and not frame.is_part and not frame.unclaimed:
+    if frame.foreign and not frame.is_part:
         return Row(*_addresses(frame), frame.foreign.protocol, frame.foreign.info)
     protocol, summary = _describe(frame)
     if frame.remark:
@@ -77,6 +85,8 @@ def frame_row(frame: Frame) -> Row:
 def _addresses(frame: Frame) -> tuple[str, str]:
     if frame.flow:
         return frame.flow.source, frame.flow.destination
+    if frame.carried:
+        return "host", "device"
     for layer in reversed(frame.layers):
         values = header_values(frame, layer)
         if "src" in values and "dst" in values:
@@ -101,6 +111,11 @@ def _describe(frame: Frame) -> tuple[str, str]:
     values = header_values(frame, layer)
     if name == "rtacser":
         return header.column, _serial(frame, values)
+    if frame.is_serial:
+        return "Serial", "Part of a message" if frame.is_part else "Lost data"
+    if name in USB_LAYERS:
+        place = f"{values['bus_id']}.{values['device_address']}"
+        return "USB", f"Device {place}, endpoint 0x{values['endpoint_address']:02x}, {size}"
     if name == "arp":
         sender, target = values["src.proto_ipv4"], values["dst.proto_ipv4"]
         if values["opcode"] == 2:
@@ -116,8 +131,6 @@ def _describe(frame: Frame) -> tuple[str, str]:
 
 def _serial(frame: Frame, values: dict[str, int]) -> str:
     event = values.pop("eventtype")
-    if data := frame.unclaimed:
-        return f"{spaced_hex(data, _UNCLAIMED_SHOWN)}  {quoted(data, _UNCLAIMED_SHOWN)}"
     if event == 0:
         return "Control lines: " + (
             " ".join(line.upper() for line in values if values[line]) or "none"

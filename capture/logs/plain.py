@@ -1,26 +1,27 @@
-"""Hex with or without offsets, and Tera Term's stamped lines."""
+"""Nothing but hex, and the dumps of xxd, hexdump, od and Wireshark."""
 
 import re
 from collections.abc import Iterator
-from datetime import datetime
 
 from ..hextext import pasted_bytes
-from .times import Clock, nanoseconds
+from .marks import by_verb
+from .stamps import STAMP
 from .types import Chunk, LogError, LogText, excerpt
 
-TERA_TERM = re.compile(
-    r"\[(\d{4}-\d\d-\d\d [\d:.]{8,}|\w{3} \w{3} [ \d]\d [\d:.]{8,} \d{4})\] ?(.*)"
-)
 # An offset and then bytes: xxd, hexdump -C, od and Wireshark's own dump.
 OFFSET_ROW = re.compile(
     r"\s*0{4,10}(?::\s*[0-9A-Fa-f]{2}|\s+[0-9A-Fa-f]{2}(?:\s|$))|0{7} [0-9a-f]{4,6}\b"
+    r"|[0-9a-f]{8}: [0-9a-f]{4} "
 )
 _ROW = re.compile(r"\s*([0-9A-Fa-f]{4,10})(:?)(.*)")
 _HEX_LINE = re.compile(
     r"(?:[\s,;:{}\[\]-]|(?:0x|\\x)[0-9a-f]{1,2}(?![0-9a-f])|(?:0x)?[0-9a-f]{2})++", re.I
 )
 _COMMENT = re.compile(r"(?:^|\s)(?:#|//).*")
-_MONTHS = "Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec"
+# What would pass for hex, but begins with a time, an offset or a counter, or has brackets.
+_HAS_A_HEAD = re.compile(
+    r"\s*(?:[0-9a-f]{3,}:?\s+[0-9a-f]{2}(?:\s|$)|\d+:\s|\d\d?\s\s+\w\w \w|\[\w\w\])", re.I
+)
 _MOST_REPEATED = 16 * 1024 * 1024
 
 
@@ -29,13 +30,23 @@ def _content(text: LogText) -> list[tuple[int, str]]:
     return [(number, line) for number, line in lines if line.strip(" \t,;{}[]-:")]
 
 
-def _mostly_hex(lines: list[str]) -> bool:
-    """A transcript can have lines of hex too, but then commands and statuses outnumber them."""
-    return sum(bool(_HEX_LINE.fullmatch(line)) for line in lines) > 0.6 * len(lines)
-
-
 def is_hex(text: LogText) -> bool:
-    return _mostly_hex([line for _, line in _content(text)[:1000]])
+    lines = [line for _, line in _content(text)[:1000]]
+    if sum(bool(STAMP.search(line) or _HAS_A_HEAD.match(line)) for line in lines) > len(lines) / 5:
+        return False
+    return sum(bool(_HEX_LINE.fullmatch(line)) for line in lines) > 0.6 * len(lines) and not any(
+        by_verb(line) for line in lines[1:] if not _HEX_LINE.fullmatch(line)
+    )
+
+
+def is_dump(text: LogText) -> bool:
+    """Under headings or beside marks, rows with offsets are left to the general reader."""
+    lines = [line for _, line in text.numbered()][:200]
+    first = next((at for at, line in enumerate(lines) if OFFSET_ROW.match(line)), None)
+    if first is None or any(by_verb(line) or STAMP.search(line) for line in lines[:first]):
+        return False
+    offsets = [match[1] for line in lines[first:] if (match := _ROW.match(line))]
+    return not any(int(offset, 16) == 1 for offset in offsets[1:2])  # that is a counter
 
 
 def _bytes_of(number: int, line: str) -> bytes:
@@ -55,9 +66,12 @@ def hex_lines(text: LogText) -> Iterator[Chunk]:
 
 
 def hex_dump(text: LogText) -> Iterator[Chunk]:
-    due, row, repeats, has_begun = 0, b"", False, False
+    """Wireshark's Follow Stream indents the rows of one direction, and counts each on its own."""
+    indents = {line.startswith("    ") for _, line in text.numbered() if _ROW.match(line)}
+    due: dict[str, int] = {}
+    row, repeats = b"", False
     for number, line in text.numbered():
-        if not (has_begun := has_begun or bool(OFFSET_ROW.match(line))):
+        if not (due or OFFSET_ROW.match(line)):
             continue
         if line.strip() == "*":  # the row before recurs up to the next offset
             repeats = True
@@ -68,14 +82,16 @@ def hex_dump(text: LogText) -> Iterator[Chunk]:
             raise LogError(number, "words of two bytes have no sure order; use hexdump -C or xxd")
         is_octal = not match[2] and re.fullmatch("[0-7]{7}", match[1])  # od
         offset = int(match[1], 8 if is_octal else 16)
-        while repeats and row and due < offset <= due + _MOST_REPEATED:
-            yield Chunk(None, "", row)
-            due += len(row)
-        if offset not in (due, 0):
-            raise LogError(number, f"offset {match[1]} follows {due:x}: rows are missing")
+        wire = "" if len(indents) < 2 else "<" if line.startswith("    ") else ">"
+        reached = due.get(wire, offset)
+        while repeats and row and reached < offset <= reached + _MOST_REPEATED:
+            yield Chunk(None, wire, row)
+            reached += len(row)
+        if offset not in (reached, 0):
+            raise LogError(number, f"offset {match[1]} follows {reached:x}: rows are missing")
         row, repeats = _dumped(number, match[3]), False
-        due = offset + len(row)
-        yield Chunk(None, "", row)
+        due[wire] = offset + len(row)
+        yield Chunk(None, wire, row)
 
 
 def _dumped(number: int, row: str) -> bytes:
@@ -83,33 +99,3 @@ def _dumped(number: int, row: str) -> bytes:
     row = re.sub(r"^((?:\S\S ){8}) (?=[0-9A-Fa-f]{2}(?: |$))", r"\1", row.strip())
     digits = re.split(r"\s{2,}|\t|\s[|>]", row)[0]
     return _bytes_of(number, digits) if digits else b""
-
-
-def tera_term(text: LogText) -> Iterator[Chunk]:
-    clock, time = Clock(text, ()), None
-    lines = [(number, TERA_TERM.match(line), line) for number, line in text.numbered()]
-    lines = lines[next(at for at, (_, match, _) in enumerate(lines) if match) :]
-    bodies = [match[2] if match else line for _, match, line in lines]
-    in_hex = _mostly_hex([body for body in bodies if body.strip()])
-    for (number, match, _), body in zip(lines, bodies, strict=True):
-        if match:
-            time = (
-                clock.read(number, match[1])
-                if match[1][0].isdigit()
-                else _asctime(number, match[1])
-            )
-        if body.strip():
-            yield Chunk(time, "", _bytes_of(number, body) if in_hex else body.encode() + b"\r\n")
-
-
-def _asctime(number: int, stamp: str) -> int:
-    try:
-        _, month, day, time, year = stamp.split()
-        clock, _, fraction = time.partition(".")
-        hour, minute, second = map(int, clock.split(":"))
-        month_number = _MONTHS.split().index(month) + 1
-        return nanoseconds(
-            datetime(int(year), month_number, int(day), hour, minute, second), fraction
-        )
-    except (ValueError, OverflowError, OSError):
-        raise LogError(number, f"cannot read the time {excerpt(stamp)}") from None

@@ -2,29 +2,18 @@
 
 import codecs
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 
 from ..records import CaptureError
 from ..streams import ByteReader
-from . import dumps, plain, saleae, unix
+from .formats import FORMATS, RAW, format_of
 from .types import Chunk, Log, LogError, LogHints, LogText
 
 MAX_LOG = 256 * 1024 * 1024
-_LOOK_AT = 200  # lines
 _RAW_RECORD = 16  # shorter than any MCUap frame, so that a filter can pick each one
 
-# Each format's name, a line that only it has, and its importer.
-FORMATS: list[tuple[str, re.Pattern[str], Callable[[LogText], Iterator[Chunk]]]] = [
-    ("Request/Answer dump", dumps.REQUEST_ANSWER, dumps.request_answer),
-    ("Written/Read dump", dumps.WRITTEN_READ, dumps.written_read),
-    ("socat", unix.SOCAT, unix.socat),
-    ("interceptty", unix.INTERCEPTTY, unix.interceptty),
-    ("jpnevulator", unix.JPNEVULATOR, unix.jpnevulator),
-    ("sigrok-cli", unix.SIGROK, unix.sigrok),
-    ("Saleae Logic export", saleae.HEADER, saleae.export),
-    ("Tera Term", plain.TERA_TERM, plain.tera_term),
-    ("hex dump", plain.OFFSET_ROW, plain.hex_dump),
-]
+_PUTTY = re.compile(rb"(?:=~)+= PuTTY log [\d.]+ [\d:]+ (?:=~)+=\r?\n")
+_ODD_SPACES = dict.fromkeys(map(ord, "\xa0\u2002\u2003\u2007\u2009\u202f\u3000"), " ")
 _MARKS = {
     codecs.BOM_UTF8: "utf-8-sig",
     codecs.BOM_UTF32_LE: "utf-32",
@@ -34,8 +23,8 @@ _MARKS = {
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x1f\ufffd]")
 
 
-def _decoded(data: bytes) -> tuple[str, bool]:
-    """The text, and whether the bytes are a Unicode form of it and not the wire's own."""
+def _decoded(data: bytes) -> tuple[str, str]:
+    """The text, and its encoding; "" if the bytes are a Unicode form of it, and not the wire's."""
     encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), "")
     head = data[:400]
     for name, zeros in (("utf-16-le", head[1::2]), ("utf-16-be", head[::2])):
@@ -46,30 +35,39 @@ def _decoded(data: bytes) -> tuple[str, bool]:
         # Raw bytes can begin like a mark, or be mostly zeros, by chance.
         is_latin = sum(c.isascii() for c in text[:400]) > len(text[:400]) / 2
         if not text or (is_latin and len(_CONTROL.findall(text[:400])) <= len(text[:400]) / 20):
-            return text, True
+            return text, ""
     try:
-        return data.decode(), False
+        return data.decode(), "utf-8"
     except UnicodeDecodeError:
-        return data.decode("latin-1"), False  # some code page: only AM and PM matter, see times.py
+        return data.decode("latin-1"), "latin-1"  # some code page; see times.py and marks.py
 
 
 def read_log(stream: ByteReader, hints: LogHints, warn: Callable[[str], None]) -> Log:
     if stream.fill(0, MAX_LOG + 1):
         raise CaptureError(f"{stream.name}: a serial log of over {MAX_LOG >> 20} MiB; split it")
-    content, is_unicode = _decoded(stream.data)
+    data = _PUTTY.sub(b"", stream.data)
+    content, encoding = _decoded(data)
     if not content.strip("\r\n"):
         raise CaptureError(f"{stream.name}: the file is empty")
-    lines = re.split(r"\r*\n|\r", content.rstrip("\x1a"))
-    text = LogText(lines, hints, lambda warning: warn(f"{stream.name}: {warning}"))
-    head = [line[:400] for line in lines[:_LOOK_AT]]
-    chosen = [(name, read) for name, mark, read in FORMATS if any(map(mark.match, head))]
-    if not chosen and plain.is_hex(text):
-        chosen = [("hex", plain.hex_lines)]
-    if not chosen:
-        return _raw(stream.name, content.encode() if is_unicode else stream.data)
-    log = Log(stream.name, chosen[0][0])
+    plain = content.rstrip("\x1a").translate(_ODD_SPACES if encoding != "latin-1" else {0xA0: " "})
+    parts = re.split(r"(\r*\n|\r)", plain)
+    text = LogText(
+        parts[::2],
+        parts[1::2],
+        hints,
+        lambda said: warn(f"{stream.name}: {said}"),
+        encoding or "utf-8",
+    )
+    is_binary = len(_CONTROL.findall(content[:4096])) > len(content[:4096]) / 10
     try:
-        log.chunks.extend(chunk for chunk in chosen[0][1](text) if chunk.data)
+        name = hints.log_format or (RAW if is_binary else format_of(text))
+    except LogError as error:
+        raise CaptureError(f"{stream.name}, {error}") from None
+    if name == RAW:
+        return _raw(stream.name, data if encoding else content.encode())
+    log = Log(stream.name, FORMATS[name].title, name, used_hints=text.used_hints)
+    try:
+        log.chunks.extend(chunk for chunk in FORMATS[name].read(text) if chunk.data)
     except LogError as error:
         log.error = CaptureError(f"{stream.name} ({log.format}), {error}")
     if not log.chunks:
@@ -81,6 +79,6 @@ def read_log(stream: ByteReader, hints: LogHints, warn: Callable[[str], None]) -
 def _raw(name: str, data: bytes) -> Log:
     if len(re.findall(rb"[^ -~\r\n\t]", data[:4096])) <= len(data[:4096]) / 20:
         lines = re.findall(rb"[\r\n]*[^\r\n]{1,4096}[\r\n]*", data.rstrip(b"\x1a"))
-        return Log(name, "transcript", [Chunk(None, "", line) for line in lines], is_raw=True)
+        return Log(name, "transcript", RAW, [Chunk(None, "", line) for line in lines], is_raw=True)
     pieces = (data[at : at + _RAW_RECORD] for at in range(0, len(data), _RAW_RECORD))
-    return Log(name, "raw bytes", [Chunk(None, "", piece) for piece in pieces], is_raw=True)
+    return Log(name, "raw bytes", RAW, [Chunk(None, "", piece) for piece in pieces], is_raw=True)

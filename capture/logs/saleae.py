@@ -10,9 +10,11 @@ from itertools import groupby
 from typing import NamedTuple
 
 from .buses import Transfer, i2c_chunks, spi_chunks
+from .marks import senders
 from .types import Chunk, LogError, LogText, excerpt, in_runs
 
 HEADER = re.compile(r'(?:.*[,;\t])?\s*"?(?:time ?\[s\]|start[_ ]time)"?\s*(?:[,;\t]|$)', re.I)
+_OTHER_NAMES = {"decodedprotocolresult": "value", "analyzername": "name"}
 _VALUE_COLUMNS = ("value", "data", "mosi", "miso")
 _NAMED = {"COMMA": 44, "' '": 32, "\\r": 13, "\\n": 10, "\\t": 9, "\\0": 0, "\\\\": 92}
 _NAMED |= {"\\a": 7, "\\b": 8, "\\v": 11, "\\f": 12, "\\e": 27}
@@ -60,15 +62,38 @@ def export(text: LogText) -> Iterator[Chunk]:
             raise LogError(
                 row.line, f"a row of type {excerpt(row.word('type'))} is not serial data"
             )
+    names = [row.cells.get("name", "").strip() for row in rows]
+    wires = senders(names)
+    if len(set(wires)) != len(set(names)) or not all(wires):
+        wires = names
     return in_runs(
-        Chunk(row.time, row.cells.get("name", "").strip(), bytes([byte(row, column)]))
-        for row in rows
+        Chunk(row.time, wire, bytes([byte(row, column)]))
+        for row, wire in zip(rows, wires, strict=True)
     )
 
 
+def _whole_rows(text: LogText) -> Iterator[tuple[int, str]]:
+    """Logic 2 writes a CR or an LF as it is, between quotation marks."""
+    lines = iter(enumerate(zip(text.lines, [*text.lines[1:], ""], strict=True), 1))
+    for number, (line, following) in lines:
+        if (
+            re.search(r'[,;\t]"$', line)
+            and line.count('"') % 2
+            and following.startswith('"')
+            and following.count('"') == 1
+        ):
+            ending = "\\r" if text.ends[number - 1] == "\r" else "\\n"
+            line += ending + following
+            next(lines)
+        if line.strip():
+            yield number, line
+
+
 def _table(text: LogText) -> tuple[set[str], list[CsvRow]]:
-    lines = list(text.numbered())
-    first = next(at for at, (_, line) in enumerate(lines) if HEADER.match(line[:400]))
+    lines = list(_whole_rows(text))
+    first = next((at for at, (_, line) in enumerate(lines) if HEADER.match(line[:400])), None)
+    if first is None:
+        raise LogError(1, "there is no heading with a column of times")
     delimiter = max(",;\t", key=lines[first][1].count)
 
     def cells(number: int, line: str) -> list[str]:
@@ -80,6 +105,7 @@ def _table(text: LogText) -> tuple[set[str], list[CsvRow]]:
             raise LogError(number, str(error)) from None
 
     names = [re.sub(r'[\s"_]', "", name).lower() for name in cells(*lines[first])]
+    names = [_OTHER_NAMES.get(name, name) for name in names]
     rows = []
     for number, line in lines[first + 1 :]:
         values = cells(number, line)
@@ -94,6 +120,7 @@ def _byte_reader(text: LogText, rows: list[CsvRow]) -> CellReader:
     """The radix was chosen at export. A single digit can be a number or a character."""
     values = {cell for row in rows for name in _VALUE_COLUMNS if (cell := row.word(name))}
     radix = text.hints.radix
+    text.used_hints.add("radix")
     if not radix and values and all(value.isdecimal() for value in values):
         if max(map(len, values)) == 1:
             raise LogError(

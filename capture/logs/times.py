@@ -37,7 +37,10 @@ class Clock:
 
     def __init__(self, text: LogText, stamps: Iterable[str], usual: str = "") -> None:
         self.warn = text.warn
-        self.order = text.hints.date_order or self._order_of(list(stamps), usual)
+        stamps = list(stamps)
+        if any((date := _DATE.search(stamp)) and len(date[1]) < 4 for stamp in stamps):
+            text.used_hints.add("date_order")
+        self.order = text.hints.date_order or self._order_of(stamps, usual)
         self.has_warned = False
 
     def _order_of(self, stamps: list[str], usual: str) -> str:

@@ -21,8 +21,10 @@ class Chunk(NamedTuple):
 @dataclass
 class Log:
     name: str
-    format: str
+    format: str  # its title
+    format_name: str  # as for --log-format
     chunks: list[Chunk] = field(default_factory=list)
+    used_hints: set[str] = field(default_factory=set)
     is_raw: bool = False  # no format was recognised
     is_bus: bool = False  # each chunk is an SPI or I2C transaction
     error: CaptureError | None = None  # what stopped the reading after these chunks
@@ -33,6 +35,8 @@ class LogHints(NamedTuple):
 
     date_order: str = ""  # "dmy" or "mdy"
     radix: str = ""  # "decimal" or "ascii"
+    log_format: str = ""
+    is_known_line: Callable[[bytes], bool] = lambda _: False  # a message of some text protocol
 
 
 class LogError(Exception):
@@ -43,9 +47,12 @@ class LogError(Exception):
 @dataclass
 class LogText:
     lines: list[str]
+    ends: list[str]  # of the lines
     hints: LogHints
     warn: Callable[[str], None]
+    encoding: str = "utf-8"  # turns its lines back into the bytes of the wire
     is_bus: bool = False
+    used_hints: set[str] = field(default_factory=set)
 
     def numbered(self) -> Iterator[tuple[int, str]]:
         return ((number, line) for number, line in enumerate(self.lines, 1) if line.strip())

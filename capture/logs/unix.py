@@ -72,7 +72,11 @@ def sigrok(text: LogText) -> Iterator[Chunk]:
             (n, m[1], m[2].strip()) for n, line in text.numbered() if (m := SIGROK.match(line))
         ]
         for number, _, value in found:
-            if value not in ("0", "1") and re.fullmatch(r".|\d{3,}|\[[0-9A-F]{2}\]", value):
+            words = value.split()
+            is_damaged = 2 * sum(bool(_PAIR.fullmatch(word)) for word in words) > len(words)
+            is_damaged = is_damaged and not all(map(_PAIR.fullmatch, words))
+            is_other = value not in ("0", "1") and re.fullmatch(r".|\d{3,}|\[[0-9A-F]{2}\]", value)
+            if is_damaged or is_other:
                 raise LogError(
                     number, f"{excerpt(value)} is not hex; run sigrok-cli with format=hex"
                 )
@@ -80,7 +84,8 @@ def sigrok(text: LogText) -> Iterator[Chunk]:
             text.warn(f"{len(errors)} framing or parity errors, the first in line {errors[0]}")
         is_one = len({decoder for _, decoder, _ in found}) == 1
         for _, decoder, value in found:
-            if _PAIR.fullmatch(value):
-                yield Chunk(None, "" if is_one else decoder, bytes.fromhex(value))
+            if all(map(_PAIR.fullmatch, value.split())):
+                for byte in bytes.fromhex(value):
+                    yield Chunk(None, "" if is_one else decoder, bytes([byte]))
 
     return in_runs(single_bytes())

@@ -22,9 +22,8 @@ from devshark.cli.options import (
 def command(options: Options, paths: tuple[str, ...]) -> None:
     """Read serial logs; their content tells the format and the protocol.
 
-    The formats are Request/Answer and Written/Read dumps, socat, interceptty, jpnevulator,
-    sigrok-cli, Saleae Logic CSV, Tera Term, hex, transcripts and raw bytes.
-    Two files can be the two wires of one line. -w converts to a tap log.
+    Most tools' logs are read, and the command says as what. Two files can be the two wires of
+    one line. -w converts to a tap log, also the serial bytes in a USB or network capture.
 
     \b
     Examples:

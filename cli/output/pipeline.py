@@ -11,6 +11,7 @@ from devshark.analysis.engine import analyze
 from devshark.analysis.errors import UsageError
 from devshark.analysis.filters.catalog import looks_ahead
 from devshark.analysis.frame import Frame
+from devshark.analysis.storage.conversion import tap_records
 from devshark.analysis.storage.selection import Selection
 from devshark.analysis.storage.store import two_passes
 from devshark.capture.records import Batches
@@ -74,7 +75,9 @@ class Output:
     def selected(self, batch: list[Frame]) -> list[Frame]:
         return list(filter(self.options.filter.matches, batch)) if self.options.filter else batch
 
-    def run(self, batches: Iterable[list[Frame]], path: str | None = None) -> None:
+    def run(
+        self, batches: Iterable[list[Frame]], path: str | None = None, as_tap_log: bool = False
+    ) -> None:
         printer, write, saved = self.printer, sys.stdout.write, Selection()
         with ExitStack() as stack:
             writer = stack.enter_context(CaptureWriter(path, self.options.force)) if path else None
@@ -83,8 +86,13 @@ class Output:
             if printer:
                 write(printer.start())
                 stack.callback(lambda: write(printer.end()))
-            for frames in map(self.selected, batches):
-                if writer and self.options.filter:
+            for batch in batches:
+                frames = self.selected(batch)
+                if writer and as_tap_log and not self.options.filter:
+                    writer.write(tap_records(frames))
+                elif writer and self.options.filter:
+                    if as_tap_log and any(frame.carried for frame in batch):
+                        raise UsageError("convert this capture without -Y, and then filter the log")
                     writer.write(saved.add(frames))
                 elif writer:
                     writer.write(frame.record for frame in frames)

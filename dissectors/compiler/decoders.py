@@ -201,7 +201,9 @@ class _Writer:
             self.line(f"last = {item}")
 
     def _markchecksum(self, step: ir.MarkChecksum) -> None:
-        mark = f"ChecksumMark({step.kind!r}, base + v_{step.start}, {step.little})"
+        first = f"base + v_{step.start} + {step.skipped[0]}"
+        others = f"{step.little}, {step.skipped[1]}, {step.is_hex}"
+        mark = f"ChecksumMark({self.constant(step.kind)}, {first}, {others})"
         self.line(f"last.checksum = {mark}")
 
     def _markdata(self, step: ir.MarkData) -> None:

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from devshark.dissectors.runtime.codings import Stuffed
+from devshark.dissectors.runtime.delimiting import Delimited, Flagged
 
 from .nodes import Node
 
@@ -32,4 +33,13 @@ class Lines(NamedTuple):
     ends_at_cr: Node
 
 
-Framing = Records | Chunks | Counted | Lines | Stuffed
+class Sized(NamedTuple):
+    """A message has one of the `sizes`, and its checksum says which. See by_checksum()."""
+
+    header: int
+    sizes: tuple[Node, ...]
+    plausible: Node
+    likely: Node
+
+
+Framing = Records | Chunks | Counted | Lines | Sized | Stuffed | Delimited | Flagged

@@ -4,9 +4,11 @@ from collections.abc import Iterator
 from typing import Literal, NamedTuple
 
 from devshark.dissectors.runtime.codings import Coding
+from devshark.dissectors.runtime.crc import Crc
 from devshark.dissectors.runtime.definitions import Field, Finding, Role, Secrecy, StateScope
+from devshark.dissectors.runtime.delimiting import Delimited, Flagged
 
-from .framings import Framing, Records
+from .framings import Framing, Records, Sized
 from .nodes import TRUE, Node, walk
 
 RAW = "_raw"  # ends the name of a variable that holds a field before its conversion
@@ -60,9 +62,11 @@ class Show(NamedTuple):
 class MarkChecksum(NamedTuple):
     """Record that the number last read is a checksum of the bytes from `start` up to it."""
 
-    kind: str
+    kind: str | Crc
     start: str
     little: bool
+    skipped: tuple[int, int] = (0, 0)  # bytes that it does not cover, at either end
+    is_hex: bool = False
 
 
 class Summarize(NamedTuple):
@@ -194,6 +198,15 @@ class Layout(NamedTuple):
     remembers_by: StateScope = "hosts"
     models: tuple[tuple[str, str], ...] = ()
     secret_marks: tuple[bytes, ...] = ()
+    family: str = ""
+    in_wireshark: str = ""
+
+    @property
+    def is_signed_by_checksum(self) -> bool:
+        """Whether a right checksum stands in for the signature that it does not declare."""
+        has_checksum = any(isinstance(step, MarkChecksum) for step in every_step(self.steps))
+        is_framed = isinstance(self.framing, Sized | Delimited | Flagged)
+        return bool(self.baud) and not self.signature and is_framed and has_checksum
 
     @property
     def is_unbound(self) -> bool:

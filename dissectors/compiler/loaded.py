@@ -1,10 +1,12 @@
 """A protocol that is ready for use: its layout, with the decoders and framers made from it."""
 
+from collections.abc import Callable
 from functools import cached_property
 
 from devshark.dissectors.runtime.codings import Stuffed
-from devshark.dissectors.runtime.decoding import Decoder
+from devshark.dissectors.runtime.decoding import Context, Decoder
 from devshark.dissectors.runtime.definitions import CHECKSUM_STATUS, Field, Finding
+from devshark.dissectors.runtime.delimiting import Cobs, Delimited, Hdlc, Slip
 from devshark.dissectors.runtime.findings import BAD_CHECKSUM, is_damaged
 from devshark.dissectors.runtime.framers import (
     BytesTest,
@@ -14,14 +16,20 @@ from devshark.dissectors.runtime.framers import (
     LineFramer,
     StuffedFramer,
 )
+from devshark.dissectors.runtime.serial_framers import (
+    DelimitedFramer,
+    FlagFramer,
+    SizedFramer,
+    SizeOf,
+)
 
 from .common import fields_of, findings_of
 from .decoders import compile_decoder
-from .framings import Chunks, Counted, Lines, Records
+from .framings import Chunks, Counted, Lines, Records, Sized
 from .ir import Layout
 from .needs import FINDINGS_ONLY, Needs
 from .nodes import const
-from .pysource import on_bytes
+from .pysource import in_context, on_bytes
 
 
 class LoadedProtocol:
@@ -33,6 +41,7 @@ class LoadedProtocol:
     def __init__(self, layout: Layout) -> None:
         self.layout = layout
         self.prefix = layout.prefix
+        self.family = layout.family or layout.prefix  # the prefix of its findings in a report
         self.name = layout.name
         self.is_serial = bool(layout.baud)
         self.is_per_record = isinstance(layout.framing, Records)  # it has no framing of its own
@@ -68,6 +77,8 @@ class LoadedProtocol:
     @cached_property
     def signature(self) -> BytesTest:
         """Whether bytes are one of its messages, wherever they are found."""
+        if self.layout.is_signed_by_checksum:
+            return lambda data: self.recognise(data) and self.is_sound(data)
         return on_bytes(self.layout.signature or const(False))
 
     def is_sound(self, data: bytes) -> bool:
@@ -85,6 +96,16 @@ class LoadedProtocol:
         has_one = any(name in decoding.fields for name in verdicts)
         return has_one and not is_damaged(decoding.findings)
 
+    @cached_property
+    def _sizing(self) -> tuple[BytesTest, list[SizeOf], Callable[[bytes, Context], int]]:
+        framing = self.layout.framing
+        assert isinstance(framing, Sized)
+        return (
+            on_bytes(framing.plausible),
+            [*map(on_bytes, framing.sizes)],
+            in_context(framing.likely),
+        )
+
     def framer(self) -> Framer:
         """A new one, for one direction of one stream."""
         match framing := self.layout.framing:
@@ -96,6 +117,12 @@ class LoadedProtocol:
             case Lines(ends_at_cr):
                 signature = on_bytes(self.layout.signature or self.layout.recognise)
                 return LineFramer(self.recognise, signature, on_bytes(ends_at_cr))
+            case Sized(header):
+                return SizedFramer(self._sizing[0], self.is_sound, header, *self._sizing[1:])
+            case Delimited():
+                return DelimitedFramer(self.recognise, self.is_sound, framing)
+            case Slip(flag) | Hdlc(flag) | Cobs(flag):
+                return FlagFramer(self.recognise, self.is_sound, flag)
             case Chunks():
                 return ChunkFramer(self.recognise)
         return Framer(self.recognise)

@@ -8,6 +8,7 @@ from collections.abc import Callable
 from functools import cache
 from typing import Any
 
+from devshark.dissectors.runtime.decoding import Context
 from devshark.dissectors.runtime.functions import FUNCTIONS, bit_namer, peek, recalled
 
 from .nodes import Node
@@ -109,6 +110,16 @@ class PySource:
 
 
 @cache
+def in_context(node: Node) -> Callable[[bytes, Context], Any]:
+    """The same as on_bytes, for an expression that also uses `wire` or `state`."""
+    source = PySource()
+    given = "p, end = 0, len(data); state, wire = context[:2]"
+    code = f"def test(data, context):\n {given}\n return {source(node)}"
+    exec(code, source.namespace)
+    function: Callable[[bytes, Context], Any] = source.namespace["test"]
+    return function
+
+
 def on_bytes(node: Node) -> Callable[[bytes], Any]:
     """A function of a message's bytes, for an expression that uses no field."""
     source = PySource()

@@ -3,6 +3,8 @@
 from binascii import crc_hqx
 from collections.abc import Callable
 
+from .crc import Crc
+
 
 def rfc1071(data: bytes) -> int:
     """The Internet checksum: the inverted one's complement sum of the words."""
@@ -47,6 +49,16 @@ def crc16_modbus(data: bytes) -> int:
     return crc
 
 
+def crc16_modbus_swapped(data: bytes) -> int:
+    """As a big-endian field reads it, which is how Wireshark shows it."""
+    return int.from_bytes(crc16_modbus(data).to_bytes(2), "little")
+
+
+def lrc8(data: bytes) -> int:
+    """The byte that makes the sum zero, as in Modbus ASCII."""
+    return -sum(data) & 0xFF
+
+
 def crc8_31(data: bytes) -> int:
     """Polynomial 0x31, start 0, high bit first."""
     crc = 0
@@ -74,8 +86,14 @@ CHECKSUMS: dict[str, Callable[[bytes], int]] = {
         crc16_xmodem,
         crc16_aug_ccitt,
         crc16_modbus,
+        crc16_modbus_swapped,
         crc8_31,
+        lrc8,
         sum8,
         xor8,
     )
 }
+
+
+def checksum_of(kind: str | Crc, data: bytes) -> int:
+    return kind(data) if isinstance(kind, Crc) else CHECKSUMS[kind](data)

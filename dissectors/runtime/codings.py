@@ -6,6 +6,8 @@ A coding's decode() returns the decoded bytes and what is wrong with them, "" if
 import re
 from typing import NamedTuple
 
+from .delimiting import Delimited, Flagged
+
 
 class Line(NamedTuple):
     """Text with a line end. Any line end is accepted; `end` is the one that is written."""
@@ -78,4 +80,4 @@ class Stuffed(NamedTuple):
         return self.start + data[:size].replace(escape, escape * 2) + self.end + data[size:]
 
 
-Coding = Line | Hex | Stuffed
+Coding = Line | Hex | Stuffed | Delimited | Flagged

@@ -8,6 +8,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from .codings import Stuffed
+from .decoding import ALONE
 
 MAX_NOISE = 256  # longer noise is reported in pieces of this size
 MAX_SERIAL_MESSAGE = 1024
@@ -40,6 +41,7 @@ class Framer:
         self.fed = 0
         self.in_step = False  # the last thing found was a message
         self.in_noise = False  # there has been noise since the last message
+        self.context = ALONE  # of the conversation, as it was before the last read
         self.proven = False  # the stream is known to be this protocol
 
     @property

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from socket import AF_INET6, inet_ntoa, inet_ntop
 
 from .checksums import CHECKSUMS
+from .crc import crc
 from .decoding import Memo
 
 NOT_FOUND, UNKNOWN_KEY, OVERRUN = -1, -2, -3  # results of find_item
@@ -44,6 +45,30 @@ def number(digits: bytes) -> int:
 
 def hex_number(digits: bytes) -> int:
     return int(digits, 16) if re.fullmatch(rb"[0-9A-Fa-f]+", digits) else -1
+
+
+def decimal(digits: bytes, has_fraction: bool) -> float | None:
+    """None if it is no number."""
+    if not re.fullmatch(rb" *[-+]?(?:\d{1,9}|\d{0,9}\.\d{0,20}(?<=\d)|\d{1,9}\.) *", digits):
+        return None
+    return float(digits) if has_fraction else None if b"." in digits else int(digits)
+
+
+def distance(data: bytes, separator: bytes) -> int:
+    return len(data.partition(separator)[0])
+
+
+def bit_text(data: bytes, count: int) -> str:
+    """The first bits, the lowest first."""
+    text = f"{int.from_bytes(data[:8], 'little'):064b}"[::-1][: min(count, 8 * len(data))]
+    return text + ("..." if count > 64 else "")
+
+
+def list_end(data: bytes, at: int, count: int) -> int:
+    """Where so many items of a key, a length and a value end; past the data if they do not."""
+    for _ in range(count):
+        at += 2 + (data[at + 1] if at + 1 < len(data) else 0)
+    return at
 
 
 def is_blank(secret: str | bytes) -> bool:
@@ -92,6 +117,11 @@ FUNCTIONS: dict[str, Callable[..., object]] = {
     "spaced_hex": spaced_hex,
     "number": number,
     "hex_number": hex_number,
+    "crc": crc,
+    "decimal": decimal,
+    "distance": distance,
+    "bit_text": bit_text,
+    "list_end": list_end,
     "is_blank": is_blank,
     "find_item": find_item,
     "length": len,

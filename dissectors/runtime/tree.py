@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from .codings import Coding
+from .crc import Crc
 from .definitions import Field, Finding, Value
 
 
@@ -25,11 +26,13 @@ class Place(NamedTuple):
 
 
 class ChecksumMark(NamedTuple):
-    """How a checksum is computed, so that it can be mended after its bytes are changed."""
+    """How the item, which is a checksum, is computed and written."""
 
-    kind: str
-    first: int  # the first byte that it covers
+    kind: str | Crc
+    first: int  # the place of the first byte that it covers
     little: bool
+    gap: int = 0  # bytes before it that it does not cover
+    is_hex: bool = False
 
 
 @dataclass(slots=True)

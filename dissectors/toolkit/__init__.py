@@ -2,9 +2,11 @@
 
 from devshark.dissectors.compiler.framings import Chunks
 from devshark.dissectors.runtime.codings import Hex, Line, Stuffed
+from devshark.dissectors.runtime.crc import Crc
 from devshark.dissectors.runtime.definitions import Finding, Secrecy, Severity
+from devshark.dissectors.runtime.delimiting import Cobs, Delimited, Hdlc, Slip
 
-from .declarations import Notice, Protocol, Reply, Request, counted, lines
+from .declarations import Notice, Protocol, Reply, Request, by_checksum, counted, lines
 from .expr import (
     Expr,
     begins,
@@ -41,12 +43,63 @@ from .fields import (
     low_bit_first,
 )
 from .layer import Layer, bind_port, bind_when, variants
+from .text import HexDigits, Separated
 
 __all__ = [
-    "Bits", "Checksum", "Chunks", "Converted", "Derived", "Expr", "Finding", "Hex", "IfRoom",
-    "Info", "Items", "Layer", "Length", "Line", "Notice", "Protocol", "Reply", "Request",
-    "Secrecy", "Severity", "Stuffed", "Text", "Trailer", "begins", "bind_port", "bind_when",
-    "bit_names", "call", "cases", "counted", "index", "it", "known", "lines", "lookup",
-    "low_bit_first", "peek", "phrase", "remaining", "request", "requested", "rest", "split",
-    "state", "this", "variants", "when", "wire",
+    "Bits",
+    "Checksum",
+    "Chunks",
+    "Cobs",
+    "Converted",
+    "Crc",
+    "Delimited",
+    "Derived",
+    "Expr",
+    "Finding",
+    "Hdlc",
+    "Hex",
+    "HexDigits",
+    "IfRoom",
+    "Info",
+    "Items",
+    "Layer",
+    "Length",
+    "Line",
+    "Notice",
+    "Protocol",
+    "Reply",
+    "Request",
+    "Secrecy",
+    "Separated",
+    "Severity",
+    "Slip",
+    "Stuffed",
+    "Text",
+    "Trailer",
+    "begins",
+    "bind_port",
+    "bind_when",
+    "bit_names",
+    "by_checksum",
+    "call",
+    "cases",
+    "counted",
+    "index",
+    "it",
+    "known",
+    "lines",
+    "lookup",
+    "low_bit_first",
+    "peek",
+    "phrase",
+    "remaining",
+    "request",
+    "requested",
+    "rest",
+    "split",
+    "state",
+    "this",
+    "variants",
+    "when",
+    "wire",
 ]  # fmt: skip

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from devshark.dissectors.compiler.framings import Counted, Framing, Lines, Records
+from devshark.dissectors.compiler.framings import Counted, Framing, Lines, Records, Sized
 from devshark.dissectors.runtime.definitions import Role, StateScope
 
 from .expr import Expr, node_of
@@ -27,11 +27,24 @@ class Protocol:
     models: Mapping[str, str] = field(default_factory=dict)
     # Regular expressions for `analyze redact`. In bytes that were not decoded, it wipes group 1.
     secret_marks: tuple[bytes, ...] = ()
+    family: str = ""  # a second prefix for its findings, which it shares with its siblings
+    in_wireshark: str = ""  # a dissector of Wireshark's own, to which the plugin leaves it
 
 
 def counted(header: int, size: Expr | int, plausible: Expr | bool = True) -> Counted:
     """Framing by a size that the first `header` bytes give, read with peek()."""
     return Counted(header, node_of(size), node_of(plausible))
+
+
+def by_checksum(
+    *sizes: Expr | int, header: int = 1, plausible: Expr | bool = True, likely: Expr | int = 0
+) -> Sized:
+    """Framing for messages with no start mark: of the possible sizes, the checksum picks one.
+
+    The sizes are read with peek(). `plausible` tests the first `header` bytes. `likely` is the
+    size that `wire` and `state` lead one to expect; it decides if two sizes both seem right.
+    """
+    return Sized(header, tuple(map(node_of, sizes)), node_of(plausible), node_of(likely))
 
 
 def lines(ends_at_cr: Expr | bool = False) -> Lines:

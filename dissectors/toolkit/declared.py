@@ -6,7 +6,7 @@ from typing import ClassVar
 from scapy.config import conf
 from scapy.packet import Packet
 
-from devshark.dissectors.runtime.checksums import CHECKSUMS
+from devshark.dissectors.runtime.checksums import checksum_of
 from devshark.dissectors.runtime.codings import Coding
 from devshark.dissectors.runtime.definitions import Finding, Wire
 
@@ -24,6 +24,7 @@ class DeclaredLayer(Packet):
     """The part of Layer that the compiler reads. Layer adds what needs the compiler."""
 
     protocol: ClassVar[Protocol | None] = None
+    field_prefix: ClassVar[str] = ""  # in place of the protocol's, from this layer on
     field_group: ClassVar[str] = ""  # its fields are PREFIX.GROUP.name
     summary_line: ClassVar[Sentence | list[Sentence]] = []
     derived: ClassVar[Sequence[Derived]] = ()
@@ -120,7 +121,7 @@ class DeclaredLayer(Packet):
             if value is None and (length := wrapper_of(field, Length)):
                 value = len(payload) + length.adjust
             if value is None and (checksum := wrapper_of(field, Checksum)):
-                value = CHECKSUMS[checksum.kind](data)
+                value = checksum_of(checksum.kind, data[checksum.start : checksum.stop or None])
             data = field.addfield(self, data, value)
         return data
 

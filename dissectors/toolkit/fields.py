@@ -16,8 +16,10 @@ from scapy.fields import (
 )
 from scapy.packet import Packet
 
+from devshark.dissectors.runtime.crc import Crc
 from devshark.dissectors.runtime.definitions import Kind, Secrecy, Value
 
+from .catalogue import checksum_kind
 from .evaluate import CIRCUMSTANCES, circumstances, evaluate
 from .expr import Expr, call, it
 
@@ -113,11 +115,17 @@ class Derived:
 
 
 class Checksum(Wrapper):
-    """A checksum of the layer's bytes before it. Left at None, it is filled in on build."""
+    """A checksum of the layer's bytes before it. Left at None, it is filled in on build.
 
-    def __init__(self, field: ScapyField, kind: str) -> None:
+    `kind` is a name, such as "xor8" or "CRC-16/MODBUS", or a Crc. `start` and `stop` cut those
+    bytes as a slice does: start=1 leaves out the first, and stop=-1 the last.
+    """
+
+    def __init__(self, field: ScapyField, kind: str | Crc, start: int = 0, stop: int = 0) -> None:
+        if start < 0 or stop > 0:
+            raise ValueError("a checksum's start counts up from 0, and its stop down from 0")
         super().__init__(field)
-        self.kind = call(kind).node[1]
+        self.kind, self.start, self.stop = checksum_kind(kind), start, stop
 
 
 class Length(Wrapper):

@@ -60,6 +60,40 @@ function checksums.crc16_modbus(data)
     return crc
 end
 
+function checksums.crc16_modbus_swapped(data)
+    local crc = checksums.crc16_modbus(data)
+    return crc % 256 * 256 + math.floor(crc / 256)
+end
+
+local function reflected(value, width)
+    local result = 0
+    for _ = 1, width do
+        result, value = result * 2 + value % 2, math.floor(value / 2)
+    end
+    return result
+end
+
+-- The bit library gives signed numbers, and in some versions takes no others.
+local function xor32(a, b)
+    return bit.bxor(math.floor(a / 0x10000), math.floor(b / 0x10000)) * 0x10000 + bit.bxor(a % 0x10000, b % 0x10000)
+end
+
+function checksums.crc(data, width, poly, init, reflect_in, reflect_out, xor_out)
+    local value = reflected(init, width)
+    poly = reflected(poly, width)
+    for at = 1, #data do
+        value = xor32(value, reflect_in and data:byte(at) or reflected(data:byte(at), 8))
+        for _ = 1, 8 do
+            value = value % 2 == 1 and xor32(math.floor(value / 2), poly) or math.floor(value / 2)
+        end
+    end
+    return xor32(reflect_out and value or reflected(value, width), xor_out)
+end
+
+function checksums.lrc8(data)
+    return -checksums.sum8(data) % 256
+end
+
 function checksums.sum8(data)
     local sum = 0
     for at = 1, #data do

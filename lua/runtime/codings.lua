@@ -56,4 +56,69 @@ function codings.stuffed(marker, closer, tail_size)
     return { title = "Unstuffed", decode = decode }
 end
 
+-- The bytes before the first such end, and those after it; or all of them, and nil.
+local function parted(data, closer)
+    local found = data:find(closer, 1, true)
+    return data:sub(1, (found or 0) - 1), found and data:sub(found + #closer)
+end
+
+function codings.delimited(marker, closer, tail_size)
+    local function decode(data)
+        if data:sub(1, #marker) ~= marker then
+            return "", "no start marker"
+        end
+        local body, tail = parted(data:sub(#marker + 1), closer)
+        if not tail or #tail < tail_size then
+            return body, tail and "cut short" or "no end marker"
+        end
+        return body .. tail:sub(1, tail_size), ""
+    end
+    return { title = "Without delimiters", decode = decode }
+end
+
+local function between_flags(data, flag)
+    return parted(data:sub(1, 1) == flag and data:sub(2) or data, flag)
+end
+
+local function escaped(flag, escape, meaning_of)
+    local function decode(data)
+        local coded, after = between_flags(data, flag)
+        local plain = ""
+        while true do
+            local part, rest = parted(coded, escape)
+            if not rest then
+                return plain .. part, after and "" or "no end marker"
+            end
+            local meaning = rest ~= "" and meaning_of(rest:byte(1))
+            if not meaning then
+                return plain .. part, "lone escape byte"
+            end
+            plain, coded = plain .. part .. meaning, rest:sub(2)
+        end
+    end
+    return { title = "Unescaped", decode = decode }
+end
+
+function codings.slip(flag)
+    return escaped(flag, "\219", function(byte) return byte == 0xDC and flag or byte == 0xDD and "\219" end)
+end
+
+function codings.hdlc(flag, escape, turned)
+    return escaped(flag, escape, function(byte) return string.char(bit.bxor(byte, turned)) end)
+end
+
+function codings.cobs(flag)
+    local function decode(data)
+        local coded, after = between_flags(data, flag)
+        local plain, at = "", 0
+        while at < #coded do
+            local size = coded:byte(at + 1)
+            plain, at = plain .. coded:sub(at + 2, at + size), at + size
+            plain = size < 255 and at < #coded and plain .. "\0" or plain
+        end
+        return plain, not after and "no end marker" or at > #coded and "cut short" or ""
+    end
+    return { title = "Unstuffed", decode = decode }
+end
+
 return codings

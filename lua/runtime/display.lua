@@ -115,6 +115,18 @@ local function add_gap(root, piece, own)
     return "Noise, " .. fn.str(#piece.data) .. (#piece.data == 1 and " byte" or " bytes")
 end
 
+-- Wireshark's own dissector shows these messages. The plugin has only found them.
+function display.hand_over(pieces, tvb, pinfo, tree)
+    for _, piece in ipairs(pieces) do
+        if piece.state then
+            local own = piece.start >= 0 and tvb(piece.start, #piece.data):tvb()
+                or new_tab(piece.data, "Reassembled " .. piece.protocol.name)
+            local dissector = Dissector.get(piece.protocol.in_wireshark)
+            pcall(dissector.call, dissector, own, pinfo, tree) -- it shows its own errors
+        end
+    end
+end
+
 -- Gives the role of the last message.
 function display.pieces(pieces, tvb, pinfo, tree)
     local summaries, role = {}, nil

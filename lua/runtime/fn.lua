@@ -61,6 +61,33 @@ function fn.hex_number(digits)
     return digits:match("^[0-9A-Fa-f]+$") and tonumber(digits, 16) or -1
 end
 
+function fn.decimal(digits, has_fraction)
+    local whole, point, fraction = digits:match("^ *[-+]?([0-9]*)(%.?)([0-9]*) *$")
+    if not whole or #whole > 9 or #fraction > 20 or #whole + #fraction == 0 or point ~= "" and not has_fraction then
+        return nil
+    end
+    return tonumber(digits)
+end
+
+function fn.distance(data, separator)
+    return (data:find(separator, 1, true) or #data + 1) - 1
+end
+
+function fn.bit_text(data, count)
+    local bits = {}
+    for at = 0, math.min(count, 8 * #data, 64) - 1 do
+        bits[at + 1] = math.floor(data:byte(math.floor(at / 8) + 1) / 2 ^ (at % 8)) % 2 == 1 and "1" or "0"
+    end
+    return table.concat(bits) .. (count > 64 and "..." or "")
+end
+
+function fn.list_end(data, at, count)
+    for _ = 1, count do
+        at = at + 2 + (data:byte(at + 2) or 0)
+    end
+    return at
+end
+
 function fn.is_blank(secret)
     return secret:find("^X*$") ~= nil or secret:find("^\0*$") ~= nil
 end

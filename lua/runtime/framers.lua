@@ -1,6 +1,7 @@
 -- Find messages in a byte stream, exactly as dissectors/runtime/framers.py does. Places count from 0.
 
 local fn = require("fn")
+local serial_framers = require("serial_framers")
 
 local MAX_NOISE, MAX_SERIAL_MESSAGE = 256, 1024
 local MAX_COUNTED_MESSAGE, MAX_RESYNC_MESSAGE = 128 * 1024, 512
@@ -20,7 +21,7 @@ end
 
 -- Each kind gives where the next message starts and ends.
 -- Equal places: noise up to there, then unknown.
-local find = {}
+local find = setmetatable({}, { __index = serial_framers.find })
 
 function find.records(framer, buffer, at)
     return framer.protocol.recognise(slice(buffer, at)) and at or #buffer, #buffer
@@ -159,7 +160,9 @@ end
 -- Whether the held bytes are the start of a message.
 local function has_begun(framer, held)
     local framing = framer.framing
-    if framing.kind == "stuffed" then
+    if serial_framers.has_begun[framing.kind] then
+        return serial_framers.has_begun[framing.kind](framer, held)
+    elseif framing.kind == "stuffed" then
         return has_at(held, 0, framing.marker)
     end
     return framing.kind == "lines" and framer.protocol.recognise(fn.without_trailing(held, "\r"))
@@ -171,6 +174,8 @@ Framer.__index = Framer
 function Framer:skip(bytes, stop, pieces)
     if self.framing.kind == "lines" and not self.in_noise and not bytes:find("[^\r\n]") then
         return -- an empty line is not noise
+    elseif self.framing.kind == "flagged" and fn.without_trailing(bytes, self.framing.flag) == "" then
+        return -- nor is an idle line
     end
     local noise = self.noise .. bytes
     local whole = #noise - #noise % MAX_NOISE
@@ -211,7 +216,10 @@ end
 
 -- The stream breaks here: give up what is held.
 function Framer:finish()
-    local pieces, held = {}, self.buffer
+    self.is_ending = true
+    local pieces = self.framing.kind == "sized" and self:feed("") or {}
+    local held = self.buffer
+    self.is_ending = false
     if held ~= "" and has_begun(self, held) then
         self:report_noise(-#held, pieces)
         pieces[#pieces + 1] = { data = held, start = -#held }
@@ -219,14 +227,16 @@ function Framer:finish()
         self:skip(held, 0, pieces)
         self:report_noise(0, pieces)
     end
-    self.buffer, self.in_step, self.in_noise = "", false, false
+    self.buffer, self.in_step, self.in_noise, self.has_seen_flag = "", false, false, false
     return pieces
 end
 
 local framers = {}
 
 function framers.new(protocol)
-    return setmetatable({ protocol = protocol, framing = protocol.framing, buffer = "", noise = "" }, Framer)
+    local context = { state = {}, wire = 0 }
+    return setmetatable({ protocol = protocol, framing = protocol.framing, context = context, buffer = "", noise = "" },
+        Framer)
 end
 
 return framers

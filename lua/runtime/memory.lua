@@ -71,6 +71,11 @@ local function first_state(protocol)
     return { chosen_model = is_model and chosen or nil }
 end
 
+-- What a framer may know of the conversation.
+function memory.context(channel)
+    return { state = memory.states[channel.hosts] or {}, wire = channel.wire }
+end
+
 local function decode(piece, find)
     return Message.decode(piece.protocol, piece.data, {
         state = piece.state, wire = piece.wire, split = piece.split, is_cut = piece.is_cut, find = find,

@@ -78,6 +78,7 @@ local function read_stream(protocol, tvb, pinfo)
     local framer = memory.streams[channel.stream] or framers.new(protocol)
     memory.streams[channel.stream] = framer
     framer.proven = framer.proven or protocol.baud ~= nil -- only the user puts a serial protocol on a port
+    framer.context = memory.context(channel)
     -- Bytes that were left with Wireshark come again, before those of this segment.
     local old, pieces = framer.lent or "", {}
     if data:sub(1, #old) ~= old then

@@ -15,8 +15,8 @@ local GROUPS = { malformed = expert.group.MALFORMED, bad_checksum = expert.group
 
 -- An expression on a message's bytes, as a function of those bytes.
 function plugin.on_bytes(expression)
-    return function(data)
-        return expression(Message.new(data, Message.NO_CONTEXT))
+    return function(data, context)
+        return expression(Message.new(data, context or Message.NO_CONTEXT))
     end
 end
 
@@ -116,22 +116,40 @@ local function take_serial_records(first_prefix)
     local encapsulations = DissectorTable.get("wtap_encap")
     local previous = encapsulations:get_dissector(wtap_encaps.RTAC_SERIAL)
     handle.prefs.protocol = Pref.string("Protocol", "", "The line's protocol by its filter name; empty to detect it")
+    handle.init = memory.reset
     function handle.dissector(tvb, pinfo, tree)
         return serial.dissect(tvb, pinfo, tree, previous, handle.prefs.protocol)
     end
     encapsulations:add(wtap_encaps.RTAC_SERIAL, handle)
 end
 
+local function add_serial(protocol)
+    if not serial.protocols[1] then
+        take_serial_records(protocol.prefix)
+    end
+    -- One that Wireshark has too stays the last to be tried.
+    local last = serial.protocols[#serial.protocols]
+    table.insert(serial.protocols, #serial.protocols + (last and last.in_wireshark and 0 or 1), protocol)
+end
+
 function plugin.register(protocol)
+    function protocol.is_sound(data)
+        return not Message.decode(protocol, data, Message.NO_CONTEXT):is_damaged(protocol)
+    end
+    if protocol.is_signed_by_checksum then
+        function protocol.signature(data)
+            return protocol.recognise(data) and protocol.is_sound(data)
+        end
+    end
+    if protocol.in_wireshark then
+        return add_serial(protocol)
+    end
     local handle, registered_as = new_proto(protocol.prefix, protocol.title, protocol.is_plain)
     if not handle then
         return report_failure("devshark: the protocol name " .. protocol.prefix
             .. " is taken. Is this plugin loaded twice?")
     end
     protocol.handle, handle.init = handle, memory.reset
-    function protocol.is_sound(data)
-        return not Message.decode(protocol, data, Message.NO_CONTEXT):is_damaged(protocol)
-    end
     function handle.dissector(tvb, pinfo, tree)
         return network.dissect(protocol, tvb, pinfo, tree)
     end
@@ -141,10 +159,7 @@ function plugin.register(protocol)
         handle.prefs.model = Pref.string("Model", "", "Empty to detect it, or one of: " .. protocol.models)
     end
     if protocol.baud then
-        if not serial.protocols[1] then
-            take_serial_records(protocol.prefix)
-        end
-        table.insert(serial.protocols, protocol)
+        add_serial(protocol)
     elseif protocol.signature then
         handle:register_heuristic("udp", function(tvb, pinfo, tree)
             return network.guess(protocol, tvb, pinfo, tree)

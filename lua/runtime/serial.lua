@@ -7,7 +7,8 @@ local memory = require("memory")
 local serial = { protocols = {} }
 
 local HEADER_SIZE, EVENT_AT = 12, 8
-local HOST_WIRE, DEVICE_WIRE, DATA_LOST = 1, 2, 5
+local HOST_WIRE, DEVICE_WIRE, DATA_LOST, WHOLE_FRAME = 1, 2, 5, 6
+local TOO_FEW_FOR_CHANCE = 1024 -- bytes
 
 local function decide(line, protocol)
     line.protocol = protocol
@@ -17,7 +18,7 @@ local function decide(line, protocol)
 end
 
 local function new_line(chosen)
-    local line = { {}, {} }
+    local line = { {}, {}, received = 0 }
     for _, protocol in ipairs(serial.protocols) do
         line[HOST_WIRE][protocol], line[DEVICE_WIRE][protocol] = framers.new(protocol), framers.new(protocol)
         if protocol.prefix == chosen:lower() then
@@ -28,17 +29,24 @@ local function new_line(chosen)
 end
 
 -- Decide on the framer's protocol if one of the pieces has its signature. Those before it are noise.
-local function accept(line, framer, pieces)
+local function accept(line, framer, pieces, follows_message)
     local protocol = framer.protocol
+    local is_by_chance = protocol.framing.kind == "sized" and line.received >= TOO_FEW_FOR_CHANCE
     for _, piece in ipairs(pieces) do
-        if not piece.is_noise and protocol.signature and protocol.signature(piece.data) then
+        local is_signed = not piece.is_noise and protocol.signature and protocol.signature(piece.data)
+        if is_signed and (follows_message or not is_by_chance) then
             decide(line, protocol)
             return true
         end
-        piece.is_noise = true
+        piece.is_noise, follows_message = true, is_signed
     end
     framer.proven = false
     return false
+end
+
+local function feed(framer, wire, data)
+    framer.context = memory.context(memory.serial_channel(framer.protocol, wire))
+    return framer:feed(data)
 end
 
 local function detect(line, wire, data)
@@ -46,11 +54,12 @@ local function detect(line, wire, data)
     for _, protocol in ipairs(serial.protocols) do
         local framer = line[wire][protocol]
         if protocol.framing.kind ~= "records" then
-            local pieces = framer:feed(data)
-            if accept(line, framer, pieces) then
+            local was_in_step = framer.in_step
+            local pieces = feed(framer, wire, data)
+            if accept(line, framer, pieces, was_in_step) then
                 return protocol, pieces
             end
-            held = math.max(held, #framer.buffer)
+            held = math.max(held, protocol.framing.kind == "sized" and 0 or #framer.buffer)
         end
     end
     -- A whole record is weak evidence, so it decides nothing about the next.
@@ -90,16 +99,18 @@ local function read_record(record, pinfo, chosen)
     memory.line = memory.line or new_line(chosen)
     local line, all = memory.line, {}
     local wire, data = record:byte(EVENT_AT + 1), record:sub(HEADER_SIZE + 1)
+    wire = wire == WHOLE_FRAME and DEVICE_WIRE or wire
     if wire == DATA_LOST then
         lose(line, all, pinfo)
     elseif not line[wire] or data == "" then
         return nil
     elseif line.protocol then
-        learn(all, line.protocol, wire, line[wire][line.protocol]:feed(data), pinfo)
+        learn(all, line.protocol, wire, feed(line[wire][line.protocol], wire, data), pinfo)
     else
         local protocol, pieces = detect(line, wire, data)
         learn(all, protocol, wire, pieces or {}, pinfo)
     end
+    line.received = line.received + #data
     return (all[1] or line.protocol) and all or nil
 end
 
@@ -113,6 +124,10 @@ function serial.dissect(tvb, pinfo, tree, previous, chosen)
         return #record
     end
     Dissector.get("rtacser"):call(tvb(0, HEADER_SIZE):tvb(), pinfo, tree)
+    if memory.line.protocol and memory.line.protocol.in_wireshark and pieces[1] then
+        display.hand_over(pieces, tvb, pinfo, tree)
+        return #record
+    end
     local role = display.pieces(pieces, tvb, pinfo, tree)
     if not pieces[1] then
         pinfo.cols.info = "Part of a message"

@@ -201,4 +201,4 @@ def test_mcunet_directions():
 def test_modbus_rtu_is_not_taken_for_mcunet():
     request = bytes.fromhex("08 06 0001 0003 9892")
     (only,) = frames_of(serial_records([(1, request)]), link_type=250)
-    assert (only.messages, only.unclaimed) == ([], request)
+    assert [message.protocol.layout.prefix for message in only.messages] == ["mbrtu"]

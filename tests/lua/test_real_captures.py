@@ -10,9 +10,10 @@ from tests.analysis.protocols.test_pairing import by_echo, in_order_on_tcp, slow
 from tests.analysis.transport.test_duplicates import COPIES, doubled
 from tests.analysis.transport.test_tunnels import WRAPPINGS, faults
 from tests.dissectors.manuals import emd8216
+from tests.dissectors.test_modbus import TALK, in_reads
 from tests.lua.conftest import Wireshark
 from tests.scene import Scene
-from tests.support import ROOT
+from tests.support import ROOT, save, serial_records
 
 
 def one_after_another(scenes):
@@ -62,3 +63,12 @@ def test_the_model_is_a_preference(tshark, tmp_path):
     path, wireshark = exchange(Scene(), 0x22, "21 0001").save(tmp_path), Wireshark(tshark)
     assert "OUTPUTS=1" in wireshark.output(path)
     assert "0x21=(00 01)" in wireshark.output(path, "-o", "fmod.model:ipdcmot")
+
+
+def test_modbus_frames_are_handed_to_wiresharks_dissector(wireshark, tmp_path):
+    # Wireshark's dissector takes no frame of four bytes.
+    exchanges = zip(TALK[::2], TALK[1::2], strict=True)
+    talk = [sent for pair in exchanges if len(pair[0][1]) > 4 for sent in pair]
+    for is_shared in (False, True):
+        records = serial_records(in_reads(talk, is_shared, 5))
+        wireshark.assert_agrees(save(tmp_path, records, link_type=250))

@@ -71,7 +71,7 @@ class Watcher:
     def device_of(self, observed: Observation, request: Observation | None) -> Device | None:
         flow = observed.message.flow
         if observed.frame.is_serial:
-            return self.device_named(observed.frame.interface.name or "serial line", observed)
+            return self.device_named(observed.frame.line.name or "serial line", observed)
         site = Site(flow.source if observed.is_from_device else flow.destination, flow.network)
         is_to_all = flow.is_broadcast and not (observed.is_from_device or site in self.devices)
         return None if is_to_all else self.device(site, observed.number)

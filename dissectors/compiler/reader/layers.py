@@ -17,6 +17,7 @@ from devshark.dissectors.toolkit.expr import node_of, rest, wire
 from devshark.dissectors.toolkit.fields import Checksum, Trailer, wrapper_of
 
 from .branching import dispatch, guarded
+from .checks import check_layout
 from .members import Members
 from .presentation import filter_word
 from .roots import STACK, bound_to
@@ -59,6 +60,8 @@ def outline(*root: type[Packet]) -> Layout:
         remembers_by=protocol.remembers_by,
         models=tuple(protocol.models.items()),
         secret_marks=protocol.secret_marks,
+        family=protocol.family,
+        in_wireshark=protocol.in_wireshark,
     )
 
 
@@ -68,7 +71,9 @@ def read_layout(*root: type[Packet]) -> Layout:
     outermost = Scope(Packet, layout.prefix)
     first, *others = (_layer(cls, outermost, titled=len(root) > 1) for cls in root)
     steps = (ir.If((wire == int(Wire.TO_DEVICE)).node, first, others[0]),) if others else first
-    return layout._replace(steps=steps + _extra(Scope(root[0], layout.prefix)))
+    layout = layout._replace(steps=steps + _extra(Scope(root[0], layout.prefix)))
+    check_layout(layout)
+    return layout
 
 
 def _extra(scope: Scope, title: str = DeclaredLayer.leftover) -> Steps:
@@ -90,6 +95,8 @@ def _layer(cls: type[Packet], outer: Scope, titled: bool = False, quiet: bool = 
         raise Unsupported(cls.__name__, "it can contain itself")
     has_own_prefix = not issubclass(cls, DeclaredLayer) or cls.protocol is not None
     prefix = protocol_of(cls).prefix if has_own_prefix else outer.prefix
+    if issubclass(cls, DeclaredLayer):
+        prefix = cls.field_prefix or prefix
     zero_fill = bool(outer.zero_fill or getattr(outer.cls, "zero_fill", 0))
     scope = Scope(cls, prefix, outer, zero_fill, quiet or outer.quiet)
     try:

@@ -10,6 +10,7 @@ from scapy.packet import Packet
 from devshark.dissectors.compiler import ir
 from devshark.dissectors.compiler.ir import Step, Steps
 from devshark.dissectors.compiler.nodes import POSITION, REMAINING, Node, call, const, var
+from devshark.dissectors.runtime.crc import Crc
 from devshark.dissectors.runtime.definitions import CHECKSUM_STATUS, Field, Secrecy
 from devshark.dissectors.runtime.findings import BAD_CHECKSUM, CLEAR_PASSWORD
 from devshark.dissectors.toolkit.expr import node_of
@@ -23,11 +24,12 @@ from devshark.dissectors.toolkit.fields import (
     Wrapper,
     wrapper_of,
 )
+from devshark.dissectors.toolkit.text import HexDigits
 
 from .branching import guarded, switched
 from .presentation import define, present
 from .rules import Rules
-from .scope import Scope, Unsupported
+from .scope import Misdeclared, Scope, Unsupported
 from .shapes import flags_of, is_bit_field, is_hex, labels_of, number, shape_of
 from .tracing import trace
 
@@ -123,28 +125,42 @@ class Members:
         is_number = shape.kind in ("uint", "int", "float")
         filled = ("!=", var(variable) if is_number else call("length", var(variable)), const(0))
         if checksum := wrapper_of(field, Checksum):
-            shown += self.verdict(checksum.kind, definition, variable, shape.little)
+            shown += self.verdict(checksum, definition, variable, shape.little)
         if look.secrecy is Secrecy.CERTAIN:
             is_set = filled if is_number else ("not", call("is_blank", var(variable)))
             shown += (ir.If(is_set, (ir.Raise(CLEAR_PASSWORD),)),)
+        if shape.may_be_none:
+            filled, self.scope.bindings[name].optional = ("known", var(variable)), True
         if not shape.size:  # nothing is there to show
             shown = (ir.If(filled, shown),)
-        return shape.steps + self.if_meant(look, shown) + self.rules.after(name)
+        return shape.steps + self.if_meant(look, shown) + shape.after + self.rules.after(name)
 
     def if_meant(self, look: Look, shown: Steps) -> Steps:
         """Where a field means nothing, it keeps its value and loses its labels."""
         bare = tuple(_meaningless(step) for step in shown if isinstance(step, ir.Show))
         return guarded(self.scope.resolve(node_of(look.meant_when)), shown, bare)
 
-    def verdict(self, kind: str, checksum: Field, variable: str, little: bool) -> Steps:
-        covered = ("between", var(self.start), ("-", POSITION, const(checksum.size)))
+    def verdict(self, declared: Checksum, checksum: Field, variable: str, little: bool) -> Steps:
+        kind, is_hex = declared.kind, isinstance(_bare(declared), HexDigits)
+        bits = checksum.size * (4 if is_hex else 8)
+        if checksum.kind != "uint" or (isinstance(kind, Crc) and kind.width > bits):
+            raise Misdeclared(f"{checksum.name} cannot hold its checksum: use a wider number")
+        first: Node = (
+            ("+", var(self.start), const(declared.start)) if declared.start else var(self.start)
+        )
+        covered = ("between", first, ("-", POSITION, const(checksum.size - declared.stop)))
+        due_value = (
+            call("crc", covered, *map(const, kind))
+            if isinstance(kind, Crc)
+            else call(kind, covered)
+        )
         due = f"{variable}_due"
         right = ("==", var(variable), var(due))
         status = Field(f"{checksum.name}.status", f"{checksum.title} status", "uint", 1)
-        hint = ("join", const("should be 0x"), ("format", f"%0{checksum.size * 2}x", var(due)))
+        hint = ("join", const("should be 0x"), ("format", f"%0{bits // 4}x", var(due)))
         return (
-            ir.MarkChecksum(kind, self.start, little),
-            ir.Let(due, call(kind, covered)),
+            ir.MarkChecksum(kind, self.start, little, (declared.start, -declared.stop), is_hex),
+            ir.Let(due, due_value),
             ir.Show(
                 status._replace(labels=CHECKSUM_STATUS),
                 ("when", right, const(1), const(0)),

@@ -4,10 +4,11 @@ from typing import Any, NamedTuple
 
 from scapy import fields as scapy
 
-from devshark.dissectors.compiler.ir import RAW, Let, Number, Octets, Steps, Terminated
+from devshark.dissectors.compiler.ir import RAW, Fail, If, Let, Number, Octets, Steps, Terminated
 from devshark.dissectors.compiler.nodes import REMAINING, Node, call, const, var
 from devshark.dissectors.runtime.definitions import Kind
 from devshark.dissectors.toolkit.fields import Converted, ScapyField
+from devshark.dissectors.toolkit.text import Separated
 
 from .scope import Scope, Unsupported
 from .tracing import trace
@@ -30,6 +31,8 @@ class Shape(NamedTuple):
     size: int  # 0 if it varies
     shown: Node
     little: bool = False
+    after: Steps = ()  # they follow its being shown
+    may_be_none: bool = False
 
 
 def is_hex(field: ScapyField) -> bool:
@@ -64,6 +67,8 @@ def shape_of(field: ScapyField, name: str, scope: Scope) -> Shape:
         wire = shape_of(field.wire, raw, scope)
         convert = Let(name, scope.resolve(field.read.node, raw))
         return Shape((*wire.steps, convert), field.kind, wire.size, var(name))
+    if isinstance(field, Separated):
+        return _separated(field, name)
     getfield, m2i = type(field).getfield, type(field).m2i
     if getfield is scapy.Field.getfield and m2i in _ADDRESSES:
         kind, size = _ADDRESSES[m2i]
@@ -78,6 +83,21 @@ def shape_of(field: ScapyField, name: str, scope: Scope) -> Shape:
     if getfield in (scapy.ThreeBytesField.getfield, scapy.LEThreeBytesField.getfield):
         return number(name, 3, "B", getfield is scapy.LEThreeBytesField.getfield, scope)
     return _string(field, name, scope)
+
+
+def _separated(field: Separated, name: str) -> Shape:
+    raw, size = var(name + RAW), call("distance", ("rest",), const(field.separator))
+    skip = If((">", REMAINING, const(0)), (Octets("separator", const(len(field.separator))),))
+    if field.kind == "text":
+        steps: Steps = (Octets(name + RAW, size), Let(name, call("text", raw)))
+        return Shape(steps, "text", 0, var(name), after=(skip,))
+    is_wrong = ("and", (">", call("length", raw), const(0)), ("not", ("known", var(name))))
+    steps = (
+        Octets(name + RAW, size),
+        Let(name, call("decimal", raw, const(field.kind == "float"))),
+        If(is_wrong, (Fail(const(f"{field.name} is no number")),)),
+    )
+    return Shape(steps, field.kind, 0, var(name), after=(skip,), may_be_none=True)
 
 
 def number(name: str, size: int, code: str, little: bool, scope: Scope) -> Shape:

@@ -22,7 +22,7 @@ def test_the_hosts_own_port_does_not_matter(host_port, has_syn):
 
 @pytest.mark.parametrize("host_port", [7152, 8000, 8010])
 @pytest.mark.parametrize("has_syn", [True, False])
-@pytest.mark.parametrize(("port", "data"), [(443, TLS_HELLO), (502, MODBUS), (80, b"GET / H")])
+@pytest.mark.parametrize(("port", "data"), [(443, TLS_HELLO), (802, MODBUS), (80, b"GET / H")])
 def test_other_protocols_from_our_tcp_ports_are_not_claimed(host_port, has_syn, port, data):
     scene = Scene()
     opened = scene.connect if has_syn else lambda **how: Connection(scene, **how)

@@ -20,11 +20,11 @@ def test_a_reply_ends_with_its_line_feed():
     assert listed((1, b"c 0\r"), (2, b"701\r"), (2, b"\n"))[1] == (3, "ezTCP", "701 OK")
 
 
-def test_unknown_traffic_is_hex_and_text_and_a_hint():
+def test_unknown_text_stays_text_and_is_not_blamed_on_the_rate():
     warnings = []
     lines = listed((2, b"T=70"), (2, b"1 ok \x1b[2J\r\n" * 9), warnings=warnings)
-    assert lines[0][2].startswith("54 3d 37 30 31 20") and r'"T=701 ok \x1b[2J\r\n' in lines[0][2]
-    assert "check the baud rate" in warnings[0]
+    assert "T=70" in lines[0][2] and r"1 ok \x1b[2J\r\n" in lines[1][2]
+    assert not any("baud" in warning for warning in warnings)
 
 
 def test_noise_lost_data_and_an_unfinished_end():

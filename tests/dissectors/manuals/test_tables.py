@@ -11,7 +11,7 @@ PREFIXES = [each.prefix for each in protocols()]
 # Every protocol has these, and no manual does.
 COMMON = ("response_to", "response_time", "response_in", "noise")
 # Each protocol gets a field for leftover bytes, but these leave none over.
-NO_LEFTOVERS = ("eth32io", "fmod_rs232", "mcunet")
+NO_LEFTOVERS = ("eth32io", "fmod_rs232", "mcunet", "mbrtu", "mbtcp")
 
 
 def table(prefix):
@@ -80,7 +80,7 @@ def uncovered(prefix, examples):
             )
     missing = []
     for field in protocol(prefix).fields:
-        if field.name.removeprefix(f"{prefix}.") in COMMON:
+        if field.name.removeprefix(f"{prefix}.") in COMMON or field.kind == "protocol":
             continue
         if prefix in NO_LEFTOVERS and field.title == "Other bytes":
             continue

@@ -1,0 +1,92 @@
+"""Refuse a framing or a coding that cannot work, before any byte is decoded with it."""
+
+from collections.abc import Iterator
+
+from devshark.dissectors.compiler.framings import Chunks, Counted, Lines, Records, Sized
+from devshark.dissectors.compiler.ir import Decoded, Layout, MarkChecksum, every_step
+from devshark.dissectors.compiler.nodes import Node, walk
+from devshark.dissectors.runtime.codings import Hex, Line, Stuffed
+from devshark.dissectors.runtime.delimiting import Cobs, Delimited, Flagged, Hdlc, Slip
+
+from .scope import Misdeclared
+
+# What an expression on bare bytes does not have, as its author spells it.
+_NOT_IN_BYTES = {
+    "var": "this", "label": "this", "it": "it", "request": "request", "index": "index",
+    "split": "split", "wire": "wire", "state": "state",
+}  # fmt: skip
+
+
+def check_layout(layout: Layout) -> None:
+    for problem in _problems(layout):
+        raise Misdeclared(f"{layout.name}: {problem}")
+
+
+def _problems(layout: Layout) -> Iterator[str]:
+    framing, steps = layout.framing, list(every_step(layout.steps))
+    yield from _on_bytes("recognise", layout.recognise)
+    yield from _on_bytes("signature", layout.signature) if layout.signature else ()
+    match framing:
+        case Counted(header, size, plausible):
+            yield from _on_bytes("counted()", size, plausible, header=header)
+        case Sized(header, sizes, plausible, likely):
+            yield from _on_bytes("by_checksum()", *sizes)
+            yield from _on_bytes("plausible", plausible, header=header)
+            yield from _on_bytes("likely", likely, allowed=("wire", "state"))
+            if not (sizes and any(isinstance(step, MarkChecksum) for step in steps)):
+                yield "by_checksum() needs at least one size, and a field with a Checksum"
+        case Lines(ends_at_cr):
+            yield from _on_bytes("lines()", ends_at_cr)
+        case _ if not isinstance(framing, Records | Chunks | Stuffed | Delimited | Flagged):
+            yield f"{framing!r} is no framing; docs/toolkit.md lists them"
+    codings = [step.coding for step in steps if isinstance(step, Decoded)]
+    for coding in codings:
+        if not isinstance(coding, Line | Hex | Stuffed | Delimited | Flagged):
+            yield f"{coding!r} is no coding; docs/toolkit.md lists them"
+    for declared in (framing, *codings):
+        yield from _markers(declared)
+    is_decoded = any(type(each) is type(framing) and each == framing for each in codings)
+    if isinstance(framing, Flagged) and not is_decoded:
+        yield f"the framing {type(framing).__name__}() must be in the layer's `codings` too"
+
+
+def _markers(declared: object) -> Iterator[str]:
+    if isinstance(declared, Stuffed | Delimited):
+        if not (isinstance(declared.start, bytes) and isinstance(declared.end, bytes)):
+            yield f"the markers of {type(declared).__name__} are bytes, such as b'\\x02'"
+        elif not declared.end or declared.tail < 0:
+            yield f"{type(declared).__name__} needs an end marker, and a tail of 0 or more"
+    match declared:
+        case Stuffed(bytes(start), bytes(end)):
+            is_pair = min(len(start), len(end)) > 1 and start[0] == end[0] != end[1]
+            if not is_pair or start == end:
+                yield (
+                    "the markers of Stuffed must differ, and each be the escape byte and more; "
+                    "for single bytes use Slip(), Hdlc() or Delimited()"
+                )
+        case Cobs(flag) if flag != b"\0":
+            yield "COBS ends in a zero"
+        case Slip(flag) | Hdlc(flag) if not (isinstance(flag, bytes) and len(flag) == 1):
+            yield "a flag is one byte, such as b'\\x7e'"
+        case Hdlc(flag, escape, turned) if (
+            escape == flag or len(escape) != 1 or not 0 < turned < 256
+        ):
+            yield "Hdlc needs an escape byte that is not the flag, and a bit to turn"
+
+
+def _on_bytes(
+    place: str, *nodes: Node, header: int | None = None, allowed: tuple[str, ...] = ()
+) -> Iterator[str]:
+    if header is not None and header < 1:
+        yield f"{place} needs a header of at least one byte"
+    for part in (part for node in nodes for part in walk(node)):
+        if part[0] in _NOT_IN_BYTES and part[0] not in allowed:
+            yield (
+                f"{place} sees only bytes, so it cannot use `{_NOT_IN_BYTES[part[0]]}`; "
+                "use peek(), or by_checksum() if the size depends on the direction"
+            )
+        match part:
+            case ("peek", ("const", int(offset)), ("const", int(size))) if (
+                header and offset + size > header
+            ):
+                yield f"{place} peeks at byte {offset + size - 1}, past its header of {header}"

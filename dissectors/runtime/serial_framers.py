@@ -1,0 +1,183 @@
+"""Framers for messages that end in a delimiter or a flag, or that only a checksum marks."""
+
+from collections.abc import Callable, Sequence
+
+from .decoding import Context
+from .delimiting import Delimited
+from .framers import BytesTest, Framer, Piece
+
+MAX_MESSAGE = 4096
+SizeOf = Callable[[bytes], int]
+
+
+class DelimitedFramer(Framer):
+    """A start that comes again before the end shows that the first began no whole message."""
+
+    def __init__(self, recognise: BytesTest, is_sound: BytesTest, framing: Delimited) -> None:
+        super().__init__(recognise)
+        self.is_sound = is_sound
+        self.marker, self.closer, self.tail = framing
+
+    def find(self, buffer: bytes, at: int) -> tuple[int, int]:
+        marker = self.marker
+        start = buffer.find(marker, at)
+        if start < 0:
+            start = max(at, len(buffer) - len(marker) + 1)
+            return start, start
+        if start > at:
+            return start, start
+        body, limit = start + len(marker), start + MAX_MESSAGE
+        closer = buffer.find(self.closer, body, limit)
+        if marker and marker != self.closer:
+            again = buffer.find(marker, body, limit if closer < 0 else closer)
+            if again >= 0:
+                return (start, again) if self.recognise(buffer[start:again]) else (again, again)
+        if closer < 0:
+            return (limit, limit) if len(buffer) >= limit else (start, start)
+        end = closer + len(self.closer) + self.tail
+        if end > len(buffer):
+            return start, start
+        # With no start of its own, the first may be the end of a message from before the capture.
+        is_doubtful = marker in (b"", self.closer) and not self.in_step
+        message = buffer[start:end]
+        if (
+            closer > body
+            and self.recognise(message)
+            and (not is_doubtful or self.is_sound(message))
+        ):
+            return start, end
+        return (closer, closer) if marker == self.closer else (end, end)
+
+    def has_begun(self, held: bytes) -> bool:
+        return held.startswith(self.marker) and (bool(self.marker) or self.in_step)
+
+
+class FlagFramer(Framer):
+    """A message ends in the flag. More flags between messages are an idle line, and no noise."""
+
+    def __init__(self, recognise: BytesTest, is_sound: BytesTest, flag: bytes) -> None:
+        super().__init__(recognise)
+        self.is_sound, self.flag = is_sound, flag
+        self.has_seen_flag = False
+
+    def find(self, buffer: bytes, at: int) -> tuple[int, int]:
+        closer = buffer.find(self.flag, at + 1, at + MAX_MESSAGE)
+        if closer < 0:
+            if len(buffer) < at + MAX_MESSAGE:
+                return at, at
+            self.has_seen_flag = False
+            return at + MAX_MESSAGE, at + MAX_MESSAGE
+        message = buffer[at : closer + 1]
+        has_start = self.has_seen_flag or message.startswith(self.flag)
+        self.has_seen_flag = True
+        if (
+            message.strip(self.flag)
+            and self.recognise(message)
+            and (has_start or self.is_sound(message))
+        ):
+            return at, closer + 1
+        return closer, closer
+
+    def skip(self, noise: bytes, end: int, pieces: list[Piece]) -> None:
+        if noise.strip(self.flag):
+            super().skip(noise, end, pieces)
+
+    def has_begun(self, held: bytes) -> bool:
+        return bool(held.strip(self.flag)) and (self.has_seen_flag or held.startswith(self.flag))
+
+    def finish(self) -> list[Piece]:
+        pieces = super().finish()
+        self.has_seen_flag = False
+        return pieces
+
+
+class SizedFramer(Framer):
+    """A message has one of a few sizes, and the one with the right checksum is it.
+
+    Of the sound messages that begin anywhere in the buffer, the one that ends first wins. But a
+    long message may hold a short one by chance. So if the bytes after a message have the size
+    that the conversation makes `likely`, they get their turn before the search goes on.
+
+    A damaged message is told from noise by its size: it fills one read, or the whole gap between
+    two sound messages.
+    """
+
+    def __init__(
+        self,
+        plausible: BytesTest,
+        is_sound: BytesTest,
+        header: int,
+        sizes: Sequence[SizeOf],
+        likely: Callable[[bytes, Context], int],
+    ) -> None:
+        super().__init__(plausible)
+        self.is_sound, self.header, self.sizes, self.likely = is_sound, header, sizes, likely
+        self.is_ending = False
+
+    def sizes_at(self, buffer: bytes, start: int) -> list[int]:
+        if not self.recognise(buffer[start : start + self.header]):
+            return []
+        ahead = buffer[start : start + MAX_MESSAGE]
+        sizes = {size_of(ahead) for size_of in self.sizes}
+        return sorted(size for size in sizes if self.header <= size <= MAX_MESSAGE)
+
+    def sound_size(self, buffer: bytes, start: int, sizes: list[int]) -> int:
+        """0 if none is sound so far."""
+        room = len(buffer) - start
+        size = next((s for s in sizes if s <= room and self.is_sound(buffer[start : start + s])), 0)
+        if size + 1 not in sizes:
+            return size
+        # Many CRCs that end in a zero are right without it too.
+        # The conversation is up to date only for the first message of a read.
+        likely = 0 if start else self.likely(buffer, self.context)
+        if likely == size or (size == room and (likely != size + 1 or self.is_ending)):
+            return size
+        if size == room:
+            return 0
+        return size + 1 if self.is_sound(buffer[start : start + size + 1]) else size
+
+    def find(self, buffer: bytes, at: int) -> tuple[int, int]:
+        room = len(buffer) - at
+        if room < self.header:
+            return at, at
+        first = self.sizes_at(buffer, at)
+        if size := self.sound_size(buffer, at, first):
+            return at, at + size
+        likely = self.likely(buffer[at:], self.context) if self.in_step and first else 0
+        if likely in first and likely > room and not self.is_ending:
+            return at, at
+        best, waiting = self.search(buffer, at)
+        may_be_damaged = first if self.in_step else []
+        if best and best[0] - at in may_be_damaged:
+            return at, best[0]
+        if best:
+            return best
+        is_one_read = at == 0 and not self.buffer
+        if room in may_be_damaged and (self.is_ending or (is_one_read and room == likely)):
+            return at, len(buffer)
+        if may_be_damaged and waiting <= at + may_be_damaged[-1]:
+            return at, at
+        return waiting, waiting
+
+    def search(self, buffer: bytes, at: int) -> tuple[tuple[int, int] | None, int]:
+        """The sound message that ends first; and the first place where one may yet be."""
+        best, waiting, start = None, len(buffer) - self.header + 1, at
+        while start + self.header <= (best[1] if best else len(buffer)):
+            sizes = self.sizes_at(buffer, start)
+            size = self.sound_size(buffer, start, sizes)
+            if size and not (best and best[1] <= start + size):
+                best = (start, start + size)
+            elif sizes and start + sizes[-1] > len(buffer):
+                waiting = min(waiting, start)
+            start += 1
+        return best, waiting
+
+    def finish(self) -> list[Piece]:
+        self.is_ending = True
+        pieces = self.feed(b"") + super().finish()
+        self.is_ending = False
+        return pieces
+
+    def has_begun(self, held: bytes) -> bool:
+        sizes = self.sizes_at(held, 0) if len(held) >= self.header else []
+        return self.in_step and bool(sizes) and len(held) < sizes[-1]

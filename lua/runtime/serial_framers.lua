@@ -1,0 +1,152 @@
+-- More kinds of framing, exactly as in dissectors/runtime/serial_framers.py. Places count from 0.
+
+local fn = require("fn")
+
+local serial_framers = { find = {}, has_begun = {} }
+
+local MAX_MESSAGE = 4096
+
+local function slice(data, start, stop)
+    return data:sub(start + 1, stop)
+end
+
+local function search(data, wanted, start, stop)
+    local found = data:find(wanted, start + 1, true)
+    return found and found - 1 + #wanted <= (stop or #data) and found - 1 or nil
+end
+
+function serial_framers.find.delimited(framer, buffer, at)
+    local marker, closer, protocol = framer.framing.marker, framer.framing.closer, framer.protocol
+    local start = search(buffer, marker, at) or math.max(at, #buffer - #marker + 1)
+    if start > at or slice(buffer, at, at + #marker) ~= marker then
+        return start, start
+    end
+    local body, limit = start + #marker, start + MAX_MESSAGE
+    local closed = search(buffer, closer, body, limit)
+    local again = marker ~= "" and marker ~= closer and search(buffer, marker, body, closed or limit)
+    if again then
+        return protocol.recognise(slice(buffer, start, again)) and start or again, again
+    elseif not closed then
+        local stop = #buffer >= limit and limit or start
+        return stop, stop
+    end
+    local stop = closed + #closer + framer.framing.tail
+    if stop > #buffer then
+        return start, start
+    end
+    local is_doubtful, message = (marker == "" or marker == closer) and not framer.in_step, slice(buffer, start, stop)
+    if closed > body and protocol.recognise(message) and (not is_doubtful or protocol.is_sound(message)) then
+        return start, stop
+    end
+    stop = marker == closer and closed or stop
+    return stop, stop
+end
+
+function serial_framers.has_begun.delimited(framer, held)
+    local marker = framer.framing.marker
+    return held:sub(1, #marker) == marker and (marker ~= "" or framer.in_step)
+end
+
+function serial_framers.find.flagged(framer, buffer, at)
+    local flag, protocol = framer.framing.flag, framer.protocol
+    local closed = search(buffer, flag, at + 1, at + MAX_MESSAGE)
+    if not closed then
+        if #buffer < at + MAX_MESSAGE then
+            return at, at
+        end
+        framer.has_seen_flag = false
+        return at + MAX_MESSAGE, at + MAX_MESSAGE
+    end
+    local message = slice(buffer, at, closed + 1)
+    local has_start = framer.has_seen_flag or message:sub(1, 1) == flag
+    framer.has_seen_flag = true
+    if fn.without_trailing(message, flag) ~= "" and protocol.recognise(message)
+        and (has_start or protocol.is_sound(message)) then
+        return at, closed + 1
+    end
+    return closed, closed
+end
+
+function serial_framers.has_begun.flagged(framer, held)
+    local flag = framer.framing.flag
+    return fn.without_trailing(held, flag) ~= "" and (framer.has_seen_flag or held:sub(1, 1) == flag)
+end
+
+-- In rising order; and each is a key too, under `has`.
+local function sizes_at(framing, buffer, start)
+    local sizes, ahead = { has = {} }, fn.part(buffer, start, MAX_MESSAGE)
+    for _, size_of in ipairs(framing.plausible(fn.part(buffer, start, framing.header)) and framing.sizes or {}) do
+        local size = size_of(ahead)
+        if size >= framing.header and size <= MAX_MESSAGE and not sizes.has[size] then
+            sizes[#sizes + 1], sizes.has[size] = size, true
+        end
+    end
+    table.sort(sizes)
+    return sizes
+end
+
+local function sound_size(framer, buffer, start, sizes)
+    local room, is_sound, size = #buffer - start, framer.protocol.is_sound, nil
+    for _, each in ipairs(sizes) do
+        size = size or each <= room and is_sound(fn.part(buffer, start, each)) and each or nil
+    end
+    if not (size and sizes.has[size + 1]) then
+        return size
+    end
+    local likely = start == 0 and framer.framing.likely(buffer, framer.context) or 0
+    if likely == size or size == room and (likely ~= size + 1 or framer.is_ending) then
+        return size
+    end
+    return size < room and (is_sound(fn.part(buffer, start, size + 1)) and size + 1 or size) or nil
+end
+
+local function search_sized(framer, buffer, at)
+    local header = framer.framing.header
+    local best_start, best_stop, waiting, start = nil, nil, #buffer - header + 1, at
+    while start + header <= (best_stop or #buffer) do
+        local sizes = sizes_at(framer.framing, buffer, start)
+        local size = sound_size(framer, buffer, start, sizes)
+        if size and not (best_stop and best_stop <= start + size) then
+            best_start, best_stop = start, start + size
+        elseif sizes[1] and start + sizes[#sizes] > #buffer then
+            waiting = math.min(waiting, start)
+        end
+        start = start + 1
+    end
+    return best_start, best_stop, waiting
+end
+
+function serial_framers.find.sized(framer, buffer, at)
+    local framing, room = framer.framing, #buffer - at
+    if room < framing.header then
+        return at, at
+    end
+    local first = sizes_at(framing, buffer, at)
+    local size = sound_size(framer, buffer, at, first)
+    if size then
+        return at, at + size
+    end
+    local likely = framer.in_step and first[1] and framing.likely(slice(buffer, at), framer.context) or 0
+    if first.has[likely] and likely > room and not framer.is_ending then
+        return at, at
+    end
+    local start, stop, waiting = search_sized(framer, buffer, at)
+    local damaged = framer.in_step and first or { has = {} }
+    if start and damaged.has[start - at] then
+        return at, start
+    elseif start then
+        return start, stop
+    elseif damaged.has[room] and (framer.is_ending or at == 0 and framer.buffer == "" and room == likely) then
+        return at, #buffer
+    elseif damaged[1] and waiting <= at + damaged[#damaged] then
+        return at, at
+    end
+    return waiting, waiting
+end
+
+function serial_framers.has_begun.sized(framer, held)
+    local sizes = #held >= framer.framing.header and sizes_at(framer.framing, held, 0) or {}
+    return framer.in_step and sizes[1] ~= nil and #held < sizes[#sizes]
+end
+
+return serial_framers
