@@ -123,7 +123,8 @@ class Members:
         definition = definition._replace(hex=definition.hex or is_hex(bare))
         shown: Steps = (present(self.scope, name, look, definition, shape.shown, flags_of(bare)),)
         is_number = shape.kind in ("uint", "int", "float")
-        filled = ("!=", var(variable) if is_number else call("length", var(variable)), const(0))
+        amount = var(variable) if is_number else call("length", var(variable))
+        filled: Node = ("!=", amount, const(0))
         if checksum := wrapper_of(field, Checksum):
             shown += self.verdict(checksum, definition, variable, shape.little)
         if look.secrecy is Secrecy.CERTAIN:

@@ -193,6 +193,14 @@ def test_an_installed_package_is_loaded_through_its_entry_point(tmp_path):
     assert "the installed plugin gone is left out" in result.stderr
 
 
+def test_the_serial_example(tmp_path):
+    page = (ROOT / "docs" / "toolkit.md").read_text()
+    scale = plugin(tmp_path, re.findall(r"```python\n(.*?)```", page, re.DOTALL)[1], "scale.py")
+    (log := tmp_path / "scale.bin").write_bytes(b"$WT,12.5,kg*17\r\n$WT,13.5,kg*17\r\n")
+    flags = ["--protocol", "scale", "-e", "scale.weight", "-e", "scale.checksum.status"]
+    assert output("serial", log, "--plugin", scale, *flags) == "12.5\t1\n13.5\t0\n"
+
+
 def test_the_tutorial(tmp_path, tshark):
     page = (ROOT / "docs" / "toolkit.md").read_text()
     plugin(tmp_path, re.search(r"```python\n(.*?)```", page, re.DOTALL)[1], "oven.py")
