@@ -17,6 +17,7 @@ _COMPLETION = re.compile(r"\s*(\d+)\s+(\S+(?: [AP]M)?)\s+([A-Z_ ]+?)(?:\s\s|\t|$
 _LENGTH = re.compile(r"Length (\d+):(.*)")
 _OPENED = re.compile(r'\bopen(?:at)?\(.*?"([^"]*)".*\) += (\d+)')
 _IS_PORT = re.compile(r"/dev/(?:tty\w|pts/|serial/|rfcomm)")
+_PORTMON_CALLS = ("IRP_MJ_WRITE", "IRP_MJ_READ")
 _WIRES = {"IRP_MJ_WRITE": HOST, "IRP_MJ_READ": DEVICE, "write": HOST, "read": DEVICE}
 
 
@@ -28,6 +29,8 @@ def portmon(text: LogText) -> Iterator[Chunk]:
         if match := PORTMON.match(line):
             requests[match[1]] = (_WIRES.get(match[3], ""), match[4])
         match = match or _COMPLETION.match(line)
+        if not match and (_LENGTH.search(line) or any(name in line for name in _PORTMON_CALLS)):
+            raise LogError(number, f"{excerpt(line)} does not fit the other rows")
         wire, port = requests.get(match[1], ("", "")) if match else ("", "")
         if match and wire and (length := _LENGTH.search(line)):
             rows.append((number, match[2], wire, port, int(length[1]), length[2]))

@@ -10,6 +10,7 @@ from .formats import FORMATS, RAW, format_of
 from .types import Chunk, Log, LogError, LogHints, LogText
 
 MAX_LOG = 256 * 1024 * 1024
+_COLOUR = re.compile(r"\x1b\[[\d;]*m")
 _RAW_RECORD = 16  # shorter than any MCUap frame, so that a filter can pick each one
 
 _PUTTY = re.compile(rb"(?:=~)+= PuTTY log [\d.]+ [\d:]+ (?:=~)+=\r?\n")
@@ -52,7 +53,7 @@ def read_log(stream: ByteReader, hints: LogHints, warn: Callable[[str], None]) -
     plain = content.rstrip("\x1a").translate(_ODD_SPACES if encoding != "latin-1" else {0xA0: " "})
     parts = re.split(r"(\r*\n|\r)", plain)
     text = LogText(
-        parts[::2],
+        [_COLOUR.sub("", line) for line in parts[::2]],
         parts[1::2],
         hints,
         lambda said: warn(f"{stream.name}: {said}"),
@@ -65,6 +66,8 @@ def read_log(stream: ByteReader, hints: LogHints, warn: Callable[[str], None]) -
         raise CaptureError(f"{stream.name}, {error}") from None
     if name == RAW:
         return _raw(stream.name, data if encoding else content.encode())
+    if name == "transcript":  # its colours came over the wire
+        text.lines = parts[::2]
     log = Log(stream.name, FORMATS[name].title, name, used_hints=text.used_hints)
     try:
         log.chunks.extend(chunk for chunk in FORMATS[name].read(text) if chunk.data)

@@ -198,7 +198,7 @@ def test_the_serial_example(tmp_path):
     scale = plugin(tmp_path, re.findall(r"```python\n(.*?)```", page, re.DOTALL)[1], "scale.py")
     (log := tmp_path / "scale.bin").write_bytes(b"$WT,12.5,kg*17\r\n$WT,13.5,kg*17\r\n")
     flags = ["--protocol", "scale", "-e", "scale.weight", "-e", "scale.checksum.status"]
-    assert output("serial", log, "--plugin", scale, *flags) == "12.5\t1\n13.5\t0\n"
+    assert output("serial", log, *scale, *flags) == "12.5\t1\n13.5\t0\n"
 
 
 def test_the_tutorial(tmp_path, tshark):

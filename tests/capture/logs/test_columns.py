@@ -141,6 +141,19 @@ def test_refusals(log, rows, cause):
         read(log, rows)
 
 
+@pytest.mark.parametrize("name", ["marks", "portmon"])
+def test_a_loggers_colours_are_not_data(log, name):
+    rows = written(name)
+    coloured = [f"\x1b[32m{rows[0]}\x1b[0m", *rows[1:]]
+    assert [chunk.data for chunk in read(log, coloured).chunks] == DATAS
+
+
+def test_a_damaged_portmon_row_is_not_skipped(log):
+    rows = written("portmon")
+    with pytest.raises(CaptureError, match="line 2"):
+        read(log, [rows[0], "?" + rows[1], *rows[2:]])
+
+
 def test_chatter_is_left_out_with_a_warning(log, warned):
     chunks = read(log, ["Port 01 opened", "TX: 01 02 03 04", "RX: 06", "Closed"]).chunks
     assert [chunk.data for chunk in chunks] == [b"\1\2\3\4", b"\6"]
