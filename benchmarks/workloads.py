@@ -47,7 +47,7 @@ def exchange(turn: int, random: Random) -> tuple[bytes, bytes]:
 
 
 def timed(frames: Iterator[bytes]) -> Iterator[Record]:
-    return ((START + n * 500_000, data, len(data), _WIRE) for n, data in enumerate(frames))
+    return (Record(START + n * 500_000, data, len(data), _WIRE) for n, data in enumerate(frames))
 
 
 def fmod() -> Iterator[Record]:

@@ -7,7 +7,8 @@ from graphlib import CycleError, TopologicalSorter
 
 import pytest
 
-from tests.support import ROOT
+from benchmarks import workloads
+from tests.support import ROOT, output
 
 MAY_IMPORT = {
     "dissectors": set(),
@@ -101,3 +102,10 @@ def test_no_two_classes_share_a_name():
                 if isinstance(node, ast.ClassDef) and not node.name.startswith("_"):
                     places[node.name].append(name)
     assert {name: found for name, found in places.items() if len(found) > 1} == {}
+
+
+def test_the_benchmarks_workloads_can_be_built(tmp_path, monkeypatch):
+    monkeypatch.setattr(workloads, "FOLDER", tmp_path)
+    for workload in (workloads.fmod, workloads.mixed, workloads.serial):
+        path = workloads.built(workload, 10)
+        assert output("pcap", path, "-e", "frame.number").split()[-1] == "10"

@@ -43,7 +43,7 @@ class FrameList(LinePane):
         protocols = model.loader.setup.protocols
         self.hues = {protocol.name: f"hue{at % 6}" for at, protocol in enumerate(protocols)}
         self.visible_frames: dict[int, Frame | None] = {}
-        self.address_width, self.time_width = 6, 7
+        self.address_width, self.time_width, self.protocol_width = 6, 7, 8
 
     def count(self) -> int:
         return len(self.model.rows)
@@ -74,7 +74,8 @@ class FrameList(LinePane):
         ]
 
     def measure(self) -> None:
-        frames = filter(None, map(self.frame, range(self.top, self.top + self.page)))
+        frames = list(filter(None, map(self.frame, range(self.top, self.top + self.page))))
+        self.protocol_width = max([8, *(len(frame_row(frame).protocol) for frame in frames)])
         table = [self.cells(frame) for frame in frames]
         self.time_width = max((len(time) for time, _ in table), default=7)
         self.address_width = max([6, *(len(end) for _, ends in table for end in ends)])
@@ -90,7 +91,8 @@ class FrameList(LinePane):
 
         if index < 0:
             ends = ["Source", "Dest."] if self.size.width >= _ROOMY else ["Peer"]
-            return [("  " + "".join(columns("No.", "Time", ends)) + "Protocol  Info", "title")]
+            titles = f"{'Protocol':<{self.protocol_width}}  Info"
+            return [("  " + "".join(columns("No.", "Time", ends)) + titles, "title")]
         if not (frame := self.frame(index)):
             return []
         row = frame_row(frame)
@@ -101,7 +103,7 @@ class FrameList(LinePane):
             (SEVERITY_SIGNS.get(row.severity, " "), SEVERITY_LOOKS.get(row.severity, "")),
             (place, "dim"),
             (addresses, "" if frame.messages else "dim"),
-            (f"{row.protocol:<8}  ", hue),
+            (f"{row.protocol:<{self.protocol_width}}  ", hue),
             *summary_spans(frame),
         ]
 

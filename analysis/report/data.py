@@ -171,3 +171,8 @@ def traces(series: Data) -> list[Trace]:
 
 def known_values(points: Sequence[Point]) -> list[float]:
     return [value for _, value, _ in points if value is not None]
+
+
+def rounded(value: float) -> str:
+    """Four digits, but every digit before the point."""
+    return f"{value:.0f}" if abs(value) >= 1000 else f"{value:.4g}"

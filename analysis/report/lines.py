@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from devshark.analysis.text import local_time, printable
 
-from .data import Data, Point, model_of, new_value, outcome, place_of, traces
+from .data import Data, Point, model_of, new_value, outcome, place_of, rounded, traces
 
 Span = tuple[str, str]  # text, and its look: "", "title", "dim", "hue0" or a severity
 _BARS = "▁▂▃▄▅▆▇█"
@@ -110,7 +110,8 @@ def _device(device: Data, duration: float, width: int) -> Iterator[TextLine]:
             low, high = min(known, key=lambda p: p[1]), max(known, key=lambda p: p[1])
             # A digital trace is half as tall, so that it stays apart from the one above.
             bottom, top = (0, 2) if series["bits"] else (low[1], high[1])
-            reach = "" if series["bits"] else f"  {low[1]:.4g} to {high[1]:.4g} {series['unit']}"
+            ends = f"{rounded(low[1])} to {rounded(high[1])}"
+            reach = "" if series["bits"] else f"  {ends} {series['unit']}"
             chart = _chart(points, duration, bottom, top, max(min(width - wide - 28, 72), 8))
             yield TextLine(
                 [(f"    {name:<{wide}}  ", "dim"), (chart, "hue1"), (reach, "")],

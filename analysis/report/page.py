@@ -7,7 +7,7 @@ import jinja2
 
 from devshark.analysis.text import local_time, printable
 
-from .data import Data, Point, known_values, model_of, new_value, outcome, place_of, traces
+from .data import Data, Point, known_values, model_of, new_value, outcome, place_of, rounded, traces
 
 WIDTH = 600
 
@@ -45,6 +45,7 @@ def html_page(report: Data) -> str:
     start = report["capture"]["start"]
     started = local_time(int(start * 1e9))[:19] if start > 1e8 else ""
     helpers = {
-        f.__name__: f for f in (known_values, model_of, new_value, outcome, place_of, traces)
+        f.__name__: f
+        for f in (known_values, model_of, new_value, outcome, place_of, rounded, traces)
     }
     return template.render(**report, **helpers, steps=_steps, started=started, width=WIDTH)

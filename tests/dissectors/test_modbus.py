@@ -110,6 +110,14 @@ def test_the_report_has_each_unit(tmp_path):
     assert output("pcap", path, "-Y", "modbus.error_reply", "-e", "frame.number") == "6\n"
 
 
+def test_the_report_does_not_round_a_register(tmp_path):
+    ask = (1, pdu("03 0005 0001"))
+    talk = [ask, (2, pdu("03 02 fffe")), ask, (2, pdu("03 02 ffff"))]
+    path = save(tmp_path, serial_records(talk), link_type=250)
+    for form in ("text", "html"):
+        assert "65534 to 65535" in output("report", path, "-T", form)
+
+
 def test_tcp_equals_tshark(tmp_path, tshark):
     scene = Scene()
     connection = scene.connect(port=502)
