@@ -12,7 +12,7 @@ from .workloads import built, fmod, mixed, serial
 
 ANALYZE = str(Path(sys.executable).parent / "analyze")
 PLUGIN = f"lua_script:{Path(__file__).parent.parent / 'lua' / 'devshark.lua'}"
-FRAMES, ROUNDS = 500_000, 5
+FRAMES, ROUNDS = 100_000, 3
 _SCAPY = """
 import sys
 from scapy.all import PcapReader

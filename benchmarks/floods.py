@@ -63,7 +63,7 @@ def noise() -> Iterator[Record]:
 
 if __name__ == "__main__":
     for flood in (unanswered, flows, streams, calls, holes, fragments, noise):
-        for command, sizes in (("pcap", (250_000, 1_000_000)), ("report", (50_000, 200_000))):
+        for command, sizes in (("pcap", (75_000, 150_000)), ("report", (30_000, 60_000))):
             runs = [measure([*CAPS, ANALYZE, command, built(flood, size)]) for size in sizes]
             figures = (
                 f"{n:,}: {r.seconds:.1f} s, {r.megabytes:.0f} MB"

@@ -1,10 +1,10 @@
 """A protocol that is ready for use: its layout, with the decoders and framers made from it."""
 
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 
 from devshark.dissectors.runtime.codings import Stuffed
-from devshark.dissectors.runtime.decoding import Context, Decoder
+from devshark.dissectors.runtime.decoding import Decoder
 from devshark.dissectors.runtime.definitions import CHECKSUM_STATUS, Field, Finding
 from devshark.dissectors.runtime.delimiting import Cobs, Delimited, Hdlc, Slip
 from devshark.dissectors.runtime.findings import BAD_CHECKSUM, is_damaged
@@ -20,7 +20,6 @@ from devshark.dissectors.runtime.serial_framers import (
     DelimitedFramer,
     FlagFramer,
     SizedFramer,
-    SizeOf,
 )
 
 from .common import fields_of, findings_of
@@ -96,33 +95,31 @@ class LoadedProtocol:
         has_one = any(name in decoding.fields for name in verdicts)
         return has_one and not is_damaged(decoding.findings)
 
-    @cached_property
-    def _sizing(self) -> tuple[BytesTest, list[SizeOf], Callable[[bytes, Context], int]]:
-        framing = self.layout.framing
-        assert isinstance(framing, Sized)
-        return (
-            on_bytes(framing.plausible),
-            [*map(on_bytes, framing.sizes)],
-            in_context(framing.likely),
-        )
-
     def framer(self) -> Framer:
         """A new one, for one direction of one stream."""
+        return self._new_framer()
+
+    @cached_property
+    def _new_framer(self) -> Callable[[], Framer]:
+        """Its expressions are compiled once, because a capture can have a million streams."""
+        recognise, is_sound = self.recognise, self.is_sound
         match framing := self.layout.framing:
             case Counted(header, size, plausible):
                 size_of = on_bytes(("when", plausible, size, const(0)))
-                return CountedFramer(self.recognise, self.is_sound, header, size_of)
+                return partial(CountedFramer, recognise, is_sound, header, size_of)
             case Stuffed():
-                return StuffedFramer(self.recognise, self.is_sound, framing)
+                return partial(StuffedFramer, recognise, is_sound, framing)
             case Lines(ends_at_cr):
                 signature = on_bytes(self.layout.signature or self.layout.recognise)
-                return LineFramer(self.recognise, signature, on_bytes(ends_at_cr))
+                return partial(LineFramer, recognise, signature, on_bytes(ends_at_cr))
             case Sized(header):
-                return SizedFramer(self._sizing[0], self.is_sound, header, *self._sizing[1:])
+                sizes, likely = [*map(on_bytes, framing.sizes)], in_context(framing.likely)
+                is_plausible = on_bytes(framing.plausible)
+                return partial(SizedFramer, is_plausible, is_sound, header, sizes, likely)
             case Delimited():
-                return DelimitedFramer(self.recognise, self.is_sound, framing)
+                return partial(DelimitedFramer, recognise, is_sound, framing)
             case Slip(flag) | Hdlc(flag) | Cobs(flag):
-                return FlagFramer(self.recognise, self.is_sound, flag)
+                return partial(FlagFramer, recognise, is_sound, flag)
             case Chunks():
-                return ChunkFramer(self.recognise)
-        return Framer(self.recognise)
+                return partial(ChunkFramer, recognise)
+        return partial(Framer, recognise)
