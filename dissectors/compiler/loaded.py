@@ -16,11 +16,7 @@ from devshark.dissectors.runtime.framers import (
     LineFramer,
     StuffedFramer,
 )
-from devshark.dissectors.runtime.serial_framers import (
-    DelimitedFramer,
-    FlagFramer,
-    SizedFramer,
-)
+from devshark.dissectors.runtime.serial_framers import DelimitedFramer, FlagFramer, SizedFramer
 
 from .common import fields_of, findings_of
 from .decoders import compile_decoder

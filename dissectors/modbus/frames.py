@@ -47,6 +47,7 @@ from .codes import FUNCTIONS, OTHER_FUNCTIONS
 PORT, BROADCAST, LAST_UNIT = 502, 0, 247
 _EXCEPTION, _READ_IDENTIFICATION = 0x80, 14
 _NAMES = dict(sorted((FUNCTIONS | OTHER_FUNCTIONS).items()))
+_MOST_DATA = 252  # a serial frame has at most 256 bytes
 _NONE = -100  # a size that no message has
 
 # The size of the data after each function code: a number of bytes, and after which of those a
@@ -78,7 +79,9 @@ def _request_size(code: Expr, at: int) -> Expr:
 
 def _reply_size(code: Expr, at: int) -> Expr:
     objects_end = call("list_end", rest, at + 6, peek(at + 5)) - at
-    return when(code == 43, objects_end, _data_size(_REPLIES, code, at))
+    # Without a limit, noise that looks like a long list would hold up the search for a frame.
+    objects_size = when(objects_end <= _MOST_DATA, objects_end, _NONE)
+    return when(code == 43, objects_size, _data_size(_REPLIES, code, at))
 
 
 # Before a frame's first byte is read: the unit, the function code, the data and the CRC.

@@ -19,7 +19,16 @@ from tests.dissectors.manuals.mbrtu import frame
 from tests.dissectors.manuals.modbus import EXCHANGES
 from tests.live_support import capturing, wait_until
 from tests.scene import Scene
-from tests.support import field_flags, findings, output, save, serial, serial_records, tshark_output
+from tests.support import (
+    field_flags,
+    findings,
+    output,
+    protocol,
+    save,
+    serial,
+    serial_records,
+    tshark_output,
+)
 
 TALK = [
     (wire, frame(bytes.fromhex(text)))
@@ -72,6 +81,16 @@ def test_a_wrong_bit_is_a_bad_checksum(size):
     talk = [(1, request), (2, reply), (1, request), (2, reply[:4] + b"\6" + reply[5:]), *TALK[:2]]
     found = [findings(message) for message in serial(*in_reads(talk, True, size))]
     assert found == [set(), set(), set(), {"bad_checksum"}, set(), set()]
+
+
+def test_noise_is_never_held_for_longer_than_the_longest_frame():
+    framer, random = protocol("mbrtu").framer(), Random(4)
+    for read in (
+        bytes.fromhex("01 2b 0e 01 01 00 00 ff"),
+        *(random.randbytes(32) for _ in range(60)),
+    ):
+        framer.feed(read)
+        assert len(framer.buffer) < 270
 
 
 def test_a_reply_of_another_size_gets_no_addresses():
