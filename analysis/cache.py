@@ -6,6 +6,8 @@ import sys
 import zlib
 from collections.abc import Callable
 from contextlib import suppress
+from functools import cache
+from hashlib import blake2b
 from typing import TypeVar
 
 import devshark.dissectors
@@ -16,6 +18,7 @@ T = TypeVar("T")
 _SOURCE = os.path.dirname(devshark.dissectors.__file__)
 
 
+@cache
 def _stamp() -> bytes:
     """Changes whenever a layer, the toolkit or Python does."""
     checksum = zlib.crc32(sys.version.encode())
@@ -29,16 +32,19 @@ def _stamp() -> bytes:
     return checksum.to_bytes(4)
 
 
-def cached(name: str, make: Callable[[], T]) -> T:
-    """One file per name and installation. A cache that fails only costs time."""
+def cached(name: str, make: Callable[[], T], inputs: bytes = b"") -> T:
+    """One file per name and installation. A cache that fails only costs time.
+
+    The value is made again if the `inputs` differ.
+    """
     path = os.path.join(cache_folder(), f"{name}-{zlib.crc32(os.fsencode(_SOURCE)):08x}.pickle")
-    stamp = _stamp()
+    stamp = blake2b(_stamp() + inputs, digest_size=12).digest()
     with suppress(Exception), open(path, "rb") as file:
         # Loading runs code, so under sudo another user's file is not trusted.
         is_ours = not hasattr(os, "geteuid") or os.fstat(file.fileno()).st_uid == os.geteuid()
         data = file.read()
-        if is_ours and data[:8] == stamp + zlib.crc32(data[8:]).to_bytes(4):
-            found: T = pickle.loads(data[8:])
+        if is_ours and data[:16] == stamp + zlib.crc32(data[16:]).to_bytes(4):
+            found: T = pickle.loads(data[16:])
             return found
     value = make()
     with suppress(OSError):

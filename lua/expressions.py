@@ -2,8 +2,9 @@
 
 import re
 from collections.abc import Iterable
+from math import isfinite, isnan
 
-from devshark.dissectors.compiler.nodes import COMPARISONS, Node, const, is_test
+from devshark.dissectors.compiler.nodes import COMPARISONS, Node, const, is_test, plain
 
 KEYWORDS = frozenset({
     "and", "break", "do", "else", "elseif", "end", "false", "for", "function", "goto", "if", "in",
@@ -16,6 +17,10 @@ _CONTEXT = {
     "index": "m.index",
     "wire": "m.wire",
     "split": "m.split",
+    "is_cut": "m.is_cut",
+    "limit": "m.stop",
+    "size": "#m.data",
+    "record": "v",
 }
 _NEVER_NIL = frozenset(
     {"join", "format", "bit_names", "call", "peek", "remaining", "+", "-", "*", "&"}
@@ -29,13 +34,15 @@ def literal(value: object) -> str:
             return "nil"
         case bool():
             return str(value).lower()
+        case float() if not isfinite(value):
+            return "(0 / 0)" if isnan(value) else f"({1 if value > 0 else -1} / 0)"
         case str():
-            return literal(value.encode())
+            return literal(value.encode(errors="replace"))
         case bytes():
             # Decimal escapes are the only ones that every Lua has.
             escaped = re.sub(rb'[^ -~]|["\\]', lambda m: b"\\%03d" % m[0][0], value)
             return '"' + escaped.decode().replace("\\034", '\\"') + '"'
-    return repr(value)
+    return repr(plain(value))
 
 
 def is_name(text: str) -> bool:
@@ -66,6 +73,11 @@ def _bare(source: str) -> str:
             is_whole = source.startswith("(") and match.end() == len(source)
             return source[1:-1] if is_whole else source
     return source
+
+
+def _as_number(node: Node) -> Node:
+    """In Python, true is also 1."""
+    return ("when", node, const(1), const(0)) if is_test(node) else node
 
 
 class LuaSource:
@@ -102,6 +114,12 @@ class LuaSource:
                 return "m.damage"
             case ("var", name):
                 return member("v", name)
+            case ("member", name, record):
+                return member(self.value(record), name)
+            case ("beneath", name):
+                return member("m.beneath", name)
+            case ("fail", reason):
+                return f"m:fail({literal(reason)})"
             case (name,):
                 return _CONTEXT[name]
             case ("state", name):
@@ -165,6 +183,8 @@ class LuaSource:
         return f"{self.mapping((value, True) for value in values)}[{self(operand)}]"
 
     def _operation(self, operator: str, left: Node, right: Node) -> str:
+        if operator not in COMPARISONS or is_test(left) != is_test(right):
+            left, right = _as_number(left), _as_number(right)
         one, other = self.value(left), self.value(right)
         if operator in COMPARISONS:
             return f"({one} {operator.replace('!', '~')} {other})"

@@ -20,6 +20,7 @@ class LayerWriter:
         self.field_keys, self.source = field_keys, source
         self.recalled = recalled_names(layout)
         self.hides_data = ir.has_secrets(layout.steps)
+        self.routines = {step.name for step in layout.steps if isinstance(step, ir.Routine)}
         self.functions: dict[str, list[str]] = {}
 
     def write(self, steps: Steps) -> list[str]:
@@ -75,13 +76,29 @@ class LayerWriter:
                 return self.block(f"decoded(codings.{kind}({settings})", steps)
             case ir.Nested():
                 return self.nested(step)
+            case ir.Seek(position):
+                return [f"m.p = {source(position)}"]
+            case ir.SetLimit(position):
+                return [f"m.stop = {source(position)}"]
+            case ir.While(test, steps):
+                return [f"while {source.test(test)} do", *indented(self.write(steps)), "end"]
+            case ir.Attempt(steps, otherwise):
+                tried, instead = indented(self.write(steps)), indented(self.write(otherwise))
+                return ["m:attempt(function()", *tried, "end, function()", *instead, "end)"]
+            case ir.Routine(name, steps):
+                self.functions[name] = self.write(steps)
+            case ir.Call(name, title, record):
+                arguments = [member("layer", name), "v", *([literal(title)] if title else [])]
+                called = f"m:call({', '.join(arguments)})"
+                return self.assign(record, called) if record else [called]
         return []
 
     def read(self, name: str, method: str, *arguments: str, zero_fill: bool = False) -> list[str]:
         listed = [literal(name.removesuffix(ir.RAW)), *arguments]
         if zero_fill:
             listed.append("true")
-        return self.assign(name, f"m:{method}({', '.join(listed)})")
+        read = f"m:{method}({', '.join(listed)})"
+        return self.assign(name, read) if name else [read]
 
     def assign(self, name: str, value: str) -> list[str]:
         lines = [f"{member('v', name)} = {value}"]
@@ -126,7 +143,7 @@ class LayerWriter:
     def nested(self, step: ir.Nested) -> list[str]:
         """A layer that is used in several places is written once, if it comes out the same."""
         body, name, number = self.write(step.steps), step.name, 1
-        while self.functions.setdefault(name, body) != body:
+        while name in self.routines or self.functions.setdefault(name, body) != body:
             number += 1
             name = f"{step.name}_{number}"
         function = member("layer", name)

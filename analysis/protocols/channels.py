@@ -8,12 +8,24 @@ from devshark.analysis.message import DecodedMessage, SentRequest, gap
 from devshark.analysis.text import plural
 from devshark.dissectors.compiler.loaded import LoadedProtocol
 from devshark.dissectors.compiler.needs import Needs
-from devshark.dissectors.runtime.decoding import Context, Decoding, Key, Memo, State
+from devshark.dissectors.runtime.decoding import Context, Decoding, Headers, Key, Memo, State
 from devshark.dissectors.runtime.definitions import Role, Wire
 from devshark.dissectors.runtime.findings import RETRY, is_damaged
 
 from .models import Models
 from .pairing import Requests
+
+_LEVELS = {"eth": 0, "ip": 1, "ipv6": 1, "udp": 2, "tcp": 2}
+
+
+def _beneath(frame: Frame) -> Headers:
+    """The innermost header of each level."""
+    headers: dict[int, tuple[str, bytes]] = {}
+    for layer in frame.layers:
+        if (level := _LEVELS.get(layer.name)) is not None:
+            headers = {below: header for below, header in headers.items() if below < level}
+            headers[level] = (layer.name, frame.all_bytes[layer.start : layer.payload])
+    return tuple(headers.values())
 
 
 class History:
@@ -59,7 +71,8 @@ class Channel:
     ) -> DecodedMessage:
         """Decode a message, and take it into the history. Every message comes through here."""
         history = self.history
-        context = Context(self.state, self.wire, split, is_cut)
+        beneath = _beneath(frame) if self.protocol.layout.looks_beneath else ()
+        context = Context(self.state, self.wire, split, is_cut, beneath)
         decoding, request = self._decode(frame, data, context)
         if decoding.state is not context.state:
             history.states.put(self.hosts, decoding.state)

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 from typing import Any
 
-from scapy.packet import NoPayload, Packet, Raw
+from scapy.packet import Packet, Raw
 
 from devshark.analysis.text import printable
 from devshark.dissectors.runtime.definitions import Field, Value
@@ -13,21 +13,15 @@ from devshark.dissectors.toolkit.fields import ScapyField
 
 _LONGEST_VALUE = 400
 _DEEPEST = 16
-# The filter field and its value for a layer's field, if filters know it.
-Known = Callable[[Packet, str, object], tuple[Field, Value] | None]
-
-
-def layers_of(layer: Packet) -> Iterator[Packet]:
-    while not isinstance(layer, NoPayload):
-        yield layer
-        layer = layer.payload
+# The values that filters see in a layer's field, each with its filter field.
+Known = Callable[[Packet, str], list[tuple[Field, Value]]]
 
 
 def layer_items(
     packet: Packet, buffer: Buffer, start: int, known: Known, depth: int = 0
 ) -> Iterator[Item]:
     """An item for the packet, and one for each layer of its payload."""
-    for layer in layers_of(packet):
+    for layer in packet.iterpayloads():
         size = len(layer.raw_packet_cache or layer.original or b"")
         title = "Data" if type(layer) is Raw else printable(str(layer.name))
         item = Item(title, buffer, start, min(start + size, len(buffer.data)))
@@ -50,8 +44,8 @@ def _fill(item: Item, layer: Packet, field: ScapyField, known: Known, depth: int
         for packet in inner:
             start = item.children[-1].end if item.children else item.start
             item.children += layer_items(packet, item.buffer, start, known, depth + 1)
-    elif shown := known(layer, field.name, value):
-        item.definition, item.value = shown
+    elif len(shown := known(layer, field.name)) == 1:
+        item.definition, item.value = shown[0]
     else:
         text = printable(str(field.i2repr(layer, value)))
         item.value = text if len(text) <= _LONGEST_VALUE else text[:_LONGEST_VALUE] + "..."

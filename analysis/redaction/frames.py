@@ -37,7 +37,7 @@ class Redaction:
     ) -> None:
         warn, secretive = Once(warn), list(filter(has_secrets, setup.protocols))
         for protocol in secretive:
-            if reason := protocol.layout.refusal:
+            for reason in protocol.layout.refusals:
                 raise UsageError(f"cannot redact {protocol.name}, which is not compiled: {reason}")
         setup = dataclasses.replace(
             setup, finds_duplicates=False, split=None

@@ -133,7 +133,7 @@ class Freezer:
             _plain(message.wire_flow),
             message.data,
             message.offset,
-            (context.state, int(context.wire), context.split, context.is_cut),
+            (context.state, int(context.wire), *context[2:]),
             _freeze_request(message.request),
             _freeze_request(message.as_request),
             RETRY in message.findings,
@@ -143,8 +143,8 @@ class Freezer:
 
     def _thaw_message(self, frozen: _Message, needs: Needs) -> DecodedMessage:
         protocol, flow = self.protocols[frozen.protocol], Flow(*frozen.flow)
-        state, wire, split, is_cut = frozen.context
-        context = Context(state, Wire(wire), split, is_cut)
+        state, wire, *others = frozen.context
+        context = Context(state, Wire(wire), *others)
         if frozen.gap_text:
             return gap(protocol, flow, frozen.data, frozen.offset, context, frozen.gap_text)
         request = SentRequest(*frozen.request) if frozen.request else None

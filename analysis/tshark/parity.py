@@ -31,9 +31,10 @@ def wireshark_prefixes(catalog: Catalog, known: Iterable[str]) -> dict[str, str]
         if e.field.kind == "protocol" and not e.is_lower
     }
     renamed = {name for name in known if name.startswith(RENAMED) and "." not in name}
-    prefixes = {name: prefix for prefix in ours for name in renamed if name.endswith(f"_{prefix}")}
-    taken = {prefix for name, prefix in prefixes.items() if name == RENAMED + prefix}
-    return {prefix: prefix for prefix in ours - taken} | prefixes
+    return {
+        RENAMED + prefix if RENAMED + prefix in renamed - ours else prefix: prefix
+        for prefix in ours
+    }
 
 
 def compare(
@@ -65,7 +66,16 @@ def compare(
             if not _agree(catalog, name, ours.get(name, []), shown.get(name, []))
         ]
         differences += (f"frame {number}: {problem}" for problem in _other_faults(frame, layers))
+        differences += (f"frame {number}: {problem}" for problem in _against_scapy(frame))
         yield Comparison(sum(map(len, ours.values())), differences)
+
+
+def _against_scapy(frame: Frame) -> Iterator[str]:
+    """Python and Lua share a layout, so only Scapy can show that this is wrong."""
+    for message in frame.messages:
+        if message.protocol.module and not message.is_gap:
+            memo = message.request.memo if message.request else None
+            yield from message.protocol.differences_from_scapy(message.data, message.context, memo)
 
 
 def _is_compared(name: str, native: LoadedProtocol) -> bool:

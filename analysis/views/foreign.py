@@ -15,7 +15,7 @@ with warnings.catch_warnings():
     from scapy.layers.inet import ICMP, TCP, UDP
     from scapy.packet import Packet, Raw
 
-from devshark.analysis.protocols.scapy_tree import layer_items, layers_of  # noqa: E402
+from devshark.analysis.protocols.scapy_tree import layer_items  # noqa: E402
 from devshark.dissectors.toolkit import Layer  # noqa: E402
 
 _REASSEMBLED: dict[str, type[Packet]] = {"udp": UDP, "tcp": TCP, "icmp": ICMP}
@@ -34,10 +34,10 @@ def scapy_detail(frame: Frame, above: Place) -> list[Item]:
     with suppress(Exception), warnings.catch_warnings():
         warnings.simplefilter("ignore")
         packet = outermost(buffer.data[at:])
-        for layer in layers_of(packet):
+        for layer in packet.iterpayloads():
             if isinstance(layer.payload, Layer):  # the analysis did not take it for that protocol
                 layer.payload = Raw(layer.payload.original)
-        for item in layer_items(packet, buffer, at, lambda *_: None):
+        for item in layer_items(packet, buffer, at, lambda *_: []):
             if item.end > start and item.title != "Padding":
                 items.append(item)
     return [] if len(items) == 1 and items[0].title == "Data" else items

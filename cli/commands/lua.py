@@ -18,7 +18,7 @@ from devshark.analysis.tshark.copies import single_capture
 from devshark.analysis.tshark.parity import compare, wireshark_prefixes
 from devshark.capture.records import SERIAL, CaptureError
 from devshark.capture.serial_records import LineInfo
-from devshark.capture.tshark import dissected, field_types
+from devshark.capture.tshark import dissected, field_types, find_tshark
 from devshark.cli.console import complain, tell
 from devshark.cli.extcap import install_extcap
 from devshark.cli.files import exit_on_errors, inputs_for
@@ -49,7 +49,20 @@ def _source(options: Options, names: tuple[str, ...] = ()) -> str:
     try:
         return generate([protocol.layout for protocol in chosen])
     except CannotExport as error:
-        raise click.ClickException(f"cannot export {error}") from None
+        lines = "".join(f"\n  {printable(obstacle)}" for obstacle in error.args)
+        count = plural(len(error.args), "obstacle")
+        raise click.ClickException(f"cannot export, because of {count}:{lines}") from None
+
+
+def _tell_of_unbound(options: Options, names: tuple[str, ...] = ()) -> None:
+    protocols = [protocol_named(name, options.setup.protocols) for name in names]
+    unbound = [p.name for p in protocols or options.setup.protocols if p.layout.is_unbound]
+    if unbound:
+        complain(
+            f"bound to no port, EtherType or IP protocol: {', '.join(unbound)}. Wireshark will use "
+            f"such a layer only through Decode As. To bind it, add a line such as "
+            f"bind_layers(UDP, {unbound[0]}, dport=4700)"
+        )
 
 
 def _save(path: Path, source: str, force: bool) -> None:
@@ -77,6 +90,7 @@ def _save(path: Path, source: str, force: bool) -> None:
 def export(options: Options, path: str, names: tuple[str, ...]) -> None:
     """Write the plugin as one self-contained Lua file."""
     source = _source(options, names)
+    _tell_of_unbound(options, names)
     if path == "-":
         sys.stdout.buffer.write(source.encode())
     else:
@@ -94,18 +108,45 @@ def plugin_folder() -> Path:
 
 
 @command.command("install", short_help="Put the plugin in Wireshark's plugin folder.")
-@click.option("--force", is_flag=True, help="Overwrite a devshark.lua that is no earlier export.")
+@click.option("--force", is_flag=True, help="Overwrite devshark.lua without any check.")
 @with_options(PLUGINS)
 def install(options: Options) -> None:
     """Put the plugin in your Wireshark plugin folder, and the serial tap in its interface list."""
     path = plugin_folder() / "devshark.lua"
     source = _source(options)
+    _tell_of_unbound(options)
+    if any(protocol.module for protocol in options.setup.protocols):
+        _try_before_installing(source, options, replaces=path.exists())
     path.parent.mkdir(parents=True, exist_ok=True)
     _save(path, source, options.force)
     click.echo(f"Installed the plugin as {path}")
     for launcher in install_extcap():
         click.echo(f"Installed the serial tap as {launcher}")
     tell("Restart Wireshark to use them.")
+
+
+def _try_before_installing(source: str, options: Options, replaces: bool) -> None:
+    """A plugin that does not load would take the built-in protocols with it."""
+    try:
+        find_tshark()
+    except CaptureError:
+        if replaces and not options.force:
+            raise CaptureError(
+                "tshark was not found, so the new plugin cannot be tried; "
+                "add --force to replace the installed one all the same"
+            ) from None
+        return
+    with _own_profile() as folder:
+        try:
+            _load(_written(source, folder), options)
+        except CaptureError as error:
+            raise CaptureError(f"{error}; nothing was installed") from None
+
+
+def _written(source: str, folder: str) -> str:
+    path = Path(folder, "devshark.lua")
+    path.write_bytes(source.encode())
+    return str(path)
 
 
 @contextmanager
@@ -165,6 +206,8 @@ def _tshark_flags(options: Options, inputs: Inputs, prefixes: dict[str, str]) ->
 def verify(options: Options, path: str, plugin: str | None) -> None:
     """Run tshark with the plugin, and compare every field of every frame with Python's.
 
+    The messages of your own layers are also compared with Scapy's dissection.
+
     Prints the differences. The status is 1 if there are any, or if the plugin does not load.
     """
     setup = dataclasses.replace(options.setup, is_complete=False)  # Lua cannot tell the last frame
@@ -174,8 +217,7 @@ def verify(options: Options, path: str, plugin: str | None) -> None:
         copy = Inputs([capture], inputs.wiring, complain)
         if inputs.errors and not next(copy.batches(), None):
             exit_on_errors(inputs)
-        if not plugin:
-            Path(plugin := os.path.join(folder, "devshark.lua")).write_bytes(source.encode())
+        plugin = plugin or _written(source, folder)
         prefixes = _load(plugin, options)
         flags = ["-X", f"lua_script:{plugin}", *_tshark_flags(options, copy, prefixes)]
         ours = (

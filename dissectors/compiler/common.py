@@ -16,7 +16,7 @@ from .ir import Layout, Pair, Raise, Show, every_step
 
 def own_findings(layout: Layout) -> list[Finding]:
     raised = (step.finding for step in every_step(layout.steps) if isinstance(step, Raise))
-    return list(dict.fromkeys(raised))
+    return [finding for finding in dict.fromkeys(raised) if finding != CUT_SHORT]
 
 
 def is_paired(layout: Layout) -> bool:

@@ -7,7 +7,14 @@ from contextlib import contextmanager
 from itertools import count
 
 from devshark.dissectors.runtime.codings import Line
-from devshark.dissectors.runtime.decoding import ALONE, Decoder, Decoding, Malformed, no_request
+from devshark.dissectors.runtime.decoding import (
+    ALONE,
+    Decoder,
+    Decoding,
+    Malformed,
+    no_request,
+    roll_back,
+)
 from devshark.dissectors.runtime.definitions import Role
 from devshark.dissectors.runtime.findings import CUT_SHORT, MALFORMED, is_damaged
 from devshark.dissectors.runtime.tree import Buffer, ChecksumMark, Item
@@ -15,7 +22,7 @@ from devshark.dissectors.runtime.tree import Buffer, ChecksumMark, Item
 from . import ir
 from .ir import Layout, Step, Steps, branches, every_expression
 from .needs import Needs
-from .nodes import REMAINING, Node, const, walk
+from .nodes import REMAINING, Node, const, var, walk
 from .prune import names_in, prune, recalled_names
 from .pysource import PySource
 
@@ -28,7 +35,15 @@ _RUNTIME = {
     "MALFORMED": MALFORMED,
     "is_damaged": is_damaged,
     "no_request": no_request,
+    "roll_back": roll_back,
+    # The others come from arithmetic on a field that this message does not have.
+    "DAMAGE": (Malformed, TypeError, NameError, ArithmeticError, ValueError),
 }
+# The locals of the decoder that its routines change.
+_SHARED = (
+    "data, p, at, end, index, role, summary, found, key, memo, request, echo, marks, state, "
+    "v_damage, node, buffer, base, last"
+)
 _FORMATS = {"uint": " BH I   Q", "int": " bh i   q", "float": "  e f   d"}
 
 
@@ -47,7 +62,7 @@ def _occurrences(steps: Steps) -> Counter[str]:
         inner: Counter[str] = Counter()
         for branch in branches(step):
             inner |= _occurrences(branch)
-        total += inner + inner if isinstance(step, ir.Repeat) else inner
+        total += inner + inner if isinstance(step, ir.Repeat | ir.While | ir.Routine) else inner
         if isinstance(step, ir.Show):
             total[step.field.name] += 1
     return total
@@ -61,7 +76,9 @@ class _Writer:
         self.recalled = recalled_names(layout) if pairs else set()
         self.occurrences = _occurrences(self.steps)
         self.is_checked = False  # the next byte is known to be there
-        self.source = PySource(has_locals=True)
+        self.source = PySource(has_locals=True, members=names_in(self.steps, "member"))
+        self.remembered = names_in(self.steps, "state")
+        self.has_routines = any(isinstance(step, ir.Routine) for step in self.steps)
         self.source.namespace.update(_RUNTIME)
         self.lines: list[str] = []
         self.depth = 0
@@ -69,18 +86,19 @@ class _Writer:
 
     def function(self) -> str:
         with self.block("def decode(data, context=ALONE, find=no_request, node=None):"):
-            self.line("state, wire, split, is_cut = context; wire = int(wire)")
+            self.line("state, wire, split, is_cut, beneath = context; wire = int(wire)")
             self.line("p = at = index = 0; end = len(data); role = UNKNOWN")
             self.line("fields = {}; summary = v_damage = ''; found = ()")
             self.line("key = memo = request = None; echo = marks = ()")
-            for name in sorted(names_in(self.steps, "state")):
+            if self.has_routines:
+                self.line("v = {}; depth = 0; buffer = base = last = None")
+            for name in sorted(self.remembered):
                 self.line(f"s_{name} = state.get({name!r})")
             if self.tree:
                 self.line("root = node; buffer = node.buffer; base = node.start")
             with self.block("try:"):
                 self.write(self.steps)
-            # The others come from arithmetic on a field that this message does not have.
-            with self.block("except (Malformed, TypeError, NameError, ArithmeticError) as error:"):
+            with self.block("except DAMAGE as error:"):
                 self.line("damage = CUT_SHORT if is_cut else MALFORMED; found += (damage,)")
                 if self.tree:
                     self.line("reason = str(error) if type(error) is Malformed else 'inconsistent'")
@@ -127,10 +145,15 @@ class _Writer:
             self.is_checked = False
 
     def assign(self, name: str, value: str) -> None:
-        if name in self.used:
+        if name in self.source.members:
+            self.line(f"v[{name!r}] = {value}")
+        elif name in self.used:
             self.line(f"v_{name} = {value}")
+        elif "fail(" in value:
+            self.line(value)
         if name in self.recalled and value != "None":
-            self.line(f"memo = memo or {{}}; memo.setdefault({name!r}, []).append(v_{name})")
+            kept = self.source(var(name))
+            self.line(f"memo = memo or {{}}; memo.setdefault({name!r}, []).append({kept})")
 
     def advance(self, name: str, size: Node, zero_fill: bool) -> str:
         """Move from `at` to `p`, and return the source of the bytes between."""
@@ -201,7 +224,7 @@ class _Writer:
             self.line(f"last = {item}")
 
     def _markchecksum(self, step: ir.MarkChecksum) -> None:
-        first = f"base + v_{step.start} + {step.skipped[0]}"
+        first = f"base + {self.source(var(step.start))} + {step.skipped[0]}"
         others = f"{step.little}, {step.skipped[1]}, {step.is_hex}"
         mark = f"ChecksumMark({self.constant(step.kind)}, {first}, {others})"
         self.line(f"last.checksum = {mark}")
@@ -345,6 +368,47 @@ class _Writer:
         self.line("node.end = base + p")
         self.line(f"if not node.children: {outer}.children.pop()")
         self.line(f"node = {outer}")
+
+    def _seek(self, step: ir.Seek) -> None:
+        self.line(f"p = {self.source(step.position)}")
+
+    def _setlimit(self, step: ir.SetLimit) -> None:
+        self.line(f"end = {self.source(step.position)}")
+
+    def _while(self, step: ir.While) -> None:
+        with self.block(f"while {self.source(step.test)}:"):
+            self.write(step.steps)
+
+    def _attempt(self, step: ir.Attempt) -> None:
+        saved = self.local("saved")
+        undone = "data, p, end, summary, found" + ", node, buffer, base" * self.tree
+        self.line(f"{saved} = {undone}")
+        self.line(f"{saved}_counts = dict(zip(fields, map(len, fields.values())))")
+        if self.tree:
+            self.line(f"{saved}_items = len(node.children)")
+        with self.block("try:"):
+            self.write(step.steps)
+        with self.block("except DAMAGE:"):
+            self.line(f"{undone} = {saved}; roll_back(fields, {saved}_counts)")
+            if self.tree:
+                self.line(f"del node.children[{saved}_items:]")
+            self.write(step.otherwise)
+
+    def _routine(self, step: ir.Routine) -> None:
+        with self.block(f"def layer_{step.name}(outer, depth):"):
+            self.line(", ".join([f"nonlocal {_SHARED}", *(f"s_{n}" for n in self.remembered)]))
+            self.line(f"if depth > {ir.DEEPEST_CALL}: raise Malformed('too many layers')")
+            self.line("v = {}")
+            self.assign(ir.OUTER, "outer")
+            self.write(step.steps)
+            self.line("return v")
+
+    def _call(self, step: ir.Call) -> None:
+        if step.title:
+            self._nested(ir.Nested(step.name, step.title, (step._replace(title=""),)))
+        else:
+            self.line(f"record = layer_{step.name}(v, depth + 1)")
+            self.assign(step.var, "record")
 
 
 def _spaced(text: Node) -> Node:

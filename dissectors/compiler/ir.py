@@ -1,6 +1,6 @@
 """A protocol as plain data: what the Python compiler and the Lua generator both read."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Literal, NamedTuple
 
 from devshark.dissectors.runtime.codings import Coding
@@ -12,6 +12,8 @@ from .framings import Framing, Records, Sized
 from .nodes import TRUE, Node, walk
 
 RAW = "_raw"  # ends the name of a variable that holds a field before its conversion
+OUTER = "_outer"
+DEEPEST_CALL = 60  # Lua's stack takes little more
 
 # The steps of decoding. A cursor moves through the message, up to a limit.
 
@@ -166,9 +168,54 @@ class Nested(NamedTuple):
     steps: "Steps"
 
 
+class Seek(NamedTuple):
+    """Move the cursor to a position."""
+
+    position: Node
+
+
+class SetLimit(NamedTuple):
+    """Move the limit to a position."""
+
+    position: Node
+
+
+class While(NamedTuple):
+    """Run the steps as long as the test holds."""
+
+    test: Node
+    steps: "Steps"
+
+
+class Attempt(NamedTuple):
+    """Run the steps. If they fail, undo them and run the others."""
+
+    steps: "Steps"
+    otherwise: "Steps"
+
+
+class Routine(NamedTuple):
+    """A layer that is written once and called, so that it can follow itself.
+
+    Each run has variables of its own, its record. The variable OUTER is the caller's record.
+    """
+
+    name: str
+    steps: "Steps"
+
+
+class Call(NamedTuple):
+    """Run a routine, and put its record into a variable. With a title it is a subtree."""
+
+    name: str
+    title: str
+    var: str = ""
+
+
 Step = (
     Number | Octets | Terminated | Let | Show | MarkChecksum | Summarize | Raise | Fail | Pair
     | AddEcho | MarkData | Remember | If | Switch | Repeat | Window | Ahead | Decoded | Nested
+    | Seek | SetLimit | While | Attempt | Routine | Call
 )  # fmt: skip
 Steps = tuple[Step, ...]
 
@@ -194,7 +241,9 @@ class Layout(NamedTuple):
     is_plain: bool = False  # ordinary Scapy layers, with none of our declarations
     ether_types: tuple[int, ...] = ()
     ip_protocols: tuple[int, ...] = ()
-    refusal: str = ""  # the place and the reason, if the layers could not be read into steps
+    refusals: tuple[str, ...] = ()  # why the layers could not be read into steps, a line each
+    remarks: tuple[str, ...] = ()  # what its author should know
+    looks_beneath: bool = False  # it reads the headers below its messages
     remembers_by: StateScope = "hosts"
     models: tuple[tuple[str, str], ...] = ()
     secret_marks: tuple[bytes, ...] = ()
@@ -227,15 +276,27 @@ def may_be_empty(step: Repeat) -> bool:
 
 def branches(step: Step) -> tuple[Steps, ...]:
     match step:
-        case If():
+        case If() | Attempt():
             return (step.steps, step.otherwise)
         case Switch():
             return (*(steps for _, steps in step.cases), step.otherwise)
-        case Repeat() | Window() | Ahead() | Decoded() | Nested():
+        case Repeat() | Window() | Ahead() | Decoded() | Nested() | While() | Routine():
             return (step.steps,)
         case Show():
             return (step.parts,)
     return ()
+
+
+def with_branches(step: Step, change: Callable[[Steps], Steps]) -> Step:
+    """The step, with each of its lists of steps changed."""
+    match step:
+        case If() | Attempt():
+            return step._replace(steps=change(step.steps), otherwise=change(step.otherwise))
+        case Switch(value, cases, otherwise):
+            return Switch(value, tuple((v, change(s)) for v, s in cases), change(otherwise))
+        case Repeat() | Window() | Ahead() | Decoded() | Nested() | While() | Routine():
+            return step._replace(steps=change(step.steps))
+    return step
 
 
 def every_step(steps: Steps) -> Iterator[Step]:
@@ -257,6 +318,8 @@ def expressions(step: Step) -> tuple[Node, ...]:
         case Let(value=node) | Remember(value=node) | Switch(value=node):
             return (node,)
         case Summarize(text=node) | Fail(reason=node) | AddEcho(value=node):
+            return (node,)
+        case Seek(position=node) | SetLimit(position=node) | While(test=node):
             return (node,)
         case Show():
             return (step.value, step.label) if step.label else (step.value,)

@@ -2,9 +2,10 @@
 
 from collections.abc import Callable
 from functools import cached_property, partial
+from types import ModuleType
 
 from devshark.dissectors.runtime.codings import Stuffed
-from devshark.dissectors.runtime.decoding import Decoder
+from devshark.dissectors.runtime.decoding import Context, Decoder, Memo
 from devshark.dissectors.runtime.definitions import CHECKSUM_STATUS, Field, Finding
 from devshark.dissectors.runtime.delimiting import Cobs, Delimited, Hdlc, Slip
 from devshark.dissectors.runtime.findings import BAD_CHECKSUM, is_damaged
@@ -32,6 +33,8 @@ class LoadedProtocol:
 
     Decoders are compiled when they are first asked for, and then kept.
     """
+
+    module: ModuleType | None = None  # the plugin that it comes from
 
     def __init__(self, layout: Layout) -> None:
         self.layout = layout
@@ -90,6 +93,12 @@ class LoadedProtocol:
         verdicts = (field.name for field in self.fields if field.labels == CHECKSUM_STATUS)
         has_one = any(name in decoding.fields for name in verdicts)
         return has_one and not is_damaged(decoding.findings)
+
+    def differences_from_scapy(
+        self, data: bytes, context: Context, request: Memo | None
+    ) -> list[str]:
+        """Only a plugin has its layers at hand to ask."""
+        return []
 
     def framer(self) -> Framer:
         """A new one, for one direction of one stream."""

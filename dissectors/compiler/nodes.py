@@ -4,20 +4,32 @@
 """
 
 from collections.abc import Callable, Iterator
+from enum import Enum
 from typing import Any
 
 Node = tuple[Any, ...]
 
 COMPARISONS = frozenset({"==", "!=", "<", "<=", ">", ">="})
-_TESTS = COMPARISONS | {"and", "or", "not", "in", "known", "begins", "split"}
+_TESTS = COMPARISONS | {"and", "or", "not", "in", "known", "begins", "split", "is_cut"}
 
 TRUE: Node = ("const", True)
 REMAINING: Node = ("remaining",)
 POSITION: Node = ("position",)
+LIMIT: Node = ("limit",)  # the position at which the remaining bytes end
+ANY_LEFT: Node = (">", REMAINING, ("const", 0))
+NONE_LEFT: Node = ("==", REMAINING, ("const", 0))
+RECORD: Node = ("record",)  # the variables of the routine that runs
 
 
 def const(value: object) -> Node:
-    return ("const", value)
+    return ("const", plain(value))
+
+
+def plain(value: Any) -> Any:
+    """Without its enums, which neither back end can write down."""
+    if type(value) is tuple:
+        return tuple(map(plain, value))
+    return value.value if isinstance(value, Enum) else value
 
 
 def var(name: str) -> Node:
@@ -26,6 +38,18 @@ def var(name: str) -> Node:
 
 def call(function: str, *arguments: Node) -> Node:
     return ("call", function, *arguments)
+
+
+def member(record: Node, name: str) -> Node:
+    """A variable of another routine. It is None if that has not set it."""
+    return var(name) if record == RECORD else ("member", name, record)
+
+
+def negation(test: Node) -> Node:
+    opposite = {"==": "!=", "!=": "=="}
+    if test[0] in opposite:
+        return (opposite[test[0]], *test[1:])
+    return test[1] if test[0] == "not" and is_test(test[1]) else ("not", test)
 
 
 def is_test(node: Node) -> bool:

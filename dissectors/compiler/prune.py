@@ -29,7 +29,8 @@ def prune(layout: Layout, needs: Needs) -> Pruned:
         starts = {
             step.start for step in every_step(layout.steps) if isinstance(step, ir.MarkChecksum)
         }
-        return Pruned(layout.steps, names_in(layout.steps, "var", "request") | starts, True)
+        used = names_in(layout.steps, "var", "member", "request") | starts
+        return Pruned(layout.steps, used, True)
     hides_data = needs.is_whole and ir.has_secrets(layout.steps)
     history = (needs.is_whole, needs.is_whole)
     while True:
@@ -37,7 +38,7 @@ def prune(layout: Layout, needs: Needs) -> Pruned:
         recalled = recalled_names(layout) if pairs else set()
         kept, before = layout.steps, None
         while kept != before:
-            used = names_in(kept, "var") | recalled
+            used = names_in(kept, "var", "member") | recalled
             pruner = _Pruner(layout.prefix, needs, used, recalled, pairs, remembers, hides_data)
             before, kept = kept, pruner.steps(kept)
             kept = kept if needs.is_whole else pruner.without_tail(kept)
@@ -74,7 +75,7 @@ class _Pruner(NamedTuple):
             case ir.Octets(name, ("const", int(size)), fills) if name not in self.used and size > 0:
                 return (ir.Number("", size, zero_fill=fills),)
             case ir.Let():
-                keep = step.var in self.used
+                keep = step.var in self.used or bool(names(step.value, "fail"))
             case ir.Summarize():
                 keep = self.needs.summary
             case ir.MarkChecksum():
@@ -96,13 +97,13 @@ class _Pruner(NamedTuple):
                 return (switch,) if any(ir.branches(switch)) else ()
             case ir.Nested():
                 return self.steps(step.steps)
-            case ir.Repeat() | ir.Window() | ir.Ahead() | ir.Decoded():
-                return (step._replace(steps=self.steps(step.steps)),)
-        return (step,) if keep else ()
+            case ir.Call():
+                return (step._replace(title=""),)
+        return (ir.with_branches(step, self.steps),) if keep else ()
 
     def has_effect(self, step: Step) -> bool:
         return any(
-            isinstance(inner, ir.Show | ir.Raise | ir.Pair | ir.AddEcho | ir.Remember)
+            isinstance(inner, ir.Show | ir.Raise | ir.Pair | ir.AddEcho | ir.Remember | ir.Call)
             or getattr(inner, "var", None) in self.recalled
             for inner in every_step((step,))
         )

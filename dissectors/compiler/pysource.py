@@ -4,11 +4,12 @@ The source reads the message as `data`, from `p` to `end`, and variable x as `v_
 """
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Container
 from functools import cache
+from math import isfinite
 from typing import Any
 
-from devshark.dissectors.runtime.decoding import Context
+from devshark.dissectors.runtime.decoding import Context, fail, header_value
 from devshark.dissectors.runtime.functions import FUNCTIONS, bit_namer, peek, recalled
 
 from .nodes import Node
@@ -20,15 +21,21 @@ _CONTEXT = {
     "index": "index",
     "wire": "wire",
     "split": "split",
+    "is_cut": "is_cut",
+    "limit": "end",
+    "size": "len(data)",
+    "record": "v",
 }
+_HELPERS = {helper.__name__: helper for helper in (peek, recalled, fail, header_value)}
 
 
 class PySource:
     """Writes expressions, and gathers the objects that they name in `namespace`."""
 
-    def __init__(self, has_locals: bool = False) -> None:
+    def __init__(self, has_locals: bool = False, members: Container[str] = ()) -> None:
+        self.members = members  # the variables that other routines read; they are in `v`
         self.has_locals = has_locals  # what is remembered as x is in `s_x`
-        self.namespace: dict[str, Any] = {**FUNCTIONS, "peek": peek, "recalled": recalled}
+        self.namespace: dict[str, Any] = {**FUNCTIONS, **_HELPERS}
         self._names: dict[object, str] = {}
 
     def constant(self, key: object, make: Callable[[], object]) -> str:
@@ -40,9 +47,16 @@ class PySource:
     def __call__(self, node: Node) -> str:
         match node:
             case ("const", value):
-                return repr(value)
+                is_word = isinstance(value, float) and not isfinite(value)
+                return f"float('{value}')" if is_word else repr(value)
             case ("var", name):
-                return f"v_{name}"
+                return f"v.get({name!r})" if name in self.members else f"v_{name}"
+            case ("member", name, record):
+                return f"{self(record)}.get({name!r})"
+            case ("beneath", name):
+                return f"header_value(beneath, {name!r})"
+            case ("fail", reason):
+                return f"fail({reason!r})"
             case (name,):
                 return _CONTEXT[name]
             case ("state", name):

@@ -6,7 +6,7 @@ its request. So a message can be decoded again on its own, at any time, for more
 
 import typing
 from collections.abc import Callable, Mapping
-from typing import NamedTuple
+from typing import NamedTuple, NoReturn
 
 from .definitions import Finding, Role, Value, Wire
 from .tree import Item
@@ -15,6 +15,7 @@ Values = dict[str, list[Value]]  # by the field's name
 State = Mapping[str, object]  # never changed in place: a message keeps the one it was decoded with
 Key = tuple[object, ...]  # what a request and its reply have in common
 Memo = dict[str, list[object]]  # the values of a request that its reply's layers read
+Headers = tuple[tuple[str, bytes], ...]  # such as ("udp", its bytes); the innermost last
 FindMemo = Callable[[Key], Memo | None]  # gives that of the request with this key
 
 
@@ -25,6 +26,7 @@ class Context(NamedTuple):
     wire: Wire = Wire.UNKNOWN
     split: bool = False  # it came in more than one segment or record
     is_cut: bool = False  # more of it was sent than the capture has
+    beneath: Headers = ()  # only for a protocol that looks at them
 
 
 class Decoding(NamedTuple):
@@ -66,3 +68,24 @@ class Decoder(typing.Protocol):
 
 class Malformed(Exception):
     """Stops a decoder. It carries the reason."""
+
+
+def fail(reason: str) -> NoReturn:
+    raise Malformed(reason)
+
+
+def header_value(beneath: Headers, name: str) -> str | int:
+    """The "kind" of the header below a message, or its "sport", "dport" or "len"."""
+    kind, header = beneath[-1] if beneath else ("", b"")
+    if name == "kind":
+        return kind
+    at = ("sport", "dport", "len").index(name) * 2
+    return int.from_bytes(header[at : at + 2])
+
+
+def roll_back(fields: Values, counts: dict[str, int]) -> None:
+    """Keep so many values of each field."""
+    for name in fields.keys() - counts.keys():
+        del fields[name]
+    for name, count in counts.items():
+        del fields[name][count:]

@@ -15,6 +15,14 @@ CUT_SHORT = Finding(
     "The rest of this message was sent, but is not in the capture. The sender is not at fault.",
     tagged_as_note=True,
 )
+AS_BYTES = Finding(
+    "part_as_bytes",
+    Severity.NOTE,
+    "a part does not fit its layer",
+    "A part of this message is too short or otherwise wrong for the layer that it should be. "
+    "As in Scapy, it is shown as bytes. Check the sender, and the layer's definition.",
+    tagged_as_note=True,
+)
 BAD_CHECKSUM = Finding(
     "bad_checksum",
     Severity.ERROR,

@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable
 from socket import AF_INET6, inet_ntoa, inet_ntop
 
+from .builtins import BUILT_INS
 from .checksums import CHECKSUMS
 from .crc import crc
 from .decoding import Memo
@@ -111,6 +112,7 @@ def recalled(memo: Memo | None, name: str, index: int) -> object:
 
 FUNCTIONS: dict[str, Callable[..., object]] = {
     **CHECKSUMS,
+    **BUILT_INS,
     "text": text,
     "c_text": c_text,
     "quoted": quoted,

@@ -43,7 +43,9 @@ class _Variables(dict[str, object]):
         layer = self.packet
         while layer is not None:
             if name[2:] in layer.default_fields:
-                return layer.getfieldval(name[2:])
+                value = layer.getfieldval(name[2:])
+                is_number = isinstance(value, int | float)  # which i2h() may scale
+                return layer.get_field(name[2:]).i2h(layer, value) if is_number else value
             layer = layer.parent if layer.underlayer is None else layer.underlayer
         return None
 

@@ -1,5 +1,7 @@
 """Expressions as objects: `this.length - 2` is data for the compilers, and a callable for Scapy."""
 
+import re
+import sys
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from string import Formatter
 from typing import TypeVar
@@ -7,7 +9,7 @@ from typing import TypeVar
 from scapy.packet import Packet
 
 from devshark.dissectors.compiler import nodes
-from devshark.dissectors.compiler.nodes import Node, const, is_test
+from devshark.dissectors.compiler.nodes import Node, const, is_test, plain
 from devshark.dissectors.runtime.definitions import Value
 from devshark.dissectors.runtime.functions import FUNCTIONS
 
@@ -16,13 +18,23 @@ from .evaluate import evaluate
 K = TypeVar("K")
 
 
+NO_FUNCTION = "a declaration takes no function; write it with `this`, as in `this.level > 9`"
+_SPEC = re.compile(r"[-+ 0]?\d{0,2}(\.\d{1,2})?[dxXofegs]")
+
+
 def node_of(value: object) -> Node:
-    return value.node if isinstance(value, Expr) else const(value)
+    if isinstance(value, Expr):
+        return value.node
+    if not isinstance(plain(value), int | float | str | bytes | None):
+        raise TypeError(NO_FUNCTION if callable(value) else f"{value!r} is no number and no text")
+    return const(value)
 
 
 def _operator(symbol: str, reflected: bool = False) -> Callable[["Expr", object], "Expr"]:
     def apply(self: "Expr", other: object) -> "Expr":
         left, right = (node_of(other), self.node) if reflected else (self.node, node_of(other))
+        if symbol == "&" and is_test(left) != is_test(right):  # or else 2 & True would be 0
+            left, right = (n if is_test(n) else ("not", ("not", n)) for n in (left, right))
         if symbol in "&|" and is_test(left) and is_test(right):
             return type(self)(("and" if symbol == "&" else "or", left, right))
         return type(self)((symbol, left, right))
@@ -47,16 +59,20 @@ class Expr:
         return evaluate(self.node, packet)
 
     def __bool__(self) -> bool:
-        if is_test(self.node):
-            raise TypeError("combine conditions with &, | and ~, not with and, or and not")
-        return True  # Scapy asks whether it was given a length_from
+        # Scapy's fields ask whether they were given a length_from.
+        if sys._getframe(1).f_globals.get("__name__", "").startswith("scapy."):
+            return True
+        raise TypeError(
+            "an expression has no truth value yet: write &, | and ~ for and, or and not, "
+            "with each comparison in parentheses; .isin() for in; and when() for if"
+        )
 
     def __invert__(self) -> "Expr":
         return Expr(("not", self.node))
 
     def isin(self, values: Iterable[object]) -> "Expr":
         """Whether the value is one of these."""
-        return Expr(("in", self.node, const(tuple(values))))
+        return Expr(("in", self.node, const(tuple(_constant(value) for value in values))))
 
     def outside(self, low: int, high: int) -> "Expr":
         """Whether the value is below `low` or above `high`."""
@@ -80,6 +96,12 @@ class Expr:
 
     def __ne__(self, other: object) -> "Expr":  # type: ignore[override]
         return type(self)(("!=", self.node, node_of(other)))
+
+
+def _constant(value: object) -> object:
+    if node_of(value)[0] != "const":
+        raise TypeError("a table or a set holds constants, and no expressions")
+    return value
 
 
 class _Names:
@@ -134,7 +156,8 @@ def begins(pattern: str) -> Expr:
 
 def lookup(table: Mapping[K, object], key: object, default: object = None) -> Expr:
     """The table's entry for the key, or else the default."""
-    return Expr(("lookup", const(tuple(table.items())), node_of(key), node_of(default)))
+    pairs = tuple((_constant(one), _constant(entry)) for one, entry in table.items())
+    return Expr(("lookup", const(pairs), node_of(key), node_of(default)))
 
 
 def bit_names(value: object, names: Sequence[str], none: str = "none") -> Expr:
@@ -156,7 +179,14 @@ def phrase(template: str, *values: object) -> Expr:
     `{port:02x}` is its value in printf's format.
     """
     parts, unused = [], list(values)
-    for literal, name, spec, _ in Formatter().parse(template):
+    for literal, name, spec, conversion in Formatter().parse(template):
+        if conversion or (spec and not _SPEC.fullmatch(spec)):
+            raise ValueError(
+                f"{template!r} has a format that Lua lacks; use one such as {{{name}:5d}}, "
+                f"{{{name}:02x}} or {{{name}:.1f}}"
+            )
+        if name == "" and not unused:
+            raise ValueError(f"{template!r} has braces with no name and no value")
         if literal:
             parts.append(const(literal))
         if name is not None:

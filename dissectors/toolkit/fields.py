@@ -21,10 +21,11 @@ from devshark.dissectors.runtime.definitions import Kind, Secrecy, Value
 
 from .catalogue import checksum_kind
 from .evaluate import CIRCUMSTANCES, circumstances, evaluate
-from .expr import Expr, call, it
+from .expr import Expr, call, it, node_of
 
 # Scapy's fields and their wrappers have no common base, and pass attributes on at run time.
 ScapyField = Any
+_KINDS = ("uint", "int", "float", "text", "bytes", "mac", "ipv4", "ipv6")
 W = TypeVar("W")
 MAX_ITEMS = 65536  # Scapy's own limit, 100, is below what real messages hold
 
@@ -52,6 +53,15 @@ class Look:
     bits: Sequence[Bits] = ()
     secrecy: Secrecy = Secrecy.NONE
     meant_when: Expr | bool = True  # for a field that is always there, and sometimes means nothing
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.secrecy, Secrecy):
+            raise TypeError("secrecy is Secrecy.CERTAIN, POSSIBLE or NONE")
+        if not (isinstance(self.title, str) and isinstance(self.unit, str)):
+            raise TypeError("a field's title and unit are text")
+        if self.label is not None and node_of(self.label)[0] == "const":
+            raise TypeError('a label is an expression, such as lookup({1: "on"}, it)')
+        node_of(self.meant_when)
 
 
 class LookOptions(TypedDict, total=False):
@@ -94,7 +104,7 @@ class Info(Wrapper):
 class Derived:
     """A value computed from other fields. It stands for the last `size` bytes read.
 
-    Beside a Look's options it takes `labels`, and `when` if some messages lack it.
+    Without a `kind`, the expression tells it. Beside a Look's options it takes `labels`, and `when` if some messages lack it.
     """
 
     def __init__(
@@ -102,13 +112,16 @@ class Derived:
         name: str,
         value: Expr,
         title: str,
-        kind: Kind = "text",
+        kind: Kind | None = None,
         size: int = 0,
         *,
         when: Expr | bool = True,
         labels: Mapping[int, str] | None = None,
         **look: Unpack[LookOptions],
     ) -> None:
+        if kind not in (None, *_KINDS):
+            raise ValueError(f"{name} has no kind {kind!r}; there are {', '.join(_KINDS)}")
+        node_of(value), node_of(when)  # they raise here, where the traceback has the line
         self.name, self.value, self.kind, self.size = name, value, kind, size
         self.when, self.labels = when, labels or {}
         self.look = Look(title, **look)

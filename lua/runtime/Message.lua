@@ -7,16 +7,19 @@ local Message = {}
 Message.__index = Message
 Message.NO_CONTEXT = { state = {}, wire = 0, find = function() end }
 
+local DEEPEST_CALL = 60
+
 local function fail(reason)
     error({ reason = reason })
 end
 
--- `context` has what the bytes alone do not tell: state, find(key), wire, split and is_cut.
+-- `context` has what the bytes alone do not tell: state, find(key), wire, split, is_cut and beneath.
 function Message.new(data, context)
     return setmetatable({
         data = data, p = 0, at = 0, stop = #data, index = 0, damage = "",
         state = context.state, find = context.find, wire = context.wire, split = context.split,
-        is_cut = context.is_cut, echo = "", base = 0, depth = 0, items = {}, words = {}, marks = {}, findings = {},
+        is_cut = context.is_cut, beneath = context.beneath or { kind = "" }, calls = 0,
+        echo = "", base = 0, depth = 0, items = {}, words = {}, marks = {}, findings = {},
     }, Message)
 end
 
@@ -128,6 +131,43 @@ function Message:each(times, patience, body)
         end
     end
     self.index = outer
+end
+
+local function shorten(list, length)
+    for at = #list, length + 1, -1 do
+        list[at] = nil
+    end
+end
+
+function Message:attempt(body, otherwise)
+    local data, p, stop, buffer, base = self.data, self.p, self.stop, self.buffer, self.base
+    local depth, calls, items, words, findings = self.depth, self.calls, #self.items, #self.words, #self.findings
+    if not pcall(body) then
+        self.data, self.p, self.stop, self.buffer, self.base = data, p, stop, buffer, base
+        self.depth, self.calls = depth, calls
+        for at = findings + 1, #self.findings do
+            self.findings[self.findings[at]] = nil
+        end
+        shorten(self.items, items)
+        shorten(self.words, words)
+        shorten(self.findings, findings)
+        otherwise()
+    end
+end
+
+-- Run a layer with variables of its own, and give those.
+function Message:call(layer, outer, title)
+    local values = { _outer = outer }
+    self.calls = self.calls + 1
+    if self.calls > DEEPEST_CALL then
+        fail("too many layers")
+    elseif title then
+        self:subtree(title, layer, values)
+    else
+        layer(self, values)
+    end
+    self.calls = self.calls - 1
+    return values
 end
 
 function Message:decoded(coding, body)

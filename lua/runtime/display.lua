@@ -27,11 +27,14 @@ end
 local function add_field(tree, item, range)
     local field, value = item.field, item.value
     if field.kind == "protocol" then
-        return tree:add(field.handle, range):set_hidden()
-    elseif field.kind == "bytes" or field.kind == "ipv6" then
-        -- Zeros that a short message leaves out are in no buffer.
-        local is_short = field.kind == "bytes" and range:len() < #value
-        return tree:add(field.handle, is_short and new_tab(value, "With its zeros")() or range)
+        return tree:add(field.handle or range, range):set_hidden()
+    elseif field.kind == "bytes" then
+        -- Zeros that a short message leaves out are in no buffer, nor are bytes that a field has changed.
+        return tree:add(field.handle, range:raw() == value and range or new_tab(value, field.title)())
+    elseif field.kind == "ipv6" then
+        value = Address.ipv6(value)
+    elseif field.size and field.size > 4 and type(value) == "number" then
+        value = (field.kind == "int" and Int64 or UInt64).new(value)
     elseif field.kind == "ipv4" then
         value = Address.ip(value)
     elseif field.kind == "mac" then

@@ -1,11 +1,14 @@
 -- The functions that expressions call. Each gives what its Python twin gives.
 
+local builtins = require("builtins")
 local checksums = require("checksums")
 
 local fn = {}
 
-for name, checksum in pairs(checksums) do
-    fn[name] = checksum
+for _, functions in ipairs({ builtins, checksums }) do
+    for name, each in pairs(functions) do
+        fn[name] = each
+    end
 end
 
 -- Numbers. Lua 5.2 has only floats, and the bit library only 32 signed bits.
@@ -24,6 +27,7 @@ end
 
 fn.band = bitwise(bit.band)
 fn.bor = bitwise(bit.bor)
+fn.xor = bitwise(bit.bxor)
 fn.least = math.min
 fn.most = math.max
 

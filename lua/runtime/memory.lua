@@ -7,7 +7,7 @@ local pairing = require("pairing")
 
 local memory = {}
 
-local TCP = 2
+local TCP, UDP = 2, 3
 local FROM_DEVICE = 2
 
 function memory.reset()
@@ -79,7 +79,14 @@ end
 local function decode(piece, find)
     return Message.decode(piece.protocol, piece.data, {
         state = piece.state, wire = piece.wire, split = piece.split, is_cut = piece.is_cut, find = find,
+        beneath = piece.beneath,
     })
+end
+
+local function beneath(piece, pinfo)
+    local kind = pinfo.port_type == TCP and "tcp" or pinfo.port_type == UDP and "udp"
+        or pinfo.src == pinfo.dl_src and "eth" or tostring(pinfo.src):find(":") and "ipv6" or "ip"
+    return { kind = kind, sport = pinfo.src_port, dport = pinfo.dst_port, len = #piece.data + 8 }
 end
 
 -- Decode a piece for the first time, and note in it all that the decoding depended on.
@@ -87,6 +94,9 @@ function memory.learn(channel, piece, pinfo)
     piece.protocol, piece.wire = channel.protocol, channel.wire
     if piece.is_noise or piece.is_loss then
         return
+    end
+    if channel.protocol.looks_beneath and not channel.is_serial then
+        piece.beneath = beneath(piece, pinfo)
     end
     piece.state = memory.states[channel.hosts] or first_state(channel.protocol)
     local message = decode(piece, function(key) return pairing.find(channel, key, "", pinfo.rel_ts) end)

@@ -32,10 +32,16 @@ local function new_field(name, field)
     return ProtoField[field.kind .. bits](name, field.title, shown_as, field.labels, field.mask)
 end
 
+-- Wireshark aborts on these as a protocol's name, or could not filter for it.
+local function is_forbidden(name)
+    local words = " all and any bitand bitwise_and contains eq false ge gt in le lt matches nan ne not or true xor "
+    return #name < 2 or name:find("^[0-9]+$") or words:find(" " .. name .. " ", 1, true)
+end
+
 -- A plain Scapy layer may have the name of one of Wireshark's protocols; then it gets another.
 local function new_proto(prefix, title, may_rename)
     for _, name in ipairs({ prefix, may_rename and "scapy_" .. prefix or nil }) do
-        if #name > 1 then -- a single letter makes Wireshark abort
+        if not (is_forbidden(name) or may_rename and Dissector.get(name)) then
             local is_free, handle = pcall(Proto, name, may_rename and title .. " (" .. name .. ")" or title)
             if is_free then
                 return handle, name
@@ -44,7 +50,17 @@ local function new_proto(prefix, title, may_rename)
     end
 end
 
--- Sorted, so that a protocol's name is settled before its fields, and Wireshark's lists are in order.
+-- Several protocols can hold one layer, and one protocol can be a layer of another.
+local layers = {}
+
+local function layer_proto(prefix, title, may_rename)
+    if not layers[prefix] then
+        layers[prefix] = { new_proto(prefix, title, may_rename) }
+    end
+    return layers[prefix][1], layers[prefix][2]
+end
+
+-- Sorted, so that Wireshark's lists are in order.
 local function sorted_fields(protocol)
     local keys = {}
     for key in pairs(protocol.field) do
@@ -59,14 +75,15 @@ local function register_fields(protocol, registered_as)
     local has_inner = false
     for _, key in ipairs(sorted_fields(protocol)) do
         local field = protocol.field[key]
-        local prefix, rest = field.name:match("^([^.]+)(.*)$")
         if field.kind == "protocol" then
             has_inner = true
-            field.handle, names[prefix] = new_proto(prefix, field.title, true)
-            if not field.handle then -- another protocol of this plugin has the same layer
-                field.handle, names[prefix] = new_proto(registered_as .. "_" .. prefix, field.title, true)
-            end
-        else
+            field.handle, names[field.name] = layer_proto(field.name, field.title, true)
+        end
+    end
+    for _, key in ipairs(sorted_fields(protocol)) do
+        local field = protocol.field[key]
+        if field.kind ~= "protocol" then
+            local prefix, rest = field.name:match("^([^.]+)(.*)$")
             field.handle = new_field((names[prefix] or prefix) .. rest, field)
             fields[#fields + 1] = field.handle
         end
@@ -144,7 +161,7 @@ function plugin.register(protocol)
     if protocol.in_wireshark then
         return add_serial(protocol)
     end
-    local handle, registered_as = new_proto(protocol.prefix, protocol.title, protocol.is_plain)
+    local handle, registered_as = layer_proto(protocol.prefix, protocol.title, protocol.may_rename)
     if not handle then
         return report_failure("devshark: the protocol name " .. protocol.prefix
             .. " is taken. Is this plugin loaded twice?")

@@ -1,14 +1,23 @@
-"""Refuse a framing or a coding that cannot work, before any byte is decoded with it."""
+"""Refuse a framing, a coding or a pairing that cannot work, before any byte is decoded with it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 from devshark.dissectors.compiler.framings import Chunks, Counted, Lines, Records, Sized
-from devshark.dissectors.compiler.ir import Decoded, Layout, MarkChecksum, every_step
+from devshark.dissectors.compiler.ir import (
+    Decoded,
+    Layout,
+    MarkChecksum,
+    Pair,
+    every_step,
+)
 from devshark.dissectors.compiler.nodes import Node, walk
+from devshark.dissectors.compiler.prune import names_in
 from devshark.dissectors.runtime.codings import Hex, Line, Stuffed
+from devshark.dissectors.runtime.definitions import Role
 from devshark.dissectors.runtime.delimiting import Cobs, Delimited, Flagged, Hdlc, Slip
+from devshark.dissectors.toolkit.declared import DeclaredLayer
 
-from .scope import Misdeclared
+from .lines import Misdeclared
 
 # What an expression on bare bytes does not have, as its author spells it.
 _NOT_IN_BYTES = {
@@ -17,9 +26,41 @@ _NOT_IN_BYTES = {
 }  # fmt: skip
 
 
-def check_layout(layout: Layout) -> None:
+def check_layout(layout: Layout, root: type) -> None:
     for problem in _problems(layout):
-        raise Misdeclared(f"{layout.name}: {problem}")
+        raise Misdeclared(root, problem, "codings" if "no coding" in problem else "protocol")
+    for problem, word in _of_history(layout):
+        raise Misdeclared(root, problem, word)
+
+
+def _of_history(layout: Layout) -> Iterator[tuple[str, str]]:
+    """What a message wants from earlier ones, some message must give."""
+    steps = list(every_step(layout.steps))
+    variables = {getattr(step, "var", "") for step in steps}
+    for name in sorted(names_in(layout.steps, "request") - variables):
+        yield f"no request has a field {name}", f"request.{name}"
+    remembered = set(_remembered(DeclaredLayer))  # a layer may also serve a sibling protocol
+    for name in sorted(names_in(layout.steps, "state") - remembered - {"chosen_model"}):
+        yield f"no layer `remembers` {name}", f"state.{name}"
+    keys = [
+        (step.role, step.key) for step in steps if isinstance(step, Pair) and step.key is not None
+    ]
+    asked = {len(key) for role, key in keys if role is not Role.REPLY}
+    for role, key in keys:
+        for part in key:
+            if part[0] == "const" and isinstance(part[1], str) and part[1] in variables:
+                yield (
+                    f'the key "{part[1]}" is the same in all messages; write this.{part[1]}',
+                    "pairing",
+                )
+        if role is Role.REPLY and asked and len(key) not in asked:
+            yield "a Reply's key must have as many values as a Request's", "Reply"
+
+
+def _remembered(cls: type[DeclaredLayer]) -> Iterator[str]:
+    yield from dict(cls.remembers) if isinstance(cls.remembers, Mapping | list) else ()
+    for subclass in cls.__subclasses__():
+        yield from _remembered(subclass)
 
 
 def _problems(layout: Layout) -> Iterator[str]:

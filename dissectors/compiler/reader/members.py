@@ -1,19 +1,29 @@
 """Read a layer's fields, and what it declares about them, into steps."""
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from itertools import groupby
+from types import FunctionType
 
 from scapy import fields as scapy
-from scapy.packet import Packet
 
 from devshark.dissectors.compiler import ir
 from devshark.dissectors.compiler.ir import Step, Steps
-from devshark.dissectors.compiler.nodes import POSITION, REMAINING, Node, call, const, var
-from devshark.dissectors.runtime.crc import Crc
-from devshark.dissectors.runtime.definitions import CHECKSUM_STATUS, Field, Secrecy
-from devshark.dissectors.runtime.findings import BAD_CHECKSUM, CLEAR_PASSWORD
-from devshark.dissectors.toolkit.expr import node_of
+from devshark.dissectors.compiler.nodes import (
+    ANY_LEFT,
+    LIMIT,
+    POSITION,
+    REMAINING,
+    Node,
+    const,
+    var,
+)
+from devshark.dissectors.compiler.nodes import call as called
+from devshark.dissectors.compiler.translator.numbers import SymbolicFlags, as_number, integer
+from devshark.dissectors.compiler.translator.obstacles import Unsupported
+from devshark.dissectors.compiler.translator.operations import call
+from devshark.dissectors.compiler.translator.strings import LONGEST
+from devshark.dissectors.compiler.translator.trees import as_node
+from devshark.dissectors.toolkit.expr import Expr
 from devshark.dissectors.toolkit.fields import (
     Checksum,
     IfRoom,
@@ -21,221 +31,278 @@ from devshark.dissectors.toolkit.fields import (
     Items,
     Look,
     ScapyField,
-    Wrapper,
     wrapper_of,
 )
-from devshark.dissectors.toolkit.text import HexDigits
 
+from .bits import BitReader, BitValue, is_bit_field
 from .branching import guarded, switched
-from .presentation import define, present
+from .lists import ListReader
+from .packets import SymbolicPacket, amount, condition, explored
+from .presentation import define, if_meant, present, secret_steps
+from .roots import is_layer
 from .rules import Rules
-from .scope import Misdeclared, Scope, Unsupported
-from .shapes import flags_of, is_bit_field, is_hex, labels_of, number, shape_of
-from .tracing import trace
-
-NestedReader = Callable[[type[Packet], Scope], Steps]
-
-
-def _bare(field: ScapyField) -> ScapyField:
-    while isinstance(field, Wrapper | scapy.Emph | scapy.MayEnd):
-        field = field.fld
-    return field
-
-
-def _look(field: ScapyField) -> Look:
-    while isinstance(field, Wrapper) and not isinstance(field, Info):
-        field = field.fld
-    return field.look if isinstance(field, Info) else Look()
+from .scope import IN_FIELD, Scope
+from .shapes import (
+    Shape,
+    bare,
+    flags_of,
+    is_as_read,
+    is_hex,
+    labels_of,
+    look_of,
+    shape_of,
+    symbolic,
+)
+from .sublayers import layer_steps
+from .values import by_getfield, read_value
+from .verdicts import verdict
 
 
-def _meaningless(show: ir.Show) -> ir.Show:
-    field = show.field._replace(title=f"{show.field.title} (means nothing here)", labels=())
-    parts = tuple(_meaningless(part) for part in show.parts if isinstance(part, ir.Show))
-    return show._replace(field=field, label=None, parts=parts)
+def _condition_key(field: ScapyField) -> object:
+    """Neighbours with the same key have the same condition. None for a field without one."""
+    if isinstance(field, IfRoom):
+        return field.room
+    if not isinstance(field, scapy.ConditionalField):
+        return None
+    test = field.cond
+    if isinstance(test, Expr):
+        return test.node
+    if isinstance(test, FunctionType) and not (test.__closure__ or test.__defaults__):
+        code = test.__code__
+        if field.name not in (*code.co_names, *code.co_consts):
+            return code.co_code, code.co_consts, code.co_names, id(test.__globals__)
+    return object()
+
+
+def _may_end(field: ScapyField) -> bool:
+    inner = field.fld if isinstance(field, scapy.ConditionalField) else field
+    return isinstance(inner, scapy.MayEnd)
 
 
 class Members:
-    def __init__(self, scope: Scope, rules: Rules, read_nested: NestedReader) -> None:
-        self.scope, self.rules, self.read_nested = scope, rules, read_nested
-        self.start = scope.new_var(f"start_of_{scope.cls.__name__}")
+    """Reads the fields of one layer. Those of Scapy's that it knows are read in the quickest way.
 
-    @contextmanager
-    def blaming(self, field: ScapyField) -> Iterator[None]:
-        try:
-            yield
-        except Unsupported as error:
-            if len(error.args) == 1:
-                error.args = (f"{self.scope.cls.__name__}.{field.name}", *error.args)
-            raise
+    Any other is read by translating its own methods.
+    """
+
+    def __init__(self, scope: Scope, rules: Rules) -> None:
+        self.scope, self.rules = scope, rules
+        self.bits = BitReader(scope, self.bit_field)
 
     def read(self, fields: list[ScapyField]) -> Steps:
-        steps: list[Step] = []
-        for test, group in groupby(fields, self.condition):
-            if test is None:
-                steps += self.run(list(group))
-                continue
-            members = [field.fld for field in group]
-            with self.blaming(members[0]):
-                steps.append(self.optional(self.scope.resolve(test), members))
-        return switched(steps)
+        last = next((at for at, field in enumerate(fields[:-1]) if _may_end(field)), None)
+        if last is not None:
+            steps, test = self.read(fields[: last + 1]), ANY_LEFT
+            if fields[last].isconditional:
+                tag = var(self.scope.slot(fields[last].name).tag)
+                test = ("or", test, ("not", ("known", tag)))
+            return steps + self.optional(test, lambda: self.read(fields[last + 1 :]))
+        listed: list[Step] = []
+        for key, group in groupby(fields, _condition_key):
+            members = list(group)
+            listed += self.run(members) if key is None else self.conditional(members)
+        return switched(listed)
 
-    def condition(self, field: ScapyField) -> Node | None:
-        with self.blaming(field):
-            if isinstance(field, IfRoom):
-                return (">=", REMAINING, const(field.room))
-            return trace(field.cond) if isinstance(field, scapy.ConditionalField) else None
+    def conditional(self, fields: list[ScapyField]) -> Steps:
+        first, tests = fields[0], [ANY_LEFT]
 
-    def optional(self, test: Node, fields: list[ScapyField]) -> ir.If:
-        before = set(self.scope.bindings)
-        steps = self.read(fields)
-        for name in set(self.scope.bindings) - before:
-            self.scope.bindings[name].optional = True
-        return ir.If(test, steps)
+        def find_test() -> Steps:
+            if isinstance(first, IfRoom):
+                tests.append((">=", REMAINING, const(first.room)))
+            else:
+                tests.append(condition(self.scope, first.cond, first.name))
+            return ()
+
+        self.scope.noting_obstacles(first.name, find_test)
+        return self.optional(tests[-1], lambda: self.read([field.fld for field in fields]))
+
+    def optional(self, test: Node, read: Callable[[], Steps]) -> Steps:
+        scope = self.scope
+        bindings, slots = dict(scope.bindings), set(scope.slots)
+        steps = read()
+        for name, binding in scope.bindings.items():
+            if name not in bindings or (binding is not bindings[name] and bindings[name].optional):
+                binding.optional = True
+        for name in scope.slots.keys() - slots:
+            scope.slots[name].optional = True
+            scope.defaults[scope.slots[name].tag] = const(None)
+        return (ir.If(test, steps),)
 
     def run(self, fields: list[ScapyField]) -> Steps:
         """Fields that follow one another without a condition."""
         steps: Steps = ()
         while fields:
-            with self.blaming(fields[0]):
-                count = self.word_length(fields) if is_bit_field(_bare(fields[0])) else 0
-                steps += self.word(fields[:count]) if count else self.one(fields[0])
+            count = self.bits.word_length(fields) if is_bit_field(bare(fields[0])) else 0
             done, fields = fields[: count or 1], fields[count or 1 :]
-            if isinstance(done[-1], scapy.MayEnd):
-                return (*steps, self.optional((">", REMAINING, const(0)), fields))
+
+            def read(done: list[ScapyField] = done, count: int = count) -> Steps:
+                if count:
+                    return self.bits.word(done)
+                return self.one(done[0], done[0].name, look_of(done[0]))
+
+            steps += self.scope.noting_obstacles(done[0].name, read)
         return steps
 
-    def one(self, field: ScapyField, name: str = "") -> Steps:
-        bare, name = _bare(field), name or field.name
-        if isinstance(bare, scapy.MultipleTypeField):
-            return self.alternatives(bare)
-        getfield = getattr(type(bare), "getfield", None)
+    def one(self, outer: ScapyField, name: str, look: Look) -> Steps:
+        field, scope = bare(outer), self.scope
+        look = look if look.title or not look_of(outer).title else look_of(outer)
+        getfield = getattr(type(field), "getfield", None)
+        if getfield is scapy.ConditionalField.getfield:
+            test = condition(scope, field.cond, name)
+            return self.optional(test, lambda: self.one(field.fld, name, look))
+        if getfield is scapy.MultipleTypeField.getfield:
+            return self.alternatives(field, name, look)
         if getfield is scapy.FieldListField.getfield:
-            element = Info(bare.field, "")
-            element.look = _look(field)
-            return self.repeated(bare, self.one(element, name))
-        if getattr(bare, "holds_packets", False):
-            return self.packets(bare)
-        if not isinstance(bare, scapy.Field):
-            raise Unsupported(f"{type(bare).__name__} is not supported")
-        variable, look = self.scope.new_var(name), _look(field)
-        shape = shape_of(bare, variable, self.scope)
-        definition = define(self.scope, name, look, shape.kind, shape.size, labels_of(bare))
-        definition = definition._replace(hex=definition.hex or is_hex(bare))
-        shown: Steps = (present(self.scope, name, look, definition, shape.shown, flags_of(bare)),)
+            return self.field_list(field, name, look)
+        if is_bit_field(field):
+            named = Info(field, "")  # an item of a list has the list's name and look
+            named.name, named.look = name, look
+            fills_bytes = self.bits.word_length([named])
+            return self.bits.word([named]) if fills_bytes else self.bits.loose(named)
+        border = self.bits.at_byte_border()
+        if getfield in (scapy.PadField.getfield, scapy.ReversePadField.getfield):
+            return border + self.padded(field, name, look)
+        if getfield is scapy.TrailerField.getfield:
+            return border + self.trailer(field, name, look)
+        if steps := self.layers(field, name):
+            return border + steps
+        if shape := shape_of(field, scope.new_var(name), scope):
+            return border + self.shaped(outer, name, look, shape)
+        if getfield is None:
+            raise Unsupported(
+                f"{type(field).__name__} is none of Scapy's fields", "use one of those"
+            )
+        if wrapper_of(outer, Checksum):
+            raise Unsupported("its Checksum holds a field with code of its own", "use a plain one")
+        steps = read_value(scope, field, name, look, by_getfield(field))
+        return border + steps + self.rules.after(name)
+
+    def shaped(self, outer: ScapyField, name: str, look: Look, shape: Shape) -> Steps:
+        field, scope, variable = bare(outer), self.scope, self.scope.new_var(name)
+        definition = define(scope, name, look, shape.kind, shape.size, labels_of(field))
+        definition = definition._replace(hex=definition.hex or is_hex(field))
+        shown: Steps = (present(scope, name, look, definition, shape.shown, flags_of(field)),)
         is_number = shape.kind in ("uint", "int", "float")
-        amount = var(variable) if is_number else call("length", var(variable))
-        filled: Node = ("!=", amount, const(0))
-        if checksum := wrapper_of(field, Checksum):
-            shown += self.verdict(checksum, definition, variable, shape.little)
-        if look.secrecy is Secrecy.CERTAIN:
-            is_set = filled if is_number else ("not", call("is_blank", var(variable)))
-            shown += (ir.If(is_set, (ir.Raise(CLEAR_PASSWORD),)),)
+        size = var(variable) if is_number else called("length", var(variable))
+        filled: Node = ("!=", size, const(0))
+        if checksum := wrapper_of(outer, Checksum):
+            shown += verdict(scope, checksum, definition, variable, shape.little)
+        shown += secret_steps(look, var(variable), is_number)
         if shape.may_be_none:
-            filled, self.scope.bindings[name].optional = ("known", var(variable)), True
+            filled, scope.bindings[name].optional = ("known", var(variable)), True
         if not shape.size:  # nothing is there to show
             shown = (ir.If(filled, shown),)
-        return shape.steps + self.if_meant(look, shown) + shape.after + self.rules.after(name)
-
-    def if_meant(self, look: Look, shown: Steps) -> Steps:
-        """Where a field means nothing, it keeps its value and loses its labels."""
-        bare = tuple(_meaningless(step) for step in shown if isinstance(step, ir.Show))
-        return guarded(self.scope.resolve(node_of(look.meant_when)), shown, bare)
-
-    def verdict(self, declared: Checksum, checksum: Field, variable: str, little: bool) -> Steps:
-        kind, is_hex = declared.kind, isinstance(_bare(declared), HexDigits)
-        bits = checksum.size * (4 if is_hex else 8)
-        if checksum.kind != "uint" or (isinstance(kind, Crc) and kind.width > bits):
-            raise Misdeclared(f"{checksum.name} cannot hold its checksum: use a wider number")
-        first: Node = (
-            ("+", var(self.start), const(declared.start)) if declared.start else var(self.start)
-        )
-        covered = ("between", first, ("-", POSITION, const(checksum.size - declared.stop)))
-        due_value = (
-            call("crc", covered, *map(const, kind))
-            if isinstance(kind, Crc)
-            else call(kind, covered)
-        )
-        due = f"{variable}_due"
-        right = ("==", var(variable), var(due))
-        status = Field(f"{checksum.name}.status", f"{checksum.title} status", "uint", 1)
-        hint = ("join", const("should be 0x"), ("format", f"%0{bits // 4}x", var(due)))
+        held = scope.slot(name).hold(symbolic(shape, variable, field), field)
         return (
-            ir.MarkChecksum(kind, self.start, little, (declared.start, -declared.stop), is_hex),
-            ir.Let(due, due_value),
-            ir.Show(
-                status._replace(labels=CHECKSUM_STATUS),
-                ("when", right, const(1), const(0)),
-                ("when", right, const(None), hint),
-                derived=True,
-            ),
-            ir.If(("not", right), (ir.Raise(BAD_CHECKSUM),)),
+            shape.steps + held + if_meant(scope, look, shown) + shape.after + self.rules.after(name)
         )
 
-    def word_length(self, fields: list[ScapyField]) -> int:
-        """How many of the leading bit fields fill whole bytes."""
-        first, width = _bare(fields[0]), 0
-        for count, field in enumerate(map(_bare, fields), 1):
-            if not is_bit_field(field):
-                break
-            width += field.size
-            if width % 8 == 0 and (not first.rev or width >= first.tot_size * 8):
-                if count > 1 and width > 32:
-                    raise Unsupported("its bit fields span more than 32 bits without a byte border")
-                return count
-        raise Unsupported("its bit fields do not fill whole bytes")
+    def bit_field(self, outer: ScapyField, read: Callable[[str], BitValue]) -> Steps:
+        scope, field, name, look = self.scope, bare(outer), outer.name, look_of(outer)
+        variable = scope.new_var(name if is_as_read(field) else f"{name}_bits")
+        value = read(variable)
+        number = symbolic(
+            Shape((), value.kind, value.size, var(variable)), variable, field, value.width
+        )
+        if not is_as_read(field):
 
-    def word(self, fields: list[ScapyField]) -> Steps:
-        first = _bare(fields[0])
-        width = shift = sum(_bare(field).size for field in fields)
-        word = self.scope.new_var(first.name if len(fields) == 1 else "word")
-        shape = number(word, width // 8, "B", first.rev, self.scope)
-        members = []
-        for field in fields:
-            bare, look = _bare(field), _look(field)
-            variable, ones = self.scope.new_var(bare.name), (1 << bare.size) - 1
-            shift -= bare.size
-            definition = define(
-                self.scope, bare.name, look, shape.kind, shape.size, labels_of(bare)
-            )
-            definition = definition._replace(hex=definition.hex or is_hex(bare))
-            steps: Steps = ()
-            if len(fields) > 1:
-                definition = definition._replace(mask=ones << shift)
-                steps = (ir.Let(variable, ("&", (">>", var(word), const(shift)), const(ones))),)
-            show = present(self.scope, bare.name, look, definition, var(variable), flags_of(bare))
-            members.append((bare.name, steps + self.if_meant(look, (show,))))
-        if first.rev:  # as the manual of a little-endian device lists them
-            members.reverse()
-        return shape.steps + sum((steps + self.rules.after(name) for name, steps in members), ())
+            def get(packet: SymbolicPacket) -> tuple[None, object]:
+                return None, call(field.m2i, packet, number)
 
-    def alternatives(self, field: ScapyField) -> Steps:
-        tests = [trace(test[0] if isinstance(test, tuple) else test) for _, test in field.flds]
-        tests = [self.scope.resolve(test) for test in tests]
-        steps = self.run([field.dflt])
-        for test, (choice, _) in reversed(list(zip(tests, field.flds, strict=True))):
-            steps = (ir.If(test, self.run([choice]), steps),)
-        return steps
+            return value.steps + read_value(scope, field, name, look, get) + self.rules.after(name)
+        if isinstance(field, scapy.FlagsField):
+            number = SymbolicFlags(number, field.names)
+        definition = define(scope, name, look, value.kind, value.size, labels_of(field))
+        definition = definition._replace(hex=definition.hex or is_hex(field), mask=value.mask)
+        shown: Steps = (present(scope, name, look, definition, var(variable), flags_of(field)),)
+        held = scope.slot(name).hold(number, field)
+        return value.steps + held + if_meant(scope, look, shown) + self.rules.after(name)
 
-    def repeated(self, field: ScapyField, steps: Steps) -> Steps:
-        length = self.scope.resolve(trace(field.length_from)) if field.length_from else const(None)
-        if length != const(None):
-            return (ir.Window(length, (ir.Repeat(None, steps),)),)
-        if field.count_from and not field.length_from:
-            return (ir.Repeat(self.scope.resolve(trace(field.count_from)), steps),)
-        return (ir.Repeat(None, steps),)
+    def alternatives(self, field: ScapyField, name: str, look: Look) -> Steps:
+        scope = self.scope
+        tests = [condition(scope, t[0] if isinstance(t, tuple) else t, name) for _, t in field.flds]
+        steps, bindings = (), []
+        choices = [*zip(tests, (choice for choice, _ in field.flds), strict=True)]
+        with self.rules.waiting_for(name):
+            for test, choice in [(const(True), field.dflt), *reversed(choices)]:
+                scope.bindings.pop(name, None)
+                steps = guarded(test, self.one(choice, name, look), steps)
+                bindings.append(scope.bindings.get(name))
+        if known := [binding for binding in bindings if binding]:
+            binding = scope.bindings[name] = known[-1]
+            binding.optional = len(known) < len(bindings) or any(b.optional for b in known)
+            if any(other.label != binding.label for other in known):
+                binding.label, binding.type = var(binding.var), ""
+        return steps + self.rules.after(name)
 
-    def packets(self, field: ScapyField) -> Steps:
-        getfield = type(field).getfield
-        if not isinstance(field, Items) and type(field).m2i is not scapy.PacketField.m2i:
-            raise Unsupported(f"{type(field).__name__} has its own m2i()")
-        if getattr(field, "next_cls_cb", None) or not hasattr(field.cls, "fields_desc"):
-            raise Unsupported("a function chooses its class")
-        steps = self.read_nested(field.cls, self.scope)
-        if getfield in (scapy.PacketListField.getfield, Items.getfield):
-            return self.repeated(field, steps)
-        if getfield is scapy.PacketLenField.getfield:
-            size = self.scope.resolve(trace(field.length_from))
-            return (ir.Window(size, (ir.If((">", REMAINING, const(0)), steps),)),)
-        if getfield is scapy.PacketField.getfield:
-            return (ir.If((">", REMAINING, const(0)), steps),)
-        raise Unsupported(f"{type(field).__name__} has its own getfield()")
+    def field_list(self, field: ScapyField, name: str, look: Look) -> Steps:
+        scope = self.scope
+        reader, before = ListReader(scope, field, name), scope.slots.get(name)
+        scope.slots[name] = reader.item
+        try:
+            steps = self.one(field.field, name, look)
+        finally:
+            del scope.slots[name]
+            scope.slots |= {name: before} if before else {}
+        return reader.strictly(steps) if scope.is_declared else reader.of_fields(steps)
+
+    def layers(self, field: ScapyField, name: str) -> Steps:
+        """Nothing, if the field is not one of those that hold layers."""
+        scope, getfield = self.scope, getattr(type(field), "getfield", None)
+        is_list = getfield in (scapy.PacketListField.getfield, Items.getfield)
+        is_fixed = (
+            scope.is_declared
+            and getattr(type(field), "m2i", None) in (scapy.PacketField.m2i, Items.m2i)
+            and getattr(field, "next_cls_cb", None) is None
+            and is_layer(field.cls)
+            and ("dispatch_hook" not in vars(field.cls) or "variant_choices" in vars(field.cls))
+        )
+        if not is_fixed:
+            return ListReader(scope, field, name).of_layers() if is_list else ()
+        if is_list:
+            reader = ListReader(scope, field, name)
+            return reader.strictly(layer_steps(scope, field.cls, IN_FIELD, reader.item, None))
+        if getfield not in (scapy.PacketLenField.getfield, scapy.PacketField.getfield):
+            return ()
+        is_sized = getfield is scapy.PacketLenField.getfield
+        size = amount(scope, field.length_from, name) if is_sized else None
+        steps = self.optional(
+            ANY_LEFT, lambda: layer_steps(scope, field.cls, IN_FIELD, scope.slot(name), field)
+        )
+        return (ir.Window(size, steps),) if size else steps
+
+    def padded(self, field: ScapyField, name: str, look: Look) -> Steps:
+        scope = self.scope
+        is_before = type(field).getfield is scapy.ReversePadField.getfield
+        start = scope.helper("field")
+
+        def padding(packet: SymbolicPacket) -> Node:
+            if is_before:
+                size = call(field.original_length, packet) - integer(REMAINING, 0, LONGEST)
+            else:
+                size = integer(("-", POSITION, var(start)), 0, LONGEST)
+            return as_number(call(field.padlen, size, packet)).sym_node
+
+        def skip() -> ir.Seek:
+            size = called("least", as_node(explored(scope, padding), name), REMAINING)
+            return ir.Seek(("+", POSITION, size))
+
+        if is_before:
+            return (skip(), *self.one(field.fld, name, look))
+        return (ir.Let(start, POSITION), *self.one(field.fld, name, look), skip())
+
+    def trailer(self, field: ScapyField, name: str, look: Look) -> Steps:
+        """Scapy takes it from the end, and what follows sees the bytes before it."""
+        inner = bare(field.fld)
+        if type(inner).getfield is scapy.StrFixedLenField.getfield:
+            size = called("least", amount(self.scope, inner.length_from, name), REMAINING)
+        elif type(inner).getfield is scapy.Field.getfield:
+            size = const(inner.sz)
+        else:
+            raise Unsupported("its trailer has no fixed size", "use a number or a StrFixedLenField")
+        self.scope.is_limited = True
+        return (
+            ir.If(("<", REMAINING, size), (ir.Fail(const(f"cut short in {name}")),)),
+            ir.Ahead(("-", REMAINING, size), self.one(field.fld, name, look)),
+            ir.SetLimit(("-", LIMIT, size)),
+        )

@@ -1,14 +1,15 @@
 """Find the protocols in a module of Scapy layers."""
 
 from collections.abc import Iterable, Iterator
-from types import ModuleType
-from typing import TypeGuard
+from types import CodeType, FunctionType, ModuleType
+from typing import Any, TypeGuard
 
-from scapy.fields import MultipleTypeField
+from scapy.fields import Field, MultipleTypeField, _FieldContainer
 from scapy.layers.inet import IP, TCP, UDP
 from scapy.layers.l2 import Ether
 from scapy.packet import Packet
 
+from devshark.dissectors.compiler.nodes import plain
 from devshark.dissectors.toolkit.declared import declared_protocol
 
 Class = type[Packet]
@@ -16,6 +17,17 @@ Root = tuple[Class, ...]  # one outermost layer, or one for each direction: the 
 
 # Where an encapsulation reaches Scapy's own stack, its payload counts as bytes.
 STACK = ("scapy.packet", "scapy.layers.l2", "scapy.layers.inet", "scapy.layers.inet6")
+# The methods in which a layer chooses others.
+_CHOOSERS = (
+    "dispatch_hook", "guess_payload_class", "default_payload_class", "do_dissect",
+    "do_dissect_payload", "post_dissect",
+)  # fmt: skip
+_PLACES: dict[str, tuple[Any, ...]] = {
+    "udp_ports": (UDP, "dport", "sport"),
+    "tcp_ports": (TCP, "dport", "sport"),
+    "ether_types": (Ether, "type"),
+    "ip_protocols": (IP, "proto"),
+}
 
 
 def is_layer(value: object) -> TypeGuard[Class]:
@@ -25,8 +37,24 @@ def is_layer(value: object) -> TypeGuard[Class]:
 def bound_to(lower: Class, cls: Class, *selectors: str) -> tuple[int, ...]:
     """The values of the lower layer's fields that lead to the class."""
     bindings = (values for values, upper in lower.payload_guess if upper is cls)
-    found = (values.get(name) for values in bindings for name in selectors)
+    found = (plain(values.get(name)) for values in bindings for name in selectors)
     return tuple(dict.fromkeys(value for value in found if isinstance(value, int)))
+
+
+def bindings_of(root: Root, rivals: Iterable[Root] = ()) -> dict[str, Any]:
+    """The ports and codes of a layout. As in Scapy, the first binding of a value wins."""
+    others = {cls for rival in rivals for cls in rival} - set(root)
+    bindings = {}
+    for name, (lower, *selectors) in _PLACES.items():
+        first: dict[object, Class] = {}
+        for values, upper in lower.payload_guess:
+            for value in (plain(values[each]) for each in selectors if each in values):
+                if upper in root or upper in others:
+                    first.setdefault(value, upper)
+        bindings[name] = tuple(v for v in bound_to(lower, root[0], *selectors) if first[v] in root)
+    if declared := declared_protocol(root[0]):
+        bindings["tcp_ports"] += declared.tcp_ports
+    return bindings
 
 
 def layers_in(module: ModuleType) -> list[Class]:
@@ -59,10 +87,47 @@ def roots_of(module: ModuleType) -> list[Root]:
 
 
 def reachable(classes: Iterable[Class]) -> list[Class]:
-    found = list(dict.fromkeys(classes))
+    """With those that they hold, are bound to, or name in their code and its tables."""
+    found = list(seen := dict.fromkeys(classes))
+    looked_at: set[int] = set()
     for cls in found:
-        found += [held for held in dict.fromkeys(_held_by(cls)) if held not in found]
+        for held in (*_held_by(cls), *_named_by(cls, looked_at, is_start=True)):
+            if held not in seen:
+                seen[held] = None
+                found.append(held)
     return found
+
+
+def _named_by(value: Any, looked_at: set[int], is_start: bool = False) -> Iterator[Class]:
+    if is_layer(value) and not is_start:
+        yield value
+        return
+    if id(value) in looked_at or isinstance(value, str | int | bytes | None):
+        return
+    looked_at.add(id(value))
+    for part in _parts_of(value):
+        yield from _named_by(part, looked_at)
+
+
+def _parts_of(value: Any) -> Iterable[object]:
+    if is_layer(value):
+        own = [vars(base) for base in value.__mro__ if is_layer(base)]
+        tables = [each for names in own for each in names.values() if type(each) is dict]
+        return [*value.fields_desc, *tables, *(names.get(n) for names in own for n in _CHOOSERS)]
+    if isinstance(value, MultipleTypeField):
+        return [value.dflt, *(choice for choice, _ in value.flds)]
+    if isinstance(value, Field | _FieldContainer):
+        methods = [getattr(type(value), name, None) for name in ("m2i", "getfield")]
+        return [
+            *methods,
+            *(getattr(value, n, None) for n in ("fld", "field", "cls", "next_cls_cb")),
+        ]
+    if isinstance(value, FunctionType) and value.__module__ not in (*STACK, "scapy.fields"):
+        codes = [value.__code__, *(c for c in value.__code__.co_consts if isinstance(c, CodeType))]
+        return [value.__globals__.get(name) for code in codes for name in code.co_names]
+    if isinstance(value, classmethod | staticmethod):
+        return [value.__func__]
+    return value.values() if type(value) is dict else value if type(value) in (list, tuple) else ()
 
 
 def _is_bound(cls: Class) -> bool:

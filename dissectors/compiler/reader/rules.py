@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import partial
 from typing import TypeVar
 
@@ -10,15 +11,17 @@ from scapy.packet import Packet
 
 from devshark.dissectors.compiler import ir
 from devshark.dissectors.compiler.ir import Steps
-from devshark.dissectors.compiler.nodes import TRUE, Node, const, names, var
-from devshark.dissectors.runtime.definitions import Role
+from devshark.dissectors.compiler.nodes import TRUE, Node, const, is_test, names, plain, var
+from devshark.dissectors.runtime.definitions import Kind, Role
 from devshark.dissectors.toolkit.declared import DeclaredLayer
-from devshark.dissectors.toolkit.expr import node_of, phrase
+from devshark.dissectors.toolkit.expr import Expr, node_of, phrase
 from devshark.dissectors.toolkit.fields import Derived, Info, ScapyField
 
 from .branching import guarded
+from .expressions import checked, type_of
+from .lines import Misdeclared
 from .presentation import define, present
-from .scope import Misdeclared, Scope, Unsupported
+from .scope import Scope
 
 Rule = tuple[list[Node], Callable[..., Steps]]  # its expressions, and its steps once resolved
 T = TypeVar("T")
@@ -59,7 +62,7 @@ def _wants_summary(scope: Scope) -> bool:
     declared = (
         getattr(s.cls, n, None) for s in scope.chain() for n in ("protocol", "summary_line")
     )
-    return not any(declared)
+    return not any(isinstance(value, Expr) or value for value in declared)
 
 
 class Rules:
@@ -69,8 +72,10 @@ class Rules:
         self.waiting: list[Rule] = (
             list(self.declared(cls)) if issubclass(cls, DeclaredLayer) else []
         )
-        if _wants_summary(scope):
-            self.waiting += map(_naming, summary_fields(cls))
+        # These are dropped if their field turns out to have no single value.
+        self.automatic = [*map(_naming, summary_fields(cls))] if _wants_summary(scope) else []
+        self.waiting += self.automatic
+        self.held_back = ""
         self.unread = {field.name for field in cls.fields_desc}
         self.unread |= (
             {value.name for value in cls.derived} if issubclass(cls, DeclaredLayer) else set()
@@ -95,10 +100,13 @@ class Rules:
         for reason, test in cls.malformed.items():
             yield [node_of(test)], simple(ir.Fail(node_of(reason)))
         for value in cls.derived:
-            yield [node_of(value.when), value.value.node], partial(self.derive, value)
+            yield [node_of(value.when), node_of(value.value)], partial(self.derive, value)
         for sentence in _listed(cls.summary_line):
             test, text = sentence if isinstance(sentence, tuple) else (True, sentence)
-            text = phrase(text) if isinstance(text, str) else text
+            try:
+                text = phrase(text) if isinstance(text, str) else text
+            except ValueError as error:
+                raise Misdeclared(cls, str(error), "summary_line", str(text)) from None
             yield (
                 [node_of(test), text.node],
                 lambda test, text: guarded(test, (ir.Summarize(text),)),
@@ -112,15 +120,45 @@ class Rules:
 
     def derive(self, value: Derived, test: Node, node: Node) -> Steps:
         scope, variable = self.scope, self.scope.new_var(value.name)
-        size = min(value.size or 4, 4) if value.kind in ("uint", "int") else 0
-        field = define(scope, value.name, value.look, value.kind, size, tuple(value.labels.items()))
+        kind = self.kind_of(value)
+        size = min(value.size or 4, 4) if kind in ("uint", "int") else 0
+        if value.kind is None:
+            size = 6 if size else 0  # the range of its values is not known
+            if not type_of(scope, node_of(value.value)):
+                node = ("join", node)
+        if is_test(node):
+            node = ("when", node, const(1), const(0))
+        field = define(
+            scope, value.name, value.look, kind, size, plain(tuple(value.labels.items()))
+        )
         show = present(scope, value.name, value.look, field, var(variable))
         self.unread.discard(value.name)
         scope.bindings[value.name].optional = test != TRUE
         return guarded(test, (ir.Let(variable, node), show._replace(size=value.size, derived=True)))
 
+    def kind_of(self, value: Derived) -> Kind:
+        found = type_of(self.scope, node_of(value.value))
+        if value.kind is None:
+            return found or "text"
+        fitting = {"int": ("uint", "int", "float"), "float": ("float",), "bytes": ("bytes",)}
+        if found and value.kind not in fitting.get(found, ("text", "mac", "ipv4", "ipv6")):
+            problem = f'the value of {value.name} is no "{value.kind}"; its kind is "{found}"'
+            raise Misdeclared(self.scope.cls, problem, "Derived", value.name)
+        return value.kind
+
+    @contextmanager
+    def waiting_for(self, name: str) -> Iterator[None]:
+        """While the alternatives of one field are read, none of them sets off its rules."""
+        before, self.held_back = self.held_back, name
+        try:
+            yield
+        finally:
+            self.held_back = before
+
     def after(self, name: str = "") -> Steps:
         """The steps of the rules that wait for no field once this one is read."""
+        if name and (name == self.held_back or name not in self.scope.bindings):
+            return ()
         self.unread.discard(name)
         steps: Steps = ()
         while rule := next(
@@ -128,13 +166,10 @@ class Rules:
         ):
             self.waiting = [other for other in self.waiting if other is not rule]
             expressions, build = rule
-            try:
-                made = build(*map(self.scope.resolve, expressions))
-            except Unsupported as error:
-                raise Misdeclared(f"{self.scope.cls.__name__}: {error}") from None
+            made = build(*(checked(self.scope, node) for node in expressions))
             for mentioned in sorted(self.mentions(rule)):
-                binding = self.scope.find(mentioned)
-                made = guarded(("known", var(binding.var)) if binding.optional else TRUE, made)
+                if self.scope.find(mentioned)[0].optional:
+                    made = guarded(("known", self.scope.resolve(var(mentioned))), made)
             steps += made
         return steps
 
@@ -142,8 +177,8 @@ class Rules:
         return set().union(*(names(node, "var", "label") for node in rule[0]))
 
     def finish(self) -> None:
-        if self.waiting:
-            missing = ", ".join(sorted(self.mentions(self.waiting[0]) & self.unread))
-            raise Misdeclared(
-                f"{self.scope.cls.__name__}: {missing} has no single value to mention"
-            )
+        declared = [rule for rule in self.waiting if all(rule is not r for r in self.automatic)]
+        if declared and not self.scope.reading.obstacles:
+            missing = min(self.mentions(declared[0]) & self.unread)
+            problem = f"{missing} has no single value to mention"
+            raise Misdeclared(self.scope.cls, problem, f"this.{missing}", f"{{{missing}}}")

@@ -1,57 +1,168 @@
-"""The names that a layer's expressions can use while it is read into a layout."""
+"""What is known while a protocol is read, and while each of its layers is."""
 
+from collections import deque
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from itertools import count
+from typing import Literal
 
 from scapy.packet import Packet
 
-from devshark.dissectors.compiler.nodes import Node, const, rewrite, var
+from devshark.dissectors.compiler import ir
+from devshark.dissectors.compiler.ir import Layout, Steps
+from devshark.dissectors.compiler.nodes import (
+    ANY_LEFT,
+    RECORD,
+    REMAINING,
+    Node,
+    const,
+    member,
+    rewrite,
+    var,
+)
+from devshark.dissectors.compiler.translator.obstacles import Obstacle, Unsupported
+from devshark.dissectors.compiler.translator.symbolic import Opaque
+from devshark.dissectors.toolkit.declared import DeclaredLayer
 
+from .lines import Misdeclared, line_in
+from .names import Prefixes, extra_field
+from .slots import Slot, in_record
 
-class Unsupported(Exception):
-    """A layer does something that a layout cannot express."""
-
-
-class Misdeclared(Exception):
-    """A declaration is wrong. Unlike with Unsupported, Scapy is no way out."""
+AS_PAYLOAD, IN_FIELD = frozenset({"underlayer"}), frozenset({"parent"})
+_FARTHEST = 4  # of the layers around its own, so many can a function look at
+ValueType = Literal["int", "float", "text", "bytes", ""]  # empty if it is not known
 
 
 @dataclass
 class Binding:
+    """A field as declarations see it."""
+
     var: str
     label: Node
     secret: bool = False
     optional: bool = False  # its condition has ended, so a message may lack it
-    flags: tuple[str, ...] = ()
+    type: ValueType = ""
+    labels: tuple[tuple[int, str], ...] = ()
+    is_as_read: bool = True  # its variable has what Scapy keeps, and not what i2h() makes of it
 
 
 @dataclass
+class Needed:
+    """What only the reading of a protocol shows that it needs. It is read again if this grows."""
+
+    # For each class, how many of the layers around it its functions look at.
+    reach: dict[type, int] = field(default_factory=dict)
+    records: set[type] = field(default_factory=set)  # those whose fields are used from outside
+
+
+@dataclass
+class Reading:
+    """One pass over a protocol's layers."""
+
+    outline: Layout
+    prefixes: Prefixes
+    needed: Needed
+    # Gives the steps of a layer within another, and its scope. See layers.py.
+    enter: Callable[[type[Packet], "Scope", frozenset[str], bool], tuple[Steps, "Scope"]]
+    routines: dict[object, "Scope"] = field(default_factory=dict)  # by all that they depend on
+    reach: dict[type, int] = field(default_factory=dict)  # as it was known before this pass
+    waiting: deque["Scope"] = field(default_factory=deque)  # routines that are yet to be read
+    bodies: dict[str, Steps] = field(default_factory=dict)
+    paths: int = 0  # that the translator has followed
+    obstacles: list[Obstacle] = field(default_factory=list)
+    remarks: list[str] = field(default_factory=list)
+
+
+@dataclass(eq=False)
 class Scope:
+    """One layer in its place. The outermost scope stands for what carries the protocol.
+
+    An ordinary layer is a routine, with variables of its own. A declared one is written out
+    where it occurs, and shares the variables of the routine around it.
+    """
+
     cls: type[Packet]
     prefix: str
+    reading: Reading
     outer: "Scope | None" = None
+    links: frozenset[str] = AS_PAYLOAD  # what Scapy calls the outer layer
     zero_fill: bool = False
     quiet: bool = False  # it is held in a field, and so gets no summary that it does not declare
+    routine: str = ""
+    has_titles: bool = False  # of the outermost: each direction has a layer of its own
     bindings: dict[str, Binding] = field(default_factory=dict)
-    defaulted: set[str] = field(default_factory=set)  # optional variables that something reads
+    slots: dict[str, Slot] = field(default_factory=dict)
+    defaults: dict[str, Node] = field(default_factory=dict)  # variables that are set at its start
+    is_limited: bool = False  # its steps may move the limit
+    is_finished: bool = False
+    numbers: Iterator[int] = field(default_factory=lambda: count(1))
+
+    @property
+    def is_declared(self) -> bool:
+        return issubclass(self.cls, DeclaredLayer)
 
     def chain(self) -> list["Scope"]:
         return [self, *(self.outer.chain() if self.outer else [])]
 
+    def neighbours(self) -> list["Scope"]:
+        """The scopes around it that share its variables."""
+        return [] if self.routine or not self.outer else [self.outer, *self.outer.neighbours()]
+
     def new_var(self, name: str) -> str:
         """The field's own name, unless a layer around this one uses it."""
         name = "".join(c if c.isascii() and c.isalnum() else "_" for c in name)
-        taken = {b.var for scope in self.chain()[1:] for b in scope.bindings.values()} | {"damage"}
+        name = f"field{name}" if name[:1] in "_" else name
+        taken = {b.var for scope in self.neighbours() for b in scope.bindings.values()} | {"damage"}
         candidates = (f"{name}_{n}" if n > 1 else name for n in count(1))
         return next(candidate for candidate in candidates if candidate not in taken)
 
-    def find(self, name: str, skip: int = 0) -> Binding:
-        for scope in self.chain()[skip:]:
+    def helper(self, word: str) -> str:
+        """A variable that no field has. Its name begins with `_`."""
+        return self.own(f"{word}{next(self.numbers)}")
+
+    def own(self, word: str) -> str:
+        """The layer's one helper of this name."""
+        depth = len(self.neighbours())
+        return f"_{word}_at{depth}" if depth else f"_{word}"
+
+    @property
+    def start(self) -> str:
+        return self.new_var(f"start_of_{self.cls.__name__}")
+
+    def slot(self, name: str) -> Slot:
+        if name not in self.slots:
+            self.slots[name] = Slot(self.own(f"{self.new_var(name)}_form"))
+        return self.slots[name]
+
+    def outward(self, record: Node) -> Node:
+        """The record of the outer layer, from that of this one."""
+        return member(record, ir.OUTER) if self.routine else record
+
+    def looks_out(self, levels: int) -> None:
+        """A function of this layer depends on the layer so far around it."""
+        if levels > _FARTHEST and any(scope.routine for scope in self.chain()[:levels]):
+            raise Unsupported(
+                "it looks through all the layers beneath", "use the fields of the nearest ones"
+            )
+        reach = self.reading.needed.reach
+        for at, scope in enumerate(self.chain()[:levels]):
+            reach[scope.cls] = max(reach.get(scope.cls, 0), min(levels - at, _FARTHEST))
+
+    def find(self, name: str) -> tuple[Binding, Node]:
+        """A field of this layer or of one around it, and the record that has it."""
+        record = RECORD
+        for levels, scope in enumerate(self.chain()):
             if binding := scope.bindings.get(name):
                 if binding.optional:
-                    scope.defaulted.add(binding.var)
-                return binding
-        raise Unsupported(f"no field {name} has been read at this point")
+                    scope.defaults[binding.var] = const(None)
+                if record != RECORD:
+                    self.looks_out(levels)
+                return binding, record
+            record = scope.outward(record)
+        if any(field.name == name for field in self.cls.fields_desc):
+            raise Misdeclared(self.cls, f"{name} has no single value at this point", f"this.{name}")
+        names = ", ".join(dict.fromkeys(f.name for s in self.chain() for f in s.cls.fields_desc))
+        raise Misdeclared(self.cls, f"there is no field {name}; there are {names}", name)
 
     def resolve(self, node: Node, it: str = "") -> Node:
         """Replace field names by variables, and `label` by the field's label."""
@@ -59,20 +170,44 @@ class Scope:
         def change(part: Node) -> Node | None:
             match part:
                 case ("it",):
+                    if not it:
+                        raise Misdeclared(self.cls, "`it` belongs in a label or a Converted", "it")
                     return var(it)
                 case ("var", name):
-                    return var(self.find(name).var)
-                case ("outer", name, levels):
-                    return var(self.find(name, levels).var)
+                    binding, record = self.find(name)
+                    return member(record, binding.var)
                 case ("label", name):
-                    if self.find(name).secret:
-                        raise Unsupported(f"{name} is secret and cannot be part of a summary")
-                    return self.find(name).label
-                case ("flag", ("var", name), flag) if flag in self.find(name).flags:
-                    mask = 1 << self.find(name).flags.index(flag)
-                    return ("!=", ("&", var(self.find(name).var), const(mask)), const(0))
-                case ("flag", _, attribute):
-                    raise Unsupported(f"its function uses the attribute {attribute}")
+                    binding, record = self.find(name)
+                    if binding.secret:
+                        problem = f"{name} is secret and cannot be part of a summary"
+                        raise Misdeclared(self.cls, problem, "summary_line")
+                    return in_record(binding.label, record)
             return None
 
         return rewrite(node, change)
+
+    def extra(self, title: str = DeclaredLayer.leftover) -> Steps:
+        """Show the remaining bytes, which no field describes."""
+        show = ir.Show(extra_field(self.prefix, self.cls, title), var("leftover"))
+        return (ir.If(ANY_LEFT, (ir.Octets("leftover", REMAINING), show)),)
+
+    def note(self, obstacle: Obstacle, subject: str, cls: type | None = None) -> None:
+        """`subject` is the field or the method that has the obstacle."""
+        cls = cls or self.cls
+        is_scapys = obstacle.line.startswith(("fields.py", "packet.py"))
+        line = line_in(cls, subject) if is_scapys or not obstacle.line else obstacle.line
+        name = f"{cls.__name__}.{subject}"
+        self.reading.obstacles.append(obstacle._replace(line=line or obstacle.line, subject=name))
+
+    def noting_obstacles(
+        self, subject: str, read: Callable[[], Steps], cls: type | None = None
+    ) -> Steps:
+        """Note the obstacles of a field or a method and go on, so that all are told at once."""
+        try:
+            return read()
+        except Unsupported as error:
+            for obstacle in error.obstacles:
+                self.note(obstacle, subject, cls)
+            self.slot(subject).hold(Opaque())
+            self.bindings.setdefault(subject, Binding(self.new_var(subject), const("")))
+            return ()

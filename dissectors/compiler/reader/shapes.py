@@ -6,13 +6,20 @@ from scapy import fields as scapy
 
 from devshark.dissectors.compiler.ir import RAW, Fail, If, Let, Number, Octets, Steps, Terminated
 from devshark.dissectors.compiler.nodes import REMAINING, Node, call, const, var
+from devshark.dissectors.compiler.translator.numbers import SymbolicNumber, fraction, on_the_wire
+from devshark.dissectors.compiler.translator.obstacles import Unsupported
+from devshark.dissectors.compiler.translator.strings import SymbolicString, spelled
 from devshark.dissectors.runtime.definitions import Kind
-from devshark.dissectors.toolkit.fields import Converted, ScapyField
+from devshark.dissectors.toolkit.fields import Converted, Info, Look, ScapyField, Wrapper
 from devshark.dissectors.toolkit.text import Separated
 
-from .scope import Scope, Unsupported
-from .tracing import trace
+from .expressions import checked
+from .packets import amount
+from .scope import Scope
 
+_KEEP_THE_VALUE = (
+    scapy.Field.i2h, scapy.IPField.i2h, scapy.IP6Field.i2h, scapy.FlagsField.i2h,
+)  # fmt: skip
 _ADDRESSES: dict[Any, tuple[Kind, int]] = {
     scapy.MACField.m2i: ("mac", 6),
     scapy.IPField.m2i: ("ipv4", 4),
@@ -45,30 +52,45 @@ def is_binary(field: ScapyField) -> bool:
 
 def labels_of(field: ScapyField) -> tuple[tuple[int, str], ...]:
     table = getattr(field, "i2s", None) or {}
-    return tuple((key, str(label)) for key, label in table.items() if isinstance(key, int))
+    return tuple((int(key), str(label)) for key, label in table.items() if isinstance(key, int))
 
 
 def flags_of(field: ScapyField) -> tuple[str, ...]:
-    return tuple(field.names) if isinstance(field, scapy.FlagsField) else ()
+    is_narrow = isinstance(field, scapy.FlagsField) and field.size <= 48
+    return tuple(str(name or "") for name in field.names) if is_narrow else ()
 
 
-def is_bit_field(field: ScapyField) -> bool:
-    plain = (
-        type(field).m2i in (scapy.Field.m2i, scapy.FlagsField.m2i)
-        if hasattr(type(field), "m2i")
-        else False
-    )
-    return plain and type(field).getfield is scapy.BitField.getfield
+def bare(field: ScapyField) -> ScapyField:
+    """Without the wrappers that do not change what is read."""
+    while isinstance(field, Wrapper | scapy.Emph | scapy.MayEnd | scapy.ActionField):
+        field = field.fld
+    return field
 
 
-def shape_of(field: ScapyField, name: str, scope: Scope) -> Shape:
+def look_of(field: ScapyField) -> Look:
+    while field is not bare(field) and not isinstance(field, Info):
+        field = field.fld
+    return field.look if isinstance(field, Info) else Look()
+
+
+def is_as_read(field: ScapyField) -> bool:
+    """Whether its value is the number or the bytes on the wire."""
+    keeps_it = type(field).m2i in (scapy.Field.m2i, scapy.FlagsField.m2i)
+    return keeps_it and type(field).i2h in _KEEP_THE_VALUE
+
+
+def shape_of(field: ScapyField, name: str, scope: Scope) -> Shape | None:
+    """None if the field has code of its own, or needs Scapy's tolerance of a short message."""
     raw = name + RAW
     if isinstance(field, Converted):
-        wire = shape_of(field.wire, raw, scope)
-        convert = Let(name, scope.resolve(field.read.node, raw))
-        return Shape((*wire.steps, convert), field.kind, wire.size, var(name))
+        if wire := shape_of(field.wire, raw, scope) or _string(field.wire, raw, scope):
+            convert = Let(name, checked(scope, field.read.node, raw))
+            return Shape((*wire.steps, convert), field.kind, wire.size, var(name))
+        raise Unsupported("the field that it converts has code of its own", "convert a plain one")
     if isinstance(field, Separated):
         return _separated(field, name)
+    if not isinstance(field, scapy.Field) or type(field).i2h not in _KEEP_THE_VALUE:
+        return None
     getfield, m2i = type(field).getfield, type(field).m2i
     if getfield is scapy.Field.getfield and m2i in _ADDRESSES:
         kind, size = _ADDRESSES[m2i]
@@ -76,13 +98,29 @@ def shape_of(field: ScapyField, name: str, scope: Scope) -> Shape:
         return Shape(steps, kind, size, var(name))
     if getfield is scapy.NBytesField.getfield and m2i is scapy.NBytesField.m2i:
         return number(name, field.sz, "B", False, scope)
-    if m2i not in (scapy.Field.m2i, scapy.XLEStrLenField.m2i):  # bytes stay in the wire's order
-        raise Unsupported(f"{type(field).__name__} has its own m2i()")
+    if not is_as_read(field):
+        return None
+    is_little = field.fmt[0] in "<=@" if hasattr(field, "fmt") else False
     if getfield is scapy.Field.getfield and field.fmt[1:] in set("bhilqBHILQfd"):
-        return number(name, field.sz, field.fmt[1], field.fmt[0] in "<=@", scope)
+        return number(name, field.sz, field.fmt[1], is_little, scope)
     if getfield in (scapy.ThreeBytesField.getfield, scapy.LEThreeBytesField.getfield):
         return number(name, 3, "B", getfield is scapy.LEThreeBytesField.getfield, scope)
-    return _string(field, name, scope)
+    return _string(field, name, scope) if scope.is_declared or scope.zero_fill else None
+
+
+def symbolic(shape: Shape, name: str, field: ScapyField, bits: int = 0) -> Any:
+    """What Scapy keeps in the field, once the shape's steps have run."""
+    node, bits = var(name), bits or 8 * shape.size
+    if shape.kind == "float":
+        return fraction(node)
+    if shape.kind in ("uint", "int"):
+        if isinstance(field, Converted | Separated):
+            return SymbolicNumber(node, -(2**48), 2**48)
+        return on_the_wire(node, bits, shape.kind == "int")
+    if not isinstance(field, scapy._StrField | Converted | Separated) and shape.kind == "bytes":
+        return SymbolicNumber(call("integer", node), 0, (1 << bits) - 1)
+    is_spelled = shape.shown == node and shape.kind != "bytes"
+    return spelled(node) if is_spelled else SymbolicString(node)
 
 
 def _separated(field: Separated, name: str) -> Shape:
@@ -109,17 +147,24 @@ def number(name: str, size: int, code: str, little: bool, scope: Scope) -> Shape
     )
 
 
-def _string(field: ScapyField, name: str, scope: Scope) -> Shape:
+def _string(field: ScapyField, name: str, scope: Scope) -> Shape | None:
+    """All of it must be there."""
     getfield = type(field).getfield
     kind: Kind = "bytes" if is_binary(field) else "text"
     shown = var(name) if is_binary(field) else call("text", var(name))
+    if not (is_as_read(field) and getattr(field, "ON_WIRE_SIZE_UTF16", True)):
+        return None
     if getfield is scapy.StrNullField.getfield and len(field.DELIMITER) == 1:
         return Shape((Terminated(name, field.DELIMITER),), kind, 0, shown)
     if getfield is scapy.StrField.getfield:
         size = ("-", REMAINING, const(field.remain)) if field.remain else REMAINING
-    elif getfield in (scapy.StrFixedLenField.getfield, scapy.StrLenField.getfield):
-        size = scope.resolve(trace(field.length_from)) if field.length_from else const(0)
+    elif getfield not in (scapy.StrFixedLenField.getfield, scapy.StrLenField.getfield):
+        return None
+    elif field.length_from is None:
+        size = const(0)
     else:
-        raise Unsupported(f"{type(field).__name__} has its own getfield()")
+        size = amount(scope, field.length_from, field.name)
+    if size[0] == "const" and (size[1] is None or size[1] < 0):  # it counts from the end
+        return None
     fixed = size[1] if size[0] == "const" else 0
     return Shape((Octets(name, size, scope.zero_fill),), kind, fixed, shown)

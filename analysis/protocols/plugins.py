@@ -1,0 +1,161 @@
+"""Make protocols of a plugin's layers: compiled if that agrees with Scapy, and else through Scapy."""
+
+import os
+import sys
+from functools import cache
+from hashlib import sha256
+from types import ModuleType
+
+from scapy import __version__ as scapy_version
+
+from devshark.analysis.cache import cached
+from devshark.analysis.errors import UsageError
+from devshark.analysis.limits import Warn
+from devshark.analysis.transport.headers import HEADERS
+from devshark.dissectors.compiler.ir import Layout
+from devshark.dissectors.compiler.loaded import LoadedProtocol
+from devshark.dissectors.compiler.needs import Needs
+from devshark.dissectors.compiler.reader.layers import outline, read_layout
+from devshark.dissectors.compiler.reader.lines import Misdeclared, line_in
+from devshark.dissectors.compiler.reader.names import Prefixes
+from devshark.dissectors.compiler.reader.roots import (
+    Root,
+    bindings_of,
+    layers_in,
+    reachable,
+    roots_of,
+)
+from devshark.dissectors.compiler.reference.comparison import Reference
+from devshark.dissectors.compiler.reference.trial import try_against_scapy
+from devshark.dissectors.compiler.translator.obstacles import Obstacle, Unsupported
+from devshark.dissectors.runtime.decoding import Context, Memo
+from devshark.dissectors.toolkit.declared import DeclaredLayer
+
+from .modules import described
+from .uncompiled import UncompiledProtocol
+
+
+class CompiledPlugin(LoadedProtocol):
+    """A user's protocol, which has passed its trial."""
+
+    def __init__(self, reference: Reference) -> None:
+        super().__init__(reference.layout)
+        self.reference = reference
+
+    def differences_from_scapy(
+        self, data: bytes, context: Context, request: Memo | None
+    ) -> list[str]:
+        decoding = self.decoder(Needs())(data, context, lambda _: request)
+        return [
+            f"{name} is {compiled} in Python and {scapys} in Scapy"
+            for name, compiled, scapys, _ in self.reference.differences(
+                data, context, decoding, request
+            )
+        ]
+
+
+class Plugins:
+    """Adds the protocols of one module after another to the built-in ones."""
+
+    def __init__(self, built_in: list[LoadedProtocol], warn: Warn) -> None:
+        self.protocols, self.warn = built_in, warn
+        lower = [header.filter_name for header in HEADERS.values() if not header.gives_way]
+        own = [protocol.prefix for protocol in built_in if not protocol.layout.in_wireshark]
+        self.prefixes = Prefixes(["frame", "capture", "serial", "_ws", *lower, *own])
+
+    def add(self, module: ModuleType) -> None:
+        roots = roots_of(module)
+        if not roots:
+            raise UsageError("it defines no Scapy layer")
+        told = set(self.prefixes.renamed)
+        try:
+            outlines = [outline(*root, prefixes=self.prefixes) for root in roots]
+            new = [self._protocol(root, roots, module) for root in roots]
+        except Misdeclared as error:
+            raise UsageError(str(error)) from None
+        except Exception as error:  # a declaration can hold anything
+            raise UsageError(f"{line_in(roots[0][0])}: {described(error)}") from None
+        for wanted in sorted(self.prefixes.renamed.keys() - told):
+            self.warn(
+                f"the name {wanted} is taken, so the plugin's is {self.prefixes.renamed[wanted]}"
+            )
+        for protocol in new:
+            protocol.module = module
+        # A plugin that has a name of Modbus's takes the place of the built-in one.
+        names = {each.prefix for each in outlines}
+        self.protocols = [
+            *(
+                p
+                for p in self.protocols
+                if not (p.layout.in_wireshark and {p.prefix, p.family} & names)
+            ),
+            *(
+                p
+                for p in new
+                if p.prefix not in {old.prefix for old in self.protocols if old.module}
+            ),
+        ]
+
+    def _protocol(self, root: Root, roots: list[Root], module: ModuleType) -> LoadedProtocol:
+        layout = self._layout(root)._replace(**bindings_of(root, roots))
+        for remark in layout.remarks:
+            self.warn(remark)
+        if not layout.refusals:
+            return CompiledPlugin(Reference(layout, root, self.prefixes))
+        if any(issubclass(cls, DeclaredLayer) for cls in reachable(root)):
+            for refusal in layout.refusals:
+                self.warn(refusal)
+            self.warn(f"so Scapy decodes {layout.name}, without its declarations")
+        return UncompiledProtocol(layout, root, layers_in(module), self.prefixes)
+
+    def _layout(self, root: Root) -> Layout:
+        """The verdict is kept. The layers are read anew all the same, unless they were refused.
+
+        What they compile to can depend on more than their files, such as on another plugin.
+        """
+        read = cache(lambda: self._read(root))
+        name, files = _files_of(root)
+        judged = cached(f"verdict-{name}", lambda: self._judged(read(), root), files)
+        is_same_place = judged.prefix == self.prefixes.claim(*root)
+        if is_same_place and (judged.refusals or judged == read()):
+            return judged
+        return cached(
+            f"verdict-{name}-2", lambda: self._judged(read(), root), files + ascii(read()).encode()
+        )
+
+    def _read(self, root: Root) -> Layout:
+        try:
+            return read_layout(*root, prefixes=self.prefixes)
+        except Unsupported as error:
+            return self._refused(root, error.obstacles)
+        except Misdeclared:
+            raise
+        except Exception as error:  # reading runs the layers' own code, which can raise anything
+            reason, cls = f"it cannot be read ({described(error)})", root[0]
+            obstacle = Obstacle(reason, "use Scapy's own fields", line_in(cls), cls.__name__)
+            return self._refused(root, [obstacle])
+
+    def _judged(self, layout: Layout, root: Root) -> Layout:
+        if layout.refusals:
+            return layout
+        obstacles = try_against_scapy(Reference(layout, root, self.prefixes))
+        return self._refused(root, obstacles) if obstacles else layout
+
+    def _refused(self, root: Root, obstacles: list[Obstacle]) -> Layout:
+        layout = outline(*root, prefixes=self.prefixes)
+        return layout._replace(refusals=tuple(map(str, obstacles)), looks_beneath=True)
+
+
+def _files_of(root: Root) -> tuple[str, bytes]:
+    """A name for the layers' verdict, and a stamp of the files that it depends on."""
+    of_layers = {base.__module__ for cls in reachable(root) for base in cls.__mro__}
+    stamps: list[object] = [scapy_version]
+    for name, module in sorted(sys.modules.items()):
+        path = vars(module).get("__file__") or "" if isinstance(module, ModuleType) else ""
+        is_users = not (
+            path.startswith((sys.prefix, sys.base_prefix)) or name.startswith("devshark.")
+        )
+        if (name in of_layers or is_users) and name != "__main__" and os.path.isfile(path):
+            stamps.append((path, os.stat(path).st_mtime_ns, os.stat(path).st_size))
+    place = (getattr(sys.modules.get(root[0].__module__), "__file__", ""), root[0].__qualname__)
+    return sha256(ascii(place).encode()).hexdigest()[:16], ascii(stamps).encode()
