@@ -19,6 +19,7 @@ test: .venv/installed-dev tools build/mypy/devshark build/wireshark-4.4/tshark
 generated: .venv/installed
 	$(BIN)/python -m devshark.samples.build
 	$(BIN)/python docs/tables.py
+	$(BIN)/python docs/examples.py
 	$(BIN)/analyze lua export -o lua/devshark.lua
 	$(BIN)/python docs/screenshot.py
 

@@ -127,13 +127,258 @@ do
     end
 end
 
+-- Python's own operations, for the code that is translated from a layer's functions. Text is UTF-8.
+local builtins
+do
+    builtins = {}
+
+    local CHARACTER = "[^\128-\191][\128-\191]*"
+    local REPLACEMENT = "\239\191\189"
+    local SHORT_ESCAPES = { [9] = "\\t", [10] = "\\n", [13] = "\\r" }
+    local UNSAFE = {
+        { 0, 0x1f }, { 0x7f, 0xa0 }, { 0xad, 0xad }, { 0x61c, 0x61c }, { 0x180e, 0x180e }, { 0x2000, 0x200f },
+        { 0x2028, 0x202f }, { 0x205f, 0x206f }, { 0xe000, 0xf8ff }, { 0xfeff, 0xfeff }, { 0xfff0, 0xfffb },
+        { 0xfffe, 0xffff }, { 0xe0000, 0x10ffff },
+    }
+
+    -- Text.
+
+    local function character(code)
+        local tail, room, mark = "", 0x80, 0
+        while code >= room do
+            tail, code = string.char(0x80 + code % 64) .. tail, math.floor(code / 64)
+            room = math.floor(64 / 2 ^ #tail)
+            mark = 256 - 2 * room
+        end
+        return string.char(mark + code) .. tail
+    end
+
+    local function code_of(spelled)
+        local code = spelled:byte() % (#spelled == 1 and 128 or 2 ^ (7 - #spelled))
+        for at = 2, #spelled do
+            code = code * 64 + spelled:byte(at) % 64
+        end
+        return code
+    end
+
+    -- Each reader gives the character at a place, or nil if there is none, and its size in bytes.
+    local readers = {}
+
+    readers["iso8859-1"] = function(data, at)
+        return character(data:byte(at)), 1
+    end
+
+    function readers.ascii(data, at)
+        return data:byte(at) < 128 and data:sub(at, at) or nil, 1
+    end
+
+    readers["utf-8"] = function(data, at)
+        local first = data:byte(at)
+        if first < 0xc2 or first > 0xf4 then
+            return readers.ascii(data, at)
+        end
+        local size = first < 0xe0 and 2 or first < 0xf0 and 3 or 4
+        local low = first == 0xe0 and 0xa0 or first == 0xf0 and 0x90 or 0x80
+        local high = first == 0xed and 0x9f or first == 0xf4 and 0x8f or 0xbf
+        for count = 1, size - 1 do
+            local byte = data:byte(at + count)
+            if not byte or byte < low or byte > high then
+                return nil, count
+            end
+            low, high = 0x80, 0xbf
+        end
+        return data:sub(at, at + size - 1), size
+    end
+
+    local function utf16(high, low)
+        local function unit(data, at)
+            return at < #data and data:byte(at + high) * 256 + data:byte(at + low) or nil
+        end
+        return function(data, at)
+            local first, second = unit(data, at), unit(data, at + 2)
+            if first and (first < 0xd800 or first > 0xdfff) then
+                return character(first), 2
+            elseif not first or first < 0xdc00 and not second then
+                return nil, #data - at + 1
+            elseif first >= 0xdc00 or second < 0xdc00 or second > 0xdfff then
+                return nil, 2
+            end
+            return character(0x10000 + (first - 0xd800) * 0x400 + second - 0xdc00), 4
+        end
+    end
+
+    readers["utf-16-le"], readers["utf-16-be"] = utf16(1, 0), utf16(0, 1)
+
+    function builtins.decoded(data, encoding, errors)
+        local parts, at = {}, 1
+        while at <= #data do
+            local found, size = readers[encoding](data, at)
+            if not found and errors == "strict" then
+                return nil
+            elseif not found and errors == "backslashreplace" then
+                found = ("\\x%02x"):rep(size):format(data:byte(at, at + size - 1))
+            end
+            parts[#parts + 1] = found or errors == "replace" and REPLACEMENT or ""
+            at = at + size
+        end
+        return table.concat(parts)
+    end
+
+    function builtins.stripped(data, unwanted, method, is_text)
+        local one, is_unwanted, parts = is_text and CHARACTER or ".", {}, {}
+        for each in unwanted:gmatch(one) do
+            is_unwanted[each] = true
+        end
+        for each in data:gmatch(one) do
+            parts[#parts + 1] = each
+        end
+        local first, last = 1, #parts
+        while method ~= "rstrip" and is_unwanted[parts[first]] do
+            first = first + 1
+        end
+        while method ~= "lstrip" and is_unwanted[parts[last]] do
+            last = last - 1
+        end
+        return table.concat(parts, "", first, last)
+    end
+
+    function builtins.readable(text)
+        return (builtins.stripped(text, "\0 ", "rstrip"):gsub(CHARACTER, function(spelled)
+            local code = code_of(spelled)
+            for _, range in ipairs(UNSAFE) do
+                if code >= range[1] and code <= range[2] then
+                    local escape = code < 0x100 and "\\x%02x" or code < 0x10000 and "\\u%04x" or "\\U%08x"
+                    return SHORT_ESCAPES[code] or escape:format(code)
+                end
+            end
+        end))
+    end
+
+    function builtins.utf8(text)
+        return text
+    end
+
+    -- Bytes.
+
+    builtins.byte, builtins.repeated, builtins.backwards = string.char, string.rep, string.reverse
+
+    function builtins.concatenated(one, other)
+        return one .. other
+    end
+
+    function builtins.place(data, wanted, start)
+        return start > #data and -1 or (data:find(wanted, start + 1, true) or 0) - 1
+    end
+
+    function builtins.aligned_place(data, wanted)
+        local place = builtins.place(data, wanted, 0)
+        while place > 0 and place % #wanted ~= 0 do
+            place = builtins.place(data, wanted, place + 1)
+        end
+        return place
+    end
+
+    function builtins.replaced(data, old, new)
+        return (data:gsub(old:gsub("%p", "%%%0"), function() return new end))
+    end
+
+    function builtins.in_lower_case(data)
+        return (data:gsub("[A-Z]", string.lower))
+    end
+
+    function builtins.in_upper_case(data)
+        return (data:gsub("[a-z]", string.upper))
+    end
+
+    function builtins.in_hex(data)
+        return (data:gsub(".", function(byte) return ("%02x"):format(byte:byte()) end))
+    end
+
+    function builtins.uuid(data)
+        return (builtins.in_hex(data):gsub("^(........)(....)(....)(....)", "%1-%2-%3-%4-"))
+    end
+
+    -- Numbers.
+
+    -- Over 48 bits it is a UInt64.
+    function builtins.bits(data, offset, width)
+        local is_wide = width > 48
+        local value = is_wide and UInt64.new(0) or 0
+        for at = offset, offset + width - 1 do
+            value = value * 2 + math.floor(data:byte(math.floor(at / 8) + 1) / 2 ^ (7 - at % 8)) % 2
+        end
+        return value
+    end
+
+    function builtins.signed(data)
+        local is_negative = (data:byte() or 0) >= 128
+        if #data > 6 then
+            return Int64.decode((is_negative and "\255" or "\0"):rep(8 - #data) .. data, false)
+        end
+        return builtins.bits(data, 0, 8 * #data) - (is_negative and 256 ^ #data or 0)
+    end
+
+    function builtins.ieee(data)
+        return (Struct.unpack(#data == 4 and ">f" or ">d", data))
+    end
+
+    local WORDS = { inf = math.huge, infinity = math.huge, nan = 0 / 0 }
+
+    function builtins.parsed(digits, radix)
+        local sign, word = builtins.stripped(digits, " \t\n\r\v\f", "strip"):lower():match("^([-+]?)(.*)$")
+        word = word:gsub("^0" .. (({ [2] = "b", [8] = "o", [16] = "x" })[radix] or "$^") .. "_?", "")
+        local digit = radix > 10 and "[0-9a-z]" or "[0-9]"
+        for _ = 1, 2 do -- twice, for digits that stand between two underscores
+            word = word:gsub("(" .. digit .. ")_(" .. digit .. ")", "%1%2")
+        end
+        local value
+        if radix == 0 then
+            value = WORDS[word] or word:find("^[0-9.][-+0-9.e]*$") and tonumber(word)
+        else
+            value = word:find("^[0-9a-z]+$") and tonumber(word, radix)
+        end
+        return value and sign == "-" and -value or value
+    end
+
+    function builtins.power(number, exponent)
+        return number ^ exponent
+    end
+
+    local function reprinted(value, format)
+        return tonumber(format:format(value)) or value -- which is infinite, or no number
+    end
+
+    function builtins.rounded(value, digits)
+        return reprinted(value, ("%%.%df"):format(digits or 0))
+    end
+
+    function builtins.significant(value, digits)
+        return reprinted(value, ("%%.%de"):format(digits - 1))
+    end
+
+    function builtins.fractional(value)
+        return value + 0.0
+    end
+
+    function builtins.whole(value)
+        assert(value - value == 0, "not finite")
+        return value < 0 and math.ceil(value) or math.floor(value)
+    end
+
+    function builtins.roughly(value)
+        return type(value) == "number" and value or value:tonumber()
+    end
+end
+
 -- The functions that expressions call. Each gives what its Python twin gives.
 local fn
 do
     fn = {}
 
-    for name, checksum in pairs(checksums) do
-        fn[name] = checksum
+    for _, functions in ipairs({ builtins, checksums }) do
+        for name, each in pairs(functions) do
+            fn[name] = each
+        end
     end
 
     -- Numbers. Lua 5.2 has only floats, and the bit library only 32 signed bits.
@@ -152,6 +397,7 @@ do
 
     fn.band = bitwise(bit.band)
     fn.bor = bitwise(bit.bor)
+    fn.xor = bitwise(bit.bxor)
     fn.least = math.min
     fn.most = math.max
 
@@ -468,16 +714,19 @@ do
     Message.__index = Message
     Message.NO_CONTEXT = { state = {}, wire = 0, find = function() end }
 
+    local DEEPEST_CALL = 60
+
     local function fail(reason)
         error({ reason = reason })
     end
 
-    -- `context` has what the bytes alone do not tell: state, find(key), wire, split and is_cut.
+    -- `context` has what the bytes alone do not tell: state, find(key), wire, split, is_cut and beneath.
     function Message.new(data, context)
         return setmetatable({
             data = data, p = 0, at = 0, stop = #data, index = 0, damage = "",
             state = context.state, find = context.find, wire = context.wire, split = context.split,
-            is_cut = context.is_cut, echo = "", base = 0, depth = 0, items = {}, words = {}, marks = {}, findings = {},
+            is_cut = context.is_cut, beneath = context.beneath or { kind = "" }, calls = 0,
+            echo = "", base = 0, depth = 0, items = {}, words = {}, marks = {}, findings = {},
         }, Message)
     end
 
@@ -589,6 +838,43 @@ do
             end
         end
         self.index = outer
+    end
+
+    local function shorten(list, length)
+        for at = #list, length + 1, -1 do
+            list[at] = nil
+        end
+    end
+
+    function Message:attempt(body, otherwise)
+        local data, p, stop, buffer, base = self.data, self.p, self.stop, self.buffer, self.base
+        local depth, calls, items, words, findings = self.depth, self.calls, #self.items, #self.words, #self.findings
+        if not pcall(body) then
+            self.data, self.p, self.stop, self.buffer, self.base = data, p, stop, buffer, base
+            self.depth, self.calls = depth, calls
+            for at = findings + 1, #self.findings do
+                self.findings[self.findings[at]] = nil
+            end
+            shorten(self.items, items)
+            shorten(self.words, words)
+            shorten(self.findings, findings)
+            otherwise()
+        end
+    end
+
+    -- Run a layer with variables of its own, and give those.
+    function Message:call(layer, outer, title)
+        local values = { _outer = outer }
+        self.calls = self.calls + 1
+        if self.calls > DEEPEST_CALL then
+            fail("too many layers")
+        elseif title then
+            self:subtree(title, layer, values)
+        else
+            layer(self, values)
+        end
+        self.calls = self.calls - 1
+        return values
     end
 
     function Message:decoded(coding, body)
@@ -1498,7 +1784,7 @@ local memory
 do
     memory = {}
 
-    local TCP = 2
+    local TCP, UDP = 2, 3
     local FROM_DEVICE = 2
 
     function memory.reset()
@@ -1570,7 +1856,14 @@ do
     local function decode(piece, find)
         return Message.decode(piece.protocol, piece.data, {
             state = piece.state, wire = piece.wire, split = piece.split, is_cut = piece.is_cut, find = find,
+            beneath = piece.beneath,
         })
+    end
+
+    local function beneath(piece, pinfo)
+        local kind = pinfo.port_type == TCP and "tcp" or pinfo.port_type == UDP and "udp"
+            or pinfo.src == pinfo.dl_src and "eth" or tostring(pinfo.src):find(":") and "ipv6" or "ip"
+        return { kind = kind, sport = pinfo.src_port, dport = pinfo.dst_port, len = #piece.data + 8 }
     end
 
     -- Decode a piece for the first time, and note in it all that the decoding depended on.
@@ -1578,6 +1871,9 @@ do
         piece.protocol, piece.wire = channel.protocol, channel.wire
         if piece.is_noise or piece.is_loss then
             return
+        end
+        if channel.protocol.looks_beneath and not channel.is_serial then
+            piece.beneath = beneath(piece, pinfo)
         end
         piece.state = memory.states[channel.hosts] or first_state(channel.protocol)
         local message = decode(piece, function(key) return pairing.find(channel, key, "", pinfo.rel_ts) end)
@@ -1641,11 +1937,14 @@ do
     local function add_field(tree, item, range)
         local field, value = item.field, item.value
         if field.kind == "protocol" then
-            return tree:add(field.handle, range):set_hidden()
-        elseif field.kind == "bytes" or field.kind == "ipv6" then
-            -- Zeros that a short message leaves out are in no buffer.
-            local is_short = field.kind == "bytes" and range:len() < #value
-            return tree:add(field.handle, is_short and new_tab(value, "With its zeros")() or range)
+            return tree:add(field.handle or range, range):set_hidden()
+        elseif field.kind == "bytes" then
+            -- Zeros that a short message leaves out are in no buffer, nor are bytes that a field has changed.
+            return tree:add(field.handle, range:raw() == value and range or new_tab(value, field.title)())
+        elseif field.kind == "ipv6" then
+            value = Address.ipv6(value)
+        elseif field.size and field.size > 4 and type(value) == "number" then
+            value = (field.kind == "int" and Int64 or UInt64).new(value)
         elseif field.kind == "ipv4" then
             value = Address.ip(value)
         elseif field.kind == "mac" then
@@ -2118,10 +2417,16 @@ do
         return ProtoField[field.kind .. bits](name, field.title, shown_as, field.labels, field.mask)
     end
 
+    -- Wireshark aborts on these as a protocol's name, or could not filter for it.
+    local function is_forbidden(name)
+        local words = " all and any bitand bitwise_and contains eq false ge gt in le lt matches nan ne not or true xor "
+        return #name < 2 or name:find("^[0-9]+$") or words:find(" " .. name .. " ", 1, true)
+    end
+
     -- A plain Scapy layer may have the name of one of Wireshark's protocols; then it gets another.
     local function new_proto(prefix, title, may_rename)
         for _, name in ipairs({ prefix, may_rename and "scapy_" .. prefix or nil }) do
-            if #name > 1 then -- a single letter makes Wireshark abort
+            if not (is_forbidden(name) or may_rename and Dissector.get(name)) then
                 local is_free, handle = pcall(Proto, name, may_rename and title .. " (" .. name .. ")" or title)
                 if is_free then
                     return handle, name
@@ -2130,7 +2435,17 @@ do
         end
     end
 
-    -- Sorted, so that a protocol's name is settled before its fields, and Wireshark's lists are in order.
+    -- Several protocols can hold one layer, and one protocol can be a layer of another.
+    local layers = {}
+
+    local function layer_proto(prefix, title, may_rename)
+        if not layers[prefix] then
+            layers[prefix] = { new_proto(prefix, title, may_rename) }
+        end
+        return layers[prefix][1], layers[prefix][2]
+    end
+
+    -- Sorted, so that Wireshark's lists are in order.
     local function sorted_fields(protocol)
         local keys = {}
         for key in pairs(protocol.field) do
@@ -2145,14 +2460,15 @@ do
         local has_inner = false
         for _, key in ipairs(sorted_fields(protocol)) do
             local field = protocol.field[key]
-            local prefix, rest = field.name:match("^([^.]+)(.*)$")
             if field.kind == "protocol" then
                 has_inner = true
-                field.handle, names[prefix] = new_proto(prefix, field.title, true)
-                if not field.handle then -- another protocol of this plugin has the same layer
-                    field.handle, names[prefix] = new_proto(registered_as .. "_" .. prefix, field.title, true)
-                end
-            else
+                field.handle, names[field.name] = layer_proto(field.name, field.title, true)
+            end
+        end
+        for _, key in ipairs(sorted_fields(protocol)) do
+            local field = protocol.field[key]
+            if field.kind ~= "protocol" then
+                local prefix, rest = field.name:match("^([^.]+)(.*)$")
                 field.handle = new_field((names[prefix] or prefix) .. rest, field)
                 fields[#fields + 1] = field.handle
             end
@@ -2230,7 +2546,7 @@ do
         if protocol.in_wireshark then
             return add_serial(protocol)
         end
-        local handle, registered_as = new_proto(protocol.prefix, protocol.title, protocol.is_plain)
+        local handle, registered_as = layer_proto(protocol.prefix, protocol.title, protocol.may_rename)
         if not handle then
             return report_failure("devshark: the protocol name " .. protocol.prefix
                 .. " is taken. Is this plugin loaded twice?")

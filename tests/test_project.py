@@ -8,6 +8,8 @@ import sys
 
 import pytest
 
+from devshark.analysis.diagnosis import watching
+from devshark.dissectors import toolkit
 from devshark.samples.build import SAMPLES, build
 from tests.support import ROOT
 
@@ -33,10 +35,21 @@ def test_links_lead_somewhere(page):
         assert (page.parent / target).exists(), target
 
 
+def test_the_examples_print_what_the_docs_say(tshark):
+    for page, text in runpy.run_path(str(ROOT / "docs" / "examples.py"))["pages"]().items():
+        assert page.read_text() == text, "run make generated"
+
+
 @pytest.mark.parametrize(
-    "page", [page for page in PAGES if "```python" in page.read_text()], ids=lambda page: page.name
+    ("module", "page"), [(toolkit, "declarations.md"), (watching, "watchers.md")]
 )
-def test_python_examples_run(page, tmp_path):
+def test_every_public_name_is_documented(module, page):
+    code = " ".join(re.findall(r"`+([^`]+)`+", (ROOT / "docs" / page).read_text()))
+    assert set(module.__all__) - set(re.findall(r"\w+", code)) == set()
+
+
+def test_python_examples_run(tmp_path):
+    page = ROOT / "docs" / "python.md"
     shutil.copytree(ROOT / "samples", tmp_path / "samples")
     code = "\n".join(re.findall(r"```python\n(.*?)```", page.read_text(), re.DOTALL))
     result = subprocess.run(

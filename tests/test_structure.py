@@ -83,6 +83,17 @@ def test_the_runtime_needs_nothing_else():
             assert all(other.startswith("dissectors.runtime") for other in imported), name
 
 
+def test_the_built_in_protocols_use_only_what_a_plugin_can():
+    for name, imported in IMPORTS.items():
+        if re.match(r"dissectors\.(?!toolkit|compiler|runtime|registry)", name):
+            inner = [other for other in imported if re.search(r"toolkit\.|compiler|runtime", other)]
+            assert inner == [], name
+        if name.startswith("analysis.diagnosis.devices."):
+            # The cache only saves them from loading Scapy.
+            own = {other for other in imported if other.startswith("analysis")}
+            assert own <= {"analysis.diagnosis.watching", "analysis.cache"}, name
+
+
 def test_no_files_import_each_other():
     TopologicalSorter(IMPORTS).prepare()
 

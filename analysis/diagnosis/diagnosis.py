@@ -17,20 +17,20 @@ from .blame import cast_doubt, weigh_network_faults
 from .capture_faults import CaptureCheck
 from .clock import ClockCheck
 from .devices import watcher_for
-from .devices.model import Device
-from .devices.observation import Observation
-from .devices.physical import physical_devices
-from .devices.watcher import Watcher
 from .ip_faults import IpCheck
 from .net import NetLog
 from .occurrences import Explanation, FindingLog, Occurrences, Site
+from .physical import physical_devices
+from .plugins import WATCHER_FAILED, plugin_watcher
 from .presence import Heard, Presence
 from .replies import ReplyCheck, no_reply_advice
 from .statistics import Statistics, Traffic
 from .tcp_faults import TcpCheck
 from .undecoded import Contents
+from .watching.model import Device
+from .watching.observation import Observation
+from .watching.watcher import Watcher
 
-_OF_THE_DEVICE = ("duplicate_address", "late_reply")
 _TRUE_OF_DAMAGED = ("bad_checksum", "malformed", "clear_password", "oversized", "split")
 
 
@@ -117,10 +117,22 @@ class Diagnosis:
 
     def _watcher(self, protocol: LoadedProtocol) -> Watcher:
         if protocol not in self.watchers:
-            self.watchers[protocol] = watcher_for(protocol.family)(
+            self.watchers[protocol] = self._watcher_class(protocol)(
                 protocol, self._report, self.warn
             )
         return self.watchers[protocol]
+
+    def _watcher_class(self, protocol: LoadedProtocol) -> type[Watcher]:
+        if protocol.module is None:
+            return watcher_for(protocol.family)
+
+        def on_failure(problem: str) -> None:
+            self.warn(f"{WATCHER_FAILED.title}: {problem}")
+            frames = [self.last.number] if self.last else []
+            self.log.add(WATCHER_FAILED, protocol.prefix, Site(), frames, problem)
+
+        siblings = [each for each in self.setup.protocols if each.module is protocol.module]
+        return plugin_watcher(protocol, siblings, on_failure)
 
     def _note(
         self, finding: Finding, observed: Observation, explanation: Explanation | None = None
@@ -151,9 +163,11 @@ class Diagnosis:
                 site, "capture.cut_short" if is_cut else f"{prefix}.{LOST.name}"
             )
 
-    def _report(self, finding: Finding, device: Device, frames: Sequence[int], detail: str) -> None:
-        """A watcher's finding. Nearly all are about what a host has done."""
-        sender = device.name if finding.name in _OF_THE_DEVICE else device.last_host
+    def _report(
+        self, finding: Finding, device: Device, frames: Sequence[int], detail: str, by_device: bool
+    ) -> None:
+        """A watcher's finding."""
+        sender = device.name if by_device else device.last_host
         explanation = None
         if finding.evidence == "time" and (step := self.clock.step_between(frames[0], frames[-1])):
             text = f"the capture's clock jumps at frame {step}"

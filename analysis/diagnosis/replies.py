@@ -8,9 +8,9 @@ from devshark.analysis.limits import Recent
 from devshark.dissectors.runtime.definitions import Finding, Severity
 from devshark.dissectors.runtime.findings import NO_REPLY
 
-from .devices.observation import Observation
 from .occurrences import Explanation, Occurrences
 from .presence import Heard
+from .watching.observation import Observation
 
 _CUT_OFF = NO_REPLY._replace(
     severity=Severity.NOTE,

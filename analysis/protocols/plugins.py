@@ -1,4 +1,4 @@
-"""Make protocols of a plugin's layers: compiled if that agrees with Scapy, and else through Scapy."""
+"""Make protocols of a plugin's layers: compiled if that agrees with Scapy, or else left to it."""
 
 import os
 import sys
@@ -97,7 +97,8 @@ class Plugins:
         ]
 
     def _protocol(self, root: Root, roots: list[Root], module: ModuleType) -> LoadedProtocol:
-        layout = self._layout(root)._replace(**bindings_of(root, roots))
+        layout = self._layout(root)
+        layout = layout._replace(**bindings_of(root, roots))
         for remark in layout.remarks:
             self.warn(remark)
         if not layout.refusals:

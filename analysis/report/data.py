@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 from typing import Any
 
-from devshark.analysis.diagnosis.devices.model import Device, Fact
-from devshark.analysis.diagnosis.devices.series import Series
 from devshark.analysis.diagnosis.diagnosis import Diagnosis
 from devshark.analysis.diagnosis.occurrences import Occurrences
 from devshark.analysis.diagnosis.statistics import Tally
+from devshark.analysis.diagnosis.watching.model import Device, Fact
+from devshark.analysis.diagnosis.watching.series import Series
 
 Data = dict[str, Any]
 Point = tuple[float, float | None, int]  # the time, the value if it is known, and the frame

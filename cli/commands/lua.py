@@ -49,9 +49,9 @@ def _source(options: Options, names: tuple[str, ...] = ()) -> str:
     try:
         return generate([protocol.layout for protocol in chosen])
     except CannotExport as error:
-        lines = "".join(f"\n  {printable(obstacle)}" for obstacle in error.args)
         count = plural(len(error.args), "obstacle")
-        raise click.ClickException(f"cannot export, because of {count}:{lines}") from None
+        complain(f"cannot export, because of {count}:", [f"  {each}" for each in error.args])
+        raise click.exceptions.Exit(1) from None
 
 
 def _tell_of_unbound(options: Options, names: tuple[str, ...] = ()) -> None:

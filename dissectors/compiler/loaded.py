@@ -55,6 +55,10 @@ class LoadedProtocol:
         return fields_of(self.layout)
 
     @cached_property
+    def field_names(self) -> frozenset[str]:
+        return frozenset(field.name for field in self.fields)
+
+    @cached_property
     def secret_names(self) -> frozenset[str]:
         return frozenset(field.name for field in self.fields if field.secrecy)
 

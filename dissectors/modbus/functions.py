@@ -28,8 +28,6 @@ from devshark.dissectors.toolkit import (
     this,
     when,
 )
-from devshark.dissectors.toolkit.declared import Sentence
-from devshark.dissectors.toolkit.fields import MAX_ITEMS
 
 from .codes import ERROR_REPLY, EXCEPTIONS, OBJECTS, OUT_OF_RANGE, WRONG_COUNT
 
@@ -48,13 +46,13 @@ def _byte_count(of: str) -> Info:
 def _registers(first: Expr) -> Info:
     """`first` is the address of the first, or None if that is not known."""
     values = FieldListField(
-        "values", [], ShortField("value", 0), length_from=this.byte_cnt, max_count=MAX_ITEMS
+        "values", [], ShortField("value", 0), length_from=this.byte_cnt, max_count=128
     )
     label = when(known(first), phrase("register {}", first + index), None)
     return Info(values, "Value", filter="regval_uint16", label=label)
 
 
-def _listed(first: Expr) -> list[Sentence]:
+def _listed(first: Expr) -> list[str | Expr | tuple[Expr, str | Expr]]:
     value = when(known(first), phrase("{}={values:d}", first + index), phrase("{values:d}"))
     return [(index < _IN_SUMMARY, value), (known(this.values) & (index == _IN_SUMMARY), "...")]
 

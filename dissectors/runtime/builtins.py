@@ -31,12 +31,9 @@ def decoded(data: bytes, encoding: str, errors: str) -> bytes | None:
 
 def stripped(data: bytes, unwanted: bytes, method: str, is_text: bool) -> bytes:
     """`method` is "strip", "lstrip" or "rstrip"."""
-    result: bytes
     if is_text:
-        result = getattr(data.decode(), method)(unwanted.decode()).encode()
-    else:
-        result = getattr(data, method)(unwanted)
-    return result
+        return str.encode(getattr(data.decode(), method)(unwanted.decode()))
+    return bytes(getattr(data, method)(unwanted))
 
 
 def aligned_place(data: bytes, wanted: bytes) -> int:

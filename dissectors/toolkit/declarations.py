@@ -1,7 +1,9 @@
 """What a layer declares about its protocol and about pairing."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import get_args
 
 from devshark.dissectors.compiler.framings import Counted, Framing, Lines, Records, Sized
 from devshark.dissectors.runtime.definitions import Role, StateScope
@@ -29,6 +31,17 @@ class Protocol:
     secret_marks: tuple[bytes, ...] = ()
     family: str = ""  # a second prefix for its findings, which it shares with its siblings
     in_wireshark: str = ""  # a dissector of Wireshark's own, to which the plugin leaves it
+
+    def __post_init__(self) -> None:
+        if not all(isinstance(text, str) for text in (self.prefix, self.name, self.title)):
+            raise TypeError("a Protocol's prefix, name and title are text")
+        if not re.fullmatch(r"[\w.-]+", self.prefix, re.ASCII):
+            raise ValueError(f"the prefix {self.prefix!r} is for filters: use a-z, 0-9 and _")
+        if self.remembers_by not in get_args(StateScope):
+            raise ValueError(f"remembers_by is one of {', '.join(get_args(StateScope))}")
+        if not isinstance(self.baud, int) or not isinstance(self.tcp_ports, tuple):
+            raise TypeError("baud is a number, and tcp_ports a tuple of numbers")
+        node_of(self.recognise), node_of(self.signature)  # they raise here, which has the line
 
 
 def counted(header: int, size: Expr | int, plausible: Expr | bool = True) -> Counted:

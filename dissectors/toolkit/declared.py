@@ -1,17 +1,19 @@
 """What a layer can declare, and how Scapy's own dissection and building act on that."""
 
 from collections.abc import Mapping, Sequence
-from typing import ClassVar
+from contextlib import suppress
+from typing import TYPE_CHECKING, ClassVar
 
 from scapy.config import conf
 from scapy.packet import Packet
 
+from devshark.dissectors.compiler.nodes import names
 from devshark.dissectors.runtime.checksums import checksum_of
 from devshark.dissectors.runtime.codings import Coding
 from devshark.dissectors.runtime.definitions import Finding, Wire
 
 from .declarations import Pairing, Protocol
-from .evaluate import circumstances, evaluate
+from .evaluate import CIRCUMSTANCES, circumstances, evaluate
 from .expr import Expr, node_of
 from .fields import Checksum, Derived, Length, ScapyField, Trailer, wrapper_of
 
@@ -42,6 +44,40 @@ class DeclaredLayer(Packet):
     payload_choices: ClassVar[Choices] = []  # see bind_when
     variant_choices: ClassVar[Choices] = []  # see variants
     match_subclass = True
+    __slots__ = ["_derived"]
+    if TYPE_CHECKING:
+        _derived: dict[str, object]
+
+    def derived_so_far(self) -> dict[str, object]:
+        """The values of `derived`. A layer that was not dissected works them out when asked."""
+        try:
+            values: dict[str, object] = object.__getattribute__(self, "_derived")
+        except AttributeError:
+            values = self._derived = {}
+            self._derive(set(), b"")
+            object.__delattr__(self, "_derived")  # its fields may yet change
+        return values
+
+    def _derive(self, unread: set[str], ahead: bytes) -> None:
+        """Each value is due once the fields that it mentions are read, as in the decoder."""
+        values = self.derived_so_far()
+        for each in self.derived:
+            test, node = node_of(each.when), node_of(each.value)
+            if each.name not in values and not (names(test) | names(node)) & unread:
+                values[each.name] = None
+                with suppress(TypeError, ArithmeticError):  # it mentions what the message lacks
+                    if evaluate(test, self, ahead):
+                        values[each.name] = evaluate(node, self, ahead)
+
+    def _remembered(self, ahead: bytes) -> dict[str, object]:
+        """The state as the payload sees it."""
+        state = dict(CIRCUMSTANCES.get({}).get("state", {}))
+        for name, kept in (
+            self.remembers.items() if isinstance(self.remembers, Mapping) else self.remembers
+        ):
+            with suppress(TypeError, ArithmeticError), circumstances(state=state):
+                state[name] = evaluate(node_of(kept), self, ahead)
+        return state
 
     def _wire(self) -> Wire:
         """What the ports below say of the direction."""
@@ -63,27 +99,36 @@ class DeclaredLayer(Packet):
         coded = s
         for coding in self.codings:
             s = coding.decode(s)[0]
-        self.raw_packet_cache_fields = {}
+        self.raw_packet_cache_fields, self._derived = {}, {}
         s = self._read([f for f in self.fields_desc if not isinstance(f, Trailer)], s)
         trailers = [field for field in self.fields_desc if isinstance(field, Trailer)]
         if self.payload_length is None:
             size = len(s) - sum(int(field.sz) for field in trailers)
         else:
-            size = evaluate(node_of(self.payload_length), self)
+            size = evaluate(node_of(self.payload_length), self, s)
         padding = self._read(trailers, s[size:])
         self.explicit = 1
-        self.do_dissect_payload(s[:size].ljust(self.zero_fill, b"\0"))
+        with circumstances(state=self._remembered(s[:size])):
+            self.do_dissect_payload(s[:size].ljust(self.zero_fill, b"\0"))
         if padding:
             self.add_payload(conf.padding_layer(padding))
         if self.codings or self.zero_fill:
             self.raw_packet_cache = coded
 
     def _read(self, fields: Sequence[ScapyField], s: bytes) -> bytes:
-        for field in fields:
-            s, value = field.getfield(self, s)
+        for at, field in enumerate(fields):
+            if isinstance(s, bytes):  # and not in the middle of a byte
+                self._derive({each.name for each in fields[at:]} | self._unread_trailers(fields), s)
+            with circumstances(ahead=s if isinstance(s, bytes) else b""):
+                s, value = field.getfield(self, s)
             if value is not None or not field.isconditional:
                 self.fields[field.name] = value
+        self._derive(self._unread_trailers(fields), s)
         return s
+
+    def _unread_trailers(self, fields: Sequence[ScapyField]) -> set[str]:
+        trailers = {field.name for field in self.fields_desc if isinstance(field, Trailer)}
+        return trailers - {field.name for field in fields}
 
     def guess_payload_class(self, payload: bytes) -> type[Packet]:
         for test, cls in self.payload_choices:

@@ -26,12 +26,16 @@ _NO_CIRCUMSTANCES: dict[str, object] = {
 
 @contextmanager
 def circumstances(**values: object) -> Iterator[None]:
-    """Set `request`, `state`, `wire` or `index` for the expressions that run meanwhile."""
+    """Set `request`, `state`, `wire`, `index` or `ahead` for the expressions that run meanwhile."""
     token = CIRCUMSTANCES.set({**CIRCUMSTANCES.get({}), **values})
     try:
         yield
     finally:
         CIRCUMSTANCES.reset(token)
+
+
+def _none(layer: Packet) -> dict[str, object]:
+    return {}
 
 
 class _Variables(dict[str, object]):
@@ -46,6 +50,8 @@ class _Variables(dict[str, object]):
                 value = layer.getfieldval(name[2:])
                 is_number = isinstance(value, int | float)  # which i2h() may scale
                 return layer.get_field(name[2:]).i2h(layer, value) if is_number else value
+            if name[2:] in (derived := getattr(type(layer), "derived_so_far", _none)(layer)):
+                return derived[name[2:]]
             layer = layer.parent if layer.underlayer is None else layer.underlayer
         return None
 
@@ -59,9 +65,13 @@ def _compile(node: Node) -> tuple[CodeType, dict[str, object]]:
     return compile(source(rewrite(node, plain)), "<expression>", "eval"), source.namespace
 
 
-def evaluate(node: Node, packet: Packet | None, data: bytes = b"", it: object = None) -> Value:
+def evaluate(
+    node: Node, packet: Packet | None, data: bytes | None = None, it: object = None
+) -> Value:
+    """Without `data`, the bytes ahead are those of the circumstances."""
     code, namespace = _compile(node)
     variables = _Variables(_NO_CIRCUMSTANCES | CIRCUMSTANCES.get({}))
+    data = CIRCUMSTANCES.get({}).get("ahead", b"") if data is None else data
     variables.update(data=data, p=0, end=len(data), v_it=it)
     variables.packet = packet
     return eval(code, namespace, variables)

@@ -104,7 +104,8 @@ class Info(Wrapper):
 class Derived:
     """A value computed from other fields. It stands for the last `size` bytes read.
 
-    Without a `kind`, the expression tells it. Beside a Look's options it takes `labels`, and `when` if some messages lack it.
+    Without a `kind`, the expression tells it.
+    Beside a Look's options it takes `labels`, and `when` if some messages lack it.
     """
 
     def __init__(

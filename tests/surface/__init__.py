@@ -19,7 +19,7 @@ LIST = Path(__file__).with_name("released.txt")
 MODULES = [
     "analysis", "dissectors.toolkit", "dissectors.eth32", "dissectors.eth32io",
     "dissectors.emd820x", "dissectors.fmod", "dissectors.eztcp", "dissectors.mcuap",
-    "dissectors.mcunet",
+    "dissectors.mcunet", "analysis.diagnosis.watching",
 ]  # fmt: skip
 
 

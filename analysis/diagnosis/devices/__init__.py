@@ -1,9 +1,9 @@
-"""Follow each device through a capture. A module named after a protocol's prefix knows its ways."""
+"""The watchers of the built-in protocols. A module is named after its protocol's prefix."""
 
 from importlib import import_module
 from importlib.util import find_spec
 
-from .watcher import Watcher
+from devshark.analysis.diagnosis.watching import Watcher
 
 
 def watcher_for(prefix: str) -> type[Watcher]:

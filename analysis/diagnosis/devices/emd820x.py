@@ -3,12 +3,15 @@
 from collections import defaultdict
 from dataclasses import dataclass
 
-from devshark.analysis.frame import Frame
-from devshark.dissectors.runtime.definitions import Finding, Severity
-
-from .model import Device, Setting
-from .observation import Observation
-from .watcher import Watcher
+from devshark.analysis.diagnosis.watching import (
+    Device,
+    Finding,
+    Frame,
+    Observation,
+    Setting,
+    Severity,
+    Watcher,
+)
 
 SLOW_POLLING = Finding(
     "slow_polling",

@@ -2,12 +2,15 @@
 
 from typing import NamedTuple
 
-from devshark.analysis.diagnosis.occurrences import Site
-from devshark.dissectors.runtime.definitions import Finding, Severity
-
-from .model import Device
-from .observation import Observation, setting_of
-from .watcher import Watcher
+from devshark.analysis.diagnosis.watching import (
+    Device,
+    Finding,
+    Observation,
+    Severity,
+    Site,
+    Watcher,
+    setting_of,
+)
 
 DUPLICATE_ADDRESS = Finding(
     "duplicate_address",
@@ -89,7 +92,9 @@ class ETH32Watcher(Watcher):
         self.displaced[holder] = now.site
         if is_back or now.time - before.time < _QUICKEST_SWAP:
             detail = f"{now.site.name} is also the address of {holder.name}"
-            self.report(DUPLICATE_ADDRESS, device, [before.frame, now.frame], detail)
+            self.report(
+                DUPLICATE_ADDRESS, device, [before.frame, now.frame], detail, by_device=True
+            )
 
     def release(self, device: Device) -> None:
         if (held := self.active.pop(device, None)) and self.holders.get(held.site) is device:

@@ -2,9 +2,7 @@
 
 from collections import defaultdict
 
-from .model import Device, Setting
-from .observation import Observation
-from .watcher import Watcher
+from devshark.analysis.diagnosis.watching import Device, Observation, Setting, Watcher
 
 _PRODUCT_ID = 105
 _WRITE_PORT, _READ_PORT, _READ_OUTPUT, _READ_DIRECTION, _SET_DIRECTION = 2, 3, 4, 5, 6

@@ -6,13 +6,17 @@ from collections import defaultdict
 from dataclasses import dataclass
 from functools import lru_cache
 
-from devshark.analysis.frame import Frame
+from devshark.analysis.diagnosis.watching import (
+    Cause,
+    Device,
+    Finding,
+    Frame,
+    Observation,
+    Setting,
+    Severity,
+    Watcher,
+)
 from devshark.dissectors.eztcp.codes import BANNER, BAUD_TOO_HIGH, COMMANDS
-from devshark.dissectors.runtime.definitions import Finding, Severity
-
-from .model import Device, Setting
-from .observation import Observation
-from .watcher import Cause, Watcher
 
 NEVER_FLASHED = Finding(
     "never_flashed",

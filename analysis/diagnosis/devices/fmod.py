@@ -3,13 +3,21 @@
 from functools import cache
 
 from devshark.analysis.cache import cached
-from devshark.analysis.diagnosis.occurrences import Explanation, Occurrences
-from devshark.analysis.frame import Frame
-from devshark.dissectors.runtime.definitions import Finding, Severity
-
-from .model import Change, Device, Setting
-from .observation import Observation, name_of, setting_of
-from .watcher import Cause, Watcher
+from devshark.analysis.diagnosis.watching import (
+    Cause,
+    Change,
+    Device,
+    Explanation,
+    Finding,
+    Frame,
+    Observation,
+    Occurrences,
+    Setting,
+    Severity,
+    Watcher,
+    name_of,
+    setting_of,
+)
 
 NEVER_SAVED = Finding(
     "never_saved",

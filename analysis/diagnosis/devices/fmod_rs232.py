@@ -1,6 +1,6 @@
 """An FMod's RS-232 port. It is part of the device at the same address."""
 
-from .watcher import Watcher
+from devshark.analysis.diagnosis.watching import Watcher
 
 
 class RS232Watcher(Watcher):

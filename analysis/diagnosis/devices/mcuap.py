@@ -1,12 +1,20 @@
 """The PS2000A devices on an MCUap line, told apart by their IDs."""
 
-from devshark.analysis.frame import Frame
+from devshark.analysis.diagnosis.watching import (
+    HIDDEN,
+    Cause,
+    Change,
+    Device,
+    Fact,
+    Finding,
+    Frame,
+    Observation,
+    PropertyTable,
+    Setting,
+    Severity,
+    Watcher,
+)
 from devshark.dissectors.mcuap import DISV, EVERYBODY, PASSWORD_SIZE, SUPER_PASSWORD
-from devshark.dissectors.runtime.definitions import Finding, Severity
-
-from .model import Change, Device, Fact, PropertyTable, Setting
-from .observation import HIDDEN, Observation
-from .watcher import Cause, Watcher
 
 _COUNTED_BEFORE_DATA = PASSWORD_SIZE + 2  # the password and the offset
 

@@ -1,11 +1,14 @@
 """The microcontroller behind an MCUnet bus."""
 
+from devshark.analysis.diagnosis.watching import (
+    Device,
+    Finding,
+    Observation,
+    Severity,
+    Watcher,
+    setting_of,
+)
 from devshark.dissectors.mcunet import MODES
-from devshark.dissectors.runtime.definitions import Finding, Severity
-
-from .model import Device
-from .observation import Observation, setting_of
-from .watcher import Watcher
 
 _TIMEOUT_MS = 500
 _MODEM_ONLY = ("mcunet.phy_sel.call", "mcunet.mode_sel.modem")
@@ -39,7 +42,8 @@ class MCUnetWatcher(Watcher):
         # A log in whole seconds may overstate the wait by one. A log without times gives no wait.
         doubt = 0 if start % 10**9 or end % 10**9 else 1000
         if waited - doubt > _TIMEOUT_MS:
-            self.report(LATE_REPLY, device, [request.number, reply.number], f"{waited:.0f} ms")
+            frames = [request.number, reply.number]
+            self.report(LATE_REPLY, device, frames, f"{waited:.0f} ms", by_device=True)
 
 
 WATCHER = MCUnetWatcher

@@ -1,11 +1,15 @@
 """Modbus units, on a line or behind an address."""
 
-from devshark.analysis.diagnosis.occurrences import Site
-from devshark.dissectors.runtime.definitions import Finding, Value
-
-from .model import Device, Setting
-from .observation import Observation
-from .watcher import Cause, Watcher
+from devshark.analysis.diagnosis.watching import (
+    Cause,
+    Device,
+    Finding,
+    Observation,
+    Setting,
+    Site,
+    Value,
+    Watcher,
+)
 
 _TABLES = {1: "Coil", 2: "Discrete input", 4: "Input register", 5: "Coil", 15: "Coil"}
 _PRODUCT_CODE, _REVISION, _VENDOR = 1, 2, 0

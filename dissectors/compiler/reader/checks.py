@@ -3,13 +3,7 @@
 from collections.abc import Iterator, Mapping
 
 from devshark.dissectors.compiler.framings import Chunks, Counted, Lines, Records, Sized
-from devshark.dissectors.compiler.ir import (
-    Decoded,
-    Layout,
-    MarkChecksum,
-    Pair,
-    every_step,
-)
+from devshark.dissectors.compiler.ir import Decoded, Layout, MarkChecksum, Pair, every_step
 from devshark.dissectors.compiler.nodes import Node, walk
 from devshark.dissectors.compiler.prune import names_in
 from devshark.dissectors.runtime.codings import Hex, Line, Stuffed

@@ -15,7 +15,7 @@ from .branching import dispatch, guarded
 from .expressions import checked
 from .members import Members
 from .ordinary import chosen_payload, made_by, overrides
-from .roots import is_layer
+from .roots import is_one_class
 from .scope import AS_PAYLOAD, Scope
 from .sublayers import layer_steps
 
@@ -92,6 +92,6 @@ def _is_plain(scope: Scope, values: dict[str, object]) -> bool:
 def _upper(cls: Any, scope: Scope) -> Steps:
     if cls is Padding:
         return ()
-    if is_layer(cls) and ("dispatch_hook" not in vars(cls) or "variant_choices" in vars(cls)):
+    if is_one_class(cls):
         return layer_steps(scope, cls, AS_PAYLOAD, None, None)
     return (ir.If(ANY_LEFT, made_by(scope, cls)),)

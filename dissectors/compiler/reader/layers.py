@@ -23,7 +23,7 @@ from .declared import declared_steps
 from .members import Members
 from .names import Prefixes, filter_word, protocol_of, title_of
 from .ordinary import made_by, ordinary_steps, refuse_own_stages, with_limit_restored
-from .roots import bindings_of
+from .roots import bindings_of, is_one_class, maker_of
 from .rules import Rules
 from .scope import AS_PAYLOAD, Needed, Reading, Scope
 from .tidy import tidied
@@ -79,9 +79,11 @@ def _protocol(root: tuple[type[Packet], ...], reading: Reading) -> Steps:
     carrier = Scope(Packet, reading.outline.prefix, reading, has_titles=len(root) > 1)
 
     def outermost(cls: type[Packet]) -> Steps:
-        if "dispatch_hook" not in vars(cls) or "variant_choices" in vars(cls):
+        if is_one_class(cls):
             return _enter(cls, carrier, AS_PAYLOAD, False)[0]
-        return carrier.noting_obstacles("dispatch_hook", lambda: made_by(carrier, cls), cls)
+        return carrier.noting_obstacles(
+            "dispatch_hook", lambda: made_by(carrier, maker_of(cls)), cls
+        )
 
     steps, *other = map(outermost, root)
     if other:

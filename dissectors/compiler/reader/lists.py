@@ -71,7 +71,7 @@ class ListReader:
     def _next_class(self, packet: SymbolicPacket) -> Any:
         has_items = bool(self.item.forms and self.so_far)
         # Scapy asks before it adds the last item to the list.
-        items = SymbolicList(self.count, self.item, lacks_last=True) if has_items else []
+        items: object = SymbolicList(self.count, self.item, lacks_last=True) if has_items else []
         last = self.so_far[-1] if has_items else None
         chosen = call(self.field.next_cls_cb, packet, items, last, MessagePart())
         if isinstance(chosen, Opaque):

@@ -39,7 +39,7 @@ from .branching import guarded, switched
 from .lists import ListReader
 from .packets import SymbolicPacket, amount, condition, explored
 from .presentation import define, if_meant, present, secret_steps
-from .roots import is_layer
+from .roots import is_one_class
 from .rules import Rules
 from .scope import IN_FIELD, Scope
 from .shapes import (
@@ -155,7 +155,7 @@ class Members:
         if getfield is scapy.FieldListField.getfield:
             return self.field_list(field, name, look)
         if is_bit_field(field):
-            named = Info(field, "")  # an item of a list has the list's name and look
+            named: ScapyField = Info(field, "")  # an item of a list has the list's name and look
             named.name, named.look = name, look
             fills_bytes = self.bits.word_length([named])
             return self.bits.word([named]) if fills_bytes else self.bits.loose(named)
@@ -221,7 +221,8 @@ class Members:
     def alternatives(self, field: ScapyField, name: str, look: Look) -> Steps:
         scope = self.scope
         tests = [condition(scope, t[0] if isinstance(t, tuple) else t, name) for _, t in field.flds]
-        steps, bindings = (), []
+        steps: Steps = ()
+        bindings = []
         choices = [*zip(tests, (choice for choice, _ in field.flds), strict=True)]
         with self.rules.waiting_for(name):
             for test, choice in [(const(True), field.dflt), *reversed(choices)]:
@@ -254,8 +255,7 @@ class Members:
             scope.is_declared
             and getattr(type(field), "m2i", None) in (scapy.PacketField.m2i, Items.m2i)
             and getattr(field, "next_cls_cb", None) is None
-            and is_layer(field.cls)
-            and ("dispatch_hook" not in vars(field.cls) or "variant_choices" in vars(field.cls))
+            and is_one_class(field.cls)
         )
         if not is_fixed:
             return ListReader(scope, field, name).of_layers() if is_list else ()
@@ -298,6 +298,8 @@ class Members:
             size = called("least", amount(self.scope, inner.length_from, name), REMAINING)
         elif type(inner).getfield is scapy.Field.getfield:
             size = const(inner.sz)
+        elif is_bit_field(inner) and inner.size == 8:
+            size = const(1)
         else:
             raise Unsupported("its trailer has no fixed size", "use a number or a StrFixedLenField")
         self.scope.is_limited = True

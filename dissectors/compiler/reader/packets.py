@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from functools import cache
 from math import log10
+from time import monotonic
 from types import FunctionType, MemberDescriptorType, MethodType
 from typing import Any
 
@@ -12,15 +13,7 @@ from scapy.layers.inet6 import IPv6
 from scapy.layers.l2 import Ether
 from scapy.packet import NoPayload, Packet
 
-from devshark.dissectors.compiler.nodes import (
-    POSITION,
-    RECORD,
-    TRUE,
-    Node,
-    const,
-    is_test,
-    member,
-)
+from devshark.dissectors.compiler.nodes import POSITION, RECORD, TRUE, Node, const, is_test, member
 from devshark.dissectors.compiler.nodes import call as called
 from devshark.dissectors.compiler.translator.numbers import (
     EXACT,
@@ -41,7 +34,7 @@ from devshark.dissectors.compiler.translator.paths import (
     explore,
 )
 from devshark.dissectors.compiler.translator.strings import LONGEST, MessagePart
-from devshark.dissectors.compiler.translator.symbolic import Symbolic
+from devshark.dissectors.compiler.translator.symbolic import Symbolic, is_static
 from devshark.dissectors.compiler.translator.trees import as_node
 from devshark.dissectors.toolkit.evaluate import evaluate
 from devshark.dissectors.toolkit.expr import Expr
@@ -53,7 +46,7 @@ from .scope import Scope
 from .slots import Form, Slot, in_record
 
 CARRIERS: dict[str, type[Packet]] = {"udp": UDP, "tcp": TCP, "ip": IP, "ipv6": IPv6, "eth": Ether}
-_MOST_PATHS = 12_000  # through all the functions of a protocol
+_MOST_PATHS = 8000  # through all the functions of a protocol
 # Those of Packet's own methods that can be followed.
 _METHODS = [
     "get_field",
@@ -189,7 +182,7 @@ class SymbolicPacket(Symbolic):
 
     def sym_attribute(self, name: str, classes: tuple[type, ...]) -> Any:
         owner = next((cls for cls in classes if name in vars(cls)), None)
-        found = vars(owner)[name] if owner else None
+        found: Any = vars(owner)[name] if owner else None
         if name in ("underlayer", "parent"):
             return self._around(name)
         if owner is None:
@@ -216,7 +209,7 @@ class SymbolicPacket(Symbolic):
             return _fields_of(scope.cls)
         if name in ("name", "default_fields", "overloaded_fields", "stop_dissection_after"):
             return getattr(scope.cls(), name)
-        self.sym_refuse(f"uses .{name} of {{}}")
+        return self.sym_refuse(f"uses .{name} of {{}}")
 
     def __getattr__(self, name: str) -> Any:
         return self.sym_attribute(name, self.sym_type.__mro__)
@@ -327,7 +320,7 @@ def _carrier(scope: Scope) -> _Header | None:
 
 def explored(scope: Scope, function: Callable[[SymbolicPacket], object]) -> Tree:
     """The ways through a function of the layer. A slip of its author's is told."""
-    if scope.reading.paths > _MOST_PATHS:
+    if scope.reading.paths > _MOST_PATHS or monotonic() > scope.reading.deadline:
         raise Unsupported()
     tree = explore(lambda: function(SymbolicPacket(scope, viewer=scope)))
     scope.reading.paths += len(ends_of(tree))
@@ -377,8 +370,8 @@ def _evaluate(node: Node, packet: Any, data: object = b"", it: object = None) ->
 
 def _fixed_point(field: scapy.FixedPointField, _: object, value: Any) -> Any:
     """Scapy computes this with decimals."""
-    if not isinstance(value, Symbolic):
-        return None if value is None else float(field.i2h(None, value))  # type: ignore[arg-type]
+    if is_static(value):
+        return None if value is None else float(field.i2h(None, value) or 0)
     one = 1 << field.frac_bits
     part = ((value & one - 1) / one).sym_node
     return (value >> field.frac_bits) + fraction(

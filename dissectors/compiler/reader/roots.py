@@ -1,9 +1,11 @@
 """Find the protocols in a module of Scapy layers."""
 
 from collections.abc import Iterable, Iterator
+from functools import cache
 from types import CodeType, FunctionType, ModuleType
 from typing import Any, TypeGuard
 
+from scapy.base_classes import Packet_metaclass
 from scapy.fields import Field, MultipleTypeField, _FieldContainer
 from scapy.layers.inet import IP, TCP, UDP
 from scapy.layers.l2 import Ether
@@ -20,7 +22,7 @@ STACK = ("scapy.packet", "scapy.layers.l2", "scapy.layers.inet", "scapy.layers.i
 # The methods in which a layer chooses others.
 _CHOOSERS = (
     "dispatch_hook", "guess_payload_class", "default_payload_class", "do_dissect",
-    "do_dissect_payload", "post_dissect",
+    "do_dissect_payload", "post_dissect", "bound_function",
 )  # fmt: skip
 _PLACES: dict[str, tuple[Any, ...]] = {
     "udp_ports": (UDP, "dport", "sport"),
@@ -34,9 +36,34 @@ def is_layer(value: object) -> TypeGuard[Class]:
     return isinstance(value, type) and issubclass(value, Packet) and value.__module__ not in STACK
 
 
+@cache
+def _as_layer(upper: Any) -> Any:
+    """A function can be bound in place of a class. It gets a class that names its protocol."""
+    if not isinstance(upper, FunctionType):
+        return upper
+    members = {"__module__": upper.__module__, "bound_function": staticmethod(upper)}
+    return Packet_metaclass(upper.__name__.strip("_<>"), (Packet,), members)
+
+
+def maker_of(cls: Class) -> Any:
+    """What Scapy calls to dissect the bytes."""
+    return vars(cls)["bound_function"].__func__ if "bound_function" in vars(cls) else cls
+
+
+def is_one_class(value: object) -> bool:
+    """Whether it is a layer, and no code chooses another in its place. variants() is no code."""
+    if not is_layer(value) or maker_of(value) is not value:
+        return False
+    return "dispatch_hook" not in vars(value) or "variant_choices" in vars(value)
+
+
+def _bindings(lower: Class) -> list[tuple[dict[str, Any], Class]]:
+    return [(values, _as_layer(upper)) for values, upper in lower.payload_guess]
+
+
 def bound_to(lower: Class, cls: Class, *selectors: str) -> tuple[int, ...]:
     """The values of the lower layer's fields that lead to the class."""
-    bindings = (values for values, upper in lower.payload_guess if upper is cls)
+    bindings = (values for values, upper in _bindings(lower) if upper is cls)
     found = (plain(values.get(name)) for values in bindings for name in selectors)
     return tuple(dict.fromkeys(value for value in found if isinstance(value, int)))
 
@@ -47,7 +74,7 @@ def bindings_of(root: Root, rivals: Iterable[Root] = ()) -> dict[str, Any]:
     bindings = {}
     for name, (lower, *selectors) in _PLACES.items():
         first: dict[object, Class] = {}
-        for values, upper in lower.payload_guess:
+        for values, upper in _bindings(lower):
             for value in (plain(values[each]) for each in selectors if each in values):
                 if upper in root or upper in others:
                     first.setdefault(value, upper)
@@ -69,7 +96,9 @@ def layers_in(module: ModuleType) -> list[Class]:
 
 
 def roots_of(module: ModuleType) -> list[Root]:
-    classes = layers_in(module)
+    bound = (upper for lower in (UDP, TCP, IP, Ether) for _, upper in _bindings(lower))
+    functions = [c for c in bound if maker_of(c) is not c and c.__module__ == module.__name__]
+    classes = [*layers_in(module), *dict.fromkeys(functions)]
     inner = {held for cls in classes for held in _held_by(cls) if held is not cls}
     roots = [
         cls
@@ -131,7 +160,7 @@ def _parts_of(value: Any) -> Iterable[object]:
 
 
 def _is_bound(cls: Class) -> bool:
-    return any(upper is cls for lower in (UDP, TCP, IP, Ether) for _, upper in lower.payload_guess)
+    return any(upper is cls for lower in (UDP, TCP, IP, Ether) for _, upper in _bindings(lower))
 
 
 def _is_answered_by(request: Class, reply: Class) -> bool:

@@ -4,6 +4,8 @@ from collections import deque
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from itertools import count
+from math import inf
+from time import monotonic
 from typing import Literal
 
 from scapy.packet import Packet
@@ -30,6 +32,7 @@ from .slots import Slot, in_record
 
 AS_PAYLOAD, IN_FIELD = frozenset({"underlayer"}), frozenset({"parent"})
 _FARTHEST = 4  # of the layers around its own, so many can a function look at
+_SECONDS_FOR_MORE = 3
 ValueType = Literal["int", "float", "text", "bytes", ""]  # empty if it is not known
 
 
@@ -69,6 +72,7 @@ class Reading:
     waiting: deque["Scope"] = field(default_factory=deque)  # routines that are yet to be read
     bodies: dict[str, Steps] = field(default_factory=dict)
     paths: int = 0  # that the translator has followed
+    deadline: float = inf  # once the protocol is refused, the search for more obstacles has one
     obstacles: list[Obstacle] = field(default_factory=list)
     remarks: list[str] = field(default_factory=list)
 
@@ -197,6 +201,7 @@ class Scope:
         is_scapys = obstacle.line.startswith(("fields.py", "packet.py"))
         line = line_in(cls, subject) if is_scapys or not obstacle.line else obstacle.line
         name = f"{cls.__name__}.{subject}"
+        self.reading.deadline = min(self.reading.deadline, monotonic() + _SECONDS_FOR_MORE)
         self.reading.obstacles.append(obstacle._replace(line=line or obstacle.line, subject=name))
 
     def noting_obstacles(

@@ -119,6 +119,8 @@ def symbolic(shape: Shape, name: str, field: ScapyField, bits: int = 0) -> Any:
         return on_the_wire(node, bits, shape.kind == "int")
     if not isinstance(field, scapy._StrField | Converted | Separated) and shape.kind == "bytes":
         return SymbolicNumber(call("integer", node), 0, (1 << bits) - 1)
+    if shape.kind in ("mac", "ipv4", "ipv6") and not isinstance(field, Converted):
+        return spelled(call(shape.kind, var(name + RAW)))
     is_spelled = shape.shown == node and shape.kind != "bytes"
     return spelled(node) if is_spelled else SymbolicString(node)
 

@@ -112,6 +112,6 @@ def _merged(one: Any, other: Any) -> tuple[Any] | None:
         is_ascii = one.sym_is_ascii and other.sym_is_ascii
         return (SymbolicString(one.sym_node, size, one.sym_type, is_ascii),)
     merged = _moved(one, lambda node: node)
-    bounds = (*one.sym_bounds, *other.sym_bounds)
-    merged.sym_bounds = min(bounds), max(bounds)
+    ends = (*one.sym_bounds, *other.sym_bounds)
+    merged.sym_bounds = min(ends), max(ends)
     return (merged,)

@@ -2,7 +2,7 @@
 
 import logging
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, redirect_stdout
 from io import StringIO
 from typing import Any, NamedTuple
@@ -14,7 +14,7 @@ from scapy.packet import NoPayload, Packet, Raw
 from devshark.dissectors.compiler.reader.lists import FEWEST_ITEMS_ALLOWED
 from devshark.dissectors.compiler.reader.names import Prefixes, filter_name
 from devshark.dissectors.compiler.reader.packets import CARRIERS
-from devshark.dissectors.compiler.reader.roots import STACK, Root
+from devshark.dissectors.compiler.reader.roots import STACK, Root, maker_of
 from devshark.dissectors.compiler.reader.shapes import look_of
 from devshark.dissectors.runtime.decoding import Context, Headers, Memo
 from devshark.dissectors.runtime.definitions import Wire
@@ -27,7 +27,7 @@ OTHER_BYTES = ""  # the name of the bytes that no field describes
 
 
 class Held(NamedTuple):
-    """One value of a dissected message. A layer's own entry has no field, and its prefix as name."""
+    """One value of a message. A layer's own entry has no field; its name is the prefix."""
 
     layer: Packet
     field: ScapyField
@@ -49,10 +49,11 @@ def dissect(root: Root, data: bytes, context: Context, request: Memo | None = No
     below = _stack(context.beneath, data)
     conf.max_list_count = max(FEWEST_ITEMS_ALLOWED, len(data))
     known = {"state": context.state, "wire": context.wire, "split": context.split}
+    make: Callable[..., Packet] = maker_of(cls)
     with circumstances(request=request, **known):
         if below is None or issubclass(cls, DeclaredLayer):
-            return cls(data)
-        packet = cls(data, _internal=1, _underlayer=below)
+            return make(data)
+        packet = make(data, _internal=1, _underlayer=below)
         below.add_payload(packet)
         packet.dissection_done(packet)
     return packet
@@ -99,8 +100,9 @@ def values_of(packet: Packet, prefixes: Prefixes, prefix: str) -> Iterator[Held]
 def _fields_read(layer: Packet) -> Iterator[ScapyField]:
     """Of several with one name, the last whose condition holds."""
     by_name: dict[str, ScapyField] = {}
+    field: ScapyField
     for field in layer.fields_desc:
-        is_rival = field.name in by_name and field.isconditional
+        is_rival = field.name in by_name and isinstance(field, scapy.ConditionalField)
         if field.name in layer.fields and not (is_rival and not field.cond(layer)):
             by_name[field.name] = field
     return iter(by_name.values())

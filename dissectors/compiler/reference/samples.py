@@ -9,6 +9,7 @@ from collections import defaultdict, deque
 from collections.abc import Iterator
 from contextlib import suppress
 from random import Random
+from typing import Literal
 
 from scapy.packet import Packet
 
@@ -26,12 +27,13 @@ _MOST_TRIES = 30_000
 _FEWEST, _MOST = 400, 3000
 _LONGEST = 400  # bytes
 _SMALL = (0, 1, 2, 3, 4, 5, 8, 12, 16, 20)
+_ORDERS: tuple[Literal["big", "little"], ...] = ("big", "little")
 Sample = tuple[bytes, Context]
 
 
-def samples(layout: Layout, root: Root) -> list[Sample]:
-    """The same ones each time."""
-    random = Random(0)
+def samples(layout: Layout, root: Root, seed: int = 0) -> list[Sample]:
+    """The same ones for each seed."""
+    random = Random(seed)
     wires = [Wire.TO_DEVICE, Wire.FROM_DEVICE]
     if not (len(root) > 1 or any(("wire",) in walk(n) for n in ir.every_expression(layout.steps))):
         wires = wires[:1]
@@ -165,14 +167,10 @@ class _Search:
         ]
         mask = field.mask or (1 << 8 * size) - 1
         for number in dict.fromkeys(numbers):
-            for order in ("big", "little")[: min(size, 2)]:
+            for order in _ORDERS[: min(size, 2)]:
                 word = int.from_bytes(data[item.start : item.end], order) & ~mask
                 word |= number * (mask & -mask) & mask
-                yield _with(
-                    data,
-                    item.start,
-                    word.to_bytes(8, "big")[-size:][:: 1 if order == "big" else -1],
-                )
+                yield _with(data, item.start, (word % 256**size).to_bytes(size, order))
 
 
 def _key(item: Item) -> object:
@@ -246,6 +244,4 @@ def _patches(node: Node, value: object) -> Iterator[tuple[int, bytes]]:
                     yield at, value
                 elif isinstance(value, int) and value >= 0:
                     for size in (size for size in (1, 2, 4) if value < 256**size):
-                        yield from (
-                            (at, value.to_bytes(size, order)) for order in ("big", "little")
-                        )
+                        yield from ((at, value.to_bytes(size, order)) for order in _ORDERS)

@@ -196,6 +196,19 @@ def _inet_ntop(family: int, data: Any) -> SymbolicString:
     return _address(kind, size, ValueError)(data)
 
 
+def _packed(address: Any) -> SymbolicString:
+    match address.sym_node:
+        case ("call", "utf8", ("call", "ipv4" | "ipv6" as kind, data)):
+            return SymbolicString(data, 4 if kind == "ipv4" else 16)
+    raise Unsupported("it reads an address from text", "read the address with an IPField")
+
+
+def _inet_aton(address: Any) -> SymbolicString:
+    if (data := _packed(address)).sym_size != 4:
+        raise OSError("illegal IP address string")
+    return data
+
+
 def _mac(data: Any) -> Any:
     return spelled(call("mac", _bytes_of(data).sym_node)) if length(data) == 6 else data.hex(":")
 
@@ -247,6 +260,7 @@ MODELS: dict[object, Callable[..., Any]] = {
     struct.pack: _pack,
     binascii.hexlify: lambda data: data.hex().encode(),
     binascii.b2a_hex: lambda data: data.hex().encode(),
+    socket.inet_aton: _inet_aton,
     socket.inet_ntoa: _address("ipv4", 4, OSError),
     socket.inet_ntop: _inet_ntop,
     pton_ntop.inet_ntop: _inet_ntop,

@@ -58,7 +58,7 @@ class Dissection(Symbolic):
     def sym_refuse(self, action: str) -> Any:
         raise Unsupported(
             f"it dissects {self.sym_type.__name__} by hand and looks at the result",
-            "hold the layer in a PacketField or a PacketListField, and choose its class by the bytes",
+            "hold the layer in a PacketField or a PacketListField, and only choose its class",
         )
 
     def __getattr__(self, name: str) -> Any:

@@ -12,7 +12,7 @@ from .obstacles import Obstacle, Unsupported, line_of
 
 _MAX_PATHS = 3000
 _MAX_QUESTIONS = 150_000  # on all paths together
-_MAX_PARTS = 600  # of one expression
+_MAX_PARTS = 1000  # of one expression
 _MAX_TURNS = 33  # of loops whose end the message decides
 _MAX_BLOCKED_PATHS = 6
 # Stands in for a test: whether the layer that the path has dissected is damaged.

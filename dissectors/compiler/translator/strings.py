@@ -178,7 +178,8 @@ class SymbolicString(Symbolic):
 
     def ljust(self, width: Numeric, filler: object = None) -> "SymbolicString":
         space = b" " if self.sym_type is bytes else " "
-        return self + self._operand(filler or space) * (width - self.sym_length())
+        padding: SymbolicString = self._operand(filler or space) * (width - self.sym_length())
+        return self + padding
 
     def replace(self, old: object, new: object) -> "SymbolicString":
         before, after = self._operand(old), self._operand(new)

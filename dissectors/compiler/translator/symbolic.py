@@ -6,6 +6,10 @@ from typing import Any, NoReturn
 from .obstacles import SIMPLER, Unsupported
 from .paths import current
 
+_BINARY = (
+    "add", "sub", "mul", "truediv", "floordiv", "mod", "divmod", "pow", "and", "or", "xor",
+    "lshift", "rshift",
+)  # fmt: skip
 _OPERATIONS = {
     "hash": "uses {} as a key", "index": "uses {} as a count or a place", "iter": "loops over {}",
     "str": "makes text of {}", "repr": "makes text of {}", "format": "makes text of {}",
@@ -14,11 +18,7 @@ _OPERATIONS = {
     "bool": "tests {}", "call": "calls {}", "setitem": "changes {}",
     **dict.fromkeys(["eq", "ne", "lt", "le", "gt", "ge"], "compares {} in this way"),
     **dict.fromkeys(["neg", "pos", "abs", "invert", "round"], "computes with {} in this way"),
-    **{
-        side + name: "computes with {} in this way"
-        for name in ["add", "sub", "mul", "truediv", "floordiv", "mod", "divmod", "pow", "and", "or", "xor", "lshift", "rshift"]
-        for side in ("", "r")
-    },
+    **{side + name: "computes with {} in this way" for name in _BINARY for side in ("", "r")},
 }  # fmt: skip
 
 

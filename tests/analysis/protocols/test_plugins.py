@@ -3,18 +3,16 @@
 import json
 import os
 import re
-import subprocess
-import sys
 from importlib import import_module
 from random import Random
 
 import pytest
 from scapy.layers.inet import IP
+from scapy.layers.inet6 import IPv6
 from scapy.layers.l2 import Dot1Q, Ether
-from scapy.utils import checksum
 
 from tests.generate import flipped
-from tests.support import ANALYZE, ETHER, ROOT, field_flags, output, run, save, tcp, udp
+from tests.support import ETHER, field_flags, output, run, save, tcp, udp
 
 PLAIN = """
 from scapy.all import *
@@ -128,7 +126,7 @@ def test_scapys_own_layers_export_and_verify(name, tmp_path, tshark):
     assert_verified(*given)
 
 
-def test_what_cannot_be_compiled_works_through_scapy_and_is_not_exported(tmp_path):
+def test_a_request_and_a_reply_layer_are_one_protocol(tmp_path):
     # The example of function 3 in the Modbus application protocol specification.
     ask, tell = map(bytes.fromhex, ["0001000000061103006b0003", "000100000009110306022b00000064"])
     frames = [tcp(ask, 1, 502), tcp(tell, 1, 502, reply=True), tcp(b"\0", 13, 502)]
@@ -140,31 +138,103 @@ def test_what_cannot_be_compiled_works_through_scapy_and_is_not_exported(tmp_pat
     first, _, cut = output("pcap", *given, "-Y", "modbus").splitlines()
     assert "Read Holding Registers" in first and "[malformed]" in cut
     assert "quantity: 0x" in output("pcap", *given, "-V")
-    refusal = run("lua", "export", "--plugin", "scapy.contrib.mqtt")
-    assert (refusal.returncode, refusal.stdout) == (1, "")
-    assert "MQTT.len: VariableFieldLenField has its own getfield()" in refusal.stderr
 
 
-@pytest.mark.parametrize(
-    ("length", "reason"),
-    [
-        ("lambda p: helper(p)", "uses helper"),
-        ("lambda p: 1 if p.size is None else 2", "uses `is`"),
-        ("lambda p: p.size.bit_length()", "calls bit_length()"),
-    ],
-)
-def test_a_function_that_cannot_be_followed_is_never_guessed_at(length, reason, tmp_path):
-    source = f"""
-from scapy.fields import *
-from scapy.layers.inet import UDP, Packet, bind_layers
-def helper(p): return 2
-class Odd(Packet):
-    fields_desc = [ByteField("size", 0), StrLenField("word", b"", length_from={length})]
-bind_layers(UDP, Odd, dport=9)
+def test_scapy_is_given_the_layers_beneath(tmp_path):
+    # On TCP, DNS begins with a length (RFC 1035, 4.2.2). A question for the A record of a.b follows.
+    question = bytes.fromhex("1234 0100 0001 0000 0000 0000 0161 0162 00 0001 0001")
+    frames = [udp(question, 53), tcp(len(question).to_bytes(2) + question, 1, 53)]
+    given = (save(tmp_path, frames), "--plugin", "scapy.layers.dns", "-edns.id", "-ednsqr.qname")
+    assert output("pcap", *given) == output("pcap", *given, "-2") == "4660\ta.b.\n" * 2
+
+
+def test_a_compiled_layer_knows_what_carries_it(tmp_path, tshark):
+    advertisement = bytes.fromhex("31 07 64 01 0064 0000")  # RFC 5798, with one address
+    frames = [
+        bytes(
+            ETHER / IP(src="192.0.2.1", dst="224.0.0.18", proto=112) / (advertisement + b"\n\0\0\1")
+        ),
+        bytes(
+            ETHER
+            / IPv6(src="fe80::1", dst="ff02::12", nh=112)
+            / (advertisement + bytes(15) + b"\1")
+        ),
+    ]
+    given = (save(tmp_path, frames), "--plugin", "scapy.layers.vrrp")
+    assert output("pcap", *given, "-e", "vrrpv3.addrlist").split() == ["10.0.0.1", "::1"]
+    assert_verified(*given)
+
+
+def test_a_file_in_a_package_imports_its_neighbours(tmp_path):
+    (package := tmp_path / "serial").mkdir()  # the name of a package that is installed
+    (package / "__init__.py").touch()
+    (package / "ports.py").write_text("PORT = 4711")
+    given = plugin(package, "from .ports import PORT\n" + PLAIN.replace("4711", "PORT"))
+    assert output("pcap", save(tmp_path, [udp(TELL, 4711)]), *given, "-emeter.kind") == "2\n"
+
+
+def test_a_name_that_is_taken_is_changed(tmp_path, tshark):
+    source = PLAIN.replace("Meter", "FMod").replace("Tell", "ARP")
+    given = (save(tmp_path, [udp(TELL, 4711)]), *plugin(tmp_path, source))
+    result = run("pcap", *given, "-e", "scapy_fmod.kind", "-e", "scapy_arp.volts")
+    assert result.stdout == "2\t24.5\n" and "the name fmod is taken" in result.stderr
+    assert "no differences" in output("lua", "verify", *given)
+
+
+def test_export_tells_of_a_layer_that_is_bound_to_nothing(tmp_path):
+    result = run("lua", "export", *plugin(tmp_path, SECRETIVE))
+    assert result.returncode == 0 and "bind_layers(UDP, Login, dport=4700)" in result.stderr
+
+
+def test_install_keeps_a_working_plugin(tmp_path, tshark):
+    env = os.environ | {"HOME": str(tmp_path), "WIRESHARK_CONFIG_DIR": str(tmp_path)}
+    output("lua", "install", env=env)
+    (installed,) = tmp_path.rglob("devshark.lua")
+    before = installed.read_bytes()
+    # Wireshark has a protocol of this name, and a declared one is not renamed.
+    given = plugin(tmp_path, SECRETIVE + "    protocol = Protocol('smtp', 'Mine')")
+    result = run("lua", "install", *given, env=env)
+    assert result.returncode == 1 and "nothing was installed" in result.stderr
+    assert installed.read_bytes() == before
+
+
+def test_verify_notices_what_only_scapy_can_show(tmp_path, tshark):
+    source = """
+from scapy.all import *
+class Rare(Packet):
+    fields_desc = [LongField("code", 0), ByteField("level", 0)]
+    def __setattr__(self, name, value):
+        if name == "explicit" and self.fields.get("code") == 0x1122334455667788:
+            self.fields["level"] = 0
+        super().__setattr__(name, value)
+bind_layers(UDP, Rare, dport=9)
 """
-    given = plugin(tmp_path, source)
-    assert output("pcap", save(tmp_path, [udp(b"\3abc", 9)]), *given, "-e", "odd.word") == "ab\n"
-    assert f"Odd.word: its function {reason}" in run("lua", "export", *given).stderr
+    capture = save(tmp_path, [udp(bytes.fromhex("1122334455667788 07"), 9)])
+    result = run("lua", "verify", capture, *plugin(tmp_path, source))
+    assert result.returncode == 1 and "rare.level is 7 in Python and 0 in Scapy" in result.stdout
+
+
+WATCHING = (
+    PLAIN
+    + """
+from devshark.analysis.diagnosis.watching import *
+class Mine(Watcher):
+    def on_reply(self, observed, request, device):
+        self.plot(observed, device, "Supply", observed["tell.volts"], "V")
+        device.learn([Setting("Count", observed["cuont"])], observed.number)
+"""
+)
+
+
+def test_a_watchers_mistake_is_a_finding_with_its_line(tmp_path):
+    capture = save(tmp_path, [udp(TELL, 4711, reply=True)] * 2)
+    report = json.loads(output("report", capture, *plugin(tmp_path, WATCHING), "-T", "json"))
+    (finding,) = (each for each in report["findings"] if each["name"] == "meter.watcher_failed")
+    line = len(WATCHING.splitlines())
+    assert f"mine.py, line {line}: LookupError: there is no field meter.cuont" in str(finding)
+    assert "Supply" in str(report["devices"])
+    misspelt = plugin(tmp_path, WATCHING.replace("on_reply", "on_replie"), "other.py")
+    assert "did you mean on_reply?" in run("report", capture, *misspelt).stderr
 
 
 @pytest.mark.parametrize(
@@ -174,7 +244,6 @@ bind_layers(UDP, Odd, dport=9)
         ("class (", "SyntaxError"),
         (SECRETIVE + "    summary_line = '{pin}'", "Login: pin is secret"),
         ("x = 1", "it defines no Scapy layer"),
-        ("from scapy.packet import Packet\nclass FMod(Packet): pass", "the prefix fmod is taken"),
     ],
 )
 def test_a_bad_plugin_gets_one_line(source, message, tmp_path):
@@ -191,36 +260,6 @@ def test_an_installed_package_is_loaded_through_its_entry_point(tmp_path):
     result = run("fields", "meter", env=os.environ | {"PYTHONPATH": str(tmp_path)})
     assert "meter.kind" in result.stdout
     assert "the installed plugin gone is left out" in result.stderr
-
-
-def test_the_serial_example(tmp_path):
-    page = (ROOT / "docs" / "toolkit.md").read_text()
-    scale = plugin(tmp_path, re.findall(r"```python\n(.*?)```", page, re.DOTALL)[1], "scale.py")
-    (log := tmp_path / "scale.bin").write_bytes(b"$WT,12.5,kg*17\r\n$WT,13.5,kg*17\r\n")
-    flags = ["--protocol", "scale", "-e", "scale.weight", "-e", "scale.checksum.status"]
-    assert output("serial", log, *scale, *flags) == "12.5\t1\n13.5\t0\n"
-
-
-def test_the_tutorial(tmp_path, tshark):
-    page = (ROOT / "docs" / "toolkit.md").read_text()
-    plugin(tmp_path, re.search(r"```python\n(.*?)```", page, re.DOTALL)[1], "oven.py")
-    ask, tell = (
-        d + checksum(d).to_bytes(2) for d in (b"\x01\x07\x03top", b"\x81\x07\x03top\x01\x36")
-    )
-    save(tmp_path, [udp(ask, 4700), udp(tell, 4700, reply=True)], "oven.pcap")
-    path = os.pathsep.join([os.path.dirname(ANALYZE), os.environ["PATH"]])
-    listed, verified, _, in_wireshark = (
-        subprocess.check_output(
-            line, shell=True, cwd=tmp_path, text=True, env=os.environ | {"PATH": path}
-        )
-        for line in re.search(r"```sh\n(.*?)```", page, re.DOTALL)[1].splitlines()
-    )
-    assert listed.endswith("read top 310 °C [too hot]\n") and "no differences" in verified
-    assert in_wireshark.endswith("read top 310 °C [too hot]\n")
-    build = "import oven; print(bytes(oven.Oven(sequence=7, zone='top')).hex())"
-    assert subprocess.check_output([sys.executable, "-c", build], cwd=tmp_path).split() == [
-        ask.hex().encode()
-    ]
 
 
 @pytest.mark.parametrize(

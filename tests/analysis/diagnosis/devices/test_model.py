@@ -1,5 +1,5 @@
-from devshark.analysis.diagnosis.devices.model import PropertyTable
-from devshark.analysis.diagnosis.devices.series import Sample, Series
+from devshark.analysis.diagnosis.watching.model import PropertyTable
+from devshark.analysis.diagnosis.watching.series import Sample, Series
 from devshark.analysis.limits import POINTS_PER_SERIES
 
 

@@ -110,12 +110,12 @@ class Device:
 
     def learn(self, settings: Iterable[Setting], frame: int) -> None:
         """The device has said how it is set."""
-        self.configuration |= {name: Fact(value, frame, of) for name, value, of in settings}
+        self.configuration |= {name: Fact(str(value), frame, of) for name, value, of in settings}
 
     def confirm(self, setting: Setting) -> None:
         """A value that is read back shows that the last change of it was carried out."""
         last = next((one for one in reversed(self.changes) if one.setting == setting.name), None)
-        if last and last.accepted is None and last.value == setting.value:
+        if last and last.accepted is None and last.value == str(setting.value):
             last.accepted = True
 
     def apply(self, change: Change, saved: bool | None) -> None:

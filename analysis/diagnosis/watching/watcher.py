@@ -1,6 +1,7 @@
 """The base of the watchers: it finds a message's device, and notes things about it."""
 
 from collections.abc import Callable, Iterable, Sequence
+from math import isfinite
 from typing import NamedTuple
 
 from devshark.analysis import limits
@@ -9,15 +10,15 @@ from devshark.analysis.diagnosis.statistics import command_of
 from devshark.analysis.frame import Frame
 from devshark.analysis.limits import Warn
 from devshark.dissectors.compiler.loaded import LoadedProtocol
-from devshark.dissectors.runtime.definitions import Finding
+from devshark.dissectors.runtime.definitions import Finding, Severity
 from devshark.dissectors.runtime.findings import BAD_CHECKSUM, MALFORMED
 
 from .model import Change, Device, Fact, Setting
 from .observation import HIDDEN, Observation, meaning
 from .series import Sample
 
-# A finding, with its device, its frames and its detail.
-ReportFinding = Callable[[Finding, Device, Sequence[int], str], None]
+# A finding, with its device, its frames, its detail, and whether the device is its cause.
+ReportFinding = Callable[[Finding, Device, Sequence[int], str, bool], None]
 
 
 class Cause(NamedTuple):
@@ -38,10 +39,11 @@ class Watcher:
     On its own, this class only lists the devices by their addresses.
     """
 
+    watches = ""  # in a plugin with several protocols: the prefix of its own
     family = ""  # the prefix of the main protocol, if its devices speak that one too
 
     def __init__(self, protocol: LoadedProtocol, report: ReportFinding, warn: Warn) -> None:
-        self.protocol, self.report, self.warn = protocol, report, warn
+        self.protocol, self._report, self.warn = protocol, report, warn
         self.devices: dict[Site, Device] = {}
         self.expected: dict[Site, Device] = {}  # each at the address that it was given
         self.start()
@@ -140,9 +142,22 @@ class Watcher:
     def review(self, found: Occurrences, device: Device) -> None:
         """Add to one of the device's findings what only the whole capture has shown."""
 
+    def report(
+        self,
+        finding: Finding,
+        device: Device,
+        frames: Sequence[int],
+        detail: str = "",
+        by_device: bool = False,
+    ) -> None:
+        """Unless it is `by_device`, the report names the device's last host as the sender."""
+        if not (isinstance(finding, Finding) and isinstance(finding.severity, Severity)):
+            raise TypeError("report() takes a Finding, whose severity is a Severity")
+        self._report(finding, device, [int(frame) for frame in frames], str(detail), by_device)
+
     def identify(self, observed: Observation, device: Device, **facts: str | None) -> None:
         device.identity |= {
-            name: Fact(value, observed.number) for name, value in facts.items() if value
+            name: Fact(str(value), observed.number) for name, value in facts.items() if value
         }
 
     def change(self, observed: Observation, device: Device, setting: Setting) -> Change:
@@ -150,7 +165,7 @@ class Watcher:
         old = device.configuration.get(setting.name)
         change = Change(
             observed.number, observed.frame.time, observed.message.flow.source,
-            setting.name, setting.value, old=old.value if old else None, field=setting.field,
+            setting.name, str(setting.value), old=old.value if old else None, field=setting.field,
         )  # fmt: skip
         device.changes.append(change)
         device.change_count += 1
@@ -161,7 +176,7 @@ class Watcher:
         """Of several that are written together, those that stay as they are make no change."""
         for setting in settings:
             old = device.configuration.get(setting.name)
-            is_same = old and old.value == setting.value != HIDDEN
+            is_same = old and old.value == str(setting.value) != HIDDEN
             if len(settings) == 1 or not is_same:
                 self.change(observed, device, setting)
 
@@ -180,7 +195,9 @@ class Watcher:
     def plot(
         self, observed: Observation, device: Device, name: str, value: float, unit: str = ""
     ) -> None:
-        if series := device.series_named(name, unit):
+        if not isinstance(value, int | float):
+            raise TypeError(f"plot() takes a number, and {name} is {value!r}")
+        if isfinite(value) and (series := device.series_named(name, unit)):
             series.add(Sample(observed.frame.time, value, observed.number))
 
     def plot_bits(

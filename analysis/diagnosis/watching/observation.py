@@ -46,7 +46,16 @@ class Observation:
         return self.message.has(finding)
 
     def all(self, name: str) -> list[Value]:
-        return self.message.fields.get(f"{self.message.protocol.prefix}.{name}", [])
+        return self.message.fields.get(self._whole_name(name), [])
+
+    def _whole_name(self, name: str) -> str:
+        protocol = self.message.protocol
+        whole = f"{protocol.prefix}.{name}"
+        if protocol.module is None or whole in protocol.field_names:
+            return whole
+        if name not in protocol.field_names:  # as that of an inner layer with a prefix of its own
+            raise LookupError(f"there is no field {whole}; `analyze fields` lists them")
+        return name
 
     def __getitem__(self, name: str) -> Value:
         return next(iter(self.all(name)), None)
@@ -66,7 +75,8 @@ class Observation:
     def items(self, *names: str) -> list[Item]:
         """The fields with these names; without any, all fields."""
         fields = (item for item in self.tree_items if not item.finding)
-        return [item for item in fields if not names or name_of(item) in names]
+        wanted = {self._whole_name(name) for name in names}
+        return [i for i in fields if not names or (i.definition and i.definition.name in wanted)]
 
     def meaning(self, name: str) -> str:
         return meaning(self.items(name)[0])

@@ -1,0 +1,77 @@
+"""Find a plugin's watcher, and keep its mistakes from ending the report."""
+
+from collections.abc import Callable
+from difflib import get_close_matches
+from typing import Any
+
+from devshark.analysis.errors import UsageError
+from devshark.analysis.limits import Warn
+from devshark.analysis.protocols.modules import described
+from devshark.dissectors.compiler.loaded import LoadedProtocol
+from devshark.dissectors.runtime.definitions import Finding, Severity
+
+from .watching import Watcher
+
+WATCHER_FAILED = Finding(
+    "watcher_failed",
+    Severity.WARNING,
+    "the plugin's watcher failed",
+    "The plugin has a mistake, so its devices were not followed to the end. Mend that line.",
+)
+_HOOKS = ("on_request", "on_reply", "on_damaged")
+_CALLED = ("start", *_HOOKS, "device_of", "finish", "command_of", "cause_of", "review")
+
+
+def plugin_watcher(
+    protocol: LoadedProtocol, siblings: list[LoadedProtocol], on_failure: Warn
+) -> type[Watcher]:
+    """`siblings` are all the protocols of its plugin. `on_failure` is told of the first error."""
+    classes = [
+        value
+        for value in vars(protocol.module).values()
+        if isinstance(value, type) and issubclass(value, Watcher) and value is not Watcher
+    ]
+    for cls in classes:
+        _check(cls, [each.prefix for each in siblings])
+    fitting = [cls for cls in classes if cls.watches in ("", protocol.prefix)]
+    own = [cls for cls in fitting if not any(cls in other.__mro__[1:] for other in classes)]
+    if len(own) > 1:
+        problem = f'{own[1].__name__} watches {protocol.prefix} too; give each `watches = "PREFIX"`'
+        raise _mistake(own[0], problem, "")
+    return _guarded(own[0], on_failure) if own else Watcher
+
+
+def _mistake(cls: type, problem: str, word: str) -> UsageError:
+    from devshark.dissectors.compiler.reader.lines import Misdeclared
+
+    return UsageError(f"plugin {Misdeclared(cls, problem, word)}")
+
+
+def _check(cls: type[Watcher], prefixes: list[str]) -> None:
+    if cls.watches and cls.watches not in prefixes:
+        raise _mistake(
+            cls, f"it watches none of the plugin's protocols: {', '.join(prefixes)}", "watches"
+        )
+    for name in vars(cls):
+        if name.startswith("on_") and name not in _HOOKS:
+            if close := get_close_matches(name, _HOOKS, 1, 0.8):
+                raise _mistake(cls, f"{name} is never called; did you mean {close[0]}?", name)
+
+
+def _guarded(cls: type[Watcher], on_failure: Warn) -> type[Watcher]:
+    """After an error it goes on as a plain Watcher, since what it keeps may be wrong."""
+    errors: list[Exception] = []
+
+    def guard(name: str) -> Callable[..., Any]:
+        def method(self: Watcher, *arguments: object) -> Any:
+            try:
+                if not errors:
+                    return getattr(cls, name)(self, *arguments)
+            except Exception as error:
+                errors.append(error)
+                on_failure(described(error))
+            return getattr(Watcher, name)(self, *arguments)
+
+        return method
+
+    return type(cls.__name__, (cls,), {name: guard(name) for name in _CALLED})

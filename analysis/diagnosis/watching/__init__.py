@@ -1,0 +1,15 @@
+"""What a watcher is written with: a built-in one, or a plugin's. See docs/watchers.md."""
+
+from devshark.analysis.diagnosis.occurrences import Explanation, Occurrences, Site
+from devshark.analysis.frame import Frame
+from devshark.dissectors.runtime.definitions import Finding, Severity, Value
+
+from .model import Change, Device, Fact, PropertyTable, Setting
+from .observation import HIDDEN, Observation, name_of, setting_of
+from .watcher import Cause, Watcher
+
+__all__ = [
+    "HIDDEN", "Cause", "Change", "Device", "Explanation", "Fact", "Finding", "Frame", "Observation",
+    "Occurrences", "PropertyTable", "Setting", "Severity", "Site", "Value", "Watcher",
+    "name_of",    "setting_of",
+]  # fmt: skip
