@@ -18,9 +18,10 @@ from .output.pipeline import Output, refuse_overwriting
 def inputs_for(
     options: Options, paths: Sequence[str], reads_logs: bool = True, reads_raw: bool = False
 ) -> Inputs:
-    for protocol in options.setup.protocols:
-        if protocol.layout.is_unbound and not (options.decode_as or options.protocol):
-            complain(f"{protocol.name} is bound to no port; add -d udp.port==N,{protocol.prefix}")
+    unbound = [protocol for protocol in options.setup.protocols if protocol.layout.is_unbound]
+    if unbound and not (options.decode_as or options.protocol):
+        first, others = unbound[0], f", like {len(unbound) - 1} more" if unbound[1:] else ""
+        complain(f"{first.name} is bound to no port{others}; add -d udp.port==N,{first.prefix}")
     return Inputs(
         paths,
         ContentWiring(options.setup),

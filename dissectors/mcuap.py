@@ -12,7 +12,6 @@ from scapy.fields import (
 )
 from scapy.packet import bind_top_down
 
-from .runtime.checksums import crc8_31
 from .toolkit import (
     Checksum,
     Derived,
@@ -162,7 +161,7 @@ NO_TABLE = Finding(
 def device_id(serial: int) -> bytes:
     """The ID of the PS2000A with this serial number (section 6.4)."""
     head = ID_PREFIX + serial.to_bytes(4)
-    return head + bytes([crc8_31(head)])
+    return head + bytes([call("crc8_31", head)(None)])
 
 
 def _flag(name: str, title: str) -> Info:

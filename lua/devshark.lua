@@ -2423,11 +2423,14 @@ do
         return #name < 2 or name:find("^[0-9]+$") or words:find(" " .. name .. " ", 1, true)
     end
 
-    -- A plain Scapy layer may have the name of one of Wireshark's protocols; then it gets another.
+    -- A user's layer may have the name of one of Wireshark's protocols; then it gets another.
     local function new_proto(prefix, title, may_rename)
         for _, name in ipairs({ prefix, may_rename and "scapy_" .. prefix or nil }) do
             if not (is_forbidden(name) or may_rename and Dissector.get(name)) then
-                local is_free, handle = pcall(Proto, name, may_rename and title .. " (" .. name .. ")" or title)
+                local is_free, handle = pcall(Proto, name, title)
+                if not is_free and may_rename then -- the title has to be unique too
+                    is_free, handle = pcall(Proto, name, title .. " (" .. name .. ")")
+                end
                 if is_free then
                     return handle, name
                 end

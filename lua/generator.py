@@ -122,7 +122,7 @@ def _registration(layout: Layout, body: list[str], source: LuaSource) -> list[st
         "prefix": literal(layout.prefix),
         "name": literal(layout.name),
         "title": literal(layout.title),
-        "may_rename": "true" if layout.is_plain else "",
+        "may_rename": "true" if layout.is_plugin else "",
         "looks_beneath": "true" if layout.looks_beneath else "",
         "baud": str(layout.baud or ""),
         "ports": _record(

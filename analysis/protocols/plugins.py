@@ -98,7 +98,12 @@ class Plugins:
 
     def _protocol(self, root: Root, roots: list[Root], module: ModuleType) -> LoadedProtocol:
         layout = self._layout(root)
-        layout = layout._replace(**bindings_of(root, roots))
+        was_bound = not layout.is_unbound
+        layout = layout._replace(**bindings_of(root, roots), is_plugin=True)
+        if was_bound and layout.is_unbound:
+            layout = layout._replace(is_shadowed=True)
+            if not module.__name__.startswith("scapy."):
+                self.warn(f"{layout.name} is not used: as in Scapy, an earlier binding wins")
         for remark in layout.remarks:
             self.warn(remark)
         if not layout.refusals:

@@ -56,12 +56,14 @@ def _source(options: Options, names: tuple[str, ...] = ()) -> str:
 
 def _tell_of_unbound(options: Options, names: tuple[str, ...] = ()) -> None:
     protocols = [protocol_named(name, options.setup.protocols) for name in names]
-    unbound = [p.name for p in protocols or options.setup.protocols if p.layout.is_unbound]
+    unbound = [p.layout for p in protocols or options.setup.protocols if p.layout.is_unbound]
     if unbound:
+        listed = ", ".join(layout.name for layout in unbound)
+        example = unbound[0].name if unbound[0].is_plain else "YourLayer"
         complain(
-            f"bound to no port, EtherType or IP protocol: {', '.join(unbound)}. Wireshark will use "
+            f"bound to no port, EtherType or IP protocol: {listed}. Wireshark will use "
             f"such a layer only through Decode As. To bind it, add a line such as "
-            f"bind_layers(UDP, {unbound[0]}, dport=4700)"
+            f"bind_layers(UDP, {example}, dport=4700)"
         )
 
 
@@ -138,7 +140,10 @@ def _try_before_installing(source: str, options: Options, replaces: bool) -> Non
         return
     with _own_profile() as folder:
         try:
-            _load(_written(source, folder), options)
+            loaded = _load(_written(source, folder), options).values()
+            for protocol in options.setup.protocols:
+                if protocol.prefix not in loaded and not protocol.layout.in_wireshark:
+                    raise CaptureError(f"the plugin did not load {protocol.name}")
         except CaptureError as error:
             raise CaptureError(f"{error}; nothing was installed") from None
 

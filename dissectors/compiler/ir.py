@@ -243,6 +243,8 @@ class Layout(NamedTuple):
     ip_protocols: tuple[int, ...] = ()
     refusals: tuple[str, ...] = ()  # why the layers could not be read into steps, a line each
     remarks: tuple[str, ...] = ()  # what its author should know
+    is_plugin: bool = False
+    is_shadowed: bool = False  # wherever it is bound, an earlier layer of its plugin is too
     looks_beneath: bool = False  # it reads the headers below its messages
     remembers_by: StateScope = "hosts"
     models: tuple[tuple[str, str], ...] = ()
@@ -260,7 +262,7 @@ class Layout(NamedTuple):
     @property
     def is_unbound(self) -> bool:
         places = (self.udp_ports, self.tcp_ports, self.ether_types, self.ip_protocols)
-        return not (any(places) or self.baud or self.signature)
+        return not (any(places) or self.baud or self.signature or self.is_shadowed)
 
 
 def has_secrets(steps: Steps) -> bool:

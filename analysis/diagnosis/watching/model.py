@@ -22,6 +22,8 @@ class Setting(NamedTuple):
 
 
 class Fact(NamedTuple):
+    """A value that is known of a device, and the frame that has shown it."""
+
     value: str
     frame: int
     field: str = ""
@@ -29,6 +31,8 @@ class Fact(NamedTuple):
 
 @dataclass(eq=False)
 class Change:
+    """A setting that the host has asked for, and what became of it."""
+
     frame: int
     time: int
     by: str

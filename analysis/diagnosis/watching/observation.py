@@ -99,6 +99,7 @@ class Observation:
 
 
 def name_of(item: Item) -> str:
+    """The name of its field, without the prefix."""
     return item.definition.name.partition(".")[2] if item.definition else ""
 
 
@@ -113,5 +114,6 @@ def meaning(item: Item) -> str:
 
 
 def setting_of(item: Item) -> Setting:
+    """The field as a setting that has its title."""
     assert item.definition
     return Setting(item.title, meaning(item), item.definition.name)

@@ -17,7 +17,7 @@ from devshark.dissectors.toolkit.fields import ScapyField
 
 from .packets import SymbolicList, SymbolicPacket, amount, explored
 from .scope import Scope
-from .slots import Slot
+from .slots import ValueSlot
 from .sublayers import dissected, or_as_bytes
 
 FEWEST_ITEMS_ALLOWED = 100  # Scapy's limit. A longer message may have an item for each byte.
@@ -29,7 +29,7 @@ class ListReader:
     def __init__(self, scope: Scope, field: ScapyField, name: str) -> None:
         self.scope, self.field, self.name = scope, field, name
         self.count, self.goes_on = scope.helper("count"), scope.helper("more")
-        self.item = Slot(scope.helper("item"))
+        self.item = ValueSlot(scope.helper("item"))
         self.so_far = SymbolicList(self.count, self.item)
 
     def counted(self, steps: Steps) -> Steps:

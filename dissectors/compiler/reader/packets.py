@@ -43,7 +43,7 @@ from devshark.dissectors.toolkit.fields import ScapyField
 from .expressions import checked
 from .lines import Misdeclared
 from .scope import Scope
-from .slots import Form, Slot, in_record
+from .slots import Form, ValueSlot, in_record
 
 CARRIERS: dict[str, type[Packet]] = {"udp": UDP, "tcp": TCP, "ip": IP, "ipv6": IPv6, "eth": Ether}
 _MOST_PATHS = 8000  # through all the functions of a protocol
@@ -252,7 +252,7 @@ class SymbolicList(Symbolic):
     sym_type = list
 
     def __init__(
-        self, count: str, last: Slot, record: Node = RECORD, lacks_last: bool = False
+        self, count: str, last: ValueSlot, record: Node = RECORD, lacks_last: bool = False
     ) -> None:
         self.sym_lacks_last = lacks_last
         self.sym_count, self.sym_last, self.sym_record = count, last, record

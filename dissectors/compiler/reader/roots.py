@@ -8,6 +8,7 @@ from typing import Any, TypeGuard
 from scapy.base_classes import Packet_metaclass
 from scapy.fields import Field, MultipleTypeField, _FieldContainer
 from scapy.layers.inet import IP, TCP, UDP
+from scapy.layers.inet6 import IPv6
 from scapy.layers.l2 import Ether
 from scapy.packet import Packet
 
@@ -24,12 +25,13 @@ _CHOOSERS = (
     "dispatch_hook", "guess_payload_class", "default_payload_class", "do_dissect",
     "do_dissect_payload", "post_dissect", "bound_function",
 )  # fmt: skip
-_PLACES: dict[str, tuple[Any, ...]] = {
-    "udp_ports": (UDP, "dport", "sport"),
-    "tcp_ports": (TCP, "dport", "sport"),
-    "ether_types": (Ether, "type"),
-    "ip_protocols": (IP, "proto"),
-}
+_PLACES: tuple[tuple[str, Class, tuple[str, ...]], ...] = (
+    ("udp_ports", UDP, ("dport", "sport")),
+    ("tcp_ports", TCP, ("dport", "sport")),
+    ("ether_types", Ether, ("type",)),
+    ("ip_protocols", IP, ("proto",)),
+    ("ip_protocols", IPv6, ("nh",)),
+)
 
 
 def is_layer(value: object) -> TypeGuard[Class]:
@@ -70,15 +72,17 @@ def bound_to(lower: Class, cls: Class, *selectors: str) -> tuple[int, ...]:
 
 def bindings_of(root: Root, rivals: Iterable[Root] = ()) -> dict[str, Any]:
     """The ports and codes of a layout. As in Scapy, the first binding of a value wins."""
-    others = {cls for rival in rivals for cls in rival} - set(root)
-    bindings = {}
-    for name, (lower, *selectors) in _PLACES.items():
-        first: dict[object, Class] = {}
+    classes = {cls for rival in (root, *rivals) for cls in rival}
+    first: dict[tuple[str, object], Class] = {}
+    for name, lower, selectors in _PLACES:
         for values, upper in _bindings(lower):
-            for value in (plain(values[each]) for each in selectors if each in values):
-                if upper in root or upper in others:
-                    first.setdefault(value, upper)
-        bindings[name] = tuple(v for v in bound_to(lower, root[0], *selectors) if first[v] in root)
+            for selector in selectors:
+                if upper in classes and isinstance(value := plain(values.get(selector)), int):
+                    first.setdefault((name, value), upper)
+    bindings = {
+        name: tuple(value for (of, value), cls in first.items() if of == name and cls in root)
+        for name, _, _ in _PLACES
+    }
     if declared := declared_protocol(root[0]):
         bindings["tcp_ports"] += declared.tcp_ports
     return bindings
@@ -96,7 +100,7 @@ def layers_in(module: ModuleType) -> list[Class]:
 
 
 def roots_of(module: ModuleType) -> list[Root]:
-    bound = (upper for lower in (UDP, TCP, IP, Ether) for _, upper in _bindings(lower))
+    bound = (upper for _, lower, _ in _PLACES for _, upper in _bindings(lower))
     functions = [c for c in bound if maker_of(c) is not c and c.__module__ == module.__name__]
     classes = [*layers_in(module), *dict.fromkeys(functions)]
     inner = {held for cls in classes for held in _held_by(cls) if held is not cls}
@@ -160,7 +164,7 @@ def _parts_of(value: Any) -> Iterable[object]:
 
 
 def _is_bound(cls: Class) -> bool:
-    return any(upper is cls for lower in (UDP, TCP, IP, Ether) for _, upper in _bindings(lower))
+    return any(upper is cls for _, lower, _ in _PLACES for _, upper in _bindings(lower))
 
 
 def _is_answered_by(request: Class, reply: Class) -> bool:

@@ -28,7 +28,7 @@ from devshark.dissectors.toolkit.declared import DeclaredLayer
 
 from .lines import Misdeclared, line_in
 from .names import Prefixes, extra_field
-from .slots import Slot, in_record
+from .slots import ValueSlot, in_record
 
 AS_PAYLOAD, IN_FIELD = frozenset({"underlayer"}), frozenset({"parent"})
 _FARTHEST = 4  # of the layers around its own, so many can a function look at
@@ -95,7 +95,7 @@ class Scope:
     routine: str = ""
     has_titles: bool = False  # of the outermost: each direction has a layer of its own
     bindings: dict[str, Binding] = field(default_factory=dict)
-    slots: dict[str, Slot] = field(default_factory=dict)
+    slots: dict[str, ValueSlot] = field(default_factory=dict)
     defaults: dict[str, Node] = field(default_factory=dict)  # variables that are set at its start
     is_limited: bool = False  # its steps may move the limit
     is_finished: bool = False
@@ -133,9 +133,9 @@ class Scope:
     def start(self) -> str:
         return self.new_var(f"start_of_{self.cls.__name__}")
 
-    def slot(self, name: str) -> Slot:
+    def slot(self, name: str) -> ValueSlot:
         if name not in self.slots:
-            self.slots[name] = Slot(self.own(f"{self.new_var(name)}_form"))
+            self.slots[name] = ValueSlot(self.own(f"{self.new_var(name)}_form"))
         return self.slots[name]
 
     def outward(self, record: Node) -> Node:

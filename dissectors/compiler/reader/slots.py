@@ -26,7 +26,7 @@ class Form(NamedTuple):
 
 
 @dataclass
-class Slot:
+class ValueSlot:
     """A field can hold a number in one message, and bytes or nothing in the next.
 
     The variable `tag` has the number of the form that it holds, or None. Most tags are never

@@ -17,7 +17,7 @@ from devshark.dissectors.toolkit.fields import ScapyField
 from .packets import SymbolicPacket
 from .roots import STACK
 from .scope import Scope
-from .slots import Slot
+from .slots import ValueSlot
 
 # The bytes that a held layer leaves. Scapy finds them in its last Padding.
 AFTER_THE_LAYER = Opaque(
@@ -37,7 +37,11 @@ def narrowed(scope: Scope, part: MessagePart) -> Steps:
 
 
 def layer_steps(
-    scope: Scope, cls: type[Packet], links: frozenset[str], slot: Slot | None, field: ScapyField
+    scope: Scope,
+    cls: type[Packet],
+    links: frozenset[str],
+    slot: ValueSlot | None,
+    field: ScapyField,
 ) -> Steps:
     """The cursor then stands where the layer's last Padding would begin, or at the limit."""
     if cls.__module__ in STACK or issubclass(cls, Padding):
@@ -57,7 +61,7 @@ def layer_steps(
 
 
 def dissected(
-    scope: Scope, layer: Dissection, slot: Slot | None = None, field: ScapyField = None
+    scope: Scope, layer: Dissection, slot: ValueSlot | None = None, field: ScapyField = None
 ) -> Steps:
     """Bytes beyond the part that it was given are dropped, as in Scapy."""
     steps = layer_steps(scope, layer.sym_type, layer.sym_links, slot, field)
@@ -74,7 +78,7 @@ def dissected(
     )
 
 
-def held(scope: Scope, slot: Slot, field: ScapyField, layer: Dissection, rest: Any) -> Steps:
+def held(scope: Scope, slot: ValueSlot, field: ScapyField, layer: Dissection, rest: Any) -> Steps:
     """A layer as the value of a field, after which `rest` remains."""
     if rest is AFTER_THE_LAYER:
         return dissected(scope, layer, slot, field)
@@ -93,7 +97,7 @@ def held(scope: Scope, slot: Slot, field: ScapyField, layer: Dissection, rest: A
     )
 
 
-def or_as_bytes(scope: Scope, steps: Steps, slot: Slot | None = None) -> Steps:
+def or_as_bytes(scope: Scope, steps: Steps, slot: ValueSlot | None = None) -> Steps:
     """Where a layer within another fails, Scapy keeps its bytes as Raw."""
     if steps in ((), scope.extra()):
         return steps

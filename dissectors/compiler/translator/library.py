@@ -197,6 +197,8 @@ def _inet_ntop(family: int, data: Any) -> SymbolicString:
 
 
 def _packed(address: Any) -> SymbolicString:
+    if type_of(address) is not str:
+        raise TypeError("an address must be text")
     match address.sym_node:
         case ("call", "utf8", ("call", "ipv4" | "ipv6" as kind, data)):
             return SymbolicString(data, 4 if kind == "ipv4" else 16)

@@ -11,7 +11,9 @@ from scapy.layers.inet import IP
 from scapy.layers.inet6 import IPv6
 from scapy.layers.l2 import Dot1Q, Ether
 
+from devshark.analysis import CaptureError
 from tests.generate import flipped
+from tests.in_process import printed
 from tests.support import ETHER, field_flags, output, run, save, tcp, udp
 
 PLAIN = """
@@ -141,7 +143,7 @@ def test_a_request_and_a_reply_layer_are_one_protocol(tmp_path):
 
 
 def test_scapy_is_given_the_layers_beneath(tmp_path):
-    # On TCP, DNS begins with a length (RFC 1035, 4.2.2). A question for the A record of a.b follows.
+    # On TCP, DNS begins with a length (RFC 1035, 4.2.2). The question is for a.b.
     question = bytes.fromhex("1234 0100 0001 0000 0000 0000 0161 0162 00 0001 0001")
     frames = [udp(question, 53), tcp(len(question).to_bytes(2) + question, 1, 53)]
     given = (save(tmp_path, frames), "--plugin", "scapy.layers.dns", "-edns.id", "-ednsqr.qname")
@@ -186,16 +188,18 @@ def test_export_tells_of_a_layer_that_is_bound_to_nothing(tmp_path):
     assert result.returncode == 0 and "bind_layers(UDP, Login, dport=4700)" in result.stderr
 
 
-def test_install_keeps_a_working_plugin(tmp_path, tshark):
-    env = os.environ | {"HOME": str(tmp_path), "WIRESHARK_CONFIG_DIR": str(tmp_path)}
-    output("lua", "install", env=env)
-    (installed,) = tmp_path.rglob("devshark.lua")
-    before = installed.read_bytes()
-    # Wireshark has a protocol of this name, and a declared one is not renamed.
+def test_install_keeps_a_working_plugin(tmp_path, tshark, monkeypatch):
+    for name in ("HOME", "WIRESHARK_CONFIG_DIR"):
+        monkeypatch.setenv(name, str(tmp_path))
+    # Wireshark has a protocol of this name.
     given = plugin(tmp_path, SECRETIVE + "    protocol = Protocol('smtp', 'Mine')")
-    result = run("lua", "install", *given, env=env)
-    assert result.returncode == 1 and "nothing was installed" in result.stderr
-    assert installed.read_bytes() == before
+    output("lua", "install", *given)
+    (installed,) = tmp_path.rglob("devshark.lua")
+    before = installed.read_text()
+    monkeypatch.setattr("devshark.cli.commands.lua.generate", lambda _: before + "<Kind.DATA: 1>")
+    with pytest.raises(CaptureError, match="nothing was installed"):
+        printed("lua", "install", *given)
+    assert installed.read_text() == before
 
 
 def test_verify_notices_what_only_scapy_can_show(tmp_path, tshark):
