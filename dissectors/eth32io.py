@@ -25,10 +25,13 @@ from .toolkit import (
     Finding,
     Info,
     Layer,
+    LookOptions,
     Notice,
     Protocol,
     Reply,
     Request,
+    ScapyField,
+    Sentence,
     Severity,
     bind_port,
     bind_when,
@@ -43,8 +46,6 @@ from .toolkit import (
     when,
     wire,
 )
-from .toolkit.declared import Sentence
-from .toolkit.fields import LookOptions, ScapyField
 
 __all__ = ["ETH32IO", "Answer", "Command", "Event"]
 

@@ -21,6 +21,7 @@ from ..toolkit import (
     Finding,
     Info,
     Layer,
+    ScapyField,
     Secrecy,
     Text,
     bit_names,
@@ -32,7 +33,6 @@ from ..toolkit import (
     this,
     when,
 )
-from ..toolkit.fields import ScapyField
 from .codes import (
     CONNECTION_STATES,
     FLAGS,

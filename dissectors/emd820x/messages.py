@@ -10,6 +10,7 @@ from ..toolkit import (
     Protocol,
     Reply,
     Request,
+    ScapyField,
     Secrecy,
     Text,
     Trailer,
@@ -24,7 +25,6 @@ from ..toolkit import (
     variants,
     when,
 )
-from ..toolkit.fields import ScapyField
 from . import codes, data, emd8216
 from .codes import FLAGS, SUCCESS
 from .standalone import Step, StepIndex

@@ -2,8 +2,7 @@
 
 from scapy.fields import ByteEnumField, ByteField, LEIntField, XLEShortField
 
-from ..toolkit import Info, Layer, bit_names, index, it, lookup, phrase, this, when
-from ..toolkit.fields import ScapyField
+from ..toolkit import Info, Layer, ScapyField, bit_names, index, it, lookup, phrase, this, when
 from .codes import INPUTS, OUT_OF_RANGE, OUTPUTS, SWITCHED, VIRTUAL_0, VIRTUAL_1
 from .data import array, tenths
 

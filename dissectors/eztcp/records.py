@@ -23,6 +23,7 @@ from ..toolkit import (
     Info,
     Layer,
     Length,
+    LookOptions,
     Secrecy,
     Text,
     Trailer,
@@ -36,7 +37,6 @@ from ..toolkit import (
     request,
     this,
 )
-from ..toolkit.fields import LookOptions
 from . import codes, structures
 
 OVERHEAD = 6  # code, ID, length and CRC

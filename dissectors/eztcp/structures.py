@@ -17,6 +17,7 @@ from ..toolkit import (
     Finding,
     Info,
     Layer,
+    ScapyField,
     bit_names,
     index,
     it,
@@ -27,7 +28,6 @@ from ..toolkit import (
     this,
     when,
 )
-from ..toolkit.fields import ScapyField
 from . import codes
 
 ON = {0: "off", 1: "on"}

@@ -12,6 +12,7 @@ from scapy.fields import (
 )
 
 from ..toolkit import (
+    MAX_ITEMS,
     Bits,
     Info,
     Items,
@@ -25,7 +26,6 @@ from ..toolkit import (
     this,
     when,
 )
-from ..toolkit.fields import MAX_ITEMS
 from . import codes
 
 ERRORS = {1: "bus not ready", 2: "timeout", 3: "transfer too large"}

@@ -5,8 +5,20 @@ The state that the messages to and from one device share is:
   model         "box" once TYPE has said so; "other" once TYPE or the traffic has shown that
 """
 
-from ..runtime.functions import NOT_FOUND, OVERRUN
-from ..toolkit import Derived, call, known, peek, remaining, request, rest, state, this, when
+from ..toolkit import (
+    NOT_FOUND,
+    OVERRUN,
+    Derived,
+    call,
+    known,
+    peek,
+    remaining,
+    request,
+    rest,
+    state,
+    this,
+    when,
+)
 from . import codes
 from .registers import BOX, TYPE, value_sizes
 

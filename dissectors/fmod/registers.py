@@ -17,12 +17,14 @@ from scapy.fields import (
 )
 
 from ..toolkit import (
+    MAX_ITEMS,
     Bits,
     Converted,
     Derived,
     Info,
     Items,
     Layer,
+    Sentence,
     Text,
     bit_names,
     cases,
@@ -35,8 +37,6 @@ from ..toolkit import (
     this,
     when,
 )
-from ..toolkit.declared import Sentence
-from ..toolkit.fields import MAX_ITEMS
 from . import codes
 
 BOX, BOX_2 = 8, 2  # a type, and one of its models

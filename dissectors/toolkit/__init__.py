@@ -1,12 +1,14 @@
-"""What a protocol is declared with, beside Scapy's own fields. See docs/toolkit.md."""
+"""What a protocol is declared with, beside Scapy's own fields. See docs/declarations.md."""
 
 from devshark.dissectors.compiler.framings import Chunks
 from devshark.dissectors.runtime.codings import Hex, Line, Stuffed
 from devshark.dissectors.runtime.crc import Crc
 from devshark.dissectors.runtime.definitions import Finding, Secrecy, Severity
 from devshark.dissectors.runtime.delimiting import Cobs, Delimited, Hdlc, Slip
+from devshark.dissectors.runtime.functions import NOT_FOUND, OVERRUN
 
 from .declarations import Notice, Protocol, Reply, Request, by_checksum, counted, lines
+from .declared import Sentence
 from .expr import (
     Expr,
     begins,
@@ -29,6 +31,7 @@ from .expr import (
     wire,
 )
 from .fields import (
+    MAX_ITEMS,
     Bits,
     Checksum,
     Converted,
@@ -37,6 +40,8 @@ from .fields import (
     Info,
     Items,
     Length,
+    LookOptions,
+    ScapyField,
     Text,
     Trailer,
     cases,
@@ -46,6 +51,9 @@ from .layer import Layer, bind_port, bind_when, variants
 from .text import HexDigits, Separated
 
 __all__ = [
+    "MAX_ITEMS",
+    "NOT_FOUND",
+    "OVERRUN",
     "Bits",
     "Checksum",
     "Chunks",
@@ -65,11 +73,14 @@ __all__ = [
     "Layer",
     "Length",
     "Line",
+    "LookOptions",
     "Notice",
     "Protocol",
     "Reply",
     "Request",
+    "ScapyField",
     "Secrecy",
+    "Sentence",
     "Separated",
     "Severity",
     "Slip",
@@ -102,4 +113,4 @@ __all__ = [
     "variants",
     "when",
     "wire",
-]  # fmt: skip
+]

@@ -73,11 +73,11 @@ def _problems(layout: Layout) -> Iterator[str]:
         case Lines(ends_at_cr):
             yield from _on_bytes("lines()", ends_at_cr)
         case _ if not isinstance(framing, Records | Chunks | Stuffed | Delimited | Flagged):
-            yield f"{framing!r} is no framing; docs/toolkit.md lists them"
+            yield f"{framing!r} is no framing; docs/declarations.md lists them"
     codings = [step.coding for step in steps if isinstance(step, Decoded)]
     for coding in codings:
         if not isinstance(coding, Line | Hex | Stuffed | Delimited | Flagged):
-            yield f"{coding!r} is no coding; docs/toolkit.md lists them"
+            yield f"{coding!r} is no coding; docs/declarations.md lists them"
     for declared in (framing, *codings):
         yield from _markers(declared)
     is_decoded = any(type(each) is type(framing) and each == framing for each in codings)
