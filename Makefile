@@ -3,7 +3,7 @@ BIN := .venv/bin
 SUDO := $(if $(filter 0,$(shell id -u)),,sudo)
 DEBIAN_PACKAGES := tshark tmux socat lua-check libpcap0.8 iproute2 debootstrap zstd lz4
 
-.PHONY: demo test tools generated
+.PHONY: demo test test-windows tools generated
 
 demo: .venv/installed
 	$(BIN)/analyze demo
@@ -14,6 +14,11 @@ test: .venv/installed-dev tools build/mypy/devshark build/wireshark-4.4/tshark
 	$(BIN)/mypy
 	luacheck --quiet lua
 	$(BIN)/pytest -n auto
+
+# The portable tests on Windows CPython, under Wine.
+test-windows: .venv/installed-dev
+	.ci/windows build/windows
+	$(BIN)/pytest -n auto tests/windows
 
 # Everything that is derived from the layers and kept in the repository.
 generated: .venv/installed

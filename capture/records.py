@@ -33,6 +33,9 @@ class Interface:
     drops: Drops = field(default_factory=Drops)
 
 
+INTERRUPTED = "capture interrupted"  # begins the comment on the first frame after a gap
+
+
 class Annotations(NamedTuple):
     """What a pcapng file says about a record, beside its bytes."""
 

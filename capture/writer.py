@@ -9,6 +9,7 @@ from types import TracebackType
 from typing import Self
 
 from . import pcapng
+from .pipes import has_lost_reader, is_closed_pipe, is_named_pipe
 from .records import NOT_A_PACKET, Annotations, CaptureError, Interface, Record
 
 _APPLICATION, _RECEIVED = 4, 4
@@ -45,7 +46,8 @@ def block_size(data: bytes) -> int:
 class CaptureWriter:
     """Writes whole blocks and buffers nothing, so the file is readable whenever it stops."""
 
-    def __init__(self, path: str, overwrite: bool = False) -> None:
+    def __init__(self, path: str, overwrite: bool = False, passes_drops_on: bool = True) -> None:
+        self.passes_drops_on = passes_drops_on
         self.name = "standard output" if path == "-" else path
         self.size = 0
         self.count = 0
@@ -55,7 +57,7 @@ class CaptureWriter:
                 self._file = os.fdopen(os.dup(sys.stdout.fileno()), "wb", buffering=0)
             else:
                 # A pipe or a device holds nothing that could be lost.
-                special = os.path.exists(path) and not os.path.isfile(path)
+                special = is_named_pipe(path) or (os.path.exists(path) and not os.path.isfile(path))
                 self._file = open(path, "wb" if overwrite or special else "xb", buffering=0)  # noqa: SIM115
         except FileExistsError:
             raise CaptureError(f"{path}: the file exists; add --force to overwrite it") from None
@@ -115,9 +117,9 @@ class CaptureWriter:
         try:
             while done < len(data):
                 done += self._file.write(data[done:])
-        except BrokenPipeError:
-            raise
         except OSError as error:
+            if is_closed_pipe(error):
+                raise BrokenPipeError from None
             for block in blocks:  # keep the whole blocks, and cut off the part of one
                 if (done := done - len(block)) < 0:
                     break
@@ -133,9 +135,12 @@ class CaptureWriter:
         if are_frames:
             self.count += len(blocks)
 
+    def has_lost_reader(self) -> bool:
+        return has_lost_reader(self._file.fileno())
+
     def close(self) -> None:
         with self._file, suppress(CaptureError, OSError):  # the frames are there without them
-            if not self._file.closed:
+            if self.passes_drops_on and not self._file.closed:
                 self.write_drops()
 
     def __enter__(self) -> Self:

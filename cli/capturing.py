@@ -1,7 +1,6 @@
 """What `live` and `tap` have in common: the ring options, stopping, and the totals."""
 
 import math
-import os
 import signal
 import sys
 from collections.abc import Iterable
@@ -16,7 +15,7 @@ from devshark.capture.live.session import Session
 from devshark.capture.records import Batches, CaptureError
 from devshark.capture.serial_records import HEADER_SIZE
 
-from .console import complain, tell
+from .console import complain, discard_output, tell
 from .options import Options
 from .output.pipeline import Output, refuse_overwriting
 
@@ -70,16 +69,16 @@ def capture(options: Options, source: Sniffing | Tapping) -> None:
 
             return watch(options, session)
         _stop_on_signals(session)
-        description = session.interface.description
+        description = session.interfaces[0].description
         settings = f" ({description})" if description else ""
-        tell(f"Capturing on {session.interface.name}{settings}; Ctrl-C stops.")
+        tell(f"Capturing on {session.name}{settings}; Ctrl-C stops.")
         if prints:
             output.run(output.analyzed(_with_drops(session), is_finite=False))
         else:
             for _ in _with_drops(session):
                 pass
     except _OutOfTime:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # the flush at exit would wait as well
+        discard_output()
     finally:
         _set_alarm(0)
         totals = session.close()
@@ -129,6 +128,8 @@ def describe(totals: Totals, job: Job, taken: int) -> str:
             f"{totals.size - HEADER_SIZE * totals.captured} bytes",
         ]
     parts += [f"{totals.written} written"] if job.path else []
+    if totals.gaps:
+        parts.append(f"interrupted {'once' if totals.gaps == 1 else f'{totals.gaps} times'}")
     if taken < totals.captured:
         parts.append(f"{totals.captured - taken} not decoded for want of time")
     return ", ".join(parts)

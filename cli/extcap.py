@@ -1,57 +1,44 @@
 """The serial tap as one of Wireshark's capture interfaces. Wireshark runs this module."""
 
 import argparse
-import os
-import shlex
 import sys
 import threading
-from pathlib import Path
+from collections.abc import Iterable
+from contextlib import suppress
+from typing import NamedTuple
 
 from devshark.capture.records import SERIAL, CaptureError
 
 INTERFACE = "devshark"
-# Each option with its title, its type, its default and its tool tip.
+
+
+class _Option(NamedTuple):
+    name: str
+    title: str
+    kind: str
+    tip: str
+    choices: tuple[tuple[str, str], ...] = ()
+
+
+# A setting that is left at "usual" is not sent to a device server.
+_USUAL = "usual"
+_PARITIES = (("N", "None"), ("E", "Even"), ("O", "Odd"), ("M", "Mark"), ("S", "Space"))
+
+
+def _selector(name: str, title: str, usual: str, choices: Iterable[tuple[str, str]]) -> _Option:
+    tip = "A device server keeps its own setting, unless you choose one"
+    return _Option(name, title, "selector", tip, ((_USUAL, f"Usual ({usual})"), *choices))
+
+
 _OPTIONS = [
-    ("port", "Port", "string", "", "A serial port ({}) or a pyserial URL"),
-    (
-        "second",
-        "Second port",
-        "string",
-        "",
-        "With a Y-cable: the device's wire. The first is the host's",
-    ),
-    ("baud", "Baud rate", "unsigned", "115200", "ezTCP uses 115200, and MCUap 9600 by default"),
-    ("parity", "Parity", "selector", "", "Parity"),
-    (
-        "proxy",
-        "Proxy link",
-        "string",
-        "",
-        "Make a pty here for your own program, and pass its bytes on",
-    ),
+    _Option("port", "Port", "string", "A serial port ({}), or a URL such as socket://host:port"),
+    _Option("second", "Second port", "string", "With a Y-cable: the device's wire"),
+    _Option("baud", "Baud rate", "string", "115200 if empty. MCUap uses 9600 by default"),
+    _selector("parity", "Parity", "none", _PARITIES),
+    _selector("bytesize", "Data bits", "8", ((bits, bits) for bits in "8765")),
+    _selector("stopbits", "Stop bits", "1", ((bits, bits) for bits in ("1", "1.5", "2"))),
+    _Option("proxy", "Proxy link", "string", "Make a pty here for your own program"),
 ]
-_PARITIES = {"N": "None", "E": "Even", "O": "Odd"}
-
-
-def install_extcap() -> list[Path]:
-    """Write a launcher into each personal extcap folder: it moved in Wireshark 4.2."""
-    command = [sys.executable, "-P", "-m", __name__]
-    config = os.environ.get("WIRESHARK_CONFIG_DIR")
-    if sys.platform == "win32":
-        folders = [Path(config or Path(os.environ["APPDATA"], "Wireshark"))]
-        name, script = "devshark.bat", f'@"{command[0]}" {" ".join(command[1:])} %*\r\n'
-    else:
-        usual = Path(os.environ.get("XDG_CONFIG_HOME") or Path.home() / ".config", "wireshark")
-        old = Path.home() / ".wireshark"  # creating the usual folder would hide this one
-        folders = [Path(config or (old if old.is_dir() and not usual.is_dir() else usual))]
-        folders.append(Path.home() / ".local/lib/wireshark")
-        name, script = "devshark", f'#!/bin/sh\nexec {shlex.join(command)} "$@"\n'
-    paths = [folder / "extcap" / name for folder in folders]
-    for path in paths:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        path.write_bytes(os.fsencode(script))
-        path.chmod(0o755)
-    return paths
 
 
 def _configuration() -> list[str]:
@@ -60,12 +47,23 @@ def _configuration() -> list[str]:
     # Wireshark 4.0 has no list that can also be typed into, so the ports go in the tool tip.
     found = ", ".join(name for name, _ in serial_ports()) or "none found"
     lines = []
-    for number, (name, title, kind, default, tip) in enumerate(_OPTIONS):
-        settings = {"call": f"--{name}", "display": title, "type": kind, "default": default}
-        lines.append(_sentence("arg", number=str(number), **settings, tooltip=tip.format(found)))
-    for letter, title in _PARITIES.items():
-        is_default = str(letter == "N").lower()
-        lines.append(_sentence("value", arg="3", value=letter, display=title, default=is_default))
+    for number, (name, title, kind, tip, choices) in enumerate(_OPTIONS):
+        if name == "proxy" and sys.platform == "win32":
+            continue
+        settings = {
+            "call": f"--{name}",
+            "display": title,
+            "type": kind,
+            "tooltip": tip.format(found),
+        }
+        # With an option that is required, a double click on the interface opens this dialog.
+        required = "true" if name == "port" else ""
+        lines.append(_sentence("arg", number=str(number), **settings, required=required))
+        for value, shown in choices:
+            is_default = str(value == _USUAL).lower()
+            lines.append(
+                _sentence("value", arg=str(number), value=value, display=shown, default=is_default)
+            )
     return lines
 
 
@@ -79,8 +77,10 @@ def _capture(given: argparse.Namespace) -> None:
 
     if not given.port:
         raise CaptureError("choose a port in the interface's options")
+    settings = {name: getattr(given, name) for name in ("baud", "bytesize", "parity", "stopbits")}
     ports = tuple(filter(None, (given.port, given.second)))
-    source = Tapping(ports, int(given.baud), parity=given.parity or "N", link=given.proxy)
+    chosen = {name: value for name, value in settings.items() if value not in ("", _USUAL)}
+    source = Tapping.of(ports, chosen, link=given.proxy)
     stop = threading.Event()
     on_stop_signals(stop.set)
     record(Job(source, given.fifo, overwrite=True), Totals(), stop, lambda *_: None, lambda _: None)
@@ -90,9 +90,12 @@ def main() -> int:
     parser = argparse.ArgumentParser(allow_abbrev=False)
     for flag in ("--extcap-dlts", "--extcap-config", "--extcap-interfaces", "--capture"):
         parser.add_argument(flag, action="store_true")
-    for name, _, _, default, _ in [*_OPTIONS, ("fifo", "", "", "", "")]:
-        parser.add_argument(f"--{name}", default=default, nargs="?", const=default)
+    for name in ("fifo", *(option.name for option in _OPTIONS)):
+        parser.add_argument(f"--{name}", default="", nargs="?", const="")
     given, _ = parser.parse_known_args()
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(encoding="utf-8", errors="replace")
     if given.extcap_interfaces:
         print(_sentence("extcap", version="1.0"))
         print(_sentence("interface", value=INTERFACE, display="devshark serial tap"))
@@ -107,7 +110,8 @@ def main() -> int:
             pass
         except CaptureError as error:
             print(error, file=sys.stderr)
-            open(given.fifo, "wb").close()  # or Wireshark would wait for it
+            with suppress(OSError):
+                open(given.fifo, "wb").close()  # or Wireshark would wait for it
             return 1
     return 0
 

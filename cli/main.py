@@ -9,9 +9,10 @@ from importlib import import_module
 import click
 
 from devshark.analysis.errors import UsageError
+from devshark.capture.pipes import is_closed_pipe
 from devshark.capture.records import CaptureError
 
-from .console import complain
+from .console import complain, discard_output
 
 COMMANDS = (
     "pcap",
@@ -56,7 +57,7 @@ def analyze() -> None:
     \b
     Examples:
       analyze demo
-      analyze pcap bench.pcapng -Y 'fmod.reg.voltage < 12'
+      analyze pcap bench.pcapng -Y "fmod.reg.voltage < 12"
       analyze decode 0021 1234 0003 0a1002 e197
     """
 
@@ -66,7 +67,9 @@ def run() -> None:
     gc.set_threshold(200_000, 20, 100)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="backslashreplace")
+            # Windows would write files and pipes in its old code page, which lacks most signs.
+            encoding = None if stream.isatty() and sys.platform != "win32" else "utf-8"
+            stream.reconfigure(encoding=encoding, errors="backslashreplace")
     # As an exception, so that children and temporary files are cleaned up.
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     sys.exit(_status())
@@ -94,8 +97,8 @@ def _status() -> int:
     except KeyboardInterrupt:
         return INTERRUPTED
     except OSError as error:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # or the flush at exit fails again
-        if isinstance(error, BrokenPipeError):
+        discard_output()
+        if is_closed_pipe(error):
             return 0
         complain(f"{error.filename or 'standard output'}: {error.strerror or error}")
         return 1

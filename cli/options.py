@@ -17,6 +17,7 @@ from devshark.analysis.protocols.setup import Setup
 from devshark.analysis.protocols.unclaimed import Split
 
 from .console import complain
+from .windows import takes_colours
 
 if TYPE_CHECKING:
     from devshark.analysis.filters import Filter
@@ -181,13 +182,10 @@ class Options:
 
     @property
     def is_colored(self) -> bool:
+        is_terminal = takes_colours(sys.stdout)
         if self.color is not None:
             return self.color
-        return (
-            sys.stdout.isatty()
-            and not os.environ.get("NO_COLOR")
-            and os.environ.get("TERM") != "dumb"
-        )
+        return is_terminal and not os.environ.get("NO_COLOR") and os.environ.get("TERM") != "dumb"
 
 
 def with_options(*groups: Sequence[Decorator]) -> Decorator:

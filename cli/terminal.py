@@ -37,9 +37,7 @@ def browse(options: Options, inputs: Inputs) -> None:
 
 def watch(options: Options, session: Session) -> None:
     paths = [options.output] if options.output else []
-    source = Source(
-        session.interface.name, iter(()), paths, totals=lambda: session.totals, stop=session.stop
-    )
+    source = Source(session.name, iter(()), paths, totals=lambda: session.totals, stop=session.stop)
 
     def batches() -> Batches:
         yield from session.batches()

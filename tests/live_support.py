@@ -39,11 +39,27 @@ class Namespace:
     def __exit__(self, *_):
         subprocess.run(["ip", "netns", "delete", self.name], check=True)
 
+    def run(self, *command):
+        subprocess.run([*self.prefix, *map(str, command)], check=True)
+
+    def plug(self, one, other):
+        """Two interfaces with a cable between them, which send nothing by themselves."""
+        self.run("ip", "link", "add", one, "type", "veth", "peer", "name", other)
+        for name in (one, other):
+            self.run("ip", "link", "set", name, "addrgenmode", "none")
+            self.run("ip", "link", "set", name, "up")
+
     def send(self, count, rate=0, payload=READ):
-        subprocess.run(
-            [*self.prefix, sys.executable, "-c", _SENDER, str(count), str(rate), payload.hex()],
-            check=True,
-        )
+        self.run(sys.executable, "-c", _SENDER, count, rate, payload.hex())
+
+    @contextmanager
+    def sending(self, count, rate):
+        command = [*self.prefix, sys.executable, "-c", _SENDER, str(count), str(rate), READ.hex()]
+        with subprocess.Popen(command) as process:
+            try:
+                yield
+            finally:
+                process.kill()
 
 
 class Wire:

@@ -2,7 +2,7 @@
 
 import struct
 import subprocess
-import sys
+import sysconfig
 from functools import cache
 from pathlib import Path
 
@@ -17,7 +17,7 @@ from devshark.capture.records import Interface, Record
 from devshark.dissectors.compiler.needs import Needs
 
 ROOT = Path(__file__).parent.parent
-ANALYZE = str(Path(sys.executable).parent / "analyze")
+ANALYZE = str(Path(sysconfig.get_path("scripts"), "analyze"))
 BENCH = ROOT / "samples" / "bench.pcapng"
 HOST, DEVICE = "192.0.2.1", "192.0.2.20"
 ETHER = Ether(src="02:00:00:00:00:01", dst="02:00:00:00:00:02")
@@ -97,6 +97,8 @@ def findings(message):
 
 def run(*arguments, **how):
     how.setdefault("text", "input" not in how or isinstance(how["input"], str))
+    if how["text"]:
+        how.setdefault("encoding", "utf-8")
     return subprocess.run([ANALYZE, *map(str, arguments)], capture_output=True, timeout=120, **how)
 
 

@@ -78,3 +78,9 @@ def test_the_wheel_holds_everything(tmp_path):
     for folder in FOLDERS:
         for path in (source / folder).rglob("*.*"):
             assert (target / "devshark" / path.relative_to(source)).exists(), path
+
+
+def test_examples_have_double_quotes():
+    """In single ones, cmd.exe would take a filter's < for a redirection."""
+    for path in [*PAGES, *(ROOT / "cli").rglob("*.py")]:
+        assert not re.findall(r" -[A-Za-z] '[^'\n]*'", path.read_text()), path

@@ -11,8 +11,11 @@ from textual.binding import Binding, BindingType
 from textual.message_pump import MessagePump
 from textual.screen import Screen
 
+from devshark.analysis.text import plural
+
 from . import pace
 from .actions import Main
+from .dialogs import Confirm
 from .model import Model
 
 
@@ -48,6 +51,22 @@ class Analyzer(App[None]):
             self.typed.put_nowait(event)
         else:
             await super().on_event(event)
+
+    async def action_quit(self) -> None:
+        """Ctrl-C on the question is a yes."""
+        unsaved = self.model.unsaved
+        if not unsaved or isinstance(self.screen, Confirm):
+            self.exit()
+            return
+        text = (
+            f"This capture has {plural(unsaved, 'frame')} that no file holds.\n"
+            "Press y to quit and lose them, or n to go back. There, w saves."
+        )
+        self.push_screen(Confirm("Quit without saving?", text), self._quit_if)
+
+    def _quit_if(self, is_confirmed: bool | None) -> None:
+        if is_confirmed:
+            self.exit()
 
     def on_mount(self) -> None:
         self.run_worker(self._take_keys())

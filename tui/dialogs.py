@@ -59,6 +59,24 @@ class Prompt(ModalScreen[None]):
             self.dismiss()
 
 
+class Confirm(ModalScreen[bool]):
+    """A question, which `y` answers with True."""
+
+    BINDINGS: ClassVar[list[BindingType]] = [
+        Binding("y", "dismiss(True)", "Yes"),
+        Binding("n,escape", "dismiss(False)", "No"),
+    ]
+
+    def __init__(self, title: str, text: str) -> None:
+        super().__init__()
+        self.question, self.text = title, text
+
+    def compose(self) -> ComposeResult:
+        with Vertical() as box:
+            box.border_title = Text(self.question)
+            yield Static(Text(self.text))
+
+
 class EntryLines(LinePane):
     def __init__(self, entries: Sequence[TextLine] = ()) -> None:
         super().__init__()

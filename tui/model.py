@@ -41,6 +41,7 @@ class Model:
         self.job: Task[int] | None = None  # a search or a save
         self._report: tuple[object, Task[Data]] | None = None
         self.filter_text = ""
+        self.saved_up_to = 0  # the last frame of the last save that left none out
         self.rows = Rows(self.store)
         self.set_filter(display_filter)
         self._rate, self._counted = 0.0, (time.monotonic(), 0)
@@ -52,6 +53,13 @@ class Model:
     @property
     def is_live(self) -> bool:
         return self.source.totals is not None and not self.store.is_complete
+
+    @property
+    def unsaved(self) -> int:
+        """How many frames of a live capture would be lost by quitting."""
+        if self.source.totals is None or self.source.paths:
+            return 0
+        return self.store.count - max(self.saved_up_to, self.store.first - 1)
 
     def frame(self, row: int) -> Frame | None:
         return (
@@ -171,7 +179,8 @@ class Model:
         """Raises CaptureError if the file cannot be made. The job gives the number of frames."""
         writer, store = CaptureWriter(path, overwrite), self.store
         numbers: Sequence[int] = sorted(self.marks) if only_marked else self.rows.numbers[:]
-        if not only_marked and not self.filter_text:
+        is_all = not only_marked and not self.filter_text
+        if is_all:
             numbers = range(
                 store.first, store.count + 1
             )  # with the records that the list leaves out
@@ -182,6 +191,8 @@ class Model:
                 for block, some in task.blocks(store, numbers):
                     writer.write(selection.add(store.thawed(block, some, NOTHING)))
                 writer.write(selection.rest())
+            if is_all and numbers:
+                self.saved_up_to = numbers[-1]
             return writer.count
 
         self.start("Saving", write)

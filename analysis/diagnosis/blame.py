@@ -32,6 +32,9 @@ def cast_doubt(
     if capture.dropped:
         text = f"the capture dropped {capture.dropped:,} packets"
         found.explanations.append(Explanation("capture.dropped", text, Severity.WARNING))
+    if capture.was_interrupted:
+        text = "the capture was interrupted"
+        found.explanations.append(Explanation("capture.interrupted", text, Severity.WARNING))
     # A request whose reply is cut or lost is excused by itself.
     cause = incomplete.get(found.site) if found.finding.name not in ("no_reply", "retry") else None
     if cause and found.prefix != "net":

@@ -6,7 +6,8 @@ from devshark.analysis import limits
 from devshark.analysis.flow import Flow
 from devshark.analysis.frame import Frame
 from devshark.analysis.limits import Recent
-from devshark.capture.records import Interface
+from devshark.analysis.text import printable
+from devshark.capture.records import INTERRUPTED, Interface
 from devshark.dissectors.runtime.definitions import Finding, Role, Severity
 
 from .occurrences import FindingLog, Occurrences, Site
@@ -33,6 +34,13 @@ DROPPED = Finding(
     "The capturing machine could not keep up, so a missing message proves nothing. Capture "
     "again with a capture filter, such as `host ADDRESS`, or with a larger buffer.",
 )
+INTERRUPTION = Finding(
+    "interrupted",
+    Severity.WARNING,
+    "the capture was interrupted",
+    "The network adapter was unplugged or down for a while, so the messages of that time are "
+    "missing. Check its cable, and switch off its power saving.",
+)
 ONE_WAY = Finding(
     "one_way",
     Severity.WARNING,
@@ -52,11 +60,17 @@ class CaptureCheck:
         self.unasked: Recent[tuple[str, str], list[int]] = Recent(limits.ADDRESSES)
         self.one_way: dict[tuple[str, str], int] = {}  # source and destination, and a frame
         self.dropped = 0
+        self.was_interrupted = False
 
     def add(self, frame: Frame) -> None:
         annotations = frame.record.annotations
         dropped = (annotations.dropped or 0) if annotations else 0
         self.interfaces[frame.interface] = self.interfaces.get(frame.interface, 0) + dropped
+        for comment in annotations.comments if annotations else ():
+            if comment.startswith(f"{INTERRUPTED}: "):
+                self.was_interrupted = True
+                detail = f"before frame {frame.number}, {comment.partition(': ')[2]}"
+                self.log.add(INTERRUPTION, "capture", Site(), [frame.number], printable(detail))
         if frame.duplicate_of:
             detail = f"frame {frame.number} is a copy of frame {frame.duplicate_of}"
             self.log.add(DUPLICATES, "capture", Site(), [frame.number], detail)

@@ -3,9 +3,10 @@
 from collections import deque
 from collections.abc import Iterable
 
-from devshark.analysis.diagnosis.watching import Device, Fact
-from devshark.analysis.diagnosis.watching.series import Series
 from devshark.analysis.limits import CHANGES_PER_DEVICE
+
+from .watching import Device, Fact
+from .watching.series import Series
 
 
 def physical_devices(devices: Iterable[Device]) -> list[Device]:

@@ -115,15 +115,16 @@ class Plugins:
         return UncompiledProtocol(layout, root, layers_in(module), self.prefixes)
 
     def _layout(self, root: Root) -> Layout:
-        """The verdict is kept. The layers are read anew all the same, unless they were refused.
+        """The verdict is kept. A user's layers are read anew all the same, unless refused.
 
-        What they compile to can depend on more than their files, such as on another plugin.
+        What they compile to can depend on more than their files, such as on a table that they load.
         """
         read = cache(lambda: self._read(root))
         name, files = _files_of(root)
         judged = cached(f"verdict-{name}", lambda: self._judged(read(), root), files)
         is_same_place = judged.prefix == self.prefixes.claim(*root)
-        if is_same_place and (judged.refusals or judged == read()):
+        is_scapys = all(cls.__module__.startswith("scapy.") for cls in reachable(root))
+        if is_same_place and (judged.refusals or is_scapys or judged == read()):
             return judged
         return cached(
             f"verdict-{name}-2", lambda: self._judged(read(), root), files + ascii(read()).encode()

@@ -2,15 +2,12 @@
 
 import re
 
+from devshark.capture.telnet import COM_PORT_OPTION, SB, TelnetStream
+
 from .settings import LineSettings
 
 TELNET_PORTS = (23, 2217)
-_IAC = b"\xff"
-_COMMAND = re.compile(
-    rb"\xff(?:(\xff)|\xfa((?:[^\xff]|\xff\xff)*)\xff\xf0|[\xfb-\xfe].|[\xf0-\xf9])", re.DOTALL
-)
-_UNFINISHED = re.compile(rb"\xff(?:[\xfb-\xfe]|\xfa(?:[^\xff]|\xff\xff){0,256}\xff?)?")
-_COM_PORT_OPTION, _BAUD = 44, 1
+_BAUD = 1
 # The client's commands. The server repeats each with 100 added.
 _SETTINGS = {
     2: {bits: f"{bits} data bits" for bits in range(5, 9)},
@@ -27,31 +24,15 @@ def opens_telnet(data: bytes) -> bool:
     return re.match(rb"\xff[\xfa-\xfe][\x00-\x31]", data) is not None
 
 
-class Telnet:
-    """One direction of a connection. A command may be cut anywhere by the segments."""
-
-    def __init__(self) -> None:
-        self.held = b""
-
+class Telnet(TelnetStream):
     def feed(self, data: bytes) -> tuple[bytes, list[LineSettings]]:
-        data, self.held = self.held + data, b""
-        parts, settings, at = [], [], 0
-        while (found := data.find(_IAC, at)) >= 0:
-            parts.append(data[at:found])
-            if command := _COMMAND.match(data, found):
-                parts.append(command[1] or b"")
-                settings += _settings_in((command[2] or b"").replace(_IAC * 2, _IAC))
-                at = command.end()
-            elif _UNFINISHED.fullmatch(data, found):
-                self.held, at = data[found:], len(data)
-            else:
-                parts.append(_IAC)
-                at = found + 1
-        return b"".join(parts) + data[at:], settings
+        plain, commands = self.split(data)
+        options = (command[1:] for command in commands if command[0] == SB)
+        return plain, [each for option in options for each in _settings_in(option)]
 
 
 def _settings_in(option: bytes) -> list[LineSettings]:
-    if len(option) < 3 or option[0] != _COM_PORT_OPTION:
+    if len(option) < 3 or option[0] != COM_PORT_OPTION:
         return []
     value = int.from_bytes(option[2:6])  # 0 only asks what it is
     if option[1] == _BAUD and value:

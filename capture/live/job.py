@@ -1,16 +1,28 @@
 """What the recorder is asked to do, and what it reports."""
 
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
-from ..records import Interface, Record
+from ..records import Annotations, CaptureError, Interface, Record
 
 Notify = Callable[[str], None]
 
 
+RawFrame = tuple[int, bytes, int]  # its time, its bytes, and its length on the wire
+USUAL_BAUD = 115200
+SNAPSHOT = 65600  # loopback's largest frame
+BUFFER = 64 * 1024 * 1024
+RAW_IP = 101
+
+
 class LiveSource(Protocol):
-    interface: Interface
+    interfaces: list[Interface]
+
+    @property
+    def gaps(self) -> int:
+        """How often an interface or a port has gone away."""
 
     def read(self, timeout: float) -> list[Record]:
         """What has come, waiting no longer than the timeout for the first of it."""
@@ -22,24 +34,66 @@ class LiveSource(Protocol):
         """Stop, and give what had come until now."""
 
 
+class Handle(Protocol):
+    """An open network interface. Its methods raise OSError if that is gone."""
+
+    link_type: int
+
+    def read(self, frames: list[RawFrame], most: int) -> None:
+        """Add what has come, without waiting. What came before an error is added too."""
+
+    def drops(self) -> int: ...
+
+    def close(self) -> None: ...
+
+
 class Sniffing(NamedTuple):
-    name: str
+    names: tuple[str, ...]
     bpf: str = ""
     promiscuous: bool = True
+    command: str = "analyze live"  # as the user would have to repeat it under sudo
 
 
 class Tapping(NamedTuple):
     ports: tuple[str, ...]  # with two, the host's wire first
-    baud: int
+    baud: int = USUAL_BAUD
     bytesize: int = 8
     parity: str = "N"
     stopbits: float = 1
     link: str = ""  # makes it a proxy
     protocol: str = ""
+    given: tuple[str, ...] = ()  # the settings that the user has chosen; the others are defaults
+
+    @classmethod
+    def of(cls, ports: tuple[str, ...], chosen: Mapping[str, object], **others: Any) -> "Tapping":
+        """`chosen` has the user's settings as they were typed. Raises CaptureError."""
+        settings: dict[str, Any] = {}
+        for name, value in chosen.items():
+            pattern, convert = _SETTINGS[name]
+            if not re.fullmatch(pattern, text := str(value).strip().upper()):
+                raise CaptureError(f"{value!r} is no value for --{name}")
+            settings[name] = convert(text)
+        return cls(ports, **others | settings, given=tuple(chosen))
 
     @property
     def settings(self) -> str:
+        if (
+            all(port.lower().startswith("rfc2217://") for port in self.ports)
+            and len(self.given) < 4
+        ):
+            chosen = " ".join(f"{name} {getattr(self, name)}" for name in self.given)
+            return (
+                f"{chosen} and the server's other settings" if chosen else "the server's settings"
+            )
         return f"{self.baud} {self.bytesize}{self.parity}{self.stopbits:g}"
+
+
+_SETTINGS: dict[str, tuple[str, Callable[[str], object]]] = {
+    "baud": ("[1-9][0-9]{0,9}", int),
+    "bytesize": ("[5-8]", int),
+    "parity": ("[NEOMS]", str),
+    "stopbits": (r"1|1\.5|2", lambda text: float(text) if "." in text else int(text)),
+}
 
 
 class Ring(NamedTuple):
@@ -66,6 +120,7 @@ class Totals:
     size: int = 0
     written: int = 0
     dropped: int | None = None
+    gaps: int = 0
     seconds: float = 0
     error: str = ""
 
@@ -74,7 +129,7 @@ class Update(NamedTuple):
     """One message from the recorder."""
 
     totals: Totals
-    interface: Interface | None
-    frames: list[tuple[int, bytes, int]]
+    interfaces: list[Interface]  # none in the last
+    frames: list[tuple[int, bytes, int, int, Annotations | None]]  # records, by interface number
     skipped: int  # frames before these that are left out, because the reader is too far behind
     notices: list[str]

@@ -1,11 +1,14 @@
 """One serial port: opened gently, read without delay, and opened again if it goes away."""
 
 import errno
+import os
+import re
 import select
 import sys
+import time
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Any
+from typing import Any, Protocol
 
 import serial
 from serial.tools import list_ports
@@ -13,6 +16,7 @@ from serial.tools import list_ports
 from ..records import CaptureError
 from ..serial_records import LONGEST_READ
 from .job import Tapping
+from .remote import RemotePort, is_remote
 
 if sys.platform == "win32":
     PORT_ERRORS: tuple[type[Exception], ...] = (OSError, ValueError)
@@ -22,14 +26,33 @@ else:
 
     PORT_ERRORS = (OSError, ValueError, termios.error)
 
+PATIENCE = 0.05
 _TIOCNXCL = 0x540D if sys.platform == "linux" else 0x2000740E  # the termios module may lack it
-_PATIENCE = 0.05
-_REMEDIES = {
-    errno.ENOENT: "there is no such port; `analyze interfaces` lists them",
-    errno.EACCES: "no permission; join the group that owns it, usually dialout, and log in again",
-    errno.EAGAIN: "another program has it open; close that, or put the tap between with --proxy",
-}
-_REMEDIES[errno.EBUSY] = _REMEDIES[errno.EAGAIN]
+_LONGEST_BURST = 0.02  # seconds
+_WINDOWS_BUFFER = 1024 * 1024
+
+
+class Port(Protocol):
+    """Its methods raise one of PORT_ERRORS if it is gone."""
+
+    name: str
+
+    def read(self, patience: float) -> bytes:
+        """What has come, or nothing after a short wait."""
+
+    def write(self, data: bytes) -> None: ...
+
+    def set_baud(self, baud: int) -> None: ...
+
+    def lines(self) -> int | None:
+        """The modem lines, as the tap log's header has them."""
+
+    def close(self) -> None: ...
+
+
+def open_port(name: str, job: Tapping, baud: int) -> Port:
+    """Raises CaptureError."""
+    return RemotePort(name, job, baud) if is_remote(name) else LocalPort(name, job, baud)
 
 
 def serial_ports() -> list[tuple[str, str]]:
@@ -40,40 +63,67 @@ def serial_ports() -> list[tuple[str, str]]:
     ]
 
 
-class Port:
+def _remedy(name: str, error: Exception) -> str:
+    code = getattr(error, "errno", None)
+    if spelled := re.search(r"Error\((\d+), ", str(error)):  # on Windows it is only in the text
+        code = int(spelled[1])
+    if "Could not configure" in str(error):
+        return "it is not a serial port; `analyze serial` reads files"
+    if "Cannot configure port" in str(error):
+        return "it does not take these settings; check the baud rate and the stop bits"
+    if code == errno.ENOENT:
+        return "there is no such port; `analyze interfaces` lists them"
+    if sys.platform == "win32":
+        is_busy = code == errno.EACCES
+        return (
+            "another program has it open; close that, or listen on a second adapter"
+            if is_busy
+            else str(error)
+        )
+    if code in (errno.EAGAIN, errno.EBUSY):
+        return "another program has it open; close that, or put the tap between with --proxy"
+    return f"no permission; {_way_to_permission(name)}" if code == errno.EACCES else str(error)
+
+
+def _way_to_permission(path: str) -> str:
+    assert sys.platform != "win32"
+    import grp
+    import pwd
+
+    with suppress(OSError, KeyError):
+        status = os.stat(path)
+        group, user = grp.getgrgid(status.st_gid).gr_name, pwd.getpwuid(os.getuid()).pw_name
+        if status.st_gid and status.st_mode & 0o060 == 0o060 and sys.platform == "linux":
+            return f"run `sudo usermod -aG {group} {user}`, and log in again"
+    return f"run `sudo chmod a+rw {path}`"
+
+
+class LocalPort:
+    """A device of this machine, or one of pyserial's other URLs."""
+
     def __init__(self, name: str, job: Tapping, baud: int) -> None:
         self.name = name
         try:
             self.serial = self._open(job, baud)
         except (*PORT_ERRORS, OverflowError) as error:
-            cause = _REMEDIES.get(getattr(error, "errno", None) or 0)
-            if "Could not configure" in str(error):
-                cause = "it is not a serial port; `analyze serial` reads files"
-            raise CaptureError(f"{name}: {cause or error}") from None
-        self.is_local = "://" not in name
-        self.has_lines = self.is_local
+            raise CaptureError(f"{name}: {_remedy(name, error)}") from None
+        self.is_device = self.has_lines = "://" not in name
         self.descriptor: int | None = None
-        with suppress(OSError):  # Windows and rfc2217:// have none
+        with suppress(OSError):  # Windows has none
             self.descriptor = self.serial.fileno()
         if self.descriptor is None:
-            self.serial.timeout = _PATIENCE
-        elif self.is_local and sys.platform != "win32":
+            self.serial.timeout = PATIENCE
+        if sys.platform == "win32":
+            if self.is_device:  # pyserial asks for 4 kB, which a fast line fills in 14 ms
+                self.serial.set_buffer_size(_WINDOWS_BUFFER, 4096)
+        elif self.is_device:
             self._control(lambda descriptor: fcntl.ioctl(descriptor, termios.TIOCEXCL))
 
     def _open(self, job: Tapping, baud: int) -> Any:
-        port: Any = serial.serial_for_url(
-            self.name,
-            baud,
-            job.bytesize,
-            job.parity,
-            job.stopbits,
-            0,
-            do_not_open=True,
-            exclusive=True,
-        )
+        settings = (baud, job.bytesize, job.parity, job.stopbits)
+        port: Any = serial.serial_for_url(self.name, *settings, 0, do_not_open=True, exclusive=True)
         # A pulse on these resets some boards. A proxy raises them, as its program would.
         port.dtr = port.rts = bool(job.link)
-        port.reset_input_buffer = lambda: None  # or open() drops what a server sends at once
         port.open()
         return port
 
@@ -82,16 +132,34 @@ class Port:
             with suppress(OSError):
                 change(self.descriptor)
 
-    def read(self, patience: float = _PATIENCE) -> bytes:
-        """What has come, or nothing after a short wait. Raises one of PORT_ERRORS if it is gone."""
+    def read(self, patience: float) -> bytes:
         if self.descriptor is None:
-            return bytes(self.serial.read(self.serial.in_waiting or 1))
+            return self._burst()
         if not select.select([self.descriptor], [], [], patience)[0]:
             return b""
         return bytes(self.serial.read(LONGEST_READ))
 
+    def _burst(self) -> bytes:
+        """One can only wait for a single byte. The rest of its burst belongs in its record."""
+        data = bytes(self.serial.read(1))
+        deadline = time.perf_counter() + _LONGEST_BURST
+        pause = min(max(20 / self.serial.baudrate, 0.001), _LONGEST_BURST)  # two characters
+        while data and len(data) < LONGEST_READ and time.perf_counter() < deadline:
+            if not self.serial.in_waiting:
+                time.sleep(pause)
+            if not (waiting := self.serial.in_waiting):
+                break
+            data += self.serial.read(min(waiting, LONGEST_READ - len(data)))
+        return data
+
+    def write(self, data: bytes) -> None:
+        self.serial.write(data)
+
+    def set_baud(self, baud: int) -> None:
+        self.serial.flush()
+        self.serial.baudrate = baud
+
     def lines(self) -> int | None:
-        """The modem lines, as the tap log's header has them."""
         if self.has_lines:
             try:
                 port = self.serial
@@ -102,7 +170,7 @@ class Port:
         return None
 
     def close(self) -> None:
-        if self.is_local and sys.platform != "win32":
+        if self.is_device and sys.platform != "win32":
             self._control(lambda descriptor: fcntl.ioctl(descriptor, _TIOCNXCL))
         with suppress(*PORT_ERRORS):
             self.serial.close()

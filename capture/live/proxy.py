@@ -6,6 +6,7 @@ import select
 import struct
 import sys
 import termios
+import threading
 import time
 import tty
 from collections import deque
@@ -37,6 +38,7 @@ class Pty:
         os.set_blocking(self.master, False)
         self.unread: deque[bytes] = deque()
         self.unread_size = 0
+        self.lock, self.fetched, self.is_open = threading.Lock(), b"", False
         try:
             if is_stale:
                 os.unlink(link)
@@ -45,11 +47,6 @@ class Pty:
             raise CaptureError(f"{link} exists; remove it, or choose another name") from None
         except OSError as error:
             raise CaptureError(f"{link}: {error.strerror}") from None
-
-    def _events(self, wanted: int, milliseconds: int) -> int:
-        poll = select.poll()
-        poll.register(self.master, wanted)
-        return sum(events for _, events in poll.poll(milliseconds))
 
     def baud(self) -> int:
         """The rate that the program has set; 0 if none."""
@@ -61,19 +58,33 @@ class Pty:
         speed: int = termios.tcgetattr(self.master)[5]
         return _RATES.get(speed, speed)
 
+    def _fetch(self) -> None:
+        """A read also tells whether a program has the pty open. poll() would, but not on macOS."""
+        with self.lock:
+            try:
+                data = os.read(self.master, LONGEST_READ)
+                self.fetched += data
+                self.is_open = bool(data)
+            except OSError as error:
+                self.is_open = isinstance(error, BlockingIOError)
+
     def read(self) -> bytes:
         """What the program wrote, or nothing after a short wait."""
-        events = self._events(select.POLLIN, 20)
-        with suppress(OSError):
-            if events & select.POLLIN:
-                return os.read(self.master, LONGEST_READ)
-        if events:
-            time.sleep(0.002)  # no program has it open, and poll() says so at once
-        return b""
+        if not self.fetched:
+            if self.is_open:
+                select.select([self.master], [], [], 0.02)
+            else:
+                time.sleep(0.002)  # select() would return at once
+            self._fetch()
+        with self.lock:
+            data, self.fetched = self.fetched[:LONGEST_READ], self.fetched[LONGEST_READ:]
+        return data
 
     def write(self, data: bytes) -> bool:
         """Never waits, so the log goes on if the program does not read. False if bytes are lost."""
-        if self._events(0, 0) & select.POLLHUP:  # as with a real port that is closed
+        if not self.is_open:
+            self._fetch()
+        if not self.is_open:  # as with a real port that is closed
             self.unread.clear()
             self.unread_size = 0
             return True

@@ -23,7 +23,7 @@ MAX_BACKLOG = 32 * 1024 * 1024  # bytes of updates that the parent has not taken
 _PERIOD = 0.02
 _IDLE_PERIOD = 0.25
 
-Publish = Callable[[Interface, list[Record], Totals], None]
+Publish = Callable[[list[Interface], list[Record], Totals], None]
 
 
 def _open(source: Sniffing | Tapping, notify: Notify) -> LiveSource:
@@ -49,33 +49,36 @@ def record(
             del records[job.most - totals.captured :]
         totals.captured += len(records)
         totals.size += sum(len(record.data) for record in records)
+        totals.dropped, totals.gaps = source.drops(), source.gaps
         totals.seconds = time.monotonic() - started
         try:
             if files:
-                files.write(records, totals.dropped)
+                files.write(records)
+                if not records and files.writer.has_lost_reader():  # or a silent line never ends
+                    raise BrokenPipeError
         finally:
             totals.written = files.written if files else 0
-            publish(source.interface, records, totals)
+            publish(source.interfaces, records, totals)
 
     try:
-        files = Files(job.path, job.overwrite, job.ring, source.interface) if job.path else None
+        if job.path:
+            files = Files(job, source.interfaces, source.drops() is not None, notify)
         take([])
         while not stop.is_set() and totals.captured != job.most:
             if job.duration is not None and time.monotonic() - started >= job.duration:
                 break
             began = time.monotonic()
             records = source.read(_PERIOD)
-            totals.dropped = source.drops()
             take(records)
             if len(records) < 100:  # let the next batch grow, since each one costs a write
                 time.sleep(max(began + _PERIOD / 4 - time.monotonic(), 0))
-        totals.dropped, is_open = source.drops(), False
+        is_open = False
         take(source.close())
     finally:
         if is_open:
             source.close()
         if files:
-            files.close(totals.dropped)
+            files.close()
 
 
 class Outbox:
@@ -91,7 +94,7 @@ class Outbox:
 
     def publish(
         self,
-        interface: Interface | None,
+        interfaces: list[Interface],
         records: list[Record],
         totals: Totals,
         is_last: bool = False,
@@ -100,8 +103,8 @@ class Outbox:
             self.skipped += len(records)
         elif records or self.notices or is_last or time.monotonic() - self.last >= _IDLE_PERIOD:
             notices = [self.notices.pop(0) for _ in range(len(self.notices))]
-            frames = [(record.time, record.data, record.length) for record in records]
-            data = pickle.dumps(Update(totals, interface, frames, self.skipped, notices))
+            frames = [(*r[:3], r.interface.number, r.annotations) for r in records]
+            data = pickle.dumps(Update(totals, interfaces, frames, self.skipped, notices))
             self.queued, self.skipped, self.last = self.queued + len(data), 0, time.monotonic()
             self.queue.put(data)
 
@@ -121,13 +124,13 @@ class Outbox:
         with suppress(Empty):
             while True:
                 self.queue.get_nowait()
-        self.publish(None, [], totals, is_last=True)
+        self.publish([], [], totals, is_last=True)
         self.queue.put(b"")
         self.thread.join()
 
 
 def on_stop_signals(stop: Callable[[], None]) -> None:
-    for name in ("SIGINT", "SIGTERM", "SIGHUP"):
+    for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK"):
         # Under nohup, a hang-up stays ignored.
         if hasattr(signal, name) and (
             name != "SIGHUP" or signal.getsignal(signal.SIGHUP) != signal.SIG_IGN
@@ -148,9 +151,16 @@ def main() -> None:
         os.read(0, 1)  # the end: the backlog is not wanted either
         hurry.set()
 
-    threading.Thread(target=obey, daemon=True).start()
+    obeying = threading.Thread(target=obey, daemon=True)
+
+    def publish(interfaces: list[Interface], records: list[Record], totals: Totals) -> None:
+        # Not sooner: on Windows, loading a DLL can wait for a read on standard input to end.
+        if obeying.ident is None:
+            obeying.start()
+        outbox.publish(interfaces, records, totals)
+
     try:
-        record(job, totals, stop, outbox.publish, outbox.notices.append)
+        record(job, totals, stop, publish, outbox.notices.append)
     except BrokenPipeError:
         pass
     except CaptureError as error:

@@ -2,20 +2,26 @@
 
 import os
 import time
-from collections import deque
+from collections import Counter
 from contextlib import suppress
 
 from ..records import CaptureError, Interface, Record
 from ..writer import CaptureWriter, block_size
-from .job import Ring
+from .job import Job, Notify, Ring
 
 
 class Files:
-    def __init__(self, path: str, overwrite: bool, ring: Ring | None, interface: Interface) -> None:
-        self.path, self.overwrite, self.ring, self.interface = path, overwrite, ring, interface
-        self.paths: deque[str] = deque()
-        self.number = 0
-        self.written_before = self.dropped_before = self.dropped_noted = 0
+    """With `counts_drops`, each file states the frames and drops of each interface in its time."""
+
+    def __init__(
+        self, job: Job, interfaces: list[Interface], counts_drops: bool, notify: Notify
+    ) -> None:
+        assert job.path
+        self.path, self.overwrite, self.ring = job.path, job.overwrite, job.ring
+        self.interfaces, self.counts_drops, self.notify = interfaces, counts_drops, notify
+        self.paths: list[str] = []
+        self.in_use: set[str] = set()  # old files that could not be deleted yet
+        self.number = self.written_before = self.dropped_noted = 0
         self._open()
 
     @property
@@ -28,27 +34,48 @@ class Files:
             self.number += 1
             stem, suffix = os.path.splitext(path)
             path = f"{stem}_{self.number:05}_{time.strftime('%Y%m%d%H%M%S')}{suffix}"
-        writer = CaptureWriter(path, self.overwrite)
+        writer = CaptureWriter(path, self.overwrite, passes_drops_on=False)
         self.written_before = self.written if self.number > 1 else 0
         self.writer, self.opened = writer, time.monotonic()
-        writer.describe(self.interface)
+        self.received: Counter[Interface] = Counter()
+        self.dropped_before = {
+            each: each.drops.total * (self.number > 1) for each in self.interfaces
+        }
+        for interface in self.interfaces:
+            writer.describe(interface)
         if self.ring and self.ring.files:
             self.paths.append(path)
-            if len(self.paths) > self.ring.files:
-                with suppress(FileNotFoundError):
-                    os.unlink(self.paths.popleft())
+            self._delete([*sorted(self.in_use), *self.paths[: -self.ring.files]])
+            del self.paths[: -self.ring.files]
 
-    def write(self, records: list[Record], dropped: int | None) -> None:
+    def _delete(self, paths: list[str]) -> None:
+        """Windows deletes no file that a program has open."""
+        for path in paths:
+            try:
+                with suppress(FileNotFoundError):
+                    os.unlink(path)
+                self.in_use.discard(path)
+            except OSError as error:
+                if path not in self.in_use:
+                    self.notify(f"cannot delete {path} yet ({error.strerror}); the capture goes on")
+                self.in_use.add(path)
+
+    def write(self, records: list[Record]) -> None:
         ring = self.ring
         if ring and ring.seconds and time.monotonic() - self.opened >= ring.seconds:
-            self._turn(dropped)
+            self._turn()
         while ring and (room := self._room(ring, records)) < len(records):
-            self.writer.write(records[:room])
+            self._write(records[:room])
             records = records[room:]
-            self._turn(dropped)
+            self._turn()
+        self._write(records)
+        # At once, in case the end never comes.
+        if sum(each.drops.total for each in self.interfaces) != self.dropped_noted:
+            self._note()
+
+    def _write(self, records: list[Record]) -> None:
         self.writer.write(records)
-        if dropped and dropped != self.dropped_noted:  # at once, in case the end never comes
-            self._note(dropped)
+        self.received.update(record.interface for record in records)
 
     def _room(self, ring: Ring, records: list[Record]) -> int:
         """How many of the records still go into this file."""
@@ -59,17 +86,19 @@ class Files:
             size += block_size(record.data)
         return len(records)
 
-    def _note(self, dropped: int) -> None:
-        """Each file counts its own frames and drops."""
-        self.dropped_noted, own = dropped, dropped - self.dropped_before
-        self.writer.write_statistics(self.interface, time.time_ns(), self.writer.count + own, own)
+    def _note(self) -> None:
+        self.dropped_noted = sum(each.drops.total for each in self.interfaces)
+        for interface in self.interfaces:
+            dropped = interface.drops.total - self.dropped_before[interface]
+            received = self.received[interface] + dropped
+            self.writer.write_statistics(interface, time.time_ns(), received, dropped)
 
-    def _turn(self, dropped: int | None) -> None:
-        self.close(dropped)
-        self.dropped_before = dropped or 0
+    def _turn(self) -> None:
+        self.close()
         self._open()
 
-    def close(self, dropped: int | None) -> None:
-        with self.writer, suppress(CaptureError, ValueError):  # the frames are there without it
-            if dropped is not None:
-                self._note(dropped)
+    def close(self) -> None:
+        # The frames are there without it.
+        with self.writer, suppress(CaptureError, ValueError, BrokenPipeError):
+            if self.counts_drops:
+                self._note()

@@ -33,9 +33,10 @@ class Session:
         self.receiver = threading.Thread(target=self._receive, daemon=True)
         self.receiver.start()
         first = self.updates.get()
-        if not first or not first.interface:
+        if not first or not first.interfaces:
             raise CaptureError(self.close().error)
-        self.interface: Interface = first.interface
+        self.interfaces: list[Interface] = first.interfaces
+        self.name = ", ".join(interface.name for interface in self.interfaces)
         for notice in first.notices:
             notify(notice)
 
@@ -48,11 +49,11 @@ class Session:
         assert self.process.stderr
         update: Update | None = None
         with suppress(EOFError, pickle.UnpicklingError):
-            while update is None or update.interface:
+            while update is None or update.interfaces:
                 update = pickle.load(self.process.stderr)
                 self.totals = update.totals
                 self._hand_on(update)
-        if update is None or update.interface:
+        if update is None or update.interfaces:
             self.totals.error = f"the capture process ended with status {self.process.wait()}"
         self.is_running = False
         self._hand_on(None)
@@ -74,11 +75,15 @@ class Session:
                 return
             for notice in update.notices:
                 self.notify(notice)
-            self.interface.drops.by_interface = update.totals.dropped or 0
-            batch = Resumed(Record(*frame, self.interface) for frame in update.frames)
+            for ours, theirs in zip(self.interfaces, update.interfaces, strict=False):
+                ours.drops.by_interface = theirs.drops.by_interface
+            batch = Resumed(
+                Record(time, data, length, self.interfaces[number], annotations)
+                for time, data, length, number, annotations in update.frames
+            )
             batch.skipped = update.skipped
             self.taken += len(batch)
-            if batch or batch.skipped or update.interface:
+            if batch or batch.skipped or update.interfaces:
                 yield batch
 
     def stop(self) -> None:

@@ -17,8 +17,9 @@ from ..serial_records import (
     LineInfo,
     serial_record,
 )
+from .clock import precise_time
 from .job import Notify, Tapping
-from .ports import PORT_ERRORS, Port
+from .ports import PATIENCE, PORT_ERRORS, Port, open_port
 
 if TYPE_CHECKING:
     from .proxy import Pty
@@ -34,18 +35,19 @@ class Tap:
         self.interface = LineInfo(job.settings, is_shared, job.protocol).interface(
             " + ".join(job.ports)
         )
+        self.interfaces, self.gaps = [self.interface], 0
         self.records: list[Record] = []
         self.lock, self.stopping = threading.Lock(), threading.Event()
         self.levels = dict.fromkeys((HOST_WIRE, DEVICE_WIRE), 0)
         self.ports: dict[int, Port | None] = {}
         self.pty: Pty | None = None
+        if job.link and sys.platform == "win32":
+            raise CaptureError("--proxy needs a pty, which Windows does not have")
         with ExitStack() as undo:
             for wire, name in zip((DEVICE_WIRE, HOST_WIRE), reversed(job.ports), strict=False):
-                self.ports[wire] = port = Port(name, job, job.baud)
+                self.ports[wire] = port = open_port(name, job, job.baud)
                 undo.callback(port.close)
             if job.link:
-                if sys.platform == "win32":
-                    raise CaptureError("--proxy needs a pty, which Windows does not have")
                 from . import proxy
 
                 self.pty = proxy.Pty(job.link, job.baud)
@@ -59,7 +61,7 @@ class Tap:
     def log(self, event: int, data: bytes = b"") -> None:
         with self.lock:  # the time is taken inside, so that the log is in order
             lines = self.levels[HOST_WIRE] | self.levels[DEVICE_WIRE]
-            self.records.append(serial_record(self.interface, time.time_ns(), event, data, lines))
+            self.records.append(serial_record(self.interface, precise_time(), event, data, lines))
 
     def listen(self, wire: int) -> None:
         while port := self.ports[wire]:
@@ -70,10 +72,11 @@ class Tap:
                 self.ports[wire] = None
                 port.close()
                 self.log(DATA_LOST)
+                self.gaps += 1
                 self.notify(f"{port.name} is gone; waiting for it to come back")
             while not self.ports[wire] and not self.stopping.wait(_RETRY):
                 try:
-                    self.ports[wire] = Port(port.name, self.job, self.baud)
+                    self.ports[wire] = open_port(port.name, self.job, self.baud)
                     self.notify(f"{port.name} is back")
                 except CaptureError:
                     pass
@@ -82,9 +85,7 @@ class Tap:
         pty, lines_due, is_last, is_overflowing = self.pty, 0.0, False, False
         while not is_last:
             is_last = self.stopping.is_set()
-            data = (
-                port.read(0) if is_last else port.read(0.001) if pty and pty.unread else port.read()
-            )
+            data = port.read(0 if is_last else 0.001 if pty and pty.unread else PATIENCE)
             if data:
                 self.log(wire, data)
             if pty and not pty.write(data) and not is_overflowing:
@@ -109,11 +110,10 @@ class Tap:
                 if (rate := pty.baud()) != seen and rate:
                     self.baud = seen = rate
                     if port:
-                        port.serial.flush()
-                        port.serial.baudrate = rate
+                        port.set_baud(rate)
                     self.notify(f"the program set {rate} baud")
                 if port and data:
-                    port.serial.write(data)
+                    port.write(data)
             except (*PORT_ERRORS, TypeError) as error:  # TypeError: it was closed meanwhile
                 self.notify(f"cannot pass on what the program sent: {error}")
 

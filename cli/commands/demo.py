@@ -27,7 +27,7 @@ def command(options: Options, sample: str) -> None:
     \b
     Examples:
       analyze demo
-      analyze demo mcuap -Y '_ws.expert.severity >= "Warning"'
+      analyze demo mcuap -Y "_ws.expert.severity >= Warning"
       analyze demo -w bench.pcapng
     """
     with as_file(files("devshark.samples") / f"{sample}.pcapng") as path:

@@ -1,5 +1,9 @@
 """analyze live"""
 
+import os
+import shlex
+import sys
+
 import click
 
 from devshark.capture.live.job import Sniffing
@@ -9,7 +13,13 @@ from devshark.cli.options import DECODING, PRINTING, SELECTING, WRITING, Options
 
 @click.command("live", short_help="Capture on a network interface.")
 @click.option(
-    "-i", "--interface", required=True, metavar="IFACE", help="`analyze interfaces` lists them."
+    "-i",
+    "--interface",
+    "interfaces",
+    required=True,
+    multiple=True,
+    metavar="IFACE",
+    help="Repeat for more. `analyze interfaces` lists them.",
 )
 @click.option(
     "-f", "--capture-filter", default="", metavar="BPF", help="Capture only what matches."
@@ -17,13 +27,18 @@ from devshark.cli.options import DECODING, PRINTING, SELECTING, WRITING, Options
 @click.option("-p", "--no-promiscuous-mode", is_flag=True, help="Only this machine's own traffic.")
 @with_options(SELECTING, DECODING, PRINTING, WRITING, CAPTURING)
 def command(
-    options: Options, interface: str, capture_filter: str, no_promiscuous_mode: bool
+    options: Options, interfaces: tuple[str, ...], capture_filter: str, no_promiscuous_mode: bool
 ) -> None:
     """Decode packets as they arrive. -w gets all that -f lets through; -Y selects what is shown.
 
     \b
     Examples:
-      analyze live -i eth0 -f 'udp port 7010'
+      analyze live -i eth0 -f "udp port 7010"
       analyze live -i eth0 -w plant.pcapng -b filesize:100000 -b files:10 -q
     """
-    capture(options, Sniffing(interface, capture_filter, not no_promiscuous_mode))
+    capture(options, Sniffing(interfaces, capture_filter, not no_promiscuous_mode, _for_sudo()))
+
+
+def _for_sudo() -> str:
+    """This command with its whole path, since sudo has a PATH of its own."""
+    return shlex.join([os.path.abspath(sys.argv[0]), *sys.argv[1:]])

@@ -20,8 +20,8 @@ from devshark.capture.records import SERIAL, CaptureError
 from devshark.capture.serial_records import LineInfo
 from devshark.capture.tshark import dissected, field_types, find_tshark
 from devshark.cli.console import complain, tell
-from devshark.cli.extcap import install_extcap
 from devshark.cli.files import exit_on_errors, inputs_for
+from devshark.cli.launcher import install_launchers, is_launcher, launcher_paths
 from devshark.cli.options import DECODING, PLUGINS, SERIAL_PROTOCOL, Options, with_options
 from devshark.dissectors.compiler.needs import Needs
 from devshark.lua.generator import MARK, CannotExport, generate
@@ -69,11 +69,14 @@ def _tell_of_unbound(options: Options, names: tuple[str, ...] = ()) -> None:
 
 def _save(path: Path, source: str, force: bool) -> None:
     """An earlier export is replaced without asking; any other file is the user's."""
-    if path.is_file() and path.stat().st_size and not force:
-        with path.open("rb") as file:
-            if file.read(len(MARK)) != MARK.encode():
-                raise CaptureError(f"{path}: the file exists; add --force to overwrite it")
+    if path.is_file() and path.stat().st_size and not (force or _is_export(path)):
+        raise CaptureError(f"{path}: the file exists; add --force to overwrite it")
     path.write_bytes(source.encode())
+
+
+def _is_export(path: Path) -> bool:
+    with path.open("rb") as file:
+        return file.read(len(MARK)) == MARK.encode()
 
 
 @command.command("export", short_help="Write the plugin as one Lua file.")
@@ -122,9 +125,21 @@ def install(options: Options) -> None:
     path.parent.mkdir(parents=True, exist_ok=True)
     _save(path, source, options.force)
     click.echo(f"Installed the plugin as {path}")
-    for launcher in install_extcap():
+    for launcher in install_launchers():
         click.echo(f"Installed the serial tap as {launcher}")
     tell("Restart Wireshark to use them.")
+
+
+@command.command("uninstall", short_help="Take the plugin out of Wireshark again.")
+def uninstall() -> None:
+    """Remove what `lua install` has put in your Wireshark folders, and nothing else."""
+    plugin = plugin_folder() / "devshark.lua"
+    paths = [plugin] if plugin.is_file() and _is_export(plugin) else []
+    paths += filter(is_launcher, launcher_paths())
+    for path in paths:
+        path.unlink()
+        click.echo(f"Removed {path}")
+    tell("Restart Wireshark to finish." if paths else "Nothing is installed.")
 
 
 def _try_before_installing(source: str, options: Options, replaces: bool) -> None:

@@ -14,10 +14,11 @@ from devshark.cli.options import (
     Options,
     with_options,
 )
+from devshark.cli.windows import expand_wildcards
 
 
 @click.command("pcap", short_help="Read capture files.")
-@click.argument("paths", nargs=-1, required=True, metavar="FILE...")
+@click.argument("paths", nargs=-1, required=True, metavar="FILE...", callback=expand_wildcards)
 @with_options(SELECTING, DECODING, TWO_PASS, SERIAL_PROTOCOL, ENGINE, PRINTING, WRITING)
 def command(options: Options, paths: tuple[str, ...]) -> None:
     """Read pcap or pcapng files and tap logs; - is standard input.
@@ -28,8 +29,8 @@ def command(options: Options, paths: tuple[str, ...]) -> None:
     \b
     Examples:
       analyze pcap bench.pcapng
-      analyze pcap bench.pcapng -Y 'emd820x.command == "SET_PORT"' -V
+      analyze pcap bench.pcapng -Y "emd820x.command == SET_PORT" -V
       analyze pcap bench.pcapng -T fields -e frame.number -e fmod.reg.voltage
-      analyze pcap bench.pcapng -Y 'ip.addr == 192.168.0.0/24' -w plant.pcapng
+      analyze pcap bench.pcapng -Y "ip.addr == 192.168.0.0/24" -w plant.pcapng
     """
     show_files(options, paths, reads_logs=False)

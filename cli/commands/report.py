@@ -18,6 +18,7 @@ from devshark.cli.console import complain, progress_bar, tell
 from devshark.cli.files import exit_on_errors, inputs_for
 from devshark.cli.options import DECODING, LOGS, SERIAL_PROTOCOL, Options, with_options
 from devshark.cli.output.pipeline import refuse_overwriting
+from devshark.cli.windows import expand_wildcards
 from devshark.dissectors.compiler.needs import Needs
 from devshark.dissectors.runtime.definitions import Severity
 
@@ -36,7 +37,7 @@ _SEVERITIES = [severity.name.lower() for severity in Severity]
 
 
 @click.command("report", short_help="Summarize what is wrong with the devices in a capture.")
-@click.argument("paths", nargs=-1, required=True, metavar="FILE...")
+@click.argument("paths", nargs=-1, required=True, metavar="FILE...", callback=expand_wildcards)
 @click.option(
     "-T",
     "--format",

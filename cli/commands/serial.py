@@ -14,10 +14,11 @@ from devshark.cli.options import (
     Options,
     with_options,
 )
+from devshark.cli.windows import expand_wildcards
 
 
 @click.command("serial", short_help="Read other tools' serial logs, and raw dumps.")
-@click.argument("paths", nargs=-1, required=True, metavar="FILE...")
+@click.argument("paths", nargs=-1, required=True, metavar="FILE...", callback=expand_wildcards)
 @with_options(SERIAL_PROTOCOL, LOGS, SELECTING, DECODING, TWO_PASS, PRINTING, WRITING)
 def command(options: Options, paths: tuple[str, ...]) -> None:
     """Read serial logs; their content tells the format and the protocol.

@@ -3,7 +3,7 @@
 import click
 
 from devshark.analysis.errors import UsageError
-from devshark.capture.live.job import Tapping
+from devshark.capture.live.job import USUAL_BAUD, Tapping
 from devshark.cli.capturing import CAPTURING, capture
 from devshark.cli.options import (
     PLUGINS,
@@ -15,8 +15,6 @@ from devshark.cli.options import (
     with_options,
 )
 from devshark.dissectors.compiler.loaded import LoadedProtocol
-
-USUAL_BAUD = 115200
 
 
 def default_baud(protocol: LoadedProtocol | None) -> int:
@@ -31,14 +29,13 @@ def default_baud(protocol: LoadedProtocol | None) -> int:
     metavar="N",
     help=f"The default is the protocol's, or {USUAL_BAUD}.",
 )
-@click.option("--bytesize", type=click.IntRange(5, 8), default=8, help="Data bits.")
+@click.option("--bytesize", type=click.IntRange(5, 8), help="Data bits; 8 by default.")
 @click.option(
     "--parity",
     type=click.Choice("NEOMS", case_sensitive=False),
-    default="N",
-    help="None, even, odd, mark or space.",
+    help="None, even, odd, mark or space; none by default.",
 )
-@click.option("--stopbits", type=click.Choice(("1", "1.5", "2")), default="1", help="Stop bits.")
+@click.option("--stopbits", type=click.Choice(("1", "1.5", "2")), help="Stop bits; 1 by default.")
 @click.option(
     "--proxy",
     "link",
@@ -51,14 +48,15 @@ def command(
     options: Options,
     ports: tuple[str, ...],
     baud: int | None,
-    bytesize: int,
-    parity: str,
-    stopbits: str,
+    bytesize: int | None,
+    parity: str | None,
+    stopbits: str | None,
     link: str,
 ) -> None:
     """Listen on one port, or on two (the host's wire first), or sit in the line with --proxy.
 
-    A port is a device, or a pyserial URL such as rfc2217://host:port or socket://host:port.
+    A port is a device, or a URL such as rfc2217://host:port or socket://host:port. A device
+    server is sent only the settings that you give.
 
     \b
     Examples:
@@ -69,6 +67,7 @@ def command(
     if len(ports) > (1 if link else 2):
         raise UsageError("--proxy takes one port" if link else "a line has at most two ports")
     protocol = options.setup.serial_protocol
-    rate, prefix = baud or default_baud(protocol), protocol.prefix if protocol else ""
-    stop_bits = float(stopbits) if "." in stopbits else int(stopbits)
-    capture(options, Tapping(ports, rate, bytesize, parity, stop_bits, link, prefix))
+    settings = {"baud": baud, "bytesize": bytesize, "parity": parity, "stopbits": stopbits}
+    chosen = {name: value for name, value in settings.items() if value is not None}
+    others = {"baud": default_baud(protocol), "protocol": protocol.prefix if protocol else ""}
+    capture(options, Tapping.of(ports, chosen, link=link, **others))

@@ -14,9 +14,10 @@ from devshark.analysis.frame import Frame
 from devshark.analysis.storage.conversion import tap_records
 from devshark.analysis.storage.selection import Selection
 from devshark.analysis.storage.store import two_passes
+from devshark.capture.pipes import is_closed_pipe, is_named_pipe
 from devshark.capture.records import Batches
 from devshark.capture.writer import CaptureWriter
-from devshark.cli.console import complain
+from devshark.cli.console import complain, discard_output
 from devshark.cli.options import Options
 from devshark.dissectors.compiler.needs import NOTHING
 
@@ -37,6 +38,8 @@ def refuse_overwriting(inputs: Sequence[str], output: str | None) -> None:
 
 def _file_status(path: str, standard: TextIO | None) -> os.stat_result | None:
     """None unless it is a regular file."""
+    if is_named_pipe(path):
+        return None
     try:
         status = os.fstat(standard.fileno()) if path == "-" and standard else os.stat(path)
     except (OSError, ValueError):
@@ -78,7 +81,18 @@ class Output:
     def run(
         self, batches: Iterable[list[Frame]], path: str | None = None, as_tap_log: bool = False
     ) -> None:
-        printer, write, saved = self.printer, sys.stdout.write, Selection()
+        printer, saved = self.printer, Selection()
+
+        def write(text: str) -> None:
+            try:
+                sys.stdout.write(text)
+                sys.stdout.flush()
+            except OSError as error:
+                if not (self.options.output and is_closed_pipe(error)):
+                    raise
+                discard_output()
+                complain(f"standard output is closed; {self.options.output} is still written")
+
         with ExitStack() as stack:
             writer = stack.enter_context(CaptureWriter(path, self.options.force)) if path else None
             if writer:
@@ -98,4 +112,3 @@ class Output:
                     writer.write(frame.record for frame in frames)
                 if printer:
                     write(printer.render(frames))
-                    sys.stdout.flush()

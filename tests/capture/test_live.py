@@ -6,6 +6,7 @@ import re
 import signal
 import struct
 import subprocess
+import sys
 
 import pytest
 from scapy.utils import RawPcapNgReader
@@ -14,10 +15,19 @@ from devshark.capture.live import recorder
 from devshark.capture.live.job import Totals
 from devshark.capture.records import Interface, Record
 from tests.conftest import missing
-from tests.live_support import Namespace, capturing, recorder_of, wait_until
-from tests.support import ANALYZE, field_flags, output, run, tshark_output
+from tests.live_support import READ, Namespace, capturing, recorder_of, wait_until
+from tests.support import ANALYZE, field_flags, output, run, tshark_output, udp
 
 LIVE = ("live", "-i", "lo")
+NO_LIBPCAP = "import ctypes.util\nctypes.util.find_library = lambda name: None\n"
+# There, Scapy's socket counts as readable after each packet, and a read then waits.
+AS_ON_WINDOWS = """
+from scapy.config import conf
+import scapy.arch
+conf.use_pcap = True
+import scapy.arch.libpcap
+scapy.arch.libpcap._L2libpcapSocket.select = staticmethod(lambda sockets, remain=None: sockets)
+"""
 
 
 @pytest.fixture
@@ -153,7 +163,12 @@ def test_a_full_disk_leaves_a_readable_file(namespace, tmp_path):
         ([], ["-i", "lo", "-f", "udp.port == 1"], 1, "-Y takes display filters"),
         ([], ["-i", "lo", "-w", __file__], 1, "--force"),
         ([], ["-i", "lo", "-b", "files:3", "-w", "x"], 2, "also needs"),
-        (["setpriv", "--bounding-set=-net_raw"], ["-i", "lo"], 1, "sudo"),
+        (
+            ["setpriv", "--bounding-set=-net_raw"],
+            ["-i", "lo"],
+            1,
+            f"run: sudo {ANALYZE} live -i lo",
+        ),
     ],
 )
 def test_failures_come_with_their_remedy(namespace, before, arguments, status, remedy):
@@ -168,9 +183,7 @@ def test_failures_come_with_their_remedy(namespace, before, arguments, status, r
 
 
 def test_a_missing_libpcap(namespace, tmp_path):
-    (tmp_path / "sitecustomize.py").write_text(
-        "import ctypes.util\nctypes.util.find_library = lambda name: None\n"
-    )
+    (tmp_path / "sitecustomize.py").write_text(NO_LIBPCAP)
     env = {**os.environ, "PYTHONPATH": str(tmp_path)}
     result = subprocess.run(
         [*namespace.prefix, ANALYZE, *LIVE, "-f", "udp"],
@@ -182,13 +195,98 @@ def test_a_missing_libpcap(namespace, tmp_path):
     assert result.returncode == 1 and "apt install libpcap" in result.stderr
 
 
+def test_without_libpcap_one_interface_is_captured_all_the_same(namespace, tmp_path):
+    (tmp_path / "sitecustomize.py").write_text(NO_LIBPCAP)
+    env = {**os.environ, "PYTHONPATH": str(tmp_path)}
+    with capturing(*LIVE, "-c", 3, prefix=namespace.prefix, env=env) as process:
+        namespace.send(3)
+        assert process.communicate(timeout=20)[0].count("FMod") == 3
+
+
+@pytest.mark.parametrize(
+    "setup", ["", AS_ON_WINDOWS], ids=["as it is", "with Scapy's Windows branch"]
+)
+def test_steady_traffic_is_shown_at_once_and_can_be_stopped(namespace, tmp_path, setup):
+    (tmp_path / "sitecustomize.py").write_text(setup)
+    env = {**os.environ, "PYTHONPATH": str(tmp_path)}
+    with (
+        capturing(*LIVE, "-w", tmp_path / "out", prefix=namespace.prefix, env=env) as process,
+        namespace.sending(100_000, rate=400),
+    ):
+        assert "FMod" in process.stdout.readline()
+        said = finish(process)[1]
+    assert numbers(tmp_path / "out") and ", 0 dropped" in said
+
+
+def inject(namespace, interface, frame):
+    source = "import socket, sys; s = socket.socket(socket.AF_PACKET, socket.SOCK_RAW); "
+    source += "s.bind((sys.argv[1], 0)); s.send(bytes.fromhex(sys.argv[2]))"
+    namespace.run(sys.executable, "-c", source, interface, frame.hex())
+
+
+def test_a_filter_sees_vlan_tags(namespace):
+    namespace.plug("near", "far")
+    tagged = udp(READ, 7010)[:12] + bytes.fromhex("8100 000a") + udp(READ, 7010)[12:]
+    flags = ["-i", "near", "-f", "vlan and udp port 7010", "-c", 1, "-e", "vlan.id"]
+    with capturing("live", *flags, prefix=namespace.prefix) as process:
+        inject(namespace, "far", udp(READ, 7010))
+        inject(namespace, "far", tagged)
+        assert process.communicate(timeout=20)[0] == "10\n"
+
+
+@pytest.mark.parametrize("names", [["any"], ["near", "lo"]])
+def test_several_interfaces(namespace, tmp_path, tshark, names):
+    namespace.plug("near", "far")
+    flags = [word for name in names for word in ("-i", name)]
+    flags += ["-f", "udp port 7010 and not outbound" if names == ["any"] else "udp port 7010"]
+    with capturing(
+        "live", *flags, "-c", 2, "-w", tmp_path / "out", prefix=namespace.prefix
+    ) as process:
+        inject(namespace, "far", udp(READ, 7010))
+        namespace.send(1)
+        assert process.communicate(timeout=20)[0].count("FMod") == 2
+    found = tshark_output(
+        tshark, tmp_path / "out", *field_flags(["frame.interface_name", "ip.dst"])
+    )
+    assert found.split() == [names[0], "192.0.2.20", names[-1], "127.0.0.1"]
+
+
+@pytest.mark.parametrize("setup", ["", NO_LIBPCAP], ids=["libpcap", "packet socket"])
+def test_a_replugged_adapter_is_opened_again_and_the_gap_is_told(namespace, tmp_path, setup):
+    (tmp_path / "sitecustomize.py").write_text(setup)
+    env, out = {**os.environ, "PYTHONPATH": str(tmp_path)}, tmp_path / "out"
+    namespace.plug("usb0", "far")
+    with capturing(
+        "live", "-i", "usb0", "-w", out, "-Y", "fmod", prefix=namespace.prefix, env=env
+    ) as process:
+        namespace.run("ip", "link", "delete", "usb0")
+        assert "usb0 is gone" in process.stderr.readline()
+        namespace.plug("usb0", "far")
+        assert "usb0 is back" in process.stderr.readline()
+        inject(namespace, "far", udp(READ, 7010))
+        assert "FMod" in process.stdout.readline()
+        assert "interrupted once" in finish(process)[1]
+    report = json.loads(output("report", out, "-T", "json"))
+    assert "capture.interrupted" in [finding["name"] for finding in report["findings"]]
+
+
+def test_the_file_goes_on_when_the_reader_of_the_list_has_gone(namespace, tmp_path):
+    with capturing(*LIVE, "-w", tmp_path / "out", "-c", 6, prefix=namespace.prefix) as process:
+        process.stdout.close()
+        namespace.send(1)
+        assert "is still written" in process.stderr.readline()
+        namespace.send(5)
+        assert process.wait(20) == 0
+    assert len(numbers(tmp_path / "out")) == 6
+
+
 def test_the_backlog_is_bounded_and_says_what_it_leaves_out(monkeypatch):
     monkeypatch.setattr(recorder, "MAX_BACKLOG", 200_000)
     _reading, writing = os.pipe()
     outbox, interface = recorder.Outbox(os.fdopen(writing, "wb")), Interface(1)
     left_out = 0
     for _ in range(100):
-        outbox.publish(interface, [Record(0, bytes(10_000), 10_000, interface)], Totals())
+        outbox.publish([interface], [Record(0, bytes(10_000), 10_000, interface)], Totals())
         left_out += outbox.skipped > 0  # it starts again whenever the pipe takes a batch
     assert left_out > 60 and outbox.queued < 300_000
 

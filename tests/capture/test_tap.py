@@ -1,11 +1,14 @@
 """analyze tap, with real ptys and sockets."""
 
 import os
+import shutil
 import signal
 import socket
 import subprocess
+import sys
 import termios
 import threading
+from contextlib import ExitStack
 from random import Random
 from types import SimpleNamespace
 
@@ -14,10 +17,11 @@ import serial
 from scapy.utils import RawPcapNgReader
 from serial import rfc2217
 
-from tests.capture.test_live import finish
+from tests.capture.test_live import finish, namespace  # noqa: F401
+from tests.conftest import missing
 from tests.dissectors.test_ps2000a import frame
 from tests.live_support import Wire, capturing, wait_until
-from tests.support import output, run
+from tests.support import ANALYZE, output, run
 
 
 @pytest.fixture
@@ -107,30 +111,83 @@ def test_an_unplugged_adapter_is_logged_and_opened_again(tmp_path):
     )
 
 
-@pytest.mark.parametrize("scheme", ["socket", "rfc2217"])
-def test_urls(scheme):
-    server, received, may_speak = socket.create_server(("127.0.0.1", 0)), [], threading.Event()
+@pytest.mark.parametrize(
+    ("scheme", "flags", "line"),
+    [
+        ("socket", [], (2400, 7, "E")),
+        ("rfc2217", ["--protocol", "eztcp"], (2400, 7, "E")),
+        ("rfc2217", ["--baud", 255, "--parity", "o"], (255, 7, "O")),
+    ],
+)
+def test_a_device_server_keeps_all_but_the_settings_that_are_given(scheme, flags, line, tmp_path):
+    """The server is pyserial's."""
+    server, received, purged = socket.create_server(("127.0.0.1", 0)), [], []
+    port = serial.serial_for_url("loop://", 2400, 7, "E")
+    port.reset_input_buffer = port.reset_output_buffer = lambda: purged.append(True)
+    banner = b"700 hello\r\n\xff"
 
     def serve():
         connection, _ = server.accept()
-        port = serial.serial_for_url("loop://")
-        manager = scheme == "rfc2217" and rfc2217.PortManager(
-            port, SimpleNamespace(write=connection.sendall)
-        )
-        threading.Thread(
-            target=lambda: may_speak.wait() and connection.sendall(b"700 hello\r\n"), daemon=True
-        ).start()
+        writer = SimpleNamespace(write=connection.sendall)
+        manager = rfc2217.PortManager(port, writer) if scheme == "rfc2217" else None
+        connection.sendall(b"".join(manager.escape(banner)) if manager else banner)
         while data := connection.recv(100):
             received.extend(manager.filter(data) if manager else data)
 
-    threading.Thread(target=serve, daemon=True).start()
-    if scheme == "socket":
-        may_speak.set()
-    with server, capturing("tap", f"{scheme}://127.0.0.1:{server.getsockname()[1]}") as process:
-        may_speak.set()
+    (thread := threading.Thread(target=serve, daemon=True)).start()
+    url = f"{scheme}://127.0.0.1:{server.getsockname()[1]}"
+    with server, capturing("tap", url, *flags, "-w", tmp_path / "log") as process:
         assert process.stdout.readline().endswith('700 banner "hello"\n')
         finish(process)
-    assert not received
+    thread.join(20)
+    assert (port.baudrate, port.bytesize, port.parity) == line and port.dtr and port.rts
+    assert (received, purged, logged(tmp_path / "log", 2)) == ([], [], banner)
+
+
+SERVER = """
+import socket, time
+server = socket.create_server(("127.0.0.1", 4001))
+print(flush=True)
+kept = []
+while True:
+    kept.append(server.accept()[0])
+    kept[-1].sendall(b"700 hello\\r\\n")
+"""
+
+
+def test_a_device_server_that_loses_power_is_noticed(namespace):  # noqa: F811
+    command = [*namespace.prefix, sys.executable, "-c", SERVER]
+    with subprocess.Popen(command, stdout=subprocess.PIPE) as server, ExitStack() as stack:
+        stack.callback(server.kill)
+        server.stdout.readline()
+        process = stack.enter_context(
+            capturing("tap", "socket://127.0.0.1:4001", prefix=namespace.prefix)
+        )
+        assert "hello" in process.stdout.readline()
+        namespace.run("ip", "link", "set", "lo", "down")  # no FIN and no RST
+        assert "is gone" in process.stderr.readline()
+        namespace.run("ip", "link", "set", "lo", "up")
+        assert "is back" in process.stderr.readline()
+        assert "Lost data" in process.stdout.readline() and "hello" in process.stdout.readline()
+
+
+def test_no_permission_names_the_group_to_join(wire):
+    if os.geteuid() != 0:
+        missing("root, to give a port to the group dialout,")
+    shutil.chown(wire.path, "nobody", "dialout")
+    os.chmod(wire.path, 0o660)
+    command = ["setpriv", "--bounding-set=-dac_override", ANALYZE, "tap", wire.path]
+    said = subprocess.run(command, capture_output=True, text=True, timeout=60).stderr
+    assert "`sudo usermod -aG dialout root`" in said
+
+
+def test_the_tap_ends_when_wireshark_does_on_a_silent_line(wire, tmp_path):
+    os.mkfifo(fifo := tmp_path / "fifo")
+    command = [sys.executable, "-m", "devshark.cli.extcap", "--capture", "--port", wire.path]
+    with subprocess.Popen([*command, "--fifo", fifo], stderr=subprocess.PIPE) as process:
+        with open(fifo, "rb", buffering=0) as pipe:
+            pipe.read(1000)
+        assert (process.wait(20), process.stderr.read()) == (0, b"")
 
 
 @pytest.mark.parametrize(
@@ -171,3 +228,7 @@ def test_wireshark_captures_through_the_extcap(wire, tmp_path, tshark):
             assert "MCUap 40 0a1b28ef #1 READ Temp" in process.stdout.read()
         finally:
             process.terminate()
+    mine = tmp_path / ".local/lib/wireshark/plugins/mine.lua"
+    mine.touch()
+    assert output("lua", "uninstall", env=env).count("Removed") == 3
+    assert not [*tmp_path.rglob("devshark"), *tmp_path.rglob("devshark.lua")] and mine.exists()

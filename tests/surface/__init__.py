@@ -9,6 +9,7 @@ import inspect
 import json
 from importlib import import_module
 from pathlib import Path
+from typing import Any
 
 import click
 from scapy.packet import Packet
@@ -55,7 +56,7 @@ def python_names():
         elif isinstance(value, enum.EnumMeta):
             yield from (f"python {name} member {member.name}" for member in value)
         elif inspect.isfunction(value) or (
-            isinstance(value, type) and not issubclass(value, Exception)
+            isinstance(value, type) and not issubclass(value, Exception | dict) and value is not Any
         ):
             signature = inspect.signature(value.__init__ if is_field_class(value) else value)
             for place, parameter in enumerate(signature.parameters.values()):

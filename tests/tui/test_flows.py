@@ -208,6 +208,26 @@ async def test_live_follows_until_the_user_scrolls_and_can_pause():
     feed.queue.put(None)
 
 
+async def test_quitting_asks_before_it_discards_a_live_capture(tmp_path):
+    feed = Feed(is_live=True)
+    async with ui(feed.source) as driver:
+        feed.put(3)
+        await driver.until(lambda: driver.number == 3)
+        await driver.press("q")
+        assert "3 frames that no file holds" in driver.text
+        await driver.press("n")
+        await driver.enter("w", str(tmp_path / "saved"))
+        await driver.until("Saved 3 frames")
+        assert driver.app.is_running and not driver.model.unsaved
+        feed.put(1)
+        await driver.until(lambda: driver.number == 4)
+        await driver.press("q")
+        assert "1 frame that" in driver.text
+        await driver.pilot.press("y")
+        assert driver.app.return_code == 0
+    feed.queue.put(None)
+
+
 async def test_live_lets_the_oldest_frames_go(monkeypatch):
     monkeypatch.setattr(store, "_FILE_BYTES", 1000)
     monkeypatch.setattr("devshark.tui.loader.LIVE_BYTES", 3000)
