@@ -512,6 +512,7 @@ do
         return table.concat(digits, separator)
     end
 
+    fn.escaped = escaped
     fn.char = string.char
     fn.lower = string.lower
 
@@ -520,6 +521,11 @@ do
             return (value % 1 == 0 and "%.0f" or "%.14g"):format(value)
         end
         return value == nil and "None" or tostring(value)
+    end
+
+    -- C may write a sign before "nan".
+    function fn.fraction(format, value)
+        return value ~= value and "nan" or format:format(value)
     end
 
     function fn.text(data)
@@ -3186,8 +3192,10 @@ do
             m:summarize("pwm_clock=" .. fn.str(T[13][v.pwm_clock] or v.pwm_clock))
         elseif v.code == 39 then
             v.period = m:number("period", 2, "uint")
-            m:show(field.period, v.period, string.format("%.1f", 2000000 / fn.nonzero(v.period + 1)) .. " Hz")
-            m:summarize("period=" .. string.format("%.1f", 2000000 / fn.nonzero(v.period + 1)) .. " Hz")
+            m:show(field.period, v.period, fn.fraction("%.1f", 2000000 / fn.nonzero(v.period + 1)) .. " Hz")
+            if (v.period + 1) ~= 0 then
+                m:summarize("period=" .. fn.fraction("%.1f", 2000000 / fn.nonzero(v.period + 1)) .. " Hz")
+            end
         elseif v.code == 41 then
             v.pwm = m:number("pwm", 1, "uint")
             m:show(field.pwm, v.pwm)
@@ -3369,8 +3377,10 @@ do
             end
         elseif v.code == 40 then
             v.period = m:number("period", 2, "uint")
-            m:show(field.period, v.period, string.format("%.1f", 2000000 / fn.nonzero(v.period + 1)) .. " Hz")
-            m:summarize("period=" .. string.format("%.1f", 2000000 / fn.nonzero(v.period + 1)) .. " Hz")
+            m:show(field.period, v.period, fn.fraction("%.1f", 2000000 / fn.nonzero(v.period + 1)) .. " Hz")
+            if (v.period + 1) ~= 0 then
+                m:summarize("period=" .. fn.fraction("%.1f", 2000000 / fn.nonzero(v.period + 1)) .. " Hz")
+            end
             if v.period < 49 then
                 m:raise(finding.out_of_range)
             end
@@ -4075,9 +4085,9 @@ do
             m:raise(finding.out_of_range)
         end
         v.timer = m:number("timer", 4, "leuint", true)
-        m:show(field["step.timer"], v.timer, string.format("%.1f", v.timer / 10) .. " s")
+        m:show(field["step.timer"], v.timer, fn.fraction("%.1f", v.timer / 10) .. " s")
         if T[23][v.control_mode] then
-            m:summarize(string.format("%.1f", v.timer / 10) .. " s" .. ",")
+            m:summarize(fn.fraction("%.1f", v.timer / 10) .. " s" .. ",")
         end
         if (v.cmd == 84) and (T[23][v.control_mode] and (v.timer == 0)) then
             m:raise(finding.out_of_range)
@@ -4114,8 +4124,8 @@ do
 
     function layer.Watchdog(m, v)
         v.timeout = m:number("timeout", 2, "leuint", true)
-        m:show(field["wdt.time"], v.timeout, string.format("%.1f", v.timeout / 10) .. " s")
-        m:summarize("after " .. string.format("%.1f", v.timeout / 10) .. " s" .. ":")
+        m:show(field["wdt.time"], v.timeout, fn.fraction("%.1f", v.timeout / 10) .. " s")
+        m:summarize("after " .. fn.fraction("%.1f", v.timeout / 10) .. " s" .. ":")
         if (v.timeout < 10) or (v.timeout > 10000) then
             m:raise(finding.out_of_range)
         end
@@ -4463,9 +4473,9 @@ do
             m:raise(finding.out_of_range)
         end
         v.timer = m:number("timer", 4, "leuint", true)
-        m:show(field["step.timer"], v.timer, string.format("%.1f", v.timer / 10) .. " s")
+        m:show(field["step.timer"], v.timer, fn.fraction("%.1f", v.timer / 10) .. " s")
         if T[23][v.control_mode] then
-            m:summarize(string.format("%.1f", v.timer / 10) .. " s" .. ",")
+            m:summarize(fn.fraction("%.1f", v.timer / 10) .. " s" .. ",")
         end
         if (v.cmd == 84) and (T[23][v.control_mode] and (v.timer == 0)) then
             m:raise(finding.out_of_range)
@@ -4502,8 +4512,8 @@ do
 
     function layer.Watchdog_2(m, v)
         v.timeout = m:number("timeout", 2, "leuint", true)
-        m:show(field["wdt.time"], v.timeout, string.format("%.1f", v.timeout / 10) .. " s")
-        m:summarize("after " .. string.format("%.1f", v.timeout / 10) .. " s" .. ":")
+        m:show(field["wdt.time"], v.timeout, fn.fraction("%.1f", v.timeout / 10) .. " s")
+        m:summarize("after " .. fn.fraction("%.1f", v.timeout / 10) .. " s" .. ":")
         if (v.timeout < 10) or (v.timeout > 10000) then
             m:raise(finding.out_of_range)
         end
@@ -4825,9 +4835,9 @@ do
             m:raise(finding.out_of_range)
         end
         v.timer = m:number("timer", 4, "leuint")
-        m:show(field["step.timer"], v.timer, string.format("%.1f", v.timer / 10) .. " s")
+        m:show(field["step.timer"], v.timer, fn.fraction("%.1f", v.timer / 10) .. " s")
         if T[23][v.control_mode] then
-            m:summarize(string.format("%.1f", v.timer / 10) .. " s" .. ",")
+            m:summarize(fn.fraction("%.1f", v.timer / 10) .. " s" .. ",")
         end
         if (v.cmd == 84) and (T[23][v.control_mode] and (v.timer == 0)) then
             m:raise(finding.out_of_range)
@@ -4864,8 +4874,8 @@ do
 
     function layer.WatchdogState(m, v)
         v.timeout = m:number("timeout", 2, "leuint")
-        m:show(field["wdt.time"], v.timeout, string.format("%.1f", v.timeout / 10) .. " s")
-        m:summarize("after " .. string.format("%.1f", v.timeout / 10) .. " s" .. ":")
+        m:show(field["wdt.time"], v.timeout, fn.fraction("%.1f", v.timeout / 10) .. " s")
+        m:summarize("after " .. fn.fraction("%.1f", v.timeout / 10) .. " s" .. ":")
         v.output = m:number("output", 2, "leuint")
         m:show(field["wdt.output"], v.output, fn.bit_names(v.output, T[17], "none"))
         m:summarize((v.output == 0) and "all off" or (fn.bit_names(v.output, T[17], "none") .. " on"))
@@ -5185,9 +5195,9 @@ do
             m:raise(finding.out_of_range)
         end
         v.timer = m:number("timer", 4, "leuint")
-        m:show(field["step.timer"], v.timer, string.format("%.1f", v.timer / 10) .. " s")
+        m:show(field["step.timer"], v.timer, fn.fraction("%.1f", v.timer / 10) .. " s")
         if T[23][v.control_mode] then
-            m:summarize(string.format("%.1f", v.timer / 10) .. " s" .. ",")
+            m:summarize(fn.fraction("%.1f", v.timer / 10) .. " s" .. ",")
         end
         if (v.cmd == 84) and (T[23][v.control_mode] and (v.timer == 0)) then
             m:raise(finding.out_of_range)
@@ -5224,8 +5234,8 @@ do
 
     function layer.WatchdogState_2(m, v)
         v.timeout = m:number("timeout", 2, "leuint")
-        m:show(field["wdt.time"], v.timeout, string.format("%.1f", v.timeout / 10) .. " s")
-        m:summarize("after " .. string.format("%.1f", v.timeout / 10) .. " s" .. ":")
+        m:show(field["wdt.time"], v.timeout, fn.fraction("%.1f", v.timeout / 10) .. " s")
+        m:summarize("after " .. fn.fraction("%.1f", v.timeout / 10) .. " s" .. ":")
         v.output = m:number("output", 1, "uint")
         m:show(field["wdt.output_2"], v.output, fn.bit_names(v.output, T[29], "none"))
         m:summarize((v.output == 0) and "all off" or (fn.bit_names(v.output, T[29], "none") .. " on"))
@@ -5649,7 +5659,7 @@ do
             v.voltage_raw = m:number("voltage", 4, "int")
             v.voltage = v.voltage_raw / 65536
             m:show(field["reg.voltage"], v.voltage)
-            m:summarize("VOLTAGE=" .. string.format("%.1f", v.voltage) .. " V")
+            m:summarize("VOLTAGE=" .. fn.fraction("%.1f", v.voltage) .. " V")
         elseif v.register == 8 then
             v.other_warnings = m:octets("other_warnings", 4)
             m:show(field["reg.other_warnings"], v.other_warnings)
@@ -5693,8 +5703,10 @@ do
             m:summarize("RS232CONFIG=" .. fn.str(T[12][fn.band(v.rs232_config, 7)]) .. " bps" .. fn.str((fn.band(v.rs232_config, 128) ~= 0) and ",RTS/CTS" or ""))
         elseif v.register == 24 then
             v.i2c_speed = m:number("i2c_speed", 1, "uint")
-            m:show(field["reg.i2c_speed"], v.i2c_speed, string.format("%.0f", 10000 / fn.nonzero(v.i2c_speed + 1)) .. " kHz")
-            m:summarize("I2CSPD=" .. string.format("%.0f", 10000 / fn.nonzero(v.i2c_speed + 1)) .. " kHz")
+            m:show(field["reg.i2c_speed"], v.i2c_speed, fn.fraction("%.0f", 10000 / fn.nonzero(v.i2c_speed + 1)) .. " kHz")
+            if (v.i2c_speed + 1) ~= 0 then
+                m:summarize("I2CSPD=" .. fn.fraction("%.0f", 10000 / fn.nonzero(v.i2c_speed + 1)) .. " kHz")
+            end
         elseif v.register == 26 then
             v.tcp_connections = m:number("tcp_connections", 1, "uint")
             m:show(field["reg.tcp_connections"], v.tcp_connections)
@@ -5884,7 +5896,7 @@ do
             v.voltage_raw = m:number("voltage", 4, "int")
             v.voltage = v.voltage_raw / 65536
             m:show(field["reg.voltage"], v.voltage)
-            m:summarize("VOLTAGE=" .. string.format("%.1f", v.voltage) .. " V")
+            m:summarize("VOLTAGE=" .. fn.fraction("%.1f", v.voltage) .. " V")
         elseif v.register == 8 then
             v.warnings = m:number("warnings", 4, "uint")
             m:show(field["reg.warnings"], v.warnings, fn.bit_names(v.warnings, T[17], "none"))
@@ -5942,8 +5954,10 @@ do
             m:summarize("RS232CONFIG=" .. fn.str(T[12][fn.band(v.rs232_config, 7)]) .. " bps" .. fn.str((fn.band(v.rs232_config, 128) ~= 0) and ",RTS/CTS" or ""))
         elseif v.register == 24 then
             v.i2c_speed = m:number("i2c_speed", 1, "uint")
-            m:show(field["reg.i2c_speed"], v.i2c_speed, string.format("%.0f", 10000 / fn.nonzero(v.i2c_speed + 1)) .. " kHz")
-            m:summarize("I2CSPD=" .. string.format("%.0f", 10000 / fn.nonzero(v.i2c_speed + 1)) .. " kHz")
+            m:show(field["reg.i2c_speed"], v.i2c_speed, fn.fraction("%.0f", 10000 / fn.nonzero(v.i2c_speed + 1)) .. " kHz")
+            if (v.i2c_speed + 1) ~= 0 then
+                m:summarize("I2CSPD=" .. fn.fraction("%.0f", 10000 / fn.nonzero(v.i2c_speed + 1)) .. " kHz")
+            end
             if (v["function"] ~= 35) and (v.i2c_speed < 24) then
                 m:raise(finding.out_of_range)
             end
@@ -5955,7 +5969,7 @@ do
             v.threshold_raw = m:number("threshold", 4, "int")
             v.threshold = v.threshold_raw / 65536
             m:show(field["reg.threshold"], v.threshold)
-            m:summarize("ANALOGINPUTSTHRESHOLD=" .. string.format("%.1f", v.threshold) .. " V")
+            m:summarize("ANALOGINPUTSTHRESHOLD=" .. fn.fraction("%.1f", v.threshold) .. " V")
         elseif v.register == 33 then
             v.outputs = m:number("outputs", 2, "uint")
             m:show(field["reg.outputs"], v.outputs, fn.bit_names(v.outputs, T[18], "none"))
@@ -6000,7 +6014,7 @@ do
             v.input_voltage_raw = m:number("input_voltage", 4, "int")
             v.input_voltage = v.input_voltage_raw / 65536
             m:show(field["reg.input_voltage"], v.input_voltage)
-            m:summarize(fn.str(T[14][v.register] or string.format("0x%02x", v.register)) .. "=" .. string.format("%.2f", v.input_voltage) .. " V")
+            m:summarize(fn.str(T[14][v.register] or string.format("0x%02x", v.register)) .. "=" .. fn.fraction("%.2f", v.input_voltage) .. " V")
         elseif T[9][v.register] then -- luacheck: ignore 542
         else
             v.undecoded = m:octets("undecoded", m:remaining())

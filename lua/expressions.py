@@ -145,7 +145,8 @@ class LuaSource:
                 listed = self.constant(map(literal, names))
                 return f"fn.bit_names({self(value)}, {listed}, {self(none)})"
             case ("format", spec, value):
-                return f"string.format({literal(spec)}, {self(value)})"
+                function = "fn.fraction" if spec[-1] in "feg" else "string.format"
+                return f"{function}({literal(spec)}, {self(value)})"
             case ("join", *parts):
                 return f"({' .. '.join(map(self._text, parts)) or literal('')})"
             case ("call", function, *arguments):

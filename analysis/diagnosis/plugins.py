@@ -1,5 +1,6 @@
 """Find a plugin's watcher, and keep its mistakes from ending the report."""
 
+import inspect
 from collections.abc import Callable
 from difflib import get_close_matches
 from typing import Any
@@ -52,7 +53,15 @@ def _check(cls: type[Watcher], prefixes: list[str]) -> None:
         raise _mistake(
             cls, f"it watches none of the plugin's protocols: {', '.join(prefixes)}", "watches"
         )
-    for name in vars(cls):
+    for name, member in vars(cls).items():
+        if name == "__init__":
+            raise _mistake(cls, "set up what a watcher keeps in start(), not in __init__()", name)
+        if name in _CALLED and callable(member):
+            usual = inspect.signature(getattr(Watcher, name)).parameters
+            try:
+                inspect.signature(member).bind(*usual)
+            except TypeError:
+                raise _mistake(cls, f"write it as {name}({', '.join(usual)})", name) from None
         if name.startswith("on_") and name not in _HOOKS:
             if close := get_close_matches(name, _HOOKS, 1, 0.8):
                 raise _mistake(cls, f"{name} is never called; did you mean {close[0]}?", name)

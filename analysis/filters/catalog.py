@@ -288,6 +288,23 @@ def _protocol_entries(protocol: LoadedProtocol) -> list[Entry]:
     ]
 
 
+def _as_layers_too(protocols: Sequence[LoadedProtocol]) -> list[Entry]:
+    """A plugin's protocol can also be an inner layer of another."""
+
+    def present(protocol: LoadedProtocol) -> Getter:
+        return lambda f: [
+            data
+            for m in f.messages
+            for data in ([m.data] if m.protocol is protocol else m.values(protocol.prefix))
+        ]
+
+    return [
+        Entry(Field(protocol.prefix, protocol.layout.title, "protocol"), present(protocol))
+        for protocol in protocols
+        if protocol.module and any(protocol.prefix in other.field_names for other in protocols)
+    ]
+
+
 def _union(name: str, entries: list[Entry]) -> Entry:
     def get(frame: Frame) -> list[Value]:
         return [value for entry in entries for value in entry.get(frame)]
@@ -312,6 +329,7 @@ class Catalog:
     def entries(self) -> dict[str, Entry]:
         groups = [_frame_entries(), _header_entries(), _finding_entries()]
         groups += map(_protocol_entries, self.protocols)
+        groups.append(_as_layers_too(self.protocols))
         own = {entry.field.name: entry for group in groups for entry in group}
         groups.append(
             [_union(name, [own[one] for one in names]) for name, names in self.aliases.items()]

@@ -12,6 +12,11 @@ from devshark.analysis.errors import UsageError
 ENTRY_POINTS = "devshark.plugins"
 # Files are loaded under this package, so that one called serial.py hides nothing.
 _PACKAGE = "devshark_plugins"
+# For errors that Python or Scapy raise before a declaration reaches the toolkit.
+_HINTS = {
+    "unhashable type: 'Expr'": "a condition is the value in a declaration, and never the key",
+    "'list' object has no attribute 'name'": "in fields_desc, write *cases(…) or *low_bit_first(…)",
+}
 
 
 def installed_plugins() -> list[str]:
@@ -54,7 +59,9 @@ def described(error: BaseException) -> str:
         package = frame.f_globals.get("__name__", "").partition(".")[0]
         if package not in ("devshark", "scapy", *sys.stdlib_module_names):
             place = f"{os.path.basename(frame.f_code.co_filename)}, line {line}: "
-    return f"{place}{type(error).__name__}: {' '.join(str(error).split())}"
+    text = " ".join(str(error).split())
+    hint = next((f"; {hint}" for part, hint in _HINTS.items() if part in text), "")
+    return f"{place}{type(error).__name__}: {text}{hint}"
 
 
 def _import_file(path: str) -> ModuleType:

@@ -112,7 +112,10 @@ class Plugins:
             for refusal in layout.refusals:
                 self.warn(refusal)
             self.warn(f"so Scapy decodes {layout.name}, without its declarations")
-        return UncompiledProtocol(layout, root, layers_in(module), self.prefixes)
+        # Its code may choose any layer of the module that no other protocol is known to have.
+        of_others = set(reachable(cls for other in roots if other != root for cls in other))
+        loose = [cls for cls in layers_in(module) if cls not in of_others]
+        return UncompiledProtocol(layout, root, loose, self.prefixes)
 
     def _layout(self, root: Root) -> Layout:
         """The verdict is kept. A user's layers are read anew all the same, unless refused.

@@ -15,7 +15,7 @@ from devshark.dissectors.compiler.needs import Needs
 from devshark.dissectors.compiler.reader.names import Prefixes, extra_field, filter_name
 from devshark.dissectors.compiler.reader.roots import Class, Root, is_layer, reachable
 from devshark.dissectors.compiler.reader.rules import summary_fields
-from devshark.dissectors.compiler.reader.shapes import is_binary, is_hex, labels_of
+from devshark.dissectors.compiler.reader.shapes import is_binary, is_hex, labels_of, text_function
 from devshark.dissectors.compiler.reference.dissection import (
     OTHER_BYTES,
     Held,
@@ -35,7 +35,7 @@ from devshark.dissectors.runtime.decoding import (
 )
 from devshark.dissectors.runtime.definitions import Field, Kind, Value
 from devshark.dissectors.runtime.findings import CUT_SHORT, MALFORMED
-from devshark.dissectors.runtime.functions import text
+from devshark.dissectors.runtime.functions import FUNCTIONS
 from devshark.dissectors.runtime.tree import Item
 from devshark.dissectors.toolkit.fields import Info, Look, ScapyField, wrapper_of
 
@@ -125,8 +125,9 @@ class UncompiledProtocol(LoadedProtocol):
         if field.kind in ("uint", "int"):
             return (field, int(value)) if isinstance(value, int | scapy.FlagValue) else None
         if field.kind == "text":
-            is_bytes = isinstance(value, bytes)
-            return field, text(value) if is_bytes else readable(str(value).encode(errors="replace"))
+            if isinstance(value, bytes):
+                return field, FUNCTIONS[text_function(held.field)](value)
+            return field, readable(str(value).encode(errors="replace"))
         is_of_kind = isinstance(value, bytes if field.kind in ("bytes", "protocol") else str)
         return (field, value) if is_of_kind else None
 

@@ -113,6 +113,7 @@ def recalled(memo: Memo | None, name: str, index: int) -> object:
 FUNCTIONS: dict[str, Callable[..., object]] = {
     **CHECKSUMS,
     **BUILT_INS,
+    "escaped": escaped,
     "text": text,
     "c_text": c_text,
     "quoted": quoted,

@@ -90,7 +90,10 @@ def spell(definition: Field, value: Value, as_declared: bool = False) -> str:
         digits = (definition.mask.bit_count() + 3) // 4 if definition.mask else definition.size * 2
         return f"0x{value:0{digits}x}"
     if as_declared and definition.kind == "float":
-        return f"{value:.6g}"
+        short, full = f"{value:.6g}", f"{value:.14g}"
+        # More digits of a narrow number, or of an endless fraction, would be noise.
+        is_exact = definition.size not in (2, 4) and float(full) == value
+        return full if is_exact or "e+" in short else short
     return str(value)
 
 

@@ -37,6 +37,8 @@ class Protocol:
             raise TypeError("a Protocol's prefix, name and title are text")
         if not re.fullmatch(r"[\w.-]+", self.prefix, re.ASCII):
             raise ValueError(f"the prefix {self.prefix!r} is for filters: use a-z, 0-9 and _")
+        if callable(self.framing):
+            raise TypeError("a framing needs its parentheses, as in framing=lines()")
         if self.remembers_by not in get_args(StateScope):
             raise ValueError(f"remembers_by is one of {', '.join(get_args(StateScope))}")
         if not isinstance(self.baud, int) or not isinstance(self.tcp_ports, tuple):

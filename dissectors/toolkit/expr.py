@@ -30,10 +30,17 @@ def node_of(value: object) -> Node:
     return const(value)
 
 
+def _complement(node: Node) -> Node:
+    """In `~this.raw & 0xFF`, the bits are meant."""
+    return ("-", const(-1), node[1]) if node[0] == "not" and not is_test(node[1]) else node
+
+
 def _operator(symbol: str, reflected: bool = False) -> Callable[["Expr", object], "Expr"]:
     def apply(self: "Expr", other: object) -> "Expr":
         left, right = (node_of(other), self.node) if reflected else (self.node, node_of(other))
-        if symbol == "&" and is_test(left) != is_test(right):  # or else 2 & True would be 0
+        if symbol in "&+-" and any(n[0] == "const" and not is_test(n) for n in (left, right)):
+            left, right = _complement(left), _complement(right)
+        elif symbol == "&" and is_test(left) != is_test(right):  # or else 2 & True would be 0
             left, right = (n if is_test(n) else ("not", ("not", n)) for n in (left, right))
         if symbol in "&|" and is_test(left) and is_test(right):
             return type(self)(("and" if symbol == "&" else "or", left, right))
@@ -65,6 +72,11 @@ class Expr:
         raise TypeError(
             "an expression has no truth value yet: write &, | and ~ for and, or and not, "
             "with each comparison in parentheses; .isin() for in; and when() for if"
+        )
+
+    def __format__(self, spec: str) -> str:
+        raise TypeError(
+            'an expression has no text yet: write "{level}", without the f, or phrase()'
         )
 
     def __invert__(self) -> "Expr":

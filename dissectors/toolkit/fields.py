@@ -122,6 +122,8 @@ class Derived:
     ) -> None:
         if kind not in (None, *_KINDS):
             raise ValueError(f"{name} has no kind {kind!r}; there are {', '.join(_KINDS)}")
+        if isinstance(value, str) and "this." in value:
+            raise TypeError(f"write the value of {name} without quotes")
         node_of(value), node_of(when)  # they raise here, where the traceback has the line
         self.name, self.value, self.kind, self.size = name, value, kind, size
         self.when, self.labels = when, labels or {}
@@ -136,6 +138,8 @@ class Checksum(Wrapper):
     """
 
     def __init__(self, field: ScapyField, kind: str | Crc, start: int = 0, stop: int = 0) -> None:
+        if not isinstance(kind, str | Crc):
+            raise TypeError('a checksum is named, such as "sum8" or "CRC-16/MODBUS", or is a Crc')
         if start < 0 or stop > 0:
             raise ValueError("a checksum's start counts up from 0, and its stop down from 0")
         super().__init__(field)
@@ -158,6 +162,8 @@ class IfRoom(Wrapper):
     """A field that is there if so many bytes are left. None leaves it out on build."""
 
     def __init__(self, field: ScapyField, room: int) -> None:
+        if not isinstance(room, int):
+            raise TypeError("IfRoom takes a field, and a number of bytes")
         super().__init__(field)
         self.room = room
 
@@ -210,6 +216,8 @@ class Items(PacketListField):
     """Layers of one class, to the end of the payload. Their expressions can use `index`."""
 
     def __init__(self, name: str, cls: type[Packet]) -> None:
+        if not (isinstance(cls, type) and issubclass(cls, Packet)):
+            raise TypeError("Items takes a layer's class; for a field, use FieldListField")
         super().__init__(name, [], cls, max_count=MAX_ITEMS)
 
     def getfield(self, pkt: Packet, s: bytes) -> Any:
@@ -246,7 +254,9 @@ def low_bit_first(*members: tuple[Any, ...]) -> list[ScapyField]:
 
     Each member is a name, a width, a title and, if it has them, labels or a Look's label.
     """
-    size = sum(member[1] for member in members) // 8
+    size, spare = divmod(sum(member[1] for member in members), 8)
+    if spare:
+        raise ValueError(f"the bits must fill whole bytes; add a member of {8 - spare} more")
     fields = []
     for at, (name, width, title, *meaning) in enumerate(reversed(members)):
         # Scapy turns the word's bytes round at its first field, and back at its last.

@@ -96,6 +96,8 @@ def variants(root: type[Layer], *choices: tuple[Expr | bool, type[Packet]]) -> N
 
 def bind_port(transport: type[Packet], layer: type[Packet], port: int) -> None:
     """Dissect traffic from and to the port as the layer, and build with it at both ends."""
+    if not (hasattr(transport, "dport") and isinstance(port, int)):
+        raise TypeError("write it as bind_port(UDP, Oven, 4700)")
     bind_bottom_up(transport, layer, dport=port)
     bind_bottom_up(transport, layer, sport=port)
     bind_top_down(transport, layer, sport=port, dport=port)

@@ -142,6 +142,7 @@ local function hex(data, separator)
     return table.concat(digits, separator)
 end
 
+fn.escaped = escaped
 fn.char = string.char
 fn.lower = string.lower
 
@@ -150,6 +151,11 @@ function fn.str(value)
         return (value % 1 == 0 and "%.0f" or "%.14g"):format(value)
     end
     return value == nil and "None" or tostring(value)
+end
+
+-- C may write a sign before "nan".
+function fn.fraction(format, value)
+    return value ~= value and "nan" or format:format(value)
 end
 
 function fn.text(data)

@@ -1,4 +1,4 @@
-"""These tests run on Linux, and start Windows programs in the Wine prefix of `make test-windows`."""
+"""These tests run on Linux. They start Windows programs in the prefix of `make test-windows`."""
 
 import os
 import subprocess

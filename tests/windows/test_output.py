@@ -92,6 +92,7 @@ def test_a_plugin_compiles(tmp_path):
 
 
 def test_live_says_that_it_needs_npcap():
-    with started(ANALYZE, "live", "-i", "Ethernet") as process:
+    without = f"wpcap,{ENVIRONMENT['WINEDLLOVERRIDES']}"  # Wine has a stand-in of its own
+    with started(ANALYZE, "live", "-i", "Ethernet", WINEDLLOVERRIDES=without) as process:
         said = process.communicate(timeout=120)[1].decode()
     assert process.returncode == 1 and said.count("\n") == 1 and "npcap.com" in said

@@ -112,8 +112,9 @@ class Device:
     def sites(self) -> list[Site]:
         return [self.site, *self.other_sites]
 
-    def learn(self, settings: Iterable[Setting], frame: int) -> None:
+    def learn(self, settings: Setting | Iterable[Setting], frame: int) -> None:
         """The device has said how it is set."""
+        settings = [settings] if isinstance(settings, Setting) else settings
         self.configuration |= {name: Fact(str(value), frame, of) for name, value, of in settings}
 
     def confirm(self, setting: Setting) -> None:

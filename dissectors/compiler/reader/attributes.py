@@ -9,6 +9,7 @@ from typing import Any
 
 from scapy.packet import Packet
 
+from devshark.dissectors.compiler.nodes import TRUE
 from devshark.dissectors.compiler.translator.obstacles import line_name
 from devshark.dissectors.runtime.definitions import Finding, Severity
 from devshark.dissectors.toolkit.declarations import Pairing, Protocol
@@ -58,6 +59,10 @@ def _of_layer(cls: type[Packet]) -> Iterator[tuple[str, str]]:
     for name, value in vars(cls).items():
         if name in _DECLARATIONS:
             yield from ((name, f"{name}: {problem}") for problem in _of_declaration(name, value))
+            yield from _of_pairing(_listed(value)) if name == "pairing" else ()
+            for each in value if name == "derived" else ():
+                if not each.look.filter and each.name in {field.name for field in cls.fields_desc}:
+                    yield name, f"a field is called {each.name} too; give the Derived another name"
         elif name == "extract_padding":
             yield name, "a Layer does not call extract_padding(); declare `payload_length`"
         elif name[0] != "_" and name not in ("payload_choices", "variant_choices"):
@@ -123,6 +128,12 @@ _CONTENTS: dict[str, tuple[Any, str, bool]] = {
     "leftover": (str, '"Title"', True),
     "zero_fill": (int, "a number of bytes", True),
 }
+
+
+def _of_pairing(pairings: list[Pairing]) -> Iterator[tuple[str, str]]:
+    always = [each for each in pairings if each.when == TRUE]
+    if len({each.role.is_from_host for each in always}) > 1:
+        yield "pairing", "every message would be a request and a reply; tell them apart by when="
 
 
 def _of_expression(value: object, is_condition: bool) -> Iterator[str]:

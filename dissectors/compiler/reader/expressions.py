@@ -6,6 +6,7 @@ from .lines import Misdeclared
 from .scope import Scope, ValueType
 
 _GIVE_TEXT = [
+    "escaped",
     "text",
     "c_text",
     "quoted",
@@ -23,6 +24,21 @@ _TYPES: dict[type, ValueType] = {
     int: "int", bool: "int", float: "float", str: "text", bytes: "bytes",
 }  # fmt: skip
 _NUMBERS = ("int", "float")
+# The kinds of field that can hold a value.
+FITTING_KINDS = {
+    "int": ("uint", "int", "float"),
+    "float": ("float",),
+    "text": ("text", "mac", "ipv4", "ipv6"),
+    "bytes": ("bytes",),
+}
+
+
+def divisors(node: Node) -> list[Node]:
+    """Those that can be zero, and that no condition guards."""
+    if node[0] in ("const", "when", "and", "or", "lookup"):
+        return []
+    inner = [each for part in node[1:] if isinstance(part, tuple) for each in divisors(part)]
+    return [*inner, node[2]] if node[0] in ("/", "//", "%") and node[2][0] != "const" else inner
 
 
 def type_of(scope: Scope, node: Node) -> ValueType:

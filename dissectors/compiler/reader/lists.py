@@ -105,7 +105,7 @@ class ListReader:
             return (ir.Octets("", REMAINING), *self.item.hold(layer))
 
         steps = as_steps(explored(self.scope, run), self.name, steps_for)
-        return steps if self.scope.is_declared else or_as_bytes(self.scope, steps)
+        return steps if self.scope.is_declared else or_as_bytes(self.scope, steps, self.item)
 
     def _loop(self, steps: Steps, has_callback: bool, is_counted: bool = False) -> Steps:
         scope, field = self.scope, self.field

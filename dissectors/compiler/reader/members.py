@@ -36,6 +36,7 @@ from devshark.dissectors.toolkit.fields import (
 
 from .bits import BitReader, BitValue, is_bit_field
 from .branching import guarded, switched
+from .labels import own_label
 from .lists import ListReader
 from .packets import SymbolicPacket, amount, condition, explored
 from .presentation import define, if_meant, present, secret_steps
@@ -181,7 +182,12 @@ class Members:
         field, scope, variable = bare(outer), self.scope, self.scope.new_var(name)
         definition = define(scope, name, look, shape.kind, shape.size, labels_of(field))
         definition = definition._replace(hex=definition.hex or is_hex(field))
-        shown: Steps = (present(scope, name, look, definition, shape.shown, flags_of(field)),)
+        held = scope.slot(name).hold(symbolic(shape, variable, field), field)
+        digits = "%.7g" if shape.size == 4 else "%.14g"
+        spelling = ("%.1f" if scope.is_declared else digits, own_label(scope, field, name))
+        shown: Steps = (
+            present(scope, name, look, definition, shape.shown, flags_of(field), *spelling),
+        )
         is_number = shape.kind in ("uint", "int", "float")
         size = var(variable) if is_number else called("length", var(variable))
         filled: Node = ("!=", size, const(0))
@@ -192,7 +198,6 @@ class Members:
             filled, scope.bindings[name].optional = ("known", var(variable)), True
         if not shape.size:  # nothing is there to show
             shown = (ir.If(filled, shown),)
-        held = scope.slot(name).hold(symbolic(shape, variable, field), field)
         return (
             shape.steps + held + if_meant(scope, look, shown) + shape.after + self.rules.after(name)
         )
@@ -214,8 +219,11 @@ class Members:
             number = SymbolicFlags(number, field.names)
         definition = define(scope, name, look, value.kind, value.size, labels_of(field))
         definition = definition._replace(hex=definition.hex or is_hex(field), mask=value.mask)
-        shown: Steps = (present(scope, name, look, definition, var(variable), flags_of(field)),)
         held = scope.slot(name).hold(number, field)
+        label = own_label(scope, field, name)
+        shown = (
+            present(scope, name, look, definition, var(variable), flags_of(field), spelled=label),
+        )
         return value.steps + held + if_meant(scope, look, shown) + self.rules.after(name)
 
     def alternatives(self, field: ScapyField, name: str, look: Look) -> Steps:

@@ -9,6 +9,7 @@ from devshark.dissectors.toolkit.fields import Look
 
 from .branching import guarded
 from .expressions import checked
+from .lines import Misdeclared
 from .names import filter_name, filter_word
 from .scope import Binding, Scope, ValueType
 
@@ -50,6 +51,7 @@ def present(
     value: Node,
     flags: tuple[str, ...] = (),
     float_format: str = "%.1f",
+    spelled: Node | None = None,
 ) -> Show:
     """Bind the field's name in the scope, and give the step that shows its value."""
     variable = scope.new_var(name)
@@ -60,9 +62,14 @@ def present(
     label = None
     if look.label is not None:
         binding.label = label = checked(scope, node_of(look.label), variable)
+    elif spelled and not look.secrecy:
+        binding.label = label = spelled
     elif flags:
         binding.label = label = ("bit_names", value, const(flags), const("none"))
     bits = [(part.name, part.mask, part.title, part.labels or {}) for part in look.bits]
+    for part in look.bits:
+        if field.kind not in ("uint", "int") or not 0 < part.mask < 256**field.size:
+            raise Misdeclared(scope.cls, f"the mask of {part.name} is not within {name}", part.name)
     if not field.mask and field.size <= 4:
         bits += [(f, 1 << at, f, {}) for at, f in enumerate(flags) if _is_alone(f, flags)]
     parts = tuple(

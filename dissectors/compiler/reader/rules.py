@@ -10,7 +10,7 @@ from scapy.fields import Field, MultipleTypeField, _FieldContainer
 from scapy.packet import Packet
 
 from devshark.dissectors.compiler import ir
-from devshark.dissectors.compiler.ir import Steps
+from devshark.dissectors.compiler.ir import Steps, every_step
 from devshark.dissectors.compiler.nodes import TRUE, Node, const, is_test, names, plain, var
 from devshark.dissectors.runtime.definitions import Kind, Role
 from devshark.dissectors.toolkit.declared import DeclaredLayer
@@ -18,7 +18,7 @@ from devshark.dissectors.toolkit.expr import Expr, node_of, phrase
 from devshark.dissectors.toolkit.fields import Derived, Info, ScapyField
 
 from .branching import guarded
-from .expressions import checked, type_of
+from .expressions import FITTING_KINDS, checked, divisors, type_of
 from .lines import Misdeclared
 from .presentation import define, present
 from .scope import Scope
@@ -76,6 +76,7 @@ class Rules:
         self.automatic = [*map(_naming, summary_fields(cls))] if _wants_summary(scope) else []
         self.waiting += self.automatic
         self.held_back = ""
+        self.derived_as: dict[str, str] = {}  # the name of each derived value, by its variable
         self.unread = {field.name for field in cls.fields_desc}
         self.unread |= (
             {value.name for value in cls.derived} if issubclass(cls, DeclaredLayer) else set()
@@ -133,6 +134,7 @@ class Rules:
         )
         show = present(scope, value.name, value.look, field, var(variable))
         self.unread.discard(value.name)
+        self.derived_as[variable] = value.name
         scope.bindings[value.name].optional = test != TRUE
         return guarded(test, (ir.Let(variable, node), show._replace(size=value.size, derived=True)))
 
@@ -140,8 +142,7 @@ class Rules:
         found = type_of(self.scope, node_of(value.value))
         if value.kind is None:
             return found or "text"
-        fitting = {"int": ("uint", "int", "float"), "float": ("float",), "bytes": ("bytes",)}
-        if found and value.kind not in fitting.get(found, ("text", "mac", "ipv4", "ipv6")):
+        if found and value.kind not in FITTING_KINDS[found]:
             problem = f'the value of {value.name} is no "{value.kind}"; its kind is "{found}"'
             raise Misdeclared(self.scope.cls, problem, "Derived", value.name)
         return value.kind
@@ -166,7 +167,14 @@ class Rules:
         ):
             self.waiting = [other for other in self.waiting if other is not rule]
             expressions, build = rule
-            made = build(*(checked(self.scope, node) for node in expressions))
+            resolved = [checked(self.scope, node) for node in expressions]
+            made = build(*resolved)
+            # A rule that would divide by zero does not apply. The message is none the worse.
+            for divisor in reversed([each for node in resolved for each in divisors(node)]):
+                made = guarded(("!=", divisor, const(0)), made)
+                for step in every_step(made):
+                    if isinstance(step, ir.Let) and step.var in self.derived_as:
+                        self.scope.bindings[self.derived_as[step.var]].optional = True
             for mentioned in sorted(self.mentions(rule)):
                 if self.scope.find(mentioned)[0].optional:
                     made = guarded(("known", self.scope.resolve(var(mentioned))), made)

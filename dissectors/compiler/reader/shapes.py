@@ -13,7 +13,8 @@ from devshark.dissectors.runtime.definitions import Kind
 from devshark.dissectors.toolkit.fields import Converted, Info, Look, ScapyField, Wrapper
 from devshark.dissectors.toolkit.text import Separated
 
-from .expressions import checked
+from .expressions import FITTING_KINDS, checked, type_of
+from .lines import Misdeclared
 from .packets import amount
 from .scope import Scope
 
@@ -50,6 +51,11 @@ def is_binary(field: ScapyField) -> bool:
     return isinstance(field, scapy.XStrField | scapy.XStrLenField | scapy.XStrFixedLenField)
 
 
+def text_function(field: ScapyField) -> str:
+    """Only a string of fixed size is padded. In any other, a last NUL or space is data."""
+    return "text" if isinstance(field, scapy.StrFixedLenField) else "escaped"
+
+
 def labels_of(field: ScapyField) -> tuple[tuple[int, str], ...]:
     table = getattr(field, "i2s", None) or {}
     return tuple((int(key), str(label)) for key, label in table.items() if isinstance(key, int))
@@ -84,6 +90,10 @@ def shape_of(field: ScapyField, name: str, scope: Scope) -> Shape | None:
     raw = name + RAW
     if isinstance(field, Converted):
         if wire := shape_of(field.wire, raw, scope) or _string(field.wire, raw, scope):
+            found = type_of(scope, field.read.node)
+            if found and field.kind not in FITTING_KINDS[found]:
+                problem = f'the value of {field.name} is no "{field.kind}"; its kind is "{found}"'
+                raise Misdeclared(scope.cls, problem, "Converted", field.name)
             convert = Let(name, checked(scope, field.read.node, raw))
             return Shape((*wire.steps, convert), field.kind, wire.size, var(name))
         raise Unsupported("the field that it converts has code of its own", "convert a plain one")

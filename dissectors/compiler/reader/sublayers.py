@@ -3,14 +3,14 @@
 from typing import Any
 
 from scapy import fields as scapy
-from scapy.packet import Packet, Padding
+from scapy.packet import Packet, Padding, Raw
 
 from devshark.dissectors.compiler import ir
 from devshark.dissectors.compiler.ir import Steps
 from devshark.dissectors.compiler.nodes import LIMIT, POSITION, RECORD, var
 from devshark.dissectors.compiler.translator.operations import REPLACEMENTS, Dissection, call
 from devshark.dissectors.compiler.translator.strings import MessagePart, position_of
-from devshark.dissectors.compiler.translator.symbolic import Opaque
+from devshark.dissectors.compiler.translator.symbolic import Opaque, Symbolic
 from devshark.dissectors.runtime.findings import AS_BYTES
 from devshark.dissectors.toolkit.fields import ScapyField
 
@@ -23,6 +23,19 @@ from .slots import ValueSlot
 AFTER_THE_LAYER = Opaque(
     "it works on the bytes after a layer that it holds", "return them as PacketField gives them"
 )
+
+
+class _UnreadBytes(Symbolic):
+    sym_type, sym_noun = Raw, "a layer that has become Raw"
+
+    def __bool__(self) -> bool:
+        return True
+
+    def sym_form(self) -> object:
+        return Raw
+
+
+RAW = _UnreadBytes()
 
 
 def narrowed(scope: Scope, part: MessagePart) -> Steps:
@@ -46,7 +59,8 @@ def layer_steps(
     """The cursor then stands where the layer's last Padding would begin, or at the limit."""
     if cls.__module__ in STACK or issubclass(cls, Padding):
         is_padding = issubclass(cls, Padding)
-        unread = Opaque(f"it looks into {cls.__name__}", "hold a layer of your own there")
+        unread: Symbolic = Opaque(f"it looks into {cls.__name__}", "hold a layer of your own there")
+        unread = RAW if cls is Raw else unread
         return (() if is_padding else scope.extra()) + (slot.hold(unread) if slot else ())
     steps, inner = scope.reading.enter(cls, scope, links, slot is not None)
     if slot is None:
@@ -101,9 +115,8 @@ def or_as_bytes(scope: Scope, steps: Steps, slot: ValueSlot | None = None) -> St
     """Where a layer within another fails, Scapy keeps its bytes as Raw."""
     if steps in ((), scope.extra()):
         return steps
-    unread = Opaque("it looks into Raw", "hold a layer of your own there")
     instead = (*scope.extra(), ir.Raise(AS_BYTES))
-    return (ir.Attempt(steps, instead + (slot.hold(unread) if slot else ())),)
+    return (ir.Attempt(steps, instead + (slot.hold(RAW) if slot else ())),)
 
 
 def _single(field: ScapyField, packet: Any, data: Any) -> tuple[Any, Any]:

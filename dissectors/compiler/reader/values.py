@@ -28,16 +28,17 @@ from devshark.dissectors.compiler.translator.trees import as_steps
 from devshark.dissectors.runtime.definitions import Kind
 from devshark.dissectors.toolkit.fields import Look, ScapyField
 
+from .labels import own_label
 from .packets import SymbolicPacket, explored
 from .presentation import define, present, secret_steps
 from .scope import Scope
-from .shapes import flags_of, is_binary, is_hex, labels_of
+from .shapes import flags_of, is_binary, is_hex, labels_of, text_function
 from .sublayers import AFTER_THE_LAYER, held
 
 # Gives the bytes that are left, or None if the cursor has been moved already, and the value.
 Getter = Callable[[SymbolicPacket], tuple[Any, Any]]
 _ADDRESSES = ("mac", "ipv4", "ipv6")
-_PLAIN_VALUES = "return a number, bytes or text, and leave the spelling to i2repr()"
+_PLAIN_VALUES = "return a number, bytes or text"
 
 
 class _Shown(NamedTuple):
@@ -71,7 +72,6 @@ def read_value(scope: Scope, field: ScapyField, name: str, look: Look, get: Gett
     variable, slot = scope.new_var(name), scope.slot(name)
     values = [outcome.shown for outcome in outcomes if outcome.shown]
     kind = _common_kind(values)
-    showing = _showing(scope, field, name, look, kind, outcomes) if values else ()
 
     def steps_for(outcome: _Outcome) -> Steps:
         if isinstance(outcome.internal, Dissection):
@@ -82,12 +82,14 @@ def read_value(scope: Scope, field: ScapyField, name: str, look: Look, get: Gett
             steps += (ir.Let(variable, node),)
         return steps + _moved_on(scope, outcome.rest)
 
+    steps = as_steps(tree, name, steps_for)
+    showing = _showing(scope, field, name, look, kind, outcomes) if values else ()
     is_always_shown = len(values) == len(outcomes)
     if values and not is_always_shown:
         scope.bindings[name].optional = True
         scope.defaults[variable] = const(None)
         showing = (ir.If(("known", var(variable)), showing),)
-    return as_steps(tree, name, steps_for) + showing
+    return steps + showing
 
 
 def by_getfield(field: ScapyField) -> Getter:
@@ -177,7 +179,10 @@ def _showing(
     if kind == "text":
         value = called("readable", variable)
     elif kind == "bytes" and not is_binary(field):
-        kind, value = "text", called("text", variable)
+        kind, value = (
+            "text",
+            called("text" if scope.is_declared else text_function(field), variable),
+        )
     elif kind in ("uint", "int"):
         size = _size_for(kind, [outcome.shown for outcome in outcomes if outcome.shown])
     is_unchanged = all(outcome.is_unchanged for outcome in outcomes)
@@ -188,7 +193,9 @@ def _showing(
         unit=look.unit or str(getattr(field, "unit", "")),
     )
     flags = flags_of(field) if kind == "uint" else ()
-    show = present(scope, name, look, definition, value, flags, float_format="%.6g")
+    show = present(
+        scope, name, look, definition, value, flags, "%.14g", own_label(scope, field, name)
+    )
     scope.bindings[name].is_as_read = False
     if is_string:
         scope.bindings[name].type = "bytes"

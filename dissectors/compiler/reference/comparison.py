@@ -16,7 +16,7 @@ from devshark.dissectors.runtime.builtins import readable
 from devshark.dissectors.runtime.decoding import Context, Decoding, Memo
 from devshark.dissectors.runtime.definitions import Value
 from devshark.dissectors.runtime.findings import CUT_SHORT, MALFORMED
-from devshark.dissectors.runtime.functions import text
+from devshark.dissectors.runtime.functions import escaped, text
 
 from .dissection import OTHER_BYTES, Held, dissect, values_of
 
@@ -101,7 +101,10 @@ def _listed(values: list[Any]) -> str:
 
 def _agree(ours: list[Value], theirs: list[Any]) -> bool:
     if all(isinstance(value, str) for value in ours):  # text that is only padding may be absent
-        ours, theirs = [value for value in ours if value], [v for v in theirs if not _is_blank(v)]
+        ours, theirs = (
+            [value for value in ours if value.replace("\\x00", "").strip(" ")],
+            [v for v in theirs if not _is_blank(v)],
+        )
     return len(ours) == len(theirs) and all(map(_is_same, ours, theirs))
 
 
@@ -124,5 +127,5 @@ def _is_same(ours: Value, theirs: Any) -> bool:
         is_close = math.isclose(number, float(theirs), rel_tol=1e-12)
         return is_close or (math.isnan(number) and math.isnan(theirs))
     if isinstance(theirs, bytes):
-        return bool(ours == (theirs if isinstance(ours, bytes) else text(theirs)))
+        return ours in (theirs, text(theirs), escaped(theirs))
     return bool(ours in (theirs, readable(str(theirs).encode(errors="replace"))))

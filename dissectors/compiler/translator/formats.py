@@ -17,7 +17,7 @@ _FOR_ANY_NUMBER = re.compile(r"(0?\d*\.\d+)f")
 def _unknown() -> Opaque:
     return Opaque(
         "it formats a value in a way that Lua does not share",
-        "keep to %d, %x, %s and %.2f, or leave the spelling to i2repr()",
+        "keep to %d, %x, %s and %.2f",
         current_line(),
     )
 

@@ -3,6 +3,7 @@
 import binascii
 import builtins
 import math
+import operator
 import re
 import socket
 import struct
@@ -170,6 +171,18 @@ def _plain_str(value: Any) -> Any:
     return value.decode(errors="backslashreplace") if type_of(value) is bytes else formatted(value)
 
 
+class _Binary(Symbolic):
+    """What bin() gives, for the usual way to count bits."""
+
+    sym_type, sym_noun = str, "binary digits"
+
+    def __init__(self, number: SymbolicNumber) -> None:
+        self.sym_number = number
+
+    def count(self, digit: str) -> Numeric:
+        return self.sym_number.bit_count() if digit == "1" else self.sym_refuse("searches {}")
+
+
 def _ord(value: Any) -> Numeric:
     if length(value) != 1:
         raise TypeError("ord() expected a character")
@@ -246,6 +259,8 @@ MODELS: dict[object, Callable[..., Any]] = {
     str: _str,
     format: formatted,
     hex: lambda value: "0x" + formatted(value, "x"),
+    bin: _Binary,
+    repr: lambda value: formatted(value) if isinstance(value, SymbolicNumber) else repr(value),
     ord: _ord,
     chr: _chr,
     min: _extreme(least, min),
@@ -314,3 +329,4 @@ TRANSPARENT = {
         "zip",
     ]
 }
+TRANSPARENT |= {operator.add, operator.sub, operator.mul, operator.and_, operator.or_, operator.xor}

@@ -278,6 +278,17 @@ def _power(base: Numeric, exponent: Numeric) -> Numeric:
     return integer(node, 0 if left.sym_range[0] >= 0 else -largest, largest or 1)
 
 
+class SymbolicIntFlag(SymbolicNumber):
+    """What an enum.IntFlag makes of a number."""
+
+    def __init__(self, number: SymbolicNumber) -> None:
+        super().__init__(number.sym_node, *number.sym_bounds)
+        self.value = number
+
+    def __contains__(self, flag: int) -> bool:
+        return bool(self & flag == flag)
+
+
 class SymbolicFlags(SymbolicNumber):
     """The value of a FlagsField. As in Scapy, its operands can be the names of flags."""
 

@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
 from enum import Enum, Flag
-from functools import partial
+from functools import partial, reduce
 from types import BuiltinFunctionType, FunctionType, MethodType, ModuleType, SimpleNamespace
 from typing import Any
 
@@ -15,7 +15,7 @@ from scapy.packet import Packet, Raw
 
 from .formats import interpolated, percent
 from .library import METHOD_MODELS, MODELS, TRANSPARENT
-from .numbers import SymbolicNumber
+from .numbers import SymbolicIntFlag, SymbolicNumber
 from .obstacles import Unsupported, current_line
 from .paths import DISSECTION_FAILS, count_turn, current, decide
 from .strings import MessagePart, SymbolicString, as_string, joined
@@ -113,10 +113,13 @@ def _modelled(model: Any, function: Any, arguments: Any, named: Any) -> Any:
 def _call_as_it_is(function: Any, arguments: Any, named: Any) -> Any:
     name = getattr(function, "__name__", "an object")
     owner = getattr(function, "__self__", None)
-    if {getattr(each, "__module__", None) for each in (function, owner)} & {*_CHANGEABLE_MODULES}:
+    modules = {getattr(each, "__module__", None) for each in (function, owner)}
+    if modules & {*_CHANGEABLE_MODULES} and is_static((arguments, named)):
         raise Unsupported(f"it calls {name}(), which does not depend on the message", NO_MEMORY)
     if function in (setattr, delattr):
         return function(changed(*arguments[:2]), *arguments[1:])
+    if function in (reduce, map, filter):  # these call the function that they are given
+        return function(arguments[0] and partial(call, arguments[0]), *arguments[1:])
     if not (function in TRANSPARENT or is_static((arguments, named))):
         return Opaque(
             f"it calls {name}() on a value from the message", _other_way(name), current_line()
@@ -129,7 +132,7 @@ def _call_as_it_is(function: Any, arguments: Any, named: Any) -> Any:
 
 
 def _other_way(name: str) -> str:
-    return f"write what {name}() does with arithmetic, slices or a table, or move it to i2repr()"
+    return f"write what {name}() does with arithmetic, slices or a table"
 
 
 def _call_method(method: BuiltinFunctionType, arguments: Any, named: Any) -> Any:
@@ -154,7 +157,8 @@ def _construct(cls: type, arguments: Any, named: Any) -> Any:
         return arguments[1].sym_super(arguments[0])
     if issubclass(cls, Enum) and not is_static(arguments):
         if issubclass(cls, Flag):
-            return arguments[0] if issubclass(cls, int) else _call_as_it_is(cls, arguments, named)
+            is_int = issubclass(cls, int) and isinstance(arguments[0], SymbolicNumber)
+            return SymbolicIntFlag(*arguments) if is_int else _call_as_it_is(cls, arguments, named)
         return enum_member(cls, *arguments)
     return _call_as_it_is(cls, arguments, named)
 

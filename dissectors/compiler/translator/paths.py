@@ -98,7 +98,8 @@ def count_turn() -> None:
     if path.turns > _MAX_TURNS:
         raise Unsupported(
             "it loops for as long as the message says",
-            "use a FieldListField or a PacketListField, or give the loop a small upper limit",
+            "use a FieldListField for a series or a Layer's Checksum for a checksum, "
+            "or give the loop a small upper limit",
         )
 
 

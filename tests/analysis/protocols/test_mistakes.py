@@ -63,12 +63,24 @@ def marked_line(path):
         ("summary_line = '{level'", "expected '}'"),
         ("pairing = Request(this.on, when=lambda p: p.on)", "write it with `this`"),
         ("pairing = Request('level')", "write this.level"),
-        ("pairing = [Request(this.on), Reply(this.on, this.level)]", "as many values"),
+        ("pairing = [Request(this.on), Reply(this.on, 1, when=this.on > 0)]", "as many values"),
         ("pairing = this.level", "write it as [Request("),
         ("payload_length = lambda p: p.level", "write it with `this`"),
         ("derived = [Derived('half', this.level / 2, 'Half', 'uint')]", 'its kind is "float"'),
         ("derived = [Derived('half', this.level, 'Half', 'number')]", "has no kind 'number'"),
         ("derived = Derived('half', this.level, 'Half')", "write it as [Derived("),
+        ("summary_line = f'{this.level} mm'", "without the f"),
+        ("malformed = {this.level > 9: 'too high'}", "never the key"),
+        ("pairing = [Request(this.on, this.level < 9), Reply(this.on, this.level > 9)]", "when="),
+        ("derived = [Derived('level', this.level * 2, 'Level')]", "another name"),
+        ("derived = [Derived('half', 'this.level / 2', 'Half')]", "without quotes"),
+        ("fields_desc = [Converted(ByteField('v', 0), 0, 'int', it / 2, int)]", 'is "float"'),
+        ("fields_desc = [Info(ByteField('v', 0), 'V', bits=[Bits('hi', 0x300, 'Hi')])]", "mask"),
+        ("fields_desc = [Checksum(ByteField('v', 0), sum)]", "a checksum is named"),
+        ("fields_desc = [IfRoom(ByteField('v', 0), '1')]", "a number of bytes"),
+        ("fields_desc = [Items('v', ByteField('v', 0))]", "use FieldListField"),
+        ("fields_desc = low_bit_first(('v', 7, 'V'))", "a member of 1 more"),
+        ("protocol = Protocol('dev', 'Dev', framing=lines)", "framing=lines()"),
         ("protocol = 'dev'", "write it as Protocol("),
         ("protocol = Protocol('dev', 'Dev', recognise=lambda data: True)", "with `this`"),
         ("def extract_padding(self, s): return b'', s", "declare `payload_length`"),
@@ -116,6 +128,31 @@ def test_a_derived_value_needs_no_kind(tmp_path):
     test = "dev.less < -290 and dev.half > 2.4 and dev.is_on == 1"
     (message,) = messages(tmp_path, source, b"\1\1\5ok", test)
     assert [message.get(f"dev.{name}") for name in ("less", "half", "is_on")] == [-295, 2.5, 1]
+
+
+def test_a_complement_and_a_division_by_zero(tmp_path):
+    source = LAYER + (
+        "    derived = [Derived('inverse', ~this.level & 0xFF, 'Inverse'),"
+        " Derived('ratio', 10 / this.on, 'Ratio')]\n"
+        "    summary_line = '{ratio}'"
+    )
+    (message,) = messages(tmp_path, source, b"\0\1\xebok")
+    assert (message.get("dev.inverse"), message.get("dev.ratio")) == (20, None)
+    assert (message.get("dev.word"), message.findings) == ("ok", ())
+
+
+def test_a_protocol_that_is_also_a_layer_of_another_is_found_as_both(tmp_path):
+    source = """
+class Dev(Packet):
+    fields_desc = [ByteField("v", 0)]
+class Outer(Packet):
+    fields_desc = [PacketField("dev", None, Dev)]
+bind_layers(UDP, Dev, dport=9)
+bind_layers(UDP, Outer, dport=10)
+"""
+    capture = save(tmp_path, [udp(b"\1", 9), udp(b"\1", 10)])
+    found = read(capture, plugins=[written(tmp_path, source)], display_filter="dev")
+    assert [message.protocol for message in found] == ["dev", "outer"]
 
 
 def test_a_number_beside_a_condition_counts_as_true_or_false(tmp_path):

@@ -237,6 +237,8 @@ def test_a_watchers_mistake_is_a_finding_with_its_line(tmp_path):
     line = len(WATCHING.splitlines())
     assert f"mine.py, line {line}: LookupError: there is no field meter.cuont" in str(finding)
     assert "Supply" in str(report["devices"])
+    short = plugin(tmp_path, WATCHING.replace("request, ", ""), "short.py")
+    assert "on_reply(self, observed, request, device)" in run("report", capture, *short).stderr
     misspelt = plugin(tmp_path, WATCHING.replace("on_reply", "on_replie"), "other.py")
     assert "did you mean on_reply?" in run("report", capture, *misspelt).stderr
 

@@ -4,6 +4,8 @@ Each layer in EXAMPLES has a message, and values that are worked out by hand fro
 """
 
 import enum
+import functools
+import operator
 import socket
 import struct
 
@@ -347,3 +349,43 @@ class Stages(Packet):
         if len(s) < 2:
             raise ValueError(f"only {len(s)} bytes")
         return s[1 : 1 + s[0]]
+
+
+class Options(enum.IntFlag):
+    ACK = 1
+    MORE = 2
+
+
+@example("05 02 0107 0a0b 09", **{"more": 9, "values": [10, 11], "small.v": 7})
+class Idioms(Packet):
+    fields_desc = [
+        byte("mask"),
+        byte("size"),
+        f.PacketLenField("item", None, Small, length_from=lambda p: p.size),
+        f.FieldListField("values", [], byte(""), count_from=lambda p: bin(p.mask).count("1")),
+        only_if("more", lambda p: Options.ACK in Options(p.mask) and p.item.kind == 1),
+    ]
+
+    def pre_dissect(self, s):
+        if functools.reduce(operator.xor, s[:2], 0) == 0xFF:
+            raise ValueError("bad head")
+        return s
+
+
+class Firmware(f.ShortField):
+    def i2repr(self, pkt, x):
+        return f"{x >> 8}.{x & 255}"
+
+
+@example(
+    "0102 1cb0d8a3 ffffffff 02 4100 4100", firmware=258, lat=48.1351843, data=r"A\x00", padded="A"
+)
+class Spelled(Packet):
+    fields_desc = [
+        Firmware("firmware", 0),
+        f.ScalingField("lat", 0, scaling=1e-7, ndigits=7, fmt="i"),
+        f.IEEEFloatField("reading", 0),
+        byte("n"),
+        text("data", lambda p: p.n),
+        f.StrFixedLenField("padded", b"", 2),
+    ]
