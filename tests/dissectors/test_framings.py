@@ -170,7 +170,7 @@ def test_every_crc_in_lua(wireshark, tmp_path):  # noqa: F811
         ("by_checksum(8)", "None", "a field with a Checksum"),
         ("Delimited('$', '\\n')", "None", "are bytes"),
         ("Slip()", "None", "`codings`"),
-        ("Slip", "None", "is no framing"),
+        ("Slip", "None", "needs its parentheses"),
         ("lines()", "Checksum(ShortField('crc', None), 'CRC-32')", "wider"),
         ("lines()", "Checksum(ShortField('crc', None), 'CRC-16/MODBOS')", "CRC-16/MODBUS"),
         ("lines()", "Checksum(ShortField('crc', None), Crc(16, 0x18005))", "top bit"),
