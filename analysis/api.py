@@ -2,7 +2,8 @@
 
 import os
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 from typing import NamedTuple
 
 from devshark.dissectors.compiler.needs import Needs
@@ -18,7 +19,7 @@ from .protocols.ports import protocol_named
 from .protocols.setup import Setup
 from .protocols.tree import message_values
 from .protocols.wiring import ContentWiring
-from .storage.store import two_passes
+from .storage.passes import two_passes
 
 
 class Message(NamedTuple):
@@ -58,8 +59,11 @@ def read(
     protocols = all_protocols([os.fspath(plugin) for plugin in plugins], warnings.warn)
     chosen = protocol_named(protocol, protocols) if protocol else None
     setup = Setup(protocols, tuple(decode_as), chosen, model_rules=tuple(models))
-    matches, names = compile_filter(display_filter, Catalog(setup.protocols))
-    passes = two_passes if looks_ahead(names) else analyze
+    catalog = Catalog(setup.protocols)
+    matches, names = compile_filter(display_filter, catalog)
+    passes: Callable[..., Iterator[list[Frame]]] = two_passes if looks_ahead(names) else analyze
+    if catalog.needs_report(names):
+        passes = partial(two_passes, with_report=True)
     inputs = Inputs(
         [os.fspath(path)], ContentWiring(setup), warnings.warn, takes_raw=protocol is not None
     )

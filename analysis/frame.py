@@ -8,6 +8,7 @@ from typing import NamedTuple
 from devshark.capture.records import SERIAL, Interface, Record
 from devshark.dissectors.compiler.needs import NotComputed
 from devshark.dissectors.runtime.decoding import Values
+from devshark.dissectors.runtime.definitions import Finding
 from devshark.dissectors.runtime.tree import Item
 
 from .flow import Flow
@@ -30,6 +31,15 @@ class Foreign(NamedTuple):
     info: str
     fields: Values
     items: list[Item]
+
+
+class Reported(NamedTuple):
+    """A finding of the report's, on one of its frames."""
+
+    name: str  # with its prefix
+    finding: Finding  # as the report has weighed it
+    detail: str  # empty if the report has it only of an earlier frame
+    is_on_message: bool  # the frame's message has the finding by itself
 
 
 class Carried(NamedTuple):
@@ -88,6 +98,8 @@ class Frame:
     is_part: bool = False  # it carries part of a message
     earlier: Sequence[Numbered] = ()  # the other frames that carry its messages
     excused: Sequence[SentRequest] = ()  # it shows that the capture has missed their replies
+
+    reported: Sequence[Reported] = ()  # only from a store, after the diagnosis
 
     is_given_out: bool = False  # by the engine
     foreign: Foreign | None = None
@@ -153,6 +165,11 @@ class Frame:
     def line(self) -> Interface:
         """Its serial line."""
         return _line_interface(*self.carried[:2]) if self.carried else self.interface
+
+    @property
+    def findings_of_report(self) -> list[Reported]:
+        """Those that need more than one message to be seen."""
+        return [each for each in self.reported if not each.is_on_message]
 
     @property
     def is_listed(self) -> bool:

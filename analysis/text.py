@@ -1,6 +1,6 @@
 """Spell times and bytes, and keep text from outside harmless wherever it is written."""
 
-from datetime import datetime
+from datetime import datetime, tzinfo
 
 _AS_TEXT = bytes(byte if 32 <= byte < 127 else ord(".") for byte in range(256))
 
@@ -17,10 +17,10 @@ def as_text(data: bytes) -> str:
     return data.translate(_AS_TEXT).decode()
 
 
-def local_time(nanoseconds: int) -> str:
+def local_time(nanoseconds: int, zone: tzinfo | None = None) -> str:
     seconds, fraction = divmod(nanoseconds, 10**9)
     try:
-        return f"{datetime.fromtimestamp(seconds):%Y-%m-%d %H:%M:%S}.{fraction:09}"
+        return f"{datetime.fromtimestamp(seconds, zone):%Y-%m-%d %H:%M:%S}.{fraction:09}"
     except (ValueError, OverflowError, OSError):
         return f"{seconds}.{fraction:09}"
 
@@ -28,3 +28,8 @@ def local_time(nanoseconds: int) -> str:
 def plural(count: int, noun: str) -> str:
     """`1 byte`, `2 bytes`."""
     return f"{count} {noun}" if count == 1 else f"{count} {noun}s"
+
+
+def amount_of(count: int, noun: str) -> str:
+    """The same for a count that can be large: `12,000 frames`."""
+    return plural(count, noun).replace(str(count), f"{count:,}", 1)

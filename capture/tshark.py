@@ -2,7 +2,6 @@
 
 import asyncio
 import os
-import shutil
 import signal
 import subprocess
 import tempfile
@@ -11,11 +10,8 @@ from contextlib import closing, contextmanager, suppress
 from typing import Any, NamedTuple
 
 from .records import CaptureError
+from .tshark_path import find_tshark
 
-_USUAL_PLACES = (
-    "/Applications/Wireshark.app/Contents/MacOS",
-    os.path.join(os.environ.get("PROGRAMFILES", r"C:\Program Files"), "Wireshark"),
-)
 _CHATTER = ("Running as user",)
 
 
@@ -32,16 +28,6 @@ class TsharkLayer(NamedTuple):
     name: str
     line: str
     fields: list[TsharkField]
-
-
-def find_tshark() -> str:
-    places = os.pathsep.join([os.environ.get("PATH", os.defpath), *_USUAL_PLACES])
-    if path := shutil.which("tshark", path=places):
-        return path
-    raise CaptureError(
-        "this needs tshark, which was not found: install it with `apt install tshark`, "
-        "`brew install wireshark`, or from wireshark.org"
-    )
 
 
 def _complaint(errors: bytes) -> str:

@@ -1,4 +1,4 @@
-"""The pcapng format, written."""
+"""Capture files, written."""
 
 import os
 import struct
@@ -10,7 +10,7 @@ from typing import Self
 
 from . import pcapng
 from .pipes import has_lost_reader, is_closed_pipe, is_named_pipe
-from .records import NOT_A_PACKET, Annotations, CaptureError, Interface, Record
+from .records import ETHERNET, NOT_A_PACKET, Annotations, CaptureError, Interface, Record
 
 _APPLICATION, _RECEIVED = 4, 4
 _PACKET_HEAD = struct.Struct("<7I")
@@ -44,7 +44,7 @@ def block_size(data: bytes) -> int:
 
 
 class CaptureWriter:
-    """Writes whole blocks and buffers nothing, so the file is readable whenever it stops."""
+    """Writes pcapng. It writes whole blocks and buffers nothing, so the file is always readable."""
 
     def __init__(self, path: str, overwrite: bool = False, passes_drops_on: bool = True) -> None:
         self.passes_drops_on = passes_drops_on
@@ -63,6 +63,9 @@ class CaptureWriter:
             raise CaptureError(f"{path}: the file exists; add --force to overwrite it") from None
         except OSError as error:
             raise CaptureError(f"{path}: {error.strerror}") from None
+        self._begin()
+
+    def _begin(self) -> None:
         head = struct.pack("<IHHq", pcapng.BYTE_ORDER, 1, 0, -1)
         self._write([_block(pcapng.SECTION, head, {_APPLICATION: b"devshark"})])
 
@@ -150,3 +153,50 @@ class CaptureWriter:
         self, kind: type[BaseException] | None, error: object, trace: TracebackType | None
     ) -> None:
         self.close()
+
+
+class PcapWriter(CaptureWriter):
+    """The classic format, for programs that read no other. It can hold only one link type."""
+
+    MAGIC, TICK = 0xA1B2C3D4, 1000  # nanoseconds
+
+    def _begin(self) -> None:
+        self.link_type: int | None = None
+
+    def describe(self, interface: Interface) -> int:
+        if self.link_type is None:
+            self.link_type = interface.link_type
+            self._write([struct.pack("<IHH8xII", self.MAGIC, 2, 4, 262144, self.link_type)])
+        if interface.link_type != self.link_type:
+            raise CaptureError(f"{self.name}: a pcap file has only one link type; leave out -F")
+        return 0
+
+    def write(self, records: Iterable[Record]) -> None:
+        blocks = []
+        try:
+            for time, data, length, interface, _ in records:
+                if interface.link_type != NOT_A_PACKET:
+                    self.describe(interface)
+                    seconds, rest = divmod(min(max(time, 0), 2**32 * 10**9 - 1), 10**9)
+                    blocks.append(
+                        struct.pack("<4I", seconds, rest // self.TICK, len(data), length) + data
+                    )
+        finally:
+            self._write(blocks, are_frames=True)
+
+    def write_drops(self) -> None:
+        """It has no place for them. But a file without frames still needs its header."""
+        if self.link_type is None:
+            self.describe(Interface(ETHERNET))
+
+    def write_statistics(
+        self, interface: Interface, time: int, received: int, dropped: int
+    ) -> None:
+        pass
+
+
+class NanosecondPcapWriter(PcapWriter):
+    MAGIC, TICK = 0xA1B23C4D, 1
+
+
+FILE_FORMATS = {"pcapng": CaptureWriter, "pcap": PcapWriter, "nsecpcap": NanosecondPcapWriter}

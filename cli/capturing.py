@@ -1,6 +1,7 @@
 """What `live` and `tap` have in common: the ring options, stopping, and the totals."""
 
 import math
+import re
 import signal
 import sys
 from collections.abc import Iterable
@@ -9,6 +10,7 @@ from typing import Any
 import click
 
 from devshark.analysis.errors import UsageError
+from devshark.analysis.text import plural
 from devshark.capture.live.job import Job, Ring, Sniffing, Tapping, Totals
 from devshark.capture.live.recorder import on_stop_signals
 from devshark.capture.live.session import Session
@@ -23,6 +25,8 @@ from .output.pipeline import Output, refuse_overwriting
 CAPTURING = [
     click.option("--duration", type=click.FloatRange(0, 1e9, min_open=True), metavar="S",
                  help="Stop after so many seconds."),
+    click.option("-a", "--autostop", multiple=True, metavar="WHAT:N",
+                 help="Stop after duration:S or packets:N."),
     click.option("-b", "--ring-buffer", multiple=True, metavar="WHAT:N",
                  help="Start a new file by filesize:KB, duration:S or packets:N; keep files:N."),
     click.option("-q", "--quiet", is_flag=True, help="Only write the file; decode nothing."),
@@ -56,10 +60,28 @@ def parse_ring(given: Iterable[str], path: str | None) -> Ring | None:
     return Ring(**limits) if limits else None
 
 
+def _limits(options: Options) -> tuple[int | None, float | None]:
+    """After how many frames and seconds to stop."""
+    most, duration = options.count, options.duration
+    for option in options.autostop:
+        if match := re.fullmatch(r"packets:([1-9]\d*)", option):
+            most = int(match[1])
+        elif (match := re.fullmatch(r"duration:(\d{1,9}(\.\d+)?)", option)) and float(match[1]):
+            duration = float(match[1])
+        else:
+            raise UsageError(
+                f"cannot read -a {option}; write duration:S or packets:N. "
+                "To limit the size on disk, use -b filesize:KB with -b files:N"
+            )
+    return most, duration
+
+
 def capture(options: Options, source: Sniffing | Tapping) -> None:
     refuse_overwriting([], options.output)
     ring = parse_ring(options.ring_buffer, options.output)
-    job = Job(source, options.output, options.force, ring, options.count, options.duration)
+    options.refuse_tshark("capture with -w first, and then filter the file")
+    most, duration = _limits(options)
+    job = Job(source, options.output, options.force, ring, most, duration, options.file_format)
     prints = options.names_output or not (options.quiet or options.output == "-")
     output, opens_tui = Output(options, prints), options.opens_tui()
     session = Session(job, complain)
@@ -114,22 +136,24 @@ def _with_drops(session: Session) -> Batches:
         totals = session.totals
         if (totals.dropped or 0) > said and totals.seconds - said_at >= 1:
             said, said_at = totals.dropped or 0, totals.seconds
-            complain(f"{said} packets dropped by the kernel so far; narrow the capture with -f")
+            complain(
+                f"{plural(said, 'packet')} dropped by the kernel so far; narrow the capture with -f"
+            )
         yield batch
 
 
 def describe(totals: Totals, job: Job, taken: int) -> str:
     if isinstance(job.source, Sniffing):
-        parts = [f"{totals.captured} packets captured"]
+        parts = [f"{plural(totals.captured, 'packet')} captured"]
         parts += [f"{totals.dropped} dropped"] if totals.dropped is not None else []
     else:
         parts = [
-            f"{totals.captured} records captured",
-            f"{totals.size - HEADER_SIZE * totals.captured} bytes",
+            f"{plural(totals.captured, 'record')} captured",
+            plural(totals.size - HEADER_SIZE * totals.captured, "byte"),
         ]
     parts += [f"{totals.written} written"] if job.path else []
     if totals.gaps:
         parts.append(f"interrupted {'once' if totals.gaps == 1 else f'{totals.gaps} times'}")
     if taken < totals.captured:
-        parts.append(f"{totals.captured - taken} not decoded for want of time")
+        parts.append(f"{totals.captured - taken} not shown, because decoding fell behind")
     return ", ".join(parts)

@@ -55,10 +55,10 @@ def show_files(options: Options, paths: Sequence[str], reads_logs: bool) -> None
         return exit_on_errors(inputs)
     with ExitStack() as stack:
         inputs.progress = stack.enter_context(progress_bar(paths, prints))
-        if options.engine == "tshark":
+        if options.uses_tshark:
             batches = _with_tshark(stack, options, inputs, output)
         else:
-            batches = output.analyzed(inputs.batches())
+            batches = output.analyzed(inputs.batches(), is_stream="-" in paths)
         # An input that cannot be opened leaves no output file behind.
         first = next(batches, None)
         if first is not None or not inputs.errors:
@@ -74,7 +74,13 @@ def _with_tshark(
 
     assert isinstance(options.catalog, WiresharkCatalog)
     path = stack.enter_context(single_capture(inputs))
+    if options.engine != "tshark":
+        complain(f"tshark is run for {', '.join(options.borrowed)}, which only Wireshark decodes")
     ours = output.analyzed(Inputs([path], inputs.wiring, complain).or_error())
     return stack.enter_context(
-        closing(with_wireshark(ours, path, options.catalog.borrowed, options.detail))
+        closing(
+            with_wireshark(
+                ours, path, options.catalog.borrowed, options.detail or bool(options.only)
+            )
+        )
     )

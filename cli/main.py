@@ -13,6 +13,7 @@ from devshark.capture.pipes import is_closed_pipe
 from devshark.capture.records import CaptureError
 
 from .console import complain, discard_output
+from .habits import OUR_WAY, in_our_words
 
 COMMANDS = (
     "pcap",
@@ -28,6 +29,7 @@ COMMANDS = (
     "demo",
 )
 INTERRUPTED = 130
+_COMPLETE = "_ANALYZE_COMPLETE"
 
 
 class _Commands(click.Group):
@@ -36,12 +38,17 @@ class _Commands(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(COMMANDS)
 
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        return super().parse_args(ctx, in_our_words(args, COMMANDS))
+
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name in COMMANDS:
             command: click.Command = import_module(f"{__package__}.commands.{cmd_name}").command
             return command
-        if os.path.isfile(cmd_name):
-            raise click.UsageError(f"name a command first: analyze pcap {cmd_name}")
+        if ctx.resilient_parsing:  # the shell is completing a word
+            return None
+        if "." in cmd_name or os.sep in cmd_name:
+            raise click.UsageError(f"{cmd_name}: there is no such file, and no such command")
         from difflib import get_close_matches
 
         close = get_close_matches(cmd_name, COMMANDS, 1)
@@ -57,6 +64,8 @@ def analyze() -> None:
     \b
     Examples:
       analyze demo
+      analyze bench.pcapng
+      analyze report bench.pcapng
       analyze pcap bench.pcapng -Y "fmod.reg.voltage < 12"
       analyze decode 0021 1234 0003 0a1002 e197
     """
@@ -76,6 +85,10 @@ def run() -> None:
 
 
 def _status() -> int:
+    if instruction := os.environ.get(_COMPLETE):
+        from click.shell_completion import shell_complete
+
+        return shell_complete(analyze, {}, "analyze", _COMPLETE, instruction)
     try:
         with analyze.make_context("analyze", sys.argv[1:]) as context:
             analyze.invoke(context)
@@ -85,6 +98,12 @@ def _status() -> int:
     except click.exceptions.NoArgsIsHelpError as error:
         error.show()
         return 2
+    except click.NoSuchOption as error:
+        # tshark's -q comes before its -z, which says more of what the user wants.
+        name = "-z" if "-z" in sys.argv and error.option_name == "-q" else error.option_name
+        hint = f"there is no {name} here: {OUR_WAY[name]}" if name in OUR_WAY else ""
+        complain(hint or " ".join(error.format_message().split()))
+        return error.exit_code
     except click.ClickException as error:
         complain(" ".join(error.format_message().split()))
         return error.exit_code

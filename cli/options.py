@@ -1,6 +1,7 @@
 """The options that the reading commands share, and what they come to."""
 
 import os
+import re
 import sys
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields
@@ -15,7 +16,11 @@ from devshark.analysis.protocols.loading import all_protocols
 from devshark.analysis.protocols.ports import protocol_named
 from devshark.analysis.protocols.setup import Setup
 from devshark.analysis.protocols.unclaimed import Split
+from devshark.analysis.views.times import TIME_FORMATS
+from devshark.capture.tshark_path import has_tshark
+from devshark.capture.writer import FILE_FORMATS
 
+from . import completion
 from .console import complain
 from .windows import takes_colours
 
@@ -29,20 +34,21 @@ FORMATS = ("text", "fields", "json", "ndjson", "csv")
 # fmt: off
 PLUGINS = [
     click.option("--plugin", "plugins", multiple=True, metavar="FILE_OR_MODULE",
+                 shell_complete=completion.files,
                  help="Also decode these Scapy layers; repeat for more."),
 ]
 DECODING = [
     *PLUGINS,
     click.option("-d", "--decode-as", multiple=True, metavar="udp.port==N,PROTO",
                  help="Decode a UDP or TCP port, or a range N-M, as a protocol. "
-"usb.device==BUS.ADDRESS,CHIP names a USB serial adapter."),
+                      "usb.device==BUS.ADDRESS,CHIP names a USB serial adapter."),
     click.option("--model", "models", multiple=True, metavar="[ADDRESS=]MODEL",
                  help="What an FMod device is: box, box2, ipdcmot or fmod-other."),
 ]
 SERIAL_PROTOCOL = [
     click.option("--split", metavar="PAUSE|END",
-                 help=r"List a serial line's bytes undecoded, in rows: 5ms, '\r\n' or 0x03."),
-    click.option("--protocol", metavar="P",
+                 help=r"List a serial line's bytes undecoded, in rows: 5ms, \r\n or 0x03."),
+    click.option("--protocol", metavar="P", shell_complete=completion.protocols,
                  help="The protocol on the serial line, if it is not to be detected."),
 ]
 LOG_FORMATS = (
@@ -60,36 +66,46 @@ LOGS = [
 ]
 ENGINE = [
     click.option("--engine", type=click.Choice(("devshark", "tshark")), default="devshark",
-                 help="tshark adds Wireshark's dissectors, fields and file formats."),
+                 help="With tshark, Wireshark decodes all other protocols and file formats."),
 ]
 TWO_PASS = [
     click.option("-2", "--two-pass", is_flag=True,
-                 help="Read everything first, to mark the requests that get no reply."),
+                 help="Read everything first, and mark each finding of the report in the list."),
 ]
 SELECTING = [
     click.option("-Y", "--display-filter", default="", metavar="FILTER",
+                 shell_complete=completion.fields,
                  help="Show only the frames that match; the language is Wireshark's."),
     click.option("-c", "--count", type=click.IntRange(min=1), metavar="N",
                  help="Stop after reading N frames."),
 ]
 PRINTING = [
     click.option("-V", "--detail", is_flag=True, help="Print each frame's field tree."),
+    click.option("-O", "--only", default="", metavar="P,P",
+                 help="Print the field tree of only these protocols."),
     click.option("-x", "--hex", "hex_dump", is_flag=True, help="Print each frame's bytes."),
     click.option("-T", "--format", "form", type=click.Choice(FORMATS), help="The output format."),
     click.option("-e", "--field", "field_names", multiple=True, metavar="FIELD",
+                 shell_complete=completion.fields,
                  help="A field to print; repeat for more. `analyze fields` lists them."),
     click.option("-E", "--field-option", "field_options", multiple=True, metavar="OPTION=VALUE",
                  help="header=y|n, separator=/t|/s|C, aggregator=C, occurrence=a|f|l, quote=d|s|n"),
-    click.option("-t", "--time-format", type=click.Choice(("r", "a", "ad", "d", "e")), default="r",
-                 help="List times as relative, absolute, with the date, delta, or since 1970."),
+    click.option("-t", "--time-format", type=click.Choice(tuple(TIME_FORMATS)), default="r",
+                 help="The time in the list: r is from the first frame, d from the one before, "
+                      "a the time of day, ad with the date, u and ud the same in UTC, "
+                      "and e from 1970."),
     click.option("--color/--no-color", default=None, help="The default is colour on a terminal."),
     click.option("--tui/--no-tui", default=None,
                  help="The default is the UI on a terminal, if no flag says what to print."),
     click.option("-n", "--no-resolve", is_flag=True, expose_value=False, hidden=True),
+    click.option("-l", is_flag=True, expose_value=False, hidden=True),  # it always flushes
 ]
 WRITING = [
     click.option("-w", "--write", "output", metavar="OUT",
-                 help="Write the frames as pcapng; - is standard output."),
+                 shell_complete=completion.files,
+                 help="Write the frames to a capture file; - is standard output."),
+    click.option("-F", "--file-format", type=click.Choice(tuple(FILE_FORMATS)), default="pcapng",
+                 help="The format of OUT. A pcap file has no comments, and only one link type."),
     click.option("--force", is_flag=True, help="Overwrite OUT if it exists."),
     click.option("-P", "--print", "print_too", is_flag=True, help="Print the list while writing."),
 ]
@@ -113,6 +129,7 @@ class Options:
     display_filter: str = ""
     count: int | None = None
     detail: bool = False
+    only: str = ""
     hex_dump: bool = False
     form: str | None = None
     field_names: tuple[str, ...] = ()
@@ -122,9 +139,11 @@ class Options:
     tui: bool | None = None
     two_pass: bool = False
     output: str | None = None
+    file_format: str = "pcapng"
     force: bool = False
     print_too: bool = False
     duration: float | None = None
+    autostop: tuple[str, ...] = ()
     ring_buffer: tuple[str, ...] = ()
     quiet: bool = False
 
@@ -142,22 +161,59 @@ class Options:
 
     @cached_property
     def catalog(self) -> Catalog:
-        if self.engine == "tshark":
-            from devshark.analysis.tshark.dissectors import WiresharkCatalog
+        """Our own fields, and Wireshark's too if one of those is named."""
+        own = Catalog(self.setup.protocols)
+        if self.engine != "tshark" and not self._may_be_wiresharks(own):
+            return own
+        from devshark.analysis.tshark.dissectors import WiresharkCatalog
 
-            return WiresharkCatalog(self.setup.protocols)
-        return Catalog(self.setup.protocols)
+        borrowing = WiresharkCatalog(self.setup.protocols)
+        self._unknown_in(borrowing)
+        return borrowing if self.engine == "tshark" or borrowing.borrowed else own
+
+    def _unknown_in(self, catalog: Catalog) -> list[str]:
+        unknown = [name for name in self.field_names if name not in catalog]
+        if self.display_filter:
+            from devshark.analysis.filters import FilterError, compile_filter  # loads the parser
+
+            try:
+                compile_filter(self.display_filter, catalog)
+            except FilterError as error:
+                unknown.append(self.display_filter[error.start : error.end])
+        return unknown
+
+    def _may_be_wiresharks(self, own: Catalog) -> bool:
+        names = [name for name in self._unknown_in(own) if own.is_foreign(name)]
+        return bool(names) and not _is_capture_filter(self.display_filter) and has_tshark()
+
+    @property
+    def borrowed(self) -> list[str]:
+        """The fields that come from tshark."""
+        return list(getattr(self.catalog, "borrowed", ()))
+
+    @property
+    def uses_tshark(self) -> bool:
+        return self.engine == "tshark" or bool(self.borrowed)
+
+    def refuse_tshark(self, remedy: str) -> None:
+        for name in self.borrowed:
+            raise UsageError(f"{name} is Wireshark's field, which needs a capture file; {remedy}")
 
     @cached_property
     def filter(self) -> "Filter | None":
         if not self.display_filter:
             return None
-        from devshark.analysis.filters import FilterError, compile_filter  # loads the parser
+        from devshark.analysis.filters import FilterError, compile_filter
 
         text = "".join(" " if c.isspace() else c for c in self.display_filter)
         try:
             return compile_filter(self.display_filter, self.catalog)
         except FilterError as error:
+            if _is_capture_filter(text):
+                raise UsageError(
+                    "that is a capture filter, which `analyze live -f` takes; "
+                    '-Y takes one such as "udp.port == 7010" or "ip.addr == 192.0.2.5"'
+                ) from None
             wrong = UsageError(f"filter, column {error.start + 1}: {error}")
             first = max(error.start - 60, 0)
             wrong.add_note(f"    {text[first : first + 120]}")
@@ -169,13 +225,20 @@ class Options:
     @property
     def names_output(self) -> bool:
         """Whether a flag says what to print."""
-        return bool(self.form or self.detail or self.hex_dump or self.field_names or self.print_too)
+        return bool(
+            self.form
+            or self.detail
+            or self.only
+            or self.hex_dump
+            or self.field_names
+            or self.print_too
+        )
 
     def opens_tui(self, by_default: bool = True) -> bool:
         on_terminal = (
             sys.stdout.isatty() and sys.stderr.isatty() and os.environ.get("TERM") != "dumb"
         )
-        is_printing = self.names_output or self.quiet or self.engine == "tshark"
+        is_printing = self.names_output or self.quiet
         if self.tui and (is_printing or not on_terminal):
             raise UsageError("--tui needs a terminal, and no flag that says what to print")
         return on_terminal and not is_printing and (by_default if self.tui is None else self.tui)
@@ -186,6 +249,11 @@ class Options:
         if self.color is not None:
             return self.color
         return is_terminal and not os.environ.get("NO_COLOR") and os.environ.get("TERM") != "dumb"
+
+
+def _is_capture_filter(text: str) -> bool:
+    bare = re.sub(r'"[^"]*"', "", text)
+    return bool(re.search(r"(?<![\w.])(host|port|portrange|net|ether|src|dst|proto) +\w", bare))
 
 
 def with_options(*groups: Sequence[Decorator]) -> Decorator:

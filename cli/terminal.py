@@ -3,12 +3,15 @@
 import os
 import signal
 import sys
+from contextlib import ExitStack
 from itertools import chain
 
 from devshark.analysis.errors import UsageError
 from devshark.analysis.inputs.files import Inputs
+from devshark.analysis.tshark.copies import is_capture, single_capture
 from devshark.capture.live.session import Session
 from devshark.capture.records import Batches, CaptureError
+from devshark.capture.tshark_path import has_tshark
 from devshark.tui.app import Analyzer
 from devshark.tui.loader import Source
 from devshark.tui.model import Model
@@ -26,13 +29,19 @@ def browse(options: Options, inputs: Inputs) -> None:
     paths = inputs.paths
     name = ", ".join(os.path.basename(path) if path != "-" else "standard input" for path in paths)
     _take_keys_from_the_terminal()
-    batches = first_records(inputs.batches(), options.count)
-    source = Source(name, batches, paths, total_size(paths), errors=inputs.errors)
-    inputs.progress, inputs.warn = source.advance, source.warn
-    first = next(batches, None)
-    if first is not None or not inputs.errors:  # a file that cannot be opened needs no UI
-        source.batches = chain([first or []], batches)
-        _run(options, source)
+    with ExitStack() as stack:
+        capture = paths[0] if len(paths) == 1 and has_tshark() and is_capture(paths[0]) else ""
+        if options.uses_tshark:
+            capture = stack.enter_context(single_capture(inputs))
+            inputs.paths = [capture]
+        batches = first_records(inputs.batches(), options.count)
+        source = Source(name, batches, paths, total_size(inputs.paths), errors=inputs.errors)
+        source.capture, source.uses_tshark = capture, options.uses_tshark
+        inputs.progress, inputs.warn = source.advance, source.warn
+        first = next(batches, None)
+        if first is not None or not inputs.errors:  # a file that cannot be opened needs no UI
+            source.batches = chain([first or []], batches)
+            _run(options, source)
 
 
 def watch(options: Options, session: Session) -> None:

@@ -16,10 +16,10 @@ def expand_wildcards(
     _: click.Context, __: click.Parameter, paths: tuple[str, ...]
 ) -> tuple[str, ...]:
     """Only in the names of files: a filter can have `*` and `?` too."""
-    return tuple(found for path in paths for found in _matching(path))
+    return tuple(found for path in paths for found in matching(path))
 
 
-def _matching(path: str) -> list[str]:
+def matching(path: str) -> list[str]:
     if (
         not {"*", "?"} & {*path.removeprefix("\\\\?\\")}
         or is_named_pipe(path)

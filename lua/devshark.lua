@@ -1961,6 +1961,13 @@ do
         return tree:add(field.handle, range, value)
     end
 
+    -- As in Python's tree: more digits of a narrow number, or of an endless fraction, would be noise.
+    local function spelled(field, value)
+        local short, full = fn.fraction("%.6g", value), fn.fraction("%.14g", value)
+        local is_exact = not field.is_narrow and tonumber(full) == value
+        return (is_exact or short:find("e+", 1, true)) and full or short
+    end
+
     local function add_finding(tree, finding, range, reason)
         local item = tree:add_tvb_expert_info(finding.handle, range, finding.title)
         if reason then
@@ -1979,6 +1986,9 @@ do
                 parents[item.depth + 1] = parent:add(range_of(item, own), item.title)
             elseif is_wanted then
                 local added = add_field(parent, item, range_of(item, own))
+                if item.field.kind == "float" then
+                    added:set_text(item.field.title .. ": " .. spelled(item.field, item.value))
+                end
                 if item.field.unit then
                     added:append_text(" " .. item.field.unit)
                 end
@@ -2004,7 +2014,9 @@ do
             root:add(field.response_in.handle, as_request.answered_in):set_generated()
         elseif as_request and as_request.is_due and pinfo.visited then
             local protocol = piece.protocol
-            add_finding(root, as_request.is_excused and protocol.reply_not_captured or protocol.finding.no_reply, own)
+            local finding = as_request.is_excused and protocol.reply_not_captured or protocol.finding.no_reply
+            add_finding(root, finding, own)
+            return finding == protocol.finding.no_reply and " [no reply]"
         end
     end
 
@@ -2020,7 +2032,7 @@ do
         end
         -- Building the tree takes most of the time, and a plain list needs none.
         add_items(root, message.items, own, piece.protocol.is_wanted(root))
-        add_exchange(root, piece, pinfo, own)
+        summary = summary .. (add_exchange(root, piece, pinfo, own) or "")
         return (summary:gsub("^ ", "")), message.role
     end
 
@@ -2262,6 +2274,7 @@ do
     local HEADER_SIZE, EVENT_AT = 12, 8
     local HOST_WIRE, DEVICE_WIRE, DATA_LOST, WHOLE_FRAME = 1, 2, 5, 6
     local TOO_FEW_FOR_CHANCE = 1024 -- bytes
+    local MOST_PARTS = 4096
 
     local function decide(line, protocol)
         line.protocol = protocol
@@ -2271,7 +2284,7 @@ do
     end
 
     local function new_line(chosen)
-        local line = { {}, {}, received = 0 }
+        local line = { {}, {}, received = 0, parts = {}, completed_in = {} }
         for _, protocol in ipairs(serial.protocols) do
             line[HOST_WIRE][protocol], line[DEVICE_WIRE][protocol] = framers.new(protocol), framers.new(protocol)
             if protocol.prefix == chosen:lower() then
@@ -2347,6 +2360,20 @@ do
         end
     end
 
+    -- Tell the earlier records of a wire, if they had only part of a message, where that ends.
+    local function link_parts(line, wire, pieces, pinfo)
+        local parts = line.parts[wire] or {}
+        line.parts[wire] = parts
+        if pieces[1] then
+            for _, number in ipairs(pieces[1].split and pieces[1].state and parts or {}) do
+                line.completed_in[number] = pinfo.number
+            end
+            line.parts[wire] = {}
+        elseif #parts < MOST_PARTS then
+            parts[#parts + 1] = pinfo.number
+        end
+    end
+
     -- The record's pieces, or nil if the line is not known to be ours.
     local function read_record(record, pinfo, chosen)
         memory.line = memory.line or new_line(chosen)
@@ -2364,32 +2391,36 @@ do
             learn(all, protocol, wire, pieces or {}, pinfo)
         end
         line.received = line.received + #data
+        link_parts(line, wire, all, pinfo)
         return (all[1] or line.protocol) and all or nil
     end
 
     -- `previous` is the dissector that had these records. It keeps those of other protocols.
+    -- Gives the frame that completes the record's message, if that is a later one.
     function serial.dissect(tvb, pinfo, tree, previous, chosen)
         local record = tvb:raw()
         local pieces = #record >= HEADER_SIZE
             and memory.once(pinfo, function() return read_record(record, pinfo, chosen) end)
-        if not pieces then
+        local later = memory.line and memory.line.completed_in[pinfo.number]
+        if not (pieces or later) then
             pcall(previous.call, previous, tvb, pinfo, tree) -- it has shown its own errors already
-            return #record
+            return nil
         end
+        pieces = pieces or {}
         Dissector.get("rtacser"):call(tvb(0, HEADER_SIZE):tvb(), pinfo, tree)
         if memory.line.protocol and memory.line.protocol.in_wireshark and pieces[1] then
             display.hand_over(pieces, tvb, pinfo, tree)
-            return #record
+            return nil
         end
         local role = display.pieces(pieces, tvb, pinfo, tree)
         if not pieces[1] then
-            pinfo.cols.info = "Part of a message"
+            pinfo.cols.info = "Part of a message" .. (later and ", completed in frame " .. later or "")
         elseif role then
             local is_from_device = role == "reply" or role == "notice"
             pinfo.cols.src = is_from_device and "device" or "host"
             pinfo.cols.dst = is_from_device and "host" or "device"
         end
-        return #record
+        return later
     end
 end
 
@@ -2397,6 +2428,7 @@ end
 local plugin
 do
     plugin = {}
+    local registered = {}
 
     local TYPES = {
         float = ftypes.DOUBLE, text = ftypes.STRING, bytes = ftypes.BYTES, mac = ftypes.ETHER,
@@ -2522,22 +2554,33 @@ do
         end
     end
 
-    local function take_serial_records(first_prefix)
-        local handle = new_proto("devshark", "devshark tap log") or new_proto("devshark_" .. first_prefix, "Tap log", true)
+    local function take_serial_records()
+        local first_prefix, choices = serial.protocols[1].prefix, { { 1, "detect", 0 } }
+        for at, protocol in ipairs(serial.protocols) do
+            choices[at + 1] = { at + 1, protocol.prefix, at }
+        end
+        local handle, name = new_proto("devshark", "devshark tap log")
+        if not handle then
+            handle, name = new_proto("devshark_" .. first_prefix, "Tap log", true)
+        end
+        local completed_in = ProtoField.framenum(name .. ".completed_in", "Message completed in frame")
+        handle.fields = { completed_in }
         local encapsulations = DissectorTable.get("wtap_encap")
         local previous = encapsulations:get_dissector(wtap_encaps.RTAC_SERIAL)
-        handle.prefs.protocol = Pref.string("Protocol", "", "The line's protocol by its filter name; empty to detect it")
+        handle.prefs.protocol = Pref.enum("Protocol", 0, "The protocol on the serial line", choices, false)
         handle.init = memory.reset
         function handle.dissector(tvb, pinfo, tree)
-            return serial.dissect(tvb, pinfo, tree, previous, handle.prefs.protocol)
+            local chosen = serial.protocols[handle.prefs.protocol]
+            local later = serial.dissect(tvb, pinfo, tree, previous, chosen and chosen.prefix or "")
+            if later then
+                tree:add(handle, tvb()):add(completed_in, later):set_generated()
+            end
+            return tvb:len()
         end
         encapsulations:add(wtap_encaps.RTAC_SERIAL, handle)
     end
 
     local function add_serial(protocol)
-        if not serial.protocols[1] then
-            take_serial_records(protocol.prefix)
-        end
         -- One that Wireshark has too stays the last to be tried.
         local last = serial.protocols[#serial.protocols]
         table.insert(serial.protocols, #serial.protocols + (last and last.in_wireshark and 0 or 1), protocol)
@@ -2566,6 +2609,7 @@ do
         end
         register_fields(protocol, registered_as)
         register_ports(protocol)
+        registered[#registered + 1] = { name = registered_as, handle = handle }
         if protocol.models then
             handle.prefs.model = Pref.string("Model", "", "Empty to detect it, or one of: " .. protocol.models)
         end
@@ -2575,6 +2619,33 @@ do
             handle:register_heuristic("udp", function(tvb, pinfo, tree)
                 return network.guess(protocol, tvb, pinfo, tree)
             end)
+        end
+    end
+
+    -- A plugin can only use Wireshark's ten temporary rules. The first is red, and the eighth yellow.
+    local function colour_findings()
+        local names = {}
+        for at, protocol in ipairs(registered) do
+            names[at] = protocol.name
+        end
+        for slot, severity in pairs({ [1] = expert.severity.ERROR, [8] = expert.severity.WARN }) do
+            if (get_color_filter_slot(slot) or "frame") == "frame" then -- or else the user has taken it
+                local filter = "(%s) && _ws.expert.severity == 0x%x"
+                set_color_filter_slot(slot, filter:format(table.concat(names, " || "), severity))
+            end
+        end
+    end
+
+    -- After the last protocol.
+    function plugin.finish()
+        if serial.protocols[1] then
+            take_serial_records()
+        end
+        if registered[1] and gui_enabled() then
+            registered[1].handle.init = function()
+                memory.reset()
+                pcall(colour_findings) -- Wireshark also calls this before it has read its own rules
+            end
         end
     end
 end
@@ -5455,7 +5526,7 @@ do
     field["reg.version"] = { name = "fmod.reg.version", title = "Version", kind = "uint", size = 2 }
     field["reg.revision"] = { name = "fmod.reg.revision", title = "Revision", kind = "uint", size = 2 }
     field["reg.firmware"] = { name = "fmod.reg.firmware", title = "Firmware", kind = "text" }
-    field["reg.voltage"] = { name = "fmod.reg.voltage", title = "Supply voltage", kind = "float", unit = "V" }
+    field["reg.voltage"] = { name = "fmod.reg.voltage", title = "Supply voltage", kind = "float", is_narrow = true, unit = "V" }
     field["reg.other_warnings"] = { name = "fmod.reg.other_warnings", title = "Warnings", kind = "bytes" }
     field["reg.com_options"] = { name = "fmod.reg.com_options", title = "Communication options", kind = "uint", size = 4, hex = true }
     field["reg.mac"] = { name = "fmod.reg.mac", title = "MAC address", kind = "mac" }
@@ -5491,7 +5562,7 @@ do
     field["reg.warnings.under_voltage_past"] = { name = "fmod.reg.warnings.under_voltage_past", title = "Under-voltage in the past", kind = "uint", size = 4, mask = 0x20, step = 32 }
     field["reg.warnings.over_voltage"] = { name = "fmod.reg.warnings.over_voltage", title = "Over-voltage", kind = "uint", size = 4, mask = 0x40, step = 64 }
     field["reg.warnings.over_voltage_past"] = { name = "fmod.reg.warnings.over_voltage_past", title = "Over-voltage in the past", kind = "uint", size = 4, mask = 0x80, step = 128 }
-    field["reg.threshold"] = { name = "fmod.reg.threshold", title = "Input threshold", kind = "float", unit = "V" }
+    field["reg.threshold"] = { name = "fmod.reg.threshold", title = "Input threshold", kind = "float", is_narrow = true, unit = "V" }
     field["reg.outputs"] = { name = "fmod.reg.outputs", title = "Outputs", kind = "uint", size = 2, hex = true }
     field["reg.outputs.output1"] = { name = "fmod.reg.outputs.output1", title = "Output 1", kind = "uint", size = 2, mask = 0x1, step = 1 }
     field["reg.outputs.output2"] = { name = "fmod.reg.outputs.output2", title = "Output 2", kind = "uint", size = 2, mask = 0x2, step = 2 }
@@ -5526,7 +5597,7 @@ do
     field["reg.inputs.input14"] = { name = "fmod.reg.inputs.input14", title = "Input 14", kind = "uint", size = 2, mask = 0x2000, step = 8192 }
     field["reg.inputs.input15"] = { name = "fmod.reg.inputs.input15", title = "Input 15", kind = "uint", size = 2, mask = 0x4000, step = 16384 }
     field["reg.inputs.input16"] = { name = "fmod.reg.inputs.input16", title = "Input 16", kind = "uint", size = 2, mask = 0x8000, step = 32768 }
-    field["reg.input_voltage"] = { name = "fmod.reg.input_voltage", title = "Input voltage", kind = "float", unit = "V" }
+    field["reg.input_voltage"] = { name = "fmod.reg.input_voltage", title = "Input voltage", kind = "float", is_narrow = true, unit = "V" }
     field["easyip.mac"] = { name = "fmod.easyip.mac", title = "MAC address", kind = "mac" }
     field["easyip.ip"] = { name = "fmod.easyip.ip", title = "New IP address", kind = "ipv4" }
     field["easyip.netmask"] = { name = "fmod.easyip.netmask", title = "New netmask", kind = "ipv4" }
@@ -8843,3 +8914,5 @@ do
         end,
     })
 end
+
+plugin.finish()

@@ -57,7 +57,7 @@ def generate(layouts: Sequence[Layout]) -> str:
         "-- It needs Wireshark 4.0 or later. Licence: GPL-2.0-only.\n--\n"
         f"{titles}--\n-- The runtime comes first and knows no protocol. The protocols follow it.\n"
     )
-    return "\n".join([head, *map(_runtime, RUNTIME), *map(_protocol, layouts)])
+    return "\n".join([head, *map(_runtime, RUNTIME), *map(_protocol, layouts), "plugin.finish()\n"])
 
 
 def _runtime(name: str) -> str:
@@ -182,6 +182,7 @@ def _field(field: Field, source: LuaSource) -> str:
             "title": literal(field.title or field.name),
             "kind": literal(field.kind),
             "size": str(field.size) if is_integer else "",
+            "is_narrow": "true" if field.kind == "float" and field.size in (2, 4) else "",
             "hex": "true" if field.hex and is_integer else "",
             "labels": source.mapping(field.labels) if field.labels and is_integer else "",
             "is_verdict": "true" if field.labels == CHECKSUM_STATUS else "",

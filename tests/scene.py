@@ -12,7 +12,7 @@ from devshark.analysis.diagnosis.diagnosis import Diagnosis
 from devshark.analysis.engine import analyze
 from devshark.analysis.protocols.setup import Setup
 from devshark.analysis.report.data import report_data
-from devshark.analysis.storage.store import two_passes
+from devshark.analysis.storage.passes import two_passes
 from devshark.capture.records import Interface, Record
 from devshark.dissectors.compiler.needs import Needs
 from tests.support import DEVICE, HOST, START, protocols

@@ -8,12 +8,14 @@ from textual.binding import Binding, BindingType
 
 from devshark.analysis.errors import UsageError
 from devshark.analysis.report.lines import SECTIONS
+from devshark.analysis.text import amount_of
 from devshark.dissectors.runtime.tree import spell
 
 from .dialogs import VIEWS, Dialogue, EntryLines, Page, Prompt, ReportLines
 from .help import help_entries
 from .model import filter_for
 from .screen import Panes
+from .stream import StreamLines
 
 
 class Main(Panes):
@@ -146,6 +148,11 @@ class Main(Panes):
             self.say("This frame has no request or reply to go to")
 
     def action_follow(self) -> None:
+        frame = self.frame
+        if frame and frame.flow and frame.top_layer == "tcp" and not self.model.is_decoded(frame):
+            lines = StreamLines(self.model.store, frame.flow.conversation)
+            self.open(f"Stream {' ⇄ '.join(frame.flow.ends)}", lines)
+            return
         if not (self.frame and (rows := self.model.conversation(self.frame)) is not None):
             self.say("This frame is part of no conversation")
             return
@@ -203,12 +210,12 @@ class Main(Panes):
                 warned.add(path)
                 raise UsageError("The file exists; Enter again overwrites it")
             self.model.save(path, path in warned, only_marked)
-            self.when_done = lambda count: self.say(f"Saved {count:,} frames as {text}")
+            self.when_done = lambda n: self.say(f"Saved {amount_of(n or 0, 'frame')} as {text}")
 
         count = len(self.model.marks if only_marked else self.model.rows)
         if count:
             self.ask(
-                f"Save {count:,} {'marked' if only_marked else 'shown'} frames",
+                f"Save {amount_of(count, 'marked frame' if only_marked else 'shown frame')}",
                 "A pcapng file's name",
                 accept,
             )

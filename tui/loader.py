@@ -9,6 +9,7 @@ from devshark.analysis.engine import analyze
 from devshark.analysis.protocols.setup import Setup
 from devshark.analysis.storage.store import Store
 from devshark.analysis.transport.stream_fields import WITH_STREAM_FIELDS
+from devshark.analysis.tshark.dissectors import with_wireshark
 from devshark.capture.live.job import Totals
 from devshark.capture.records import Batches, CaptureError
 from devshark.dissectors.compiler.needs import FINDINGS_ONLY
@@ -28,6 +29,8 @@ class Source:
     done: int = 0
     totals: Callable[[], Totals] | None = None  # makes it live
     stop: Callable[[], None] = lambda: None
+    capture: str = ""  # one file with just these frames, if there is one for tshark to read
+    uses_tshark: bool = False  # for the rows and the trees of other protocols
     errors: list[CaptureError] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
@@ -64,7 +67,10 @@ class Loader:
             self.is_cancelled = self.is_cancelled or before.is_cancelled
             batches = chain(before.store.records(), batches)
         try:
-            for frames in analyze(batches, self.setup, _NEEDS, self.source.warn):
+            analyzed = analyze(batches, self.setup, _NEEDS, self.source.warn)
+            if self.source.uses_tshark:
+                analyzed = with_wireshark(analyzed, self.source.capture, {}, with_trees=False)
+            for frames in analyzed:
                 self.store.add(frames)
                 if not self.source.totals:  # live frames cannot wait
                     give_way()

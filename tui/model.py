@@ -8,7 +8,7 @@ from contextlib import suppress
 
 from devshark.analysis.diagnosis.diagnosis import Diagnosis
 from devshark.analysis.errors import UsageError
-from devshark.analysis.filters import compile_filter
+from devshark.analysis.filters import Filter, FilterError, compile_filter
 from devshark.analysis.filters.catalog import Catalog, looks_ahead
 from devshark.analysis.frame import Frame
 from devshark.analysis.protocols.setup import Setup
@@ -16,6 +16,7 @@ from devshark.analysis.report.data import Data, report_data
 from devshark.analysis.storage.selection import Selection
 from devshark.analysis.storage.store import PROBLEM, Block, Store
 from devshark.analysis.transport.serial import line_name
+from devshark.analysis.tshark.lookups import LookupCatalog
 from devshark.analysis.views.rows import frame_row
 from devshark.analysis.views.times import TIME_FORMATS
 from devshark.capture.writer import CaptureWriter
@@ -28,6 +29,7 @@ from .scans import Rows, Task
 
 TIMES = {"r": "relative", "a": "absolute", "d": "delta"}
 _HEX = re.compile(r"[0-9a-f]{2}([ :]?[0-9a-f]{2})*", re.IGNORECASE)
+_QUICK_TO_DIAGNOSE = 20_000  # frames
 
 
 class Model:
@@ -35,11 +37,13 @@ class Model:
         self, source: Source, setup: Setup, display_filter: str = "", time_format: str = "r"
     ) -> None:
         self.source, self.catalog = source, Catalog(setup.protocols)
+        if source.capture:
+            self.catalog = LookupCatalog(setup.protocols, source.capture)
         self.loader = Loader(source, setup)
         self.time_format = time_format
         self.marks: set[int] = set()
         self.job: Task[int] | None = None  # a search or a save
-        self._report: tuple[object, Task[Data]] | None = None
+        self._report: tuple[tuple[Store, int, bool], Task[Data]] | None = None
         self.filter_text = ""
         self.saved_up_to = 0  # the last frame of the last save that left none out
         self.rows = Rows(self.store)
@@ -76,21 +80,50 @@ class Model:
         )
         return TIMES[self.time_format]
 
+    def compiled(self, text: str) -> Filter:
+        """It waits for tshark's list of fields, if ours do not have the filter's."""
+        try:
+            return compile_filter(text, self.catalog)
+        except FilterError as error:
+            is_foreign = self.catalog.is_foreign(text[error.start : error.end])
+            if not (is_foreign and isinstance(self.catalog, LookupCatalog)):
+                raise
+            self.catalog.wait()
+        return compile_filter(text, self.catalog)
+
     def set_filter(self, text: str) -> None:
         """Raises FilterError, and then changes nothing."""
-        test, names = compile_filter(text, self.catalog)
+        test, names = self.compiled(text)
         self.rows.task.cancelled.set()
         self.filter_text = text.strip()
         # In a file, whether a request is answered is known before long, so findings wait for it.
-        waits = looks_ahead(names) or (
-            not self.is_live and any(n.startswith("_ws.expert") for n in names)
-        )
+        needs_report = not self.is_live and self.catalog.needs_report(names)
+        waits = looks_ahead(names) or needs_report
+        if self.is_live and self.catalog.needs_report(n for n in names if not n.startswith("_ws.")):
+            needs_report = True
         self.rows = Rows(
             self.store,
             test if self.filter_text else None,
             self.catalog.needs(names, NOTHING),
             waits,
+            self._await_report if needs_report else None,
         )
+
+    def _await_report(self, task: Task[None]) -> None:
+        """On the whole file, or on a live capture's frames so far."""
+        while not (self.is_live or self.store.is_complete):
+            task.cancelled.wait(0.02)
+            task.step(0)
+        report = self.report()
+        while report.is_running:
+            report.thread.join(0.02)
+            task.step(report.progress)
+
+    def diagnose_when_loaded(self) -> None:
+        if self.store.is_complete and not (
+            self._report and self._report[0][0] is self.store and self._report[0][2]
+        ):
+            self.report()
 
     def decode_as(self, rule: str) -> None:
         """A rule as for -d, or the name of a serial protocol. Raises UsageError."""
@@ -123,6 +156,11 @@ class Model:
             return has_broadcast and _host_end(other) == _host_end(frame) != ""
 
         return Rows(self.store, belongs, FINDINGS_ONLY)
+
+    def is_decoded(self, frame: Frame) -> bool:
+        """Whether its connection has, or by its ports may have, messages of ours."""
+        may_have = frame.flow and self.loader.setup.ports.claims(frame.flow) and not frame.payload
+        return bool(frame.messages or frame.is_part or may_have)
 
     def partner(self, frame: Frame) -> int:
         """The frame of this reply's request or of this request's reply; 0 if there is none."""
@@ -167,9 +205,22 @@ class Model:
         self._search("Searching", row, step, look)
 
     def next_problem(self, row: int, step: int) -> None:
+        """It waits a moment for the report. In a long capture, its findings join in later."""
+        report = (
+            self.report()
+            if self.store.is_complete or self.store.count < _QUICK_TO_DIAGNOSE
+            else None
+        )
+        deadline = time.monotonic() + 2
+
         def look(block: Block, numbers: list[int]) -> int:
+            if report and time.monotonic() < deadline:
+                report.thread.join(deadline - time.monotonic())
             marks, waiting, first = block.marks, block.waiting, block.first
-            suspects = [n for n in numbers if marks[n - first] == PROBLEM or waiting[n - first]]
+            suspects = [
+                n for n in numbers
+                if marks[n - first] == PROBLEM or waiting[n - first] or n in self.store.reported
+            ]  # fmt: skip
             frames = self.store.thawed(block, suspects, SUMMARY) if suspects else []
             return next((f.number for f in frames if frame_row(f).severity >= Severity.WARNING), 0)
 
@@ -206,7 +257,8 @@ class Model:
             diagnosis = Diagnosis(self.source.name, self.loader.setup, self.source.warn)
             for block, numbers in task.blocks(store, range(store.first, basis[1] + 1)):
                 diagnosis.add(store.thawed(block, numbers, Needs()))
-            return report_data(diagnosis.finish())
+            store.reported = diagnosis.finish().by_frame()
+            return report_data(diagnosis, lambda number: store.frame(number, NOTHING))
 
         if self._report and self._report[0] != basis:
             self._report[1].cancelled.set()
@@ -251,6 +303,8 @@ class Model:
             parts.append("Partly filtered")
         if self.job and self.job.is_running:
             parts.append(f"{self.job.title} {self.job.progress:.0%}")
+        elif self._report and self._report[1].is_running and self.store.count > _QUICK_TO_DIAGNOSE:
+            parts.append(f"Diagnosing {self._report[1].progress:.0%}")
         return " · ".join(parts)
 
     def _live_rate(self, captured: int) -> float:

@@ -10,9 +10,8 @@ from devshark.analysis.frame import Frame
 from devshark.analysis.report.lines import Span
 from devshark.analysis.text import as_text
 from devshark.analysis.views.detail import buffers_of
-from devshark.analysis.views.rows import frame_row
+from devshark.analysis.views.rows import Row, frame_row
 from devshark.dissectors.runtime.definitions import Severity
-from devshark.dissectors.runtime.findings import NO_REPLY
 from devshark.dissectors.runtime.tree import Buffer, Item
 
 from .lines import SEVERITY_LOOKS, SEVERITY_SIGNS, LinePane
@@ -24,10 +23,8 @@ _ROOMY = 120  # columns from which both addresses fit beside a summary
 def summary_spans(frame: Frame) -> list[Span]:
     row = frame_row(frame)
     look = SEVERITY_LOOKS[row.severity] if row.severity >= Severity.WARNING else ""
-    spans = [(row.summary, look if frame.messages else "dim")]
-    if any(NO_REPLY in message.findings for message in frame.messages):
-        spans.append((" [no reply]", "warning"))
-    return spans
+    is_plain = not (frame.messages or frame.foreign) and row.protocol in ("TCP", "UDP", "Serial")
+    return [(row.summary, look or ("dim" if is_plain else ""))]
 
 
 def is_from_device(frame: Frame) -> bool:
@@ -62,9 +59,9 @@ class FrameList(LinePane):
             self.visible_frames[index] = self.model.frame(index)
         return self.visible_frames[index]
 
-    def cells(self, frame: Frame) -> tuple[str, list[str]]:
+    def cells(self, frame: Frame, row: Row) -> tuple[str, list[str]]:
         """The time and the addresses. A narrow screen has only the device's, behind an arrow."""
-        row, time = frame_row(frame), self.model.time_of(frame)
+        time = self.model.time_of(frame)
         if self.size.width >= _ROOMY:
             return time, [row.source, row.destination]
         is_inbound = is_from_device(frame) or (not frame.messages and row.source == "device")
@@ -74,9 +71,10 @@ class FrameList(LinePane):
         ]
 
     def measure(self) -> None:
-        frames = list(filter(None, map(self.frame, range(self.top, self.top + self.page))))
-        self.protocol_width = max([8, *(len(frame_row(frame).protocol) for frame in frames)])
-        table = [self.cells(frame) for frame in frames]
+        frames = filter(None, map(self.frame, range(self.top, self.top + self.page)))
+        listed = [(frame, frame_row(frame)) for frame in frames]
+        self.protocol_width = max([8, *(len(row.protocol) for _, row in listed)])
+        table = [self.cells(frame, row) for frame, row in listed]
         self.time_width = max((len(time) for time, _ in table), default=7)
         self.address_width = max([6, *(len(end) for _, ends in table for end in ends)])
 
@@ -96,7 +94,7 @@ class FrameList(LinePane):
         if not (frame := self.frame(index)):
             return []
         row = frame_row(frame)
-        place, addresses = columns(frame.number, *self.cells(frame))
+        place, addresses = columns(frame.number, *self.cells(frame, row))
         hue = self.hues.get(row.protocol, "dim") if frame.messages else "dim"
         return [
             ("●" if frame.number in self.model.marks else " ", "hue0"),

@@ -76,8 +76,10 @@ class Rows:
         test: FrameTest | None = None,
         needs: Needs | None = None,
         waits: bool = False,
+        before: "Callable[[Task[None]], None] | None" = None,
     ) -> None:
-        """It `waits` for replies if the test asks about them."""
+        """It `waits` for replies if the test asks about them. Its thread first runs `before`."""
+        self.before = before
         self.store, self.test, self.needs, self.waits = store, test, needs or Needs(), waits
         self.numbers = array("I")
         self.next = 1  # the first frame that it has not looked at
@@ -102,6 +104,8 @@ class Rows:
         return self.task.is_running and self.next <= self.store.count
 
     def _scan(self, task: "Task[None]") -> None:
+        if self.before:
+            self.before(task)
         while True:
             was_complete = self.store.is_complete
             for block in self.store.blocks_from(self.next):

@@ -4,6 +4,7 @@ import sys
 import threading
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from importlib import import_module
 
 from rich.text import Text
@@ -12,15 +13,20 @@ from textual.containers import Container, Horizontal
 from textual.screen import Screen
 from textual.widgets import Footer, Input, Static
 
+from devshark.analysis.errors import UsageError
 from devshark.analysis.frame import Frame
-from devshark.analysis.text import plural, printable
+from devshark.analysis.text import amount_of, plural, printable
+from devshark.analysis.tshark.lookups import wireshark_tree
 from devshark.analysis.views.detail import frame_tree
 from devshark.dissectors.compiler.needs import SUMMARY
+from devshark.dissectors.runtime.tree import Item
 
+from .advice import Advice
 from .filterbar import FilterBar
 from .lines import LinePane
 from .model import Model
 from .panes import ByteView, FieldTree, FrameList
+from .scans import Task
 
 _FOREIGN = "devshark.analysis.views.foreign"
 _NOTICE_TIME = 5
@@ -40,6 +46,8 @@ class Panes(Screen[None]):
             Static(id="counts"),
         )
         self.bar = FilterBar(model.catalog, model.filter_text, self.hint)
+        self.advice, self.known_findings = Advice(), model.store.reported
+        self.tree_task: tuple[int, Task[list[Item]]] | None = None  # tshark's, for that frame
         self.frame: Frame | None = None
         self.follows = model.is_live
         self.wanted = 0  # a frame to go to as soon as the rows reach it
@@ -48,7 +56,8 @@ class Panes(Screen[None]):
         self.drawn: object = None
         self.texts: object = None
         self.scapy: threading.Thread | None = None
-        self.lacks_detail = self.was_complete = False
+        self.lacks_detail: threading.Thread | None = None  # it is to show more when that ends
+        self.was_complete = False
         self.followed_top = 0
 
     def compose(self) -> ComposeResult:
@@ -56,6 +65,7 @@ class Panes(Screen[None]):
         yield self.bar
         yield self.hint
         yield self.frames
+        yield self.advice
         with Container(id="detail"):
             yield self.fields
             yield self.bytes
@@ -75,6 +85,11 @@ class Panes(Screen[None]):
     def tick(self) -> None:
         """Catch up with what the model's threads have done."""
         model, frames = self.model, self.frames
+        model.diagnose_when_loaded()
+        if self.known_findings is not model.store.reported:
+            self.known_findings = model.store.reported
+            frames.update()
+            self.show_frame(again=True)
         if gone := model.rows.trim():
             frames.cursor -= gone
             frames.show_from(frames.top - gone)
@@ -92,7 +107,7 @@ class Panes(Screen[None]):
         if self.wanted and (model.rows.next > self.wanted or not model.rows.task.is_running):
             frames.go(model.rows.index(self.wanted), by_user=False, centre=True)
             self.wanted = 0
-        if self.lacks_detail and self.scapy and not self.scapy.is_alive():
+        if self.lacks_detail and not (self.lacks_detail.is_alive()):
             self.show_frame(again=True)
         if self.when_done and model.job and not model.job.is_running:
             done, self.when_done = self.when_done, None
@@ -110,7 +125,7 @@ class Panes(Screen[None]):
             self.notice, self.notice_until = latest, time.monotonic() + 2 * _NOTICE_TIME
         is_fresh = time.monotonic() < self.notice_until
         left = self.notice if is_fresh else self.about_selection()
-        shown = f"{model.store.count:,} frames"
+        shown = amount_of(model.store.count, "frame")
         if model.filter_text:
             shown = f"{len(model.rows):,} of {shown}"
         damage = "damaged input" if source.errors else ""
@@ -139,10 +154,29 @@ class Panes(Screen[None]):
             self.scapy = threading.Thread(target=import_module, args=(_FOREIGN,), daemon=True)
             self.scapy.start()
         has_scapy = bool(self.scapy and not self.scapy.is_alive() and _FOREIGN in sys.modules)
-        self.lacks_detail = is_foreign and bool(self.scapy and self.scapy.is_alive())
+        self.lacks_detail = (
+            self.scapy
+            if is_foreign and not has_scapy and self.scapy and self.scapy.is_alive()
+            else None
+        )
+        if frame and is_foreign and frame.foreign:
+            self.add_wiresharks_tree(frame)
+        self.advice.show(frame)
         roots = frame_tree(frame, with_scapy=has_scapy) if frame else []
         self.bytes.load(roots)
         self.fields.load(roots, 1 + len(frame.layers) if frame else 0)
+
+    def add_wiresharks_tree(self, frame: Frame) -> None:
+        """Only one tshark runs at a time, however fast the cursor moves."""
+        number, task = self.tree_task or (0, None)
+        if task is None or (number != frame.number and not task.is_running):
+            number, path = frame.number, self.model.source.capture
+            task = Task("Dissecting", lambda _: wireshark_tree(path, frame))
+            self.tree_task = number, task
+        if task.is_running:
+            self.lacks_detail = task.thread
+        elif frame.foreign and number == frame.number:
+            frame.foreign = frame.foreign._replace(items=task.result or [])
 
     def on_line_pane_moved(self, event: LinePane.Moved) -> None:
         if event.pane is self.frames:
@@ -158,6 +192,8 @@ class Panes(Screen[None]):
         self.fields.select_byte(event.buffer, event.offset)
 
     def on_input_submitted(self, event: Input.Submitted) -> None:
+        with suppress(UsageError):
+            self.model.compiled(event.value)  # which may wait for tshark
         if self.bar.check(insists=True):
             self.apply_filter(event.value)
             self.frames.focus()

@@ -83,5 +83,5 @@ def weigh_network_faults(
             alike.append(found)
         else:
             alike[-1].site = OTHERS
-            alike[-1].add(found.frames, found.count)
+            alike[-1].add(found.every_frame, found.count)
     return weighed + [found for alike in notes.values() for found in alike]

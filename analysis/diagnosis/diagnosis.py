@@ -1,11 +1,13 @@
 """Go through a capture's frames once, and gather everything that the report says."""
 
+from array import array
+from bisect import bisect_left
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 from devshark.analysis import limits
 from devshark.analysis.flow import Flow
-from devshark.analysis.frame import Frame
+from devshark.analysis.frame import Frame, Reported
 from devshark.analysis.limits import Once, Recent, Warn
 from devshark.analysis.protocols.setup import Setup
 from devshark.dissectors.compiler.loaded import LoadedProtocol
@@ -32,6 +34,12 @@ from .watching.observation import Observation
 from .watching.watcher import Watcher
 
 _TRUE_OF_DAMAGED = ("bad_checksum", "malformed", "clear_password", "oversized", "split")
+NOTHING_SELECTED = Finding(
+    "nothing_selected",
+    Severity.WARNING,
+    "the filter selects no message",
+    "The capture has messages, but none of them matches the filter. Try it with `analyze pcap`.",
+)
 
 
 class Diagnosis:
@@ -42,8 +50,14 @@ class Diagnosis:
     that are `findings` and `devices` complete.
     """
 
-    def __init__(self, name: str, setup: Setup, warn: Warn) -> None:
+    def __init__(
+        self, name: str, setup: Setup, warn: Warn, selects: Callable[[Frame], bool] | None = None
+    ) -> None:
+        """`selects` narrows the result. Every frame is still judged, or there would be gaps."""
         self.name, self.setup, self.warn = name, setup, Once(warn)
+        self.selects, self.is_selected, self.has_messages = selects, True, False
+        self.selected = array("I")
+        self.selected_sites: set[Site] = set()
         self.statistics, self.traffic = Statistics(), Traffic()
         self.findings: list[Occurrences] = []
         self.devices: list[Device] = []
@@ -61,8 +75,12 @@ class Diagnosis:
 
     def add(self, frames: Iterable[Frame]) -> None:
         for frame in frames:
-            is_problem = any(message.severity >= Severity.WARNING for message in frame.messages)
-            self.traffic.add(frame.time, frame.length, is_problem)
+            self.is_selected = self.selects is None or self.selects(frame)
+            if self.selects and self.is_selected:
+                self.selected.append(frame.number)
+            if self.is_selected:
+                is_problem = any(message.severity >= Severity.WARNING for message in frame.messages)
+                self.traffic.add(frame.time, frame.length, is_problem)
             self.capture.add(frame)
             self.clock.add(frame)
             if frame.time or not self.last:
@@ -72,7 +90,7 @@ class Diagnosis:
             self.presence.add(frame)
             self.tcp.add(frame)
             self.ip.add(frame)
-            if not self.statistics.tallies:
+            if not self.has_messages:
                 self.contents.add(frame)
             for message in frame.messages:
                 self._message(Observation(frame, message))
@@ -85,7 +103,42 @@ class Diagnosis:
             for watcher in self.watchers.values():
                 watcher.finish(self.last)
         self._weigh()
+        if self.selects:
+            self._narrow()
         return self
+
+    def _narrow(self) -> None:
+        def is_selected(number: int) -> bool:
+            at = bisect_left(self.selected, number)
+            return at < len(self.selected) and self.selected[at] == number
+
+        self.findings = [
+            found for found in self.findings
+            if not found.every_frame or any(map(is_selected, found.every_frame))
+        ]  # fmt: skip
+        sites = self.selected_sites | {found.site for found in self.findings}
+        self.devices = [device for device in self.devices if sites.intersection(device.sites)]
+        if self.has_messages and not self.statistics.tallies:
+            self.findings.append(Occurrences(NOTHING_SELECTED, "capture", Site(), "", count=1))
+            self.findings.sort(key=lambda found: -found.severity)
+
+    def by_frame(self) -> dict[int, list[Reported]]:
+        """The findings on each frame. A note that a message has by itself is left out."""
+        frames: dict[int, list[Reported]] = {}
+        for found in self.findings:
+            if found.is_on_messages and found.finding.severity is Severity.NOTE:
+                continue
+            finding = found.finding._replace(severity=found.severity)
+            causes = [each.text for each in found.explanations]
+            first, later = (
+                Reported(found.name, finding, "; ".join(filter(None, parts)), found.is_on_messages)
+                for parts in ([found.detail, *causes], causes)
+            )
+            for at, number in enumerate(found.every_frame):
+                frames.setdefault(number, []).append(
+                    first if at < found.frames_of_detail else later
+                )
+        return frames
 
     def _message(self, observed: Observation) -> None:
         if not observed.message.is_gap:
@@ -112,7 +165,13 @@ class Diagnosis:
         if message.as_request and message.answered_in:
             self.requests.put(message.as_request.ordinal, (observed, command))
         name = _conversation(request or observed)
-        self.statistics.add(observed.number, message, (protocol.prefix, name, command), response)
+        self.has_messages = True
+        if self.is_selected:
+            self.statistics.add(
+                observed.number, message, (protocol.prefix, name, command), response
+            )
+            if self.selects and observed.device:
+                self.selected_sites.add(observed.device.site)
         self.replies.add(observed, name, response)
 
     def _watcher(self, protocol: LoadedProtocol) -> Watcher:
@@ -153,10 +212,11 @@ class Diagnosis:
         prefix = message.protocol.family
         cause = self._watcher(message.protocol).cause_of(finding, observed)
         detail = "; ".join(filter(None, [message.text, cause.detail]))
-        self.log.add(
+        found = self.log.add(
             finding, prefix, site, [observed.number], detail,
             peer=host, sender=flow.source, cause=cause.key, explanation=explanation,
         )  # fmt: skip
+        found.is_on_messages = finding in message.findings
         if finding in (CUT_SHORT, LOST) and len(self.incomplete) < limits.DEVICES:
             is_cut = observed.frame.is_cut
             self.incomplete.setdefault(
@@ -218,7 +278,7 @@ class Diagnosis:
         }
         known = {address for each in addresses.values() for address in each}
         of_capture = [*self.capture.finish(self.presence, known), *self.clock.log]
-        if not self.statistics.tallies:
+        if not self.has_messages:
             of_capture.append(self.contents.finding(self.setup.protocols))
         others = [*weigh_network_faults(self.net, known, self.presence), *self.log]
         last_replies = {

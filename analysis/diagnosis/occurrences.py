@@ -1,5 +1,6 @@
 """Count each finding where it occurs."""
 
+from array import array
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -37,6 +38,9 @@ class Occurrences:
     explanations: list[Explanation] = field(default_factory=list)
     count: int = 0
     frames: list[int] = field(default_factory=list)
+    every_frame: "array[int]" = field(default_factory=lambda: array("I"))  # `frames` has a limit
+    frames_of_detail: int = 0  # so many of the first belong to the occurrence that has the detail
+    is_on_messages: bool = False
     last_frame: int = 0
     peers: set[str] = field(default_factory=set)  # some of the addresses at the other end
     sender: str = ""  # of its messages
@@ -60,8 +64,11 @@ class Occurrences:
         self.count += count
         for number in frames:
             self.last_frame = max(self.last_frame, number)
+            if number not in self.every_frame[-2:]:
+                self.every_frame.append(number)
             if len(self.frames) < limits.FRAMES_PER_FINDING and number not in self.frames[-2:]:
                 self.frames.append(number)
+        self.frames_of_detail = self.frames_of_detail or len(self.every_frame)
 
 
 class FindingLog:

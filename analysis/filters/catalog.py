@@ -1,9 +1,11 @@
 """Every filter field: its definition, and how to get its values from a frame."""
 
+import re
 from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property, partial
 from typing import NamedTuple
 
+from devshark.analysis.diagnosis.names import report_findings
 from devshark.analysis.errors import UsageError
 from devshark.analysis.frame import Frame
 from devshark.analysis.protocols.tree import exchange_values
@@ -13,7 +15,9 @@ from devshark.analysis.transport.stream_fields import STREAM_FIELDS
 from devshark.analysis.transport.walk import Slot
 from devshark.analysis.views.detail import frame_comments
 from devshark.analysis.views.rows import frame_row
+from devshark.analysis.views.services import SERVICES, service_of
 from devshark.capture.records import Annotations
+from devshark.capture.tshark_path import GET_TSHARK, has_tshark
 from devshark.dissectors.compiler.common import exchange_fields, noise_field
 from devshark.dissectors.compiler.loaded import LoadedProtocol
 from devshark.dissectors.compiler.needs import Needs
@@ -61,7 +65,7 @@ def _one(name: str, title: str, kind: Kind, get: Callable[[Frame], Value]) -> En
 def _frame_entries() -> list[Entry]:
     def protocols(frame: Frame) -> str:
         names = [layer.name for layer in frame.layers] + [m.protocol.prefix for m in frame.messages]
-        return ":".join(names)
+        return ":".join([*names, *(found[0].name for found in [service_of(frame)] if found)])
 
     def text_of(attribute: str) -> Getter:
         return lambda f: (printable(text),) if (text := getattr(f.interface, attribute)) else ()
@@ -226,7 +230,10 @@ def _serial_data(frame: Frame) -> list[bytes]:
 
 def _finding_entries() -> list[Entry]:
     def each(get: Callable[[Finding], Value]) -> Getter:
-        return lambda f: [get(finding) for m in f.messages for finding in m.findings]
+        return lambda f: [
+            *(get(finding) for m in f.messages for finding in m.findings),
+            *(get(reported.finding) for reported in f.findings_of_report),
+        ]
 
     return [
         Entry(Field("_ws.expert", "Any finding", "flag"), each(lambda _: 1)),
@@ -240,6 +247,25 @@ def _finding_entries() -> list[Entry]:
             lambda f: [1 for m in f.messages if MALFORMED in m.findings],
         ),
     ]
+
+
+def _report_entries(findings: dict[str, Finding]) -> list[Entry]:
+    def reported(name: str) -> Getter:
+        return lambda f: [1 for each in f.reported if each.name == name]
+
+    return [
+        Entry(
+            Field(name, f"{each.severity.name.capitalize()}: {each.title}", "flag"), reported(name)
+        )
+        for name, each in findings.items()
+    ]
+
+
+def _service_entries() -> list[Entry]:
+    def carried(name: str) -> Getter:
+        return lambda f: [f.payload] if (found := service_of(f)) and found[0].name == name else []
+
+    return [Entry(Field(s.name, s.title, "protocol"), carried(s.name), True) for s in SERVICES]
 
 
 def _protocol_entries(protocol: LoadedProtocol) -> list[Entry]:
@@ -324,17 +350,36 @@ class Catalog:
 
     def __init__(self, protocols: Sequence[LoadedProtocol]) -> None:
         self.protocols = protocols
+        self.of_report: set[str] = set()
 
     @cached_property
     def entries(self) -> dict[str, Entry]:
-        groups = [_frame_entries(), _header_entries(), _finding_entries()]
+        groups = [_frame_entries(), _header_entries(), _service_entries(), _finding_entries()]
         groups += map(_protocol_entries, self.protocols)
         groups.append(_as_layers_too(self.protocols))
         own = {entry.field.name: entry for group in groups for entry in group}
         groups.append(
             [_union(name, [own[one] for one in names]) for name, names in self.aliases.items()]
         )
-        return {entry.field.name: entry for group in groups for entry in group}
+        entries = {entry.field.name: entry for group in groups for entry in group}
+        findings = report_findings(list(self.protocols))
+        self.of_report = findings.keys() - entries.keys()
+        return entries | {
+            entry.field.name: entry
+            for entry in _report_entries(findings)
+            if entry.field.name in self.of_report
+        }
+
+    def needs_report(self, names: Iterable[str]) -> bool:
+        """Whether one of the fields has, or may have, a finding that only the report makes."""
+        return any(
+            name.startswith("_ws.expert") or (name in self.entries and name in self.of_report)
+            for name in names
+        )
+
+    def is_own(self, name: str) -> bool:
+        """Whether it is a field, and not one of Wireshark's."""
+        return name in self
 
     @cached_property
     def aliases(self) -> dict[str, list[str]]:
@@ -357,7 +402,19 @@ class Catalog:
             raise UsageError(f"no field {name!r}{self.suggestion(name)}")
         return self.entries[name]
 
+    def is_foreign(self, name: str) -> bool:
+        """Whether an unknown name could be one of Wireshark's."""
+        ours = {p.prefix for p in self.protocols if not p.layout.in_wireshark}
+        is_name = re.fullmatch(r"[a-z0-9][\w.-]*", name) and re.search("[a-z]", name)
+        return bool(is_name) and name.partition(".")[0] not in ours
+
     def suggestion(self, name: str) -> str:
+        hint = self._nearest(name)
+        if self.is_foreign(name) and not has_tshark():
+            return f"{hint} (for Wireshark's fields, tshark is needed: {GET_TSHARK})"
+        return hint
+
+    def _nearest(self, name: str) -> str:
         from difflib import get_close_matches
 
         prefix, _, word = name.lower().rpartition(".")

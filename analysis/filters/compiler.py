@@ -4,12 +4,14 @@ import operator
 import re
 import warnings
 from collections.abc import Callable, Iterable
+from functools import partial
 from typing import NamedTuple
 
 from lark import Token, Tree
 
 from devshark.analysis.frame import Frame
-from devshark.dissectors.runtime.definitions import Value
+from devshark.dissectors.runtime.definitions import Field, Value
+from devshark.dissectors.runtime.tree import spell
 
 from .catalog import Catalog, Getter
 from .literals import literal, string
@@ -60,6 +62,13 @@ def _holds(get: Getter, check: Callable[[Value], Value], quantifier: Quantifier)
     return lambda frame: bool(values := get(frame)) and quantifier(map(check, values))
 
 
+def _is_shown_as(field: Field, wanted: float, counts_summary: bool, value: float) -> bool:
+    """11.399994 V is 11.4 to its user. An ordering goes by the tree, which has more digits."""
+    if counts_summary and field.in_summary and float(field.in_summary % value) == wanted:
+        return True
+    return float(spell(field, value, as_declared=True)) == wanted
+
+
 def _quantifier(node: Tree[Token] | None, default: Quantifier) -> Quantifier:
     return default if node is None else all if node.children[0] == "all" else any
 
@@ -104,7 +113,7 @@ class _Compiler(Operands):
         if self.is_literal(left) and not self.is_literal(right):
             left, right, relation = right, left, _MIRRORED.get(relation, relation)
         field, get = self.ordered(left)
-        if not (isinstance(right, Token) and self.is_literal(right)):
+        if not (isinstance(right, Token) and self.is_value(right)):
             other = self.ordered(right)
             if family(other.field) != family(field):
                 raise FilterError.at(
@@ -119,6 +128,9 @@ class _Compiler(Operands):
                     symbol, f"{right.value} stands for several values; use == or !="
                 )
             return _holds(get, lambda value: relation(value in wanted, True), quantifier)
+        if field.kind == "float":
+            is_shown = partial(_is_shown_as, field, wanted, relation not in _MIRRORED)
+            return _holds(get, lambda v: relation(wanted if is_shown(v) else v, wanted), quantifier)
         if relation is operator.eq and quantifier is any:
             return lambda frame: wanted in get(frame)
         return _holds(get, lambda value: relation(value, wanted), quantifier)
@@ -130,6 +142,8 @@ class _Compiler(Operands):
         if not isinstance(right, Token):
             raise FilterError.at(right, "contains takes text or bytes")
         wanted = literal(right, operand.field)
+        if isinstance(wanted, frozenset):
+            return operand, lambda value: any(spelling in value for spelling in wanted)
         return operand, lambda value: wanted in value
 
     def matches(self, left: Syntax, right: Syntax) -> tuple[Operand, Callable[[Value], Value]]:
@@ -168,6 +182,10 @@ class _Compiler(Operands):
                 singles |= first if isinstance(first, frozenset) else {first}
 
         def is_member(value: Value) -> bool:
+            if field.kind == "float" and any(
+                _is_shown_as(field, one, True, value) for one in singles
+            ):
+                return True
             return value in singles or any(first <= value <= last for first, last in spans)
 
         if negated is None:

@@ -8,6 +8,7 @@ from ipaddress import ip_address, ip_network
 
 from lark import Token
 
+from devshark.dissectors.runtime.builtins import readable
 from devshark.dissectors.runtime.definitions import Field, Value
 from devshark.dissectors.runtime.functions import escaped
 
@@ -44,7 +45,8 @@ def literal(token: Token, field: Field) -> Value:
     if field.kind == "date":
         return date_literal(token, string(token).decode(errors="replace"))
     if field.kind == "text":
-        return escaped(string(token))
+        data = string(token)  # decoded text keeps its letters, and other bytes are escaped
+        return escaped(data) if data.isascii() else frozenset([escaped(data), readable(data)])
     if field.kind in ("ipv4", "ipv6"):
         return _address(token, field)
     if token.type != "WORD" and field.kind != "mac":

@@ -8,12 +8,14 @@ from typing import NamedTuple
 
 from lark import Token, Tree
 
+from devshark.analysis.views.services import SERVICES
 from devshark.dissectors.runtime.definitions import Field, Kind, Value
 
 from .catalog import Catalog, Getter
 from .literals import NUMERIC, literal
 from .syntax import FilterError, Syntax
 
+_SERVICES = {service.name for service in SERVICES}
 _RANGE = re.compile(r"\s*(-?\d{1,9})?\s*(?:([:-])\s*(-?\d{1,9})?)?\s*", re.ASCII)
 _ARITHMETIC: dict[str, Callable[[Value, Value], Value]] = {
     "+": operator.add,
@@ -58,6 +60,18 @@ class Operands:
 
     def is_literal(self, node: Syntax) -> bool:
         return isinstance(node, Token) and not (node.type == "WORD" and node.value in self.catalog)
+
+    def is_value(self, node: Token) -> bool:
+        """After a relation. A label may have the name of one of Wireshark's many protocols."""
+        return (
+            self.is_literal(node)
+            if "." in node.value
+            else not (
+                node.type == "WORD"
+                and self.catalog.is_own(node.value)
+                and node.value not in _SERVICES
+            )
+        )
 
     def operand(self, node: Syntax) -> Operand:
         if isinstance(node, Tree):

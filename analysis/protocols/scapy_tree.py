@@ -1,5 +1,6 @@
 """Turn a packet that Scapy has dissected into items of the detail tree."""
 
+import re
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from typing import Any
@@ -13,6 +14,7 @@ from devshark.dissectors.toolkit.fields import ScapyField
 
 _LONGEST_VALUE = 400
 _DEEPEST = 16
+_BYTES_LITERAL = re.compile(r"""\bb(['"])((?:\\.|(?!\1).)*)\1""")  # Python's b'…'
 # The values that filters see in a layer's field, each with its filter field.
 Known = Callable[[Packet, str], list[tuple[Field, Value]]]
 
@@ -47,7 +49,7 @@ def _fill(item: Item, layer: Packet, field: ScapyField, known: Known, depth: int
     elif len(shown := known(layer, field.name)) == 1:
         item.definition, item.value = shown[0]
     else:
-        text = printable(str(field.i2repr(layer, value)))
+        text = printable(_BYTES_LITERAL.sub(r"\2", str(field.i2repr(layer, value))))
         item.value = text if len(text) <= _LONGEST_VALUE else text[:_LONGEST_VALUE] + "..."
         item.definition = Field("", field.name, "text")
 

@@ -1,6 +1,6 @@
 """The report as plain data: the JSON output, from which the text, the page and the UI are made."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from devshark.analysis.diagnosis.diagnosis import Diagnosis
@@ -8,24 +8,32 @@ from devshark.analysis.diagnosis.occurrences import Occurrences
 from devshark.analysis.diagnosis.statistics import Tally
 from devshark.analysis.diagnosis.watching.model import Device, Fact
 from devshark.analysis.diagnosis.watching.series import Series
+from devshark.analysis.frame import Frame
+
+from .verdict import verdict
 
 Data = dict[str, Any]
 Point = tuple[float, float | None, int]  # the time, the value if it is known, and the frame
 Trace = tuple[str, list[Point]]
 
 
-def report_data(diagnosis: Diagnosis) -> Data:
+def report_data(
+    diagnosis: Diagnosis, frame_at: Callable[[int], Frame | None] = lambda _: None
+) -> Data:
+    """`frame_at` gives the times of the findings."""
     traffic, statistics = diagnosis.traffic, diagnosis.statistics
     groups = {"protocols": 0, "conversations": 1, "commands": 2}
-    return {
+    report: Data = {
+        "verdict": [],
         "capture": {
             "name": diagnosis.name,
+            "filter": None,
             "frames": traffic.count,
             "bytes": traffic.size,
             "start": traffic.start / 10**9,
             "duration": (traffic.end - traffic.start) / 10**9,
         },
-        "findings": [_finding(found) for found in diagnosis.findings],
+        "findings": [_finding(found, frame_at) for found in diagnosis.findings],
         "devices": [_device(device, traffic.start) for device in diagnosis.devices],
         "statistics": {
             **{
@@ -39,9 +47,13 @@ def report_data(diagnosis: Diagnosis) -> Data:
             },
         },
     }
+    return report | {"verdict": verdict(report)}
 
 
-def _finding(found: Occurrences) -> Data:
+def _finding(found: Occurrences, frame_at: Callable[[int], Frame | None]) -> Data:
+    first, last = (
+        frame_at(number) if number else None for number in (found.first_frame, found.last_frame)
+    )
     title, detail = found.finding.title, found.detail
     doubts = [each.text for each in found.explanations if each.is_doubt]
     causes = [each.text for each in found.explanations if not each.is_doubt]
@@ -57,6 +69,8 @@ def _finding(found: Occurrences) -> Data:
         "sender": found.sender or None,
         "count": found.count,
         "frames": found.frames,
+        "first_time": first.time / 10**9 if first else None,
+        "last_time": last.time / 10**9 if last else None,
         "detail": detail,
         "advice": found.finding.advice,
         "explained_by": [each.name for each in found.explanations],

@@ -4,9 +4,10 @@ import textwrap
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from devshark.analysis.text import local_time, printable
+from devshark.analysis.text import amount_of, printable
 
 from .data import Data, Point, model_of, new_value, outcome, place_of, rounded, traces
+from .verdict import clock_time, when_of
 
 Span = tuple[str, str]  # text, and its look: "", "title", "dim", "hue0" or a severity
 _BARS = "▁▂▃▄▅▆▇█"
@@ -29,13 +30,15 @@ def _wrap(text: str, width: int) -> list[str]:
     )
 
 
-def overview(report: Data) -> Iterator[TextLine]:
+def overview(report: Data, width: int) -> Iterator[TextLine]:
     capture = report["capture"]
-    start = (
-        f" from {local_time(int(capture['start'] * 1e9))[:19]}" if capture["start"] > 1e8 else ""
-    )
-    size = f": {capture['frames']:,} frames in {capture['duration']:.3f} s{start}"
+    size = f": {amount_of(capture['frames'], 'frame')} in {capture['duration']:.3f} s"
+    size += f" from {start}" if (start := clock_time(capture["start"], with_date=True)) else ""
+    size += f", selected by {capture['filter']}" if capture["filter"] else ""
     yield TextLine([(printable(capture["name"]), "title"), (size, "")])
+    yield _BLANK
+    for at, sentence in enumerate(report["verdict"]):
+        yield from (TextLine([(line, "" if at else "title")]) for line in _wrap(sentence, width))
 
 
 def findings(report: Data, width: int) -> Iterator[TextLine]:
@@ -53,9 +56,10 @@ def findings(report: Data, width: int) -> Iterator[TextLine]:
             ],
             first,
         )
-        place = printable(place_of(finding))
+        place = printable(", ".join(filter(None, [place_of(finding), when_of(finding)])))
         for text, look in (
-            (": ".join(filter(None, [place, finding["detail"]])), ""),
+            (place, "dim"),
+            (finding["detail"], ""),
             (finding["advice"], "dim"),
         ):
             for line in _wrap(text, width - 8):
@@ -78,7 +82,7 @@ def _device(device: Data, duration: float, width: int) -> Iterator[TextLine]:
     facts = [f"{name} {device[name]}" for name in ("firmware", "serial", "mac") if device[name]]
     if device["addresses"] not in ([], [device["name"]]):
         facts.append(f"at {', '.join(device['addresses'])}")
-    for line in _wrap(", ".join([*facts, f"{device['messages']:,} messages"]), width - 2):
+    for line in _wrap(", ".join([*facts, amount_of(device["messages"], "message")]), width - 2):
         yield TextLine([(f"  {line}", "dim")], first)
     if settings := device["configuration"]:
         yield TextLine([("  Last known configuration", "hue0")], first)
@@ -99,7 +103,7 @@ def _device(device: Data, duration: float, width: int) -> Iterator[TextLine]:
     if table := device["property_table"]:
         state = "with holes" if table["holes"] else "whole" if table["finished"] else "unfinished"
         yield TextLine(
-            [("  Property table", "hue0"), (f"  {table['size']} bytes, {state}", "")],
+            [("  Property table", "hue0"), (f"  {amount_of(table['size'], 'byte')}, {state}", "")],
             table["frame"],
         )
     if plotted := [(series, *trace) for series in device["series"] for trace in traces(series)]:
@@ -150,7 +154,7 @@ def statistics(report: Data, width: int) -> Iterator[TextLine]:
             for values in (counts, traffic["problems"])
         )
         step, tallest = traffic["step"] * group, max(frames)
-        scale = f"  each column is {step:.3g} s, and the tallest {tallest:,} frames"
+        scale = f"  each column is {step:.3g} s, and the tallest has {amount_of(tallest, 'frame')}"
         yield TextLine([("Traffic", "hue0"), (scale, "dim")])
         bars = "".join(_BARS[(8 * count - 1) // tallest] if count else " " for count in frames)
         yield TextLine([(f"  {bars}", "hue1")])

@@ -1,51 +1,113 @@
 """The report as one HTML page that needs nothing else: no script, no font, no image."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Callable, Iterator, Sequence
 from importlib.resources import files
+from typing import NamedTuple
 
 import jinja2
 
-from devshark.analysis.text import local_time, printable
+from devshark.analysis.frame import Frame
+from devshark.analysis.text import amount_of, printable
 
 from .data import Data, Point, known_values, model_of, new_value, outcome, place_of, rounded, traces
+from .excerpts import Excerpt, excerpt
+from .verdict import clock_time, when_of
 
-WIDTH = 600
+WIDTH = 1000
+_FRAMES_SHOWN, _FRAMES_MARKED, _FINDINGS_WITH_FRAMES = 4, 20, 100
 
 
-def _steps(
-    points: Sequence[Point],
-    duration: float,
-    low: float,
-    high: float,
-    height: int,
-) -> str:
+class _Marker(NamedTuple):
+    """A finding on the time axis."""
+
+    number: int  # of the finding
+    x: float
+    severity: str
+    title: str
+
+
+def _x(time: float, duration: float) -> float:
+    return WIDTH * min(max(time / duration, 0), 1) if duration else 0
+
+
+def _steps(points: Sequence[Point], duration: float, low: float, high: float, height: int) -> str:
     """An SVG path in which each value holds until the next. It has a gap where that is unknown."""
     path, is_drawing = "", False
     for at, (time, value, _) in enumerate(points):
-        x = WIDTH * (time / duration if duration else at / len(points))
+        x = _x(time, duration) if duration else WIDTH * at / len(points)
         path += f"H{x:.1f}" if is_drawing else ""
         if value is not None:
-            y = 2 + (height - 4) * ((high - value) / (high - low) if high > low else 0.5)
+            y = 3 + (height - 6) * ((high - value) / (high - low) if high > low else 0.5)
             path += f"V{y:.1f}" if is_drawing else f"M{x:.1f} {y:.1f}"
         is_drawing = value is not None
     return f"{path}H{WIDTH}" if is_drawing else path
 
 
-def html_page(report: Data) -> str:
+def _ticks(duration: float) -> list[tuple[float, str]]:
+    """At most six, at round times."""
+    if duration <= 0:
+        return []
+    unit, name = 1, "s"
+    if duration >= 5 * 3600:
+        unit, name = 3600, "h"
+    elif duration >= 5 * 60:
+        unit, name = 60, "min"
+    scale = 10 ** math.floor(math.log10(duration / unit / 5))
+    step = next(n * scale for n in (1, 2, 5, 10) if duration / unit / (n * scale) < 6)
+    places = (at * step for at in range(int(duration / unit / step) + 1))
+    return [(_x(place * unit, duration), f"{place:g} {name}") for place in places]
+
+
+def _markers(report: Data, frame_at: Callable[[int], Frame | None]) -> Iterator[_Marker]:
+    capture = report["capture"]
+    for number, finding in enumerate(report["findings"][:_FINDINGS_WITH_FRAMES], 1):
+        if finding["severity"] != "note" and capture["duration"]:
+            frames = filter(None, map(frame_at, finding["frames"][:_FRAMES_MARKED]))
+            times = (frame.time / 10**9 - capture["start"] for frame in frames)
+            for x in dict.fromkeys(round(_x(time, capture["duration"])) for time in times):
+                yield _Marker(number, x, finding["severity"], finding["title"])
+
+
+def _in_lanes(markers: list[_Marker]) -> list[list[_Marker]]:
+    """The numbers above the charts, in as many rows as keep them apart on a phone."""
+    lanes: list[list[_Marker]] = []
+    for marker in markers:
+        room = WIDTH / 12
+        near = [[one for one in lane if abs(one.x - marker.x) < room] for lane in lanes]
+        if any(one.number == marker.number for found in near for one in found):
+            continue
+        if [] in near:
+            lanes[near.index([])].append(marker)
+        elif len(lanes) < 6:
+            lanes.append([marker])
+    return lanes
+
+
+def html_page(report: Data, frame_at: Callable[[int], Frame | None]) -> str:
+    def excerpts(finding: Data, place: int) -> list[Excerpt]:
+        numbers = finding["frames"][: _FRAMES_SHOWN * (place <= _FINDINGS_WITH_FRAMES)]
+        return [excerpt(frame) for frame in map(frame_at, numbers) if frame]
+
     environment = jinja2.Environment(
         autoescape=True,
         trim_blocks=True,
         lstrip_blocks=True,
         undefined=jinja2.StrictUndefined,
-        finalize=lambda value: printable(value) if isinstance(value, str) else value,
+        finalize=lambda value: printable(value) if type(value) is str else value,
     )
-    template = environment.from_string(
-        (files(__package__) / "page.html").read_text(encoding="utf-8")
+    source = (files(__package__) / "page.html").read_text(encoding="utf-8")
+    helpers = (
+        clock_time, excerpts, known_values, model_of, new_value, outcome, place_of, amount_of,
+        rounded, traces, when_of,
+    )  # fmt: skip
+    markers = list(_markers(report, frame_at))
+    return environment.from_string(source).render(
+        **report,
+        **{helper.__name__: helper for helper in helpers},
+        steps=_steps,
+        ticks=_ticks(report["capture"]["duration"]),
+        markers=markers,
+        lanes=_in_lanes(markers),
+        width=WIDTH,
     )
-    start = report["capture"]["start"]
-    started = local_time(int(start * 1e9))[:19] if start > 1e8 else ""
-    helpers = {
-        f.__name__: f
-        for f in (known_values, model_of, new_value, outcome, place_of, rounded, traces)
-    }
-    return template.render(**report, **helpers, steps=_steps, started=started, width=WIDTH)

@@ -9,7 +9,7 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 from devshark.analysis.flow import Flow
-from devshark.analysis.frame import Carried, Frame, LowerLayer
+from devshark.analysis.frame import Carried, Foreign, Frame, LowerLayer
 from devshark.analysis.message import DecodedMessage, SentRequest, gap
 from devshark.capture.records import Annotations, Interface, Record
 from devshark.dissectors.compiler.loaded import LoadedProtocol
@@ -32,6 +32,7 @@ class _Frame(NamedTuple):
     earlier: list[tuple[int, Plain]]
     stream_fields: Values | None
     carried: Plain | None
+    foreign: tuple[str, str] | None  # tshark's protocol and summary
 
 
 class _Message(NamedTuple):
@@ -81,6 +82,7 @@ class Freezer:
             [(number, self._freeze_record(record)) for number, record in frame.earlier],
             frame.stream_fields if frame.has_stream_fields else None,
             tuple(frame.carried) if frame.carried else None,
+            frame.foreign[:2] if frame.foreign else None,
         )
         return tuple(frozen)
 
@@ -95,6 +97,7 @@ class Freezer:
             setattr(frame, name, value)
         frame.earlier = [(number, self._thaw_record(record)) for number, record in frozen.earlier]
         frame.carried = Carried(*frozen.carried) if frozen.carried else None
+        frame.foreign = Foreign(*frozen.foreign, {}, []) if frozen.foreign else None
         if frozen.stream_fields is not None:
             frame.stream_fields = frozen.stream_fields
         return frame

@@ -7,16 +7,13 @@ import marshal
 import threading
 from array import array
 from bisect import bisect_right
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from operator import attrgetter
 from typing import IO
 
-from devshark.analysis.engine import analyze
-from devshark.analysis.frame import Frame
-from devshark.analysis.limits import Warn
+from devshark.analysis.frame import Frame, Reported
 from devshark.analysis.message import DecodedMessage, SentRequest
-from devshark.analysis.protocols.setup import Setup
 from devshark.analysis.transport.stream_fields import WITH_STREAM_FIELDS
 from devshark.capture.records import Batches, CaptureError, Resumed
 from devshark.dissectors.compiler.loaded import LoadedProtocol
@@ -62,6 +59,7 @@ class Store:
         self.lock = threading.RLock()
         self.is_complete = False
         self.count = self.latest = self.open_bytes = 0
+        self.reported: Mapping[int, Sequence[Reported]] = {}  # by frame, once there is a report
         self.cache: dict[Block, list[Plain]] = {}
 
     def add(self, frames: list[Frame]) -> None:
@@ -163,6 +161,8 @@ class Store:
     def thawed(self, block: Block, numbers: Sequence[int], needs: Needs) -> list[Frame]:
         frozen, thaw, first = self._frozen(block), self.freezer.thaw, block.first
         frames = [thaw(number, frozen[number - first], needs) for number in numbers if frozen]
+        for frame in frames if self.reported else ():
+            frame.reported = self.reported.get(frame.number, ())
         if needs.is_whole:
             for message in (message for frame in frames for message in frame.messages):
                 self._add_outcome(message, block)
@@ -210,20 +210,3 @@ def _mark(frame: Frame) -> int:
 def for_storing(needs: Needs) -> Needs:
     """What a first pass has to compute, so that the stored frames can be thawed for these needs."""
     return FINDINGS_ONLY._replace(fields=needs.fields & WITH_STREAM_FIELDS)
-
-
-def two_passes(batches: Batches, setup: Setup, needs: Needs, warn: Warn) -> Iterator[list[Frame]]:
-    """Like analyze(), but each request knows whether and where it is answered."""
-    store, error = Store(setup.protocols), None
-    try:
-        try:
-            for frames in analyze(batches, setup, for_storing(needs), warn):
-                store.add(frames)
-        except CaptureError as caught:
-            error = caught
-        store.is_complete = True
-        yield from store.frames(needs)
-    finally:
-        store.close()
-    if error:
-        raise error

@@ -10,7 +10,8 @@ from devshark.analysis.limits import ignore
 from devshark.capture.files import read_capture
 from devshark.capture.records import CaptureError, NotACaptureError
 from devshark.capture.streams import ByteReader
-from devshark.capture.tshark import find_tshark, tshark_lines
+from devshark.capture.tshark import tshark_lines
+from devshark.capture.tshark_path import find_tshark
 from devshark.capture.writer import CaptureWriter
 
 
@@ -18,7 +19,7 @@ from devshark.capture.writer import CaptureWriter
 def single_capture(inputs: Inputs) -> Iterator[str]:
     """All the inputs as one capture file. tshark converts the formats that only it knows."""
     find_tshark()
-    if len(inputs.paths) == 1 and _is_capture(inputs.paths[0]):
+    if len(inputs.paths) == 1 and is_capture(inputs.paths[0]):
         yield inputs.paths[0]
         return
     with tempfile.TemporaryDirectory(prefix="devshark-") as folder:
@@ -33,7 +34,7 @@ def single_capture(inputs: Inputs) -> Iterator[str]:
         yield whole
 
 
-def _is_capture(path: str) -> bool:
+def is_capture(path: str) -> bool:
     if not os.path.isfile(path):
         return False
     try:

@@ -5,7 +5,7 @@ from contextlib import ExitStack
 from decimal import Decimal
 from functools import cached_property
 
-from devshark.analysis.filters.catalog import Catalog, Entry
+from devshark.analysis.filters.catalog import Catalog, Entry, Getter
 from devshark.analysis.frame import Foreign, Frame
 from devshark.analysis.text import printable
 from devshark.capture.tshark import TsharkLayer, dissected, field_types, tshark_lines
@@ -20,6 +20,7 @@ _KINDS: dict[str, Kind] = {
     "FT_NONE": "flag", "FT_PROTOCOL": "flag",
 }  # fmt: skip
 _BETWEEN_REPEATS = "\x1f"
+FIELD_FLAGS = ("-T", "fields", "-E", f"aggregator={_BETWEEN_REPEATS}")
 
 
 def _value(kind: Kind, text: str) -> Value:
@@ -49,21 +50,27 @@ class WiresharkCatalog(Catalog):
     def borrowed(self) -> dict[str, Kind]:
         return {}
 
+    def type_of(self, name: str) -> str | None:
+        return self.types.get(name)
+
+    def getter(self, name: str, kind: Kind) -> Getter:
+        return lambda f: f.foreign.fields.get(name, ()) if f.foreign else ()
+
+    def is_own(self, name: str) -> bool:
+        return name in self.entries and name not in self.borrowed
+
     def __contains__(self, name: str) -> bool:
-        if (
-            name not in self.entries
-            and name[0].isalnum()
-            and not name.isdigit()
-            and name in self.types
-        ):
-            wanted = self.types[name]
-            kind = _KINDS.get(wanted) or _KINDS.get(wanted.rstrip("0123456789"), "text")
-            self.borrowed[name] = kind
-            self.entries[name] = Entry(
-                Field(name, name, kind),
-                lambda f: f.foreign.fields.get(name, ()) if f.foreign else (),
-            )
+        if name not in self.entries and name[:1].isalnum() and not name.replace(".", "").isdigit():
+            if wanted := self.type_of(name):
+                kind = _KINDS.get(wanted) or _KINDS.get(wanted.rstrip("0123456789"), "text")
+                self.borrowed[name] = kind
+                self.entries[name] = Entry(Field(name, name, kind), self.getter(name, kind))
         return name in self.entries
+
+
+def values_in(kind: Kind, cell: str) -> list[Value]:
+    values = (_value(kind, text) for text in cell.split(_BETWEEN_REPEATS))
+    return [value for value in values if value is not None]
 
 
 def with_wireshark(
@@ -71,13 +78,7 @@ def with_wireshark(
 ) -> Generator[list[Frame], None, None]:
     """The frames, each with what tshark makes of the same frame in the file at `path`."""
     names = ["_ws.col.Protocol", "_ws.col.Info", *borrowed]
-    flags = [
-        "-T",
-        "fields",
-        "-E",
-        f"aggregator={_BETWEEN_REPEATS}",
-        *(w for n in names for w in ("-e", n)),
-    ]
+    flags = [*FIELD_FLAGS, *(word for name in names for word in ("-e", name))]
     with ExitStack() as stack:
         lines = stack.enter_context(tshark_lines("-n", "-r", path, *flags))
         trees = stack.enter_context(dissected(path)) if with_trees else None
@@ -85,20 +86,16 @@ def with_wireshark(
             for frame in frames:
                 protocol, info, *cells = (*next(lines, "").split("\t"), *[""] * len(names))
                 fields = {
-                    name: [
-                        v
-                        for text in cell.split(_BETWEEN_REPEATS)
-                        if (v := _value(kind, text)) is not None
-                    ]
+                    name: values_in(kind, cell)
                     for (name, kind), cell in zip(borrowed.items(), cells, strict=False)
                     if cell
                 }
-                items = _items(frame, next(trees, [])) if trees else []
+                items = items_of(frame, next(trees, [])) if trees else []
                 frame.foreign = Foreign(printable(protocol), printable(info), fields, items)
             yield frames
 
 
-def _items(frame: Frame, layers: list[TsharkLayer]) -> list[Item]:
+def items_of(frame: Frame, layers: list[TsharkLayer]) -> list[Item]:
     """pyshark gives each layer's fields flat, so a field goes under the last one that spans it."""
     buffer, items = Buffer("Frame", frame.data), []
     shown = {layer.name for layer in frame.layers}

@@ -12,6 +12,8 @@ from devshark.capture.records import NOT_A_PACKET
 from devshark.dissectors.runtime.findings import NO_REPLY
 from devshark.dissectors.runtime.functions import quoted
 
+from .services import service_of
+
 _ICMP_TYPES = {
     "icmp": {
         0: "Echo reply",
@@ -48,6 +50,19 @@ class Row(NamedTuple):
 
 def rows(frame: Frame) -> list[Row]:
     """The frame's lines in the printed list."""
+    listed = _rows(frame) or ([_plain_row(frame)] if frame.is_listed or frame.reported else [])
+    return [*listed[:-1], _marked(listed[-1], frame)] if frame.reported else listed
+
+
+def _marked(row: Row, frame: Frame) -> Row:
+    """With the findings that need more than this frame to be seen."""
+    found = [each.finding for each in frame.findings_of_report if each.name != "capture.duplicates"]
+    tags = "".join(f" [{title}]" for title in dict.fromkeys(finding.title for finding in found))
+    severity = max([row.severity, *(finding.severity for finding in found)])
+    return row._replace(summary=row.summary + tags, severity=severity)
+
+
+def _rows(frame: Frame) -> list[Row]:
     listed = [Row(*_addresses(frame), "Serial", _bytes_as_text(data)) for data in frame.unclaimed]
     if frame.carried and frame.carried.settings:
         listed.append(Row(*_addresses(frame), "Serial", f"Set {frame.carried.settings}"))
@@ -55,7 +70,7 @@ def rows(frame: Frame) -> list[Row]:
         Row(m.flow.source, m.flow.destination, m.protocol.name, _summary(m), m.severity)
         for m in frame.messages
     ]
-    return listed or ([frame_row(frame)] if frame.is_listed else [])
+    return listed
 
 
 def _bytes_as_text(data: bytes) -> str:
@@ -70,13 +85,20 @@ def _summary(message: DecodedMessage) -> str:
 
 def frame_row(frame: Frame) -> Row:
     """The whole frame in one row."""
-    if frame.messages or frame.unclaimed or (frame.carried and frame.carried.settings):
-        first, *_ = every = rows(frame)
-        summary = "; ".join(row.summary for row in every)
-        return first._replace(summary=summary, severity=max(row.severity for row in every))
+    first, *others = every = rows(frame) or [_plain_row(frame)]
+    if not others:
+        return first
+    summary = "; ".join(row.summary for row in every)
+    return first._replace(summary=summary, severity=max(row.severity for row in every))
+
+
+def _plain_row(frame: Frame) -> Row:
+    """Of a frame without messages."""
     if frame.foreign and not frame.is_part:
         return Row(*_addresses(frame), frame.foreign.protocol, frame.foreign.info)
     protocol, summary = _describe(frame)
+    if found := service_of(frame):
+        protocol, summary = found[0].column, found[1] or summary
     if frame.remark:
         summary = f"{summary} [{frame.remark}]".lstrip()
     return Row(*_addresses(frame), protocol, summary)

@@ -52,6 +52,7 @@ class Sniffing(NamedTuple):
     bpf: str = ""
     promiscuous: bool = True
     command: str = "analyze live"  # as the user would have to repeat it under sudo
+    snapshot: int = SNAPSHOT  # the most that is kept of a frame
 
 
 class Tapping(NamedTuple):
@@ -112,6 +113,7 @@ class Job(NamedTuple):
     ring: Ring | None = None
     most: int | None = None  # frames
     duration: float | None = None
+    file_format: str = "pcapng"
 
 
 @dataclass

@@ -15,7 +15,7 @@ from scapy.libs import winpcapy  # raises OSError if the library is not installe
 from scapy.libs.structures import bpf_program
 
 from ..records import CaptureError
-from .job import BUFFER, RAW_IP, SNAPSHOT, RawFrame, Sniffing
+from .job import BUFFER, RAW_IP, RawFrame, Sniffing
 
 pcap: Any = winpcapy
 _DELAY = 10  # milliseconds that the system may gather frames
@@ -42,7 +42,7 @@ class PcapHandle:
         self.link_type: int = RAW_IP if link_type in _DLT_RAW else link_type
 
     def _activate(self, device: str, job: Sniffing) -> None:
-        pcap.pcap_set_snaplen(self.handle, SNAPSHOT)
+        pcap.pcap_set_snaplen(self.handle, job.snapshot)
         pcap.pcap_set_promisc(self.handle, job.promiscuous)
         pcap.pcap_set_timeout(self.handle, _DELAY)
         pcap.pcap_set_buffer_size(self.handle, BUFFER)

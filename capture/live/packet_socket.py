@@ -24,6 +24,7 @@ class PacketSocket:
     def __init__(self, device: str, job: Sniffing) -> None:
         listen: Any = conf.L2listen
         self.socket = listen(iface=device, promisc=job.promiscuous)
+        self.snapshot = job.snapshot
         self.raw: socket.socket = self.socket.ins
         hardware = self.raw.getsockname()[3]
         known = conf.l2types.layer2num.get(self.socket.LL, ETHERNET)
@@ -45,7 +46,9 @@ class PacketSocket:
         with suppress(BlockingIOError):
             while len(frames) < most:
                 _, data, seconds = self.socket.recv_raw(SNAPSHOT)
-                frames.append((round((seconds or time.time()) * 1e6) * 1000, data, len(data)))
+                frames.append(
+                    (round((seconds or time.time()) * 1e6) * 1000, data[: self.snapshot], len(data))
+                )
 
     def drops(self) -> int:
         counters = self.raw.getsockopt(_SOL_PACKET, _PACKET_STATISTICS, 8)  # this clears them

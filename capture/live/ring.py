@@ -6,7 +6,7 @@ from collections import Counter
 from contextlib import suppress
 
 from ..records import CaptureError, Interface, Record
-from ..writer import CaptureWriter, block_size
+from ..writer import FILE_FORMATS, block_size
 from .job import Job, Notify, Ring
 
 
@@ -19,6 +19,7 @@ class Files:
         assert job.path
         self.path, self.overwrite, self.ring = job.path, job.overwrite, job.ring
         self.interfaces, self.counts_drops, self.notify = interfaces, counts_drops, notify
+        self.open_writer = FILE_FORMATS[job.file_format]
         self.paths: list[str] = []
         self.in_use: set[str] = set()  # old files that could not be deleted yet
         self.number = self.written_before = self.dropped_noted = 0
@@ -34,7 +35,7 @@ class Files:
             self.number += 1
             stem, suffix = os.path.splitext(path)
             path = f"{stem}_{self.number:05}_{time.strftime('%Y%m%d%H%M%S')}{suffix}"
-        writer = CaptureWriter(path, self.overwrite, passes_drops_on=False)
+        writer = self.open_writer(path, self.overwrite, passes_drops_on=False)
         self.written_before = self.written if self.number > 1 else 0
         self.writer, self.opened = writer, time.monotonic()
         self.received: Counter[Interface] = Counter()

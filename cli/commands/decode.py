@@ -31,6 +31,7 @@ def command(options: Options, words: tuple[str, ...]) -> None:
         if words == ("-",)
         else " ".join(words)
     )
+    options.refuse_tshark("pasted bytes have only our own fields")
     chosen = options.setup.serial_protocol
     frame = decode_pasted(pasted_record(text), [chosen] if chosen else options.setup.protocols)
     printer = make_printer(options)

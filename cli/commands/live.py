@@ -6,7 +6,7 @@ import sys
 
 import click
 
-from devshark.capture.live.job import Sniffing
+from devshark.capture.live.job import SNAPSHOT, Sniffing
 from devshark.cli.capturing import CAPTURING, capture
 from devshark.cli.options import DECODING, PRINTING, SELECTING, WRITING, Options, with_options
 
@@ -25,9 +25,21 @@ from devshark.cli.options import DECODING, PRINTING, SELECTING, WRITING, Options
     "-f", "--capture-filter", default="", metavar="BPF", help="Capture only what matches."
 )
 @click.option("-p", "--no-promiscuous-mode", is_flag=True, help="Only this machine's own traffic.")
+@click.option(
+    "-s",
+    "--snapshot-length",
+    type=click.IntRange(0, 262144),
+    default=0,
+    metavar="N",
+    help="Keep only the first N bytes of each frame. 0 keeps all.",
+)
 @with_options(SELECTING, DECODING, PRINTING, WRITING, CAPTURING)
 def command(
-    options: Options, interfaces: tuple[str, ...], capture_filter: str, no_promiscuous_mode: bool
+    options: Options,
+    interfaces: tuple[str, ...],
+    capture_filter: str,
+    no_promiscuous_mode: bool,
+    snapshot_length: int,
 ) -> None:
     """Decode packets as they arrive. -w gets all that -f lets through; -Y selects what is shown.
 
@@ -36,7 +48,16 @@ def command(
       analyze live -i eth0 -f "udp port 7010"
       analyze live -i eth0 -w plant.pcapng -b filesize:100000 -b files:10 -q
     """
-    capture(options, Sniffing(interfaces, capture_filter, not no_promiscuous_mode, _for_sudo()))
+    capture(
+        options,
+        Sniffing(
+            interfaces,
+            capture_filter,
+            not no_promiscuous_mode,
+            _for_sudo(),
+            snapshot_length or SNAPSHOT,
+        ),
+    )
 
 
 def _for_sudo() -> str:

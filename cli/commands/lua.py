@@ -18,7 +18,8 @@ from devshark.analysis.tshark.copies import single_capture
 from devshark.analysis.tshark.parity import compare, wireshark_prefixes
 from devshark.capture.records import SERIAL, CaptureError
 from devshark.capture.serial_records import LineInfo
-from devshark.capture.tshark import dissected, field_types, find_tshark
+from devshark.capture.tshark import dissected, field_types
+from devshark.capture.tshark_path import find_tshark
 from devshark.cli.console import complain, tell
 from devshark.cli.files import exit_on_errors, inputs_for
 from devshark.cli.launcher import install_launchers, is_launcher, launcher_paths
@@ -251,7 +252,7 @@ def verify(options: Options, path: str, plugin: str | None) -> None:
                     if differences <= _MOST_SHOWN:
                         click.echo(printable(difference))
     verdict = plural(differences, "difference") if differences else "no differences"
-    click.echo(f"{frames} frames, {values} values, {verdict}")
+    click.echo(f"{plural(frames, 'frame')}, {plural(values, 'value')}, {verdict}")
     if not values:
         complain("no frame holds a known protocol, so nothing was compared")
     exit_on_errors(inputs)

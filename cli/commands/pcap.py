@@ -2,6 +2,7 @@
 
 import click
 
+from devshark.cli import completion
 from devshark.cli.files import show_files
 from devshark.cli.options import (
     DECODING,
@@ -18,7 +19,14 @@ from devshark.cli.windows import expand_wildcards
 
 
 @click.command("pcap", short_help="Read capture files.")
-@click.argument("paths", nargs=-1, required=True, metavar="FILE...", callback=expand_wildcards)
+@click.argument(
+    "paths",
+    nargs=-1,
+    required=True,
+    metavar="FILE...",
+    callback=expand_wildcards,
+    shell_complete=completion.files,
+)
 @with_options(SELECTING, DECODING, TWO_PASS, SERIAL_PROTOCOL, ENGINE, PRINTING, WRITING)
 def command(options: Options, paths: tuple[str, ...]) -> None:
     """Read pcap or pcapng files and tap logs; - is standard input.

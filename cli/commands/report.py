@@ -3,20 +3,27 @@
 import os
 import shutil
 import sys
+from collections.abc import Callable
+from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 
 import click
 import orjson
 
 from devshark.analysis.diagnosis.diagnosis import Diagnosis
+from devshark.analysis.errors import UsageError
+from devshark.analysis.frame import Frame
+from devshark.analysis.limits import ignore
 from devshark.analysis.report import lines
 from devshark.analysis.report.data import Data, report_data
-from devshark.analysis.storage.store import two_passes
+from devshark.analysis.storage.passes import add_reported, stored
 from devshark.analysis.text import printable
 from devshark.capture.records import CaptureError
+from devshark.cli import completion
 from devshark.cli.console import complain, progress_bar, tell
 from devshark.cli.files import exit_on_errors, inputs_for
-from devshark.cli.options import DECODING, LOGS, SERIAL_PROTOCOL, Options, with_options
+from devshark.cli.options import DECODING, LOGS, SELECTING, SERIAL_PROTOCOL, Options, with_options
 from devshark.cli.output.pipeline import refuse_overwriting
 from devshark.cli.windows import expand_wildcards
 from devshark.dissectors.compiler.needs import Needs
@@ -32,12 +39,25 @@ _COLORS = {
     "warning": "33",
     "error": "1;31",
 }
-_BY_SUFFIX = {".html": "html", ".htm": "html", ".json": "json"}
+_BY_SUFFIX = {
+    ".html": "html",
+    ".htm": "html",
+    ".json": "json",
+    **dict.fromkeys(("", ".txt", ".text", ".log"), "text"),
+}
+_OF_OTHER_PROGRAMS = (".pdf", ".doc", ".docx", ".odt", ".xls", ".xlsx", ".csv", ".xml", ".png")
 _SEVERITIES = [severity.name.lower() for severity in Severity]
 
 
 @click.command("report", short_help="Summarize what is wrong with the devices in a capture.")
-@click.argument("paths", nargs=-1, required=True, metavar="FILE...", callback=expand_wildcards)
+@click.argument(
+    "paths",
+    nargs=-1,
+    required=True,
+    metavar="FILE...",
+    callback=expand_wildcards,
+    shell_complete=completion.files,
+)
 @click.option(
     "-T",
     "--format",
@@ -45,7 +65,14 @@ _SEVERITIES = [severity.name.lower() for severity in Severity]
     type=click.Choice(("text", "json", "html")),
     help="The default follows OUT's ending, or is text.",
 )
-@click.option("-o", "--output", "out", metavar="OUT", help="Write to a file.")
+@click.option(
+    "-o",
+    "--output",
+    "out",
+    metavar="OUT",
+    help="Write to a file, whose name ends in .html, .json or .txt.",
+    shell_complete=completion.files,
+)
 @click.option(
     "--fail-on",
     type=click.Choice(_SEVERITIES, case_sensitive=False),
@@ -55,7 +82,7 @@ _SEVERITIES = [severity.name.lower() for severity in Severity]
     "--save-tables", metavar="FOLDER", help="Save each MCUap property table as FOLDER/ID.bin."
 )
 @click.option("--force", is_flag=True, help="Overwrite files that exist.")
-@with_options(DECODING, SERIAL_PROTOCOL, LOGS)
+@with_options(SELECTING[:1], DECODING, SERIAL_PROTOCOL, LOGS)
 def command(
     options: Options,
     paths: tuple[str, ...],
@@ -70,19 +97,32 @@ def command(
     Examples:
       analyze report bench.pcapng
       analyze report bench.pcapng -o report.html
+      analyze report bench.pcapng -Y "ip.addr == 192.168.0.100"
       analyze report rig.pcapng --fail-on warning
     """
     out = None if out == "-" else out
+    kind = _kind_of(out, kind)
     refuse_overwriting(paths, out)
-    inputs = inputs_for(options, paths)
-    diagnosis = Diagnosis(", ".join(map(os.path.basename, paths)), options.setup, complain)
-    with progress_bar(paths, prints=False) as inputs.progress:
-        for frames in two_passes(inputs.batches(), options.setup, Needs(), complain):
+    inputs, selection = inputs_for(options, paths), options.filter
+    options.refuse_tshark(
+        "write its frames to a file with `analyze pcap -Y … -w`, and report on that"
+    )
+    needs = Needs(selection.names if selection else frozenset())
+    name = ", ".join(map(os.path.basename, paths))
+    diagnosis = Diagnosis(name, options.setup, complain, selection.matches if selection else None)
+    with ExitStack() as stack:
+        with progress_bar(paths, prints=False) as inputs.progress:
+            store = stack.enter_context(stored(inputs.batches(), options.setup, needs, complain))
+        if not store.count:
+            exit_on_errors(inputs)
+        if options.catalog.needs_report(needs.fields):
+            add_reported(store, options.setup, ignore)
+        for frames in store.frames(needs):
             diagnosis.add(frames)
-    if not diagnosis.traffic.count:
-        exit_on_errors(inputs)
-    kind = kind or _BY_SUFFIX.get(Path(out or "").suffix.lower(), "text")
-    text = _render(report_data(diagnosis.finish()), kind, options.is_colored and not out)
+        frame_at = partial(store.frame, needs=Needs())
+        report = report_data(diagnosis.finish(), frame_at)
+        report["capture"] |= {"name": printable(name), "filter": options.display_filter or None}
+        text = _render(report, kind, options.is_colored and not out, frame_at)
     if out:
         _save(Path(out), text.encode(), options.force)
     elif kind == "text":
@@ -96,16 +136,27 @@ def command(
         raise click.exceptions.Exit(FOUND)
 
 
-def _render(report: Data, kind: str, is_colored: bool) -> str:
-    report["capture"]["name"] = printable(report["capture"]["name"])
+def _kind_of(out: str | None, chosen: str | None) -> str:
+    suffix = Path(out or "").suffix.lower()
+    if suffix in _OF_OTHER_PROGRAMS or not (chosen or suffix in _BY_SUFFIX):
+        hint = "; for a PDF, print the HTML page" if suffix == ".pdf" else ""
+        raise UsageError(
+            f"a report cannot be a {suffix} file: end its name in .html, .json or .txt{hint}"
+        )
+    return chosen or _BY_SUFFIX[suffix]
+
+
+def _render(
+    report: Data, kind: str, is_colored: bool, frame_at: Callable[[int], Frame | None]
+) -> str:
     if kind == "json":
         return orjson.dumps(report).decode() + "\n"
     if kind == "html":
         from devshark.analysis.report.page import html_page
 
-        return html_page(report)
+        return html_page(report, frame_at)
     width = min(shutil.get_terminal_size((100, 24)).columns, 110)
-    every = list(lines.overview(report))
+    every = list(lines.overview(report, width))
     for title, section in lines.SECTIONS.items():
         every += [
             lines.TextLine([]),

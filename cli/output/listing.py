@@ -1,5 +1,6 @@
 """The text outputs: the list, the tree and the hex dump."""
 
+import dataclasses
 import sys
 from collections.abc import Iterable, Iterator
 
@@ -25,22 +26,26 @@ class TextPrinter(Printer):
     def __init__(self, options: Options) -> None:
         self.options = options
         self.is_colored = options.is_colored
-        if options.detail:
-            self.needs = self.needs._replace(fields=WITH_STREAM_FIELDS)
+        self.only = [name.strip().lower() for name in options.only.split(",") if name.strip()]
+        for name in self.only:
+            options.catalog[name]  # a misspelt one is an error
+        self.detail = options.detail or bool(self.only)
+        if self.detail:
+            self.needs = self.needs._replace(fields=WITH_STREAM_FIELDS | {*self.only})
         self.colors = {
             protocol.name: _PROTOCOL_COLORS[at % len(_PROTOCOL_COLORS)]
             for at, protocol in enumerate(options.setup.protocols)
         }
         self.time = TIME_FORMATS[options.time_format]
         self.arrow = "→" if _can_print("→") else ">"
-        self.has_header = sys.stdout.isatty() and not options.detail
+        self.has_header = sys.stdout.isatty() and not self.detail
         self.width = 0  # of an address. It grows with the longest so far.
 
     def paint(self, text: str, color: str | None) -> str:
         return f"\x1b[{color}m{text}\x1b[0m" if color and self.is_colored else text
 
     def render(self, frames: list[Frame]) -> str:
-        if self.options.detail or self.options.hex_dump:
+        if self.detail or self.options.hex_dump:
             lines = [line for frame in frames for line in self.in_full(frame)]
         else:
             lines = self.listed(frames)
@@ -66,22 +71,34 @@ class TextPrinter(Printer):
         place = f"{frame.number:6} {self.time(frame):>11}  "
         ends = f"{row.source.ljust(self.width)} → {row.destination.ljust(self.width)}  "
         name = f"{row.protocol:<8}  "
-        if not self.is_colored or row.protocol not in self.colors:
+        if not self.is_colored or (row.protocol not in self.colors and not row.severity):
             return self.paint(place + ends + name + row.summary, _DIM)
-        name = self.paint(name, self.colors[row.protocol])
+        name = self.paint(name, self.colors.get(row.protocol))
         summary = self.paint(row.summary, _SEVERITY_COLORS.get(row.severity))
         return self.paint(place, _DIM) + ends + name + summary
 
     def in_full(self, frame: Frame) -> Iterator[str]:
-        detail = self.options.detail
+        detail = self.detail
         items = frame_tree(frame, with_scapy=detail)
         if detail:
-            yield from self.tree(items)
+            yield from self.tree(self.opened(frame, items) if self.only else items)
         else:
             yield from self.listed([frame])
         if self.options.hex_dump:
             yield from self.dump(buffers_of(items))
         yield ""
+
+    def opened(self, frame: Frame, items: list[Item]) -> Iterator[Item]:
+        """-O leaves other protocols their first line. What Scapy or tshark adds has no name."""
+        is_other_wanted = any(self.options.catalog[name].get(frame) for name in self.only)
+        named = {item.definition.name for item in items if item.definition}
+        for item in items:
+            is_wanted = (
+                item.definition.name in self.only
+                if item.definition
+                else is_other_wanted and not named & {*self.only}
+            )
+            yield item if is_wanted else dataclasses.replace(item, children=[])
 
     def dump(self, buffers: list[Buffer]) -> Iterator[str]:
         for buffer in buffers:

@@ -12,11 +12,11 @@ from devshark.analysis.errors import UsageError
 from devshark.analysis.filters.catalog import looks_ahead
 from devshark.analysis.frame import Frame
 from devshark.analysis.storage.conversion import tap_records
+from devshark.analysis.storage.passes import two_passes
 from devshark.analysis.storage.selection import Selection
-from devshark.analysis.storage.store import two_passes
 from devshark.capture.pipes import is_closed_pipe, is_named_pipe
 from devshark.capture.records import Batches
-from devshark.capture.writer import CaptureWriter
+from devshark.capture.writer import FILE_FORMATS
 from devshark.cli.console import complain, discard_output
 from devshark.cli.options import Options
 from devshark.dissectors.compiler.needs import NOTHING
@@ -66,14 +66,19 @@ class Output:
         if options.filter:
             self.needs = options.catalog.needs(options.filter.names, self.needs)
 
-    @property
-    def has_two_passes(self) -> bool:
-        return self.options.two_pass or looks_ahead(self.needs.fields)
-
-    def analyzed(self, batches: Batches, is_finite: bool = True) -> Iterator[list[Frame]]:
-        records = first_records(batches, self.options.count)
-        passes = two_passes if is_finite and self.has_two_passes else analyze
-        return passes(records, self.options.setup, self.needs, complain)
+    def analyzed(
+        self, batches: Batches, is_finite: bool = True, is_stream: bool = False
+    ) -> Iterator[list[Frame]]:
+        """A pipe may never end, so `_ws.expert` alone does not make it wait for the report."""
+        options, names = self.options, self.needs.fields
+        records = first_records(batches, options.count)
+        asked = [n for n in names if not (n.startswith("_ws.") and (is_stream or not is_finite))]
+        with_report = options.two_pass or options.catalog.needs_report(asked)
+        if with_report and not is_finite:
+            complain("a finding of the report matches nothing here; filter the saved file for it")
+        if is_finite and (with_report or looks_ahead(names)):
+            return two_passes(records, options.setup, self.needs, complain, with_report)
+        return analyze(records, options.setup, self.needs, complain)
 
     def selected(self, batch: list[Frame]) -> list[Frame]:
         return list(filter(self.options.filter.matches, batch)) if self.options.filter else batch
@@ -94,7 +99,8 @@ class Output:
                 complain(f"standard output is closed; {self.options.output} is still written")
 
         with ExitStack() as stack:
-            writer = stack.enter_context(CaptureWriter(path, self.options.force)) if path else None
+            open_writer = FILE_FORMATS[self.options.file_format]
+            writer = stack.enter_context(open_writer(path, self.options.force)) if path else None
             if writer:
                 stack.callback(lambda: writer.write(saved.rest()))
             if printer:

@@ -67,6 +67,7 @@ class Field(NamedTuple):
     mask: int = 0
     unit: str = ""
     secrecy: Secrecy = Secrecy.NONE
+    in_summary: str = ""  # of a float: the format in which summaries round it
 
 
 StateScope = Literal["hosts", "device", "conversation"]

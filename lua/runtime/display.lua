@@ -45,6 +45,13 @@ local function add_field(tree, item, range)
     return tree:add(field.handle, range, value)
 end
 
+-- As in Python's tree: more digits of a narrow number, or of an endless fraction, would be noise.
+local function spelled(field, value)
+    local short, full = fn.fraction("%.6g", value), fn.fraction("%.14g", value)
+    local is_exact = not field.is_narrow and tonumber(full) == value
+    return (is_exact or short:find("e+", 1, true)) and full or short
+end
+
 local function add_finding(tree, finding, range, reason)
     local item = tree:add_tvb_expert_info(finding.handle, range, finding.title)
     if reason then
@@ -63,6 +70,9 @@ local function add_items(root, items, own, is_wanted)
             parents[item.depth + 1] = parent:add(range_of(item, own), item.title)
         elseif is_wanted then
             local added = add_field(parent, item, range_of(item, own))
+            if item.field.kind == "float" then
+                added:set_text(item.field.title .. ": " .. spelled(item.field, item.value))
+            end
             if item.field.unit then
                 added:append_text(" " .. item.field.unit)
             end
@@ -88,7 +98,9 @@ local function add_exchange(root, piece, pinfo, own)
         root:add(field.response_in.handle, as_request.answered_in):set_generated()
     elseif as_request and as_request.is_due and pinfo.visited then
         local protocol = piece.protocol
-        add_finding(root, as_request.is_excused and protocol.reply_not_captured or protocol.finding.no_reply, own)
+        local finding = as_request.is_excused and protocol.reply_not_captured or protocol.finding.no_reply
+        add_finding(root, finding, own)
+        return finding == protocol.finding.no_reply and " [no reply]"
     end
 end
 
@@ -104,7 +116,7 @@ local function add_message(root, piece, pinfo, own)
     end
     -- Building the tree takes most of the time, and a plain list needs none.
     add_items(root, message.items, own, piece.protocol.is_wanted(root))
-    add_exchange(root, piece, pinfo, own)
+    summary = summary .. (add_exchange(root, piece, pinfo, own) or "")
     return (summary:gsub("^ ", "")), message.role
 end
 

@@ -6,6 +6,7 @@ local network = require("network")
 local serial = require("serial")
 
 local plugin = {}
+local registered = {}
 
 local TYPES = {
     float = ftypes.DOUBLE, text = ftypes.STRING, bytes = ftypes.BYTES, mac = ftypes.ETHER,
@@ -131,22 +132,33 @@ local function register_ports(protocol)
     end
 end
 
-local function take_serial_records(first_prefix)
-    local handle = new_proto("devshark", "devshark tap log") or new_proto("devshark_" .. first_prefix, "Tap log", true)
+local function take_serial_records()
+    local first_prefix, choices = serial.protocols[1].prefix, { { 1, "detect", 0 } }
+    for at, protocol in ipairs(serial.protocols) do
+        choices[at + 1] = { at + 1, protocol.prefix, at }
+    end
+    local handle, name = new_proto("devshark", "devshark tap log")
+    if not handle then
+        handle, name = new_proto("devshark_" .. first_prefix, "Tap log", true)
+    end
+    local completed_in = ProtoField.framenum(name .. ".completed_in", "Message completed in frame")
+    handle.fields = { completed_in }
     local encapsulations = DissectorTable.get("wtap_encap")
     local previous = encapsulations:get_dissector(wtap_encaps.RTAC_SERIAL)
-    handle.prefs.protocol = Pref.string("Protocol", "", "The line's protocol by its filter name; empty to detect it")
+    handle.prefs.protocol = Pref.enum("Protocol", 0, "The protocol on the serial line", choices, false)
     handle.init = memory.reset
     function handle.dissector(tvb, pinfo, tree)
-        return serial.dissect(tvb, pinfo, tree, previous, handle.prefs.protocol)
+        local chosen = serial.protocols[handle.prefs.protocol]
+        local later = serial.dissect(tvb, pinfo, tree, previous, chosen and chosen.prefix or "")
+        if later then
+            tree:add(handle, tvb()):add(completed_in, later):set_generated()
+        end
+        return tvb:len()
     end
     encapsulations:add(wtap_encaps.RTAC_SERIAL, handle)
 end
 
 local function add_serial(protocol)
-    if not serial.protocols[1] then
-        take_serial_records(protocol.prefix)
-    end
     -- One that Wireshark has too stays the last to be tried.
     local last = serial.protocols[#serial.protocols]
     table.insert(serial.protocols, #serial.protocols + (last and last.in_wireshark and 0 or 1), protocol)
@@ -175,6 +187,7 @@ function plugin.register(protocol)
     end
     register_fields(protocol, registered_as)
     register_ports(protocol)
+    registered[#registered + 1] = { name = registered_as, handle = handle }
     if protocol.models then
         handle.prefs.model = Pref.string("Model", "", "Empty to detect it, or one of: " .. protocol.models)
     end
@@ -184,6 +197,33 @@ function plugin.register(protocol)
         handle:register_heuristic("udp", function(tvb, pinfo, tree)
             return network.guess(protocol, tvb, pinfo, tree)
         end)
+    end
+end
+
+-- A plugin can only use Wireshark's ten temporary rules. The first is red, and the eighth yellow.
+local function colour_findings()
+    local names = {}
+    for at, protocol in ipairs(registered) do
+        names[at] = protocol.name
+    end
+    for slot, severity in pairs({ [1] = expert.severity.ERROR, [8] = expert.severity.WARN }) do
+        if (get_color_filter_slot(slot) or "frame") == "frame" then -- or else the user has taken it
+            local filter = "(%s) && _ws.expert.severity == 0x%x"
+            set_color_filter_slot(slot, filter:format(table.concat(names, " || "), severity))
+        end
+    end
+end
+
+-- After the last protocol.
+function plugin.finish()
+    if serial.protocols[1] then
+        take_serial_records()
+    end
+    if registered[1] and gui_enabled() then
+        registered[1].handle.init = function()
+            memory.reset()
+            pcall(colour_findings) -- Wireshark also calls this before it has read its own rules
+        end
     end
 end
 

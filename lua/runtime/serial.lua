@@ -9,6 +9,7 @@ local serial = { protocols = {} }
 local HEADER_SIZE, EVENT_AT = 12, 8
 local HOST_WIRE, DEVICE_WIRE, DATA_LOST, WHOLE_FRAME = 1, 2, 5, 6
 local TOO_FEW_FOR_CHANCE = 1024 -- bytes
+local MOST_PARTS = 4096
 
 local function decide(line, protocol)
     line.protocol = protocol
@@ -18,7 +19,7 @@ local function decide(line, protocol)
 end
 
 local function new_line(chosen)
-    local line = { {}, {}, received = 0 }
+    local line = { {}, {}, received = 0, parts = {}, completed_in = {} }
     for _, protocol in ipairs(serial.protocols) do
         line[HOST_WIRE][protocol], line[DEVICE_WIRE][protocol] = framers.new(protocol), framers.new(protocol)
         if protocol.prefix == chosen:lower() then
@@ -94,6 +95,20 @@ local function lose(line, all, pinfo)
     end
 end
 
+-- Tell the earlier records of a wire, if they had only part of a message, where that ends.
+local function link_parts(line, wire, pieces, pinfo)
+    local parts = line.parts[wire] or {}
+    line.parts[wire] = parts
+    if pieces[1] then
+        for _, number in ipairs(pieces[1].split and pieces[1].state and parts or {}) do
+            line.completed_in[number] = pinfo.number
+        end
+        line.parts[wire] = {}
+    elseif #parts < MOST_PARTS then
+        parts[#parts + 1] = pinfo.number
+    end
+end
+
 -- The record's pieces, or nil if the line is not known to be ours.
 local function read_record(record, pinfo, chosen)
     memory.line = memory.line or new_line(chosen)
@@ -111,32 +126,36 @@ local function read_record(record, pinfo, chosen)
         learn(all, protocol, wire, pieces or {}, pinfo)
     end
     line.received = line.received + #data
+    link_parts(line, wire, all, pinfo)
     return (all[1] or line.protocol) and all or nil
 end
 
 -- `previous` is the dissector that had these records. It keeps those of other protocols.
+-- Gives the frame that completes the record's message, if that is a later one.
 function serial.dissect(tvb, pinfo, tree, previous, chosen)
     local record = tvb:raw()
     local pieces = #record >= HEADER_SIZE
         and memory.once(pinfo, function() return read_record(record, pinfo, chosen) end)
-    if not pieces then
+    local later = memory.line and memory.line.completed_in[pinfo.number]
+    if not (pieces or later) then
         pcall(previous.call, previous, tvb, pinfo, tree) -- it has shown its own errors already
-        return #record
+        return nil
     end
+    pieces = pieces or {}
     Dissector.get("rtacser"):call(tvb(0, HEADER_SIZE):tvb(), pinfo, tree)
     if memory.line.protocol and memory.line.protocol.in_wireshark and pieces[1] then
         display.hand_over(pieces, tvb, pinfo, tree)
-        return #record
+        return nil
     end
     local role = display.pieces(pieces, tvb, pinfo, tree)
     if not pieces[1] then
-        pinfo.cols.info = "Part of a message"
+        pinfo.cols.info = "Part of a message" .. (later and ", completed in frame " .. later or "")
     elseif role then
         local is_from_device = role == "reply" or role == "notice"
         pinfo.cols.src = is_from_device and "device" or "host"
         pinfo.cols.dst = is_from_device and "host" or "device"
     end
-    return #record
+    return later
 end
 
 return serial

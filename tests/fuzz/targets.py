@@ -20,7 +20,7 @@ from devshark.analysis.protocols.wiring import ContentWiring
 from devshark.analysis.redaction.frames import Redaction
 from devshark.analysis.report import lines
 from devshark.analysis.report.data import report_data
-from devshark.analysis.storage.store import two_passes
+from devshark.analysis.storage.passes import two_passes
 from devshark.analysis.transport.stream_fields import WITH_STREAM_FIELDS
 from devshark.analysis.views.detail import frame_tree
 from devshark.capture.writer import CaptureWriter

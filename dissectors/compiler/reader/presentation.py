@@ -55,6 +55,7 @@ def present(
 ) -> Show:
     """Bind the field's name in the scope, and give the step that shows its value."""
     variable = scope.new_var(name)
+    field = field._replace(in_summary=float_format if field.kind == "float" else "")
     binding = Binding(variable, _in_summary(field, value, float_format), bool(look.secrecy))
     binding.type = _TYPES.get(field.kind, "text") if value == var(variable) else "bytes"
     binding.labels = field.labels or tuple((1 << at, flag) for at, flag in enumerate(flags))

@@ -8,7 +8,7 @@ from scapy.utils import checksum
 from devshark.analysis.diagnosis.diagnosis import Diagnosis
 from devshark.analysis.protocols.setup import Setup
 from devshark.analysis.report.data import report_data
-from devshark.analysis.storage.store import two_passes
+from devshark.analysis.storage.passes import two_passes
 from devshark.capture.records import Interface, Record
 from devshark.dissectors.compiler.needs import Needs
 from tests.support import DEVICE, HOST, START, messages_of, protocols, udp

@@ -1,0 +1,36 @@
+"""The findings that only the report can make, by the names that they have in filters."""
+
+import os
+from importlib import import_module
+from types import ModuleType
+
+from devshark.analysis.cache import cached
+from devshark.dissectors.compiler.loaded import LoadedProtocol
+from devshark.dissectors.runtime.definitions import Finding
+
+_FOLDER = os.path.dirname(__file__)
+_PREFIXES = {"capture_faults": "capture", "clock": "capture", "undecoded": "capture", "net": "net"}
+
+
+def _findings_in(module: ModuleType, prefix: str) -> dict[str, Finding]:
+    found = (value for value in vars(module).values() if isinstance(value, Finding))
+    return {f"{prefix}.{finding.name}": finding for finding in found}
+
+
+def report_findings(protocols: list[LoadedProtocol]) -> dict[str, Finding]:
+    """Those of the built-in watchers are cached, because some of them load Scapy."""
+    watchers = [name[:-3] for name in os.listdir(f"{_FOLDER}/devices") if name[0] != "_"]
+    modules = _PREFIXES | {f"devices.{name}": name for name in sorted(watchers)}
+
+    def gather() -> dict[str, Finding]:
+        found: dict[str, Finding] = {}
+        for name, prefix in modules.items():
+            found |= _findings_in(import_module(f"{__package__}.{name}"), prefix)
+        return found
+
+    times = [os.stat(f"{_FOLDER}/{name.replace('.', '/')}.py").st_mtime_ns for name in modules]
+    findings = dict(cached("findings", gather, repr(times).encode()))
+    for protocol in protocols:
+        if protocol.module:
+            findings |= _findings_in(protocol.module, protocol.prefix)
+    return findings
