@@ -22,6 +22,8 @@ class TsharkField(NamedTuple):
     start: int
     size: int
     is_hidden: bool
+    depth: int  # 0 directly in its layer
+    octets: str  # in hex; they tell whether `start` is a place in the frame or in reassembled data
 
 
 class TsharkLayer(NamedTuple):
@@ -77,11 +79,13 @@ def dissected(path: str, arguments: Sequence[str] = ()) -> Iterator[Iterator[lis
 
     program = find_tshark()
 
-    class LayerWithLine(XmlLayer):  # type: ignore[misc]
-        # pyshark drops a layer's own line, and that has the summary.
+    class WholeLayer(XmlLayer):  # type: ignore[misc]
+        # pyshark drops a layer's own line, and the order and nesting of its fields.
         def __init__(self, xml_obj: Any) -> None:
             super().__init__(xml_obj)
-            self.line = xml_obj.get("showname", "")
+            self.whole = TsharkLayer(
+                xml_obj.get("name", ""), xml_obj.get("showname", ""), list(_fields(xml_obj, 0))
+            )
 
     class Capture(pyshark.FileCapture):  # type: ignore[misc]
         # pyshark would take the path from any config.ini in the working folder.
@@ -101,24 +105,25 @@ def dissected(path: str, arguments: Sequence[str] = ()) -> Iterator[Iterator[lis
             if await process.wait() and self._eof_reached:
                 raise CaptureError(self._last_error_line or "tshark failed")
 
-    tshark_xml.XmlLayer = LayerWithLine
+    tshark_xml.XmlLayer = WholeLayer
     loop = asyncio.new_event_loop()  # a loop of its own works in any thread
     capture = Capture(path, keep_packets=False, custom_parameters=list(arguments), eventloop=loop)
     with closing(loop), closing(capture), closing(iter(capture)) as packets:
-        yield ([_layer(layer) for layer in packet.layers] for packet in packets)
+        yield ([layer.whole for layer in packet.layers] for packet in packets)
 
 
-def _layer(layer: Any) -> TsharkLayer:
-    fields = [
-        TsharkField(
-            f.name,
-            f.show or "",
-            f.showname or f.show or "",
-            int(f.pos or 0),
-            int(f.size or 0),
-            f.hide,
+def _fields(parent: Any, depth: int) -> Iterator[TsharkField]:
+    """Of an element of PDML, in the order of the tree."""
+    for element in parent.iterchildren():
+        get = element.get
+        yield TsharkField(
+            get("name", ""),
+            get("show", ""),
+            get("showname") or get("show", ""),
+            int(get("pos", 0)),
+            int(get("size", 0)),
+            get("hide") == "yes",
+            depth,
+            get("unmaskedvalue") or get("value", ""),
         )
-        for container in layer._all_fields.values()
-        for f in container.all_fields
-    ]
-    return TsharkLayer(layer._layer_name, layer.line, fields)
+        yield from _fields(element, depth + 1)

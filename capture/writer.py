@@ -132,7 +132,8 @@ class CaptureWriter:
             with suppress(OSError):
                 self._file.truncate(self.size)
                 self._file.seek(self.size)
-            kept = f"the file holds the first {self.count} frames"
+            frames = "frame" if self.count == 1 else f"{self.count} frames"
+            kept = f"the file holds the first {frames}"
             raise CaptureError(f"{self.name}: {error.strerror}; {kept}") from None
         self.size += done
         if are_frames:

@@ -28,8 +28,9 @@ CAPTURING = [
     click.option("-a", "--autostop", multiple=True, metavar="WHAT:N",
                  help="Stop after duration:S or packets:N."),
     click.option("-b", "--ring-buffer", multiple=True, metavar="WHAT:N",
-                 help="Start a new file by filesize:KB, duration:S or packets:N; keep files:N."),
-    click.option("-q", "--quiet", is_flag=True, help="Only write the file; decode nothing."),
+                 help="Start a new file after filesize:KB, duration:S or packets:N. With files:N, "
+        "only the newest N files are kept."),
+    click.option("-q", "--quiet", is_flag=True, help="Only write the file, and decode nothing."),
 ]
 # fmt: on
 _RING_OPTIONS = {"filesize": "size", "duration": "seconds", "packets": "packets", "files": "files"}

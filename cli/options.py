@@ -35,7 +35,7 @@ FORMATS = ("text", "fields", "json", "ndjson", "csv")
 PLUGINS = [
     click.option("--plugin", "plugins", multiple=True, metavar="FILE_OR_MODULE",
                  shell_complete=completion.files,
-                 help="Also decode these Scapy layers; repeat for more."),
+                 help="Also decode the Scapy layers in this file or module. You can repeat it."),
 ]
 DECODING = [
     *PLUGINS,
@@ -43,13 +43,14 @@ DECODING = [
                  help="Decode a UDP or TCP port, or a range N-M, as a protocol. "
                       "usb.device==BUS.ADDRESS,CHIP names a USB serial adapter."),
     click.option("--model", "models", multiple=True, metavar="[ADDRESS=]MODEL",
-                 help="What an FMod device is: box, box2, ipdcmot or fmod-other."),
+                 help="Name the model of an FMod device: box, box2, ipdcmot or fmod-other."),
 ]
 SERIAL_PROTOCOL = [
     click.option("--split", metavar="PAUSE|END",
-                 help=r"List a serial line's bytes undecoded, in rows: 5ms, \r\n or 0x03."),
+                 help="Do not decode a serial line, but list its bytes. A row ends at a pause "
+                      r"such as 5ms, or at bytes such as \r\n or 0x03."),
     click.option("--protocol", metavar="P", shell_complete=completion.protocols,
-                 help="The protocol on the serial line, if it is not to be detected."),
+                 help="Name the protocol on the serial line. Without this, it is detected."),
 ]
 LOG_FORMATS = (
     "columns", "decimal", "dump", "hex", "interceptty", "jpnevulator", "portmon", "raw",
@@ -57,12 +58,14 @@ LOG_FORMATS = (
 )
 LOGS = [
     click.option("--log-format", type=click.Choice(LOG_FORMATS), metavar="NAME",
-                 help=f"A log's format, if it is not to be detected: {', '.join(LOG_FORMATS)}."),
-    click.option("--swap", is_flag=True, help="Exchange the two wires of a log."),
+                 help="Name the log's format. Without this, it is detected. "
+                      f"The formats are {', '.join(LOG_FORMATS)}."),
+    click.option("--swap", is_flag=True,
+                 help="Exchange the host's bytes and the device's, if a log has them reversed."),
     click.option("--date-order", type=click.Choice(("dmy", "mdy")),
-                 help="How to read a log's dates such as 05/03/2024."),
+                 help="Say whether a date such as 05/03/2024 has the day or the month first."),
     click.option("--radix", type=click.Choice(("decimal", "ascii")),
-                 help="How to read a Saleae export that holds only single digits."),
+                 help="Say whether the single digits in a Saleae export are numbers or text."),
 ]
 ENGINE = [
     click.option("--engine", type=click.Choice(("devshark", "tshark")), default="devshark",
@@ -75,7 +78,7 @@ TWO_PASS = [
 SELECTING = [
     click.option("-Y", "--display-filter", default="", metavar="FILTER",
                  shell_complete=completion.fields,
-                 help="Show only the frames that match; the language is Wireshark's."),
+                 help="Show only the frames that match this filter, in Wireshark's language."),
     click.option("-c", "--count", type=click.IntRange(min=1), metavar="N",
                  help="Stop after reading N frames."),
 ]
@@ -87,23 +90,24 @@ PRINTING = [
     click.option("-T", "--format", "form", type=click.Choice(FORMATS), help="The output format."),
     click.option("-e", "--field", "field_names", multiple=True, metavar="FIELD",
                  shell_complete=completion.fields,
-                 help="A field to print; repeat for more. `analyze fields` lists them."),
+                 help="Print this field. You can repeat it. `analyze fields` lists the names."),
     click.option("-E", "--field-option", "field_options", multiple=True, metavar="OPTION=VALUE",
-                 help="header=y|n, separator=/t|/s|C, aggregator=C, occurrence=a|f|l, quote=d|s|n"),
+                 help="Set how fields are printed, as in tshark: header=y|n, bom=y|n, "
+                      "separator=/t|/s|C, aggregator=C, occurrence=a|f|l, quote=d|s|n."),
     click.option("-t", "--time-format", type=click.Choice(tuple(TIME_FORMATS)), default="r",
                  help="The time in the list: r is from the first frame, d from the one before, "
                       "a the time of day, ad with the date, u and ud the same in UTC, "
                       "and e from 1970."),
-    click.option("--color/--no-color", default=None, help="The default is colour on a terminal."),
+    click.option("--color/--no-color", default=None, help="Use colours, as on a terminal."),
     click.option("--tui/--no-tui", default=None,
-                 help="The default is the UI on a terminal, if no flag says what to print."),
+                 help="Open the UI. On a terminal it opens unless an option says what to print."),
     click.option("-n", "--no-resolve", is_flag=True, expose_value=False, hidden=True),
     click.option("-l", is_flag=True, expose_value=False, hidden=True),  # it always flushes
 ]
 WRITING = [
     click.option("-w", "--write", "output", metavar="OUT",
                  shell_complete=completion.files,
-                 help="Write the frames to a capture file; - is standard output."),
+                 help="Write the frames to a capture file. With -, they go to standard output."),
     click.option("-F", "--file-format", type=click.Choice(tuple(FILE_FORMATS)), default="pcapng",
                  help="The format of OUT. A pcap file has no comments, and only one link type."),
     click.option("--force", is_flag=True, help="Overwrite OUT if it exists."),

@@ -13,11 +13,15 @@ import tempfile
 from pathlib import Path
 
 ROOT = Path(__file__).parent.parent
-PAGES = [
-    ROOT / "docs" / f"{name}.md" for name in ("toolkit", "watchers", "declarations", "scapy-layers")
-]
+NAMES = (
+    "toolkit", "watchers", "declarations", "scapy-layers", "walkthroughs", "usage", "filters",
+    "report", "wireshark",
+)  # fmt: skip
+PAGES = [ROOT / "README.md", *(ROOT / "docs" / f"{name}.md" for name in NAMES)]
 FILE = re.compile(r"```python\n(# (\w+\.py)\n.*?)```", re.DOTALL)
 CONSOLE = re.compile(r"(?<=```console\n).*?(?=```)", re.DOTALL)
+CUT = "..."
+PARTS = re.compile(r"^(?=\S)", re.MULTILINE)  # a line, with the indented ones below it
 
 
 def printed(command, folder):
@@ -26,8 +30,22 @@ def printed(command, folder):
     done = subprocess.run(
         command, shell=True, cwd=folder, env=env, capture_output=True, encoding="utf-8"
     )
-    # Standard error has totals and chatter, unless the command has failed.
-    return done.stdout + (done.stderr if done.returncode else "")
+    # Standard error has totals and chatter, unless the command has failed or is `redact`.
+    return done.stdout + (done.stderr if done.returncode or " redact " in command else "")
+
+
+def excerpt(output, old):
+    """If the page has lines of "...", only the paragraphs and findings that it had are kept."""
+    if CUT not in old.splitlines():
+        return output
+    wanted = {part.partition("\n")[0][:30] for part in PARTS.split(old)}
+    kept = ""
+    for part in PARTS.split(output):
+        if part.partition("\n")[0][:30] in wanted:
+            kept += part
+        elif part and not kept.endswith(f"{CUT}\n"):
+            kept += f"{CUT}\n"
+    return kept
 
 
 def pages():
@@ -39,8 +57,10 @@ def pages():
             Path(folder, name).write_text(source, encoding="utf-8")
 
         def rerun(block):
-            commands = re.findall(r"^\$ (.*)", block[0], re.MULTILINE)
-            return "".join(f"$ {command}\n{printed(command, folder)}" for command in commands)
+            parts = re.findall(r"^\$ (.*)\n((?:(?!\$ ).*\n)*)", block[0], re.MULTILINE)
+            return "".join(
+                f"$ {line}\n{excerpt(printed(line, folder), old)}" for line, old in parts
+            )
 
         return {page: CONSOLE.sub(rerun, text) for page, text in texts.items()}
 

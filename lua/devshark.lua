@@ -2041,7 +2041,7 @@ do
             add_finding(root, piece.protocol.finding.lost_bytes, own)
             return "Lost data"
         end
-        root:add(piece.protocol.field.noise.handle, own, #piece.data):append_text(" bytes")
+        root:add(piece.protocol.field.noise.handle, own, #piece.data):append_text(#piece.data == 1 and " byte" or " bytes")
         add_finding(root, piece.protocol.finding.unframed, own)
         return "Noise, " .. fn.str(#piece.data) .. (#piece.data == 1 and " byte" or " bytes")
     end

@@ -12,6 +12,7 @@ SAMPLES = {
     "eztcp": lines.eztcp_session,
     "mcuap": lines.mcuap_session,
     "mcunet": lines.mcunet_session,
+    "garbage": lines.wrong_rate_session,
 }
 
 

@@ -7,7 +7,13 @@ from typing import Any
 from scapy.packet import Packet
 
 from devshark.capture.records import Record
-from devshark.capture.serial_records import DEVICE_WIRE, HOST_WIRE, LineInfo, serial_record
+from devshark.capture.serial_records import (
+    DEVICE_WIRE,
+    HEADER_SIZE,
+    HOST_WIRE,
+    LineInfo,
+    serial_record,
+)
 from devshark.dissectors import eztcp, mcuap, mcunet
 
 from .bench import START
@@ -123,6 +129,25 @@ def mcuap_session() -> list[Record]:
         error=1,
     )
     return line.records
+
+
+def wrong_rate_session() -> list[Record]:
+    """The MCUap session at 9600 baud, as a tap that is set to 38400 baud receives it."""
+    line = Line("ttyUSB0", LineInfo("synthetic 38400 8N1", is_shared=True), 38400)
+    for record in mcuap_session()[:8]:
+        line.send(False, _received_too_fast(record.data[HEADER_SIZE:], times=4), after=20)
+    return line.records
+
+
+def _received_too_fast(data: bytes, times: int) -> bytes:
+    """A UART waits for the line to fall, and then takes the next eight bits for a byte."""
+    sent = "".join("0" + f"{byte:08b}"[::-1] + "1" for byte in data)
+    seen = "1" + "".join(bit * times for bit in sent) + "1" * 9
+    received, at = bytearray(), 0
+    while (at := seen.find("10", at)) >= 0:
+        received.append(int(seen[at + 2 : at + 10][::-1], 2))
+        at += 10
+    return bytes(received)
 
 
 def mcunet_session() -> list[Record]:

@@ -5,7 +5,6 @@ import select
 import subprocess
 import sys
 import time
-import tty
 import uuid
 from contextlib import contextmanager
 
@@ -67,6 +66,8 @@ class Wire:
 
     def __init__(self):
         self.master, self.slave = os.openpty()
+        import tty  # Windows has none, and needs the rest of this file
+
         tty.setraw(self.slave)
         self.path = os.ttyname(self.slave)
 

@@ -4,21 +4,21 @@ from devshark.analysis.report.lines import TextLine
 
 KEYS = {
     "Moving": [
-        ("↑ ↓  j k", "a line; PgUp PgDn a page; g G or Home End to either end"),
+        ("↑ ↓  j k", "move a line;  PgUp PgDn  a page;  g G  to the first or the last"),
         ("← →  h l", "sideways; in the tree, close and open (also Enter, Space)"),
         ("Tab", "next pane;  z  makes a pane fill the screen"),
-        ("b", "in the bytes: next buffer, such as the unstuffed one"),
+        ("b", "switch the bytes between the frame and its reassembled data"),
         (":", "go to a frame"),
-        ("e E", "next and previous problem"),
-        ("r", "between a request and its reply"),
+        ("e E", "go to the next or previous warning or error, and explain it"),
+        ("r", "jump between a request and its reply"),
         ("Ctrl-F", "find text, hex or a filter;  n N  next and previous"),
     ],
     "Choosing": [
         ("/", "filter: Tab completes, ↑ ↓ recall, Enter applies"),
         ("f", "filter on the selected field;  F  adds it with and"),
         ("Esc", "cancel what is running, or else clear the filter"),
-        ("c", "follow the conversation"),
-        ("d", "decode as"),
+        ("c", "follow the conversation, or any TCP stream as text"),
+        ("d", "decode this port or serial line as a protocol"),
     ],
     "Diagnosis": [("1 2 3", "devices, findings, statistics; Enter goes to the frame")],
     "Keeping": [
@@ -30,7 +30,10 @@ KEYS = {
         ("p", "pause the list; the capture goes on.  G  follows again"),
         ("s", "stop capturing"),
     ],
-    "Other": [("t T", "time format; light or dark"), ("? q", "this page; quit")],
+    "Other": [
+        ("t T", "change the time format;  switch between light and dark"),
+        ("? q", "show this page;  quit"),
+    ],
 }
 
 

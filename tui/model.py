@@ -327,6 +327,8 @@ class Model:
         if self.rows.task.cancelled.is_set():
             return "Filtering was cancelled before a frame matched."
         so_far = " so far" if self.rows.is_behind or not self.store.is_complete else ""
+        if count == 1:
+            return f"The only frame{so_far} does not match the filter. Esc clears it."
         return f"None of the {count:,} frames{so_far} matches the filter. Esc clears it."
 
     def close(self) -> None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Iterable
 
+from devshark.analysis.text import amount_of
 from devshark.dissectors.runtime.definitions import Finding, Severity
 
 from .capture_faults import CaptureCheck
@@ -30,7 +31,7 @@ def cast_doubt(
         text = "the capture has only one direction"
         found.explanations.append(Explanation("capture.one_way", text, Severity.NOTE))
     if capture.dropped:
-        text = f"the capture dropped {capture.dropped:,} packets"
+        text = f"the capture dropped {amount_of(capture.dropped, 'packet')}"
         found.explanations.append(Explanation("capture.dropped", text, Severity.WARNING))
     if capture.was_interrupted:
         text = "the capture was interrupted"

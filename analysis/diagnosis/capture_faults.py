@@ -6,7 +6,7 @@ from devshark.analysis import limits
 from devshark.analysis.flow import Flow
 from devshark.analysis.frame import Frame
 from devshark.analysis.limits import Recent
-from devshark.analysis.text import printable
+from devshark.analysis.text import amount_of, printable
 from devshark.capture.records import INTERRUPTED, Interface
 from devshark.dissectors.runtime.definitions import Finding, Role, Severity
 
@@ -99,7 +99,7 @@ class CaptureCheck:
         """A fault that touches none of the devices is only a note."""
         self.dropped = sum(max(each.drops.total, told) for each, told in self.interfaces.items())
         if self.dropped:
-            detail = f"its counters say that {self.dropped:,} packets were dropped"
+            detail = f"its counters say that it dropped {amount_of(self.dropped, 'packet')}"
             self.log.add(DROPPED, "capture", Site(), [], detail)
         # A pair is suspected only until a single packet goes the other way.
         self.one_way = {

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Sequence
 
 from devshark.analysis.frame import Frame
+from devshark.analysis.protocols.unclaimed import looks_like_wrong_rate
 from devshark.analysis.text import plural
 from devshark.analysis.transport.headers import HEADERS, LINK_TYPES, protocol_column
 from devshark.capture.records import NOT_A_PACKET
@@ -20,8 +21,13 @@ NOTHING_DECODED = Finding(
     "So nothing is known to be well. Check that the capture was made where the device's "
     "traffic passes.",
 )
+_IF_GARBLED = (
+    "Bytes look like this when they are read at the wrong baud rate. Check the baud rate and the "
+    "parity of the tap against those of the device, and capture again."
+)
 _MOST_COUNTED = 10_000
 _MOST_NAMED = 4
+_ENOUGH_TO_JUDGE = 256  # bytes
 
 
 class Contents:
@@ -33,6 +39,7 @@ class Contents:
         self.kinds: Counter[str] = Counter()
         self.ports: Counter[tuple[str, int]] = Counter()  # only frames with a payload
         self.has_serial = False
+        self.serial_bytes = b""  # the first few
 
     def add(self, frame: Frame) -> None:
         link_type = frame.interface.link_type
@@ -48,6 +55,8 @@ class Contents:
             }
         )
         self.has_serial = self.has_serial or frame.is_serial
+        if len(self.serial_bytes) < _ENOUGH_TO_JUDGE:
+            self.serial_bytes += b"".join(frame.unclaimed)
         flow, (start, end) = frame.flow, frame.payload_span
         if flow and flow.transport and end > start:
             port = (
@@ -74,6 +83,9 @@ class Contents:
         if self.kinds:
             parts.append(f"without data on any port: {_busiest(self.kinds)}")
         finding = NOTHING_DECODED._replace(advice=NOTHING_DECODED.advice + self._hint(protocols))
+        if looks_like_wrong_rate(self.serial_bytes):
+            parts.append("the bytes look garbled")
+            finding = NOTHING_DECODED._replace(advice=_IF_GARBLED)
         return Occurrences(finding, "capture", Site(), "; ".join(parts), count=1)
 
     def _hint(self, protocols: Sequence[LoadedProtocol]) -> str:

@@ -149,5 +149,5 @@ class Channel:
 
     def loss(self, count: int | None = None, is_cut: bool = False) -> DecodedMessage:
         """Bytes that the capture has missed."""
-        text = "Lost data" if count is None else f"Lost data, {count} bytes not captured"
+        text = "Lost data" if count is None else f"Lost data, {plural(count, 'byte')} not captured"
         return gap(self.protocol, self.flow, b"", -1, Context(wire=self.wire, is_cut=is_cut), text)

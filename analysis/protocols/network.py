@@ -4,6 +4,7 @@ from devshark.analysis import limits
 from devshark.analysis.flow import Flow
 from devshark.analysis.frame import Carried, Frame
 from devshark.analysis.limits import Recent, Warn, too_many_streams
+from devshark.analysis.text import plural
 from devshark.analysis.transport.deliveries import (
     Datagram,
     Delivery,
@@ -165,8 +166,10 @@ class NetworkDecoder:
         unfinished = [stream for stream in self.streams.values() if stream.held]
         if unfinished:
             first = unfinished[0]
-            others = f", and in {len(unfinished) - 1} other streams" if unfinished[1:] else ""
+            others = ""
+            if len(unfinished) > 1:
+                others = f", and in {plural(len(unfinished) - 1, 'other stream')}"
             self.warn(
-                f"the capture ends {first.held} bytes into an unfinished "
+                f"the capture ends {plural(first.held, 'byte')} into an unfinished "
                 f"{first.protocol.name} message from {first.channel.flow.ends[0]}{others}"
             )

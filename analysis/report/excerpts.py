@@ -39,6 +39,8 @@ def _lines(frame: Frame, message: DecodedMessage) -> Iterator[tuple[int, str, st
             yield depth - 1, item.text, item.finding.severity.name.lower()
         elif item.definition is None:
             yield depth - 1, item.text, ""
+        elif item.definition.mask and not item.value and not item.definition.labels:
+            continue  # the bits that are off would fill the page
         elif item.definition.kind in ("frame", "time") or (
             not item.definition.secrecy and item.value in public.get(item.definition.name, ())
         ):

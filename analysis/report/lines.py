@@ -7,7 +7,7 @@ from typing import NamedTuple
 from devshark.analysis.text import amount_of, printable
 
 from .data import Data, Point, model_of, new_value, outcome, place_of, rounded, traces
-from .verdict import clock_time, when_of
+from .times import start_of, when_of
 
 Span = tuple[str, str]  # text, and its look: "", "title", "dim", "hue0" or a severity
 _BARS = "▁▂▃▄▅▆▇█"
@@ -33,7 +33,7 @@ def _wrap(text: str, width: int) -> list[str]:
 def overview(report: Data, width: int) -> Iterator[TextLine]:
     capture = report["capture"]
     size = f": {amount_of(capture['frames'], 'frame')} in {capture['duration']:.3f} s"
-    size += f" from {start}" if (start := clock_time(capture["start"], with_date=True)) else ""
+    size += f" from {start}" if (start := start_of(capture)) else ""
     size += f", selected by {capture['filter']}" if capture["filter"] else ""
     yield TextLine([(printable(capture["name"]), "title"), (size, "")])
     yield _BLANK
@@ -56,7 +56,9 @@ def findings(report: Data, width: int) -> Iterator[TextLine]:
             ],
             first,
         )
-        place = printable(", ".join(filter(None, [place_of(finding), when_of(finding)])))
+        place = printable(
+            ", ".join(filter(None, [place_of(finding), when_of(finding, report["capture"])]))
+        )
         for text, look in (
             (place, "dim"),
             (finding["detail"], ""),

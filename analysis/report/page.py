@@ -12,7 +12,7 @@ from devshark.analysis.text import amount_of, printable
 
 from .data import Data, Point, known_values, model_of, new_value, outcome, place_of, rounded, traces
 from .excerpts import Excerpt, excerpt
-from .verdict import clock_time, when_of
+from .times import clock_time, start_of, when_of
 
 WIDTH = 1000
 _FRAMES_SHOWN, _FRAMES_MARKED, _FINDINGS_WITH_FRAMES = 4, 20, 100
@@ -99,7 +99,7 @@ def html_page(report: Data, frame_at: Callable[[int], Frame | None]) -> str:
     source = (files(__package__) / "page.html").read_text(encoding="utf-8")
     helpers = (
         clock_time, excerpts, known_values, model_of, new_value, outcome, place_of, amount_of,
-        rounded, traces, when_of,
+        rounded, start_of, traces, when_of,
     )  # fmt: skip
     markers = list(_markers(report, frame_at))
     return environment.from_string(source).render(

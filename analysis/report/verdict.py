@@ -1,81 +1,54 @@
-"""The few lines that a report begins with, and its times."""
+"""The two or three sentences that a report begins with."""
 
-from datetime import datetime
 from typing import Any
 
 from devshark.analysis.text import amount_of
 
-_FIRST_REAL_DATE = 1e8  # a log without dates counts from 0
-
-
-def clock_time(seconds: float, with_date: bool = False) -> str:
-    """In this machine's zone, which it names."""
-    try:
-        time = datetime.fromtimestamp(seconds).astimezone() if seconds > _FIRST_REAL_DATE else None
-    except (ValueError, OverflowError, OSError):
-        time = None
-    if time is None:
-        return "" if with_date else f"{seconds:.3f} s"
-    offset = f"{time:%z}"
-    zone = "UTC" if offset == "+0000" else f"UTC{offset[:3]}:{offset[3:5]}"
-    text = f"{time:%Y-%m-%d %H:%M:%S}" if with_date else f"{time:%H:%M:%S.%f}"[:-3]
-    return f"{text} {zone}"
-
-
-def when_of(finding: dict[str, Any]) -> str:
-    """Empty for a finding without frames, and in a log without times."""
-    first, last = finding["first_time"], finding["last_time"]
-    if not (first or last):
-        return ""
-    return (
-        f"at {clock_time(first)}"
-        if first == last
-        else f"from {clock_time(first)} to {clock_time(last)}"
-    )
+from .times import when_of
 
 
 def verdict(report: dict[str, Any]) -> list[str]:
-    findings, devices = report["findings"], report["devices"]
-    errors, warnings, notes = (
-        [finding for finding in findings if finding["severity"] == severity]
-        for severity in ("error", "warning", "note")
-    )
+    problems = [finding for finding in report["findings"] if finding["severity"] != "note"]
     messages = sum(tally["messages"] for tally in report["statistics"]["protocols"])
+    sentences = [_outcome(report, problems, messages), _next_step(report, problems)]
+    caveat = _caveat(report, problems, messages)
+    return [*sentences, caveat] if caveat else sentences
+
+
+def _outcome(report: dict[str, Any], problems: list[dict[str, Any]], messages: int) -> str:
+    errors = sum(finding["severity"] == "error" for finding in problems)
+    devices = amount_of(len(report["devices"]), "device")
     if not messages and not errors:
-        first = "No message of a known protocol was found, so this says nothing of any device."
-    elif errors or warnings:
-        counts = [
-            amount_of(len(each), word)
-            for each, word in ((errors, "error"), (warnings, "warning"))
-            if each
-        ]
-        names = {finding["device"] for finding in errors + warnings}
-        troubled = sum(device["name"] in names for device in devices)
-        where = f", on {troubled} of {amount_of(len(devices), 'device')}" if troubled else ""
-        first = f"Found {' and '.join(counts)}{where}."
-    else:
-        seen = f"{amount_of(messages, 'message')} of {amount_of(len(devices), 'device')}"
-        first = f"Nothing is wrong in {seen}."
-    lines = [first]
-    if worst := next(iter(errors + warnings), None):
-        place = " ".join(
-            filter(None, [worst["device"] and f"on {worst['device']}", when_of(worst)])
-        )
-        lines.append(f"Start with this: {worst['title']}{place and ', '}{place}.")
-    elif notes:
-        lines.append(
-            f"There {'is' if len(notes) == 1 else 'are'} {amount_of(len(notes), 'note')} below."
-        )
-    else:
-        lines.append("There are no notes either.")
-    of_capture = [
-        each["title"]
-        for each in warnings
-        if each["name"].startswith("capture.") and each is not worst
-    ]
+        return "No message of a known protocol was found, so this says nothing of any device."
+    if not problems:
+        return f"Nothing is wrong in {amount_of(messages, 'message')} of {devices}."
+    counts = {"error": errors, "warning": len(problems) - errors}
+    found = " and ".join(amount_of(count, word) for word, count in counts.items() if count)
+    names = {finding["device"] for finding in problems}
+    troubled = sum(device["name"] in names for device in report["devices"])
+    if not troubled:
+        return f"Found {found}."
+    share = f"{troubled} of " if troubled < len(report["devices"]) else ""
+    return f"Found {found}, on {share}{devices}."
+
+
+def _next_step(report: dict[str, Any], problems: list[dict[str, Any]]) -> str:
+    if problems:
+        worst = problems[0]
+        device = worst["device"] and f"on {worst['device']}"
+        parts = [worst["title"], device, when_of(worst, report["capture"])]
+        return f"Start with this: {', '.join(filter(None, parts))}."
+    if notes := len(report["findings"]):
+        return f"There {'is' if notes == 1 else 'are'} {amount_of(notes, 'note')} below."
+    return "There are no notes either."
+
+
+def _caveat(report: dict[str, Any], problems: list[dict[str, Any]], messages: int) -> str:
+    """What limits the worth of the rest."""
+    of_capture = [each["title"] for each in problems[1:] if each["name"].startswith("capture.")]
     if of_capture and messages:
-        lines.append(f"The capture itself is not whole: {', '.join(dict.fromkeys(of_capture))}.")
-    elif silent := [device["name"] for device in devices if not device["answers"]]:
-        more = f" and {len(silent) - 2} more" if silent[2:] else ""
-        lines.append(f"No answer was seen from {', '.join(silent[:2])}{more}.")
-    return lines
+        return f"The capture itself has faults: {', '.join(dict.fromkeys(of_capture))}."
+    if silent := [device["name"] for device in report["devices"] if not device["answers"]]:
+        more = f" and {len(silent) - 2} more" if len(silent) > 2 else ""
+        return f"No answer was seen from {', '.join(silent[:2])}{more}."
+    return ""

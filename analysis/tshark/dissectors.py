@@ -96,21 +96,18 @@ def with_wireshark(
 
 
 def items_of(frame: Frame, layers: list[TsharkLayer]) -> list[Item]:
-    """pyshark gives each layer's fields flat, so a field goes under the last one that spans it."""
+    """The trees of the layers that the analysis does not show itself."""
     buffer, items = Buffer("Frame", frame.data), []
     shown = {layer.name for layer in frame.layers}
     for layer in (layer for layer in layers if layer.name not in shown):
-        stack = [Item(printable(layer.line or layer.name))]
-        for field in sorted(layer.fields, key=lambda field: (field.start, -field.size)):
-            start, end = (
-                min(at, len(frame.data)) for at in (field.start, field.start + field.size)
-            )
-            while len(stack) > 1 and not (
-                end <= stack[-1].end and end - start < stack[-1].end - stack[-1].start
-            ):
-                stack.pop()
+        parents = [Item(printable(layer.line or layer.name))]
+        for field in layer.fields:
+            item, end = Item(printable(field.line)), field.start + field.size
+            if field.size and frame.data[field.start : end].hex() == field.octets:
+                item.buffer, item.start, item.end = buffer, field.start, end
+            del parents[field.depth + 1 :]
             if field.line and not field.is_hidden:
-                stack[-1].children.append(Item(printable(field.line), buffer, start, end))
-                stack.append(stack[-1].children[-1])
-        items.append(stack[0])
+                parents[-1].children.append(item)
+            parents.append(item)
+        items.append(parents[0])
     return items

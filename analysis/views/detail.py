@@ -3,7 +3,7 @@
 from devshark.analysis.frame import Frame, LowerLayer
 from devshark.analysis.message import DecodedMessage
 from devshark.analysis.protocols.tree import message_tree
-from devshark.analysis.text import local_time, printable
+from devshark.analysis.text import local_time, plural, printable
 from devshark.analysis.transport.headers import HEADERS
 from devshark.analysis.transport.stream_fields import STREAM_FIELDS
 from devshark.capture.records import SERIAL
@@ -52,7 +52,7 @@ def frame_tree(frame: Frame, with_scapy: bool = True) -> list[Item]:
 
 def data_item(buffer: Buffer, start: int, end: int) -> Item:
     data = Item("Data", buffer, start, end, [], Field("", "Data", "bytes"), buffer.data[start:end])
-    return Item(f"Data, {end - start} bytes", buffer, start, end, [data])
+    return Item(f"Data, {plural(end - start, 'byte')}", buffer, start, end, [data])
 
 
 def frame_comments(frame: Frame) -> list[str]:
@@ -81,7 +81,7 @@ def _frame_item(frame: Frame, buffer: Buffer) -> Item:
     if frame.duplicate_of:
         values.append((Field("capture.duplicate_of", "Copy of frame", "frame"), frame.duplicate_of))
     children = [Item(f.title, definition=f, value=value) for f, value in values if value != ""]
-    title = f"Frame {frame.number}: {frame.length} bytes"
+    title = f"Frame {frame.number}: {plural(frame.length, 'byte')}"
     if frame.remark:
         title += f" [{frame.remark}]"
     return Item(title, buffer, 0, len(frame.data), children, Field("frame", "Frame", "protocol"))
@@ -125,4 +125,5 @@ def message_item(frame: Frame, message: DecodedMessage, buffers: Buffers | None 
 def buffers_of(items: list[Item]) -> list[Buffer]:
     """Each buffer that the items point into, the frame first."""
     found = (item.buffer for root in items for _, item in root.walk())
-    return list({id(buffer): buffer for buffer in found if buffer and buffer.data}.values())
+    distinct = {(b.title, id(b.data)): b for b in found if b and b.data}
+    return list(distinct.values())

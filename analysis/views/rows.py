@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from devshark.analysis.frame import Frame
 from devshark.analysis.message import DecodedMessage
+from devshark.analysis.text import plural
 from devshark.analysis.transport.headers import HEADERS, header_values, protocol_column
 from devshark.analysis.transport.ip import TCP_FLAGS
 from devshark.analysis.transport.usb import USB_LAYERS
@@ -117,7 +118,7 @@ def _addresses(frame: Frame) -> tuple[str, str]:
 
 
 def _describe(frame: Frame) -> tuple[str, str]:
-    interface, size = frame.interface, f"{frame.length} bytes"
+    interface, size = frame.interface, plural(frame.length, "byte")
     if interface.link_type == NOT_A_PACKET:
         return "pcapng", f"{interface.description}, {size}"
     if not frame.layers:

@@ -121,7 +121,8 @@ def _classified(text: LogText) -> tuple[list[_Line], LogError | None]:
         elif re.search(r"\w", line):
             skipped.append(number)
     if skipped:
-        text.warn(f"{len(skipped)} lines hold no bytes and are left out, from line {skipped[0]}")
+        several = f"{len(skipped)} lines hold no bytes and are left out, from line {skipped[0]}"
+        text.warn(several if skipped[1:] else f"line {skipped[0]} holds no bytes and is left out")
     return lines, None
 
 

@@ -15,14 +15,17 @@ from devshark.cli.options import (
     with_options,
 )
 
-SAMPLES = ("bench", "eztcp", "mcuap", "mcunet")
+SAMPLES = ("bench", "eztcp", "mcuap", "mcunet", "garbage")
 
 
 @click.command("demo", short_help="Open a synthetic sample.")
 @click.argument("sample", type=click.Choice(SAMPLES), default="bench")
 @with_options(SELECTING, DECODING, TWO_PASS, PRINTING, WRITING)
 def command(options: Options, sample: str) -> None:
-    """Open a synthetic session with a few faults in it. bench has the network protocols.
+    """Open a synthetic session with a few faults in it.
+
+    bench has the network protocols, and the others are serial lines. garbage is a line that was
+    tapped at the wrong baud rate.
 
     \b
     Examples:

@@ -19,12 +19,18 @@ from devshark.cli.options import DECODING, PRINTING, SELECTING, WRITING, Options
     required=True,
     multiple=True,
     metavar="IFACE",
-    help="Repeat for more. `analyze interfaces` lists them.",
+    help="Capture on this interface. You can repeat it. `analyze interfaces` lists them.",
 )
 @click.option(
-    "-f", "--capture-filter", default="", metavar="BPF", help="Capture only what matches."
+    "-f",
+    "--capture-filter",
+    default="",
+    metavar="BPF",
+    help="Capture only the packets that match this filter, in tcpdump's language.",
 )
-@click.option("-p", "--no-promiscuous-mode", is_flag=True, help="Only this machine's own traffic.")
+@click.option(
+    "-p", "--no-promiscuous-mode", is_flag=True, help="Capture only this machine's own traffic."
+)
 @click.option(
     "-s",
     "--snapshot-length",
@@ -41,7 +47,10 @@ def command(
     no_promiscuous_mode: bool,
     snapshot_length: int,
 ) -> None:
-    """Decode packets as they arrive. -w gets all that -f lets through; -Y selects what is shown.
+    """Decode packets as they arrive.
+
+    The capture filter (-f) decides what is captured, and -w writes all of that. The display
+    filter (-Y) only decides what is shown.
 
     \b
     Examples:

@@ -29,7 +29,7 @@ from devshark.cli.windows import expand_wildcards
 )
 @with_options(SELECTING, DECODING, TWO_PASS, SERIAL_PROTOCOL, ENGINE, PRINTING, WRITING)
 def command(options: Options, paths: tuple[str, ...]) -> None:
-    """Read pcap or pcapng files and tap logs; - is standard input.
+    """Read pcap files, pcapng files and tap logs. With -, standard input is read.
 
     A file may be packed with gzip, zstd or lz4. Several files are read as one capture, in order
     of time.

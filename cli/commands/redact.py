@@ -40,8 +40,9 @@ def command(options: Options, source: str, target: str, drop_unknown: bool) -> N
         with CaptureWriter(target, options.force) as writer:
             for batch in redaction.records():
                 writer.write(batch)
-    changed = f"{redaction.changed} of {writer.count} frames changed"
-    tell(f"{redaction.search.fields} passwords and keys overwritten; {changed}")
+    changed = f"{redaction.changed} of {plural(writer.count, 'frame')} changed"
+    secrets = "password or key" if redaction.search.fields == 1 else "passwords and keys"
+    tell(f"{redaction.search.fields} {secrets} overwritten; {changed}")
     if redaction.in_doubt:
         count = plural(sum(map(len, redaction.in_doubt)), "frame")
         complain(

@@ -63,7 +63,7 @@ _SEVERITIES = [severity.name.lower() for severity in Severity]
     "--format",
     "kind",
     type=click.Choice(("text", "json", "html")),
-    help="The default follows OUT's ending, or is text.",
+    help="The format. Without this, the ending of OUT decides, or else it is text.",
 )
 @click.option(
     "-o",
@@ -76,7 +76,7 @@ _SEVERITIES = [severity.name.lower() for severity in Severity]
 @click.option(
     "--fail-on",
     type=click.Choice(_SEVERITIES, case_sensitive=False),
-    help=f"Exit with {FOUND} on a finding this severe.",
+    help=f"Exit with status {FOUND} if a finding is at least this severe.",
 )
 @click.option(
     "--save-tables", metavar="FOLDER", help="Save each MCUap property table as FOLDER/ID.bin."

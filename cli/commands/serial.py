@@ -29,10 +29,11 @@ from devshark.cli.windows import expand_wildcards
 )
 @with_options(SERIAL_PROTOCOL, LOGS, SELECTING, DECODING, TWO_PASS, PRINTING, WRITING)
 def command(options: Options, paths: tuple[str, ...]) -> None:
-    """Read serial logs; their content tells the format and the protocol.
+    """Read the serial logs that other tools have written.
 
-    Most tools' logs are read, and the command says as what. Two files can be the two wires of
-    one line. -w converts to a tap log, also the serial bytes in a USB or network capture.
+    The format and the protocol are detected, and the command says which format it has found.
+    If each direction has its own file, give both. -w converts the input to a tap log. That also
+    works for the serial bytes in a USB or network capture.
 
     \b
     Examples:

@@ -27,15 +27,21 @@ def default_baud(protocol: LoadedProtocol | None) -> int:
     "--baud",
     type=click.IntRange(1, 2**31 - 1),
     metavar="N",
-    help=f"The default is the protocol's, or {USUAL_BAUD}.",
+    help=f"The baud rate. The default is the usual one of --protocol, or else {USUAL_BAUD}.",
 )
-@click.option("--bytesize", type=click.IntRange(5, 8), help="Data bits; 8 by default.")
+@click.option(
+    "--bytesize", type=click.IntRange(5, 8), help="The number of data bits. The default is 8."
+)
 @click.option(
     "--parity",
     type=click.Choice("NEOMS", case_sensitive=False),
-    help="None, even, odd, mark or space; none by default.",
+    help="None, even, odd, mark or space. The default is none.",
 )
-@click.option("--stopbits", type=click.Choice(("1", "1.5", "2")), help="Stop bits; 1 by default.")
+@click.option(
+    "--stopbits",
+    type=click.Choice(("1", "1.5", "2")),
+    help="The number of stop bits. The default is 1.",
+)
 @click.option(
     "--proxy",
     "link",
@@ -53,7 +59,10 @@ def command(
     stopbits: str | None,
     link: str,
 ) -> None:
-    """Listen on one port, or on two (the host's wire first), or sit in the line with --proxy.
+    """Listen to a serial line, and decode what passes.
+
+    Give one port if one wire carries both directions. Give two if each has its own, and name the
+    host's first. With --proxy, your program's bytes are passed on to the device.
 
     A port is a device, or a URL such as rfc2217://host:port or socket://host:port. A device
     server is sent only the settings that you give.

@@ -5,7 +5,7 @@ import sys
 from collections.abc import Iterable, Iterator
 
 from devshark.analysis.frame import Frame
-from devshark.analysis.text import as_text
+from devshark.analysis.text import as_text, plural
 from devshark.analysis.transport.stream_fields import WITH_STREAM_FIELDS
 from devshark.analysis.views.detail import buffers_of, frame_tree
 from devshark.analysis.views.rows import Row, rows
@@ -103,7 +103,7 @@ class TextPrinter(Printer):
     def dump(self, buffers: list[Buffer]) -> Iterator[str]:
         for buffer in buffers:
             if len(buffers) > 1:
-                yield f"{buffer.title} ({len(buffer.data)} bytes):"
+                yield f"{buffer.title} ({plural(len(buffer.data), 'byte')}):"
             for at in range(0, len(buffer.data), 16):
                 line = buffer.data[at : at + 16]
                 yield f"{at:04x}  {line.hex(' '):<47}   {as_text(line)}"

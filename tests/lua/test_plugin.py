@@ -157,3 +157,22 @@ def test_without_tshark(arguments):
     result = run(*arguments, env={**os.environ, "PATH": ""})
     assert result.returncode == 1 and "apt install tshark" in result.stderr
     assert output("pcap", BENCH, env={**os.environ, "PATH": ""})
+
+
+def test_the_second_pass_and_the_values_read_as_in_the_list(wireshark):
+    assert "READ_PORT IN [no reply]" in wireshark.output(BENCH, "-2", "-Y", "frame.number == 62")
+    assert "Supply voltage: 11.4 V\n" in wireshark.output(BENCH, "-V", "-Y", "frame.number == 61")
+
+
+def test_a_part_of_a_serial_message_links_to_its_end(wireshark, tmp_path):
+    whole = frame(0, 1, b"Temp\0")
+    reads = [(1, whole[:5]), (1, whole[5:9]), (1, whole[9:])]
+    path = save(tmp_path, serial_records(reads), link_type=250)
+    links = wireshark.output(path, "-2", *field_flags(["devshark.completed_in"]))
+    assert links == "3\n3\n\n"
+
+
+def test_the_protocol_of_a_line_is_chosen_from_a_list(wireshark):
+    command = [wireshark.program, "-G", "defaultprefs", "-X", f"lua_script:{PLUGIN}"]
+    listed = subprocess.run(command, capture_output=True, text=True).stdout
+    assert "# One of: detect, eztcp, mcuap, mcunet, mbrtu" in listed

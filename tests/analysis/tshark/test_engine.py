@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from tests.dissectors.test_fmod import message
-from tests.support import ANALYZE, output, save, udp
+from tests.support import ANALYZE, output, save, tshark_output, udp
 
 QUERY = bytes.fromhex("1234 0100 0001 0000 0000 0000") + b"\7example\3org\0\0\1\0\1"
 DATAS = [udp(QUERY, 53), udp(message(0x21, "07"), 7010)]
@@ -51,3 +51,13 @@ def test_no_child_is_left_behind(tmp_path, ending):
     assert process.stderr.read() == b""
     process.wait()
     assert not any(os.path.exists(f"/proc/{pid}") for pid in children)
+
+
+def test_the_tree_is_nested_as_tshark_nests_it(tmp_path, tshark):
+    def outline(text):
+        lines = text.partition("Domain Name System")[2].strip().splitlines()[1:]
+        return [(len(line) - len(line.lstrip()), line.strip(" []")) for line in lines]
+
+    path = save(tmp_path, DATAS[:1])
+    theirs = outline(tshark_output(tshark, path, "-V"))
+    assert outline(engine(path, "-V")) == theirs and len(theirs) > 10

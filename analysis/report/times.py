@@ -1,0 +1,46 @@
+"""The times of a report, in this machine's zone, which they name."""
+
+from datetime import datetime
+from typing import Any
+
+_FIRST_REAL_DATE = 1e8  # a log without dates counts from 0
+
+
+def _local(seconds: float) -> datetime | None:
+    try:
+        return datetime.fromtimestamp(seconds).astimezone() if seconds > _FIRST_REAL_DATE else None
+    except (ValueError, OverflowError, OSError):
+        return None
+
+
+def _spelled(time: datetime, with_date: bool) -> str:
+    offset = f"{time:%z}"
+    zone = "UTC" if offset == "+0000" else f"UTC{offset[:3]}:{offset[3:5]}"
+    date = f"{time:%Y-%m-%d} " if with_date else ""
+    return f"{date}{time:%H:%M:%S}.{time.microsecond // 1000:03} {zone}"
+
+
+def start_of(capture: dict[str, Any]) -> str:
+    """Empty for a log without dates."""
+    time = _local(capture["start"])
+    return _spelled(time, with_date=True) if time else ""
+
+
+def clock_time(seconds: float, capture: dict[str, Any]) -> str:
+    """With its date, unless that is the day on which the capture starts."""
+    time, start = _local(seconds), _local(capture["start"])
+    if time is None:
+        return f"{seconds:.3f} s"
+    return _spelled(time, with_date=start is None or start.date() != time.date())
+
+
+def when_of(finding: dict[str, Any], capture: dict[str, Any]) -> str:
+    """Empty for a finding without frames, and in a log without times."""
+    first, last = finding["first_time"], finding["last_time"]
+    if not (first or last):
+        return ""
+    if first is None or last is None or first == last:
+        return f"at {clock_time(first or last, capture)}"
+    start, end = clock_time(first, capture), clock_time(last, capture)
+    zone = end.rpartition(" ")[2]  # it is named once, unless summer time begins or ends between
+    return f"from {start.removesuffix(f' {zone}')} to {end}"

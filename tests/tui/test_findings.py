@@ -1,0 +1,35 @@
+"""The report's findings and other traffic, in the UI."""
+
+from devshark.analysis.diagnosis.devices.emd820x import SLOW_POLLING
+from tests.scene import Scene
+from tests.tui.conftest import ui
+
+
+async def test_e_reaches_every_problem_and_shows_its_remedy():
+    async with ui(size=(80, 24)) as driver:
+        await driver.until(lambda: driver.model.store.reported)
+        for number in (6, 14, 19, 25, 61, 62, 63, 73):
+            await driver.press("e")
+            await driver.until(lambda number=number: driver.number == number)
+            (reported,) = driver.main.frame.reported
+            assert reported.finding.advice in " ".join(driver.text.split())
+        assert SLOW_POLLING.advice in " ".join(driver.text.split())
+        assert "silent for 2.46 s" in driver.text
+
+
+async def test_a_finding_of_the_report_is_a_filter():
+    async with ui() as driver:
+        await driver.enter("/", "fmod.never_saved")
+        await driver.until("1 of 90 frames")
+        assert driver.number == 14
+
+
+async def test_any_tcp_stream_is_followed_as_text(tmp_path):
+    scene = Scene()
+    connection = scene.connect(port=80)
+    connection.send(b"GET /status HTTP/1.0\r\n\r\n")
+    connection.send(b"HTTP/1.0 200 OK\r\n\r\n[red]pump on\x1b[2J", reply=True)
+    async with ui(scene.save(tmp_path)) as driver:
+        await driver.press("c")
+        await driver.until(r"◀ [red]pump on\x1b[2J")
+        assert "▶ GET /status HTTP/1.0" in driver.text
