@@ -4,6 +4,7 @@ import os
 import select
 import subprocess
 import sys
+import threading
 import time
 import uuid
 from contextlib import contextmanager
@@ -110,11 +111,14 @@ def capturing(*arguments, prefix=(), stdout=subprocess.PIPE, **how):
     with subprocess.Popen(
         command, stdout=stdout, stderr=subprocess.PIPE, text=True, start_new_session=True, **how
     ) as process:
+        watchdog = threading.Timer(90, process.kill)  # or a readline() could wait for ever
+        watchdog.start()
         try:
             first = process.stderr.readline()
             assert first.startswith("Capturing on"), first
             yield process
         finally:
+            watchdog.cancel()
             process.kill()
 
 

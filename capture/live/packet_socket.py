@@ -22,6 +22,7 @@ class PacketSocket:
     """Scapy's socket, which puts VLAN tags back. Raises OSError if it cannot be opened."""
 
     def __init__(self, device: str, job: Sniffing) -> None:
+        conf.ifaces.reload()  # an adapter that was plugged in again has a new index
         listen: Any = conf.L2listen
         self.socket = listen(iface=device, promisc=job.promiscuous)
         self.snapshot = job.snapshot

@@ -43,9 +43,9 @@ def test_the_list(path):
     ]
 
 
-def test_colour_and_an_ascii_terminal(path):
+def test_colour_and_utf_8_in_a_pipe(path):
     assert "\x1b[" in output("pcap", path, "--color")
-    assert output("pcap", path, env={**os.environ, "PYTHONIOENCODING": "ascii"}).count(" > ") == 5
+    assert output("pcap", path, env={**os.environ, "PYTHONIOENCODING": "ascii"}).count(" → ") == 5
 
 
 def test_tree_and_hex(path):
@@ -132,7 +132,7 @@ def test_several_files_and_a_damaged_one(path, tmp_path):
         (["pcap", BENCH, "-d", "udp.port==1,fmood"], 2, "choose from"),
         (["pcap", BENCH, "-d", "7010"], 2, "write it like"),
         (["pcpa"], 2, "did you mean pcap?"),
-        ([BENCH], 2, "analyze pcap"),
+        (["bench.pcpa"], 2, "no such file"),
         (["decode", "0g"], 2, "not hex"),
         (["decode", "002"], 2, "odd number"),
         (["decode", "ffff"], 1, "--protocol"),

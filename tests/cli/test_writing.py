@@ -24,7 +24,7 @@ def test_comments_flags_and_drop_counters_are_kept(tmp_path, tshark):
     flags = field_flags(["frame.comment", "frame.packet_flags", "frame.drop_count"])
     assert "second\t0x00000002\t3" in tshark_output(tshark, copy, *flags)
     assert tshark_output(tshark, copy, *flags) == tshark_output(tshark, path, *flags)
-    assert "7 packets were dropped" in output("report", copy)
+    assert "it dropped 7 packets" in output("report", copy)
     shown = output("pcap", copy, "-Y", 'frame.comment contains "klemmt"', *flags)
     assert shown.count("\n") == 1 and "\x1b" not in shown
 

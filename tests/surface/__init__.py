@@ -22,6 +22,8 @@ MODULES = [
     "dissectors.emd820x", "dissectors.fmod", "dissectors.eztcp", "dissectors.mcuap",
     "dissectors.mcunet", "analysis.diagnosis.watching",
 ]  # fmt: skip
+# A watcher reads these and never makes one, so their constructors are not public.
+GIVEN_TO_WATCHERS = ("Change", "Device", "Frame", "Observation", "Occurrences", "Watcher")
 
 
 def options(command, path):
@@ -55,6 +57,8 @@ def python_names():
             yield from (f"python {name} field {field.name}" for field in value.fields_desc)
         elif isinstance(value, enum.EnumMeta):
             yield from (f"python {name} member {member.name}" for member in value)
+        elif name.rpartition(".")[2] in GIVEN_TO_WATCHERS:
+            continue
         elif inspect.isfunction(value) or (
             isinstance(value, type) and not issubclass(value, Exception | dict) and value is not Any
         ):

@@ -96,7 +96,7 @@ async def test_find_go_to_problems_and_partners():
                 key, *text, "enter"
             )
             await driver.until(lambda n=number: driver.number == n)
-        for key, number in (("n", 3), ("e", 6), ("e", 19), ("r", 18), ("r", 19), ("E", 6)):
+        for key, number in (("n", 3), ("e", 6), ("e", 14), ("r", 15), ("r", 14), ("E", 6)):
             await driver.press(key)
             await driver.until(lambda n=number: driver.number == n)
         await driver.enter("colon", "999")
@@ -131,7 +131,7 @@ async def test_times_copying_marks_and_saving(tmp_path):
         await driver.press("k", "y")
         assert driver.app.clipboard == "1"
         await driver.enter("W", str(tmp_path / "marked"))
-        await driver.until("Saved 1 frames")
+        await driver.until("Saved 1 frame ")
         await driver.enter("w", str(tmp_path / "marked"))
         assert (
             "exists" in driver.text and len(output("pcap", tmp_path / "marked").splitlines()) == 1

@@ -16,7 +16,6 @@ from devshark.analysis.diagnosis.watching import (
     Severity,
     Watcher,
 )
-from devshark.analysis.text import plural
 from devshark.dissectors.eztcp.codes import BANNER, BAUD_TOO_HIGH, COMMANDS
 
 NEVER_FLASHED = Finding(
@@ -161,8 +160,7 @@ class EzTCPWatcher(Watcher):
 
     def cause_of(self, finding: Finding, observed: Observation) -> Cause:
         if finding.name == "wrong_length":
-            length = plural(observed["env.length"], "byte")
-            return Cause(observed["env.variable"], f"its length is {length}")
+            return Cause(observed["env.variable"], f"its length is {observed['env.length']}")
         if finding == BAUD_TOO_HIGH:
             return Cause("", f"the maximum is {observed['uart.max_baud']} bps")
         return super().cause_of(finding, observed)

@@ -14,7 +14,6 @@ from devshark.analysis.diagnosis.watching import (
     Severity,
     Watcher,
 )
-from devshark.analysis.text import plural
 from devshark.dissectors.mcuap import DISV, EVERYBODY, PASSWORD_SIZE, SUPER_PASSWORD
 
 _COUNTED_BEFORE_DATA = PASSWORD_SIZE + 2  # the password and the offset
@@ -151,7 +150,8 @@ class MCUapWatcher(Watcher):
     def close(self, device: Device, table: PropertyTable, frame: int) -> None:
         load, first = self.loading.pop(device), self.captured_from[device]
         self.captured_from[device] = 0
-        load.value, load.accepted, load.saved = plural(len(table.data), "byte"), True, True
+        size = "1 byte" if len(table.data) == 1 else f"{len(table.data)} bytes"
+        load.value, load.accepted, load.saved = size, True, True
         device.configuration[load.setting] = Fact(load.value, frame)
         if holes := [(max(start, first), end) for start, end in table.holes if end > first]:
             detail = ", ".join(f"bytes {start} to {end - 1}" for start, end in holes[:8])

@@ -25,6 +25,7 @@ def test_json_counts_seconds_from_the_start(path):
     data = json.loads(printed("report", path, "-T", "json"))
     assert data["capture"] == {
         "name": "capture.pcap",
+        "filter": None,
         "frames": 8,
         "bytes": sum(map(len, FRAMES)),
         "start": START,
@@ -41,7 +42,7 @@ def test_json_counts_seconds_from_the_start(path):
 
 def test_the_text(path):
     text = " ".join(printed("report", path).split())
-    assert f"8 frames in 7.000 s from {datetime.fromtimestamp(START)} " in text
+    assert f"8 frames in 7.000 s from {datetime.fromtimestamp(START)}.000 " in text
     assert f"6.000 s {HOST} TCP timeout = 60 s accepted, not saved" in text
     assert "never answers" not in text and "times)" not in text and "the last" not in text
     chart = text.partition("Supply voltage ")[2].partition(" 10 to 24 V")[0]
@@ -67,9 +68,9 @@ def test_each_percentile_is_in_its_column_in_milliseconds():
 
 def test_the_page_draws_a_higher_value_higher_and_at_its_time(path):
     page = printed("report", path, "-T", "html")
-    (steps,) = re.findall(r'"M([\d.]+) ([\d.]+)H([\d.]+)V([\d.]+)H([\d.]+)V([\d.]+)H600"', page)
+    (steps,) = re.findall(r'"M([\d.]+) ([\d.]+)H([\d.]+)V([\d.]+)H([\d.]+)V([\d.]+)H1000"', page)
     places = list(map(float, steps))
-    assert places[::2] == pytest.approx([600 * time / 7 for time in (1, 3, 5)], abs=0.1)
+    assert places[::2] == pytest.approx([1000 * time / 7 for time in (1, 3, 5)], abs=0.1)
     top, bottom, middle = places[1::2]
     assert top < bottom and middle == pytest.approx((top + bottom) / 2, abs=0.1)
 
