@@ -54,7 +54,7 @@ def read(
     Raises UsageError for a wrong filter or rule, and CaptureError for unreadable input;
     for a damaged file, that is after the messages before the damage.
     """
-    from .filters import compile_filter  # loads the parser
+    from .filters.compiler import compile_filter  # loads the parser
 
     protocols = all_protocols([os.fspath(plugin) for plugin in plugins], warnings.warn)
     chosen = protocol_named(protocol, protocols) if protocol else None

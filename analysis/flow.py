@@ -1,5 +1,6 @@
 """Who sends to whom."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 
@@ -23,26 +24,43 @@ class Flow(NamedTuple):
     @property
     def ends(self) -> tuple[str, str]:
         """The source and the destination, each with its port."""
-        source = self._end(self.source, self.source_port)
-        return source, self._end(self.destination, self.destination_port)
-
-    def _end(self, address: str, port: int) -> str:
-        if not self.transport:
-            return address
-        return f"[{address}]:{port}" if ":" in address else f"{address}:{port}"
+        return _ends(self)
 
     @property
     def conversation(self) -> str:
         """A name that is the same for both directions."""
-        ends = " ".join(sorted(self.ends))
-        return self.line or f"{self.transport} {ends} {self.network} {self.connection}"
+        return _conversation(self)
 
     def reversed(self) -> "Flow":
         """The other direction."""
-        return self._replace(
-            source=self.destination,
-            destination=self.source,
-            source_port=self.destination_port,
-            destination_port=self.source_port,
-            is_broadcast=False,
-        )
+        return _reversed(self)
+
+
+# A capture has few flows, and these are asked for with each of its frames.
+
+
+@lru_cache(4096)
+def _ends(flow: Flow) -> tuple[str, str]:
+    def end(address: str, port: int) -> str:
+        if not flow.transport:
+            return address
+        return f"[{address}]:{port}" if ":" in address else f"{address}:{port}"
+
+    return end(flow.source, flow.source_port), end(flow.destination, flow.destination_port)
+
+
+@lru_cache(4096)
+def _conversation(flow: Flow) -> str:
+    ends = " ".join(sorted(flow.ends))
+    return flow.line or f"{flow.transport} {ends} {flow.network} {flow.connection}"
+
+
+@lru_cache(4096)
+def _reversed(flow: Flow) -> Flow:
+    return flow._replace(
+        source=flow.destination,
+        destination=flow.source,
+        source_port=flow.destination_port,
+        destination_port=flow.source_port,
+        is_broadcast=False,
+    )

@@ -1,7 +1,6 @@
 """A frame, and all that the analysis has found in it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -62,7 +61,6 @@ def _line_interface(name: str, description: str) -> Interface:
 Numbered = tuple[int, Record]  # a record with its frame's number
 
 
-@dataclass(slots=True, eq=False)
 class Frame:
     """One record of the capture, numbered as Wireshark numbers it.
 
@@ -74,43 +72,45 @@ class Frame:
     so a frame can have none or several.
     """
 
-    number: int
-    record: Record
-    origin: int = 0  # the time of the first frame
-    previous: int = 0  # and of the one before this
+    __slots__ = (
+        "_stream_fields", "all_bytes", "carried", "data", "duplicate_of", "earlier", "excused",
+        "flow", "foreign", "is_cut", "is_given_out", "is_part", "layers", "link_source",
+        "messages", "number", "origin", "payload_span", "previous", "reassembled", "record",
+        "remark", "reported", "time", "unclaimed", "vlans",
+    )  # fmt: skip
 
-    # From the transport stage.
-    layers: Sequence[LowerLayer] = ()
-    payload_span: tuple[int, int] = (0, 0)  # what lies above the last layer
-    flow: Flow | None = None
-    reassembled: bytes = b""  # the IP payload that this fragment completes
-    link_source: bytes = b""  # the sender's address on the innermost link, if it has one
-    vlans: tuple[int, ...] = ()  # the tags on that link
-    is_cut: bool = False  # the capture lacks the end of its payload
-    duplicate_of: int = 0  # if it is a copy of that frame; a copy has no messages
-    remark: str = ""
-    carried: Carried | None = None
-    _stream_fields: Values | None = None
+    def __init__(self, number: int, record: Record, origin: int = 0, previous: int = 0) -> None:
+        self.number = number
+        self.record = record
+        self.time = record.time
+        self.data = data = record.data
+        self.origin = origin  # the time of the first frame
+        self.previous = previous  # and of the one before this
 
-    # From the protocols stage.
-    messages: list[DecodedMessage] = field(default_factory=list)
-    unclaimed: tuple[bytes, ...] = ()  # serial bytes of no known protocol, in rows
-    is_part: bool = False  # it carries part of a message
-    earlier: Sequence[Numbered] = ()  # the other frames that carry its messages
-    excused: Sequence[SentRequest] = ()  # it shows that the capture has missed their replies
+        # From the transport stage.
+        self.layers: Sequence[LowerLayer] = ()
+        self.payload_span = (0, 0)  # what lies above the last layer
+        self.flow: Flow | None = None
+        self.reassembled = b""  # the IP payload that this fragment completes
+        self.all_bytes = data  # what offsets refer to: the data, and then what was reassembled
+        self.link_source = b""  # the sender's address on the innermost link, if it has one
+        self.vlans: tuple[int, ...] = ()  # the tags on that link
+        self.is_cut = False  # the capture lacks the end of its payload
+        self.duplicate_of = 0  # if it is a copy of that frame; a copy has no messages
+        self.remark = ""
+        self.carried: Carried | None = None
+        self._stream_fields: Values | None = None
 
-    reported: Sequence[Reported] = ()  # only from a store, after the diagnosis
+        # From the protocols stage.
+        self.messages: list[DecodedMessage] = []
+        self.unclaimed: tuple[bytes, ...] = ()  # serial bytes of no known protocol, in rows
+        self.is_part = False  # it carries part of a message
+        self.earlier: Sequence[Numbered] = ()  # the other frames that carry its messages
+        self.excused: Sequence[SentRequest] = ()  # it shows that the capture missed their replies
 
-    is_given_out: bool = False  # by the engine
-    foreign: Foreign | None = None
-
-    @property
-    def time(self) -> int:
-        return self.record.time
-
-    @property
-    def data(self) -> bytes:
-        return self.record.data
+        self.reported: Sequence[Reported] = ()  # only from a store, after the diagnosis
+        self.is_given_out = False  # by the engine
+        self.foreign: Foreign | None = None
 
     @property
     def length(self) -> int:
@@ -119,11 +119,6 @@ class Frame:
     @property
     def interface(self) -> Interface:
         return self.record.interface
-
-    @property
-    def all_bytes(self) -> bytes:
-        """What offsets refer to: the record, followed by what was reassembled in it."""
-        return self.record.data + self.reassembled
 
     @property
     def payload(self) -> bytes:
@@ -159,7 +154,7 @@ class Frame:
         """Whether it belongs to a serial line. One that TCP carries counts as a connection."""
         if self.carried:
             return self.top_layer != "tcp"
-        return self.top_layer == "rtacser"
+        return bool(self.layers) and self.layers[-1].name == "rtacser"
 
     @property
     def line(self) -> Interface:

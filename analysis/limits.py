@@ -9,6 +9,7 @@ STREAMS = 10_000
 HOST_PAIRS = 10_000
 SERIAL_LINES = 256
 FLOWS = 20_000
+ROUTES = 4096
 LAYERS = 32
 PACKETS_FOR_DUPLICATES = 20_000
 NUMBERED_STREAMS = 50_000
@@ -22,7 +23,9 @@ FRAGMENT_AGE = 60 * 10**9
 LOOKAHEAD_FRAMES = 2000
 LOOKAHEAD_TIME = 3 * 10**9
 FILTER_DEPTH = 64
+SURVEYED = 100_000  # pairs of addresses, and frames that can begin a stream
 PIECES_OF_SECRETS = 5000
+FRAMES_AWAITING_REPLIES = 5000
 
 # In a report.
 DEVICES = 10_000  # of each protocol
@@ -57,13 +60,11 @@ class Recent(OrderedDict[K, V], Generic[K, V]):
         self.limit = limit
         self.on_evict = on_evict
 
-    def put(self, key: K, value: V) -> V | None:
-        """Gives the value that it replaces."""
-        before = self.pop(key, None)
+    def put(self, key: K, value: V) -> None:
         self[key] = value
+        self.move_to_end(key)
         if len(self) > self.limit:
             self.on_evict(self.popitem(False)[1])
-        return before
 
 
 class Once:

@@ -2,10 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 from devshark.dissectors.compiler.loaded import LoadedProtocol
 from devshark.dissectors.compiler.needs import Needs, NotComputed
-from devshark.dissectors.runtime.decoding import Context, Decoding, Key, Memo, Values
+from devshark.dissectors.runtime.decoding import Context, Decoding, Key, Memo
 from devshark.dissectors.runtime.definitions import Finding, Role, Value, Wire
 from devshark.dissectors.runtime.findings import CUT_SHORT, LOST, NOISE
 
@@ -22,12 +23,11 @@ class SentRequest:
     is_due_reply: bool
     memo: Memo | None = None
     data: bytes = b""
-    answered_in: int = 0  # the frame of its first reply so far
     echo: Key = ()
+    answered_in: int = 0  # the frame of its first reply so far
     is_excused: bool = False  # its reply was sent, but is not in the capture
 
 
-@dataclass(slots=True, eq=False)
 class DecodedMessage:
     """One message, in the frame that completes it. Noise and lost bytes count as messages too.
 
@@ -37,45 +37,64 @@ class DecodedMessage:
     With `context` and its request, `data` can be decoded again, as the tree and the store do.
     """
 
-    protocol: LoadedProtocol
-    wire_flow: Flow  # as the ports or the wiring have it; see `flow`
-    data: bytes
-    offset: int  # in the frame, or -1 if it was put together from several
-    context: Context
-    needs: Needs
-    _decoding: Decoding
-    _request: SentRequest | None = None
-    _as_request: SentRequest | None = None
-    is_gap: bool = False  # noise or lost bytes, which are not decoded
-    answered_in: int = 0  # the frame of its first reply; only a second pass knows
+    __slots__ = (
+        "_decoding", "answered_in", "as_request", "context", "data", "fields", "findings", "flow",
+        "is_gap", "needs", "offset", "protocol", "request", "role", "text", "wire_flow",
+    )  # fmt: skip
+
+    def __init__(
+        self,
+        protocol: LoadedProtocol,
+        wire_flow: Flow,
+        data: bytes,
+        offset: int,
+        context: Context,
+        needs: Needs,
+        decoding: Decoding,
+        request: SentRequest | None = None,
+        as_request: SentRequest | None = None,
+    ) -> None:
+        self.protocol = protocol
+        self.wire_flow = wire_flow  # as the ports or the wiring have it
+        self.data = data
+        self.offset = offset  # in the frame, or -1 if it was put together from several
+        self.context = context
+        self.needs = needs
+        self._decoding = decoding
+        self.is_gap = False  # noise or lost bytes, which are not decoded
+        self.answered_in = 0  # the frame of its first reply; only a second pass knows
+        _, every_field, _, summary, findings, _ = needs
+        if every_field:
+            self.fields = decoding.fields  # without the secrets, if the needs leave those out
+        if summary:
+            self.text = decoding.text  # the summary, without the tags of the findings
+        if not wire_flow.line:
+            self.flow = wire_flow  # its sender and its receiver
+        if every_field or summary or findings:
+            self.findings = decoding.findings
+            self.role = decoding.role
+            self.request = request  # the one that it answers
+            self.as_request = as_request  # its own entry among the requests, if it has one
+            if wire_flow.line:
+                self.flow = _on_serial_line(wire_flow, self.role)
+
+    if not TYPE_CHECKING:  # or else the type checker would accept any attribute
+
+        def __getattr__(self, name):
+            """Python asks here for an attribute that __init__ has left out."""
+            if name in self.__slots__:
+                raise self._refuse(name)
+            raise AttributeError(name)
 
     def _refuse(self, what: str) -> NotComputed:
         return NotComputed(f"{what} of a {self.protocol.name} message, with {self.needs}")
 
-    def _whole(self, what: str) -> Decoding:
-        if not self.needs.is_whole:
-            raise self._refuse(what)
-        return self._decoding
-
-    @property
-    def fields(self) -> Values:
-        """Every field with its values; without the secrets, if the needs leave those out."""
-        if not self.needs.every_field:
-            raise self._refuse("every field")
-        return self._decoding.fields
-
     def values(self, name: str) -> Sequence[Value]:
         """The values of one field, by its whole name."""
-        if not self.needs.wants(name, name in self.protocol.secret_names):
-            raise self._refuse(name)
-        return self._decoding.fields.get(name, ())
-
-    @property
-    def text(self) -> str:
-        """The summary, without the tags of the findings."""
-        if not self.needs.summary:
-            raise self._refuse("the summary")
-        return self._decoding.text
+        needs = self.needs
+        if name in needs.fields or needs.wants(name, name in self.protocol.secret_names):
+            return self._decoding.fields.get(name, ())
+        raise self._refuse(name)
 
     @property
     def summary(self) -> str:
@@ -84,57 +103,40 @@ class DecodedMessage:
             return self.text
         return (self.text + "".join(finding.tag for finding in self.findings)).lstrip()
 
-    @property
-    def findings(self) -> tuple[Finding, ...]:
-        return self._whole("the findings").findings
-
     def has(self, finding: str) -> bool:
         """Whether it has the finding of this name."""
-        if not (self.needs.is_whole or self.needs.wants(f"{self.protocol.prefix}.{finding}")):
+        if self.needs.is_whole:
+            findings = self.findings
+        elif self.needs.wants(f"{self.protocol.prefix}.{finding}"):
+            findings = self._decoding.findings
+        else:
             raise self._refuse(finding)
-        return any(found.name == finding for found in self._decoding.findings)
+        return bool(findings) and any(found.name == finding for found in findings)
 
     def add_finding(self, finding: Finding) -> None:
         """For what only the messages around it can show."""
-        self._decoding = self._decoding._replace(findings=(*self._decoding.findings, finding))
+        if self.needs.is_whole:
+            self.findings += (finding,)
 
     @property
     def severity(self) -> int:
         """That of its worst finding; 0 if it has none."""
-        return max([finding.severity for finding in self.findings], default=0)
-
-    @property
-    def role(self) -> Role:
-        return self._whole("the role").role
-
-    @property
-    def request(self) -> SentRequest | None:
-        """The request that it answers."""
-        self._whole("the request")
-        return self._request
-
-    @property
-    def as_request(self) -> SentRequest | None:
-        """Its own entry among the requests, if a reply can answer it."""
-        self._whole("the pairing")
-        return self._as_request
+        return max([finding.severity for finding in self.findings]) if self.findings else 0
 
     @property
     def is_from_device(self) -> bool:
         """Which way it goes. Its content knows better than the ports or the wiring do."""
-        if self.role is Role.UNKNOWN:
-            return self.context.wire == Wire.FROM_DEVICE
-        return self.role.is_from_device
+        role = self.role
+        if role.is_from_device or role.is_from_host:
+            return role.is_from_device
+        return self.context.wire == Wire.FROM_DEVICE
 
-    @property
-    def flow(self) -> Flow:
-        """Its sender and receiver. On a serial line these follow from its role."""
-        flow = self.wire_flow
-        if not flow.line or self.role is Role.UNKNOWN:
-            return flow
-        if self.is_from_device:
-            return Flow("device", "host", line=flow.line)
-        return Flow("host", "device", line=flow.line)
+
+def _on_serial_line(flow: Flow, role: Role) -> Flow:
+    """There the sender and the receiver follow from the message's role."""
+    if role.is_from_device:
+        return Flow("device", "host", line=flow.line)
+    return Flow("host", "device", line=flow.line) if role.is_from_host else flow
 
 
 def gap(
@@ -145,4 +147,6 @@ def gap(
         decoding = Decoding({f"{protocol.prefix}.noise": [len(data)]}, text, (NOISE,))
     else:
         decoding = Decoding({}, text, (CUT_SHORT if context.is_cut else LOST,))
-    return DecodedMessage(protocol, flow, data, offset, context, Needs(), decoding, is_gap=True)
+    message = DecodedMessage(protocol, flow, data, offset, context, Needs(), decoding)
+    message.is_gap = True
+    return message

@@ -1,6 +1,7 @@
 """Spell times and bytes, and keep text from outside harmless wherever it is written."""
 
 from datetime import datetime, tzinfo
+from functools import lru_cache
 
 _AS_TEXT = bytes(byte if 32 <= byte < 127 else ord(".") for byte in range(256))
 
@@ -19,10 +20,15 @@ def as_text(data: bytes) -> str:
 
 def local_time(nanoseconds: int, zone: tzinfo | None = None) -> str:
     seconds, fraction = divmod(nanoseconds, 10**9)
+    return f"{_date_and_time(seconds, zone)}.{fraction:09}"
+
+
+@lru_cache(16)
+def _date_and_time(seconds: int, zone: tzinfo | None) -> str:
     try:
-        return f"{datetime.fromtimestamp(seconds, zone):%Y-%m-%d %H:%M:%S}.{fraction:09}"
+        return f"{datetime.fromtimestamp(seconds, zone):%Y-%m-%d %H:%M:%S}"
     except (ValueError, OverflowError, OSError):
-        return f"{seconds}.{fraction:09}"
+        return str(seconds)
 
 
 def plural(count: int, noun: str) -> str:

@@ -2,7 +2,7 @@
 
 import struct
 
-from .records import Batches, Interface, Record
+from .records import Batches, Interface, Record, new_record
 from .streams import ByteReader
 
 # Each magic number with the nanoseconds in a unit of time, and the size of a record's header.
@@ -13,7 +13,7 @@ MAGICS = {
     for order in "<>"
 }
 _FILE_HEADER = 24
-_USUAL_SNAPSHOT = 262144  # files often understate theirs
+USUAL_SNAPSHOT = 262144  # files often understate theirs
 MAX_RECORD = 16 * 1024 * 1024
 
 
@@ -23,7 +23,7 @@ def read_pcap(stream: ByteReader) -> Batches:
         raise stream.error(len(stream.data), "cut short in the file header")
     snapshot, link_type = struct.unpack_from(order + "II", stream.data, 16)
     interface = Interface(link_type & 0xFFFF)  # the upper bits describe the frame check sequence
-    largest = min(max(snapshot, _USUAL_SNAPSHOT), MAX_RECORD)
+    largest = min(max(snapshot, USUAL_SNAPSHOT), MAX_RECORD)
     unpack = struct.Struct(order + "IIII").unpack_from
     at, wanted = _FILE_HEADER, header
     while stream.fill(at, wanted):
@@ -37,7 +37,7 @@ def read_pcap(stream: ByteReader) -> Batches:
                 wanted = end - at
                 break
             time = seconds * 1_000_000_000 + fraction * unit
-            batch.append(Record(time, data[at + header : end], length, interface))
+            batch.append(new_record((time, data[at + header : end], length, interface, None)))
             at = end
         if batch:
             yield batch

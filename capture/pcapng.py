@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from .pcap import MAX_RECORD
-from .records import NOT_A_PACKET, Annotations, Batches, CaptureError, Interface, Record
+from .records import NOT_A_PACKET, Annotations, Batches, CaptureError, Interface, Record, new_record
 from .streams import ByteReader
 
 MAGIC = b"\x0a\x0d\x0d\x0a"
@@ -28,7 +28,7 @@ _NUMBERED = {
     for kind in kinds
 }
 _ORDERS = {struct.pack(order + "I", BYTE_ORDER): order for order in "<>"}
-_SMALLEST = {SECTION: 28, INTERFACE: 20, OLD_PACKET: 32, SIMPLE_PACKET: 16, PACKET: 32}
+SMALLEST = {SECTION: 28, INTERFACE: 20, OLD_PACKET: 32, SIMPLE_PACKET: 16, PACKET: 32}
 
 
 class _Described(NamedTuple):
@@ -42,12 +42,12 @@ class _Described(NamedTuple):
         return (high << 32 | low) * self.multiplier // self.divisor + self.offset
 
 
-class _Damage(Exception):
-    pass
+class Damage(Exception):
+    """It says what is wrong with a block, but not where that is."""
 
 
 def read_pcapng(stream: ByteReader) -> Batches:
-    section = _Section("<")
+    section = Section("<")
     at, wanted = 0, 12
     while stream.fill(at, wanted):
         data, at, wanted = stream.data, 0, 12
@@ -57,18 +57,18 @@ def read_pcapng(stream: ByteReader) -> Batches:
             while (at := section.read_packets(data, at, batch)) + 12 <= len(data):
                 if data.startswith(MAGIC, at):
                     if (order := _ORDERS.get(data[at + 8 : at + 12])) is None:
-                        raise _Damage("a section has no byte-order mark")
-                    section = _Section(order)
+                        raise Damage("a section has no byte-order mark")
+                    section = Section(order)
                 kind, size = struct.unpack_from(section.order + "II", data, at)
                 size += -size % 4
-                if not _SMALLEST.get(kind, 12) <= size <= MAX_RECORD:
-                    raise _Damage(f"a block claims {size} bytes")
+                if not SMALLEST.get(kind, 12) <= size <= MAX_RECORD:
+                    raise Damage(f"a block claims {size} bytes")
                 if at + size > len(data):
                     wanted = size
                     break
                 batch += section.read_block(kind, data[at : at + size])
                 at += size
-        except _Damage as damage:
+        except Damage as damage:
             error = stream.error(at, f"damaged: {damage}")
         if batch:
             yield batch
@@ -78,7 +78,9 @@ def read_pcapng(stream: ByteReader) -> Batches:
         raise stream.error(0, "cut short in the block")
 
 
-class _Section:
+class Section:
+    """Reads the blocks of one section, and keeps its interfaces."""
+
     def __init__(self, order: str) -> None:
         self.order = order
         self.interfaces: list[_Described] = []
@@ -100,8 +102,8 @@ class _Section:
                     break
                 interface, tick, _, offset, _ = self.interfaces[described]
                 clock, epoch = (described, high), (high << 32) * tick + offset
-            record = Record(
-                epoch + low * tick, data[at + 28 : at + 28 + captured], length, interface
+            record = new_record(
+                (epoch + low * tick, data[at + 28 : at + 28 + captured], length, interface, None)
             )
             opening = size
             closing, kind, size, described, high, low, captured, length = unpack(
@@ -115,10 +117,10 @@ class _Section:
 
     def read_block(self, kind: int, block: bytes) -> list[Record]:
         if block[-4:] != block[4:8]:
-            raise _Damage("a block's two lengths differ")
+            raise Damage("a block's two lengths differ")
         body = block[8:-4]
         if kind == SECTION and (version := self.unpack("HH", body[4:]))[0] != 1:
-            raise _Damage("pcapng version {}.{} is not known".format(*version))
+            raise Damage("pcapng version {}.{} is not known".format(*version))
         if kind == INTERFACE:
             self.add_interface(body)
         elif kind in (PACKET, OLD_PACKET):
@@ -127,7 +129,7 @@ class _Section:
             )
             described = self.described(number)
             if captured > len(body) - 20:
-                raise _Damage(f"a packet of {captured} bytes is in a block of {len(block)}")
+                raise Damage(f"a packet of {captured} bytes is in a block of {len(block)}")
             data, options = body[20 : 20 + captured], body[20 + captured + -captured % 4 :]
             annotations = self.annotations(options)
             return [
@@ -154,12 +156,12 @@ class _Section:
 
     def described(self, number: int) -> _Described:
         if number >= len(self.interfaces):
-            raise _Damage(f"a packet names the undescribed interface {number}")
+            raise Damage(f"a packet names the undescribed interface {number}")
         return self.interfaces[number]
 
     def add_interface(self, body: bytes) -> None:
         if len(self.interfaces) == MAX_INTERFACES:
-            raise _Damage(f"a section has more than {MAX_INTERFACES} interfaces")
+            raise Damage(f"a section has more than {MAX_INTERFACES} interfaces")
         link_type, snapshot = self.unpack("H2xI", body)
         options = dict(self.options(body[8:]))
         name, description = (

@@ -1,7 +1,8 @@
 """What every source of frames gives, and how it fails."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from functools import partial
 from typing import NamedTuple
 
 ETHERNET = 1
@@ -53,6 +54,11 @@ class Record(NamedTuple):
     interface: Interface
     annotations: Annotations | None = None
 
+
+# From a tuple of all its parts. That is twice as quick as calling the class.
+new_record: Callable[[tuple[int, bytes, int, Interface, Annotations | None]], Record] = partial(
+    tuple.__new__, Record
+)
 
 # Records come in batches: what one read gave. An empty batch says that a live source is idle.
 Batches = Iterator[list[Record]]

@@ -13,6 +13,7 @@ from devshark.analysis.protocols.wiring import ContentWiring
 from .console import complain, progress_bar
 from .options import Options
 from .output.pipeline import Output, refuse_overwriting
+from .output.shortcuts import shares_for
 
 
 def inputs_for(
@@ -55,13 +56,24 @@ def show_files(options: Options, paths: Sequence[str], reads_logs: bool) -> None
         return exit_on_errors(inputs)
     with ExitStack() as stack:
         inputs.progress = stack.enter_context(progress_bar(paths, prints))
-        if options.uses_tshark:
+        shares = [] if options.uses_tshark else shares_for(inputs, output)
+        if len(shares) > 1:
+            from .output.split import texts_of
+
+            with closing(texts_of(shares, options, complain, inputs.progress)) as texts:
+                output.print_texts(texts)
+            return exit_on_errors(inputs)
+        if shares:
+            from devshark.analysis.shortcuts.shares import analyze_share
+
+            batches = analyze_share(shares[0], options.setup, output.needs, complain)
+        elif options.uses_tshark:
             batches = _with_tshark(stack, options, inputs, output)
         else:
             batches = output.analyzed(inputs.batches(), is_stream="-" in paths)
         # An input that cannot be opened leaves no output file behind.
         first = next(batches, None)
-        if first is not None or not inputs.errors:
+        if first is not None or shares or not inputs.errors:
             output.run(chain([first or []], batches), options.output, as_tap_log=reads_logs)
     return exit_on_errors(inputs)
 

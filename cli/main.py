@@ -1,6 +1,5 @@
 """The command group, and how failures end: one line, and a status."""
 
-import gc
 import os
 import signal
 import sys
@@ -14,6 +13,7 @@ from devshark.capture.records import CaptureError
 
 from .console import complain, discard_output
 from .habits import OUR_WAY, in_our_words
+from .process import collect_seldom
 
 COMMANDS = (
     "pcap",
@@ -72,8 +72,7 @@ def analyze() -> None:
 
 
 def run() -> None:
-    # Frames hold no reference cycles, and looking for some takes a fifth of the time.
-    gc.set_threshold(200_000, 20, 100)
+    collect_seldom()
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             # Windows would write files and pipes in its old code page, which lacks most signs.

@@ -25,7 +25,7 @@ from .console import complain
 from .windows import takes_colours
 
 if TYPE_CHECKING:
-    from devshark.analysis.filters import Filter
+    from devshark.analysis.filters.compiler import Filter
 
 Handler = Callable[..., None]
 Decorator = Callable[[Handler], Handler]
@@ -178,7 +178,8 @@ class Options:
     def _unknown_in(self, catalog: Catalog) -> list[str]:
         unknown = [name for name in self.field_names if name not in catalog]
         if self.display_filter:
-            from devshark.analysis.filters import FilterError, compile_filter  # loads the parser
+            from devshark.analysis.filters.compiler import compile_filter  # loads the parser
+            from devshark.analysis.filters.syntax import FilterError
 
             try:
                 compile_filter(self.display_filter, catalog)
@@ -207,7 +208,8 @@ class Options:
     def filter(self) -> "Filter | None":
         if not self.display_filter:
             return None
-        from devshark.analysis.filters import FilterError, compile_filter
+        from devshark.analysis.filters.compiler import compile_filter
+        from devshark.analysis.filters.syntax import FilterError
 
         text = "".join(" " if c.isspace() else c for c in self.display_filter)
         try:

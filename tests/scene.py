@@ -159,7 +159,7 @@ class Scene:
         return {frame.number: message.request.frame for frame, message in replies}
 
     def report(self, warn=pytest.fail):
-        diagnosis = Diagnosis("capture", Setup(protocols()), warn)
+        diagnosis = Diagnosis(Setup(protocols()), warn)
         for frames in two_passes(self._batches(), Setup(protocols()), Needs(), warn):
             diagnosis.add(frames)
         return report_data(diagnosis.finish())

@@ -22,7 +22,7 @@ MAY_IMPORT = {
 # Each may import only those before it. "" stands for the plain files of analysis/.
 STAGES = [
     "", "inputs", "transport", "protocols", "engine", "diagnosis", "storage", "views", "filters",
-    "report", "redaction", "tshark", "api",
+    "shortcuts", "report", "redaction", "tshark", "api",
 ]  # fmt: skip
 
 

@@ -6,8 +6,9 @@ from rich.text import Text
 from textual.binding import Binding, BindingType
 from textual.widgets import Input, Static
 
-from devshark.analysis.filters import FilterError, compile_filter
 from devshark.analysis.filters.catalog import Catalog
+from devshark.analysis.filters.compiler import compile_filter
+from devshark.analysis.filters.syntax import FilterError
 from devshark.analysis.text import printable
 
 from .completion import Completion, FilterHistory, complete

@@ -8,8 +8,9 @@ from contextlib import suppress
 
 from devshark.analysis.diagnosis.diagnosis import Diagnosis
 from devshark.analysis.errors import UsageError
-from devshark.analysis.filters import Filter, FilterError, compile_filter
 from devshark.analysis.filters.catalog import Catalog, looks_ahead
+from devshark.analysis.filters.compiler import Filter, compile_filter
+from devshark.analysis.filters.syntax import FilterError
 from devshark.analysis.frame import Frame
 from devshark.analysis.protocols.setup import Setup
 from devshark.analysis.report.data import Data, report_data
@@ -254,7 +255,7 @@ class Model:
         basis = (store, store.count, store.is_complete)
 
         def diagnose(task: Task[Data]) -> Data:
-            diagnosis = Diagnosis(self.source.name, self.loader.setup, self.source.warn)
+            diagnosis = Diagnosis(self.loader.setup, self.source.warn)
             for block, numbers in task.blocks(store, range(store.first, basis[1] + 1)):
                 diagnosis.add(store.thawed(block, numbers, Needs()))
             store.reported = diagnosis.finish().by_frame()

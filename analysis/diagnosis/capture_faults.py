@@ -63,9 +63,9 @@ class CaptureCheck:
         self.was_interrupted = False
 
     def add(self, frame: Frame) -> None:
-        annotations = frame.record.annotations
+        _, _, _, interface, annotations = frame.record
         dropped = (annotations.dropped or 0) if annotations else 0
-        self.interfaces[frame.interface] = self.interfaces.get(frame.interface, 0) + dropped
+        self.interfaces[interface] = self.interfaces.get(interface, 0) + dropped
         for comment in annotations.comments if annotations else ():
             if comment.startswith(f"{INTERRUPTED}: "):
                 self.was_interrupted = True
@@ -79,7 +79,9 @@ class CaptureCheck:
             self.log.add(CUT_FRAMES, "capture", Site(), [frame.number], detail)
             self.has_cut_messages = self.has_cut_messages or bool(frame.messages or frame.is_part)
         for message in frame.messages:
-            if message.role is Role.REPLY and not message.request and not message.flow.line:
+            if message.request or message.as_request:
+                continue
+            if message.role is Role.REPLY and not message.flow.line:
                 self._unasked_reply(message.flow, frame.number)
 
     def _unasked_reply(self, flow: Flow, number: int) -> None:

@@ -40,6 +40,8 @@ class ClockCheck:
         if previous is None:
             return
         jump = frame.time - previous.time
+        if 0 <= jump <= self.longest_pause <= _LONGEST_WAIT:
+            return
         if self._is_step(previous, frame, jump):
             self.steps.append(frame.number)
             way = "forward" if jump > 0 else "back"

@@ -4,6 +4,7 @@ from array import array
 from bisect import bisect_left
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
+from functools import lru_cache
 
 from devshark.analysis import limits
 from devshark.analysis.flow import Flow
@@ -51,10 +52,10 @@ class Diagnosis:
     """
 
     def __init__(
-        self, name: str, setup: Setup, warn: Warn, selects: Callable[[Frame], bool] | None = None
+        self, setup: Setup, warn: Warn, selects: Callable[[Frame], bool] | None = None
     ) -> None:
         """`selects` narrows the result. Every frame is still judged, or there would be gaps."""
-        self.name, self.setup, self.warn = name, setup, Once(warn)
+        self.setup, self.warn = setup, Once(warn)
         self.selects, self.is_selected, self.has_messages = selects, True, False
         self.selected = array("I")
         self.selected_sites: set[Site] = set()
@@ -75,12 +76,12 @@ class Diagnosis:
 
     def add(self, frames: Iterable[Frame]) -> None:
         for frame in frames:
-            self.is_selected = self.selects is None or self.selects(frame)
-            if self.selects and self.is_selected:
-                self.selected.append(frame.number)
+            if self.selects:
+                self.is_selected = self.selects(frame)
+                if self.is_selected:
+                    self.selected.append(frame.number)
             if self.is_selected:
-                is_problem = any(message.severity >= Severity.WARNING for message in frame.messages)
-                self.traffic.add(frame.time, frame.length, is_problem)
+                self.traffic.add(frame)
             self.capture.add(frame)
             self.clock.add(frame)
             if frame.time or not self.last:
@@ -155,12 +156,13 @@ class Diagnosis:
         request, command = None, ""
         if message.request:
             request, command = self.requests.get(message.request.ordinal, (None, ""))
-        self._watcher(protocol).observe(observed, request)
-        command = command or self._watcher(protocol).command_of(observed)
+        watcher = self.watchers.get(protocol) or self._watcher(protocol)
+        watcher.observe(observed, request)
+        command = command or watcher.command_of(observed)
         response = None
         if request and not request.is_answered:  # later replies to it have no time of their own
             request.is_answered = True
-            if not self.clock.step_between(request.number, observed.number):
+            if not (self.clock.steps and self.clock.step_between(request.number, observed.number)):
                 response = observed.frame.time - request.frame.time
         if message.as_request and message.answered_in:
             self.requests.put(message.as_request.ordinal, (observed, command))
@@ -323,6 +325,7 @@ def _conversation(observed: Observation) -> str:
     return _host_to_device(flow.reversed() if observed.is_from_device else flow)
 
 
+@lru_cache(4096)
 def _host_to_device(flow: Flow) -> str:
     """The name of a conversation in the statistics."""
     host, device = flow.ends

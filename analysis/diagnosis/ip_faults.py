@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
 from devshark.analysis import limits
 from devshark.analysis.flow import Flow
@@ -38,6 +37,8 @@ _UNREACHABLE = {
 }  # fmt: skip
 # The times to live of packets that have passed routers. Some small devices start at 60.
 _ROUTED = {*range(44, 60), 61, 62, 63, *range(108, 128), *range(235, 255)}
+_HOPS_LEFT_AT = {"ip": 8, "ipv6": 7}
+_NO_MAC = bytes(6)
 _TAKING_TURNS, _AT_ONCE = 300 * _SECOND, _SECOND // 2
 
 
@@ -50,7 +51,8 @@ class _Question:
     frames: list[int] = field(default_factory=list)
 
 
-class _Holder(NamedTuple):
+@dataclass(slots=True)
+class _Holder:
     mac: str
     frame: int
     time: int
@@ -71,18 +73,18 @@ class IpCheck:
 
     def add(self, frame: Frame) -> None:
         self.now = frame.time or self.now
-        if arp := arp_in(frame):
-            self._arp(frame, arp)
-        elif (flow := frame.flow) and not flow.line:
+        if (flow := frame.flow) and not flow.line:
             if self.questions:
                 self._is_there(Site(flow.source, flow.network))
             self._hold_by_packet(frame, flow)
-            if quote := quote_in(frame):
+            if not flow.transport and (quote := quote_in(frame)):
                 self._icmp(frame, flow, quote.flow)
+        elif arp := arp_in(frame):
+            self._arp(frame, arp)
 
     def _arp(self, frame: Frame, arp: Arp) -> None:
         self._is_there(Site(arp.sender, arp.network))
-        self._hold(frame, Site(arp.sender, arp.network), arp.sender_mac)
+        self._hold(frame, arp.sender, arp.network, arp.sender_mac)
         # A machine also asks for its own address, and hopes for silence.
         if arp.is_request and arp.sender not in (arp.target, "0.0.0.0"):
             asked_on = self.questions.get(arp.target, {})
@@ -118,24 +120,26 @@ class IpCheck:
 
     def _hold_by_packet(self, frame: Frame, flow: Flow) -> None:
         """Behind routers, the link's address is only that of the last router."""
-        ip = next((layer for layer in reversed(frame.layers) if layer.name in ("ip", "ipv6")), None)
-        if ip and len(frame.link_source) == 6 and any(frame.link_source):
-            hops_left = frame.all_bytes[ip.start + (8 if ip.name == "ip" else 7)]
-            if hops_left not in _ROUTED:
-                self._hold(frame, Site(flow.source, flow.network), frame.link_source.hex(":"))
+        if len(frame.link_source) != 6 or frame.link_source == _NO_MAC:
+            return
+        for name, start, _, _ in reversed(frame.layers):
+            if name in _HOPS_LEFT_AT:
+                if frame.all_bytes[start + _HOPS_LEFT_AT[name]] not in _ROUTED:
+                    self._hold(frame, flow.source, flow.network, frame.link_source.hex(":"))
+                return
 
-    def _hold(self, frame: Frame, site: Site, mac: str) -> None:
+    def _hold(self, frame: Frame, address: str, network: str, mac: str) -> None:
         """A unit that is replaced hands its address over once. In a conflict it goes to and fro."""
-        if site.name in ("0.0.0.0", "::"):
+        if address in ("0.0.0.0", "::"):
             return
-        key, now = (
-            (frame.interface.number, site.name, frame.vlans),
-            _Holder(mac, frame.number, frame.time),
-        )
-        *older, last = self.holders.get(key, [now])
-        if last.mac == mac:
-            self.holders.put(key, [*older, now])
+        key = (frame.record.interface.number, address, frame.vlans)
+        now = _Holder(mac, frame.number, frame.time)
+        holders = self.holders.get(key) or [now]
+        if holders[-1].mac == mac:
+            holders[-1] = now
+            self.holders.put(key, holders)
             return
+        (*older, last), site = holders, Site(address, network)
         self.holders.put(key, [last, now])
         is_back = bool(older) and older[0].mac == mac and now.time - older[0].time < _TAKING_TURNS
         if is_back or 0 <= now.time - last.time < _AT_ONCE:

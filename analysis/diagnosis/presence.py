@@ -20,20 +20,21 @@ class Presence:
     """Takes every frame but the duplicates."""
 
     def __init__(self) -> None:
-        self.last: Recent[tuple[str, str], Heard] = Recent(limits.ADDRESSES)
+        self.last: Recent[tuple[str, str], tuple[int, bool]] = Recent(limits.ADDRESSES)
         self.pairs: Recent[tuple[str, str], bool] = Recent(limits.ADDRESSES)
         self.called: Recent[str, bool] = Recent(limits.ADDRESSES)
 
     def add(self, frame: Frame) -> None:
         if (flow := frame.flow) and not flow.line:
-            self.last.put((flow.source, flow.network), Heard(frame.number, bool(frame.messages)))
+            self.last.put((flow.source, flow.network), (frame.number, bool(frame.messages)))
             self.pairs.put((flow.source, flow.destination), True)
             self.called.put(flow.destination, True)
         elif arp := arp_in(frame):
-            self.last.put((arp.sender, arp.network), Heard(frame.number, False))
+            self.last.put((arp.sender, arp.network), (frame.number, False))
 
     def last_heard(self, address: str, network: str) -> Heard | None:
-        return self.last.get((address, network))
+        last = self.last.get((address, network))
+        return Heard(*last) if last else None
 
     def has_sent(self, source: str, destination: str) -> bool:
         """Whether the capture holds any packet that goes this way."""

@@ -57,7 +57,8 @@ class ReplyCheck:
         waiting = self.conversations.get(conversation)
         if waiting is None:
             self.conversations.put(conversation, waiting := _Waiting())
-        waiting.slowest = max(waiting.slowest, response or 0)
+        if response and response > waiting.slowest:
+            waiting.slowest = response
         if observed.message.as_request:
             self._settle(waiting)
             waiting.unanswered = observed if NO_REPLY in observed.message.findings else None

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from functools import cache
 
 from devshark.analysis import limits
+from devshark.analysis.frame import Frame
 from devshark.analysis.message import DecodedMessage
 from devshark.dissectors.compiler.loaded import LoadedProtocol
 from devshark.dissectors.runtime.definitions import Severity
@@ -84,17 +85,24 @@ class Traffic:
         self.count = self.size = 0
         self.start = self.end = 0
 
-    def add(self, time: int, length: int, is_problem: bool) -> None:
-        self.count, self.size = self.count + 1, self.size + length
-        if not self.frames or (time and not self.start <= time <= self.end):
-            self.start = min(self.start, time) if self.frames else time
-            self.end = max(self.end, time)
-            while self.end // self.step - self.start // self.step >= _MOST_BUCKETS:
-                self.step *= 2
-                self.frames, self.problems = _halved(self.frames), _halved(self.problems)
+    def add(self, frame: Frame) -> None:
+        time = frame.time
+        self.count, self.size = self.count + 1, self.size + frame.record.length
+        if not self.frames:
+            self.start, self.end = time, max(time, 0)
+        elif time > self.end:
+            self.end = time
+        elif time and time < self.start:
+            self.start = time
+        while self.end // self.step - self.start // self.step >= _MOST_BUCKETS:
+            self.step *= 2
+            self.frames, self.problems = _halved(self.frames), _halved(self.problems)
         bucket = (time or self.start) // self.step
         self.frames[bucket] += 1
-        self.problems[bucket] += is_problem
+        for message in frame.messages:
+            if message.findings and message.severity >= Severity.WARNING:
+                self.problems[bucket] += 1
+                break
 
     @property
     def buckets(self) -> range:

@@ -57,8 +57,7 @@ class TcpCheck:
 
     def add(self, frame: Frame) -> None:
         self.now = frame.time or self.now
-        segment = segment_of(frame)
-        if not (segment and frame.flow):
+        if not (frame.flow and frame.flow.transport == "tcp" and (segment := segment_of(frame))):
             return
         own, peer = self.connections.find(frame.flow._replace(connection=0, server_port=0), segment)
         has_reacted = own.advance(segment) > 0 or (

@@ -1,6 +1,1 @@
-"""Wireshark's display filter language."""
-
-from .compiler import Filter, compile_filter
-from .syntax import FilterError
-
-__all__ = ["Filter", "FilterError", "compile_filter"]
+"""Wireshark's display filter language. Start at compiler.py."""

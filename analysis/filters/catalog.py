@@ -273,7 +273,13 @@ def _protocol_entries(protocol: LoadedProtocol) -> list[Entry]:
 
     def decoded(name: str) -> Getter:
         # Plain Scapy layers of several protocols can share a field, so every message is asked.
-        return lambda f: [value for message in f.messages for value in message.values(name)]
+        def values(frame: Frame) -> Sequence[Value]:
+            messages = frame.messages
+            if len(messages) == 1:
+                return messages[0].values(name)
+            return [value for message in messages for value in message.values(name)]
+
+        return values
 
     def exchange(word: str) -> Getter:
         return lambda f: [

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
+from devshark.analysis.errors import no_effect
 from devshark.analysis.limits import Warn, ignore
 from devshark.capture.files import read_capture
 from devshark.capture.records import Batches, CaptureError, NotACaptureError
@@ -12,7 +13,7 @@ from devshark.capture.streams import ByteReader, Progress
 from .order import in_time_order
 
 if TYPE_CHECKING:
-    from devshark.capture.logs import Log
+    from devshark.capture.logs.types import Log
 
     from .wires import Wiring
 
@@ -73,7 +74,8 @@ class Inputs:
     def _log(self, stream: ByteReader, refusal: NotACaptureError) -> "Log":
         if not self.takes_logs:
             raise refusal
-        from devshark.capture.logs import LogHints, read_log
+        from devshark.capture.logs.reader import read_log
+        from devshark.capture.logs.types import LogHints
 
         hints = LogHints(self.date_order, self.radix, self.log_format, self.wiring.is_known_line)
         log = read_log(stream, hints, self.warn)
@@ -91,4 +93,4 @@ class Inputs:
             "--swap": self.swaps and not logs,
         }.items():
             if has_no_effect and not self.errors:
-                self.warn(f"{option} has no effect on this input")
+                self.warn(no_effect(option))

@@ -5,8 +5,7 @@ from collections.abc import Sequence
 from itertools import islice
 
 from devshark.analysis.limits import Warn
-from devshark.capture.logs import Chunk, Log
-from devshark.capture.logs.types import DEVICE, HOST
+from devshark.capture.logs.types import DEVICE, HOST, Chunk, Log
 from devshark.capture.records import Batches, CaptureError, Interface
 from devshark.capture.serial_records import DEVICE_WIRE, HOST_WIRE, LineInfo, serial_record
 

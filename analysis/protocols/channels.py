@@ -15,6 +15,8 @@ from devshark.dissectors.runtime.findings import RETRY, is_damaged
 from .models import Models
 from .pairing import Requests
 
+_REQUEST, _REPLY = Role.REQUEST, Role.REPLY  # a member of an enum is slow to look up
+_NOT_ASKED: Memo = {}
 _LEVELS = {"eth": 0, "ip": 1, "ipv6": 1, "udp": 2, "tcp": 2}
 
 
@@ -61,6 +63,11 @@ class Channel:
             f"{prefix} from {destination} {flow.network}.",
             f"{prefix} from {destination}",
         )
+        self.is_serial = protocol.is_serial or bool(flow.line)
+        self.looks_beneath = protocol.layout.looks_beneath
+        self.usual_context = Context(self.first_state, wire)  # messages share it while they can
+        self.time = 0  # of the message that is being decoded
+        self.guess: Memo | None = _NOT_ASKED  # what its decoder was told of the request
 
     @property
     def state(self) -> State:
@@ -70,13 +77,24 @@ class Channel:
         self, frame: Frame, data: bytes, offset: int, split: bool = False, is_cut: bool = False
     ) -> DecodedMessage:
         """Decode a message, and take it into the history. Every message comes through here."""
-        history = self.history
-        beneath = _beneath(frame) if self.protocol.layout.looks_beneath else ()
-        context = Context(self.state, self.wire, split, is_cut, beneath)
-        decoding, request = self._decode(frame, data, context)
-        if decoding.state is not context.state:
+        history, context = self.history, self.usual_context
+        state = history.states.get(self.hosts, self.first_state)
+        if split or is_cut or self.looks_beneath:
+            beneath = _beneath(frame) if self.looks_beneath else ()
+            context = Context(state, self.wire, split, is_cut, beneath)
+        elif state is not context.state:
+            context = self.usual_context = Context(state, self.wire)
+        self.time, self.guess = frame.time, _NOT_ASKED
+        decoding = self.decode(data, context, self._guess)
+        request = as_request = None
+        if decoding.role is _REPLY and decoding.key is not None:
+            request = history.requests.find(self, decoding.key, decoding.echo, frame.time)
+            memo = request.memo if request else None
+            if self.guess is not memo and self.guess is not _NOT_ASKED:  # the echo knows better
+                decoding = self.decode(data, context, lambda _: memo)
+        if decoding.state is not state:
             history.states.put(self.hosts, decoding.state)
-        as_request, is_retry = None, False
+        is_retry = False
         if request:
             history.requests.answer(self.conversation, request, frame)
         elif decoding.key is not None and decoding.role.is_from_host:
@@ -91,52 +109,26 @@ class Channel:
             message.add_finding(RETRY)
         return message
 
-    def _decode(
-        self, frame: Frame, data: bytes, context: Context
-    ) -> tuple[Decoding, SentRequest | None]:
-        """The decoding, and the request if it is a reply."""
-        guesses: list[Memo | None] = []
-
-        def guess(key: Key) -> Memo | None:
-            request = self._request(frame, key, ())
-            guesses.append(request.memo if request else None)
-            return guesses[-1]
-
-        decoding = self.decode(data, context, guess)
-        if decoding.key is None or decoding.role is not Role.REPLY:
-            return decoding, None
-        request = self._request(frame, decoding.key, decoding.echo)
-        memo = request.memo if request else None
-        if guesses and guesses[-1] is not memo:  # what it echoes was known only afterwards
-            decoding = self.decode(data, context, lambda _: memo)
-        return decoding, request
-
-    def _request(self, frame: Frame, key: Key, echo: Key) -> SentRequest | None:
-        return self.history.requests.find(
-            self.conversation, self.as_receiver, key, echo, frame.time, self.flow
-        )
+    def _guess(self, key: Key) -> Memo | None:
+        """A reply's decoder asks for its request before it has read what the reply echoes."""
+        request = self.history.requests.find(self, key, (), self.time)
+        self.guess = request.memo if request else None
+        return self.guess
 
     def _file(
         self, frame: Frame, data: bytes, key: Key, decoding: Decoding
     ) -> tuple[SentRequest, bool]:
         """File a request, and say whether it is a retry."""
-        requests = self.history.requests
-        is_due = decoding.role is Role.REQUEST and not is_damaged(decoding.findings)
+        requests, findings = self.history.requests, decoding.findings
+        is_due = decoding.role is _REQUEST and not (findings and is_damaged(findings))
         request = SentRequest(
-            frame.number,
-            frame.time,
-            requests.count,
-            is_due,
-            decoding.memo,
-            data,
-            echo=decoding.echo,
+            frame.number, frame.time, requests.count, is_due, decoding.memo, data, decoding.echo
         )
         requests.count += 1
         if self.flow.is_broadcast:
             requests.add_broadcast(self.as_sender, key, request)
             return request, False
-        is_serial = self.protocol.is_serial or bool(self.flow.line)
-        return request, requests.add(self.conversation, key, request, self.flow, is_serial)
+        return request, requests.add(self, key, request)
 
     def excuse(self, frame: Frame, most: int) -> None:
         """The frame shows that the capture lacks up to so many of the conversation's replies."""

@@ -14,7 +14,6 @@ from devshark.analysis.transport.deliveries import (
     UnseenData,
 )
 from devshark.analysis.transport.telnet import TELNET_PORTS, Telnet, opens_telnet
-from devshark.analysis.transport.walk import Selector
 from devshark.capture.serial_records import DEVICE_WIRE, HOST_WIRE, LineInfo
 from devshark.dissectors.compiler.loaded import LoadedProtocol
 from devshark.dissectors.runtime.definitions import Wire
@@ -38,12 +37,8 @@ class NetworkDecoder:
         self.streams: Recent[Flow, MessageStream] = Recent(limits.STREAMS, self._forget)
         self.ruled_out: Recent[int, bool] = Recent(limits.STREAMS)  # by the connection's number
 
-    def read(self, frame: Frame, flow: Flow, delivery: Delivery) -> None:
+    def read_stream(self, frame: Frame, flow: Flow, delivery: Delivery) -> None:
         match delivery:
-            case Datagram(data, offset, _) if flow.transport:
-                self._datagram(frame, flow, data, offset)
-            case Datagram(data, offset, selector):
-                self._bare(frame, flow, data, offset, selector)
             case StreamData(data, offset, carriers):
                 if stream := self._tcp_stream(flow, data):
                     if stream.protocol.is_serial:
@@ -87,15 +82,19 @@ class NetworkDecoder:
         )
         return plain, offset if plain == data else -1
 
-    def _bare(self, frame: Frame, flow: Flow, data: bytes, offset: int, selector: Selector) -> None:
+    def _bare(self, frame: Frame, flow: Flow, datagram: Datagram) -> None:
         """A message with no port below it, and so with no known direction."""
-        protocol = self.ports.usual.get(selector)
+        protocol = self.ports.usual.get(datagram.selector) if datagram.selector else None
+        data, offset = datagram.data, datagram.offset
         if protocol and data and protocol.recognise(data):
             channel = Channel(protocol, flow, Wire.FROM_DEVICE, self.history)
             frame.messages.append(channel.message(frame, data, offset, is_cut=frame.is_cut))
 
-    def _datagram(self, frame: Frame, flow: Flow, data: bytes, offset: int) -> None:
-        channel = self.channels.get(flow)
+    def read_datagram(self, frame: Frame, flow: Flow, datagram: Datagram) -> None:
+        if not flow.transport:
+            self._bare(frame, flow, datagram)
+            return
+        channel, data, offset = self.channels.get(flow), datagram.data, datagram.offset
         if not (channel and channel.protocol.recognise(data)):
             claim = self._claim(flow, data, frame.is_cut) if data else None
             if claim is None:
@@ -107,7 +106,7 @@ class NetworkDecoder:
             self.streams.put(flow, stream)
             stream.feed(frame, data, offset, frame.carriers)
         else:
-            frame.messages.append(channel.message(frame, data, offset, is_cut=frame.is_cut))
+            frame.messages.append(channel.message(frame, data, offset, False, frame.is_cut))
 
     def _claim(self, flow: Flow, data: bytes, is_cut: bool) -> Claim | None:
         """By the ports, then by a signature, then by what the conversation has carried."""

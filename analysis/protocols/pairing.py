@@ -11,6 +11,7 @@ A serial line carries one exchange at a time, and a broadcast gets many replies.
 always belongs to the newest request.
 """
 
+import typing
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
@@ -24,6 +25,15 @@ from devshark.dissectors.runtime.decoding import Key
 _SHORTEST_TIMEOUT = 100_000_000  # nanoseconds; no host gives up sooner on TCP
 _SLOW = 50_000_000  # after such a wait, the reply may as well be to an earlier request
 _LATEST_REPLY = 10 * 10**9  # to a request that has been followed by another
+
+
+class Talker(typing.Protocol):
+    """What the pairing needs to know of a channel."""
+
+    conversation: str
+    flow: Flow
+    is_serial: bool
+    as_receiver: tuple[str, str]  # the names under which a broadcast is filed that it may answer
 
 
 @dataclass(slots=True)
@@ -43,18 +53,21 @@ class Requests:
         )
         self.conversations: Recent[str, _Conversation] = Recent(limits.STREAMS)
 
-    def add(
-        self, conversation: str, key: Key, request: SentRequest, flow: Flow, is_serial: bool
-    ) -> bool:
+    def add(self, talker: Talker, key: Key, request: SentRequest) -> bool:
         """File a request that goes to one device. Returns whether it is a retry."""
-        earlier = self.filed.get((conversation, key), [])
-        is_retry = _is_retry(request, earlier, flow.transport == "tcp" and not is_serial)
-        kept = [] if is_serial else _worth_keeping(earlier, request)
-        self.filed.put((conversation, key), [*kept[1 - limits.REQUESTS_PER_KEY :], request])
+        place, is_retry, kept = (talker.conversation, key), False, []
+        if earlier := self.filed.get(place):
+            is_tcp = talker.flow.transport == "tcp" and not talker.is_serial
+            is_retry = _is_retry(request, earlier, is_tcp)
+            if not talker.is_serial:
+                kept = _worth_keeping(earlier, request)[1 - limits.REQUESTS_PER_KEY :]
+        kept.append(request)
+        self.filed.put(place, kept)
         if request.is_due_reply:
-            waiting = self._conversation(conversation).since_reply
+            waiting = self._conversation(talker.conversation).since_reply
             waiting.append(request)
-            del waiting[: -limits.REQUESTS_PER_KEY]
+            if len(waiting) > limits.REQUESTS_PER_KEY:
+                del waiting[0]
         return is_retry
 
     def add_broadcast(self, senders: Iterable[str], key: Key, request: SentRequest) -> None:
@@ -62,18 +75,17 @@ class Requests:
         for sender in senders:
             self.filed.put((sender, key), [request])
 
-    def find(
-        self, conversation: str, senders: Iterable[str], key: Key, echo: Key, time: int, flow: Flow
-    ) -> SentRequest | None:
+    def find(self, talker: Talker, key: Key, echo: Key, time: int) -> SentRequest | None:
         """The request that a reply answers: one of its conversation, or else a broadcast."""
-        candidates = self.filed.get((conversation, key), [])
-        direct = candidates[-1] if candidates else None
-        if len(candidates) > 1:
-            usual = self._conversation(conversation).usual_wait
-            direct = _choose(candidates, echo, time, usual, flow.transport == "tcp")
-        if direct and not direct.answered_in:
-            return direct
-        for sender in senders:
+        direct = None
+        if candidates := self.filed.get((talker.conversation, key)):
+            direct = candidates[-1]
+            if len(candidates) > 1:
+                usual = self._conversation(talker.conversation).usual_wait
+                direct = _choose(candidates, echo, time, usual, talker.flow.transport == "tcp")
+            if not direct.answered_in:
+                return direct
+        for sender in talker.as_receiver:
             if broadcasts := self.filed.get((sender, key)):
                 return direct if direct and direct.frame > broadcasts[0].frame else broadcasts[0]
         return direct
@@ -85,9 +97,9 @@ class Requests:
             known = self._conversation(conversation)
             if known.since_reply == [request]:
                 known.usual_wait = frame.time - request.time
-            known.since_reply = [
-                later for later in known.since_reply if later.ordinal > request.ordinal
-            ]
+            waiting = known.since_reply
+            while waiting and waiting[0].ordinal <= request.ordinal:
+                del waiting[0]
 
     def excuse(self, conversation: str, most: int) -> list[SentRequest]:
         """Replies were sent that the capture lacks: give the newest requests that await one."""
@@ -105,7 +117,7 @@ class Requests:
         return known
 
     def _forget(self, requests: list[SentRequest]) -> None:
-        if any(map(_is_open, requests)):
+        if _is_open(requests[-1]) or (len(requests) > 1 and any(map(_is_open, requests))):
             self.warn(
                 f"requests still unanswered after {limits.REQUESTS} others are forgotten; "
                 "a reply to one of them will not be paired"

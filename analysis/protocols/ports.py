@@ -75,12 +75,15 @@ class Ports:
             selectors = [(f"{transport}.port", port) for port in range(low, high + 1)]
             self.chosen |= dict.fromkeys(selectors, protocol)
             self.rules |= dict.fromkeys(selectors, rule)
+        self.numbers = {number for _, number in self.usual | self.chosen}
 
     def is_bound(self, selector: Selector) -> bool:
         return selector in self.usual or selector in self.chosen
 
     def claims(self, flow: Flow) -> list[Claim]:
         """Each protocol that the ports suggest. The user's go first, and then the lower port."""
+        if flow.source_port not in self.numbers and flow.destination_port not in self.numbers:
+            return []
         table = f"{flow.transport}.port"
         for port in (flow.source_port, flow.destination_port) if self.chosen else ():
             self.used_rules.add(self.rules.get((table, port), ""))

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 
+from devshark.analysis.switches import switched_on
 from devshark.analysis.transport.adapters import UsbAddress
 from devshark.dissectors.compiler.loaded import LoadedProtocol
 
@@ -26,6 +27,7 @@ class Setup:
     model_rules: Sequence[str] = ()
     split: Split | None = None  # no protocol is looked for on serial lines
     warns_of_unused: bool = False  # of the options above that have had no effect
+    shortcuts: frozenset[str] = field(default_factory=switched_on)
     ports: Ports = field(init=False)
     models: Models = field(init=False)
 

@@ -1,9 +1,11 @@
 """The protocols stage: turn what a frame delivers into its messages."""
 
+from collections.abc import Sequence
+
 from devshark.analysis import limits
 from devshark.analysis.frame import Frame
 from devshark.analysis.limits import Recent, Warn
-from devshark.analysis.transport.deliveries import Delivery, SerialData, SerialGap
+from devshark.analysis.transport.deliveries import Datagram, Delivery, SerialData, SerialGap
 from devshark.analysis.transport.serial import line_name
 from devshark.capture.records import Interface
 from devshark.dissectors.compiler.needs import Needs
@@ -24,12 +26,15 @@ class ProtocolStage:
         crowded = f"more than {limits.SERIAL_LINES} serial lines: the oldest is forgotten"
         self.lines: Recent[str, LineDecoder] = Recent(limits.SERIAL_LINES, lambda _: warn(crowded))
 
-    def read(self, frame: Frame, deliveries: list[Delivery]) -> None:
+    def read(self, frame: Frame, deliveries: Sequence[Delivery]) -> None:
         for delivery in deliveries:
-            if isinstance(delivery, SerialData | SerialGap):
+            flow = frame.flow
+            if type(delivery) is Datagram and flow:
+                self.network.read_datagram(frame, flow, delivery)
+            elif isinstance(delivery, SerialData | SerialGap):
                 self._line(frame.line).read(frame, delivery)
-            elif frame.flow:
-                self.network.read(frame, frame.flow, delivery)
+            elif flow:
+                self.network.read_stream(frame, flow, delivery)
 
     def _line(self, interface: Interface) -> LineDecoder:
         name = line_name(interface)

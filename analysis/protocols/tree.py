@@ -1,5 +1,7 @@
 """The tree of one message: every field with its bytes."""
 
+from functools import cache
+
 from devshark.analysis.frame import Frame
 from devshark.analysis.message import DecodedMessage
 from devshark.dissectors.compiler.common import exchange_fields, noise_field
@@ -8,7 +10,8 @@ from devshark.dissectors.runtime.decoding import Values
 from devshark.dissectors.runtime.definitions import Field, Secrecy
 from devshark.dissectors.runtime.tree import Buffer, Item, Place
 
-_TREE = Needs(tree=True)
+_TREE = Needs(every_field=False, tree=True)
+_exchange_fields = cache(exchange_fields)
 
 
 def exchange_values(frame: Frame, message: DecodedMessage) -> dict[str, int]:
@@ -58,11 +61,13 @@ def message_tree(frame: Frame, message: DecodedMessage, place: Place | None = No
         root.children.append(Item("Noise", *place, [], noise_field(protocol.prefix), size))
         root.children.append(Item(noise.title, *place, [], noise, message.data))
     links = exchange_values(frame, message)
-    for field in exchange_fields(protocol.prefix):
+    for field in _exchange_fields(protocol.prefix) if links else ():
         if (word := field.name.rpartition(".")[2]) in links:
             root.children.append(
                 Item(field.title, definition=field, value=links[word], derived=True)
             )
+    if not message.findings:
+        return root
     shown = {item.finding for _, item in root.walk()}
     root.children += [Item(f.title, finding=f) for f in message.findings if f not in shown]
     for _, item in root.walk():

@@ -8,7 +8,6 @@ from typing import NamedTuple
 from devshark.analysis.errors import UsageError
 from devshark.analysis.frame import Frame
 from devshark.capture.hextext import pasted_bytes
-from devshark.capture.logs.runs import unescaped
 from devshark.dissectors.runtime.definitions import Wire
 
 _LONGEST_ROW = 4096
@@ -26,12 +25,14 @@ class Split(NamedTuple):
     def parse(cls, text: str) -> "Split":
         if time := re.fullmatch(r"(\d{1,9}(?:\.\d+)?) ?(us|ms|s)", text):
             return cls(pause=round(float(time[1]) * _NANOSECONDS[time[2]]))
+        from devshark.capture.logs.runs import unescaped  # most runs need nothing of the logs
+
         try:
             delimiter = pasted_bytes(text) if text.lower().startswith("0x") else unescaped(text)
         except ValueError:
             delimiter = b""
         if not delimiter or re.fullmatch(r"[\d.]+", text):
-            raise UsageError(rf"cannot split at {text!r}; write it like 5ms, '\r\n' or 0x03")
+            raise UsageError(rf"cannot split at {text!r}; write it like 5ms, 0x03 or \r\n")
         return cls(delimiter=delimiter)
 
 

@@ -20,13 +20,13 @@ Trace = tuple[str, list[Point]]
 def report_data(
     diagnosis: Diagnosis, frame_at: Callable[[int], Frame | None] = lambda _: None
 ) -> Data:
-    """`frame_at` gives the times of the findings."""
+    """`frame_at` gives the times of the findings. The caller fills in the capture's name."""
     traffic, statistics = diagnosis.traffic, diagnosis.statistics
     groups = {"protocols": 0, "conversations": 1, "commands": 2}
     report: Data = {
         "verdict": [],
         "capture": {
-            "name": diagnosis.name,
+            "name": "",
             "filter": None,
             "frames": traffic.count,
             "bytes": traffic.size,
@@ -112,7 +112,7 @@ def _series(series: Series, start: int) -> Data:
         "name": series.name,
         "unit": series.unit,
         "bits": series.bits,
-        "points": [((one.time - start) / 10**9, one.value, one.frame) for one in samples],
+        "points": [((time - start) / 10**9, value, frame) for time, value, frame, _ in samples],
         "unknown_bits": [one.unknown_bits for one in samples] if series.bits else [],
     }
 
@@ -168,19 +168,24 @@ def traces(series: Data) -> list[Trace]:
     """An analog series as it is; a digital one as a trace for each point that is ever on."""
     if not series["bits"]:
         return [(series["name"], series["points"])]
-    each: list[Trace] = []
-    for bit, name in enumerate(series["bits"]):
-        points: list[Point] = []
-        for (time, value, frame), unknown in zip(
-            series["points"], series["unknown_bits"], strict=True
-        ):
-            is_known = value is not None and not unknown >> bit & 1
-            points.append((time, value >> bit & 1 if is_known else None, frame))
-        each.append((f"{series['name']} {name}", points))
-    active = [(name, points) for name, points in each if any(value for _, value, _ in points)]
-    if active or any(series["unknown_bits"]):
-        return active or [trace for trace in each if known_values(trace[1])]
-    return [(f"{series['name']} (all)", each[0][1])]
+    rows = list(zip(series["points"], series["unknown_bits"], strict=True))
+    ever_on = ever_known = 0
+    for (_, value, _), unknown in rows:
+        if value is not None:
+            ever_on, ever_known = ever_on | value & ~unknown, ever_known | ~unknown
+
+    def trace(bit: int) -> list[Point]:
+        return [
+            (time, None if value is None or unknown >> bit & 1 else value >> bit & 1, frame)
+            for (time, value, frame), unknown in rows
+        ]
+
+    ever_on &= (1 << len(series["bits"])) - 1
+    if not (ever_on or any(series["unknown_bits"])):
+        return [(f"{series['name']} (all)", trace(0))]
+    shown = ever_on or ever_known
+    named = enumerate(series["bits"])
+    return [(f"{series['name']} {name}", trace(bit)) for bit, name in named if shown >> bit & 1]
 
 
 def known_values(points: Sequence[Point]) -> list[float]:

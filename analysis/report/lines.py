@@ -1,8 +1,10 @@
 """The report as lines of text, for the terminal and the UI. Each knows the frame it is about."""
 
 import textwrap
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from operator import itemgetter
+from typing import Any, NamedTuple
 
 from devshark.analysis.text import amount_of, printable
 
@@ -112,8 +114,8 @@ def _device(device: Data, duration: float, width: int) -> Iterator[TextLine]:
         yield TextLine([(f"  Over time, 0 to {duration:.1f} s", "hue0")], first)
         wide = max(len(name) for _, name, _ in plotted)
         for series, name, points in plotted:
-            known = [(time, value, at) for time, value, at in points if value is not None]
-            low, high = min(known, key=lambda p: p[1]), max(known, key=lambda p: p[1])
+            known: list[Any] = [point for point in points if point[1] is not None]
+            low, high = min(known, key=itemgetter(1)), max(known, key=itemgetter(1))
             # A digital trace is half as tall, so that it stays apart from the one above.
             bottom, top = (0, 2) if series["bits"] else (low[1], high[1])
             ends = f"{rounded(low[1])} to {rounded(high[1])}"
@@ -127,15 +129,15 @@ def _device(device: Data, duration: float, width: int) -> Iterator[TextLine]:
 
 def _chart(points: Sequence[Point], duration: float, low: float, high: float, width: int) -> str:
     """A value holds until the next. Of several in one column, the one furthest from it shows."""
-    columns: dict[int, list[float | None]] = {}
+    columns: dict[int, list[float | None]] = defaultdict(list)
     for at, (time, value, _) in enumerate(points):
-        share = time / duration if duration else at / len(points)
-        columns.setdefault(min(max(int(share * width), 0), width - 1), []).append(value)
+        column = int((time / duration if duration else at / len(points)) * width)
+        columns[0 if column < 0 else column if column < width else width - 1].append(value)
     chart, held, unknown = "", None, " "
     for column in range(width):
         shown = held
         if values := columns.get(column):
-            known = [value for value in values if value is not None]
+            known = [value for value in dict.fromkeys(values) if value is not None]
             before = next(iter(known), 0) if held is None else held
             shown = max(known, key=lambda value: abs(value - before), default=None)
             held, unknown = values[-1], _UNKNOWN

@@ -64,16 +64,27 @@ class Store:
 
     def add(self, frames: list[Frame]) -> None:
         """The frames have to be decoded with their findings."""
+        block = None
         for frame in frames:
-            block = self._block_for(frame.number)
+            if (
+                block is None
+                or block.frames is None
+                or frame.number != block.first + len(block.marks)
+            ):
+                block = self._block_for(frame.number)
             assert block.frames is not None
             block.frames.append(self.freezer.freeze(frame))
-            requests = [message.as_request for message in frame.messages if message.as_request]
-            if requests and not block.answers:
-                block.first_ordinal = requests[0].ordinal
-            block.answers.extend(0 for _ in requests)
-            block.waiting.append(min(sum(request.is_due_reply for request in requests), 255))
-            block.marks.append(_mark(frame))  # last: with it, readers can see the frame
+            waiting, mark = 0, 0 if frame.messages or frame.is_listed else PART
+            for message in frame.messages:
+                if request := message.as_request:
+                    if not block.answers:
+                        block.first_ordinal = request.ordinal
+                    block.answers.append(0)
+                    waiting += request.is_due_reply
+                if message.findings and message.severity >= Severity.WARNING:
+                    mark = PROBLEM
+            block.waiting.append(waiting if waiting < 255 else 255)
+            block.marks.append(mark)  # last: with it, readers can see the frame
             for message in frame.messages:
                 if request := message.request:
                     self._answer(request, frame.number)
@@ -149,7 +160,7 @@ class Store:
                 return []
             file, offset, size = block.place
             file.seek(offset)
-            if len(self.cache) >= 64:
+            if len(self.cache) >= 16:
                 del self.cache[next(iter(self.cache))]
             self.cache[block] = marshal.loads(file.read(size))
             return self.cache[block]
@@ -199,12 +210,6 @@ class Store:
         with self.lock:
             for file in self.files:
                 file.close()
-
-
-def _mark(frame: Frame) -> int:
-    if any(message.severity >= Severity.WARNING for message in frame.messages):
-        return PROBLEM
-    return 0 if frame.is_listed else PART
 
 
 def for_storing(needs: Needs) -> Needs:

@@ -5,6 +5,7 @@ the data came in another frame.
 """
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import NamedTuple
 
 from devshark.analysis.flow import Flow
@@ -14,12 +15,13 @@ from devshark.dissectors.runtime.definitions import Wire
 from .walk import Selector
 
 
-class Datagram(NamedTuple):
+@dataclass(slots=True)
+class Datagram:
     """The payload of UDP, or of a header that names no lower layer as the next."""
 
     data: bytes
     offset: int
-    selector: Selector
+    selector: Selector | None
 
 
 class StreamData(NamedTuple):

@@ -1,5 +1,6 @@
 """Name the flow that a frame belongs to. Only here is it decided what a broadcast is."""
 
+from collections.abc import Callable
 from functools import lru_cache
 from socket import AF_INET6, inet_ntoa, inet_ntop
 
@@ -66,7 +67,8 @@ class Networks:
     one network. lua/runtime/lower.lua has the same rule.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, on_rename: Callable[[], None]) -> None:
+        self.on_rename = on_rename
         # For a source and a destination: each tag that was seen, with its network's name.
         self.tags: Recent[bytes, dict[Vlans, str]] = Recent(limits.FLOWS)
 
@@ -81,8 +83,9 @@ class Networks:
         name = vlan_name(vlans)
         if not own and len(back) == 1:
             (name,) = back.values()
-        elif vlans in back:  # both directions have this tag after all
+        elif back.get(vlans, name) != name:  # both directions have this tag after all
             back[vlans] = name
+            self.on_rename()
         if len(own) < _MOST_NETWORKS:
             own[vlans] = name
         return name

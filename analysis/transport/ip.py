@@ -1,7 +1,18 @@
 """IP, and the headers that it carries: ICMP, UDP and TCP."""
 
 from .links import IPV4, IPV6
-from .walk import IP_PROTOCOL, Fragment, Header, NotThisHeader, Selector, Slot, Walk, slot, word
+from .walk import (
+    IP_PROTOCOL,
+    NOWHERE,
+    Fragment,
+    Header,
+    NotThisHeader,
+    Selector,
+    Slot,
+    Walk,
+    slot,
+    word,
+)
 
 IP_PROTOCOLS = {
     1: "ICMP", 2: "IGMP", 4: "IPIP", 6: "TCP", 17: "UDP", 41: "IPv6", 47: "GRE", 50: "ESP",
@@ -22,8 +33,9 @@ def _ipv4(walk: Walk) -> Selector | None:
         walk.take(max(size, 20), length)
         return None
     walk.is_cut = walk.is_cut or walk.at + (length or 0) > walk.end  # as a mirror session cuts
+    identification = slice(walk.at + 4, walk.at + 6)
     walk.take(size, length)
-    walk.enter_ip(header[12:20], word(header, 4), header[8])
+    walk.enter_ip(header[12:20], identification, header[8])
     flags = word(header, 6)
     if flags & 0x3FFF:
         walk.fragment = Fragment(word(header, 4), (flags & 0x1FFF) * 8, not flags & 0x2000)
@@ -35,7 +47,7 @@ def _ipv6(walk: Walk) -> Selector:
     if header[0] >> 4 != 6:
         raise NotThisHeader
     walk.take(40, 40 + word(header, 4) if word(header, 4) else None)
-    walk.enter_ip(header[8:40], 0, header[7])
+    walk.enter_ip(header[8:40], NOWHERE, header[7])
     return IP_PROTOCOL, header[6]
 
 

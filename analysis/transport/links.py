@@ -13,6 +13,7 @@ ETHER_TYPES = {
     0x8863: "PPPoED", 0x8864: "PPPoES", 0x888E: "EAPOL", 0x8892: "PROFINET", 0x88A4: "EtherCAT",
     0x88A8: "QinQ", 0x88B8: "GOOSE", 0x88CC: "LLDP", 0x88F7: "PTP",
 }  # fmt: skip
+VLAN_TYPES = (0x8100, 0x88A8, 0x9100)
 LONGEST_802_3 = 1500  # up to this, the type is a length
 _SNAP = b"\xaa\xaa\x03\0\0\0"
 _PPP_PROTOCOLS = {0x0021: IPV4, 0x0057: IPV6}
@@ -153,7 +154,7 @@ LINK_HEADERS = [
     ), shown_as="sll"),
     Header("null", "Loopback", "Loopback", _loopback, link_types(0, 108)),
     Header("", "", "", bare_ip, link_types(12, 14, 101, 228, 229)),
-    Header("vlan", "802.1Q VLAN", "VLAN", _vlan, ether_types(0x8100, 0x88A8, 0x9100), (
+    Header("vlan", "802.1Q VLAN", "VLAN", _vlan, ether_types(*VLAN_TYPES), (
         slot("vlan.priority", "Priority", 0, 2, mask=0xE000),
         slot("vlan.id", "ID", 0, 2, mask=0x0FFF),
         _type_slot("vlan.etype", 2),

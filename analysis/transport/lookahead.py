@@ -1,12 +1,14 @@
-"""Hand out batches of records, and on request look into those that are still to come."""
+"""Hand out batches of frames, and on request look into those that are still to come."""
 
-from bisect import bisect_left, insort
+from bisect import bisect_left, bisect_right, insort
 from collections import deque
 from collections.abc import Iterator
+from operator import attrgetter
 
 from devshark.analysis import limits
 from devshark.analysis.flow import Flow
-from devshark.capture.records import Batches, CaptureError, Record, Resumed
+from devshark.analysis.frame import Frame
+from devshark.capture.records import CaptureError, Record
 
 from .flows import flow_of
 from .headers import walk_on
@@ -17,26 +19,24 @@ Span = tuple[int, int]  # a sequence number and a size
 _LARGEST_SEGMENT = 1 << 18
 _FEW_FRAMES = 50
 _IDLE_TICKS = 2  # how long a live source may keep the analysis waiting
+_number_of = attrgetter("number")
 
 
 class Lookahead:
     """Iterates over the batches. An error of the input is kept in `error`, and ends them."""
 
-    def __init__(self, batches: Batches) -> None:
+    def __init__(self, batches: Iterator[list[Frame]]) -> None:
         self.batches = batches
-        self.queue: deque[list[Record]] = deque()  # the first is the one being analyzed
-        self.first_number = 1
+        self.queue: deque[list[Frame]] = deque()  # the first is the one being analyzed
         self.error: CaptureError | None = None
         self.indexed = 0  # the number of the last frame that was looked into
         self.spans: dict[Flow, list[Span]] = {}  # of each flow, sorted
         self.order: deque[tuple[int, Flow, Span]] = deque()  # by frame
 
-    def __iter__(self) -> Iterator[list[Record]]:
+    def __iter__(self) -> Iterator[list[Frame]]:
         while self.queue or self.fetch():
-            if isinstance(self.queue[0], Resumed):
-                self.first_number += self.queue[0].skipped
             yield self.queue[0]
-            self.first_number += len(self.queue.popleft())
+            self.queue.popleft()
 
     def fetch(self) -> bool:
         try:
@@ -47,17 +47,20 @@ class Lookahead:
             self.queue.append(batch)
         return batch is not None
 
-    def record(self, number: int) -> Record | None:
-        at = number - self.first_number
-        for batch in self.queue:
-            if at < len(batch):
-                return batch[at]
-            at -= len(batch)
-        while sum(not batch for batch in self.queue) < _IDLE_TICKS and self.fetch():
-            if at < len(self.queue[-1]):
-                return self.queue[-1][at]
-            at -= len(self.queue[-1])
-        return None
+    def between(self, after: int, last: int) -> Iterator[Frame]:
+        """The frames after one number, and up to another."""
+        at = 0
+        while at < len(self.queue) or (self._may_wait() and self.fetch()):
+            batch, at = self.queue[at], at + 1
+            for place in range(bisect_right(batch, after, key=_number_of), len(batch)):
+                if batch[place].number > last:
+                    return
+                yield batch[place]
+            if batch and batch[-1].number >= last:
+                return
+
+    def _may_wait(self) -> bool:
+        return sum(not batch for batch in self.queue) < _IDLE_TICKS
 
     def will_come(self, number: int, time: int, flow: Flow, sequence: int) -> bool:
         """Whether a frame soon after this one carries that byte of the flow."""
@@ -76,12 +79,11 @@ class Lookahead:
             if distance(sequence, start) < size:
                 return True
         self.indexed = max(self.indexed, number)
-        while self.indexed < number + limits.LOOKAHEAD_FRAMES:
-            record = self.record(self.indexed + 1)
-            if record is None or record.time - time > limits.LOOKAHEAD_TIME:
+        for later in self.between(self.indexed, number + limits.LOOKAHEAD_FRAMES):
+            if later.time - time > limits.LOOKAHEAD_TIME:
                 break
-            self.indexed += 1
-            if self.index(record) == flow:
+            self.indexed = later.number
+            if self.index(later.record) == flow:
                 start, size = self.order[-1][2]
                 if 0 <= distance(sequence, start) < size:
                     return True
@@ -89,10 +91,8 @@ class Lookahead:
 
     def next_acknowledgement(self, number: int, flow: Flow) -> int | None:
         """That of the flow's next segment, if one of the next few frames is that."""
-        for later in range(number + 1, number + 1 + _FEW_FRAMES):
-            if (record := self.record(later)) is None:
-                break
-            found = _segment_in(record)
+        for later in self.between(number, number + _FEW_FRAMES):
+            found = _segment_in(later.record)
             if found and found[0] == _bare(flow) and found[1].flags & ACK:
                 return found[1].acknowledged
         return None

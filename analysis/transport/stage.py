@@ -1,6 +1,6 @@
 """The transport stage: take a frame up through its lower layers, to the bytes that it delivers."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 
 from devshark.analysis.flow import Flow
 from devshark.analysis.frame import Frame
@@ -9,12 +9,13 @@ from devshark.dissectors.compiler.needs import Needs
 
 from .adapters import Adapters, UsbAddress
 from .deliveries import Datagram, Delivery
-from .duplicates import Duplicates
+from .duplicates import Duplicates, sighting_of
 from .flows import Networks, flow_of, link_flow
 from .fragments import Fragments
 from .headers import walk_on
 from .ip import TCP_PORT
 from .lookahead import Lookahead
+from .routes import Cargo, Route, Routes
 from .segments import segment_of
 from .serial import carried_deliveries, serial_deliveries
 from .stream_fields import STREAM_FIELDS, StreamFields
@@ -35,72 +36,88 @@ class TransportStage:
         needs: Needs,
         is_bound: Callable[[Selector], bool],
         usb_chips: Mapping[UsbAddress, str],
-        finds_duplicates: bool,
         warn: Warn,
+        finds_duplicates: bool,
+        remembers_routes: bool,
     ) -> None:
-        self.is_bound = is_bound
+        self.is_bound, self.remembers_routes = is_bound, remembers_routes
         self.duplicates = Duplicates() if finds_duplicates else None
         self.fragments = Fragments(warn)
-        self.networks = Networks()
+        self.routes = Routes()
+        self.networks = Networks(on_rename=self.routes.forget)
         self.adapters = Adapters(usb_chips, warn)
         self.streams = Streams(lookahead, warn)
         self.stream_fields = StreamFields(warn) if needs.fields & STREAM_FIELDS.keys() else None
 
-    def read(self, frame: Frame) -> list[Delivery]:
-        walk = walk_on(Walk(frame.record), self.is_bound)
-        frame.layers = walk.layers
-        if self.duplicates:
-            frame.duplicate_of = self.duplicates.original_of(frame, walk)
-        if walk.fragment and not frame.duplicate_of:
-            self._defragment(frame, walk, walk.fragment)
-        self._describe(frame, walk)
+    def read(self, frame: Frame) -> Sequence[Delivery]:
+        route = self.routes.find(frame.record)
+        if route is None:
+            route = self._walk(frame)
+        elif self.duplicates and route.sighting and frame.time:
+            frame.duplicate_of = self.duplicates.original_of(frame, route.sighting)
+        frame.layers, frame.payload_span, frame.flow = route.layers, route.payload_span, route.flow
+        frame.link_source, frame.vlans, frame.is_cut = route.link_source, route.vlans, route.is_cut
+        frame.remark = route.remark
         if self.stream_fields:
             frame.stream_fields = self.stream_fields.of(frame)
-        if frame.duplicate_of or walk.fragment:
-            return []
-        if frame.top_layer in ("rtacser", "user0"):
+        if frame.duplicate_of:
+            frame.remark = f"duplicate of frame {frame.duplicate_of}"
+            return ()
+        if route.cargo == "datagram":
+            start, end = route.payload_span
+            return (Datagram(frame.all_bytes[start:end], start, route.next),)
+        if route.cargo == "segment" and route.flow and (segment := segment_of(frame)):
+            return self.streams.read(frame, route.flow, segment)
+        if route.cargo == "serial":
             return serial_deliveries(frame)
-        if frame.top_layer in USB_LAYERS:
+        if route.cargo == "usb":
             frame.carried, offset = self.adapters.read(frame)
-            return carried_deliveries(frame, frame.carried, offset) if frame.carried else []
-        if frame.flow and frame.flow.transport == "tcp":
-            return self._segment(frame, frame.flow)
-        return self._datagram(frame, walk)
+            return carried_deliveries(frame, frame.carried, offset) if frame.carried else ()
+        return ()
+
+    def _walk(self, frame: Frame) -> Route:
+        walk = walk_on(Walk(frame.record), self.is_bound)
+        sighting = sighting_of(walk, frame.interface) if self.duplicates else None
+        if self.duplicates and sighting and frame.time:
+            frame.duplicate_of = self.duplicates.original_of(frame, sighting)
+        if walk.fragment and not frame.duplicate_of:
+            self._defragment(frame, walk, walk.fragment)
+        flow = None
+        if walk.addresses:
+            flow = flow_of(walk, self.networks.name(walk.addresses, walk.vlans))
+        cargo = self._cargo(walk, flow)
+        if cargo == "datagram" and not flow:  # of a protocol that runs without IP
+            if walk.next and self.is_bound(walk.next) and not frame.duplicate_of:
+                flow = link_flow(walk)
+            cargo = cargo if flow else ""
+        route = Route(
+            tuple(walk.layers), (walk.at, max(walk.at, walk.end)), flow, walk.link_source,
+            walk.vlans, walk.is_cut or walk.end > len(walk.data),
+            f"fragment at offset {walk.fragment.offset}" if walk.fragment else walk.remark,
+            walk.next, cargo, sighting,
+        )  # fmt: skip
+        if self.remembers_routes and not frame.reassembled:
+            self.routes.keep(frame.record, route)
+        return route
 
     def _defragment(self, frame: Frame, walk: Walk, fragment: Fragment) -> None:
         """If the fragment completes its datagram, the walk goes on in the whole."""
         frame.reassembled = self.fragments.add(frame, walk, fragment)
         if frame.reassembled:
+            frame.all_bytes = frame.data + frame.reassembled
             walk.data = frame.all_bytes
             walk.at, walk.end, walk.fragment = len(frame.data), len(walk.data), None
             walk_on(walk, self.is_bound)
 
-    def _describe(self, frame: Frame, walk: Walk) -> None:
-        """Keep in the frame what the walk has found."""
-        frame.payload_span = (walk.at, max(walk.at, walk.end))
-        frame.is_cut = walk.is_cut or walk.end > len(walk.data)
-        frame.link_source, frame.vlans = walk.link_source, walk.vlans
-        if walk.addresses:
-            frame.flow = flow_of(walk, self.networks.name(walk.addresses, walk.vlans))
-        if frame.duplicate_of:
-            frame.remark = f"duplicate of frame {frame.duplicate_of}"
-        elif walk.fragment:
-            frame.remark = f"fragment at offset {walk.fragment.offset}"
-        else:
-            frame.remark = walk.remark
-
-    def _segment(self, frame: Frame, flow: Flow) -> list[Delivery]:
-        if not (
-            self.is_bound((TCP_PORT, flow.source_port))
-            or self.is_bound((TCP_PORT, flow.destination_port))
-        ):
-            return []
-        segment = segment_of(frame)
-        return self.streams.read(frame, flow, segment) if segment else []
-
-    def _datagram(self, frame: Frame, walk: Walk) -> list[Delivery]:
-        if not walk.next or walk.at >= walk.end:
-            return []
-        if not frame.flow and self.is_bound(walk.next):
-            frame.flow = link_flow(walk)
-        return [Datagram(walk.data[walk.at : walk.end], walk.at, walk.next)] if frame.flow else []
+    def _cargo(self, walk: Walk, flow: Flow | None) -> Cargo:
+        top = walk.layers[-1].name if walk.layers else ""
+        if walk.fragment:
+            return ""
+        if top in ("rtacser", "user0"):
+            return "serial"
+        if top in USB_LAYERS:
+            return "usb"
+        if flow and flow.transport == "tcp":
+            ports = ((TCP_PORT, flow.source_port), (TCP_PORT, flow.destination_port))
+            return "segment" if any(map(self.is_bound, ports)) else ""
+        return "datagram" if walk.next and walk.at < walk.end else ""

@@ -6,6 +6,7 @@ of duplicates or VLANs here, and so neither does this file.
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 
 from devshark.analysis import limits
 from devshark.analysis.frame import Frame
@@ -79,7 +80,7 @@ class StreamFields:
         data, addresses = frame.all_bytes, b""
         for layer in frame.layers:
             if layer.name in IP_ADDRESSES:
-                addresses = data[layer.start :][IP_ADDRESSES[layer.name]]
+                addresses = data[layer.start : layer.start + 40][IP_ADDRESSES[layer.name]]
             elif layer.name == "udp":
                 conversation, _ = self._find("udp", _ends(addresses, data, layer.start))
                 values.setdefault("udp.stream", []).append(conversation.index)
@@ -137,9 +138,14 @@ class StreamFields:
 
 
 def _ends(addresses: bytes, data: bytes, start: int) -> _Ends:
+    return _named_ends(addresses, data[start : start + 4])
+
+
+@lru_cache(4096)
+def _named_ends(addresses: bytes, ports: bytes) -> _Ends:
     half = len(addresses) // 2
     source, destination = address_text(addresses[:half]), address_text(addresses[half:])
-    return source, word(data, start), destination, word(data, start + 2)
+    return source, word(ports, 0), destination, word(ports, 2)
 
 
 def _reuses_ports(conversation: _Conversation, way: int, segment: Segment) -> bool:

@@ -11,6 +11,7 @@ from devshark.dissectors.runtime.functions import FUNCTIONS
 # What a header says of the next one: a table, and a code in it. The names are Wireshark's.
 Selector = tuple[str, int]
 LINK_TYPE, ETHER_TYPE, IP_PROTOCOL = "wtap_encap", "ethertype", "ip.proto"
+NOWHERE = slice(0)
 
 
 class NotThisHeader(Exception):
@@ -45,7 +46,8 @@ class Walk:
         self.vantage = b""  # whatever else tells one copy of a packet from another
         self.addresses = b""  # the IP source, then the destination
         self.ports = b""  # likewise
-        self.identification = self.hops_left = 0
+        self.identification = NOWHERE  # its place in the frame
+        self.hops_left = 0
         self.fragment: Fragment | None = None
 
     def peek(self, size: int) -> bytes:
@@ -74,11 +76,11 @@ class Walk:
     def enter_link(self, source: bytes, destination: bytes) -> None:
         """Note a link's addresses, b"" where the header has none."""
         self.link_source, self.link_destination, self.addresses = source, destination, b""
-        self.identification, self.vlans = 0, ()
+        self.identification, self.vlans = NOWHERE, ()
         # The lowest bit of the first byte marks a group. A loopback interface has only zeros.
         self.is_to_all = bool(destination[0] & 1) if any(destination) else None
 
-    def enter_ip(self, addresses: bytes, identification: int, hops_left: int) -> None:
+    def enter_ip(self, addresses: bytes, identification: slice, hops_left: int) -> None:
         """Note an IP header. In a tunnel without a link of its own, the outer link says nothing."""
         if self.addresses:
             self.enter_link(b"", b"")
@@ -93,12 +95,12 @@ class Slot(NamedTuple):
     scale: int = 1
 
     def read(self, data: bytes, start: int) -> Value:
-        octets = data[start + self.offset : start + self.offset + self.field.size]
-        if self.field.kind != "uint":
-            return FUNCTIONS[self.field.kind](octets)
-        mask = self.field.mask
-        value = int.from_bytes(octets)
-        return ((value & mask) // (mask & -mask) if mask else value) * self.scale
+        field, offset, scale = self
+        octets = data[start + offset : start + offset + field.size]
+        if field.kind != "uint":
+            return FUNCTIONS[field.kind](octets)
+        mask, value = field.mask, int.from_bytes(octets)
+        return ((value & mask) // (mask & -mask) if mask else value) * scale
 
 
 class Header(NamedTuple):

@@ -1,15 +1,29 @@
 """Build the detail tree, for the frame that someone looks at."""
 
+from functools import cache
+
 from devshark.analysis.frame import Frame, LowerLayer
 from devshark.analysis.message import DecodedMessage
 from devshark.analysis.protocols.tree import message_tree
 from devshark.analysis.text import local_time, plural, printable
 from devshark.analysis.transport.headers import HEADERS
 from devshark.analysis.transport.stream_fields import STREAM_FIELDS
+from devshark.analysis.transport.walk import Slot
 from devshark.capture.records import SERIAL
 from devshark.dissectors.runtime.definitions import Field
 from devshark.dissectors.runtime.functions import escaped
 from devshark.dissectors.runtime.tree import Buffer, Item, Place
+
+_FRAME = Field("frame", "Frame", "protocol")
+_NUMBER = Field("frame.number", "Number", "uint")
+_TIME = Field("frame.time", "Time", "text")
+_RELATIVE_TIME = Field("frame.time_relative", "Time since the first frame", "time", unit="s")
+_LENGTH = Field("frame.len", "Length on the wire", "uint", unit="bytes")
+_CAPTURED = Field("frame.cap_len", "Length captured", "uint", unit="bytes")
+_INTERFACE = Field("frame.interface_name", "Interface", "text")
+_DESCRIPTION = Field("frame.interface_description", "Description", "text")
+_COMMENT = Field("frame.comment", "Comment", "text")
+_DUPLICATE_OF = Field("capture.duplicate_of", "Copy of frame", "frame")
 
 
 class Buffers:
@@ -62,54 +76,59 @@ def frame_comments(frame: Frame) -> list[str]:
 
 
 def _frame_item(frame: Frame, buffer: Buffer) -> Item:
+    interface = frame.interface
     values = [
-        (Field("frame.number", "Number", "uint"), frame.number),
-        (Field("frame.time", "Time", "text"), local_time(frame.time)),
-        (
-            Field("frame.time_relative", "Time since the first frame", "time", unit="s"),
-            frame.relative_time,
-        ),
-        (Field("frame.len", "Length on the wire", "uint", unit="bytes"), frame.length),
-        (Field("frame.cap_len", "Length captured", "uint", unit="bytes"), len(frame.data)),
-        (Field("frame.interface_name", "Interface", "text"), printable(frame.interface.name)),
-        (
-            Field("frame.interface_description", "Description", "text"),
-            printable(frame.interface.description),
-        ),
+        (_NUMBER, frame.number),
+        (_TIME, local_time(frame.time)),
+        (_RELATIVE_TIME, frame.relative_time),
+        (_LENGTH, frame.length),
+        (_CAPTURED, len(frame.data)),
+        (_INTERFACE, printable(interface.name)),
+        (_DESCRIPTION, printable(interface.description)),
     ]
-    values += [(Field("frame.comment", "Comment", "text"), text) for text in frame_comments(frame)]
+    if frame.record.annotations:
+        values += [(_COMMENT, text) for text in frame_comments(frame)]
     if frame.duplicate_of:
-        values.append((Field("capture.duplicate_of", "Copy of frame", "frame"), frame.duplicate_of))
-    children = [Item(f.title, definition=f, value=value) for f, value in values if value != ""]
+        values.append((_DUPLICATE_OF, frame.duplicate_of))
+    children = [Item(f.title, None, 0, 0, [], f, value) for f, value in values if value != ""]
     title = f"Frame {frame.number}: {plural(frame.length, 'byte')}"
     if frame.remark:
         title += f" [{frame.remark}]"
-    return Item(title, buffer, 0, len(frame.data), children, Field("frame", "Frame", "protocol"))
+    return Item(title, buffer, 0, len(frame.data), children, _FRAME)
+
+
+@cache
+def _outline(name: str) -> tuple[Field, list[tuple[Slot, Field, bool]]]:
+    """A header's own field, and each slot with its field and whether it is below the last."""
+    header, slots, above = HEADERS[name], [], ""
+    for slot in header.slots:
+        field = slot.field if slot.scale == 1 else slot.field._replace(mask=0, unit="bytes")
+        is_below = bool(above) and field.name.startswith(f"{above}.")
+        above = above if is_below else field.name
+        slots.append((slot, field, is_below))
+    return Field(header.filter_name, header.title, "protocol"), slots
 
 
 def _header_item(frame: Frame, layer: LowerLayer, buffers: Buffers) -> Item:
-    header, start, data = HEADERS[layer.name], layer.start, frame.all_bytes
+    (definition, slots), data = _outline(layer.name), frame.all_bytes
+    buffer, start, end = buffers.at(layer.start, layer.payload - layer.start)
     children: list[Item] = []
-    for slot in header.slots:
-        field = slot.field if slot.scale == 1 else slot.field._replace(mask=0, unit="bytes")
-        place = buffers.at(start + slot.offset, field.size)
-        item = Item(field.title, *place, [], field, slot.read(data, start))
-        above = children[-1].definition if children else None
-        if above and field.name.startswith(f"{above.name}."):
-            children[-1].children.append(item)
-        else:
-            children.append(item)
+    ends = {}
+    for slot, field, is_below in slots:
+        at, value = start + slot.offset, slot.read(data, layer.start)
+        item = Item(field.title, buffer, at, at + field.size, [], field, value)
+        (children[-1].children if is_below else children).append(item)
+        if field.title.startswith(("Source", "Destination")):
+            ends[field.title.partition(" ")[0]] = value
     if frame.has_stream_fields and layer is frame.layers[-1]:
         for name, values in frame.stream_fields.items():
             if name.startswith(f"{layer.name}."):
                 field = STREAM_FIELDS[name]
                 children.append(Item(field.title, definition=field, value=values[-1], derived=True))
-    ends = {item.title.split()[0]: item.value for item in children}
-    title = header.title + (
+    title = definition.title + (
         f", {ends['Source']} → {ends['Destination']}" if "Source" in ends else ""
     )
-    definition = Field(header.filter_name, header.title, "protocol")
-    return Item(title, *buffers.at(start, layer.payload - start), children, definition)
+    return Item(title, buffer, start, end, children, definition)
 
 
 def message_item(frame: Frame, message: DecodedMessage, buffers: Buffers | None = None) -> Item:

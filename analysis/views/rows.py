@@ -1,6 +1,8 @@
 """The lines of the list: one for each message, and one for each frame that has none."""
 
 import re
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 from devshark.analysis.frame import Frame
@@ -49,10 +51,25 @@ class Row(NamedTuple):
     severity: int = 0
 
 
+# Twice as quick as calling the class.
+_new_row: Callable[[tuple[str, str, str, str, int]], Row] = partial(tuple.__new__, Row)
+
+
 def rows(frame: Frame) -> list[Row]:
     """The frame's lines in the printed list."""
-    listed = _rows(frame) or ([_plain_row(frame)] if frame.is_listed or frame.reported else [])
-    return [*listed[:-1], _marked(listed[-1], frame)] if frame.reported else listed
+    listed = _serial_rows(frame) if frame.unclaimed or frame.carried else []
+    for message in frame.messages:
+        flow, name = message.flow, message.protocol.name
+        if message.findings:
+            summary, severity = _summary(message), message.severity
+        else:
+            summary, severity = message.text, 0
+        listed.append(_new_row((flow.source, flow.destination, name, summary, severity)))
+    if not listed and (frame.is_listed or frame.reported):
+        listed.append(_plain_row(frame))
+    if frame.reported:
+        listed[-1] = _marked(listed[-1], frame)
+    return listed
 
 
 def _marked(row: Row, frame: Frame) -> Row:
@@ -63,14 +80,10 @@ def _marked(row: Row, frame: Frame) -> Row:
     return row._replace(summary=row.summary + tags, severity=severity)
 
 
-def _rows(frame: Frame) -> list[Row]:
+def _serial_rows(frame: Frame) -> list[Row]:
     listed = [Row(*_addresses(frame), "Serial", _bytes_as_text(data)) for data in frame.unclaimed]
     if frame.carried and frame.carried.settings:
         listed.append(Row(*_addresses(frame), "Serial", f"Set {frame.carried.settings}"))
-    listed += [
-        Row(m.flow.source, m.flow.destination, m.protocol.name, _summary(m), m.severity)
-        for m in frame.messages
-    ]
     return listed
 
 

@@ -10,6 +10,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from devshark.analysis.frame import Frame
+from devshark.analysis.transport.links import LONGEST_802_3
 
 from . import summaries
 
@@ -73,7 +74,7 @@ _BY_PORT = {
     for port in ports
 }
 _BY_ETHER_TYPE = {0x88CC: _LLDP, 0x88F7: _PTP}
-_LONGEST_802_3, _IGMP_PROTOCOL = 1500, 2
+_IGMP_PROTOCOL = 2
 
 
 def _candidates(frame: Frame) -> list[Service]:
@@ -84,7 +85,7 @@ def _candidates(frame: Frame) -> list[Service]:
         return [*found, _HTTP, _TLS] if layer.name == "tcp" else found
     if layer.name in ("eth", "vlan", "sll"):
         kind = int.from_bytes(data[layer.payload - 2 : layer.payload])
-        return [_STP] if kind <= _LONGEST_802_3 else [*filter(None, [_BY_ETHER_TYPE.get(kind)])]
+        return [_STP] if kind <= LONGEST_802_3 else [*filter(None, [_BY_ETHER_TYPE.get(kind)])]
     is_first_part = layer.name == "ip" and not int.from_bytes(data[layer.start + 6 :][:2]) & 0x1FFF
     return [_IGMP] if is_first_part and data[layer.start + 9] == _IGMP_PROTOCOL else []
 

@@ -17,7 +17,7 @@ from devshark.analysis.frame import Frame
 from devshark.analysis.limits import ignore
 from devshark.analysis.report import lines
 from devshark.analysis.report.data import Data, report_data
-from devshark.analysis.storage.passes import add_reported, stored
+from devshark.analysis.storage.passes import diagnosed, diagnosis_of
 from devshark.analysis.text import printable
 from devshark.capture.records import CaptureError
 from devshark.cli import completion
@@ -109,18 +109,21 @@ def command(
     )
     needs = Needs(selection.names if selection else frozenset())
     name = ", ".join(map(os.path.basename, paths))
-    diagnosis = Diagnosis(name, options.setup, complain, selection.matches if selection else None)
+    selects, setup = selection.matches if selection else None, options.setup
+    selects_by_findings = options.catalog.needs_report(needs.fields) if selection else False
     with ExitStack() as stack:
         with progress_bar(paths, prints=False) as inputs.progress:
-            store = stack.enter_context(stored(inputs.batches(), options.setup, needs, complain))
+            first_selects = None if selects_by_findings else selects
+            store, diagnosis = stack.enter_context(
+                diagnosed(inputs.batches(), setup, needs, complain, first_selects)
+            )
         if not store.count:
             exit_on_errors(inputs)
-        if options.catalog.needs_report(needs.fields):
-            add_reported(store, options.setup, ignore)
-        for frames in store.frames(needs):
-            diagnosis.add(frames)
+        if selects_by_findings:
+            store.reported = diagnosis.by_frame()
+            diagnosis = diagnosis_of(store, setup, needs, ignore, selects)
         frame_at = partial(store.frame, needs=Needs())
-        report = report_data(diagnosis.finish(), frame_at)
+        report = report_data(diagnosis, frame_at)
         report["capture"] |= {"name": printable(name), "filter": options.display_filter or None}
         text = _render(report, kind, options.is_colored and not out, frame_at)
     if out:

@@ -1,9 +1,9 @@
 """The outputs for programs: fields, CSV and JSON."""
 
 import csv
-import io
 from collections.abc import Callable, Iterable, Sequence
 from functools import lru_cache
+from types import SimpleNamespace
 
 from devshark.analysis.errors import UsageError
 from devshark.analysis.filters.catalog import Entry
@@ -74,7 +74,7 @@ class FieldsPrinter(Printer):
         self.settings = _settings(options.field_options, self.defaults)
 
     def start(self) -> str:
-        header = self.lines([self.names]) if self.settings["header"] == "y" else ""
+        header = self.lines([self.names])[0] if self.settings["header"] == "y" else ""
         return f"\ufeff{header}" if self.settings["bom"] == "y" else header
 
     def column(self, entry: Entry, frames: list[Frame]) -> list[str]:
@@ -88,17 +88,17 @@ class FieldsPrinter(Printer):
             for values in found
         ]
 
-    def render(self, frames: list[Frame]) -> str:
+    def texts(self, frames: list[Frame]) -> list[str]:
         columns = [self.column(entry, frames) for entry in self.entries]
         if quote := {"d": '"', "s": "'"}.get(self.settings["quote"]):
             columns = [
                 [cell and quote + cell.replace(quote, quote * 2) + quote for cell in column]
                 for column in columns
             ]
-        return self.lines(zip(*columns, strict=True)) if frames else ""
+        return self.lines(zip(*columns, strict=True))
 
-    def lines(self, table: Iterable[Sequence[str]]) -> str:
-        return "\n".join(map(self.settings["separator"].join, table)) + "\n"
+    def lines(self, table: Iterable[Sequence[str]]) -> list[str]:
+        return [f"{line}\n" for line in map(self.settings["separator"].join, table)]
 
 
 class CsvPrinter(FieldsPrinter):
@@ -111,23 +111,25 @@ class CsvPrinter(FieldsPrinter):
         if len(self.settings["separator"]) != 1 or self.settings["separator"] in '"\r\n':
             raise UsageError("-E separator is one character in CSV, and no quote")
 
-    def render(self, frames: list[Frame]) -> str:
+    def texts(self, frames: list[Frame]) -> list[str]:
         if not self.entries:
-            return self.lines(
-                (str(frame.number), seconds(frame.time), *row[:3], _inert(row.summary))
-                for frame in frames
-                for row in rows(frame)
-            )
+            return ["".join(self.lines(_listed(frame))) for frame in frames]
         columns = [
             map(_inert if entry.field.kind == "text" else str, self.column(entry, frames))
             for entry in self.entries
         ]
         return self.lines(zip(*columns, strict=True))
 
-    def lines(self, table: Iterable[Sequence[str]]) -> str:
-        text = io.StringIO()
-        csv.writer(text, delimiter=self.settings["separator"], lineterminator="\n").writerows(table)
-        return text.getvalue()
+    def lines(self, table: Iterable[Sequence[str]]) -> list[str]:
+        lines: list[str] = []
+        file = SimpleNamespace(write=lines.append)  # it is called once for each row
+        csv.writer(file, delimiter=self.settings["separator"], lineterminator="\n").writerows(table)
+        return lines
+
+
+def _listed(frame: Frame) -> list[tuple[str, ...]]:
+    place = (str(frame.number), seconds(frame.time))
+    return [(*place, *row[:3], _inert(row.summary)) for row in rows(frame)]
 
 
 def _inert(text: str) -> str:
@@ -158,8 +160,8 @@ class JsonLinesPrinter(Printer):
         base = Needs(every_field=self.is_complete, secrets=False, findings=self.is_complete)
         self.needs = self.catalog.needs(options.field_names or WITH_STREAM_FIELDS, base)
 
-    def render(self, frames: list[Frame]) -> str:
-        return "".join(self.object(frame) + "\n" for frame in frames)
+    def texts(self, frames: list[Frame]) -> list[str]:
+        return [self.object(frame) + "\n" for frame in frames]
 
     def _lower_entries(self, layers: tuple[str, ...]) -> list[Entry]:
         """Asking the fields of absent layers would take most of the time."""
@@ -192,12 +194,15 @@ class JsonPrinter(JsonLinesPrinter):
     def start(self) -> str:
         return "["
 
-    def render(self, frames: list[Frame]) -> str:
-        if not frames:
+    def texts(self, frames: list[Frame]) -> list[str]:
+        return list(map(self.object, frames))
+
+    def joined(self, texts: list[str]) -> str:
+        if not texts:
             return ""
         opening = ",\n" if self.has_begun else "\n"
         self.has_begun = True
-        return opening + ",\n".join(map(self.object, frames))
+        return opening + ",\n".join(texts)
 
     def end(self) -> str:
         return "\n]\n"

@@ -3,12 +3,13 @@
 import dataclasses
 import sys
 from collections.abc import Iterable, Iterator
+from functools import lru_cache
 
 from devshark.analysis.frame import Frame
 from devshark.analysis.text import as_text, plural
 from devshark.analysis.transport.stream_fields import WITH_STREAM_FIELDS
 from devshark.analysis.views.detail import buffers_of, frame_tree
-from devshark.analysis.views.rows import Row, rows
+from devshark.analysis.views.rows import frame_row, rows
 from devshark.analysis.views.times import TIME_FORMATS
 from devshark.cli.options import Options
 from devshark.dissectors.runtime.definitions import Severity
@@ -20,6 +21,7 @@ _SEVERITY_COLORS: dict[int, str] = {Severity.WARNING: "33", Severity.ERROR: "1;3
 _PROTOCOL_COLORS = ("36", "32", "35", "34", "96", "92", "95", "94")
 _DIM, _BOLD = "2", "1"
 _LONGEST_LINE = 240
+_ADDRESS_WIDTHS = (6, 15, 17, 26)  # for a serial line, IPv4, Ethernet and most of IPv6
 
 
 class TextPrinter(Printer):
@@ -38,55 +40,54 @@ class TextPrinter(Printer):
         }
         self.time = TIME_FORMATS[options.time_format]
         self.arrow = "→" if _can_print("→") else ">"
-        self.has_header = sys.stdout.isatty() and not self.detail
-        self.width = 0  # of an address. It grows with the longest so far.
+        self.lacks_header = sys.stdout.isatty() and not self.detail
 
     def paint(self, text: str, color: str | None) -> str:
         return f"\x1b[{color}m{text}\x1b[0m" if color and self.is_colored else text
 
     def render(self, frames: list[Frame]) -> str:
-        if self.detail or self.options.hex_dump:
-            lines = [line for frame in frames for line in self.in_full(frame)]
-        else:
-            lines = self.listed(frames)
-        text = "".join(f"{line}\n" for line in lines)
+        text = super().render(frames)
+        if self.lacks_header and text:
+            self.lacks_header = False
+            return self.header(frames[0]) + text
+        return text
+
+    def texts(self, frames: list[Frame]) -> list[str]:
+        is_in_full = self.detail or self.options.hex_dump
+        return list(map(self.in_full if is_in_full else self.listed, frames))
+
+    def joined(self, texts: list[str]) -> str:
+        text = "".join(texts)
         return text if self.arrow == "→" else text.replace("→", self.arrow)
 
-    def listed(self, frames: list[Frame]) -> list[str]:
-        table = [(frame, row) for frame in frames for row in rows(frame)]
-        if not table:
-            return []
-        is_first = not self.width
-        longest = max(max(len(row.source), len(row.destination)) for _, row in table)
-        self.width = max(self.width, len("Source"), longest)
-        lines = [self.line(frame, row) for frame, row in table]
-        return [self.header(frames[0]), *lines] if is_first and self.has_header else lines
-
     def header(self, frame: Frame) -> str:
-        time = "Time".rjust(max(len(self.time(frame)), 11))
-        ends = f"{'Source':<{self.width}}   {'Dest.':<{self.width}}"
-        return self.paint(f"   No. {time}  {ends}  Protocol  Info", _BOLD)
+        time, width = "Time".rjust(max(len(self.time(frame)), 11)), _width(*frame_row(frame)[:2])
+        ends = f"{'Source':<{width}}   {'Dest.':<{width}}"
+        return self.paint(f"   No. {time}  {ends}  Protocol  Info", _BOLD) + "\n"
 
-    def line(self, frame: Frame, row: Row) -> str:
-        place = f"{frame.number:6} {self.time(frame):>11}  "
-        ends = f"{row.source.ljust(self.width)} → {row.destination.ljust(self.width)}  "
-        name = f"{row.protocol:<8}  "
-        if not self.is_colored or (row.protocol not in self.colors and not row.severity):
-            return self.paint(place + ends + name + row.summary, _DIM)
-        name = self.paint(name, self.colors.get(row.protocol))
-        summary = self.paint(row.summary, _SEVERITY_COLORS.get(row.severity))
-        return self.paint(place, _DIM) + ends + name + summary
+    def listed(self, frame: Frame) -> str:
+        place, text = f"{frame.number:6} {self.time(frame):>11}  ", ""
+        for source, destination, protocol, summary, severity in rows(frame):
+            ends, name = _columns(source, destination, protocol)
+            if not self.is_colored:
+                text += f"{place}{ends}{name}{summary}\n"
+            elif protocol in self.colors or severity:
+                name = self.paint(name, self.colors.get(protocol))
+                summary = self.paint(summary, _SEVERITY_COLORS.get(severity))
+                text += f"{self.paint(place, _DIM)}{ends}{name}{summary}\n"
+            else:
+                text += self.paint(place + ends + name + summary, _DIM) + "\n"
+        return text
 
-    def in_full(self, frame: Frame) -> Iterator[str]:
-        detail = self.detail
-        items = frame_tree(frame, with_scapy=detail)
-        if detail:
-            yield from self.tree(self.opened(frame, items) if self.only else items)
+    def in_full(self, frame: Frame) -> str:
+        items = frame_tree(frame, with_scapy=self.detail)
+        if self.detail:
+            lines = self.tree(self.opened(frame, items) if self.only else items)
         else:
-            yield from self.listed([frame])
+            lines = self.listed(frame).splitlines()
         if self.options.hex_dump:
-            yield from self.dump(buffers_of(items))
-        yield ""
+            lines += self.dump(buffers_of(items))
+        return "\n".join([*lines, "\n"])
 
     def opened(self, frame: Frame, items: list[Item]) -> Iterator[Item]:
         """-O leaves other protocols their first line. What Scapy or tshark adds has no name."""
@@ -108,13 +109,39 @@ class TextPrinter(Printer):
                 line = buffer.data[at : at + 16]
                 yield f"{at:04x}  {line.hex(' '):<47}   {as_text(line)}"
 
-    def tree(self, items: Iterable[Item]) -> Iterator[str]:
-        for depth, item in (pair for root in items for pair in root.walk()):
+    def tree(self, roots: Iterable[Item]) -> list[str]:
+        lines: list[str] = []
+        for root in roots:
+            color = _color_of(root) if root.finding else None
+            lines.append(self.paint(root.text, color or _BOLD))
+            self.add_branches(root, "    ", lines)
+        return lines
+
+    def add_branches(self, parent: Item, indent: str, lines: list[str]) -> None:
+        for item in parent.children:
             text = item.text
-            if depth and len(text) > _LONGEST_LINE:
+            if len(text) > _LONGEST_LINE:
                 text = text[:_LONGEST_LINE] + "..."
-            color = _SEVERITY_COLORS.get(item.finding.severity, "36") if item.finding else None
-            yield "    " * depth + self.paint(text, color if depth else _BOLD)
+            lines.append(indent + (self.paint(text, _color_of(item)) if item.finding else text))
+            if item.children:
+                self.add_branches(item, indent + "    ", lines)
+
+
+def _color_of(item: Item) -> str:
+    assert item.finding
+    return _SEVERITY_COLORS.get(item.finding.severity, "36")
+
+
+def _width(source: str, destination: str) -> int:
+    """One of a few, so that most rows line up."""
+    longest = max(len(source), len(destination))
+    return next((width for width in _ADDRESS_WIDTHS if width >= longest), 39)
+
+
+@lru_cache(4096)
+def _columns(source: str, destination: str, protocol: str) -> tuple[str, str]:
+    width = _width(source, destination)
+    return f"{source:<{width}} → {destination:<{width}}  ", f"{protocol:<8}  "
 
 
 def _can_print(text: str) -> bool:

@@ -83,21 +83,34 @@ class Output:
     def selected(self, batch: list[Frame]) -> list[Frame]:
         return list(filter(self.options.filter.matches, batch)) if self.options.filter else batch
 
+    @property
+    def is_on_terminal(self) -> bool:
+        return bool(self.printer) and sys.stdout.isatty()
+
+    def write(self, text: str) -> None:
+        try:
+            sys.stdout.write(text)
+            sys.stdout.flush()
+        except OSError as error:
+            if not (self.options.output and is_closed_pipe(error)):
+                raise
+            discard_output()
+            complain(f"standard output is closed; {self.options.output} is still written")
+
+    def print_texts(self, batches: Iterable[list[str]]) -> None:
+        """Those that other processes have made."""
+        assert self.printer
+        self.write(self.printer.start())
+        try:
+            for texts in batches:
+                self.write(self.printer.joined(texts))
+        finally:
+            self.write(self.printer.end())
+
     def run(
         self, batches: Iterable[list[Frame]], path: str | None = None, as_tap_log: bool = False
     ) -> None:
-        printer, saved = self.printer, Selection()
-
-        def write(text: str) -> None:
-            try:
-                sys.stdout.write(text)
-                sys.stdout.flush()
-            except OSError as error:
-                if not (self.options.output and is_closed_pipe(error)):
-                    raise
-                discard_output()
-                complain(f"standard output is closed; {self.options.output} is still written")
-
+        printer, write, saved = self.printer, self.write, Selection()
         with ExitStack() as stack:
             open_writer = FILE_FORMATS[self.options.file_format]
             writer = stack.enter_context(open_writer(path, self.options.force)) if path else None

@@ -7,7 +7,8 @@ from devshark.dissectors.compiler.needs import SUMMARY
 class Printer:
     """Turns frames into text: start(), then render() for each batch, then end().
 
-    The frames have been decoded for `needs`. A printer writes nothing itself.
+    The frames have been decoded for `needs`. The text of a frame depends on no other frame.
+    A printer writes nothing itself.
     """
 
     needs = SUMMARY
@@ -15,8 +16,16 @@ class Printer:
     def start(self) -> str:
         return ""
 
-    def render(self, frames: list[Frame]) -> str:
+    def texts(self, frames: list[Frame]) -> list[str]:
+        """One for each frame."""
         raise NotImplementedError
+
+    def joined(self, texts: list[str]) -> str:
+        """What is written for the next frames."""
+        return "".join(texts)
+
+    def render(self, frames: list[Frame]) -> str:
+        return self.joined(self.texts(frames))
 
     def end(self) -> str:
         return ""

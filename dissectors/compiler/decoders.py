@@ -34,6 +34,7 @@ _RUNTIME = {
     "CUT_SHORT": CUT_SHORT,
     "MALFORMED": MALFORMED,
     "is_damaged": is_damaged,
+    "new_tuple": tuple.__new__,  # twice as quick as calling the class
     "no_request": no_request,
     "roll_back": roll_back,
     # The others come from arithmetic on a field that this message does not have.
@@ -86,7 +87,9 @@ class _Writer:
 
     def function(self) -> str:
         with self.block("def decode(data, context=ALONE, find=no_request, node=None):"):
-            self.line("state, wire, split, is_cut, beneath = context; wire = int(wire)")
+            self.line("state, wire, split, is_cut, beneath = context")
+            if any(("wire",) in walk(node) for node in every_expression(self.steps)):
+                self.line("wire = int(wire)")
             self.line("p = at = index = 0; end = len(data); role = UNKNOWN")
             self.line("fields = {}; summary = v_damage = ''; found = ()")
             self.line("key = memo = request = None; echo = marks = ()")
@@ -107,7 +110,8 @@ class _Writer:
                     self.line(f"root.children.append(Item(reason, {place}, finding=damage))")
             if self.hides_data:
                 self.hide_damaged_data()
-            self.line("return Decoding(fields, summary[1:], found, role, key, memo, state, echo)")
+            parts = "fields, summary[1:], found, role, key, memo, state, echo"
+            self.line(f"return new_tuple(Decoding, ({parts}))")
         return "\n".join(self.lines)
 
     def hide_damaged_data(self) -> None:
@@ -206,7 +210,9 @@ class _Writer:
 
     def _show(self, step: ir.Show, parent: str = "node") -> None:
         name, value = step.field.name, self.source(step.value)
-        if self.occurrences[name] == 1:
+        if self.tree and not self.needs.every_field:
+            pass  # its item has the value
+        elif self.occurrences[name] == 1:
             self.line(f"fields[{name!r}] = [{value}]")
         else:
             self.line(f"fields.setdefault({name!r}, []).append({value})")

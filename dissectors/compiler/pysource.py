@@ -97,6 +97,8 @@ class PySource:
                 return f"({spec!r} % {self(value)})"
             case ("join", *parts):
                 return self._join(parts)
+            case ("call", "part", octets, ("const", int(start)), size):
+                return f"{self(octets)}[{start}:{start} + {self(size)}]"
             case ("call", function, *arguments):
                 return f"{function}({', '.join(map(self, arguments))})"
             case (operator, left, right):

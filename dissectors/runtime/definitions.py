@@ -46,13 +46,9 @@ class Role(Enum):
     REPLY = 4
     NOTICE = 5  # from the device, unasked
 
-    @property
-    def is_from_host(self) -> bool:
-        return self in (Role.REQUEST, Role.ONE_WAY, Role.POLL)
-
-    @property
-    def is_from_device(self) -> bool:
-        return self in (Role.REPLY, Role.NOTICE)
+    def __init__(self, value: int) -> None:
+        self.is_from_host = self._name_ in ("REQUEST", "ONE_WAY", "POLL")
+        self.is_from_device = self._name_ in ("REPLY", "NOTICE")
 
 
 class Field(NamedTuple):

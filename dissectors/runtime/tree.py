@@ -7,6 +7,10 @@ from .codings import Coding
 from .crc import Crc
 from .definitions import Field, Finding, Value
 
+# Most lines recur in frame after frame. Each keeps its field alive, so that no other gets its id.
+_LINES: dict[tuple[int, str, int, bool], tuple[str, Field | None]] = {}
+_MOST_LINES = 8192
+
 
 class Buffer(NamedTuple):
     """Bytes that items point into: the frame, or data reassembled or decoded from it."""
@@ -52,7 +56,13 @@ class Item:
     checksum: ChecksumMark | None = None
 
     def walk(self, depth: int = 0) -> "list[tuple[int, Item]]":
-        return [(depth, self), *(pair for child in self.children for pair in child.walk(depth + 1))]
+        found = [(depth, self)]
+        for child in self.children:
+            if child.children:
+                found += child.walk(depth + 1)
+            else:
+                found.append((depth + 1, child))
+        return found
 
     @property
     def shown(self) -> str:
@@ -69,6 +79,17 @@ class Item:
     @property
     def text(self) -> str:
         """The line in the tree, in Wireshark's manner."""
+        if type(self.value) is not int or self.label:
+            return self._line()
+        key = (id(self.definition), self.title, self.value, self.derived)
+        if known := _LINES.get(key):
+            return known[0]
+        if len(_LINES) >= _MOST_LINES:
+            _LINES.clear()
+        _LINES[key] = (line := self._line(), self.definition)
+        return line
+
+    def _line(self) -> str:
         definition = self.definition
         if self.finding:
             return f"[{self.finding.severity.name.capitalize()}: {self.title}]"

@@ -13,7 +13,8 @@ from scapy.layers.inet6 import IPv6, IPv6ExtHdrFragment
 from scapy.layers.l2 import Dot1Q, Ether
 
 from devshark.analysis.diagnosis.diagnosis import Diagnosis
-from devshark.analysis.filters import FilterError, compile_filter
+from devshark.analysis.filters.compiler import compile_filter
+from devshark.analysis.filters.syntax import FilterError
 from devshark.analysis.inputs.files import Inputs
 from devshark.analysis.protocols.setup import Setup
 from devshark.analysis.protocols.wiring import ContentWiring
@@ -64,7 +65,7 @@ def capture(data):
     batches, setup, diagnosis = (
         _files([data], False),
         Setup(protocols()),
-        Diagnosis("", Setup(protocols()), _ignore),
+        Diagnosis(Setup(protocols()), _ignore),
     )
     for frames in two_passes(iter(batches), setup, Needs(WITH_STREAM_FIELDS), _ignore):
         diagnosis.add(frames)

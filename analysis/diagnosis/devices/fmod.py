@@ -152,9 +152,9 @@ class FModWatcher(Watcher):
             device.learn(map(setting_of, observed.items(*_SETTINGS)), observed.number)
         for volts in observed.all("reg.voltage"):
             self.plot(observed, device, _SUPPLY, volts, "V")
-        for name in ("inputs", "outputs"):
-            for value in observed.all(f"reg.{name}"):
-                self.plot_bits(observed, device, name.capitalize(), _CHANNELS, value)
+        for name, title in (("reg.inputs", "Inputs"), ("reg.outputs", "Outputs")):
+            for value in observed.all(name):
+                self.plot_bits(observed, device, title, _CHANNELS, value)
         if voltages := observed.all("reg.input_voltage"):
             names = (self.registers.get(register, "") for register in observed.all("register"))
             for name, volts in zip(
@@ -198,7 +198,7 @@ def _supply_faults(bits: int, device: Device) -> list[str]:
 
 
 def _has_settings(observed: Observation) -> bool:
-    return any(observed.all(name) for name in _SETTINGS)
+    return any(map(observed.all, _SETTINGS))
 
 
 def _is_savable(field: str) -> bool:
@@ -231,7 +231,7 @@ def _answer_size(observed: Observation, function: str) -> int:
     if observed["model"] == "other":
         return 0  # other products have other sizes
     sizes = _value_sizes()
-    return sum(1 + sizes[register] for register in observed.all("register") if register in sizes)
+    return sum([1 + sizes[register] for register in observed.all("register") if register in sizes])
 
 
 WATCHER = FModWatcher

@@ -1,12 +1,12 @@
 """A message as a watcher reads it."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cache, cached_property
 
 from devshark.analysis.frame import Frame
 from devshark.analysis.message import DecodedMessage
 from devshark.analysis.protocols.tree import message_tree
+from devshark.dissectors.compiler.loaded import LoadedProtocol
 from devshark.dissectors.runtime.definitions import Value
 from devshark.dissectors.runtime.findings import is_damaged
 from devshark.dissectors.runtime.tree import Item, spell
@@ -17,48 +17,49 @@ HIDDEN = "(hidden)"
 _OF_EVERY_MESSAGE = ("extra", "response_to", "response_time", "response_in")
 
 
-@dataclass(eq=False)
+class _WholeNames(dict[str, str]):
+    """For each name that a watcher asks for, the field's name with its prefix."""
+
+    def __init__(self, protocol: LoadedProtocol) -> None:
+        self.protocol = protocol
+
+    def __missing__(self, name: str) -> str:
+        protocol = self.protocol
+        whole = f"{protocol.prefix}.{name}"
+        if protocol.module is not None and whole not in protocol.field_names:
+            if name not in protocol.field_names:  # as that of an inner layer with its own prefix
+                raise LookupError(f"there is no field {whole}; `analyze fields` lists them")
+            whole = name
+        self[name] = whole
+        return whole
+
+
+_names_of = cache(_WholeNames)
+
+
 class Observation:
     """A message in its frame. `observed["command"]` is a field's first value, or None.
 
     Fields are named without their protocol's prefix.
     """
 
-    frame: Frame
-    message: DecodedMessage
-    device: Device | None = None
-    is_answered: bool = False
-    changes: list[Change] = field(default_factory=list)  # those that a request asks for
-
-    @property
-    def number(self) -> int:
-        return self.frame.number
-
-    @property
-    def is_from_device(self) -> bool:
-        return self.message.is_from_device
-
-    @property
-    def is_damaged(self) -> bool:
-        return is_damaged(self.message.findings)
+    def __init__(self, frame: Frame, message: DecodedMessage) -> None:
+        self.frame, self.message, self.number = frame, message, frame.number
+        self.is_from_device, self.is_damaged = message.is_from_device, is_damaged(message.findings)
+        self.device: Device | None = None
+        self.is_answered = False
+        self.changes: list[Change] = []  # those that a request asks for
+        self._fields, self._names = message.fields, _names_of(message.protocol)
 
     def has(self, finding: str) -> bool:
         return self.message.has(finding)
 
     def all(self, name: str) -> list[Value]:
-        return self.message.fields.get(self._whole_name(name), [])
-
-    def _whole_name(self, name: str) -> str:
-        protocol = self.message.protocol
-        whole = f"{protocol.prefix}.{name}"
-        if protocol.module is None or whole in protocol.field_names:
-            return whole
-        if name not in protocol.field_names:  # as that of an inner layer with a prefix of its own
-            raise LookupError(f"there is no field {whole}; `analyze fields` lists them")
-        return name
+        return self._fields.get(self._names[name], [])
 
     def __getitem__(self, name: str) -> Value:
-        return next(iter(self.all(name)), None)
+        values = self._fields.get(self._names[name])
+        return values[0] if values else None
 
     @cached_property
     def tree_items(self) -> list[Item]:
@@ -75,7 +76,7 @@ class Observation:
     def items(self, *names: str) -> list[Item]:
         """The fields with these names; without any, all fields."""
         fields = (item for item in self.tree_items if not item.finding)
-        wanted = {self._whole_name(name) for name in names}
+        wanted = {self._names[name] for name in names}
         return [i for i in fields if not names or (i.definition and i.definition.name in wanted)]
 
     def meaning(self, name: str) -> str:

@@ -1,6 +1,7 @@
 """A value over time."""
 
 from dataclasses import dataclass, field
+from operator import itemgetter
 from typing import NamedTuple
 
 from devshark.analysis.limits import POINTS_PER_SERIES
@@ -26,16 +27,15 @@ class Series:
     points: list[Sample] = field(default_factory=list)
     stride: int = 1
     bucket: list[Sample] = field(default_factory=list)
-    in_bucket: int = 0
     last: Sample = _NOTHING_YET
 
     def add(self, point: Sample) -> None:
-        self.bucket = _extremes([*self.bucket, point]) if self.stride > 1 else [point]
-        self.in_bucket += 1
         self.last = point
-        if self.in_bucket >= self.stride:
-            self.points += self.bucket
-            self.bucket, self.in_bucket = [], 0
+        self.bucket.append(point)
+        if len(self.bucket) < self.stride:
+            return
+        self.points += _extremes(self.bucket) if self.stride > 1 else self.bucket
+        self.bucket = []
         if len(self.points) > POINTS_PER_SERIES:
             fours = (self.points[at : at + 4] for at in range(0, len(self.points), 4))
             self.points = [point for four in fours for point in _extremes(four)]
@@ -49,16 +49,13 @@ class Series:
         self.add(Sample(time, int(before) & ~mask | value & mask, frame, unknown & ~mask))
 
     def all_points(self) -> list[Sample]:
-        return list(dict.fromkeys([*self.points, *self.bucket, self.last]))
+        return list(dict.fromkeys([*self.points, *_extremes(self.bucket), self.last]))
 
 
 def _extremes(points: list[Sample]) -> list[Sample]:
-    known = [point for point in points if point.value is not None]
-    kept = {point for point in points[-1:] if point.value is None}
-    if known:
-        kept |= {min(known, key=_height), max(known, key=_height)}
-    return [point for point in dict.fromkeys(points) if point in kept]
-
-
-def _height(point: Sample) -> float:
-    return point.value or 0
+    """The lowest and the highest, and the last if the value is unknown from there on."""
+    known = [(point.value, at) for at, point in enumerate(points) if point.value is not None]
+    kept = {min(known)[1], max(known, key=itemgetter(0))[1]} if known else set()
+    if points and points[-1].value is None:
+        kept.add(len(points) - 1)
+    return [points[at] for at in sorted(kept)]

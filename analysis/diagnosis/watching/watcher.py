@@ -1,6 +1,7 @@
 """The base of the watchers: it finds a message's device, and notes things about it."""
 
 from collections.abc import Callable, Iterable, Sequence
+from functools import lru_cache
 from math import isfinite
 from typing import NamedTuple
 
@@ -19,6 +20,8 @@ from .series import Sample
 
 # A finding, with its device, its frames, its detail, and whether the device is its cause.
 ReportFinding = Callable[[Finding, Device, Sequence[int], str, bool], None]
+
+_site = lru_cache(4096)(Site)
 
 
 class Cause(NamedTuple):
@@ -74,7 +77,7 @@ class Watcher:
         flow = observed.message.flow
         if observed.frame.is_serial:
             return self.device_named(observed.frame.line.name or "serial line", observed)
-        site = Site(flow.source if observed.is_from_device else flow.destination, flow.network)
+        site = _site(flow.source if observed.is_from_device else flow.destination, flow.network)
         is_to_all = flow.is_broadcast and not (observed.is_from_device or site in self.devices)
         return None if is_to_all else self.device(site, observed.number)
 
@@ -83,7 +86,9 @@ class Watcher:
         return self.device(Site(name, is_serial=observed.frame.is_serial), observed.number)
 
     def device(self, site: Site, frame: int) -> Device | None:
-        if site not in self.devices:
+        if (device := self.devices.get(site)) and device.first_frame <= frame:
+            return device
+        if device is None:
             if (moved := self.expected.pop(site, None)) and self.devices.get(moved.site) is moved:
                 self.devices[site] = self.devices.pop(moved.site)
                 moved.other_sites.append(moved.site)
@@ -156,9 +161,9 @@ class Watcher:
         self._report(finding, device, [int(frame) for frame in frames], str(detail), by_device)
 
     def identify(self, observed: Observation, device: Device, **facts: str | None) -> None:
-        device.identity |= {
-            name: Fact(str(value), observed.number) for name, value in facts.items() if value
-        }
+        for name, value in facts.items():
+            if value:
+                device.identity[name] = Fact(str(value), observed.number)
 
     def change(self, observed: Observation, device: Device, setting: Setting) -> Change:
         """The host asks for a change."""
@@ -209,5 +214,5 @@ class Watcher:
         value: int,
         mask: int = -1,
     ) -> None:
-        if series := device.series_named(name, bits=tuple(bits)):
+        if series := device.series.get(name) or device.series_named(name, bits=tuple(bits)):
             series.set_bits(observed.frame.time, observed.number, mask, value)

@@ -25,7 +25,7 @@ def report(*exchanges, step=0.01):
         Record(START * 10**9 + round(at * step * 1e9), data, len(data), interface)
         for at, data in enumerate(datas)
     ]
-    diagnosis = Diagnosis("capture", Setup(protocols()), pytest.fail)
+    diagnosis = Diagnosis(Setup(protocols()), pytest.fail)
     for frames in two_passes(iter([records]), Setup(protocols()), Needs(), pytest.fail):
         diagnosis.add(frames)
     return report_data(diagnosis.finish())

@@ -24,7 +24,7 @@ def diagnose(reads, step_ms=50, **setup):
         Record(START * 10**9 + at * step_ms * 10**6, data, len(data), line)
         for at, data in enumerate(serial_records(reads))
     ]
-    diagnosis = Diagnosis("line", Setup(protocols()), pytest.fail)
+    diagnosis = Diagnosis(Setup(protocols()), pytest.fail)
     for frames in two_passes(iter([records]), Setup(protocols(), **setup), Needs(), pytest.fail):
         diagnosis.add(frames)
     return diagnosis.finish()

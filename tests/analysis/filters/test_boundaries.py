@@ -4,7 +4,8 @@ import operator
 
 import pytest
 
-from devshark.analysis.filters import FilterError, compile_filter
+from devshark.analysis.filters.compiler import compile_filter
+from devshark.analysis.filters.syntax import FilterError
 from tests.dissectors.test_fmod import message
 from tests.support import catalog, frames_of, udp
 

@@ -1,6 +1,7 @@
 """frame.time is compared as a time."""
 
 import os
+import sys
 
 import pytest
 
@@ -27,6 +28,8 @@ def path(tmp_path):
     ],
 )
 def test_spellings(path, date):
+    if sys.platform == "win32" and date.endswith("CET"):
+        pytest.skip("Windows has no short names for its zones")
     assert output("pcap", path, "-Y", f'frame.time > "{date}"', *NUMBERS, env=BERLIN) == "3\n4\n"
 
 

@@ -6,7 +6,8 @@ from hypothesis import strategies as st
 from scapy.layers.inet import UDP
 from scapy.layers.inet6 import IPv6
 
-from devshark.analysis.filters import FilterError, compile_filter
+from devshark.analysis.filters.compiler import compile_filter
+from devshark.analysis.filters.syntax import FilterError
 from tests.dissectors.test_emd820x import request
 from tests.dissectors.test_fmod import message
 from tests.support import ETHER, catalog, frames_of, save, tcp, udp

@@ -1,0 +1,58 @@
+"""Analyze one share of a file."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from devshark.analysis.engine import analyze_frames
+from devshark.analysis.frame import Frame
+from devshark.analysis.limits import Warn
+from devshark.analysis.protocols.setup import Setup
+from devshark.capture.bulk import NotInBulk
+from devshark.capture.records import CaptureError
+from devshark.dissectors.compiler.needs import Needs
+
+from .columns import ends_of, frame_columns
+from .streams import Renumbering
+from .survey import Share
+
+_BATCH = 400  # frames; so many stay in the processor's cache
+
+
+def analyze_share(share: Share, setup: Setup, needs: Needs, warn: Warn) -> Iterator[list[Frame]]:
+    """Its frames, each as analyze() would give it among all the others."""
+    borrowed: set[int] = set()
+    renumbering = None if share.indices is None else Renumbering(share.indices)
+    for frames in analyze_frames(_frames(share, setup, borrowed), setup, needs, warn):
+        if borrowed:
+            own = [frame for frame in frames if frame.number not in borrowed]
+            borrowed.difference_update(frame.number for frame in frames)
+            frames = own
+        if renumbering:
+            for frame in frames:
+                renumbering.apply(frame)
+        yield frames
+
+
+def _frames(share: Share, setup: Setup, borrowed: set[int]) -> Iterator[list[Frame]]:
+    """With the broadcasts that its devices may answer. Those are noted as `borrowed`."""
+    pairs = np.array(share.pairs, np.int64)
+    addresses = np.array([end for pair in share.pairs for end in ends_of(pair)], np.int64)
+    origin = 0
+    try:
+        # The survey has told of any error already.
+        for columns in frame_columns(share.paths, setup.ports, lambda _: None):
+            times, origin = columns.records.times, origin or columns.previous
+            is_own = np.isin(columns.pairs, pairs)
+            is_borrowed = columns.may_be_broadcast & ~is_own & np.isin(columns.source, addresses)
+            borrowed.update((np.flatnonzero(is_borrowed) + columns.first).tolist())
+            surveyed = max(share.last + 1 - columns.first, 0)
+            chosen = np.flatnonzero((is_own | is_borrowed)[:surveyed])
+            before = np.concatenate(([columns.previous], times))
+            for at in range(0, len(chosen), _BATCH):
+                places = chosen[at : at + _BATCH]
+                numbers, records = places + columns.first, columns.records.records(places)
+                origins = [origin] * len(records)
+                yield list(map(Frame, numbers.tolist(), records, origins, before[places].tolist()))
+    except NotInBulk:
+        raise CaptureError(f"{share.paths[-1]}: the file has changed while it was read") from None

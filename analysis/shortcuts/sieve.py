@@ -1,0 +1,117 @@
+"""Which frames can match a filter, as far as their addresses and ports tell.
+
+A mask may hold frames that do not match, since the filter itself still runs. But if a frame
+matches, the mask must hold some frame of its conversation. So that `and` keeps to this, an address
+or a port is looked for at both ends, whichever the filter names.
+"""
+
+from collections.abc import Callable, Collection
+from functools import partial, reduce
+from operator import and_, or_
+
+import numpy as np
+from lark import Token, Tree
+
+from devshark.analysis.filters.catalog import Catalog
+from devshark.analysis.filters.literals import literal
+from devshark.analysis.filters.syntax import Syntax, parse
+from devshark.analysis.protocols.ports import Ports
+from devshark.analysis.transport.ip import TCP_PORT, UDP_PORT
+from devshark.capture.bulk import Column
+from devshark.dissectors.compiler.loaded import LoadedProtocol
+from devshark.dissectors.runtime.definitions import Value
+
+from .columns import TCP, UDP, FrameColumns, Mask
+
+Sieve = Callable[[FrameColumns], Mask]
+_ADDRESSES = ("ip.addr", "ip.src", "ip.dst")
+_PORTS = [f"{name}.{word}" for name in ("udp", "tcp") for word in ("port", "srcport", "dstport")]
+
+
+def sieve_for(text: str, catalog: Catalog, ports: Ports) -> Sieve | None:
+    """None if any frame can match. The filter has to be a valid one."""
+    return _Reader(catalog, ports).sieve(parse(text)) if text.strip() else None
+
+
+def ports_of(protocols: Collection[LoadedProtocol], ports: Ports) -> dict[int, list[int]]:
+    """For UDP and for TCP, the ports that can carry one of the protocols."""
+    every = [*ports.usual.items(), *ports.chosen.items()]
+    bound = [selector for selector, protocol in every if protocol in protocols]
+    return {
+        transport: [number for table, number in bound if table == name]
+        for transport, name in ((UDP, UDP_PORT), (TCP, TCP_PORT))
+    }
+
+
+def may_carry(protocols: Collection[LoadedProtocol], ports: Ports, columns: FrameColumns) -> Mask:
+    """By the ports, or by a signature. A signed conversation's other frames are not in the mask."""
+    masks = (columns.is_on_port(*each) for each in ports_of(protocols, ports).items())
+    mask: Mask = reduce(or_, masks)
+    for protocol in (one for one in protocols if one in ports.anywhere):
+        places, data = np.flatnonzero((columns.transport == UDP) & ~mask), columns.records.data
+        starts, ends = columns.payload[places].tolist(), columns.payload_end[places].tolist()
+        payloads = (data[start:end] for start, end in zip(starts, ends, strict=True))
+        mask[places] = [bool(payload and protocol.signature(payload)) for payload in payloads]
+    return mask
+
+
+class _Reader:
+    def __init__(self, catalog: Catalog, ports: Ports) -> None:
+        self.catalog, self.ports = catalog, ports
+
+    def sieve(self, node: Value) -> Sieve | None:
+        match node.data, node.children:
+            case "either", terms:
+                sieves = [found for found in map(self.sieve, terms) if found]
+                return partial(_joined, or_, sieves) if len(sieves) == len(terms) else None
+            case "both", terms:
+                sieves = [found for found in map(self.sieve, terms) if found]
+                return partial(_joined, and_, sieves) if sieves else None
+            case "presence", [Token() as name]:
+                return self.presence(name)
+            case "comparison", [_, Token() as name, Tree(children=["==" | "eq"]), value]:
+                return self.presence(name) or self.among(name, [(value, None)])
+            case "comparison", [_, Token() as name, *_]:
+                return self.presence(name)
+            case "membership", [_, Token() as name, None, *members]:
+                return self.presence(name) or self.among(name, [one.children for one in members])
+        return None
+
+    def presence(self, name: Token) -> Sieve | None:
+        """A protocol's field is only in the frames that have one of its messages."""
+        if name.type != "WORD" or name not in self.catalog or self.catalog[name].is_lower:
+            return None
+        names = {str(name), *self.catalog.aliases.get(name, ())}
+        owners = [one for one in self.catalog.protocols if not names.isdisjoint(_names_of(one))]
+        return partial(may_carry, owners, self.ports) if owners else None
+
+    def among(self, name: Token, members: list[tuple[Syntax, Syntax | None]]) -> Sieve | None:
+        if name not in (*_ADDRESSES, *_PORTS):
+            return None
+        spans = []
+        for low, high in members:
+            if not isinstance(low, Token) or low in self.catalog:
+                return None
+            first = literal(low, self.catalog[name].field)
+            last = literal(high, self.catalog[name].field) if isinstance(high, Token) else first
+            spans.append((first[0], first[-1]) if isinstance(first, range) else (first, last))
+
+        def is_within(*columns: Column) -> Mask:
+            masks = ((low <= one) & (one <= high) for one in columns for low, high in spans)
+            mask: Mask = reduce(or_, masks)
+            return mask
+
+        if name in _ADDRESSES:
+            return lambda frames: is_within(frames.source, frames.destination)
+        return lambda frames: (
+            is_within(frames.source_port, frames.destination_port) & (frames.transport > 0)
+        )
+
+
+def _names_of(protocol: LoadedProtocol) -> set[str]:
+    findings = (f"{protocol.prefix}.{finding.name}" for finding in protocol.findings)
+    return {protocol.prefix, *protocol.field_names, *findings}
+
+
+def _joined(join: Callable[[Mask, Mask], Mask], sieves: list[Sieve], columns: FrameColumns) -> Mask:
+    return reduce(join, (sieve(columns) for sieve in sieves))

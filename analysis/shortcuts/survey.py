@@ -1,0 +1,120 @@
+"""Go through a file's headers, and share out its frames."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from devshark.analysis import limits
+from devshark.analysis.protocols.setup import Setup
+from devshark.capture.bulk import Column, NotInBulk
+from devshark.capture.records import CaptureError
+
+from .columns import FrameColumns, ends_of, frame_columns
+from .sieve import Sieve, may_carry, ports_of
+from .streams import StreamCount, TrueIndices
+
+_MOST_UNUSUAL = 0.2  # of the frames. They are walked one by one, in each process.
+_ENOUGH_TO_JUDGE = 5000  # frames
+
+
+@dataclass
+class Share:
+    """The frames of some pairs of addresses, which can be analyzed without the others."""
+
+    paths: Sequence[str]
+    last: int  # the last frame that was surveyed; a file can still be growing
+    indices: TrueIndices | None  # if the job reads the stream fields
+    pairs: list[int] = field(default_factory=list)
+    size: int = 0  # frames
+
+
+class Survey:
+    """It reads the files when it is made. Raises NotInBulk if they are not of the usual kind."""
+
+    def __init__(
+        self,
+        paths: Sequence[str],
+        setup: Setup,
+        sieve: Sieve | None,
+        counts_streams: bool,
+    ) -> None:
+        self.paths, self.setup, self.sieve = paths, setup, sieve
+        by_device = [one for one in setup.protocols if one.layout.remembers_by == "device"]
+        if any(one in setup.ports.anywhere or one.layout.ip_protocols for one in by_device):
+            raise NotInBulk  # no port tells which address is the device
+        self.device_ports = ports_of(by_device, setup.ports)
+        self.streams = StreamCount(setup.ports) if counts_streams else None
+        self.errors: list[CaptureError] = []
+        self.count = self.unusual = 0
+        self.sizes: Counter[int] = Counter()  # of each pair
+        self.wanted: set[int] = set()  # pairs
+        self.joined: set[tuple[int, int]] = set()
+        self.devices: set[int] = set()  # addresses whose state all their hosts share
+        for columns in frame_columns(paths, setup.ports, self.errors.append):
+            self._add(columns)
+
+    def _add(self, columns: FrameColumns) -> None:
+        pairs = columns.pairs
+        distinct, sizes = np.unique(pairs, return_counts=True)
+        self.sizes.update(dict(zip(distinct.tolist(), sizes.tolist(), strict=True)))
+        self.wanted.update(self._wanted(columns).tolist() if self.sieve else distinct.tolist())
+        self.joined.update(columns.joined)
+        for transport, numbers in self.device_ports.items():
+            for addresses, ports in (
+                (columns.source, columns.source_port),
+                (columns.destination, columns.destination_port),
+            ):
+                is_device = (columns.transport == transport) & np.isin(ports, numbers)
+                self.devices.update(np.unique(addresses[is_device]).tolist())
+        self.count += len(pairs)
+        self.unusual += int(columns.is_unusual.sum())
+        is_slow = self.unusual > _MOST_UNUSUAL * max(self.count, _ENOUGH_TO_JUDGE)
+        if is_slow or len(self.sizes) + len(self.joined) > limits.SURVEYED:
+            raise NotInBulk
+        if self.streams:
+            self.streams.add(columns)
+
+    def _wanted(self, columns: FrameColumns) -> Column:
+        assert self.sieve
+        mask, setup = self.sieve(columns) | columns.is_opaque, self.setup
+        # Without these frames, an option would be said to have had no effect.
+        named = [one for one in setup.protocols if one.layout.models and setup.model_rules]
+        if named := [*named, *setup.ports.chosen.values()]:
+            mask |= may_carry(set(named), setup.ports, columns)
+        return np.unique(columns.pairs[mask])
+
+    def groups(self) -> list[list[int]]:
+        """The pairs that belong together, for each group that has a wanted one."""
+        links: dict[object, list[object]] = {pair: [] for pair in self.sizes}
+        of_devices = (
+            (pair, ("device", end))
+            for pair in self.sizes
+            for end in ends_of(pair)
+            if end in self.devices
+        )
+        for one, other in [*self.joined, *of_devices]:
+            links.setdefault(one, []).append(other)
+            links.setdefault(other, []).append(one)
+        groups = []
+        for pair in sorted(self.wanted):
+            group: list[int] = []
+            waiting: list[object] = [pair]
+            while waiting:
+                if (member := waiting.pop()) in links:
+                    waiting += links.pop(member)
+                    group += [member] if isinstance(member, int) else []
+            groups += [group] if group else []
+        return groups
+
+    def shares(self, count: int) -> list[Share]:
+        """At most so many, as equal as the groups allow. There is always one."""
+        indices = self.streams.indices if self.streams else None
+        shares = [Share(self.paths, self.count, indices) for _ in range(count)]
+        sized = [(sum(self.sizes[pair] for pair in group), group) for group in self.groups()]
+        for size, group in sorted(sized, reverse=True):
+            smallest = min(shares, key=lambda share: share.size)
+            smallest.pairs += group
+            smallest.size += size
+        return [share for share in shares if share.pairs] or shares[:1]

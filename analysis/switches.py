@@ -1,0 +1,16 @@
+"""Which short cuts are taken. Each gives the same results as the plain way, only sooner."""
+
+import os
+
+from .errors import UsageError
+
+SHORTCUTS = frozenset({"routes", "sieve", "split", "one-pass"})
+_OFF = "DEVSHARK_SHORTCUTS_OFF"
+
+
+def switched_on() -> frozenset[str]:
+    """All but those that the environment names, with commas between them, or as `all`."""
+    off = {name.strip() for name in os.environ.get(_OFF, "").split(",")} - {""}
+    for name in off - SHORTCUTS - {"all"}:
+        raise UsageError(f"{_OFF} has {name!r}; choose from all, {', '.join(sorted(SHORTCUTS))}")
+    return frozenset() if "all" in off else SHORTCUTS - off

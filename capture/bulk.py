@@ -1,0 +1,180 @@
+"""Read a long capture in large chunks, with the records' headers as numpy columns.
+
+Only the usual forms of pcap and pcapng are read this way. For anything else, damage too, the
+plain readers are the authority.
+"""
+
+import struct
+import sys
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from . import pcap, pcapng
+from .records import Annotations, Interface, Record, new_record
+from .streams import ByteReader
+
+Column = NDArray[np.int64]
+CHUNK = 2 * 1024 * 1024
+_PACKET_HEADER, _SMALLEST_PACKET = 28, 32  # bytes of a pcapng block
+
+
+class NotInBulk(Exception):
+    """The input has to be read the plain way."""
+
+
+@dataclass
+class RecordColumns:
+    """Records that lie in `data`. Each column has one number for each of them."""
+
+    data: bytes
+    starts: Column
+    sizes: Column  # as captured
+    lengths: Column  # on the wire
+    times: Column
+    interface_of: Column  # a place in `interfaces`
+    interfaces: list[Interface]
+    annotations_of: Callable[[int], Annotations | None] | None = None  # if any has some
+
+    def records(self, places: Column) -> list[Record]:
+        data, interfaces, starts = self.data, self.interfaces, self.starts[places]
+        columns = (
+            self.times[places], starts, starts + self.sizes[places], self.lengths[places],
+            self.interface_of[places],
+        )  # fmt: skip
+        records = [
+            new_record((time, data[start:end], length, interfaces[number], None))
+            for time, start, end, length, number in zip(*(c.tolist() for c in columns), strict=True)
+        ]
+        if self.annotations_of:
+            found = map(self.annotations_of, places.tolist())
+            return [r._replace(annotations=a) for r, a in zip(records, found, strict=True)]
+        return records
+
+
+def numbers_at(data: bytes, places: Column, form: str) -> Column:
+    """The number at each place, in a form such as ">u2". It is nonsense beyond the data."""
+    count = len(data) - np.dtype(form).itemsize + 1
+    at_every_byte = np.ndarray((count,), form, data, strides=(1,))
+    numbers: Column = at_every_byte[np.minimum(places, count - 1)].astype(np.int64)
+    return numbers
+
+
+def read_in_bulk(stream: ByteReader) -> Iterator[RecordColumns]:
+    """Raises NotInBulk, or CaptureError after the last whole record of a file that is cut short."""
+    if stream.fill(0, 24) and stream.data[:4] in pcap.MAGICS:
+        return _pcap(stream)
+    if stream.data.startswith(pcapng.MAGIC) and sys.byteorder == "little":
+        return _pcapng(stream)
+    raise NotInBulk
+
+
+def _chunks(stream: ByteReader, at: int, walk: Callable[[bytes], list[int]]) -> Iterator[Column]:
+    """`walk` gives the start of each record, and the place after the last, whole or not."""
+    while True:
+        is_full = stream.fill(at, CHUNK)
+        borders = walk(stream.data)
+        if borders[-1] > len(stream.data):
+            if borders[-1] - borders[-2] > min(CHUNK, pcap.USUAL_SNAPSHOT):
+                raise NotInBulk
+            borders.pop()
+        at = borders[-1]
+        if at:
+            yield np.array(borders)
+        if not is_full:
+            stream.fill(at, 0)
+            return
+
+
+def _pcap(stream: ByteReader) -> Iterator[RecordColumns]:
+    order, unit, header = pcap.MAGICS[stream.data[:4]]
+    interface = Interface(struct.unpack_from(order + "I", stream.data, 20)[0] & 0xFFFF)
+    size_at = struct.Struct(order + "8xI").unpack_from
+
+    def walk(data: bytes) -> list[int]:
+        at, last, borders = 0, len(data) - header, [0]
+        while at <= last:
+            at += header + size_at(data, at)[0]
+            borders.append(at)
+        return borders
+
+    for borders in _chunks(stream, 24, walk):
+        seconds, fractions, sizes, lengths = (
+            numbers_at(stream.data, borders[:-1] + offset, order + "u4") for offset in (0, 4, 8, 12)
+        )
+        if sizes.max() > pcap.USUAL_SNAPSHOT:
+            raise NotInBulk
+        times, starts = seconds * 10**9 + fractions * unit, borders[:-1] + header
+        yield RecordColumns(stream.data, starts, sizes, lengths, times, sizes * 0, [interface])
+    if stream.data:
+        raise stream.error(0, "cut short in the record")
+
+
+def _walk_blocks(data: bytes) -> list[int]:
+    words = memoryview(data)[: len(data) & -4].cast("I")
+    at, last, borders = 0, len(data) - 12, [0]
+    while at <= last:
+        size = words[at // 4 + 1]
+        if size < 12 or size & 3:
+            raise NotInBulk
+        at += size
+        borders.append(at)
+    return borders
+
+
+def _pcapng(stream: ByteReader) -> Iterator[RecordColumns]:
+    section = pcapng.Section("<")
+    for borders in _chunks(stream, 0, _walk_blocks):
+        data, kinds = stream.data, numbers_at(stream.data, borders[:-1], "<u4")
+        first = 0
+        for other in [*np.flatnonzero(kinds != pcapng.PACKET).tolist(), len(kinds)]:
+            if other > first:
+                yield _packets(data, borders[first : other + 1], section)
+            if other < len(kinds):
+                block = data[borders[other] : borders[other + 1]]
+                section = _after_block(section, int(kinds[other]), block)
+            first = other + 1
+    if len(stream.data) >= 12 and not stream.data.startswith(pcapng.PACKET.to_bytes(4, "little")):
+        raise NotInBulk
+    if stream.data:
+        raise stream.error(0, "cut short in the block")
+
+
+def _after_block(section: pcapng.Section, kind: int, block: bytes) -> pcapng.Section:
+    """Of a block that holds no frame."""
+    if kind == pcapng.SECTION:
+        if block[8:12] != pcapng.BYTE_ORDER.to_bytes(4, "little"):
+            raise NotInBulk
+        section = pcapng.Section("<")
+    try:
+        if len(block) < pcapng.SMALLEST.get(kind, 0) or section.read_block(kind, block):
+            raise NotInBulk
+    except pcapng.Damage:
+        raise NotInBulk from None
+    return section
+
+
+def _packets(data: bytes, borders: Column, section: pcapng.Section) -> RecordColumns:
+    blocks, ends, described = borders[:-1], borders[1:], section.interfaces
+    numbers, high, low, sizes, lengths = (
+        numbers_at(data, blocks + offset, "<u4") for offset in range(8, _PACKET_HEADER, 4)
+    )
+    spare = ends - blocks - _SMALLEST_PACKET - sizes
+    is_whole = (spare >= 0) & (numbers_at(data, ends - 4, "<u4") == ends - blocks)
+    if not is_whole.all() or numbers.max() >= len(described):
+        raise NotInBulk
+    for one in described:
+        if one.divisor > 1 or one.offset or one.time(int(high.max()) + 1, 0) >= 2**63:
+            raise NotInBulk
+    times = (high << 32 | low) * np.array([one.multiplier for one in described])[numbers]
+
+    def annotations_of(place: int) -> Annotations | None:
+        end = int(ends[place]) - 4
+        return section.annotations(data[end - (int(spare[place]) & -4) : end])
+
+    return RecordColumns(
+        data, blocks + _PACKET_HEADER, sizes, lengths, times, numbers,
+        [one.interface for one in described], annotations_of if spare.max() >= 4 else None,
+    )  # fmt: skip

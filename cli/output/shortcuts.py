@@ -1,0 +1,68 @@
+"""Decide whether a job on a long file takes the sieve, the split, or neither."""
+
+import os
+from typing import TYPE_CHECKING
+
+from devshark.analysis.filters.catalog import looks_ahead
+from devshark.analysis.inputs.files import Inputs
+from devshark.analysis.inputs.order import in_time_order
+from devshark.analysis.limits import ignore
+from devshark.analysis.transport.stream_fields import WITH_STREAM_FIELDS
+from devshark.cli.console import total_size
+
+from .pipeline import Output
+
+if TYPE_CHECKING:
+    from devshark.analysis.shortcuts.survey import Share
+
+LONG_FILE = 1024 * 1024  # bytes; for less, loading numpy would take longer than it saves
+FRAMES_PER_PROCESS = 25_000  # or else starting it would; a fifth of that for a tree or for JSON
+_MOST_PROCESSES = 8
+_WORTH_IT = 0.8  # the part of the frames that the largest share may have
+
+
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def shares_for(inputs: Inputs, output: Output) -> "list[Share]":
+    """None at all for the plain way. If there are several, each is for a process of its own."""
+    options, needs, paths = output.options, output.needs, inputs.paths
+    setup, size = options.setup, total_size(paths)
+    sieves = "sieve" in setup.shortcuts and bool(options.filter)
+    splits = "split" in setup.shortcuts and cores() > 1 and not options.output
+    splits = splits and not output.is_on_terminal  # that is slower than one process
+    if size < LONG_FILE or not (sieves or splits) or options.count or options.two_pass:
+        return []
+    if looks_ahead(needs.fields) or options.catalog.needs_report(needs.fields):
+        return []
+    if inputs.takes_raw or list(in_time_order(paths, ignore)) != list(paths):
+        return []
+
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # or numpy starts a thread for each core
+    from devshark.analysis.shortcuts.survey import Survey
+    from devshark.capture.bulk import NotInBulk
+
+    sieve = None
+    if sieves:
+        from devshark.analysis.shortcuts.sieve import sieve_for
+
+        sieve = sieve_for(options.display_filter, options.catalog, setup.ports)
+    if not (sieve or splits):
+        return []
+    counts_streams = not needs.fields.isdisjoint(WITH_STREAM_FIELDS)
+    try:
+        survey = Survey(paths, setup, sieve, counts_streams)
+    except NotInBulk:
+        return []
+    shares = survey.shares(1)
+    is_heavy = needs.every_field or options.detail or options.only or options.hex_dump
+    enough = FRAMES_PER_PROCESS // 5 if is_heavy else FRAMES_PER_PROCESS
+    if splits and (count := min(cores(), _MOST_PROCESSES, shares[0].size // enough)) > 1:
+        several = survey.shares(count)
+        if max(share.size for share in several) <= _WORTH_IT * shares[0].size:
+            shares = several
+    if shares[0].size > _WORTH_IT * survey.count:
+        return []
+    inputs.errors += survey.errors
+    return shares
