@@ -72,8 +72,9 @@ BAD_NETMASK = Finding(
     "bad_netmask",
     Severity.WARNING,
     "impossible netmask",
-    "The mask is sent as a count of 0xFF bytes (0 to 4) and the byte after them, which "
-    "must be ones followed by zeros. Check how the sender encodes it.",
+    "The netmask is not valid. It is sent as two bytes: the number of 0xFF bytes in the mask (0 "
+    "to 4), and the mask's next byte, whose bits must be ones followed by zeros. Check how the "
+    "sender encodes it.",
 )
 
 

@@ -87,16 +87,17 @@ DROPPED = Finding(
     "dropped_data",
     Severity.WARNING,
     "the device dropped data",
-    "Its queue overflowed, so replies or events are missing. Read from the connection "
-    "more often, or enable fewer events.",
+    "The device's queue overflowed, so some replies or events are missing. Make the host read "
+    "from the connection more often, or enable fewer events.",
 )
 
 OUT_OF_RANGE = Finding(
     "out_of_range",
     Severity.WARNING,
     "value out of range",
-    "The manual rules this value out, and does not say what the device makes of it. No reply "
-    "tells of a mistake, so correct the host's value.",
+    "The manual does not allow this value, and does not say what the device does with it. The "
+    "device sends no error reply, so the host will not notice. Correct the value in the host's "
+    "software.",
 )
 
 _is_event = (wire == 2) & this.code.isin(EVENTS)

@@ -60,22 +60,23 @@ ERROR_REPLY = Finding(
     "error_reply",
     Severity.ERROR,
     "error reply",
-    "The device could not carry out the command. Check the object's name against the "
-    "property table, the password, and that a CONT came first.",
+    "The device could not carry out the command. Check that the object's name is in the property "
+    "table, that the password is right, and that the server connected with CONT first.",
     tagged=False,
 )
 BAD_DEVICE_ID = Finding(
     "bad_device_id",
     Severity.ERROR,
     "bad device ID",
-    "The ID's last byte is not the CRC-8 of the others, so no device has it. Take the ID "
-    "from a DISV reply.",
+    "The ID's last byte is not the CRC-8 of its other bytes, so no device can have this ID. Copy "
+    "the ID from the device's reply to DISV.",
 )
 WRONG_ADDRESS = Finding(
     "wrong_address",
     Severity.WARNING,
     "no device answers at this ID",
-    "Send DISV to the ID of all zeros or all ones, and any other command to a device's ID.",
+    "The command went to an ID at which no device answers it. Send DISV to the ID of all zeros or "
+    "all ones. Send any other command to the device's own ID.",
 )
 DEVICE_BUSY = Finding(
     "device_busy",
@@ -87,26 +88,29 @@ OVERSIZED = Finding(
     "oversized",
     Severity.ERROR,
     "frame over 99 bytes",
-    "The PS2000A's buffer holds 99 bytes. Send the data in smaller pieces.",
+    "The frame does not fit in the PS2000A's buffer of 99 bytes. Send the data in smaller pieces.",
 )
 LOAD_REFUSED = Finding(
     "load_refused",
     Severity.ERROR,
     "table load refused",
-    "The device took none of the property table. Connect with CONT and the right super "
+    "The device accepted no part of the property table. Connect with CONT and the right super "
     "password, then load the whole table again.",
 )
 BAD_PASSWORD_LENGTH = Finding(
     "bad_password_length",
     Severity.ERROR,
     "super password is not 7 characters",
-    "The device refuses any other length. Send 7 characters, or the old 7 and the new 7.",
+    "The device refuses a super password that does not have exactly 7 characters. Send the 7 "
+    "characters of the new password. If the device already has a password, send the 7 old "
+    "characters before them.",
 )
 BAD_OBJECT_NAME = Finding(
     "bad_object_name",
     Severity.WARNING,
     "bad object name",
-    "A name has at most 12 letters, digits, $, _ or #, and begins with a letter or $.",
+    "The object's name is not valid. Use at most 12 characters, and begin with a letter or $. The "
+    "other characters may be letters, digits, $, _ or #.",
 )
 UNKNOWN_COMMAND = Finding(
     "unknown_command",
@@ -118,13 +122,15 @@ WRONG_ID_PREFIX = Finding(
     "wrong_id_prefix",
     Severity.WARNING,
     "ID does not begin with 99 80 00",
-    "Every PS2000A's ID does. This is another kind of chip, or the ID was made up.",
+    "The ID of every PS2000A begins with 99 80 00, so this is another kind of chip, or the ID was "
+    "made up. Compare it with the ID in the device's reply to DISV.",
 )
 WRONG_FIRST_SEQUENCE = Finding(
     "wrong_first_sequence",
     Severity.WARNING,
     "CONT with a sequence number above 1",
-    "A connection starts at sequence number 0 or 1. Reset the server's count before CONT.",
+    "A connection must start with sequence number 0 or 1. Make the server reset its sequence "
+    "number before it sends CONT.",
 )
 PIECE_TOO_LONG = Finding(
     "piece_too_long",
@@ -142,19 +148,22 @@ BAD_TABLE_WORD = Finding(
     "bad_table_word",
     Severity.ERROR,
     "wrong first word of the property table",
-    "In the first word D15 is 1, and D14 to D7 are 0. Check that this file is a property table.",
+    "In the first word of a property table, bit 15 must be 1 and bits 14 to 7 must be 0. Check "
+    "that the file being loaded really is a property table.",
 )
 READS_PASSWORD = Finding(
     "reads_password",
     Severity.WARNING,
     "READ of $Super_PW",
-    "The super password can only be written. Find out which program asks for it, and why.",
+    "The host tried to read the super password, which can only be written. Find out which program "
+    "asks for it, and why.",
 )
 NO_TABLE = Finding(
     "no_table",
     Severity.NOTE,
     "property table missing or damaged",
-    "The device's objects cannot be reached until a property table is loaded.",
+    "The device reports that it has no valid property table, so its objects cannot be reached. "
+    "Load a property table with WRPR.",
 )
 
 

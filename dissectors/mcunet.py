@@ -50,7 +50,8 @@ UNKNOWN_COMMAND = Finding(
     "unknown_command",
     Severity.WARNING,
     "unknown command",
-    "The PS2000A has no such command. Check the bus's clock rate and the SPI mode.",
+    "The PS2000A has no such command, so the bytes may have been misread. Check the bus's clock "
+    "rate and the SPI mode.",
 )
 
 # Whether the length counts itself is not known.

@@ -6,7 +6,10 @@ from devshark.dissectors.runtime.findings import BAD_CHECKSUM, LOST, MALFORMED, 
 _ON_A_SERIAL_LINE = {
     MALFORMED: "Check the wiring too.",
     BAD_CHECKSUM: "Check the wiring and the baud rate too.",
-    NOISE: "So is modem chatter. Much noise points to the baud rate or the wiring.",
+    NOISE: (
+        "A modem's commands and answers are harmless too. If there are many such bytes, check the "
+        "baud rate and the wiring."
+    ),
     LOST: "Check the serial adapter's cable too.",
 }
 

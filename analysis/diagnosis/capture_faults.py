@@ -31,8 +31,9 @@ DROPPED = Finding(
     "dropped",
     Severity.WARNING,
     "packets dropped by the capture",
-    "The capturing machine could not keep up, so a missing message proves nothing. Capture "
-    "again with a capture filter, such as `host ADDRESS`, or with a larger buffer.",
+    "The capturing machine could not keep up, so a message that is missing here may still have "
+    "been sent. Capture again with a capture filter, such as `host ADDRESS`, or with a larger "
+    "buffer.",
 )
 INTERRUPTION = Finding(
     "interrupted",

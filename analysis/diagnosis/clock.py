@@ -13,8 +13,9 @@ CLOCK_STEP = Finding(
     "clock_step",
     Severity.WARNING,
     "the capture's clock jumps",
-    "The capturing machine's clock was set, or files that overlap were joined. Times across "
-    "the jump mean nothing. Let the clock settle before you capture; merge files with mergecap.",
+    "The capturing machine's clock was set, or files that overlap in time were joined. Time "
+    "differences across the jump are wrong. Let the clock settle before you capture, and use "
+    "mergecap to merge files that overlap.",
 )
 _SECOND = 10**9
 _HOUR = 3600 * _SECOND

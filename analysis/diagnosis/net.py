@@ -17,8 +17,8 @@ REFUSED = Finding(
     "refused",
     Severity.ERROR,
     "connection refused",
-    "The address is alive, but takes no connection at this port. Check the port's number, and "
-    "whether other programs hold all of the device's connections.",
+    "A machine answers at this address, but it refuses connections to this port. Check the port "
+    "number, and check whether other programs are using all of the device's connections.",
 )
 NO_ANSWER_TO_SYN = Finding(
     "no_answer",
@@ -29,8 +29,8 @@ NO_ANSWER_TO_SYN = Finding(
     evidence="absence",
 )
 NO_ANSWER_BUT_ALIVE = NO_ANSWER_TO_SYN._replace(
-    advice="The address sends other packets, so it is running. Check the port's number, the "
-    "device's netmask and gateway, and any firewall on the way."
+    advice="The machine at this address is running, since it sends other packets. Check the port "
+    "number, the device's netmask and gateway, and any firewall on the way."
 )
 NO_ANSWER_TO_ARP = NO_ANSWER_TO_SYN._replace(
     title="no answer to ARP",
@@ -41,8 +41,8 @@ PORT_UNREACHABLE = Finding(
     "unreachable",
     Severity.ERROR,
     "port unreachable",
-    "The address is alive, but nothing listens at this port. Check the port that the device is "
-    "set to, and that no other machine has its address.",
+    "A machine answers at this address, but nothing listens on this port. Check which port the "
+    "device is set to, and that no other machine has the device's address.",
 )
 HOST_STOPPED_LISTENING = PORT_UNREACHABLE._replace(
     severity=Severity.WARNING,
@@ -52,15 +52,15 @@ HOST_STOPPED_LISTENING = PORT_UNREACHABLE._replace(
 )
 UNREACHABLE = PORT_UNREACHABLE._replace(
     title="address unreachable",
-    advice="A router or a firewall could not deliver the packet. Check the routes and the rules "
-    "on the machine that says so, and that the device is connected.",
+    advice="A router or a firewall could not deliver the packet. Check the routes and firewall "
+    "rules on the machine that sent the ICMP error, and check that the device is connected.",
 )
 NOT_ACKNOWLEDGED = Finding(
     "not_acknowledged",
     Severity.ERROR,
     "data never acknowledged",
-    "TCP sent these bytes again and again, and the other end never took them, so a command in "
-    "them was probably not carried out. Check the cable, and whether that end has "
+    "TCP sent these bytes several times and the other end never acknowledged them, so a command "
+    "in them was probably not carried out. Check the cable, and whether the other end has "
     "restarted or hung.",
     evidence="absence",
 )
@@ -75,15 +75,15 @@ RESET = Finding(
     "reset",
     Severity.WARNING,
     "connection reset",
-    "This end broke off an open connection. It may have restarted, or closed a connection that "
-    "was idle for too long. Check its supply and its TCP timeout.",
+    "The sender of the reset broke off an open connection. It may have restarted, or it may have "
+    "closed a connection that was idle for too long. Check its power supply and its TCP timeout.",
 )
 ADDRESS_CONFLICT = Finding(
     "address_conflict",
     Severity.ERROR,
     "two machines on one address",
-    "Packets reach now one and now the other, so connections fail at random. Give one of them "
-    "another address.",
+    "Two machines use the same IP address. Some packets go to one and some to the other, so "
+    "connections fail at random. Give one of them another address.",
 )
 
 

@@ -15,7 +15,7 @@ from .watching.observation import Observation
 _CUT_OFF = NO_REPLY._replace(
     severity=Severity.NOTE,
     title="no reply before the capture ends",
-    advice="The capture ends before a reply was to be expected, so this is likely no fault.",
+    advice="The capture ends before the device had time to reply, so this is probably not a fault.",
 )
 _NEVER_HEARD = (
     "Nothing at all was heard from this address. Check the device's power, cable and address, "
@@ -26,12 +26,13 @@ _FELL_SILENT = (
     "power and its cable, and whether it was given another address."
 )
 _ALIVE = (
-    "The device is running: the capture has other packets from it. The request or its reply was "
-    "lost on the way, or the device ignored it. Check the path for loss, the port, and the request."
+    "The device is running, since the capture has other packets from it. The request or its reply "
+    "was lost, or the device ignored the request. Check the network for packet loss, then check "
+    "the port number and the request."
 )
 _SERIAL = (
-    "Check that the device is switched on, that it has this address and baud rate, and that the "
-    "tap hears both wires."
+    "No reply was seen on the line. Check that the device is switched on, that it uses this "
+    "address and baud rate, and that the tap is connected to both directions."
 )
 _SERIAL_ALIVE = (
     "The device is running, since it answers later. It ignored the request, or the line damaged "

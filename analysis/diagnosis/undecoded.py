@@ -17,8 +17,8 @@ NOTHING_DECODED = Finding(
     "nothing_decoded",
     Severity.WARNING,
     "nothing could be decoded",
-    "So nothing is known to be well. Check that the capture was made where the device's "
-    "traffic passes.",
+    "No message was decoded, so the report cannot say whether the devices work. Check that you "
+    "captured where the device's traffic passes.",
 )
 _MOST_COUNTED = 10_000
 _MOST_NAMED = 4

@@ -58,49 +58,51 @@ ERROR_REPLY = Finding(
     "error_reply",
     Severity.ERROR,
     "error reply",
-    "The module did not carry out the command; the flag names the cause. After "
-    "PASSWORD_ERROR check the host's password, after the others the values sent.",
+    "The module did not carry out the command, and the flag in its reply says why. If the flag is "
+    "PASSWORD_ERROR, check the password that the host sends. For any other flag, check the values "
+    "in the request.",
     tagged=False,
 )
 USES_DEFAULT_PASSWORD = Finding(
     "default_password",
     Severity.NOTE,
     "default password",
-    "The factory password is in use, so anyone on the network can switch the outputs. "
-    "Set another with CHANGE_PASSWORD.",
+    "The factory password is in use, so anyone on the network can switch the outputs. Set a new "
+    "password with CHANGE_PASSWORD.",
 )
 PASSWORD_RESTORED = Finding(
     "password_restored",
     Severity.WARNING,
     "password restored",
-    "The module is back on its factory password. RESTORE_PASSWORD needs no password, so "
-    "find out who sent it, and keep the module on a closed network.",
+    "RESTORE_PASSWORD has reset the module to its factory password. Anyone can send this command "
+    "without a password. Find out who sent it, and keep the module on a closed network.",
 )
 OUT_OF_RANGE = Finding(
     "out_of_range",
     Severity.WARNING,
     "value out of range",
-    "A value lies outside the range that the manual gives for this command. Expect the "
-    "module to refuse it, and correct the host's value.",
+    "A value is outside the range that the manual gives for this command, so the module will "
+    "probably refuse it. Correct the value in the host's software.",
 )
 UNKNOWN_COMMAND = Finding(
     "unknown_command",
     Severity.WARNING,
     "unknown command",
-    "The manual has no such command. Check that the host's software is meant for this "
-    "module and not for a sibling.",
+    "The manual does not list this command. Check that the host's software is meant for this "
+    "module and not for another model from the same maker.",
 )
 OTHER_MODEL = Finding(
     "other_model",
     Severity.WARNING,
     "not an EMD-82xx",
-    "This module shares the frame, but its commands mean other things. They are left as numbers "
-    "and their data as bytes, so only the network's faults and refusals can be found.",
+    "This module uses the same message format as an EMD-82xx, but its commands have other "
+    "meanings. They are shown as numbers, and their data as bytes. Only network faults and "
+    "refused commands can be found.",
 )
 REMOTE_FAILED = Finding(
     "remote_failed",
     Severity.WARNING,
     "remote device failed",
-    "A remote module answered this one with an error. Check the address, port and "
-    "password in the remote configuration.",
+    "This module sent a command to a remote module and got an error back. Check the address, port "
+    "and password in this module's remote configuration.",
 )

@@ -51,74 +51,77 @@ ERROR_REPLY = Finding(
     "error_reply",
     Severity.ERROR,
     "error reply",
-    "The device did not carry out the command; the status names the cause. Not every "
-    "product has every record.",
+    "The device did not carry out the command, and the status code says why. If it refused a "
+    "record, check that this product has that record, because not every product has all of them.",
     tagged=False,
 )
 WRONG_UNLOCK = Finding(
     "wrong_unlock",
     Severity.ERROR,
     "wrong unlock code",
-    "The device answers 701 to any code, but flash stays locked and nothing is stored. "
-    "Send `u aa55 cc33`.",
+    "The unlock code is wrong, so the flash stays locked and nothing is stored. The device "
+    "answers 701 (OK) even to a wrong code. Send `u aa55 cc33`.",
 )
 WRONG_FLASH_CODE = Finding(
     "wrong_flash_code",
     Severity.ERROR,
     "wrong flash code",
-    "Nothing is stored with another code. Send `f a5c3`.",
+    "The code after `f` is wrong, so the device stores nothing in flash. Send `f a5c3`.",
 )
 FLASH_LOCKED = Finding(
     "flash_locked",
     Severity.ERROR,
     "flash write without unlock",
-    "Flash was still locked, so nothing is stored. Send `u aa55 cc33` first.",
+    "The flash was still locked, so the device stored nothing. Send `u aa55 cc33` to unlock it, "
+    "and then send `f a5c3` again.",
 )
 EARLY_REBOOT = Finding(
     "early_reboot",
     Severity.ERROR,
     "reboot before the flash write was answered",
-    "A reset during a flash write can corrupt the flash. Wait for the status of `f`, and "
-    "check this device's settings.",
+    "A reboot during a flash write can corrupt the flash. Make the host wait for the status reply "
+    "to `f` before it reboots the device, and check that this device's settings are still right.",
 )
 BAUD_TOO_HIGH = Finding(
     "baud_too_high",
     Severity.ERROR,
     "baud above the maximum",
-    "sio_baud exceeds the max_baud of this UART. Choose a lower rate.",
+    "The baud rate (sio_baud) is higher than this UART's maximum (max_baud). Choose a lower rate.",
 )
 WRONG_RECORD = Finding(
     "wrong_record",
     Severity.ERROR,
     "command and record differ",
-    "The code and ID after `w` must repeat those of the record; expect status 808.",
+    "The code and ID after `w` differ from those inside the record, so the device should answer "
+    "with status 808. Send the same code and ID in both places.",
 )
 OUT_OF_RANGE = Finding(
     "out_of_range",
     Severity.WARNING,
     "value out of range",
-    "The manual rules this out: a passphrase under 8 characters, an SSID, passphrase or "
-    "host name with no room for its NUL, a time mark under 40 ms, a separator length over 4 "
-    "or operation over 2, Modbus input and output addresses less than 8 apart, or a code "
-    "that it does not define. Correct the value.",
+    "The manual does not allow this value. Examples are a passphrase under 8 characters, a name "
+    "with no room for its final NUL, a time mark under 40 ms, or a code that the manual does not "
+    "define. Correct the value in the host's software.",
 )
 WRONG_LENGTH = Finding(
     "wrong_length",
     Severity.WARNING,
     "record of the wrong length",
-    "Each variable has a fixed size, and its record is padded to a multiple of 4 bytes. "
-    "Expect status 805 or 807.",
+    "The record's length does not fit its variable, so the device should answer with status 805 "
+    "or 807. Send the variable's fixed size, and pad the record to a multiple of 4 bytes.",
 )
 OTHER_RECORD = Finding(
     "other_record",
     Severity.WARNING,
     "another record than was asked for",
-    "The host may take this for the value that it wanted. Check that it waits for each reply "
-    "before its next command.",
+    "The device sent a different record from the one that the host asked for, and the host may "
+    "use the wrong value. Check that the host waits for each reply before it sends the next "
+    "command.",
 )
 TELNET_WITH_SSH = Finding(
     "telnet_with_ssh",
     Severity.WARNING,
     "both telnet and ssh",
-    "Each of these options disables the other, so only one console will work. Clear one of them.",
+    "The telnet and ssh options are both set. Each one disables the other, so only one console "
+    "will work. Clear one of the two options.",
 )

@@ -35,8 +35,9 @@ OVERSIZED = Finding(
     "oversized",
     Severity.ERROR,
     "oversized",
-    "The device ignores a command with more than 172 parameter bytes, or an I2C transfer "
-    "with 2 x written + 3 x read above 240. Split it into several commands.",
+    "The command is too large, so the device ignores it. A command may have at most 172 parameter "
+    "bytes. In an I2C transfer, 2 x the bytes written + 3 x the bytes read may be at most 240. "
+    "Split it into several commands.",
 )
 SPLIT = Finding(
     "split",
@@ -49,43 +50,47 @@ UNKNOWN_FUNCTION = Finding(
     "unknown_function",
     Severity.WARNING,
     "unknown function",
-    "The FMod-TCP BOX has no such function. Check that the host's software is meant for it.",
+    "The FMod-TCP BOX has no such function. Check that the host's software is meant for this "
+    "product.",
 )
 UNKNOWN_REGISTER = Finding(
     "unknown_register",
     Severity.WARNING,
     "unknown register",
-    "The FMod-TCP BOX has no such register, so its size is unknown and values after it "
-    "stay undecoded. Check the address, and the sizes of the values before it.",
+    "The FMod-TCP BOX has no such register. Its size is unknown, so the values after it cannot be "
+    "decoded. Check the register's address, and check that the values before it have the right "
+    "sizes.",
 )
 OTHER_MODEL = Finding(
     "other_model",
     Severity.WARNING,
     "not an FMod-TCP BOX",
-    "FiveCo's other products have other registers and warning bits, so those are left as "
-    "bytes. If this is a BOX after all, its host is at fault: say `--model box`.",
+    "This seems to be another FiveCo product. Its registers and warning bits differ from those of "
+    "a BOX, so they are shown as bytes. If it really is a BOX, the host is sending wrong "
+    "registers: use `--model box` to decode it as one.",
 )
 READ_ONLY = Finding(
     "read_only",
     Severity.WARNING,
     "write to a read-only register",
-    "The write has no effect. If it was meant for the outputs: OUTPUTS is 0x21 and INPUTS "
-    "is 0x23, though the manual's detail pages swap them.",
+    "This register is read-only, so the write has no effect. To set the outputs, write to OUTPUTS "
+    "(0x21) and not to INPUTS (0x23). The manual's detail pages have these two addresses swapped.",
 )
 WARNING_BITS = Finding(
     "warning_bits",
     Severity.WARNING,
     "warning bits set",
-    "The device reports a fault of its supply or its outputs, now or earlier. Check the "
-    "supply (12 to 32 V) and the loads, then write 0 to WARNINGS to clear past faults.",
+    "The device reports a present or past fault of its power supply or its outputs. Check the "
+    "supply (12 to 32 V) and the loads on the outputs. Then write 0 to WARNINGS to clear past "
+    "faults.",
     tagged=False,
 )
 OUT_OF_RANGE = Finding(
     "out_of_range",
     Severity.WARNING,
     "value out of range",
-    "The manual rules this value out: I2C above 400 kHz, an I2C address above 0x7f, or an "
-    "IP address that ends in 0 or 255. Correct the host's value.",
+    "The manual does not allow an I2C speed above 400 kHz, an I2C address above 0x7f, or an IP "
+    "address that ends in 0 or 255. Correct the value in the host's software.",
 )
 NO_TIMEOUT = Finding(
     "no_timeout",
@@ -98,8 +103,8 @@ I2C_NACK = Finding(
     "i2c_nack",
     Severity.ERROR,
     "I2C address not acknowledged",
-    "No I2C slave answered at this address. Check the address (7 bits, not shifted), the "
-    "slave's power and the wiring; an I2C scan lists those that answer.",
+    "No I2C slave answered at this address. Check the address (7 bits, not shifted), the slave's "
+    "power and the wiring. An I2C scan lists the addresses that answer.",
 )
 I2C_DATA_NACK = Finding(
     "i2c_data_nack",
@@ -112,6 +117,7 @@ ERROR_REPLY = Finding(
     "error_reply",
     Severity.ERROR,
     "error reply",
-    "The I2C transfer failed. Check that nothing holds SCL or SDA low, and the transfer's size.",
+    "The I2C transfer failed. Check that nothing holds SCL or SDA low, and that the transfer is "
+    "not too large.",
     tagged=False,
 )

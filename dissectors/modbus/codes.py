@@ -51,20 +51,22 @@ ERROR_REPLY = Finding(
     "error_reply",
     Severity.ERROR,
     "exception reply",
-    "The unit did not carry out the request; the exception names the cause. After an illegal "
-    "address, check the register map: on the wire, addresses count from 0.",
+    "The unit did not carry out the request, and the exception code says why. If the address was "
+    "illegal, compare it with the unit's register map. Note that addresses on the wire count from "
+    "0.",
     tagged=False,
 )
 OUT_OF_RANGE = Finding(
     "out_of_range",
     Severity.WARNING,
     "value out of range",
-    "The specification rules this count or value out. Expect exception 3, and correct the host.",
+    "The Modbus specification does not allow this count or value, so the unit should answer with "
+    "exception 3. Correct the value in the host's software.",
 )
 WRONG_COUNT = Finding(
     "wrong_count",
     Severity.WARNING,
     "reply of another size than was asked for",
-    "It may be a late reply to an earlier request, so its values get no addresses. Check the "
-    "host's timeout, and that only one master is on the line.",
+    "This may be a late reply to an earlier request, so its values are shown without addresses. "
+    "Check that the host's timeout is long enough, and that only one master is on the line.",
 )

@@ -6,7 +6,8 @@ MALFORMED = Finding(
     "malformed",
     Severity.ERROR,
     "malformed",
-    "The message is cut short or inconsistent. Check the sender's lengths.",
+    "The message is too short, or its parts do not agree. Check how the sender calculates its "
+    "lengths.",
 )
 CUT_SHORT = Finding(
     "cut_short",
@@ -19,15 +20,16 @@ AS_BYTES = Finding(
     "part_as_bytes",
     Severity.NOTE,
     "a part does not fit its layer",
-    "A part of this message is too short or otherwise wrong for the layer that it should be. "
-    "As in Scapy, it is shown as bytes. Check the sender, and the layer's definition.",
+    "A part of this message is too short for its layer, or does not fit it in another way. That "
+    "part is shown as bytes, as Scapy would show it. Check the sender and the layer's definition.",
     tagged_as_note=True,
 )
 BAD_CHECKSUM = Finding(
     "bad_checksum",
     Severity.ERROR,
     "bad checksum",
-    "The receiver will not act on this message. Check the sender's calculation.",
+    "The checksum does not match the message, so the receiver will not act on it. Check how the "
+    "sender calculates the checksum.",
 )
 CLEAR_PASSWORD = Finding(
     "clear_password",
@@ -40,8 +42,8 @@ RETRY = Finding(
     "retry",
     Severity.WARNING,
     "retry",
-    "The host sent the same request again before any reply. Check the path for loss, "
-    "and the host's timeout.",
+    "The host sent the same request again before a reply came. Check whether messages get lost on "
+    "the way, and whether the host's timeout is too short.",
     evidence="absence",
 )
 NO_REPLY = Finding(
@@ -57,21 +59,22 @@ REPLY_NOT_CAPTURED = Finding(
     "reply_not_captured",
     Severity.NOTE,
     "reply not in the capture",
-    "The device sent something after this request, as TCP's acknowledgements or a cut frame "
-    "show. The capture has missed it, so the device is not at fault.",
+    "TCP's acknowledgements or a truncated frame show that the device sent something after this "
+    "request. The capture missed it, so the device is not at fault.",
 )
 NOISE = Finding(
     "unframed",
     Severity.NOTE,
     "bytes outside any message",
-    "These bytes belong to no message. That is harmless if the capture starts in mid-message.",
+    "These bytes belong to no message. That is harmless if the capture starts in the middle of a "
+    "message.",
 )
 LOST = Finding(
     "lost_bytes",
     Severity.WARNING,
     "lost bytes",
-    "The capture misses part of this stream, so messages may be missing. Check the "
-    "capture point for drops.",
+    "Part of this stream is not in the capture, so messages may be missing. Check whether the "
+    "capturing machine or the mirror port drops data.",
     tagged=False,
 )
 

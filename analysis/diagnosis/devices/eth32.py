@@ -16,8 +16,8 @@ DUPLICATE_ADDRESS = Finding(
     "duplicate_address",
     Severity.ERROR,
     "two devices on one address",
-    "Both answer for one IP address, so connections to it will be erratic. Give one of "
-    "them another address.",
+    "Two devices use the same IP address, so connections to that address will fail at random. "
+    "Give one of them another address.",
 )
 _SETTINGS: tuple[str, ...] = ("ip", "gateway", "netmask", "dhcp", "config_switch")
 _QUICKEST_SWAP = 10 * 10**9  # nanoseconds

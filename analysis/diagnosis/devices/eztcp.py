@@ -22,16 +22,17 @@ NEVER_FLASHED = Finding(
     "never_flashed",
     Severity.WARNING,
     "written but never flashed",
-    "`w` only writes to RAM, so a restart brings the old values back. Send `u aa55 cc33` "
-    "and then `f a5c3`, and wait for 701.",
+    "The `w` command only writes to RAM, so a restart brings the old values back. To store them "
+    "in flash, send `u aa55 cc33` and then `f a5c3`, and wait for status 701.",
     evidence="absence",
 )
 WRONG_PSK = Finding(
     "wrong_psk",
     Severity.ERROR,
     "PSK does not match SSID and passphrase",
-    "The device will not join the network. Generate the key again with `p 0` after the "
-    "SSID and the passphrase are written.",
+    "The key (PSK) was not made from this SSID and passphrase, so the device will not join the "
+    "wireless network. Write the SSID and the passphrase first, then send `p 0` to generate the "
+    "key again.",
 )
 
 

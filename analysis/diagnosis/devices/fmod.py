@@ -23,15 +23,16 @@ NEVER_SAVED = Finding(
     "never_saved",
     Severity.WARNING,
     "settings changed but never saved",
-    "They are only in RAM, and a restart brings the old ones back. Write SAVEUSERPARAMETERS.",
+    "The changed settings are only in RAM, so a restart brings the old ones back. To keep them, "
+    "write to the register SAVEUSERPARAMETERS.",
     evidence="absence",
 )
 ANSWER_TOO_LONG = Finding(
     "answer_too_long",
     Severity.WARNING,
     "more asked for than an answer holds",
-    "An answer has room for 172 parameter bytes, so values will be missing from it. Split "
-    "the command into several.",
+    "The command asks for more than the 172 parameter bytes that fit in an answer, so some values "
+    "will be missing. Split it into several commands.",
 )
 _MAX_ANSWER = 172
 _LOWEST_SUPPLY, _HIGHEST_SUPPLY = 12, 32

@@ -22,24 +22,25 @@ SEQUENCE_GAP = Finding(
     "sequence_gap",
     Severity.WARNING,
     "sequence gap",
-    "The server's sequence number did not go up by one. Frames are missing from the "
-    "capture, or the server miscounts; check the line first.",
+    "The server's sequence number did not go up by one. Either frames are missing from the "
+    "capture, or the server counts wrongly. Check the serial line first, and then the server's "
+    "software.",
     evidence="absence",
 )
 LOAD_INTERRUPTED = Finding(
     "load_interrupted",
     Severity.ERROR,
     "table load interrupted",
-    "The load stopped before its last piece, and the old table is erased already. Load "
-    "the whole table again, with no other command between its pieces.",
+    "The load stopped before its last piece, and the device has already erased the old property "
+    "table. Load the whole table again, and send no other command between the pieces.",
     evidence="absence",
 )
 LOAD_HAS_HOLES = Finding(
     "load_has_holes",
     Severity.ERROR,
     "table load with holes",
-    "The device acknowledged no data for part of the table. Check the offsets, and load "
-    "the whole table again.",
+    "The device did not acknowledge some parts of the property table. Check the offset of each "
+    "piece, and load the whole table again.",
     evidence="absence",
 )
 

@@ -17,7 +17,8 @@ LATE_REPLY = Finding(
     "late_reply",
     Severity.WARNING,
     "reply after more than 500 ms",
-    "The PS2000A gives up on an exchange after 500 ms. Make the microcontroller serve /INT sooner.",
+    "The microcontroller replied too late: the PS2000A stops waiting after 500 ms. Make the "
+    "microcontroller respond to the /INT signal sooner.",
     evidence="time",
 )
 
