@@ -1,35 +1,29 @@
-"""Time `analyze` and its peers on files: whole processes, in turn. Names of jobs select them."""
+"""Time `analyze` and tshark on files: whole processes, in turn. Names of jobs select them.
+
+`memory` runs the main jobs at ten times their size. `gains` runs jobs with a short cut off.
+"""
 
 import os
 import subprocess
 import sys
 import time
+from collections.abc import Mapping
 from pathlib import Path
 from statistics import median
 from typing import NamedTuple
 
-from .workloads import built, fmod, mixed, serial
+from .workloads import built, fmod, plant, serial
 
 ANALYZE = str(Path(sys.executable).parent / "analyze")
 PLUGIN = f"lua_script:{Path(__file__).parent.parent / 'lua' / 'devshark.lua'}"
-FRAMES, ROUNDS = 100_000, 3
-_SCAPY = """
-import sys
-from scapy.all import PcapReader
-import devshark.dissectors.fmod
-for packet in PcapReader(sys.argv[1]): print(packet.summary())
-"""
-_PYSHARK = """
-import sys, pyshark
-for packet in pyshark.FileCapture(sys.argv[1], keep_packets=False):
-    print(packet.number, packet.ip.src, packet.ip.dst, packet.highest_layer)
-"""
+ROUNDS = 3
+# Each short cut, with a job that it is meant for.
+SHORTCUTS = {"routes": "fields", "sieve": "plant", "split": "tree", "one-pass": "report"}
 
 
 class Job(NamedTuple):
     ours: list[str]
     peer: list[str]
-    scale: int = 1  # a slow peer gets a file this many times shorter, and its time is scaled up
 
 
 class Run(NamedTuple):
@@ -37,11 +31,13 @@ class Run(NamedTuple):
     megabytes: float  # of the largest process
 
 
-def measure(command: list[str]) -> Run:
+def measure(command: list[str], env: Mapping[str, str] | None = None) -> Run:
     """With its output read through a pipe, as by any consumer."""
     start = time.perf_counter()
     timed = ["/usr/bin/time", "-f", "%M", *command]
-    with subprocess.Popen(timed, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
+    with subprocess.Popen(
+        timed, stdout=subprocess.PIPE, stderr=subprocess.PIPE, env={**os.environ, **(env or {})}
+    ) as process:
         assert process.stdout and process.stderr
         size = 0
         while chunk := os.read(process.stdout.fileno(), 1 << 20):
@@ -52,62 +48,77 @@ def measure(command: list[str]) -> Run:
     return Run(time.perf_counter() - start, int(said.split()[-1]) / 1024)
 
 
+def ours(path: str, *flags: str) -> list[str]:
+    return [ANALYZE, "pcap", path, *flags]
+
+
+def tshark(path: str, *flags: str) -> list[str]:
+    return ["tshark", "-n", "-r", path, *flags]
+
+
+def fields(*names: str) -> list[str]:
+    return ["-T", "fields", *(word for name in names for word in ("-e", name))]
+
+
 def jobs() -> dict[str, Job]:
-    def ours(path: str, *flags: str) -> list[str]:
-        return [ANALYZE, "pcap", path, *flags]
-
-    def tshark(path: str, *flags: str) -> list[str]:
-        return ["tshark", "-n", "-r", path, *flags]
-
-    def fields(*names: str) -> list[str]:
-        return ["-T", "fields", *(word for name in names for word in ("-e", name))]
-
-    main, small, tenth = (built(fmod, count) for count in (FRAMES, 10, FRAMES // 10))
-    plant, line = built(mixed, FRAMES), built(serial, FRAMES // 5)
-    by_id = tshark(main, "-Y", "5co-legacy.id == 12345")
+    long, short, tiny = (built(fmod, count) for count in (500_000, 50_000, 10))
+    mixed, line = built(plant, 1_000_000), built(serial, 20_000)
+    report = [ANALYZE, "report", short]
     return {
-        "list": Job(ours(main), tshark(main)),
-        "list-one-core": Job(["taskset", "-c", "0", *ours(main)], tshark(main)),
-        "filter": Job(ours(main, "-Y", "fmod.transaction == 12345"), by_id),
+        "report": Job(
+            report, tshark(short, "-q", "-z", "expert", "-z", "conv,udp", "-z", "io,stat,1")
+        ),
+        "tree": Job(ours(short, "-V"), tshark(short, "-V")),
+        "lua": Job(tshark(short, "-X", PLUGIN), tshark(short)),
+        "plant": Job(ours(mixed, "-Y", "fmod"), tshark(mixed, "-Y", "5co-legacy.fct")),
+        "filter": Job(
+            ours(long, "-Y", "fmod.transaction == 12345"),
+            tshark(long, "-Y", "5co-legacy.id == 12345"),
+        ),
+        "list": Job(ours(long), tshark(long)),
         "fields": Job(
-            ours(main, *fields("fmod.function", "fmod.transaction")),
-            tshark(main, *fields("5co-legacy.fct", "5co-legacy.id")),
+            ours(long, *fields("fmod.function", "fmod.transaction")),
+            tshark(long, *fields("5co-legacy.fct", "5co-legacy.id")),
         ),
-        "scapy": Job(ours(main), [sys.executable, "-c", _SCAPY, built(fmod, FRAMES // 25)], 25),
-        "pyshark": Job(
-            ours(main), [sys.executable, "-c", _PYSHARK, built(fmod, FRAMES // 100)], 100
-        ),
-        "small": Job(ours(small), tshark(small)),
-        "mixed": Job(ours(plant), tshark(plant)),
+        "small": Job(ours(tiny), tshark(tiny)),
+        "redact": Job([ANALYZE, "redact", short, "-"], report),
         "serial": Job(ours(line), tshark(line, "-X", PLUGIN)),
-        "lua": Job(tshark(tenth, "-X", PLUGIN), tshark(tenth)),
     }
+
+
+def compare(name: str, job: Job) -> None:
+    pairs = [(measure(job.ours), measure(job.peer)) for _ in range(ROUNDS)]
+    own, peer = (Run(*map(median, zip(*runs, strict=True))) for runs in zip(*pairs, strict=True))
+    times = f"{own.seconds:.2f} s | {peer.seconds:.2f} s | {peer.seconds / own.seconds:.2f}"
+    print(f"| {name} | {times} | {own.megabytes:.0f} MB | {peer.megabytes:.0f} MB |", flush=True)
+
+
+def memory() -> None:
+    long, short = built(fmod, 5_000_000), built(fmod, 500_000)
+    commands = (
+        ours(long), ours(built(plant, 10_000_000), "-Y", "fmod"), [ANALYZE, "report", short],
+        ours(short, "-V"),
+    )  # fmt: skip
+    for command in commands:
+        run = measure(command)
+        print(f"{' '.join(command[1:])}: {run.seconds:.0f} s, {run.megabytes:.0f} MB", flush=True)
+
+
+def gains() -> None:
+    for shortcut, name in SHORTCUTS.items():
+        command = jobs()[name].ours
+        on, off = measure(command), measure(command, {"DEVSHARK_SHORTCUTS_OFF": shortcut})
+        print(f"{shortcut} on {name}: {on.seconds:.2f} s with it, {off.seconds:.2f} s without")
 
 
 def main(chosen: list[str]) -> None:
     print("| Job | Ours | Peer | Times as fast | Our memory | Peer's memory |")
     for name, job in jobs().items():
         if name in chosen or not chosen:
-            pairs = [
-                (measure(job.ours), measure(job.peer))
-                for _ in range(ROUNDS if job.scale == 1 else 1)
-            ]
-            ours, peer = (
-                Run(*map(median, zip(*runs, strict=True))) for runs in zip(*pairs, strict=True)
-            )
-            seconds = peer.seconds
-            if job.scale > 1:  # its start is not scaled
-                start = measure([*job.peer[:-1], built(fmod, 10)]).seconds
-                seconds = (seconds - start) * job.scale + start
-            times = f"{ours.seconds:.2f} s | {seconds:.2f} s | {seconds / ours.seconds:.2f}"
-            print(
-                f"| {name} | {times} | {ours.megabytes:.0f} MB | {peer.megabytes:.0f} MB |",
-                flush=True,
-            )
-    if "memory" in chosen or not chosen:
-        for count in (FRAMES, 10 * FRAMES):
-            run = measure([ANALYZE, "pcap", built(fmod, count)])
-            print(f"{count:,} frames: {run.megabytes:.0f} MB")
+            compare(name, job)
+    for extra in (memory, gains):
+        if extra.__name__ in chosen:
+            extra()
 
 
 if __name__ == "__main__":

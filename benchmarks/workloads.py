@@ -63,8 +63,8 @@ def fmod() -> Iterator[Record]:
     return timed(frames())
 
 
-def mixed() -> Iterator[Record]:
-    """One frame in five is FMod over TCP. The others are foreign TCP and UDP."""
+def plant() -> Iterator[Record]:
+    """One frame in fifty is of one FMod device. The others are foreign TCP and UDP."""
     sequences: dict[tuple[int, int], int] = {}
 
     def tcp(source: int, destination: int, ports: tuple[int, int], data: bytes) -> bytes:
@@ -77,10 +77,10 @@ def mixed() -> Iterator[Record]:
     def frames() -> Iterator[bytes]:
         random = Random(2)
         for turn in count():
-            device, (ask, tell) = DEVICES[turn % len(DEVICES)], exchange(turn, random)
-            yield tcp(HOST, device, (50000, 8010), ask)
-            yield tcp(device, HOST, (8010, 50000), tell)
-            for other in random.sample(range(130, 230), 2):
+            ask, tell = exchange(turn, random)
+            yield udp(HOST, DEVICES[0], (50000, 7010), ask)
+            yield udp(DEVICES[0], HOST, (7010, 50000), tell)
+            for other in random.sample(range(130, 230), 24 + turn % 2):
                 yield tcp(other, HOST, (41000, 52000), bytes(random.randrange(1, 600)))
                 yield tcp(HOST, other, (52000, 41000), bytes(random.randrange(1, 60)))
                 yield udp(other, HOST, (42000, 53000), bytes(random.randrange(1, 200)))

@@ -5,8 +5,8 @@ plain readers are the authority.
 """
 
 import struct
-import sys
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,7 +17,7 @@ from .records import Annotations, Interface, Record, new_record
 from .streams import ByteReader
 
 Column = NDArray[np.int64]
-CHUNK = 2 * 1024 * 1024
+CHUNK = 1024 * 1024  # twice as much is twice as slow, since it leaves the processor's cache
 _PACKET_HEADER, _SMALLEST_PACKET = 28, 32  # bytes of a pcapng block
 
 
@@ -54,24 +54,37 @@ class RecordColumns:
         return records
 
 
-def numbers_at(data: bytes, places: Column, form: str) -> Column:
-    """The number at each place, in a form such as ">u2". It is nonsense beyond the data."""
-    count = len(data) - np.dtype(form).itemsize + 1
-    at_every_byte = np.ndarray((count,), form, data, strides=(1,))
-    numbers: Column = at_every_byte[np.minimum(places, count - 1)].astype(np.int64)
-    return numbers
+def layout(order: str, **fields: tuple[int, int]) -> np.dtype[np.void]:
+    """A header's numbers, each with its offset and its size in bytes."""
+    formats = [f"{order}u{size}" for _, size in fields.values()]
+    offsets = [offset for offset, _ in fields.values()]
+    return np.dtype({"names": list(fields), "formats": formats, "offsets": offsets})
+
+
+def headers_at(data: bytes, places: Column, form: np.dtype[np.void]) -> dict[str, Column]:
+    """A column for each number of the header that begins at each place. Past the data are zeros."""
+    if (lacking := int(places.max()) + form.itemsize - len(data)) > 0:
+        data += bytes(lacking)
+    count = len(data) - form.itemsize + 1
+    headers = np.ndarray((count,), f"V{form.itemsize}", data, strides=(1,))[places].view(form)
+    return {name: headers[name].astype(np.int64) for name in form.names or ()}
+
+
+_BLOCK = layout("<", kind=(0, 4), size=(4, 4))
+_CLOSING = layout("<", size=(0, 4))
+_PACKET = layout("<", interface=(8, 4), high=(12, 4), low=(16, 4), size=(20, 4), length=(24, 4))
 
 
 def read_in_bulk(stream: ByteReader) -> Iterator[RecordColumns]:
     """Raises NotInBulk, or CaptureError after the last whole record of a file that is cut short."""
     if stream.fill(0, 24) and stream.data[:4] in pcap.MAGICS:
         return _pcap(stream)
-    if stream.data.startswith(pcapng.MAGIC) and sys.byteorder == "little":
+    if stream.data.startswith(pcapng.MAGIC):
         return _pcapng(stream)
     raise NotInBulk
 
 
-def _chunks(stream: ByteReader, at: int, walk: Callable[[bytes], list[int]]) -> Iterator[Column]:
+def _chunks(stream: ByteReader, at: int, walk: Callable[[bytes], Column]) -> Iterator[Column]:
     """`walk` gives the start of each record, and the place after the last, whole or not."""
     while True:
         is_full = stream.fill(at, CHUNK)
@@ -79,10 +92,10 @@ def _chunks(stream: ByteReader, at: int, walk: Callable[[bytes], list[int]]) -> 
         if borders[-1] > len(stream.data):
             if borders[-1] - borders[-2] > min(CHUNK, pcap.USUAL_SNAPSHOT):
                 raise NotInBulk
-            borders.pop()
-        at = borders[-1]
+            borders = borders[:-1]
+        at = int(borders[-1])
         if at:
-            yield np.array(borders)
+            yield borders
         if not is_full:
             stream.fill(at, 0)
             return
@@ -91,19 +104,18 @@ def _chunks(stream: ByteReader, at: int, walk: Callable[[bytes], list[int]]) -> 
 def _pcap(stream: ByteReader) -> Iterator[RecordColumns]:
     order, unit, header = pcap.MAGICS[stream.data[:4]]
     interface = Interface(struct.unpack_from(order + "I", stream.data, 20)[0] & 0xFFFF)
+    form = layout(order, seconds=(0, 4), fraction=(4, 4), size=(8, 4), length=(12, 4))
     size_at = struct.Struct(order + "8xI").unpack_from
 
-    def walk(data: bytes) -> list[int]:
+    def walk(data: bytes) -> Column:
         at, last, borders = 0, len(data) - header, [0]
         while at <= last:
             at += header + size_at(data, at)[0]
             borders.append(at)
-        return borders
+        return np.array(borders)
 
     for borders in _chunks(stream, 24, walk):
-        seconds, fractions, sizes, lengths = (
-            numbers_at(stream.data, borders[:-1] + offset, order + "u4") for offset in (0, 4, 8, 12)
-        )
+        seconds, fractions, sizes, lengths = headers_at(stream.data, borders[:-1], form).values()
         if sizes.max() > pcap.USUAL_SNAPSHOT:
             raise NotInBulk
         times, starts = seconds * 10**9 + fractions * unit, borders[:-1] + header
@@ -112,23 +124,25 @@ def _pcap(stream: ByteReader) -> Iterator[RecordColumns]:
         raise stream.error(0, "cut short in the record")
 
 
-def _walk_blocks(data: bytes) -> list[int]:
-    words = memoryview(data)[: len(data) & -4].cast("I")
-    at, last, borders = 0, len(data) - 12, [0]
-    while at <= last:
-        size = words[at // 4 + 1]
-        if size < 12 or size & 3:
-            raise NotInBulk
-        at += size
-        borders.append(at)
-    return borders
+def _walk_blocks(data: bytes) -> Column:
+    """In words. This loop is most of the work, so an impossible size is noticed only later."""
+    sizes = np.frombuffer(data, "<u4", len(data) // 4)[1:-1]
+    step_at = np.maximum(sizes >> 2, 3).astype(np.uint32, copy=False).data
+    at, borders = 0, [0]
+    with suppress(IndexError):
+        while True:
+            borders.append(at := at + step_at[at])
+    places: Column = np.array(borders) * 4
+    return places
 
 
 def _pcapng(stream: ByteReader) -> Iterator[RecordColumns]:
     section = pcapng.Section("<")
     for borders in _chunks(stream, 0, _walk_blocks):
-        data, kinds = stream.data, numbers_at(stream.data, borders[:-1], "<u4")
-        first = 0
+        data, first = stream.data, 0
+        kinds, sizes = headers_at(data, borders[:-1], _BLOCK).values()
+        if (sizes != np.diff(borders)).any():
+            raise NotInBulk
         for other in [*np.flatnonzero(kinds != pcapng.PACKET).tolist(), len(kinds)]:
             if other > first:
                 yield _packets(data, borders[first : other + 1], section)
@@ -136,8 +150,10 @@ def _pcapng(stream: ByteReader) -> Iterator[RecordColumns]:
                 block = data[borders[other] : borders[other + 1]]
                 section = _after_block(section, int(kinds[other]), block)
             first = other + 1
-    if len(stream.data) >= 12 and not stream.data.startswith(pcapng.PACKET.to_bytes(4, "little")):
-        raise NotInBulk
+    if len(stream.data) >= 12:
+        kind, size = struct.unpack_from("<II", stream.data)
+        if kind != pcapng.PACKET or size < _SMALLEST_PACKET or size % 4:
+            raise NotInBulk
     if stream.data:
         raise stream.error(0, "cut short in the block")
 
@@ -158,11 +174,9 @@ def _after_block(section: pcapng.Section, kind: int, block: bytes) -> pcapng.Sec
 
 def _packets(data: bytes, borders: Column, section: pcapng.Section) -> RecordColumns:
     blocks, ends, described = borders[:-1], borders[1:], section.interfaces
-    numbers, high, low, sizes, lengths = (
-        numbers_at(data, blocks + offset, "<u4") for offset in range(8, _PACKET_HEADER, 4)
-    )
+    numbers, high, low, sizes, lengths = headers_at(data, blocks, _PACKET).values()
     spare = ends - blocks - _SMALLEST_PACKET - sizes
-    is_whole = (spare >= 0) & (numbers_at(data, ends - 4, "<u4") == ends - blocks)
+    is_whole = (spare >= 0) & (headers_at(data, ends - 4, _CLOSING)["size"] == ends - blocks)
     if not is_whole.all() or numbers.max() >= len(described):
         raise NotInBulk
     for one in described:

@@ -17,7 +17,11 @@ NAMES = (
     "toolkit", "watchers", "declarations", "scapy-layers", "walkthroughs", "usage", "filters",
     "report", "wireshark",
 )  # fmt: skip
-PAGES = [ROOT / "README.md", *(ROOT / "docs" / f"{name}.md" for name in NAMES)]
+PAGES = [
+    ROOT / "README.md",
+    *(ROOT / "docs" / f"{name}.md" for name in NAMES),
+    *sorted((ROOT / "docs" / "protocols").glob("*.md")),
+]
 FILE = re.compile(r"```python\n(# (\w+\.py)\n.*?)```", re.DOTALL)
 CONSOLE = re.compile(r"(?<=```console\n).*?(?=```)", re.DOTALL)
 CUT = "..."

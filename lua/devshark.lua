@@ -518,6 +518,9 @@ do
 
     function fn.str(value)
         if type(value) == "number" then
+            if value % 1 == 0 and value > 0 and value < 2 ^ 31 then
+                return ("%d"):format(value) -- far quicker than as a float
+            end
             return (value % 1 == 0 and "%.0f" or "%.14g"):format(value)
         end
         return value == nil and "None" or tostring(value)
@@ -547,7 +550,9 @@ do
     function fn.bit_names(value, names, none)
         local set = {}
         for _, name in ipairs(names) do
-            if value % 2 == 1 and name ~= "" then
+            if value == 0 then
+                break
+            elseif value % 2 == 1 and name ~= "" then
                 set[#set + 1] = name
             end
             value = math.floor(value / 2)
@@ -718,7 +723,7 @@ local Message
 do
     Message = {}
     Message.__index = Message
-    Message.NO_CONTEXT = { state = {}, wire = 0, find = function() end }
+    Message.NO_CONTEXT = { state = {}, wire = 0 }
 
     local DEEPEST_CALL = 60
 
@@ -726,15 +731,27 @@ do
         error({ reason = reason })
     end
 
-    -- `context` has what the bytes alone do not tell: state, find(key), wire, split, is_cut and beneath.
-    function Message.new(data, context)
+    local NO_HEADERS = { kind = "" }
+    local byte = string.byte
+
+    -- A message that is only looked at, and not read.
+    function Message.glimpse(data, context)
+        return setmetatable({ data = data, p = 0, stop = #data, state = context.state, wire = context.wire }, Message)
+    end
+
+    -- `context` has what the bytes alone do not tell: state, wire, split, is_cut and beneath.
+    -- `find` gives the request with a key. Without `has_fields`, the only items are the findings.
+    function Message.new(data, context, find, has_fields)
         return setmetatable({
-            data = data, p = 0, at = 0, stop = #data, index = 0, damage = "",
-            state = context.state, find = context.find, wire = context.wire, split = context.split,
-            is_cut = context.is_cut, beneath = context.beneath or { kind = "" }, calls = 0,
-            echo = "", base = 0, depth = 0, items = {}, words = {}, marks = {}, findings = {},
+            data = data, p = 0, at = 0, stop = #data, state = context.state, wire = context.wire,
+            find = find, has_fields = has_fields, echo = "", items = {}, words = {}, findings = {},
+            split = context.split, is_cut = context.is_cut, beneath = context.beneath,
         }, Message)
     end
+
+    -- What a message has until it sets its own.
+    Message.index, Message.calls, Message.base, Message.depth = 0, 0, 0, 0
+    Message.damage, Message.beneath = "", NO_HEADERS
 
     -- Looking ahead.
 
@@ -755,7 +772,10 @@ do
         if start < 0 or start + size > self.stop then
             return -1
         elseif size == 1 then
-            return self.data:byte(start + 1)
+            return byte(self.data, start + 1)
+        elseif size == 2 then
+            local high, low = byte(self.data, start + 1, start + 2)
+            return high * 256 + low
         end
         return fn.integer(self:between(start, start + size))
     end
@@ -788,6 +808,12 @@ do
 
     -- `form` is "uint", "int" or "float", with "le" before it for little-endian.
     function Message:number(name, size, form, zero_fill)
+        local at = self.p
+        if form == "uint" and size <= 2 and at + size <= self.stop then -- most numbers are these
+            self.at, self.p = at, at + size
+            local high, low = byte(self.data, at + 1, at + size)
+            return low and high * 256 + low or high
+        end
         local data = self:octets(name, size, zero_fill)
         if form == "uint" and size <= 6 then
             return fn.integer(data)
@@ -923,6 +949,9 @@ do
     end
 
     function Message:subtree(title, layer, values)
+        if not self.has_fields then
+            return layer(self, values)
+        end
         local item = self:add({ title = title }, self.p, self.stop)
         self.depth = self.depth + 1
         layer(self, values)
@@ -933,10 +962,12 @@ do
     end
 
     function Message:summarize(text)
-        self.words[#self.words + 1] = fn.str(text)
+        local words = self.words
+        words[#words + 1] = type(text) == "string" and text or fn.str(text)
     end
 
     function Message:mark_data()
+        self.marks = self.marks or {}
         self.marks[#self.marks + 1] = #self.words
     end
 
@@ -956,7 +987,7 @@ do
         end
         self.role, self.key = role, table.concat(parts, "|")
         if role == "reply" then
-            self.request = self.find(self.key)
+            self.request = self.find and self.find(self.key)
         end
     end
 
@@ -997,8 +1028,8 @@ do
     end
 
     -- Damage of any kind ends in a finding, never in a Lua error.
-    function Message.decode(protocol, data, context)
-        local self = Message.new(data, context)
+    function Message.decode(protocol, data, context, find, has_fields)
+        local self = Message.new(data, context, find, has_fields)
         local is_whole, problem = pcall(protocol.decode, self, {})
         if not is_whole then
             local reason = type(problem) == "table" and problem.reason or "inconsistent"
@@ -1006,7 +1037,7 @@ do
             local finding = self.is_cut and protocol.cut_short or protocol.finding.malformed
             self:raise(finding).reason = self.damage ~= "" and self.damage or reason
         end
-        if self.marks[1] and self:is_damaged(protocol) then -- its data may be a secret
+        if self.marks and self:is_damaged(protocol) then -- its data may be a secret
             for _ = self.marks[1] + 1, self.marks[2] or #self.words do
                 table.remove(self.words, self.marks[1] + 1)
             end
@@ -1413,6 +1444,12 @@ do
 
     local UDP = 3
     local MOST_NETWORKS = 256 -- for one pair of addresses
+    local MOST_ROUTES = 4096
+    local VLAN, IPV4 = "\129\0", "\8\0\69" -- the second is an EtherType, and the first byte of IP without options
+    local IP_TCP, IP_UDP = 6, 17
+
+    local off = "," .. (os.getenv("DEVSHARK_SHORTCUTS_OFF") or "") .. ","
+    lower.remembers_routes = not (off:find(",%s*routes%s*,") or off:find(",all,", 1, true))
 
     local extractors = {}
     for _, name in ipairs({
@@ -1464,10 +1501,45 @@ do
         return to:sub(-4) == ".255"
     end
 
-    local tags = {}
+    local tags, routes, route_count = {}, {}, 0
 
     function lower.reset()
-        tags = {}
+        tags, routes, route_count = {}, {}, 0
+    end
+
+    -- The short cut "routes", as in analysis/transport/routes.py. To ask Wireshark for a field is slow.
+    -- So this gives a table that all frames with the same headers share, for what follows from those,
+    -- and the IP identification. It is for IPv4 directly on Ethernet. Any other frame gets a new table.
+    function lower.route(pinfo)
+        local link = lower.remembers_routes and extractors["eth.dst"]()
+        local frame = link and link.offset == 0 and link.source
+        local head = frame and frame:len() >= 42 and frame:raw(0, 42) or ""
+        local ip = head:sub(13, 14) == VLAN and 18 or 14 -- the bytes before IP
+        if head:sub(ip - 1, ip + 1) ~= IPV4 then
+            return {}
+        end
+        local high, low, flags, offset, _, protocol = head:byte(ip + 5, ip + 10)
+        local a, b, c, d = head:byte(ip + 21, ip + 24)
+        if flags % 64 + offset > 0 or (protocol ~= IP_TCP and protocol ~= IP_UDP) then
+            return {}
+        elseif a * 256 + b ~= pinfo.src_port or c * 256 + d ~= pinfo.dst_port then
+            return {} -- these are the ports of a tunnel
+        end
+        local interface = extractors["frame.interface_id"]()
+        local key = head:sub(1, ip) .. head:sub(ip + 9, ip + 10) .. head:sub(ip + 13, ip + 24)
+        if interface and interface.value > 0 then
+            key = key .. interface.value
+        end
+        if protocol == IP_TCP then
+            key = key .. " " .. lower.listed("tcp.stream")
+        end
+        if not routes[key] then
+            if route_count >= MOST_ROUTES then
+                routes, route_count = {}, 0
+            end
+            routes[key], route_count = {}, route_count + 1
+        end
+        return routes[key], high * 256 + low
     end
 
     -- The name of the frame's network, by the rule of Networks in analysis/transport/flows.py.
@@ -1481,8 +1553,8 @@ do
         local name = vlans
         if own.count == 0 and back.count == 1 then
             name = back[back.first]
-        elseif back[vlans] then
-            back[vlans] = name
+        elseif back[vlans] and back[vlans] ~= name then
+            back[vlans], routes = name, {}
         end
         if own.count < MOST_NETWORKS then
             own[vlans], own.count, own.first = name, own.count + 1, own.first or vlans
@@ -1501,11 +1573,13 @@ do
     local IF_NUMBERED, IF_PERHAPS_NUMBERED, IF_NOT_NUMBERED = 0.05, 0.002, 0.0002
     local ORIGINALS_PER_CONTENT = 16
     local ROUNDING = 1e-9 -- times are floats here
+    local MOST_CONTENTS = 20000
 
-    local originals, senders = {}, {}
+    -- The originals are filed by their content. When the newer table is full, it replaces the older one.
+    local newer, older, contents, senders = {}, {}, 0, {}
 
     function duplicates.reset()
-        originals, senders = {}, {}
+        newer, older, contents, senders = {}, {}, 0, {}
     end
 
     local function vantage_of(pinfo)
@@ -1521,7 +1595,7 @@ do
 
     local function is_copy(original, time, vantage, answers)
         local delay = math.abs(time - original.time) - ROUNDING
-        if original.vantages[vantage.name] then
+        if original.first.name == vantage.name or original[vantage.name] then
             return delay <= original.patience and (answers == original.answers or original.patience == IF_NUMBERED)
         end
         local first = original.first
@@ -1543,17 +1617,27 @@ do
         return before and IF_NUMBERED or IF_PERHAPS_NUMBERED
     end
 
-    -- Call it once for each datagram, on the first pass.
-    function duplicates.is_copy(data, pinfo)
-        if pinfo.abs_ts == 0 or not (lower.value("ip.ttl") or lower.value("ipv6.hlim")) then
+    -- What the headers say of where a frame was seen; false if no copy can be recognised in it.
+    local function sighting_of(pinfo)
+        if not (lower.value("ip.ttl") or lower.value("ipv6.hlim")) then
             return false
         end
         local source = tostring(pinfo.net_src) .. " " .. pinfo.src_port
         local destination = tostring(pinfo.net_dst) .. " " .. pinfo.dst_port
-        local flow, peer = source .. " " .. destination, senders[destination .. " " .. source]
-        local identification, answers = lower.value("ip.id") or 0, peer and peer.packets or 0
-        local content, vantage, time = flow .. " " .. identification .. " " .. data, vantage_of(pinfo), pinfo.rel_ts
-        local earlier, nearest = originals[content] or {}, nil
+        return { flow = source .. " " .. destination, back = destination .. " " .. source, vantage = vantage_of(pinfo) }
+    end
+
+    -- Call it once for each datagram, on the first pass, with what lower.route gives.
+    function duplicates.is_copy(data, pinfo, route, identification)
+        route.sighting = route.sighting or sighting_of(pinfo)
+        if not route.sighting or pinfo.abs_ts == 0 then
+            return false
+        end
+        identification = identification or lower.value("ip.id") or 0
+        local flow, vantage, peer = route.sighting.flow, route.sighting.vantage, senders[route.sighting.back]
+        local content = string.char(math.floor(identification / 256), identification % 256) .. flow .. " " .. data
+        local time, answers = pinfo.rel_ts, peer and peer.packets or 0
+        local earlier, nearest = newer[content] or older[content] or {}, nil
         for _, one in ipairs(earlier) do
             if is_copy(one, time, vantage, answers)
                 and not (nearest and math.abs(time - nearest.time) <= math.abs(time - one.time)) then
@@ -1561,12 +1645,15 @@ do
             end
         end
         if nearest then
-            nearest.vantages[vantage.name] = true
+            nearest[vantage.name] = true
             return true
         end
-        originals[content], earlier[#earlier + 1] = earlier, {
-            time = time, first = vantage, vantages = { [vantage.name] = true },
-            patience = count(flow, identification), answers = answers,
+        if contents >= MOST_CONTENTS then
+            newer, older, contents = {}, newer, 0
+        end
+        contents = contents + (newer[content] and 0 or 1)
+        newer[content], earlier[#earlier + 1] = earlier, {
+            time = time, first = vantage, patience = count(flow, identification), answers = answers,
         }
         if #earlier > ORIGINALS_PER_CONTENT then
             table.remove(earlier, 1)
@@ -1584,15 +1671,17 @@ do
     local REQUESTS_PER_KEY = 16
     local ROUNDING = 1e-9 -- times are floats here
 
-    local filed, conversations = {}, {}
+    local NONE = {}
+
+    local broadcasts, conversations = {}, {}
 
     function pairing.reset()
-        filed, conversations = {}, {}
+        broadcasts, conversations = {}, {}
     end
 
     local function conversation_of(channel)
         local name = channel.conversation
-        conversations[name] = conversations[name] or { since_reply = {}, usual_wait = 0 }
+        conversations[name] = conversations[name] or { filed = {}, since_reply = {}, usual_wait = 0 }
         return conversations[name]
     end
 
@@ -1627,21 +1716,25 @@ do
     function pairing.add(channel, key, request)
         if channel.is_broadcast then -- anyone may answer it, so it is filed under its sender alone
             for _, sender in ipairs(channel.as_sender) do
-                filed[sender .. "/" .. key] = { request }
+                broadcasts[sender .. "/" .. key] = request
             end
             return false
         end
-        local place, last = channel.conversation .. "/" .. key, {}
-        local earlier = filed[place] or {}
+        local known, last = conversation_of(channel), {}
+        local earlier = known.filed[key]
+        if request.is_due then
+            append(known.since_reply, request)
+        end
+        if not earlier then
+            known.filed[key] = { request }
+            return false
+        end
         for _, old in ipairs(earlier) do
             last[old.echo] = old
         end
-        filed[place] = append(channel.is_serial and {} or those(earlier, function(old)
+        known.filed[key] = append(channel.is_serial and {} or those(earlier, function(old)
             return is_open(old) or old.echo ~= request.echo and last[old.echo] == old
         end), request)
-        if request.is_due then
-            append(conversation_of(channel).since_reply, request)
-        end
         return is_retry(request, last[request.echo], channel.is_tcp and not channel.is_serial)
     end
 
@@ -1668,7 +1761,7 @@ do
 
     -- The request that a reply answers: one of its conversation, or else a broadcast.
     function pairing.find(channel, key, echo, time)
-        local candidates = filed[channel.conversation .. "/" .. key] or {}
+        local candidates = conversation_of(channel).filed[key] or NONE
         local direct = candidates[#candidates]
         if #candidates > 1 then
             direct = choose(candidates, echo, time, conversation_of(channel).usual_wait, channel.is_tcp)
@@ -1677,7 +1770,7 @@ do
             return direct
         end
         for _, sender in ipairs(channel.as_receiver) do
-            local broadcast = (filed[sender .. "/" .. key] or {})[1]
+            local broadcast = broadcasts[sender .. "/" .. key]
             if broadcast then
                 return direct and direct.frame > broadcast.frame and direct or broadcast
             end
@@ -1694,7 +1787,9 @@ do
         if #known.since_reply == 1 and known.since_reply[1] == request then
             known.usual_wait = pinfo.rel_ts - request.time
         end
-        known.since_reply = those(known.since_reply, function(later) return later.ordinal > request.ordinal end)
+        while known.since_reply[1] and known.since_reply[1].ordinal <= request.ordinal do
+            table.remove(known.since_reply, 1)
+        end
     end
 
     -- A reply was sent that the capture lacks. It is taken for the newest request's.
@@ -1775,7 +1870,7 @@ do
         if protocol.signature and protocol.signature(data) then
             return true
         end
-        local message = Message.decode(protocol, data, Message.NO_CONTEXT)
+        local message = Message.decode(protocol, data, Message.NO_CONTEXT, nil, true)
         for _, item in ipairs(message.items) do
             if item.field and item.field.is_verdict then
                 return not message:is_damaged(protocol)
@@ -1793,6 +1888,8 @@ do
     local TCP, UDP = 2, 3
     local FROM_DEVICE = 2
 
+    local fresh = setmetatable({}, { __mode = "k" }) -- the messages that were just learnt, by their pieces
+
     function memory.reset()
         memory.states, memory.recognised, memory.streams, memory.claimed = {}, {}, {}, {}
         memory.frames, memory.line, memory.requests = {}, nil, 0
@@ -1807,8 +1904,7 @@ do
         return prefix .. (one < other and " " .. one .. " " .. other or " " .. other .. " " .. one)
     end
 
-    -- One direction of a conversation, as the names under which its requests and its state are filed.
-    function memory.channel(protocol, pinfo, wire)
+    local function new_channel(protocol, pinfo, wire)
         local from, to = tostring(pinfo.src), tostring(pinfo.dst)
         local source, destination = from .. " " .. pinfo.src_port, to .. " " .. pinfo.dst_port
         local prefix, is_tcp, network = protocol.prefix, pinfo.port_type == TCP, " on " .. lower.network(from, to)
@@ -1828,6 +1924,16 @@ do
             as_sender = { prefix .. " from " .. source .. network, prefix .. " from " .. source },
             as_receiver = { prefix .. " from " .. destination .. network, prefix .. " from " .. destination },
         }
+    end
+
+    -- One direction of a conversation, as the names under which its requests and its state are filed.
+    function memory.channel(protocol, pinfo, wire, route)
+        local channel = route.channel
+        if not (channel and channel.protocol == protocol and channel.wire == wire) then
+            channel = new_channel(protocol, pinfo, wire)
+            route.channel = channel
+        end
+        return channel
     end
 
     function memory.serial_channel(protocol, wire)
@@ -1859,21 +1965,18 @@ do
         return { state = memory.states[channel.hosts] or {}, wire = channel.wire }
     end
 
-    local function decode(piece, find)
-        return Message.decode(piece.protocol, piece.data, {
-            state = piece.state, wire = piece.wire, split = piece.split, is_cut = piece.is_cut, find = find,
-            beneath = piece.beneath,
-        })
-    end
-
     local function beneath(piece, pinfo)
         local kind = pinfo.port_type == TCP and "tcp" or pinfo.port_type == UDP and "udp"
             or pinfo.src == pinfo.dl_src and "eth" or tostring(pinfo.src):find(":") and "ipv6" or "ip"
         return { kind = kind, sport = pinfo.src_port, dport = pinfo.dst_port, len = #piece.data + 8 }
     end
 
+    local function decode_again(piece, has_fields)
+        return Message.decode(piece.protocol, piece.data, piece, function() return piece.request end, has_fields)
+    end
+
     -- Decode a piece for the first time, and note in it all that the decoding depended on.
-    function memory.learn(channel, piece, pinfo)
+    function memory.learn(channel, piece, pinfo, has_fields)
         piece.protocol, piece.wire = channel.protocol, channel.wire
         if piece.is_noise or piece.is_loss then
             return
@@ -1882,11 +1985,15 @@ do
             piece.beneath = beneath(piece, pinfo)
         end
         piece.state = memory.states[channel.hosts] or first_state(channel.protocol)
-        local message = decode(piece, function(key) return pairing.find(channel, key, "", pinfo.rel_ts) end)
+        local time = pinfo.rel_ts
+        local function guess(key)
+            return pairing.find(channel, key, "", time)
+        end
+        local message = Message.decode(piece.protocol, piece.data, piece, guess, has_fields)
         if message.key and message.role == "reply" then
-            piece.request = pairing.find(channel, message.key, message.echo, pinfo.rel_ts)
+            piece.request = pairing.find(channel, message.key, message.echo, time)
             if piece.request ~= message.request then -- what it echoes was known only afterwards
-                message = decode(piece, function() return piece.request end)
+                message = decode_again(piece, has_fields)
             end
         end
         memory.states[channel.hosts] = message.state
@@ -1897,14 +2004,17 @@ do
         elseif piece.is_cut and not message.key and piece.wire == FROM_DEVICE then
             pairing.excuse(channel) -- a reply that is cut before it says what it answers
         end
-        piece.fresh = message
+        fresh[piece] = message
     end
 
     -- The piece's message: the one just learnt, or else the same again.
-    function memory.message(piece)
-        local message = piece.fresh or decode(piece, function() return piece.request end)
-        piece.fresh = nil
-        return message
+    function memory.message(piece, has_fields)
+        local message = fresh[piece]
+        fresh[piece] = nil
+        if message and (message.has_fields or not has_fields) then
+            return message
+        end
+        return decode_again(piece, has_fields)
     end
 
     -- What `first_pass` gives for this frame.
@@ -2003,7 +2113,7 @@ do
         end
     end
 
-    local function add_exchange(root, piece, pinfo, own)
+    local function add_links(root, piece, pinfo)
         local field, request, as_request = piece.protocol.field, piece.request, piece.as_request
         if request then
             local nanoseconds = math.floor((pinfo.rel_ts - request.time) * 1e9 + 0.5)
@@ -2012,7 +2122,13 @@ do
             root:add(field.response_time.handle, NSTime(seconds, nanoseconds - seconds * 1e9)):set_generated()
         elseif as_request and as_request.answered_in then
             root:add(field.response_in.handle, as_request.answered_in):set_generated()
-        elseif as_request and as_request.is_due and pinfo.visited then
+        end
+    end
+
+    -- Only a second pass knows that no reply has come. Gives what that adds to the summary.
+    local function add_silence(root, piece, pinfo, own)
+        local as_request = piece.as_request
+        if as_request and as_request.is_due and not as_request.answered_in and pinfo.visited then
             local protocol = piece.protocol
             local finding = as_request.is_excused and protocol.reply_not_captured or protocol.finding.no_reply
             add_finding(root, finding, own)
@@ -2021,7 +2137,9 @@ do
     end
 
     local function add_message(root, piece, pinfo, own)
-        local message, finding = memory.message(piece), piece.protocol.finding
+        -- Building the tree takes most of the time, and a plain list needs none.
+        local is_wanted = piece.protocol.is_wanted(root)
+        local message, finding = memory.message(piece, is_wanted), piece.protocol.finding
         if piece.is_retry then
             message.depth, message.at, message.p = 0, 0, 0
             message:raise(finding.retry)
@@ -2030,10 +2148,14 @@ do
         for _, raised in ipairs(message.findings) do
             summary = summary .. (raised.tag or "")
         end
-        -- Building the tree takes most of the time, and a plain list needs none.
-        add_items(root, message.items, own, piece.protocol.is_wanted(root))
-        summary = summary .. (add_exchange(root, piece, pinfo, own) or "")
-        return (summary:gsub("^ ", "")), message.role
+        if message.items[1] then
+            add_items(root, message.items, own, is_wanted)
+        end
+        if is_wanted then
+            add_links(root, piece, pinfo)
+        end
+        summary = summary .. (add_silence(root, piece, pinfo, own) or "")
+        return summary:byte() == 32 and summary:sub(2) or summary, message.role
     end
 
     local function add_gap(root, piece, own)
@@ -2062,11 +2184,13 @@ do
     function display.pieces(pieces, tvb, pinfo, tree)
         local summaries, role = {}, nil
         for at, piece in ipairs(pieces) do
-            local protocol, own = piece.protocol, tvb(0, 0)
+            local protocol, own = piece.protocol
             if piece.start >= 0 and piece.data ~= "" then
                 own = tvb(piece.start, #piece.data)
             elseif piece.data ~= "" then
                 own = new_tab(piece.data, "Reassembled " .. protocol.name)()
+            else
+                own = tvb(0, 0)
             end
             local root = tree:add(protocol.handle, own)
             if piece.state then
@@ -2077,12 +2201,16 @@ do
             root:set_text(protocol.name .. ": " .. summaries[at])
         end
         if pieces[1] then
+            local text, columns = table.concat(summaries, "; "), pinfo.cols
             -- TCP may call again for the same frame, and the column has to name every message.
-            local is_first = not pinfo.private.devshark_has_written
-            pinfo.private.devshark_has_written = "yes"
-            pinfo.cols.protocol = pieces[1].protocol.name
-            pinfo.cols.info:set((is_first and "" or "; ") .. table.concat(summaries, "; "))
-            pinfo.cols.info:fence()
+            if not pieces.is_datagram then
+                text = pinfo.private.devshark_has_written and "; " .. text or text
+                pinfo.private.devshark_has_written = "yes"
+            end
+            columns.protocol = pieces[1].protocol.name
+            local info = columns.info
+            info:set(text)
+            info:fence()
         end
         return role
     end
@@ -2096,16 +2224,17 @@ do
     local TCP, UDP = 2, 3
     local TO_DEVICE, FROM_DEVICE = 1, 2
 
-    local function channel_of(protocol, pinfo)
-        return memory.channel(protocol, pinfo, pinfo.match_uint == pinfo.dst_port and TO_DEVICE or FROM_DEVICE)
+    local function channel_of(protocol, pinfo, route, guessed)
+        local wire = guessed or pinfo.match_uint == pinfo.dst_port and TO_DEVICE or FROM_DEVICE
+        return memory.channel(protocol, pinfo, wire, route)
     end
 
     local function is_cut(tvb)
         return tvb:len() < tvb:reported_len()
     end
 
-    local function is_ours(protocol, channel, tvb, pinfo)
-        local data, back = tvb:raw(), memory.claimed[channel.stream_back]
+    local function is_ours(protocol, channel, data, tvb, pinfo)
+        local back = memory.claimed[channel.stream_back]
         if not protocol.recognise(data) then
             return is_cut(tvb) and back == TO_DEVICE -- a reply, too short to be recognised
         end
@@ -2113,20 +2242,22 @@ do
             or not claims.is_doubtful(protocol, data, pinfo, "udp") or claims.is_proven(protocol, data)
     end
 
-    -- `guessed` is the channel if the port was not the reason for the call.
+    -- `guessed` is the wire if the port was not the reason for the call.
     local function datagram(protocol, tvb, pinfo, tree, guessed)
-        if not (pinfo.visited or memory.frames[pinfo.number]) then
-            local channel = guessed or channel_of(protocol, pinfo)
-            if guessed or is_ours(protocol, channel, tvb, pinfo) then
-                local pieces = { protocol = protocol }
-                memory.frames[pinfo.number], memory.claimed[channel.stream] = pieces, channel.wire
-                if not duplicates.is_copy(tvb:raw(), pinfo) then
-                    pieces[1] = { data = tvb:raw(), start = 0, is_cut = is_cut(tvb) }
-                    memory.learn(channel, pieces[1], pinfo)
+        local number = pinfo.number
+        if not (memory.frames[number] or pinfo.visited) then
+            local data, route, identification = tvb:raw(), lower.route(pinfo)
+            local channel = channel_of(protocol, pinfo, route, guessed)
+            if guessed or is_ours(protocol, channel, data, tvb, pinfo) then
+                local pieces = { protocol = protocol, is_datagram = true }
+                memory.frames[number], memory.claimed[channel.stream] = pieces, channel.wire
+                if not duplicates.is_copy(data, pinfo, route, identification) then
+                    pieces[1] = { data = data, start = 0, is_cut = #data < tvb:reported_len() or nil }
+                    memory.learn(channel, pieces[1], pinfo, protocol.is_wanted(tree))
                 end
             end
         end
-        local pieces = memory.frames[pinfo.number]
+        local pieces = memory.frames[number]
         if not pieces or pieces.protocol ~= protocol then
             return 0
         elseif not pieces[1] then
@@ -2149,11 +2280,12 @@ do
         return false
     end
 
-    local function read_stream(protocol, tvb, pinfo)
-        local data, channel = tvb:raw(), channel_of(protocol, pinfo)
+    local function read_stream(protocol, tvb, pinfo, has_fields)
+        local data, route, identification = tvb:raw(), lower.route(pinfo)
+        local channel = channel_of(protocol, pinfo, route)
         if not (memory.streams[channel.stream] or may_begin(protocol, channel, data, pinfo)) then
             return { is_claimed = false }
-        elseif not channel.is_tcp and duplicates.is_copy(data, pinfo) then
+        elseif not channel.is_tcp and duplicates.is_copy(data, pinfo, route, identification) then
             return { is_claimed = true }
         elseif channel.is_tcp and #data == 1 and not memory.streams[channel.stream]
             and not lower.value("tcp.flags.push") then
@@ -2172,14 +2304,14 @@ do
             if framer.proven then -- a stream that never held a message is someone else's
                 piece.split = piece.start < #old and #old < piece.start + #piece.data
                 pieces[#pieces + 1] = piece
-                memory.learn(channel, piece, pinfo)
+                memory.learn(channel, piece, pinfo, has_fields)
             end
         end
         if is_cut(tvb) and channel.is_tcp then
             for _, piece in ipairs(framer:finish()) do
                 if framer.proven then
                     piece.start, piece.is_cut, pieces[#pieces + 1] = piece.start + #data, true, piece
-                    memory.learn(channel, piece, pinfo)
+                    memory.learn(channel, piece, pinfo, has_fields)
                 end
             end
         end
@@ -2224,7 +2356,7 @@ do
         elseif learnt.is_claimed == false then
             return 0 -- Wireshark offers refused bytes again, once for each reason to try this protocol
         else
-            pieces = read_stream(protocol, tvb, pinfo)
+            pieces = read_stream(protocol, tvb, pinfo, protocol.is_wanted(tree))
             for _, piece in ipairs(pieces) do
                 learnt[#learnt + 1] = piece
             end
@@ -2260,9 +2392,10 @@ do
         if not (is_signed or next(memory.recognised) and protocol.recognise(data)) then
             return false
         end
-        local channel = memory.channel(protocol, pinfo, is_signed and TO_DEVICE or FROM_DEVICE)
+        local wire = is_signed and TO_DEVICE or FROM_DEVICE
+        local channel = memory.channel(protocol, pinfo, wire, (lower.route(pinfo)))
         memory.recognised[channel.conversation] = memory.recognised[channel.conversation] or is_signed or nil
-        return memory.recognised[channel.conversation] and datagram(protocol, tvb, pinfo, tree, channel) > 0 or false
+        return memory.recognised[channel.conversation] and datagram(protocol, tvb, pinfo, tree, wire) > 0 or false
     end
 end
 
@@ -2439,7 +2572,7 @@ do
     -- An expression on a message's bytes, as a function of those bytes.
     function plugin.on_bytes(expression)
         return function(data, context)
-            return expression(Message.new(data, context or Message.NO_CONTEXT))
+            return expression(Message.glimpse(data, context or Message.NO_CONTEXT))
         end
     end
 
@@ -2709,11 +2842,11 @@ do
 
     finding.bad_netmask = {
         title = "impossible netmask", severity = "WARN", tag = " [impossible netmask]",
-        advice = "The mask is sent as a count of 0xFF bytes (0 to 4) and the byte after them, which must be ones followed by zeros. Check how the sender encodes it.",
+        advice = "The netmask is not valid. It is sent as two bytes: the number of 0xFF bytes in the mask (0 to 4), and the mask's next byte, whose bits must be ones followed by zeros. Check how the sender encodes it.",
     }
     finding.bad_checksum = {
         title = "bad checksum", severity = "ERROR", tag = " [bad checksum]",
-        advice = "The receiver will not act on this message. Check the sender's calculation.",
+        advice = "The checksum does not match the message, so the receiver will not act on it. Check how the sender calculates the checksum.",
     }
     finding.rejected = {
         title = "configuration rejected", severity = "ERROR",
@@ -2725,11 +2858,11 @@ do
     }
     finding.malformed = {
         title = "malformed", severity = "ERROR", tag = " [malformed]",
-        advice = "The message is cut short or inconsistent. Check the sender's lengths.",
+        advice = "The message is too short, or its parts do not agree. Check how the sender calculates its lengths.",
     }
     finding.retry = {
         title = "retry", severity = "WARN", tag = " [retry]",
-        advice = "The host sent the same request again before any reply. Check the path for loss, and the host's timeout.",
+        advice = "The host sent the same request again before a reply came. Check whether messages get lost on the way, and whether the host's timeout is too short.",
     }
     finding.no_reply = {
         title = "no reply", severity = "WARN",
@@ -2737,11 +2870,11 @@ do
     }
     finding.unframed = {
         title = "bytes outside any message", severity = "NOTE",
-        advice = "These bytes belong to no message. That is harmless if the capture starts in mid-message.",
+        advice = "These bytes belong to no message. That is harmless if the capture starts in the middle of a message.",
     }
     finding.lost_bytes = {
         title = "lost bytes", severity = "WARN",
-        advice = "The capture misses part of this stream, so messages may be missing. Check the capture point for drops.",
+        advice = "Part of this stream is not in the capture, so messages may be missing. Check whether the capturing machine or the mirror port drops data.",
     }
     finding.cut_short = {
         title = "cut short by the capture", severity = "NOTE", tag = " [cut short by the capture]",
@@ -2749,54 +2882,54 @@ do
     }
     finding.reply_not_captured = {
         title = "reply not in the capture", severity = "NOTE",
-        advice = "The device sent something after this request, as TCP's acknowledgements or a cut frame show. The capture has missed it, so the device is not at fault.",
+        advice = "TCP's acknowledgements or a truncated frame show that the device sent something after this request. The capture missed it, so the device is not at fault.",
     }
 
     function layer.DeviceQuery(m, v)
         m:pair("poll", 1)
         v.cmd = m:number("cmd", 1, "uint")
-        m:show(field.command, v.cmd)
+        if m.has_fields then m:show(field.command, v.cmd) end
         m:summarize(fn.str(T[1][v.cmd] or v.cmd))
         v.magic = m:number("magic", 4, "uint")
-        m:show(field.magic, v.magic)
+        if m.has_fields then m:show(field.magic, v.magic) end
     end
 
     function layer.QueryResponse(m, v)
         m:pair("reply", 1)
         v.cmd = m:number("cmd", 1, "uint")
-        m:show(field.command, v.cmd)
+        if m.has_fields then m:show(field.command, v.cmd) end
         m:summarize(fn.str(T[1][v.cmd] or v.cmd))
         v.product_id = m:number("product_id", 1, "uint")
-        m:show(field.product_id, v.product_id)
+        if m.has_fields then m:show(field.product_id, v.product_id) end
         v.mac_raw = m:octets("mac", 6)
         v.mac = fn.mac(v.mac_raw)
-        m:show(field.mac, v.mac)
+        if m.has_fields then m:show(field.mac, v.mac) end
         v.serial_batch = m:number("serial_batch", 2, "uint")
-        m:show(field.serial_batch, v.serial_batch)
+        if m.has_fields then m:show(field.serial_batch, v.serial_batch) end
         v.serial_unit = m:number("serial_unit", 2, "uint")
-        m:show(field.serial_unit, v.serial_unit)
+        if m.has_fields then m:show(field.serial_unit, v.serial_unit) end
         v.serial = fn.str(v.product_id) .. "-" .. fn.str(fn.char(65 + (math.floor(v.serial_batch / 26) % 26))) .. fn.str(fn.char(65 + (v.serial_batch % 26))) .. string.format("%03d", v.serial_unit)
-        m:show_derived(field.serial, v.serial, nil, 4)
+        if m.has_fields then m:show_derived(field.serial, v.serial, nil, 4) end
         m:summarize(fn.str(v.serial))
         v.ip_raw = m:octets("ip", 4)
         v.ip = fn.ipv4(v.ip_raw)
-        m:show(field.ip, v.ip)
+        if m.has_fields then m:show(field.ip, v.ip) end
         v.gateway_raw = m:octets("gateway", 4)
         v.gateway = fn.ipv4(v.gateway_raw)
-        m:show(field.gateway, v.gateway)
+        if m.has_fields then m:show(field.gateway, v.gateway) end
         v.netmask_raw = m:number("netmask", 2, "uint")
         v.netmask = fn.dotted((T[2][math.floor(v.netmask_raw / 256)] or 4294967295) + (fn.band(v.netmask_raw, 255) * (T[3][math.floor(v.netmask_raw / 256)] or 0)))
-        m:show(field.netmask, v.netmask)
+        if m.has_fields then m:show(field.netmask, v.netmask) end
         m:summarize(fn.str(v.ip) .. "/" .. fn.str(v.netmask))
         v.firmware_major = m:number("firmware_major", 1, "uint")
-        m:show(field.firmware_major, v.firmware_major)
+        if m.has_fields then m:show(field.firmware_major, v.firmware_major) end
         v.firmware_minor = m:number("firmware_minor", 1, "uint")
-        m:show(field.firmware_minor, v.firmware_minor)
+        if m.has_fields then m:show(field.firmware_minor, v.firmware_minor) end
         v.firmware = fn.str(v.firmware_major) .. "." .. string.format("%03d", v.firmware_minor)
-        m:show_derived(field.firmware, v.firmware, nil, 2)
+        if m.has_fields then m:show_derived(field.firmware, v.firmware, nil, 2) end
         m:summarize("firmware " .. fn.str(v.firmware))
         v.config_switch = m:number("config_switch", 1, "uint")
-        m:show(field.config_switch, v.config_switch)
+        if m.has_fields then m:show(field.config_switch, v.config_switch) end
         if v.config_switch == 0 then
             m:summarize("(configuration switch off)")
         end
@@ -2806,37 +2939,37 @@ do
         v.start_of_SetConfiguration = m.p
         m:pair("request", 3)
         v.cmd = m:number("cmd", 1, "uint")
-        m:show(field.command, v.cmd)
+        if m.has_fields then m:show(field.command, v.cmd) end
         m:summarize(fn.str(T[1][v.cmd] or v.cmd))
         v.mac_raw = m:octets("mac", 6)
         v.mac = fn.mac(v.mac_raw)
-        m:show(field.mac, v.mac)
+        if m.has_fields then m:show(field.mac, v.mac) end
         v.serial_batch = m:number("serial_batch", 2, "uint")
-        m:show(field.serial_batch, v.serial_batch)
+        if m.has_fields then m:show(field.serial_batch, v.serial_batch) end
         v.serial_unit = m:number("serial_unit", 2, "uint")
-        m:show(field.serial_unit, v.serial_unit)
+        if m.has_fields then m:show(field.serial_unit, v.serial_unit) end
         v.serial = fn.str(105) .. "-" .. fn.str(fn.char(65 + (math.floor(v.serial_batch / 26) % 26))) .. fn.str(fn.char(65 + (v.serial_batch % 26))) .. string.format("%03d", v.serial_unit)
-        m:show_derived(field.serial, v.serial, nil, 4)
+        if m.has_fields then m:show_derived(field.serial, v.serial, nil, 4) end
         m:summarize(fn.str(v.serial))
         v.ip_raw = m:octets("ip", 4)
         v.ip = fn.ipv4(v.ip_raw)
-        m:show(field.ip, v.ip)
+        if m.has_fields then m:show(field.ip, v.ip) end
         v.gateway_raw = m:octets("gateway", 4)
         v.gateway = fn.ipv4(v.gateway_raw)
-        m:show(field.gateway, v.gateway)
+        if m.has_fields then m:show(field.gateway, v.gateway) end
         v.netmask_raw = m:number("netmask", 2, "uint")
         v.netmask = fn.dotted((T[2][math.floor(v.netmask_raw / 256)] or 4294967295) + (fn.band(v.netmask_raw, 255) * (T[3][math.floor(v.netmask_raw / 256)] or 0)))
-        m:show(field.netmask, v.netmask)
+        if m.has_fields then m:show(field.netmask, v.netmask) end
         if (not T[4][v.netmask]) or (m:peek(-2, 1) > 4) then
             m:raise(finding.bad_netmask)
         end
         v.dhcp = m:number("dhcp", 1, "uint")
-        m:show(field.dhcp, v.dhcp)
+        if m.has_fields then m:show(field.dhcp, v.dhcp) end
         m:summarize((v.dhcp == 1) and "DHCP" or (fn.str(v.ip) .. "/" .. fn.str(v.netmask) .. " gateway " .. fn.str(v.gateway)))
         v.checksum = m:number("checksum", 2, "uint")
-        m:show(field.checksum, v.checksum)
+        if m.has_fields then m:show(field.checksum, v.checksum) end
         v.checksum_due = fn.rfc1071(m:between(v.start_of_SetConfiguration, m.p - 2))
-        m:show_derived(field["checksum.status"], (v.checksum == v.checksum_due) and 1 or 0, ((v.checksum == v.checksum_due) and { nil } or { "should be 0x" .. string.format("%04x", v.checksum_due) })[1], 0)
+        if m.has_fields then m:show_derived(field["checksum.status"], (v.checksum == v.checksum_due) and 1 or 0, ((v.checksum == v.checksum_due) and { nil } or { "should be 0x" .. string.format("%04x", v.checksum_due) })[1], 0) end
         if v.checksum ~= v.checksum_due then
             m:raise(finding.bad_checksum)
         end
@@ -2845,10 +2978,10 @@ do
     function layer.Confirmation(m, v)
         m:pair("reply", 3)
         v.cmd = m:number("cmd", 1, "uint")
-        m:show(field.command, v.cmd)
+        if m.has_fields then m:show(field.command, v.cmd) end
         m:summarize(fn.str(T[1][v.cmd] or v.cmd) .. ":")
         v.status = m:number("status", 1, "uint")
-        m:show(field.status, v.status)
+        if m.has_fields then m:show(field.status, v.status) end
         m:summarize(fn.str(T[5][v.status] or v.status))
         if v.status == 0 then
             m:raise(finding.rejected)
@@ -2858,29 +2991,31 @@ do
     function layer.IPConfigurationQuery(m, v)
         m:pair("poll", 5)
         v.cmd = m:number("cmd", 1, "uint")
-        m:show(field.command, v.cmd)
+        if m.has_fields then m:show(field.command, v.cmd) end
         m:summarize(fn.str(T[1][v.cmd] or v.cmd))
         v.magic = m:number("magic", 4, "uint")
-        m:show(field.magic, v.magic)
+        if m.has_fields then m:show(field.magic, v.magic) end
         v.filter = m:number("filter", 1, "uint")
-        m:show(field.filter, v.filter)
-        m:show_bits(field["filter.mac"], fn.band(v.filter, 1))
-        m:show_bits(field["filter.serial"], math.floor(fn.band(v.filter, 2) / 2))
+        if m.has_fields then
+            m:show(field.filter, v.filter)
+            m:show_bits(field["filter.mac"], fn.band(v.filter, 1))
+            m:show_bits(field["filter.serial"], math.floor(fn.band(v.filter, 2) / 2))
+        end
         v.mac_raw = m:octets("mac", 6)
         v.mac = fn.mac(v.mac_raw)
-        m:show(field.mac, v.mac)
+        if m.has_fields then m:show(field.mac, v.mac) end
         if fn.band(v.filter, 1) ~= 0 then
             m:summarize("for " .. fn.str(v.mac))
         end
         v.product_id = m:number("product_id", 1, "uint")
-        m:show(field.product_id, v.product_id)
+        if m.has_fields then m:show(field.product_id, v.product_id) end
         v.serial_batch = m:number("serial_batch", 2, "uint")
-        m:show(field.serial_batch, v.serial_batch)
+        if m.has_fields then m:show(field.serial_batch, v.serial_batch) end
         if m:remaining() >= 2 then
             v.serial_unit = m:number("serial_unit", 2, "uint")
-            m:show(field.serial_unit, v.serial_unit)
+            if m.has_fields then m:show(field.serial_unit, v.serial_unit) end
             v.serial = fn.str(v.product_id) .. "-" .. fn.str(fn.char(65 + (math.floor(v.serial_batch / 26) % 26))) .. fn.str(fn.char(65 + (v.serial_batch % 26))) .. string.format("%03d", v.serial_unit)
-            m:show_derived(field.serial, v.serial, nil, 4)
+            if m.has_fields then m:show_derived(field.serial, v.serial, nil, 4) end
             if fn.band(v.filter, 2) ~= 0 then
                 m:summarize("for " .. fn.str(v.serial))
             end
@@ -2890,37 +3025,37 @@ do
     function layer.IPConfigurationResponse(m, v)
         m:pair("reply", 5)
         v.cmd = m:number("cmd", 1, "uint")
-        m:show(field.command, v.cmd)
+        if m.has_fields then m:show(field.command, v.cmd) end
         m:summarize(fn.str(T[1][v.cmd] or v.cmd))
         v.dhcp = m:number("dhcp", 1, "uint")
-        m:show(field.dhcp, v.dhcp)
+        if m.has_fields then m:show(field.dhcp, v.dhcp) end
         if v.dhcp == 1 then
             m:summarize("DHCP")
         end
         v.mac_raw = m:octets("mac", 6)
         v.mac = fn.mac(v.mac_raw)
-        m:show(field.mac, v.mac)
+        if m.has_fields then m:show(field.mac, v.mac) end
         v.product_id = m:number("product_id", 1, "uint")
-        m:show(field.product_id, v.product_id)
+        if m.has_fields then m:show(field.product_id, v.product_id) end
         v.serial_batch = m:number("serial_batch", 2, "uint")
-        m:show(field.serial_batch, v.serial_batch)
+        if m.has_fields then m:show(field.serial_batch, v.serial_batch) end
         v.serial_unit = m:number("serial_unit", 2, "uint")
-        m:show(field.serial_unit, v.serial_unit)
+        if m.has_fields then m:show(field.serial_unit, v.serial_unit) end
         v.serial = fn.str(v.product_id) .. "-" .. fn.str(fn.char(65 + (math.floor(v.serial_batch / 26) % 26))) .. fn.str(fn.char(65 + (v.serial_batch % 26))) .. string.format("%03d", v.serial_unit)
-        m:show_derived(field.serial, v.serial, nil, 4)
+        if m.has_fields then m:show_derived(field.serial, v.serial, nil, 4) end
         m:summarize(fn.str(v.serial))
         v.ip_raw = m:octets("ip", 4)
         v.ip = fn.ipv4(v.ip_raw)
-        m:show(field.ip, v.ip)
+        if m.has_fields then m:show(field.ip, v.ip) end
         if (v.dhcp == 1) and (v.ip == "0.0.0.0") then
             m:raise(finding.no_lease)
         end
         v.gateway_raw = m:octets("gateway", 4)
         v.gateway = fn.ipv4(v.gateway_raw)
-        m:show(field.gateway, v.gateway)
+        if m.has_fields then m:show(field.gateway, v.gateway) end
         v.netmask_raw = m:number("netmask", 2, "uint")
         v.netmask = fn.dotted((T[2][math.floor(v.netmask_raw / 256)] or 4294967295) + (fn.band(v.netmask_raw, 255) * (T[3][math.floor(v.netmask_raw / 256)] or 0)))
-        m:show(field.netmask, v.netmask)
+        if m.has_fields then m:show(field.netmask, v.netmask) end
         m:summarize(fn.str(v.ip) .. "/" .. fn.str(v.netmask))
     end
 
@@ -2954,7 +3089,7 @@ do
             end
             if m:remaining() > 0 then
                 v.leftover = m:octets("leftover", m:remaining())
-                m:show(field.extra, v.leftover)
+                if m.has_fields then m:show(field.extra, v.leftover) end
             end
         end,
     })
@@ -3095,19 +3230,19 @@ do
 
     finding.dropped_data = {
         title = "the device dropped data", severity = "WARN", tag = " [the device dropped data]",
-        advice = "Its queue overflowed, so replies or events are missing. Read from the connection more often, or enable fewer events.",
+        advice = "The device's queue overflowed, so some replies or events are missing. Make the host read from the connection more often, or enable fewer events.",
     }
     finding.out_of_range = {
         title = "value out of range", severity = "WARN", tag = " [value out of range]",
-        advice = "The manual rules this value out, and does not say what the device makes of it. No reply tells of a mistake, so correct the host's value.",
+        advice = "The manual does not allow this value, and does not say what the device does with it. The device sends no error reply, so the host will not notice. Correct the value in the host's software.",
     }
     finding.malformed = {
         title = "malformed", severity = "ERROR", tag = " [malformed]",
-        advice = "The message is cut short or inconsistent. Check the sender's lengths.",
+        advice = "The message is too short, or its parts do not agree. Check how the sender calculates its lengths.",
     }
     finding.retry = {
         title = "retry", severity = "WARN", tag = " [retry]",
-        advice = "The host sent the same request again before any reply. Check the path for loss, and the host's timeout.",
+        advice = "The host sent the same request again before a reply came. Check whether messages get lost on the way, and whether the host's timeout is too short.",
     }
     finding.no_reply = {
         title = "no reply", severity = "WARN",
@@ -3115,11 +3250,11 @@ do
     }
     finding.unframed = {
         title = "bytes outside any message", severity = "NOTE",
-        advice = "These bytes belong to no message. That is harmless if the capture starts in mid-message.",
+        advice = "These bytes belong to no message. That is harmless if the capture starts in the middle of a message.",
     }
     finding.lost_bytes = {
         title = "lost bytes", severity = "WARN",
-        advice = "The capture misses part of this stream, so messages may be missing. Check the capture point for drops.",
+        advice = "Part of this stream is not in the capture, so messages may be missing. Check whether the capturing machine or the mirror port drops data.",
     }
     finding.cut_short = {
         title = "cut short by the capture", severity = "NOTE", tag = " [cut short by the capture]",
@@ -3127,47 +3262,47 @@ do
     }
     finding.reply_not_captured = {
         title = "reply not in the capture", severity = "NOTE",
-        advice = "The device sent something after this request, as TCP's acknowledgements or a cut frame show. The capture has missed it, so the device is not at fault.",
+        advice = "TCP's acknowledgements or a truncated frame show that the device sent something after this request. The capture missed it, so the device is not at fault.",
     }
 
     function layer.Event(m, v)
         if v.code == 10 then
             v.port = m:number("port", 1, "uint")
-            m:show(field.port, v.port)
+            if m.has_fields then m:show(field.port, v.port) end
             v.value = m:number("value", 1, "uint")
-            m:show(field.value, v.value)
+            if m.has_fields then m:show(field.value, v.value) end
             v.changed = m:number("changed", 1, "uint")
-            m:show(field.changed, v.changed)
+            if m.has_fields then m:show(field.changed, v.changed) end
             m:summarize("port=" .. fn.str(v.port) .. " value=" .. string.format("0x%02x", v.value) .. " changed=" .. string.format("0x%02x", v.changed))
         elseif v.code == 14 then
             v.word = m:number("word", 1, "uint")
             v.direction = fn.band(math.floor(v.word / 128), 1)
-            m:show(field.direction, v.direction)
+            if m.has_fields then m:show(field.direction, v.direction) end
             v.reserved = fn.band(math.floor(v.word / 16), 7)
-            m:show(field.reserved, v.reserved)
+            if m.has_fields then m:show(field.reserved, v.reserved) end
             v.bank = fn.band(math.floor(v.word / 8), 1)
-            m:show(field.bank, v.bank)
+            if m.has_fields then m:show(field.bank, v.bank) end
             v.input = fn.band(v.word, 7)
-            m:show(field.input, v.input)
+            if m.has_fields then m:show(field.input, v.input) end
             v.old_top = m:number("old_top", 1, "uint")
-            m:show(field.old_top, v.old_top)
+            if m.has_fields then m:show(field.old_top, v.old_top) end
             v.word = m:number("word", 2, "uint")
             v.analog = fn.band(math.floor(v.word / 64), 1023)
-            m:show(field.analog, v.analog)
+            if m.has_fields then m:show(field.analog, v.analog) end
             v.unused = fn.band(math.floor(v.word / 4), 15)
-            m:show(field.unused, v.unused)
+            if m.has_fields then m:show(field.unused, v.unused) end
             v.old_low = fn.band(v.word, 3)
-            m:show(field.old_low, v.old_low)
+            if m.has_fields then m:show(field.old_low, v.old_low) end
             v.old = (v.old_top * 4) + v.old_low
-            m:show_derived(field.old, v.old, nil, 3)
+            if m.has_fields then m:show_derived(field.old, v.old, nil, 3) end
             m:summarize("bank=" .. fn.str(v.bank) .. " input=" .. fn.str(v.input) .. " " .. fn.str(T[5][v.direction] or v.direction) .. " from " .. fn.str(v.old) .. " to " .. fn.str(v.analog))
         elseif v.code == 34 then
             v.counter = m:number("counter", 1, "uint")
-            m:show(field.counter, v.counter)
+            if m.has_fields then m:show(field.counter, v.counter) end
             v.cause = m:number("cause", 1, "uint")
-            m:show(field.cause, v.cause)
+            if m.has_fields then m:show(field.cause, v.cause) end
             v.occurrences = m:number("occurrences", 1, "uint")
-            m:show(field.occurrences, v.occurrences)
+            if m.has_fields then m:show(field.occurrences, v.occurrences) end
             m:summarize("counter=" .. fn.str(v.counter) .. " " .. fn.str(T[6][v.cause] or v.cause) .. " occurrences=" .. fn.str(v.occurrences))
         end
     end
@@ -3176,108 +3311,108 @@ do
         v.counter = nil
         if T[2][v.code] then
             v.sequence = m:number("sequence", 1, "uint")
-            m:show(field.sequence, v.sequence)
+            if m.has_fields then m:show(field.sequence, v.sequence) end
             m:pair("reply", v.code, v.sequence)
         end
         if T[8][v.code] then
             v.port = m:number("port", 1, "uint")
-            m:show(field.port, v.port, T[7][v.port])
+            if m.has_fields then m:show(field.port, v.port, T[7][v.port]) end
             m:summarize("port=" .. fn.str(T[7][v.port] or v.port))
         elseif T[9][v.code] then
             v.channel = m:number("channel", 1, "uint")
-            m:show(field.channel, v.channel)
+            if m.has_fields then m:show(field.channel, v.channel) end
             m:summarize("channel=" .. fn.str(v.channel))
         elseif v.code == 12 or v.code == 14 then
             v.word = m:number("word", 1, "uint")
             v.default_high = fn.band(math.floor(v.word / 128), 1)
             if v.code == 14 then
-                m:show(field.default_high, v.default_high)
+                if m.has_fields then m:show(field.default_high, v.default_high) end
             else
-                m:show(field.default_high_2, v.default_high)
+                if m.has_fields then m:show(field.default_high_2, v.default_high) end
             end
             if v.code == 14 then
                 m:summarize("default_high=" .. fn.str(v.default_high))
             end
             v.reserved = fn.band(math.floor(v.word / 16), 7)
-            m:show(field.reserved, v.reserved)
+            if m.has_fields then m:show(field.reserved, v.reserved) end
             v.bank = fn.band(math.floor(v.word / 8), 1)
-            m:show(field.bank, v.bank)
+            if m.has_fields then m:show(field.bank, v.bank) end
             m:summarize("bank=" .. fn.str(v.bank))
             v.input = fn.band(v.word, 7)
-            m:show(field.input, v.input)
+            if m.has_fields then m:show(field.input, v.input) end
             m:summarize("input=" .. fn.str(v.input))
         elseif T[10][v.code] then
             v.counter = m:number("counter", 1, "uint")
-            m:show(field.counter, v.counter)
+            if m.has_fields then m:show(field.counter, v.counter) end
             m:summarize("counter=" .. fn.str(v.counter))
         elseif v.code == 45 then
             v.clear = m:number("clear", 1, "uint")
-            m:show(field.clear, v.clear)
+            if m.has_fields then m:show(field.clear, v.clear) end
             m:summarize("clear=" .. fn.str(T[11][v.clear] or v.clear))
         elseif T[12][v.code] then
             v.address = m:number("address", 1, "uint")
-            m:show(field.address, v.address)
+            if m.has_fields then m:show(field.address, v.address) end
             m:summarize("address=" .. string.format("0x%02x", v.address))
         end
         if v.code == 7 then
             v.adc = m:number("adc", 1, "uint")
-            m:show(field.adc, v.adc)
+            if m.has_fields then m:show(field.adc, v.adc) end
             m:summarize("adc=" .. fn.str(T[13][v.adc] or v.adc))
         elseif v.code == 12 then
             v.low = m:number("low", 1, "uint")
-            m:show(field.low, v.low)
+            if m.has_fields then m:show(field.low, v.low) end
             m:summarize("low=" .. fn.str(v.low))
             v.high = m:number("high", 1, "uint")
-            m:show(field.high, v.high)
+            if m.has_fields then m:show(field.high, v.high) end
             m:summarize("high=" .. fn.str(v.high))
         elseif v.code == 17 then
             v.reference = m:number("reference", 1, "uint")
-            m:show(field.reference, v.reference)
+            if m.has_fields then m:show(field.reference, v.reference) end
             m:summarize("reference=" .. fn.str(T[14][v.reference] or v.reference))
         elseif v.code == 19 then
             v.source = m:number("source", 1, "uint")
-            m:show(field.source, v.source)
+            if m.has_fields then m:show(field.source, v.source) end
             m:summarize("source=" .. fn.str(v.source))
         elseif v.code == 29 then
             v.counting = m:number("counting", 1, "uint")
-            m:show(field.counting, v.counting)
+            if m.has_fields then m:show(field.counting, v.counting) end
             m:summarize("counting=" .. fn.str(T[15][v.counting] or v.counting))
         elseif v.code == 31 then
             v.count_raw = m:number("count", 2, "uint")
             v.count = (v.counter == 1) and fn.band(v.count_raw, 255) or v.count_raw
-            m:show(field.count, v.count)
+            if m.has_fields then m:show(field.count, v.count) end
             m:summarize("count=" .. fn.str(v.count))
         elseif v.code == 33 then
             v.threshold_raw = m:number("threshold", 2, "uint")
             v.threshold = (v.counter == 1) and fn.band(v.threshold_raw, 255) or v.threshold_raw
-            m:show(field.threshold, v.threshold)
+            if m.has_fields then m:show(field.threshold, v.threshold) end
             m:summarize("threshold=" .. fn.str(v.threshold))
         elseif v.code == 35 then
             v.rollover_raw = m:number("rollover", 2, "uint")
             v.rollover = (v.counter == 1) and fn.band(v.rollover_raw, 255) or v.rollover_raw
-            m:show(field.rollover, v.rollover)
+            if m.has_fields then m:show(field.rollover, v.rollover) end
             m:summarize("rollover=" .. fn.str(v.rollover))
         elseif v.code == 37 then
             v.pwm_clock = m:number("pwm_clock", 1, "uint")
-            m:show(field.pwm_clock, v.pwm_clock)
+            if m.has_fields then m:show(field.pwm_clock, v.pwm_clock) end
             m:summarize("pwm_clock=" .. fn.str(T[13][v.pwm_clock] or v.pwm_clock))
         elseif v.code == 39 then
             v.period = m:number("period", 2, "uint")
-            m:show(field.period, v.period, fn.fraction("%.1f", 2000000 / fn.nonzero(v.period + 1)) .. " Hz")
+            if m.has_fields then m:show(field.period, v.period, fn.fraction("%.1f", 2000000 / fn.nonzero(v.period + 1)) .. " Hz") end
             if (v.period + 1) ~= 0 then
                 m:summarize("period=" .. fn.fraction("%.1f", 2000000 / fn.nonzero(v.period + 1)) .. " Hz")
             end
         elseif v.code == 41 then
             v.pwm = m:number("pwm", 1, "uint")
-            m:show(field.pwm, v.pwm)
+            if m.has_fields then m:show(field.pwm, v.pwm) end
             m:summarize("pwm=" .. fn.str(T[16][v.pwm] or v.pwm))
         elseif v.code == 43 then
             v.duty = m:number("duty", 2, "uint")
-            m:show(field.duty, v.duty)
+            if m.has_fields then m:show(field.duty, v.duty) end
             m:summarize("duty=" .. fn.str(v.duty))
         elseif v.code == 27 then
             v.reads = m:number("reads", 1, "uint")
-            m:show(field.reads, v.reads)
+            if m.has_fields then m:show(field.reads, v.reads) end
             m:summarize("reads=" .. fn.str(v.reads))
             if v.reads == 0 then
                 m:summarize("(never stable)")
@@ -3285,46 +3420,48 @@ do
         end
         if T[17][v.code] then
             v.value = m:number("value", 1, "uint")
-            m:show(field.value, v.value)
+            if m.has_fields then m:show(field.value, v.value) end
             m:summarize("value=" .. string.format("0x%02x", v.value))
         elseif v.code == 9 then
             v.word = m:number("word", 2, "uint")
             v.analog = fn.band(math.floor(v.word / 64), 1023)
-            m:show(field.analog, v.analog)
+            if m.has_fields then m:show(field.analog, v.analog) end
             m:summarize("analog=" .. fn.str(v.analog))
             v.unused = fn.band(v.word, 63)
-            m:show(field.unused_2, v.unused)
+            if m.has_fields then m:show(field.unused_2, v.unused) end
         elseif v.code == 21 or v.code == 22 then
             v.serial = m:number("serial", 2, "uint")
-            m:show(field.serial, v.serial)
+            if m.has_fields then m:show(field.serial, v.serial) end
             m:summarize("serial=" .. fn.str(v.serial))
         elseif v.code == 23 then
             v.product_id = m:number("product_id", 1, "uint")
-            m:show(field.product_id, v.product_id)
+            if m.has_fields then m:show(field.product_id, v.product_id) end
             m:summarize("product_id=" .. fn.str(v.product_id))
         elseif v.code == 24 then
             v.major = m:number("major", 1, "uint")
-            m:show(field.major, v.major)
+            if m.has_fields then m:show(field.major, v.major) end
             m:summarize("major=" .. fn.str(v.major))
             v.minor = m:number("minor", 1, "uint")
-            m:show(field.minor, v.minor)
+            if m.has_fields then m:show(field.minor, v.minor) end
             v.firmware = fn.str(v.major) .. "." .. string.format("%03d", v.minor)
-            m:show_derived(field.firmware, v.firmware, nil, 2)
+            if m.has_fields then m:show_derived(field.firmware, v.firmware, nil, 2) end
             m:summarize("minor=" .. fn.str(v.minor))
         elseif v.code == 45 then
             v.dropped = m:number("dropped", 1, "uint")
-            m:show(field.dropped, v.dropped, fn.bit_names(v.dropped, T[18], "none"))
-            m:show_bits(field["dropped.replies"], fn.band(v.dropped, 1))
-            m:show_bits(field["dropped.digital"], math.floor(fn.band(v.dropped, 2) / 2))
-            m:show_bits(field["dropped.analog"], math.floor(fn.band(v.dropped, 4) / 4))
-            m:show_bits(field["dropped.counter"], math.floor(fn.band(v.dropped, 8) / 8))
+            if m.has_fields then
+                m:show(field.dropped, v.dropped, fn.bit_names(v.dropped, T[18], "none"))
+                m:show_bits(field["dropped.replies"], fn.band(v.dropped, 1))
+                m:show_bits(field["dropped.digital"], math.floor(fn.band(v.dropped, 2) / 2))
+                m:show_bits(field["dropped.analog"], math.floor(fn.band(v.dropped, 4) / 4))
+                m:show_bits(field["dropped.counter"], math.floor(fn.band(v.dropped, 8) / 8))
+            end
             m:summarize("dropped=" .. fn.bit_names(v.dropped, T[18], "none"))
             if v.dropped ~= 0 then
                 m:raise(finding.dropped_data)
             end
         elseif v.code == 46 then
             v.data = m:octets("data", 2)
-            m:show(field.data, v.data)
+            if m.has_fields then m:show(field.data, v.data) end
             m:summarize("data=" .. fn.str(fn.spaced_hex(v.data, 16)))
         end
     end
@@ -3334,19 +3471,19 @@ do
         v.counter = nil
         if T[2][v.code] then
             v.sequence = m:number("sequence", 1, "uint")
-            m:show(field.sequence, v.sequence)
+            if m.has_fields then m:show(field.sequence, v.sequence) end
             m:pair("request", v.code, v.sequence)
         end
         if T[8][v.code] then
             v.port = m:number("port", 1, "uint")
-            m:show(field.port, v.port, T[7][v.port])
+            if m.has_fields then m:show(field.port, v.port, T[7][v.port]) end
             m:summarize("port=" .. fn.str(T[7][v.port] or v.port))
             if (v.port > 7) or ((v.code == 8) and (v.port ~= 3)) then
                 m:raise(finding.out_of_range)
             end
         elseif T[9][v.code] then
             v.channel = m:number("channel", 1, "uint")
-            m:show(field.channel, v.channel)
+            if m.has_fields then m:show(field.channel, v.channel) end
             m:summarize("channel=" .. fn.str(v.channel))
             if v.channel > ((v.code > 40) and 1 or 7) then
                 m:raise(finding.out_of_range)
@@ -3355,71 +3492,71 @@ do
             v.word = m:number("word", 1, "uint")
             v.default_high = fn.band(math.floor(v.word / 128), 1)
             if v.code == 14 then
-                m:show(field.default_high, v.default_high)
+                if m.has_fields then m:show(field.default_high, v.default_high) end
             else
-                m:show(field.default_high_2, v.default_high)
+                if m.has_fields then m:show(field.default_high_2, v.default_high) end
             end
             if v.code == 14 then
                 m:summarize("default_high=" .. fn.str(v.default_high))
             end
             v.reserved = fn.band(math.floor(v.word / 16), 7)
-            m:show(field.reserved, v.reserved)
+            if m.has_fields then m:show(field.reserved, v.reserved) end
             v.bank = fn.band(math.floor(v.word / 8), 1)
-            m:show(field.bank, v.bank)
+            if m.has_fields then m:show(field.bank, v.bank) end
             m:summarize("bank=" .. fn.str(v.bank))
             v.input = fn.band(v.word, 7)
-            m:show(field.input, v.input)
+            if m.has_fields then m:show(field.input, v.input) end
             m:summarize("input=" .. fn.str(v.input))
         elseif T[10][v.code] then
             v.counter = m:number("counter", 1, "uint")
-            m:show(field.counter, v.counter)
+            if m.has_fields then m:show(field.counter, v.counter) end
             m:summarize("counter=" .. fn.str(v.counter))
             if v.counter > ((v.code == 34) and 0 or 1) then
                 m:raise(finding.out_of_range)
             end
         elseif v.code == 45 then
             v.clear = m:number("clear", 1, "uint")
-            m:show(field.clear, v.clear)
+            if m.has_fields then m:show(field.clear, v.clear) end
             m:summarize("clear=" .. fn.str(T[11][v.clear] or v.clear))
         elseif T[12][v.code] then
             v.address = m:number("address", 1, "uint")
-            m:show(field.address, v.address)
+            if m.has_fields then m:show(field.address, v.address) end
             m:summarize("address=" .. string.format("0x%02x", v.address))
         end
         if v.code == 8 then
             v.adc = m:number("adc", 1, "uint")
-            m:show(field.adc, v.adc)
+            if m.has_fields then m:show(field.adc, v.adc) end
             m:summarize("adc=" .. fn.str(T[13][v.adc] or v.adc))
             if v.adc > 1 then
                 m:raise(finding.out_of_range)
             end
         elseif v.code == 14 then
             v.low = m:number("low", 1, "uint")
-            m:show(field.low, v.low)
+            if m.has_fields then m:show(field.low, v.low) end
             m:summarize("low=" .. fn.str(v.low))
             v.high = m:number("high", 1, "uint")
-            m:show(field.high, v.high)
+            if m.has_fields then m:show(field.high, v.high) end
             m:summarize("high=" .. fn.str(v.high))
             if v.high <= v.low then
                 m:raise(finding.out_of_range)
             end
         elseif v.code == 18 then
             v.reference = m:number("reference", 1, "uint")
-            m:show(field.reference, v.reference)
+            if m.has_fields then m:show(field.reference, v.reference) end
             m:summarize("reference=" .. fn.str(T[14][v.reference] or v.reference))
             if not T[19][v.reference] then
                 m:raise(finding.out_of_range)
             end
         elseif v.code == 20 then
             v.source = m:number("source", 1, "uint")
-            m:show(field.source, v.source)
+            if m.has_fields then m:show(field.source, v.source) end
             m:summarize("source=" .. fn.str(v.source))
             if v.source > 31 then
                 m:raise(finding.out_of_range)
             end
         elseif v.code == 30 then
             v.counting = m:number("counting", 1, "uint")
-            m:show(field.counting, v.counting)
+            if m.has_fields then m:show(field.counting, v.counting) end
             m:summarize("counting=" .. fn.str(T[15][v.counting] or v.counting))
             if v.counting > 2 then
                 m:raise(finding.out_of_range)
@@ -3427,28 +3564,28 @@ do
         elseif v.code == 32 then
             v.count_raw = m:number("count", 2, "uint")
             v.count = (v.counter == 1) and fn.band(v.count_raw, 255) or v.count_raw
-            m:show(field.count, v.count)
+            if m.has_fields then m:show(field.count, v.count) end
             m:summarize("count=" .. fn.str(v.count))
         elseif v.code == 34 then
             v.threshold_raw = m:number("threshold", 2, "uint")
             v.threshold = (v.counter == 1) and fn.band(v.threshold_raw, 255) or v.threshold_raw
-            m:show(field.threshold, v.threshold)
+            if m.has_fields then m:show(field.threshold, v.threshold) end
             m:summarize("threshold=" .. fn.str(v.threshold))
         elseif v.code == 36 then
             v.rollover_raw = m:number("rollover", 2, "uint")
             v.rollover = (v.counter == 1) and fn.band(v.rollover_raw, 255) or v.rollover_raw
-            m:show(field.rollover, v.rollover)
+            if m.has_fields then m:show(field.rollover, v.rollover) end
             m:summarize("rollover=" .. fn.str(v.rollover))
         elseif v.code == 38 then
             v.pwm_clock = m:number("pwm_clock", 1, "uint")
-            m:show(field.pwm_clock, v.pwm_clock)
+            if m.has_fields then m:show(field.pwm_clock, v.pwm_clock) end
             m:summarize("pwm_clock=" .. fn.str(T[13][v.pwm_clock] or v.pwm_clock))
             if v.pwm_clock > 1 then
                 m:raise(finding.out_of_range)
             end
         elseif v.code == 40 then
             v.period = m:number("period", 2, "uint")
-            m:show(field.period, v.period, fn.fraction("%.1f", 2000000 / fn.nonzero(v.period + 1)) .. " Hz")
+            if m.has_fields then m:show(field.period, v.period, fn.fraction("%.1f", 2000000 / fn.nonzero(v.period + 1)) .. " Hz") end
             if (v.period + 1) ~= 0 then
                 m:summarize("period=" .. fn.fraction("%.1f", 2000000 / fn.nonzero(v.period + 1)) .. " Hz")
             end
@@ -3457,22 +3594,22 @@ do
             end
         elseif v.code == 42 then
             v.pwm = m:number("pwm", 1, "uint")
-            m:show(field.pwm, v.pwm)
+            if m.has_fields then m:show(field.pwm, v.pwm) end
             m:summarize("pwm=" .. fn.str(T[16][v.pwm] or v.pwm))
             if v.pwm > 2 then
                 m:raise(finding.out_of_range)
             end
         elseif v.code == 44 then
             v.duty = m:number("duty", 2, "uint")
-            m:show(field.duty, v.duty)
+            if m.has_fields then m:show(field.duty, v.duty) end
             m:summarize("duty=" .. fn.str(v.duty))
         elseif v.code == 2 then
             v.value = m:number("value", 1, "uint")
-            m:show(field.value, v.value)
+            if m.has_fields then m:show(field.value, v.value) end
             m:summarize("value=" .. string.format("0x%02x", v.value))
         elseif v.code == 10 or v.code == 11 then
             v.events = m:number("events", 1, "uint")
-            m:show(field.events, v.events)
+            if m.has_fields then m:show(field.events, v.events) end
             m:summarize("events=" .. fn.str(T[20][v.events] or v.events))
             if v.events > 7 then
                 m:raise(finding.out_of_range)
@@ -3480,10 +3617,10 @@ do
         end
         if T[22][v.code] then
             v.mask = m:number("mask", 1, "uint")
-            m:show(field.mask, v.mask)
+            if m.has_fields then m:show(field.mask, v.mask) end
             if v.code ~= 6 then
                 v.bits = (v.code == 11 or v.code == 16) and (255 - v.mask) or v.mask
-                m:show_derived(field.bits, v.bits, fn.bit_names(v.bits, T[21], "none"), 1)
+                if m.has_fields then m:show_derived(field.bits, v.bits, fn.bit_names(v.bits, T[21], "none"), 1) end
             end
             if v.code == 6 then
                 m:summarize("mask=" .. string.format("0x%02x", v.mask))
@@ -3494,38 +3631,38 @@ do
         end
         if v.code == 6 then
             v.mode = m:number("mode", 1, "uint")
-            m:show(field.mode, v.mode)
+            if m.has_fields then m:show(field.mode, v.mode) end
             m:summarize("mode=" .. fn.str(T[23][v.mode] or v.mode))
             if v.mode > 2 then
                 m:raise(finding.out_of_range)
             end
         elseif v.code == 27 then
             v.reads = m:number("reads", 1, "uint")
-            m:show(field.reads_2, v.reads)
+            if m.has_fields then m:show(field.reads_2, v.reads) end
             m:summarize("reads=" .. fn.str(v.reads))
             if v.reads < 2 then
                 m:raise(finding.out_of_range)
             end
         elseif v.code == 28 then
             v.bit = m:number("bit", 1, "uint")
-            m:show(field.bit, v.bit)
+            if m.has_fields then m:show(field.bit, v.bit) end
             m:summarize("bit=" .. fn.str(v.bit))
             if v.bit > 7 then
                 m:raise(finding.out_of_range)
             end
             v.edge = m:number("edge", 1, "uint")
-            m:show(field.edge, v.edge)
+            if m.has_fields then m:show(field.edge, v.edge) end
             m:summarize("edge=" .. fn.str(T[5][v.edge] or v.edge))
             if v.edge > 1 then
                 m:raise(finding.out_of_range)
             end
             v.pulses = m:number("pulses", 1, "uint")
-            m:show(field.pulses, v.pulses)
+            if m.has_fields then m:show(field.pulses, v.pulses) end
             m:summarize("pulses=" .. fn.str(v.pulses))
         elseif v.code == 47 or v.code == 48 then
             v.data = m:octets("data", (v.code == 47) and 1 or 3)
             if fn.length(v.data) ~= 0 then
-                m:show(field.data_2, v.data)
+                if m.has_fields then m:show(field.data_2, v.data) end
             end
             m:summarize("data=" .. fn.str(fn.spaced_hex(v.data, 16)))
         end
@@ -3533,7 +3670,7 @@ do
 
     function layer.ETH32IO(m, v)
         v.code = m:number("code", 1, "uint")
-        m:show(field.code, v.code)
+        if m.has_fields then m:show(field.code, v.code) end
         if (m.wire == 2) and T[1][v.code] then
             m.role = "notice"
         end
@@ -3542,7 +3679,7 @@ do
         end
         if (m.wire == 2) and T[1][v.code] then
             v.event = v.code
-            m:show_derived(field.event, v.event, nil, 0)
+            if m.has_fields then m:show_derived(field.event, v.event, nil, 0) end
         end
         m:summarize((((m.wire == 2) and T[1][v.code]) and { T[3][v.code] } or { T[4][v.code] or "Unknown" })[1])
         if (m.wire == 2) and T[2][v.code] then
@@ -3558,7 +3695,7 @@ do
             end
             if m:remaining() > 0 then
                 v.leftover = m:octets("leftover", m:remaining())
-                m:show(field.extra, v.leftover)
+                if m.has_fields then m:show(field.extra, v.leftover) end
             end
         end)
     end
@@ -3579,7 +3716,7 @@ do
             layer.ETH32IO(m, v)
             if m:remaining() > 0 then
                 v.leftover = m:octets("leftover", m:remaining())
-                m:show(field.extra_2, v.leftover)
+                if m.has_fields then m:show(field.extra_2, v.leftover) end
             end
         end,
     })
@@ -3824,39 +3961,39 @@ do
     }
     finding.default_password = {
         title = "default password", severity = "NOTE",
-        advice = "The factory password is in use, so anyone on the network can switch the outputs. Set another with CHANGE_PASSWORD.",
+        advice = "The factory password is in use, so anyone on the network can switch the outputs. Set a new password with CHANGE_PASSWORD.",
     }
     finding.unknown_command = {
         title = "unknown command", severity = "WARN", tag = " [unknown command]",
-        advice = "The manual has no such command. Check that the host's software is meant for this module and not for a sibling.",
+        advice = "The manual does not list this command. Check that the host's software is meant for this module and not for another model from the same maker.",
     }
     finding.out_of_range = {
         title = "value out of range", severity = "WARN", tag = " [value out of range]",
-        advice = "A value lies outside the range that the manual gives for this command. Expect the module to refuse it, and correct the host's value.",
+        advice = "A value is outside the range that the manual gives for this command, so the module will probably refuse it. Correct the value in the host's software.",
     }
     finding.other_model = {
         title = "not an EMD-82xx", severity = "WARN", tag = " [not an EMD-82xx]",
-        advice = "This module shares the frame, but its commands mean other things. They are left as numbers and their data as bytes, so only the network's faults and refusals can be found.",
+        advice = "This module uses the same message format as an EMD-82xx, but its commands have other meanings. They are shown as numbers, and their data as bytes. Only network faults and refused commands can be found.",
     }
     finding.error_reply = {
         title = "error reply", severity = "ERROR",
-        advice = "The module did not carry out the command; the flag names the cause. After PASSWORD_ERROR check the host's password, after the others the values sent.",
+        advice = "The module did not carry out the command, and the flag in its reply says why. If the flag is PASSWORD_ERROR, check the password that the host sends. For any other flag, check the values in the request.",
     }
     finding.password_restored = {
         title = "password restored", severity = "WARN", tag = " [password restored]",
-        advice = "The module is back on its factory password. RESTORE_PASSWORD needs no password, so find out who sent it, and keep the module on a closed network.",
+        advice = "RESTORE_PASSWORD has reset the module to its factory password. Anyone can send this command without a password. Find out who sent it, and keep the module on a closed network.",
     }
     finding.remote_failed = {
         title = "remote device failed", severity = "WARN", tag = " [remote device failed]",
-        advice = "A remote module answered this one with an error. Check the address, port and password in the remote configuration.",
+        advice = "This module sent a command to a remote module and got an error back. Check the address, port and password in this module's remote configuration.",
     }
     finding.malformed = {
         title = "malformed", severity = "ERROR", tag = " [malformed]",
-        advice = "The message is cut short or inconsistent. Check the sender's lengths.",
+        advice = "The message is too short, or its parts do not agree. Check how the sender calculates its lengths.",
     }
     finding.retry = {
         title = "retry", severity = "WARN", tag = " [retry]",
-        advice = "The host sent the same request again before any reply. Check the path for loss, and the host's timeout.",
+        advice = "The host sent the same request again before a reply came. Check whether messages get lost on the way, and whether the host's timeout is too short.",
     }
     finding.no_reply = {
         title = "no reply", severity = "WARN",
@@ -3864,11 +4001,11 @@ do
     }
     finding.unframed = {
         title = "bytes outside any message", severity = "NOTE",
-        advice = "These bytes belong to no message. That is harmless if the capture starts in mid-message.",
+        advice = "These bytes belong to no message. That is harmless if the capture starts in the middle of a message.",
     }
     finding.lost_bytes = {
         title = "lost bytes", severity = "WARN",
-        advice = "The capture misses part of this stream, so messages may be missing. Check the capture point for drops.",
+        advice = "Part of this stream is not in the capture, so messages may be missing. Check whether the capturing machine or the mirror port drops data.",
     }
     finding.cut_short = {
         title = "cut short by the capture", severity = "NOTE", tag = " [cut short by the capture]",
@@ -3876,25 +4013,25 @@ do
     }
     finding.reply_not_captured = {
         title = "reply not in the capture", severity = "NOTE",
-        advice = "The device sent something after this request, as TCP's acknowledgements or a cut frame show. The capture has missed it, so the device is not at fault.",
+        advice = "TCP's acknowledgements or a truncated frame show that the device sent something after this request. The capture missed it, so the device is not at fault.",
     }
 
     function layer.CounterMask(m, v)
         v.port = m:number("port", 1, "uint", true)
         m:keep("port", v.port)
-        m:show(field.port, v.port)
+        if m.has_fields then m:show(field.port, v.port) end
         if v.port > (T[4][v.cmd] and 3 or 1) then
             m:raise(finding.out_of_range)
         end
         v.counter_mask = m:number("counter_mask", 1, "uint", true)
-        m:show(field.counter_mask, v.counter_mask, (v.port == 0) and fn.bit_names(v.counter_mask, T[5], "none") or ((v.port == 1) and fn.bit_names(v.counter_mask, T[6], "none") or ((v.port == 2) and fn.bit_names(v.counter_mask, T[7], "none") or ((v.port == 3) and fn.bit_names(v.counter_mask, T[8], "none") or fn.bit_names(v.counter_mask, T[9], "none")))))
+        if m.has_fields then m:show(field.counter_mask, v.counter_mask, (v.port == 0) and fn.bit_names(v.counter_mask, T[5], "none") or ((v.port == 1) and fn.bit_names(v.counter_mask, T[6], "none") or ((v.port == 2) and fn.bit_names(v.counter_mask, T[7], "none") or ((v.port == 3) and fn.bit_names(v.counter_mask, T[8], "none") or fn.bit_names(v.counter_mask, T[9], "none"))))) end
         m:summarize(fn.str((v.port == 0) and fn.bit_names(v.counter_mask, T[5], "none") or ((v.port == 1) and fn.bit_names(v.counter_mask, T[6], "none") or ((v.port == 2) and fn.bit_names(v.counter_mask, T[7], "none") or ((v.port == 3) and fn.bit_names(v.counter_mask, T[8], "none") or fn.bit_names(v.counter_mask, T[9], "none"))))))
     end
 
     function layer.CounterPort(m, v)
         v.port = m:number("port", 1, "uint", true)
         m:keep("port", v.port)
-        m:show(field.port, v.port)
+        if m.has_fields then m:show(field.port, v.port) end
         m:summarize(fn.str(T[10][v.port] or v.port))
         if v.port > (T[4][v.cmd] and 3 or 1) then
             m:raise(finding.out_of_range)
@@ -3904,32 +4041,32 @@ do
     function layer.ClearCounter(m, v)
         v.port = m:number("port", 1, "uint", true)
         m:keep("port", v.port)
-        m:show(field.port, v.port)
+        if m.has_fields then m:show(field.port, v.port) end
         if v.port > (T[4][v.cmd] and 3 or 1) then
             m:raise(finding.out_of_range)
         end
         v.point = m:number("point", 1, "uint", true)
-        m:show(field.point, v.point, fn.str(T[11][v.port] or "point ") .. string.format("%d", v.point))
+        if m.has_fields then m:show(field.point, v.point, fn.str(T[11][v.port] or "point ") .. string.format("%d", v.point)) end
         m:summarize(fn.str(T[11][v.port] or "point ") .. string.format("%d", v.point))
     end
 
     function layer.PortDirections(m, v)
         v.port = m:number("port", 1, "uint", true)
         m:keep("port", v.port)
-        m:show(field.port, v.port)
+        if m.has_fields then m:show(field.port, v.port) end
         m:add_echo(v.port)
         if v.port > (T[4][v.cmd] and 3 or 1) then
             m:raise(finding.out_of_range)
         end
         v.direction = m:number("direction", 1, "uint", true)
-        m:show(field.direction, v.direction, (v.port == 0) and fn.bit_names(v.direction, T[5], "none") or ((v.port == 1) and fn.bit_names(v.direction, T[6], "none") or ((v.port == 2) and fn.bit_names(v.direction, T[7], "none") or ((v.port == 3) and fn.bit_names(v.direction, T[8], "none") or fn.bit_names(v.direction, T[9], "none")))))
+        if m.has_fields then m:show(field.direction, v.direction, (v.port == 0) and fn.bit_names(v.direction, T[5], "none") or ((v.port == 1) and fn.bit_names(v.direction, T[6], "none") or ((v.port == 2) and fn.bit_names(v.direction, T[7], "none") or ((v.port == 3) and fn.bit_names(v.direction, T[8], "none") or fn.bit_names(v.direction, T[9], "none"))))) end
         m:summarize(fn.str(T[10][v.port] or v.port) .. " inputs: " .. fn.str((v.port == 0) and fn.bit_names(v.direction, T[5], "none") or ((v.port == 1) and fn.bit_names(v.direction, T[6], "none") or ((v.port == 2) and fn.bit_names(v.direction, T[7], "none") or ((v.port == 3) and fn.bit_names(v.direction, T[8], "none") or fn.bit_names(v.direction, T[9], "none"))))))
     end
 
     function layer.Port(m, v)
         v.port = m:number("port", 1, "uint", true)
         m:keep("port", v.port)
-        m:show(field.port, v.port)
+        if m.has_fields then m:show(field.port, v.port) end
         m:add_echo(v.port)
         m:summarize(fn.str(T[10][v.port] or v.port))
         if v.port > (T[4][v.cmd] and 3 or 1) then
@@ -3940,45 +4077,45 @@ do
     function layer.PortValue(m, v)
         v.port = m:number("port", 1, "uint", true)
         m:keep("port", v.port)
-        m:show(field.port, v.port)
+        if m.has_fields then m:show(field.port, v.port) end
         m:add_echo(v.port)
         if v.port > (T[4][v.cmd] and 3 or 1) then
             m:raise(finding.out_of_range)
         end
         v.value = m:number("value", 1, "uint", true)
-        m:show(field.value, v.value, (v.port == 0) and fn.bit_names(v.value, T[5], "none") or ((v.port == 1) and fn.bit_names(v.value, T[6], "none") or ((v.port == 2) and fn.bit_names(v.value, T[7], "none") or ((v.port == 3) and fn.bit_names(v.value, T[8], "none") or fn.bit_names(v.value, T[9], "none")))))
+        if m.has_fields then m:show(field.value, v.value, (v.port == 0) and fn.bit_names(v.value, T[5], "none") or ((v.port == 1) and fn.bit_names(v.value, T[6], "none") or ((v.port == 2) and fn.bit_names(v.value, T[7], "none") or ((v.port == 3) and fn.bit_names(v.value, T[8], "none") or fn.bit_names(v.value, T[9], "none"))))) end
         m:summarize((v.value == 0) and (fn.str(T[10][v.port] or v.port) .. " all off") or (fn.str((v.port == 0) and fn.bit_names(v.value, T[5], "none") or ((v.port == 1) and fn.bit_names(v.value, T[6], "none") or ((v.port == 2) and fn.bit_names(v.value, T[7], "none") or ((v.port == 3) and fn.bit_names(v.value, T[8], "none") or fn.bit_names(v.value, T[9], "none"))))) .. " on"))
     end
 
     function layer.PortPolarity(m, v)
         v.port = m:number("port", 1, "uint", true)
         m:keep("port", v.port)
-        m:show(field.port, v.port)
+        if m.has_fields then m:show(field.port, v.port) end
         m:add_echo(v.port)
         if v.port > 1 then
             m:raise(finding.out_of_range)
         end
         v.polarity = m:number("polarity", 1, "uint", true)
-        m:show(field.polarity, v.polarity, (v.port == 0) and fn.bit_names(v.polarity, T[5], "none") or ((v.port == 1) and fn.bit_names(v.polarity, T[6], "none") or ((v.port == 2) and fn.bit_names(v.polarity, T[7], "none") or ((v.port == 3) and fn.bit_names(v.polarity, T[8], "none") or fn.bit_names(v.polarity, T[9], "none")))))
+        if m.has_fields then m:show(field.polarity, v.polarity, (v.port == 0) and fn.bit_names(v.polarity, T[5], "none") or ((v.port == 1) and fn.bit_names(v.polarity, T[6], "none") or ((v.port == 2) and fn.bit_names(v.polarity, T[7], "none") or ((v.port == 3) and fn.bit_names(v.polarity, T[8], "none") or fn.bit_names(v.polarity, T[9], "none"))))) end
         m:summarize((v.polarity == 0) and (fn.str(T[10][v.port] or v.port) .. " all normal") or (fn.str((v.port == 0) and fn.bit_names(v.polarity, T[5], "none") or ((v.port == 1) and fn.bit_names(v.polarity, T[6], "none") or ((v.port == 2) and fn.bit_names(v.polarity, T[7], "none") or ((v.port == 3) and fn.bit_names(v.polarity, T[8], "none") or fn.bit_names(v.polarity, T[9], "none"))))) .. " inverted"))
     end
 
     function layer.PointDirection(m, v)
         v.port = m:number("port", 1, "uint", true)
         m:keep("port", v.port)
-        m:show(field.port, v.port)
+        if m.has_fields then m:show(field.port, v.port) end
         m:add_echo(v.port)
         if v.port > (T[4][v.cmd] and 3 or 1) then
             m:raise(finding.out_of_range)
         end
         v.point = m:number("point", 1, "uint", true)
-        m:show(field.point, v.point, fn.str(T[11][v.port] or "point ") .. string.format("%d", v.point))
+        if m.has_fields then m:show(field.point, v.point, fn.str(T[11][v.port] or "point ") .. string.format("%d", v.point)) end
         m:add_echo(v.point)
         if v.point > 7 then
             m:raise(finding.out_of_range)
         end
         v.direction = m:number("direction", 1, "uint", true)
-        m:show(field.direction_2, v.direction, T[13][v.direction] or "invalid")
+        if m.has_fields then m:show(field.direction_2, v.direction, T[13][v.direction] or "invalid") end
         m:summarize(fn.str(T[11][v.port] or "point ") .. string.format("%d", v.point) .. " " .. fn.str(T[13][v.direction] or "invalid"))
         if v.direction > 1 then
             m:raise(finding.out_of_range)
@@ -3988,13 +4125,13 @@ do
     function layer.Point(m, v)
         v.port = m:number("port", 1, "uint", true)
         m:keep("port", v.port)
-        m:show(field.port, v.port)
+        if m.has_fields then m:show(field.port, v.port) end
         m:add_echo(v.port)
         if v.port > (T[4][v.cmd] and 3 or 1) then
             m:raise(finding.out_of_range)
         end
         v.point = m:number("point", 1, "uint", true)
-        m:show(field.point, v.point, fn.str(T[11][v.port] or "point ") .. string.format("%d", v.point))
+        if m.has_fields then m:show(field.point, v.point, fn.str(T[11][v.port] or "point ") .. string.format("%d", v.point)) end
         m:add_echo(v.point)
         m:summarize(fn.str(T[11][v.port] or "point ") .. string.format("%d", v.point))
         if v.point > 7 then
@@ -4005,19 +4142,19 @@ do
     function layer.PointValue(m, v)
         v.port = m:number("port", 1, "uint", true)
         m:keep("port", v.port)
-        m:show(field.port, v.port)
+        if m.has_fields then m:show(field.port, v.port) end
         m:add_echo(v.port)
         if v.port > (T[4][v.cmd] and 3 or 1) then
             m:raise(finding.out_of_range)
         end
         v.point = m:number("point", 1, "uint", true)
-        m:show(field.point, v.point, fn.str(T[11][v.port] or "point ") .. string.format("%d", v.point))
+        if m.has_fields then m:show(field.point, v.point, fn.str(T[11][v.port] or "point ") .. string.format("%d", v.point)) end
         m:add_echo(v.point)
         if v.point > 7 then
             m:raise(finding.out_of_range)
         end
         v.value = m:number("value", 1, "uint", true)
-        m:show(field.value_2, v.value, T[15][v.value] or "invalid")
+        if m.has_fields then m:show(field.value_2, v.value, T[15][v.value] or "invalid") end
         m:summarize(fn.str(T[11][v.port] or "point ") .. string.format("%d", v.point) .. " " .. fn.str(T[15][v.value] or "invalid"))
         if v.value > 1 then
             m:raise(finding.out_of_range)
@@ -4027,19 +4164,19 @@ do
     function layer.PointPolarity(m, v)
         v.port = m:number("port", 1, "uint", true)
         m:keep("port", v.port)
-        m:show(field.port, v.port)
+        if m.has_fields then m:show(field.port, v.port) end
         m:add_echo(v.port)
         if v.port > 1 then
             m:raise(finding.out_of_range)
         end
         v.point = m:number("point", 1, "uint", true)
-        m:show(field.point, v.point, fn.str(T[11][v.port] or "point ") .. string.format("%d", v.point))
+        if m.has_fields then m:show(field.point, v.point, fn.str(T[11][v.port] or "point ") .. string.format("%d", v.point)) end
         m:add_echo(v.point)
         if v.point > 7 then
             m:raise(finding.out_of_range)
         end
         v.polarity = m:number("polarity", 1, "uint", true)
-        m:show(field.polarity_2, v.polarity, T[16][v.polarity] or "invalid")
+        if m.has_fields then m:show(field.polarity_2, v.polarity, T[16][v.polarity] or "invalid") end
         m:summarize(fn.str(T[11][v.port] or "point ") .. string.format("%d", v.point) .. " " .. fn.str(T[16][v.polarity] or "invalid"))
         if v.polarity > 1 then
             m:raise(finding.out_of_range)
@@ -4049,12 +4186,12 @@ do
     function layer.MultiStates(m, v)
         m:each(4, math.huge, function()
             v.points = m:number("points", 1, "uint", true)
-            m:show(field["multi.points"], v.points, (m.index == 0) and fn.bit_names(v.points, T[5], "none") or ((m.index == 1) and fn.bit_names(v.points, T[6], "none") or ((m.index == 2) and fn.bit_names(v.points, T[7], "none") or ((m.index == 3) and fn.bit_names(v.points, T[8], "none") or fn.bit_names(v.points, T[9], "none")))))
+            if m.has_fields then m:show(field["multi.points"], v.points, (m.index == 0) and fn.bit_names(v.points, T[5], "none") or ((m.index == 1) and fn.bit_names(v.points, T[6], "none") or ((m.index == 2) and fn.bit_names(v.points, T[7], "none") or ((m.index == 3) and fn.bit_names(v.points, T[8], "none") or fn.bit_names(v.points, T[9], "none"))))) end
             m:add_echo(v.points)
         end)
         m:each(4, math.huge, function()
             v.states = m:number("states", 1, "uint", true)
-            m:show(field["multi.states"], v.states, (m.index == 0) and fn.bit_names(v.states, T[5], "none") or ((m.index == 1) and fn.bit_names(v.states, T[6], "none") or ((m.index == 2) and fn.bit_names(v.states, T[7], "none") or ((m.index == 3) and fn.bit_names(v.states, T[8], "none") or fn.bit_names(v.states, T[9], "none")))))
+            if m.has_fields then m:show(field["multi.states"], v.states, (m.index == 0) and fn.bit_names(v.states, T[5], "none") or ((m.index == 1) and fn.bit_names(v.states, T[6], "none") or ((m.index == 2) and fn.bit_names(v.states, T[7], "none") or ((m.index == 3) and fn.bit_names(v.states, T[8], "none") or fn.bit_names(v.states, T[9], "none"))))) end
             if fn.band(m:peek(-5, 1), v.states) ~= 0 then
                 m:summarize(fn.str((m.index == 0) and fn.bit_names(fn.band(m:peek(-5, 1), v.states), T[5], "none") or ((m.index == 1) and fn.bit_names(fn.band(m:peek(-5, 1), v.states), T[6], "none") or ((m.index == 2) and fn.bit_names(fn.band(m:peek(-5, 1), v.states), T[7], "none") or ((m.index == 3) and fn.bit_names(fn.band(m:peek(-5, 1), v.states), T[8], "none") or fn.bit_names(fn.band(m:peek(-5, 1), v.states), T[9], "none"))))) .. " on")
             end
@@ -4067,7 +4204,7 @@ do
     function layer.MultiPoints(m, v)
         m:each(4, math.huge, function()
             v.points = m:number("points", 1, "uint", true)
-            m:show(field["multi.points"], v.points, (m.index == 0) and fn.bit_names(v.points, T[5], "none") or ((m.index == 1) and fn.bit_names(v.points, T[6], "none") or ((m.index == 2) and fn.bit_names(v.points, T[7], "none") or ((m.index == 3) and fn.bit_names(v.points, T[8], "none") or fn.bit_names(v.points, T[9], "none")))))
+            if m.has_fields then m:show(field["multi.points"], v.points, (m.index == 0) and fn.bit_names(v.points, T[5], "none") or ((m.index == 1) and fn.bit_names(v.points, T[6], "none") or ((m.index == 2) and fn.bit_names(v.points, T[7], "none") or ((m.index == 3) and fn.bit_names(v.points, T[8], "none") or fn.bit_names(v.points, T[9], "none"))))) end
             m:add_echo(v.points)
             if v.points ~= 0 then
                 m:summarize(fn.str((m.index == 0) and fn.bit_names(v.points, T[5], "none") or ((m.index == 1) and fn.bit_names(v.points, T[6], "none") or ((m.index == 2) and fn.bit_names(v.points, T[7], "none") or ((m.index == 3) and fn.bit_names(v.points, T[8], "none") or fn.bit_names(v.points, T[9], "none"))))))
@@ -4077,43 +4214,43 @@ do
 
     function layer.StepPair(m, v)
         v.index = m:number("index", 1, "uint", true)
-        m:show(field["steps.index"], v.index)
+        if m.has_fields then m:show(field["steps.index"], v.index) end
         m:add_echo(v.index)
         v.count = m:number("count", 1, "uint", true)
-        m:show(field["steps.count"], v.count)
+        if m.has_fields then m:show(field["steps.count"], v.count) end
         m:summarize("two steps from " .. fn.str(v.index) .. " of " .. fn.str(v.count))
         m:each(2, math.huge, function()
             v.timer_mode = m:number("timer_mode", 1, "uint", true)
-            m:show(field["steps.timer_mode"], v.timer_mode)
+            if m.has_fields then m:show(field["steps.timer_mode"], v.timer_mode) end
         end)
         m:each(2, math.huge, function()
             v.timer = m:number("timer", 2, "leuint", true)
-            m:show(field["steps.timer"], v.timer)
+            if m.has_fields then m:show(field["steps.timer"], v.timer) end
         end)
         m:each(2, math.huge, function()
             v.input_point = m:number("input_point", 2, "leuint", true)
-            m:show(field["steps.input_point"], v.input_point, fn.bit_names(v.input_point, T[17], "none"))
+            if m.has_fields then m:show(field["steps.input_point"], v.input_point, fn.bit_names(v.input_point, T[17], "none")) end
         end)
         m:each(2, math.huge, function()
             v.input_state = m:number("input_state", 2, "leuint", true)
-            m:show(field["steps.input_state"], v.input_state, fn.bit_names(v.input_state, T[17], "none"))
+            if m.has_fields then m:show(field["steps.input_state"], v.input_state, fn.bit_names(v.input_state, T[17], "none")) end
         end)
         m:each(2, math.huge, function()
             v.output_point = m:number("output_point", 2, "leuint", true)
-            m:show(field["steps.output_point"], v.output_point, fn.bit_names(v.output_point, T[17], "none"))
+            if m.has_fields then m:show(field["steps.output_point"], v.output_point, fn.bit_names(v.output_point, T[17], "none")) end
         end)
         m:each(2, math.huge, function()
             v.out_mode = m:number("out_mode", 1, "uint", true)
-            m:show(field["steps.out_mode"], v.out_mode)
+            if m.has_fields then m:show(field["steps.out_mode"], v.out_mode) end
         end)
         v.standalone = m:number("standalone", 1, "uint", true)
-        m:show(field["steps.standalone"], v.standalone)
+        if m.has_fields then m:show(field["steps.standalone"], v.standalone) end
         m:summarize("(" .. fn.str(T[18][v.standalone] or v.standalone) .. ")")
     end
 
     function layer.StepIndex(m, v)
         v.index = m:number("index", 1, "uint", true)
-        m:show(field["step.index"], v.index)
+        if m.has_fields then m:show(field["step.index"], v.index) end
         m:add_echo(v.index)
         m:summarize("step " .. fn.str(v.index))
         if v.index > 31 then
@@ -4123,32 +4260,32 @@ do
 
     function layer.Step(m, v)
         v.index = m:number("index", 1, "uint", true)
-        m:show(field["step.index"], v.index)
+        if m.has_fields then m:show(field["step.index"], v.index) end
         m:add_echo(v.index)
         if (v.cmd == 84) and (v.index > 31) then
             m:raise(finding.out_of_range)
         end
         v.count = m:number("count", 1, "uint", true)
-        m:show(field["step.count"], v.count)
+        if m.has_fields then m:show(field["step.count"], v.count) end
         m:summarize("step " .. fn.str(v.index) .. " of " .. fn.str(v.count) .. ":")
         if (v.cmd == 84) and ((v.count < 1) or (v.count > 32)) then
             m:raise(finding.out_of_range)
         end
         v.standalone = m:number("standalone", 1, "uint", true)
-        m:show(field["step.standalone"], v.standalone)
+        if m.has_fields then m:show(field["step.standalone"], v.standalone) end
         v.power_on = m:number("power_on", 1, "uint", true)
-        m:show(field["step.power_on"], v.power_on)
+        if m.has_fields then m:show(field["step.power_on"], v.power_on) end
         if (v.cmd == 84) and (v.power_on > 1) then
             m:raise(finding.out_of_range)
         end
         v.control_mode = m:number("control_mode", 1, "uint", true)
-        m:show(field["step.control_mode"], v.control_mode)
+        if m.has_fields then m:show(field["step.control_mode"], v.control_mode) end
         m:summarize(fn.str(T[19][v.control_mode] or v.control_mode) .. ",")
         if (v.cmd == 84) and (not T[20][v.control_mode]) then
             m:raise(finding.out_of_range)
         end
         v.out_mode = m:number("out_mode", 1, "uint", true)
-        m:show(field["step.out_mode"], v.out_mode, ((v.control_mode == 2 or v.control_mode == 5) and { T[21][v.out_mode] or "invalid" } or { T[22][v.out_mode] or "invalid" })[1])
+        if m.has_fields then m:show(field["step.out_mode"], v.out_mode, ((v.control_mode == 2 or v.control_mode == 5) and { T[21][v.out_mode] or "invalid" } or { T[22][v.out_mode] or "invalid" })[1]) end
         if (v.cmd == 84) and (v.out_mode > (((v.control_mode == 2 or v.control_mode == 5) or (v.control_mode >= 8)) and 1 or 2)) then
             m:raise(finding.out_of_range)
         end
@@ -4156,7 +4293,7 @@ do
             m:raise(finding.out_of_range)
         end
         v.timer = m:number("timer", 4, "leuint", true)
-        m:show(field["step.timer"], v.timer, fn.fraction("%.1f", v.timer / 10) .. " s")
+        if m.has_fields then m:show(field["step.timer"], v.timer, fn.fraction("%.1f", v.timer / 10) .. " s") end
         if T[23][v.control_mode] then
             m:summarize(fn.fraction("%.1f", v.timer / 10) .. " s" .. ",")
         end
@@ -4164,50 +4301,50 @@ do
             m:raise(finding.out_of_range)
         end
         v.input_point = m:number("input_point", 2, "leuint", true)
-        m:show(field["step.input_point"], v.input_point, fn.bit_names(v.input_point, T[17], "none"))
+        if m.has_fields then m:show(field["step.input_point"], v.input_point, fn.bit_names(v.input_point, T[17], "none")) end
         if v.input_point ~= 0 then
             m:summarize("watch " .. fn.bit_names(v.input_point, T[17], "none"))
         end
         v.input_v_point = m:number("input_v_point", 2, "leuint", true)
-        m:show(field["step.input_v_point"], v.input_v_point, fn.bit_names(v.input_v_point, T[24], "none"))
+        if m.has_fields then m:show(field["step.input_v_point"], v.input_v_point, fn.bit_names(v.input_v_point, T[24], "none")) end
         if v.input_v_point ~= 0 then
             m:summarize("watch " .. fn.bit_names(v.input_v_point, T[24], "none"))
         end
         v.input_state = m:number("input_state", 2, "leuint", true)
-        m:show(field["step.input_state"], v.input_state, fn.bit_names(v.input_state, T[17], "none"))
+        if m.has_fields then m:show(field["step.input_state"], v.input_state, fn.bit_names(v.input_state, T[17], "none")) end
         v.input_v_state = m:number("input_v_state", 2, "leuint", true)
-        m:show(field["step.input_v_state"], v.input_v_state, fn.bit_names(v.input_v_state, T[24], "none"))
+        if m.has_fields then m:show(field["step.input_v_state"], v.input_v_state, fn.bit_names(v.input_v_state, T[24], "none")) end
         v.output_point = m:number("output_point", 2, "leuint", true)
-        m:show(field["step.output_point"], v.output_point, fn.bit_names(v.output_point, T[17], "none"))
+        if m.has_fields then m:show(field["step.output_point"], v.output_point, fn.bit_names(v.output_point, T[17], "none")) end
         if v.output_point ~= 0 then
             m:summarize(fn.bit_names(v.output_point, T[17], "none") .. " " .. fn.str(((v.control_mode == 2 or v.control_mode == 5) and { T[21][v.out_mode] or "invalid" } or { T[22][v.out_mode] or "invalid" })[1]))
         end
         v.output_v_point = m:number("output_v_point", 2, "leuint", true)
-        m:show(field["step.output_v_point"], v.output_v_point, fn.bit_names(v.output_v_point, T[24], "none"))
+        if m.has_fields then m:show(field["step.output_v_point"], v.output_v_point, fn.bit_names(v.output_v_point, T[24], "none")) end
         if v.output_v_point ~= 0 then
             m:summarize(fn.bit_names(v.output_v_point, T[24], "none") .. " " .. fn.str(((v.control_mode == 2 or v.control_mode == 5) and { T[21][v.out_mode] or "invalid" } or { T[22][v.out_mode] or "invalid" })[1]))
         end
         m:each(4, math.huge, function()
             v.remote_detection = m:number("remote_detection", 1, "uint", true)
-            m:show(field["step.remote_detection"], v.remote_detection, "remote " .. fn.str(m.index))
+            if m.has_fields then m:show(field["step.remote_detection"], v.remote_detection, "remote " .. fn.str(m.index)) end
         end)
     end
 
     function layer.Watchdog(m, v)
         v.timeout = m:number("timeout", 2, "leuint", true)
-        m:show(field["wdt.time"], v.timeout, fn.fraction("%.1f", v.timeout / 10) .. " s")
+        if m.has_fields then m:show(field["wdt.time"], v.timeout, fn.fraction("%.1f", v.timeout / 10) .. " s") end
         m:summarize("after " .. fn.fraction("%.1f", v.timeout / 10) .. " s" .. ":")
         if (v.timeout < 10) or (v.timeout > 10000) then
             m:raise(finding.out_of_range)
         end
         v.output = m:number("output", 2, "leuint", true)
-        m:show(field["wdt.output"], v.output, fn.bit_names(v.output, T[17], "none"))
+        if m.has_fields then m:show(field["wdt.output"], v.output, fn.bit_names(v.output, T[17], "none")) end
         m:summarize((v.output == 0) and "all off" or (fn.bit_names(v.output, T[17], "none") .. " on"))
     end
 
     function layer.SocketPort(m, v)
         v.socket_port = m:number("socket_port", 2, "leuint", true)
-        m:show(field.socket_port, v.socket_port)
+        if m.has_fields then m:show(field.socket_port, v.socket_port) end
         m:summarize(fn.str(v.socket_port))
         if v.socket_port <= 1000 then
             m:raise(finding.out_of_range)
@@ -4217,7 +4354,7 @@ do
     function layer.NewPassword(m, v)
         v.new_password_raw = m:octets("new_password", 8, true)
         v.new_password = fn.c_text(v.new_password_raw)
-        m:show(field.new_password, v.new_password)
+        if m.has_fields then m:show(field.new_password, v.new_password) end
         if not fn.truthy(fn.is_blank(v.new_password)) then
             m:raise(finding.clear_password)
         end
@@ -4229,21 +4366,21 @@ do
         end
         v.ip_raw = m:octets("ip", 4, true)
         v.ip = fn.ipv4(v.ip_raw)
-        m:show(field.ip, v.ip)
+        if m.has_fields then m:show(field.ip, v.ip) end
         m:summarize(fn.str(v.ip))
     end
 
     function layer.Netmask(m, v)
         v.netmask_raw = m:octets("netmask", 4, true)
         v.netmask = fn.ipv4(v.netmask_raw)
-        m:show(field.netmask, v.netmask)
+        if m.has_fields then m:show(field.netmask, v.netmask) end
         m:summarize(fn.str(v.netmask))
     end
 
     function layer.MACAddress(m, v)
         v.mac_raw = m:octets("mac", 6, true)
         v.mac = fn.mac(v.mac_raw)
-        m:show(field.mac, v.mac)
+        if m.has_fields then m:show(field.mac, v.mac) end
         m:summarize(fn.str(v.mac))
         if v.mac == "ff:ff:ff:ff:ff:ff" then
             m:raise(finding.out_of_range)
@@ -4253,23 +4390,23 @@ do
     function layer.RemoteConfig(m, v)
         v.ip_raw = m:octets("ip", 4, true)
         v.ip = fn.ipv4(v.ip_raw)
-        m:show(field["remote.ip"], v.ip)
+        if m.has_fields then m:show(field["remote.ip"], v.ip) end
         v.password_2_raw = m:octets("password_2", 8, true)
         v.password_2 = fn.c_text(v.password_2_raw)
-        m:show(field["remote.password"], v.password_2)
+        if m.has_fields then m:show(field["remote.password"], v.password_2) end
         if not fn.truthy(fn.is_blank(v.password_2)) then
             m:raise(finding.clear_password)
         end
         v.port = m:number("port", 2, "leuint", true)
         m:keep("port", v.port)
-        m:show(field["remote.port"], v.port)
+        if m.has_fields then m:show(field["remote.port"], v.port) end
         v.type = m:number("type", 1, "uint", true)
-        m:show(field["remote.type"], v.type)
+        if m.has_fields then m:show(field["remote.type"], v.type) end
         if (v.cmd == 112) and ((v.type < 1) or (v.type > 9)) then
             m:raise(finding.out_of_range)
         end
         v.index = m:number("index", 1, "uint", true)
-        m:show(field["remote.index"], v.index)
+        if m.has_fields then m:show(field["remote.index"], v.index) end
         m:add_echo(v.index)
         m:summarize("remote " .. fn.str(v.index) .. " is " .. fn.str(T[25][v.type] or v.type) .. " at " .. fn.str(v.ip) .. ":" .. fn.str(v.port))
         if v.index > 3 then
@@ -4279,9 +4416,9 @@ do
 
     function layer.RemoteIndex(m, v)
         v.unused = m:octets("unused", 15, true)
-        m:show(field["remote.unused"], v.unused)
+        if m.has_fields then m:show(field["remote.unused"], v.unused) end
         v.index = m:number("index", 1, "uint", true)
-        m:show(field["remote.index"], v.index)
+        if m.has_fields then m:show(field["remote.index"], v.index) end
         m:add_echo(v.index)
         m:summarize("remote " .. fn.str(v.index))
         if v.index > 3 then
@@ -4292,7 +4429,7 @@ do
     function layer.ClearConnection(m, v)
         m:each(4, math.huge, function()
             v.clear = m:number("clear", 1, "uint", true)
-            m:show(field["connection.clear"], v.clear, "remote " .. fn.str(m.index))
+            if m.has_fields then m:show(field["connection.clear"], v.clear, "remote " .. fn.str(m.index)) end
             if v.clear ~= 0 then
                 m:summarize("remote " .. fn.str(m.index))
             end
@@ -4303,16 +4440,16 @@ do
         m:remember("is_other", 0)
         v.module_name_raw = m:octets("module_name", 7)
         v.module_name = fn.c_text(v.module_name_raw)
-        m:show(field.name, v.module_name)
+        if m.has_fields then m:show(field.name, v.module_name) end
         m:remember("name", v.module_name)
         v.password_raw = m:octets("password", 8)
         v.password = fn.c_text(v.password_raw)
-        m:show(field.password, v.password)
+        if m.has_fields then m:show(field.password, v.password) end
         if not fn.truthy(fn.is_blank(v.password)) then
             m:raise(finding.clear_password)
         end
         v.cmd = m:number("cmd", 1, "uint")
-        m:show(field.command, v.cmd)
+        if m.has_fields then m:show(field.command, v.cmd) end
         m:pair("request", v.cmd)
         m:summarize(fn.str(T[1][v.cmd] or string.format("0x%02x", v.cmd)))
         if (v.password == "12345678") and (not T[2][v.cmd]) then
@@ -4376,29 +4513,29 @@ do
 
     function layer.CounterMask_2(m, v)
         v.unused = m:number("unused", 1, "uint", true)
-        m:show(field.unused, v.unused)
+        if m.has_fields then m:show(field.unused, v.unused) end
         v.counter_mask = m:number("counter_mask", 1, "uint", true)
-        m:show(field.counter_mask, v.counter_mask, fn.bit_names(v.counter_mask, T[28], "none"))
+        if m.has_fields then m:show(field.counter_mask, v.counter_mask, fn.bit_names(v.counter_mask, T[28], "none")) end
         m:summarize(fn.bit_names(v.counter_mask, T[28], "none"))
     end
 
     function layer.PortValue_2(m, v)
         v.port = m:number("port", 1, "uint", true)
         m:keep("port", v.port)
-        m:show(field.port_2, v.port)
+        if m.has_fields then m:show(field.port_2, v.port) end
         m:add_echo(v.port)
         if (v.port > 3) or ((v.cmd == 50 or v.cmd == 56) and (v.port == 1)) then
             m:raise(finding.out_of_range)
         end
         v.value = m:number("value", 1, "uint", true)
-        m:show(field.value, v.value, (v.port == 0) and fn.bit_names(v.value, T[29], "none") or ((v.port == 1) and fn.bit_names(v.value, T[28], "none") or ((v.port == 2) and fn.bit_names(v.value, T[7], "none") or ((v.port == 3) and fn.bit_names(v.value, T[8], "none") or fn.bit_names(v.value, T[9], "none")))))
+        if m.has_fields then m:show(field.value, v.value, (v.port == 0) and fn.bit_names(v.value, T[29], "none") or ((v.port == 1) and fn.bit_names(v.value, T[28], "none") or ((v.port == 2) and fn.bit_names(v.value, T[7], "none") or ((v.port == 3) and fn.bit_names(v.value, T[8], "none") or fn.bit_names(v.value, T[9], "none"))))) end
         m:summarize((v.value == 0) and (fn.str(T[30][v.port] or v.port) .. " all off") or (fn.str((v.port == 0) and fn.bit_names(v.value, T[29], "none") or ((v.port == 1) and fn.bit_names(v.value, T[28], "none") or ((v.port == 2) and fn.bit_names(v.value, T[7], "none") or ((v.port == 3) and fn.bit_names(v.value, T[8], "none") or fn.bit_names(v.value, T[9], "none"))))) .. " on"))
     end
 
     function layer.Port_2(m, v)
         v.port = m:number("port", 1, "uint", true)
         m:keep("port", v.port)
-        m:show(field.port_2, v.port)
+        if m.has_fields then m:show(field.port_2, v.port) end
         m:add_echo(v.port)
         m:summarize(fn.str(T[30][v.port] or v.port))
         if v.port > ((v.cmd == 53) and 1 or 3) then
@@ -4409,32 +4546,32 @@ do
     function layer.PortPolarity_2(m, v)
         v.port = m:number("port", 1, "uint", true)
         m:keep("port", v.port)
-        m:show(field.port_2, v.port)
+        if m.has_fields then m:show(field.port_2, v.port) end
         m:add_echo(v.port)
         if v.port > 1 then
             m:raise(finding.out_of_range)
         end
         v.polarity = m:number("polarity", 1, "uint", true)
-        m:show(field.polarity, v.polarity, (v.port == 0) and fn.bit_names(v.polarity, T[29], "none") or ((v.port == 1) and fn.bit_names(v.polarity, T[28], "none") or ((v.port == 2) and fn.bit_names(v.polarity, T[7], "none") or ((v.port == 3) and fn.bit_names(v.polarity, T[8], "none") or fn.bit_names(v.polarity, T[9], "none")))))
+        if m.has_fields then m:show(field.polarity, v.polarity, (v.port == 0) and fn.bit_names(v.polarity, T[29], "none") or ((v.port == 1) and fn.bit_names(v.polarity, T[28], "none") or ((v.port == 2) and fn.bit_names(v.polarity, T[7], "none") or ((v.port == 3) and fn.bit_names(v.polarity, T[8], "none") or fn.bit_names(v.polarity, T[9], "none"))))) end
         m:summarize((v.polarity == 0) and (fn.str(T[30][v.port] or v.port) .. " all normal") or (fn.str((v.port == 0) and fn.bit_names(v.polarity, T[29], "none") or ((v.port == 1) and fn.bit_names(v.polarity, T[28], "none") or ((v.port == 2) and fn.bit_names(v.polarity, T[7], "none") or ((v.port == 3) and fn.bit_names(v.polarity, T[8], "none") or fn.bit_names(v.polarity, T[9], "none"))))) .. " inverted"))
     end
 
     function layer.PointValue_2(m, v)
         v.port = m:number("port", 1, "uint", true)
         m:keep("port", v.port)
-        m:show(field.port_2, v.port)
+        if m.has_fields then m:show(field.port_2, v.port) end
         m:add_echo(v.port)
         if (v.port > 3) or ((v.cmd == 50 or v.cmd == 56) and (v.port == 1)) then
             m:raise(finding.out_of_range)
         end
         v.point = m:number("point", 1, "uint", true)
-        m:show(field.point, v.point, fn.str(T[31][v.port] or "point ") .. string.format("%d", v.point))
+        if m.has_fields then m:show(field.point, v.point, fn.str(T[31][v.port] or "point ") .. string.format("%d", v.point)) end
         m:add_echo(v.point)
         if v.point > 7 then
             m:raise(finding.out_of_range)
         end
         v.value = m:number("value", 1, "uint", true)
-        m:show(field.value_2, v.value, T[15][v.value] or "invalid")
+        if m.has_fields then m:show(field.value_2, v.value, T[15][v.value] or "invalid") end
         m:summarize(fn.str(T[31][v.port] or "point ") .. string.format("%d", v.point) .. " " .. fn.str(T[15][v.value] or "invalid"))
         if v.value > 1 then
             m:raise(finding.out_of_range)
@@ -4444,13 +4581,13 @@ do
     function layer.Point_2(m, v)
         v.port = m:number("port", 1, "uint", true)
         m:keep("port", v.port)
-        m:show(field.port_2, v.port)
+        if m.has_fields then m:show(field.port_2, v.port) end
         m:add_echo(v.port)
         if v.port > ((v.cmd == 59) and 1 or 3) then
             m:raise(finding.out_of_range)
         end
         v.point = m:number("point", 1, "uint", true)
-        m:show(field.point, v.point, fn.str(T[31][v.port] or "point ") .. string.format("%d", v.point))
+        if m.has_fields then m:show(field.point, v.point, fn.str(T[31][v.port] or "point ") .. string.format("%d", v.point)) end
         m:add_echo(v.point)
         m:summarize(fn.str(T[31][v.port] or "point ") .. string.format("%d", v.point))
         if v.point > 7 then
@@ -4461,19 +4598,19 @@ do
     function layer.PointPolarity_2(m, v)
         v.port = m:number("port", 1, "uint", true)
         m:keep("port", v.port)
-        m:show(field.port_2, v.port)
+        if m.has_fields then m:show(field.port_2, v.port) end
         m:add_echo(v.port)
         if v.port > 1 then
             m:raise(finding.out_of_range)
         end
         v.point = m:number("point", 1, "uint", true)
-        m:show(field.point, v.point, fn.str(T[31][v.port] or "point ") .. string.format("%d", v.point))
+        if m.has_fields then m:show(field.point, v.point, fn.str(T[31][v.port] or "point ") .. string.format("%d", v.point)) end
         m:add_echo(v.point)
         if v.point > 7 then
             m:raise(finding.out_of_range)
         end
         v.polarity = m:number("polarity", 1, "uint", true)
-        m:show(field.polarity_2, v.polarity, T[16][v.polarity] or "invalid")
+        if m.has_fields then m:show(field.polarity_2, v.polarity, T[16][v.polarity] or "invalid") end
         m:summarize(fn.str(T[31][v.port] or "point ") .. string.format("%d", v.point) .. " " .. fn.str(T[16][v.polarity] or "invalid"))
         if v.polarity > 1 then
             m:raise(finding.out_of_range)
@@ -4483,12 +4620,12 @@ do
     function layer.MultiStates_2(m, v)
         m:each(4, math.huge, function()
             v.points = m:number("points", 1, "uint", true)
-            m:show(field["multi.points"], v.points, ((v.cmd == 60) and (m.index == 1)) and "unused" or ((m.index == 0) and fn.bit_names(v.points, T[29], "none") or ((m.index == 1) and fn.bit_names(v.points, T[28], "none") or ((m.index == 2) and fn.bit_names(v.points, T[7], "none") or ((m.index == 3) and fn.bit_names(v.points, T[8], "none") or fn.bit_names(v.points, T[9], "none"))))))
+            if m.has_fields then m:show(field["multi.points"], v.points, ((v.cmd == 60) and (m.index == 1)) and "unused" or ((m.index == 0) and fn.bit_names(v.points, T[29], "none") or ((m.index == 1) and fn.bit_names(v.points, T[28], "none") or ((m.index == 2) and fn.bit_names(v.points, T[7], "none") or ((m.index == 3) and fn.bit_names(v.points, T[8], "none") or fn.bit_names(v.points, T[9], "none")))))) end
             m:add_echo(v.points)
         end)
         m:each(4, math.huge, function()
             v.states = m:number("states", 1, "uint", true)
-            m:show(field["multi.states"], v.states, ((v.cmd == 60) and (m.index == 1)) and "unused" or ((m.index == 0) and fn.bit_names(v.states, T[29], "none") or ((m.index == 1) and fn.bit_names(v.states, T[28], "none") or ((m.index == 2) and fn.bit_names(v.states, T[7], "none") or ((m.index == 3) and fn.bit_names(v.states, T[8], "none") or fn.bit_names(v.states, T[9], "none"))))))
+            if m.has_fields then m:show(field["multi.states"], v.states, ((v.cmd == 60) and (m.index == 1)) and "unused" or ((m.index == 0) and fn.bit_names(v.states, T[29], "none") or ((m.index == 1) and fn.bit_names(v.states, T[28], "none") or ((m.index == 2) and fn.bit_names(v.states, T[7], "none") or ((m.index == 3) and fn.bit_names(v.states, T[8], "none") or fn.bit_names(v.states, T[9], "none")))))) end
             if (fn.band(m:peek(-5, 1), v.states) ~= 0) and (not ((v.cmd == 60) and (m.index == 1))) then
                 m:summarize(fn.str((m.index == 0) and fn.bit_names(fn.band(m:peek(-5, 1), v.states), T[29], "none") or ((m.index == 1) and fn.bit_names(fn.band(m:peek(-5, 1), v.states), T[28], "none") or ((m.index == 2) and fn.bit_names(fn.band(m:peek(-5, 1), v.states), T[7], "none") or ((m.index == 3) and fn.bit_names(fn.band(m:peek(-5, 1), v.states), T[8], "none") or fn.bit_names(fn.band(m:peek(-5, 1), v.states), T[9], "none"))))) .. " on")
             end
@@ -4501,7 +4638,7 @@ do
     function layer.MultiPoints_2(m, v)
         m:each(4, math.huge, function()
             v.points = m:number("points", 1, "uint", true)
-            m:show(field["multi.points"], v.points, ((v.cmd == 60) and (m.index == 1)) and "unused" or ((m.index == 0) and fn.bit_names(v.points, T[29], "none") or ((m.index == 1) and fn.bit_names(v.points, T[28], "none") or ((m.index == 2) and fn.bit_names(v.points, T[7], "none") or ((m.index == 3) and fn.bit_names(v.points, T[8], "none") or fn.bit_names(v.points, T[9], "none"))))))
+            if m.has_fields then m:show(field["multi.points"], v.points, ((v.cmd == 60) and (m.index == 1)) and "unused" or ((m.index == 0) and fn.bit_names(v.points, T[29], "none") or ((m.index == 1) and fn.bit_names(v.points, T[28], "none") or ((m.index == 2) and fn.bit_names(v.points, T[7], "none") or ((m.index == 3) and fn.bit_names(v.points, T[8], "none") or fn.bit_names(v.points, T[9], "none")))))) end
             m:add_echo(v.points)
             if v.points ~= 0 then
                 m:summarize(fn.str(((v.cmd == 60) and (m.index == 1)) and "unused" or ((m.index == 0) and fn.bit_names(v.points, T[29], "none") or ((m.index == 1) and fn.bit_names(v.points, T[28], "none") or ((m.index == 2) and fn.bit_names(v.points, T[7], "none") or ((m.index == 3) and fn.bit_names(v.points, T[8], "none") or fn.bit_names(v.points, T[9], "none")))))))
@@ -4511,32 +4648,32 @@ do
 
     function layer.Step_2(m, v)
         v.index = m:number("index", 1, "uint", true)
-        m:show(field["step.index"], v.index)
+        if m.has_fields then m:show(field["step.index"], v.index) end
         m:add_echo(v.index)
         if (v.cmd == 84) and (v.index > 31) then
             m:raise(finding.out_of_range)
         end
         v.count = m:number("count", 1, "uint", true)
-        m:show(field["step.count"], v.count)
+        if m.has_fields then m:show(field["step.count"], v.count) end
         m:summarize("step " .. fn.str(v.index) .. " of " .. fn.str(v.count) .. ":")
         if (v.cmd == 84) and ((v.count < 1) or (v.count > 32)) then
             m:raise(finding.out_of_range)
         end
         v.standalone = m:number("standalone", 1, "uint", true)
-        m:show(field["step.standalone"], v.standalone)
+        if m.has_fields then m:show(field["step.standalone"], v.standalone) end
         v.power_on = m:number("power_on", 1, "uint", true)
-        m:show(field["step.power_on"], v.power_on)
+        if m.has_fields then m:show(field["step.power_on"], v.power_on) end
         if (v.cmd == 84) and (v.power_on > 1) then
             m:raise(finding.out_of_range)
         end
         v.control_mode = m:number("control_mode", 1, "uint", true)
-        m:show(field["step.control_mode"], v.control_mode)
+        if m.has_fields then m:show(field["step.control_mode"], v.control_mode) end
         m:summarize(fn.str(T[19][v.control_mode] or v.control_mode) .. ",")
         if (v.cmd == 84) and (not T[20][v.control_mode]) then
             m:raise(finding.out_of_range)
         end
         v.out_mode = m:number("out_mode", 1, "uint", true)
-        m:show(field["step.out_mode"], v.out_mode, ((v.control_mode == 2 or v.control_mode == 5) and { T[21][v.out_mode] or "invalid" } or { T[22][v.out_mode] or "invalid" })[1])
+        if m.has_fields then m:show(field["step.out_mode"], v.out_mode, ((v.control_mode == 2 or v.control_mode == 5) and { T[21][v.out_mode] or "invalid" } or { T[22][v.out_mode] or "invalid" })[1]) end
         if (v.cmd == 84) and (v.out_mode > (((v.control_mode == 2 or v.control_mode == 5) or (v.control_mode >= 8)) and 1 or 2)) then
             m:raise(finding.out_of_range)
         end
@@ -4544,7 +4681,7 @@ do
             m:raise(finding.out_of_range)
         end
         v.timer = m:number("timer", 4, "leuint", true)
-        m:show(field["step.timer"], v.timer, fn.fraction("%.1f", v.timer / 10) .. " s")
+        if m.has_fields then m:show(field["step.timer"], v.timer, fn.fraction("%.1f", v.timer / 10) .. " s") end
         if T[23][v.control_mode] then
             m:summarize(fn.fraction("%.1f", v.timer / 10) .. " s" .. ",")
         end
@@ -4552,44 +4689,44 @@ do
             m:raise(finding.out_of_range)
         end
         v.input_point = m:number("input_point", 2, "leuint", true)
-        m:show(field["step.input_point"], v.input_point, fn.bit_names(v.input_point, T[28], "none"))
+        if m.has_fields then m:show(field["step.input_point"], v.input_point, fn.bit_names(v.input_point, T[28], "none")) end
         if v.input_point ~= 0 then
             m:summarize("watch " .. fn.bit_names(v.input_point, T[28], "none"))
         end
         v.input_v_point = m:number("input_v_point", 2, "leuint", true)
-        m:show(field["step.input_v_point"], v.input_v_point, fn.bit_names(v.input_v_point, T[24], "none"))
+        if m.has_fields then m:show(field["step.input_v_point"], v.input_v_point, fn.bit_names(v.input_v_point, T[24], "none")) end
         if v.input_v_point ~= 0 then
             m:summarize("watch " .. fn.bit_names(v.input_v_point, T[24], "none"))
         end
         v.input_state = m:number("input_state", 2, "leuint", true)
-        m:show(field["step.input_state"], v.input_state, fn.bit_names(v.input_state, T[28], "none"))
+        if m.has_fields then m:show(field["step.input_state"], v.input_state, fn.bit_names(v.input_state, T[28], "none")) end
         v.input_v_state = m:number("input_v_state", 2, "leuint", true)
-        m:show(field["step.input_v_state"], v.input_v_state, fn.bit_names(v.input_v_state, T[24], "none"))
+        if m.has_fields then m:show(field["step.input_v_state"], v.input_v_state, fn.bit_names(v.input_v_state, T[24], "none")) end
         v.output_point = m:number("output_point", 2, "leuint", true)
-        m:show(field["step.output_point"], v.output_point, fn.bit_names(v.output_point, T[32], "none"))
+        if m.has_fields then m:show(field["step.output_point"], v.output_point, fn.bit_names(v.output_point, T[32], "none")) end
         if v.output_point ~= 0 then
             m:summarize(fn.bit_names(v.output_point, T[32], "none") .. " " .. fn.str(((v.control_mode == 2 or v.control_mode == 5) and { T[21][v.out_mode] or "invalid" } or { T[22][v.out_mode] or "invalid" })[1]))
         end
         v.output_v_point = m:number("output_v_point", 2, "leuint", true)
-        m:show(field["step.output_v_point"], v.output_v_point, fn.bit_names(v.output_v_point, T[24], "none"))
+        if m.has_fields then m:show(field["step.output_v_point"], v.output_v_point, fn.bit_names(v.output_v_point, T[24], "none")) end
         if v.output_v_point ~= 0 then
             m:summarize(fn.bit_names(v.output_v_point, T[24], "none") .. " " .. fn.str(((v.control_mode == 2 or v.control_mode == 5) and { T[21][v.out_mode] or "invalid" } or { T[22][v.out_mode] or "invalid" })[1]))
         end
         m:each(4, math.huge, function()
             v.remote_detection = m:number("remote_detection", 1, "uint", true)
-            m:show(field["step.remote_detection"], v.remote_detection, "remote " .. fn.str(m.index))
+            if m.has_fields then m:show(field["step.remote_detection"], v.remote_detection, "remote " .. fn.str(m.index)) end
         end)
     end
 
     function layer.Watchdog_2(m, v)
         v.timeout = m:number("timeout", 2, "leuint", true)
-        m:show(field["wdt.time"], v.timeout, fn.fraction("%.1f", v.timeout / 10) .. " s")
+        if m.has_fields then m:show(field["wdt.time"], v.timeout, fn.fraction("%.1f", v.timeout / 10) .. " s") end
         m:summarize("after " .. fn.fraction("%.1f", v.timeout / 10) .. " s" .. ":")
         if (v.timeout < 10) or (v.timeout > 10000) then
             m:raise(finding.out_of_range)
         end
         v.output = m:number("output", 1, "uint", true)
-        m:show(field["wdt.output_2"], v.output, fn.bit_names(v.output, T[29], "none"))
+        if m.has_fields then m:show(field["wdt.output_2"], v.output, fn.bit_names(v.output, T[29], "none")) end
         m:summarize((v.output == 0) and "all off" or (fn.bit_names(v.output, T[29], "none") .. " on"))
     end
 
@@ -4597,16 +4734,16 @@ do
         m:remember("is_other", 0)
         v.module_name_raw = m:octets("module_name", 7)
         v.module_name = fn.c_text(v.module_name_raw)
-        m:show(field.name, v.module_name)
+        if m.has_fields then m:show(field.name, v.module_name) end
         m:remember("name", v.module_name)
         v.password_raw = m:octets("password", 8)
         v.password = fn.c_text(v.password_raw)
-        m:show(field.password, v.password)
+        if m.has_fields then m:show(field.password, v.password) end
         if not fn.truthy(fn.is_blank(v.password)) then
             m:raise(finding.clear_password)
         end
         v.cmd = m:number("cmd", 1, "uint")
-        m:show(field.command_2, v.cmd)
+        if m.has_fields then m:show(field.command_2, v.cmd) end
         m:pair("request", v.cmd)
         m:summarize(fn.str(T[26][v.cmd] or string.format("0x%02x", v.cmd)))
         if (v.password == "12345678") and (not T[2][v.cmd]) then
@@ -4661,7 +4798,7 @@ do
     function layer.NewPassword_2(m, v)
         v.new_password_raw = m:octets("new_password", 8)
         v.new_password = fn.c_text(v.new_password_raw)
-        m:show(field.new_password, v.new_password)
+        if m.has_fields then m:show(field.new_password, v.new_password) end
         if not fn.truthy(fn.is_blank(v.new_password)) then
             m:raise(finding.clear_password)
         end
@@ -4670,7 +4807,7 @@ do
     function layer.OtherData(m, v)
         v.data = m:octets("data", m:remaining())
         if fn.length(v.data) ~= 0 then
-            m:show(field.data, v.data)
+            if m.has_fields then m:show(field.data, v.data) end
         end
     end
 
@@ -4678,7 +4815,7 @@ do
         m:remember("is_other", 1)
         v.module_name_raw = m:octets("module_name", 7)
         v.module_name = fn.c_text(v.module_name_raw)
-        m:show(field.name, v.module_name)
+        if m.has_fields then m:show(field.name, v.module_name) end
         m:summarize(fn.str(v.module_name))
         if v.module_name ~= m.state.name then
             m:raise(finding.other_model)
@@ -4686,12 +4823,12 @@ do
         m:remember("name", v.module_name)
         v.password_raw = m:octets("password", 8)
         v.password = fn.c_text(v.password_raw)
-        m:show(field.password, v.password)
+        if m.has_fields then m:show(field.password, v.password) end
         if not fn.truthy(fn.is_blank(v.password)) then
             m:raise(finding.clear_password)
         end
         v.cmd = m:number("cmd", 1, "uint")
-        m:show(field.command_3, v.cmd)
+        if m.has_fields then m:show(field.command_3, v.cmd) end
         m:pair("request", v.cmd)
         m:summarize(fn.str(T[33][v.cmd] or string.format("0x%02x", v.cmd)))
         if (v.password == "12345678") and (not T[2][v.cmd]) then
@@ -4707,7 +4844,7 @@ do
     function layer.Counters(m, v)
         m:each(8, math.huge, function()
             v.counter = m:number("counter", 4, "leuint")
-            m:show(field.counter, v.counter, fn.str(T[11][m:requested("port", 0)] or "point ") .. fn.str(m.index))
+            if m.has_fields then m:show(field.counter, v.counter, fn.str(T[11][m:requested("port", 0)] or "point ") .. fn.str(m.index)) end
             m:summarize(fn.str(T[11][m:requested("port", 0)] or "point ") .. fn.str(m.index) .. "=" .. string.format("%d", v.counter))
         end)
     end
@@ -4715,58 +4852,58 @@ do
     function layer.PortDirections_2(m, v)
         v.port = m:number("port", 1, "uint")
         m:keep("port", v.port)
-        m:show(field.port, v.port)
+        if m.has_fields then m:show(field.port, v.port) end
         m:add_echo(v.port)
         if v.port > (T[4][v.cmd] and 3 or 1) then
             m:raise(finding.out_of_range)
         end
         v.direction = m:number("direction", 1, "uint")
-        m:show(field.direction, v.direction, (v.port == 0) and fn.bit_names(v.direction, T[5], "none") or ((v.port == 1) and fn.bit_names(v.direction, T[6], "none") or ((v.port == 2) and fn.bit_names(v.direction, T[7], "none") or ((v.port == 3) and fn.bit_names(v.direction, T[8], "none") or fn.bit_names(v.direction, T[9], "none")))))
+        if m.has_fields then m:show(field.direction, v.direction, (v.port == 0) and fn.bit_names(v.direction, T[5], "none") or ((v.port == 1) and fn.bit_names(v.direction, T[6], "none") or ((v.port == 2) and fn.bit_names(v.direction, T[7], "none") or ((v.port == 3) and fn.bit_names(v.direction, T[8], "none") or fn.bit_names(v.direction, T[9], "none"))))) end
         m:summarize(fn.str(T[10][v.port] or v.port) .. " inputs: " .. fn.str((v.port == 0) and fn.bit_names(v.direction, T[5], "none") or ((v.port == 1) and fn.bit_names(v.direction, T[6], "none") or ((v.port == 2) and fn.bit_names(v.direction, T[7], "none") or ((v.port == 3) and fn.bit_names(v.direction, T[8], "none") or fn.bit_names(v.direction, T[9], "none"))))))
     end
 
     function layer.PortValue_3(m, v)
         v.port = m:number("port", 1, "uint")
         m:keep("port", v.port)
-        m:show(field.port, v.port)
+        if m.has_fields then m:show(field.port, v.port) end
         m:add_echo(v.port)
         if v.port > (T[4][v.cmd] and 3 or 1) then
             m:raise(finding.out_of_range)
         end
         v.value = m:number("value", 1, "uint")
-        m:show(field.value, v.value, (v.port == 0) and fn.bit_names(v.value, T[5], "none") or ((v.port == 1) and fn.bit_names(v.value, T[6], "none") or ((v.port == 2) and fn.bit_names(v.value, T[7], "none") or ((v.port == 3) and fn.bit_names(v.value, T[8], "none") or fn.bit_names(v.value, T[9], "none")))))
+        if m.has_fields then m:show(field.value, v.value, (v.port == 0) and fn.bit_names(v.value, T[5], "none") or ((v.port == 1) and fn.bit_names(v.value, T[6], "none") or ((v.port == 2) and fn.bit_names(v.value, T[7], "none") or ((v.port == 3) and fn.bit_names(v.value, T[8], "none") or fn.bit_names(v.value, T[9], "none"))))) end
         m:summarize((v.value == 0) and (fn.str(T[10][v.port] or v.port) .. " all off") or (fn.str((v.port == 0) and fn.bit_names(v.value, T[5], "none") or ((v.port == 1) and fn.bit_names(v.value, T[6], "none") or ((v.port == 2) and fn.bit_names(v.value, T[7], "none") or ((v.port == 3) and fn.bit_names(v.value, T[8], "none") or fn.bit_names(v.value, T[9], "none"))))) .. " on"))
     end
 
     function layer.PortPolarity_3(m, v)
         v.port = m:number("port", 1, "uint")
         m:keep("port", v.port)
-        m:show(field.port, v.port)
+        if m.has_fields then m:show(field.port, v.port) end
         m:add_echo(v.port)
         if v.port > 1 then
             m:raise(finding.out_of_range)
         end
         v.polarity = m:number("polarity", 1, "uint")
-        m:show(field.polarity, v.polarity, (v.port == 0) and fn.bit_names(v.polarity, T[5], "none") or ((v.port == 1) and fn.bit_names(v.polarity, T[6], "none") or ((v.port == 2) and fn.bit_names(v.polarity, T[7], "none") or ((v.port == 3) and fn.bit_names(v.polarity, T[8], "none") or fn.bit_names(v.polarity, T[9], "none")))))
+        if m.has_fields then m:show(field.polarity, v.polarity, (v.port == 0) and fn.bit_names(v.polarity, T[5], "none") or ((v.port == 1) and fn.bit_names(v.polarity, T[6], "none") or ((v.port == 2) and fn.bit_names(v.polarity, T[7], "none") or ((v.port == 3) and fn.bit_names(v.polarity, T[8], "none") or fn.bit_names(v.polarity, T[9], "none"))))) end
         m:summarize((v.polarity == 0) and (fn.str(T[10][v.port] or v.port) .. " all normal") or (fn.str((v.port == 0) and fn.bit_names(v.polarity, T[5], "none") or ((v.port == 1) and fn.bit_names(v.polarity, T[6], "none") or ((v.port == 2) and fn.bit_names(v.polarity, T[7], "none") or ((v.port == 3) and fn.bit_names(v.polarity, T[8], "none") or fn.bit_names(v.polarity, T[9], "none"))))) .. " inverted"))
     end
 
     function layer.PointDirection_2(m, v)
         v.port = m:number("port", 1, "uint")
         m:keep("port", v.port)
-        m:show(field.port, v.port)
+        if m.has_fields then m:show(field.port, v.port) end
         m:add_echo(v.port)
         if v.port > (T[4][v.cmd] and 3 or 1) then
             m:raise(finding.out_of_range)
         end
         v.point = m:number("point", 1, "uint")
-        m:show(field.point, v.point, fn.str(T[11][v.port] or "point ") .. string.format("%d", v.point))
+        if m.has_fields then m:show(field.point, v.point, fn.str(T[11][v.port] or "point ") .. string.format("%d", v.point)) end
         m:add_echo(v.point)
         if v.point > 7 then
             m:raise(finding.out_of_range)
         end
         v.direction = m:number("direction", 1, "uint")
-        m:show(field.direction_2, v.direction, T[13][v.direction] or "invalid")
+        if m.has_fields then m:show(field.direction_2, v.direction, T[13][v.direction] or "invalid") end
         m:summarize(fn.str(T[11][v.port] or "point ") .. string.format("%d", v.point) .. " " .. fn.str(T[13][v.direction] or "invalid"))
         if v.direction > 1 then
             m:raise(finding.out_of_range)
@@ -4776,19 +4913,19 @@ do
     function layer.PointValue_3(m, v)
         v.port = m:number("port", 1, "uint")
         m:keep("port", v.port)
-        m:show(field.port, v.port)
+        if m.has_fields then m:show(field.port, v.port) end
         m:add_echo(v.port)
         if v.port > (T[4][v.cmd] and 3 or 1) then
             m:raise(finding.out_of_range)
         end
         v.point = m:number("point", 1, "uint")
-        m:show(field.point, v.point, fn.str(T[11][v.port] or "point ") .. string.format("%d", v.point))
+        if m.has_fields then m:show(field.point, v.point, fn.str(T[11][v.port] or "point ") .. string.format("%d", v.point)) end
         m:add_echo(v.point)
         if v.point > 7 then
             m:raise(finding.out_of_range)
         end
         v.value = m:number("value", 1, "uint")
-        m:show(field.value_2, v.value, T[15][v.value] or "invalid")
+        if m.has_fields then m:show(field.value_2, v.value, T[15][v.value] or "invalid") end
         m:summarize(fn.str(T[11][v.port] or "point ") .. string.format("%d", v.point) .. " " .. fn.str(T[15][v.value] or "invalid"))
         if v.value > 1 then
             m:raise(finding.out_of_range)
@@ -4798,19 +4935,19 @@ do
     function layer.PointPolarity_3(m, v)
         v.port = m:number("port", 1, "uint")
         m:keep("port", v.port)
-        m:show(field.port, v.port)
+        if m.has_fields then m:show(field.port, v.port) end
         m:add_echo(v.port)
         if v.port > 1 then
             m:raise(finding.out_of_range)
         end
         v.point = m:number("point", 1, "uint")
-        m:show(field.point, v.point, fn.str(T[11][v.port] or "point ") .. string.format("%d", v.point))
+        if m.has_fields then m:show(field.point, v.point, fn.str(T[11][v.port] or "point ") .. string.format("%d", v.point)) end
         m:add_echo(v.point)
         if v.point > 7 then
             m:raise(finding.out_of_range)
         end
         v.polarity = m:number("polarity", 1, "uint")
-        m:show(field.polarity_2, v.polarity, T[16][v.polarity] or "invalid")
+        if m.has_fields then m:show(field.polarity_2, v.polarity, T[16][v.polarity] or "invalid") end
         m:summarize(fn.str(T[11][v.port] or "point ") .. string.format("%d", v.point) .. " " .. fn.str(T[16][v.polarity] or "invalid"))
         if v.polarity > 1 then
             m:raise(finding.out_of_range)
@@ -4820,12 +4957,12 @@ do
     function layer.MultiStates_3(m, v)
         m:each(4, math.huge, function()
             v.points = m:number("points", 1, "uint")
-            m:show(field["multi.points"], v.points, (m.index == 0) and fn.bit_names(v.points, T[5], "none") or ((m.index == 1) and fn.bit_names(v.points, T[6], "none") or ((m.index == 2) and fn.bit_names(v.points, T[7], "none") or ((m.index == 3) and fn.bit_names(v.points, T[8], "none") or fn.bit_names(v.points, T[9], "none")))))
+            if m.has_fields then m:show(field["multi.points"], v.points, (m.index == 0) and fn.bit_names(v.points, T[5], "none") or ((m.index == 1) and fn.bit_names(v.points, T[6], "none") or ((m.index == 2) and fn.bit_names(v.points, T[7], "none") or ((m.index == 3) and fn.bit_names(v.points, T[8], "none") or fn.bit_names(v.points, T[9], "none"))))) end
             m:add_echo(v.points)
         end)
         m:each(4, math.huge, function()
             v.states = m:number("states", 1, "uint")
-            m:show(field["multi.states"], v.states, (m.index == 0) and fn.bit_names(v.states, T[5], "none") or ((m.index == 1) and fn.bit_names(v.states, T[6], "none") or ((m.index == 2) and fn.bit_names(v.states, T[7], "none") or ((m.index == 3) and fn.bit_names(v.states, T[8], "none") or fn.bit_names(v.states, T[9], "none")))))
+            if m.has_fields then m:show(field["multi.states"], v.states, (m.index == 0) and fn.bit_names(v.states, T[5], "none") or ((m.index == 1) and fn.bit_names(v.states, T[6], "none") or ((m.index == 2) and fn.bit_names(v.states, T[7], "none") or ((m.index == 3) and fn.bit_names(v.states, T[8], "none") or fn.bit_names(v.states, T[9], "none"))))) end
             if fn.band(m:peek(-5, 1), v.states) ~= 0 then
                 m:summarize(fn.str((m.index == 0) and fn.bit_names(fn.band(m:peek(-5, 1), v.states), T[5], "none") or ((m.index == 1) and fn.bit_names(fn.band(m:peek(-5, 1), v.states), T[6], "none") or ((m.index == 2) and fn.bit_names(fn.band(m:peek(-5, 1), v.states), T[7], "none") or ((m.index == 3) and fn.bit_names(fn.band(m:peek(-5, 1), v.states), T[8], "none") or fn.bit_names(fn.band(m:peek(-5, 1), v.states), T[9], "none"))))) .. " on")
             end
@@ -4837,68 +4974,68 @@ do
 
     function layer.StepPair_2(m, v)
         v.index = m:number("index", 1, "uint")
-        m:show(field["steps.index"], v.index)
+        if m.has_fields then m:show(field["steps.index"], v.index) end
         m:add_echo(v.index)
         v.count = m:number("count", 1, "uint")
-        m:show(field["steps.count"], v.count)
+        if m.has_fields then m:show(field["steps.count"], v.count) end
         m:summarize("two steps from " .. fn.str(v.index) .. " of " .. fn.str(v.count))
         m:each(2, math.huge, function()
             v.timer_mode = m:number("timer_mode", 1, "uint")
-            m:show(field["steps.timer_mode"], v.timer_mode)
+            if m.has_fields then m:show(field["steps.timer_mode"], v.timer_mode) end
         end)
         m:each(2, math.huge, function()
             v.timer = m:number("timer", 2, "leuint")
-            m:show(field["steps.timer"], v.timer)
+            if m.has_fields then m:show(field["steps.timer"], v.timer) end
         end)
         m:each(2, math.huge, function()
             v.input_point = m:number("input_point", 2, "leuint")
-            m:show(field["steps.input_point"], v.input_point, fn.bit_names(v.input_point, T[17], "none"))
+            if m.has_fields then m:show(field["steps.input_point"], v.input_point, fn.bit_names(v.input_point, T[17], "none")) end
         end)
         m:each(2, math.huge, function()
             v.input_state = m:number("input_state", 2, "leuint")
-            m:show(field["steps.input_state"], v.input_state, fn.bit_names(v.input_state, T[17], "none"))
+            if m.has_fields then m:show(field["steps.input_state"], v.input_state, fn.bit_names(v.input_state, T[17], "none")) end
         end)
         m:each(2, math.huge, function()
             v.output_point = m:number("output_point", 2, "leuint")
-            m:show(field["steps.output_point"], v.output_point, fn.bit_names(v.output_point, T[17], "none"))
+            if m.has_fields then m:show(field["steps.output_point"], v.output_point, fn.bit_names(v.output_point, T[17], "none")) end
         end)
         m:each(2, math.huge, function()
             v.out_mode = m:number("out_mode", 1, "uint")
-            m:show(field["steps.out_mode"], v.out_mode)
+            if m.has_fields then m:show(field["steps.out_mode"], v.out_mode) end
         end)
         v.standalone = m:number("standalone", 1, "uint")
-        m:show(field["steps.standalone"], v.standalone)
+        if m.has_fields then m:show(field["steps.standalone"], v.standalone) end
         m:summarize("(" .. fn.str(T[18][v.standalone] or v.standalone) .. ")")
     end
 
     function layer.Step_3(m, v)
         v.index = m:number("index", 1, "uint")
-        m:show(field["step.index"], v.index)
+        if m.has_fields then m:show(field["step.index"], v.index) end
         m:add_echo(v.index)
         if (v.cmd == 84) and (v.index > 31) then
             m:raise(finding.out_of_range)
         end
         v.count = m:number("count", 1, "uint")
-        m:show(field["step.count"], v.count)
+        if m.has_fields then m:show(field["step.count"], v.count) end
         m:summarize("step " .. fn.str(v.index) .. " of " .. fn.str(v.count) .. ":")
         if (v.cmd == 84) and ((v.count < 1) or (v.count > 32)) then
             m:raise(finding.out_of_range)
         end
         v.standalone = m:number("standalone", 1, "uint")
-        m:show(field["step.standalone"], v.standalone)
+        if m.has_fields then m:show(field["step.standalone"], v.standalone) end
         v.power_on = m:number("power_on", 1, "uint")
-        m:show(field["step.power_on"], v.power_on)
+        if m.has_fields then m:show(field["step.power_on"], v.power_on) end
         if (v.cmd == 84) and (v.power_on > 1) then
             m:raise(finding.out_of_range)
         end
         v.control_mode = m:number("control_mode", 1, "uint")
-        m:show(field["step.control_mode"], v.control_mode)
+        if m.has_fields then m:show(field["step.control_mode"], v.control_mode) end
         m:summarize(fn.str(T[19][v.control_mode] or v.control_mode) .. ",")
         if (v.cmd == 84) and (not T[20][v.control_mode]) then
             m:raise(finding.out_of_range)
         end
         v.out_mode = m:number("out_mode", 1, "uint")
-        m:show(field["step.out_mode"], v.out_mode, ((v.control_mode == 2 or v.control_mode == 5) and { T[21][v.out_mode] or "invalid" } or { T[22][v.out_mode] or "invalid" })[1])
+        if m.has_fields then m:show(field["step.out_mode"], v.out_mode, ((v.control_mode == 2 or v.control_mode == 5) and { T[21][v.out_mode] or "invalid" } or { T[22][v.out_mode] or "invalid" })[1]) end
         if (v.cmd == 84) and (v.out_mode > (((v.control_mode == 2 or v.control_mode == 5) or (v.control_mode >= 8)) and 1 or 2)) then
             m:raise(finding.out_of_range)
         end
@@ -4906,7 +5043,7 @@ do
             m:raise(finding.out_of_range)
         end
         v.timer = m:number("timer", 4, "leuint")
-        m:show(field["step.timer"], v.timer, fn.fraction("%.1f", v.timer / 10) .. " s")
+        if m.has_fields then m:show(field["step.timer"], v.timer, fn.fraction("%.1f", v.timer / 10) .. " s") end
         if T[23][v.control_mode] then
             m:summarize(fn.fraction("%.1f", v.timer / 10) .. " s" .. ",")
         end
@@ -4914,90 +5051,90 @@ do
             m:raise(finding.out_of_range)
         end
         v.input_point = m:number("input_point", 2, "leuint")
-        m:show(field["step.input_point"], v.input_point, fn.bit_names(v.input_point, T[17], "none"))
+        if m.has_fields then m:show(field["step.input_point"], v.input_point, fn.bit_names(v.input_point, T[17], "none")) end
         if v.input_point ~= 0 then
             m:summarize("watch " .. fn.bit_names(v.input_point, T[17], "none"))
         end
         v.input_v_point = m:number("input_v_point", 2, "leuint")
-        m:show(field["step.input_v_point"], v.input_v_point, fn.bit_names(v.input_v_point, T[24], "none"))
+        if m.has_fields then m:show(field["step.input_v_point"], v.input_v_point, fn.bit_names(v.input_v_point, T[24], "none")) end
         if v.input_v_point ~= 0 then
             m:summarize("watch " .. fn.bit_names(v.input_v_point, T[24], "none"))
         end
         v.input_state = m:number("input_state", 2, "leuint")
-        m:show(field["step.input_state"], v.input_state, fn.bit_names(v.input_state, T[17], "none"))
+        if m.has_fields then m:show(field["step.input_state"], v.input_state, fn.bit_names(v.input_state, T[17], "none")) end
         v.input_v_state = m:number("input_v_state", 2, "leuint")
-        m:show(field["step.input_v_state"], v.input_v_state, fn.bit_names(v.input_v_state, T[24], "none"))
+        if m.has_fields then m:show(field["step.input_v_state"], v.input_v_state, fn.bit_names(v.input_v_state, T[24], "none")) end
         v.output_point = m:number("output_point", 2, "leuint")
-        m:show(field["step.output_point"], v.output_point, fn.bit_names(v.output_point, T[17], "none"))
+        if m.has_fields then m:show(field["step.output_point"], v.output_point, fn.bit_names(v.output_point, T[17], "none")) end
         if v.output_point ~= 0 then
             m:summarize(fn.bit_names(v.output_point, T[17], "none") .. " " .. fn.str(((v.control_mode == 2 or v.control_mode == 5) and { T[21][v.out_mode] or "invalid" } or { T[22][v.out_mode] or "invalid" })[1]))
         end
         v.output_v_point = m:number("output_v_point", 2, "leuint")
-        m:show(field["step.output_v_point"], v.output_v_point, fn.bit_names(v.output_v_point, T[24], "none"))
+        if m.has_fields then m:show(field["step.output_v_point"], v.output_v_point, fn.bit_names(v.output_v_point, T[24], "none")) end
         if v.output_v_point ~= 0 then
             m:summarize(fn.bit_names(v.output_v_point, T[24], "none") .. " " .. fn.str(((v.control_mode == 2 or v.control_mode == 5) and { T[21][v.out_mode] or "invalid" } or { T[22][v.out_mode] or "invalid" })[1]))
         end
         m:each(4, math.huge, function()
             v.remote_detection = m:number("remote_detection", 1, "uint")
-            m:show(field["step.remote_detection"], v.remote_detection, "remote " .. fn.str(m.index))
+            if m.has_fields then m:show(field["step.remote_detection"], v.remote_detection, "remote " .. fn.str(m.index)) end
         end)
     end
 
     function layer.WatchdogState(m, v)
         v.timeout = m:number("timeout", 2, "leuint")
-        m:show(field["wdt.time"], v.timeout, fn.fraction("%.1f", v.timeout / 10) .. " s")
+        if m.has_fields then m:show(field["wdt.time"], v.timeout, fn.fraction("%.1f", v.timeout / 10) .. " s") end
         m:summarize("after " .. fn.fraction("%.1f", v.timeout / 10) .. " s" .. ":")
         v.output = m:number("output", 2, "leuint")
-        m:show(field["wdt.output"], v.output, fn.bit_names(v.output, T[17], "none"))
+        if m.has_fields then m:show(field["wdt.output"], v.output, fn.bit_names(v.output, T[17], "none")) end
         m:summarize((v.output == 0) and "all off" or (fn.bit_names(v.output, T[17], "none") .. " on"))
         v.enabled = m:number("enabled", 1, "uint")
-        m:show(field["wdt.enabled"], v.enabled)
+        if m.has_fields then m:show(field["wdt.enabled"], v.enabled) end
         m:summarize("(" .. fn.str(T[18][v.enabled] or v.enabled) .. ")")
     end
 
     function layer.ModuleType(m, v)
         v.module_type = m:number("module_type", 1, "uint")
-        m:show(field.module_type, v.module_type)
+        if m.has_fields then m:show(field.module_type, v.module_type) end
         m:summarize(fn.str(T[35][v.module_type] or v.module_type))
     end
 
     function layer.FirmwareVersion(m, v)
         v.firmware_minor = m:number("firmware_minor", 1, "uint")
-        m:show(field.firmware_minor, v.firmware_minor)
+        if m.has_fields then m:show(field.firmware_minor, v.firmware_minor) end
         v.firmware_major = m:number("firmware_major", 1, "uint")
-        m:show(field.firmware_major, v.firmware_major)
+        if m.has_fields then m:show(field.firmware_major, v.firmware_major) end
         v.firmware = fn.str(v.firmware_major) .. "." .. fn.str(v.firmware_minor)
-        m:show_derived(field.firmware, v.firmware, nil, 2)
+        if m.has_fields then m:show_derived(field.firmware, v.firmware, nil, 2) end
         m:summarize(fn.str(v.firmware))
     end
 
     function layer.Netmask_2(m, v)
         v.netmask_raw = m:octets("netmask", 4)
         v.netmask = fn.ipv4(v.netmask_raw)
-        m:show(field.netmask, v.netmask)
+        if m.has_fields then m:show(field.netmask, v.netmask) end
         m:summarize(fn.str(v.netmask))
     end
 
     function layer.RemoteConfig_2(m, v)
         v.ip_raw = m:octets("ip", 4)
         v.ip = fn.ipv4(v.ip_raw)
-        m:show(field["remote.ip"], v.ip)
+        if m.has_fields then m:show(field["remote.ip"], v.ip) end
         v.password_raw = m:octets("password", 8)
         v.password = fn.c_text(v.password_raw)
-        m:show(field["remote.password"], v.password)
+        if m.has_fields then m:show(field["remote.password"], v.password) end
         if not fn.truthy(fn.is_blank(v.password)) then
             m:raise(finding.clear_password)
         end
         v.port = m:number("port", 2, "leuint")
         m:keep("port", v.port)
-        m:show(field["remote.port"], v.port)
+        if m.has_fields then m:show(field["remote.port"], v.port) end
         v.type = m:number("type", 1, "uint")
-        m:show(field["remote.type"], v.type)
+        if m.has_fields then m:show(field["remote.type"], v.type) end
         if (v.cmd == 112) and ((v.type < 1) or (v.type > 9)) then
             m:raise(finding.out_of_range)
         end
         v.index = m:number("index", 1, "uint")
-        m:show(field["remote.index"], v.index)
+        if m.has_fields then m:show(field["remote.index"], v.index) end
         m:add_echo(v.index)
         m:summarize("remote " .. fn.str(v.index) .. " is " .. fn.str(T[25][v.type] or v.type) .. " at " .. fn.str(v.ip) .. ":" .. fn.str(v.port))
         if v.index > 3 then
@@ -5008,12 +5145,12 @@ do
     function layer.ConnectionState(m, v)
         m:each(4, math.huge, function()
             v.state = m:number("state", 1, "uint")
-            m:show(field["connection.state"], v.state, "remote " .. fn.str(m.index))
+            if m.has_fields then m:show(field["connection.state"], v.state, "remote " .. fn.str(m.index)) end
             m:summarize(fn.str(m.index) .. "=" .. fn.str(T[36][v.state] or v.state))
         end)
         m:each(4, math.huge, function()
             v.error = m:number("error", 1, "uint")
-            m:show(field["connection.error"], v.error, "remote " .. fn.str(m.index))
+            if m.has_fields then m:show(field["connection.error"], v.error, "remote " .. fn.str(m.index)) end
             if not T[37][v.error] then
                 m:summarize("remote " .. fn.str(m.index) .. ": " .. fn.str(T[34][v.error] or v.error))
             end
@@ -5026,12 +5163,12 @@ do
     function layer.EMD8216Reply(m, v)
         m:ahead(32, function()
             v.flag = m:number("flag", 1, "uint")
-            m:show(field.flag, v.flag)
+            if m.has_fields then m:show(field.flag, v.flag) end
             if v.flag ~= 99 then
                 m:raise(finding.error_reply)
             end
             v.cmd = m:number("cmd", 1, "uint")
-            m:show(field.command, v.cmd)
+            if m.has_fields then m:show(field.command, v.cmd) end
             m:pair("reply", v.cmd)
             m:summarize((v.flag == 99) and (fn.str(T[1][v.cmd] or string.format("0x%02x", v.cmd)) .. " ok") or (fn.str(T[1][v.cmd] or string.format("0x%02x", v.cmd)) .. " failed: " .. fn.str(T[34][v.flag] or v.flag)))
             if (v.cmd == 5) and (v.flag == 99) then
@@ -5106,7 +5243,7 @@ do
             end
             if m:remaining() > 0 then
                 v.leftover = m:octets("leftover", m:remaining())
-                m:show(field.extra, v.leftover)
+                if m.has_fields then m:show(field.extra, v.leftover) end
             end
         end)
         v.trailer = m:octets("trailer", 2)
@@ -5118,16 +5255,16 @@ do
             layer.OtherData(m, v)
             if m:remaining() > 0 then
                 v.leftover = m:octets("leftover", m:remaining())
-                m:show(field.extra, v.leftover)
+                if m.has_fields then m:show(field.extra, v.leftover) end
             end
         end)
         v.flag = m:number("flag", 1, "uint")
-        m:show(field.flag, v.flag)
+        if m.has_fields then m:show(field.flag, v.flag) end
         if v.flag ~= 99 then
             m:raise(finding.error_reply)
         end
         v.cmd = m:number("cmd", 1, "uint")
-        m:show(field.command_3, v.cmd)
+        if m.has_fields then m:show(field.command_3, v.cmd) end
         m:pair("reply", v.cmd)
         m:summarize((v.flag == 99) and (fn.str(T[33][v.cmd] or string.format("0x%02x", v.cmd)) .. " ok") or (fn.str(T[33][v.cmd] or string.format("0x%02x", v.cmd)) .. " failed: " .. fn.str(T[34][v.flag] or v.flag)))
         if (v.cmd == 5) and (v.flag == 99) then
@@ -5138,7 +5275,7 @@ do
     function layer.Counters_2(m, v)
         m:each(8, math.huge, function()
             v.counter = m:number("counter", 4, "leuint")
-            m:show(field.counter, v.counter, "IN" .. fn.str(m.index))
+            if m.has_fields then m:show(field.counter, v.counter, "IN" .. fn.str(m.index)) end
             m:summarize("IN" .. fn.str(m.index) .. "=" .. string.format("%d", v.counter))
         end)
     end
@@ -5146,45 +5283,45 @@ do
     function layer.PortValue_4(m, v)
         v.port = m:number("port", 1, "uint")
         m:keep("port", v.port)
-        m:show(field.port_2, v.port)
+        if m.has_fields then m:show(field.port_2, v.port) end
         m:add_echo(v.port)
         if (v.port > 3) or ((v.cmd == 50 or v.cmd == 56) and (v.port == 1)) then
             m:raise(finding.out_of_range)
         end
         v.value = m:number("value", 1, "uint")
-        m:show(field.value, v.value, (v.port == 0) and fn.bit_names(v.value, T[29], "none") or ((v.port == 1) and fn.bit_names(v.value, T[28], "none") or ((v.port == 2) and fn.bit_names(v.value, T[7], "none") or ((v.port == 3) and fn.bit_names(v.value, T[8], "none") or fn.bit_names(v.value, T[9], "none")))))
+        if m.has_fields then m:show(field.value, v.value, (v.port == 0) and fn.bit_names(v.value, T[29], "none") or ((v.port == 1) and fn.bit_names(v.value, T[28], "none") or ((v.port == 2) and fn.bit_names(v.value, T[7], "none") or ((v.port == 3) and fn.bit_names(v.value, T[8], "none") or fn.bit_names(v.value, T[9], "none"))))) end
         m:summarize((v.value == 0) and (fn.str(T[30][v.port] or v.port) .. " all off") or (fn.str((v.port == 0) and fn.bit_names(v.value, T[29], "none") or ((v.port == 1) and fn.bit_names(v.value, T[28], "none") or ((v.port == 2) and fn.bit_names(v.value, T[7], "none") or ((v.port == 3) and fn.bit_names(v.value, T[8], "none") or fn.bit_names(v.value, T[9], "none"))))) .. " on"))
     end
 
     function layer.PortPolarity_4(m, v)
         v.port = m:number("port", 1, "uint")
         m:keep("port", v.port)
-        m:show(field.port_2, v.port)
+        if m.has_fields then m:show(field.port_2, v.port) end
         m:add_echo(v.port)
         if v.port > 1 then
             m:raise(finding.out_of_range)
         end
         v.polarity = m:number("polarity", 1, "uint")
-        m:show(field.polarity, v.polarity, (v.port == 0) and fn.bit_names(v.polarity, T[29], "none") or ((v.port == 1) and fn.bit_names(v.polarity, T[28], "none") or ((v.port == 2) and fn.bit_names(v.polarity, T[7], "none") or ((v.port == 3) and fn.bit_names(v.polarity, T[8], "none") or fn.bit_names(v.polarity, T[9], "none")))))
+        if m.has_fields then m:show(field.polarity, v.polarity, (v.port == 0) and fn.bit_names(v.polarity, T[29], "none") or ((v.port == 1) and fn.bit_names(v.polarity, T[28], "none") or ((v.port == 2) and fn.bit_names(v.polarity, T[7], "none") or ((v.port == 3) and fn.bit_names(v.polarity, T[8], "none") or fn.bit_names(v.polarity, T[9], "none"))))) end
         m:summarize((v.polarity == 0) and (fn.str(T[30][v.port] or v.port) .. " all normal") or (fn.str((v.port == 0) and fn.bit_names(v.polarity, T[29], "none") or ((v.port == 1) and fn.bit_names(v.polarity, T[28], "none") or ((v.port == 2) and fn.bit_names(v.polarity, T[7], "none") or ((v.port == 3) and fn.bit_names(v.polarity, T[8], "none") or fn.bit_names(v.polarity, T[9], "none"))))) .. " inverted"))
     end
 
     function layer.PointValue_4(m, v)
         v.port = m:number("port", 1, "uint")
         m:keep("port", v.port)
-        m:show(field.port_2, v.port)
+        if m.has_fields then m:show(field.port_2, v.port) end
         m:add_echo(v.port)
         if (v.port > 3) or ((v.cmd == 50 or v.cmd == 56) and (v.port == 1)) then
             m:raise(finding.out_of_range)
         end
         v.point = m:number("point", 1, "uint")
-        m:show(field.point, v.point, fn.str(T[31][v.port] or "point ") .. string.format("%d", v.point))
+        if m.has_fields then m:show(field.point, v.point, fn.str(T[31][v.port] or "point ") .. string.format("%d", v.point)) end
         m:add_echo(v.point)
         if v.point > 7 then
             m:raise(finding.out_of_range)
         end
         v.value = m:number("value", 1, "uint")
-        m:show(field.value_2, v.value, T[15][v.value] or "invalid")
+        if m.has_fields then m:show(field.value_2, v.value, T[15][v.value] or "invalid") end
         m:summarize(fn.str(T[31][v.port] or "point ") .. string.format("%d", v.point) .. " " .. fn.str(T[15][v.value] or "invalid"))
         if v.value > 1 then
             m:raise(finding.out_of_range)
@@ -5194,19 +5331,19 @@ do
     function layer.PointPolarity_4(m, v)
         v.port = m:number("port", 1, "uint")
         m:keep("port", v.port)
-        m:show(field.port_2, v.port)
+        if m.has_fields then m:show(field.port_2, v.port) end
         m:add_echo(v.port)
         if v.port > 1 then
             m:raise(finding.out_of_range)
         end
         v.point = m:number("point", 1, "uint")
-        m:show(field.point, v.point, fn.str(T[31][v.port] or "point ") .. string.format("%d", v.point))
+        if m.has_fields then m:show(field.point, v.point, fn.str(T[31][v.port] or "point ") .. string.format("%d", v.point)) end
         m:add_echo(v.point)
         if v.point > 7 then
             m:raise(finding.out_of_range)
         end
         v.polarity = m:number("polarity", 1, "uint")
-        m:show(field.polarity_2, v.polarity, T[16][v.polarity] or "invalid")
+        if m.has_fields then m:show(field.polarity_2, v.polarity, T[16][v.polarity] or "invalid") end
         m:summarize(fn.str(T[31][v.port] or "point ") .. string.format("%d", v.point) .. " " .. fn.str(T[16][v.polarity] or "invalid"))
         if v.polarity > 1 then
             m:raise(finding.out_of_range)
@@ -5216,12 +5353,12 @@ do
     function layer.MultiStates_4(m, v)
         m:each(4, math.huge, function()
             v.points = m:number("points", 1, "uint")
-            m:show(field["multi.points"], v.points, ((v.cmd == 60) and (m.index == 1)) and "unused" or ((m.index == 0) and fn.bit_names(v.points, T[29], "none") or ((m.index == 1) and fn.bit_names(v.points, T[28], "none") or ((m.index == 2) and fn.bit_names(v.points, T[7], "none") or ((m.index == 3) and fn.bit_names(v.points, T[8], "none") or fn.bit_names(v.points, T[9], "none"))))))
+            if m.has_fields then m:show(field["multi.points"], v.points, ((v.cmd == 60) and (m.index == 1)) and "unused" or ((m.index == 0) and fn.bit_names(v.points, T[29], "none") or ((m.index == 1) and fn.bit_names(v.points, T[28], "none") or ((m.index == 2) and fn.bit_names(v.points, T[7], "none") or ((m.index == 3) and fn.bit_names(v.points, T[8], "none") or fn.bit_names(v.points, T[9], "none")))))) end
             m:add_echo(v.points)
         end)
         m:each(4, math.huge, function()
             v.states = m:number("states", 1, "uint")
-            m:show(field["multi.states"], v.states, ((v.cmd == 60) and (m.index == 1)) and "unused" or ((m.index == 0) and fn.bit_names(v.states, T[29], "none") or ((m.index == 1) and fn.bit_names(v.states, T[28], "none") or ((m.index == 2) and fn.bit_names(v.states, T[7], "none") or ((m.index == 3) and fn.bit_names(v.states, T[8], "none") or fn.bit_names(v.states, T[9], "none"))))))
+            if m.has_fields then m:show(field["multi.states"], v.states, ((v.cmd == 60) and (m.index == 1)) and "unused" or ((m.index == 0) and fn.bit_names(v.states, T[29], "none") or ((m.index == 1) and fn.bit_names(v.states, T[28], "none") or ((m.index == 2) and fn.bit_names(v.states, T[7], "none") or ((m.index == 3) and fn.bit_names(v.states, T[8], "none") or fn.bit_names(v.states, T[9], "none")))))) end
             if (fn.band(m:peek(-5, 1), v.states) ~= 0) and (not ((v.cmd == 60) and (m.index == 1))) then
                 m:summarize(fn.str((m.index == 0) and fn.bit_names(fn.band(m:peek(-5, 1), v.states), T[29], "none") or ((m.index == 1) and fn.bit_names(fn.band(m:peek(-5, 1), v.states), T[28], "none") or ((m.index == 2) and fn.bit_names(fn.band(m:peek(-5, 1), v.states), T[7], "none") or ((m.index == 3) and fn.bit_names(fn.band(m:peek(-5, 1), v.states), T[8], "none") or fn.bit_names(fn.band(m:peek(-5, 1), v.states), T[9], "none"))))) .. " on")
             end
@@ -5233,32 +5370,32 @@ do
 
     function layer.Step_4(m, v)
         v.index = m:number("index", 1, "uint")
-        m:show(field["step.index"], v.index)
+        if m.has_fields then m:show(field["step.index"], v.index) end
         m:add_echo(v.index)
         if (v.cmd == 84) and (v.index > 31) then
             m:raise(finding.out_of_range)
         end
         v.count = m:number("count", 1, "uint")
-        m:show(field["step.count"], v.count)
+        if m.has_fields then m:show(field["step.count"], v.count) end
         m:summarize("step " .. fn.str(v.index) .. " of " .. fn.str(v.count) .. ":")
         if (v.cmd == 84) and ((v.count < 1) or (v.count > 32)) then
             m:raise(finding.out_of_range)
         end
         v.standalone = m:number("standalone", 1, "uint")
-        m:show(field["step.standalone"], v.standalone)
+        if m.has_fields then m:show(field["step.standalone"], v.standalone) end
         v.power_on = m:number("power_on", 1, "uint")
-        m:show(field["step.power_on"], v.power_on)
+        if m.has_fields then m:show(field["step.power_on"], v.power_on) end
         if (v.cmd == 84) and (v.power_on > 1) then
             m:raise(finding.out_of_range)
         end
         v.control_mode = m:number("control_mode", 1, "uint")
-        m:show(field["step.control_mode"], v.control_mode)
+        if m.has_fields then m:show(field["step.control_mode"], v.control_mode) end
         m:summarize(fn.str(T[19][v.control_mode] or v.control_mode) .. ",")
         if (v.cmd == 84) and (not T[20][v.control_mode]) then
             m:raise(finding.out_of_range)
         end
         v.out_mode = m:number("out_mode", 1, "uint")
-        m:show(field["step.out_mode"], v.out_mode, ((v.control_mode == 2 or v.control_mode == 5) and { T[21][v.out_mode] or "invalid" } or { T[22][v.out_mode] or "invalid" })[1])
+        if m.has_fields then m:show(field["step.out_mode"], v.out_mode, ((v.control_mode == 2 or v.control_mode == 5) and { T[21][v.out_mode] or "invalid" } or { T[22][v.out_mode] or "invalid" })[1]) end
         if (v.cmd == 84) and (v.out_mode > (((v.control_mode == 2 or v.control_mode == 5) or (v.control_mode >= 8)) and 1 or 2)) then
             m:raise(finding.out_of_range)
         end
@@ -5266,7 +5403,7 @@ do
             m:raise(finding.out_of_range)
         end
         v.timer = m:number("timer", 4, "leuint")
-        m:show(field["step.timer"], v.timer, fn.fraction("%.1f", v.timer / 10) .. " s")
+        if m.has_fields then m:show(field["step.timer"], v.timer, fn.fraction("%.1f", v.timer / 10) .. " s") end
         if T[23][v.control_mode] then
             m:summarize(fn.fraction("%.1f", v.timer / 10) .. " s" .. ",")
         end
@@ -5274,56 +5411,56 @@ do
             m:raise(finding.out_of_range)
         end
         v.input_point = m:number("input_point", 2, "leuint")
-        m:show(field["step.input_point"], v.input_point, fn.bit_names(v.input_point, T[28], "none"))
+        if m.has_fields then m:show(field["step.input_point"], v.input_point, fn.bit_names(v.input_point, T[28], "none")) end
         if v.input_point ~= 0 then
             m:summarize("watch " .. fn.bit_names(v.input_point, T[28], "none"))
         end
         v.input_v_point = m:number("input_v_point", 2, "leuint")
-        m:show(field["step.input_v_point"], v.input_v_point, fn.bit_names(v.input_v_point, T[24], "none"))
+        if m.has_fields then m:show(field["step.input_v_point"], v.input_v_point, fn.bit_names(v.input_v_point, T[24], "none")) end
         if v.input_v_point ~= 0 then
             m:summarize("watch " .. fn.bit_names(v.input_v_point, T[24], "none"))
         end
         v.input_state = m:number("input_state", 2, "leuint")
-        m:show(field["step.input_state"], v.input_state, fn.bit_names(v.input_state, T[28], "none"))
+        if m.has_fields then m:show(field["step.input_state"], v.input_state, fn.bit_names(v.input_state, T[28], "none")) end
         v.input_v_state = m:number("input_v_state", 2, "leuint")
-        m:show(field["step.input_v_state"], v.input_v_state, fn.bit_names(v.input_v_state, T[24], "none"))
+        if m.has_fields then m:show(field["step.input_v_state"], v.input_v_state, fn.bit_names(v.input_v_state, T[24], "none")) end
         v.output_point = m:number("output_point", 2, "leuint")
-        m:show(field["step.output_point"], v.output_point, fn.bit_names(v.output_point, T[32], "none"))
+        if m.has_fields then m:show(field["step.output_point"], v.output_point, fn.bit_names(v.output_point, T[32], "none")) end
         if v.output_point ~= 0 then
             m:summarize(fn.bit_names(v.output_point, T[32], "none") .. " " .. fn.str(((v.control_mode == 2 or v.control_mode == 5) and { T[21][v.out_mode] or "invalid" } or { T[22][v.out_mode] or "invalid" })[1]))
         end
         v.output_v_point = m:number("output_v_point", 2, "leuint")
-        m:show(field["step.output_v_point"], v.output_v_point, fn.bit_names(v.output_v_point, T[24], "none"))
+        if m.has_fields then m:show(field["step.output_v_point"], v.output_v_point, fn.bit_names(v.output_v_point, T[24], "none")) end
         if v.output_v_point ~= 0 then
             m:summarize(fn.bit_names(v.output_v_point, T[24], "none") .. " " .. fn.str(((v.control_mode == 2 or v.control_mode == 5) and { T[21][v.out_mode] or "invalid" } or { T[22][v.out_mode] or "invalid" })[1]))
         end
         m:each(4, math.huge, function()
             v.remote_detection = m:number("remote_detection", 1, "uint")
-            m:show(field["step.remote_detection"], v.remote_detection, "remote " .. fn.str(m.index))
+            if m.has_fields then m:show(field["step.remote_detection"], v.remote_detection, "remote " .. fn.str(m.index)) end
         end)
     end
 
     function layer.WatchdogState_2(m, v)
         v.timeout = m:number("timeout", 2, "leuint")
-        m:show(field["wdt.time"], v.timeout, fn.fraction("%.1f", v.timeout / 10) .. " s")
+        if m.has_fields then m:show(field["wdt.time"], v.timeout, fn.fraction("%.1f", v.timeout / 10) .. " s") end
         m:summarize("after " .. fn.fraction("%.1f", v.timeout / 10) .. " s" .. ":")
         v.output = m:number("output", 1, "uint")
-        m:show(field["wdt.output_2"], v.output, fn.bit_names(v.output, T[29], "none"))
+        if m.has_fields then m:show(field["wdt.output_2"], v.output, fn.bit_names(v.output, T[29], "none")) end
         m:summarize((v.output == 0) and "all off" or (fn.bit_names(v.output, T[29], "none") .. " on"))
         v.enabled = m:number("enabled", 1, "uint")
-        m:show(field["wdt.enabled"], v.enabled)
+        if m.has_fields then m:show(field["wdt.enabled"], v.enabled) end
         m:summarize("(" .. fn.str(T[18][v.enabled] or v.enabled) .. ")")
     end
 
     function layer.EMD820xReply(m, v)
         m:ahead(32, function()
             v.flag = m:number("flag", 1, "uint")
-            m:show(field.flag, v.flag)
+            if m.has_fields then m:show(field.flag, v.flag) end
             if v.flag ~= 99 then
                 m:raise(finding.error_reply)
             end
             v.cmd = m:number("cmd", 1, "uint")
-            m:show(field.command_2, v.cmd)
+            if m.has_fields then m:show(field.command_2, v.cmd) end
             m:pair("reply", v.cmd)
             m:summarize((v.flag == 99) and (fn.str(T[26][v.cmd] or string.format("0x%02x", v.cmd)) .. " ok") or (fn.str(T[26][v.cmd] or string.format("0x%02x", v.cmd)) .. " failed: " .. fn.str(T[34][v.flag] or v.flag)))
             if (v.cmd == 5) and (v.flag == 99) then
@@ -5386,7 +5523,7 @@ do
             end
             if m:remaining() > 0 then
                 v.leftover = m:octets("leftover", m:remaining())
-                m:show(field.extra, v.leftover)
+                if m.has_fields then m:show(field.extra, v.leftover) end
             end
         end)
         v.trailer = m:octets("trailer", 2)
@@ -5421,7 +5558,7 @@ do
             end
             if m:remaining() > 0 then
                 v.leftover = m:octets("leftover", m:remaining())
-                m:show(field.extra, v.leftover)
+                if m.has_fields then m:show(field.extra, v.leftover) end
             end
         end,
     })
@@ -5615,7 +5752,7 @@ do
 
     finding.other_model = {
         title = "not an FMod-TCP BOX", severity = "WARN", tag = " [not an FMod-TCP BOX]",
-        advice = "FiveCo's other products have other registers and warning bits, so those are left as bytes. If this is a BOX after all, its host is at fault: say `--model box`.",
+        advice = "This seems to be another FiveCo product. Its registers and warning bits differ from those of a BOX, so they are shown as bytes. If it really is a BOX, the host is sending wrong registers: use `--model ADDRESS=box` to decode it as one.",
     }
     finding.split = {
         title = "split over TCP segments", severity = "ERROR", tag = " [split over TCP segments]",
@@ -5623,19 +5760,19 @@ do
     }
     finding.unknown_function = {
         title = "unknown function", severity = "WARN", tag = " [unknown function]",
-        advice = "The FMod-TCP BOX has no such function. Check that the host's software is meant for it.",
+        advice = "The FMod-TCP BOX has no such function. Check that the host's software is meant for this product.",
     }
     finding.oversized = {
         title = "oversized", severity = "ERROR", tag = " [oversized]",
-        advice = "The device ignores a command with more than 172 parameter bytes, or an I2C transfer with 2 x written + 3 x read above 240. Split it into several commands.",
+        advice = "The command is too large, so the device ignores it. A command may have at most 172 parameter bytes. In an I2C transfer, 2 x the bytes written + 3 x the bytes read may be at most 240. Split it into several commands.",
     }
     finding.out_of_range = {
         title = "value out of range", severity = "WARN", tag = " [value out of range]",
-        advice = "The manual rules this value out: I2C above 400 kHz, an I2C address above 0x7f, or an IP address that ends in 0 or 255. Correct the host's value.",
+        advice = "The manual does not allow an I2C speed above 400 kHz, an I2C address above 0x7f, or an IP address that ends in 0 or 255. Correct the value in the host's software.",
     }
     finding.i2c_nack = {
         title = "I2C address not acknowledged", severity = "ERROR", tag = " [I2C address not acknowledged]",
-        advice = "No I2C slave answered at this address. Check the address (7 bits, not shifted), the slave's power and the wiring; an I2C scan lists those that answer.",
+        advice = "No I2C slave answered at this address. Check the address (7 bits, not shifted), the slave's power and the wiring. An I2C scan lists the addresses that answer.",
     }
     finding.i2c_data_nack = {
         title = "I2C data not acknowledged", severity = "ERROR", tag = " [I2C data not acknowledged]",
@@ -5643,19 +5780,19 @@ do
     }
     finding.error_reply = {
         title = "error reply", severity = "ERROR",
-        advice = "The I2C transfer failed. Check that nothing holds SCL or SDA low, and the transfer's size.",
+        advice = "The I2C transfer failed. Check that nothing holds SCL or SDA low, and that the transfer is not too large.",
     }
     finding.unknown_register = {
         title = "unknown register", severity = "WARN", tag = " [unknown register]",
-        advice = "The FMod-TCP BOX has no such register, so its size is unknown and values after it stay undecoded. Check the address, and the sizes of the values before it.",
+        advice = "The FMod-TCP BOX has no such register. Its size is unknown, so the values after it cannot be decoded. Check the register's address, and check that the values before it have the right sizes.",
     }
     finding.read_only = {
         title = "write to a read-only register", severity = "WARN", tag = " [write to a read-only register]",
-        advice = "The write has no effect. If it was meant for the outputs: OUTPUTS is 0x21 and INPUTS is 0x23, though the manual's detail pages swap them.",
+        advice = "This register is read-only, so the write has no effect. To set the outputs, write to OUTPUTS (0x21) and not to INPUTS (0x23). The manual's detail pages have these two addresses swapped.",
     }
     finding.warning_bits = {
         title = "warning bits set", severity = "WARN",
-        advice = "The device reports a fault of its supply or its outputs, now or earlier. Check the supply (12 to 32 V) and the loads, then write 0 to WARNINGS to clear past faults.",
+        advice = "The device reports a present or past fault of its power supply or its outputs. Check the supply (12 to 32 V) and the loads on the outputs. Then write 0 to WARNINGS to clear past faults.",
     }
     finding.no_timeout = {
         title = "TCP timeout off", severity = "NOTE",
@@ -5663,15 +5800,15 @@ do
     }
     finding.bad_checksum = {
         title = "bad checksum", severity = "ERROR", tag = " [bad checksum]",
-        advice = "The receiver will not act on this message. Check the sender's calculation.",
+        advice = "The checksum does not match the message, so the receiver will not act on it. Check how the sender calculates the checksum.",
     }
     finding.malformed = {
         title = "malformed", severity = "ERROR", tag = " [malformed]",
-        advice = "The message is cut short or inconsistent. Check the sender's lengths.",
+        advice = "The message is too short, or its parts do not agree. Check how the sender calculates its lengths.",
     }
     finding.retry = {
         title = "retry", severity = "WARN", tag = " [retry]",
-        advice = "The host sent the same request again before any reply. Check the path for loss, and the host's timeout.",
+        advice = "The host sent the same request again before a reply came. Check whether messages get lost on the way, and whether the host's timeout is too short.",
     }
     finding.no_reply = {
         title = "no reply", severity = "WARN",
@@ -5679,11 +5816,11 @@ do
     }
     finding.unframed = {
         title = "bytes outside any message", severity = "NOTE",
-        advice = "These bytes belong to no message. That is harmless if the capture starts in mid-message.",
+        advice = "These bytes belong to no message. That is harmless if the capture starts in the middle of a message.",
     }
     finding.lost_bytes = {
         title = "lost bytes", severity = "WARN",
-        advice = "The capture misses part of this stream, so messages may be missing. Check the capture point for drops.",
+        advice = "Part of this stream is not in the capture, so messages may be missing. Check whether the capturing machine or the mirror port drops data.",
     }
     finding.cut_short = {
         title = "cut short by the capture", severity = "NOTE", tag = " [cut short by the capture]",
@@ -5691,13 +5828,13 @@ do
     }
     finding.reply_not_captured = {
         title = "reply not in the capture", severity = "NOTE",
-        advice = "The device sent something after this request, as TCP's acknowledgements or a cut frame show. The capture has missed it, so the device is not at fault.",
+        advice = "TCP's acknowledgements or a truncated frame show that the device sent something after this request. The capture missed it, so the device is not at fault.",
     }
 
     function layer.OtherRead(m, v)
         m:each(nil, 0, function()
             v.register = m:number("register", 1, "uint")
-            m:show(field.register, v.register)
+            if m.has_fields then m:show(field.register, v.register) end
             m:add_echo(v.register)
             m:summarize(fn.str(T[8][v.register] or string.format("0x%02x", v.register)))
         end)
@@ -5705,7 +5842,7 @@ do
 
     function layer.OtherRegister(m, v)
         v.register = m:number("register", 1, "uint")
-        m:show(field.register, v.register)
+        if m.has_fields then m:show(field.register, v.register) end
         if (v["function"] ~= 35) and (v.register == 2) then
             m:expect_no_reply()
         end
@@ -5714,40 +5851,40 @@ do
             m:summarize(fn.str(T[8][v.register] or string.format("0x%02x", v.register)))
         elseif v.register == 0 then
             v.type = m:number("type", 2, "uint")
-            m:show(field["reg.type"], v.type)
+            if m.has_fields then m:show(field["reg.type"], v.type) end
             v.model = m:number("model", 2, "uint")
-            m:show(field["reg.model"], v.model)
+            if m.has_fields then m:show(field["reg.model"], v.model) end
             m:summarize(((v.type == 8) and (v.model == 2)) and ("TYPE=" .. fn.str(T[10][v.type] or v.type) .. " 2") or ("TYPE=" .. fn.str(T[10][v.type] or v.type) .. " model " .. fn.str(v.model)))
         elseif v.register == 1 then
             v.version = m:number("version", 2, "uint")
-            m:show(field["reg.version"], v.version)
+            if m.has_fields then m:show(field["reg.version"], v.version) end
             v.revision = m:number("revision", 2, "uint")
-            m:show(field["reg.revision"], v.revision)
+            if m.has_fields then m:show(field["reg.revision"], v.revision) end
             v.firmware = ((v.version > 255) or (v.revision > 255)) and (string.format("%d", math.floor(v.revision / 256)) .. "." .. string.format("%d", fn.band(v.revision, 255)) .. " on hardware " .. string.format("%d", math.floor(v.version / 256)) .. "." .. string.format("%d", fn.band(v.version, 255))) or (fn.str(v.version) .. "." .. fn.str(v.revision))
-            m:show_derived(field["reg.firmware"], v.firmware, nil, 4)
+            if m.has_fields then m:show_derived(field["reg.firmware"], v.firmware, nil, 4) end
             m:summarize("VERSION=" .. fn.str(v.firmware))
         elseif v.register == 7 then
             v.voltage_raw = m:number("voltage", 4, "int")
             v.voltage = v.voltage_raw / 65536
-            m:show(field["reg.voltage"], v.voltage)
+            if m.has_fields then m:show(field["reg.voltage"], v.voltage) end
             m:summarize("VOLTAGE=" .. fn.fraction("%.1f", v.voltage) .. " V")
         elseif v.register == 8 then
             v.other_warnings = m:octets("other_warnings", 4)
-            m:show(field["reg.other_warnings"], v.other_warnings)
+            if m.has_fields then m:show(field["reg.other_warnings"], v.other_warnings) end
             m:summarize("WARNINGS=(" .. fn.str(fn.spaced_hex(v.other_warnings, 16)) .. ")")
         elseif v.register == 16 then
             v.com_options = m:number("com_options", 4, "uint")
-            m:show(field["reg.com_options"], v.com_options)
+            if m.has_fields then m:show(field["reg.com_options"], v.com_options) end
             m:summarize("COMOPTIONS=" .. string.format("0x%08x", v.com_options))
         elseif v.register == 17 then
             v.mac_raw = m:octets("mac", 6)
             v.mac = fn.mac(v.mac_raw)
-            m:show(field["reg.mac"], v.mac)
+            if m.has_fields then m:show(field["reg.mac"], v.mac) end
             m:summarize("ETHERNETMAC=" .. fn.str(v.mac))
         elseif v.register == 18 then
             v.ip_raw = m:octets("ip", 4)
             v.ip = fn.ipv4(v.ip_raw)
-            m:show(field["reg.ip"], v.ip)
+            if m.has_fields then m:show(field["reg.ip"], v.ip) end
             m:summarize("IPADDRESS=" .. fn.str(v.ip))
             if ((v["function"] ~= 35) and (v.ip ~= nil)) and T[11][m:peek(-1, 1)] then
                 m:raise(finding.out_of_range)
@@ -5755,37 +5892,39 @@ do
         elseif v.register == 19 then
             v.netmask_raw = m:octets("netmask", 4)
             v.netmask = fn.ipv4(v.netmask_raw)
-            m:show(field["reg.netmask"], v.netmask)
+            if m.has_fields then m:show(field["reg.netmask"], v.netmask) end
             m:summarize("SUBNETMASK=" .. fn.str(v.netmask))
         elseif v.register == 20 then
             v.tcp_timeout = m:number("tcp_timeout", 1, "uint")
-            m:show(field["reg.tcp_timeout"], v.tcp_timeout)
+            if m.has_fields then m:show(field["reg.tcp_timeout"], v.tcp_timeout) end
             m:summarize("TCPTIMEOUT=" .. fn.str(v.tcp_timeout) .. " s")
         elseif v.register == 21 then
             v.module_name_raw = m:octets("module_name", 16)
             v.module_name = fn.c_text(v.module_name_raw)
-            m:show(field["reg.name"], v.module_name)
+            if m.has_fields then m:show(field["reg.name"], v.module_name) end
             m:summarize("MODULENAME=\"" .. fn.str(v.module_name) .. "\"")
         elseif v.register == 22 then
             v.rs232_config = m:number("rs232_config", 1, "uint")
-            m:show(field["reg.rs232_config"], v.rs232_config, fn.str(T[12][fn.band(v.rs232_config, 7)]) .. " bps" .. fn.str((fn.band(v.rs232_config, 128) ~= 0) and ",RTS/CTS" or ""))
-            m:show_bits(field["reg.rs232_config.baud"], fn.band(v.rs232_config, 7))
-            m:show_bits(field["reg.rs232_config.flow_control"], math.floor(fn.band(v.rs232_config, 128) / 128))
+            if m.has_fields then
+                m:show(field["reg.rs232_config"], v.rs232_config, fn.str(T[12][fn.band(v.rs232_config, 7)]) .. " bps" .. fn.str((fn.band(v.rs232_config, 128) ~= 0) and ",RTS/CTS" or ""))
+                m:show_bits(field["reg.rs232_config.baud"], fn.band(v.rs232_config, 7))
+                m:show_bits(field["reg.rs232_config.flow_control"], math.floor(fn.band(v.rs232_config, 128) / 128))
+            end
             m:summarize("RS232CONFIG=" .. fn.str(T[12][fn.band(v.rs232_config, 7)]) .. " bps" .. fn.str((fn.band(v.rs232_config, 128) ~= 0) and ",RTS/CTS" or ""))
         elseif v.register == 24 then
             v.i2c_speed = m:number("i2c_speed", 1, "uint")
-            m:show(field["reg.i2c_speed"], v.i2c_speed, fn.fraction("%.0f", 10000 / fn.nonzero(v.i2c_speed + 1)) .. " kHz")
+            if m.has_fields then m:show(field["reg.i2c_speed"], v.i2c_speed, fn.fraction("%.0f", 10000 / fn.nonzero(v.i2c_speed + 1)) .. " kHz") end
             if (v.i2c_speed + 1) ~= 0 then
                 m:summarize("I2CSPD=" .. fn.fraction("%.0f", 10000 / fn.nonzero(v.i2c_speed + 1)) .. " kHz")
             end
         elseif v.register == 26 then
             v.tcp_connections = m:number("tcp_connections", 1, "uint")
-            m:show(field["reg.tcp_connections"], v.tcp_connections)
+            if m.has_fields then m:show(field["reg.tcp_connections"], v.tcp_connections) end
             m:summarize("TCPCONNECTIONSOPENED=" .. fn.str(v.tcp_connections))
         else
             v.undecoded = m:octets("undecoded", m:remaining())
             if fn.length(v.undecoded) ~= 0 then
-                m:show(field["reg.undecoded"], v.undecoded)
+                if m.has_fields then m:show(field["reg.undecoded"], v.undecoded) end
             end
             m:summarize("0x" .. string.format("%02x", v.register) .. "=(" .. fn.str(fn.spaced_hex(v.undecoded, 16)) .. ")")
         end
@@ -5804,18 +5943,20 @@ do
         m:summarize("0x" .. string.format("%02x", m:requested("address", m.index)))
         v.read_data = m:octets("read_data", m:requested("read_count", m.index))
         if fn.length(v.read_data) ~= 0 then
-            m:show(field["i2c.read_data"], v.read_data)
+            if m.has_fields then m:show(field["i2c.read_data"], v.read_data) end
         end
         if fn.length(v.read_data) > 0 then
             m:summarize("read " .. fn.str(fn.spaced_hex(v.read_data, 16)))
         end
         if v["function"] == 8 then
             v.ack = m:number("ack", 1, "uint")
-            m:show(field["i2c.ack"], v.ack)
-            m:show_bits(field["i2c.ack.write_address"], fn.band(v.ack, 1))
-            m:show_bits(field["i2c.ack.write_data"], math.floor(fn.band(v.ack, 2) / 2))
-            m:show_bits(field["i2c.ack.read_address"], math.floor(fn.band(v.ack, 4) / 4))
-            m:show_bits(field["i2c.ack.marker"], math.floor(fn.band(v.ack, 128) / 128))
+            if m.has_fields then
+                m:show(field["i2c.ack"], v.ack)
+                m:show_bits(field["i2c.ack.write_address"], fn.band(v.ack, 1))
+                m:show_bits(field["i2c.ack.write_data"], math.floor(fn.band(v.ack, 2) / 2))
+                m:show_bits(field["i2c.ack.read_address"], math.floor(fn.band(v.ack, 4) / 4))
+                m:show_bits(field["i2c.ack.marker"], math.floor(fn.band(v.ack, 128) / 128))
+            end
             if (((m:requested("write_count", m.index) > 0) and fn.band(v.ack, 1) or ((m:requested("read_count", m.index) > 0) and 1 or fn.band(v.ack, 5))) == 0) or ((m:requested("read_count", m.index) > 0) and (fn.band(v.ack, 4) == 0)) then
                 m:raise(finding.i2c_nack)
             end
@@ -5834,24 +5975,24 @@ do
     function layer.I2CTransfer(m, v)
         v.address = m:number("address", 1, "uint")
         m:keep("address", v.address)
-        m:show(field["i2c.address"], v.address)
+        if m.has_fields then m:show(field["i2c.address"], v.address) end
         m:summarize(string.format("0x%02x", v.address))
         if v.address > 127 then
             m:raise(finding.out_of_range)
         end
         v.write_count = m:number("write_count", 1, "uint")
         m:keep("write_count", v.write_count)
-        m:show(field["i2c.write_count"], v.write_count)
+        if m.has_fields then m:show(field["i2c.write_count"], v.write_count) end
         v.write_data = m:octets("write_data", v.write_count)
         if fn.length(v.write_data) ~= 0 then
-            m:show(field["i2c.write_data"], v.write_data)
+            if m.has_fields then m:show(field["i2c.write_data"], v.write_data) end
         end
         if v.write_count > 0 then
             m:summarize("write " .. fn.str(fn.spaced_hex(v.write_data, 16)))
         end
         v.read_count = m:number("read_count", 1, "uint")
         m:keep("read_count", v.read_count)
-        m:show(field["i2c.read_count"], v.read_count)
+        if m.has_fields then m:show(field["i2c.read_count"], v.read_count) end
         if v.read_count > 0 then
             m:summarize("read " .. fn.str(v.read_count))
         end
@@ -5869,17 +6010,17 @@ do
     function layer.I2CWriteTransfer(m, v)
         v.address = m:number("address", 1, "uint")
         m:keep("address", v.address)
-        m:show(field["i2c.address"], v.address)
+        if m.has_fields then m:show(field["i2c.address"], v.address) end
         m:summarize(string.format("0x%02x", v.address))
         if v.address > 127 then
             m:raise(finding.out_of_range)
         end
         v.write_count = m:number("write_count", 1, "uint")
         m:keep("write_count", v.write_count)
-        m:show(field["i2c.write_count"], v.write_count)
+        if m.has_fields then m:show(field["i2c.write_count"], v.write_count) end
         v.write_data = m:octets("write_data", v.write_count)
         if fn.length(v.write_data) ~= 0 then
-            m:show(field["i2c.write_data"], v.write_data)
+            if m.has_fields then m:show(field["i2c.write_data"], v.write_data) end
         end
         if v.write_count > 0 then
             m:summarize("write " .. fn.str(fn.spaced_hex(v.write_data, 16)))
@@ -5895,7 +6036,7 @@ do
     function layer.I2CPlainAnswer(m, v)
         v.unsplit = m:octets("unsplit", m:remaining())
         if fn.length(v.unsplit) ~= 0 then
-            m:show(field["i2c.unsplit"], v.unsplit)
+            if m.has_fields then m:show(field["i2c.unsplit"], v.unsplit) end
         end
         if fn.length(v.unsplit) > 0 then
             m:summarize(fn.str(fn.spaced_hex(v.unsplit, 16)))
@@ -5909,7 +6050,7 @@ do
         m:each(nil, 0, function()
             v.address = m:number("address", 1, "uint")
             m:keep("address", v.address)
-            m:show(field["i2c.address"], v.address)
+            if m.has_fields then m:show(field["i2c.address"], v.address) end
             m:summarize(string.format("0x%02x", v.address))
             if (v["function"] == 5) and (v.address > 127) then
                 m:raise(finding.out_of_range)
@@ -5920,14 +6061,14 @@ do
     function layer.I2CError(m, v)
         m:raise(finding.error_reply)
         v.error = m:number("error", 1, "uint")
-        m:show(field["i2c.error"], v.error)
+        if m.has_fields then m:show(field["i2c.error"], v.error) end
         m:summarize(fn.str(T[13][v.error] or v.error))
     end
 
     function layer.Read(m, v)
         m:each(nil, 0, function()
             v.register = m:number("register", 1, "uint")
-            m:show(field.register_2, v.register)
+            if m.has_fields then m:show(field.register_2, v.register) end
             m:add_echo(v.register)
             m:summarize(fn.str(T[14][v.register] or string.format("0x%02x", v.register)))
             if ((m.state.model == "box") or (m.state.chosen_model ~= nil)) and (not T[15][v.register]) then
@@ -5938,7 +6079,7 @@ do
 
     function layer.Register(m, v)
         v.register = m:number("register", 1, "uint")
-        m:show(field.register_2, v.register)
+        if m.has_fields then m:show(field.register_2, v.register) end
         if (v["function"] ~= 35) and (v.register == 2) then
             m:expect_no_reply()
         end
@@ -5951,51 +6092,53 @@ do
         end
         if v.register == 0 then
             v.type = m:number("type", 2, "uint")
-            m:show(field["reg.type"], v.type)
+            if m.has_fields then m:show(field["reg.type"], v.type) end
             v.model = m:number("model", 2, "uint")
-            m:show(field["reg.model"], v.model)
+            if m.has_fields then m:show(field["reg.model"], v.model) end
             m:summarize(((v.type == 8) and (v.model == 2)) and ("TYPE=" .. fn.str(T[10][v.type] or v.type) .. " 2") or ("TYPE=" .. fn.str(T[10][v.type] or v.type) .. " model " .. fn.str(v.model)))
         elseif v.register == 1 then
             v.version = m:number("version", 2, "uint")
-            m:show(field["reg.version"], v.version)
+            if m.has_fields then m:show(field["reg.version"], v.version) end
             v.revision = m:number("revision", 2, "uint")
-            m:show(field["reg.revision"], v.revision)
+            if m.has_fields then m:show(field["reg.revision"], v.revision) end
             v.firmware = ((v.version > 255) or (v.revision > 255)) and (string.format("%d", math.floor(v.revision / 256)) .. "." .. string.format("%d", fn.band(v.revision, 255)) .. " on hardware " .. string.format("%d", math.floor(v.version / 256)) .. "." .. string.format("%d", fn.band(v.version, 255))) or (fn.str(v.version) .. "." .. fn.str(v.revision))
-            m:show_derived(field["reg.firmware"], v.firmware, nil, 4)
+            if m.has_fields then m:show_derived(field["reg.firmware"], v.firmware, nil, 4) end
             m:summarize("VERSION=" .. fn.str(v.firmware))
         elseif v.register == 7 then
             v.voltage_raw = m:number("voltage", 4, "int")
             v.voltage = v.voltage_raw / 65536
-            m:show(field["reg.voltage"], v.voltage)
+            if m.has_fields then m:show(field["reg.voltage"], v.voltage) end
             m:summarize("VOLTAGE=" .. fn.fraction("%.1f", v.voltage) .. " V")
         elseif v.register == 8 then
             v.warnings = m:number("warnings", 4, "uint")
-            m:show(field["reg.warnings"], v.warnings, fn.bit_names(v.warnings, T[17], "none"))
-            m:show_bits(field["reg.warnings.over_temperature"], fn.band(v.warnings, 1))
-            m:show_bits(field["reg.warnings.over_temperature_past"], math.floor(fn.band(v.warnings, 2) / 2))
-            m:show_bits(field["reg.warnings.over_current"], math.floor(fn.band(v.warnings, 4) / 4))
-            m:show_bits(field["reg.warnings.over_current_past"], math.floor(fn.band(v.warnings, 8) / 8))
-            m:show_bits(field["reg.warnings.under_voltage"], math.floor(fn.band(v.warnings, 16) / 16))
-            m:show_bits(field["reg.warnings.under_voltage_past"], math.floor(fn.band(v.warnings, 32) / 32))
-            m:show_bits(field["reg.warnings.over_voltage"], math.floor(fn.band(v.warnings, 64) / 64))
-            m:show_bits(field["reg.warnings.over_voltage_past"], math.floor(fn.band(v.warnings, 128) / 128))
+            if m.has_fields then
+                m:show(field["reg.warnings"], v.warnings, fn.bit_names(v.warnings, T[17], "none"))
+                m:show_bits(field["reg.warnings.over_temperature"], fn.band(v.warnings, 1))
+                m:show_bits(field["reg.warnings.over_temperature_past"], math.floor(fn.band(v.warnings, 2) / 2))
+                m:show_bits(field["reg.warnings.over_current"], math.floor(fn.band(v.warnings, 4) / 4))
+                m:show_bits(field["reg.warnings.over_current_past"], math.floor(fn.band(v.warnings, 8) / 8))
+                m:show_bits(field["reg.warnings.under_voltage"], math.floor(fn.band(v.warnings, 16) / 16))
+                m:show_bits(field["reg.warnings.under_voltage_past"], math.floor(fn.band(v.warnings, 32) / 32))
+                m:show_bits(field["reg.warnings.over_voltage"], math.floor(fn.band(v.warnings, 64) / 64))
+                m:show_bits(field["reg.warnings.over_voltage_past"], math.floor(fn.band(v.warnings, 128) / 128))
+            end
             m:summarize("WARNINGS=" .. fn.bit_names(v.warnings, T[17], "none"))
             if (v["function"] == 35) and (fn.band(v.warnings, 255) ~= 0) then
                 m:raise(finding.warning_bits)
             end
         elseif v.register == 16 then
             v.com_options = m:number("com_options", 4, "uint")
-            m:show(field["reg.com_options"], v.com_options)
+            if m.has_fields then m:show(field["reg.com_options"], v.com_options) end
             m:summarize("COMOPTIONS=" .. string.format("0x%08x", v.com_options))
         elseif v.register == 17 then
             v.mac_raw = m:octets("mac", 6)
             v.mac = fn.mac(v.mac_raw)
-            m:show(field["reg.mac"], v.mac)
+            if m.has_fields then m:show(field["reg.mac"], v.mac) end
             m:summarize("ETHERNETMAC=" .. fn.str(v.mac))
         elseif v.register == 18 then
             v.ip_raw = m:octets("ip", 4)
             v.ip = fn.ipv4(v.ip_raw)
-            m:show(field["reg.ip"], v.ip)
+            if m.has_fields then m:show(field["reg.ip"], v.ip) end
             m:summarize("IPADDRESS=" .. fn.str(v.ip))
             if ((v["function"] ~= 35) and (v.ip ~= nil)) and T[11][m:peek(-1, 1)] then
                 m:raise(finding.out_of_range)
@@ -6003,11 +6146,11 @@ do
         elseif v.register == 19 then
             v.netmask_raw = m:octets("netmask", 4)
             v.netmask = fn.ipv4(v.netmask_raw)
-            m:show(field["reg.netmask"], v.netmask)
+            if m.has_fields then m:show(field["reg.netmask"], v.netmask) end
             m:summarize("SUBNETMASK=" .. fn.str(v.netmask))
         elseif v.register == 20 then
             v.tcp_timeout = m:number("tcp_timeout", 1, "uint")
-            m:show(field["reg.tcp_timeout"], v.tcp_timeout)
+            if m.has_fields then m:show(field["reg.tcp_timeout"], v.tcp_timeout) end
             m:summarize("TCPTIMEOUT=" .. fn.str(v.tcp_timeout) .. " s")
             if v.tcp_timeout == 0 then
                 m:raise(finding.no_timeout)
@@ -6015,17 +6158,19 @@ do
         elseif v.register == 21 then
             v.module_name_raw = m:octets("module_name", 16)
             v.module_name = fn.c_text(v.module_name_raw)
-            m:show(field["reg.name"], v.module_name)
+            if m.has_fields then m:show(field["reg.name"], v.module_name) end
             m:summarize("MODULENAME=\"" .. fn.str(v.module_name) .. "\"")
         elseif v.register == 22 then
             v.rs232_config = m:number("rs232_config", 1, "uint")
-            m:show(field["reg.rs232_config"], v.rs232_config, fn.str(T[12][fn.band(v.rs232_config, 7)]) .. " bps" .. fn.str((fn.band(v.rs232_config, 128) ~= 0) and ",RTS/CTS" or ""))
-            m:show_bits(field["reg.rs232_config.baud"], fn.band(v.rs232_config, 7))
-            m:show_bits(field["reg.rs232_config.flow_control"], math.floor(fn.band(v.rs232_config, 128) / 128))
+            if m.has_fields then
+                m:show(field["reg.rs232_config"], v.rs232_config, fn.str(T[12][fn.band(v.rs232_config, 7)]) .. " bps" .. fn.str((fn.band(v.rs232_config, 128) ~= 0) and ",RTS/CTS" or ""))
+                m:show_bits(field["reg.rs232_config.baud"], fn.band(v.rs232_config, 7))
+                m:show_bits(field["reg.rs232_config.flow_control"], math.floor(fn.band(v.rs232_config, 128) / 128))
+            end
             m:summarize("RS232CONFIG=" .. fn.str(T[12][fn.band(v.rs232_config, 7)]) .. " bps" .. fn.str((fn.band(v.rs232_config, 128) ~= 0) and ",RTS/CTS" or ""))
         elseif v.register == 24 then
             v.i2c_speed = m:number("i2c_speed", 1, "uint")
-            m:show(field["reg.i2c_speed"], v.i2c_speed, fn.fraction("%.0f", 10000 / fn.nonzero(v.i2c_speed + 1)) .. " kHz")
+            if m.has_fields then m:show(field["reg.i2c_speed"], v.i2c_speed, fn.fraction("%.0f", 10000 / fn.nonzero(v.i2c_speed + 1)) .. " kHz") end
             if (v.i2c_speed + 1) ~= 0 then
                 m:summarize("I2CSPD=" .. fn.fraction("%.0f", 10000 / fn.nonzero(v.i2c_speed + 1)) .. " kHz")
             end
@@ -6034,63 +6179,67 @@ do
             end
         elseif v.register == 26 then
             v.tcp_connections = m:number("tcp_connections", 1, "uint")
-            m:show(field["reg.tcp_connections"], v.tcp_connections)
+            if m.has_fields then m:show(field["reg.tcp_connections"], v.tcp_connections) end
             m:summarize("TCPCONNECTIONSOPENED=" .. fn.str(v.tcp_connections))
         elseif v.register == 32 then
             v.threshold_raw = m:number("threshold", 4, "int")
             v.threshold = v.threshold_raw / 65536
-            m:show(field["reg.threshold"], v.threshold)
+            if m.has_fields then m:show(field["reg.threshold"], v.threshold) end
             m:summarize("ANALOGINPUTSTHRESHOLD=" .. fn.fraction("%.1f", v.threshold) .. " V")
         elseif v.register == 33 then
             v.outputs = m:number("outputs", 2, "uint")
-            m:show(field["reg.outputs"], v.outputs, fn.bit_names(v.outputs, T[18], "none"))
-            m:show_bits(field["reg.outputs.output1"], fn.band(v.outputs, 1))
-            m:show_bits(field["reg.outputs.output2"], math.floor(fn.band(v.outputs, 2) / 2))
-            m:show_bits(field["reg.outputs.output3"], math.floor(fn.band(v.outputs, 4) / 4))
-            m:show_bits(field["reg.outputs.output4"], math.floor(fn.band(v.outputs, 8) / 8))
-            m:show_bits(field["reg.outputs.output5"], math.floor(fn.band(v.outputs, 16) / 16))
-            m:show_bits(field["reg.outputs.output6"], math.floor(fn.band(v.outputs, 32) / 32))
-            m:show_bits(field["reg.outputs.output7"], math.floor(fn.band(v.outputs, 64) / 64))
-            m:show_bits(field["reg.outputs.output8"], math.floor(fn.band(v.outputs, 128) / 128))
-            m:show_bits(field["reg.outputs.output9"], math.floor(fn.band(v.outputs, 256) / 256))
-            m:show_bits(field["reg.outputs.output10"], math.floor(fn.band(v.outputs, 512) / 512))
-            m:show_bits(field["reg.outputs.output11"], math.floor(fn.band(v.outputs, 1024) / 1024))
-            m:show_bits(field["reg.outputs.output12"], math.floor(fn.band(v.outputs, 2048) / 2048))
-            m:show_bits(field["reg.outputs.output13"], math.floor(fn.band(v.outputs, 4096) / 4096))
-            m:show_bits(field["reg.outputs.output14"], math.floor(fn.band(v.outputs, 8192) / 8192))
-            m:show_bits(field["reg.outputs.output15"], math.floor(fn.band(v.outputs, 16384) / 16384))
-            m:show_bits(field["reg.outputs.output16"], math.floor(fn.band(v.outputs, 32768) / 32768))
+            if m.has_fields then
+                m:show(field["reg.outputs"], v.outputs, fn.bit_names(v.outputs, T[18], "none"))
+                m:show_bits(field["reg.outputs.output1"], fn.band(v.outputs, 1))
+                m:show_bits(field["reg.outputs.output2"], math.floor(fn.band(v.outputs, 2) / 2))
+                m:show_bits(field["reg.outputs.output3"], math.floor(fn.band(v.outputs, 4) / 4))
+                m:show_bits(field["reg.outputs.output4"], math.floor(fn.band(v.outputs, 8) / 8))
+                m:show_bits(field["reg.outputs.output5"], math.floor(fn.band(v.outputs, 16) / 16))
+                m:show_bits(field["reg.outputs.output6"], math.floor(fn.band(v.outputs, 32) / 32))
+                m:show_bits(field["reg.outputs.output7"], math.floor(fn.band(v.outputs, 64) / 64))
+                m:show_bits(field["reg.outputs.output8"], math.floor(fn.band(v.outputs, 128) / 128))
+                m:show_bits(field["reg.outputs.output9"], math.floor(fn.band(v.outputs, 256) / 256))
+                m:show_bits(field["reg.outputs.output10"], math.floor(fn.band(v.outputs, 512) / 512))
+                m:show_bits(field["reg.outputs.output11"], math.floor(fn.band(v.outputs, 1024) / 1024))
+                m:show_bits(field["reg.outputs.output12"], math.floor(fn.band(v.outputs, 2048) / 2048))
+                m:show_bits(field["reg.outputs.output13"], math.floor(fn.band(v.outputs, 4096) / 4096))
+                m:show_bits(field["reg.outputs.output14"], math.floor(fn.band(v.outputs, 8192) / 8192))
+                m:show_bits(field["reg.outputs.output15"], math.floor(fn.band(v.outputs, 16384) / 16384))
+                m:show_bits(field["reg.outputs.output16"], math.floor(fn.band(v.outputs, 32768) / 32768))
+            end
             m:summarize("OUTPUTS=" .. fn.bit_names(v.outputs, T[18], "none"))
         elseif v.register == 35 then
             v.inputs = m:number("inputs", 2, "uint")
-            m:show(field["reg.inputs"], v.inputs, fn.bit_names(v.inputs, T[18], "none"))
-            m:show_bits(field["reg.inputs.input1"], fn.band(v.inputs, 1))
-            m:show_bits(field["reg.inputs.input2"], math.floor(fn.band(v.inputs, 2) / 2))
-            m:show_bits(field["reg.inputs.input3"], math.floor(fn.band(v.inputs, 4) / 4))
-            m:show_bits(field["reg.inputs.input4"], math.floor(fn.band(v.inputs, 8) / 8))
-            m:show_bits(field["reg.inputs.input5"], math.floor(fn.band(v.inputs, 16) / 16))
-            m:show_bits(field["reg.inputs.input6"], math.floor(fn.band(v.inputs, 32) / 32))
-            m:show_bits(field["reg.inputs.input7"], math.floor(fn.band(v.inputs, 64) / 64))
-            m:show_bits(field["reg.inputs.input8"], math.floor(fn.band(v.inputs, 128) / 128))
-            m:show_bits(field["reg.inputs.input9"], math.floor(fn.band(v.inputs, 256) / 256))
-            m:show_bits(field["reg.inputs.input10"], math.floor(fn.band(v.inputs, 512) / 512))
-            m:show_bits(field["reg.inputs.input11"], math.floor(fn.band(v.inputs, 1024) / 1024))
-            m:show_bits(field["reg.inputs.input12"], math.floor(fn.band(v.inputs, 2048) / 2048))
-            m:show_bits(field["reg.inputs.input13"], math.floor(fn.band(v.inputs, 4096) / 4096))
-            m:show_bits(field["reg.inputs.input14"], math.floor(fn.band(v.inputs, 8192) / 8192))
-            m:show_bits(field["reg.inputs.input15"], math.floor(fn.band(v.inputs, 16384) / 16384))
-            m:show_bits(field["reg.inputs.input16"], math.floor(fn.band(v.inputs, 32768) / 32768))
+            if m.has_fields then
+                m:show(field["reg.inputs"], v.inputs, fn.bit_names(v.inputs, T[18], "none"))
+                m:show_bits(field["reg.inputs.input1"], fn.band(v.inputs, 1))
+                m:show_bits(field["reg.inputs.input2"], math.floor(fn.band(v.inputs, 2) / 2))
+                m:show_bits(field["reg.inputs.input3"], math.floor(fn.band(v.inputs, 4) / 4))
+                m:show_bits(field["reg.inputs.input4"], math.floor(fn.band(v.inputs, 8) / 8))
+                m:show_bits(field["reg.inputs.input5"], math.floor(fn.band(v.inputs, 16) / 16))
+                m:show_bits(field["reg.inputs.input6"], math.floor(fn.band(v.inputs, 32) / 32))
+                m:show_bits(field["reg.inputs.input7"], math.floor(fn.band(v.inputs, 64) / 64))
+                m:show_bits(field["reg.inputs.input8"], math.floor(fn.band(v.inputs, 128) / 128))
+                m:show_bits(field["reg.inputs.input9"], math.floor(fn.band(v.inputs, 256) / 256))
+                m:show_bits(field["reg.inputs.input10"], math.floor(fn.band(v.inputs, 512) / 512))
+                m:show_bits(field["reg.inputs.input11"], math.floor(fn.band(v.inputs, 1024) / 1024))
+                m:show_bits(field["reg.inputs.input12"], math.floor(fn.band(v.inputs, 2048) / 2048))
+                m:show_bits(field["reg.inputs.input13"], math.floor(fn.band(v.inputs, 4096) / 4096))
+                m:show_bits(field["reg.inputs.input14"], math.floor(fn.band(v.inputs, 8192) / 8192))
+                m:show_bits(field["reg.inputs.input15"], math.floor(fn.band(v.inputs, 16384) / 16384))
+                m:show_bits(field["reg.inputs.input16"], math.floor(fn.band(v.inputs, 32768) / 32768))
+            end
             m:summarize("INPUTS=" .. fn.bit_names(v.inputs, T[18], "none"))
         elseif T[19][v.register] then
             v.input_voltage_raw = m:number("input_voltage", 4, "int")
             v.input_voltage = v.input_voltage_raw / 65536
-            m:show(field["reg.input_voltage"], v.input_voltage)
+            if m.has_fields then m:show(field["reg.input_voltage"], v.input_voltage) end
             m:summarize(fn.str(T[14][v.register] or string.format("0x%02x", v.register)) .. "=" .. fn.fraction("%.2f", v.input_voltage) .. " V")
         elseif T[9][v.register] then -- luacheck: ignore 542
         else
             v.undecoded = m:octets("undecoded", m:remaining())
             if fn.length(v.undecoded) ~= 0 then
-                m:show(field["reg.undecoded"], v.undecoded)
+                if m.has_fields then m:show(field["reg.undecoded"], v.undecoded) end
             end
             m:summarize("0x" .. string.format("%02x", v.register) .. "=(" .. fn.str(fn.spaced_hex(v.undecoded, 16)) .. ")")
             if v.undecoded ~= nil then
@@ -6111,25 +6260,25 @@ do
         end
         v.mac_raw = m:octets("mac", 6)
         v.mac = fn.mac(v.mac_raw)
-        m:show(field["easyip.mac"], v.mac)
+        if m.has_fields then m:show(field["easyip.mac"], v.mac) end
         m:summarize(fn.str(v.mac))
         v.ip_raw = m:octets("ip", 4)
         v.ip = fn.ipv4(v.ip_raw)
-        m:show(field["easyip.ip"], v.ip)
+        if m.has_fields then m:show(field["easyip.ip"], v.ip) end
         v.netmask_raw = m:octets("netmask", 4)
         v.netmask = fn.ipv4(v.netmask_raw)
-        m:show(field["easyip.netmask"], v.netmask)
+        if m.has_fields then m:show(field["easyip.netmask"], v.netmask) end
         m:summarize("to " .. fn.str(v.ip) .. "/" .. fn.str(v.netmask))
     end
 
     function layer.FlashUpload(m, v)
         v.offset = m:number("offset", 3, "uint")
-        m:show(field["flash.offset"], v.offset)
+        if m.has_fields then m:show(field["flash.offset"], v.offset) end
         v.size = m:number("size", 3, "uint")
-        m:show(field["flash.size"], v.size)
+        if m.has_fields then m:show(field["flash.size"], v.size) end
         v.data = m:octets("data", m:remaining())
         if fn.length(v.data) ~= 0 then
-            m:show(field["flash.data"], v.data)
+            if m.has_fields then m:show(field["flash.data"], v.data) end
         end
         m:summarize(fn.str(fn.length(v.data)) .. " bytes at " .. fn.str(v.offset) .. ", size " .. fn.str(v.size))
     end
@@ -6137,7 +6286,7 @@ do
     function layer.FlashAnswer(m, v)
         v.text = m:octets("text", m:remaining())
         if fn.length(v.text) ~= 0 then
-            m:show(field["flash.text"], fn.text(v.text))
+            if m.has_fields then m:show(field["flash.text"], fn.text(v.text)) end
         end
         m:summarize("\"" .. fn.str(fn.text(v.text)) .. "\"")
     end
@@ -6148,7 +6297,7 @@ do
         if ((m.state.chosen_model ~= nil) and (not T[2][m.state.chosen_model])) or ((m.state.chosen_model == nil) and ((m.state.model == "other") or (((T[1][m:peek(0, 2)] and (fn.find_item(fn.part(m:rest(), 6, m:peek(4, 2)), "\004\004\000\000\000\000\000\004\004\255\255\255\255\255\255\255\004\006\004\004\001\016\001\255\001\255\001\255\255\255\255\255\004\002\255\002\255\255\255\255\255\255\255\255\255\255\255\255\004\004\004\004\004\004\004\004\004\004\004\004\004\004\004\004", (m:peek(0, 2) == 35) and 0 or (-1)) ~= (-1))) and ((fn.find_item(fn.part(m:rest(), 6, m:peek(4, 2)), "\004\004\000\000\000\000\000\004\004\255\255\255\255\255\255\255\004\006\004\004\001\016\001\255\001\255\001\255\255\255\255\255\004\002\255\002\255\255\255\255\255\255\255\255\255\255\255\255\004\004\004\004\004\004\004\004\004\004\004\004\004\004\004\004", (m:peek(0, 2) == 35) and 0 or (-1)) >= 0) or (m.state.model == nil))) and ((m:remaining() == (m:peek(4, 2) + 8)) and (fn.inverted_sum(fn.part(m:rest(), 0, m:peek(4, 2) + 6)) == m:peek(m:peek(4, 2) + 6, 2)))))) then
             v.product = (((m.state.chosen_model == nil) and (((T[1][m:peek(0, 2)] and (fn.find_item(fn.part(m:rest(), 6, m:peek(4, 2)), "\004\004\000\000\000\000\000\004\004\255\255\255\255\255\255\255\004\006\004\004\001\016\001\255\001\255\001\255\255\255\255\255\004\002\255\002\255\255\255\255\255\255\255\255\255\255\255\255\004\004\004\004\004\004\004\004\004\004\004\004\004\004\004\004", (m:peek(0, 2) == 35) and 0 or (-1)) ~= (-1))) and ((fn.find_item(fn.part(m:rest(), 6, m:peek(4, 2)), "\004\004\000\000\000\000\000\004\004\255\255\255\255\255\255\255\004\006\004\004\001\016\001\255\001\255\001\255\255\255\255\255\004\002\255\002\255\255\255\255\255\255\255\255\255\255\255\255\004\004\004\004\004\004\004\004\004\004\004\004\004\004\004\004", (m:peek(0, 2) == 35) and 0 or (-1)) >= 0) or (m.state.model == nil))) and ((m:remaining() == (m:peek(4, 2) + 8)) and (fn.inverted_sum(fn.part(m:rest(), 0, m:peek(4, 2) + 6)) == m:peek(m:peek(4, 2) + 6, 2))))) and { ((fn.find_item(fn.part(m:rest(), 6, m:peek(4, 2)), "\004\004\000\000\000\000\000\004\004\255\255\255\255\255\255\255\004\006\004\004\001\016\001\255\001\255\001\255\255\255\255\255\004\002\255\002\255\255\255\255\255\255\255\255\255\255\255\255\004\004\004\004\004\004\004\004\004\004\004\004\004\004\004\004", (m:peek(0, 2) == 35) and 0 or (-1)) >= 0) and { (m:peek((6 + fn.find_item(fn.part(m:rest(), 6, m:peek(4, 2)), "\004\004\000\000\000\000\000\004\004\255\255\255\255\255\255\255\004\006\004\004\001\016\001\255\001\255\001\255\255\255\255\255\004\002\255\002\255\255\255\255\255\255\255\255\255\255\255\255\004\004\004\004\004\004\004\004\004\004\004\004\004\004\004\004", (m:peek(0, 2) == 35) and 0 or (-1))) + 1, 2) == 8) and "box" or "other" } or { ((m:peek(0, 2) == 35) or (fn.find_item(fn.part(m:rest(), 6, m:peek(4, 2)), "\004\004\000\000\000\000\000\004\004\255\255\255\255\255\255\255\004\006\004\004\001\016\001\255\001\255\001\255\255\255\255\255\004\002\255\002\255\255\255\255\255\255\255\255\255\255\255\255\004\004\004\004\004\004\004\004\004\004\004\004\004\004\004\004", (m:peek(0, 2) == 35) and 0 or (-1)) == (-3))) and "other" or "unknown" })[1] } or { "other" })[1]
             m:keep("product", v.product)
-            m:show_derived(field.model, v.product, nil, 0)
+            if m.has_fields then m:show_derived(field.model, v.product, nil, 0) end
         end
         if v.product ~= nil then
             if ((v.product == "other") and (m.state.model ~= "other")) and (m.state.chosen_model == nil) then
@@ -6159,7 +6308,7 @@ do
             m:remember("model", ((v.product == "unknown") and { m.state.model } or { v.product })[1])
         end
         v["function"] = m:number("function", 2, "uint")
-        m:show(field["function"], v["function"])
+        if m.has_fields then m:show(field["function"], v["function"]) end
         m:summarize(fn.str(T[3][v["function"]] or string.format("0x%04x", v["function"])))
         if m.split and T[4][v["function"]] then
             m:raise(finding.split)
@@ -6168,7 +6317,7 @@ do
             m:raise(finding.unknown_function)
         end
         v.transaction = m:number("transaction", 2, "uint")
-        m:show(field.transaction, v.transaction)
+        if m.has_fields then m:show(field.transaction, v.transaction) end
         if T[7][v["function"]] then
             m:pair("reply", T[6][v["function"]], v.transaction)
         else
@@ -6178,7 +6327,7 @@ do
             m:expect_no_reply()
         end
         v.length = m:number("length", 2, "uint")
-        m:show(field.length, v.length)
+        if m.has_fields then m:show(field.length, v.length) end
         if (v.length > 172) and T[4][v["function"]] then
             m:raise(finding.oversized)
         end
@@ -6220,13 +6369,13 @@ do
             end
             if m:remaining() > 0 then
                 v.leftover = m:octets("leftover", m:remaining())
-                m:show(field.extra, v.leftover)
+                if m.has_fields then m:show(field.extra, v.leftover) end
             end
         end)
         v.checksum = m:number("checksum", 2, "uint")
-        m:show(field.checksum, v.checksum)
+        if m.has_fields then m:show(field.checksum, v.checksum) end
         v.checksum_due = fn.inverted_sum(m:between(v.start_of_FMod, m.p - 2))
-        m:show_derived(field["checksum.status"], (v.checksum == v.checksum_due) and 1 or 0, ((v.checksum == v.checksum_due) and { nil } or { "should be 0x" .. string.format("%04x", v.checksum_due) })[1], 0)
+        if m.has_fields then m:show_derived(field["checksum.status"], (v.checksum == v.checksum_due) and 1 or 0, ((v.checksum == v.checksum_due) and { nil } or { "should be 0x" .. string.format("%04x", v.checksum_due) })[1], 0) end
         if v.checksum ~= v.checksum_due then
             m:raise(finding.bad_checksum)
         end
@@ -6249,7 +6398,7 @@ do
             layer.FMod(m, v)
             if m:remaining() > 0 then
                 v.leftover = m:octets("leftover", m:remaining())
-                m:show(field.extra, v.leftover)
+                if m.has_fields then m:show(field.extra, v.leftover) end
             end
         end,
     })
@@ -6268,15 +6417,15 @@ do
 
     finding.malformed = {
         title = "malformed", severity = "ERROR", tag = " [malformed]",
-        advice = "The message is cut short or inconsistent. Check the sender's lengths.",
+        advice = "The message is too short, or its parts do not agree. Check how the sender calculates its lengths.",
     }
     finding.unframed = {
         title = "bytes outside any message", severity = "NOTE",
-        advice = "These bytes belong to no message. That is harmless if the capture starts in mid-message.",
+        advice = "These bytes belong to no message. That is harmless if the capture starts in the middle of a message.",
     }
     finding.lost_bytes = {
         title = "lost bytes", severity = "WARN",
-        advice = "The capture misses part of this stream, so messages may be missing. Check the capture point for drops.",
+        advice = "Part of this stream is not in the capture, so messages may be missing. Check whether the capturing machine or the mirror port drops data.",
     }
     finding.cut_short = {
         title = "cut short by the capture", severity = "NOTE", tag = " [cut short by the capture]",
@@ -6286,7 +6435,7 @@ do
     function layer.RS232(m, v)
         v.data = m:octets("data", m:remaining())
         if fn.length(v.data) ~= 0 then
-            m:show(field.data, v.data)
+            if m.has_fields then m:show(field.data, v.data) end
         end
         m:summarize("RS-232 data, " .. fn.str(fn.length(v.data)) .. " bytes: " .. fn.str(fn.quoted(v.data, 48)))
     end
@@ -6306,7 +6455,7 @@ do
             layer.RS232(m, v)
             if m:remaining() > 0 then
                 v.leftover = m:octets("leftover", m:remaining())
-                m:show(field.extra, v.leftover)
+                if m.has_fields then m:show(field.extra, v.leftover) end
             end
         end,
     })
@@ -6754,27 +6903,27 @@ do
 
     finding.flash_locked = {
         title = "flash write without unlock", severity = "ERROR", tag = " [flash write without unlock]",
-        advice = "Flash was still locked, so nothing is stored. Send `u aa55 cc33` first.",
+        advice = "The flash was still locked, so the device stored nothing. Send `u aa55 cc33` to unlock it, and then send `f a5c3` again.",
     }
     finding.early_reboot = {
         title = "reboot before the flash write was answered", severity = "ERROR", tag = " [reboot before the flash write was answered]",
-        advice = "A reset during a flash write can corrupt the flash. Wait for the status of `f`, and check this device's settings.",
+        advice = "A reboot during a flash write can corrupt the flash. Make the host wait for the status reply to `f` before it reboots the device, and check that this device's settings are still right.",
     }
     finding.wrong_record = {
         title = "command and record differ", severity = "ERROR", tag = " [command and record differ]",
-        advice = "The code and ID after `w` must repeat those of the record; expect status 808.",
+        advice = "The code and ID after `w` differ from those inside the record, so the device should answer with status 808. Send the same code and ID in both places.",
     }
     finding.other_record = {
         title = "another record than was asked for", severity = "WARN", tag = " [another record than was asked for]",
-        advice = "The host may take this for the value that it wanted. Check that it waits for each reply before its next command.",
+        advice = "The device sent a different record from the one that the host asked for, and the host may use the wrong value. Check that the host waits for each reply before it sends the next command.",
     }
     finding.out_of_range = {
         title = "value out of range", severity = "WARN", tag = " [value out of range]",
-        advice = "The manual rules this out: a passphrase under 8 characters, an SSID, passphrase or host name with no room for its NUL, a time mark under 40 ms, a separator length over 4 or operation over 2, Modbus input and output addresses less than 8 apart, or a code that it does not define. Correct the value.",
+        advice = "The manual does not allow this value. Examples are a passphrase under 8 characters, a name with no room for its final NUL, a time mark under 40 ms, or a code that the manual does not define. Correct the value in the host's software.",
     }
     finding.telnet_with_ssh = {
         title = "both telnet and ssh", severity = "WARN", tag = " [both telnet and ssh]",
-        advice = "Each of these options disables the other, so only one console will work. Clear one of them.",
+        advice = "The telnet and ssh options are both set. Each one disables the other, so only one console will work. Clear one of the two options.",
     }
     finding.clear_password = {
         title = "password in the clear", severity = "NOTE",
@@ -6782,35 +6931,35 @@ do
     }
     finding.baud_too_high = {
         title = "baud above the maximum", severity = "ERROR", tag = " [baud above the maximum]",
-        advice = "sio_baud exceeds the max_baud of this UART. Choose a lower rate.",
+        advice = "The baud rate (sio_baud) is higher than this UART's maximum (max_baud). Choose a lower rate.",
     }
     finding.bad_checksum = {
         title = "bad checksum", severity = "ERROR", tag = " [bad checksum]",
-        advice = "The receiver will not act on this message. Check the sender's calculation.",
+        advice = "The checksum does not match the message, so the receiver will not act on it. Check how the sender calculates the checksum.",
     }
     finding.wrong_length = {
         title = "record of the wrong length", severity = "WARN", tag = " [record of the wrong length]",
-        advice = "Each variable has a fixed size, and its record is padded to a multiple of 4 bytes. Expect status 805 or 807.",
+        advice = "The record's length does not fit its variable, so the device should answer with status 805 or 807. Send the variable's fixed size, and pad the record to a multiple of 4 bytes.",
     }
     finding.wrong_unlock = {
         title = "wrong unlock code", severity = "ERROR", tag = " [wrong unlock code]",
-        advice = "The device answers 701 to any code, but flash stays locked and nothing is stored. Send `u aa55 cc33`.",
+        advice = "The unlock code is wrong, so the flash stays locked and nothing is stored. The device answers 701 (OK) even to a wrong code. Send `u aa55 cc33`.",
     }
     finding.wrong_flash_code = {
         title = "wrong flash code", severity = "ERROR", tag = " [wrong flash code]",
-        advice = "Nothing is stored with another code. Send `f a5c3`.",
+        advice = "The code after `f` is wrong, so the device stores nothing in flash. Send `f a5c3`.",
     }
     finding.error_reply = {
         title = "error reply", severity = "ERROR",
-        advice = "The device did not carry out the command; the status names the cause. Not every product has every record.",
+        advice = "The device did not carry out the command, and the status code says why. If it refused a record, check that this product has that record, because not every product has all of them.",
     }
     finding.malformed = {
         title = "malformed", severity = "ERROR", tag = " [malformed]",
-        advice = "The message is cut short or inconsistent. Check the sender's lengths.",
+        advice = "The message is too short, or its parts do not agree. Check how the sender calculates its lengths.",
     }
     finding.retry = {
         title = "retry", severity = "WARN", tag = " [retry]",
-        advice = "The host sent the same request again before any reply. Check the path for loss, and the host's timeout.",
+        advice = "The host sent the same request again before a reply came. Check whether messages get lost on the way, and whether the host's timeout is too short.",
     }
     finding.no_reply = {
         title = "no reply", severity = "WARN",
@@ -6818,11 +6967,11 @@ do
     }
     finding.unframed = {
         title = "bytes outside any message", severity = "NOTE",
-        advice = "These bytes belong to no message. That is harmless if the capture starts in mid-message.",
+        advice = "These bytes belong to no message. That is harmless if the capture starts in the middle of a message.",
     }
     finding.lost_bytes = {
         title = "lost bytes", severity = "WARN",
-        advice = "The capture misses part of this stream, so messages may be missing. Check the capture point for drops.",
+        advice = "Part of this stream is not in the capture, so messages may be missing. Check whether the capturing machine or the mirror port drops data.",
     }
     finding.cut_short = {
         title = "cut short by the capture", severity = "NOTE", tag = " [cut short by the capture]",
@@ -6830,7 +6979,7 @@ do
     }
     finding.reply_not_captured = {
         title = "reply not in the capture", severity = "NOTE",
-        advice = "The device sent something after this request, as TCP's acknowledgements or a cut frame show. The capture has missed it, so the device is not at fault.",
+        advice = "TCP's acknowledgements or a truncated frame show that the device sent something after this request. The capture missed it, so the device is not at fault.",
     }
 
     function layer.Echo(m, v)
@@ -6840,11 +6989,11 @@ do
             m:remember("line", "")
             v.echo = m:octets("echo", m:remaining())
             if fn.length(v.echo) ~= 0 then
-                m:show(field.echo, fn.text(v.echo))
+                if m.has_fields then m:show(field.echo, fn.text(v.echo)) end
             end
             if m:remaining() > 0 then
                 v.leftover = m:octets("leftover", m:remaining())
-                m:show(field.extra, v.leftover)
+                if m.has_fields then m:show(field.extra, v.leftover) end
             end
         end)
     end
@@ -6853,16 +7002,16 @@ do
         m:decoded(codings.hex(), function()
             v.code = m:number("code", 1, "uint")
             m:keep("code", v.code)
-            m:show(field["env.code"], v.code)
+            if m.has_fields then m:show(field["env.code"], v.code) end
             v.id = m:number("id", 1, "uint")
             m:keep("id", v.id)
-            m:show(field["env.id"], v.id)
+            if m.has_fields then m:show(field["env.id"], v.id) end
             v.variable = T[2][(v.code * 256) + v.id] or ("variable " .. string.format("%02x", v.code) .. " " .. string.format("%02x", v.id))
-            m:show_derived(field["env.variable"], v.variable, nil, 2)
+            if m.has_fields then m:show_derived(field["env.variable"], v.variable, nil, 2) end
             m:summarize(fn.str(v.variable))
             if m:remaining() > 0 then
                 v.leftover = m:octets("leftover", m:remaining())
-                m:show(field.extra, v.leftover)
+                if m.has_fields then m:show(field.extra, v.leftover) end
             end
         end)
     end
@@ -6870,71 +7019,71 @@ do
     function layer.Options(m, v)
         v.word = m:number("word", 4, "leuint")
         v.ezcfg_lock = fn.band(v.word, 1)
-        m:show(field["option.ezcfg_lock"], v.ezcfg_lock)
+        if m.has_fields then m:show(field["option.ezcfg_lock"], v.ezcfg_lock) end
         if v.ezcfg_lock == 1 then
             m:summarize("ezcfg_lock")
         end
         v.rcfg = fn.band(math.floor(v.word / 2), 1)
-        m:show(field["option.rcfg"], v.rcfg)
+        if m.has_fields then m:show(field["option.rcfg"], v.rcfg) end
         if v.rcfg == 1 then
             m:summarize("rcfg")
         end
         v.arp = fn.band(math.floor(v.word / 4), 1)
-        m:show(field["option.arp"], v.arp)
+        if m.has_fields then m:show(field["option.arp"], v.arp) end
         if v.arp == 1 then
             m:summarize("arp")
         end
         v.dhcp = fn.band(math.floor(v.word / 8), 1)
-        m:show(field["option.dhcp"], v.dhcp)
+        if m.has_fields then m:show(field["option.dhcp"], v.dhcp) end
         if v.dhcp == 1 then
             m:summarize("dhcp")
         end
         v.pppoe = fn.band(math.floor(v.word / 16), 1)
-        m:show(field["option.pppoe"], v.pppoe)
+        if m.has_fields then m:show(field["option.pppoe"], v.pppoe) end
         if v.pppoe == 1 then
             m:summarize("pppoe")
         end
         v.auto_ns = fn.band(math.floor(v.word / 32), 1)
-        m:show(field["option.auto_ns"], v.auto_ns)
+        if m.has_fields then m:show(field["option.auto_ns"], v.auto_ns) end
         if v.auto_ns == 1 then
             m:summarize("auto_ns")
         end
         v.pad0 = fn.band(math.floor(v.word / 64), 3)
-        m:show(field["option.pad0"], v.pad0)
+        if m.has_fields then m:show(field["option.pad0"], v.pad0) end
         v.ip6 = fn.band(math.floor(v.word / 256), 1)
-        m:show(field["option.ip6"], v.ip6)
+        if m.has_fields then m:show(field["option.ip6"], v.ip6) end
         if v.ip6 == 1 then
             m:summarize("ip6")
         end
         v.ip6_eui = fn.band(math.floor(v.word / 512), 3)
-        m:show(field["option.ip6_eui"], v.ip6_eui)
+        if m.has_fields then m:show(field["option.ip6_eui"], v.ip6_eui) end
         if not T[3][v.ip6_eui] then
             m:raise(finding.out_of_range)
         end
         v.ip6_gua = fn.band(math.floor(v.word / 2048), 3)
-        m:show(field["option.ip6_gua"], v.ip6_gua)
+        if m.has_fields then m:show(field["option.ip6_gua"], v.ip6_gua) end
         if not T[3][v.ip6_gua] then
             m:raise(finding.out_of_range)
         end
         v.pad1 = fn.band(math.floor(v.word / 8192), 7)
-        m:show(field["option.pad1"], v.pad1)
+        if m.has_fields then m:show(field["option.pad1"], v.pad1) end
         v.debug = fn.band(math.floor(v.word / 65536), 1)
-        m:show(field["option.debug"], v.debug)
+        if m.has_fields then m:show(field["option.debug"], v.debug) end
         if v.debug == 1 then
             m:summarize("debug")
         end
         v.telnet = fn.band(math.floor(v.word / 131072), 1)
-        m:show(field["option.telnet"], v.telnet)
+        if m.has_fields then m:show(field["option.telnet"], v.telnet) end
         if v.telnet == 1 then
             m:summarize("telnet")
         end
         v.ssl = fn.band(math.floor(v.word / 262144), 1)
-        m:show(field["option.ssl"], v.ssl)
+        if m.has_fields then m:show(field["option.ssl"], v.ssl) end
         if v.ssl == 1 then
             m:summarize("ssl")
         end
         v.ssh = fn.band(math.floor(v.word / 524288), 1)
-        m:show(field["option.ssh"], v.ssh)
+        if m.has_fields then m:show(field["option.ssh"], v.ssh) end
         if v.ssh == 1 then
             m:summarize("ssh")
         end
@@ -6942,33 +7091,33 @@ do
             m:raise(finding.telnet_with_ssh)
         end
         v.http = fn.band(math.floor(v.word / 1048576), 1)
-        m:show(field["option.http"], v.http)
+        if m.has_fields then m:show(field["option.http"], v.http) end
         if v.http == 1 then
             m:summarize("http")
         end
         v.ddns = fn.band(math.floor(v.word / 2097152), 7)
-        m:show(field["option.ddns"], v.ddns)
+        if m.has_fields then m:show(field["option.ddns"], v.ddns) end
         if not T[4][v.ddns] then
             m:raise(finding.out_of_range)
         end
         v.t2smc = fn.band(math.floor(v.word / 16777216), 1)
-        m:show(field["option.t2smc"], v.t2smc)
+        if m.has_fields then m:show(field["option.t2smc"], v.t2smc) end
         if v.t2smc == 1 then
             m:summarize("t2smc")
         end
         v.secure = fn.band(math.floor(v.word / 33554432), 1)
-        m:show(field["option.secure"], v.secure)
+        if m.has_fields then m:show(field["option.secure"], v.secure) end
         v.mac_id = fn.band(math.floor(v.word / 67108864), 1)
-        m:show(field["option.mac_id"], v.mac_id)
+        if m.has_fields then m:show(field["option.mac_id"], v.mac_id) end
         if v.mac_id == 1 then
             m:summarize("mac_id")
         end
         v.ps = fn.band(math.floor(v.word / 134217728), 1)
-        m:show(field["option.ps"], v.ps)
+        if m.has_fields then m:show(field["option.ps"], v.ps) end
         v.pd = fn.band(math.floor(v.word / 268435456), 1)
-        m:show(field["option.pd"], v.pd)
+        if m.has_fields then m:show(field["option.pd"], v.pd) end
         v.pad3 = fn.band(math.floor(v.word / 536870912), 7)
-        m:show(field["option.pad3"], v.pad3)
+        if m.has_fields then m:show(field["option.pad3"], v.pad3) end
     end
 
     function layer.Setting(m, v)
@@ -6981,110 +7130,110 @@ do
         v.selector = (v.code * 256) + v.id
         if v.selector == 513 then
             v.product_id = m:number("product_id", 2, "leuint")
-            m:show(field.product_id, v.product_id)
+            if m.has_fields then m:show(field.product_id, v.product_id) end
             m:summarize(fn.str(T[7][v.product_id] or string.format("0x%04x", v.product_id)))
         elseif v.selector == 768 then
             v.ip_raw = m:octets("ip", 4)
             v.ip = fn.ipv4(v.ip_raw)
-            m:show(field.ip, v.ip)
+            if m.has_fields then m:show(field.ip, v.ip) end
             m:summarize(fn.str(v.ip))
         elseif v.selector == 769 then
             v.netmask_raw = m:octets("netmask", 4)
             v.netmask = fn.ipv4(v.netmask_raw)
-            m:show(field.netmask, v.netmask)
+            if m.has_fields then m:show(field.netmask, v.netmask) end
             m:summarize(fn.str(v.netmask))
         elseif v.selector == 770 then
             v.gateway_raw = m:octets("gateway", 4)
             v.gateway = fn.ipv4(v.gateway_raw)
-            m:show(field.gateway, v.gateway)
+            if m.has_fields then m:show(field.gateway, v.gateway) end
             m:summarize(fn.str(v.gateway))
         elseif v.selector == 771 then
             v.dns_raw = m:octets("dns", 4)
             v.dns = fn.ipv4(v.dns_raw)
-            m:show(field.dns, v.dns)
+            if m.has_fields then m:show(field.dns, v.dns) end
             m:summarize(fn.str(v.dns))
         elseif v.selector == 1024 then
             v.ipv6_raw = m:octets("ipv6", 16)
             v.ipv6 = fn.ipv6(v.ipv6_raw)
-            m:show(field.ipv6, v.ipv6)
+            if m.has_fields then m:show(field.ipv6, v.ipv6) end
             m:summarize(fn.str(v.ipv6))
             v.ipv6_prefix = m:number("ipv6_prefix", 2, "leuint")
-            m:show(field.ipv6_prefix, v.ipv6_prefix)
+            if m.has_fields then m:show(field.ipv6_prefix, v.ipv6_prefix) end
             m:summarize(fn.str(v.ipv6_prefix) .. " bits")
         elseif v.selector == 1026 then
             v.ipv6_gateway_raw = m:octets("ipv6_gateway", 16)
             v.ipv6_gateway = fn.ipv6(v.ipv6_gateway_raw)
-            m:show(field.ipv6_gateway, v.ipv6_gateway)
+            if m.has_fields then m:show(field.ipv6_gateway, v.ipv6_gateway) end
             m:summarize(fn.str(v.ipv6_gateway))
         elseif v.selector == 1027 then
             v.ipv6_dns_raw = m:octets("ipv6_dns", 16)
             v.ipv6_dns = fn.ipv6(v.ipv6_dns_raw)
-            m:show(field.ipv6_dns, v.ipv6_dns)
+            if m.has_fields then m:show(field.ipv6_dns, v.ipv6_dns) end
             m:summarize(fn.str(v.ipv6_dns))
         elseif T[8][v.selector] then
             v.ipv6_peer_raw = m:octets("ipv6_peer", 16)
             v.ipv6_peer = fn.ipv6(v.ipv6_peer_raw)
-            m:show(field.ipv6_peer, v.ipv6_peer)
+            if m.has_fields then m:show(field.ipv6_peer, v.ipv6_peer) end
             m:summarize(fn.str(v.ipv6_peer))
         elseif v.selector == 1536 then
             v.password_raw = m:octets("password", 10)
             v.password = fn.c_text(v.password_raw)
-            m:show(field.password, v.password)
+            if m.has_fields then m:show(field.password, v.password) end
             if not fn.truthy(fn.is_blank(v.password)) then
                 m:raise(finding.clear_password)
             end
         elseif v.selector == 1792 then
             v.text_raw = m:octets("text", 64)
             v.text = fn.c_text(v.text_raw)
-            m:show(field.comment, v.text)
+            if m.has_fields then m:show(field.comment, v.text) end
             m:summarize("\"" .. fn.str(v.text) .. "\"")
         elseif T[9][v.selector] then
             v.port_comment_raw = m:octets("port_comment", 16)
             v.port_comment = fn.c_text(v.port_comment_raw)
-            m:show(field.port_comment, v.port_comment)
+            if m.has_fields then m:show(field.port_comment, v.port_comment) end
             m:summarize("\"" .. fn.str(v.port_comment) .. "\"")
         elseif v.selector == 2048 then
             v.pppoe_id_raw = m:octets("pppoe_id", 32)
             v.pppoe_id = fn.c_text(v.pppoe_id_raw)
-            m:show(field.pppoe_id, v.pppoe_id)
+            if m.has_fields then m:show(field.pppoe_id, v.pppoe_id) end
             m:summarize("\"" .. fn.str(v.pppoe_id) .. "\"")
             v.pppoe_password_raw = m:octets("pppoe_password", 16)
             v.pppoe_password = fn.c_text(v.pppoe_password_raw)
-            m:show(field.pppoe_password, v.pppoe_password)
+            if m.has_fields then m:show(field.pppoe_password, v.pppoe_password) end
             if not fn.truthy(fn.is_blank(v.pppoe_password)) then
                 m:raise(finding.clear_password)
             end
         elseif v.selector == 2049 then
             v.ddns_id_raw = m:octets("ddns_id", 32)
             v.ddns_id = fn.c_text(v.ddns_id_raw)
-            m:show(field.ddns_id, v.ddns_id)
+            if m.has_fields then m:show(field.ddns_id, v.ddns_id) end
             m:summarize("\"" .. fn.str(v.ddns_id) .. "\"")
             v.ddns_password_raw = m:octets("ddns_password", 16)
             v.ddns_password = fn.c_text(v.ddns_password_raw)
-            m:show(field.ddns_password, v.ddns_password)
+            if m.has_fields then m:show(field.ddns_password, v.ddns_password) end
             if not fn.truthy(fn.is_blank(v.ddns_password)) then
                 m:raise(finding.clear_password)
             end
         elseif v.selector == 2051 then
             v.eap_id_raw = m:octets("eap_id", 32)
             v.eap_id = fn.c_text(v.eap_id_raw)
-            m:show(field.eap_id, v.eap_id)
+            if m.has_fields then m:show(field.eap_id, v.eap_id) end
             m:summarize("\"" .. fn.str(v.eap_id) .. "\"")
             v.eap_password_raw = m:octets("eap_password", 16)
             v.eap_password = fn.c_text(v.eap_password_raw)
-            m:show(field.eap_password, v.eap_password)
+            if m.has_fields then m:show(field.eap_password, v.eap_password) end
             if not fn.truthy(fn.is_blank(v.eap_password)) then
                 m:raise(finding.clear_password)
             end
         elseif v.selector == 2305 then
             v.ssid_raw = m:octets("ssid", 32)
             v.ssid = fn.c_text(v.ssid_raw)
-            m:show(field.ssid, v.ssid)
+            if m.has_fields then m:show(field.ssid, v.ssid) end
             m:summarize("\"" .. fn.str(v.ssid) .. "\"")
         elseif v.selector == 2306 then
             m:each(4, math.huge, function()
                 v.wep64_key = m:octets("wep64_key", 5)
-                m:show(field.wep64_key, v.wep64_key, "key " .. fn.str(m.index))
+                if m.has_fields then m:show(field.wep64_key, v.wep64_key, "key " .. fn.str(m.index)) end
                 if not fn.truthy(fn.is_blank(v.wep64_key)) then
                     m:raise(finding.clear_password)
                 end
@@ -7092,7 +7241,7 @@ do
         elseif v.selector == 2307 then
             m:each(4, math.huge, function()
                 v.wep128_key = m:octets("wep128_key", 13)
-                m:show(field.wep128_key, v.wep128_key, "key " .. fn.str(m.index))
+                if m.has_fields then m:show(field.wep128_key, v.wep128_key, "key " .. fn.str(m.index)) end
                 if not fn.truthy(fn.is_blank(v.wep128_key)) then
                     m:raise(finding.clear_password)
                 end
@@ -7100,7 +7249,7 @@ do
         elseif v.selector == 2308 then
             v.passphrase_raw = m:octets("passphrase", 32)
             v.passphrase = fn.c_text(v.passphrase_raw)
-            m:show(field.passphrase, v.passphrase)
+            if m.has_fields then m:show(field.passphrase, v.passphrase) end
             if not fn.truthy(fn.is_blank(v.passphrase)) then
                 m:raise(finding.clear_password)
             end
@@ -7110,7 +7259,7 @@ do
         elseif v.selector == 2312 then
             v.long_passphrase_raw = m:octets("long_passphrase", 64)
             v.long_passphrase = fn.c_text(v.long_passphrase_raw)
-            m:show(field.passphrase_2, v.long_passphrase)
+            if m.has_fields then m:show(field.passphrase_2, v.long_passphrase) end
             if not fn.truthy(fn.is_blank(v.long_passphrase)) then
                 m:raise(finding.clear_password)
             end
@@ -7119,46 +7268,46 @@ do
             end
         elseif v.selector == 2309 or v.selector == 2313 then
             v.psk = m:octets("psk", 32)
-            m:show(field.psk, v.psk)
+            if m.has_fields then m:show(field.psk, v.psk) end
             if not fn.truthy(fn.is_blank(v.psk)) then
                 m:raise(finding.clear_password)
             end
         elseif v.selector == 8448 then
             v.allowed_mac_raw = m:octets("allowed_mac", 6)
             v.allowed_mac = fn.mac(v.allowed_mac_raw)
-            m:show(field.allowed_mac, v.allowed_mac)
+            if m.has_fields then m:show(field.allowed_mac, v.allowed_mac) end
             m:summarize(fn.str(v.allowed_mac))
         elseif v.selector == 8704 then
             v.allowed_ip_raw = m:octets("allowed_ip", 4)
             v.allowed_ip = fn.ipv4(v.allowed_ip_raw)
-            m:show(field.allowed_ip, v.allowed_ip)
+            if m.has_fields then m:show(field.allowed_ip, v.allowed_ip) end
             m:summarize(fn.str(v.allowed_ip))
             v.allowed_netmask_raw = m:octets("allowed_netmask", 4)
             v.allowed_netmask = fn.ipv4(v.allowed_netmask_raw)
-            m:show(field.allowed_netmask, v.allowed_netmask)
+            if m.has_fields then m:show(field.allowed_netmask, v.allowed_netmask) end
             m:summarize(fn.str(v.allowed_netmask))
         elseif T[10][v.selector] then
             v.host_name_raw = m:octets("host_name", 64)
             v.host_name = fn.c_text(v.host_name_raw)
-            m:show(field.host_name, v.host_name)
+            if m.has_fields then m:show(field.host_name, v.host_name) end
             m:summarize("\"" .. fn.str(v.host_name) .. "\"")
         elseif T[11][v.selector] then
             v.macro_raw = m:octets("macro", 32)
             v.macro = fn.c_text(v.macro_raw)
-            m:show(field.macro, v.macro)
+            if m.has_fields then m:show(field.macro, v.macro) end
             m:summarize("\"" .. fn.str(v.macro) .. "\"")
         elseif v.selector == 11008 then
             v.allowed_ipv6_raw = m:octets("allowed_ipv6", 16)
             v.allowed_ipv6 = fn.ipv6(v.allowed_ipv6_raw)
-            m:show(field.allowed_ipv6, v.allowed_ipv6)
+            if m.has_fields then m:show(field.allowed_ipv6, v.allowed_ipv6) end
             m:summarize(fn.str(v.allowed_ipv6))
             v.allowed_ipv6_prefix = m:number("allowed_ipv6_prefix", 2, "leuint")
-            m:show(field.allowed_ipv6_prefix, v.allowed_ipv6_prefix)
+            if m.has_fields then m:show(field.allowed_ipv6_prefix, v.allowed_ipv6_prefix) end
             m:summarize(fn.str(v.allowed_ipv6_prefix) .. " bits")
         else
             v.value = m:octets("value", m:remaining())
             if fn.length(v.value) ~= 0 then
-                m:show(field.value, v.value)
+                if m.has_fields then m:show(field.value, v.value) end
             end
         end
     end
@@ -7166,16 +7315,16 @@ do
     function layer.WLAN(m, v)
         v.word = m:number("word", 4, "leuint")
         v.cctype = fn.band(v.word, 15)
-        m:show(field["wlan.cctype"], v.cctype)
+        if m.has_fields then m:show(field["wlan.cctype"], v.cctype) end
         m:summarize(fn.str(T[12][v.cctype] or v.cctype))
         if not T[13][v.cctype] then
             m:raise(finding.out_of_range)
         end
         v.channel = fn.band(math.floor(v.word / 16), 15)
-        m:show(field["wlan.channel"], v.channel)
+        if m.has_fields then m:show(field["wlan.channel"], v.channel) end
         m:summarize("channel " .. fn.str(v.channel))
         v.wep = fn.band(math.floor(v.word / 256), 3)
-        m:show(field["wlan.wep"], v.wep)
+        if m.has_fields then m:show(field["wlan.wep"], v.wep) end
         if v.wep ~= 0 then
             m:summarize("WEP " .. fn.str(T[14][v.wep] or v.wep))
         end
@@ -7183,91 +7332,91 @@ do
             m:raise(finding.out_of_range)
         end
         v.wep_id = fn.band(math.floor(v.word / 1024), 3)
-        m:show(field["wlan.wep_id"], v.wep_id)
+        if m.has_fields then m:show(field["wlan.wep_id"], v.wep_id) end
         v.pad0 = fn.band(math.floor(v.word / 4096), 1)
-        m:show(field["wlan.pad0"], v.pad0)
+        if m.has_fields then m:show(field["wlan.pad0"], v.pad0) end
         v.bg_scan = fn.band(math.floor(v.word / 8192), 1)
-        m:show(field["wlan.bg_scan"], v.bg_scan)
+        if m.has_fields then m:show(field["wlan.bg_scan"], v.bg_scan) end
         v.auth = fn.band(math.floor(v.word / 16384), 3)
-        m:show(field["wlan.auth"], v.auth)
+        if m.has_fields then m:show(field["wlan.auth"], v.auth) end
         v.wpa = fn.band(math.floor(v.word / 65536), 7)
-        m:show(field["wlan.wpa"], v.wpa)
+        if m.has_fields then m:show(field["wlan.wpa"], v.wpa) end
         if not T[15][v.wpa] then
             m:raise(finding.out_of_range)
         end
         v.cipher = fn.band(math.floor(v.word / 524288), 3)
-        m:show(field["wlan.cipher"], v.cipher)
+        if m.has_fields then m:show(field["wlan.cipher"], v.cipher) end
         if v.wpa ~= 0 then
             m:summarize(fn.str(T[16][v.wpa] or v.wpa) .. " " .. fn.str(T[17][v.cipher] or v.cipher))
         end
         v.pad1 = fn.band(math.floor(v.word / 2097152), 7)
-        m:show(field["wlan.pad1"], v.pad1)
+        if m.has_fields then m:show(field["wlan.pad1"], v.pad1) end
         v.antenna = fn.band(math.floor(v.word / 16777216), 1)
-        m:show(field["wlan.antenna"], v.antenna)
+        if m.has_fields then m:show(field["wlan.antenna"], v.antenna) end
         v.phy = fn.band(math.floor(v.word / 33554432), 7)
-        m:show(field["wlan.phy"], v.phy)
+        if m.has_fields then m:show(field["wlan.phy"], v.phy) end
         v.short_preamble = fn.band(math.floor(v.word / 268435456), 1)
-        m:show(field["wlan.short_preamble"], v.short_preamble)
+        if m.has_fields then m:show(field["wlan.short_preamble"], v.short_preamble) end
         v.short_slot = fn.band(math.floor(v.word / 536870912), 1)
-        m:show(field["wlan.short_slot"], v.short_slot)
+        if m.has_fields then m:show(field["wlan.short_slot"], v.short_slot) end
         v.cts_protection = fn.band(math.floor(v.word / 1073741824), 1)
-        m:show(field["wlan.cts_protection"], v.cts_protection)
+        if m.has_fields then m:show(field["wlan.cts_protection"], v.cts_protection) end
         v.pad2 = fn.band(math.floor(v.word / 2147483648), 1)
-        m:show(field["wlan.pad2"], v.pad2)
+        if m.has_fields then m:show(field["wlan.pad2"], v.pad2) end
     end
 
     function layer.UART(m, v)
         v.word = m:number("word", 4, "leuint")
         v.max_stype = fn.band(v.word, 3)
-        m:show(field["uart.max_stype"], v.max_stype)
+        if m.has_fields then m:show(field["uart.max_stype"], v.max_stype) end
         v.stype = fn.band(math.floor(v.word / 4), 3)
-        m:show(field["uart.stype"], v.stype)
+        if m.has_fields then m:show(field["uart.stype"], v.stype) end
         m:summarize(fn.str(T[18][v.stype] or v.stype))
         if not T[13][v.stype] then
             m:raise(finding.out_of_range)
         end
         v.databit = fn.band(math.floor(v.word / 16), 3)
-        m:show(field["uart.databit"], v.databit)
+        if m.has_fields then m:show(field["uart.databit"], v.databit) end
         v.stopbit = fn.band(math.floor(v.word / 64), 3)
-        m:show(field["uart.stopbit"], v.stopbit)
+        if m.has_fields then m:show(field["uart.stopbit"], v.stopbit) end
         if not T[13][v.stopbit] then
             m:raise(finding.out_of_range)
         end
         v.parity = fn.band(math.floor(v.word / 256), 3)
-        m:show(field["uart.parity"], v.parity)
+        if m.has_fields then m:show(field["uart.parity"], v.parity) end
         v.flowctrl = fn.band(math.floor(v.word / 1024), 3)
-        m:show(field["uart.flowctrl"], v.flowctrl)
+        if m.has_fields then m:show(field["uart.flowctrl"], v.flowctrl) end
         if not T[13][v.flowctrl] then
             m:raise(finding.out_of_range)
         end
         v.telcom = fn.band(math.floor(v.word / 4096), 3)
-        m:show(field["uart.telcom"], v.telcom)
+        if m.has_fields then m:show(field["uart.telcom"], v.telcom) end
         if not T[3][v.telcom] then
             m:raise(finding.out_of_range)
         end
         v.parity2 = fn.band(math.floor(v.word / 16384), 3)
-        m:show(field["uart.parity2"], v.parity2)
+        if m.has_fields then m:show(field["uart.parity2"], v.parity2) end
         if not T[3][v.parity2] then
             m:raise(finding.out_of_range)
         end
         v.en_ttl = fn.band(math.floor(v.word / 65536), 1)
-        m:show(field["uart.en_ttl"], v.en_ttl)
+        if m.has_fields then m:show(field["uart.en_ttl"], v.en_ttl) end
         v.ttl = fn.band(math.floor(v.word / 131072), 1)
-        m:show(field["uart.ttl"], v.ttl)
+        if m.has_fields then m:show(field["uart.ttl"], v.ttl) end
         v.en_tx_delay = fn.band(math.floor(v.word / 262144), 1)
-        m:show(field["uart.en_tx_delay"], v.en_tx_delay)
+        if m.has_fields then m:show(field["uart.en_tx_delay"], v.en_tx_delay) end
         v.tx_delay = fn.band(math.floor(v.word / 524288), 31)
-        m:show(field["uart.tx_delay"], v.tx_delay)
+        if m.has_fields then m:show(field["uart.tx_delay"], v.tx_delay) end
         v.dtrdsr = fn.band(math.floor(v.word / 16777216), 1)
-        m:show(field["uart.dtrdsr"], v.dtrdsr)
+        if m.has_fields then m:show(field["uart.dtrdsr"], v.dtrdsr) end
         v.pad0 = fn.band(math.floor(v.word / 33554432), 1)
-        m:show(field["uart.pad0"], v.pad0)
+        if m.has_fields then m:show(field["uart.pad0"], v.pad0) end
         v.pad3 = fn.band(math.floor(v.word / 67108864), 63)
-        m:show(field["uart.pad3"], v.pad3)
+        if m.has_fields then m:show(field["uart.pad3"], v.pad3) end
         v.max_baud = m:number("max_baud", 4, "leuint")
-        m:show(field["uart.max_baud"], v.max_baud)
+        if m.has_fields then m:show(field["uart.max_baud"], v.max_baud) end
         v.sio_baud = m:number("sio_baud", 4, "leuint")
-        m:show(field["uart.sio_baud"], v.sio_baud)
+        if m.has_fields then m:show(field["uart.sio_baud"], v.sio_baud) end
         m:summarize(fn.str(v.sio_baud) .. " bps" .. " " .. fn.str(T[19][v.databit] or v.databit) .. fn.str(((v.parity == 3) and { (v.parity2 == 0) and "M" or "S" } or { T[20][v.parity] })[1]) .. fn.str(T[21][v.stopbit] or v.stopbit))
         if (v.flowctrl ~= 0) and (v.sio_baud ~= nil) then
             m:summarize(fn.str(T[22][v.flowctrl] or v.flowctrl))
@@ -7280,16 +7429,16 @@ do
     function layer.Link(m, v)
         v.local_ip_raw = m:octets("local_ip", 4)
         v.local_ip = fn.ipv4(v.local_ip_raw)
-        m:show(field["link.local_ip"], v.local_ip)
+        if m.has_fields then m:show(field["link.local_ip"], v.local_ip) end
         v.peer_ip_raw = m:octets("peer_ip", 4)
         v.peer_ip = fn.ipv4(v.peer_ip_raw)
-        m:show(field["link.peer_ip"], v.peer_ip)
+        if m.has_fields then m:show(field["link.peer_ip"], v.peer_ip) end
         v.local_port = m:number("local_port", 2, "leuint")
-        m:show(field["link.local_port"], v.local_port)
+        if m.has_fields then m:show(field["link.local_port"], v.local_port) end
         v.peer_port = m:number("peer_port", 2, "leuint")
-        m:show(field["link.peer_port"], v.peer_port)
+        if m.has_fields then m:show(field["link.peer_port"], v.peer_port) end
         v.mux_type = m:number("mux_type", 1, "uint")
-        m:show(field["link.mux_type"], v.mux_type)
+        if m.has_fields then m:show(field["link.mux_type"], v.mux_type) end
         m:summarize(fn.str(T[23][v.mux_type] or v.mux_type))
         if v.mux_type == 0 or v.mux_type == 3 then
             m:summarize("on port " .. fn.str(v.local_port))
@@ -7302,122 +7451,122 @@ do
         end
         v.word = m:number("word", 1, "leuint")
         v.no_delay = fn.band(v.word, 1)
-        m:show(field["link.no_delay"], v.no_delay)
+        if m.has_fields then m:show(field["link.no_delay"], v.no_delay) end
         v.cod_listen = fn.band(math.floor(v.word / 2), 1)
-        m:show(field["link.cod_listen"], v.cod_listen)
+        if m.has_fields then m:show(field["link.cod_listen"], v.cod_listen) end
         v.secure = fn.band(math.floor(v.word / 4), 3)
-        m:show(field["link.secure"], v.secure)
+        if m.has_fields then m:show(field["link.secure"], v.secure) end
         v.pad = fn.band(math.floor(v.word / 16), 15)
-        m:show(field["link.pad"], v.pad)
+        if m.has_fields then m:show(field["link.pad"], v.pad) end
         v.water_mark = m:number("water_mark", 2, "leuint")
-        m:show(field["link.water_mark"], v.water_mark)
+        if m.has_fields then m:show(field["link.water_mark"], v.water_mark) end
         v.time_mark = m:number("time_mark", 2, "leuint")
-        m:show(field["link.time_mark"], v.time_mark, fn.str(v.time_mark * 10) .. " ms")
+        if m.has_fields then m:show(field["link.time_mark"], v.time_mark, fn.str(v.time_mark * 10) .. " ms") end
         if T[24][v.time_mark] then
             m:raise(finding.out_of_range)
         end
         v.timeout = m:number("timeout", 2, "leuint")
-        m:show(field["link.timeout"], v.timeout)
+        if m.has_fields then m:show(field["link.timeout"], v.timeout) end
     end
 
     function layer.IO(m, v)
         v.word = m:number("word", 4, "leuint")
         v.modbus = fn.band(v.word, 1)
-        m:show(field["io.modbus"], v.modbus)
+        if m.has_fields then m:show(field["io.modbus"], v.modbus) end
         v.macro = fn.band(math.floor(v.word / 2), 1)
-        m:show(field["io.macro"], v.macro)
+        if m.has_fields then m:show(field["io.macro"], v.macro) end
         v.master = fn.band(math.floor(v.word / 4), 1)
-        m:show(field["io.master"], v.master)
+        if m.has_fields then m:show(field["io.master"], v.master) end
         v.active = fn.band(math.floor(v.word / 8), 1)
-        m:show(field["io.active"], v.active)
+        if m.has_fields then m:show(field["io.active"], v.active) end
         v.notify = fn.band(math.floor(v.word / 16), 1)
-        m:show(field["io.notify"], v.notify)
+        if m.has_fields then m:show(field["io.notify"], v.notify) end
         v.conns = fn.band(math.floor(v.word / 32), 7)
-        m:show(field["io.conns"], v.conns)
+        if m.has_fields then m:show(field["io.conns"], v.conns) end
         v.emacro = fn.band(math.floor(v.word / 256), 255)
-        m:show(field["io.emacro"], v.emacro, fn.bit_names(v.emacro, T[25], "none"))
+        if m.has_fields then m:show(field["io.emacro"], v.emacro, fn.bit_names(v.emacro, T[25], "none")) end
         v.query = fn.band(math.floor(v.word / 65536), 1)
-        m:show(field["io.query"], v.query)
+        if m.has_fields then m:show(field["io.query"], v.query) end
         v.ctrl = fn.band(math.floor(v.word / 131072), 1)
-        m:show(field["io.ctrl"], v.ctrl)
+        if m.has_fields then m:show(field["io.ctrl"], v.ctrl) end
         v.pad0 = fn.band(math.floor(v.word / 262144), 63)
-        m:show(field["io.pad0"], v.pad0)
+        if m.has_fields then m:show(field["io.pad0"], v.pad0) end
         v.pad1 = fn.band(math.floor(v.word / 16777216), 255)
-        m:show(field["io.pad1"], v.pad1)
+        if m.has_fields then m:show(field["io.pad1"], v.pad1) end
         v.peer_ip_raw = m:octets("peer_ip", 4)
         v.peer_ip = fn.ipv4(v.peer_ip_raw)
-        m:show(field["io.peer_ip"], v.peer_ip)
+        if m.has_fields then m:show(field["io.peer_ip"], v.peer_ip) end
         v.peer_port = m:number("peer_port", 2, "leuint")
-        m:show(field["io.peer_port"], v.peer_port)
+        if m.has_fields then m:show(field["io.peer_port"], v.peer_port) end
         v.slave_id = m:number("slave_id", 2, "leuint")
-        m:show(field["io.slave_id"], v.slave_id)
+        if m.has_fields then m:show(field["io.slave_id"], v.slave_id) end
         m:summarize((v.modbus == 1) and ("Modbus " .. fn.str(T[26][v.master] or v.master) .. ", " .. fn.str(T[27][v.active] or v.active) .. ", unit " .. fn.str(v.slave_id) .. ", port " .. fn.str(v.peer_port)) or "Modbus off")
         v.input_addr = m:number("input_addr", 2, "leuint")
-        m:show(field["io.input_addr"], v.input_addr)
+        if m.has_fields then m:show(field["io.input_addr"], v.input_addr) end
         v.output_addr = m:number("output_addr", 2, "leuint")
-        m:show(field["io.output_addr"], v.output_addr)
+        if m.has_fields then m:show(field["io.output_addr"], v.output_addr) end
         if (v.modbus == 1) and (not (((v.output_addr - v.input_addr) < (-7)) or ((v.output_addr - v.input_addr) > 7))) then
             m:raise(finding.out_of_range)
         end
         v.init_output = m:number("init_output", 4, "leuint")
-        m:show(field["io.init_output"], v.init_output, fn.bit_names(v.init_output, T[25], "none"))
+        if m.has_fields then m:show(field["io.init_output"], v.init_output, fn.bit_names(v.init_output, T[25], "none")) end
         v.poll_interval = m:number("poll_interval", 4, "leuint")
-        m:show(field["io.poll_interval"], v.poll_interval)
+        if m.has_fields then m:show(field["io.poll_interval"], v.poll_interval) end
         m:each(8, math.huge, function()
             v.input_valid_time = m:number("input_valid_time", 2, "leuint")
-            m:show(field["io.input_valid_time"], v.input_valid_time, "port " .. fn.str(m.index))
+            if m.has_fields then m:show(field["io.input_valid_time"], v.input_valid_time, "port " .. fn.str(m.index)) end
         end)
         m:each(8, math.huge, function()
             v.output_delay = m:number("output_delay", 2, "leuint")
-            m:show(field["io.output_delay"], v.output_delay, "port " .. fn.str(m.index))
+            if m.has_fields then m:show(field["io.output_delay"], v.output_delay, "port " .. fn.str(m.index)) end
         end)
     end
 
     function layer.Notification(m, v)
         v.word = m:number("word", 4, "leuint")
         v.level = fn.band(v.word, 7)
-        m:show(field["notify.level"], v.level)
+        if m.has_fields then m:show(field["notify.level"], v.level) end
         if not T[3][v.level] then
             m:raise(finding.out_of_range)
         end
         v.pad0 = fn.band(math.floor(v.word / 8), 8191)
-        m:show(field["notify.pad0"], v.pad0)
+        if m.has_fields then m:show(field["notify.pad0"], v.pad0) end
         v.pad1 = fn.band(math.floor(v.word / 65536), 65535)
-        m:show(field["notify.pad1"], v.pad1)
+        if m.has_fields then m:show(field["notify.pad1"], v.pad1) end
         v.peer_ip_raw = m:octets("peer_ip", 4)
         v.peer_ip = fn.ipv4(v.peer_ip_raw)
-        m:show(field["notify.peer_ip"], v.peer_ip)
+        if m.has_fields then m:show(field["notify.peer_ip"], v.peer_ip) end
         v.peer_port = m:number("peer_port", 2, "leuint")
-        m:show(field["notify.peer_port"], v.peer_port)
+        if m.has_fields then m:show(field["notify.peer_port"], v.peer_port) end
         v.interval = m:number("interval", 2, "leuint")
-        m:show(field["notify.interval"], v.interval)
+        if m.has_fields then m:show(field["notify.interval"], v.interval) end
         m:summarize(fn.str(T[28][v.level] or v.level) .. " to " .. fn.str(v.peer_ip) .. ":" .. fn.str(v.peer_port) .. " every " .. fn.str(v.interval) .. " min")
     end
 
     function layer.Ports(m, v)
         v.http_port = m:number("http_port", 2, "leuint")
-        m:show(field.http_port, v.http_port)
+        if m.has_fields then m:show(field.http_port, v.http_port) end
         m:summarize("HTTP " .. fn.str(v.http_port))
         v.reserved = m:octets("reserved", 8)
-        m:show(field.reserved_ports, v.reserved)
+        if m.has_fields then m:show(field.reserved_ports, v.reserved) end
     end
 
     function layer.Separator(m, v)
         v.characters = m:octets("characters", 4)
-        m:show(field["separator.characters"], v.characters)
+        if m.has_fields then m:show(field["separator.characters"], v.characters) end
         v.word = m:number("word", 1, "leuint")
         v.length_2 = fn.band(v.word, 15)
-        m:show(field["separator.length"], v.length_2)
+        if m.has_fields then m:show(field["separator.length"], v.length_2) end
         if v.length_2 > 4 then
             m:raise(finding.out_of_range)
         end
         v.pad0 = fn.band(math.floor(v.word / 16), 15)
-        m:show(field["separator.pad0"], v.pad0)
+        if m.has_fields then m:show(field["separator.pad0"], v.pad0) end
         v.word = m:number("word", 1, "leuint")
         v.pad1 = fn.band(v.word, 15)
-        m:show(field["separator.pad1"], v.pad1)
+        if m.has_fields then m:show(field["separator.pad1"], v.pad1) end
         v.operation = fn.band(math.floor(v.word / 16), 15)
-        m:show(field["separator.operation"], v.operation)
+        if m.has_fields then m:show(field["separator.operation"], v.operation) end
         m:summarize(fn.str(v.length_2) .. " of " .. fn.str(fn.spaced_hex(v.characters, 16)) .. ", " .. fn.str(T[29][v.operation] or v.operation))
         if not T[13][v.operation] then
             m:raise(finding.out_of_range)
@@ -7428,18 +7577,18 @@ do
         v.start_of_Record = m.p
         v.code = m:number("code", 1, "uint")
         m:keep("code", v.code)
-        m:show(field["env.code"], v.code)
+        if m.has_fields then m:show(field["env.code"], v.code) end
         v.id = m:number("id", 1, "uint")
         m:keep("id", v.id)
-        m:show(field["env.id"], v.id)
+        if m.has_fields then m:show(field["env.id"], v.id) end
         v.variable = T[2][(v.code * 256) + v.id] or ("variable " .. string.format("%02x", v.code) .. " " .. string.format("%02x", v.id))
-        m:show_derived(field["env.variable"], v.variable, nil, 2)
+        if m.has_fields then m:show_derived(field["env.variable"], v.variable, nil, 2) end
         m:summarize(fn.str(v.variable))
         if ((m:requested("cmd", 0) == "r") and (m:requested("id", 0) ~= nil)) and ((m:requested("code", 0) ~= v.code) or (m:requested("id", 0) ~= v.id)) then
             m:raise(finding.other_record)
         end
         v.length = m:number("length", 2, "leuint")
-        m:show(field["env.length"], v.length)
+        if m.has_fields then m:show(field["env.length"], v.length) end
         m:mark_data()
         m:window(v.length - 6, function()
             if v.code == 5 then
@@ -7483,14 +7632,14 @@ do
             end
             if m:remaining() > 0 then
                 v.leftover = m:octets("leftover", m:remaining())
-                m:show(field.extra_2, v.leftover)
+                if m.has_fields then m:show(field.extra_2, v.leftover) end
             end
         end)
         m:mark_data()
         v.crc = m:number("crc", 2, "leuint")
-        m:show(field.crc, v.crc)
+        if m.has_fields then m:show(field.crc, v.crc) end
         v.crc_due = fn.crc16_aug_ccitt(m:between(v.start_of_Record, m.p - 2))
-        m:show_derived(field["crc.status"], (v.crc == v.crc_due) and 1 or 0, ((v.crc == v.crc_due) and { nil } or { "should be 0x" .. string.format("%04x", v.crc_due) })[1], 0)
+        if m.has_fields then m:show_derived(field["crc.status"], (v.crc == v.crc_due) and 1 or 0, ((v.crc == v.crc_due) and { nil } or { "should be 0x" .. string.format("%04x", v.crc_due) })[1], 0) end
         if v.crc ~= v.crc_due then
             m:raise(finding.bad_checksum)
         end
@@ -7505,13 +7654,13 @@ do
                 m:raise(finding.wrong_record)
             end
             v.to_code = m:number("to_code", 1, "uint")
-            m:show(field["write.code"], v.to_code)
+            if m.has_fields then m:show(field["write.code"], v.to_code) end
             v.to_id = m:number("to_id", 1, "uint")
-            m:show(field["write.id"], v.to_id)
+            if m.has_fields then m:show(field["write.id"], v.to_id) end
             m:subtree("Environment record", layer.Record, v)
             if m:remaining() > 0 then
                 v.leftover = m:octets("leftover", m:remaining())
-                m:show(field.extra, v.leftover)
+                if m.has_fields then m:show(field.extra, v.leftover) end
             end
         end)
     end
@@ -7519,14 +7668,14 @@ do
     function layer.Unlock(m, v)
         m:decoded(codings.hex(), function()
             v.unlock_code = m:number("unlock_code", 4, "uint")
-            m:show(field.unlock_code, v.unlock_code)
+            if m.has_fields then m:show(field.unlock_code, v.unlock_code) end
             if v.unlock_code ~= 2857749555 then
                 m:raise(finding.wrong_unlock)
             end
             m:remember("unlocked", (v.unlock_code == 2857749555) and 1 or 0)
             if m:remaining() > 0 then
                 v.leftover = m:octets("leftover", m:remaining())
-                m:show(field.extra, v.leftover)
+                if m.has_fields then m:show(field.extra, v.leftover) end
             end
         end)
     end
@@ -7534,13 +7683,13 @@ do
     function layer.Flash(m, v)
         m:decoded(codings.hex(), function()
             v.flash_code = m:number("flash_code", 2, "uint")
-            m:show(field.flash_code, v.flash_code)
+            if m.has_fields then m:show(field.flash_code, v.flash_code) end
             if v.flash_code ~= 42435 then
                 m:raise(finding.wrong_flash_code)
             end
             if m:remaining() > 0 then
                 v.leftover = m:octets("leftover", m:remaining())
-                m:show(field.extra, v.leftover)
+                if m.has_fields then m:show(field.extra, v.leftover) end
             end
         end)
     end
@@ -7553,7 +7702,7 @@ do
         v.argument = fn.text(fn.trimmed(v.argument_raw))
         m:keep("argument", v.argument)
         if fn.length(v.argument) ~= 0 then
-            m:show(field.argument, v.argument)
+            if m.has_fields then m:show(field.argument, v.argument) end
         end
         if v.cmd == "e" then
             m:summarize(T[31][v.argument] or v.argument)
@@ -7570,7 +7719,7 @@ do
             v.cmd_raw = m:octets("cmd", 1)
             v.cmd = fn.lower(fn.text(v.cmd_raw))
             m:keep("cmd", v.cmd)
-            m:show(field.command, v.cmd, T[1][v.cmd] or ("Unknown command " .. fn.str(v.cmd)))
+            if m.has_fields then m:show(field.command, v.cmd, T[1][v.cmd] or ("Unknown command " .. fn.str(v.cmd))) end
             if v.cmd == "g" then
                 m:expect_no_reply()
             end
@@ -7595,7 +7744,7 @@ do
             end
             if m:remaining() > 0 then
                 v.leftover = m:octets("leftover", m:remaining())
-                m:show(field.extra, v.leftover)
+                if m.has_fields then m:show(field.extra, v.leftover) end
             end
         end)
     end
@@ -7612,19 +7761,19 @@ do
             m:remember("unlocked", 0)
             v.status_raw = m:octets("status", 3)
             v.status = fn.number(v.status_raw)
-            m:show(field.status, v.status, ((m:requested("cmd", 0) ~= nil) and { T[33][fn.str(m:requested("cmd", 0)) .. string.format("%d", v.status)] or (T[34][v.status] or "unknown status") } or { T[34][v.status] or "unknown status" })[1])
+            if m.has_fields then m:show(field.status, v.status, ((m:requested("cmd", 0) ~= nil) and { T[33][fn.str(m:requested("cmd", 0)) .. string.format("%d", v.status)] or (T[34][v.status] or "unknown status") } or { T[34][v.status] or "unknown status" })[1]) end
             m:summarize(string.format("%d", v.status) .. " banner")
             v.message_raw = m:octets("message", m:remaining())
             v.message = fn.text(fn.trimmed(v.message_raw))
             if fn.length(v.message) ~= 0 then
-                m:show(field.message, v.message)
+                if m.has_fields then m:show(field.message, v.message) end
             end
             if v.message ~= "" then
                 m:summarize("\"" .. fn.str(v.message) .. "\"")
             end
             if m:remaining() > 0 then
                 v.leftover = m:octets("leftover", m:remaining())
-                m:show(field.extra, v.leftover)
+                if m.has_fields then m:show(field.extra, v.leftover) end
             end
         end)
     end
@@ -7639,7 +7788,7 @@ do
             m:remember("line", "")
             v.status_raw = m:octets("status", 3)
             v.status = fn.number(v.status_raw)
-            m:show(field.status, v.status, ((m:requested("cmd", 0) ~= nil) and { T[33][fn.str(m:requested("cmd", 0)) .. string.format("%d", v.status)] or (T[34][v.status] or "unknown status") } or { T[34][v.status] or "unknown status" })[1])
+            if m.has_fields then m:show(field.status, v.status, ((m:requested("cmd", 0) ~= nil) and { T[33][fn.str(m:requested("cmd", 0)) .. string.format("%d", v.status)] or (T[34][v.status] or "unknown status") } or { T[34][v.status] or "unknown status" })[1]) end
             m:summarize(string.format("%d", v.status) .. " " .. fn.str(((m:requested("cmd", 0) ~= nil) and { T[33][fn.str(m:requested("cmd", 0)) .. string.format("%d", v.status)] or (T[34][v.status] or "unknown status") } or { T[34][v.status] or "unknown status" })[1]))
             if v.status > 800 then
                 m:raise(finding.error_reply)
@@ -7652,38 +7801,38 @@ do
             m:remember("unlocked", (((v.status == 701) and (m:requested("cmd", 0) == "g")) or ((v.status ~= 701) and (m:requested("cmd", 0) == "u"))) and 0 or m.state.unlocked)
             if m:remaining() > 0 then
                 v.leftover = m:octets("leftover", m:remaining())
-                m:show(field.extra, v.leftover)
+                if m.has_fields then m:show(field.extra, v.leftover) end
             end
         end)
     end
 
     function layer.ProductInfo(m, v)
         v.product_id = m:number("product_id", 1, "uint")
-        m:show(field.product_id_2, v.product_id)
+        if m.has_fields then m:show(field.product_id_2, v.product_id) end
         m:summarize(fn.str(T[7][v.product_id] or string.format("0x%02x", v.product_id)))
         v.firmware_major = m:number("firmware_major", 1, "uint")
-        m:show(field.firmware_major, v.firmware_major)
+        if m.has_fields then m:show(field.firmware_major, v.firmware_major) end
         v.firmware_minor = m:number("firmware_minor", 1, "uint")
-        m:show(field.firmware_minor, v.firmware_minor)
+        if m.has_fields then m:show(field.firmware_minor, v.firmware_minor) end
         v.firmware_revision = m:number("firmware_revision", 1, "uint")
-        m:show(field.firmware_revision, v.firmware_revision)
+        if m.has_fields then m:show(field.firmware_revision, v.firmware_revision) end
         v.firmware = fn.str(v.firmware_major) .. "." .. fn.str(v.firmware_minor) .. fn.str((v.firmware_revision < 26) and fn.char(65 + (v.firmware_revision % 26)) or "?")
-        m:show_derived(field.firmware, v.firmware, nil, 3)
+        if m.has_fields then m:show_derived(field.firmware, v.firmware, nil, 3) end
         m:summarize("firmware " .. fn.str(v.firmware))
         v.pad0 = m:octets("pad0", 4)
-        m:show(field.pad0, v.pad0)
+        if m.has_fields then m:show(field.pad0, v.pad0) end
         v.mac_raw = m:octets("mac", 6)
         v.mac = fn.mac(v.mac_raw)
-        m:show(field.mac, v.mac)
+        if m.has_fields then m:show(field.mac, v.mac) end
         m:summarize("MAC " .. fn.str(v.mac))
         v.pad1 = m:octets("pad1", 2)
-        m:show(field.pad1, v.pad1)
+        if m.has_fields then m:show(field.pad1, v.pad1) end
     end
 
     function layer.PSK(m, v)
         m:summarize("WPA PSK")
         v.psk = m:octets("psk", 32)
-        m:show(field.psk, v.psk)
+        if m.has_fields then m:show(field.psk, v.psk) end
         if not fn.truthy(fn.is_blank(v.psk)) then
             m:raise(finding.clear_password)
         end
@@ -7706,7 +7855,7 @@ do
                 end
                 if m:remaining() > 0 then
                     v.leftover = m:octets("leftover", m:remaining())
-                    m:show(field.extra, v.leftover)
+                    if m.has_fields then m:show(field.extra, v.leftover) end
                 end
             end)
         end)
@@ -7740,7 +7889,7 @@ do
             end
             if m:remaining() > 0 then
                 v.leftover = m:octets("leftover", m:remaining())
-                m:show(field.extra, v.leftover)
+                if m.has_fields then m:show(field.extra, v.leftover) end
             end
         end,
     })
@@ -7802,15 +7951,15 @@ do
 
     finding.oversized = {
         title = "frame over 99 bytes", severity = "ERROR", tag = " [frame over 99 bytes]",
-        advice = "The PS2000A's buffer holds 99 bytes. Send the data in smaller pieces.",
+        advice = "The frame does not fit in the PS2000A's buffer of 99 bytes. Send the data in smaller pieces.",
     }
     finding.bad_device_id = {
         title = "bad device ID", severity = "ERROR", tag = " [bad device ID]",
-        advice = "The ID's last byte is not the CRC-8 of the others, so no device has it. Take the ID from a DISV reply.",
+        advice = "The ID's last byte is not the CRC-8 of its other bytes, so no device can have this ID. Copy the ID from the device's reply to DISV.",
     }
     finding.wrong_id_prefix = {
         title = "ID does not begin with 99 80 00", severity = "WARN", tag = " [ID does not begin with 99 80 00]",
-        advice = "Every PS2000A's ID does. This is another kind of chip, or the ID was made up.",
+        advice = "The ID of every PS2000A begins with 99 80 00, so this is another kind of chip, or the ID was made up. Compare it with the ID in the device's reply to DISV.",
     }
     finding.device_busy = {
         title = "device busy", severity = "NOTE",
@@ -7818,19 +7967,19 @@ do
     }
     finding.no_table = {
         title = "property table missing or damaged", severity = "NOTE",
-        advice = "The device's objects cannot be reached until a property table is loaded.",
+        advice = "The device reports that it has no valid property table, so its objects cannot be reached. Load a property table with WRPR.",
     }
     finding.error_reply = {
         title = "error reply", severity = "ERROR",
-        advice = "The device could not carry out the command. Check the object's name against the property table, the password, and that a CONT came first.",
+        advice = "The device could not carry out the command. Check that the object's name is in the property table, that the password is right, and that the server connected with CONT first.",
     }
     finding.wrong_first_sequence = {
         title = "CONT with a sequence number above 1", severity = "WARN", tag = " [CONT with a sequence number above 1]",
-        advice = "A connection starts at sequence number 0 or 1. Reset the server's count before CONT.",
+        advice = "A connection must start with sequence number 0 or 1. Make the server reset its sequence number before it sends CONT.",
     }
     finding.wrong_address = {
         title = "no device answers at this ID", severity = "WARN", tag = " [no device answers at this ID]",
-        advice = "Send DISV to the ID of all zeros or all ones, and any other command to a device's ID.",
+        advice = "The command went to an ID at which no device answers it. Send DISV to the ID of all zeros or all ones. Send any other command to the device's own ID.",
     }
     finding.unknown_command = {
         title = "unknown command", severity = "WARN", tag = " [unknown command]",
@@ -7838,7 +7987,7 @@ do
     }
     finding.bad_password_length = {
         title = "super password is not 7 characters", severity = "ERROR", tag = " [super password is not 7 characters]",
-        advice = "The device refuses any other length. Send 7 characters, or the old 7 and the new 7.",
+        advice = "The device refuses a super password that does not have exactly 7 characters. Send the 7 characters of the new password. If the device already has a password, send the 7 old characters before them.",
     }
     finding.clear_password = {
         title = "password in the clear", severity = "NOTE",
@@ -7846,7 +7995,7 @@ do
     }
     finding.bad_table_word = {
         title = "wrong first word of the property table", severity = "ERROR", tag = " [wrong first word of the property table]",
-        advice = "In the first word D15 is 1, and D14 to D7 are 0. Check that this file is a property table.",
+        advice = "In the first word of a property table, bit 15 must be 1 and bits 14 to 7 must be 0. Check that the file being loaded really is a property table.",
     }
     finding.piece_too_long = {
         title = "over 56 bytes in one piece of a load", severity = "ERROR", tag = " [over 56 bytes in one piece of a load]",
@@ -7858,27 +8007,27 @@ do
     }
     finding.load_refused = {
         title = "table load refused", severity = "ERROR", tag = " [table load refused]",
-        advice = "The device took none of the property table. Connect with CONT and the right super password, then load the whole table again.",
+        advice = "The device accepted no part of the property table. Connect with CONT and the right super password, then load the whole table again.",
     }
     finding.reads_password = {
         title = "READ of $Super_PW", severity = "WARN", tag = " [READ of $Super_PW]",
-        advice = "The super password can only be written. Find out which program asks for it, and why.",
+        advice = "The host tried to read the super password, which can only be written. Find out which program asks for it, and why.",
     }
     finding.bad_object_name = {
         title = "bad object name", severity = "WARN", tag = " [bad object name]",
-        advice = "A name has at most 12 letters, digits, $, _ or #, and begins with a letter or $.",
+        advice = "The object's name is not valid. Use at most 12 characters, and begin with a letter or $. The other characters may be letters, digits, $, _ or #.",
     }
     finding.bad_checksum = {
         title = "bad checksum", severity = "ERROR", tag = " [bad checksum]",
-        advice = "The receiver will not act on this message. Check the sender's calculation.",
+        advice = "The checksum does not match the message, so the receiver will not act on it. Check how the sender calculates the checksum.",
     }
     finding.malformed = {
         title = "malformed", severity = "ERROR", tag = " [malformed]",
-        advice = "The message is cut short or inconsistent. Check the sender's lengths.",
+        advice = "The message is too short, or its parts do not agree. Check how the sender calculates its lengths.",
     }
     finding.retry = {
         title = "retry", severity = "WARN", tag = " [retry]",
-        advice = "The host sent the same request again before any reply. Check the path for loss, and the host's timeout.",
+        advice = "The host sent the same request again before a reply came. Check whether messages get lost on the way, and whether the host's timeout is too short.",
     }
     finding.no_reply = {
         title = "no reply", severity = "WARN",
@@ -7886,11 +8035,11 @@ do
     }
     finding.unframed = {
         title = "bytes outside any message", severity = "NOTE",
-        advice = "These bytes belong to no message. That is harmless if the capture starts in mid-message.",
+        advice = "These bytes belong to no message. That is harmless if the capture starts in the middle of a message.",
     }
     finding.lost_bytes = {
         title = "lost bytes", severity = "WARN",
-        advice = "The capture misses part of this stream, so messages may be missing. Check the capture point for drops.",
+        advice = "Part of this stream is not in the capture, so messages may be missing. Check whether the capturing machine or the mirror port drops data.",
     }
     finding.cut_short = {
         title = "cut short by the capture", severity = "NOTE", tag = " [cut short by the capture]",
@@ -7898,7 +8047,7 @@ do
     }
     finding.reply_not_captured = {
         title = "reply not in the capture", severity = "NOTE",
-        advice = "The device sent something after this request, as TCP's acknowledgements or a cut frame show. The capture has missed it, so the device is not at fault.",
+        advice = "TCP's acknowledgements or a truncated frame show that the device sent something after this request. The capture missed it, so the device is not at fault.",
     }
 
     function layer.Connect(m, v)
@@ -7906,12 +8055,12 @@ do
             v.object_raw = m:terminated("object", "\000")
             v.object = fn.c_text(v.object_raw)
             if fn.length(v.object) ~= 0 then
-                m:show(field.object, v.object)
+                if m.has_fields then m:show(field.object, v.object) end
             end
         end
         v.data = m:octets("data", m:remaining())
         if fn.length(v.data) ~= 0 then
-            m:show(field.data, v.data)
+            if m.has_fields then m:show(field.data, v.data) end
         end
     end
 
@@ -7919,7 +8068,7 @@ do
         v.object_raw = m:terminated("object", "\000")
         v.object = fn.c_text(v.object_raw)
         if fn.length(v.object) ~= 0 then
-            m:show(field.object_2, v.object)
+            if m.has_fields then m:show(field.object_2, v.object) end
         end
         m:summarize(fn.str(v.object))
         if (v.object ~= nil) and ((not T[5][m:remaining()]) or (m:begins("\000*[^\000]+\000") or m:begins("\000+$"))) then
@@ -7928,14 +8077,14 @@ do
         if m:remaining() >= 14 then
             v.old_password_raw = m:octets("old_password", 7)
             v.old_password = fn.c_text(v.old_password_raw)
-            m:show(field.old_password, v.old_password)
+            if m.has_fields then m:show(field.old_password, v.old_password) end
             if not fn.truthy(fn.is_blank(v.old_password)) then
                 m:raise(finding.clear_password)
             end
         end
         v.new_password_raw = m:octets("new_password", 7)
         v.new_password = fn.c_text(v.new_password_raw)
-        m:show(field.new_password, v.new_password)
+        if m.has_fields then m:show(field.new_password, v.new_password) end
         if not fn.truthy(fn.is_blank(v.new_password)) then
             m:raise(finding.clear_password)
         end
@@ -7945,36 +8094,36 @@ do
         v.object_raw = m:terminated("object", "\000")
         v.object = fn.c_text(v.object_raw)
         if fn.length(v.object) ~= 0 then
-            m:show(field.object_2, v.object)
+            if m.has_fields then m:show(field.object_2, v.object) end
         end
         m:summarize(fn.str(v.object))
         if m:remaining() >= 2 then
             v.count = m:number("count", 2, "uint")
-            m:show(field.count, v.count)
+            if m.has_fields then m:show(field.count, v.count) end
         end
     end
 
     function layer.LoadTable(m, v)
         v.null = m:number("null", 1, "uint")
-        m:show(field.null, v.null)
+        if m.has_fields then m:show(field.null, v.null) end
         v.password_raw = m:octets("password", 7)
         v.password = fn.c_text(v.password_raw)
-        m:show(field.password, v.password)
+        if m.has_fields then m:show(field.password, v.password) end
         if not fn.truthy(fn.is_blank(v.password)) then
             m:raise(finding.clear_password)
         end
         v.offset = m:number("offset", 2, "uint")
-        m:show(field.offset, v.offset)
+        if m.has_fields then m:show(field.offset, v.offset) end
         if (v.offset == 0) and (m:remaining() >= 2) then
             v.objects = fn.band(m:peek(1, 1), 127)
-            m:show_derived(field.objects, v.objects, nil, 0)
+            if m.has_fields then m:show_derived(field.objects, v.objects, nil, 0) end
         end
         if (((v.offset == 0) and (m:remaining() >= 2)) and (fn.band(m:peek(0, 2), 65408) ~= 32768)) and (not m:begins("\000*$")) then
             m:raise(finding.bad_table_word)
         end
         v.data = m:octets("data", m:remaining())
         if fn.length(v.data) ~= 0 then
-            m:show(field.data_2, v.data)
+            if m.has_fields then m:show(field.data_2, v.data) end
         end
         m:summarize(fn.str(fn.length(v.data)) .. " bytes at " .. fn.str(v.offset))
         if fn.length(v.data) > 56 then
@@ -7988,11 +8137,11 @@ do
     function layer.TableLoaded(m, v)
         if m:remaining() >= 1 then
             v.null = m:number("null", 1, "uint")
-            m:show(field.null, v.null)
+            if m.has_fields then m:show(field.null, v.null) end
         end
         if m:remaining() >= 2 then
             v.count = m:number("count", 2, "uint")
-            m:show(field.count_2, v.count)
+            if m.has_fields then m:show(field.count_2, v.count) end
             m:summarize(fn.str(v.count) .. " bytes received")
             if (v.count == 0) and (v.busy == 0) then
                 m:raise(finding.load_refused)
@@ -8004,7 +8153,7 @@ do
         v.object_raw = m:terminated("object", "\000")
         v.object = fn.c_text(v.object_raw)
         if fn.length(v.object) ~= 0 then
-            m:show(field.object_2, v.object)
+            if m.has_fields then m:show(field.object_2, v.object) end
         end
         m:summarize(fn.str(v.object))
         if (v.up == 0) and (v.object ~= nil) then
@@ -8012,7 +8161,7 @@ do
         end
         v.data = m:octets("data", m:remaining())
         if fn.length(v.data) ~= 0 then
-            m:show(field.data, v.data)
+            if m.has_fields then m:show(field.data, v.data) end
         end
     end
 
@@ -8024,7 +8173,7 @@ do
             v.object_raw = m:terminated("object", "\000")
             v.object = fn.c_text(v.object_raw)
             if fn.length(v.object) ~= 0 then
-                m:show(field.object_2, v.object)
+                if m.has_fields then m:show(field.object_2, v.object) end
             end
             if v.object ~= "" then
                 m:summarize(fn.str(v.object))
@@ -8035,7 +8184,7 @@ do
         end
         v.data = m:octets("data", m:remaining())
         if fn.length(v.data) ~= 0 then
-            m:show(field.data_3, v.data)
+            if m.has_fields then m:show(field.data_3, v.data) end
         end
         if (fn.length(v.data) > 0) and (v.cmd ~= 16) then
             m:summarize("= " .. fn.str(fn.spaced_hex(v.data, 16)))
@@ -8049,12 +8198,12 @@ do
                 m:raise(finding.oversized)
             end
             v.server_id = m:number("server_id", 4, "uint")
-            m:show(field.server_id, v.server_id)
+            if m.has_fields then m:show(field.server_id, v.server_id) end
             v.device_id = m:octets("device_id", 8)
-            m:show(field.device_id, v.device_id, T[1][v.device_id] or (string.format("%08x", fn.integer(fn.part(v.device_id, 3, 4)))))
+            if m.has_fields then m:show(field.device_id, v.device_id, T[1][v.device_id] or (string.format("%08x", fn.integer(fn.part(v.device_id, 3, 4))))) end
             if not T[2][v.device_id] then
                 v.id_status = (fn.crc8_31(v.device_id) == 0) and 1 or 0
-                m:show_derived(field["device_id.status"], v.id_status, nil, 1)
+                if m.has_fields then m:show_derived(field["device_id.status"], v.id_status, nil, 1) end
             end
             m:summarize(fn.str(T[1][v.device_id] or (string.format("%08x", fn.integer(fn.part(v.device_id, 3, 4))))))
             if (not T[2][v.device_id]) and (fn.crc8_31(v.device_id) ~= 0) then
@@ -8065,36 +8214,36 @@ do
             end
             v.word = m:number("word", 1, "uint")
             v.event = fn.band(math.floor(v.word / 128), 1)
-            m:show(field.event, v.event)
+            if m.has_fields then m:show(field.event, v.event) end
             v.busy = fn.band(math.floor(v.word / 64), 1)
-            m:show(field.busy, v.busy)
+            if m.has_fields then m:show(field.busy, v.busy) end
             v.up = fn.band(math.floor(v.word / 32), 1)
-            m:show(field.up, v.up)
+            if m.has_fields then m:show(field.up, v.up) end
             if (v.up == 1) and (v.busy == 1) then
                 m:raise(finding.device_busy)
             end
             v.dpt_error = fn.band(math.floor(v.word / 16), 1)
-            m:show(field.dpt_error, v.dpt_error)
+            if m.has_fields then m:show(field.dpt_error, v.dpt_error) end
             if (v.up == 1) and (v.dpt_error == 1) then
                 m:raise(finding.no_table)
             end
             v.reserved = fn.band(math.floor(v.word / 8), 1)
-            m:show(field.reserved, v.reserved)
+            if m.has_fields then m:show(field.reserved, v.reserved) end
             v.sequence = fn.band(v.word, 7)
-            m:show(field.sequence, v.sequence)
+            if m.has_fields then m:show(field.sequence, v.sequence) end
             m:summarize("#" .. fn.str(v.sequence))
             v.word = m:number("word", 1, "uint")
             v.more = fn.band(math.floor(v.word / 128), 1)
-            m:show(field.more, v.more)
+            if m.has_fields then m:show(field.more, v.more) end
             v.error = fn.band(math.floor(v.word / 64), 1)
-            m:show(field.error, v.error)
+            if m.has_fields then m:show(field.error, v.error) end
             if (v.up == 1) and (v.error == 1) then
                 m:raise(finding.error_reply)
             end
             v.no_ack = fn.band(math.floor(v.word / 32), 1)
-            m:show(field.no_ack, v.no_ack)
+            if m.has_fields then m:show(field.no_ack, v.no_ack) end
             v.cmd = fn.band(v.word, 31)
-            m:show(field.command, v.cmd)
+            if m.has_fields then m:show(field.command, v.cmd) end
             if (v.up == 0) and (v.cmd ~= 16) then
                 m:pair("request", (v.cmd == 16) and "\000\000\000\000\000\000\000\000" or v.device_id, (v.cmd == 16) and (-1) or v.sequence)
             end
@@ -8143,14 +8292,14 @@ do
                 end
                 if m:remaining() > 0 then
                     v.leftover = m:octets("leftover", m:remaining())
-                    m:show(field.extra, v.leftover)
+                    if m.has_fields then m:show(field.extra, v.leftover) end
                 end
             end)
             m:mark_data()
             v.crc = m:number("crc", 2, "uint")
-            m:show(field.crc, v.crc)
+            if m.has_fields then m:show(field.crc, v.crc) end
             v.crc_due = fn.crc16_xmodem(m:between(v.start_of_MCUap, m.p - 2))
-            m:show_derived(field["crc.status"], (v.crc == v.crc_due) and 1 or 0, ((v.crc == v.crc_due) and { nil } or { "should be 0x" .. string.format("%04x", v.crc_due) })[1], 0)
+            if m.has_fields then m:show_derived(field["crc.status"], (v.crc == v.crc_due) and 1 or 0, ((v.crc == v.crc_due) and { nil } or { "should be 0x" .. string.format("%04x", v.crc_due) })[1], 0) end
             if v.crc ~= v.crc_due then
                 m:raise(finding.bad_checksum)
             end
@@ -8187,7 +8336,7 @@ do
             layer.MCUap(m, v)
             if m:remaining() > 0 then
                 v.leftover = m:octets("leftover", m:remaining())
-                m:show(field.extra, v.leftover)
+                if m.has_fields then m:show(field.extra, v.leftover) end
             end
         end,
     })
@@ -8255,15 +8404,15 @@ do
     }
     finding.unknown_command = {
         title = "unknown command", severity = "WARN", tag = " [unknown command]",
-        advice = "The PS2000A has no such command. Check the bus's clock rate and the SPI mode.",
+        advice = "The PS2000A has no such command, so the bytes may have been misread. Check the bus's clock rate and the SPI mode.",
     }
     finding.malformed = {
         title = "malformed", severity = "ERROR", tag = " [malformed]",
-        advice = "The message is cut short or inconsistent. Check the sender's lengths.",
+        advice = "The message is too short, or its parts do not agree. Check how the sender calculates its lengths.",
     }
     finding.retry = {
         title = "retry", severity = "WARN", tag = " [retry]",
-        advice = "The host sent the same request again before any reply. Check the path for loss, and the host's timeout.",
+        advice = "The host sent the same request again before a reply came. Check whether messages get lost on the way, and whether the host's timeout is too short.",
     }
     finding.no_reply = {
         title = "no reply", severity = "WARN",
@@ -8271,11 +8420,11 @@ do
     }
     finding.unframed = {
         title = "bytes outside any message", severity = "NOTE",
-        advice = "These bytes belong to no message. That is harmless if the capture starts in mid-message.",
+        advice = "These bytes belong to no message. That is harmless if the capture starts in the middle of a message.",
     }
     finding.lost_bytes = {
         title = "lost bytes", severity = "WARN",
-        advice = "The capture misses part of this stream, so messages may be missing. Check the capture point for drops.",
+        advice = "Part of this stream is not in the capture, so messages may be missing. Check whether the capturing machine or the mirror port drops data.",
     }
     finding.cut_short = {
         title = "cut short by the capture", severity = "NOTE", tag = " [cut short by the capture]",
@@ -8283,22 +8432,26 @@ do
     }
     finding.reply_not_captured = {
         title = "reply not in the capture", severity = "NOTE",
-        advice = "The device sent something after this request, as TCP's acknowledgements or a cut frame show. The capture has missed it, so the device is not at fault.",
+        advice = "TCP's acknowledgements or a truncated frame show that the device sent something after this request. The capture missed it, so the device is not at fault.",
     }
 
     function layer.Registers(m, v)
         v.chip_ctl = m:number("chip_ctl", 1, "uint")
         if v.reply == 1 then
-            m:show(field.chip_ctl, v.chip_ctl)
-            m:show_bits(field["chip_ctl.sleep"], math.floor(fn.band(v.chip_ctl, 2) / 2))
-            m:show_bits(field["chip_ctl.reset"], fn.band(v.chip_ctl, 1))
+            if m.has_fields then
+                m:show(field.chip_ctl, v.chip_ctl)
+                m:show_bits(field["chip_ctl.sleep"], math.floor(fn.band(v.chip_ctl, 2) / 2))
+                m:show_bits(field["chip_ctl.reset"], fn.band(v.chip_ctl, 1))
+            end
         else
-            m:show(field.chip_ctl_2, v.chip_ctl)
-            m:show_bits(field["chip_ctl.sleep_2"], math.floor(fn.band(v.chip_ctl, 2) / 2))
-            m:show_bits(field["chip_ctl.reset_2"], fn.band(v.chip_ctl, 1))
+            if m.has_fields then
+                m:show(field.chip_ctl_2, v.chip_ctl)
+                m:show_bits(field["chip_ctl.sleep_2"], math.floor(fn.band(v.chip_ctl, 2) / 2))
+                m:show_bits(field["chip_ctl.reset_2"], fn.band(v.chip_ctl, 1))
+            end
         end
         v.control = v.chip_ctl
-        m:show_derived(field.control, v.control, nil, 1)
+        if m.has_fields then m:show_derived(field.control, v.control, nil, 1) end
         if (v.reply == 1) and (fn.band(v.chip_ctl, 1) ~= 0) then
             m:summarize("reset")
         end
@@ -8307,36 +8460,44 @@ do
         end
         v.phy_sel = m:number("phy_sel", 1, "uint")
         if v.reply == 1 then
-            m:show(field.phy_sel, v.phy_sel)
-            m:show_bits(field["phy_sel.link"], math.floor(fn.band(v.phy_sel, 128) / 128))
-            m:show_bits(field["phy_sel.call"], math.floor(fn.band(v.phy_sel, 16) / 16))
-            m:show_bits(field["phy_sel.mode"], fn.band(v.phy_sel, 15))
+            if m.has_fields then
+                m:show(field.phy_sel, v.phy_sel)
+                m:show_bits(field["phy_sel.link"], math.floor(fn.band(v.phy_sel, 128) / 128))
+                m:show_bits(field["phy_sel.call"], math.floor(fn.band(v.phy_sel, 16) / 16))
+                m:show_bits(field["phy_sel.mode"], fn.band(v.phy_sel, 15))
+            end
         else
-            m:show(field.phy_sel_2, v.phy_sel)
-            m:show_bits(field["phy_sel.link_2"], math.floor(fn.band(v.phy_sel, 128) / 128))
-            m:show_bits(field["phy_sel.call_2"], math.floor(fn.band(v.phy_sel, 16) / 16))
-            m:show_bits(field["phy_sel.mode_2"], fn.band(v.phy_sel, 15))
+            if m.has_fields then
+                m:show(field.phy_sel_2, v.phy_sel)
+                m:show_bits(field["phy_sel.link_2"], math.floor(fn.band(v.phy_sel, 128) / 128))
+                m:show_bits(field["phy_sel.call_2"], math.floor(fn.band(v.phy_sel, 16) / 16))
+                m:show_bits(field["phy_sel.mode_2"], fn.band(v.phy_sel, 15))
+            end
         end
         v.mode_sel = m:number("mode_sel", 1, "uint")
         if v.reply == 1 then
-            m:show(field.mode_sel, v.mode_sel)
-            m:show_bits(field["mode_sel.modem"], math.floor(fn.band(v.mode_sel, 224) / 32))
-            m:show_bits(field["mode_sel.security"], math.floor(fn.band(v.mode_sel, 16) / 16))
-            m:show_bits(field["mode_sel.baud"], fn.band(v.mode_sel, 7))
+            if m.has_fields then
+                m:show(field.mode_sel, v.mode_sel)
+                m:show_bits(field["mode_sel.modem"], math.floor(fn.band(v.mode_sel, 224) / 32))
+                m:show_bits(field["mode_sel.security"], math.floor(fn.band(v.mode_sel, 16) / 16))
+                m:show_bits(field["mode_sel.baud"], fn.band(v.mode_sel, 7))
+            end
         else
-            m:show(field.mode_sel_2, v.mode_sel)
-            m:show_bits(field["mode_sel.modem_2"], math.floor(fn.band(v.mode_sel, 224) / 32))
-            m:show_bits(field["mode_sel.security_2"], math.floor(fn.band(v.mode_sel, 16) / 16))
-            m:show_bits(field["mode_sel.baud_2"], fn.band(v.mode_sel, 7))
+            if m.has_fields then
+                m:show(field.mode_sel_2, v.mode_sel)
+                m:show_bits(field["mode_sel.modem_2"], math.floor(fn.band(v.mode_sel, 224) / 32))
+                m:show_bits(field["mode_sel.security_2"], math.floor(fn.band(v.mode_sel, 16) / 16))
+                m:show_bits(field["mode_sel.baud_2"], fn.band(v.mode_sel, 7))
+            end
         end
         v.parameter = (v.phy_sel * 256) + v.mode_sel
-        m:show_derived(field.parameter, v.parameter, nil, 2)
+        if m.has_fields then m:show_derived(field.parameter, v.parameter, nil, 2) end
         if v.reply == 1 then
             m:summarize(fn.str(T[3][fn.band(v.phy_sel, 15)] or "reserved mode") .. " " .. fn.str(T[4][fn.band(v.mode_sel, 7)]))
         end
         v.data = m:octets("data", m:remaining())
         if fn.length(v.data) ~= 0 then
-            m:show(field.data, v.data)
+            if m.has_fields then m:show(field.data, v.data) end
         end
         if not T[5][(fn.length(v.data) + 5) - v.length] then
             m:fail("its length byte is wrong")
@@ -8345,13 +8506,13 @@ do
 
     function layer.Parameters(m, v)
         v.control = m:number("control", 1, "uint")
-        m:show(field.control, v.control)
+        if m.has_fields then m:show(field.control, v.control) end
         v.parameter = m:number("parameter", 2, "uint")
-        m:show(field.parameter, v.parameter)
+        if m.has_fields then m:show(field.parameter, v.parameter) end
         m:summarize(string.format("0x%04x", v.parameter))
         v.data = m:octets("data", m:remaining())
         if fn.length(v.data) ~= 0 then
-            m:show(field.data, v.data)
+            if m.has_fields then m:show(field.data, v.data) end
         end
         if not T[5][(fn.length(v.data) + 5) - v.length] then
             m:fail("its length byte is wrong")
@@ -8367,20 +8528,20 @@ do
         end
         m:remember("has_two_wires", (m.wire == 1) and 1 or m.state.has_two_wires)
         v.length = m:number("length", 1, "uint")
-        m:show(field.length, v.length)
+        if m.has_fields then m:show(field.length, v.length) end
         v.word = m:number("word", 1, "uint")
         v.more = fn.band(math.floor(v.word / 128), 1)
-        m:show(field.more, v.more)
+        if m.has_fields then m:show(field.more, v.more) end
         v.reserved = fn.band(math.floor(v.word / 64), 1)
-        m:show(field.reserved, v.reserved)
+        if m.has_fields then m:show(field.reserved, v.reserved) end
         v.online = fn.band(math.floor(v.word / 32), 1)
         if (m.wire ~= 2) or ((m.state.has_two_wires ~= 1) and (m.state.awaited ~= fn.band(m:peek(-1, 1), 31))) then
-            m:show(field.online, v.online)
+            if m.has_fields then m:show(field.online, v.online) end
         else
-            m:show(field.online_2, v.online)
+            if m.has_fields then m:show(field.online_2, v.online) end
         end
         v.cmd = fn.band(v.word, 31)
-        m:show(field.command, v.cmd)
+        if m.has_fields then m:show(field.command, v.cmd) end
         if not ((m.wire == 2) and ((m.state.has_two_wires == 1) or (m.state.awaited == v.cmd))) then
             m:pair("request", v.cmd)
         end
@@ -8388,7 +8549,7 @@ do
             m:pair("reply", v.cmd)
         end
         v.reply = ((m.wire == 2) and ((m.state.has_two_wires == 1) or (m.state.awaited == v.cmd))) and 1 or 0
-        m:show_derived(field.reply, v.reply, nil, 0)
+        if m.has_fields then m:show_derived(field.reply, v.reply, nil, 0) end
         m:summarize(fn.str(T[1][v.cmd] or string.format("0x%02x", v.cmd)))
         if v.reply == 1 then
             m:summarize("reply")
@@ -8425,7 +8586,7 @@ do
             layer.MCUnet(m, v)
             if m:remaining() > 0 then
                 v.leftover = m:octets("leftover", m:remaining())
-                m:show(field.extra, v.leftover)
+                if m.has_fields then m:show(field.extra, v.leftover) end
             end
         end,
     })
@@ -8521,27 +8682,27 @@ do
 
     finding.error_reply = {
         title = "exception reply", severity = "ERROR",
-        advice = "The unit did not carry out the request; the exception names the cause. After an illegal address, check the register map: on the wire, addresses count from 0.",
+        advice = "The unit did not carry out the request, and the exception code says why. If the address was illegal, compare it with the unit's register map. Note that addresses on the wire count from 0.",
     }
     finding.wrong_count = {
         title = "reply of another size than was asked for", severity = "WARN", tag = " [reply of another size than was asked for]",
-        advice = "It may be a late reply to an earlier request, so its values get no addresses. Check the host's timeout, and that only one master is on the line.",
+        advice = "This may be a late reply to an earlier request, so its values are shown without addresses. Check that the host's timeout is long enough, and that only one master is on the line.",
     }
     finding.out_of_range = {
         title = "value out of range", severity = "WARN", tag = " [value out of range]",
-        advice = "The specification rules this count or value out. Expect exception 3, and correct the host.",
+        advice = "The Modbus specification does not allow this count or value, so the unit should answer with exception 3. Correct the value in the host's software.",
     }
     finding.bad_checksum = {
         title = "bad checksum", severity = "ERROR", tag = " [bad checksum]",
-        advice = "The receiver will not act on this message. Check the sender's calculation.",
+        advice = "The checksum does not match the message, so the receiver will not act on it. Check how the sender calculates the checksum.",
     }
     finding.malformed = {
         title = "malformed", severity = "ERROR", tag = " [malformed]",
-        advice = "The message is cut short or inconsistent. Check the sender's lengths.",
+        advice = "The message is too short, or its parts do not agree. Check how the sender calculates its lengths.",
     }
     finding.retry = {
         title = "retry", severity = "WARN", tag = " [retry]",
-        advice = "The host sent the same request again before any reply. Check the path for loss, and the host's timeout.",
+        advice = "The host sent the same request again before a reply came. Check whether messages get lost on the way, and whether the host's timeout is too short.",
     }
     finding.no_reply = {
         title = "no reply", severity = "WARN",
@@ -8549,11 +8710,11 @@ do
     }
     finding.unframed = {
         title = "bytes outside any message", severity = "NOTE",
-        advice = "These bytes belong to no message. That is harmless if the capture starts in mid-message.",
+        advice = "These bytes belong to no message. That is harmless if the capture starts in the middle of a message.",
     }
     finding.lost_bytes = {
         title = "lost bytes", severity = "WARN",
-        advice = "The capture misses part of this stream, so messages may be missing. Check the capture point for drops.",
+        advice = "Part of this stream is not in the capture, so messages may be missing. Check whether the capturing machine or the mirror port drops data.",
     }
     finding.cut_short = {
         title = "cut short by the capture", severity = "NOTE", tag = " [cut short by the capture]",
@@ -8561,7 +8722,7 @@ do
     }
     finding.reply_not_captured = {
         title = "reply not in the capture", severity = "NOTE",
-        advice = "The device sent something after this request, as TCP's acknowledgements or a cut frame show. The capture has missed it, so the device is not at fault.",
+        advice = "TCP's acknowledgements or a truncated frame show that the device sent something after this request. The capture missed it, so the device is not at fault.",
     }
 
     function layer.Refusal(m, v)
@@ -8569,7 +8730,7 @@ do
             m:summarize("at " .. fn.str(m:requested("reference_num", 0)))
         end
         v.exception_code = m:number("exception_code", 1, "uint")
-        m:show(field["modbus.exception_code"], v.exception_code)
+        if m.has_fields then m:show(field["modbus.exception_code"], v.exception_code) end
         m:summarize("failed: " .. fn.str(T[7][v.exception_code] or ("exception " .. string.format("%d", v.exception_code))))
         if v.exception_code ~= nil then
             m:raise(finding.error_reply)
@@ -8579,7 +8740,7 @@ do
     function layer.OtherData(m, v)
         v.data = m:octets("data", m:remaining())
         if fn.length(v.data) ~= 0 then
-            m:show(field["modbus.data"], v.data)
+            if m.has_fields then m:show(field["modbus.data"], v.data) end
         end
         if fn.length(v.data) > 0 then
             m:summarize(fn.str(fn.spaced_hex(v.data, 16)))
@@ -8588,13 +8749,13 @@ do
 
     function layer.BitsRead(m, v)
         v.byte_cnt = m:number("byte_cnt", 1, "uint")
-        m:show(field["modbus.byte_cnt"], v.byte_cnt)
+        if m.has_fields then m:show(field["modbus.byte_cnt"], v.byte_cnt) end
         if (m:requested("bit_cnt", 0) ~= nil) and (not ((m:requested("bit_cnt", 0) ~= nil) and (math.floor((m:requested("bit_cnt", 0) + 7) / 8) == v.byte_cnt))) then
             m:raise(finding.wrong_count)
         end
         v.data = m:octets("data", v.byte_cnt)
         if fn.length(v.data) ~= 0 then
-            m:show(field["modbus.data_2"], v.data)
+            if m.has_fields then m:show(field["modbus.data_2"], v.data) end
         end
         m:summarize(((m:requested("bit_cnt", 0) ~= nil) and (math.floor((m:requested("bit_cnt", 0) + 7) / 8) == v.byte_cnt)) and ("from " .. fn.str(m:requested("reference_num", 0)) .. ": " .. fn.str(fn.bit_text(v.data, m:requested("bit_cnt", 0)))) or (fn.str(fn.spaced_hex(v.data, 16))))
     end
@@ -8602,10 +8763,10 @@ do
     function layer.Bits(m, v)
         v.reference_num = m:number("reference_num", 2, "uint")
         m:keep("reference_num", v.reference_num)
-        m:show(field["modbus.reference_num"], v.reference_num)
+        if m.has_fields then m:show(field["modbus.reference_num"], v.reference_num) end
         v.bit_cnt = m:number("bit_cnt", 2, "uint")
         m:keep("bit_cnt", v.bit_cnt)
-        m:show(field["modbus.bit_cnt"], v.bit_cnt)
+        if m.has_fields then m:show(field["modbus.bit_cnt"], v.bit_cnt) end
         m:summarize((v.bit_cnt == 1) and (fn.str(v.reference_num)) or (fn.str(v.reference_num) .. " to " .. fn.str((v.reference_num + v.bit_cnt) - 1)))
         if (v.bit_cnt < 1) or (v.bit_cnt > 2000) then
             m:raise(finding.out_of_range)
@@ -8614,14 +8775,14 @@ do
 
     function layer.RegistersRead(m, v)
         v.byte_cnt = m:number("byte_cnt", 1, "uint")
-        m:show(field["modbus.byte_cnt"], v.byte_cnt)
+        if m.has_fields then m:show(field["modbus.byte_cnt"], v.byte_cnt) end
         if (m:requested("word_cnt", 0) ~= nil) and (not ((m:requested("word_cnt", 0) ~= nil) and ((2 * m:requested("word_cnt", 0)) == v.byte_cnt))) then
             m:raise(finding.wrong_count)
         end
         m:window(v.byte_cnt, function()
             m:each(nil, 0, function()
                 v.values = m:number("values", 2, "uint")
-                m:show(field["modbus.regval_uint16"], v.values, ((((m:requested("word_cnt", 0) ~= nil) and ((2 * m:requested("word_cnt", 0)) == v.byte_cnt)) and { m:requested("reference_num", 0) } or { nil })[1] ~= nil) and ("register " .. fn.str((((m:requested("word_cnt", 0) ~= nil) and ((2 * m:requested("word_cnt", 0)) == v.byte_cnt)) and { m:requested("reference_num", 0) } or { nil })[1] + m.index)) or nil)
+                if m.has_fields then m:show(field["modbus.regval_uint16"], v.values, ((((m:requested("word_cnt", 0) ~= nil) and ((2 * m:requested("word_cnt", 0)) == v.byte_cnt)) and { m:requested("reference_num", 0) } or { nil })[1] ~= nil) and ("register " .. fn.str((((m:requested("word_cnt", 0) ~= nil) and ((2 * m:requested("word_cnt", 0)) == v.byte_cnt)) and { m:requested("reference_num", 0) } or { nil })[1] + m.index)) or nil) end
                 if m.index < 16 then
                     m:summarize(((((m:requested("word_cnt", 0) ~= nil) and ((2 * m:requested("word_cnt", 0)) == v.byte_cnt)) and { m:requested("reference_num", 0) } or { nil })[1] ~= nil) and (fn.str((((m:requested("word_cnt", 0) ~= nil) and ((2 * m:requested("word_cnt", 0)) == v.byte_cnt)) and { m:requested("reference_num", 0) } or { nil })[1] + m.index) .. "=" .. string.format("%d", v.values)) or (string.format("%d", v.values)))
                 end
@@ -8635,10 +8796,10 @@ do
     function layer.Registers(m, v)
         v.reference_num = m:number("reference_num", 2, "uint")
         m:keep("reference_num", v.reference_num)
-        m:show(field["modbus.reference_num"], v.reference_num)
+        if m.has_fields then m:show(field["modbus.reference_num"], v.reference_num) end
         v.word_cnt = m:number("word_cnt", 2, "uint")
         m:keep("word_cnt", v.word_cnt)
-        m:show(field["modbus.word_cnt"], v.word_cnt)
+        if m.has_fields then m:show(field["modbus.word_cnt"], v.word_cnt) end
         m:summarize((v.word_cnt == 1) and (fn.str(v.reference_num)) or (fn.str(v.reference_num) .. " to " .. fn.str((v.reference_num + v.word_cnt) - 1)))
         if (v.word_cnt < 1) or (v.word_cnt > 125) then
             m:raise(finding.out_of_range)
@@ -8648,9 +8809,9 @@ do
     function layer.CoilWritten(m, v)
         v.reference_num = m:number("reference_num", 2, "uint")
         m:keep("reference_num", v.reference_num)
-        m:show(field["modbus.reference_num"], v.reference_num)
+        if m.has_fields then m:show(field["modbus.reference_num"], v.reference_num) end
         v.coil = m:number("coil", 2, "uint")
-        m:show(field["modbus.coil"], v.coil)
+        if m.has_fields then m:show(field["modbus.coil"], v.coil) end
         m:summarize(fn.str(v.reference_num) .. "=" .. fn.str(T[8][v.coil] or string.format("0x%04x", v.coil)))
         if not T[9][v.coil] then
             m:raise(finding.out_of_range)
@@ -8660,30 +8821,30 @@ do
     function layer.RegisterWritten(m, v)
         v.reference_num = m:number("reference_num", 2, "uint")
         m:keep("reference_num", v.reference_num)
-        m:show(field["modbus.reference_num"], v.reference_num)
+        if m.has_fields then m:show(field["modbus.reference_num"], v.reference_num) end
         v.value = m:number("value", 2, "uint")
-        m:show(field["modbus.regval_uint16"], v.value)
+        if m.has_fields then m:show(field["modbus.regval_uint16"], v.value) end
         m:summarize(fn.str(v.reference_num) .. "=" .. fn.str(v.value))
     end
 
     function layer.CoilsWritten(m, v)
         v.reference_num = m:number("reference_num", 2, "uint")
         m:keep("reference_num", v.reference_num)
-        m:show(field["modbus.reference_num"], v.reference_num)
+        if m.has_fields then m:show(field["modbus.reference_num"], v.reference_num) end
         v.bit_cnt = m:number("bit_cnt", 2, "uint")
         m:keep("bit_cnt", v.bit_cnt)
-        m:show(field["modbus.bit_cnt"], v.bit_cnt)
+        if m.has_fields then m:show(field["modbus.bit_cnt"], v.bit_cnt) end
         if (v.bit_cnt < 1) or (v.bit_cnt > 1968) then
             m:raise(finding.out_of_range)
         end
         v.byte_cnt = m:number("byte_cnt", 1, "uint")
-        m:show(field["modbus.byte_cnt"], v.byte_cnt)
+        if m.has_fields then m:show(field["modbus.byte_cnt"], v.byte_cnt) end
         if math.floor((v.bit_cnt + 7) / 8) ~= v.byte_cnt then
             m:raise(finding.out_of_range)
         end
         v.data = m:octets("data", v.byte_cnt)
         if fn.length(v.data) ~= 0 then
-            m:show(field["modbus.data_2"], v.data)
+            if m.has_fields then m:show(field["modbus.data_2"], v.data) end
         end
         m:summarize("from " .. fn.str(v.reference_num) .. ": " .. fn.str(fn.bit_text(v.data, v.bit_cnt)))
     end
@@ -8691,22 +8852,22 @@ do
     function layer.RegistersWritten(m, v)
         v.reference_num = m:number("reference_num", 2, "uint")
         m:keep("reference_num", v.reference_num)
-        m:show(field["modbus.reference_num"], v.reference_num)
+        if m.has_fields then m:show(field["modbus.reference_num"], v.reference_num) end
         v.word_cnt = m:number("word_cnt", 2, "uint")
         m:keep("word_cnt", v.word_cnt)
-        m:show(field["modbus.word_cnt"], v.word_cnt)
+        if m.has_fields then m:show(field["modbus.word_cnt"], v.word_cnt) end
         if (v.word_cnt < 1) or (v.word_cnt > 123) then
             m:raise(finding.out_of_range)
         end
         v.byte_cnt = m:number("byte_cnt", 1, "uint")
-        m:show(field["modbus.byte_cnt"], v.byte_cnt)
+        if m.has_fields then m:show(field["modbus.byte_cnt"], v.byte_cnt) end
         if (2 * v.word_cnt) ~= v.byte_cnt then
             m:raise(finding.out_of_range)
         end
         m:window(v.byte_cnt, function()
             m:each(nil, 0, function()
                 v.values = m:number("values", 2, "uint")
-                m:show(field["modbus.regval_uint16"], v.values, (v.reference_num ~= nil) and ("register " .. fn.str(v.reference_num + m.index)) or nil)
+                if m.has_fields then m:show(field["modbus.regval_uint16"], v.values, (v.reference_num ~= nil) and ("register " .. fn.str(v.reference_num + m.index)) or nil) end
                 if m.index < 16 then
                     m:summarize((v.reference_num ~= nil) and (fn.str(v.reference_num + m.index) .. "=" .. string.format("%d", v.values)) or (string.format("%d", v.values)))
                 end
@@ -8720,41 +8881,41 @@ do
     function layer.MaskedWrite(m, v)
         v.reference_num = m:number("reference_num", 2, "uint")
         m:keep("reference_num", v.reference_num)
-        m:show(field["modbus.reference_num"], v.reference_num)
+        if m.has_fields then m:show(field["modbus.reference_num"], v.reference_num) end
         v.and_mask = m:number("and_mask", 2, "uint")
-        m:show(field["modbus.and_mask"], v.and_mask)
+        if m.has_fields then m:show(field["modbus.and_mask"], v.and_mask) end
         v.or_mask = m:number("or_mask", 2, "uint")
-        m:show(field["modbus.or_mask"], v.or_mask)
+        if m.has_fields then m:show(field["modbus.or_mask"], v.or_mask) end
         m:summarize(fn.str(v.reference_num) .. " AND " .. string.format("0x%04x", v.and_mask) .. " OR " .. string.format("0x%04x", v.or_mask))
     end
 
     function layer.ReadWrite(m, v)
         v.reference_num = m:number("reference_num", 2, "uint")
         m:keep("reference_num", v.reference_num)
-        m:show(field["modbus.read_reference_num"], v.reference_num)
+        if m.has_fields then m:show(field["modbus.read_reference_num"], v.reference_num) end
         v.word_cnt = m:number("word_cnt", 2, "uint")
         m:keep("word_cnt", v.word_cnt)
-        m:show(field["modbus.read_word_cnt"], v.word_cnt)
+        if m.has_fields then m:show(field["modbus.read_word_cnt"], v.word_cnt) end
         m:summarize("read " .. fn.str((v.word_cnt == 1) and (fn.str(v.reference_num)) or (fn.str(v.reference_num) .. " to " .. fn.str((v.reference_num + v.word_cnt) - 1))) .. ", write")
         if (v.word_cnt < 1) or (v.word_cnt > 125) then
             m:raise(finding.out_of_range)
         end
         v.write_reference_num = m:number("write_reference_num", 2, "uint")
-        m:show(field["modbus.write_reference_num"], v.write_reference_num)
+        if m.has_fields then m:show(field["modbus.write_reference_num"], v.write_reference_num) end
         v.write_word_cnt = m:number("write_word_cnt", 2, "uint")
-        m:show(field["modbus.write_word_cnt"], v.write_word_cnt)
+        if m.has_fields then m:show(field["modbus.write_word_cnt"], v.write_word_cnt) end
         if (v.write_word_cnt < 1) or (v.write_word_cnt > 121) then
             m:raise(finding.out_of_range)
         end
         v.byte_cnt = m:number("byte_cnt", 1, "uint")
-        m:show(field["modbus.byte_cnt"], v.byte_cnt)
+        if m.has_fields then m:show(field["modbus.byte_cnt"], v.byte_cnt) end
         if (2 * v.write_word_cnt) ~= v.byte_cnt then
             m:raise(finding.out_of_range)
         end
         m:window(v.byte_cnt, function()
             m:each(nil, 0, function()
                 v.values = m:number("values", 2, "uint")
-                m:show(field["modbus.regval_uint16"], v.values, (v.write_reference_num ~= nil) and ("register " .. fn.str(v.write_reference_num + m.index)) or nil)
+                if m.has_fields then m:show(field["modbus.regval_uint16"], v.values, (v.write_reference_num ~= nil) and ("register " .. fn.str(v.write_reference_num + m.index)) or nil) end
                 if m.index < 16 then
                     m:summarize((v.write_reference_num ~= nil) and (fn.str(v.write_reference_num + m.index) .. "=" .. string.format("%d", v.values)) or (string.format("%d", v.values)))
                 end
@@ -8767,29 +8928,29 @@ do
 
     function layer.IdentificationObject(m, v)
         v.object_id = m:number("object_id", 1, "uint")
-        m:show(field["modbus.object_id"], v.object_id)
+        if m.has_fields then m:show(field["modbus.object_id"], v.object_id) end
         v.objects_len = m:number("objects_len", 1, "uint")
-        m:show(field["modbus.objects_len"], v.objects_len)
+        if m.has_fields then m:show(field["modbus.objects_len"], v.objects_len) end
         v.text = m:octets("text", v.objects_len)
         if fn.length(v.text) ~= 0 then
-            m:show(field["modbus.object_str_value"], fn.text(v.text))
+            if m.has_fields then m:show(field["modbus.object_str_value"], fn.text(v.text)) end
         end
         m:summarize(fn.str(T[10][v.object_id] or v.object_id) .. "=\"" .. fn.str(fn.text(v.text)) .. "\"")
     end
 
     function layer.Identification(m, v)
         v.mei = m:number("mei", 1, "uint")
-        m:show(field["modbus.mei"], v.mei)
+        if m.has_fields then m:show(field["modbus.mei"], v.mei) end
         v.read_device_id = m:number("read_device_id", 1, "uint")
-        m:show(field["modbus.read_device_id"], v.read_device_id)
+        if m.has_fields then m:show(field["modbus.read_device_id"], v.read_device_id) end
         v.conformity_level = m:number("conformity_level", 1, "uint")
-        m:show(field["modbus.conformity_level"], v.conformity_level)
+        if m.has_fields then m:show(field["modbus.conformity_level"], v.conformity_level) end
         v.more_follows = m:number("more_follows", 1, "uint")
-        m:show(field["modbus.more_follows"], v.more_follows)
+        if m.has_fields then m:show(field["modbus.more_follows"], v.more_follows) end
         v.next_object_id = m:number("next_object_id", 1, "uint")
-        m:show(field["modbus.next_object_id"], v.next_object_id)
+        if m.has_fields then m:show(field["modbus.next_object_id"], v.next_object_id) end
         v.num_objects = m:number("num_objects", 1, "uint")
-        m:show(field["modbus.num_objects"], v.num_objects)
+        if m.has_fields then m:show(field["modbus.num_objects"], v.num_objects) end
         m:each(v.num_objects, 0, function()
             m:subtree("Object", layer.IdentificationObject, v)
         end)
@@ -8797,23 +8958,23 @@ do
 
     function layer.ReadIdentification(m, v)
         v.mei = m:number("mei", 1, "uint")
-        m:show(field["modbus.mei"], v.mei)
+        if m.has_fields then m:show(field["modbus.mei"], v.mei) end
         v.read_device_id = m:number("read_device_id", 1, "uint")
-        m:show(field["modbus.read_device_id"], v.read_device_id)
+        if m.has_fields then m:show(field["modbus.read_device_id"], v.read_device_id) end
         v.object_id = m:number("object_id", 1, "uint")
-        m:show(field["modbus.object_id"], v.object_id)
+        if m.has_fields then m:show(field["modbus.object_id"], v.object_id) end
         m:summarize("from " .. fn.str(T[10][v.object_id] or v.object_id))
     end
 
     function layer.ModbusPDU(m, v)
-        m:show(field.modbus, m:rest())
+        if m.has_fields then m:show(field.modbus, m:rest()) end
         v.word = m:number("word", 1, "uint")
         v.exception = fn.band(math.floor(v.word / 128), 1)
-        m:show(field["modbus.exception"], v.exception)
+        if m.has_fields then m:show(field["modbus.exception"], v.exception) end
         v.func_code = fn.band(v.word, 127)
-        m:show(field["modbus.func_code"], v.func_code)
+        if m.has_fields then m:show(field["modbus.func_code"], v.func_code) end
         v.reply = (((v.exception == 1) or ((m:remaining() == ((((v.exception * 128) + v.func_code) == 43) and { ((fn.list_end(m:rest(), 6, m:peek(5, 1)) - 0) <= 252) and (fn.list_end(m:rest(), 6, m:peek(5, 1)) - 0) or (-100) } or { (T[1][(v.exception * 128) + v.func_code] or (-100)) + (T[2][(v.exception * 128) + v.func_code] and fn.most(m:peek((0 + (T[1][(v.exception * 128) + v.func_code] or (-100))) - 1, 1), 0) or 0) })[1]) and (m:remaining() ~= ((T[3][(v.exception * 128) + v.func_code] or (-100)) + (T[4][(v.exception * 128) + v.func_code] and fn.most(m:peek((0 + (T[3][(v.exception * 128) + v.func_code] or (-100))) - 1, 1), 0) or 0))))) or ((((m:remaining() == ((((v.exception * 128) + v.func_code) == 43) and { ((fn.list_end(m:rest(), 6, m:peek(5, 1)) - 0) <= 252) and (fn.list_end(m:rest(), 6, m:peek(5, 1)) - 0) or (-100) } or { (T[1][(v.exception * 128) + v.func_code] or (-100)) + (T[2][(v.exception * 128) + v.func_code] and fn.most(m:peek((0 + (T[1][(v.exception * 128) + v.func_code] or (-100))) - 1, 1), 0) or 0) })[1]) or (m:remaining() ~= ((T[3][(v.exception * 128) + v.func_code] or (-100)) + (T[4][(v.exception * 128) + v.func_code] and fn.most(m:peek((0 + (T[3][(v.exception * 128) + v.func_code] or (-100))) - 1, 1), 0) or 0)))) and (m.wire == 2)) and ((m.state.has_two_wires == 1) or (m.state.awaited == ((v.unit_id * 256) + v.func_code))))) and 1 or 0
-        m:show_derived(field["modbus.reply"], v.reply, nil, 1)
+        if m.has_fields then m:show_derived(field["modbus.reply"], v.reply, nil, 1) end
         if v.reply == 0 then
             m:pair("request", v.unit_id, v.func_code)
         end
@@ -8872,19 +9033,19 @@ do
         v.start_of_ModbusRTU = m.p
         m:remember("has_two_wires", (m.wire == 1) and 1 or m.state.has_two_wires)
         v.unit_id = m:number("unit_id", 1, "uint")
-        m:show(field.unit_id, v.unit_id)
+        if m.has_fields then m:show(field.unit_id, v.unit_id) end
         m:summarize((v.unit_id == 0) and "all units" or ("unit " .. fn.str(v.unit_id)))
         m:window((m.damage ~= "") and m:remaining() or fn.most(m:remaining() - 2, 0), function()
             layer.ModbusPDU(m, v)
             if m:remaining() > 0 then
                 v.leftover = m:octets("leftover", m:remaining())
-                m:show(field.extra, v.leftover)
+                if m.has_fields then m:show(field.extra, v.leftover) end
             end
         end)
         v.crc16 = m:number("crc16", 2, "uint")
-        m:show(field.crc16, v.crc16)
+        if m.has_fields then m:show(field.crc16, v.crc16) end
         v.crc16_due = fn.crc16_modbus_swapped(m:between(v.start_of_ModbusRTU, m.p - 2))
-        m:show_derived(field["crc16.status"], (v.crc16 == v.crc16_due) and 1 or 0, ((v.crc16 == v.crc16_due) and { nil } or { "should be 0x" .. string.format("%04x", v.crc16_due) })[1], 0)
+        if m.has_fields then m:show_derived(field["crc16.status"], (v.crc16 == v.crc16_due) and 1 or 0, ((v.crc16 == v.crc16_due) and { nil } or { "should be 0x" .. string.format("%04x", v.crc16_due) })[1], 0) end
         if v.crc16 ~= v.crc16_due then
             m:raise(finding.bad_checksum)
         end
@@ -8909,7 +9070,7 @@ do
             layer.ModbusRTU(m, v)
             if m:remaining() > 0 then
                 v.leftover = m:octets("leftover", m:remaining())
-                m:show(field.extra, v.leftover)
+                if m.has_fields then m:show(field.extra, v.leftover) end
             end
         end,
     })

@@ -39,7 +39,10 @@ class LayerWriter:
             case ir.Let(name, value):
                 return self.assign(name, source(value))
             case ir.Show():
-                return self.show(step)
+                shown = self.show(step)
+                if len(shown) == 1:
+                    return [f"if m.has_fields then {shown[0]} end"]
+                return ["if m.has_fields then", *indented(shown), "end"]
             case ir.Summarize(text):
                 return [f"m:summarize({source(text)})"]
             case ir.Raise(finding):

@@ -117,6 +117,6 @@ def test_no_two_classes_share_a_name():
 
 def test_the_benchmarks_workloads_can_be_built(tmp_path, monkeypatch):
     monkeypatch.setattr(workloads, "FOLDER", tmp_path)
-    for workload in (workloads.fmod, workloads.mixed, workloads.serial):
+    for workload in (workloads.fmod, workloads.plant, workloads.serial):
         path = workloads.built(workload, 10)
         assert output("pcap", path, "-e", "frame.number").split()[-1] == "10"

@@ -14,6 +14,7 @@ from devshark.dissectors.runtime.tree import spell
 from .dialogs import VIEWS, Dialogue, EntryLines, Page, Prompt, ReportLines
 from .help import help_entries
 from .model import filter_for
+from .reports import GrowingReport
 from .screen import Panes
 from .stream import StreamLines
 
@@ -72,8 +73,7 @@ class Main(Panes):
 
     def action_view(self, number: int) -> None:
         title = VIEWS[number - 1]
-        so_far = "" if self.model.store.is_complete else " so far"
-        self.open(title + so_far, ReportLines(self.model.report(), SECTIONS[title]))
+        self.open(title, ReportLines(GrowingReport(self.model), SECTIONS[title]))
 
     def action_help(self) -> None:
         self.open("Keys", EntryLines(help_entries()))

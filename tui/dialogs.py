@@ -21,7 +21,8 @@ from devshark.dissectors.runtime.functions import quoted
 from .lines import LinePane
 from .model import Model
 from .panes import is_from_device, summary_spans
-from .scans import Rows, Task
+from .reports import GrowingReport
+from .scans import Rows
 
 VIEWS = ("Devices", "Findings", "Statistics")
 
@@ -146,21 +147,33 @@ class ReportLines(EntryLines):
     """One section of the report on the frames so far."""
 
     def __init__(
-        self, task: Task[Data], section: Callable[[Data, int], Iterable[TextLine]]
+        self, report: GrowingReport, section: Callable[[Data, int], Iterable[TextLine]]
     ) -> None:
         super().__init__()
-        self.work, self.section, self.laid_out_for = task, section, 0
+        self.report, self.section = report, section
+        self.laid_out: tuple[int, int, bool] | None = None
 
     def when_empty(self) -> str:
-        return self.work.error or f"Going through the frames: {self.work.progress:.0%}"
+        task = self.report.task
+        return task.error or f"Going through the frames: {task.progress:.0%}"
 
     def tick(self) -> None:
-        if self.work.result and self.laid_out_for != self.size.width:
-            self.laid_out_for = self.size.width
-            self.entries = list(self.section(self.work.result, self.size.width - 2))
+        report = self.report
+        report.advance()
+        if report.data and self.laid_out != (
+            now := (self.size.width, report.last, report.is_final)
+        ):
+            self.laid_out = now
+            self.entries = list(self.section(report.data, self.size.width - 2))
+            if not report.is_final:
+                so_far = f"Up to frame {report.last:,}. Later frames may change this."
+                self.entries.insert(0, TextLine([(so_far, "warning")]))
             self.update()
         elif not self.entries:
             self.refresh()
+
+    def on_unmount(self) -> None:
+        self.report.close()
 
 
 class Page(Screen[int]):

@@ -98,10 +98,10 @@ class Model:
         self.rows.task.cancelled.set()
         self.filter_text = text.strip()
         # In a file, whether a request is answered is known before long, so findings wait for it.
-        needs_report = not self.is_live and self.catalog.needs_report(names)
-        waits = looks_ahead(names) or needs_report
-        if self.is_live and self.catalog.needs_report(n for n in names if not n.startswith("_ws.")):
-            needs_report = True
+        # A live capture never ends, so there `_ws.expert` alone does not wait for the report.
+        asked = [name for name in names if not (self.is_live and name.startswith("_ws."))]
+        needs_report = self.catalog.needs_report(asked)
+        waits = looks_ahead(names) or (needs_report and not self.is_live)
         self.rows = Rows(
             self.store,
             test if self.filter_text else None,
@@ -253,19 +253,31 @@ class Model:
         """On all frames so far, whatever the filter. It is made again only when there are more."""
         store = self.store
         basis = (store, store.count, store.is_complete)
-
-        def diagnose(task: Task[Data]) -> Data:
-            diagnosis = Diagnosis(self.loader.setup, self.source.warn)
-            for block, numbers in task.blocks(store, range(store.first, basis[1] + 1)):
-                diagnosis.add(store.thawed(block, numbers, Needs()))
-            store.reported = diagnosis.finish().by_frame()
-            return report_data(diagnosis, lambda number: store.frame(number, NOTHING))
-
         if self._report and self._report[0] != basis:
             self._report[1].cancelled.set()
         if not self._report or self._report[1].cancelled.is_set():
-            self._report = (basis, Task("Diagnosing", diagnose))
+            self._report = (basis, self.report_up_to(store.count))
         return self._report[1]
+
+    @property
+    def has_whole_report(self) -> bool:
+        is_current = self._report and self._report[0] == (self.store, self.store.count, True)
+        return bool(is_current and self._report and self._report[1].result)
+
+    def report_up_to(self, last: int) -> Task[Data]:
+        """If that is the last frame so far, the report's findings are also marked in the list."""
+        store, marks = self.store, last == self.store.count
+
+        def diagnose(task: Task[Data]) -> Data:
+            diagnosis = Diagnosis(self.loader.setup, self.source.warn)
+            for block, numbers in task.blocks(store, range(store.first, last + 1)):
+                diagnosis.add(store.thawed(block, numbers, Needs()))
+            diagnosis.finish()
+            if marks and (self.is_live or store.count == last):
+                store.reported = diagnosis.by_frame()
+            return report_data(diagnosis, lambda number: store.frame(number, NOTHING))
+
+        return Task("Diagnosing", diagnose)
 
     def start(self, title: str, work: Callable[[Task[int]], int]) -> None:
         if self.job and self.job.title != "Saving":

@@ -1,8 +1,9 @@
 """Go through a capture, and give its records with their secrets overwritten."""
 
 import dataclasses
+from array import array
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 from devshark.analysis.engine import analyze
 from devshark.analysis.errors import UsageError
@@ -26,6 +27,28 @@ _UDP_HEADER = 8
 _WITH_A_LENGTH = ("ip", "ipv6", "udp", "arp")
 
 
+class _SerialPorts:
+    """Finds the serial traffic that device servers carry: no one should have to name it with -d."""
+
+    def __init__(self, setup: Setup) -> None:
+        self.carried = [p for p in setup.protocols if p.is_serial and not p.is_per_record]
+        self.heads: dict[object, bytes] = defaultdict(bytes)
+        self.rules: dict[str, None] = {}
+
+    def add(self, frame: Frame) -> None:
+        is_open = all(isinstance(m.protocol.layout.framing, Chunks) for m in frame.messages)
+        if not (is_open and (flow := frame.flow) and flow.transport and (data := frame.payload)):
+            return
+        if len(self.heads) > 10_000:
+            self.heads.clear()
+        name = stream_name(frame)
+        head = self.heads[name] = (self.heads[name] + data)[:32]  # it may come a byte at a time
+        for protocol in self.carried:
+            if protocol.signature(data) or protocol.signature(head):
+                port = min(flow.source_port, flow.destination_port)
+                self.rules[f"{flow.transport}.port=={port},{protocol.prefix}"] = None
+
+
 class Redaction:
     """It reads the whole capture when it is made. The counts are complete after records().
 
@@ -39,16 +62,17 @@ class Redaction:
         for protocol in secretive:
             for reason in protocol.layout.refusals:
                 raise UsageError(f"cannot redact {protocol.name}, which is not compiled: {reason}")
-        setup = dataclasses.replace(
-            setup, finds_duplicates=False, split=None
-        )  # all must be decoded
-        self.store = _loaded(batches, setup, warn)
-        if rules := self._serial_ports(setup):
+        # Every copy of a packet has to be decoded.
+        setup = dataclasses.replace(setup, finds_duplicates=False, split=None)
+        self.datagram_ends = array("I")  # the frames that complete fragmented datagrams
+        ports = _SerialPorts(setup)
+        self.store = self._loaded(batches, setup, warn, ports.add)
+        if rules := list(ports.rules):
             first = self.store
             setup = dataclasses.replace(
                 setup, decode_as=(*rules, *setup.decode_as), warns_of_unused=False
             )
-            self.store = _loaded(first.records(), setup, warn)
+            self.store = self._loaded(first.records(), setup, warn, lambda _: None)
             first.close()
         self.drops_unknown = drops_unknown
         self.search = Search(secretive, warn)
@@ -60,23 +84,17 @@ class Redaction:
     def _frames(self) -> Iterator[Frame]:
         return (frame for frames in self.store.frames(FINDINGS_ONLY) for frame in frames)
 
-    def _serial_ports(self, setup: Setup) -> list[str]:
-        """Rules for the serial traffic that device servers carry: no one should have to name it."""
-        carried = [p for p in setup.protocols if p.is_serial and not p.is_per_record]
-        heads: dict[object, bytes] = defaultdict(bytes)
-        rules: dict[str, None] = {}
-        for frame in self._frames():
-            is_open = all(isinstance(m.protocol.layout.framing, Chunks) for m in frame.messages)
-            if is_open and frame.flow and frame.flow.transport and (data := frame.payload):
-                if len(heads) > 10_000:
-                    heads.clear()
-                name, flow = stream_name(frame), frame.flow
-                heads[name] = (heads[name] + data)[:32]  # a message may come a byte at a time
-                for protocol in carried:
-                    if protocol.signature(data) or protocol.signature(heads[name]):
-                        port = min(flow.source_port, flow.destination_port)
-                        rules[f"{flow.transport}.port=={port},{protocol.prefix}"] = None
-        return list(rules)
+    def _loaded(
+        self, batches: Batches, setup: Setup, warn: Warn, look: Callable[[Frame], None]
+    ) -> Store:
+        store, self.datagram_ends = Store(setup.protocols), array("I")
+        for frames in analyze(batches, setup, FINDINGS_ONLY, warn):
+            store.add(frames)
+            self.datagram_ends.extend(frame.number for frame in frames if frame.reassembled)
+            for frame in frames:
+                look(frame)
+        store.is_complete = True
+        return store
 
     def records(self) -> Iterator[list[Record]]:
         datagrams = self._datagrams()
@@ -86,8 +104,8 @@ class Redaction:
     def _datagrams(self) -> dict[int, tuple[bytes, bool]]:
         """For the frame of each fragment: its datagram as redacted, if that was put together."""
         datagrams = {}
-        for frame in self._frames():
-            if frame.reassembled:
+        for last in self.datagram_ends:
+            if frame := self.store.frame(last, FINDINGS_ONLY):
                 new, is_vouched_for = self._with_payload(frame)
                 name = _fragment_name(frame.record)
                 for number, record in [*frame.earlier, (frame.number, frame.record)]:
@@ -106,7 +124,8 @@ class Redaction:
 
     def _record(self, frame: Frame, datagrams: dict[int, tuple[bytes, bool]]) -> Record:
         old, record = frame.data, frame.record
-        if (part := walk_on(Walk(record))).fragment:
+        is_one_datagram = frame.messages and not frame.reassembled
+        if not is_one_datagram and (part := walk_on(Walk(record))).fragment:
             # Nothing tells what a fragment is part of, if the rest never comes.
             ports = old[part.at :][:_UDP_HEADER] if not part.fragment.offset else b""
             whole, is_vouched_for = datagrams.get(frame.number, (ports, True))
@@ -124,7 +143,7 @@ class Redaction:
         if not is_vouched_for:
             self._doubt(frame.number)
         interface = self._interface(record.interface)
-        return record._replace(data=new, interface=interface, annotations=annotations)
+        return Record(record.time, new, record.length, interface, annotations)
 
     def _doubt(self, number: int) -> None:
         is_next = self.in_doubt and self.in_doubt[-1].stop == number
@@ -145,14 +164,6 @@ def _without_padding(frame: Frame, data: bytes) -> bytes:
     """Some adapters pad a frame with what is left of an earlier one."""
     ends = (layer.end for layer in frame.layers if layer.name in _WITH_A_LENGTH)
     return data[: min(ends, default=len(data))].ljust(len(data), b"\0")
-
-
-def _loaded(batches: Batches, setup: Setup, warn: Warn) -> Store:
-    store = Store(setup.protocols)
-    for frames in analyze(batches, setup, FINDINGS_ONLY, warn):
-        store.add(frames)
-    store.is_complete = True
-    return store
 
 
 def _fragment_name(record: Record) -> object:

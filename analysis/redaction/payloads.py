@@ -37,11 +37,14 @@ class Payloads:
         self.secret_lines: set[object] = set()  # both directions go together
         self.decoded_lines: set[object] = set()
         self.serial_lines: set[object] = set()  # also those that TCP carries
+        has_tcp = False
         for frame in frames():
             self._learn(frame)
+            has_tcp = has_tcp or frame.top_layer == "tcp"
         self.borders = Borders(search)
         self.of_streams: dict[int, Payload] = {}
-        self._read_streams(frames())
+        if has_tcp or self.serial_lines:
+            self._read_streams(frames())
 
     def _learn(self, frame: Frame) -> None:
         if frame.is_serial or any(map(_is_opaque, frame.messages)):

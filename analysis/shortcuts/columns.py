@@ -3,6 +3,7 @@
 import zlib
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,14 +14,23 @@ from devshark.analysis.transport.headers import FOUND_AT, walk_on
 from devshark.analysis.transport.ip import IP_ADDRESSES, UDP_PORT
 from devshark.analysis.transport.links import ARP, IPV4, LONGEST_802_3, VLAN_TYPES
 from devshark.analysis.transport.walk import ETHER_TYPE, IP_PROTOCOL, Walk, word
-from devshark.capture.bulk import Column, NotInBulk, RecordColumns, numbers_at, read_in_bulk
+from devshark.capture.bulk import Column, NotInBulk, RecordColumns, headers_at, layout, read_in_bulk
 from devshark.capture.records import ETHERNET, CaptureError, Record
 from devshark.capture.streams import ByteReader
 
 Mask = NDArray[np.bool_]
 TCP, UDP = 6, 17
-_COOKED, _COOKED_V2 = 113, 276
-_LINKS = {ETHERNET: (12, 14), _COOKED: (14, 16), _COOKED_V2: (0, 20)}  # the type's place; the size
+_LINKS = {
+    ETHERNET: (14, layout(">", type=(12, 2), to=(0, 1))),
+    113: (16, layout(">", type=(14, 2), to=(1, 1))),  # Linux's cooked headers
+    276: (20, layout(">", type=(0, 2), to=(10, 1))),
+}
+_VLAN = layout(">", type=(2, 2))
+_IPV4_AND_MORE = layout(
+    ">", first=(0, 2), length=(2, 2), fragment=(6, 2), protocol=(9, 1), source=(12, 4),
+    destination=(16, 4), source_port=(20, 2), destination_port=(22, 2), udp_length=(24, 2),
+    tcp_size=(32, 1), tcp_flags=(33, 1),
+)  # fmt: skip
 _SNAP = 0xAAAA
 _NO_TUNNELS = [(IP_PROTOCOL, number) for number in (1, TCP, UDP, 58)]
 
@@ -29,8 +39,8 @@ _NO_TUNNELS = [(IP_PROTOCOL, number) for number in (1, TCP, UDP, 58)]
 class FrameColumns:
     """A chunk of frames. The usual ones are read as columns, and the others are walked.
 
-    An address is a number of 32 bits, and 0 where there is none. Two IPv6 addresses can get the
-    same number. That joins two groups, which does no harm.
+    The addresses are the innermost. Each is a number of 32 bits, and 0 where there is none. Two
+    IPv6 addresses can get the same number. That joins two groups, which does no harm.
     """
 
     records: RecordColumns
@@ -47,9 +57,8 @@ class FrameColumns:
     may_be_broadcast: Mask
     is_unusual: Mask
     is_opaque: Mask  # the columns do not tell all: it is a fragment, or is in a tunnel
-    joined: list[tuple[int, int]]  # the pair around a tunnel, with the one inside
 
-    @property
+    @cached_property
     def pairs(self) -> Column:
         """The two addresses as one number, which is the same for both directions."""
         lower = np.minimum(self.source, self.destination)
@@ -57,9 +66,15 @@ class FrameColumns:
         return pairs
 
     def is_on_port(self, transport: int, numbers: Sequence[int]) -> Mask:
-        either = np.isin(self.source_port, numbers) | np.isin(self.destination_port, numbers)
+        either = _is_among(self.source_port, numbers) | _is_among(self.destination_port, numbers)
         mask: Mask = either & (self.transport == transport)
         return mask
+
+
+def _is_among(words: Column, numbers: Sequence[int]) -> Mask:
+    table = np.zeros(1 << 16, bool)
+    table[list(numbers)] = True
+    return table[words]
 
 
 def ends_of(pair: int) -> tuple[int, int]:
@@ -89,49 +104,56 @@ def _codes(table: str, ports: Ports | None = None) -> list[int]:
     return [code for name, code in (ports.usual if ports else FOUND_AT) if name == table]
 
 
-def _columns(records: RecordColumns, first: int, previous: int, ports: Ports) -> FrameColumns:
-    def read(places: Column, size: int) -> Column:
-        return numbers_at(records.data, places, f">u{size}")
-
+def _link_layer(records: RecordColumns) -> tuple[Column, Column, Mask]:
+    """Each frame's EtherType, where its payload begins, and whether it goes to a group."""
     link_types = np.array([one.link_type for one in records.interfaces])[records.interface_of]
-    starts, stops = records.starts, records.starts + records.sizes
-    type_at, at = starts.copy(), starts.copy()
+    ether_type, at, to_group = link_types * 0, records.starts, link_types < 0
     for link_type in {one.link_type for one in records.interfaces}:
-        is_of_type = link_types == link_type
-        if link_type not in _LINKS and is_of_type.any():
+        if not (is_of_type := link_types == link_type).any():
+            continue
+        if link_type not in _LINKS:
             raise NotInBulk
-        place, size = _LINKS.get(link_type, (0, 0))
-        type_at, at = type_at + is_of_type * place, at + is_of_type * size
-    ether_type = read(type_at, 2)
+        size, form = _LINKS[link_type]
+        kind, to = headers_at(records.data, records.starts, form).values()
+        # A cooked header has no destination, but says what kind of packet it is.
+        to_group |= is_of_type & (to & 1 == 1 if link_type == ETHERNET else (to == 1) | (to == 2))
+        ether_type, at = ether_type + is_of_type * kind, at + is_of_type * size
     for _ in range(2):
-        if (is_tagged := np.isin(ether_type, VLAN_TYPES)).any():
-            ether_type, at = np.where(is_tagged, read(at + 2, 2), ether_type), at + 4 * is_tagged
+        if (is_tagged := _is_among(ether_type, VLAN_TYPES)).any():
+            inner = headers_at(records.data, at, _VLAN)["type"]
+            ether_type, at = np.where(is_tagged, inner, ether_type), at + 4 * is_tagged
+    return ether_type, at, to_group
 
-    start, protocol, both_ports = read(at, 4), read(at + 9, 1), read(at + 20, 4)
-    is_tcp, is_udp, destination_port = protocol == TCP, protocol == UDP, both_ports & 0xFFFF
-    is_usual = (ether_type == IPV4[1]) & (start >> 24 == 0x45) & (read(at + 6, 2) & 0x3FFF == 0)
-    is_usual &= is_tcp | (is_udp & ~np.isin(destination_port, _codes(UDP_PORT)))
-    ip_length, header_end = start & 0xFFFF, at + np.where(is_tcp, 40, 28)
-    end = np.where(ip_length > 0, np.minimum(at + ip_length, stops), stops)
-    is_usual &= header_end <= end
-    udp_length, tcp_word = read(at + 24, 2), read(at + 32, 2)
-    end = np.where(udp_length > 0, np.minimum(at + 20 + udp_length, end), end)
 
-    leads_on = np.isin(ether_type, [*_codes(ETHER_TYPE), *_codes(ETHER_TYPE, ports)])
+def _columns(records: RecordColumns, first: int, previous: int, ports: Ports) -> FrameColumns:
+    ether_type, at, to_group = _link_layer(records)
+    ip = headers_at(records.data, at, _IPV4_AND_MORE)
+    is_tcp, is_udp = ip["protocol"] == TCP, ip["protocol"] == UDP
+    stop = records.starts + records.sizes
+    ip_end = np.where(ip["length"] > 0, np.minimum(at + ip["length"], stop), stop)
+    udp_end = np.where(ip["udp_length"] > 0, np.minimum(at + 20 + ip["udp_length"], ip_end), ip_end)
+    is_usual = (ether_type == IPV4[1]) & (ip["first"] >> 8 == 0x45) & (ip["fragment"] & 0x3FFF == 0)
+    is_usual &= is_tcp | (is_udp & ~_is_among(ip["destination_port"], _codes(UDP_PORT)))
+    is_usual &= at + np.where(is_tcp, 40, 28) <= ip_end
+    leads_on = _is_among(ether_type, [*_codes(ETHER_TYPE), *_codes(ETHER_TYPE, ports)])
     leads_on &= ether_type != ARP[1]
-    leads_on |= (ether_type <= LONGEST_802_3) & (read(at, 2) == _SNAP)
-    destination = read(at + 16, 4) * is_usual
-    to_group = (link_types != ETHERNET) | (read(starts, 1) & 1 == 1)
-    if (link_types != ETHERNET).any():  # a cooked header says what kind of packet it is
-        kind = read(starts + np.where(link_types == _COOKED, 1, 10), 1)
-        to_group &= (link_types == ETHERNET) | (kind == 1) | (kind == 2)
+    leads_on |= (ether_type <= LONGEST_802_3) & (ip["first"] == _SNAP)
     columns = FrameColumns(
-        records, first, previous, read(at + 12, 4) * is_usual, destination, protocol * is_usual,
-        both_ports >> 16, destination_port, header_end, end,
-        (tcp_word & 0xFF) * (is_usual & is_tcp & (tcp_word >> 12 >= 5)),
-        is_usual & is_udp & (to_group | (destination & 0xFF == 0xFF)),
-        leads_on & ~is_usual, np.zeros(len(starts), bool), [],
-    )  # fmt: skip
+        records,
+        first,
+        previous,
+        source=ip["source"] * is_usual,
+        destination=ip["destination"] * is_usual,
+        transport=ip["protocol"] * is_usual,
+        source_port=ip["source_port"],
+        destination_port=ip["destination_port"],
+        payload=at + 28,
+        payload_end=udp_end,
+        tcp_flags=ip["tcp_flags"] * (is_usual & is_tcp & (ip["tcp_size"] >> 4 >= 5)),
+        may_be_broadcast=is_usual & is_udp & (to_group | (ip["destination"] & 0xFF == 0xFF)),
+        is_unusual=leads_on & ~is_usual,
+        is_opaque=np.zeros(len(at), bool),
+    )
     unusual = np.flatnonzero(columns.is_unusual)
     for place, record in zip(unusual.tolist(), records.records(unusual), strict=True):
         _fill_in(columns, place, record, ports)
@@ -142,11 +164,6 @@ def _numbers(addresses: bytes) -> tuple[int, int]:
     half = len(addresses) // 2
     to_number = int.from_bytes if half <= 4 else zlib.crc32
     return to_number(addresses[:half]), to_number(addresses[half:])
-
-
-def _pair(addresses: bytes) -> int:
-    lower, higher = sorted(_numbers(addresses))
-    return int.from_bytes(lower.to_bytes(4) + higher.to_bytes(4), signed=True)
 
 
 def _fill_in(columns: FrameColumns, place: int, record: Record, ports: Ports) -> None:
@@ -170,13 +187,6 @@ def _fill_in(columns: FrameColumns, place: int, record: Record, ports: Ports) ->
         columns.payload_end[place] = start + min(walk.end, len(record.data))
     is_to_all = walk.is_to_all or walk.addresses.endswith(b"\xff")
     columns.may_be_broadcast[place] = is_to_all and (transport == UDP or walk.fragment is not None)
-    every = [
-        record.data[layer.start :][IP_ADDRESSES[layer.name]]
-        for layer in walk.layers
-        if layer.name in IP_ADDRESSES
-    ]
     is_bare_message = not transport and walk.next is not None and ports.is_bound(walk.next)
-    is_tunnel = every not in ([], [walk.addresses])
+    is_tunnel = sum(layer.name in IP_ADDRESSES for layer in walk.layers) > bool(walk.addresses)
     columns.is_opaque[place] = bool(walk.fragment) or is_tunnel or is_bare_message
-    if is_tunnel:
-        columns.joined += [(_pair(outer), _pair(walk.addresses)) for outer in every]

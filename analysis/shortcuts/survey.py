@@ -1,6 +1,6 @@
 """Go through a file's headers, and share out its frames."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
@@ -50,7 +50,6 @@ class Survey:
         self.count = self.unusual = 0
         self.sizes: Counter[int] = Counter()  # of each pair
         self.wanted: set[int] = set()  # pairs
-        self.joined: set[tuple[int, int]] = set()
         self.devices: set[int] = set()  # addresses whose state all their hosts share
         for columns in frame_columns(paths, setup.ports, self.errors.append):
             self._add(columns)
@@ -60,7 +59,6 @@ class Survey:
         distinct, sizes = np.unique(pairs, return_counts=True)
         self.sizes.update(dict(zip(distinct.tolist(), sizes.tolist(), strict=True)))
         self.wanted.update(self._wanted(columns).tolist() if self.sieve else distinct.tolist())
-        self.joined.update(columns.joined)
         for transport, numbers in self.device_ports.items():
             for addresses, ports in (
                 (columns.source, columns.source_port),
@@ -71,7 +69,7 @@ class Survey:
         self.count += len(pairs)
         self.unusual += int(columns.is_unusual.sum())
         is_slow = self.unusual > _MOST_UNUSUAL * max(self.count, _ENOUGH_TO_JUDGE)
-        if is_slow or len(self.sizes) + len(self.joined) > limits.SURVEYED:
+        if is_slow or len(self.sizes) > limits.SURVEYED:
             raise NotInBulk
         if self.streams:
             self.streams.add(columns)
@@ -87,24 +85,19 @@ class Survey:
 
     def groups(self) -> list[list[int]]:
         """The pairs that belong together, for each group that has a wanted one."""
-        links: dict[object, list[object]] = {pair: [] for pair in self.sizes}
-        of_devices = (
-            (pair, ("device", end))
-            for pair in self.sizes
-            for end in ends_of(pair)
-            if end in self.devices
-        )
-        for one, other in [*self.joined, *of_devices]:
-            links.setdefault(one, []).append(other)
-            links.setdefault(other, []).append(one)
-        groups = []
-        for pair in sorted(self.wanted):
-            group: list[int] = []
-            waiting: list[object] = [pair]
+        pairs_of: dict[int, list[int]] = defaultdict(list)  # of each device
+        for pair in self.sizes:
+            for device in self.devices.intersection(ends_of(pair)):
+                pairs_of[device].append(pair)
+        groups: list[list[int]] = []
+        taken: set[int] = set()
+        for first in sorted(self.wanted):
+            group, waiting = [], [first]
             while waiting:
-                if (member := waiting.pop()) in links:
-                    waiting += links.pop(member)
-                    group += [member] if isinstance(member, int) else []
+                if (pair := waiting.pop()) not in taken:
+                    taken.add(pair)
+                    group.append(pair)
+                    waiting += [other for end in ends_of(pair) for other in pairs_of.pop(end, ())]
             groups += [group] if group else []
         return groups
 

@@ -1,7 +1,7 @@
 """A protocol that is ready for use: its layout, with the decoders and framers made from it."""
 
 from collections.abc import Callable
-from functools import cached_property, partial
+from functools import cached_property, lru_cache, partial
 from types import ModuleType
 
 from devshark.dissectors.runtime.codings import Stuffed
@@ -111,7 +111,8 @@ class LoadedProtocol:
     @cached_property
     def _new_framer(self) -> Callable[[], Framer]:
         """Its expressions are compiled once, because a capture can have a million streams."""
-        recognise, is_sound = self.recognise, self.is_sound
+        recognise = self.recognise
+        is_sound: BytesTest = self.is_sound
         match framing := self.layout.framing:
             case Counted(header, size, plausible):
                 size_of = on_bytes(("when", plausible, size, const(0)))
@@ -124,6 +125,8 @@ class LoadedProtocol:
             case Sized(header):
                 sizes, likely = [*map(on_bytes, framing.sizes)], in_context(framing.likely)
                 is_plausible = on_bytes(framing.plausible)
+                # In noise, each read makes the framer try the bytes that it holds again.
+                is_sound = lru_cache(1024)(is_sound)
                 return partial(SizedFramer, is_plausible, is_sound, header, sizes, likely)
             case Delimited():
                 return partial(DelimitedFramer, recognise, is_sound, framing)

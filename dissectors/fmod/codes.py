@@ -67,7 +67,7 @@ OTHER_MODEL = Finding(
     "not an FMod-TCP BOX",
     "This seems to be another FiveCo product. Its registers and warning bits differ from those of "
     "a BOX, so they are shown as bytes. If it really is a BOX, the host is sending wrong "
-    "registers: use `--model box` to decode it as one.",
+    "registers: use `--model ADDRESS=box` to decode it as one.",
 )
 READ_ONLY = Finding(
     "read_only",

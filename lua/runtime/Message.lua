@@ -5,7 +5,7 @@ local fn = require("fn")
 
 local Message = {}
 Message.__index = Message
-Message.NO_CONTEXT = { state = {}, wire = 0, find = function() end }
+Message.NO_CONTEXT = { state = {}, wire = 0 }
 
 local DEEPEST_CALL = 60
 
@@ -13,15 +13,27 @@ local function fail(reason)
     error({ reason = reason })
 end
 
--- `context` has what the bytes alone do not tell: state, find(key), wire, split, is_cut and beneath.
-function Message.new(data, context)
+local NO_HEADERS = { kind = "" }
+local byte = string.byte
+
+-- A message that is only looked at, and not read.
+function Message.glimpse(data, context)
+    return setmetatable({ data = data, p = 0, stop = #data, state = context.state, wire = context.wire }, Message)
+end
+
+-- `context` has what the bytes alone do not tell: state, wire, split, is_cut and beneath.
+-- `find` gives the request with a key. Without `has_fields`, the only items are the findings.
+function Message.new(data, context, find, has_fields)
     return setmetatable({
-        data = data, p = 0, at = 0, stop = #data, index = 0, damage = "",
-        state = context.state, find = context.find, wire = context.wire, split = context.split,
-        is_cut = context.is_cut, beneath = context.beneath or { kind = "" }, calls = 0,
-        echo = "", base = 0, depth = 0, items = {}, words = {}, marks = {}, findings = {},
+        data = data, p = 0, at = 0, stop = #data, state = context.state, wire = context.wire,
+        find = find, has_fields = has_fields, echo = "", items = {}, words = {}, findings = {},
+        split = context.split, is_cut = context.is_cut, beneath = context.beneath,
     }, Message)
 end
+
+-- What a message has until it sets its own.
+Message.index, Message.calls, Message.base, Message.depth = 0, 0, 0, 0
+Message.damage, Message.beneath = "", NO_HEADERS
 
 -- Looking ahead.
 
@@ -42,7 +54,10 @@ function Message:peek(offset, size)
     if start < 0 or start + size > self.stop then
         return -1
     elseif size == 1 then
-        return self.data:byte(start + 1)
+        return byte(self.data, start + 1)
+    elseif size == 2 then
+        local high, low = byte(self.data, start + 1, start + 2)
+        return high * 256 + low
     end
     return fn.integer(self:between(start, start + size))
 end
@@ -75,6 +90,12 @@ end
 
 -- `form` is "uint", "int" or "float", with "le" before it for little-endian.
 function Message:number(name, size, form, zero_fill)
+    local at = self.p
+    if form == "uint" and size <= 2 and at + size <= self.stop then -- most numbers are these
+        self.at, self.p = at, at + size
+        local high, low = byte(self.data, at + 1, at + size)
+        return low and high * 256 + low or high
+    end
     local data = self:octets(name, size, zero_fill)
     if form == "uint" and size <= 6 then
         return fn.integer(data)
@@ -210,6 +231,9 @@ function Message:show_derived(field, value, label, size)
 end
 
 function Message:subtree(title, layer, values)
+    if not self.has_fields then
+        return layer(self, values)
+    end
     local item = self:add({ title = title }, self.p, self.stop)
     self.depth = self.depth + 1
     layer(self, values)
@@ -220,10 +244,12 @@ function Message:subtree(title, layer, values)
 end
 
 function Message:summarize(text)
-    self.words[#self.words + 1] = fn.str(text)
+    local words = self.words
+    words[#words + 1] = type(text) == "string" and text or fn.str(text)
 end
 
 function Message:mark_data()
+    self.marks = self.marks or {}
     self.marks[#self.marks + 1] = #self.words
 end
 
@@ -243,7 +269,7 @@ function Message:pair(role, ...)
     end
     self.role, self.key = role, table.concat(parts, "|")
     if role == "reply" then
-        self.request = self.find(self.key)
+        self.request = self.find and self.find(self.key)
     end
 end
 
@@ -284,8 +310,8 @@ function Message:is_damaged(protocol)
 end
 
 -- Damage of any kind ends in a finding, never in a Lua error.
-function Message.decode(protocol, data, context)
-    local self = Message.new(data, context)
+function Message.decode(protocol, data, context, find, has_fields)
+    local self = Message.new(data, context, find, has_fields)
     local is_whole, problem = pcall(protocol.decode, self, {})
     if not is_whole then
         local reason = type(problem) == "table" and problem.reason or "inconsistent"
@@ -293,7 +319,7 @@ function Message.decode(protocol, data, context)
         local finding = self.is_cut and protocol.cut_short or protocol.finding.malformed
         self:raise(finding).reason = self.damage ~= "" and self.damage or reason
     end
-    if self.marks[1] and self:is_damaged(protocol) then -- its data may be a secret
+    if self.marks and self:is_damaged(protocol) then -- its data may be a secret
         for _ = self.marks[1] + 1, self.marks[2] or #self.words do
             table.remove(self.words, self.marks[1] + 1)
         end

@@ -69,7 +69,7 @@ function claims.is_proven(protocol, data)
     if protocol.signature and protocol.signature(data) then
         return true
     end
-    local message = Message.decode(protocol, data, Message.NO_CONTEXT)
+    local message = Message.decode(protocol, data, Message.NO_CONTEXT, nil, true)
     for _, item in ipairs(message.items) do
         if item.field and item.field.is_verdict then
             return not message:is_damaged(protocol)

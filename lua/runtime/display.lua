@@ -87,7 +87,7 @@ local function add_items(root, items, own, is_wanted)
     end
 end
 
-local function add_exchange(root, piece, pinfo, own)
+local function add_links(root, piece, pinfo)
     local field, request, as_request = piece.protocol.field, piece.request, piece.as_request
     if request then
         local nanoseconds = math.floor((pinfo.rel_ts - request.time) * 1e9 + 0.5)
@@ -96,7 +96,13 @@ local function add_exchange(root, piece, pinfo, own)
         root:add(field.response_time.handle, NSTime(seconds, nanoseconds - seconds * 1e9)):set_generated()
     elseif as_request and as_request.answered_in then
         root:add(field.response_in.handle, as_request.answered_in):set_generated()
-    elseif as_request and as_request.is_due and pinfo.visited then
+    end
+end
+
+-- Only a second pass knows that no reply has come. Gives what that adds to the summary.
+local function add_silence(root, piece, pinfo, own)
+    local as_request = piece.as_request
+    if as_request and as_request.is_due and not as_request.answered_in and pinfo.visited then
         local protocol = piece.protocol
         local finding = as_request.is_excused and protocol.reply_not_captured or protocol.finding.no_reply
         add_finding(root, finding, own)
@@ -105,7 +111,9 @@ local function add_exchange(root, piece, pinfo, own)
 end
 
 local function add_message(root, piece, pinfo, own)
-    local message, finding = memory.message(piece), piece.protocol.finding
+    -- Building the tree takes most of the time, and a plain list needs none.
+    local is_wanted = piece.protocol.is_wanted(root)
+    local message, finding = memory.message(piece, is_wanted), piece.protocol.finding
     if piece.is_retry then
         message.depth, message.at, message.p = 0, 0, 0
         message:raise(finding.retry)
@@ -114,10 +122,14 @@ local function add_message(root, piece, pinfo, own)
     for _, raised in ipairs(message.findings) do
         summary = summary .. (raised.tag or "")
     end
-    -- Building the tree takes most of the time, and a plain list needs none.
-    add_items(root, message.items, own, piece.protocol.is_wanted(root))
-    summary = summary .. (add_exchange(root, piece, pinfo, own) or "")
-    return (summary:gsub("^ ", "")), message.role
+    if message.items[1] then
+        add_items(root, message.items, own, is_wanted)
+    end
+    if is_wanted then
+        add_links(root, piece, pinfo)
+    end
+    summary = summary .. (add_silence(root, piece, pinfo, own) or "")
+    return summary:byte() == 32 and summary:sub(2) or summary, message.role
 end
 
 local function add_gap(root, piece, own)
@@ -146,11 +158,13 @@ end
 function display.pieces(pieces, tvb, pinfo, tree)
     local summaries, role = {}, nil
     for at, piece in ipairs(pieces) do
-        local protocol, own = piece.protocol, tvb(0, 0)
+        local protocol, own = piece.protocol
         if piece.start >= 0 and piece.data ~= "" then
             own = tvb(piece.start, #piece.data)
         elseif piece.data ~= "" then
             own = new_tab(piece.data, "Reassembled " .. protocol.name)()
+        else
+            own = tvb(0, 0)
         end
         local root = tree:add(protocol.handle, own)
         if piece.state then
@@ -161,12 +175,16 @@ function display.pieces(pieces, tvb, pinfo, tree)
         root:set_text(protocol.name .. ": " .. summaries[at])
     end
     if pieces[1] then
+        local text, columns = table.concat(summaries, "; "), pinfo.cols
         -- TCP may call again for the same frame, and the column has to name every message.
-        local is_first = not pinfo.private.devshark_has_written
-        pinfo.private.devshark_has_written = "yes"
-        pinfo.cols.protocol = pieces[1].protocol.name
-        pinfo.cols.info:set((is_first and "" or "; ") .. table.concat(summaries, "; "))
-        pinfo.cols.info:fence()
+        if not pieces.is_datagram then
+            text = pinfo.private.devshark_has_written and "; " .. text or text
+            pinfo.private.devshark_has_written = "yes"
+        end
+        columns.protocol = pieces[1].protocol.name
+        local info = columns.info
+        info:set(text)
+        info:fence()
     end
     return role
 end

@@ -9,11 +9,13 @@ local AT_ANOTHER_VANTAGE = 0.1 -- seconds
 local IF_NUMBERED, IF_PERHAPS_NUMBERED, IF_NOT_NUMBERED = 0.05, 0.002, 0.0002
 local ORIGINALS_PER_CONTENT = 16
 local ROUNDING = 1e-9 -- times are floats here
+local MOST_CONTENTS = 20000
 
-local originals, senders = {}, {}
+-- The originals are filed by their content. When the newer table is full, it replaces the older one.
+local newer, older, contents, senders = {}, {}, 0, {}
 
 function duplicates.reset()
-    originals, senders = {}, {}
+    newer, older, contents, senders = {}, {}, 0, {}
 end
 
 local function vantage_of(pinfo)
@@ -29,7 +31,7 @@ end
 
 local function is_copy(original, time, vantage, answers)
     local delay = math.abs(time - original.time) - ROUNDING
-    if original.vantages[vantage.name] then
+    if original.first.name == vantage.name or original[vantage.name] then
         return delay <= original.patience and (answers == original.answers or original.patience == IF_NUMBERED)
     end
     local first = original.first
@@ -51,17 +53,27 @@ local function count(flow, identification)
     return before and IF_NUMBERED or IF_PERHAPS_NUMBERED
 end
 
--- Call it once for each datagram, on the first pass.
-function duplicates.is_copy(data, pinfo)
-    if pinfo.abs_ts == 0 or not (lower.value("ip.ttl") or lower.value("ipv6.hlim")) then
+-- What the headers say of where a frame was seen; false if no copy can be recognised in it.
+local function sighting_of(pinfo)
+    if not (lower.value("ip.ttl") or lower.value("ipv6.hlim")) then
         return false
     end
     local source = tostring(pinfo.net_src) .. " " .. pinfo.src_port
     local destination = tostring(pinfo.net_dst) .. " " .. pinfo.dst_port
-    local flow, peer = source .. " " .. destination, senders[destination .. " " .. source]
-    local identification, answers = lower.value("ip.id") or 0, peer and peer.packets or 0
-    local content, vantage, time = flow .. " " .. identification .. " " .. data, vantage_of(pinfo), pinfo.rel_ts
-    local earlier, nearest = originals[content] or {}, nil
+    return { flow = source .. " " .. destination, back = destination .. " " .. source, vantage = vantage_of(pinfo) }
+end
+
+-- Call it once for each datagram, on the first pass, with what lower.route gives.
+function duplicates.is_copy(data, pinfo, route, identification)
+    route.sighting = route.sighting or sighting_of(pinfo)
+    if not route.sighting or pinfo.abs_ts == 0 then
+        return false
+    end
+    identification = identification or lower.value("ip.id") or 0
+    local flow, vantage, peer = route.sighting.flow, route.sighting.vantage, senders[route.sighting.back]
+    local content = string.char(math.floor(identification / 256), identification % 256) .. flow .. " " .. data
+    local time, answers = pinfo.rel_ts, peer and peer.packets or 0
+    local earlier, nearest = newer[content] or older[content] or {}, nil
     for _, one in ipairs(earlier) do
         if is_copy(one, time, vantage, answers)
             and not (nearest and math.abs(time - nearest.time) <= math.abs(time - one.time)) then
@@ -69,12 +81,15 @@ function duplicates.is_copy(data, pinfo)
         end
     end
     if nearest then
-        nearest.vantages[vantage.name] = true
+        nearest[vantage.name] = true
         return true
     end
-    originals[content], earlier[#earlier + 1] = earlier, {
-        time = time, first = vantage, vantages = { [vantage.name] = true },
-        patience = count(flow, identification), answers = answers,
+    if contents >= MOST_CONTENTS then
+        newer, older, contents = {}, newer, 0
+    end
+    contents = contents + (newer[content] and 0 or 1)
+    newer[content], earlier[#earlier + 1] = earlier, {
+        time = time, first = vantage, patience = count(flow, identification), answers = answers,
     }
     if #earlier > ORIGINALS_PER_CONTENT then
         table.remove(earlier, 1)

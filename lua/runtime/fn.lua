@@ -148,6 +148,9 @@ fn.lower = string.lower
 
 function fn.str(value)
     if type(value) == "number" then
+        if value % 1 == 0 and value > 0 and value < 2 ^ 31 then
+            return ("%d"):format(value) -- far quicker than as a float
+        end
         return (value % 1 == 0 and "%.0f" or "%.14g"):format(value)
     end
     return value == nil and "None" or tostring(value)
@@ -177,7 +180,9 @@ end
 function fn.bit_names(value, names, none)
     local set = {}
     for _, name in ipairs(names) do
-        if value % 2 == 1 and name ~= "" then
+        if value == 0 then
+            break
+        elseif value % 2 == 1 and name ~= "" then
             set[#set + 1] = name
         end
         value = math.floor(value / 2)

@@ -4,6 +4,12 @@ local lower = {}
 
 local UDP = 3
 local MOST_NETWORKS = 256 -- for one pair of addresses
+local MOST_ROUTES = 4096
+local VLAN, IPV4 = "\129\0", "\8\0\69" -- the second is an EtherType, and the first byte of IP without options
+local IP_TCP, IP_UDP = 6, 17
+
+local off = "," .. (os.getenv("DEVSHARK_SHORTCUTS_OFF") or "") .. ","
+lower.remembers_routes = not (off:find(",%s*routes%s*,") or off:find(",all,", 1, true))
 
 local extractors = {}
 for _, name in ipairs({
@@ -55,10 +61,45 @@ function lower.is_broadcast(pinfo)
     return to:sub(-4) == ".255"
 end
 
-local tags = {}
+local tags, routes, route_count = {}, {}, 0
 
 function lower.reset()
-    tags = {}
+    tags, routes, route_count = {}, {}, 0
+end
+
+-- The short cut "routes", as in analysis/transport/routes.py. To ask Wireshark for a field is slow.
+-- So this gives a table that all frames with the same headers share, for what follows from those,
+-- and the IP identification. It is for IPv4 directly on Ethernet. Any other frame gets a new table.
+function lower.route(pinfo)
+    local link = lower.remembers_routes and extractors["eth.dst"]()
+    local frame = link and link.offset == 0 and link.source
+    local head = frame and frame:len() >= 42 and frame:raw(0, 42) or ""
+    local ip = head:sub(13, 14) == VLAN and 18 or 14 -- the bytes before IP
+    if head:sub(ip - 1, ip + 1) ~= IPV4 then
+        return {}
+    end
+    local high, low, flags, offset, _, protocol = head:byte(ip + 5, ip + 10)
+    local a, b, c, d = head:byte(ip + 21, ip + 24)
+    if flags % 64 + offset > 0 or (protocol ~= IP_TCP and protocol ~= IP_UDP) then
+        return {}
+    elseif a * 256 + b ~= pinfo.src_port or c * 256 + d ~= pinfo.dst_port then
+        return {} -- these are the ports of a tunnel
+    end
+    local interface = extractors["frame.interface_id"]()
+    local key = head:sub(1, ip) .. head:sub(ip + 9, ip + 10) .. head:sub(ip + 13, ip + 24)
+    if interface and interface.value > 0 then
+        key = key .. interface.value
+    end
+    if protocol == IP_TCP then
+        key = key .. " " .. lower.listed("tcp.stream")
+    end
+    if not routes[key] then
+        if route_count >= MOST_ROUTES then
+            routes, route_count = {}, 0
+        end
+        routes[key], route_count = {}, route_count + 1
+    end
+    return routes[key], high * 256 + low
 end
 
 -- The name of the frame's network, by the rule of Networks in analysis/transport/flows.py.
@@ -72,8 +113,8 @@ function lower.network(from, to)
     local name = vlans
     if own.count == 0 and back.count == 1 then
         name = back[back.first]
-    elseif back[vlans] then
-        back[vlans] = name
+    elseif back[vlans] and back[vlans] ~= name then
+        back[vlans], routes = name, {}
     end
     if own.count < MOST_NETWORKS then
         own[vlans], own.count, own.first = name, own.count + 1, own.first or vlans

@@ -10,6 +10,8 @@ local memory = {}
 local TCP, UDP = 2, 3
 local FROM_DEVICE = 2
 
+local fresh = setmetatable({}, { __mode = "k" }) -- the messages that were just learnt, by their pieces
+
 function memory.reset()
     memory.states, memory.recognised, memory.streams, memory.claimed = {}, {}, {}, {}
     memory.frames, memory.line, memory.requests = {}, nil, 0
@@ -24,8 +26,7 @@ local function joined(prefix, one, other)
     return prefix .. (one < other and " " .. one .. " " .. other or " " .. other .. " " .. one)
 end
 
--- One direction of a conversation, as the names under which its requests and its state are filed.
-function memory.channel(protocol, pinfo, wire)
+local function new_channel(protocol, pinfo, wire)
     local from, to = tostring(pinfo.src), tostring(pinfo.dst)
     local source, destination = from .. " " .. pinfo.src_port, to .. " " .. pinfo.dst_port
     local prefix, is_tcp, network = protocol.prefix, pinfo.port_type == TCP, " on " .. lower.network(from, to)
@@ -45,6 +46,16 @@ function memory.channel(protocol, pinfo, wire)
         as_sender = { prefix .. " from " .. source .. network, prefix .. " from " .. source },
         as_receiver = { prefix .. " from " .. destination .. network, prefix .. " from " .. destination },
     }
+end
+
+-- One direction of a conversation, as the names under which its requests and its state are filed.
+function memory.channel(protocol, pinfo, wire, route)
+    local channel = route.channel
+    if not (channel and channel.protocol == protocol and channel.wire == wire) then
+        channel = new_channel(protocol, pinfo, wire)
+        route.channel = channel
+    end
+    return channel
 end
 
 function memory.serial_channel(protocol, wire)
@@ -76,21 +87,18 @@ function memory.context(channel)
     return { state = memory.states[channel.hosts] or {}, wire = channel.wire }
 end
 
-local function decode(piece, find)
-    return Message.decode(piece.protocol, piece.data, {
-        state = piece.state, wire = piece.wire, split = piece.split, is_cut = piece.is_cut, find = find,
-        beneath = piece.beneath,
-    })
-end
-
 local function beneath(piece, pinfo)
     local kind = pinfo.port_type == TCP and "tcp" or pinfo.port_type == UDP and "udp"
         or pinfo.src == pinfo.dl_src and "eth" or tostring(pinfo.src):find(":") and "ipv6" or "ip"
     return { kind = kind, sport = pinfo.src_port, dport = pinfo.dst_port, len = #piece.data + 8 }
 end
 
+local function decode_again(piece, has_fields)
+    return Message.decode(piece.protocol, piece.data, piece, function() return piece.request end, has_fields)
+end
+
 -- Decode a piece for the first time, and note in it all that the decoding depended on.
-function memory.learn(channel, piece, pinfo)
+function memory.learn(channel, piece, pinfo, has_fields)
     piece.protocol, piece.wire = channel.protocol, channel.wire
     if piece.is_noise or piece.is_loss then
         return
@@ -99,11 +107,15 @@ function memory.learn(channel, piece, pinfo)
         piece.beneath = beneath(piece, pinfo)
     end
     piece.state = memory.states[channel.hosts] or first_state(channel.protocol)
-    local message = decode(piece, function(key) return pairing.find(channel, key, "", pinfo.rel_ts) end)
+    local time = pinfo.rel_ts
+    local function guess(key)
+        return pairing.find(channel, key, "", time)
+    end
+    local message = Message.decode(piece.protocol, piece.data, piece, guess, has_fields)
     if message.key and message.role == "reply" then
-        piece.request = pairing.find(channel, message.key, message.echo, pinfo.rel_ts)
+        piece.request = pairing.find(channel, message.key, message.echo, time)
         if piece.request ~= message.request then -- what it echoes was known only afterwards
-            message = decode(piece, function() return piece.request end)
+            message = decode_again(piece, has_fields)
         end
     end
     memory.states[channel.hosts] = message.state
@@ -114,14 +126,17 @@ function memory.learn(channel, piece, pinfo)
     elseif piece.is_cut and not message.key and piece.wire == FROM_DEVICE then
         pairing.excuse(channel) -- a reply that is cut before it says what it answers
     end
-    piece.fresh = message
+    fresh[piece] = message
 end
 
 -- The piece's message: the one just learnt, or else the same again.
-function memory.message(piece)
-    local message = piece.fresh or decode(piece, function() return piece.request end)
-    piece.fresh = nil
-    return message
+function memory.message(piece, has_fields)
+    local message = fresh[piece]
+    fresh[piece] = nil
+    if message and (message.has_fields or not has_fields) then
+        return message
+    end
+    return decode_again(piece, has_fields)
 end
 
 -- What `first_pass` gives for this frame.

@@ -12,16 +12,17 @@ local network = {}
 local TCP, UDP = 2, 3
 local TO_DEVICE, FROM_DEVICE = 1, 2
 
-local function channel_of(protocol, pinfo)
-    return memory.channel(protocol, pinfo, pinfo.match_uint == pinfo.dst_port and TO_DEVICE or FROM_DEVICE)
+local function channel_of(protocol, pinfo, route, guessed)
+    local wire = guessed or pinfo.match_uint == pinfo.dst_port and TO_DEVICE or FROM_DEVICE
+    return memory.channel(protocol, pinfo, wire, route)
 end
 
 local function is_cut(tvb)
     return tvb:len() < tvb:reported_len()
 end
 
-local function is_ours(protocol, channel, tvb, pinfo)
-    local data, back = tvb:raw(), memory.claimed[channel.stream_back]
+local function is_ours(protocol, channel, data, tvb, pinfo)
+    local back = memory.claimed[channel.stream_back]
     if not protocol.recognise(data) then
         return is_cut(tvb) and back == TO_DEVICE -- a reply, too short to be recognised
     end
@@ -29,20 +30,22 @@ local function is_ours(protocol, channel, tvb, pinfo)
         or not claims.is_doubtful(protocol, data, pinfo, "udp") or claims.is_proven(protocol, data)
 end
 
--- `guessed` is the channel if the port was not the reason for the call.
+-- `guessed` is the wire if the port was not the reason for the call.
 local function datagram(protocol, tvb, pinfo, tree, guessed)
-    if not (pinfo.visited or memory.frames[pinfo.number]) then
-        local channel = guessed or channel_of(protocol, pinfo)
-        if guessed or is_ours(protocol, channel, tvb, pinfo) then
-            local pieces = { protocol = protocol }
-            memory.frames[pinfo.number], memory.claimed[channel.stream] = pieces, channel.wire
-            if not duplicates.is_copy(tvb:raw(), pinfo) then
-                pieces[1] = { data = tvb:raw(), start = 0, is_cut = is_cut(tvb) }
-                memory.learn(channel, pieces[1], pinfo)
+    local number = pinfo.number
+    if not (memory.frames[number] or pinfo.visited) then
+        local data, route, identification = tvb:raw(), lower.route(pinfo)
+        local channel = channel_of(protocol, pinfo, route, guessed)
+        if guessed or is_ours(protocol, channel, data, tvb, pinfo) then
+            local pieces = { protocol = protocol, is_datagram = true }
+            memory.frames[number], memory.claimed[channel.stream] = pieces, channel.wire
+            if not duplicates.is_copy(data, pinfo, route, identification) then
+                pieces[1] = { data = data, start = 0, is_cut = #data < tvb:reported_len() or nil }
+                memory.learn(channel, pieces[1], pinfo, protocol.is_wanted(tree))
             end
         end
     end
-    local pieces = memory.frames[pinfo.number]
+    local pieces = memory.frames[number]
     if not pieces or pieces.protocol ~= protocol then
         return 0
     elseif not pieces[1] then
@@ -65,11 +68,12 @@ local function may_begin(protocol, channel, data, pinfo)
     return false
 end
 
-local function read_stream(protocol, tvb, pinfo)
-    local data, channel = tvb:raw(), channel_of(protocol, pinfo)
+local function read_stream(protocol, tvb, pinfo, has_fields)
+    local data, route, identification = tvb:raw(), lower.route(pinfo)
+    local channel = channel_of(protocol, pinfo, route)
     if not (memory.streams[channel.stream] or may_begin(protocol, channel, data, pinfo)) then
         return { is_claimed = false }
-    elseif not channel.is_tcp and duplicates.is_copy(data, pinfo) then
+    elseif not channel.is_tcp and duplicates.is_copy(data, pinfo, route, identification) then
         return { is_claimed = true }
     elseif channel.is_tcp and #data == 1 and not memory.streams[channel.stream]
         and not lower.value("tcp.flags.push") then
@@ -88,14 +92,14 @@ local function read_stream(protocol, tvb, pinfo)
         if framer.proven then -- a stream that never held a message is someone else's
             piece.split = piece.start < #old and #old < piece.start + #piece.data
             pieces[#pieces + 1] = piece
-            memory.learn(channel, piece, pinfo)
+            memory.learn(channel, piece, pinfo, has_fields)
         end
     end
     if is_cut(tvb) and channel.is_tcp then
         for _, piece in ipairs(framer:finish()) do
             if framer.proven then
                 piece.start, piece.is_cut, pieces[#pieces + 1] = piece.start + #data, true, piece
-                memory.learn(channel, piece, pinfo)
+                memory.learn(channel, piece, pinfo, has_fields)
             end
         end
     end
@@ -140,7 +144,7 @@ local function segment(protocol, tvb, pinfo, tree)
     elseif learnt.is_claimed == false then
         return 0 -- Wireshark offers refused bytes again, once for each reason to try this protocol
     else
-        pieces = read_stream(protocol, tvb, pinfo)
+        pieces = read_stream(protocol, tvb, pinfo, protocol.is_wanted(tree))
         for _, piece in ipairs(pieces) do
             learnt[#learnt + 1] = piece
         end
@@ -176,9 +180,10 @@ function network.guess(protocol, tvb, pinfo, tree)
     if not (is_signed or next(memory.recognised) and protocol.recognise(data)) then
         return false
     end
-    local channel = memory.channel(protocol, pinfo, is_signed and TO_DEVICE or FROM_DEVICE)
+    local wire = is_signed and TO_DEVICE or FROM_DEVICE
+    local channel = memory.channel(protocol, pinfo, wire, (lower.route(pinfo)))
     memory.recognised[channel.conversation] = memory.recognised[channel.conversation] or is_signed or nil
-    return memory.recognised[channel.conversation] and datagram(protocol, tvb, pinfo, tree, channel) > 0 or false
+    return memory.recognised[channel.conversation] and datagram(protocol, tvb, pinfo, tree, wire) > 0 or false
 end
 
 return network

@@ -6,15 +6,17 @@ local SHORTEST_TIMEOUT, SLOW, LATEST_REPLY = 0.1, 0.05, 10 -- seconds
 local REQUESTS_PER_KEY = 16
 local ROUNDING = 1e-9 -- times are floats here
 
-local filed, conversations = {}, {}
+local NONE = {}
+
+local broadcasts, conversations = {}, {}
 
 function pairing.reset()
-    filed, conversations = {}, {}
+    broadcasts, conversations = {}, {}
 end
 
 local function conversation_of(channel)
     local name = channel.conversation
-    conversations[name] = conversations[name] or { since_reply = {}, usual_wait = 0 }
+    conversations[name] = conversations[name] or { filed = {}, since_reply = {}, usual_wait = 0 }
     return conversations[name]
 end
 
@@ -49,21 +51,25 @@ end
 function pairing.add(channel, key, request)
     if channel.is_broadcast then -- anyone may answer it, so it is filed under its sender alone
         for _, sender in ipairs(channel.as_sender) do
-            filed[sender .. "/" .. key] = { request }
+            broadcasts[sender .. "/" .. key] = request
         end
         return false
     end
-    local place, last = channel.conversation .. "/" .. key, {}
-    local earlier = filed[place] or {}
+    local known, last = conversation_of(channel), {}
+    local earlier = known.filed[key]
+    if request.is_due then
+        append(known.since_reply, request)
+    end
+    if not earlier then
+        known.filed[key] = { request }
+        return false
+    end
     for _, old in ipairs(earlier) do
         last[old.echo] = old
     end
-    filed[place] = append(channel.is_serial and {} or those(earlier, function(old)
+    known.filed[key] = append(channel.is_serial and {} or those(earlier, function(old)
         return is_open(old) or old.echo ~= request.echo and last[old.echo] == old
     end), request)
-    if request.is_due then
-        append(conversation_of(channel).since_reply, request)
-    end
     return is_retry(request, last[request.echo], channel.is_tcp and not channel.is_serial)
 end
 
@@ -90,7 +96,7 @@ end
 
 -- The request that a reply answers: one of its conversation, or else a broadcast.
 function pairing.find(channel, key, echo, time)
-    local candidates = filed[channel.conversation .. "/" .. key] or {}
+    local candidates = conversation_of(channel).filed[key] or NONE
     local direct = candidates[#candidates]
     if #candidates > 1 then
         direct = choose(candidates, echo, time, conversation_of(channel).usual_wait, channel.is_tcp)
@@ -99,7 +105,7 @@ function pairing.find(channel, key, echo, time)
         return direct
     end
     for _, sender in ipairs(channel.as_receiver) do
-        local broadcast = (filed[sender .. "/" .. key] or {})[1]
+        local broadcast = broadcasts[sender .. "/" .. key]
         if broadcast then
             return direct and direct.frame > broadcast.frame and direct or broadcast
         end
@@ -116,7 +122,9 @@ function pairing.answer(channel, request, pinfo)
     if #known.since_reply == 1 and known.since_reply[1] == request then
         known.usual_wait = pinfo.rel_ts - request.time
     end
-    known.since_reply = those(known.since_reply, function(later) return later.ordinal > request.ordinal end)
+    while known.since_reply[1] and known.since_reply[1].ordinal <= request.ordinal do
+        table.remove(known.since_reply, 1)
+    end
 end
 
 -- A reply was sent that the capture lacks. It is taken for the newest request's.

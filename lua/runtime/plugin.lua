@@ -17,7 +17,7 @@ local GROUPS = { malformed = expert.group.MALFORMED, bad_checksum = expert.group
 -- An expression on a message's bytes, as a function of those bytes.
 function plugin.on_bytes(expression)
     return function(data, context)
-        return expression(Message.new(data, context or Message.NO_CONTEXT))
+        return expression(Message.glimpse(data, context or Message.NO_CONTEXT))
     end
 end
 

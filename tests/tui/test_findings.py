@@ -1,7 +1,12 @@
 """The report's findings and other traffic, in the UI."""
 
+import queue
+
 from devshark.analysis.diagnosis.devices.emd820x import SLOW_POLLING
+from devshark.capture.records import Interface, Record
+from devshark.tui.loader import Source
 from tests.scene import Scene
+from tests.support import START
 from tests.tui.conftest import ui
 
 
@@ -33,3 +38,21 @@ async def test_any_tcp_stream_is_followed_as_text(tmp_path):
         await driver.press("c")
         await driver.until(r"◀ [red]pump on\x1b[2J")
         assert "▶ GET /status HTTP/1.0" in driver.text
+
+
+async def test_a_report_fills_in_while_the_capture_is_read():
+    batches, interface = queue.Queue(), Interface(1)
+
+    def arrive(device):
+        packets = Scene().polls(device=device).packets
+        batches.put([Record(START * 10**9, one.data, one.length, interface) for one in packets])
+
+    async with ui(Source("slow", iter(batches.get, None))) as driver:
+        arrive("192.0.2.21")
+        await driver.until("6 frames")
+        await driver.press("1")
+        await driver.until("Up to frame 6. Later frames may change this.")
+        assert "192.0.2.21" in driver.text and "192.0.2.22" not in driver.text
+        arrive("192.0.2.22")
+        batches.put(None)
+        await driver.until(lambda: "192.0.2.22" in driver.text and "Up to" not in driver.text)

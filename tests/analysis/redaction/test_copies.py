@@ -121,7 +121,7 @@ def test_the_counts_are_told(tmp_path):
         tmp_path, [login(b"pump"), login(b""), udp(b"pump", 9), udp(b"other", 9), udp(b"", 9)]
     )
     told = CliRunner().invoke(analyze, ["redact", str(path), str(tmp_path / "out")]).stderr
-    assert "1 passwords and keys overwritten; 2 of 5 frames changed" in told
+    assert "1 password or key overwritten; 2 of 5 frames changed" in told
     assert "cannot vouch for 2 frames" in told
 
 

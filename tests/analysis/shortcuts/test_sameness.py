@@ -1,0 +1,227 @@
+"""Each short cut gives what the plain way gives."""
+
+import json
+import os
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from devshark.analysis import limits
+from devshark.analysis.engine import analyze
+from devshark.analysis.filters.compiler import compile_filter
+from devshark.analysis.limits import ignore
+from devshark.analysis.protocols.setup import Setup
+from devshark.analysis.report.data import report_data
+from devshark.analysis.shortcuts import survey
+from devshark.analysis.shortcuts.shares import analyze_share
+from devshark.analysis.shortcuts.sieve import sieve_for
+from devshark.analysis.storage import passes
+from devshark.analysis.transport.stream_fields import WITH_STREAM_FIELDS
+from devshark.analysis.views.rows import frame_row
+from devshark.capture import bulk
+from devshark.capture.files import read_capture
+from devshark.capture.records import CaptureError
+from devshark.capture.streams import ByteReader
+from devshark.cli.options import Options
+from devshark.cli.output import shortcuts, split
+from devshark.dissectors.compiler.needs import Needs
+from tests.analysis.shortcuts.plants import Plant
+from tests.in_process import printed
+from tests.support import catalog, pcap, protocols, run
+
+SEEDS = range(24)
+FILTERS = [
+    "fmod",
+    "emd820x",
+    "fmod.reg.voltage < 12 and ip.src == 192.168.0.20",
+    "ip.dst == 10.0.0.2 and not udp",
+    "ip.addr in {10.0.9.0/31} or tcp.srcport == 80",
+    "emd820x.retry or udp.port in {9..10}",
+]
+NEVER = property(lambda frames: frames.transport < 0, lambda *_: None)
+
+
+@pytest.fixture(autouse=True)
+def small(monkeypatch):
+    """So that a few hundred frames fill several chunks, however many of them are unusual."""
+    monkeypatch.setattr(bulk, "CHUNK", 4096)
+    monkeypatch.setattr("devshark.capture.streams.CHUNK", 1000)
+    monkeypatch.setattr(survey, "_MOST_UNUSUAL", 1)
+
+
+def setup(*switched_on):
+    return Setup(protocols(), shortcuts=frozenset(switched_on))
+
+
+def facts(frame):
+    """All that an output could show. A connection's own count is no such thing."""
+    messages = [
+        (m.fields, m.findings, m.data, m.request and m.request.frame) for m in frame.messages
+    ]
+    flow = frame.flow and frame.flow._replace(connection=0)
+    return (
+        frame.number, frame.record[:3], frame.record.annotations, frame.interface.number,
+        frame.origin, frame.previous, tuple(frame.layers), flow, frame.payload_span, frame.is_cut,
+        frame.vlans, frame_row(frame), messages, [number for number, _ in frame.earlier],
+        frame.has_stream_fields and frame.stream_fields,
+    )  # fmt: skip
+
+
+def plant(seed, folder):
+    """Its file, and what is needed of it. The stream fields do not go with fragments."""
+    made = Plant(seed)
+    path = made.scene.save(folder)
+    if seed % 4 == 0:
+        path.write_bytes(pcap([packet.data for packet in made.scene.packets], step=2000))
+    return str(path), Needs() if made.has_fragments else Needs(WITH_STREAM_FIELDS)
+
+
+def flat(batches):
+    return [frame for frames in batches for frame in frames]
+
+
+def plainly(path, needs, *switched_on):
+    return flat(analyze(read_capture(ByteReader(path)), setup(*switched_on), needs, ignore))
+
+
+def shared(path, needs, text="", count=1):
+    sieve = sieve_for(text, catalog(), setup().ports)
+    shares = survey.Survey([path], setup(), sieve, bool(needs.fields)).shares(count)
+    frames = flat(b for share in shares for b in analyze_share(share, setup(), needs, ignore))
+    return shares, sorted(frames, key=lambda frame: frame.number)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_routes_the_sieve_and_the_split(seed, tmp_path):
+    path, needs = plant(seed, tmp_path)
+    frames = plainly(path, needs)
+    expected = list(map(facts, frames))
+    remembering = plainly(path, needs, "routes")
+    assert list(map(facts, remembering)) == expected
+    assert len({id(frame.layers) for frame in remembering}) < len(frames)
+    shares, merged = shared(path, needs, count=4 + seed)
+    assert len(shares) > 1 and list(map(facts, merged)) == expected
+    for text in FILTERS:
+        matches = compile_filter(text, catalog()).matches
+        _, kept = shared(path, needs, text)
+        assert len(kept) < len(frames), text
+        assert [facts(f) for f in kept if matches(f)] == [facts(f) for f in frames if matches(f)]
+
+
+@pytest.mark.parametrize(
+    "text", ["not fmod", "count(fmod) == 0", "fmod or arp", "fmod xor udp", "ip.addr != 10.0.0.1"]
+)
+def test_a_filter_that_any_frame_can_match_has_no_sieve(text):
+    assert sieve_for(text, catalog(), setup().ports) is None
+
+
+@pytest.mark.parametrize(
+    ("name", "fault"),
+    [
+        ("survey.ports_of", lambda *_: {}),
+        ("columns.FrameColumns.may_be_broadcast", NEVER),
+        ("columns.FrameColumns.is_opaque", NEVER),
+        ("streams.Renumbering.apply", lambda *_: None),
+        ("sieve.may_carry", lambda _, __, frames: frames.is_on_port(17, [6936, 7010])),
+    ],
+    ids=["devices", "broadcasts", "tunnels", "streams", "ports"],
+)
+def test_the_comparison_can_fail(name, fault, tmp_path, monkeypatch):
+    monkeypatch.setattr(f"devshark.analysis.shortcuts.{name}", fault, raising=False)
+    with pytest.raises(AssertionError):
+        for seed in SEEDS:
+            test_routes_the_sieve_and_the_split(seed, tmp_path)
+
+
+def test_one_pass(tmp_path, monkeypatch):
+    def report(path, *switched_on):
+        batches = read_capture(ByteReader(path))
+        with passes.diagnosed(batches, setup(*switched_on), Needs(), ignore) as (_, diagnosis):
+            return report_data(diagnosis)
+
+    second_passes, plain = [], passes.diagnosis_of
+    monkeypatch.setattr(passes, "diagnosis_of", lambda *a: second_passes.append(1) or plain(*a))
+    for seed in SEEDS:
+        # With so little patience, some replies come after their requests were given up.
+        monkeypatch.setattr(limits, "FRAMES_AWAITING_REPLIES", [1, 20, 5000][seed % 3])
+        path, _ = plant(seed, tmp_path)
+        assert report(path, "one-pass") == report(path), seed
+    assert len(SEEDS) < len(second_passes) < 2 * len(SEEDS)
+
+
+@pytest.fixture
+def eager(monkeypatch):
+    """Any file is long enough. Gives the number of shares of each job."""
+    counts, plain = [], shortcuts.shares_for
+    for name, value in (("LONG_FILE", 0), ("FRAMES_PER_PROCESS", 5), ("cores", lambda: 2)):
+        monkeypatch.setattr(shortcuts, name, value)
+    monkeypatch.setattr(
+        "devshark.cli.files.shares_for", lambda *a: counts.append(len(found := plain(*a))) or found
+    )
+    return counts
+
+
+@pytest.mark.parametrize("flags", [["-t", "d", "--color"], ["-T", "json", "-Y", "not arp"]])
+def test_real_processes(flags, tmp_path, monkeypatch, eager):
+    files = []
+    for seed in (3, 6):
+        scene = Plant(seed).scene
+        scene.change(lambda old, seed=seed: [old._replace(time=old.time + 1000 * seed)])
+        files.append(scene.save(tmp_path, str(seed)))
+    ours = printed("pcap", *files, *flags)
+    monkeypatch.setenv("DEVSHARK_SHORTCUTS_OFF", "all")
+    assert ours == printed("pcap", *files, *flags) and eager == [2, 0]
+    assert "json" not in flags or len(json.loads(ours)) > 200
+
+
+def test_the_sieve_writes_the_same_file(tmp_path, monkeypatch, eager):
+    path = Plant(1).scene.save(tmp_path)
+    printed("pcap", path, "-Y", "emd820x", "-w", tmp_path / "sieved")
+    monkeypatch.setenv("DEVSHARK_SHORTCUTS_OFF", "sieve")
+    printed("pcap", path, "-Y", "emd820x", "-w", tmp_path / "plain")
+    assert (tmp_path / "sieved").read_bytes() == (tmp_path / "plain").read_bytes()
+    assert eager == [1, 0]
+
+
+def test_a_damaged_file_is_read_as_far_and_gives_the_same_error(tmp_path):
+    for seed in (3, 4):
+        path, _ = plant(seed, tmp_path)
+        with open(path, "rb") as file:
+            whole = file.read()
+        for size in range(len(whole) - 120, len(whole), 7):
+            for tail in (b"", b"\xff" * 9):
+                with open(path, "wb") as file:
+                    file.write(whole[:size] + tail)
+                assert_read_alike(path)
+
+
+def assert_read_alike(path):
+    """Unless the file is left to the plain reader."""
+
+    def read(batches):
+        records = []
+        try:
+            for batch in batches:
+                records += [record[:3] for record in batch]
+        except CaptureError as error:
+            return records, str(error)
+        return records, ""
+
+    with suppress(bulk.NotInBulk):
+        chunks = bulk.read_in_bulk(ByteReader(path))
+        in_bulk = read(each.records(np.arange(len(each.times))) for each in chunks)
+        assert in_bulk == read(read_capture(ByteReader(path)))
+
+
+def test_a_process_that_dies_is_an_error_and_no_short_list(tmp_path, monkeypatch):
+    shares = survey.Survey([plant(3, tmp_path)[0]], setup(), None, False).shares(2)
+    shares[1] = replace(shares[1], pairs=None)
+    with pytest.raises(CaptureError, match="a helper process has failed"):
+        list(split.texts_of(shares, Options(color=False), ignore, None))
+
+
+def test_a_wrong_name_of_a_short_cut():
+    result = run("demo", env=os.environ | {"DEVSHARK_SHORTCUTS_OFF": "seive"})
+    assert result.returncode == 2 and "choose from all, one-pass, routes, sieve" in result.stderr
