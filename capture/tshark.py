@@ -82,7 +82,11 @@ def dissected(path: str, arguments: Sequence[str] = ()) -> Iterator[Iterator[lis
     class WholeLayer(XmlLayer):  # type: ignore[misc]
         # pyshark drops a layer's own line, and the order and nesting of its fields.
         def __init__(self, xml_obj: Any) -> None:
-            super().__init__(xml_obj)
+            # It reads these two itself. To have it read the others would double the time.
+            is_its_own = xml_obj.get("name") in ("geninfo", "frame")
+            super().__init__(
+                xml_obj if is_its_own else xml_obj.makeelement("proto", xml_obj.attrib)
+            )
             self.whole = TsharkLayer(
                 xml_obj.get("name", ""), xml_obj.get("showname", ""), list(_fields(xml_obj, 0))
             )

@@ -35,11 +35,12 @@ def path(tmp_path):
 
 def test_the_list(path):
     lines = output("pcap", path).splitlines()
+    there, back = "192.0.2.1       → 192.0.2.20     ", "192.0.2.20      → 192.0.2.1      "
     assert [line.removeprefix("     ") for line in lines] == [
-        "1    0.000000  192.0.2.1  → 192.0.2.20  FMod      Read VOLTAGE INPUTS",
-        "2    0.001000  192.0.2.20 → 192.0.2.1   FMod      Read answer VOLTAGE=24.1 V INPUTS=1,2,3",
-        "3    0.002000  192.0.2.1  → 192.0.2.20  EMD-820x  SET_PORT OUT0,OUT2 on",
-        "4    0.003000  192.0.2.1  → 192.0.2.20  UDP       40000 → 9 Len=5",
+        f"1    0.000000  {there}  FMod      Read VOLTAGE INPUTS",
+        f"2    0.001000  {back}  FMod      Read answer VOLTAGE=24.1 V INPUTS=1,2,3",
+        f"3    0.002000  {there}  EMD-820x  SET_PORT OUT0,OUT2 on",
+        f"4    0.003000  {there}  UDP       40000 → 9 Len=5",
     ]
 
 

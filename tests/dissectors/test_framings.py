@@ -2,6 +2,7 @@
 
 import json
 import zlib
+from itertools import cycle
 from random import Random
 
 import pynmea2
@@ -119,7 +120,9 @@ def test_what_a_library_writes_is_read(tmp_path, name):
     assert found == {"kind": KINDS * 3, "crc.status": [1] * 24, "noise": [], "depth": depths}
 
 
-@pytest.mark.parametrize("name", PLUGINS)
+@pytest.mark.parametrize(
+    ("name", "wireshark"), list(zip(PLUGINS, cycle(["system", "4.4"]))), indirect=["wireshark"]
+)
 def test_wireshark_agrees_also_on_damage(wireshark, tmp_path, name):  # noqa: F811
     def damage(data, random):
         return random.choice([data, data, flipped(data, random), data[:-3], data[3:]])

@@ -133,8 +133,8 @@ def test_the_report_does_not_round_a_register(tmp_path):
     ask = (1, pdu("03 0005 0001"))
     talk = [ask, (2, pdu("03 02 fffe")), ask, (2, pdu("03 02 ffff"))]
     path = save(tmp_path, serial_records(talk), link_type=250)
-    for form in ("text", "html"):
-        assert "65534 to 65535" in output("report", path, "-T", form)
+    assert "65534 to 65535" in output("report", path)
+    assert "<span>65535</span><span>65534</span>" in output("report", path, "-T", "html")
 
 
 def test_tcp_equals_tshark(tmp_path, tshark):

@@ -3,6 +3,7 @@
 import gzip
 import os
 import tempfile
+import zlib
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
@@ -16,6 +17,7 @@ from devshark.analysis.diagnosis.diagnosis import Diagnosis
 from devshark.analysis.filters.compiler import compile_filter
 from devshark.analysis.filters.syntax import FilterError
 from devshark.analysis.inputs.files import Inputs
+from devshark.analysis.protocols.loading import all_protocols
 from devshark.analysis.protocols.setup import Setup
 from devshark.analysis.protocols.wiring import ContentWiring
 from devshark.analysis.redaction.frames import Redaction
@@ -24,6 +26,7 @@ from devshark.analysis.report.data import report_data
 from devshark.analysis.storage.passes import two_passes
 from devshark.analysis.transport.stream_fields import WITH_STREAM_FIELDS
 from devshark.analysis.views.detail import frame_tree
+from devshark.capture.bulk import NotInBulk
 from devshark.capture.writer import CaptureWriter
 from devshark.cli.options import Options
 from devshark.cli.output.formats import make_printer
@@ -32,8 +35,11 @@ from devshark.dissectors.runtime.decoding import Context, no_request
 from devshark.dissectors.runtime.definitions import Wire
 from devshark.dissectors.runtime.tree import Buffer, Item
 from tests.analysis.diagnosis.test_network_faults import FAULTS
+from tests.analysis.shortcuts import test_sameness as sameness
+from tests.analysis.shortcuts.plants import Plant
 from tests.analysis.transport.test_tunnels import WRAPPINGS
 from tests.capture.log_writers import TALK, WRITERS
+from tests.dissectors import test_framings
 from tests.generate import KINDS
 from tests.scene import Scene
 from tests.support import ETHER, ROOT, catalog, frames_of, pcap, protocols, tcp, udp
@@ -80,6 +86,53 @@ def capture(data):
     sizes = [len(record.data) for batch in redaction.records() for record in batch]
     redaction.store.close()
     assert sizes == [len(record.data) for batch in batches for record in batch]
+
+
+def shortcuts(data):
+    """The sieve and the split give the plain way's frames, or else leave the file to it."""
+    text = sameness.FILTERS[zlib.crc32(data) % len(sameness.FILTERS)]
+    matches = compile_filter(text, _catalog()).matches
+    with tempfile.TemporaryDirectory() as folder, suppress(NotInBulk):
+        path, needs = (
+            os.path.join(folder, "capture"),
+            Needs(WITH_STREAM_FIELDS if len(data) % 8 else frozenset()),
+        )
+        Path(path).write_bytes(data)
+        (_, merged), (_, kept) = (
+            sameness.shared(path, needs, count=9),
+            sameness.shared(path, needs, text),
+        )
+        plain = sameness.flat(
+            analyze(iter(_files([data], False)), sameness.setup(), needs, _ignore)
+        )
+        assert list(map(sameness.facts, merged)) == list(map(sameness.facts, plain))
+        ours, theirs = (list(map(sameness.facts, filter(matches, each))) for each in (kept, plain))
+        assert ours == theirs
+
+
+@cache
+def _framed():
+    """For each of the toolkit's framings, a plugin's protocol and some of its bytes."""
+    found = []
+    for name in test_framings.PLUGINS:
+        with tempfile.TemporaryDirectory() as folder:
+            path, _, plugin = test_framings.line(Path(folder), name, lambda data, _: data)[:3]
+            records = _files([path.read_bytes()], False)[0]
+            stream = b"".join(record.data[12:] for record in records)[:200]
+            found.append((all_protocols([str(plugin)], _ignore)[-1], stream))
+    return found
+
+
+def framing(data):
+    """Each byte is in one piece at most, and each piece can be decoded."""
+    if len(data) > 2:
+        (chosen, _), size, stream = _framed()[data[0] % len(_framed())], data[1] + 1, data[2:]
+        cut, end = chosen.framer(), 0
+        pieces = [p for at in range(0, len(stream), size) for p in cut.feed(stream[at : at + size])]
+        for piece in pieces + cut.finish():
+            assert piece.start >= end and stream.startswith(piece.data, piece.start)
+            end = piece.start + len(piece.data) - 1  # two frames can share a flag
+            assert chosen.decoder(Needs())(piece.data).text.isprintable()
 
 
 def log(data):
@@ -161,6 +214,8 @@ FILTERS = [
 ]
 TARGETS = {
     "capture": (capture, _captures),
+    "shortcuts": (shortcuts, lambda: [Plant(seed, steps=8).scene.pcapng() for seed in range(12)]),
+    "framing": (framing, lambda: [bytes([n, 5]) + each[1] for n, each in enumerate(_framed())]),
     "log": (log, _logs),
     "framer": (framer, lambda: [n + b"\2" + b"".join(_messages(p)[:4]) for n, p in _numbered()]),
     "decoder": (decoder, lambda: [n + m for n, p in _numbered() for m in _messages(p)]),

@@ -8,6 +8,8 @@ from tests.conftest import missing
 from tests.support import ROOT, run, tshark_output
 
 PLUGIN = ROOT / "lua" / "devshark.lua"
+# For a slow test of what does not depend on Wireshark's version.
+one_version = pytest.mark.parametrize("wireshark", ["system"], indirect=True)
 
 
 class Wireshark:

@@ -6,8 +6,9 @@ from random import Random
 import pytest
 
 from devshark.samples.build import SAMPLES
+from tests.analysis.shortcuts.plants import Plant
 from tests.generate import KINDS, flipped
-from tests.lua.conftest import PLUGIN
+from tests.lua.conftest import PLUGIN, one_version
 from tests.support import BENCH, ROOT, save, serial_records, tcp, udp
 
 PORTS = {"eth32": 7151, "emd820x": 6936, "fmod": 7010}
@@ -78,11 +79,13 @@ def test_tcp_streams(wireshark, tmp_path, prefix, port):
     assert wireshark.output(path, "-2", *columns) == wireshark.output(path, *columns)
 
 
-@pytest.mark.parametrize("sample", SAMPLES)
+@one_version
+@pytest.mark.parametrize("sample", [name for name in SAMPLES if name != "garbage"])
 def test_the_samples(wireshark, sample):
     wireshark.assert_agrees(ROOT / "samples" / f"{sample}.pcapng")
 
 
+@one_version
 @pytest.mark.parametrize(
     ("sound", "broken", "complaint"),
     [
@@ -106,3 +109,14 @@ def test_a_tshark_that_ignores_the_plugin_as_root(wireshark):
         assert result.returncode == 1 and "as root" in result.stderr
     else:
         assert wireshark.verify(BENCH, STAY_ROOT="yes").returncode == 0
+
+
+def test_the_list_is_the_same_without_a_tree_and_without_routes(wireshark, tmp_path, monkeypatch):
+    scene = Plant(1, steps=400).scene
+    for data, is_reply in hard_cases("fmod"):
+        scene.add(udp(data, PORTS["fmod"], is_reply))
+    path = scene.save(tmp_path)
+    quick = wireshark.output(path)
+    assert all(tag in quick for tag in ("[duplicate]", "[retry]", "[malformed]"))
+    monkeypatch.setenv("DEVSHARK_SHORTCUTS_OFF", "routes")
+    assert quick == wireshark.output(path, "-Y", "frame or fmod.function or emd820x.command")

@@ -6,7 +6,7 @@ import pytest
 from devshark.analysis.diagnosis.statistics import Tally, Traffic
 from tests.dissectors.test_emd820x import reply, request
 from tests.in_process import printed
-from tests.support import save, udp
+from tests.support import frames_of, save, udp
 
 
 @pytest.mark.parametrize(
@@ -46,11 +46,19 @@ def test_the_counts_of_each_command_and_their_sum(tmp_path):
     assert (commands[2]["response_time"], total["response_time"]["max"]) == (None, 3)
 
 
+def frame_at(time, is_problem=False):
+    (frame,) = frames_of(
+        [udp(bytes.fromhex("0021 0001 0001 07 0000") if is_problem else b"", 7010)]
+    )
+    frame.time, frame.record = time, frame.record._replace(length=60)
+    return frame
+
+
 @pytest.mark.parametrize(("last", "width"), [(119, 1), (120, 2), (240, 4)])
 def test_traffic_widens_its_buckets_to_stay_within_120(last, width):
     traffic, times = Traffic(), [1000 + ms for ms in (5, 0, 1, 6, last)]
     for ms in times:
-        traffic.add(ms * 10**6, 60, is_problem=ms == 1006)
+        traffic.add(frame_at(ms * 10**6, is_problem=ms == 1006))
     starts = range(1000, 1001 + last, width)
     assert (traffic.step, traffic.count, traffic.size) == (width * 10**6, 5, 300)
     assert [(traffic.frames[b], traffic.problems[b]) for b in traffic.buckets] == [
@@ -61,5 +69,5 @@ def test_traffic_widens_its_buckets_to_stay_within_120(last, width):
 def test_a_frame_without_a_time_counts_at_the_start():
     traffic = Traffic()
     for time in (10**9, 0):
-        traffic.add(time, 60, is_problem=False)
+        traffic.add(frame_at(time))
     assert [traffic.frames[bucket] for bucket in traffic.buckets] == [2]
