@@ -6,7 +6,8 @@ from pathlib import Path
 import atheris
 
 with atheris.instrument_imports(include=["devshark"]):
-    import devshark.analysis.inputs.wires  # noqa: F401  (it and the log importers load late)
+    import devshark.analysis.inputs.wires  # it and the log readers load late
+    import devshark.capture.logs.reader  # noqa: F401
     from devshark.dissectors.compiler.needs import Needs
     from tests.fuzz.targets import TARGETS
     from tests.support import protocols

@@ -14,6 +14,7 @@ from scapy.layers.inet6 import IPv6, IPv6ExtHdrFragment
 from scapy.layers.l2 import Dot1Q, Ether
 
 from devshark.analysis.diagnosis.diagnosis import Diagnosis
+from devshark.analysis.engine import analyze
 from devshark.analysis.filters.compiler import compile_filter
 from devshark.analysis.filters.syntax import FilterError
 from devshark.analysis.inputs.files import Inputs
