@@ -125,15 +125,31 @@ def _pcap(stream: ByteReader) -> Iterator[RecordColumns]:
 
 
 def _walk_blocks(data: bytes) -> Column:
-    """In words. This loop is most of the work, so an impossible size is noticed only later."""
-    sizes = np.frombuffer(data, "<u4", len(data) // 4)[1:-1]
-    step_at = np.maximum(sizes >> 2, 3).astype(np.uint32, copy=False).data
-    at, borders = 0, [0]
+    """It counts in words. An impossible size is noticed only later."""
+    words = np.frombuffer(data, "<u4", len(data) // 4)
+    known = _packet_borders(words)
+    at, borders = int(known[-1]), []
+    step_at = np.maximum(words[at + 1 : -1] >> 2, 3).astype(np.uint32, copy=False).data
     with suppress(IndexError):
+        place = 0
         while True:
-            borders.append(at := at + step_at[at])
-    places: Column = np.array(borders) * 4
-    return places
+            borders.append(place := place + step_at[place])
+    return np.concatenate((known, np.array(borders, np.int64) + at)) * 4
+
+
+def _packet_borders(words: NDArray[np.uint32]) -> Column:
+    """Those of the packet blocks at the start, found without going from one to the next.
+
+    It takes all that looks like such a block, for as long as each begins where the last ended.
+    """
+    starts = np.flatnonzero(words[:-2] == pcapng.PACKET)
+    sizes = words[starts + 1]
+    ends = starts + (sizes >> 2)
+    is_block = (sizes >= _SMALLEST_PACKET) & (ends <= len(words))
+    is_block &= words.take(ends - 1, mode="clip") == sizes
+    borders = np.concatenate(([0], ends[is_block]))
+    breaks = np.flatnonzero(starts[is_block] != borders[:-1])
+    return borders[: breaks[0] + 1] if len(breaks) else borders
 
 
 def _pcapng(stream: ByteReader) -> Iterator[RecordColumns]:

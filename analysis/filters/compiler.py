@@ -53,8 +53,12 @@ def compile_filter(text: str, catalog: Catalog) -> Filter:
     """Raises FilterError, which says where."""
     if not text.strip():
         return Filter(lambda frame: True, frozenset())
+    return compile_syntax(parse(text), catalog)
+
+
+def compile_syntax(node: Syntax, catalog: Catalog) -> Filter:
     compiler = _Compiler(catalog)
-    return Filter(compiler.test(parse(text)), frozenset(compiler.names))
+    return Filter(compiler.test(node), frozenset(compiler.names))
 
 
 def _holds(get: Getter, check: Callable[[Value], Value], quantifier: Quantifier) -> FrameTest:

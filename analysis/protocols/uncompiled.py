@@ -56,6 +56,8 @@ class UncompiledProtocol(LoadedProtocol):
     A value of another kind than its field's is in the tree, and not in the filter field.
     """
 
+    is_compiled = False
+
     def __init__(
         self, layout: Layout, root: Root, classes: Sequence[Class], prefixes: Prefixes
     ) -> None:

@@ -53,6 +53,7 @@ class FrameColumns:
     destination_port: Column
     payload: Column  # where that of UDP begins in the data
     payload_end: Column
+    is_whole_datagram: Mask  # it is a usual frame of UDP, whose lengths agree
     tcp_flags: Column  # 0 unless it is a usual frame with a sound header
     may_be_broadcast: Mask
     is_unusual: Mask
@@ -64,6 +65,11 @@ class FrameColumns:
         lower = np.minimum(self.source, self.destination)
         pairs: Column = lower << 32 | np.maximum(self.source, self.destination)
         return pairs
+
+    def payloads(self, places: Column) -> Iterator[bytes]:
+        """Those of UDP."""
+        spans = map(slice, self.payload[places].tolist(), self.payload_end[places].tolist())
+        return map(self.records.data.__getitem__, spans)
 
     def is_on_port(self, transport: int, numbers: Sequence[int]) -> Mask:
         either = _is_among(self.source_port, numbers) | _is_among(self.destination_port, numbers)
@@ -135,6 +141,8 @@ def _columns(records: RecordColumns, first: int, previous: int, ports: Ports) ->
     is_usual = (ether_type == IPV4[1]) & (ip["first"] >> 8 == 0x45) & (ip["fragment"] & 0x3FFF == 0)
     is_usual &= is_tcp | (is_udp & ~_is_among(ip["destination_port"], _codes(UDP_PORT)))
     is_usual &= at + np.where(is_tcp, 40, 28) <= ip_end
+    is_whole = (records.sizes == records.lengths) & (at + ip["length"] <= stop)
+    is_whole &= ip["length"] == 20 + ip["udp_length"]
     leads_on = _is_among(ether_type, [*_codes(ETHER_TYPE), *_codes(ETHER_TYPE, ports)])
     leads_on &= ether_type != ARP[1]
     leads_on |= (ether_type <= LONGEST_802_3) & (ip["first"] == _SNAP)
@@ -149,6 +157,7 @@ def _columns(records: RecordColumns, first: int, previous: int, ports: Ports) ->
         destination_port=ip["destination_port"],
         payload=at + 28,
         payload_end=udp_end,
+        is_whole_datagram=is_usual & is_udp & is_whole,
         tcp_flags=ip["tcp_flags"] * (is_usual & is_tcp & (ip["tcp_size"] >> 4 >= 5)),
         may_be_broadcast=is_usual & is_udp & (to_group | (ip["destination"] & 0xFF == 0xFF)),
         is_unusual=leads_on & ~is_usual,

@@ -22,6 +22,7 @@ from devshark.dissectors.compiler.loaded import LoadedProtocol
 from devshark.dissectors.runtime.definitions import Value
 
 from .columns import TCP, UDP, FrameColumns, Mask
+from .probe import Probe
 
 Sieve = Callable[[FrameColumns], Mask]
 _ADDRESSES = ("ip.addr", "ip.src", "ip.dst")
@@ -48,10 +49,9 @@ def may_carry(protocols: Collection[LoadedProtocol], ports: Ports, columns: Fram
     masks = (columns.is_on_port(*each) for each in ports_of(protocols, ports).items())
     mask: Mask = reduce(or_, masks)
     for protocol in (one for one in protocols if one in ports.anywhere):
-        places, data = np.flatnonzero((columns.transport == UDP) & ~mask), columns.records.data
-        starts, ends = columns.payload[places].tolist(), columns.payload_end[places].tolist()
-        payloads = (data[start:end] for start, end in zip(starts, ends, strict=True))
-        mask[places] = [bool(payload and protocol.signature(payload)) for payload in payloads]
+        places = np.flatnonzero((columns.transport == UDP) & ~mask)
+        signature = protocol.signature
+        mask[places] = [bool(data and signature(data)) for data in columns.payloads(places)]
     return mask
 
 
@@ -70,20 +70,33 @@ class _Reader:
             case "presence", [Token() as name]:
                 return self.presence(name)
             case "comparison", [_, Token() as name, Tree(children=["==" | "eq"]), value]:
-                return self.presence(name) or self.among(name, [(value, None)])
+                return self.probed(name, node) or self.among(name, [(value, None)])
             case "comparison", [_, Token() as name, *_]:
-                return self.presence(name)
+                return self.probed(name, node)
             case "membership", [_, Token() as name, None, *members]:
-                return self.presence(name) or self.among(name, [one.children for one in members])
+                spans = [one.children for one in members]
+                return self.probed(name, node) or self.among(name, spans)
         return None
+
+    def owners(self, name: Token) -> list[LoadedProtocol]:
+        if name.type != "WORD" or name not in self.catalog or self.catalog[name].is_lower:
+            return []
+        names = {str(name), *self.catalog.aliases.get(name, ())}
+        return [one for one in self.catalog.protocols if not names.isdisjoint(_names_of(one))]
 
     def presence(self, name: Token) -> Sieve | None:
         """A protocol's field is only in the frames that have one of its messages."""
-        if name.type != "WORD" or name not in self.catalog or self.catalog[name].is_lower:
-            return None
-        names = {str(name), *self.catalog.aliases.get(name, ())}
-        owners = [one for one in self.catalog.protocols if not names.isdisjoint(_names_of(one))]
+        owners = self.owners(name)
         return partial(may_carry, owners, self.ports) if owners else None
+
+    def probed(self, name: Token, node: Syntax) -> Sieve | None:
+        """A comparison needs its field, and may be decided at once."""
+        owners = self.owners(name)
+        if len(owners) == 1:
+            probe = Probe(node, self.catalog, owners[0])
+            if probe.is_possible(self.ports):
+                return lambda frames: probe.narrowed(may_carry(owners, self.ports, frames), frames)
+        return self.presence(name)
 
     def among(self, name: Token, members: list[tuple[Syntax, Syntax | None]]) -> Sieve | None:
         if name not in (*_ADDRESSES, *_PORTS):

@@ -35,6 +35,7 @@ class LoadedProtocol:
     """
 
     module: ModuleType | None = None  # the plugin that it comes from
+    is_compiled = True  # or else Scapy decodes it, and its layout has no steps
 
     def __init__(self, layout: Layout) -> None:
         self.layout = layout

@@ -5,7 +5,7 @@ from typing import NamedTuple
 from . import ir
 from .ir import Layout, Step, Steps, every_expression, every_step
 from .needs import Needs
-from .nodes import names
+from .nodes import names, walk
 
 
 class Pruned(NamedTuple):
@@ -21,6 +21,13 @@ def names_in(steps: Steps, *operations: str) -> set[str]:
 def recalled_names(layout: Layout) -> set[str]:
     """The variables that a reply reads from its request."""
     return names_in(layout.steps, "request")
+
+
+def reads_only_its_bytes(layout: Layout, needs: Needs) -> bool:
+    """Whether what is needed of a whole message is the same wherever the message stands."""
+    expressions = every_expression(prune(layout, needs).steps)
+    operations = {part[0] for node in expressions for part in walk(node)}
+    return operations.isdisjoint({"state", "request", "wire", "beneath"})
 
 
 def prune(layout: Layout, needs: Needs) -> Pruned:

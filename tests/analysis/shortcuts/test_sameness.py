@@ -27,8 +27,9 @@ from devshark.capture.streams import ByteReader
 from devshark.cli.options import Options
 from devshark.cli.output import shortcuts, split
 from devshark.dissectors.compiler.needs import Needs
-from tests.analysis.shortcuts.plants import Plant
+from tests.analysis.shortcuts.plants import HOSTS, Plant
 from tests.in_process import printed
+from tests.scene import fmod
 from tests.support import catalog, pcap, protocols, run
 
 SEEDS = range(24)
@@ -39,7 +40,11 @@ FILTERS = [
     "ip.dst == 10.0.0.2 and not udp",
     "ip.addr in {10.0.9.0/31} or tcp.srcport == 80",
     "emd820x.retry or udp.port in {9..10}",
+    "fmod.transaction == 9 and fmod.length > 1",
+    "fmod.length in {6..7} or fmod.function == ip.ttl",
+    "fmod.transaction == 2 and fmod.reg.voltage < 12",
 ]
+ALWAYS = property(lambda frames: frames.transport >= 0, lambda *_: None)
 NEVER = property(lambda frames: frames.transport < 0, lambda *_: None)
 
 
@@ -124,15 +129,48 @@ def test_a_filter_that_any_frame_can_match_has_no_sieve(text):
         ("columns.FrameColumns.may_be_broadcast", NEVER),
         ("columns.FrameColumns.is_opaque", NEVER),
         ("streams.Renumbering.apply", lambda *_: None),
+        ("columns.FrameColumns.is_whole_datagram", ALWAYS),
         ("sieve.may_carry", lambda _, __, frames: frames.is_on_port(17, [6936, 7010])),
     ],
-    ids=["devices", "broadcasts", "tunnels", "streams", "ports"],
+    ids=["devices", "broadcasts", "tunnels", "streams", "probe", "ports"],
 )
 def test_the_comparison_can_fail(name, fault, tmp_path, monkeypatch):
     monkeypatch.setattr(f"devshark.analysis.shortcuts.{name}", fault, raising=False)
     with pytest.raises(AssertionError):
         for seed in SEEDS:
             test_routes_the_sieve_and_the_split(seed, tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("text", "frames_kept"),
+    [
+        ("fmod.transaction == 7", 2),
+        ("fmod.transaction in {2..4}", 6),
+        ("fmod.reg.voltage == 1", 20),  # the device's model decides what a register is
+        ("fmod.response_to == 1", 20),
+        ("fmod.transaction == ip.ttl", 20),
+    ],
+)
+def test_the_probe_leaves_out_the_devices_without_the_value(text, frames_kept, tmp_path):
+    made = Plant(0, steps=0)
+    made.send = lambda *ends: made.record(data := made.frame(*ends[:2], *made.ip(*ends)), len(data))
+    for number in range(10):
+        device = bytes([192, 168, 1, 4 * number])
+        made.udp(HOSTS[0], device, (40000, 7010), fmod(0x21, "07", number))
+        made.udp(device, HOSTS[0], (7010, 40000), fmod(0x23, "07 00180000", number))
+    assert len(shared(str(made.scene.save(tmp_path)), Needs(), text)[1]) == frames_kept
+
+
+def test_a_packet_that_holds_a_pcapng_block_is_one_frame(tmp_path):
+    made = Plant(3)
+    inner = made.scene.pcapng()[-400:]
+    for shift in range(4):
+        made.record(data := bytes(60 + shift) + inner, len(data))
+        made.poll(HOSTS[0], HOSTS[1])
+    path = str(made.scene.save(tmp_path))
+    counts = [len(chunk.times) for chunk in bulk.read_in_bulk(ByteReader(path))]
+    assert sum(counts) == len(made.scene.packets)
+    assert_read_alike(path)
 
 
 def test_one_pass(tmp_path, monkeypatch):
