@@ -1,6 +1,7 @@
 """Build the detail tree, for the frame that someone looks at."""
 
 from functools import cache
+from typing import NamedTuple
 
 from devshark.analysis.frame import Frame, LowerLayer
 from devshark.analysis.message import DecodedMessage
@@ -97,29 +98,39 @@ def _frame_item(frame: Frame, buffer: Buffer) -> Item:
     return Item(title, buffer, 0, len(frame.data), children, _FRAME)
 
 
+class _Line(NamedTuple):
+    """How a slot is shown."""
+
+    slot: Slot
+    field: Field
+    is_below: bool  # the line before it
+    end: str  # "Source" or "Destination", if the header's title names it
+
+
 @cache
-def _outline(name: str) -> tuple[Field, list[tuple[Slot, Field, bool]]]:
-    """A header's own field, and each slot with its field and whether it is below the last."""
-    header, slots, above = HEADERS[name], [], ""
+def _outline(name: str) -> tuple[Field, list[_Line]]:
+    """A header's own field, and its lines."""
+    header, lines, above = HEADERS[name], [], ""
     for slot in header.slots:
         field = slot.field if slot.scale == 1 else slot.field._replace(mask=0, unit="bytes")
         is_below = bool(above) and field.name.startswith(f"{above}.")
         above = above if is_below else field.name
-        slots.append((slot, field, is_below))
-    return Field(header.filter_name, header.title, "protocol"), slots
+        is_end = field.title.startswith(("Source", "Destination"))
+        lines.append(_Line(slot, field, is_below, field.title.partition(" ")[0] if is_end else ""))
+    return Field(header.filter_name, header.title, "protocol"), lines
 
 
 def _header_item(frame: Frame, layer: LowerLayer, buffers: Buffers) -> Item:
-    (definition, slots), data = _outline(layer.name), frame.all_bytes
-    buffer, start, end = buffers.at(layer.start, layer.payload - layer.start)
+    (definition, lines), data, first = _outline(layer.name), frame.all_bytes, layer.start
+    buffer, start, end = buffers.at(first, layer.payload - first)
     children: list[Item] = []
     ends = {}
-    for slot, field, is_below in slots:
-        at, value = start + slot.offset, slot.read(data, layer.start)
+    for slot, field, is_below, end_name in lines:
+        at, value = start + slot.offset, slot.read(data, first)
         item = Item(field.title, buffer, at, at + field.size, [], field, value)
         (children[-1].children if is_below else children).append(item)
-        if field.title.startswith(("Source", "Destination")):
-            ends[field.title.partition(" ")[0]] = value
+        if end_name:
+            ends[end_name] = value
     if frame.has_stream_fields and layer is frame.layers[-1]:
         for name, values in frame.stream_fields.items():
             if name.startswith(f"{layer.name}."):

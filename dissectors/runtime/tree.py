@@ -8,7 +8,7 @@ from .crc import Crc
 from .definitions import Field, Finding, Value
 
 # Most lines recur in frame after frame. Each keeps its field alive, so that no other gets its id.
-_LINES: dict[tuple[int, str, int, bool], tuple[str, Field | None]] = {}
+_LINES: dict[tuple[object, ...], tuple[str, Field | None]] = {}
 _MOST_LINES = 8192
 
 
@@ -79,9 +79,9 @@ class Item:
     @property
     def text(self) -> str:
         """The line in the tree, in Wireshark's manner."""
-        if type(self.value) is not int or self.label:
+        if type(self.value) not in (int, str):
             return self._line()
-        key = (id(self.definition), self.title, self.value, self.derived)
+        key = (id(self.definition), self.title, self.value, self.label, self.derived)
         if known := _LINES.get(key):
             return known[0]
         if len(_LINES) >= _MOST_LINES:
