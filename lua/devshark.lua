@@ -1372,7 +1372,7 @@ do
         if self.framing.kind == "lines" and not self.in_noise and not bytes:find("[^\r\n]") then
             return -- an empty line is not noise
         elseif self.framing.kind == "flagged" and fn.without_trailing(bytes, self.framing.flag) == "" then
-            return -- nor is an idle line
+            return self:report_noise(stop - #bytes, pieces) -- nor is an idle line, which ends the noise before it
         end
         local noise = self.noise .. bytes
         local whole = #noise - #noise % MAX_NOISE

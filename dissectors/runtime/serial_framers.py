@@ -81,6 +81,8 @@ class FlagFramer(Framer):
     def skip(self, noise: bytes, end: int, pieces: list[Piece]) -> None:
         if noise.strip(self.flag):
             super().skip(noise, end, pieces)
+        else:  # a piece has no holes, so the noise before these flags ends here
+            self.report_noise(end - len(noise), pieces)
 
     def has_begun(self, held: bytes) -> bool:
         return bool(held.strip(self.flag)) and (self.has_seen_flag or held.startswith(self.flag))

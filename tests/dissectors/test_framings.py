@@ -13,6 +13,7 @@ from crccheck.crc import ALLCRCCLASSES, Crc16X25
 from hypothesis import given
 from hypothesis import strategies as st
 
+from devshark.dissectors.runtime.serial_framers import FlagFramer
 from devshark.dissectors.toolkit import Cobs, Slip
 from devshark.dissectors.toolkit.catalogue import checksum_kind
 from tests.generate import flipped
@@ -138,6 +139,14 @@ def test_slip_and_cobs_write_what_the_libraries_do(data):
     assert Cobs().encode(data) == cobs.encode(data) + b"\0"
     assert Slip().encode(data).strip(b"\xc0") == sliplib.encode(data).strip(b"\xc0")
     assert [coding.decode(coding.encode(data)) for coding in (Cobs(), Slip())] == [(data, "")] * 2
+
+
+@pytest.mark.parametrize(
+    ("stream", "noise"), [(b"ab~~~~cd~", [(0, b"ab"), (5, b"~cd")]), (b"ab~", [(0, b"ab")])]
+)
+def test_noise_keeps_its_place_before_idle_flags(stream, noise):
+    framer = FlagFramer(lambda _: False, lambda _: False, b"~")
+    assert [(one.start, one.data) for one in framer.feed(stream) + framer.finish()] == noise
 
 
 CRCS = [entry for entry in ALLCRCCLASSES if entry.width() <= 32]
