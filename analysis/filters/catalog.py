@@ -1,31 +1,22 @@
-"""Every filter field: its definition, and how to get its values from a frame."""
+"""Every filter field by its name, and what the decoders must do for it."""
 
 import re
-from collections.abc import Callable, Iterable, Sequence
-from functools import cached_property, partial
-from typing import NamedTuple
+from collections.abc import Iterable, Sequence
+from functools import cached_property
 
 from devshark.analysis.diagnosis.names import report_findings
 from devshark.analysis.errors import UsageError
 from devshark.analysis.frame import Frame
-from devshark.analysis.protocols.tree import exchange_values
-from devshark.analysis.text import local_time, printable
-from devshark.analysis.transport.headers import HEADERS
-from devshark.analysis.transport.stream_fields import STREAM_FIELDS
-from devshark.analysis.transport.walk import Slot
-from devshark.analysis.views.detail import frame_comments
-from devshark.analysis.views.rows import frame_row
-from devshark.analysis.views.services import SERVICES, service_of
-from devshark.capture.records import Annotations
 from devshark.capture.tshark_path import GET_TSHARK, has_tshark
 from devshark.dissectors.compiler.common import exchange_fields, noise_field
 from devshark.dissectors.compiler.loaded import LoadedProtocol
 from devshark.dissectors.compiler.needs import Needs
-from devshark.dissectors.runtime.definitions import Field, Finding, Kind, Secrecy, Severity, Value
-from devshark.dissectors.runtime.findings import MALFORMED
-from devshark.dissectors.runtime.tree import spell
+from devshark.dissectors.runtime.definitions import Value
 
-Getter = Callable[[Frame], Sequence[Value]]
+from .entry import Entry
+from .frame_entries import frame_entries, header_entries, service_entries
+from .message_entries import as_layers_too, finding_entries, protocol_entries, report_entries
+
 # These depend on all of a message, or on others.
 _OF_THE_WHOLE = (
     ".malformed",
@@ -37,304 +28,6 @@ _OF_THE_WHOLE = (
     ".response_time",
     ".response_in",
 )
-_SEVERITIES = tuple((int(severity), severity.name.capitalize()) for severity in Severity)
-
-
-class Entry(NamedTuple):
-    """A field, and how to get its values from a frame."""
-
-    field: Field
-    get: Getter
-    is_lower: bool = False  # of the frame or its lower layers, not of a message
-
-    @property
-    def spell(self) -> Callable[[Value], str]:
-        """A value as -T fields prints it: the lower layers' as tshark does."""
-        field = self.field
-        if field.kind == "protocol":
-            return lambda _: field.name
-        if field.kind in ("bytes", "time") or (field.hex and self.is_lower):
-            return lambda value: spell(field._replace(mask=0), value, self.is_lower)
-        return str
-
-
-def _one(name: str, title: str, kind: Kind, get: Callable[[Frame], Value]) -> Entry:
-    return Entry(Field(name, title, kind), lambda frame: (get(frame),), True)
-
-
-def _frame_entries() -> list[Entry]:
-    def protocols(frame: Frame) -> str:
-        names = [layer.name for layer in frame.layers] + [m.protocol.prefix for m in frame.messages]
-        return ":".join([*names, *(found[0].name for found in [service_of(frame)] if found)])
-
-    def text_of(attribute: str) -> Getter:
-        return lambda f: (printable(text),) if (text := getattr(f.interface, attribute)) else ()
-
-    def annotation(get: Callable[[Annotations], int | None]) -> Getter:
-        def values(frame: Frame) -> list[int]:
-            value = get(frame.record.annotations) if frame.record.annotations else None
-            return [] if value is None else [value]
-
-        return values
-
-    columns = {
-        "source": "Source",
-        "destination": "Destination",
-        "protocol": "Protocol",
-        "summary": "Info",
-    }
-    return [
-        _one("frame", "Frame", "protocol", lambda f: f.data),
-        _one("frame.number", "Frame number", "uint", lambda f: f.number),
-        _one("frame.time", "Local time", "text", lambda f: local_time(f.time)),
-        _one("frame.time_epoch", "Time since 1970", "time", lambda f: f.time),
-        _one(
-            "frame.time_relative", "Time since the first frame", "time", lambda f: f.relative_time
-        ),
-        _one(
-            "frame.time_delta",
-            "Time since the previous frame",
-            "time",
-            lambda f: f.delta_time,
-        ),
-        _one("frame.len", "Length on the wire", "uint", lambda f: f.length),
-        _one("frame.cap_len", "Length captured", "uint", lambda f: len(f.data)),
-        _one("frame.interface_id", "Interface number", "uint", lambda f: f.interface.number),
-        Entry(Field("frame.interface_name", "Interface", "text"), text_of("name"), True),
-        Entry(
-            Field("frame.interface_description", "Interface description", "text"),
-            text_of("description"),
-            True,
-        ),
-        Entry(Field("frame.comment", "Comment", "text"), frame_comments, True),
-        Entry(
-            Field("frame.packet_flags", "Packet flags", "uint", 4, hex=True),
-            annotation(lambda found: found.flags),
-            True,
-        ),
-        Entry(
-            Field("frame.drop_count", "Packets dropped before it", "uint"),
-            annotation(lambda found: found.dropped),
-            True,
-        ),
-        Entry(
-            Field("capture.duplicates", "A copy of an earlier frame", "flag"),
-            lambda f: [1] if f.duplicate_of else [],
-            True,
-        ),
-        Entry(
-            Field("capture.duplicate_of", "Copy of frame", "frame"),
-            lambda f: [f.duplicate_of] if f.duplicate_of else [],
-            True,
-        ),
-        Entry(
-            Field("capture.cut_short", "Cut short by the capture", "flag"),
-            lambda f: [1] if f.is_cut else [],
-            True,
-        ),
-        _one("frame.protocols", "Layers", "text", protocols),
-        *(
-            _one(f"_ws.col.{spelling}", f"{title} column", "text", partial(_column, column))
-            for column, title in columns.items()
-            for spelling in (title, title.lower())  # Wireshark changed it in 4.2
-        ),
-    ]
-
-
-def _column(name: str, frame: Frame) -> Value:
-    return getattr(frame_row(frame), name)
-
-
-def _header_entries() -> list[Entry]:
-    slots: dict[str, dict[str, Slot]] = {}
-    for layer, header in HEADERS.items():
-        for slot in header.slots:
-            slots.setdefault(slot.field.name, {})[layer] = slot
-
-    def reader(places: dict[str, Slot]) -> Getter:
-        return lambda f: [
-            places[layer.name].read(f.all_bytes, layer.start)
-            for layer in f.layers
-            if layer.name in places
-        ]
-
-    def layer_bytes(name: str) -> Getter:
-        return lambda f: [
-            f.all_bytes[layer.start :]
-            for layer in f.layers
-            if HEADERS[layer.name].filter_name == name
-        ]
-
-    entries = {
-        name: Entry(next(iter(places.values())).field, reader(places), True)
-        for name, places in slots.items()
-    }
-    for name, header in HEADERS.items():
-        if not header.shown_as:
-            entries[name] = Entry(Field(name, header.title, "protocol"), layer_bytes(name), True)
-
-    def either(name: str, title: str, one: Entry, other: Entry) -> Entry:
-        field = one.field._replace(name=name, title=title)
-        return Entry(field, lambda f: [*one.get(f), *other.get(f)], True)
-
-    def payloads(name: str) -> Getter:
-        return lambda f: [
-            data
-            for layer in f.layers
-            if layer.name == name and (data := f.all_bytes[layer.payload : layer.end])
-        ]
-
-    def stream_field(name: str) -> Getter:
-        return lambda f: f.stream_fields.get(name, ())
-
-    def tcp_sizes(frame: Frame) -> list[int]:
-        return [layer.end - layer.payload for layer in frame.layers if layer.name == "tcp"]
-
-    pairs = [
-        ("eth.addr", "eth.dst", "eth.src"),
-        ("ip.addr", "ip.src", "ip.dst"),
-        ("ipv6.addr", "ipv6.src", "ipv6.dst"),
-    ]
-    pairs += [(f"{t}.port", f"{t}.srcport", f"{t}.dstport") for t in ("udp", "tcp")]
-    return [
-        *entries.values(),
-        *(either(name, "Source or destination", entries[a], entries[b]) for name, a, b in pairs),
-        *(Entry(field, stream_field(name), True) for name, field in STREAM_FIELDS.items()),
-        Entry(Field("tcp.len", "Payload length", "uint"), tcp_sizes, True),
-        *(
-            Entry(
-                Field(name, "Payload", "bytes", secrecy=Secrecy.POSSIBLE),
-                payloads(layer),
-                True,
-            )
-            for name, layer in (
-                ("udp.payload", "udp"),
-                ("tcp.payload", "tcp"),
-            )
-        ),
-        Entry(
-            Field("serial.data", "Payload", "bytes", secrecy=Secrecy.POSSIBLE), _serial_data, True
-        ),
-        Entry(
-            Field("serial.baud", "Baud rate that is set", "uint", unit="bps"),
-            lambda f: [f.carried.baud] if f.carried and f.carried.baud else [],
-            True,
-        ),
-    ]
-
-
-def _serial_data(frame: Frame) -> list[bytes]:
-    data = frame.carried.data if frame.carried else frame.payload if frame.is_serial else b""
-    return [data] if data else []
-
-
-def _finding_entries() -> list[Entry]:
-    def each(get: Callable[[Finding], Value]) -> Getter:
-        return lambda f: [
-            *(get(finding) for m in f.messages for finding in m.findings),
-            *(get(reported.finding) for reported in f.findings_of_report),
-        ]
-
-    return [
-        Entry(Field("_ws.expert", "Any finding", "flag"), each(lambda _: 1)),
-        Entry(Field("_ws.expert.message", "Finding", "text"), each(lambda finding: finding.title)),
-        Entry(
-            Field("_ws.expert.severity", "Severity of a finding", "uint", labels=_SEVERITIES),
-            each(lambda finding: int(finding.severity)),
-        ),
-        Entry(
-            Field("_ws.malformed", "Any malformed message", "flag"),
-            lambda f: [1 for m in f.messages if MALFORMED in m.findings],
-        ),
-    ]
-
-
-def _report_entries(findings: dict[str, Finding]) -> list[Entry]:
-    def reported(name: str) -> Getter:
-        return lambda f: [1 for each in f.reported if each.name == name]
-
-    return [
-        Entry(
-            Field(name, f"{each.severity.name.capitalize()}: {each.title}", "flag"), reported(name)
-        )
-        for name, each in findings.items()
-    ]
-
-
-def _service_entries() -> list[Entry]:
-    def carried(name: str) -> Getter:
-        return lambda f: [f.payload] if (found := service_of(f)) and found[0].name == name else []
-
-    return [Entry(Field(s.name, s.title, "protocol"), carried(s.name), True) for s in SERVICES]
-
-
-def _protocol_entries(protocol: LoadedProtocol) -> list[Entry]:
-    prefix = protocol.prefix
-
-    def decoded(name: str) -> Getter:
-        # Plain Scapy layers of several protocols can share a field, so every message is asked.
-        def values(frame: Frame) -> Sequence[Value]:
-            messages = frame.messages
-            if len(messages) == 1:
-                return messages[0].values(name)
-            return [value for message in messages for value in message.values(name)]
-
-        return values
-
-    def exchange(word: str) -> Getter:
-        return lambda f: [
-            values[word]
-            for m in f.messages
-            if m.protocol is protocol and word in (values := exchange_values(f, m))
-        ]
-
-    def raised(name: str) -> Getter:
-        return lambda f: [1 for m in f.messages if m.protocol is protocol and m.has(name)]
-
-    merged: dict[str, Field] = {}
-    for field in protocol.fields:
-        first = merged.setdefault(field.name, field)
-        labels = tuple(dict.fromkeys(first.labels + field.labels))
-        merged[field.name] = first._replace(labels=labels, size=max(first.size, field.size))
-    return [
-        Entry(
-            Field(prefix, protocol.layout.title, "protocol"),
-            lambda f: [m.data for m in f.messages if m.protocol is protocol],
-        ),
-        *(
-            Entry(
-                field,
-                exchange(name.rpartition(".")[2])
-                if field.kind in ("frame", "time")
-                else decoded(name),
-            )
-            for name, field in merged.items()
-        ),
-        *(
-            Entry(
-                Field(f"{prefix}.{f.name}", f"{f.severity.name.capitalize()}: {f.title}", "flag"),
-                raised(f.name),
-            )
-            for f in protocol.findings
-        ),
-    ]
-
-
-def _as_layers_too(protocols: Sequence[LoadedProtocol]) -> list[Entry]:
-    """A plugin's protocol can also be an inner layer of another."""
-
-    def present(protocol: LoadedProtocol) -> Getter:
-        return lambda f: [
-            data
-            for m in f.messages
-            for data in ([m.data] if m.protocol is protocol else m.values(protocol.prefix))
-        ]
-
-    return [
-        Entry(Field(protocol.prefix, protocol.layout.title, "protocol"), present(protocol))
-        for protocol in protocols
-        if protocol.module and any(protocol.prefix in other.field_names for other in protocols)
-    ]
 
 
 def _union(name: str, entries: list[Entry]) -> Entry:
@@ -360,9 +53,9 @@ class Catalog:
 
     @cached_property
     def entries(self) -> dict[str, Entry]:
-        groups = [_frame_entries(), _header_entries(), _service_entries(), _finding_entries()]
-        groups += map(_protocol_entries, self.protocols)
-        groups.append(_as_layers_too(self.protocols))
+        groups = [frame_entries(), header_entries(), service_entries(), finding_entries()]
+        groups += map(protocol_entries, self.protocols)
+        groups.append(as_layers_too(self.protocols))
         own = {entry.field.name: entry for group in groups for entry in group}
         groups.append(
             [_union(name, [own[one] for one in names]) for name, names in self.aliases.items()]
@@ -372,7 +65,7 @@ class Catalog:
         self.of_report = findings.keys() - entries.keys()
         return entries | {
             entry.field.name: entry
-            for entry in _report_entries(findings)
+            for entry in report_entries(findings)
             if entry.field.name in self.of_report
         }
 

@@ -13,7 +13,8 @@ from devshark.analysis.frame import Frame
 from devshark.dissectors.runtime.definitions import Field, Value
 from devshark.dissectors.runtime.tree import spell
 
-from .catalog import Catalog, Getter
+from .catalog import Catalog
+from .entry import Getter
 from .literals import literal, string
 from .operands import Operand, Operands, family
 from .syntax import FilterError, Syntax, parse

@@ -11,7 +11,8 @@ from lark import Token, Tree
 from devshark.analysis.views.services import SERVICES
 from devshark.dissectors.runtime.definitions import Field, Kind, Value
 
-from .catalog import Catalog, Getter
+from .catalog import Catalog
+from .entry import Getter
 from .literals import NUMERIC, literal
 from .syntax import FilterError, Syntax
 

@@ -9,8 +9,9 @@ from typing import cast
 
 import numpy as np
 
-from devshark.analysis.filters.catalog import Catalog, Entry
+from devshark.analysis.filters.catalog import Catalog
 from devshark.analysis.filters.compiler import compile_syntax
+from devshark.analysis.filters.entry import Entry
 from devshark.analysis.filters.syntax import Syntax
 from devshark.analysis.protocols.ports import Ports
 from devshark.dissectors.compiler.loaded import LoadedProtocol

@@ -5,7 +5,8 @@ from contextlib import ExitStack
 from decimal import Decimal
 from functools import cached_property
 
-from devshark.analysis.filters.catalog import Catalog, Entry, Getter
+from devshark.analysis.filters.catalog import Catalog
+from devshark.analysis.filters.entry import Entry, Getter
 from devshark.analysis.frame import Foreign, Frame
 from devshark.analysis.text import printable
 from devshark.capture.tshark import TsharkLayer, dissected, field_types, tshark_lines

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from functools import cached_property
 
-from devshark.analysis.filters.catalog import Getter
+from devshark.analysis.filters.entry import Getter
 from devshark.analysis.frame import Frame
 from devshark.capture.records import CaptureError
 from devshark.capture.tshark import dissected, field_types, tshark_lines

@@ -6,7 +6,7 @@ from functools import lru_cache
 from types import SimpleNamespace
 
 from devshark.analysis.errors import UsageError
-from devshark.analysis.filters.catalog import Entry
+from devshark.analysis.filters.entry import Entry
 from devshark.analysis.frame import Frame
 from devshark.analysis.protocols.tree import public_values
 from devshark.analysis.transport.headers import HEADERS

@@ -1,0 +1,28 @@
+"""One field of the filters."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+from devshark.analysis.frame import Frame
+from devshark.dissectors.runtime.definitions import Field, Value
+from devshark.dissectors.runtime.tree import spell
+
+Getter = Callable[[Frame], Sequence[Value]]
+
+
+class Entry(NamedTuple):
+    """A field, and how to get its values from a frame."""
+
+    field: Field
+    get: Getter
+    is_lower: bool = False  # of the frame or its lower layers, not of a message
+
+    @property
+    def spell(self) -> Callable[[Value], str]:
+        """A value as -T fields prints it: the lower layers' as tshark does."""
+        field = self.field
+        if field.kind == "protocol":
+            return lambda _: field.name
+        if field.kind in ("bytes", "time") or (field.hex and self.is_lower):
+            return lambda value: spell(field._replace(mask=0), value, self.is_lower)
+        return str
