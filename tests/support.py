@@ -38,8 +38,9 @@ def udp(payload, port, reply=False, host=HOST, device=DEVICE, host_port=40000):
     )
 
 
-def tcp(payload, seq, port=8010, reply=False, flags="PA", ack=0):
-    (source, sport), (destination, dport) = [(HOST, 40000), (DEVICE, port)][:: -1 if reply else 1]
+def tcp(payload, seq, port=8010, reply=False, flags="PA", ack=0, host_port=40000):
+    ends = [(HOST, host_port), (DEVICE, port)]
+    (source, sport), (destination, dport) = ends[:: -1 if reply else 1]
     header = TCP(sport=sport, dport=dport, seq=seq % 2**32, flags=flags, ack=ack)
     return bytes(ETHER / IP(src=source, dst=destination) / header / bytes(payload))
 

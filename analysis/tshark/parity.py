@@ -16,6 +16,7 @@ RENAMED = "scapy_"  # what the plugin puts before a prefix that Wireshark has al
 _TIME_TOLERANCE = 1e-6  # Lua gets times as floats
 _OF_NATIVE_PROTOCOLS = ("unit_id", "crc16", "trans_id")
 _SUMMARY_SHOWN = 200  # Wireshark cuts its lines at 240
+_CUT_MARK = " […]:"  # and since 4.6 it then puts this after the name
 
 
 class Comparison(NamedTuple):
@@ -98,7 +99,7 @@ def _other_faults(frame: Frame, layers: list[TsharkLayer]) -> Iterator[str]:
             yield layer.line or "a Lua error"
         else:
             yield from (field.line for field in layer.fields if field.name == "_ws.lua.error")
-    lines = [layer.line for layer in layers]
+    lines = [layer.line.replace(_CUT_MARK, ":", 1) for layer in layers]
     for message in (m for m in frame.messages if not m.protocol.layout.in_wireshark):
         line = f"{message.protocol.name}: {message.summary}"[:_SUMMARY_SHOWN]
         if not any(
@@ -127,7 +128,7 @@ def _same(field: Field, value: Value, shown: str) -> bool:
             return math.isclose(value / 1e9, float(shown), abs_tol=_TIME_TOLERANCE)
         if isinstance(value, float):
             return math.isclose(value, float(shown), rel_tol=1e-12) or (
-                math.isnan(value) and "nan" in shown
+                math.isnan(value) and "nan" in shown.lower()
             )
         if isinstance(value, int):
             return value == int(shown, 0)

@@ -47,11 +47,13 @@ def test_the_tree(wireshark, tmp_path):
         ".... .001 = Baud rate: 9600 bps (1)",
         "[Response to frame: 1]",
         "[Response in frame: 2]",
-        "[Response time: 0.001000000 seconds]",
         "[Expert Info (Error/Checksum): bad checksum]",
         "[Expert Info (Warning/Protocol): no reply]",
     ):
         assert expected in lines
+    # Version 4.6 chooses the unit.
+    times = {"[Response time: 0.001000000 seconds]", "[Response time: 1.000000 milliseconds]"}
+    assert times & set(lines)
     assert (
         'name="fmod.reg.voltage" showname="Supply voltage: 24 V" size="4" pos="49"'
         in wireshark.output(path, "-T", "pdml")
@@ -175,4 +177,4 @@ def test_a_part_of_a_serial_message_links_to_its_end(wireshark, tmp_path):
 def test_the_protocol_of_a_line_is_chosen_from_a_list(wireshark):
     command = [wireshark.program, "-G", "defaultprefs", "-X", f"lua_script:{PLUGIN}"]
     listed = subprocess.run(command, capture_output=True, text=True).stdout
-    assert "# One of: detect, eztcp, mcuap, mcunet, mbrtu" in listed
+    assert "ne of: detect, eztcp, mcuap, mcunet, mbrtu" in listed

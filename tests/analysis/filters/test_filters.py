@@ -59,7 +59,7 @@ udp.payload[0:2] == 00:21
 udp.payload[1] == 0x23
 udp.payload[0-2] == "EMD"
 udp.payload[-1] == 03
-udp.payload[:2] == 01.02
+udp.payload[:2] == 01-02
 udp.payload[1:] == 02-03
 udp.payload[0,2] == 01:03
 udp.payload[40:2]

@@ -118,8 +118,9 @@ def test_scapys_own_layers_export_and_verify(name, tmp_path, tshark):
         data[:size] for data in datas for size in range(1, len(data))
     ]
     starts = [sum(map(len, datas[:at])) for at in range(len(datas))]
+    # Wireshark tries the lower port first, and version 4.6 has a protocol on 40000.
     frames = [
-        udp(data, port) if transport == "udp" else tcp(data, start, port)
+        udp(data, port) if transport == "udp" else tcp(data, start, port, host_port=50123)
         for data, start in zip(datas, starts, strict=True)
     ]
     given = [save(tmp_path, frames), "--plugin", f"scapy.{name}"]
