@@ -18,7 +18,9 @@ ANALYZE = str(Path(sys.executable).parent / "analyze")
 PLUGIN = f"lua_script:{Path(__file__).parent.parent / 'lua' / 'devshark.lua'}"
 ROUNDS = 3
 # Each short cut, with a job that it is meant for.
-SHORTCUTS = {"routes": "fields", "sieve": "plant", "split": "tree", "one-pass": "report"}
+SHORTCUTS = {
+    "routes": "fields", "sieve": "plant", "probe": "filter", "split": "tree", "one-pass": "report",
+}  # fmt: skip
 
 
 class Job(NamedTuple):
@@ -63,7 +65,7 @@ def fields(*names: str) -> list[str]:
 def jobs() -> dict[str, Job]:
     long, short, tiny = (built(fmod, count) for count in (500_000, 50_000, 10))
     mixed, line = built(plant, 1_000_000), built(serial, 20_000)
-    report = [ANALYZE, "report", short]
+    report, by_id = [ANALYZE, "report", short], tshark(long, "-Y", "5co-legacy.id == 12345")
     return {
         "report": Job(
             report, tshark(short, "-q", "-z", "expert", "-z", "conv,udp", "-z", "io,stat,1")
@@ -71,10 +73,9 @@ def jobs() -> dict[str, Job]:
         "tree": Job(ours(short, "-V"), tshark(short, "-V")),
         "lua": Job(tshark(short, "-X", PLUGIN), tshark(short)),
         "plant": Job(ours(mixed, "-Y", "fmod"), tshark(mixed, "-Y", "5co-legacy.fct")),
-        "filter": Job(
-            ours(long, "-Y", "fmod.transaction == 12345"),
-            tshark(long, "-Y", "5co-legacy.id == 12345"),
-        ),
+        "filter": Job(ours(long, "-Y", "fmod.transaction == 12345"), by_id),
+        # The probe cannot read a register, and neither can tshark.
+        "register": Job(ours(long, "-Y", "fmod.reg.voltage < 12"), by_id),
         "list": Job(ours(long), tshark(long)),
         "fields": Job(
             ours(long, *fields("fmod.function", "fmod.transaction")),

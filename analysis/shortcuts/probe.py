@@ -1,4 +1,4 @@
-"""A finer sieve, for a comparison of a field that each datagram gives by itself.
+"""The short cut "probe": a finer sieve, for a field that each datagram gives by itself.
 
 Such a datagram is decoded on its own, just as far as that field. That takes a tenth of the
 engine's time, and leaves out each device that never sends the wanted value.

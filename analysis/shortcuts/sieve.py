@@ -29,9 +29,9 @@ _ADDRESSES = ("ip.addr", "ip.src", "ip.dst")
 _PORTS = [f"{name}.{word}" for name in ("udp", "tcp") for word in ("port", "srcport", "dstport")]
 
 
-def sieve_for(text: str, catalog: Catalog, ports: Ports) -> Sieve | None:
+def sieve_for(text: str, catalog: Catalog, ports: Ports, probes: bool) -> Sieve | None:
     """None if any frame can match. The filter has to be a valid one."""
-    return _Reader(catalog, ports).sieve(parse(text)) if text.strip() else None
+    return _Reader(catalog, ports, probes).sieve(parse(text)) if text.strip() else None
 
 
 def ports_of(protocols: Collection[LoadedProtocol], ports: Ports) -> dict[int, list[int]]:
@@ -56,8 +56,8 @@ def may_carry(protocols: Collection[LoadedProtocol], ports: Ports, columns: Fram
 
 
 class _Reader:
-    def __init__(self, catalog: Catalog, ports: Ports) -> None:
-        self.catalog, self.ports = catalog, ports
+    def __init__(self, catalog: Catalog, ports: Ports, probes: bool) -> None:
+        self.catalog, self.ports, self.probes = catalog, ports, probes
 
     def sieve(self, node: Value) -> Sieve | None:
         match node.data, node.children:
@@ -92,7 +92,7 @@ class _Reader:
     def probed(self, name: Token, node: Syntax) -> Sieve | None:
         """A comparison needs its field, and may be decided at once."""
         owners = self.owners(name)
-        if len(owners) == 1:
+        if self.probes and len(owners) == 1:
             probe = Probe(node, self.catalog, owners[0])
             if probe.is_possible(self.ports):
                 return lambda frames: probe.narrowed(may_carry(owners, self.ports, frames), frames)

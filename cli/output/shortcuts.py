@@ -47,7 +47,8 @@ def shares_for(inputs: Inputs, output: Output) -> "list[Share]":
     if sieves:
         from devshark.analysis.shortcuts.sieve import sieve_for
 
-        sieve = sieve_for(options.display_filter, options.catalog, setup.ports)
+        probes = "probe" in setup.shortcuts
+        sieve = sieve_for(options.display_filter, options.catalog, setup.ports, probes)
     if not (sieve or splits):
         return []
     counts_streams = not needs.fields.isdisjoint(WITH_STREAM_FIELDS)

@@ -92,7 +92,7 @@ def plainly(path, needs, *switched_on):
 
 
 def shared(path, needs, text="", count=1):
-    sieve = sieve_for(text, catalog(), setup().ports)
+    sieve = sieve_for(text, catalog(), setup().ports, probes=True)
     shares = survey.Survey([path], setup(), sieve, bool(needs.fields)).shares(count)
     frames = flat(b for share in shares for b in analyze_share(share, setup(), needs, ignore))
     return shares, sorted(frames, key=lambda frame: frame.number)
@@ -119,7 +119,7 @@ def test_routes_the_sieve_and_the_split(seed, tmp_path):
     "text", ["not fmod", "count(fmod) == 0", "fmod or arp", "fmod xor udp", "ip.addr != 10.0.0.1"]
 )
 def test_a_filter_that_any_frame_can_match_has_no_sieve(text):
-    assert sieve_for(text, catalog(), setup().ports) is None
+    assert sieve_for(text, catalog(), setup().ports, probes=True) is None
 
 
 @pytest.mark.parametrize(
@@ -262,4 +262,7 @@ def test_a_process_that_dies_is_an_error_and_no_short_list(tmp_path, monkeypatch
 
 def test_a_wrong_name_of_a_short_cut():
     result = run("demo", env=os.environ | {"DEVSHARK_SHORTCUTS_OFF": "seive"})
-    assert result.returncode == 2 and "choose from all, one-pass, routes, sieve" in result.stderr
+    assert (
+        result.returncode == 2
+        and "choose from all, one-pass, probe, routes, sieve" in result.stderr
+    )
