@@ -4,7 +4,7 @@ import os
 
 from .errors import UsageError
 
-SHORTCUTS = frozenset({"routes", "sieve", "probe", "split", "one-pass"})
+SHORTCUTS = frozenset({"routes", "sieve", "probe", "split", "relay"})
 _OFF = "DEVSHARK_SHORTCUTS_OFF"
 
 

@@ -19,7 +19,7 @@ PLUGIN = f"lua_script:{Path(__file__).parent.parent / 'lua' / 'devshark.lua'}"
 ROUNDS = 3
 # Each short cut, with a job that it is meant for.
 SHORTCUTS = {
-    "routes": "fields", "sieve": "plant", "probe": "filter", "split": "tree", "one-pass": "report",
+    "routes": "fields", "sieve": "plant", "probe": "filter", "split": "tree", "relay": "report",
 }  # fmt: skip
 
 

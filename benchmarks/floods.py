@@ -63,7 +63,9 @@ def noise() -> Iterator[Record]:
 
 if __name__ == "__main__":
     for flood in (unanswered, flows, streams, calls, holes, fragments, noise):
-        for command, sizes in (("pcap", (75_000, 150_000)), ("report", (30_000, 60_000))):
+        for command, smaller in (("pcap", 75_000), ("report", 30_000)):
+            first = smaller // 10 if flood is noise else smaller  # noise is far slower
+            sizes = (first, 2 * first)
             runs = [measure([*CAPS, ANALYZE, command, built(flood, size)]) for size in sizes]
             figures = (
                 f"{n:,}: {r.seconds:.1f} s, {r.megabytes:.0f} MB"

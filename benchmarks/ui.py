@@ -2,6 +2,7 @@
 
 import os
 import re
+import shutil
 import subprocess
 import tempfile
 import time
@@ -69,5 +70,6 @@ def has_no_tshark(_: str) -> bool:
 if __name__ == "__main__":
     path = built(fmod, 1_000_000)
     measure("analyze", f"{ANALYZE} pcap {path}", re.compile("1,000,000 frames").search)
-    with tempfile.TemporaryDirectory() as home:
-        measure("termshark", f"env HOME={home} termshark -r {path}", has_no_tshark)
+    if shutil.which("termshark"):
+        with tempfile.TemporaryDirectory() as home:
+            measure("termshark", f"env HOME={home} termshark -r {path}", has_no_tshark)

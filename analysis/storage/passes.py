@@ -1,7 +1,8 @@
 """Read a capture to its end first, for what only later frames can show."""
 
+import gc
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from typing import TYPE_CHECKING
 
 from devshark.analysis.engine import analyze
@@ -11,7 +12,6 @@ from devshark.analysis.protocols.setup import Setup
 from devshark.capture.records import Batches, CaptureError
 from devshark.dissectors.compiler.needs import Needs
 
-from .one_pass import Settling
 from .store import Store, for_storing
 
 if TYPE_CHECKING:
@@ -19,22 +19,17 @@ if TYPE_CHECKING:
 
 
 @contextmanager
-def _stored(
-    batches: Iterator[list[Frame]], setup: Setup, on_batch: Callable[[list[Frame]], None]
-) -> Iterator[Store]:
+def _stored(batches: Batches, setup: Setup, needs: Needs, warn: Warn) -> Iterator[Store]:
     """All the frames. If the input is damaged, that is raised after those before it are used."""
-    store, error = Store(setup.protocols), None
-    try:
+    error = None
+    with closing(Store(setup.protocols)) as store:
         try:
-            for frames in batches:
+            for frames in analyze(batches, setup, for_storing(needs), warn):
                 store.add(frames)
-                on_batch(frames)
         except CaptureError as caught:
             error = caught
         store.is_complete = True
         yield store
-    finally:
-        store.close()
     if error:
         raise error
 
@@ -48,23 +43,10 @@ def diagnosed(
     selects: Callable[[Frame], bool] | None = None,
 ) -> "Iterator[tuple[Store, Diagnosis]]":
     """The stored frames, and the finished diagnosis of them. `needs` has the fields to keep."""
-    from devshark.analysis.diagnosis.diagnosis import Diagnosis
-
-    warn, whole = Once(warn), Needs(needs.fields)
-    diagnosis, settling = Diagnosis(setup, warn, selects), Settling()
-    is_direct = "one-pass" in setup.shortcuts
-
-    def diagnose(frames: list[Frame]) -> None:
-        if is_direct and not settling.has_guessed_wrong:
-            diagnosis.add(settling.add(frames))
-
-    frames = analyze(batches, setup, whole if is_direct else for_storing(needs), warn)
-    with _stored(frames, setup, diagnose) as store:
-        if is_direct and not settling.has_guessed_wrong:
-            diagnosis.add(settling.finish())
-            yield store, diagnosis.finish()
-        else:
-            yield store, diagnosis_of(store, setup, whole, warn, selects)
+    warn = Once(warn)
+    with _stored(batches, setup, needs, warn) as store:
+        gc.collect()  # the engine's tables are done with, and the diagnosis can use their memory
+        yield store, diagnosis_of(store, setup, Needs(needs.fields), warn, selects)
 
 
 def diagnosis_of(
@@ -94,6 +76,5 @@ def two_passes(
             store.reported = diagnosis.by_frame()
             yield from store.frames(needs)
     else:
-        frames = analyze(batches, setup, for_storing(needs), warn)
-        with _stored(frames, setup, lambda _: None) as store:
+        with _stored(batches, setup, needs, warn) as store:
             yield from store.frames(needs)

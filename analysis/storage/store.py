@@ -116,11 +116,13 @@ class Store:
             block.waiting[number - block.first] -= 1
 
     def _save(self, block: Block | None) -> None:
-        if block is None or block.frames is None:
-            return
+        if block is not None and block.frames is not None:
+            self.open_bytes = 0
+            self._write(block, marshal.dumps(block.frames))
+
+    def _write(self, block: Block, data: bytes) -> None:
         import tempfile
 
-        data, self.open_bytes = marshal.dumps(block.frames), 0
         with self.lock:
             try:
                 if not self.files or self.files[-1].seek(0, 2) > _FILE_BYTES:
@@ -158,12 +160,25 @@ class Store:
                 return frames
             if not block.place or block.place[0].closed:
                 return []
-            file, offset, size = block.place
-            file.seek(offset)
             if len(self.cache) >= 16:
                 del self.cache[next(iter(self.cache))]
-            self.cache[block] = marshal.loads(file.read(size))
+            self.cache[block] = marshal.loads(self.packed(block))
             return self.cache[block]
+
+    def packed(self, block: Block) -> bytes:
+        """Its frames as they are in the file."""
+        with self.lock:
+            if not block.place:
+                return marshal.dumps(block.frames)
+            file, offset, size = block.place
+            file.seek(offset)
+            return file.read(size)
+
+    def adopt(self, block: Block, packed: bytes) -> None:
+        """Take the next block from another store, which has the same protocols and interfaces."""
+        self._write(block, packed)
+        self.blocks.append(block)
+        self.count, self.latest = block.numbers[-1], block.last_time
 
     def is_settled(self, time: int) -> bool:
         """Whether a request of this time has had its chance of a reply."""

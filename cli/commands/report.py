@@ -18,6 +18,7 @@ from devshark.analysis.limits import ignore
 from devshark.analysis.report import lines
 from devshark.analysis.report.data import Data, report_data
 from devshark.analysis.storage.passes import diagnosed, diagnosis_of
+from devshark.analysis.storage.relay import second_pass
 from devshark.analysis.text import printable
 from devshark.capture.records import CaptureError
 from devshark.cli import completion
@@ -25,6 +26,7 @@ from devshark.cli.console import complain, progress_bar, tell
 from devshark.cli.files import exit_on_errors, inputs_for
 from devshark.cli.options import DECODING, LOGS, SELECTING, SERIAL_PROTOCOL, Options, with_options
 from devshark.cli.output.pipeline import refuse_overwriting
+from devshark.cli.relay import handovers, is_worth_a_relay
 from devshark.cli.windows import expand_wildcards
 from devshark.dissectors.compiler.needs import Needs
 from devshark.dissectors.runtime.definitions import Severity
@@ -114,9 +116,12 @@ def command(
     with ExitStack() as stack:
         with progress_bar(paths, prints=False) as inputs.progress:
             first_selects = None if selects_by_findings else selects
-            store, diagnosis = stack.enter_context(
-                diagnosed(inputs.batches(), setup, needs, complain, first_selects)
-            )
+            if is_worth_a_relay(options, paths):
+                received = handovers(stack, options, inputs, needs, complain)
+                passes = second_pass(received, setup, needs, complain, first_selects)
+            else:
+                passes = diagnosed(inputs.batches(), setup, needs, complain, first_selects)
+            store, diagnosis = stack.enter_context(passes)
         if not store.count:
             exit_on_errors(inputs)
         if selects_by_findings:

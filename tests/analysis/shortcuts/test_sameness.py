@@ -2,7 +2,9 @@
 
 import json
 import os
+import struct
 from contextlib import suppress
+from copy import deepcopy
 from dataclasses import replace
 
 import numpy as np
@@ -17,7 +19,7 @@ from devshark.analysis.report.data import report_data
 from devshark.analysis.shortcuts import survey
 from devshark.analysis.shortcuts.shares import analyze_share
 from devshark.analysis.shortcuts.sieve import sieve_for
-from devshark.analysis.storage import passes
+from devshark.analysis.storage import passes, relay
 from devshark.analysis.transport.stream_fields import WITH_STREAM_FIELDS
 from devshark.analysis.views.rows import frame_row
 from devshark.capture import bulk
@@ -173,20 +175,22 @@ def test_a_packet_that_holds_a_pcapng_block_is_one_frame(tmp_path):
     assert_read_alike(path)
 
 
-def test_one_pass(tmp_path, monkeypatch):
-    def report(path, *switched_on):
-        batches = read_capture(ByteReader(path))
-        with passes.diagnosed(batches, setup(*switched_on), Needs(), ignore) as (_, diagnosis):
-            return report_data(diagnosis)
-
-    second_passes, plain = [], passes.diagnosis_of
-    monkeypatch.setattr(passes, "diagnosis_of", lambda *a: second_passes.append(1) or plain(*a))
+def test_the_relay(tmp_path, monkeypatch):
+    reruns, plain = [], relay.diagnosis_of
+    monkeypatch.setattr(relay, "diagnosis_of", lambda *a: reruns.append(1) or plain(*a))
+    monkeypatch.setattr("devshark.analysis.storage.store._BLOCK_FRAMES", 7)
     for seed in SEEDS:
-        # With so little patience, some replies come after their requests were given up.
+        # With so little patience, some replies come after their requests were handed over.
         monkeypatch.setattr(limits, "FRAMES_AWAITING_REPLIES", [1, 20, 5000][seed % 3])
         path, _ = plant(seed, tmp_path)
-        assert report(path, "one-pass") == report(path), seed
-    assert len(SEEDS) < len(second_passes) < 2 * len(SEEDS)
+        given = (setup(), Needs(), ignore)
+        sent = relay.first_pass(read_capture(ByteReader(path)), *given)
+        with (
+            relay.second_pass(map(deepcopy, sent), *given) as (_, ours),
+            passes.diagnosed(read_capture(ByteReader(path)), *given) as (_, theirs),
+        ):
+            assert report_data(ours) == report_data(theirs), seed
+    assert 0 < len(reruns) < len(SEEDS)
 
 
 @pytest.fixture
@@ -212,6 +216,23 @@ def test_real_processes(flags, tmp_path, monkeypatch, eager):
     monkeypatch.setenv("DEVSHARK_SHORTCUTS_OFF", "all")
     assert ours == printed("pcap", *files, *flags) and eager == [2, 0]
     assert "json" not in flags or len(json.loads(ours)) > 200
+
+
+def test_a_real_relay_brings_the_drops_at_the_end_and_the_errors(tmp_path, monkeypatch, eager):
+    path, cut = Plant(3).scene.save(tmp_path), tmp_path / "cut.pcap"
+    dropped = struct.pack("<HHQ4x", 5, 8, 17)  # an interface's statistics
+    path.write_bytes(path.read_bytes() + struct.pack("<II12x", 5, 40) + dropped + b"\x28\0\0\0")
+    cut.write_bytes(pcap([bytes(60)] * 2)[:-5])
+    monkeypatch.setattr(
+        "devshark.cli.commands.report.exit_on_errors", lambda i: seen.append(i.errors)
+    )
+    seen = []
+    monkeypatch.setattr("devshark.cli.commands.report.diagnosed", None)
+    ours = printed("report", path, cut, "-T", "json")
+    monkeypatch.setattr("devshark.cli.commands.report.diagnosed", passes.diagnosed)
+    monkeypatch.setenv("DEVSHARK_SHORTCUTS_OFF", "relay")
+    assert ours == printed("report", path, cut, "-T", "json") and "17 " in ours
+    assert "cut short" in str(seen[0]) and str(seen[0]) == str(seen[1])
 
 
 def test_the_sieve_writes_the_same_file(tmp_path, monkeypatch, eager):
@@ -263,6 +284,5 @@ def test_a_process_that_dies_is_an_error_and_no_short_list(tmp_path, monkeypatch
 def test_a_wrong_name_of_a_short_cut():
     result = run("demo", env=os.environ | {"DEVSHARK_SHORTCUTS_OFF": "seive"})
     assert (
-        result.returncode == 2
-        and "choose from all, one-pass, probe, routes, sieve" in result.stderr
+        result.returncode == 2 and "choose from all, probe, relay, routes, sieve" in result.stderr
     )

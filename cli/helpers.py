@@ -1,0 +1,76 @@
+"""A helper process: it is given one job, and sends its results back as pickles."""
+
+import os
+import pickle
+import subprocess
+import sys
+import tempfile
+import threading
+from collections.abc import Callable, Iterable
+from contextlib import ExitStack, suppress
+from queue import Empty, Queue
+from typing import Generic, TypeVar
+
+from devshark.capture.records import CaptureError
+
+from .process import collect_seldom
+
+_MOST_AHEAD = 8  # results that can wait to be taken
+Job = TypeVar("Job")
+Result = TypeVar("Result")
+
+
+class Helper(Generic[Job, Result]):
+    """Runs `work(job)`, a function of some module's. The process ends with the stack.
+
+    Its last result has to say that it is the last, because an end of the process is a failure.
+    """
+
+    def __init__(
+        self, stack: ExitStack, shortcut: str, work: Callable[[Job], Iterable[Result]], job: Job
+    ) -> None:
+        self.shortcut = shortcut
+        self.errors = stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
+        command = [sys.executable, "-P", "-c", f"from {__name__} import serve; serve()"]
+        pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": self.errors}
+        self.process = stack.enter_context(subprocess.Popen(command, **pipes))  # type: ignore[call-overload]
+        stack.callback(self.process.kill)
+        self.received: Queue[Result | None] = Queue(_MOST_AHEAD)
+        threading.Thread(target=self._talk, args=(work, job), daemon=True).start()
+
+    def _talk(self, work: Callable[[Job], Iterable[Result]], job: Job) -> None:
+        with suppress(EOFError, OSError, ValueError, pickle.UnpicklingError):
+            with self.process.stdin:
+                pickle.dump((work, job), self.process.stdin)
+            while True:
+                self.received.put(pickle.load(self.process.stdout))
+        self.received.put(None)
+
+    def next(self) -> Result:
+        while True:
+            with suppress(Empty):  # without a timeout, Ctrl-C would not end the wait on Windows
+                found = self.received.get(timeout=0.2)
+                if found is None:
+                    raise self._failure()
+                return found
+
+    def _failure(self) -> CaptureError:
+        status = self.process.wait()
+        self.errors.seek(0)
+        lines = self.errors.read().decode(errors="replace").splitlines()
+        return CaptureError(
+            f"a helper process has failed ({lines[-1] if lines else f'status {status}'}); "
+            f"set DEVSHARK_SHORTCUTS_OFF={self.shortcut} to work without one"
+        )
+
+
+def serve() -> None:
+    """What the helper's process does."""
+    results = os.fdopen(os.dup(sys.stdout.fileno()), "wb")
+    os.dup2(sys.stderr.fileno(), sys.stdout.fileno())  # a plugin may print
+    work, job = pickle.load(sys.stdin.buffer)
+    collect_seldom()
+    for result in work(job):
+        pickle.dump(result, results)
+        results.flush()
+    os._exit(0)  # to free each object would only keep the user waiting
