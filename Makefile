@@ -13,7 +13,7 @@ test: .venv/installed-dev tools build/mypy/devshark build/wireshark-4.4/tshark
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	luacheck --quiet lua
-	$(BIN)/pytest -n auto
+	$(BIN)/pytest -n auto --dist worksteal
 
 # The portable tests on Windows CPython, under Wine.
 test-windows: .venv/installed-dev

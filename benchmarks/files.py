@@ -106,8 +106,10 @@ def memory() -> None:
 
 
 def gains() -> None:
+    commands = {name: job.ours for name, job in jobs().items()}
+    commands["report"] = [ANALYZE, "report", built(fmod, 500_000)]
     for shortcut, name in SHORTCUTS.items():
-        command = jobs()[name].ours
+        command = commands[name]
         on, off = measure(command), measure(command, {"DEVSHARK_SHORTCUTS_OFF": shortcut})
         print(f"{shortcut} on {name}: {on.seconds:.2f} s with it, {off.seconds:.2f} s without")
 
