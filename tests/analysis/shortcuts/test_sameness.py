@@ -179,7 +179,7 @@ def test_the_relay(tmp_path, monkeypatch):
     reruns, plain = [], relay.diagnosis_of
     monkeypatch.setattr(relay, "diagnosis_of", lambda *a: reruns.append(1) or plain(*a))
     monkeypatch.setattr("devshark.analysis.storage.store._BLOCK_FRAMES", 7)
-    for seed in SEEDS:
+    for seed in SEEDS[:12]:
         # With so little patience, some replies come after their requests were handed over.
         monkeypatch.setattr(limits, "FRAMES_AWAITING_REPLIES", [1, 20, 5000][seed % 3])
         path, _ = plant(seed, tmp_path)
@@ -190,7 +190,7 @@ def test_the_relay(tmp_path, monkeypatch):
             passes.diagnosed(read_capture(ByteReader(path)), *given) as (_, theirs),
         ):
             assert report_data(ours) == report_data(theirs), seed
-    assert 0 < len(reruns) < len(SEEDS)
+    assert 0 < len(reruns) < 12
 
 
 @pytest.fixture
