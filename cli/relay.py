@@ -12,7 +12,6 @@ from devshark.analysis.storage.relay import Afterword, Handover, first_pass
 from devshark.capture.records import CaptureError
 from devshark.dissectors.compiler.needs import Needs
 
-from .console import total_size
 from .files import inputs_for
 from .helpers import Helper
 from .options import Options
@@ -33,7 +32,7 @@ class _News(NamedTuple):
 
 
 def is_worth_a_relay(options: Options, paths: Sequence[str]) -> bool:
-    is_long = total_size(paths) >= shortcuts.LONG_FILE
+    is_long = shortcuts.are_long_files(paths)
     return "relay" in options.setup.shortcuts and shortcuts.cores() > 1 and is_long
 
 

@@ -1,6 +1,7 @@
 """Decide whether a job on a long file takes the sieve, the split, or neither."""
 
 import os
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from devshark.analysis.filters.catalog import looks_ahead
@@ -25,14 +26,21 @@ def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
+def are_long_files(paths: Sequence[str]) -> bool:
+    """Such as another process can open too. To that, /dev/stdin would be something else."""
+    if any(path == "-" or path.startswith(("/dev/std", "/dev/fd/", "/proc/")) for path in paths):
+        return False
+    return total_size(paths) >= LONG_FILE
+
+
 def shares_for(inputs: Inputs, output: Output) -> "list[Share]":
     """None at all for the plain way. If there are several, each is for a process of its own."""
     options, needs, paths = output.options, output.needs, inputs.paths
-    setup, size = options.setup, total_size(paths)
+    setup = options.setup
     sieves = "sieve" in setup.shortcuts and bool(options.filter)
     splits = "split" in setup.shortcuts and cores() > 1 and not options.output
     splits = splits and not output.is_on_terminal  # that is slower than one process
-    if size < LONG_FILE or not (sieves or splits) or options.count or options.two_pass:
+    if not (are_long_files(paths) and (sieves or splits)) or options.count or options.two_pass:
         return []
     if looks_ahead(needs.fields) or options.catalog.needs_report(needs.fields):
         return []

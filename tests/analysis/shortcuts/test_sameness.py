@@ -3,6 +3,7 @@
 import json
 import os
 import struct
+import sys
 from contextlib import suppress
 from copy import deepcopy
 from dataclasses import replace
@@ -279,6 +280,15 @@ def test_a_process_that_dies_is_an_error_and_no_short_list(tmp_path, monkeypatch
     shares[1] = replace(shares[1], pairs=None)
     with pytest.raises(CaptureError, match="a helper process has failed"):
         list(split.texts_of(shares, Options(color=False), ignore, None))
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="it has no /dev/stdin")
+def test_a_long_file_on_standard_input_is_not_left_to_a_helper(tmp_path):
+    path = tmp_path / "long.pcap"
+    path.write_bytes(pcap([bytes(1500)] * 800))
+    with path.open("rb") as file:
+        result = run("report", "/dev/stdin", "-T", "json", stdin=file)
+    assert json.loads(result.stdout)["capture"]["frames"] == 800
 
 
 def test_a_wrong_name_of_a_short_cut():
