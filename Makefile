@@ -13,6 +13,7 @@ test: .venv/installed-dev tools build/mypy/devshark build/wireshark-4.4/tshark
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	luacheck --quiet lua
+	$(BIN)/python -m compileall -q analysis capture cli dissectors lua tui
 	$(BIN)/pytest -n auto --dist worksteal
 
 # The portable tests on Windows CPython, under Wine.

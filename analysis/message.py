@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from devshark.dissectors.compiler.loaded import LoadedProtocol
 from devshark.dissectors.compiler.needs import Needs, NotComputed
-from devshark.dissectors.runtime.decoding import Context, Decoding, Key, Memo
+from devshark.dissectors.runtime.decoding import Context, Decoding, Key, Memo, Values
 from devshark.dissectors.runtime.definitions import Finding, Role, Value, Wire
 from devshark.dissectors.runtime.findings import CUT_SHORT, LOST, NOISE
 
@@ -33,6 +33,7 @@ class DecodedMessage:
 
     It was decoded for some Needs, and holds only what those asked for. Reading anything else
     raises NotComputed, so that a part that was left out is never taken for an empty one.
+    What lean needs have put off is decoded when it is first read.
 
     With `context` and its request, `data` can be decoded again, as the tree and the store do.
     """
@@ -63,10 +64,10 @@ class DecodedMessage:
         self._decoding = decoding
         self.is_gap = False  # noise or lost bytes, which are not decoded
         self.answered_in = 0  # the frame of its first reply; only a second pass knows
-        _, every_field, _, summary, findings, _ = needs
-        if every_field:
+        _, every_field, _, summary, findings, _, is_lean = needs
+        if every_field and not is_lean:
             self.fields = decoding.fields  # without the secrets, if the needs leave those out
-        if summary:
+        if summary and not is_lean:
             self.text = decoding.text  # the summary, without the tags of the findings
         if not wire_flow.line:
             self.flow = wire_flow  # its sender and its receiver
@@ -82,9 +83,22 @@ class DecodedMessage:
 
         def __getattr__(self, name):
             """Python asks here for an attribute that __init__ has left out."""
+            if name in ("fields", "text") and self.needs.is_lean:
+                self._complete()
+                return getattr(self, name)
             if name in self.__slots__:
                 raise self._refuse(name)
             raise AttributeError(name)
+
+    def _complete(self) -> None:
+        """Decode what lean needs have put off."""
+        memo = self.request.memo if self.request else None
+        self.needs = needs = self.needs._replace(is_lean=False)
+        self._decoding = self.protocol.decoder(needs)(self.data, self.context, lambda _: memo)
+        if needs.every_field:
+            self.fields = self._decoding.fields
+        if needs.summary:
+            self.text = self._decoding.text
 
     def _refuse(self, what: str) -> NotComputed:
         return NotComputed(f"{what} of a {self.protocol.name} message, with {self.needs}")
@@ -92,9 +106,19 @@ class DecodedMessage:
     def values(self, name: str) -> Sequence[Value]:
         """The values of one field, by its whole name."""
         needs = self.needs
-        if name in needs.fields or needs.wants(name, name in self.protocol.secret_names):
-            return self._decoding.fields.get(name, ())
-        raise self._refuse(name)
+        if name not in needs.fields:
+            if not needs.wants(name, name in self.protocol.secret_names):
+                raise self._refuse(name)
+            if needs.is_lean and name in self.protocol.bit_names:
+                self._complete()
+        return self._decoding.fields.get(name, ())
+
+    @property
+    def plain_fields(self) -> Values:
+        """The same as `fields`, except that bits can be missing. So it never decodes again."""
+        if not self.needs.every_field:
+            raise self._refuse("fields")
+        return self._decoding.fields
 
     @property
     def summary(self) -> str:

@@ -3,6 +3,7 @@
 `memory` runs the main jobs at ten times their size. `gains` runs jobs with a short cut off.
 """
 
+import compileall
 import os
 import subprocess
 import sys
@@ -15,7 +16,8 @@ from typing import NamedTuple
 from .workloads import built, fmod, plant, serial
 
 ANALYZE = str(Path(sys.executable).parent / "analyze")
-PLUGIN = f"lua_script:{Path(__file__).parent.parent / 'lua' / 'devshark.lua'}"
+CHECKOUT = Path(__file__).parent.parent
+PLUGIN = f"lua_script:{CHECKOUT / 'lua' / 'devshark.lua'}"
 ROUNDS = 3
 # Each short cut, with a job that it is meant for.
 SHORTCUTS = {
@@ -114,7 +116,14 @@ def gains() -> None:
         print(f"{shortcut} on {name}: {on.seconds:.2f} s with it, {off.seconds:.2f} s without")
 
 
+def compile_source() -> None:
+    """As an installer does. With PYTHONDONTWRITEBYTECODE, each run would do it anew."""
+    for folder in ("analysis", "capture", "cli", "dissectors", "tui"):
+        compileall.compile_dir(CHECKOUT / folder, quiet=1)
+
+
 def main(chosen: list[str]) -> None:
+    compile_source()
     print("| Job | Ours | Peer | Times as fast | Our memory | Peer's memory |")
     for name, job in jobs().items():
         if name in chosen or not chosen:

@@ -77,6 +77,7 @@ _PACKET = layout("<", interface=(8, 4), high=(12, 4), low=(16, 4), size=(20, 4),
 
 def read_in_bulk(stream: ByteReader) -> Iterator[RecordColumns]:
     """Raises NotInBulk, or CaptureError after the last whole record of a file that is cut short."""
+    stream.read_in_chunks_of(CHUNK)
     if stream.fill(0, 24) and stream.data[:4] in pcap.MAGICS:
         return _pcap(stream)
     if stream.data.startswith(pcapng.MAGIC):

@@ -18,11 +18,17 @@ class ByteReader:
         self.name = "standard input" if path == "-" else path
         self.data = b""
         self.offset = 0
+        self._read_size, self._is_packed = CHUNK, False
         self._chunks = self._read(path, progress)
         self.fill(0, 4)
         if unpack := unpacker_for(self.data):
             self._chunks = self._unpacked(unpack(chain([self.data], self._chunks)))
-            self.data = b""
+            self.data, self._is_packed = b"", True
+
+    def read_in_chunks_of(self, size: int) -> None:
+        """Unless the input is packed: an unpacker copies what it has not yet used."""
+        if not self._is_packed:
+            self._read_size = size
 
     def fill(self, used: int, wanted: int) -> bool:
         """Drop the `used` bytes, and read on until there are `wanted`. False at the end."""
@@ -45,7 +51,7 @@ class ByteReader:
             # Unbuffered: a read gives what a pipe has now, and holds no lock while it waits.
             source = sys.stdin.fileno() if path == "-" else path
             with open(source, "rb", buffering=0, closefd=path != "-") as file:
-                while chunk := file.read(CHUNK):
+                while chunk := file.read(self._read_size):
                     if progress:
                         progress(len(chunk))
                     yield chunk

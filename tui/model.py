@@ -271,7 +271,7 @@ class Model:
         def diagnose(task: Task[Data]) -> Data:
             diagnosis = Diagnosis(self.loader.setup, self.source.warn)
             for block, numbers in task.blocks(store, range(store.first, last + 1)):
-                diagnosis.add(store.thawed(block, numbers, Needs()))
+                diagnosis.add(store.thawed(block, numbers, Needs(is_lean=True)))
             diagnosis.finish()
             if marks and (self.is_live or store.count == last):
                 store.reported = diagnosis.by_frame()

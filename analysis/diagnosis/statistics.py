@@ -130,6 +130,6 @@ def _command_fields(protocol: LoadedProtocol) -> list[tuple[str, dict[int, str]]
 def command_of(message: DecodedMessage) -> str:
     """The row of the statistics that a message counts in."""
     for name, labels in _command_fields(message.protocol):
-        if values := message.fields.get(name):
+        if values := message.values(name):
             return labels.get(values[0], str(values[0]))
     return "(other)"

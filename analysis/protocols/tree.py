@@ -1,17 +1,17 @@
 """The tree of one message: every field with its bytes."""
 
-from functools import cache
+from functools import cache, partial
 
 from devshark.analysis.frame import Frame
 from devshark.analysis.message import DecodedMessage
 from devshark.dissectors.compiler.common import exchange_fields, noise_field
-from devshark.dissectors.compiler.needs import Needs
+from devshark.dissectors.compiler.needs import TREE, Needs
 from devshark.dissectors.runtime.decoding import Values
 from devshark.dissectors.runtime.definitions import Field, Secrecy
 from devshark.dissectors.runtime.tree import Buffer, Item, Place
 
-_TREE = Needs(every_field=False, tree=True)
 _exchange_fields = cache(exchange_fields)
+_own_field = cache(partial(Field, kind="protocol"))
 
 
 def exchange_values(frame: Frame, message: DecodedMessage) -> dict[str, int]:
@@ -46,16 +46,20 @@ def public_fields(message: DecodedMessage) -> Values:
     return decode(message.data, message.context, lambda _: memo).fields
 
 
-def message_tree(frame: Frame, message: DecodedMessage, place: Place | None = None) -> Item:
-    """`place` is where the message lies in the frame. Without one it gets a buffer of its own."""
+def message_tree(
+    frame: Frame, message: DecodedMessage, place: Place | None = None, is_printed: bool = False
+) -> Item:
+    """`place` is where the message lies in the frame. Without one it gets a buffer of its own.
+
+    If the tree `is_printed` and nothing else, its fields need no places.
+    """
     protocol, size, request = message.protocol, len(message.data), message.request
     place = place or Place(Buffer(f"Reassembled {protocol.name}", message.data), 0, size)
-    root = Item(
-        protocol.name, *place, [], Field(protocol.prefix, protocol.layout.title, "protocol")
-    )
+    root = Item(protocol.name, *place, [], _own_field(protocol.prefix, protocol.layout.title))
     if not message.is_gap:
         memo = request.memo if request else None
-        protocol.decoder(_TREE)(message.data, message.context, lambda _: memo, root)
+        decode = protocol.decoder_for_printing if is_printed else protocol.decoder(TREE)
+        decode(message.data, message.context, lambda _: memo, root)
     elif size:
         noise = Field("", "Bytes", "bytes", secrecy=Secrecy.POSSIBLE)
         root.children.append(Item("Noise", *place, [], noise_field(protocol.prefix), size))

@@ -71,6 +71,13 @@ class FrameColumns:
         spans = map(slice, self.payload[places].tolist(), self.payload_end[places].tolist())
         return map(self.records.data.__getitem__, spans)
 
+    def parts(self, places: Column, span: range) -> list[bytes]:
+        """The same few bytes of each of these payloads, which have to be long enough."""
+        data, size = self.records.data, len(span)
+        windows = np.ndarray((max(len(data) - size + 1, 0),), f"V{size}", data, strides=(1,))
+        parts: list[bytes] = windows[self.payload[places] + span.start].tolist()
+        return parts
+
     def is_on_port(self, transport: int, numbers: Sequence[int]) -> Mask:
         either = _is_among(self.source_port, numbers) | _is_among(self.destination_port, numbers)
         mask: Mask = either & (self.transport == transport)

@@ -1,10 +1,12 @@
 """The short cut "probe": a finer sieve, for a field that each datagram gives by itself.
 
 Such a datagram is decoded on its own, just as far as that field. That takes a tenth of the
-engine's time, and leaves out each device that never sends the wanted value.
+engine's time, and leaves out each device that never sends the wanted value. If the field
+has a fixed place, as in a header, each different value there is decoded only once.
 """
 
 from collections.abc import Sequence
+from functools import cached_property, lru_cache
 from typing import cast
 
 import numpy as np
@@ -16,13 +18,14 @@ from devshark.analysis.filters.syntax import Syntax
 from devshark.analysis.protocols.ports import Ports
 from devshark.dissectors.compiler.loaded import LoadedProtocol
 from devshark.dissectors.compiler.needs import NOTHING
-from devshark.dissectors.compiler.prune import reads_only_its_bytes
-from devshark.dissectors.runtime.decoding import Values
+from devshark.dissectors.compiler.prune import deciding_bytes, reads_only_its_bytes
+from devshark.dissectors.runtime.decoding import Decoder, Values
 from devshark.dissectors.runtime.definitions import Value
 
 from .columns import FrameColumns, Mask
 
 _MOST_MATCHES = 1000  # with so many, hardly a device would be left out
+_MOST_VERDICTS = 1 << 16
 
 
 class _FieldsCatalog(Catalog):
@@ -46,6 +49,7 @@ class Probe:
         self.protocol, self.matches = protocol, 0
         self.test, names = compile_syntax(node, _FieldsCatalog(catalog))
         self.needs = NOTHING._replace(fields=names)
+        self.verdict_on = lru_cache(_MOST_VERDICTS)(self._verdict_on)
 
     def is_possible(self, ports: Ports) -> bool:
         protocol = self.protocol
@@ -54,11 +58,33 @@ class Probe:
         decoded = {f.name for f in protocol.fields if f.kind not in ("frame", "time", "protocol")}
         return self.needs.fields <= decoded and reads_only_its_bytes(protocol.layout, self.needs)
 
+    @cached_property
+    def decode(self) -> Decoder:
+        return self.protocol.decoder(self.needs)
+
+    @cached_property
+    def span(self) -> range | None:
+        return deciding_bytes(self.protocol.layout, self.needs)
+
+    def _verdict_on(self, part: bytes) -> bool:
+        assert self.span
+        return self._verdict(bytes(self.span.start) + part)
+
+    def _verdict(self, data: bytes) -> bool:
+        return self.test(cast(Value, self.decode(data).fields))
+
     def narrowed(self, mask: Mask, columns: FrameColumns) -> Mask:
         """Without the datagrams that do not match."""
-        if self.matches < _MOST_MATCHES:
-            places = np.flatnonzero(mask & columns.is_whole_datagram)
-            decodings = map(self.protocol.decoder(self.needs), columns.payloads(places))
-            mask[places] = [self.test(cast(Value, each.fields)) for each in decodings]
-            self.matches += int(mask[places].sum())
+        if self.matches >= _MOST_MATCHES:
+            return mask
+        is_probed = mask & columns.is_whole_datagram
+        if self.span:
+            places = np.flatnonzero(
+                is_probed & (columns.payload + self.span.stop <= columns.payload_end)
+            )
+            mask[places] = list(map(self.verdict_on, columns.parts(places, self.span)))
+        else:
+            places = np.flatnonzero(is_probed)
+            mask[places] = list(map(self._verdict, columns.payloads(places)))
+        self.matches += int(mask[places].sum())
         return mask

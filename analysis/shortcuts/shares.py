@@ -13,6 +13,7 @@ from devshark.capture.records import CaptureError
 from devshark.dissectors.compiler.needs import Needs
 
 from .columns import ends_of, frame_columns
+from .slabs import Slab
 from .streams import Renumbering
 from .survey import Share
 
@@ -38,21 +39,18 @@ def _frames(share: Share, setup: Setup, borrowed: set[int]) -> Iterator[list[Fra
     """With the broadcasts that its devices may answer. Those are noted as `borrowed`."""
     pairs = np.array(share.pairs, np.int64)
     addresses = np.array([end for pair in share.pairs for end in ends_of(pair)], np.int64)
-    origin = 0
+    # The survey has told of any error already.
+    from_file = map(Slab.of, frame_columns(share.paths, setup.ports, lambda _: None))
     try:
-        # The survey has told of any error already.
-        for columns in frame_columns(share.paths, setup.ports, lambda _: None):
-            times, origin = columns.records.times, origin or columns.previous
-            is_own = np.isin(columns.pairs, pairs)
-            is_borrowed = columns.may_be_broadcast & ~is_own & np.isin(columns.source, addresses)
-            borrowed.update((np.flatnonzero(is_borrowed) + columns.first).tolist())
-            surveyed = max(share.last + 1 - columns.first, 0)
-            chosen = np.flatnonzero((is_own | is_borrowed)[:surveyed])
-            before = np.concatenate(([columns.previous], times))
+        for slab in from_file if share.slabs is None else share.slabs:
+            is_own = np.isin(slab.pairs, pairs)
+            is_borrowed = ~is_own & np.isin(slab.broadcasters, addresses)
+            borrowed.update(slab.numbers[is_borrowed].tolist())
+            chosen = np.flatnonzero((is_own | is_borrowed) & (slab.numbers <= share.last))
             for at in range(0, len(chosen), _BATCH):
                 places = chosen[at : at + _BATCH]
-                numbers, records = places + columns.first, columns.records.records(places)
-                origins = [origin] * len(records)
-                yield list(map(Frame, numbers.tolist(), records, origins, before[places].tolist()))
+                numbers, previous = slab.numbers[places].tolist(), slab.previous[places].tolist()
+                origins = [share.origin] * len(places)
+                yield list(map(Frame, numbers, slab.records(places), origins, previous))
     except NotInBulk:
         raise CaptureError(f"{share.paths[-1]}: the file has changed while it was read") from None

@@ -13,10 +13,12 @@ from devshark.capture.records import CaptureError
 
 from .columns import FrameColumns, ends_of, frame_columns
 from .sieve import Sieve, may_carry, ports_of
+from .slabs import Slab
 from .streams import StreamCount, TrueIndices
 
 _MOST_UNUSUAL = 0.2  # of the frames. They are walked one by one, in each process.
 _ENOUGH_TO_JUDGE = 5000  # frames
+_RECORD = 250  # the bytes of memory that one takes beside its data
 
 
 @dataclass
@@ -25,9 +27,11 @@ class Share:
 
     paths: Sequence[str]
     last: int  # the last frame that was surveyed; a file can still be growing
+    origin: int  # the time of the first frame
     indices: TrueIndices | None  # if the job reads the stream fields
     pairs: list[int] = field(default_factory=list)
     size: int = 0  # frames
+    slabs: list[Slab] | None = None  # if the survey has kept them, or else they are read again
 
 
 class Survey:
@@ -47,15 +51,18 @@ class Survey:
         self.device_ports = ports_of(by_device, setup.ports)
         self.streams = StreamCount(setup.ports) if counts_streams else None
         self.errors: list[CaptureError] = []
-        self.count = self.unusual = 0
+        self.count = self.unusual = self.origin = 0
         self.sizes: Counter[int] = Counter()  # of each pair
         self.wanted: set[int] = set()  # pairs
         self.devices: set[int] = set()  # addresses whose state all their hosts share
+        # The frames of the pairs that are wanted so far, and the broadcasts, while they are few.
+        self.kept: list[Slab] | None = [] if sieve else None
+        self.kept_memory = self.kept_wanted = 0
         for columns in frame_columns(paths, setup.ports, self.errors.append):
             self._add(columns)
 
     def _add(self, columns: FrameColumns) -> None:
-        pairs = columns.pairs
+        pairs, self.origin = columns.pairs, self.origin or columns.previous
         distinct, sizes = np.unique(pairs, return_counts=True)
         self.sizes.update(dict(zip(distinct.tolist(), sizes.tolist(), strict=True)))
         self.wanted.update(self._wanted(columns).tolist() if self.sieve else distinct.tolist())
@@ -73,6 +80,18 @@ class Survey:
             raise NotInBulk
         if self.streams:
             self.streams.add(columns)
+        if self.kept is not None:
+            self._keep(columns, self.kept)
+
+    def _keep(self, columns: FrameColumns, kept: list[Slab]) -> None:
+        is_wanted = np.isin(columns.pairs, list(self.wanted))
+        places = np.flatnonzero(is_wanted | columns.may_be_broadcast)
+        self.kept_wanted += int(is_wanted.sum())
+        self.kept_memory += int(columns.records.sizes[places].sum()) + _RECORD * len(places)
+        if self.kept_memory > limits.BYTES_KEPT_BY_SURVEY:
+            self.kept = None
+        elif len(places):
+            kept.append(Slab.of(columns).only(places))
 
     def _wanted(self, columns: FrameColumns) -> Column:
         assert self.sieve
@@ -104,10 +123,12 @@ class Survey:
     def shares(self, count: int) -> list[Share]:
         """At most so many, as equal as the groups allow. There is always one."""
         indices = self.streams.indices if self.streams else None
-        shares = [Share(self.paths, self.count, indices) for _ in range(count)]
+        shares = [Share(self.paths, self.count, self.origin, indices) for _ in range(count)]
         sized = [(sum(self.sizes[pair] for pair in group), group) for group in self.groups()]
         for size, group in sorted(sized, reverse=True):
             smallest = min(shares, key=lambda share: share.size)
             smallest.pairs += group
             smallest.size += size
+        if count == 1 and shares[0].size == self.kept_wanted:
+            shares[0].slabs = self.kept
         return [share for share in shares if share.pairs] or shares[:1]

@@ -59,7 +59,7 @@ def diagnosis_of(
     from devshark.analysis.diagnosis.diagnosis import Diagnosis
 
     diagnosis = Diagnosis(setup, warn, selects)
-    for frames in store.frames(needs):
+    for frames in store.frames(needs._replace(is_lean=True)):
         diagnosis.add(frames)
     return diagnosis.finish()
 

@@ -81,7 +81,7 @@ def second_pass(
     selects: Callable[[Frame], bool] | None = None,
 ) -> Iterator[tuple[Store, Diagnosis]]:
     """Gives what passes.diagnosed() gives. It takes copies of what first_pass() has yielded."""
-    warn, needs = Once(warn), Needs(needs.fields)
+    warn, needs = Once(warn), Needs(needs.fields, is_lean=True)
     diagnosis, is_wrong = Diagnosis(setup, warn, selects), False
     with closing(Store(setup.protocols)) as store:
         store.is_complete = True  # as far as each block that it has is concerned

@@ -1,19 +1,18 @@
 """Build the detail tree, for the frame that someone looks at."""
 
-from functools import cache
-from typing import NamedTuple
+from functools import lru_cache
 
 from devshark.analysis.frame import Frame, LowerLayer
 from devshark.analysis.message import DecodedMessage
 from devshark.analysis.protocols.tree import message_tree
 from devshark.analysis.text import local_time, plural, printable
-from devshark.analysis.transport.headers import HEADERS
 from devshark.analysis.transport.stream_fields import STREAM_FIELDS
-from devshark.analysis.transport.walk import Slot
 from devshark.capture.records import SERIAL
-from devshark.dissectors.runtime.definitions import Field
+from devshark.dissectors.runtime.definitions import Field, Value
 from devshark.dissectors.runtime.functions import escaped
-from devshark.dissectors.runtime.tree import Buffer, Item, Place
+from devshark.dissectors.runtime.tree import Buffer, Item, Place, SharedItem
+
+from .header_items import outline_of
 
 _FRAME = Field("frame", "Frame", "protocol")
 _NUMBER = Field("frame.number", "Number", "uint")
@@ -41,12 +40,15 @@ class Buffers:
         return Place(buffer, min(start, len(buffer.data)), min(start + size, len(buffer.data)))
 
 
-def frame_tree(frame: Frame, with_scapy: bool = True) -> list[Item]:
-    """An item for the frame, for each lower layer and for each message."""
+def frame_tree(frame: Frame, with_scapy: bool = True, is_printed: bool = False) -> list[Item]:
+    """An item for the frame, for each lower layer and for each message.
+
+    If the tree `is_printed` and nothing else, its fields need no places, and frames share them.
+    """
     buffers = Buffers(frame)
     items = [_frame_item(frame, buffers.own)]
-    items += [_header_item(frame, layer, buffers) for layer in frame.layers]
-    items += [message_item(frame, message, buffers) for message in frame.messages]
+    items += [_header_item(frame, layer, buffers, is_printed) for layer in frame.layers]
+    items += [message_item(frame, message, buffers, is_printed) for message in frame.messages]
     start, end = frame.payload_span
     if not frame.messages and frame.foreign and frame.foreign.items:
         items += frame.foreign.items
@@ -76,78 +78,66 @@ def frame_comments(frame: Frame) -> list[str]:
     return [escaped(text.encode(errors="surrogateescape")) for text in comments]
 
 
+def _item(field: Field, value: Value) -> Item:
+    return Item(field.title, None, 0, 0, [], field, value)
+
+
+@lru_cache(1024)
+def _record_items(length: int, captured: int, name: str, description: str) -> list[Item]:
+    """These recur in frame after frame."""
+    values = (
+        (_LENGTH, length),
+        (_CAPTURED, captured),
+        (_INTERFACE, printable(name)),
+        (_DESCRIPTION, printable(description)),
+    )
+    return [SharedItem(f.title, definition=f, value=value) for f, value in values if value != ""]
+
+
 def _frame_item(frame: Frame, buffer: Buffer) -> Item:
-    interface = frame.interface
-    values = [
-        (_NUMBER, frame.number),
-        (_TIME, local_time(frame.time)),
-        (_RELATIVE_TIME, frame.relative_time),
-        (_LENGTH, frame.length),
-        (_CAPTURED, len(frame.data)),
-        (_INTERFACE, printable(interface.name)),
-        (_DESCRIPTION, printable(interface.description)),
+    _, data, length, interface, annotations = frame.record
+    children = [
+        _item(_NUMBER, frame.number),
+        _item(_TIME, local_time(frame.time)),
+        _item(_RELATIVE_TIME, frame.relative_time),
+        *_record_items(length, len(data), interface.name, interface.description),
     ]
-    if frame.record.annotations:
-        values += [(_COMMENT, text) for text in frame_comments(frame)]
+    if annotations:
+        children += [_item(_COMMENT, text) for text in frame_comments(frame) if text]
     if frame.duplicate_of:
-        values.append((_DUPLICATE_OF, frame.duplicate_of))
-    children = [Item(f.title, None, 0, 0, [], f, value) for f, value in values if value != ""]
+        children.append(_item(_DUPLICATE_OF, frame.duplicate_of))
     title = f"Frame {frame.number}: {plural(frame.length, 'byte')}"
     if frame.remark:
         title += f" [{frame.remark}]"
     return Item(title, buffer, 0, len(frame.data), children, _FRAME)
 
 
-class _Line(NamedTuple):
-    """How a slot is shown."""
-
-    slot: Slot
-    field: Field
-    is_below: bool  # the line before it
-    end: str  # "Source" or "Destination", if the header's title names it
-
-
-@cache
-def _outline(name: str) -> tuple[Field, list[_Line]]:
-    """A header's own field, and its lines."""
-    header, lines, above = HEADERS[name], [], ""
-    for slot in header.slots:
-        field = slot.field if slot.scale == 1 else slot.field._replace(mask=0, unit="bytes")
-        is_below = bool(above) and field.name.startswith(f"{above}.")
-        above = above if is_below else field.name
-        is_end = field.title.startswith(("Source", "Destination"))
-        lines.append(_Line(slot, field, is_below, field.title.partition(" ")[0] if is_end else ""))
-    return Field(header.filter_name, header.title, "protocol"), lines
-
-
-def _header_item(frame: Frame, layer: LowerLayer, buffers: Buffers) -> Item:
-    (definition, lines), data, first = _outline(layer.name), frame.all_bytes, layer.start
-    buffer, start, end = buffers.at(first, layer.payload - first)
-    children: list[Item] = []
-    ends = {}
-    for slot, field, is_below, end_name in lines:
-        at, value = start + slot.offset, slot.read(data, first)
-        item = Item(field.title, buffer, at, at + field.size, [], field, value)
-        (children[-1].children if is_below else children).append(item)
-        if end_name:
-            ends[end_name] = value
+def _header_item(frame: Frame, layer: LowerLayer, buffers: Buffers, is_printed: bool) -> Item:
+    outline, data, first = outline_of(layer.name), frame.all_bytes, layer.start
+    if is_printed:
+        item = Item("", None, 0, 0, outline.printed_items(data, first), outline.definition)
+    else:
+        buffer, start, end = buffers.at(first, layer.payload - first)
+        children = outline.items(data, first, buffer, start)
+        item = Item("", buffer, start, end, children, outline.definition)
+    item.title = outline.title(item.children)
     if frame.has_stream_fields and layer is frame.layers[-1]:
         for name, values in frame.stream_fields.items():
             if name.startswith(f"{layer.name}."):
                 field = STREAM_FIELDS[name]
-                children.append(Item(field.title, definition=field, value=values[-1], derived=True))
-    title = definition.title + (
-        f", {ends['Source']} → {ends['Destination']}" if "Source" in ends else ""
-    )
-    return Item(title, buffer, start, end, children, definition)
+                value = values[-1]
+                item.children.append(Item(field.title, definition=field, value=value, derived=True))
+    return item
 
 
-def message_item(frame: Frame, message: DecodedMessage, buffers: Buffers | None = None) -> Item:
+def message_item(
+    frame: Frame, message: DecodedMessage, buffers: Buffers | None = None, is_printed: bool = False
+) -> Item:
     """A message's tree, under its summary."""
     place = None
     if message.offset >= 0:
         place = (buffers or Buffers(frame)).at(message.offset, len(message.data))
-    root = message_tree(frame, message, place)
+    root = message_tree(frame, message, place, is_printed)
     root.title += f": {message.summary}"
     return root
 

@@ -13,14 +13,13 @@ from devshark.analysis.views.rows import frame_row, rows
 from devshark.analysis.views.times import TIME_FORMATS
 from devshark.cli.options import Options
 from devshark.dissectors.runtime.definitions import Severity
-from devshark.dissectors.runtime.tree import Buffer, Item
+from devshark.dissectors.runtime.tree import Buffer, Item, SharedItem
 
 from .printer import Printer
 
 _SEVERITY_COLORS: dict[int, str] = {Severity.WARNING: "33", Severity.ERROR: "1;31"}
 _PROTOCOL_COLORS = ("36", "32", "35", "34", "96", "92", "95", "94")
 _DIM, _BOLD = "2", "1"
-_LONGEST_LINE = 240
 _ADDRESS_WIDTHS = (6, 15, 17, 26)  # for a serial line, IPv4, Ethernet and most of IPv6
 
 
@@ -80,7 +79,7 @@ class TextPrinter(Printer):
         return text
 
     def in_full(self, frame: Frame) -> str:
-        items = frame_tree(frame, with_scapy=self.detail)
+        items = frame_tree(frame, with_scapy=self.detail, is_printed=not self.options.hex_dump)
         if self.detail:
             lines = self.tree(self.opened(frame, items) if self.only else items)
         else:
@@ -118,10 +117,12 @@ class TextPrinter(Printer):
         return lines
 
     def add_branches(self, parent: Item, indent: str, lines: list[str]) -> None:
+        separator = f"\n{indent}"
         for item in parent.children:
-            text = item.text
-            if len(text) > _LONGEST_LINE:
-                text = text[:_LONGEST_LINE] + "..."
+            if type(item) is SharedItem:
+                lines.append(indent + separator.join(item.lines))
+                continue
+            text = item.short_text
             lines.append(indent + (self.paint(text, _color_of(item)) if item.finding else text))
             if item.children:
                 self.add_branches(item, indent + "    ", lines)

@@ -51,6 +51,12 @@ def noise_field(prefix: str) -> Field:
     return Field(f"{prefix}.noise", "Noise", "uint", 4, unit="bytes")
 
 
+def bit_names_of(layout: Layout) -> frozenset[str]:
+    """The fields that are some bits of another."""
+    shown = (step for step in every_step(layout.steps) if isinstance(step, Show))
+    return frozenset(part.field.name for step in shown for part in step.parts)
+
+
 def fields_of(layout: Layout) -> list[Field]:
     """Every definition of a field with a value, in the order of the layers."""
     shown = (step.field for step in every_step(layout.steps) if isinstance(step, Show))

@@ -50,10 +50,7 @@ _FORMATS = {"uint": " BH I   Q", "int": " bh i   q", "float": "  e f   d"}
 
 def compile_decoder(layout: Layout, needs: Needs) -> Decoder:
     """A decoder that computes what is needed, and no more."""
-    writer = _Writer(layout, needs)
-    exec(compile(writer.function(), f"<{layout.prefix} decoder>", "exec"), writer.source.namespace)
-    decoder: Decoder = writer.source.namespace["decode"]
-    return decoder
+    return Writer(layout, needs).decoder()
 
 
 def _occurrences(steps: Steps) -> Counter[str]:
@@ -69,8 +66,11 @@ def _occurrences(steps: Steps) -> Counter[str]:
     return total
 
 
-class _Writer:
+class Writer:
+    """Writes the source of one decoder. It has a method for each kind of step."""
+
     def __init__(self, layout: Layout, needs: Needs) -> None:
+        self.prefix = layout.prefix
         self.tree, self.needs = needs.tree, needs
         self.hides_data = ir.has_secrets(layout.steps)
         self.steps, self.used, pairs = prune(layout, needs)
@@ -84,6 +84,11 @@ class _Writer:
         self.lines: list[str] = []
         self.depth = 0
         self.serial = count()
+
+    def decoder(self) -> Decoder:
+        exec(compile(self.function(), f"<{self.prefix} decoder>", "exec"), self.source.namespace)
+        decoder: Decoder = self.source.namespace["decode"]
+        return decoder
 
     def function(self) -> str:
         with self.block("def decode(data, context=ALONE, find=no_request, node=None):"):

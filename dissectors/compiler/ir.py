@@ -277,15 +277,14 @@ def may_be_empty(step: Repeat) -> bool:
 
 
 def branches(step: Step) -> tuple[Steps, ...]:
-    match step:
-        case If() | Attempt():
-            return (step.steps, step.otherwise)
-        case Switch():
-            return (*(steps for _, steps in step.cases), step.otherwise)
-        case Repeat() | Window() | Ahead() | Decoded() | Nested() | While() | Routine():
-            return (step.steps,)
-        case Show():
-            return (step.parts,)
+    if isinstance(step, Show):
+        return (step.parts,)
+    if isinstance(step, Switch):
+        return (*(steps for _, steps in step.cases), step.otherwise)
+    if isinstance(step, (If, Attempt)):
+        return (step.steps, step.otherwise)
+    if isinstance(step, (Repeat, Window, Ahead, Decoded, Nested, While, Routine)):
+        return (step.steps,)
     return ()
 
 
@@ -302,10 +301,12 @@ def with_branches(step: Step, change: Callable[[Steps], Steps]) -> Step:
 
 
 def every_step(steps: Steps) -> Iterator[Step]:
-    for step in steps:
-        yield step
-        for branch in branches(step):
-            yield from every_step(branch)
+    """Each before its branches. It does not recurse, which would slow every start."""
+    waiting = list(reversed(steps))
+    while waiting:
+        yield (step := waiting.pop())
+        for branch in reversed(branches(step)):
+            waiting += reversed(branch)
 
 
 def every_expression(steps: Steps) -> Iterator[Node]:

@@ -19,12 +19,13 @@ from devshark.dissectors.runtime.framers import (
 )
 from devshark.dissectors.runtime.serial_framers import DelimitedFramer, FlagFramer, SizedFramer
 
-from .common import fields_of, findings_of
+from .common import bit_names_of, fields_of, findings_of
 from .decoders import compile_decoder
 from .framings import Chunks, Counted, Lines, Records, Sized
 from .ir import Layout
-from .needs import FINDINGS_ONLY, Needs
+from .needs import FINDINGS_ONLY, TREE, Needs
 from .nodes import const
+from .printed_trees import compile_for_printing
 from .pysource import in_context, on_bytes
 
 
@@ -52,12 +53,21 @@ class LoadedProtocol:
         return self._decoders[needs]
 
     @cached_property
+    def decoder_for_printing(self) -> Decoder:
+        """Like that for TREE, but the items of its fields may be shared."""
+        return compile_for_printing(self.layout) if self.is_compiled else self.decoder(TREE)
+
+    @cached_property
     def fields(self) -> list[Field]:
         return fields_of(self.layout)
 
     @cached_property
     def field_names(self) -> frozenset[str]:
         return frozenset(field.name for field in self.fields)
+
+    @cached_property
+    def bit_names(self) -> frozenset[str]:
+        return bit_names_of(self.layout)
 
     @cached_property
     def secret_names(self) -> frozenset[str]:

@@ -16,6 +16,7 @@ class Needs(NamedTuple):
     summary: bool = True
     findings: bool = True
     tree: bool = False
+    is_lean: bool = False  # the summary and a field's bits are put off until they are read
 
     def wants(self, name: str, secret: bool = False) -> bool:
         """Whether the field of this name is decoded."""
@@ -30,3 +31,4 @@ class Needs(NamedTuple):
 FINDINGS_ONLY = Needs(every_field=False, summary=False)
 SUMMARY = Needs(every_field=False)
 NOTHING = Needs(every_field=False, summary=False, findings=False)
+TREE = Needs(every_field=False, tree=True)

@@ -7,6 +7,8 @@ from .ir import Layout, Step, Steps, every_expression, every_step
 from .needs import Needs
 from .nodes import names, walk
 
+_ARITHMETIC = {"var", "const", "+", "-", "*", "/", "//", "&", "|", "<<", ">>"}
+
 
 class Pruned(NamedTuple):
     steps: Steps
@@ -28,6 +30,19 @@ def reads_only_its_bytes(layout: Layout, needs: Needs) -> bool:
     expressions = every_expression(prune(layout, needs).steps)
     operations = {part[0] for node in expressions for part in walk(node)}
     return operations.isdisjoint({"state", "request", "wire", "beneath"})
+
+
+def deciding_bytes(layout: Layout, needs: Needs) -> range | None:
+    """The places of the bytes that give what is needed, if they are the same in every message."""
+    steps, first, size = prune(layout, needs).steps, None, 0
+    for step in steps:
+        if isinstance(step, ir.Number):
+            first = size if first is None and step.var else first
+            size += step.size
+        elif not isinstance(step, ir.Show | ir.Let):
+            return None
+    operations = {part[0] for node in every_expression(steps) for part in walk(node)}
+    return range(first, size) if first is not None and operations <= _ARITHMETIC else None
 
 
 def prune(layout: Layout, needs: Needs) -> Pruned:
@@ -74,6 +89,10 @@ class _Pruner(NamedTuple):
         match step:
             case ir.Show():
                 parts = self.steps(step.parts)
+                if self.needs.is_lean:
+                    parts = self.steps(
+                        tuple(part for part in step.parts if part.field.name in self.needs.fields)
+                    )
                 if self.needs.wants(step.field.name, bool(step.field.secrecy)):
                     return step._replace(label=None, parts=()), *parts
                 return parts
@@ -84,7 +103,7 @@ class _Pruner(NamedTuple):
             case ir.Let():
                 keep = step.var in self.used or bool(names(step.value, "fail"))
             case ir.Summarize():
-                keep = self.needs.summary
+                keep = self.needs.summary and not self.needs.is_lean
             case ir.MarkChecksum():
                 keep = False
             case ir.MarkData():

@@ -1,15 +1,15 @@
 """The detail tree of one frame: every field with its bytes."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import NamedTuple
 
 from .codings import Coding
 from .crc import Crc
 from .definitions import Field, Finding, Value
 
-# Most lines recur in frame after frame. Each keeps its field alive, so that no other gets its id.
-_LINES: dict[tuple[object, ...], tuple[str, Field | None]] = {}
-_MOST_LINES = 8192
+MOST_SHARED = 256  # items of one field; if it has more values, they seldom recur
+_LONGEST_LINE = 240
 
 
 class Buffer(NamedTuple):
@@ -79,17 +79,6 @@ class Item:
     @property
     def text(self) -> str:
         """The line in the tree, in Wireshark's manner."""
-        if type(self.value) not in (int, str):
-            return self._line()
-        key = (id(self.definition), self.title, self.value, self.label, self.derived)
-        if known := _LINES.get(key):
-            return known[0]
-        if len(_LINES) >= _MOST_LINES:
-            _LINES.clear()
-        _LINES[key] = (line := self._line(), self.definition)
-        return line
-
-    def _line(self) -> str:
         definition = self.definition
         if self.finding:
             return f"[{self.finding.severity.name.capitalize()}: {self.title}]"
@@ -100,6 +89,20 @@ class Item:
             return f"{_bit_pattern(definition, self.value)} = {line}"
         return f"[{line}]" if self.derived else line
 
+    @property
+    def short_text(self) -> str:
+        text = self.text
+        return text if len(text) <= _LONGEST_LINE else text[:_LONGEST_LINE] + "..."
+
+
+class SharedItem(Item):
+    """A field in the trees of many frames. It has no place, and is never changed."""
+
+    @cached_property
+    def lines(self) -> list[str]:
+        """Its own, and those of its bits."""
+        return ["    " * depth + item.short_text for depth, item in self.walk()]
+
 
 def spell(definition: Field, value: Value, as_declared: bool = False) -> str:
     """A value as text. Integers are decimal, unless asked for in the base of their field."""
@@ -109,7 +112,7 @@ def spell(definition: Field, value: Value, as_declared: bool = False) -> str:
         return seconds(value)
     if as_declared and definition.hex:
         digits = (definition.mask.bit_count() + 3) // 4 if definition.mask else definition.size * 2
-        return f"0x{value:0{digits}x}"
+        return "0x" + f"{value:x}".zfill(digits)
     if as_declared and definition.kind == "float":
         short, full = f"{value:.6g}", f"{value:.14g}"
         # More digits of a narrow number, or of an endless fraction, would be noise.
@@ -119,9 +122,10 @@ def spell(definition: Field, value: Value, as_declared: bool = False) -> str:
 
 
 def seconds(nanoseconds: int) -> str:
-    whole, fraction = divmod(abs(nanoseconds), 10**9)
-    sign = "-" if nanoseconds < 0 else ""
-    return f"{sign}{whole}.{fraction:09}"
+    if nanoseconds < 0:
+        return "-" + seconds(-nanoseconds)
+    digits = str(nanoseconds).zfill(10)
+    return f"{digits[:-9]}.{digits[-9:]}"
 
 
 def _bit_pattern(definition: Field, value: int) -> str:

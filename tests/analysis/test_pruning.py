@@ -6,6 +6,7 @@ from random import Random
 import pytest
 
 from devshark.analysis import read
+from devshark.analysis.diagnosis.watching import Observation
 from devshark.dissectors import mcuap
 from devshark.dissectors.compiler.needs import NOTHING, Needs, NotComputed
 from tests.dissectors.test_fmod import message
@@ -94,6 +95,23 @@ def test_a_field_that_was_left_out_is_not_taken_for_absent():
         reply.values("fmod.function")
     with pytest.raises(NotComputed):
         reply.has("bad_checksum")
+
+
+@pytest.mark.parametrize(
+    ("reading", "expected"),
+    [
+        (lambda m: m.summary, "Read answer INPUTS=1,3"),
+        (lambda m: m.values("fmod.reg.inputs.input3"), [1]),
+        (lambda m: m.fields["fmod.reg.inputs.input2"], [0]),
+        (lambda m: Observation(frames_of([b""])[0], m)["reg.inputs.input1"], 1),
+        (lambda m: Observation(frames_of([b""])[0], m).all("reg.inputs.input4"), [0]),
+    ],
+)
+def test_what_lean_needs_put_off_is_there_when_it_is_read(reading, expected):
+    data = udp(message(0x23, "23 0005"), 7010, reply=True)
+    (reply,) = messages_of([data], needs=Needs(is_lean=True))
+    assert "fmod.reg.inputs.input1" not in reply.plain_fields
+    assert reading(reply) == expected
 
 
 def test_a_secret_that_was_left_out_is_not_taken_for_absent():

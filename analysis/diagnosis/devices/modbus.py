@@ -16,7 +16,7 @@ _PRODUCT_CODE, _REVISION, _VENDOR = 1, 2, 0
 
 
 def _all(observed: Observation, name: str) -> list[Value]:
-    return observed.message.fields.get(f"modbus.{name}", [])
+    return list(observed.message.values(f"modbus.{name}"))
 
 
 def _first(observed: Observation, *names: str) -> Value:

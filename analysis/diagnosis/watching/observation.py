@@ -49,16 +49,19 @@ class Observation:
         self.device: Device | None = None
         self.is_answered = False
         self.changes: list[Change] = []  # those that a request asks for
-        self._fields, self._names = message.fields, _names_of(message.protocol)
+        self._fields, self._names = message.plain_fields, _names_of(message.protocol)
+        self._bits = message.protocol.bit_names
 
     def has(self, finding: str) -> bool:
         return self.message.has(finding)
 
     def all(self, name: str) -> list[Value]:
-        return self._fields.get(self._names[name], [])
+        whole = self._names[name]
+        return (self.message.fields if whole in self._bits else self._fields).get(whole, [])
 
     def __getitem__(self, name: str) -> Value:
-        values = self._fields.get(self._names[name])
+        whole = self._names[name]
+        values = (self.message.fields if whole in self._bits else self._fields).get(whole)
         return values[0] if values else None
 
     @cached_property

@@ -22,6 +22,7 @@ from devshark.analysis.shortcuts.shares import analyze_share
 from devshark.analysis.shortcuts.sieve import sieve_for
 from devshark.analysis.storage import passes, relay
 from devshark.analysis.transport.stream_fields import WITH_STREAM_FIELDS
+from devshark.analysis.views.detail import frame_tree
 from devshark.analysis.views.rows import frame_row
 from devshark.capture import bulk
 from devshark.capture.files import read_capture
@@ -29,11 +30,13 @@ from devshark.capture.records import CaptureError
 from devshark.capture.streams import ByteReader
 from devshark.cli.options import Options
 from devshark.cli.output import shortcuts, split
-from devshark.dissectors.compiler.needs import Needs
+from devshark.cli.output.listing import TextPrinter
+from devshark.dissectors.compiler.needs import NOTHING, Needs
+from devshark.dissectors.compiler.prune import deciding_bytes
 from tests.analysis.shortcuts.plants import HOSTS, Plant
 from tests.in_process import printed
 from tests.scene import fmod
-from tests.support import catalog, pcap, protocols, run
+from tests.support import catalog, pcap, protocol, protocols, run
 
 SEEDS = range(24)
 FILTERS = [
@@ -118,6 +121,52 @@ def test_routes_the_sieve_and_the_split(seed, tmp_path):
         assert [facts(f) for f in kept if matches(f)] == [facts(f) for f in frames if matches(f)]
 
 
+@pytest.mark.parametrize("seed", SEEDS[:6])
+def test_a_printed_tree_has_the_lines_of_a_whole_one(seed, tmp_path):
+    printer = TextPrinter(Options(detail=True, color=False))
+    for frame in plainly(*plant(seed, tmp_path)):
+        printed, whole = (printer.tree(frame_tree(frame, False, each)) for each in (True, False))
+        assert "\n".join(printed) == "\n".join(whole)
+
+
+def polls_of_ten_devices(folder, rounds=1):
+    """Each device has its own transaction ID, and each round its own length."""
+    made = Plant(0, steps=0)
+    made.send = lambda *ends: made.record(data := made.frame(*ends[:2], *made.ip(*ends)), len(data))
+    for turn in range(rounds):
+        for number in range(10):
+            device = bytes([192, 168, 1, 4 * number])
+            made.udp(HOSTS[0], device, (40000, 7010), fmod(0x21, "07" * (turn + 1), number))
+            made.udp(device, HOSTS[0], (7010, 40000), fmod(0x23, "07 00180000", number))
+    return str(made.scene.save(folder))
+
+
+@pytest.mark.parametrize(
+    ("text", "room", "is_read_again"),
+    [
+        ("ip.addr == 192.168.1.4", 10**6, False),
+        ("ip.addr == 192.168.1.4", 1000, True),
+        ("ip.addr == 192.168.1.4 and fmod.length == 20", 10**6, True),  # only late is it wanted
+    ],
+)
+def test_a_few_frames_are_kept_from_the_survey(text, room, is_read_again, tmp_path, monkeypatch):
+    monkeypatch.setattr(limits, "BYTES_KEPT_BY_SURVEY", room)
+    path = polls_of_ten_devices(tmp_path, rounds=20)
+    (share,), frames = shared(path, Needs(), text)
+    own = [f for f in plainly(path, Needs()) if "192.168.1.4" in f.flow[:2]]
+    assert list(map(facts, frames)) == list(map(facts, own)) and len(own) == 40
+    assert (share.slabs is None) == is_read_again
+
+
+@pytest.mark.parametrize(
+    ("name", "places"),
+    [("transaction", range(2, 4)), ("length", range(4, 6)), ("checksum", None), ("register", None)],
+)
+def test_the_probe_knows_which_fields_have_a_fixed_place(name, places):
+    needs = NOTHING._replace(fields=frozenset({f"fmod.{name}"}))
+    assert deciding_bytes(protocol("fmod").layout, needs) == places
+
+
 @pytest.mark.parametrize(
     "text", ["not fmod", "count(fmod) == 0", "fmod or arp", "fmod xor udp", "ip.addr != 10.0.0.1"]
 )
@@ -155,13 +204,7 @@ def test_the_comparison_can_fail(name, fault, tmp_path, monkeypatch):
     ],
 )
 def test_the_probe_leaves_out_the_devices_without_the_value(text, frames_kept, tmp_path):
-    made = Plant(0, steps=0)
-    made.send = lambda *ends: made.record(data := made.frame(*ends[:2], *made.ip(*ends)), len(data))
-    for number in range(10):
-        device = bytes([192, 168, 1, 4 * number])
-        made.udp(HOSTS[0], device, (40000, 7010), fmod(0x21, "07", number))
-        made.udp(device, HOSTS[0], (7010, 40000), fmod(0x23, "07 00180000", number))
-    assert len(shared(str(made.scene.save(tmp_path)), Needs(), text)[1]) == frames_kept
+    assert len(shared(polls_of_ten_devices(tmp_path), Needs(), text)[1]) == frames_kept
 
 
 def test_a_packet_that_holds_a_pcapng_block_is_one_frame(tmp_path):

@@ -130,6 +130,10 @@ def test_a_cut_message_keeps_a_prefix_of_its_fields(prefix):
     assert kept
 
 
+def lines_of(root):
+    return [(depth, item.text) for depth, item in root.walk()]
+
+
 @every_protocol
 def test_every_variant_of_a_decoder_gives_the_same_values(prefix):
     random, chosen = Random(2), protocol(prefix)
@@ -142,6 +146,13 @@ def test_every_variant_of_a_decoder_gives_the_same_values(prefix):
             root = Item("", Buffer("", data), 0, len(data))
             assert chosen.decoder(Needs(tree=True))(*arguments, root) == full
             assert all(0 <= i.start <= i.end <= len(i.buffer.data) for _, i in root.walk())
+            printed = Item("", Buffer("", data), 0, len(data))
+            chosen.decoder_for_printing(*arguments, printed)
+            assert lines_of(printed) == lines_of(root)
+            lean = chosen.decoder(Needs(is_lean=True))(*arguments, None)
+            assert lean[2:] == full[2:] and not lean.text
+            assert {**full.fields, **lean.fields} == full.fields
+            assert full.fields.keys() - lean.fields.keys() <= chosen.bit_names
             for wanted in few:
                 needs = Needs(wanted, every_field=False, summary=False, findings=False)
                 values = chosen.decoder(needs)(*arguments, None)[0]
