@@ -26,6 +26,7 @@ class SentRequest:
     echo: Key = ()
     answered_in: int = 0  # the frame of its first reply so far
     is_excused: bool = False  # its reply was sent, but is not in the capture
+    is_answered_once: bool = False  # and never again; only a second pass knows
 
 
 class DecodedMessage:

@@ -160,7 +160,7 @@ class Scene:
 
     def report(self, warn=pytest.fail):
         diagnosis = Diagnosis(Setup(protocols()), warn)
-        for frames in two_passes(self._batches(), Setup(protocols()), Needs(), warn):
+        for frames in two_passes(self._batches(), Setup(protocols()), Needs(is_lean=True), warn):
             diagnosis.add(frames)
         return report_data(diagnosis.finish())
 

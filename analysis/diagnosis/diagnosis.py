@@ -156,6 +156,8 @@ class Diagnosis:
         request, command = None, ""
         if message.request:
             request, command = self.requests.get(message.request.ordinal, (None, ""))
+            if request and (sent := request.message.as_request) and sent.is_answered_once:
+                del self.requests[sent.ordinal]
         watcher = self.watchers.get(protocol) or self._watcher(protocol)
         watcher.observe(observed, request)
         command = command or watcher.command_of(observed)

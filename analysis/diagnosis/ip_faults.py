@@ -133,13 +133,13 @@ class IpCheck:
         if address in ("0.0.0.0", "::"):
             return
         key = (frame.record.interface.number, address, frame.vlans)
-        now = _Holder(mac, frame.number, frame.time)
-        holders = self.holders.get(key) or [now]
-        if holders[-1].mac == mac:
-            holders[-1] = now
+        holders = self.holders.get(key) or [_Holder(mac, 0, 0)]
+        if (last := holders[-1]).mac == mac:
+            last.frame, last.time = frame.number, frame.time
             self.holders.put(key, holders)
             return
-        (*older, last), site = holders, Site(address, network)
+        older, site = holders[:-1], Site(address, network)
+        now = _Holder(mac, frame.number, frame.time)
         self.holders.put(key, [last, now])
         is_back = bool(older) and older[0].mac == mac and now.time - older[0].time < _TAKING_TURNS
         if is_back or 0 <= now.time - last.time < _AT_ONCE:

@@ -84,10 +84,24 @@ class Traffic:
         self.problems: Counter[int] = Counter()
         self.count = self.size = 0
         self.start = self.end = 0
+        self.last_bucket = self.next_bucket = 0  # the one of the end, and the time that it ends at
 
     def add(self, frame: Frame) -> None:
         time = frame.time
-        self.count, self.size = self.count + 1, self.size + frame.record.length
+        self.count += 1
+        self.size += frame.record.length
+        if self.end <= time < self.next_bucket:  # as nearly always
+            self.end = time
+            bucket = self.last_bucket
+        else:
+            bucket = self._bucket_of(time)
+        self.frames[bucket] += 1
+        for message in frame.messages:
+            if message.findings and message.severity >= Severity.WARNING:
+                self.problems[bucket] += 1
+                break
+
+    def _bucket_of(self, time: int) -> int:
         if not self.frames:
             self.start, self.end = time, max(time, 0)
         elif time > self.end:
@@ -97,12 +111,9 @@ class Traffic:
         while self.end // self.step - self.start // self.step >= _MOST_BUCKETS:
             self.step *= 2
             self.frames, self.problems = _halved(self.frames), _halved(self.problems)
-        bucket = (time or self.start) // self.step
-        self.frames[bucket] += 1
-        for message in frame.messages:
-            if message.findings and message.severity >= Severity.WARNING:
-                self.problems[bucket] += 1
-                break
+        self.last_bucket = self.end // self.step
+        self.next_bucket = (self.last_bucket + 1) * self.step if self.end else 0
+        return (time or self.start) // self.step
 
     @property
     def buckets(self) -> range:

@@ -1,8 +1,9 @@
 """The short cut "probe": a finer sieve, for a field that each datagram gives by itself.
 
 Such a datagram is decoded on its own, just as far as that field. That takes a tenth of the
-engine's time, and leaves out each device that never sends the wanted value. If the field
-has a fixed place, as in a header, each different value there is decoded only once.
+engine's time, and a third of that if the field has a fixed place, where each value is decoded only
+once. A device that never sends the wanted value is then left out, and so are a device's datagrams
+after the last that has it.
 """
 
 from collections.abc import Sequence

@@ -37,16 +37,23 @@ def analyze_share(share: Share, setup: Setup, needs: Needs, warn: Warn) -> Itera
 
 def _frames(share: Share, setup: Setup, borrowed: set[int]) -> Iterator[list[Frame]]:
     """With the broadcasts that its devices may answer. Those are noted as `borrowed`."""
-    pairs = np.array(share.pairs, np.int64)
+    if not share.pairs:
+        return
+    order = np.argsort(share.pairs)
+    pairs, ends = np.array(share.pairs, np.int64)[order], np.array(share.ends)[order]
+    last = ends.max()
     addresses = np.array([end for pair in share.pairs for end in ends_of(pair)], np.int64)
     # The survey has told of any error already.
     from_file = map(Slab.of, frame_columns(share.paths, setup.ports, lambda _: None))
     try:
         for slab in from_file if share.slabs is None else share.slabs:
-            is_own = np.isin(slab.pairs, pairs)
+            if slab.numbers[0] > last:
+                return
+            nearest = np.searchsorted(pairs, slab.pairs).clip(max=len(pairs) - 1)
+            is_own = (pairs[nearest] == slab.pairs) & (slab.numbers <= ends[nearest])
             is_borrowed = ~is_own & np.isin(slab.broadcasters, addresses)
             borrowed.update(slab.numbers[is_borrowed].tolist())
-            chosen = np.flatnonzero((is_own | is_borrowed) & (slab.numbers <= share.last))
+            chosen = np.flatnonzero((is_own | is_borrowed) & (slab.numbers <= last))
             for at in range(0, len(chosen), _BATCH):
                 places = chosen[at : at + _BATCH]
                 numbers, previous = slab.numbers[places].tolist(), slab.previous[places].tolist()

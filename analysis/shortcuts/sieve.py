@@ -8,6 +8,7 @@ or a port is looked for at both ends, whichever the filter names.
 from collections.abc import Callable, Collection
 from functools import partial, reduce
 from operator import and_, or_
+from typing import NamedTuple
 
 import numpy as np
 from lark import Token, Tree
@@ -24,14 +25,21 @@ from devshark.dissectors.runtime.definitions import Value
 from .columns import TCP, UDP, FrameColumns, Mask
 from .probe import Probe
 
-Sieve = Callable[[FrameColumns], Mask]
+Masker = Callable[[FrameColumns], Mask]
 _ADDRESSES = ("ip.addr", "ip.src", "ip.dst")
 _PORTS = [f"{name}.{word}" for name in ("udp", "tcp") for word in ("port", "srcport", "dstport")]
 
 
+class Sieve(NamedTuple):
+    mask_of: Masker
+    is_probing: bool  # it judges single datagrams, and its mask holds every frame that matches
+
+
 def sieve_for(text: str, catalog: Catalog, ports: Ports, probes: bool) -> Sieve | None:
     """None if any frame can match. The filter has to be a valid one."""
-    return _Reader(catalog, ports, probes).sieve(parse(text)) if text.strip() else None
+    reader = _Reader(catalog, ports, probes)
+    mask_of = reader.sieve(parse(text)) if text.strip() else None
+    return Sieve(mask_of, reader.has_probe and not reader.has_signature) if mask_of else None
 
 
 def ports_of(protocols: Collection[LoadedProtocol], ports: Ports) -> dict[int, list[int]]:
@@ -58,8 +66,9 @@ def may_carry(protocols: Collection[LoadedProtocol], ports: Ports, columns: Fram
 class _Reader:
     def __init__(self, catalog: Catalog, ports: Ports, probes: bool) -> None:
         self.catalog, self.ports, self.probes = catalog, ports, probes
+        self.has_probe = self.has_signature = False
 
-    def sieve(self, node: Value) -> Sieve | None:
+    def sieve(self, node: Value) -> Masker | None:
         match node.data, node.children:
             case "either", terms:
                 sieves = [found for found in map(self.sieve, terms) if found]
@@ -84,21 +93,23 @@ class _Reader:
         names = {str(name), *self.catalog.aliases.get(name, ())}
         return [one for one in self.catalog.protocols if not names.isdisjoint(_names_of(one))]
 
-    def presence(self, name: Token) -> Sieve | None:
+    def presence(self, name: Token) -> Masker | None:
         """A protocol's field is only in the frames that have one of its messages."""
         owners = self.owners(name)
+        self.has_signature |= any(one in self.ports.anywhere for one in owners)
         return partial(may_carry, owners, self.ports) if owners else None
 
-    def probed(self, name: Token, node: Syntax) -> Sieve | None:
+    def probed(self, name: Token, node: Syntax) -> Masker | None:
         """A comparison needs its field, and may be decided at once."""
         owners = self.owners(name)
         if self.probes and len(owners) == 1:
             probe = Probe(node, self.catalog, owners[0])
             if probe.is_possible(self.ports):
+                self.has_probe = True
                 return lambda frames: probe.narrowed(may_carry(owners, self.ports, frames), frames)
         return self.presence(name)
 
-    def among(self, name: Token, members: list[tuple[Syntax, Syntax | None]]) -> Sieve | None:
+    def among(self, name: Token, members: list[tuple[Syntax, Syntax | None]]) -> Masker | None:
         if name not in (*_ADDRESSES, *_PORTS):
             return None
         spans = []
@@ -126,5 +137,7 @@ def _names_of(protocol: LoadedProtocol) -> set[str]:
     return {protocol.prefix, *protocol.field_names, *findings}
 
 
-def _joined(join: Callable[[Mask, Mask], Mask], sieves: list[Sieve], columns: FrameColumns) -> Mask:
+def _joined(
+    join: Callable[[Mask, Mask], Mask], sieves: list[Masker], columns: FrameColumns
+) -> Mask:
     return reduce(join, (sieve(columns) for sieve in sieves))

@@ -30,7 +30,8 @@ class Share:
     origin: int  # the time of the first frame
     indices: TrueIndices | None  # if the job reads the stream fields
     pairs: list[int] = field(default_factory=list)
-    size: int = 0  # frames
+    ends: list[int] = field(default_factory=list)  # for each pair, the last frame that is needed
+    size: int = 0  # about so many frames
     slabs: list[Slab] | None = None  # if the survey has kept them, or else they are read again
 
 
@@ -54,6 +55,7 @@ class Survey:
         self.count = self.unusual = self.origin = 0
         self.sizes: Counter[int] = Counter()  # of each pair
         self.wanted: set[int] = set()  # pairs
+        self.needed: dict[int, int] = {}  # with a probe, the last frame of each pair that is needed
         self.devices: set[int] = set()  # addresses whose state all their hosts share
         # The frames of the pairs that are wanted so far, and the broadcasts, while they are few.
         self.kept: list[Slab] | None = [] if sieve else None
@@ -95,11 +97,16 @@ class Survey:
 
     def _wanted(self, columns: FrameColumns) -> Column:
         assert self.sieve
-        mask, setup = self.sieve(columns) | columns.is_opaque, self.setup
+        mask, setup = self.sieve.mask_of(columns) | columns.is_opaque, self.setup
         # Without these frames, an option would be said to have had no effect.
         named = [one for one in setup.protocols if one.layout.models and setup.model_rules]
         if named := [*named, *setup.ports.chosen.values()]:
             mask |= may_carry(set(named), setup.ports, columns)
+        if self.sieve.is_probing:
+            # Only datagrams are left out at the end. A stream would seem to be unfinished.
+            places = np.flatnonzero(mask | ~columns.is_whole_datagram)
+            pairs, numbers = columns.pairs[places].tolist(), (places + columns.first).tolist()
+            self.needed.update(zip(pairs, numbers, strict=True))
         return np.unique(columns.pairs[mask])
 
     def groups(self) -> list[list[int]]:
@@ -120,15 +127,20 @@ class Survey:
             groups += [group] if group else []
         return groups
 
+    def _measured(self, group: list[int]) -> tuple[int, int, list[int]]:
+        """How many of its frames are needed if they come evenly, the last of those, and itself."""
+        end = max(self.needed.get(pair, 0) for pair in group) or self.count
+        return sum(self.sizes[pair] for pair in group) * end // self.count, end, group
+
     def shares(self, count: int) -> list[Share]:
         """At most so many, as equal as the groups allow. There is always one."""
         indices = self.streams.indices if self.streams else None
         shares = [Share(self.paths, self.count, self.origin, indices) for _ in range(count)]
-        sized = [(sum(self.sizes[pair] for pair in group), group) for group in self.groups()]
-        for size, group in sorted(sized, reverse=True):
+        for size, end, group in sorted(map(self._measured, self.groups()), reverse=True):
             smallest = min(shares, key=lambda share: share.size)
             smallest.pairs += group
+            smallest.ends += [end] * len(group)
             smallest.size += size
-        if count == 1 and shares[0].size == self.kept_wanted:
+        if count == 1 and sum(self.sizes[pair] for pair in shares[0].pairs) == self.kept_wanted:
             shares[0].slabs = self.kept
         return [share for share in shares if share.pairs] or shares[:1]

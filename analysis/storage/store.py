@@ -27,7 +27,8 @@ _BLOCK_FRAMES = 256
 _BLOCK_BYTES = 256 * 1024
 _FILE_BYTES = 32 * 1024 * 1024
 _PATIENCE = 2 * 10**9  # while frames still come, a request this old is taken for unanswered
-_EXCUSED = 2**32 - 1  # in place of the frame of a reply that the capture has missed
+_AGAIN = 2**31  # is added to the frame of a first reply if there are more
+_EXCUSED = _AGAIN - 1  # in place of the frame of a reply that the capture has missed
 PART, PROBLEM = 1, 2
 
 
@@ -112,6 +113,8 @@ class Store:
         before = block.answers[request.ordinal - block.first_ordinal]
         if before in (0, _EXCUSED):
             block.answers[request.ordinal - block.first_ordinal] = reply
+        elif reply != _EXCUSED:
+            block.answers[request.ordinal - block.first_ordinal] |= _AGAIN
         if not before and request.is_due_reply and block.waiting[number - block.first]:
             block.waiting[number - block.first] -= 1
 
@@ -201,7 +204,8 @@ class Store:
             if reply == _EXCUSED:
                 message.add_finding(REPLY_NOT_CAPTURED)
             elif reply:
-                message.answered_in = reply
+                message.answered_in = reply % _AGAIN
+                request.is_answered_once = self.is_complete and reply < _AGAIN
             elif request.is_due_reply and self.is_settled(request.time):
                 message.add_finding(NO_REPLY)
 

@@ -11,6 +11,7 @@ from devshark.analysis.report.data import report_data
 from devshark.analysis.storage.passes import two_passes
 from devshark.capture.records import Interface, Record
 from devshark.dissectors.compiler.needs import Needs
+from tests.scene import Scene, voltage
 from tests.support import DEVICE, HOST, START, messages_of, protocols, udp
 
 OTHER = "192.0.2.21"
@@ -233,3 +234,10 @@ def test_a_box_is_asked_for_a_register_that_it_lacks():
     is_box = fmod(0x23, "00 00080001")
     assert frames_with("fmod.unknown_register", report(is_box, fmod(0x21, "21 23"))) == []
     assert frames_with("fmod.unknown_register", report(is_box, fmod(0x21, "21 22"))) != []
+
+
+def test_a_second_reply_counts_under_the_command_of_its_request():
+    scene = Scene().polls(2)
+    scene.udp(voltage(0), reply=True, after=1)
+    (row,) = scene.report()["statistics"]["commands"]
+    assert (row["name"], row["requests"], row["messages"]) == ("Read", 2, 5)

@@ -48,6 +48,7 @@ FILTERS = [
     "emd820x.retry or udp.port in {9..10}",
     "fmod.transaction == 9 and fmod.length > 1",
     "fmod.length in {6..7} or fmod.function == ip.ttl",
+    "fmod.transaction == 9 or emd820x",
     "fmod.transaction == 2 and fmod.reg.voltage < 12",
 ]
 ALWAYS = property(lambda frames: frames.transport >= 0, lambda *_: None)
@@ -132,6 +133,7 @@ def test_a_printed_tree_has_the_lines_of_a_whole_one(seed, tmp_path):
 def polls_of_ten_devices(folder, rounds=1):
     """Each device has its own transaction ID, and each round its own length."""
     made = Plant(0, steps=0)
+    made.random.random = lambda: 1  # nothing is overtaken
     made.send = lambda *ends: made.record(data := made.frame(*ends[:2], *made.ip(*ends)), len(data))
     for turn in range(rounds):
         for number in range(10):
@@ -154,8 +156,14 @@ def test_a_few_frames_are_kept_from_the_survey(text, room, is_read_again, tmp_pa
     path = polls_of_ten_devices(tmp_path, rounds=20)
     (share,), frames = shared(path, Needs(), text)
     own = [f for f in plainly(path, Needs()) if "192.168.1.4" in f.flow[:2]]
-    assert list(map(facts, frames)) == list(map(facts, own)) and len(own) == 40
+    assert list(map(facts, frames[:39])) == list(map(facts, own[:39])) and len(own) == 40
     assert (share.slabs is None) == is_read_again
+
+
+def test_the_probe_leaves_out_the_datagrams_after_the_last_match(tmp_path):
+    path = polls_of_ten_devices(tmp_path, rounds=20)
+    _, frames = shared(path, Needs(), "fmod.length == 3")
+    assert len(frames) == 10 * 5 and frames[-1].messages[0].fields["fmod.length"] == [3]
 
 
 @pytest.mark.parametrize(
@@ -182,9 +190,10 @@ def test_a_filter_that_any_frame_can_match_has_no_sieve(text):
         ("columns.FrameColumns.is_opaque", NEVER),
         ("streams.Renumbering.apply", lambda *_: None),
         ("columns.FrameColumns.is_whole_datagram", ALWAYS),
+        ("sieve._Reader.has_signature", property(lambda _: False, lambda *_: None)),
         ("sieve.may_carry", lambda _, __, frames: frames.is_on_port(17, [6936, 7010])),
     ],
-    ids=["devices", "broadcasts", "tunnels", "streams", "probe", "ports"],
+    ids=["devices", "broadcasts", "tunnels", "streams", "probe", "signature", "ports"],
 )
 def test_the_comparison_can_fail(name, fault, tmp_path, monkeypatch):
     monkeypatch.setattr(f"devshark.analysis.shortcuts.{name}", fault, raising=False)
@@ -320,7 +329,7 @@ def assert_read_alike(path):
 
 def test_a_process_that_dies_is_an_error_and_no_short_list(tmp_path, monkeypatch):
     shares = survey.Survey([plant(3, tmp_path)[0]], setup(), None, False).shares(2)
-    shares[1] = replace(shares[1], pairs=None)
+    shares[1] = replace(shares[1], ends=None)
     with pytest.raises(CaptureError, match="a helper process has failed"):
         list(split.texts_of(shares, Options(color=False), ignore, None))
 
