@@ -26,10 +26,10 @@ do
     end
 
     local function sum_of_words(data)
-        local sum = 0
-        for at = 1, #data, 2 do
-            local high, low = data:byte(at, at + 1)
-            sum = sum + high * 256 + (low or 0)
+        local sum, byte = 0, string.byte
+        for at = 1, #data, 6 do -- three words for each call, because calls are slow
+            local a, b, c, d, e, f = byte(data, at, at + 5)
+            sum = sum + (a + (c or 0) + (e or 0)) * 256 + (b or 0) + (d or 0) + (f or 0)
         end
         return sum
     end
@@ -516,8 +516,19 @@ do
     fn.char = string.char
     fn.lower = string.lower
 
+    local DIGITS = {} -- of each byte, since formatting is slow
+    for number = 1, 255 do
+        DIGITS[number] = ("%d"):format(number)
+    end
+
     function fn.str(value)
-        if type(value) == "number" then
+        if DIGITS[value] then
+            return DIGITS[value]
+        end
+        local kind = type(value)
+        if kind == "string" then
+            return value
+        elseif kind == "number" then
             if value % 1 == 0 and value > 0 and value < 2 ^ 31 then
                 return ("%d"):format(value) -- far quicker than as a float
             end
@@ -548,16 +559,17 @@ do
     end
 
     function fn.bit_names(value, names, none)
-        local set = {}
-        for _, name in ipairs(names) do
+        local set
+        for at = 1, #names do
+            local lowest = value % 2
             if value == 0 then
                 break
-            elseif value % 2 == 1 and name ~= "" then
-                set[#set + 1] = name
+            elseif lowest == 1 and names[at] ~= "" then
+                set = set and set .. "," .. names[at] or names[at]
             end
-            value = math.floor(value / 2)
+            value = (value - lowest) / 2
         end
-        return set[1] and table.concat(set, ",") or none
+        return set or none
     end
 
     function fn.mac(data)
@@ -731,7 +743,7 @@ do
         error({ reason = reason })
     end
 
-    local NO_HEADERS = { kind = "" }
+    local NO_HEADERS, NONE = { kind = "" }, {}
     local byte = string.byte
 
     -- A message that is only looked at, and not read.
@@ -742,16 +754,21 @@ do
     -- `context` has what the bytes alone do not tell: state, wire, split, is_cut and beneath.
     -- `find` gives the request with a key. Without `has_fields`, the only items are the findings.
     function Message.new(data, context, find, has_fields)
-        return setmetatable({
+        -- A table is slow to grow, so it begins with room for all that a usual message sets.
+        local self = setmetatable({
             data = data, p = 0, at = 0, stop = #data, state = context.state, wire = context.wire,
-            find = find, has_fields = has_fields, echo = "", items = {}, words = {}, findings = {},
-            split = context.split, is_cut = context.is_cut, beneath = context.beneath,
+            find = find, has_fields = has_fields, echo = "", words = { nil, nil, nil, nil }, index = 0,
+            role = nil, key = nil, request = nil,
         }, Message)
+        if context.split or context.is_cut or context.beneath then
+            self.split, self.is_cut, self.beneath = context.split, context.is_cut, context.beneath
+        end
+        return self
     end
 
     -- What a message has until it sets its own.
     Message.index, Message.calls, Message.base, Message.depth = 0, 0, 0, 0
-    Message.damage, Message.beneath = "", NO_HEADERS
+    Message.damage, Message.beneath, Message.items, Message.findings = "", NO_HEADERS, NONE, NONE
 
     -- Looking ahead.
 
@@ -813,6 +830,10 @@ do
             self.at, self.p = at, at + size
             local high, low = byte(self.data, at + 1, at + size)
             return low and high * 256 + low or high
+        elseif size == 4 and (form == "uint" or form == "int") and at + size <= self.stop then
+            self.at, self.p = at, at + size
+            local a, b, c, d = byte(self.data, at + 1, at + size)
+            return (((form == "int" and a >= 128 and a - 256 or a) * 256 + b) * 256 + c) * 256 + d
         end
         local data = self:octets(name, size, zero_fill)
         if form == "uint" and size <= 6 then
@@ -931,6 +952,9 @@ do
     function Message:add(item, start, stop)
         item.buffer, item.depth = self.buffer, self.depth
         item.start, item.stop = self.base + math.min(start, stop), self.base + stop
+        if self.items == NONE then
+            self.items = {}
+        end
         self.items[#self.items + 1] = item
         return item
     end
@@ -963,7 +987,7 @@ do
 
     function Message:summarize(text)
         local words = self.words
-        words[#words + 1] = type(text) == "string" and text or fn.str(text)
+        words[#words + 1] = text
     end
 
     function Message:mark_data()
@@ -972,6 +996,9 @@ do
     end
 
     function Message:raise(finding)
+        if self.findings == NONE then
+            self.findings = {}
+        end
         if not self.findings[finding] then
             self.findings[finding], self.findings[#self.findings + 1] = true, finding
             return self:add({ finding = finding }, self.at, self.p)
@@ -980,12 +1007,8 @@ do
 
     -- Pairing and state.
 
-    function Message:pair(role, ...)
-        local parts = { ... }
-        for at = 1, select("#", ...) do
-            parts[at] = fn.str(parts[at])
-        end
-        self.role, self.key = role, table.concat(parts, "|")
+    function Message:pair(role, key)
+        self.role, self.key = role, key
         if role == "reply" then
             self.request = self.find and self.find(self.key)
         end
@@ -1014,6 +1037,9 @@ do
 
     -- The state is copied, so that earlier messages keep the one they were decoded with.
     function Message:remember(name, value)
+        if self.state[name] == value then
+            return
+        end
         local state = {}
         for key, kept in pairs(self.state) do
             state[key] = kept
@@ -1027,10 +1053,15 @@ do
         return found[finding.malformed] or found[finding.bad_checksum] or found[protocol.cut_short] or false
     end
 
+    local variables = {} -- emptied for each message, which is quicker than to let a new table grow
+
     -- Damage of any kind ends in a finding, never in a Lua error.
     function Message.decode(protocol, data, context, find, has_fields)
         local self = Message.new(data, context, find, has_fields)
-        local is_whole, problem = pcall(protocol.decode, self, {})
+        local is_whole, problem = pcall(protocol.decode, self, variables)
+        for name in next, variables do
+            variables[name] = nil
+        end
         if not is_whole then
             local reason = type(problem) == "table" and problem.reason or "inconsistent"
             self.depth, self.at, self.p = 0, self.p, self.stop
@@ -1637,8 +1668,9 @@ do
         local flow, vantage, peer = route.sighting.flow, route.sighting.vantage, senders[route.sighting.back]
         local content = string.char(math.floor(identification / 256), identification % 256) .. flow .. " " .. data
         local time, answers = pinfo.rel_ts, peer and peer.packets or 0
-        local earlier, nearest = newer[content] or older[content] or {}, nil
-        for _, one in ipairs(earlier) do
+        local earlier, nearest = newer[content] or older[content] or { nil }, nil
+        for at = 1, #earlier do
+            local one = earlier[at]
             if is_copy(one, time, vantage, answers)
                 and not (nearest and math.abs(time - nearest.time) <= math.abs(time - one.time)) then
                 nearest = one
@@ -1680,9 +1712,12 @@ do
     end
 
     local function conversation_of(channel)
-        local name = channel.conversation
-        conversations[name] = conversations[name] or { filed = {}, since_reply = {}, usual_wait = 0 }
-        return conversations[name]
+        local known = conversations[channel.conversation]
+        if not known then
+            known = { filed = {}, since_reply = {}, usual_wait = 0 }
+            conversations[channel.conversation] = known
+        end
+        return known
     end
 
     local function those(list, test)
@@ -1720,7 +1755,7 @@ do
             end
             return false
         end
-        local known, last = conversation_of(channel), {}
+        local known = conversation_of(channel)
         local earlier = known.filed[key]
         if request.is_due then
             append(known.since_reply, request)
@@ -1729,6 +1764,7 @@ do
             known.filed[key] = { request }
             return false
         end
+        local last = {}
         for _, old in ipairs(earlier) do
             last[old.echo] = old
         end
@@ -2125,37 +2161,61 @@ do
         end
     end
 
-    -- Only a second pass knows that no reply has come. Gives what that adds to the summary.
-    local function add_silence(root, piece, pinfo, own)
-        local as_request = piece.as_request
+    -- Only a second pass knows that no reply has come.
+    local function silence_of(piece, pinfo)
+        local as_request, protocol = piece.as_request, piece.protocol
         if as_request and as_request.is_due and not as_request.answered_in and pinfo.visited then
-            local protocol = piece.protocol
-            local finding = as_request.is_excused and protocol.reply_not_captured or protocol.finding.no_reply
-            add_finding(root, finding, own)
-            return finding == protocol.finding.no_reply and " [no reply]"
+            return as_request.is_excused and protocol.reply_not_captured or protocol.finding.no_reply
         end
     end
 
-    local function add_message(root, piece, pinfo, own)
+    local function summary_of(message, protocol, silence)
+        local summary = table.concat(message.words, " ")
+        for at = 1, #message.findings do
+            summary = summary .. (message.findings[at].tag or "")
+        end
+        if silence and silence == protocol.finding.no_reply then
+            summary = summary .. " [no reply]"
+        end
+        return summary:byte() == 32 and summary:sub(2) or summary
+    end
+
+    -- The piece's subtree, and its bytes.
+    local function add_root(piece, tvb, tree)
+        local own
+        if piece.start >= 0 and piece.data ~= "" then
+            own = tvb(piece.start, #piece.data)
+        elseif piece.data ~= "" then
+            own = new_tab(piece.data, "Reassembled " .. piece.protocol.name)()
+        else
+            own = tvb(0, 0)
+        end
+        return tree:add(piece.protocol.handle, own), own
+    end
+
+    -- Gives its summary and its role.
+    local function add_message(piece, tvb, pinfo, tree)
         -- Building the tree takes most of the time, and a plain list needs none.
-        local is_wanted = piece.protocol.is_wanted(root)
-        local message, finding = memory.message(piece, is_wanted), piece.protocol.finding
+        local protocol = piece.protocol
+        local is_wanted = protocol.is_wanted(tree)
+        local message, silence = memory.message(piece, is_wanted), silence_of(piece, pinfo)
         if piece.is_retry then
             message.depth, message.at, message.p = 0, 0, 0
-            message:raise(finding.retry)
+            message:raise(protocol.finding.retry)
         end
-        local summary = table.concat(message.words, " ")
-        for _, raised in ipairs(message.findings) do
-            summary = summary .. (raised.tag or "")
-        end
-        if message.items[1] then
+        local summary = summary_of(message, protocol, silence)
+        if is_wanted or silence or message.findings[1] or piece.start < 0 then
+            local root, own = add_root(piece, tvb, tree)
             add_items(root, message.items, own, is_wanted)
+            if is_wanted then
+                add_links(root, piece, pinfo)
+            end
+            if silence then
+                add_finding(root, silence, own)
+            end
+            root:set_text(protocol.name .. ": " .. summary)
         end
-        if is_wanted then
-            add_links(root, piece, pinfo)
-        end
-        summary = summary .. (add_silence(root, piece, pinfo, own) or "")
-        return summary:byte() == 32 and summary:sub(2) or summary, message.role
+        return summary, message.role
     end
 
     local function add_gap(root, piece, own)
@@ -2182,26 +2242,20 @@ do
 
     -- Gives the role of the last message.
     function display.pieces(pieces, tvb, pinfo, tree)
-        local summaries, role = {}, nil
-        for at, piece in ipairs(pieces) do
-            local protocol, own = piece.protocol
-            if piece.start >= 0 and piece.data ~= "" then
-                own = tvb(piece.start, #piece.data)
-            elseif piece.data ~= "" then
-                own = new_tab(piece.data, "Reassembled " .. protocol.name)()
-            else
-                own = tvb(0, 0)
-            end
-            local root = tree:add(protocol.handle, own)
+        local text, role
+        for at = 1, #pieces do
+            local piece, summary = pieces[at]
             if piece.state then
-                summaries[at], role = add_message(root, piece, pinfo, own)
+                summary, role = add_message(piece, tvb, pinfo, tree)
             else
-                summaries[at] = add_gap(root, piece, own)
+                local root, own = add_root(piece, tvb, tree)
+                summary = add_gap(root, piece, own)
+                root:set_text(piece.protocol.name .. ": " .. summary)
             end
-            root:set_text(protocol.name .. ": " .. summaries[at])
+            text = text and text .. "; " .. summary or summary
         end
-        if pieces[1] then
-            local text, columns = table.concat(summaries, "; "), pinfo.cols
+        if text then
+            local columns = pinfo.cols
             -- TCP may call again for the same frame, and the column has to name every message.
             if not pieces.is_datagram then
                 text = pinfo.private.devshark_has_written and "; " .. text or text
@@ -2249,10 +2303,13 @@ do
             local data, route, identification = tvb:raw(), lower.route(pinfo)
             local channel = channel_of(protocol, pinfo, route, guessed)
             if guessed or is_ours(protocol, channel, data, tvb, pinfo) then
-                local pieces = { protocol = protocol, is_datagram = true }
+                local pieces = { nil, protocol = protocol, is_datagram = true }
                 memory.frames[number], memory.claimed[channel.stream] = pieces, channel.wire
                 if not duplicates.is_copy(data, pinfo, route, identification) then
-                    pieces[1] = { data = data, start = 0, is_cut = #data < tvb:reported_len() or nil }
+                    pieces[1] = { data = data, start = 0, protocol = protocol, wire = channel.wire, state = nil }
+                    if #data < tvb:reported_len() then
+                        pieces[1].is_cut = true
+                    end
                     memory.learn(channel, pieces[1], pinfo, protocol.is_wanted(tree))
                 end
             end
@@ -2886,7 +2943,7 @@ do
     }
 
     function layer.DeviceQuery(m, v)
-        m:pair("poll", 1)
+        m:pair("poll", fn.str(1))
         v.cmd = m:number("cmd", 1, "uint")
         if m.has_fields then m:show(field.command, v.cmd) end
         m:summarize(fn.str(T[1][v.cmd] or v.cmd))
@@ -2895,7 +2952,7 @@ do
     end
 
     function layer.QueryResponse(m, v)
-        m:pair("reply", 1)
+        m:pair("reply", fn.str(1))
         v.cmd = m:number("cmd", 1, "uint")
         if m.has_fields then m:show(field.command, v.cmd) end
         m:summarize(fn.str(T[1][v.cmd] or v.cmd))
@@ -2937,7 +2994,7 @@ do
 
     function layer.SetConfiguration(m, v)
         v.start_of_SetConfiguration = m.p
-        m:pair("request", 3)
+        m:pair("request", fn.str(3))
         v.cmd = m:number("cmd", 1, "uint")
         if m.has_fields then m:show(field.command, v.cmd) end
         m:summarize(fn.str(T[1][v.cmd] or v.cmd))
@@ -2965,7 +3022,7 @@ do
         end
         v.dhcp = m:number("dhcp", 1, "uint")
         if m.has_fields then m:show(field.dhcp, v.dhcp) end
-        m:summarize((v.dhcp == 1) and "DHCP" or (fn.str(v.ip) .. "/" .. fn.str(v.netmask) .. " gateway " .. fn.str(v.gateway)))
+        m:summarize(fn.str((v.dhcp == 1) and "DHCP" or (fn.str(v.ip) .. "/" .. fn.str(v.netmask) .. " gateway " .. fn.str(v.gateway))))
         v.checksum = m:number("checksum", 2, "uint")
         if m.has_fields then m:show(field.checksum, v.checksum) end
         v.checksum_due = fn.rfc1071(m:between(v.start_of_SetConfiguration, m.p - 2))
@@ -2976,7 +3033,7 @@ do
     end
 
     function layer.Confirmation(m, v)
-        m:pair("reply", 3)
+        m:pair("reply", fn.str(3))
         v.cmd = m:number("cmd", 1, "uint")
         if m.has_fields then m:show(field.command, v.cmd) end
         m:summarize(fn.str(T[1][v.cmd] or v.cmd) .. ":")
@@ -2989,7 +3046,7 @@ do
     end
 
     function layer.IPConfigurationQuery(m, v)
-        m:pair("poll", 5)
+        m:pair("poll", fn.str(5))
         v.cmd = m:number("cmd", 1, "uint")
         if m.has_fields then m:show(field.command, v.cmd) end
         m:summarize(fn.str(T[1][v.cmd] or v.cmd))
@@ -3023,7 +3080,7 @@ do
     end
 
     function layer.IPConfigurationResponse(m, v)
-        m:pair("reply", 5)
+        m:pair("reply", fn.str(5))
         v.cmd = m:number("cmd", 1, "uint")
         if m.has_fields then m:show(field.command, v.cmd) end
         m:summarize(fn.str(T[1][v.cmd] or v.cmd))
@@ -3312,7 +3369,7 @@ do
         if T[2][v.code] then
             v.sequence = m:number("sequence", 1, "uint")
             if m.has_fields then m:show(field.sequence, v.sequence) end
-            m:pair("reply", v.code, v.sequence)
+            m:pair("reply", fn.str(v.code) .. "|" .. fn.str(v.sequence))
         end
         if T[8][v.code] then
             v.port = m:number("port", 1, "uint")
@@ -3472,7 +3529,7 @@ do
         if T[2][v.code] then
             v.sequence = m:number("sequence", 1, "uint")
             if m.has_fields then m:show(field.sequence, v.sequence) end
-            m:pair("request", v.code, v.sequence)
+            m:pair("request", fn.str(v.code) .. "|" .. fn.str(v.sequence))
         end
         if T[8][v.code] then
             v.port = m:number("port", 1, "uint")
@@ -3681,7 +3738,7 @@ do
             v.event = v.code
             if m.has_fields then m:show_derived(field.event, v.event, nil, 0) end
         end
-        m:summarize((((m.wire == 2) and T[1][v.code]) and { T[3][v.code] } or { T[4][v.code] or "Unknown" })[1])
+        m:summarize(fn.str((((m.wire == 2) and T[1][v.code]) and { T[3][v.code] } or { T[4][v.code] or "Unknown" })[1]))
         if (m.wire == 2) and T[2][v.code] then
             m:summarize("reply")
         end
@@ -4084,7 +4141,7 @@ do
         end
         v.value = m:number("value", 1, "uint", true)
         if m.has_fields then m:show(field.value, v.value, (v.port == 0) and fn.bit_names(v.value, T[5], "none") or ((v.port == 1) and fn.bit_names(v.value, T[6], "none") or ((v.port == 2) and fn.bit_names(v.value, T[7], "none") or ((v.port == 3) and fn.bit_names(v.value, T[8], "none") or fn.bit_names(v.value, T[9], "none"))))) end
-        m:summarize((v.value == 0) and (fn.str(T[10][v.port] or v.port) .. " all off") or (fn.str((v.port == 0) and fn.bit_names(v.value, T[5], "none") or ((v.port == 1) and fn.bit_names(v.value, T[6], "none") or ((v.port == 2) and fn.bit_names(v.value, T[7], "none") or ((v.port == 3) and fn.bit_names(v.value, T[8], "none") or fn.bit_names(v.value, T[9], "none"))))) .. " on"))
+        m:summarize(fn.str((v.value == 0) and (fn.str(T[10][v.port] or v.port) .. " all off") or (fn.str((v.port == 0) and fn.bit_names(v.value, T[5], "none") or ((v.port == 1) and fn.bit_names(v.value, T[6], "none") or ((v.port == 2) and fn.bit_names(v.value, T[7], "none") or ((v.port == 3) and fn.bit_names(v.value, T[8], "none") or fn.bit_names(v.value, T[9], "none"))))) .. " on")))
     end
 
     function layer.PortPolarity(m, v)
@@ -4097,7 +4154,7 @@ do
         end
         v.polarity = m:number("polarity", 1, "uint", true)
         if m.has_fields then m:show(field.polarity, v.polarity, (v.port == 0) and fn.bit_names(v.polarity, T[5], "none") or ((v.port == 1) and fn.bit_names(v.polarity, T[6], "none") or ((v.port == 2) and fn.bit_names(v.polarity, T[7], "none") or ((v.port == 3) and fn.bit_names(v.polarity, T[8], "none") or fn.bit_names(v.polarity, T[9], "none"))))) end
-        m:summarize((v.polarity == 0) and (fn.str(T[10][v.port] or v.port) .. " all normal") or (fn.str((v.port == 0) and fn.bit_names(v.polarity, T[5], "none") or ((v.port == 1) and fn.bit_names(v.polarity, T[6], "none") or ((v.port == 2) and fn.bit_names(v.polarity, T[7], "none") or ((v.port == 3) and fn.bit_names(v.polarity, T[8], "none") or fn.bit_names(v.polarity, T[9], "none"))))) .. " inverted"))
+        m:summarize(fn.str((v.polarity == 0) and (fn.str(T[10][v.port] or v.port) .. " all normal") or (fn.str((v.port == 0) and fn.bit_names(v.polarity, T[5], "none") or ((v.port == 1) and fn.bit_names(v.polarity, T[6], "none") or ((v.port == 2) and fn.bit_names(v.polarity, T[7], "none") or ((v.port == 3) and fn.bit_names(v.polarity, T[8], "none") or fn.bit_names(v.polarity, T[9], "none"))))) .. " inverted")))
     end
 
     function layer.PointDirection(m, v)
@@ -4339,7 +4396,7 @@ do
         end
         v.output = m:number("output", 2, "leuint", true)
         if m.has_fields then m:show(field["wdt.output"], v.output, fn.bit_names(v.output, T[17], "none")) end
-        m:summarize((v.output == 0) and "all off" or (fn.bit_names(v.output, T[17], "none") .. " on"))
+        m:summarize(fn.str((v.output == 0) and "all off" or (fn.bit_names(v.output, T[17], "none") .. " on")))
     end
 
     function layer.SocketPort(m, v)
@@ -4450,7 +4507,7 @@ do
         end
         v.cmd = m:number("cmd", 1, "uint")
         if m.has_fields then m:show(field.command, v.cmd) end
-        m:pair("request", v.cmd)
+        m:pair("request", fn.str(v.cmd))
         m:summarize(fn.str(T[1][v.cmd] or string.format("0x%02x", v.cmd)))
         if (v.password == "12345678") and (not T[2][v.cmd]) then
             m:raise(finding.default_password)
@@ -4529,7 +4586,7 @@ do
         end
         v.value = m:number("value", 1, "uint", true)
         if m.has_fields then m:show(field.value, v.value, (v.port == 0) and fn.bit_names(v.value, T[29], "none") or ((v.port == 1) and fn.bit_names(v.value, T[28], "none") or ((v.port == 2) and fn.bit_names(v.value, T[7], "none") or ((v.port == 3) and fn.bit_names(v.value, T[8], "none") or fn.bit_names(v.value, T[9], "none"))))) end
-        m:summarize((v.value == 0) and (fn.str(T[30][v.port] or v.port) .. " all off") or (fn.str((v.port == 0) and fn.bit_names(v.value, T[29], "none") or ((v.port == 1) and fn.bit_names(v.value, T[28], "none") or ((v.port == 2) and fn.bit_names(v.value, T[7], "none") or ((v.port == 3) and fn.bit_names(v.value, T[8], "none") or fn.bit_names(v.value, T[9], "none"))))) .. " on"))
+        m:summarize(fn.str((v.value == 0) and (fn.str(T[30][v.port] or v.port) .. " all off") or (fn.str((v.port == 0) and fn.bit_names(v.value, T[29], "none") or ((v.port == 1) and fn.bit_names(v.value, T[28], "none") or ((v.port == 2) and fn.bit_names(v.value, T[7], "none") or ((v.port == 3) and fn.bit_names(v.value, T[8], "none") or fn.bit_names(v.value, T[9], "none"))))) .. " on")))
     end
 
     function layer.Port_2(m, v)
@@ -4553,7 +4610,7 @@ do
         end
         v.polarity = m:number("polarity", 1, "uint", true)
         if m.has_fields then m:show(field.polarity, v.polarity, (v.port == 0) and fn.bit_names(v.polarity, T[29], "none") or ((v.port == 1) and fn.bit_names(v.polarity, T[28], "none") or ((v.port == 2) and fn.bit_names(v.polarity, T[7], "none") or ((v.port == 3) and fn.bit_names(v.polarity, T[8], "none") or fn.bit_names(v.polarity, T[9], "none"))))) end
-        m:summarize((v.polarity == 0) and (fn.str(T[30][v.port] or v.port) .. " all normal") or (fn.str((v.port == 0) and fn.bit_names(v.polarity, T[29], "none") or ((v.port == 1) and fn.bit_names(v.polarity, T[28], "none") or ((v.port == 2) and fn.bit_names(v.polarity, T[7], "none") or ((v.port == 3) and fn.bit_names(v.polarity, T[8], "none") or fn.bit_names(v.polarity, T[9], "none"))))) .. " inverted"))
+        m:summarize(fn.str((v.polarity == 0) and (fn.str(T[30][v.port] or v.port) .. " all normal") or (fn.str((v.port == 0) and fn.bit_names(v.polarity, T[29], "none") or ((v.port == 1) and fn.bit_names(v.polarity, T[28], "none") or ((v.port == 2) and fn.bit_names(v.polarity, T[7], "none") or ((v.port == 3) and fn.bit_names(v.polarity, T[8], "none") or fn.bit_names(v.polarity, T[9], "none"))))) .. " inverted")))
     end
 
     function layer.PointValue_2(m, v)
@@ -4727,7 +4784,7 @@ do
         end
         v.output = m:number("output", 1, "uint", true)
         if m.has_fields then m:show(field["wdt.output_2"], v.output, fn.bit_names(v.output, T[29], "none")) end
-        m:summarize((v.output == 0) and "all off" or (fn.bit_names(v.output, T[29], "none") .. " on"))
+        m:summarize(fn.str((v.output == 0) and "all off" or (fn.bit_names(v.output, T[29], "none") .. " on")))
     end
 
     function layer.EMD820xRequest(m, v)
@@ -4744,7 +4801,7 @@ do
         end
         v.cmd = m:number("cmd", 1, "uint")
         if m.has_fields then m:show(field.command_2, v.cmd) end
-        m:pair("request", v.cmd)
+        m:pair("request", fn.str(v.cmd))
         m:summarize(fn.str(T[26][v.cmd] or string.format("0x%02x", v.cmd)))
         if (v.password == "12345678") and (not T[2][v.cmd]) then
             m:raise(finding.default_password)
@@ -4829,7 +4886,7 @@ do
         end
         v.cmd = m:number("cmd", 1, "uint")
         if m.has_fields then m:show(field.command_3, v.cmd) end
-        m:pair("request", v.cmd)
+        m:pair("request", fn.str(v.cmd))
         m:summarize(fn.str(T[33][v.cmd] or string.format("0x%02x", v.cmd)))
         if (v.password == "12345678") and (not T[2][v.cmd]) then
             m:raise(finding.default_password)
@@ -4872,7 +4929,7 @@ do
         end
         v.value = m:number("value", 1, "uint")
         if m.has_fields then m:show(field.value, v.value, (v.port == 0) and fn.bit_names(v.value, T[5], "none") or ((v.port == 1) and fn.bit_names(v.value, T[6], "none") or ((v.port == 2) and fn.bit_names(v.value, T[7], "none") or ((v.port == 3) and fn.bit_names(v.value, T[8], "none") or fn.bit_names(v.value, T[9], "none"))))) end
-        m:summarize((v.value == 0) and (fn.str(T[10][v.port] or v.port) .. " all off") or (fn.str((v.port == 0) and fn.bit_names(v.value, T[5], "none") or ((v.port == 1) and fn.bit_names(v.value, T[6], "none") or ((v.port == 2) and fn.bit_names(v.value, T[7], "none") or ((v.port == 3) and fn.bit_names(v.value, T[8], "none") or fn.bit_names(v.value, T[9], "none"))))) .. " on"))
+        m:summarize(fn.str((v.value == 0) and (fn.str(T[10][v.port] or v.port) .. " all off") or (fn.str((v.port == 0) and fn.bit_names(v.value, T[5], "none") or ((v.port == 1) and fn.bit_names(v.value, T[6], "none") or ((v.port == 2) and fn.bit_names(v.value, T[7], "none") or ((v.port == 3) and fn.bit_names(v.value, T[8], "none") or fn.bit_names(v.value, T[9], "none"))))) .. " on")))
     end
 
     function layer.PortPolarity_3(m, v)
@@ -4885,7 +4942,7 @@ do
         end
         v.polarity = m:number("polarity", 1, "uint")
         if m.has_fields then m:show(field.polarity, v.polarity, (v.port == 0) and fn.bit_names(v.polarity, T[5], "none") or ((v.port == 1) and fn.bit_names(v.polarity, T[6], "none") or ((v.port == 2) and fn.bit_names(v.polarity, T[7], "none") or ((v.port == 3) and fn.bit_names(v.polarity, T[8], "none") or fn.bit_names(v.polarity, T[9], "none"))))) end
-        m:summarize((v.polarity == 0) and (fn.str(T[10][v.port] or v.port) .. " all normal") or (fn.str((v.port == 0) and fn.bit_names(v.polarity, T[5], "none") or ((v.port == 1) and fn.bit_names(v.polarity, T[6], "none") or ((v.port == 2) and fn.bit_names(v.polarity, T[7], "none") or ((v.port == 3) and fn.bit_names(v.polarity, T[8], "none") or fn.bit_names(v.polarity, T[9], "none"))))) .. " inverted"))
+        m:summarize(fn.str((v.polarity == 0) and (fn.str(T[10][v.port] or v.port) .. " all normal") or (fn.str((v.port == 0) and fn.bit_names(v.polarity, T[5], "none") or ((v.port == 1) and fn.bit_names(v.polarity, T[6], "none") or ((v.port == 2) and fn.bit_names(v.polarity, T[7], "none") or ((v.port == 3) and fn.bit_names(v.polarity, T[8], "none") or fn.bit_names(v.polarity, T[9], "none"))))) .. " inverted")))
     end
 
     function layer.PointDirection_2(m, v)
@@ -5086,7 +5143,7 @@ do
         m:summarize("after " .. fn.fraction("%.1f", v.timeout / 10) .. " s" .. ":")
         v.output = m:number("output", 2, "leuint")
         if m.has_fields then m:show(field["wdt.output"], v.output, fn.bit_names(v.output, T[17], "none")) end
-        m:summarize((v.output == 0) and "all off" or (fn.bit_names(v.output, T[17], "none") .. " on"))
+        m:summarize(fn.str((v.output == 0) and "all off" or (fn.bit_names(v.output, T[17], "none") .. " on")))
         v.enabled = m:number("enabled", 1, "uint")
         if m.has_fields then m:show(field["wdt.enabled"], v.enabled) end
         m:summarize("(" .. fn.str(T[18][v.enabled] or v.enabled) .. ")")
@@ -5169,8 +5226,8 @@ do
             end
             v.cmd = m:number("cmd", 1, "uint")
             if m.has_fields then m:show(field.command, v.cmd) end
-            m:pair("reply", v.cmd)
-            m:summarize((v.flag == 99) and (fn.str(T[1][v.cmd] or string.format("0x%02x", v.cmd)) .. " ok") or (fn.str(T[1][v.cmd] or string.format("0x%02x", v.cmd)) .. " failed: " .. fn.str(T[34][v.flag] or v.flag)))
+            m:pair("reply", fn.str(v.cmd))
+            m:summarize(fn.str((v.flag == 99) and (fn.str(T[1][v.cmd] or string.format("0x%02x", v.cmd)) .. " ok") or (fn.str(T[1][v.cmd] or string.format("0x%02x", v.cmd)) .. " failed: " .. fn.str(T[34][v.flag] or v.flag))))
             if (v.cmd == 5) and (v.flag == 99) then
                 m:raise(finding.password_restored)
             end
@@ -5250,7 +5307,7 @@ do
     end
 
     function layer.OtherReply(m, v)
-        m:summarize(m.state.name)
+        m:summarize(fn.str(m.state.name))
         m:window(32, function()
             layer.OtherData(m, v)
             if m:remaining() > 0 then
@@ -5265,8 +5322,8 @@ do
         end
         v.cmd = m:number("cmd", 1, "uint")
         if m.has_fields then m:show(field.command_3, v.cmd) end
-        m:pair("reply", v.cmd)
-        m:summarize((v.flag == 99) and (fn.str(T[33][v.cmd] or string.format("0x%02x", v.cmd)) .. " ok") or (fn.str(T[33][v.cmd] or string.format("0x%02x", v.cmd)) .. " failed: " .. fn.str(T[34][v.flag] or v.flag)))
+        m:pair("reply", fn.str(v.cmd))
+        m:summarize(fn.str((v.flag == 99) and (fn.str(T[33][v.cmd] or string.format("0x%02x", v.cmd)) .. " ok") or (fn.str(T[33][v.cmd] or string.format("0x%02x", v.cmd)) .. " failed: " .. fn.str(T[34][v.flag] or v.flag))))
         if (v.cmd == 5) and (v.flag == 99) then
             m:raise(finding.password_restored)
         end
@@ -5290,7 +5347,7 @@ do
         end
         v.value = m:number("value", 1, "uint")
         if m.has_fields then m:show(field.value, v.value, (v.port == 0) and fn.bit_names(v.value, T[29], "none") or ((v.port == 1) and fn.bit_names(v.value, T[28], "none") or ((v.port == 2) and fn.bit_names(v.value, T[7], "none") or ((v.port == 3) and fn.bit_names(v.value, T[8], "none") or fn.bit_names(v.value, T[9], "none"))))) end
-        m:summarize((v.value == 0) and (fn.str(T[30][v.port] or v.port) .. " all off") or (fn.str((v.port == 0) and fn.bit_names(v.value, T[29], "none") or ((v.port == 1) and fn.bit_names(v.value, T[28], "none") or ((v.port == 2) and fn.bit_names(v.value, T[7], "none") or ((v.port == 3) and fn.bit_names(v.value, T[8], "none") or fn.bit_names(v.value, T[9], "none"))))) .. " on"))
+        m:summarize(fn.str((v.value == 0) and (fn.str(T[30][v.port] or v.port) .. " all off") or (fn.str((v.port == 0) and fn.bit_names(v.value, T[29], "none") or ((v.port == 1) and fn.bit_names(v.value, T[28], "none") or ((v.port == 2) and fn.bit_names(v.value, T[7], "none") or ((v.port == 3) and fn.bit_names(v.value, T[8], "none") or fn.bit_names(v.value, T[9], "none"))))) .. " on")))
     end
 
     function layer.PortPolarity_4(m, v)
@@ -5303,7 +5360,7 @@ do
         end
         v.polarity = m:number("polarity", 1, "uint")
         if m.has_fields then m:show(field.polarity, v.polarity, (v.port == 0) and fn.bit_names(v.polarity, T[29], "none") or ((v.port == 1) and fn.bit_names(v.polarity, T[28], "none") or ((v.port == 2) and fn.bit_names(v.polarity, T[7], "none") or ((v.port == 3) and fn.bit_names(v.polarity, T[8], "none") or fn.bit_names(v.polarity, T[9], "none"))))) end
-        m:summarize((v.polarity == 0) and (fn.str(T[30][v.port] or v.port) .. " all normal") or (fn.str((v.port == 0) and fn.bit_names(v.polarity, T[29], "none") or ((v.port == 1) and fn.bit_names(v.polarity, T[28], "none") or ((v.port == 2) and fn.bit_names(v.polarity, T[7], "none") or ((v.port == 3) and fn.bit_names(v.polarity, T[8], "none") or fn.bit_names(v.polarity, T[9], "none"))))) .. " inverted"))
+        m:summarize(fn.str((v.polarity == 0) and (fn.str(T[30][v.port] or v.port) .. " all normal") or (fn.str((v.port == 0) and fn.bit_names(v.polarity, T[29], "none") or ((v.port == 1) and fn.bit_names(v.polarity, T[28], "none") or ((v.port == 2) and fn.bit_names(v.polarity, T[7], "none") or ((v.port == 3) and fn.bit_names(v.polarity, T[8], "none") or fn.bit_names(v.polarity, T[9], "none"))))) .. " inverted")))
     end
 
     function layer.PointValue_4(m, v)
@@ -5446,7 +5503,7 @@ do
         m:summarize("after " .. fn.fraction("%.1f", v.timeout / 10) .. " s" .. ":")
         v.output = m:number("output", 1, "uint")
         if m.has_fields then m:show(field["wdt.output_2"], v.output, fn.bit_names(v.output, T[29], "none")) end
-        m:summarize((v.output == 0) and "all off" or (fn.bit_names(v.output, T[29], "none") .. " on"))
+        m:summarize(fn.str((v.output == 0) and "all off" or (fn.bit_names(v.output, T[29], "none") .. " on")))
         v.enabled = m:number("enabled", 1, "uint")
         if m.has_fields then m:show(field["wdt.enabled"], v.enabled) end
         m:summarize("(" .. fn.str(T[18][v.enabled] or v.enabled) .. ")")
@@ -5461,8 +5518,8 @@ do
             end
             v.cmd = m:number("cmd", 1, "uint")
             if m.has_fields then m:show(field.command_2, v.cmd) end
-            m:pair("reply", v.cmd)
-            m:summarize((v.flag == 99) and (fn.str(T[26][v.cmd] or string.format("0x%02x", v.cmd)) .. " ok") or (fn.str(T[26][v.cmd] or string.format("0x%02x", v.cmd)) .. " failed: " .. fn.str(T[34][v.flag] or v.flag)))
+            m:pair("reply", fn.str(v.cmd))
+            m:summarize(fn.str((v.flag == 99) and (fn.str(T[26][v.cmd] or string.format("0x%02x", v.cmd)) .. " ok") or (fn.str(T[26][v.cmd] or string.format("0x%02x", v.cmd)) .. " failed: " .. fn.str(T[34][v.flag] or v.flag))))
             if (v.cmd == 5) and (v.flag == 99) then
                 m:raise(finding.password_restored)
             end
@@ -5854,7 +5911,7 @@ do
             if m.has_fields then m:show(field["reg.type"], v.type) end
             v.model = m:number("model", 2, "uint")
             if m.has_fields then m:show(field["reg.model"], v.model) end
-            m:summarize(((v.type == 8) and (v.model == 2)) and ("TYPE=" .. fn.str(T[10][v.type] or v.type) .. " 2") or ("TYPE=" .. fn.str(T[10][v.type] or v.type) .. " model " .. fn.str(v.model)))
+            m:summarize(fn.str(((v.type == 8) and (v.model == 2)) and ("TYPE=" .. fn.str(T[10][v.type] or v.type) .. " 2") or ("TYPE=" .. fn.str(T[10][v.type] or v.type) .. " model " .. fn.str(v.model))))
         elseif v.register == 1 then
             v.version = m:number("version", 2, "uint")
             if m.has_fields then m:show(field["reg.version"], v.version) end
@@ -6045,7 +6102,7 @@ do
 
     function layer.I2CScan(m, v)
         if m:remaining() == 0 then
-            m:summarize((v["function"] == 5) and "all addresses" or "none found")
+            m:summarize(fn.str((v["function"] == 5) and "all addresses" or "none found"))
         end
         m:each(nil, 0, function()
             v.address = m:number("address", 1, "uint")
@@ -6095,7 +6152,7 @@ do
             if m.has_fields then m:show(field["reg.type"], v.type) end
             v.model = m:number("model", 2, "uint")
             if m.has_fields then m:show(field["reg.model"], v.model) end
-            m:summarize(((v.type == 8) and (v.model == 2)) and ("TYPE=" .. fn.str(T[10][v.type] or v.type) .. " 2") or ("TYPE=" .. fn.str(T[10][v.type] or v.type) .. " model " .. fn.str(v.model)))
+            m:summarize(fn.str(((v.type == 8) and (v.model == 2)) and ("TYPE=" .. fn.str(T[10][v.type] or v.type) .. " 2") or ("TYPE=" .. fn.str(T[10][v.type] or v.type) .. " model " .. fn.str(v.model))))
         elseif v.register == 1 then
             v.version = m:number("version", 2, "uint")
             if m.has_fields then m:show(field["reg.version"], v.version) end
@@ -6319,9 +6376,9 @@ do
         v.transaction = m:number("transaction", 2, "uint")
         if m.has_fields then m:show(field.transaction, v.transaction) end
         if T[7][v["function"]] then
-            m:pair("reply", T[6][v["function"]], v.transaction)
+            m:pair("reply", fn.str(T[6][v["function"]]) .. "|" .. fn.str(v.transaction))
         else
-            m:pair("request", (v["function"] == 50) and 49 or v["function"], v.transaction)
+            m:pair("request", fn.str((v["function"] == 50) and 49 or v["function"]) .. "|" .. fn.str(v.transaction))
         end
         if (v["function"] == 37) and (v.transaction ~= nil) then
             m:expect_no_reply()
@@ -7500,7 +7557,7 @@ do
         if m.has_fields then m:show(field["io.peer_port"], v.peer_port) end
         v.slave_id = m:number("slave_id", 2, "leuint")
         if m.has_fields then m:show(field["io.slave_id"], v.slave_id) end
-        m:summarize((v.modbus == 1) and ("Modbus " .. fn.str(T[26][v.master] or v.master) .. ", " .. fn.str(T[27][v.active] or v.active) .. ", unit " .. fn.str(v.slave_id) .. ", port " .. fn.str(v.peer_port)) or "Modbus off")
+        m:summarize(fn.str((v.modbus == 1) and ("Modbus " .. fn.str(T[26][v.master] or v.master) .. ", " .. fn.str(T[27][v.active] or v.active) .. ", unit " .. fn.str(v.slave_id) .. ", port " .. fn.str(v.peer_port)) or "Modbus off"))
         v.input_addr = m:number("input_addr", 2, "leuint")
         if m.has_fields then m:show(field["io.input_addr"], v.input_addr) end
         v.output_addr = m:number("output_addr", 2, "leuint")
@@ -7705,13 +7762,13 @@ do
             if m.has_fields then m:show(field.argument, v.argument) end
         end
         if v.cmd == "e" then
-            m:summarize(T[31][v.argument] or v.argument)
+            m:summarize(fn.str(T[31][v.argument] or v.argument))
         end
     end
 
     function layer.Command(m, v)
         m:decoded(codings.line(), function()
-            m:pair("request")
+            m:pair("request", "")
             m:remember("line", fn.trimmed(m:rest()))
             m:remember("wire", m.wire)
             m:remember("data_due", 0)
@@ -7782,7 +7839,7 @@ do
         m:decoded(codings.line(), function()
             m.role = "notice"
             if (m.state.awaited ~= nil) and (m.state.awaited ~= "") then
-                m:pair("reply")
+                m:pair("reply", "")
             end
             m:remember("awaited", "")
             m:remember("line", "")
@@ -7843,7 +7900,7 @@ do
             m:decoded(codings.hex(), function()
                 m.role = "notice"
                 if m.state.data_due == 1 then
-                    m:pair("reply")
+                    m:pair("reply", "")
                 end
                 m:remember("data_due", 0)
                 if (m:requested("cmd", 0) == "c") or ((((m:requested("cmd", 0) == nil) and ((m:peek(2, 1) + (256 * m:peek(3, 1))) ~= m:remaining())) and (m:remaining() == 16)) and ((m:peek(4, 4) == 0) or (m:peek(8, 3) == 12537))) then
@@ -8245,20 +8302,20 @@ do
             v.cmd = fn.band(v.word, 31)
             if m.has_fields then m:show(field.command, v.cmd) end
             if (v.up == 0) and (v.cmd ~= 16) then
-                m:pair("request", (v.cmd == 16) and "\000\000\000\000\000\000\000\000" or v.device_id, (v.cmd == 16) and (-1) or v.sequence)
+                m:pair("request", fn.str((v.cmd == 16) and "\000\000\000\000\000\000\000\000" or v.device_id) .. "|" .. fn.str((v.cmd == 16) and (-1) or v.sequence))
             end
             if (v.up == 0) and (v.cmd == 16) then
-                m:pair("poll", (v.cmd == 16) and "\000\000\000\000\000\000\000\000" or v.device_id, (v.cmd == 16) and (-1) or v.sequence)
+                m:pair("poll", fn.str((v.cmd == 16) and "\000\000\000\000\000\000\000\000" or v.device_id) .. "|" .. fn.str((v.cmd == 16) and (-1) or v.sequence))
             end
             if v.up == 1 then
-                m:pair("reply", (v.cmd == 16) and "\000\000\000\000\000\000\000\000" or v.device_id, (v.cmd == 16) and (-1) or v.sequence)
+                m:pair("reply", fn.str((v.cmd == 16) and "\000\000\000\000\000\000\000\000" or v.device_id) .. "|" .. fn.str((v.cmd == 16) and (-1) or v.sequence))
             end
             if ((v.up == 0) and (v.cmd ~= 16)) and (((v.no_ack == 1) or (v.device_id == "\000\000\000\000\000\000\000\000" or v.device_id == "\255\255\255\255\255\255\255\255")) or (v.cmd == 24)) then
                 m:expect_no_reply()
             end
             m:summarize(fn.str(T[3][v.cmd] or string.format("0x%02x", v.cmd)))
             if ((v.up == 1) and (v.cmd ~= nil)) and ((v.error == 1) or (v.busy == 0)) then
-                m:summarize((v.error == 1) and "failed" or ((((v.cmd == 5) and (m:remaining() == 5)) and (m:peek(0, 3) == 0)) and "refused" or "ok"))
+                m:summarize(fn.str((v.error == 1) and "failed" or ((((v.cmd == 5) and (m:remaining() == 5)) and (m:peek(0, 3) == 0)) and "refused" or "ok")))
             end
             if ((v.up == 0) and (v.cmd == 31)) and (v.sequence > 1) then
                 m:raise(finding.wrong_first_sequence)
@@ -8543,10 +8600,10 @@ do
         v.cmd = fn.band(v.word, 31)
         if m.has_fields then m:show(field.command, v.cmd) end
         if not ((m.wire == 2) and ((m.state.has_two_wires == 1) or (m.state.awaited == v.cmd))) then
-            m:pair("request", v.cmd)
+            m:pair("request", fn.str(v.cmd))
         end
         if (m.wire == 2) and ((m.state.has_two_wires == 1) or (m.state.awaited == v.cmd)) then
-            m:pair("reply", v.cmd)
+            m:pair("reply", fn.str(v.cmd))
         end
         v.reply = ((m.wire == 2) and ((m.state.has_two_wires == 1) or (m.state.awaited == v.cmd))) and 1 or 0
         if m.has_fields then m:show_derived(field.reply, v.reply, nil, 0) end
@@ -8757,7 +8814,7 @@ do
         if fn.length(v.data) ~= 0 then
             if m.has_fields then m:show(field["modbus.data_2"], v.data) end
         end
-        m:summarize(((m:requested("bit_cnt", 0) ~= nil) and (math.floor((m:requested("bit_cnt", 0) + 7) / 8) == v.byte_cnt)) and ("from " .. fn.str(m:requested("reference_num", 0)) .. ": " .. fn.str(fn.bit_text(v.data, m:requested("bit_cnt", 0)))) or (fn.str(fn.spaced_hex(v.data, 16))))
+        m:summarize(fn.str(((m:requested("bit_cnt", 0) ~= nil) and (math.floor((m:requested("bit_cnt", 0) + 7) / 8) == v.byte_cnt)) and ("from " .. fn.str(m:requested("reference_num", 0)) .. ": " .. fn.str(fn.bit_text(v.data, m:requested("bit_cnt", 0)))) or (fn.str(fn.spaced_hex(v.data, 16)))))
     end
 
     function layer.Bits(m, v)
@@ -8767,7 +8824,7 @@ do
         v.bit_cnt = m:number("bit_cnt", 2, "uint")
         m:keep("bit_cnt", v.bit_cnt)
         if m.has_fields then m:show(field["modbus.bit_cnt"], v.bit_cnt) end
-        m:summarize((v.bit_cnt == 1) and (fn.str(v.reference_num)) or (fn.str(v.reference_num) .. " to " .. fn.str((v.reference_num + v.bit_cnt) - 1)))
+        m:summarize(fn.str((v.bit_cnt == 1) and (fn.str(v.reference_num)) or (fn.str(v.reference_num) .. " to " .. fn.str((v.reference_num + v.bit_cnt) - 1))))
         if (v.bit_cnt < 1) or (v.bit_cnt > 2000) then
             m:raise(finding.out_of_range)
         end
@@ -8784,7 +8841,7 @@ do
                 v.values = m:number("values", 2, "uint")
                 if m.has_fields then m:show(field["modbus.regval_uint16"], v.values, ((((m:requested("word_cnt", 0) ~= nil) and ((2 * m:requested("word_cnt", 0)) == v.byte_cnt)) and { m:requested("reference_num", 0) } or { nil })[1] ~= nil) and ("register " .. fn.str((((m:requested("word_cnt", 0) ~= nil) and ((2 * m:requested("word_cnt", 0)) == v.byte_cnt)) and { m:requested("reference_num", 0) } or { nil })[1] + m.index)) or nil) end
                 if m.index < 16 then
-                    m:summarize(((((m:requested("word_cnt", 0) ~= nil) and ((2 * m:requested("word_cnt", 0)) == v.byte_cnt)) and { m:requested("reference_num", 0) } or { nil })[1] ~= nil) and (fn.str((((m:requested("word_cnt", 0) ~= nil) and ((2 * m:requested("word_cnt", 0)) == v.byte_cnt)) and { m:requested("reference_num", 0) } or { nil })[1] + m.index) .. "=" .. string.format("%d", v.values)) or (string.format("%d", v.values)))
+                    m:summarize(fn.str(((((m:requested("word_cnt", 0) ~= nil) and ((2 * m:requested("word_cnt", 0)) == v.byte_cnt)) and { m:requested("reference_num", 0) } or { nil })[1] ~= nil) and (fn.str((((m:requested("word_cnt", 0) ~= nil) and ((2 * m:requested("word_cnt", 0)) == v.byte_cnt)) and { m:requested("reference_num", 0) } or { nil })[1] + m.index) .. "=" .. string.format("%d", v.values)) or (string.format("%d", v.values))))
                 end
                 if (v.values ~= nil) and (m.index == 16) then
                     m:summarize("...")
@@ -8800,7 +8857,7 @@ do
         v.word_cnt = m:number("word_cnt", 2, "uint")
         m:keep("word_cnt", v.word_cnt)
         if m.has_fields then m:show(field["modbus.word_cnt"], v.word_cnt) end
-        m:summarize((v.word_cnt == 1) and (fn.str(v.reference_num)) or (fn.str(v.reference_num) .. " to " .. fn.str((v.reference_num + v.word_cnt) - 1)))
+        m:summarize(fn.str((v.word_cnt == 1) and (fn.str(v.reference_num)) or (fn.str(v.reference_num) .. " to " .. fn.str((v.reference_num + v.word_cnt) - 1))))
         if (v.word_cnt < 1) or (v.word_cnt > 125) then
             m:raise(finding.out_of_range)
         end
@@ -8869,7 +8926,7 @@ do
                 v.values = m:number("values", 2, "uint")
                 if m.has_fields then m:show(field["modbus.regval_uint16"], v.values, (v.reference_num ~= nil) and ("register " .. fn.str(v.reference_num + m.index)) or nil) end
                 if m.index < 16 then
-                    m:summarize((v.reference_num ~= nil) and (fn.str(v.reference_num + m.index) .. "=" .. string.format("%d", v.values)) or (string.format("%d", v.values)))
+                    m:summarize(fn.str((v.reference_num ~= nil) and (fn.str(v.reference_num + m.index) .. "=" .. string.format("%d", v.values)) or (string.format("%d", v.values))))
                 end
                 if (v.values ~= nil) and (m.index == 16) then
                     m:summarize("...")
@@ -8917,7 +8974,7 @@ do
                 v.values = m:number("values", 2, "uint")
                 if m.has_fields then m:show(field["modbus.regval_uint16"], v.values, (v.write_reference_num ~= nil) and ("register " .. fn.str(v.write_reference_num + m.index)) or nil) end
                 if m.index < 16 then
-                    m:summarize((v.write_reference_num ~= nil) and (fn.str(v.write_reference_num + m.index) .. "=" .. string.format("%d", v.values)) or (string.format("%d", v.values)))
+                    m:summarize(fn.str((v.write_reference_num ~= nil) and (fn.str(v.write_reference_num + m.index) .. "=" .. string.format("%d", v.values)) or (string.format("%d", v.values))))
                 end
                 if (v.values ~= nil) and (m.index == 16) then
                     m:summarize("...")
@@ -8976,15 +9033,15 @@ do
         v.reply = (((v.exception == 1) or ((m:remaining() == ((((v.exception * 128) + v.func_code) == 43) and { ((fn.list_end(m:rest(), 6, m:peek(5, 1)) - 0) <= 252) and (fn.list_end(m:rest(), 6, m:peek(5, 1)) - 0) or (-100) } or { (T[1][(v.exception * 128) + v.func_code] or (-100)) + (T[2][(v.exception * 128) + v.func_code] and fn.most(m:peek((0 + (T[1][(v.exception * 128) + v.func_code] or (-100))) - 1, 1), 0) or 0) })[1]) and (m:remaining() ~= ((T[3][(v.exception * 128) + v.func_code] or (-100)) + (T[4][(v.exception * 128) + v.func_code] and fn.most(m:peek((0 + (T[3][(v.exception * 128) + v.func_code] or (-100))) - 1, 1), 0) or 0))))) or ((((m:remaining() == ((((v.exception * 128) + v.func_code) == 43) and { ((fn.list_end(m:rest(), 6, m:peek(5, 1)) - 0) <= 252) and (fn.list_end(m:rest(), 6, m:peek(5, 1)) - 0) or (-100) } or { (T[1][(v.exception * 128) + v.func_code] or (-100)) + (T[2][(v.exception * 128) + v.func_code] and fn.most(m:peek((0 + (T[1][(v.exception * 128) + v.func_code] or (-100))) - 1, 1), 0) or 0) })[1]) or (m:remaining() ~= ((T[3][(v.exception * 128) + v.func_code] or (-100)) + (T[4][(v.exception * 128) + v.func_code] and fn.most(m:peek((0 + (T[3][(v.exception * 128) + v.func_code] or (-100))) - 1, 1), 0) or 0)))) and (m.wire == 2)) and ((m.state.has_two_wires == 1) or (m.state.awaited == ((v.unit_id * 256) + v.func_code))))) and 1 or 0
         if m.has_fields then m:show_derived(field["modbus.reply"], v.reply, nil, 1) end
         if v.reply == 0 then
-            m:pair("request", v.unit_id, v.func_code)
+            m:pair("request", fn.str(v.unit_id) .. "|" .. fn.str(v.func_code))
         end
         if v.reply == 1 then
-            m:pair("reply", v.unit_id, v.func_code)
+            m:pair("reply", fn.str(v.unit_id) .. "|" .. fn.str(v.func_code))
         end
         if (v.reply == 0) and (v.unit_id == 0) then
             m:expect_no_reply()
         end
-        m:summarize(T[5][v.func_code] or ("Function " .. string.format("%d", v.func_code)))
+        m:summarize(fn.str(T[5][v.func_code] or ("Function " .. string.format("%d", v.func_code))))
         if (v.reply == 1) and (v.exception == 0) then
             m:summarize("reply")
         end
@@ -9034,7 +9091,7 @@ do
         m:remember("has_two_wires", (m.wire == 1) and 1 or m.state.has_two_wires)
         v.unit_id = m:number("unit_id", 1, "uint")
         if m.has_fields then m:show(field.unit_id, v.unit_id) end
-        m:summarize((v.unit_id == 0) and "all units" or ("unit " .. fn.str(v.unit_id)))
+        m:summarize(fn.str((v.unit_id == 0) and "all units" or ("unit " .. fn.str(v.unit_id))))
         m:window((m.damage ~= "") and m:remaining() or fn.most(m:remaining() - 2, 0), function()
             layer.ModbusPDU(m, v)
             if m:remaining() > 0 then

@@ -15,6 +15,12 @@ def indented(lines: list[str]) -> list[str]:
     return [INDENT + line if line else line for line in lines]
 
 
+def _as_text(key: tuple[Node, ...]) -> Node:
+    """Lua has no tuples, so a key's parts are joined."""
+    parts = [each for part in key for each in (const("|"), part)]
+    return ("join", *parts[1:]) if key else const("")
+
+
 class LayerWriter:
     def __init__(self, layout: Layout, field_keys: dict[Field, str], source: LuaSource) -> None:
         self.field_keys, self.source = field_keys, source
@@ -44,7 +50,7 @@ class LayerWriter:
                     return [f"if m.has_fields then {shown[0]} end"]
                 return ["if m.has_fields then", *indented(shown), "end"]
             case ir.Summarize(text):
-                return [f"m:summarize({source(text)})"]
+                return [f"m:summarize({source(('join', text))})"]
             case ir.Raise(finding):
                 return [f"m:raise({member('finding', finding.name)})"]
             case ir.Fail(reason):
@@ -54,7 +60,7 @@ class LayerWriter:
             case ir.Pair(role, None):
                 return [f"m.role = {literal(role.name.lower())}"]
             case ir.Pair(role, tuple() as key):
-                return [f"m:pair({', '.join([literal(role.name.lower()), *map(source, key)])})"]
+                return [f"m:pair({literal(role.name.lower())}, {source(_as_text(key))})"]
             case ir.MarkData() if self.hides_data:
                 return ["m:mark_data()"]
             case ir.AddEcho(value):

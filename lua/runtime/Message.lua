@@ -13,7 +13,7 @@ local function fail(reason)
     error({ reason = reason })
 end
 
-local NO_HEADERS = { kind = "" }
+local NO_HEADERS, NONE = { kind = "" }, {}
 local byte = string.byte
 
 -- A message that is only looked at, and not read.
@@ -24,16 +24,21 @@ end
 -- `context` has what the bytes alone do not tell: state, wire, split, is_cut and beneath.
 -- `find` gives the request with a key. Without `has_fields`, the only items are the findings.
 function Message.new(data, context, find, has_fields)
-    return setmetatable({
+    -- A table is slow to grow, so it begins with room for all that a usual message sets.
+    local self = setmetatable({
         data = data, p = 0, at = 0, stop = #data, state = context.state, wire = context.wire,
-        find = find, has_fields = has_fields, echo = "", items = {}, words = {}, findings = {},
-        split = context.split, is_cut = context.is_cut, beneath = context.beneath,
+        find = find, has_fields = has_fields, echo = "", words = { nil, nil, nil, nil }, index = 0,
+        role = nil, key = nil, request = nil,
     }, Message)
+    if context.split or context.is_cut or context.beneath then
+        self.split, self.is_cut, self.beneath = context.split, context.is_cut, context.beneath
+    end
+    return self
 end
 
 -- What a message has until it sets its own.
 Message.index, Message.calls, Message.base, Message.depth = 0, 0, 0, 0
-Message.damage, Message.beneath = "", NO_HEADERS
+Message.damage, Message.beneath, Message.items, Message.findings = "", NO_HEADERS, NONE, NONE
 
 -- Looking ahead.
 
@@ -95,6 +100,10 @@ function Message:number(name, size, form, zero_fill)
         self.at, self.p = at, at + size
         local high, low = byte(self.data, at + 1, at + size)
         return low and high * 256 + low or high
+    elseif size == 4 and (form == "uint" or form == "int") and at + size <= self.stop then
+        self.at, self.p = at, at + size
+        local a, b, c, d = byte(self.data, at + 1, at + size)
+        return (((form == "int" and a >= 128 and a - 256 or a) * 256 + b) * 256 + c) * 256 + d
     end
     local data = self:octets(name, size, zero_fill)
     if form == "uint" and size <= 6 then
@@ -213,6 +222,9 @@ end
 function Message:add(item, start, stop)
     item.buffer, item.depth = self.buffer, self.depth
     item.start, item.stop = self.base + math.min(start, stop), self.base + stop
+    if self.items == NONE then
+        self.items = {}
+    end
     self.items[#self.items + 1] = item
     return item
 end
@@ -245,7 +257,7 @@ end
 
 function Message:summarize(text)
     local words = self.words
-    words[#words + 1] = type(text) == "string" and text or fn.str(text)
+    words[#words + 1] = text
 end
 
 function Message:mark_data()
@@ -254,6 +266,9 @@ function Message:mark_data()
 end
 
 function Message:raise(finding)
+    if self.findings == NONE then
+        self.findings = {}
+    end
     if not self.findings[finding] then
         self.findings[finding], self.findings[#self.findings + 1] = true, finding
         return self:add({ finding = finding }, self.at, self.p)
@@ -262,12 +277,8 @@ end
 
 -- Pairing and state.
 
-function Message:pair(role, ...)
-    local parts = { ... }
-    for at = 1, select("#", ...) do
-        parts[at] = fn.str(parts[at])
-    end
-    self.role, self.key = role, table.concat(parts, "|")
+function Message:pair(role, key)
+    self.role, self.key = role, key
     if role == "reply" then
         self.request = self.find and self.find(self.key)
     end
@@ -296,6 +307,9 @@ end
 
 -- The state is copied, so that earlier messages keep the one they were decoded with.
 function Message:remember(name, value)
+    if self.state[name] == value then
+        return
+    end
     local state = {}
     for key, kept in pairs(self.state) do
         state[key] = kept
@@ -309,10 +323,15 @@ function Message:is_damaged(protocol)
     return found[finding.malformed] or found[finding.bad_checksum] or found[protocol.cut_short] or false
 end
 
+local variables = {} -- emptied for each message, which is quicker than to let a new table grow
+
 -- Damage of any kind ends in a finding, never in a Lua error.
 function Message.decode(protocol, data, context, find, has_fields)
     local self = Message.new(data, context, find, has_fields)
-    local is_whole, problem = pcall(protocol.decode, self, {})
+    local is_whole, problem = pcall(protocol.decode, self, variables)
+    for name in next, variables do
+        variables[name] = nil
+    end
     if not is_whole then
         local reason = type(problem) == "table" and problem.reason or "inconsistent"
         self.depth, self.at, self.p = 0, self.p, self.stop

@@ -10,10 +10,10 @@ local function fold(sum)
 end
 
 local function sum_of_words(data)
-    local sum = 0
-    for at = 1, #data, 2 do
-        local high, low = data:byte(at, at + 1)
-        sum = sum + high * 256 + (low or 0)
+    local sum, byte = 0, string.byte
+    for at = 1, #data, 6 do -- three words for each call, because calls are slow
+        local a, b, c, d, e, f = byte(data, at, at + 5)
+        sum = sum + (a + (c or 0) + (e or 0)) * 256 + (b or 0) + (d or 0) + (f or 0)
     end
     return sum
 end

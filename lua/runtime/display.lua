@@ -99,37 +99,61 @@ local function add_links(root, piece, pinfo)
     end
 end
 
--- Only a second pass knows that no reply has come. Gives what that adds to the summary.
-local function add_silence(root, piece, pinfo, own)
-    local as_request = piece.as_request
+-- Only a second pass knows that no reply has come.
+local function silence_of(piece, pinfo)
+    local as_request, protocol = piece.as_request, piece.protocol
     if as_request and as_request.is_due and not as_request.answered_in and pinfo.visited then
-        local protocol = piece.protocol
-        local finding = as_request.is_excused and protocol.reply_not_captured or protocol.finding.no_reply
-        add_finding(root, finding, own)
-        return finding == protocol.finding.no_reply and " [no reply]"
+        return as_request.is_excused and protocol.reply_not_captured or protocol.finding.no_reply
     end
 end
 
-local function add_message(root, piece, pinfo, own)
+local function summary_of(message, protocol, silence)
+    local summary = table.concat(message.words, " ")
+    for at = 1, #message.findings do
+        summary = summary .. (message.findings[at].tag or "")
+    end
+    if silence and silence == protocol.finding.no_reply then
+        summary = summary .. " [no reply]"
+    end
+    return summary:byte() == 32 and summary:sub(2) or summary
+end
+
+-- The piece's subtree, and its bytes.
+local function add_root(piece, tvb, tree)
+    local own
+    if piece.start >= 0 and piece.data ~= "" then
+        own = tvb(piece.start, #piece.data)
+    elseif piece.data ~= "" then
+        own = new_tab(piece.data, "Reassembled " .. piece.protocol.name)()
+    else
+        own = tvb(0, 0)
+    end
+    return tree:add(piece.protocol.handle, own), own
+end
+
+-- Gives its summary and its role.
+local function add_message(piece, tvb, pinfo, tree)
     -- Building the tree takes most of the time, and a plain list needs none.
-    local is_wanted = piece.protocol.is_wanted(root)
-    local message, finding = memory.message(piece, is_wanted), piece.protocol.finding
+    local protocol = piece.protocol
+    local is_wanted = protocol.is_wanted(tree)
+    local message, silence = memory.message(piece, is_wanted), silence_of(piece, pinfo)
     if piece.is_retry then
         message.depth, message.at, message.p = 0, 0, 0
-        message:raise(finding.retry)
+        message:raise(protocol.finding.retry)
     end
-    local summary = table.concat(message.words, " ")
-    for _, raised in ipairs(message.findings) do
-        summary = summary .. (raised.tag or "")
-    end
-    if message.items[1] then
+    local summary = summary_of(message, protocol, silence)
+    if is_wanted or silence or message.findings[1] or piece.start < 0 then
+        local root, own = add_root(piece, tvb, tree)
         add_items(root, message.items, own, is_wanted)
+        if is_wanted then
+            add_links(root, piece, pinfo)
+        end
+        if silence then
+            add_finding(root, silence, own)
+        end
+        root:set_text(protocol.name .. ": " .. summary)
     end
-    if is_wanted then
-        add_links(root, piece, pinfo)
-    end
-    summary = summary .. (add_silence(root, piece, pinfo, own) or "")
-    return summary:byte() == 32 and summary:sub(2) or summary, message.role
+    return summary, message.role
 end
 
 local function add_gap(root, piece, own)
@@ -156,26 +180,20 @@ end
 
 -- Gives the role of the last message.
 function display.pieces(pieces, tvb, pinfo, tree)
-    local summaries, role = {}, nil
-    for at, piece in ipairs(pieces) do
-        local protocol, own = piece.protocol
-        if piece.start >= 0 and piece.data ~= "" then
-            own = tvb(piece.start, #piece.data)
-        elseif piece.data ~= "" then
-            own = new_tab(piece.data, "Reassembled " .. protocol.name)()
-        else
-            own = tvb(0, 0)
-        end
-        local root = tree:add(protocol.handle, own)
+    local text, role
+    for at = 1, #pieces do
+        local piece, summary = pieces[at]
         if piece.state then
-            summaries[at], role = add_message(root, piece, pinfo, own)
+            summary, role = add_message(piece, tvb, pinfo, tree)
         else
-            summaries[at] = add_gap(root, piece, own)
+            local root, own = add_root(piece, tvb, tree)
+            summary = add_gap(root, piece, own)
+            root:set_text(piece.protocol.name .. ": " .. summary)
         end
-        root:set_text(protocol.name .. ": " .. summaries[at])
+        text = text and text .. "; " .. summary or summary
     end
-    if pieces[1] then
-        local text, columns = table.concat(summaries, "; "), pinfo.cols
+    if text then
+        local columns = pinfo.cols
         -- TCP may call again for the same frame, and the column has to name every message.
         if not pieces.is_datagram then
             text = pinfo.private.devshark_has_written and "; " .. text or text

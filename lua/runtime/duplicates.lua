@@ -73,8 +73,9 @@ function duplicates.is_copy(data, pinfo, route, identification)
     local flow, vantage, peer = route.sighting.flow, route.sighting.vantage, senders[route.sighting.back]
     local content = string.char(math.floor(identification / 256), identification % 256) .. flow .. " " .. data
     local time, answers = pinfo.rel_ts, peer and peer.packets or 0
-    local earlier, nearest = newer[content] or older[content] or {}, nil
-    for _, one in ipairs(earlier) do
+    local earlier, nearest = newer[content] or older[content] or { nil }, nil
+    for at = 1, #earlier do
+        local one = earlier[at]
         if is_copy(one, time, vantage, answers)
             and not (nearest and math.abs(time - nearest.time) <= math.abs(time - one.time)) then
             nearest = one

@@ -146,8 +146,19 @@ fn.escaped = escaped
 fn.char = string.char
 fn.lower = string.lower
 
+local DIGITS = {} -- of each byte, since formatting is slow
+for number = 1, 255 do
+    DIGITS[number] = ("%d"):format(number)
+end
+
 function fn.str(value)
-    if type(value) == "number" then
+    if DIGITS[value] then
+        return DIGITS[value]
+    end
+    local kind = type(value)
+    if kind == "string" then
+        return value
+    elseif kind == "number" then
         if value % 1 == 0 and value > 0 and value < 2 ^ 31 then
             return ("%d"):format(value) -- far quicker than as a float
         end
@@ -178,16 +189,17 @@ function fn.spaced_hex(data, most)
 end
 
 function fn.bit_names(value, names, none)
-    local set = {}
-    for _, name in ipairs(names) do
+    local set
+    for at = 1, #names do
+        local lowest = value % 2
         if value == 0 then
             break
-        elseif value % 2 == 1 and name ~= "" then
-            set[#set + 1] = name
+        elseif lowest == 1 and names[at] ~= "" then
+            set = set and set .. "," .. names[at] or names[at]
         end
-        value = math.floor(value / 2)
+        value = (value - lowest) / 2
     end
-    return set[1] and table.concat(set, ",") or none
+    return set or none
 end
 
 function fn.mac(data)

@@ -37,10 +37,13 @@ local function datagram(protocol, tvb, pinfo, tree, guessed)
         local data, route, identification = tvb:raw(), lower.route(pinfo)
         local channel = channel_of(protocol, pinfo, route, guessed)
         if guessed or is_ours(protocol, channel, data, tvb, pinfo) then
-            local pieces = { protocol = protocol, is_datagram = true }
+            local pieces = { nil, protocol = protocol, is_datagram = true }
             memory.frames[number], memory.claimed[channel.stream] = pieces, channel.wire
             if not duplicates.is_copy(data, pinfo, route, identification) then
-                pieces[1] = { data = data, start = 0, is_cut = #data < tvb:reported_len() or nil }
+                pieces[1] = { data = data, start = 0, protocol = protocol, wire = channel.wire, state = nil }
+                if #data < tvb:reported_len() then
+                    pieces[1].is_cut = true
+                end
                 memory.learn(channel, pieces[1], pinfo, protocol.is_wanted(tree))
             end
         end

@@ -15,9 +15,12 @@ function pairing.reset()
 end
 
 local function conversation_of(channel)
-    local name = channel.conversation
-    conversations[name] = conversations[name] or { filed = {}, since_reply = {}, usual_wait = 0 }
-    return conversations[name]
+    local known = conversations[channel.conversation]
+    if not known then
+        known = { filed = {}, since_reply = {}, usual_wait = 0 }
+        conversations[channel.conversation] = known
+    end
+    return known
 end
 
 local function those(list, test)
@@ -55,7 +58,7 @@ function pairing.add(channel, key, request)
         end
         return false
     end
-    local known, last = conversation_of(channel), {}
+    local known = conversation_of(channel)
     local earlier = known.filed[key]
     if request.is_due then
         append(known.since_reply, request)
@@ -64,6 +67,7 @@ function pairing.add(channel, key, request)
         known.filed[key] = { request }
         return false
     end
+    local last = {}
     for _, old in ipairs(earlier) do
         last[old.echo] = old
     end

@@ -91,7 +91,7 @@ def test_the_samples(wireshark, sample):
     [
         ("/ 65536", "/ 65535", "fmod.reg.voltage is ['24.1"),
         ('" on"', '" ON"', "does not have the summary 'EMD-820x: SET_PORT OUT0,OUT2 on'"),
-        ("local root = tree:add(", "local root = tree:nothing(", "Lua Error"),
+        ("return tree:add(piece.", "return tree:nothing(piece.", "Lua Error"),
         ("plugin.register({", "plugin.register({{", "did not load"),
         ("plugin.register({", "print({", "did not load"),
     ],
