@@ -7008,7 +7008,7 @@ do
     }
     finding.error_reply = {
         title = "error reply", severity = "ERROR",
-        advice = "The device did not carry out the command, and the status code says why. If it refused a record, check that this product has that record, because not every product has all of them.",
+        advice = "The device did not carry out the command, and the status code says why. Correct that in the host's command. With status 802, check that this product has the record at all.",
     }
     finding.malformed = {
         title = "malformed", severity = "ERROR", tag = " [malformed]",

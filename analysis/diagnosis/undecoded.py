@@ -72,7 +72,7 @@ class Contents:
             ] += 1
 
     def finding(self, protocols: Sequence[LoadedProtocol]) -> Occurrences:
-        parts = [f"it holds {_busiest(self.links)}" if self.links else "it holds no frames"]
+        parts = [f"the capture holds {_busiest(self.links) or 'no frames'}"]
         if self.tunnels:
             parts.append(f"wrapped in {_busiest(self.tunnels)}")
         if self.ports:

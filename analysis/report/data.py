@@ -135,7 +135,7 @@ def model_of(device: Data) -> str:
 
 def new_value(change: Data) -> str:
     """With the old one, if that is known and differs."""
-    if change["old"] in (None, change["value"]):
+    if change["old"] in (None, change["value"]) or not change["value"]:
         return str(change["value"])
     return f"{change['old']} → {change['value']}"
 

@@ -16,6 +16,10 @@ _BARS = "▁▂▃▄▅▆▇█"
 _UNKNOWN = "?"
 _MOST_ROWS = 50
 _HEADINGS = "    Msgs  Err Retry No reply    p50    p90    p99  max ms"
+_LEGEND = (
+    "Half of the replies came within the time p50, 90% within p90, and 99% within p99. A ! below "
+    "the traffic marks a message with a warning or an error."
+)
 
 
 class TextLine(NamedTuple):
@@ -41,6 +45,13 @@ def overview(report: Data, width: int) -> Iterator[TextLine]:
     yield _BLANK
     for at, sentence in enumerate(report["verdict"]):
         yield from (TextLine([(line, "" if at else "title")]) for line in _wrap(sentence, width))
+
+
+def reminder(report: Data, width: int) -> Iterator[TextLine]:
+    """For the end of a report whose beginning has scrolled out of sight."""
+    yield _BLANK
+    text = f"{report['verdict'][0]} Scroll up to FINDINGS to read more."
+    yield from (TextLine([(line, "title")]) for line in _wrap(text, width))
 
 
 def findings(report: Data, width: int) -> Iterator[TextLine]:
@@ -101,9 +112,8 @@ def _device(device: Data, duration: float, width: int) -> Iterator[TextLine]:
             what = " = ".join(filter(None, (change["setting"], new_value(change))))
             look = "warning" if False in (change["accepted"], change["saved"]) else "dim"
             when = f"    {change['time']:8.3f} s  {change['by']}  "
-            yield TextLine(
-                [(when, "dim"), (what, ""), (f"  {outcome(change)}", look)], change["frame"]
-            )
+            spans = [(when, "dim"), (what, ""), (f"  {outcome(change)}", look)]
+            yield TextLine([*spans, (f"  (frame {change['frame']})", "dim")], change["frame"])
     if table := device["property_table"]:
         state = "with holes" if table["holes"] else "whole" if table["finished"] else "unfinished"
         yield TextLine(
@@ -168,6 +178,9 @@ def statistics(report: Data, width: int) -> Iterator[TextLine]:
         if numbers[title]:
             yield _BLANK
             yield from _table(title, numbers[title], width)
+    if numbers["protocols"]:
+        yield _BLANK
+        yield from (TextLine([(line, "dim")]) for line in _wrap(_LEGEND, width))
 
 
 def _table(title: str, tallies: list[Data], width: int) -> Iterator[TextLine]:

@@ -19,7 +19,7 @@ def _outcome(report: dict[str, Any], problems: list[dict[str, Any]], messages: i
     errors = sum(finding["severity"] == "error" for finding in problems)
     devices = amount_of(len(report["devices"]), "device")
     if not messages and not errors:
-        return "No message of a known protocol was found, so this says nothing of any device."
+        return "No message of a known protocol was found, so this report cannot judge any device."
     if not problems:
         return f"Nothing is wrong in {amount_of(messages, 'message')} of {devices}."
     counts = {"error": errors, "warning": len(problems) - errors}
@@ -37,7 +37,7 @@ def _next_step(report: dict[str, Any], problems: list[dict[str, Any]]) -> str:
         worst = problems[0]
         device = worst["device"] and f"on {worst['device']}"
         parts = [worst["title"], device, when_of(worst, report["capture"])]
-        return f"Start with this: {', '.join(filter(None, parts))}."
+        return f"The first {worst['severity']}: {', '.join(filter(None, parts))}."
     if notes := len(report["findings"]):
         return f"There {'is' if notes == 1 else 'are'} {amount_of(notes, 'note')} below."
     return "There are no notes either."

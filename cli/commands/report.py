@@ -130,7 +130,8 @@ def command(
         frame_at = partial(store.frame, needs=Needs())
         report = report_data(diagnosis, frame_at)
         report["capture"] |= {"name": printable(name), "filter": options.display_filter or None}
-        text = _render(report, kind, options.is_colored and not out, frame_at)
+        is_on_terminal = sys.stdout.isatty() and not out
+        text = _render(report, kind, options.is_colored and not out, is_on_terminal, frame_at)
     if out:
         _save(Path(out), text.encode(), options.force)
     elif kind == "text":
@@ -155,7 +156,11 @@ def _kind_of(out: str | None, chosen: str | None) -> str:
 
 
 def _render(
-    report: Data, kind: str, is_colored: bool, frame_at: Callable[[int], Frame | None]
+    report: Data,
+    kind: str,
+    is_colored: bool,
+    is_on_terminal: bool,
+    frame_at: Callable[[int], Frame | None],
 ) -> str:
     if kind == "json":
         return orjson.dumps(report).decode() + "\n"
@@ -163,7 +168,8 @@ def _render(
         from devshark.analysis.report.page import html_page
 
         return html_page(report, frame_at)
-    width = min(shutil.get_terminal_size((100, 24)).columns, 110)
+    columns, height = shutil.get_terminal_size((100, 24))
+    width = min(columns, 110)
     every = list(lines.overview(report, width))
     for title, section in lines.SECTIONS.items():
         every += [
@@ -171,6 +177,8 @@ def _render(
             lines.TextLine([(title.upper(), "title")]),
             *section(report, width),
         ]
+    if is_on_terminal and len(every) > height and report["findings"]:
+        every += lines.reminder(report, width)
 
     def paint(text: str, look: str) -> str:
         return (

@@ -51,8 +51,8 @@ ERROR_REPLY = Finding(
     "error_reply",
     Severity.ERROR,
     "error reply",
-    "The device did not carry out the command, and the status code says why. If it refused a "
-    "record, check that this product has that record, because not every product has all of them.",
+    "The device did not carry out the command, and the status code says why. Correct that in "
+    "the host's command. With status 802, check that this product has the record at all.",
     tagged=False,
 )
 WRONG_UNLOCK = Finding(

@@ -2,12 +2,14 @@
 
 import json
 import os
+import subprocess
+from contextlib import suppress
 
 import pytest
 
 from tests.in_process import printed
 from tests.scene import Scene, read_voltage
-from tests.support import BENCH, DEVICE, ROOT, output, run
+from tests.support import ANALYZE, BENCH, DEVICE, ROOT, output, run
 
 
 def report(*arguments):
@@ -56,11 +58,11 @@ def test_the_verdict(tmp_path):
     scene.udp(read_voltage(9), device="192.0.2.21")
     first, second, third = scene.polls().report()["verdict"]
     assert first == "Found 1 warning, on 1 of 2 devices."
-    assert second.startswith("Start with this: no reply, on 192.0.2.21")
+    assert second.startswith("The first warning: no reply, on 192.0.2.21")
     assert third == "No answer was seen from 192.0.2.21."
     other = Scene()
     other.udp(b"x", port=9)
-    assert "says nothing of any device" in other.report()["verdict"][0]
+    assert "cannot judge any device" in other.report()["verdict"][0]
 
 
 def test_times_have_their_zone_and_on_another_day_their_date(tmp_path):
@@ -68,7 +70,7 @@ def test_times_have_their_zone_and_on_another_day_their_date(tmp_path):
     scene.udp(read_voltage(9), after=3600 - scene.now)
     text = output("report", scene.polls().save(tmp_path), env=os.environ | {"TZ": "CET-1"})
     assert "from 2023-11-14 23:13:20.100 UTC+01:00" in text.replace(":20.099", ":20.100")
-    assert "at 2023-11-15 00:13:20.000 UTC+01:00" in text
+    assert "at 2023-11-15 00:13:20.000 UTC+01:00" in " ".join(text.split())
 
 
 def test_a_filter_narrows_the_report_and_invents_nothing(tmp_path):
@@ -91,3 +93,24 @@ def test_an_ending_that_we_do_not_write(tmp_path, name):
 def test_a_garbled_line_is_named_as_such():
     (found,) = report(ROOT / "samples" / "garbage.pcapng")["findings"]
     assert "look garbled" in found["detail"] and "baud rate" in found["advice"]
+
+
+def test_a_change_that_cannot_be_read_has_no_new_value_but_has_its_frame():
+    text = printed("report", ROOT / "samples" / "eztcp.pcapng")
+    assert "host  Local IP address  refused  (frame 32)\n" in text
+
+
+@pytest.mark.skipif(os.name == "nt", reason="it has no pty")
+@pytest.mark.parametrize(("height", "is_repeated"), [(24, True), (500, False)])
+def test_on_a_terminal_a_long_report_ends_with_its_verdict(height, is_repeated):
+    import pty
+
+    shown, (screen, terminal) = b"", pty.openpty()
+    env = os.environ | {"LINES": str(height), "COLUMNS": "100"}
+    with subprocess.Popen([ANALYZE, "report", BENCH], stdout=terminal, env=env):
+        os.close(terminal)
+        with open(screen, "rb", 0) as reader, suppress(OSError):
+            while more := reader.read(4096):
+                shown += more
+    assert shown.count(b"Found 5 errors") == 1 + is_repeated
+    assert (b"Scroll up" in shown.splitlines()[-1]) == is_repeated

@@ -59,7 +59,7 @@ def test_each_percentile_is_in_its_column_in_milliseconds():
         "commands": [],
     }
     lines = statistics({"statistics": numbers}, 80)
-    _, bars, marks, _, head, row = ("".join(text for text, _ in line.spans) for line in lines)
+    _, bars, marks, _, head, row, *_ = ("".join(text for text, _ in line.spans) for line in lines)
     assert (bars, marks) == ("  █ ▁▄", "    ! ")
     assert " ".join(head.split()) == "Protocols Msgs Err Retry No reply p50 p90 p99 max ms"
     assert len(row) == len(head)
