@@ -64,8 +64,8 @@ Numbered = tuple[int, Record]  # a record with its frame's number
 class Frame:
     """One record of the capture, numbered as Wireshark numbers it.
 
-    The engine makes it from the record, and each stage then fills in its own part. Nothing
-    changes it after the engine has given it out, except that tshark's view may be added.
+    The engine makes it from the record, and each stage then fills in its own part. After
+    that, only tshark's view is added, and a short cut may correct the stream indices.
 
     Its layers are a stack, the outermost first. A kind of layer can occur several times.
     Its flow is that of the innermost addresses. Its messages are those that it completes,

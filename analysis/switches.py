@@ -1,4 +1,4 @@
-"""Which short cuts are taken. Each gives the same results as the plain way, only sooner."""
+"""Which short cuts are taken. Within the limits, each gives the same frames as the plain way."""
 
 import os
 

@@ -7,7 +7,7 @@ from .streams import ByteReader
 _PACKED = {
     b"PK\x03\x04": "a zip archive",
     b"\xfd7zXZ": "packed with xz",
-    b"BZh9": "packed with bzip2",
+    **{b"BZh%d" % level: "packed with bzip2" for level in range(1, 10)},
     b"7z\xbc\xaf": "a 7z archive",
 }
 

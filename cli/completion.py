@@ -10,7 +10,7 @@ from devshark.analysis.limits import ignore
 from devshark.analysis.protocols.loading import all_protocols
 
 
-def _names(context: click.Context, protocols_only: bool = False) -> list[str]:
+def _names(protocols_only: bool = False) -> list[str]:
     # A plugin is left out, since to press Tab should run none of the user's code.
     protocols = all_protocols((), ignore)
     return [p.prefix for p in protocols] if protocols_only else list(Catalog(protocols).entries)
@@ -19,11 +19,11 @@ def _names(context: click.Context, protocols_only: bool = False) -> list[str]:
 def fields(context: click.Context, _: click.Parameter, typed: str) -> list[str]:
     """The last word of a filter, or a name alone."""
     head, word = re.fullmatch(r"(.*?)([\w.]*)", typed, re.DOTALL).groups()  # type: ignore[union-attr]
-    return [head + name for name in _names(context) if name.startswith(word)]
+    return [head + name for name in _names() if name.startswith(word)]
 
 
 def protocols(context: click.Context, _: click.Parameter, typed: str) -> list[str]:
-    return [name for name in _names(context, protocols_only=True) if name.startswith(typed)]
+    return [name for name in _names(protocols_only=True) if name.startswith(typed)]
 
 
 def files(_: click.Context, __: click.Parameter, typed: str) -> list[CompletionItem]:

@@ -6,12 +6,14 @@ from itertools import chain
 
 import click
 
+from devshark.analysis.errors import UsageError
 from devshark.analysis.frame import Frame
 from devshark.analysis.inputs.files import Inputs
 from devshark.analysis.protocols.wiring import ContentWiring
 
 from .console import complain, progress_bar
 from .options import Options
+from .output.formats import unused_field_options
 from .output.pipeline import Output, refuse_overwriting
 from .output.shortcuts import shares_for
 
@@ -48,6 +50,8 @@ def show_files(options: Options, paths: Sequence[str], reads_logs: bool) -> None
     prints = options.names_output or not options.output
     refuse_overwriting(paths, options.output)
     output = Output(options, prints)
+    for option in unused_field_options(options):
+        complain(f"-E {option} has no effect on this output format")
     inputs = inputs_for(options, paths, reads_logs, reads_raw=reads_logs)
     if options.opens_tui(by_default=not options.output):
         from .terminal import browse
@@ -71,11 +75,27 @@ def show_files(options: Options, paths: Sequence[str], reads_logs: bool) -> None
             batches = _with_tshark(stack, options, inputs, output)
         else:
             batches = output.analyzed(inputs.batches(), is_stream="-" in paths)
+        if reads_logs and options.output:
+            batches = _for_tap_log(batches, options)
         # An input that cannot be opened leaves no output file behind.
         first = next(batches, None)
         if first is not None or shares or not inputs.errors:
             output.run(chain([first or []], batches), options.output, as_tap_log=reads_logs)
     return exit_on_errors(inputs)
+
+
+def _for_tap_log(batches: Iterator[list[Frame]], options: Options) -> Iterator[list[Frame]]:
+    """The same batches, if they can be written as a tap log."""
+    has_frames = has_line = False
+    for batch in batches:
+        is_carried = any(frame.carried for frame in batch)
+        if is_carried and options.filter:
+            raise UsageError("convert this capture without -Y, and then filter the log")
+        has_frames = has_frames or bool(batch)
+        has_line = has_line or is_carried or any(frame.is_serial for frame in batch)
+        yield batch
+    if has_frames and not (has_line or options.filter):
+        complain("the input has no serial line, so the log is empty; `analyze pcap` copies frames")
 
 
 def _with_tshark(

@@ -1,7 +1,9 @@
 """Take a command line as a user of tshark would type it, or say how it is done here."""
 
 import os
-from collections.abc import Container
+from collections.abc import Container, Iterator
+
+import click
 
 from devshark.capture.files import read_capture
 from devshark.capture.pipes import is_named_pipe
@@ -45,10 +47,34 @@ def in_our_words(words: list[str], commands: Container[str]) -> list[str]:
     if not files and any(word.startswith(("-i", "--interface")) for word in words):
         return ["live", *words]
     # Without -r, a file has to be there: a word alone may be a misspelt command.
-    files = files or [word for word in words if word == "-" or _is_there(word)]
+    files = files or [word for word in _arguments(words) if word == "-" or _is_there(word)]
     if words[0].startswith("-") or words[0] in files:
         return [_command_for(files[0]) if files else "pcap", *rest]
     return words
+
+
+def _arguments(words: list[str]) -> Iterator[str]:
+    """The words that are neither an option nor an option's value."""
+    from .commands import pcap, serial
+
+    options = [
+        one
+        for one in (*pcap.command.params, *serial.command.params)
+        if isinstance(one, click.Option)
+    ]
+    with_value = {name for one in options if not one.is_flag for name in one.opts}
+    is_value = False
+    for word in words:
+        if is_value:
+            is_value = False
+        elif word.startswith("--"):
+            is_value = word in with_value
+        elif word.startswith("-") and word != "-":
+            # In -Vw the value is the next word. In -Vwout it is the rest of this one.
+            places = [at for at, letter in enumerate(word) if f"-{letter}" in with_value]
+            is_value = places[:1] == [len(word) - 1]
+        else:
+            yield word
 
 
 def _is_there(word: str) -> bool:

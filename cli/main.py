@@ -115,7 +115,8 @@ def _status() -> int:
     except KeyboardInterrupt:
         return INTERRUPTED
     except OSError as error:
-        discard_output()
+        if error.filename is None or is_closed_pipe(error):
+            discard_output()
         if is_closed_pipe(error):
             return 0
         complain(f"{error.filename or 'standard output'}: {error.strerror or error}")

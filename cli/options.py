@@ -75,10 +75,13 @@ TWO_PASS = [
     click.option("-2", "--two-pass", is_flag=True,
                  help="Read everything first, and mark each finding of the report in the list."),
 ]
-SELECTING = [
+FILTERING = [
     click.option("-Y", "--display-filter", default="", metavar="FILTER",
                  shell_complete=completion.fields,
                  help="Show only the frames that match this filter, in Wireshark's language."),
+]
+SELECTING = [
+    *FILTERING,
     click.option("-c", "--count", type=click.IntRange(min=1), metavar="N",
                  help="Stop after reading N frames."),
 ]
@@ -201,7 +204,8 @@ class Options:
         return self.engine == "tshark" or bool(self.borrowed)
 
     def refuse_tshark(self, remedy: str) -> None:
-        for name in self.borrowed:
+        if self.borrowed:
+            name = self.borrowed[0]
             raise UsageError(f"{name} is Wireshark's field, which needs a capture file; {remedy}")
 
     @cached_property

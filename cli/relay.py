@@ -13,7 +13,7 @@ from devshark.capture.records import CaptureError
 from devshark.dissectors.compiler.needs import Needs
 
 from .files import inputs_for
-from .helpers import Helper
+from .helper_process import Helper
 from .options import Options
 from .output import shortcuts
 

@@ -437,7 +437,9 @@ do
 
     function fn.decimal(digits, has_fraction)
         local whole, point, fraction = digits:match("^ *[-+]?([0-9]*)(%.?)([0-9]*) *$")
-        if not whole or #whole > 9 or #fraction > 20 or #whole + #fraction == 0 or point ~= "" and not has_fraction then
+        if not whole or #whole > 14 or #fraction > 20 or #whole + #fraction == 0 then
+            return nil
+        elseif not has_fraction and (point ~= "" or #whole > 9) then
             return nil
         end
         return tonumber(digits)
@@ -537,6 +539,20 @@ do
         return value == nil and "None" or tostring(value)
     end
 
+    -- C has no sign in hex and octal.
+    function fn.with_sign(format, value)
+        if value >= 0 then
+            return format:format(value)
+        end
+        local flag, width = format:match("^%%([-+ 0]?)(%d*)")
+        local digits = ("%" .. format:sub(-1)):format(-value)
+        local padding = (flag == "0" and "0" or " "):rep((tonumber(width) or 0) - 1 - #digits)
+        if flag == "0" then
+            return "-" .. padding .. digits
+        end
+        return flag == "-" and "-" .. digits .. padding or padding .. "-" .. digits
+    end
+
     -- C may write a sign before "nan".
     function fn.fraction(format, value)
         return value ~= value and "nan" or format:format(value)
@@ -577,6 +593,7 @@ do
     end
 
     function fn.ipv4(data)
+        assert(#data == 4, "no IPv4 address")
         return ("%d.%d.%d.%d"):format(data:byte(1, 4))
     end
 
@@ -1815,13 +1832,12 @@ do
     end
 
     function pairing.answer(channel, request, pinfo)
-        if request.answered_in then
-            return
-        end
-        request.answered_in = pinfo.number
         local known = conversation_of(channel)
-        if #known.since_reply == 1 and known.since_reply[1] == request then
-            known.usual_wait = pinfo.rel_ts - request.time
+        if not request.answered_in then
+            request.answered_in = pinfo.number
+            if #known.since_reply == 1 and known.since_reply[1] == request then
+                known.usual_wait = pinfo.rel_ts - request.time
+            end
         end
         while known.since_reply[1] and known.since_reply[1].ordinal <= request.ordinal do
             table.remove(known.since_reply, 1)
@@ -2958,8 +2974,8 @@ do
         m:summarize(fn.str(T[1][v.cmd] or v.cmd))
         v.product_id = m:number("product_id", 1, "uint")
         if m.has_fields then m:show(field.product_id, v.product_id) end
-        v.mac_raw = m:octets("mac", 6)
-        v.mac = fn.mac(v.mac_raw)
+        v.mac__raw = m:octets("mac", 6)
+        v.mac = fn.mac(v.mac__raw)
         if m.has_fields then m:show(field.mac, v.mac) end
         v.serial_batch = m:number("serial_batch", 2, "uint")
         if m.has_fields then m:show(field.serial_batch, v.serial_batch) end
@@ -2968,14 +2984,14 @@ do
         v.serial = fn.str(v.product_id) .. "-" .. fn.str(fn.char(65 + (math.floor(v.serial_batch / 26) % 26))) .. fn.str(fn.char(65 + (v.serial_batch % 26))) .. string.format("%03d", v.serial_unit)
         if m.has_fields then m:show_derived(field.serial, v.serial, nil, 4) end
         m:summarize(fn.str(v.serial))
-        v.ip_raw = m:octets("ip", 4)
-        v.ip = fn.ipv4(v.ip_raw)
+        v.ip__raw = m:octets("ip", 4)
+        v.ip = fn.ipv4(v.ip__raw)
         if m.has_fields then m:show(field.ip, v.ip) end
-        v.gateway_raw = m:octets("gateway", 4)
-        v.gateway = fn.ipv4(v.gateway_raw)
+        v.gateway__raw = m:octets("gateway", 4)
+        v.gateway = fn.ipv4(v.gateway__raw)
         if m.has_fields then m:show(field.gateway, v.gateway) end
-        v.netmask_raw = m:number("netmask", 2, "uint")
-        v.netmask = fn.dotted((T[2][math.floor(v.netmask_raw / 256)] or 4294967295) + (fn.band(v.netmask_raw, 255) * (T[3][math.floor(v.netmask_raw / 256)] or 0)))
+        v.netmask__raw = m:number("netmask", 2, "uint")
+        v.netmask = fn.dotted((T[2][math.floor(v.netmask__raw / 256)] or 4294967295) + (fn.band(v.netmask__raw, 255) * (T[3][math.floor(v.netmask__raw / 256)] or 0)))
         if m.has_fields then m:show(field.netmask, v.netmask) end
         m:summarize(fn.str(v.ip) .. "/" .. fn.str(v.netmask))
         v.firmware_major = m:number("firmware_major", 1, "uint")
@@ -2998,8 +3014,8 @@ do
         v.cmd = m:number("cmd", 1, "uint")
         if m.has_fields then m:show(field.command, v.cmd) end
         m:summarize(fn.str(T[1][v.cmd] or v.cmd))
-        v.mac_raw = m:octets("mac", 6)
-        v.mac = fn.mac(v.mac_raw)
+        v.mac__raw = m:octets("mac", 6)
+        v.mac = fn.mac(v.mac__raw)
         if m.has_fields then m:show(field.mac, v.mac) end
         v.serial_batch = m:number("serial_batch", 2, "uint")
         if m.has_fields then m:show(field.serial_batch, v.serial_batch) end
@@ -3008,14 +3024,14 @@ do
         v.serial = fn.str(105) .. "-" .. fn.str(fn.char(65 + (math.floor(v.serial_batch / 26) % 26))) .. fn.str(fn.char(65 + (v.serial_batch % 26))) .. string.format("%03d", v.serial_unit)
         if m.has_fields then m:show_derived(field.serial, v.serial, nil, 4) end
         m:summarize(fn.str(v.serial))
-        v.ip_raw = m:octets("ip", 4)
-        v.ip = fn.ipv4(v.ip_raw)
+        v.ip__raw = m:octets("ip", 4)
+        v.ip = fn.ipv4(v.ip__raw)
         if m.has_fields then m:show(field.ip, v.ip) end
-        v.gateway_raw = m:octets("gateway", 4)
-        v.gateway = fn.ipv4(v.gateway_raw)
+        v.gateway__raw = m:octets("gateway", 4)
+        v.gateway = fn.ipv4(v.gateway__raw)
         if m.has_fields then m:show(field.gateway, v.gateway) end
-        v.netmask_raw = m:number("netmask", 2, "uint")
-        v.netmask = fn.dotted((T[2][math.floor(v.netmask_raw / 256)] or 4294967295) + (fn.band(v.netmask_raw, 255) * (T[3][math.floor(v.netmask_raw / 256)] or 0)))
+        v.netmask__raw = m:number("netmask", 2, "uint")
+        v.netmask = fn.dotted((T[2][math.floor(v.netmask__raw / 256)] or 4294967295) + (fn.band(v.netmask__raw, 255) * (T[3][math.floor(v.netmask__raw / 256)] or 0)))
         if m.has_fields then m:show(field.netmask, v.netmask) end
         if (not T[4][v.netmask]) or (m:peek(-2, 1) > 4) then
             m:raise(finding.bad_netmask)
@@ -3025,9 +3041,9 @@ do
         m:summarize(fn.str((v.dhcp == 1) and "DHCP" or (fn.str(v.ip) .. "/" .. fn.str(v.netmask) .. " gateway " .. fn.str(v.gateway))))
         v.checksum = m:number("checksum", 2, "uint")
         if m.has_fields then m:show(field.checksum, v.checksum) end
-        v.checksum_due = fn.rfc1071(m:between(v.start_of_SetConfiguration, m.p - 2))
-        if m.has_fields then m:show_derived(field["checksum.status"], (v.checksum == v.checksum_due) and 1 or 0, ((v.checksum == v.checksum_due) and { nil } or { "should be 0x" .. string.format("%04x", v.checksum_due) })[1], 0) end
-        if v.checksum ~= v.checksum_due then
+        v.checksum__due = fn.rfc1071(m:between(v.start_of_SetConfiguration, m.p - 2))
+        if m.has_fields then m:show_derived(field["checksum.status"], (v.checksum == v.checksum__due) and 1 or 0, ((v.checksum == v.checksum__due) and { nil } or { "should be 0x" .. fn.with_sign("%04x", v.checksum__due) })[1], 0) end
+        if v.checksum ~= v.checksum__due then
             m:raise(finding.bad_checksum)
         end
     end
@@ -3058,8 +3074,8 @@ do
             m:show_bits(field["filter.mac"], fn.band(v.filter, 1))
             m:show_bits(field["filter.serial"], math.floor(fn.band(v.filter, 2) / 2))
         end
-        v.mac_raw = m:octets("mac", 6)
-        v.mac = fn.mac(v.mac_raw)
+        v.mac__raw = m:octets("mac", 6)
+        v.mac = fn.mac(v.mac__raw)
         if m.has_fields then m:show(field.mac, v.mac) end
         if fn.band(v.filter, 1) ~= 0 then
             m:summarize("for " .. fn.str(v.mac))
@@ -3089,8 +3105,8 @@ do
         if v.dhcp == 1 then
             m:summarize("DHCP")
         end
-        v.mac_raw = m:octets("mac", 6)
-        v.mac = fn.mac(v.mac_raw)
+        v.mac__raw = m:octets("mac", 6)
+        v.mac = fn.mac(v.mac__raw)
         if m.has_fields then m:show(field.mac, v.mac) end
         v.product_id = m:number("product_id", 1, "uint")
         if m.has_fields then m:show(field.product_id, v.product_id) end
@@ -3101,17 +3117,17 @@ do
         v.serial = fn.str(v.product_id) .. "-" .. fn.str(fn.char(65 + (math.floor(v.serial_batch / 26) % 26))) .. fn.str(fn.char(65 + (v.serial_batch % 26))) .. string.format("%03d", v.serial_unit)
         if m.has_fields then m:show_derived(field.serial, v.serial, nil, 4) end
         m:summarize(fn.str(v.serial))
-        v.ip_raw = m:octets("ip", 4)
-        v.ip = fn.ipv4(v.ip_raw)
+        v.ip__raw = m:octets("ip", 4)
+        v.ip = fn.ipv4(v.ip__raw)
         if m.has_fields then m:show(field.ip, v.ip) end
         if (v.dhcp == 1) and (v.ip == "0.0.0.0") then
             m:raise(finding.no_lease)
         end
-        v.gateway_raw = m:octets("gateway", 4)
-        v.gateway = fn.ipv4(v.gateway_raw)
+        v.gateway__raw = m:octets("gateway", 4)
+        v.gateway = fn.ipv4(v.gateway__raw)
         if m.has_fields then m:show(field.gateway, v.gateway) end
-        v.netmask_raw = m:number("netmask", 2, "uint")
-        v.netmask = fn.dotted((T[2][math.floor(v.netmask_raw / 256)] or 4294967295) + (fn.band(v.netmask_raw, 255) * (T[3][math.floor(v.netmask_raw / 256)] or 0)))
+        v.netmask__raw = m:number("netmask", 2, "uint")
+        v.netmask = fn.dotted((T[2][math.floor(v.netmask__raw / 256)] or 4294967295) + (fn.band(v.netmask__raw, 255) * (T[3][math.floor(v.netmask__raw / 256)] or 0)))
         if m.has_fields then m:show(field.netmask, v.netmask) end
         m:summarize(fn.str(v.ip) .. "/" .. fn.str(v.netmask))
     end
@@ -3145,8 +3161,8 @@ do
                 m:fail("unknown kind of message")
             end
             if m:remaining() > 0 then
-                v.leftover = m:octets("leftover", m:remaining())
-                if m.has_fields then m:show(field.extra, v.leftover) end
+                v.leftover__raw = m:octets("leftover", m:remaining())
+                if m.has_fields then m:show(field.extra, v.leftover__raw) end
             end
         end,
     })
@@ -3330,7 +3346,7 @@ do
             if m.has_fields then m:show(field.value, v.value) end
             v.changed = m:number("changed", 1, "uint")
             if m.has_fields then m:show(field.changed, v.changed) end
-            m:summarize("port=" .. fn.str(v.port) .. " value=" .. string.format("0x%02x", v.value) .. " changed=" .. string.format("0x%02x", v.changed))
+            m:summarize("port=" .. fn.str(v.port) .. " value=" .. fn.with_sign("0x%02x", v.value) .. " changed=" .. fn.with_sign("0x%02x", v.changed))
         elseif v.code == 14 then
             v.word = m:number("word", 1, "uint")
             v.direction = fn.band(math.floor(v.word / 128), 1)
@@ -3409,7 +3425,7 @@ do
         elseif T[12][v.code] then
             v.address = m:number("address", 1, "uint")
             if m.has_fields then m:show(field.address, v.address) end
-            m:summarize("address=" .. string.format("0x%02x", v.address))
+            m:summarize("address=" .. fn.with_sign("0x%02x", v.address))
         end
         if v.code == 7 then
             v.adc = m:number("adc", 1, "uint")
@@ -3435,18 +3451,18 @@ do
             if m.has_fields then m:show(field.counting, v.counting) end
             m:summarize("counting=" .. fn.str(T[15][v.counting] or v.counting))
         elseif v.code == 31 then
-            v.count_raw = m:number("count", 2, "uint")
-            v.count = (v.counter == 1) and fn.band(v.count_raw, 255) or v.count_raw
+            v.count__raw = m:number("count", 2, "uint")
+            v.count = (v.counter == 1) and fn.band(v.count__raw, 255) or v.count__raw
             if m.has_fields then m:show(field.count, v.count) end
             m:summarize("count=" .. fn.str(v.count))
         elseif v.code == 33 then
-            v.threshold_raw = m:number("threshold", 2, "uint")
-            v.threshold = (v.counter == 1) and fn.band(v.threshold_raw, 255) or v.threshold_raw
+            v.threshold__raw = m:number("threshold", 2, "uint")
+            v.threshold = (v.counter == 1) and fn.band(v.threshold__raw, 255) or v.threshold__raw
             if m.has_fields then m:show(field.threshold, v.threshold) end
             m:summarize("threshold=" .. fn.str(v.threshold))
         elseif v.code == 35 then
-            v.rollover_raw = m:number("rollover", 2, "uint")
-            v.rollover = (v.counter == 1) and fn.band(v.rollover_raw, 255) or v.rollover_raw
+            v.rollover__raw = m:number("rollover", 2, "uint")
+            v.rollover = (v.counter == 1) and fn.band(v.rollover__raw, 255) or v.rollover__raw
             if m.has_fields then m:show(field.rollover, v.rollover) end
             m:summarize("rollover=" .. fn.str(v.rollover))
         elseif v.code == 37 then
@@ -3478,7 +3494,7 @@ do
         if T[17][v.code] then
             v.value = m:number("value", 1, "uint")
             if m.has_fields then m:show(field.value, v.value) end
-            m:summarize("value=" .. string.format("0x%02x", v.value))
+            m:summarize("value=" .. fn.with_sign("0x%02x", v.value))
         elseif v.code == 9 then
             v.word = m:number("word", 2, "uint")
             v.analog = fn.band(math.floor(v.word / 64), 1023)
@@ -3578,7 +3594,7 @@ do
         elseif T[12][v.code] then
             v.address = m:number("address", 1, "uint")
             if m.has_fields then m:show(field.address, v.address) end
-            m:summarize("address=" .. string.format("0x%02x", v.address))
+            m:summarize("address=" .. fn.with_sign("0x%02x", v.address))
         end
         if v.code == 8 then
             v.adc = m:number("adc", 1, "uint")
@@ -3619,18 +3635,18 @@ do
                 m:raise(finding.out_of_range)
             end
         elseif v.code == 32 then
-            v.count_raw = m:number("count", 2, "uint")
-            v.count = (v.counter == 1) and fn.band(v.count_raw, 255) or v.count_raw
+            v.count__raw = m:number("count", 2, "uint")
+            v.count = (v.counter == 1) and fn.band(v.count__raw, 255) or v.count__raw
             if m.has_fields then m:show(field.count, v.count) end
             m:summarize("count=" .. fn.str(v.count))
         elseif v.code == 34 then
-            v.threshold_raw = m:number("threshold", 2, "uint")
-            v.threshold = (v.counter == 1) and fn.band(v.threshold_raw, 255) or v.threshold_raw
+            v.threshold__raw = m:number("threshold", 2, "uint")
+            v.threshold = (v.counter == 1) and fn.band(v.threshold__raw, 255) or v.threshold__raw
             if m.has_fields then m:show(field.threshold, v.threshold) end
             m:summarize("threshold=" .. fn.str(v.threshold))
         elseif v.code == 36 then
-            v.rollover_raw = m:number("rollover", 2, "uint")
-            v.rollover = (v.counter == 1) and fn.band(v.rollover_raw, 255) or v.rollover_raw
+            v.rollover__raw = m:number("rollover", 2, "uint")
+            v.rollover = (v.counter == 1) and fn.band(v.rollover__raw, 255) or v.rollover__raw
             if m.has_fields then m:show(field.rollover, v.rollover) end
             m:summarize("rollover=" .. fn.str(v.rollover))
         elseif v.code == 38 then
@@ -3663,7 +3679,7 @@ do
         elseif v.code == 2 then
             v.value = m:number("value", 1, "uint")
             if m.has_fields then m:show(field.value, v.value) end
-            m:summarize("value=" .. string.format("0x%02x", v.value))
+            m:summarize("value=" .. fn.with_sign("0x%02x", v.value))
         elseif v.code == 10 or v.code == 11 then
             v.events = m:number("events", 1, "uint")
             if m.has_fields then m:show(field.events, v.events) end
@@ -3680,7 +3696,7 @@ do
                 if m.has_fields then m:show_derived(field.bits, v.bits, fn.bit_names(v.bits, T[21], "none"), 1) end
             end
             if v.code == 6 then
-                m:summarize("mask=" .. string.format("0x%02x", v.mask))
+                m:summarize("mask=" .. fn.with_sign("0x%02x", v.mask))
             end
             if v.bits ~= nil then
                 m:summarize("bits=" .. fn.bit_names(v.bits, T[21], "none"))
@@ -3751,8 +3767,8 @@ do
                 layer.Command(m, v)
             end
             if m:remaining() > 0 then
-                v.leftover = m:octets("leftover", m:remaining())
-                if m.has_fields then m:show(field.extra, v.leftover) end
+                v.leftover__raw = m:octets("leftover", m:remaining())
+                if m.has_fields then m:show(field.extra, v.leftover__raw) end
             end
         end)
     end
@@ -3772,8 +3788,8 @@ do
         decode = function(m, v)
             layer.ETH32IO(m, v)
             if m:remaining() > 0 then
-                v.leftover = m:octets("leftover", m:remaining())
-                if m.has_fields then m:show(field.extra_2, v.leftover) end
+                v.leftover__raw = m:octets("leftover", m:remaining())
+                if m.has_fields then m:show(field.extra_2, v.leftover__raw) end
             end
         end,
     })
@@ -4409,8 +4425,8 @@ do
     end
 
     function layer.NewPassword(m, v)
-        v.new_password_raw = m:octets("new_password", 8, true)
-        v.new_password = fn.c_text(v.new_password_raw)
+        v.new_password__raw = m:octets("new_password", 8, true)
+        v.new_password = fn.c_text(v.new_password__raw)
         if m.has_fields then m:show(field.new_password, v.new_password) end
         if not fn.truthy(fn.is_blank(v.new_password)) then
             m:raise(finding.clear_password)
@@ -4421,22 +4437,22 @@ do
         if (m:peek(3, 1) < 1) or (m:peek(3, 1) > 254) then
             m:raise(finding.out_of_range)
         end
-        v.ip_raw = m:octets("ip", 4, true)
-        v.ip = fn.ipv4(v.ip_raw)
+        v.ip__raw = m:octets("ip", 4, true)
+        v.ip = fn.ipv4(v.ip__raw)
         if m.has_fields then m:show(field.ip, v.ip) end
         m:summarize(fn.str(v.ip))
     end
 
     function layer.Netmask(m, v)
-        v.netmask_raw = m:octets("netmask", 4, true)
-        v.netmask = fn.ipv4(v.netmask_raw)
+        v.netmask__raw = m:octets("netmask", 4, true)
+        v.netmask = fn.ipv4(v.netmask__raw)
         if m.has_fields then m:show(field.netmask, v.netmask) end
         m:summarize(fn.str(v.netmask))
     end
 
     function layer.MACAddress(m, v)
-        v.mac_raw = m:octets("mac", 6, true)
-        v.mac = fn.mac(v.mac_raw)
+        v.mac__raw = m:octets("mac", 6, true)
+        v.mac = fn.mac(v.mac__raw)
         if m.has_fields then m:show(field.mac, v.mac) end
         m:summarize(fn.str(v.mac))
         if v.mac == "ff:ff:ff:ff:ff:ff" then
@@ -4445,11 +4461,11 @@ do
     end
 
     function layer.RemoteConfig(m, v)
-        v.ip_raw = m:octets("ip", 4, true)
-        v.ip = fn.ipv4(v.ip_raw)
+        v.ip__raw = m:octets("ip", 4, true)
+        v.ip = fn.ipv4(v.ip__raw)
         if m.has_fields then m:show(field["remote.ip"], v.ip) end
-        v.password_2_raw = m:octets("password_2", 8, true)
-        v.password_2 = fn.c_text(v.password_2_raw)
+        v.password_2__raw = m:octets("password_2", 8, true)
+        v.password_2 = fn.c_text(v.password_2__raw)
         if m.has_fields then m:show(field["remote.password"], v.password_2) end
         if not fn.truthy(fn.is_blank(v.password_2)) then
             m:raise(finding.clear_password)
@@ -4495,12 +4511,12 @@ do
 
     function layer.EMD8216Request(m, v)
         m:remember("is_other", 0)
-        v.module_name_raw = m:octets("module_name", 7)
-        v.module_name = fn.c_text(v.module_name_raw)
+        v.module_name__raw = m:octets("module_name", 7)
+        v.module_name = fn.c_text(v.module_name__raw)
         if m.has_fields then m:show(field.name, v.module_name) end
         m:remember("name", v.module_name)
-        v.password_raw = m:octets("password", 8)
-        v.password = fn.c_text(v.password_raw)
+        v.password__raw = m:octets("password", 8)
+        v.password = fn.c_text(v.password__raw)
         if m.has_fields then m:show(field.password, v.password) end
         if not fn.truthy(fn.is_blank(v.password)) then
             m:raise(finding.clear_password)
@@ -4508,7 +4524,7 @@ do
         v.cmd = m:number("cmd", 1, "uint")
         if m.has_fields then m:show(field.command, v.cmd) end
         m:pair("request", fn.str(v.cmd))
-        m:summarize(fn.str(T[1][v.cmd] or string.format("0x%02x", v.cmd)))
+        m:summarize(fn.str(T[1][v.cmd] or fn.with_sign("0x%02x", v.cmd)))
         if (v.password == "12345678") and (not T[2][v.cmd]) then
             m:raise(finding.default_password)
         end
@@ -4789,12 +4805,12 @@ do
 
     function layer.EMD820xRequest(m, v)
         m:remember("is_other", 0)
-        v.module_name_raw = m:octets("module_name", 7)
-        v.module_name = fn.c_text(v.module_name_raw)
+        v.module_name__raw = m:octets("module_name", 7)
+        v.module_name = fn.c_text(v.module_name__raw)
         if m.has_fields then m:show(field.name, v.module_name) end
         m:remember("name", v.module_name)
-        v.password_raw = m:octets("password", 8)
-        v.password = fn.c_text(v.password_raw)
+        v.password__raw = m:octets("password", 8)
+        v.password = fn.c_text(v.password__raw)
         if m.has_fields then m:show(field.password, v.password) end
         if not fn.truthy(fn.is_blank(v.password)) then
             m:raise(finding.clear_password)
@@ -4802,7 +4818,7 @@ do
         v.cmd = m:number("cmd", 1, "uint")
         if m.has_fields then m:show(field.command_2, v.cmd) end
         m:pair("request", fn.str(v.cmd))
-        m:summarize(fn.str(T[26][v.cmd] or string.format("0x%02x", v.cmd)))
+        m:summarize(fn.str(T[26][v.cmd] or fn.with_sign("0x%02x", v.cmd)))
         if (v.password == "12345678") and (not T[2][v.cmd]) then
             m:raise(finding.default_password)
         end
@@ -4853,8 +4869,8 @@ do
     end
 
     function layer.NewPassword_2(m, v)
-        v.new_password_raw = m:octets("new_password", 8)
-        v.new_password = fn.c_text(v.new_password_raw)
+        v.new_password__raw = m:octets("new_password", 8)
+        v.new_password = fn.c_text(v.new_password__raw)
         if m.has_fields then m:show(field.new_password, v.new_password) end
         if not fn.truthy(fn.is_blank(v.new_password)) then
             m:raise(finding.clear_password)
@@ -4870,16 +4886,16 @@ do
 
     function layer.OtherRequest(m, v)
         m:remember("is_other", 1)
-        v.module_name_raw = m:octets("module_name", 7)
-        v.module_name = fn.c_text(v.module_name_raw)
+        v.module_name__raw = m:octets("module_name", 7)
+        v.module_name = fn.c_text(v.module_name__raw)
         if m.has_fields then m:show(field.name, v.module_name) end
         m:summarize(fn.str(v.module_name))
         if v.module_name ~= m.state.name then
             m:raise(finding.other_model)
         end
         m:remember("name", v.module_name)
-        v.password_raw = m:octets("password", 8)
-        v.password = fn.c_text(v.password_raw)
+        v.password__raw = m:octets("password", 8)
+        v.password = fn.c_text(v.password__raw)
         if m.has_fields then m:show(field.password, v.password) end
         if not fn.truthy(fn.is_blank(v.password)) then
             m:raise(finding.clear_password)
@@ -4887,7 +4903,7 @@ do
         v.cmd = m:number("cmd", 1, "uint")
         if m.has_fields then m:show(field.command_3, v.cmd) end
         m:pair("request", fn.str(v.cmd))
-        m:summarize(fn.str(T[33][v.cmd] or string.format("0x%02x", v.cmd)))
+        m:summarize(fn.str(T[33][v.cmd] or fn.with_sign("0x%02x", v.cmd)))
         if (v.password == "12345678") and (not T[2][v.cmd]) then
             m:raise(finding.default_password)
         end
@@ -5166,18 +5182,18 @@ do
     end
 
     function layer.Netmask_2(m, v)
-        v.netmask_raw = m:octets("netmask", 4)
-        v.netmask = fn.ipv4(v.netmask_raw)
+        v.netmask__raw = m:octets("netmask", 4)
+        v.netmask = fn.ipv4(v.netmask__raw)
         if m.has_fields then m:show(field.netmask, v.netmask) end
         m:summarize(fn.str(v.netmask))
     end
 
     function layer.RemoteConfig_2(m, v)
-        v.ip_raw = m:octets("ip", 4)
-        v.ip = fn.ipv4(v.ip_raw)
+        v.ip__raw = m:octets("ip", 4)
+        v.ip = fn.ipv4(v.ip__raw)
         if m.has_fields then m:show(field["remote.ip"], v.ip) end
-        v.password_raw = m:octets("password", 8)
-        v.password = fn.c_text(v.password_raw)
+        v.password__raw = m:octets("password", 8)
+        v.password = fn.c_text(v.password__raw)
         if m.has_fields then m:show(field["remote.password"], v.password) end
         if not fn.truthy(fn.is_blank(v.password)) then
             m:raise(finding.clear_password)
@@ -5227,7 +5243,7 @@ do
             v.cmd = m:number("cmd", 1, "uint")
             if m.has_fields then m:show(field.command, v.cmd) end
             m:pair("reply", fn.str(v.cmd))
-            m:summarize(fn.str((v.flag == 99) and (fn.str(T[1][v.cmd] or string.format("0x%02x", v.cmd)) .. " ok") or (fn.str(T[1][v.cmd] or string.format("0x%02x", v.cmd)) .. " failed: " .. fn.str(T[34][v.flag] or v.flag))))
+            m:summarize(fn.str((v.flag == 99) and (fn.str(T[1][v.cmd] or fn.with_sign("0x%02x", v.cmd)) .. " ok") or (fn.str(T[1][v.cmd] or fn.with_sign("0x%02x", v.cmd)) .. " failed: " .. fn.str(T[34][v.flag] or v.flag))))
             if (v.cmd == 5) and (v.flag == 99) then
                 m:raise(finding.password_restored)
             end
@@ -5299,8 +5315,8 @@ do
                 end
             end
             if m:remaining() > 0 then
-                v.leftover = m:octets("leftover", m:remaining())
-                if m.has_fields then m:show(field.extra, v.leftover) end
+                v.leftover__raw = m:octets("leftover", m:remaining())
+                if m.has_fields then m:show(field.extra, v.leftover__raw) end
             end
         end)
         v.trailer = m:octets("trailer", 2)
@@ -5311,8 +5327,8 @@ do
         m:window(32, function()
             layer.OtherData(m, v)
             if m:remaining() > 0 then
-                v.leftover = m:octets("leftover", m:remaining())
-                if m.has_fields then m:show(field.extra, v.leftover) end
+                v.leftover__raw = m:octets("leftover", m:remaining())
+                if m.has_fields then m:show(field.extra, v.leftover__raw) end
             end
         end)
         v.flag = m:number("flag", 1, "uint")
@@ -5323,7 +5339,7 @@ do
         v.cmd = m:number("cmd", 1, "uint")
         if m.has_fields then m:show(field.command_3, v.cmd) end
         m:pair("reply", fn.str(v.cmd))
-        m:summarize(fn.str((v.flag == 99) and (fn.str(T[33][v.cmd] or string.format("0x%02x", v.cmd)) .. " ok") or (fn.str(T[33][v.cmd] or string.format("0x%02x", v.cmd)) .. " failed: " .. fn.str(T[34][v.flag] or v.flag))))
+        m:summarize(fn.str((v.flag == 99) and (fn.str(T[33][v.cmd] or fn.with_sign("0x%02x", v.cmd)) .. " ok") or (fn.str(T[33][v.cmd] or fn.with_sign("0x%02x", v.cmd)) .. " failed: " .. fn.str(T[34][v.flag] or v.flag))))
         if (v.cmd == 5) and (v.flag == 99) then
             m:raise(finding.password_restored)
         end
@@ -5519,7 +5535,7 @@ do
             v.cmd = m:number("cmd", 1, "uint")
             if m.has_fields then m:show(field.command_2, v.cmd) end
             m:pair("reply", fn.str(v.cmd))
-            m:summarize(fn.str((v.flag == 99) and (fn.str(T[26][v.cmd] or string.format("0x%02x", v.cmd)) .. " ok") or (fn.str(T[26][v.cmd] or string.format("0x%02x", v.cmd)) .. " failed: " .. fn.str(T[34][v.flag] or v.flag))))
+            m:summarize(fn.str((v.flag == 99) and (fn.str(T[26][v.cmd] or fn.with_sign("0x%02x", v.cmd)) .. " ok") or (fn.str(T[26][v.cmd] or fn.with_sign("0x%02x", v.cmd)) .. " failed: " .. fn.str(T[34][v.flag] or v.flag))))
             if (v.cmd == 5) and (v.flag == 99) then
                 m:raise(finding.password_restored)
             end
@@ -5579,8 +5595,8 @@ do
                 end
             end
             if m:remaining() > 0 then
-                v.leftover = m:octets("leftover", m:remaining())
-                if m.has_fields then m:show(field.extra, v.leftover) end
+                v.leftover__raw = m:octets("leftover", m:remaining())
+                if m.has_fields then m:show(field.extra, v.leftover__raw) end
             end
         end)
         v.trailer = m:octets("trailer", 2)
@@ -5614,8 +5630,8 @@ do
                 layer.EMD820xReply(m, v)
             end
             if m:remaining() > 0 then
-                v.leftover = m:octets("leftover", m:remaining())
-                if m.has_fields then m:show(field.extra, v.leftover) end
+                v.leftover__raw = m:octets("leftover", m:remaining())
+                if m.has_fields then m:show(field.extra, v.leftover__raw) end
             end
         end,
     })
@@ -5893,7 +5909,7 @@ do
             v.register = m:number("register", 1, "uint")
             if m.has_fields then m:show(field.register, v.register) end
             m:add_echo(v.register)
-            m:summarize(fn.str(T[8][v.register] or string.format("0x%02x", v.register)))
+            m:summarize(fn.str(T[8][v.register] or fn.with_sign("0x%02x", v.register)))
         end)
     end
 
@@ -5905,7 +5921,7 @@ do
         end
         m:add_echo(v.register)
         if T[9][v.register] then
-            m:summarize(fn.str(T[8][v.register] or string.format("0x%02x", v.register)))
+            m:summarize(fn.str(T[8][v.register] or fn.with_sign("0x%02x", v.register)))
         elseif v.register == 0 then
             v.type = m:number("type", 2, "uint")
             if m.has_fields then m:show(field["reg.type"], v.type) end
@@ -5921,8 +5937,8 @@ do
             if m.has_fields then m:show_derived(field["reg.firmware"], v.firmware, nil, 4) end
             m:summarize("VERSION=" .. fn.str(v.firmware))
         elseif v.register == 7 then
-            v.voltage_raw = m:number("voltage", 4, "int")
-            v.voltage = v.voltage_raw / 65536
+            v.voltage__raw = m:number("voltage", 4, "int")
+            v.voltage = v.voltage__raw / 65536
             if m.has_fields then m:show(field["reg.voltage"], v.voltage) end
             m:summarize("VOLTAGE=" .. fn.fraction("%.1f", v.voltage) .. " V")
         elseif v.register == 8 then
@@ -5932,23 +5948,23 @@ do
         elseif v.register == 16 then
             v.com_options = m:number("com_options", 4, "uint")
             if m.has_fields then m:show(field["reg.com_options"], v.com_options) end
-            m:summarize("COMOPTIONS=" .. string.format("0x%08x", v.com_options))
+            m:summarize("COMOPTIONS=" .. fn.with_sign("0x%08x", v.com_options))
         elseif v.register == 17 then
-            v.mac_raw = m:octets("mac", 6)
-            v.mac = fn.mac(v.mac_raw)
+            v.mac__raw = m:octets("mac", 6)
+            v.mac = fn.mac(v.mac__raw)
             if m.has_fields then m:show(field["reg.mac"], v.mac) end
             m:summarize("ETHERNETMAC=" .. fn.str(v.mac))
         elseif v.register == 18 then
-            v.ip_raw = m:octets("ip", 4)
-            v.ip = fn.ipv4(v.ip_raw)
+            v.ip__raw = m:octets("ip", 4)
+            v.ip = fn.ipv4(v.ip__raw)
             if m.has_fields then m:show(field["reg.ip"], v.ip) end
             m:summarize("IPADDRESS=" .. fn.str(v.ip))
             if ((v["function"] ~= 35) and (v.ip ~= nil)) and T[11][m:peek(-1, 1)] then
                 m:raise(finding.out_of_range)
             end
         elseif v.register == 19 then
-            v.netmask_raw = m:octets("netmask", 4)
-            v.netmask = fn.ipv4(v.netmask_raw)
+            v.netmask__raw = m:octets("netmask", 4)
+            v.netmask = fn.ipv4(v.netmask__raw)
             if m.has_fields then m:show(field["reg.netmask"], v.netmask) end
             m:summarize("SUBNETMASK=" .. fn.str(v.netmask))
         elseif v.register == 20 then
@@ -5956,8 +5972,8 @@ do
             if m.has_fields then m:show(field["reg.tcp_timeout"], v.tcp_timeout) end
             m:summarize("TCPTIMEOUT=" .. fn.str(v.tcp_timeout) .. " s")
         elseif v.register == 21 then
-            v.module_name_raw = m:octets("module_name", 16)
-            v.module_name = fn.c_text(v.module_name_raw)
+            v.module_name__raw = m:octets("module_name", 16)
+            v.module_name = fn.c_text(v.module_name__raw)
             if m.has_fields then m:show(field["reg.name"], v.module_name) end
             m:summarize("MODULENAME=\"" .. fn.str(v.module_name) .. "\"")
         elseif v.register == 22 then
@@ -5983,7 +5999,7 @@ do
             if fn.length(v.undecoded) ~= 0 then
                 if m.has_fields then m:show(field["reg.undecoded"], v.undecoded) end
             end
-            m:summarize("0x" .. string.format("%02x", v.register) .. "=(" .. fn.str(fn.spaced_hex(v.undecoded, 16)) .. ")")
+            m:summarize("0x" .. fn.with_sign("%02x", v.register) .. "=(" .. fn.str(fn.spaced_hex(v.undecoded, 16)) .. ")")
         end
     end
 
@@ -5997,7 +6013,7 @@ do
         if m:requested("read_count", m.index) == nil then
             m:fail("more results than the request has transfers")
         end
-        m:summarize("0x" .. string.format("%02x", m:requested("address", m.index)))
+        m:summarize("0x" .. fn.with_sign("%02x", m:requested("address", m.index)))
         v.read_data = m:octets("read_data", m:requested("read_count", m.index))
         if fn.length(v.read_data) ~= 0 then
             if m.has_fields then m:show(field["i2c.read_data"], v.read_data) end
@@ -6033,7 +6049,7 @@ do
         v.address = m:number("address", 1, "uint")
         m:keep("address", v.address)
         if m.has_fields then m:show(field["i2c.address"], v.address) end
-        m:summarize(string.format("0x%02x", v.address))
+        m:summarize(fn.with_sign("0x%02x", v.address))
         if v.address > 127 then
             m:raise(finding.out_of_range)
         end
@@ -6068,7 +6084,7 @@ do
         v.address = m:number("address", 1, "uint")
         m:keep("address", v.address)
         if m.has_fields then m:show(field["i2c.address"], v.address) end
-        m:summarize(string.format("0x%02x", v.address))
+        m:summarize(fn.with_sign("0x%02x", v.address))
         if v.address > 127 then
             m:raise(finding.out_of_range)
         end
@@ -6108,7 +6124,7 @@ do
             v.address = m:number("address", 1, "uint")
             m:keep("address", v.address)
             if m.has_fields then m:show(field["i2c.address"], v.address) end
-            m:summarize(string.format("0x%02x", v.address))
+            m:summarize(fn.with_sign("0x%02x", v.address))
             if (v["function"] == 5) and (v.address > 127) then
                 m:raise(finding.out_of_range)
             end
@@ -6127,7 +6143,7 @@ do
             v.register = m:number("register", 1, "uint")
             if m.has_fields then m:show(field.register_2, v.register) end
             m:add_echo(v.register)
-            m:summarize(fn.str(T[14][v.register] or string.format("0x%02x", v.register)))
+            m:summarize(fn.str(T[14][v.register] or fn.with_sign("0x%02x", v.register)))
             if ((m.state.model == "box") or (m.state.chosen_model ~= nil)) and (not T[15][v.register]) then
                 m:raise(finding.unknown_register)
             end
@@ -6142,7 +6158,7 @@ do
         end
         m:add_echo(v.register)
         if T[9][v.register] then
-            m:summarize(fn.str(T[14][v.register] or string.format("0x%02x", v.register)))
+            m:summarize(fn.str(T[14][v.register] or fn.with_sign("0x%02x", v.register)))
         end
         if (v["function"] ~= 35) and T[16][v.register] then
             m:raise(finding.read_only)
@@ -6162,8 +6178,8 @@ do
             if m.has_fields then m:show_derived(field["reg.firmware"], v.firmware, nil, 4) end
             m:summarize("VERSION=" .. fn.str(v.firmware))
         elseif v.register == 7 then
-            v.voltage_raw = m:number("voltage", 4, "int")
-            v.voltage = v.voltage_raw / 65536
+            v.voltage__raw = m:number("voltage", 4, "int")
+            v.voltage = v.voltage__raw / 65536
             if m.has_fields then m:show(field["reg.voltage"], v.voltage) end
             m:summarize("VOLTAGE=" .. fn.fraction("%.1f", v.voltage) .. " V")
         elseif v.register == 8 then
@@ -6186,23 +6202,23 @@ do
         elseif v.register == 16 then
             v.com_options = m:number("com_options", 4, "uint")
             if m.has_fields then m:show(field["reg.com_options"], v.com_options) end
-            m:summarize("COMOPTIONS=" .. string.format("0x%08x", v.com_options))
+            m:summarize("COMOPTIONS=" .. fn.with_sign("0x%08x", v.com_options))
         elseif v.register == 17 then
-            v.mac_raw = m:octets("mac", 6)
-            v.mac = fn.mac(v.mac_raw)
+            v.mac__raw = m:octets("mac", 6)
+            v.mac = fn.mac(v.mac__raw)
             if m.has_fields then m:show(field["reg.mac"], v.mac) end
             m:summarize("ETHERNETMAC=" .. fn.str(v.mac))
         elseif v.register == 18 then
-            v.ip_raw = m:octets("ip", 4)
-            v.ip = fn.ipv4(v.ip_raw)
+            v.ip__raw = m:octets("ip", 4)
+            v.ip = fn.ipv4(v.ip__raw)
             if m.has_fields then m:show(field["reg.ip"], v.ip) end
             m:summarize("IPADDRESS=" .. fn.str(v.ip))
             if ((v["function"] ~= 35) and (v.ip ~= nil)) and T[11][m:peek(-1, 1)] then
                 m:raise(finding.out_of_range)
             end
         elseif v.register == 19 then
-            v.netmask_raw = m:octets("netmask", 4)
-            v.netmask = fn.ipv4(v.netmask_raw)
+            v.netmask__raw = m:octets("netmask", 4)
+            v.netmask = fn.ipv4(v.netmask__raw)
             if m.has_fields then m:show(field["reg.netmask"], v.netmask) end
             m:summarize("SUBNETMASK=" .. fn.str(v.netmask))
         elseif v.register == 20 then
@@ -6213,8 +6229,8 @@ do
                 m:raise(finding.no_timeout)
             end
         elseif v.register == 21 then
-            v.module_name_raw = m:octets("module_name", 16)
-            v.module_name = fn.c_text(v.module_name_raw)
+            v.module_name__raw = m:octets("module_name", 16)
+            v.module_name = fn.c_text(v.module_name__raw)
             if m.has_fields then m:show(field["reg.name"], v.module_name) end
             m:summarize("MODULENAME=\"" .. fn.str(v.module_name) .. "\"")
         elseif v.register == 22 then
@@ -6239,8 +6255,8 @@ do
             if m.has_fields then m:show(field["reg.tcp_connections"], v.tcp_connections) end
             m:summarize("TCPCONNECTIONSOPENED=" .. fn.str(v.tcp_connections))
         elseif v.register == 32 then
-            v.threshold_raw = m:number("threshold", 4, "int")
-            v.threshold = v.threshold_raw / 65536
+            v.threshold__raw = m:number("threshold", 4, "int")
+            v.threshold = v.threshold__raw / 65536
             if m.has_fields then m:show(field["reg.threshold"], v.threshold) end
             m:summarize("ANALOGINPUTSTHRESHOLD=" .. fn.fraction("%.1f", v.threshold) .. " V")
         elseif v.register == 33 then
@@ -6288,17 +6304,17 @@ do
             end
             m:summarize("INPUTS=" .. fn.bit_names(v.inputs, T[18], "none"))
         elseif T[19][v.register] then
-            v.input_voltage_raw = m:number("input_voltage", 4, "int")
-            v.input_voltage = v.input_voltage_raw / 65536
+            v.input_voltage__raw = m:number("input_voltage", 4, "int")
+            v.input_voltage = v.input_voltage__raw / 65536
             if m.has_fields then m:show(field["reg.input_voltage"], v.input_voltage) end
-            m:summarize(fn.str(T[14][v.register] or string.format("0x%02x", v.register)) .. "=" .. fn.fraction("%.2f", v.input_voltage) .. " V")
+            m:summarize(fn.str(T[14][v.register] or fn.with_sign("0x%02x", v.register)) .. "=" .. fn.fraction("%.2f", v.input_voltage) .. " V")
         elseif T[9][v.register] then -- luacheck: ignore 542
         else
             v.undecoded = m:octets("undecoded", m:remaining())
             if fn.length(v.undecoded) ~= 0 then
                 if m.has_fields then m:show(field["reg.undecoded"], v.undecoded) end
             end
-            m:summarize("0x" .. string.format("%02x", v.register) .. "=(" .. fn.str(fn.spaced_hex(v.undecoded, 16)) .. ")")
+            m:summarize("0x" .. fn.with_sign("%02x", v.register) .. "=(" .. fn.str(fn.spaced_hex(v.undecoded, 16)) .. ")")
             if v.undecoded ~= nil then
                 m:raise(finding.unknown_register)
             end
@@ -6315,15 +6331,15 @@ do
         if T[11][m:peek(9, 1)] then
             m:raise(finding.out_of_range)
         end
-        v.mac_raw = m:octets("mac", 6)
-        v.mac = fn.mac(v.mac_raw)
+        v.mac__raw = m:octets("mac", 6)
+        v.mac = fn.mac(v.mac__raw)
         if m.has_fields then m:show(field["easyip.mac"], v.mac) end
         m:summarize(fn.str(v.mac))
-        v.ip_raw = m:octets("ip", 4)
-        v.ip = fn.ipv4(v.ip_raw)
+        v.ip__raw = m:octets("ip", 4)
+        v.ip = fn.ipv4(v.ip__raw)
         if m.has_fields then m:show(field["easyip.ip"], v.ip) end
-        v.netmask_raw = m:octets("netmask", 4)
-        v.netmask = fn.ipv4(v.netmask_raw)
+        v.netmask__raw = m:octets("netmask", 4)
+        v.netmask = fn.ipv4(v.netmask__raw)
         if m.has_fields then m:show(field["easyip.netmask"], v.netmask) end
         m:summarize("to " .. fn.str(v.ip) .. "/" .. fn.str(v.netmask))
     end
@@ -6366,7 +6382,7 @@ do
         end
         v["function"] = m:number("function", 2, "uint")
         if m.has_fields then m:show(field["function"], v["function"]) end
-        m:summarize(fn.str(T[3][v["function"]] or string.format("0x%04x", v["function"])))
+        m:summarize(fn.str(T[3][v["function"]] or fn.with_sign("0x%04x", v["function"])))
         if m.split and T[4][v["function"]] then
             m:raise(finding.split)
         end
@@ -6425,15 +6441,15 @@ do
                 end
             end
             if m:remaining() > 0 then
-                v.leftover = m:octets("leftover", m:remaining())
-                if m.has_fields then m:show(field.extra, v.leftover) end
+                v.leftover__raw = m:octets("leftover", m:remaining())
+                if m.has_fields then m:show(field.extra, v.leftover__raw) end
             end
         end)
         v.checksum = m:number("checksum", 2, "uint")
         if m.has_fields then m:show(field.checksum, v.checksum) end
-        v.checksum_due = fn.inverted_sum(m:between(v.start_of_FMod, m.p - 2))
-        if m.has_fields then m:show_derived(field["checksum.status"], (v.checksum == v.checksum_due) and 1 or 0, ((v.checksum == v.checksum_due) and { nil } or { "should be 0x" .. string.format("%04x", v.checksum_due) })[1], 0) end
-        if v.checksum ~= v.checksum_due then
+        v.checksum__due = fn.inverted_sum(m:between(v.start_of_FMod, m.p - 2))
+        if m.has_fields then m:show_derived(field["checksum.status"], (v.checksum == v.checksum__due) and 1 or 0, ((v.checksum == v.checksum__due) and { nil } or { "should be 0x" .. fn.with_sign("%04x", v.checksum__due) })[1], 0) end
+        if v.checksum ~= v.checksum__due then
             m:raise(finding.bad_checksum)
         end
     end
@@ -6454,8 +6470,8 @@ do
         decode = function(m, v)
             layer.FMod(m, v)
             if m:remaining() > 0 then
-                v.leftover = m:octets("leftover", m:remaining())
-                if m.has_fields then m:show(field.extra, v.leftover) end
+                v.leftover__raw = m:octets("leftover", m:remaining())
+                if m.has_fields then m:show(field.extra, v.leftover__raw) end
             end
         end,
     })
@@ -6511,8 +6527,8 @@ do
         decode = function(m, v)
             layer.RS232(m, v)
             if m:remaining() > 0 then
-                v.leftover = m:octets("leftover", m:remaining())
-                if m.has_fields then m:show(field.extra, v.leftover) end
+                v.leftover__raw = m:octets("leftover", m:remaining())
+                if m.has_fields then m:show(field.extra, v.leftover__raw) end
             end
         end,
     })
@@ -7049,8 +7065,8 @@ do
                 if m.has_fields then m:show(field.echo, fn.text(v.echo)) end
             end
             if m:remaining() > 0 then
-                v.leftover = m:octets("leftover", m:remaining())
-                if m.has_fields then m:show(field.extra, v.leftover) end
+                v.leftover__raw = m:octets("leftover", m:remaining())
+                if m.has_fields then m:show(field.extra, v.leftover__raw) end
             end
         end)
     end
@@ -7063,12 +7079,12 @@ do
             v.id = m:number("id", 1, "uint")
             m:keep("id", v.id)
             if m.has_fields then m:show(field["env.id"], v.id) end
-            v.variable = T[2][(v.code * 256) + v.id] or ("variable " .. string.format("%02x", v.code) .. " " .. string.format("%02x", v.id))
+            v.variable = T[2][(v.code * 256) + v.id] or ("variable " .. fn.with_sign("%02x", v.code) .. " " .. fn.with_sign("%02x", v.id))
             if m.has_fields then m:show_derived(field["env.variable"], v.variable, nil, 2) end
             m:summarize(fn.str(v.variable))
             if m:remaining() > 0 then
-                v.leftover = m:octets("leftover", m:remaining())
-                if m.has_fields then m:show(field.extra, v.leftover) end
+                v.leftover__raw = m:octets("leftover", m:remaining())
+                if m.has_fields then m:show(field.extra, v.leftover__raw) end
             end
         end)
     end
@@ -7184,110 +7200,110 @@ do
         if T[6][(v.code * 256) + v.id] and m:begins("[^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000][^\000]") then
             m:raise(finding.out_of_range)
         end
-        v.selector = (v.code * 256) + v.id
-        if v.selector == 513 then
+        v._selector = (v.code * 256) + v.id
+        if v._selector == 513 then
             v.product_id = m:number("product_id", 2, "leuint")
             if m.has_fields then m:show(field.product_id, v.product_id) end
-            m:summarize(fn.str(T[7][v.product_id] or string.format("0x%04x", v.product_id)))
-        elseif v.selector == 768 then
-            v.ip_raw = m:octets("ip", 4)
-            v.ip = fn.ipv4(v.ip_raw)
+            m:summarize(fn.str(T[7][v.product_id] or fn.with_sign("0x%04x", v.product_id)))
+        elseif v._selector == 768 then
+            v.ip__raw = m:octets("ip", 4)
+            v.ip = fn.ipv4(v.ip__raw)
             if m.has_fields then m:show(field.ip, v.ip) end
             m:summarize(fn.str(v.ip))
-        elseif v.selector == 769 then
-            v.netmask_raw = m:octets("netmask", 4)
-            v.netmask = fn.ipv4(v.netmask_raw)
+        elseif v._selector == 769 then
+            v.netmask__raw = m:octets("netmask", 4)
+            v.netmask = fn.ipv4(v.netmask__raw)
             if m.has_fields then m:show(field.netmask, v.netmask) end
             m:summarize(fn.str(v.netmask))
-        elseif v.selector == 770 then
-            v.gateway_raw = m:octets("gateway", 4)
-            v.gateway = fn.ipv4(v.gateway_raw)
+        elseif v._selector == 770 then
+            v.gateway__raw = m:octets("gateway", 4)
+            v.gateway = fn.ipv4(v.gateway__raw)
             if m.has_fields then m:show(field.gateway, v.gateway) end
             m:summarize(fn.str(v.gateway))
-        elseif v.selector == 771 then
-            v.dns_raw = m:octets("dns", 4)
-            v.dns = fn.ipv4(v.dns_raw)
+        elseif v._selector == 771 then
+            v.dns__raw = m:octets("dns", 4)
+            v.dns = fn.ipv4(v.dns__raw)
             if m.has_fields then m:show(field.dns, v.dns) end
             m:summarize(fn.str(v.dns))
-        elseif v.selector == 1024 then
-            v.ipv6_raw = m:octets("ipv6", 16)
-            v.ipv6 = fn.ipv6(v.ipv6_raw)
+        elseif v._selector == 1024 then
+            v.ipv6__raw = m:octets("ipv6", 16)
+            v.ipv6 = fn.ipv6(v.ipv6__raw)
             if m.has_fields then m:show(field.ipv6, v.ipv6) end
             m:summarize(fn.str(v.ipv6))
             v.ipv6_prefix = m:number("ipv6_prefix", 2, "leuint")
             if m.has_fields then m:show(field.ipv6_prefix, v.ipv6_prefix) end
             m:summarize(fn.str(v.ipv6_prefix) .. " bits")
-        elseif v.selector == 1026 then
-            v.ipv6_gateway_raw = m:octets("ipv6_gateway", 16)
-            v.ipv6_gateway = fn.ipv6(v.ipv6_gateway_raw)
+        elseif v._selector == 1026 then
+            v.ipv6_gateway__raw = m:octets("ipv6_gateway", 16)
+            v.ipv6_gateway = fn.ipv6(v.ipv6_gateway__raw)
             if m.has_fields then m:show(field.ipv6_gateway, v.ipv6_gateway) end
             m:summarize(fn.str(v.ipv6_gateway))
-        elseif v.selector == 1027 then
-            v.ipv6_dns_raw = m:octets("ipv6_dns", 16)
-            v.ipv6_dns = fn.ipv6(v.ipv6_dns_raw)
+        elseif v._selector == 1027 then
+            v.ipv6_dns__raw = m:octets("ipv6_dns", 16)
+            v.ipv6_dns = fn.ipv6(v.ipv6_dns__raw)
             if m.has_fields then m:show(field.ipv6_dns, v.ipv6_dns) end
             m:summarize(fn.str(v.ipv6_dns))
-        elseif T[8][v.selector] then
-            v.ipv6_peer_raw = m:octets("ipv6_peer", 16)
-            v.ipv6_peer = fn.ipv6(v.ipv6_peer_raw)
+        elseif T[8][v._selector] then
+            v.ipv6_peer__raw = m:octets("ipv6_peer", 16)
+            v.ipv6_peer = fn.ipv6(v.ipv6_peer__raw)
             if m.has_fields then m:show(field.ipv6_peer, v.ipv6_peer) end
             m:summarize(fn.str(v.ipv6_peer))
-        elseif v.selector == 1536 then
-            v.password_raw = m:octets("password", 10)
-            v.password = fn.c_text(v.password_raw)
+        elseif v._selector == 1536 then
+            v.password__raw = m:octets("password", 10)
+            v.password = fn.c_text(v.password__raw)
             if m.has_fields then m:show(field.password, v.password) end
             if not fn.truthy(fn.is_blank(v.password)) then
                 m:raise(finding.clear_password)
             end
-        elseif v.selector == 1792 then
-            v.text_raw = m:octets("text", 64)
-            v.text = fn.c_text(v.text_raw)
+        elseif v._selector == 1792 then
+            v.text__raw = m:octets("text", 64)
+            v.text = fn.c_text(v.text__raw)
             if m.has_fields then m:show(field.comment, v.text) end
             m:summarize("\"" .. fn.str(v.text) .. "\"")
-        elseif T[9][v.selector] then
-            v.port_comment_raw = m:octets("port_comment", 16)
-            v.port_comment = fn.c_text(v.port_comment_raw)
+        elseif T[9][v._selector] then
+            v.port_comment__raw = m:octets("port_comment", 16)
+            v.port_comment = fn.c_text(v.port_comment__raw)
             if m.has_fields then m:show(field.port_comment, v.port_comment) end
             m:summarize("\"" .. fn.str(v.port_comment) .. "\"")
-        elseif v.selector == 2048 then
-            v.pppoe_id_raw = m:octets("pppoe_id", 32)
-            v.pppoe_id = fn.c_text(v.pppoe_id_raw)
+        elseif v._selector == 2048 then
+            v.pppoe_id__raw = m:octets("pppoe_id", 32)
+            v.pppoe_id = fn.c_text(v.pppoe_id__raw)
             if m.has_fields then m:show(field.pppoe_id, v.pppoe_id) end
             m:summarize("\"" .. fn.str(v.pppoe_id) .. "\"")
-            v.pppoe_password_raw = m:octets("pppoe_password", 16)
-            v.pppoe_password = fn.c_text(v.pppoe_password_raw)
+            v.pppoe_password__raw = m:octets("pppoe_password", 16)
+            v.pppoe_password = fn.c_text(v.pppoe_password__raw)
             if m.has_fields then m:show(field.pppoe_password, v.pppoe_password) end
             if not fn.truthy(fn.is_blank(v.pppoe_password)) then
                 m:raise(finding.clear_password)
             end
-        elseif v.selector == 2049 then
-            v.ddns_id_raw = m:octets("ddns_id", 32)
-            v.ddns_id = fn.c_text(v.ddns_id_raw)
+        elseif v._selector == 2049 then
+            v.ddns_id__raw = m:octets("ddns_id", 32)
+            v.ddns_id = fn.c_text(v.ddns_id__raw)
             if m.has_fields then m:show(field.ddns_id, v.ddns_id) end
             m:summarize("\"" .. fn.str(v.ddns_id) .. "\"")
-            v.ddns_password_raw = m:octets("ddns_password", 16)
-            v.ddns_password = fn.c_text(v.ddns_password_raw)
+            v.ddns_password__raw = m:octets("ddns_password", 16)
+            v.ddns_password = fn.c_text(v.ddns_password__raw)
             if m.has_fields then m:show(field.ddns_password, v.ddns_password) end
             if not fn.truthy(fn.is_blank(v.ddns_password)) then
                 m:raise(finding.clear_password)
             end
-        elseif v.selector == 2051 then
-            v.eap_id_raw = m:octets("eap_id", 32)
-            v.eap_id = fn.c_text(v.eap_id_raw)
+        elseif v._selector == 2051 then
+            v.eap_id__raw = m:octets("eap_id", 32)
+            v.eap_id = fn.c_text(v.eap_id__raw)
             if m.has_fields then m:show(field.eap_id, v.eap_id) end
             m:summarize("\"" .. fn.str(v.eap_id) .. "\"")
-            v.eap_password_raw = m:octets("eap_password", 16)
-            v.eap_password = fn.c_text(v.eap_password_raw)
+            v.eap_password__raw = m:octets("eap_password", 16)
+            v.eap_password = fn.c_text(v.eap_password__raw)
             if m.has_fields then m:show(field.eap_password, v.eap_password) end
             if not fn.truthy(fn.is_blank(v.eap_password)) then
                 m:raise(finding.clear_password)
             end
-        elseif v.selector == 2305 then
-            v.ssid_raw = m:octets("ssid", 32)
-            v.ssid = fn.c_text(v.ssid_raw)
+        elseif v._selector == 2305 then
+            v.ssid__raw = m:octets("ssid", 32)
+            v.ssid = fn.c_text(v.ssid__raw)
             if m.has_fields then m:show(field.ssid, v.ssid) end
             m:summarize("\"" .. fn.str(v.ssid) .. "\"")
-        elseif v.selector == 2306 then
+        elseif v._selector == 2306 then
             m:each(4, math.huge, function()
                 v.wep64_key = m:octets("wep64_key", 5)
                 if m.has_fields then m:show(field.wep64_key, v.wep64_key, "key " .. fn.str(m.index)) end
@@ -7295,7 +7311,7 @@ do
                     m:raise(finding.clear_password)
                 end
             end)
-        elseif v.selector == 2307 then
+        elseif v._selector == 2307 then
             m:each(4, math.huge, function()
                 v.wep128_key = m:octets("wep128_key", 13)
                 if m.has_fields then m:show(field.wep128_key, v.wep128_key, "key " .. fn.str(m.index)) end
@@ -7303,9 +7319,9 @@ do
                     m:raise(finding.clear_password)
                 end
             end)
-        elseif v.selector == 2308 then
-            v.passphrase_raw = m:octets("passphrase", 32)
-            v.passphrase = fn.c_text(v.passphrase_raw)
+        elseif v._selector == 2308 then
+            v.passphrase__raw = m:octets("passphrase", 32)
+            v.passphrase = fn.c_text(v.passphrase__raw)
             if m.has_fields then m:show(field.passphrase, v.passphrase) end
             if not fn.truthy(fn.is_blank(v.passphrase)) then
                 m:raise(finding.clear_password)
@@ -7313,9 +7329,9 @@ do
             if not ((fn.length(v.passphrase) < 1) or (fn.length(v.passphrase) > 7)) then
                 m:raise(finding.out_of_range)
             end
-        elseif v.selector == 2312 then
-            v.long_passphrase_raw = m:octets("long_passphrase", 64)
-            v.long_passphrase = fn.c_text(v.long_passphrase_raw)
+        elseif v._selector == 2312 then
+            v.long_passphrase__raw = m:octets("long_passphrase", 64)
+            v.long_passphrase = fn.c_text(v.long_passphrase__raw)
             if m.has_fields then m:show(field.passphrase_2, v.long_passphrase) end
             if not fn.truthy(fn.is_blank(v.long_passphrase)) then
                 m:raise(finding.clear_password)
@@ -7323,39 +7339,39 @@ do
             if not ((fn.length(v.long_passphrase) < 1) or (fn.length(v.long_passphrase) > 7)) then
                 m:raise(finding.out_of_range)
             end
-        elseif v.selector == 2309 or v.selector == 2313 then
+        elseif v._selector == 2309 or v._selector == 2313 then
             v.psk = m:octets("psk", 32)
             if m.has_fields then m:show(field.psk, v.psk) end
             if not fn.truthy(fn.is_blank(v.psk)) then
                 m:raise(finding.clear_password)
             end
-        elseif v.selector == 8448 then
-            v.allowed_mac_raw = m:octets("allowed_mac", 6)
-            v.allowed_mac = fn.mac(v.allowed_mac_raw)
+        elseif v._selector == 8448 then
+            v.allowed_mac__raw = m:octets("allowed_mac", 6)
+            v.allowed_mac = fn.mac(v.allowed_mac__raw)
             if m.has_fields then m:show(field.allowed_mac, v.allowed_mac) end
             m:summarize(fn.str(v.allowed_mac))
-        elseif v.selector == 8704 then
-            v.allowed_ip_raw = m:octets("allowed_ip", 4)
-            v.allowed_ip = fn.ipv4(v.allowed_ip_raw)
+        elseif v._selector == 8704 then
+            v.allowed_ip__raw = m:octets("allowed_ip", 4)
+            v.allowed_ip = fn.ipv4(v.allowed_ip__raw)
             if m.has_fields then m:show(field.allowed_ip, v.allowed_ip) end
             m:summarize(fn.str(v.allowed_ip))
-            v.allowed_netmask_raw = m:octets("allowed_netmask", 4)
-            v.allowed_netmask = fn.ipv4(v.allowed_netmask_raw)
+            v.allowed_netmask__raw = m:octets("allowed_netmask", 4)
+            v.allowed_netmask = fn.ipv4(v.allowed_netmask__raw)
             if m.has_fields then m:show(field.allowed_netmask, v.allowed_netmask) end
             m:summarize(fn.str(v.allowed_netmask))
-        elseif T[10][v.selector] then
-            v.host_name_raw = m:octets("host_name", 64)
-            v.host_name = fn.c_text(v.host_name_raw)
+        elseif T[10][v._selector] then
+            v.host_name__raw = m:octets("host_name", 64)
+            v.host_name = fn.c_text(v.host_name__raw)
             if m.has_fields then m:show(field.host_name, v.host_name) end
             m:summarize("\"" .. fn.str(v.host_name) .. "\"")
-        elseif T[11][v.selector] then
-            v.macro_raw = m:octets("macro", 32)
-            v.macro = fn.c_text(v.macro_raw)
+        elseif T[11][v._selector] then
+            v.macro__raw = m:octets("macro", 32)
+            v.macro = fn.c_text(v.macro__raw)
             if m.has_fields then m:show(field.macro, v.macro) end
             m:summarize("\"" .. fn.str(v.macro) .. "\"")
-        elseif v.selector == 11008 then
-            v.allowed_ipv6_raw = m:octets("allowed_ipv6", 16)
-            v.allowed_ipv6 = fn.ipv6(v.allowed_ipv6_raw)
+        elseif v._selector == 11008 then
+            v.allowed_ipv6__raw = m:octets("allowed_ipv6", 16)
+            v.allowed_ipv6 = fn.ipv6(v.allowed_ipv6__raw)
             if m.has_fields then m:show(field.allowed_ipv6, v.allowed_ipv6) end
             m:summarize(fn.str(v.allowed_ipv6))
             v.allowed_ipv6_prefix = m:number("allowed_ipv6_prefix", 2, "leuint")
@@ -7484,11 +7500,11 @@ do
     end
 
     function layer.Link(m, v)
-        v.local_ip_raw = m:octets("local_ip", 4)
-        v.local_ip = fn.ipv4(v.local_ip_raw)
+        v.local_ip__raw = m:octets("local_ip", 4)
+        v.local_ip = fn.ipv4(v.local_ip__raw)
         if m.has_fields then m:show(field["link.local_ip"], v.local_ip) end
-        v.peer_ip_raw = m:octets("peer_ip", 4)
-        v.peer_ip = fn.ipv4(v.peer_ip_raw)
+        v.peer_ip__raw = m:octets("peer_ip", 4)
+        v.peer_ip = fn.ipv4(v.peer_ip__raw)
         if m.has_fields then m:show(field["link.peer_ip"], v.peer_ip) end
         v.local_port = m:number("local_port", 2, "leuint")
         if m.has_fields then m:show(field["link.local_port"], v.local_port) end
@@ -7550,8 +7566,8 @@ do
         if m.has_fields then m:show(field["io.pad0"], v.pad0) end
         v.pad1 = fn.band(math.floor(v.word / 16777216), 255)
         if m.has_fields then m:show(field["io.pad1"], v.pad1) end
-        v.peer_ip_raw = m:octets("peer_ip", 4)
-        v.peer_ip = fn.ipv4(v.peer_ip_raw)
+        v.peer_ip__raw = m:octets("peer_ip", 4)
+        v.peer_ip = fn.ipv4(v.peer_ip__raw)
         if m.has_fields then m:show(field["io.peer_ip"], v.peer_ip) end
         v.peer_port = m:number("peer_port", 2, "leuint")
         if m.has_fields then m:show(field["io.peer_port"], v.peer_port) end
@@ -7590,8 +7606,8 @@ do
         if m.has_fields then m:show(field["notify.pad0"], v.pad0) end
         v.pad1 = fn.band(math.floor(v.word / 65536), 65535)
         if m.has_fields then m:show(field["notify.pad1"], v.pad1) end
-        v.peer_ip_raw = m:octets("peer_ip", 4)
-        v.peer_ip = fn.ipv4(v.peer_ip_raw)
+        v.peer_ip__raw = m:octets("peer_ip", 4)
+        v.peer_ip = fn.ipv4(v.peer_ip__raw)
         if m.has_fields then m:show(field["notify.peer_ip"], v.peer_ip) end
         v.peer_port = m:number("peer_port", 2, "leuint")
         if m.has_fields then m:show(field["notify.peer_port"], v.peer_port) end
@@ -7638,7 +7654,7 @@ do
         v.id = m:number("id", 1, "uint")
         m:keep("id", v.id)
         if m.has_fields then m:show(field["env.id"], v.id) end
-        v.variable = T[2][(v.code * 256) + v.id] or ("variable " .. string.format("%02x", v.code) .. " " .. string.format("%02x", v.id))
+        v.variable = T[2][(v.code * 256) + v.id] or ("variable " .. fn.with_sign("%02x", v.code) .. " " .. fn.with_sign("%02x", v.id))
         if m.has_fields then m:show_derived(field["env.variable"], v.variable, nil, 2) end
         m:summarize(fn.str(v.variable))
         if ((m:requested("cmd", 0) == "r") and (m:requested("id", 0) ~= nil)) and ((m:requested("code", 0) ~= v.code) or (m:requested("id", 0) ~= v.id)) then
@@ -7688,16 +7704,16 @@ do
                 layer.Setting(m, v)
             end
             if m:remaining() > 0 then
-                v.leftover = m:octets("leftover", m:remaining())
-                if m.has_fields then m:show(field.extra_2, v.leftover) end
+                v.leftover__raw = m:octets("leftover", m:remaining())
+                if m.has_fields then m:show(field.extra_2, v.leftover__raw) end
             end
         end)
         m:mark_data()
         v.crc = m:number("crc", 2, "leuint")
         if m.has_fields then m:show(field.crc, v.crc) end
-        v.crc_due = fn.crc16_aug_ccitt(m:between(v.start_of_Record, m.p - 2))
-        if m.has_fields then m:show_derived(field["crc.status"], (v.crc == v.crc_due) and 1 or 0, ((v.crc == v.crc_due) and { nil } or { "should be 0x" .. string.format("%04x", v.crc_due) })[1], 0) end
-        if v.crc ~= v.crc_due then
+        v.crc__due = fn.crc16_aug_ccitt(m:between(v.start_of_Record, m.p - 2))
+        if m.has_fields then m:show_derived(field["crc.status"], (v.crc == v.crc__due) and 1 or 0, ((v.crc == v.crc__due) and { nil } or { "should be 0x" .. fn.with_sign("%04x", v.crc__due) })[1], 0) end
+        if v.crc ~= v.crc__due then
             m:raise(finding.bad_checksum)
         end
         if (v.crc ~= nil) and ((not ((v.length == (T[30][(v.code * 256) + v.id] or v.length)) or ((v.code == 43) and (v.length == 28)))) or ((v.length % 4) ~= 0)) then
@@ -7716,8 +7732,8 @@ do
             if m.has_fields then m:show(field["write.id"], v.to_id) end
             m:subtree("Environment record", layer.Record, v)
             if m:remaining() > 0 then
-                v.leftover = m:octets("leftover", m:remaining())
-                if m.has_fields then m:show(field.extra, v.leftover) end
+                v.leftover__raw = m:octets("leftover", m:remaining())
+                if m.has_fields then m:show(field.extra, v.leftover__raw) end
             end
         end)
     end
@@ -7731,8 +7747,8 @@ do
             end
             m:remember("unlocked", (v.unlock_code == 2857749555) and 1 or 0)
             if m:remaining() > 0 then
-                v.leftover = m:octets("leftover", m:remaining())
-                if m.has_fields then m:show(field.extra, v.leftover) end
+                v.leftover__raw = m:octets("leftover", m:remaining())
+                if m.has_fields then m:show(field.extra, v.leftover__raw) end
             end
         end)
     end
@@ -7745,8 +7761,8 @@ do
                 m:raise(finding.wrong_flash_code)
             end
             if m:remaining() > 0 then
-                v.leftover = m:octets("leftover", m:remaining())
-                if m.has_fields then m:show(field.extra, v.leftover) end
+                v.leftover__raw = m:octets("leftover", m:remaining())
+                if m.has_fields then m:show(field.extra, v.leftover__raw) end
             end
         end)
     end
@@ -7755,8 +7771,8 @@ do
         if m:remaining() > 8 then
             m:fail("too long for a digit")
         end
-        v.argument_raw = m:octets("argument", m:remaining())
-        v.argument = fn.text(fn.trimmed(v.argument_raw))
+        v.argument__raw = m:octets("argument", m:remaining())
+        v.argument = fn.text(fn.trimmed(v.argument__raw))
         m:keep("argument", v.argument)
         if fn.length(v.argument) ~= 0 then
             if m.has_fields then m:show(field.argument, v.argument) end
@@ -7773,8 +7789,8 @@ do
             m:remember("wire", m.wire)
             m:remember("data_due", 0)
             m:remember("unlocked", (m.state.awaited == "g") and 0 or m.state.unlocked)
-            v.cmd_raw = m:octets("cmd", 1)
-            v.cmd = fn.lower(fn.text(v.cmd_raw))
+            v.cmd__raw = m:octets("cmd", 1)
+            v.cmd = fn.lower(fn.text(v.cmd__raw))
             m:keep("cmd", v.cmd)
             if m.has_fields then m:show(field.command, v.cmd, T[1][v.cmd] or ("Unknown command " .. fn.str(v.cmd))) end
             if v.cmd == "g" then
@@ -7800,8 +7816,8 @@ do
                 layer.Argument(m, v)
             end
             if m:remaining() > 0 then
-                v.leftover = m:octets("leftover", m:remaining())
-                if m.has_fields then m:show(field.extra, v.leftover) end
+                v.leftover__raw = m:octets("leftover", m:remaining())
+                if m.has_fields then m:show(field.extra, v.leftover__raw) end
             end
         end)
     end
@@ -7816,12 +7832,12 @@ do
             m:remember("line", "")
             m:remember("data_due", 0)
             m:remember("unlocked", 0)
-            v.status_raw = m:octets("status", 3)
-            v.status = fn.number(v.status_raw)
+            v.status__raw = m:octets("status", 3)
+            v.status = fn.number(v.status__raw)
             if m.has_fields then m:show(field.status, v.status, ((m:requested("cmd", 0) ~= nil) and { T[33][fn.str(m:requested("cmd", 0)) .. string.format("%d", v.status)] or (T[34][v.status] or "unknown status") } or { T[34][v.status] or "unknown status" })[1]) end
             m:summarize(string.format("%d", v.status) .. " banner")
-            v.message_raw = m:octets("message", m:remaining())
-            v.message = fn.text(fn.trimmed(v.message_raw))
+            v.message__raw = m:octets("message", m:remaining())
+            v.message = fn.text(fn.trimmed(v.message__raw))
             if fn.length(v.message) ~= 0 then
                 if m.has_fields then m:show(field.message, v.message) end
             end
@@ -7829,8 +7845,8 @@ do
                 m:summarize("\"" .. fn.str(v.message) .. "\"")
             end
             if m:remaining() > 0 then
-                v.leftover = m:octets("leftover", m:remaining())
-                if m.has_fields then m:show(field.extra, v.leftover) end
+                v.leftover__raw = m:octets("leftover", m:remaining())
+                if m.has_fields then m:show(field.extra, v.leftover__raw) end
             end
         end)
     end
@@ -7843,8 +7859,8 @@ do
             end
             m:remember("awaited", "")
             m:remember("line", "")
-            v.status_raw = m:octets("status", 3)
-            v.status = fn.number(v.status_raw)
+            v.status__raw = m:octets("status", 3)
+            v.status = fn.number(v.status__raw)
             if m.has_fields then m:show(field.status, v.status, ((m:requested("cmd", 0) ~= nil) and { T[33][fn.str(m:requested("cmd", 0)) .. string.format("%d", v.status)] or (T[34][v.status] or "unknown status") } or { T[34][v.status] or "unknown status" })[1]) end
             m:summarize(string.format("%d", v.status) .. " " .. fn.str(((m:requested("cmd", 0) ~= nil) and { T[33][fn.str(m:requested("cmd", 0)) .. string.format("%d", v.status)] or (T[34][v.status] or "unknown status") } or { T[34][v.status] or "unknown status" })[1]))
             if v.status > 800 then
@@ -7857,8 +7873,8 @@ do
             m:remember("echo", (((v.status == 701) and (m:requested("cmd", 0) == "e")) and { m:requested("argument", 0) } or { m.state.echo })[1])
             m:remember("unlocked", (((v.status == 701) and (m:requested("cmd", 0) == "g")) or ((v.status ~= 701) and (m:requested("cmd", 0) == "u"))) and 0 or m.state.unlocked)
             if m:remaining() > 0 then
-                v.leftover = m:octets("leftover", m:remaining())
-                if m.has_fields then m:show(field.extra, v.leftover) end
+                v.leftover__raw = m:octets("leftover", m:remaining())
+                if m.has_fields then m:show(field.extra, v.leftover__raw) end
             end
         end)
     end
@@ -7866,7 +7882,7 @@ do
     function layer.ProductInfo(m, v)
         v.product_id = m:number("product_id", 1, "uint")
         if m.has_fields then m:show(field.product_id_2, v.product_id) end
-        m:summarize(fn.str(T[7][v.product_id] or string.format("0x%02x", v.product_id)))
+        m:summarize(fn.str(T[7][v.product_id] or fn.with_sign("0x%02x", v.product_id)))
         v.firmware_major = m:number("firmware_major", 1, "uint")
         if m.has_fields then m:show(field.firmware_major, v.firmware_major) end
         v.firmware_minor = m:number("firmware_minor", 1, "uint")
@@ -7878,8 +7894,8 @@ do
         m:summarize("firmware " .. fn.str(v.firmware))
         v.pad0 = m:octets("pad0", 4)
         if m.has_fields then m:show(field.pad0, v.pad0) end
-        v.mac_raw = m:octets("mac", 6)
-        v.mac = fn.mac(v.mac_raw)
+        v.mac__raw = m:octets("mac", 6)
+        v.mac = fn.mac(v.mac__raw)
         if m.has_fields then m:show(field.mac, v.mac) end
         m:summarize("MAC " .. fn.str(v.mac))
         v.pad1 = m:octets("pad1", 2)
@@ -7911,8 +7927,8 @@ do
                     m:subtree("Environment record", layer.Record, v)
                 end
                 if m:remaining() > 0 then
-                    v.leftover = m:octets("leftover", m:remaining())
-                    if m.has_fields then m:show(field.extra, v.leftover) end
+                    v.leftover__raw = m:octets("leftover", m:remaining())
+                    if m.has_fields then m:show(field.extra, v.leftover__raw) end
                 end
             end)
         end)
@@ -7945,8 +7961,8 @@ do
                 layer.Data(m, v)
             end
             if m:remaining() > 0 then
-                v.leftover = m:octets("leftover", m:remaining())
-                if m.has_fields then m:show(field.extra, v.leftover) end
+                v.leftover__raw = m:octets("leftover", m:remaining())
+                if m.has_fields then m:show(field.extra, v.leftover__raw) end
             end
         end,
     })
@@ -8109,8 +8125,8 @@ do
 
     function layer.Connect(m, v)
         if m:remaining() >= 1 then
-            v.object_raw = m:terminated("object", "\000")
-            v.object = fn.c_text(v.object_raw)
+            v.object__raw = m:terminated("object", "\000")
+            v.object = fn.c_text(v.object__raw)
             if fn.length(v.object) ~= 0 then
                 if m.has_fields then m:show(field.object, v.object) end
             end
@@ -8122,8 +8138,8 @@ do
     end
 
     function layer.SetPassword(m, v)
-        v.object_raw = m:terminated("object", "\000")
-        v.object = fn.c_text(v.object_raw)
+        v.object__raw = m:terminated("object", "\000")
+        v.object = fn.c_text(v.object__raw)
         if fn.length(v.object) ~= 0 then
             if m.has_fields then m:show(field.object_2, v.object) end
         end
@@ -8132,15 +8148,15 @@ do
             m:raise(finding.bad_password_length)
         end
         if m:remaining() >= 14 then
-            v.old_password_raw = m:octets("old_password", 7)
-            v.old_password = fn.c_text(v.old_password_raw)
+            v.old_password__raw = m:octets("old_password", 7)
+            v.old_password = fn.c_text(v.old_password__raw)
             if m.has_fields then m:show(field.old_password, v.old_password) end
             if not fn.truthy(fn.is_blank(v.old_password)) then
                 m:raise(finding.clear_password)
             end
         end
-        v.new_password_raw = m:octets("new_password", 7)
-        v.new_password = fn.c_text(v.new_password_raw)
+        v.new_password__raw = m:octets("new_password", 7)
+        v.new_password = fn.c_text(v.new_password__raw)
         if m.has_fields then m:show(field.new_password, v.new_password) end
         if not fn.truthy(fn.is_blank(v.new_password)) then
             m:raise(finding.clear_password)
@@ -8148,8 +8164,8 @@ do
     end
 
     function layer.PasswordSet(m, v)
-        v.object_raw = m:terminated("object", "\000")
-        v.object = fn.c_text(v.object_raw)
+        v.object__raw = m:terminated("object", "\000")
+        v.object = fn.c_text(v.object__raw)
         if fn.length(v.object) ~= 0 then
             if m.has_fields then m:show(field.object_2, v.object) end
         end
@@ -8163,8 +8179,8 @@ do
     function layer.LoadTable(m, v)
         v.null = m:number("null", 1, "uint")
         if m.has_fields then m:show(field.null, v.null) end
-        v.password_raw = m:octets("password", 7)
-        v.password = fn.c_text(v.password_raw)
+        v.password__raw = m:octets("password", 7)
+        v.password = fn.c_text(v.password__raw)
         if m.has_fields then m:show(field.password, v.password) end
         if not fn.truthy(fn.is_blank(v.password)) then
             m:raise(finding.clear_password)
@@ -8207,8 +8223,8 @@ do
     end
 
     function layer.PasswordRead(m, v)
-        v.object_raw = m:terminated("object", "\000")
-        v.object = fn.c_text(v.object_raw)
+        v.object__raw = m:terminated("object", "\000")
+        v.object = fn.c_text(v.object__raw)
         if fn.length(v.object) ~= 0 then
             if m.has_fields then m:show(field.object_2, v.object) end
         end
@@ -8227,8 +8243,8 @@ do
             m:raise(finding.bad_object_name)
         end
         if m:remaining() >= 1 then
-            v.object_raw = m:terminated("object", "\000")
-            v.object = fn.c_text(v.object_raw)
+            v.object__raw = m:terminated("object", "\000")
+            v.object = fn.c_text(v.object__raw)
             if fn.length(v.object) ~= 0 then
                 if m.has_fields then m:show(field.object_2, v.object) end
             end
@@ -8257,12 +8273,12 @@ do
             v.server_id = m:number("server_id", 4, "uint")
             if m.has_fields then m:show(field.server_id, v.server_id) end
             v.device_id = m:octets("device_id", 8)
-            if m.has_fields then m:show(field.device_id, v.device_id, T[1][v.device_id] or (string.format("%08x", fn.integer(fn.part(v.device_id, 3, 4))))) end
+            if m.has_fields then m:show(field.device_id, v.device_id, T[1][v.device_id] or (fn.with_sign("%08x", fn.integer(fn.part(v.device_id, 3, 4))))) end
             if not T[2][v.device_id] then
                 v.id_status = (fn.crc8_31(v.device_id) == 0) and 1 or 0
                 if m.has_fields then m:show_derived(field["device_id.status"], v.id_status, nil, 1) end
             end
-            m:summarize(fn.str(T[1][v.device_id] or (string.format("%08x", fn.integer(fn.part(v.device_id, 3, 4))))))
+            m:summarize(fn.str(T[1][v.device_id] or (fn.with_sign("%08x", fn.integer(fn.part(v.device_id, 3, 4))))))
             if (not T[2][v.device_id]) and (fn.crc8_31(v.device_id) ~= 0) then
                 m:raise(finding.bad_device_id)
             end
@@ -8313,7 +8329,7 @@ do
             if ((v.up == 0) and (v.cmd ~= 16)) and (((v.no_ack == 1) or (v.device_id == "\000\000\000\000\000\000\000\000" or v.device_id == "\255\255\255\255\255\255\255\255")) or (v.cmd == 24)) then
                 m:expect_no_reply()
             end
-            m:summarize(fn.str(T[3][v.cmd] or string.format("0x%02x", v.cmd)))
+            m:summarize(fn.str(T[3][v.cmd] or fn.with_sign("0x%02x", v.cmd)))
             if ((v.up == 1) and (v.cmd ~= nil)) and ((v.error == 1) or (v.busy == 0)) then
                 m:summarize(fn.str((v.error == 1) and "failed" or ((((v.cmd == 5) and (m:remaining() == 5)) and (m:peek(0, 3) == 0)) and "refused" or "ok")))
             end
@@ -8348,16 +8364,16 @@ do
                     layer.Object(m, v)
                 end
                 if m:remaining() > 0 then
-                    v.leftover = m:octets("leftover", m:remaining())
-                    if m.has_fields then m:show(field.extra, v.leftover) end
+                    v.leftover__raw = m:octets("leftover", m:remaining())
+                    if m.has_fields then m:show(field.extra, v.leftover__raw) end
                 end
             end)
             m:mark_data()
             v.crc = m:number("crc", 2, "uint")
             if m.has_fields then m:show(field.crc, v.crc) end
-            v.crc_due = fn.crc16_xmodem(m:between(v.start_of_MCUap, m.p - 2))
-            if m.has_fields then m:show_derived(field["crc.status"], (v.crc == v.crc_due) and 1 or 0, ((v.crc == v.crc_due) and { nil } or { "should be 0x" .. string.format("%04x", v.crc_due) })[1], 0) end
-            if v.crc ~= v.crc_due then
+            v.crc__due = fn.crc16_xmodem(m:between(v.start_of_MCUap, m.p - 2))
+            if m.has_fields then m:show_derived(field["crc.status"], (v.crc == v.crc__due) and 1 or 0, ((v.crc == v.crc__due) and { nil } or { "should be 0x" .. fn.with_sign("%04x", v.crc__due) })[1], 0) end
+            if v.crc ~= v.crc__due then
                 m:raise(finding.bad_checksum)
             end
             if (v.crc ~= nil) and (v.more == 1) then
@@ -8392,8 +8408,8 @@ do
         decode = function(m, v)
             layer.MCUap(m, v)
             if m:remaining() > 0 then
-                v.leftover = m:octets("leftover", m:remaining())
-                if m.has_fields then m:show(field.extra, v.leftover) end
+                v.leftover__raw = m:octets("leftover", m:remaining())
+                if m.has_fields then m:show(field.extra, v.leftover__raw) end
             end
         end,
     })
@@ -8566,7 +8582,7 @@ do
         if m.has_fields then m:show(field.control, v.control) end
         v.parameter = m:number("parameter", 2, "uint")
         if m.has_fields then m:show(field.parameter, v.parameter) end
-        m:summarize(string.format("0x%04x", v.parameter))
+        m:summarize(fn.with_sign("0x%04x", v.parameter))
         v.data = m:octets("data", m:remaining())
         if fn.length(v.data) ~= 0 then
             if m.has_fields then m:show(field.data, v.data) end
@@ -8607,7 +8623,7 @@ do
         end
         v.reply = ((m.wire == 2) and ((m.state.has_two_wires == 1) or (m.state.awaited == v.cmd))) and 1 or 0
         if m.has_fields then m:show_derived(field.reply, v.reply, nil, 0) end
-        m:summarize(fn.str(T[1][v.cmd] or string.format("0x%02x", v.cmd)))
+        m:summarize(fn.str(T[1][v.cmd] or fn.with_sign("0x%02x", v.cmd)))
         if v.reply == 1 then
             m:summarize("reply")
         end
@@ -8642,8 +8658,8 @@ do
         decode = function(m, v)
             layer.MCUnet(m, v)
             if m:remaining() > 0 then
-                v.leftover = m:octets("leftover", m:remaining())
-                if m.has_fields then m:show(field.extra, v.leftover) end
+                v.leftover__raw = m:octets("leftover", m:remaining())
+                if m.has_fields then m:show(field.extra, v.leftover__raw) end
             end
         end,
     })
@@ -8869,7 +8885,7 @@ do
         if m.has_fields then m:show(field["modbus.reference_num"], v.reference_num) end
         v.coil = m:number("coil", 2, "uint")
         if m.has_fields then m:show(field["modbus.coil"], v.coil) end
-        m:summarize(fn.str(v.reference_num) .. "=" .. fn.str(T[8][v.coil] or string.format("0x%04x", v.coil)))
+        m:summarize(fn.str(v.reference_num) .. "=" .. fn.str(T[8][v.coil] or fn.with_sign("0x%04x", v.coil)))
         if not T[9][v.coil] then
             m:raise(finding.out_of_range)
         end
@@ -8943,7 +8959,7 @@ do
         if m.has_fields then m:show(field["modbus.and_mask"], v.and_mask) end
         v.or_mask = m:number("or_mask", 2, "uint")
         if m.has_fields then m:show(field["modbus.or_mask"], v.or_mask) end
-        m:summarize(fn.str(v.reference_num) .. " AND " .. string.format("0x%04x", v.and_mask) .. " OR " .. string.format("0x%04x", v.or_mask))
+        m:summarize(fn.str(v.reference_num) .. " AND " .. fn.with_sign("0x%04x", v.and_mask) .. " OR " .. fn.with_sign("0x%04x", v.or_mask))
     end
 
     function layer.ReadWrite(m, v)
@@ -9095,15 +9111,15 @@ do
         m:window((m.damage ~= "") and m:remaining() or fn.most(m:remaining() - 2, 0), function()
             layer.ModbusPDU(m, v)
             if m:remaining() > 0 then
-                v.leftover = m:octets("leftover", m:remaining())
-                if m.has_fields then m:show(field.extra, v.leftover) end
+                v.leftover__raw = m:octets("leftover", m:remaining())
+                if m.has_fields then m:show(field.extra, v.leftover__raw) end
             end
         end)
         v.crc16 = m:number("crc16", 2, "uint")
         if m.has_fields then m:show(field.crc16, v.crc16) end
-        v.crc16_due = fn.crc16_modbus_swapped(m:between(v.start_of_ModbusRTU, m.p - 2))
-        if m.has_fields then m:show_derived(field["crc16.status"], (v.crc16 == v.crc16_due) and 1 or 0, ((v.crc16 == v.crc16_due) and { nil } or { "should be 0x" .. string.format("%04x", v.crc16_due) })[1], 0) end
-        if v.crc16 ~= v.crc16_due then
+        v.crc16__due = fn.crc16_modbus_swapped(m:between(v.start_of_ModbusRTU, m.p - 2))
+        if m.has_fields then m:show_derived(field["crc16.status"], (v.crc16 == v.crc16__due) and 1 or 0, ((v.crc16 == v.crc16__due) and { nil } or { "should be 0x" .. fn.with_sign("%04x", v.crc16__due) })[1], 0) end
+        if v.crc16 ~= v.crc16__due then
             m:raise(finding.bad_checksum)
         end
     end
@@ -9126,8 +9142,8 @@ do
         decode = function(m, v)
             layer.ModbusRTU(m, v)
             if m:remaining() > 0 then
-                v.leftover = m:octets("leftover", m:remaining())
-                if m.has_fields then m:show(field.extra, v.leftover) end
+                v.leftover__raw = m:octets("leftover", m:remaining())
+                if m.has_fields then m:show(field.extra, v.leftover__raw) end
             end
         end,
     })

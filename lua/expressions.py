@@ -25,6 +25,7 @@ _CONTEXT = {
 _NEVER_NIL = frozenset(
     {"join", "format", "bit_names", "call", "peek", "remaining", "+", "-", "*", "&"}
 )
+_FORMATTERS = dict.fromkeys("feg", "fn.fraction") | dict.fromkeys("xXo", "fn.with_sign")
 _PER_LINE = 96
 
 
@@ -75,6 +76,11 @@ def _bare(source: str) -> str:
     return source
 
 
+def _lua_pattern(pattern: str) -> str:
+    """Outside brackets, Lua would take a hyphen for a repetition."""
+    return re.sub(r"\[.[^]]*\]|-", lambda found: "%-" if found[0] == "-" else found[0], pattern)
+
+
 def _as_number(node: Node) -> Node:
     """In Python, true is also 1."""
     return ("when", node, const(1), const(0)) if is_test(node) else node
@@ -91,7 +97,8 @@ class LuaSource:
 
     def mapping(self, pairs: Iterable[tuple[object, object]]) -> str:
         return self.constant(
-            f"[{literal(key)}] = {literal(value)}" for key, value in dict(pairs).items()
+            f"[{literal(int(key) if isinstance(key, bool) else key)}] = {literal(value)}"
+            for key, value in dict(pairs).items()
         )
 
     def __call__(self, node: Node) -> str:
@@ -107,9 +114,7 @@ class LuaSource:
     def value(self, node: Node) -> str:
         match node:
             case ("const", value):
-                return (
-                    f"({value})" if isinstance(value, int | float) and value < 0 else literal(value)
-                )
+                return f"({literal(value)})" if literal(value)[0] == "-" else literal(value)
             case ("var", "damage"):
                 return "m.damage"
             case ("var", name):
@@ -126,7 +131,9 @@ class LuaSource:
                 return member("m.state", name)
             case ("request", name, index):
                 return f"m:requested({literal(name)}, {self(index)})"
-            case ("peek" | "between" | "begins" as method, *arguments):
+            case ("begins", ("const", pattern)):
+                return f"m:begins({literal(_lua_pattern(pattern))})"
+            case ("peek" | "between" as method, *arguments):
                 return f"m:{method}({', '.join(map(self, arguments))})"
             case ("not", operand):
                 return self._negation(operand)
@@ -139,13 +146,13 @@ class LuaSource:
             case ("in", operand, ("const", values)):
                 return self._membership(operand, values)
             case ("lookup", ("const", pairs), key, default):
-                found = f"{self.mapping(pairs)}[{self(key)}]"
+                found = f"{self.mapping(pairs)}[{self(_as_number(key))}]"
                 return found if default == const(None) else f"({found} or {self.value(default)})"
             case ("bit_names", value, ("const", names), none):
                 listed = self.constant(map(literal, names))
                 return f"fn.bit_names({self(value)}, {listed}, {self(none)})"
             case ("format", spec, value):
-                function = "fn.fraction" if spec[-1] in "feg" else "string.format"
+                function = _FORMATTERS.get(spec[-1], "string.format")
                 return f"{function}({literal(spec)}, {self(value)})"
             case ("join", *parts):
                 return f"({' .. '.join(map(self._text, parts)) or literal('')})"
@@ -162,7 +169,8 @@ class LuaSource:
             case ("known", value):
                 return self.value(("==", value, const(None)))
             case ("in", value, ("const", values)):
-                return f"(not {self.mapping((each, True) for each in values)}[{self(value)}])"
+                members = self.mapping((each, True) for each in values)
+                return f"(not {members}[{self(_as_number(value))}])"
         return f"(not {self._test(operand)})"
 
     def _text(self, node: Node) -> str:
@@ -181,23 +189,22 @@ class LuaSource:
     def _membership(self, operand: Node, values: tuple[object, ...]) -> str:
         if 0 < len(values) <= 2 and operand[0] == "var":
             return f"({' or '.join(f'{self.value(operand)} == {literal(v)}' for v in values)})"
-        return f"{self.mapping((value, True) for value in values)}[{self(operand)}]"
+        return f"{self.mapping((value, True) for value in values)}[{self(_as_number(operand))}]"
 
     def _operation(self, operator: str, left: Node, right: Node) -> str:
-        if operator not in COMPARISONS or is_test(left) != is_test(right):
+        if operator not in COMPARISONS or is_test(left) or is_test(right):
             left, right = _as_number(left), _as_number(right)
         one, other = self.value(left), self.value(right)
         if operator in COMPARISONS:
             return f"({one} {operator.replace('!', '~')} {other})"
         if operator in ("&", "|"):
             return f"fn.{'band' if operator == '&' else 'bor'}({self(left)}, {self(right)})"
+        is_whole = left[0] == "&" or (left[0] == "var" and operator == ">>")
         if operator in ("<<", ">>"):
             operator = "*" if operator == "<<" else "//"
             other = str(1 << right[1]) if right[0] == "const" else f"2 ^ {other}"
         elif operator in ("/", "//", "%") and (right[0] != "const" or not right[1]):
             other = f"fn.nonzero({self(right)})"
         if operator == "//":
-            return (
-                one if other == "1" and left[0] in ("&", "var") else f"math.floor({one} / {other})"
-            )
+            return one if other == "1" and is_whole else f"math.floor({one} / {other})"
         return f"({one} {operator} {other})"

@@ -143,9 +143,9 @@ class LayerWriter:
 
     def switch(self, step: ir.Switch) -> list[str]:
         is_plain = step.value[0] == "var"
-        value = step.value if is_plain else var("selector")
+        value = step.value if is_plain else var("_selector")
         cases = [(("in", value, const(values)), steps) for values, steps in step.cases]
-        return ([] if is_plain else self.assign("selector", self.source(step.value))) + self.chain(
+        return ([] if is_plain else self.assign("_selector", self.source(step.value))) + self.chain(
             [*cases], step.otherwise
         )
 

@@ -102,9 +102,9 @@ class Main(Panes):
             self.apply_filter("")
 
     def await_frame(self, otherwise: str) -> None:
-        self.when_done = lambda number: self.go_to(number) if number else self.say(otherwise)
-        if self.model.job:
-            self.model.job.thread.join(0.02)  # most searches end at once
+        if search := self.model.search:
+            self.when_done[search] = lambda n: self.go_to(n) if n else self.say(otherwise)
+            search.thread.join(0.02)  # most searches end at once
         self.tick()
 
     def action_problem(self, step: int) -> None:
@@ -209,8 +209,10 @@ class Main(Panes):
             if os.path.exists(path) and path not in warned:
                 warned.add(path)
                 raise UsageError("The file exists; Enter again overwrites it")
-            self.model.save(path, path in warned, only_marked)
-            self.when_done = lambda n: self.say(f"Saved {amount_of(n or 0, 'frame')} as {text}")
+            save = self.model.save(path, path in warned, only_marked)
+            self.when_done[save] = lambda n: self.say(
+                f"Saved {amount_of(n or 0, 'frame')} as {text}"
+            )
 
         count = len(self.model.marks if only_marked else self.model.rows)
         if count:
@@ -227,12 +229,9 @@ class Main(Panes):
         if not item or not self.frame:
             return
         if as_bytes:
-            is_whole = self.frames.has_focus or not item.buffer
-            data = (
-                self.frame.data
-                if is_whole or not item.buffer
-                else item.buffer.data[item.start : item.end]
-            )
+            data = self.frame.data
+            if item.buffer and not self.frames.has_focus:
+                data = item.buffer.data[item.start : item.end]
             text = data.hex(" ")
         elif self.frames.has_focus:
             text = " ".join(

@@ -6,7 +6,10 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
+from lark import Token, Tree
+
 from devshark.analysis.filters.catalog import Catalog
+from devshark.analysis.filters.syntax import FilterError, parse
 from devshark.analysis.folders import former_state_folder, state_folder
 
 _VALUE = re.compile(
@@ -39,14 +42,17 @@ def complete(before_cursor: str, catalog: Catalog) -> Completion:
 
 def may_hold_secret(text: str, catalog: Catalog) -> bool:
     """Whether the filter looks into a password, a comment or raw bytes."""
-    for name, operator in re.findall(
-        r"([A-Za-z_][\w.]*)\s*(?=(contains|matches|eq|ne|in|[~=!\[])?)", text
-    ):
-        if (entry := catalog.entries.get(name)) is None:
-            continue
-        is_raw = entry.field.kind == "bytes" or (entry.field.kind == "protocol" and operator)
-        if entry.field.secrecy or is_raw or name == "frame.comment":
-            return True
+    try:
+        tree = parse(text)
+    except FilterError:
+        return True
+    for node in tree.iter_subtrees() if isinstance(tree, Tree) else ():
+        for name in node.children:
+            if isinstance(name, Token) and (entry := catalog.entries.get(name)):
+                kind = entry.field.kind
+                is_raw = kind == "bytes" or (kind == "protocol" and node.data != "presence")
+                if entry.field.secrecy or is_raw or name == "frame.comment":
+                    return True
     return False
 
 

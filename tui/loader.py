@@ -44,7 +44,7 @@ class Source:
 
 class Loader:
     def __init__(self, source: Source, setup: Setup, before: "Loader | None" = None) -> None:
-        """With `before`, first what that one has read, and then on where it stopped."""
+        """With `before`, analyze that loader's records again, and then go on reading the source."""
         self.source, self.setup = source, setup
         self.store = Store(setup.protocols, LIVE_BYTES if source.totals else None)
         self.is_cancelled = self.is_replaced = False

@@ -5,6 +5,7 @@ import re
 import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from typing import NamedTuple
 
 from devshark.analysis.diagnosis.diagnosis import Diagnosis
 from devshark.analysis.errors import UsageError
@@ -33,6 +34,19 @@ _HEX = re.compile(r"[0-9a-f]{2}([ :]?[0-9a-f]{2})*", re.IGNORECASE)
 _QUICK_TO_DIAGNOSE = 20_000  # frames
 
 
+class _Basis(NamedTuple):
+    """What a report was made from."""
+
+    store: Store
+    count_of_frames: int
+    is_complete: bool
+
+
+class _Report(NamedTuple):
+    basis: _Basis
+    task: Task[Data]
+
+
 class Model:
     def __init__(
         self, source: Source, setup: Setup, display_filter: str = "", time_format: str = "r"
@@ -43,8 +57,9 @@ class Model:
         self.loader = Loader(source, setup)
         self.time_format = time_format
         self.marks: set[int] = set()
-        self.job: Task[int] | None = None  # a search or a save
-        self._report: tuple[tuple[Store, int, bool], Task[Data]] | None = None
+        self.search: Task[int] | None = None
+        self.saves: list[Task[int]] = []
+        self._report: _Report | None = None
         self.filter_text = ""
         self.saved_up_to = 0  # the last frame of the last save that left none out
         self.rows = Rows(self.store)
@@ -121,8 +136,9 @@ class Model:
             task.step(report.progress)
 
     def diagnose_when_loaded(self) -> None:
+        basis = self._report and self._report.basis
         if self.store.is_complete and not (
-            self._report and self._report[0][0] is self.store and self._report[0][2]
+            basis and basis.store is self.store and basis.is_complete
         ):
             self.report()
 
@@ -168,9 +184,7 @@ class Model:
         links = (m.request.frame if m.request else m.answered_in for m in frame.messages)
         return next((link for link in links if link and link != frame.number), 0)
 
-    def _search(
-        self, title: str, row: int, step: int, look: Callable[[Block, list[int]], int]
-    ) -> None:
+    def _search(self, row: int, step: int, look: Callable[[Block, list[int]], int]) -> None:
         """From the row after this one, round the end and back to it."""
         numbers, store = self.rows.numbers, self.store
         order = (
@@ -178,10 +192,13 @@ class Model:
             if step > 0
             else (numbers[row:] + numbers[:row])[::-1]
         )
-        self.start(
-            title,
-            lambda task: next(filter(None, (look(*some) for some in task.blocks(store, order))), 0),
-        )
+
+        def work(task: Task[int]) -> int:
+            return next(filter(None, (look(*some) for some in task.blocks(store, order))), 0)
+
+        if self.search:
+            self.search.cancelled.set()
+        self.search = Task("Searching", work)
 
     def find(self, text: str, row: int, step: int) -> None:
         """Text in a row or in the bytes; bytes in hex; or frames that a filter selects."""
@@ -203,7 +220,7 @@ class Model:
             frames = self.store.thawed(block, numbers, needs)
             return next((f.number for f in frames if any(test(f) for test in tests)), 0)
 
-        self._search("Searching", row, step, look)
+        self._search(row, step, look)
 
     def next_problem(self, row: int, step: int) -> None:
         """It waits a moment for the report. In a long capture, its findings join in later."""
@@ -225,17 +242,16 @@ class Model:
             frames = self.store.thawed(block, suspects, SUMMARY) if suspects else []
             return next((f.number for f in frames if frame_row(f).severity >= Severity.WARNING), 0)
 
-        self._search("Searching", row, step, look)
+        self._search(row, step, look)
 
-    def save(self, path: str, overwrite: bool, only_marked: bool) -> None:
-        """Raises CaptureError if the file cannot be made. The job gives the number of frames."""
+    def save(self, path: str, overwrite: bool, only_marked: bool) -> Task[int]:
+        """Raises CaptureError if the file cannot be made. The task gives the number of frames."""
         writer, store = CaptureWriter(path, overwrite), self.store
         numbers: Sequence[int] = sorted(self.marks) if only_marked else self.rows.numbers[:]
         is_all = not only_marked and not self.filter_text
         if is_all:
-            numbers = range(
-                store.first, store.count + 1
-            )  # with the records that the list leaves out
+            # With the records that the list leaves out.
+            numbers = range(store.first, store.count + 1)
 
         def write(task: Task[int]) -> int:
             selection = Selection()
@@ -247,48 +263,51 @@ class Model:
                 self.saved_up_to = numbers[-1]
             return writer.count
 
-        self.start("Saving", write)
+        self.saves.append(Task("Saving", write))
+        return self.saves[-1]
 
     def report(self) -> Task[Data]:
         """On all frames so far, whatever the filter. It is made again only when there are more."""
         store = self.store
-        basis = (store, store.count, store.is_complete)
-        if self._report and self._report[0] != basis:
-            self._report[1].cancelled.set()
-        if not self._report or self._report[1].cancelled.is_set():
-            self._report = (basis, self.report_up_to(store.count))
-        return self._report[1]
+        basis = _Basis(store, store.count, store.is_complete)
+        if self._report and self._report.basis != basis:
+            self._report.task.cancelled.set()
+        if not self._report or self._report.task.cancelled.is_set():
+            self._report = _Report(basis, self.report_up_to(store.count))
+        return self._report.task
 
     @property
     def has_whole_report(self) -> bool:
-        is_current = self._report and self._report[0] == (self.store, self.store.count, True)
-        return bool(is_current and self._report and self._report[1].result)
+        if not self._report or self._report.basis != (self.store, self.store.count, True):
+            return False
+        return bool(self._report.task.result)
 
     def report_up_to(self, last: int) -> Task[Data]:
         """If that is the last frame so far, the report's findings are also marked in the list."""
-        store, marks = self.store, last == self.store.count
+        store, is_latest = self.store, last == self.store.count
 
         def diagnose(task: Task[Data]) -> Data:
             diagnosis = Diagnosis(self.loader.setup, self.source.warn)
             for block, numbers in task.blocks(store, range(store.first, last + 1)):
                 diagnosis.add(store.thawed(block, numbers, Needs(is_lean=True)))
             diagnosis.finish()
-            if marks and (self.is_live or store.count == last):
+            if is_latest and (self.is_live or store.count == last):
                 store.reported = diagnosis.by_frame()
             return report_data(diagnosis, lambda number: store.frame(number, NOTHING))
 
         return Task("Diagnosing", diagnose)
 
-    def start(self, title: str, work: Callable[[Task[int]], int]) -> None:
-        if self.job and self.job.title != "Saving":
-            self.job.cancelled.set()
-        self.job = Task(title, work)
+    @property
+    def job(self) -> Task[int] | None:
+        """The search that is going on, or else the newest save that is."""
+        tasks = (self.search, *reversed(self.saves))
+        return next((task for task in tasks if task and task.is_running), None)
 
     def cancel(self) -> str:
-        """Stop the newest work that is going on, and say which."""
-        if self.job and self.job.is_running:
-            self.job.cancelled.set()
-            return f"{self.job.title} cancelled"
+        """Stop some work that is going on, and say which."""
+        if job := self.job:
+            job.cancelled.set()
+            return f"{job.title} cancelled"
         if self.filter_text and self.rows.is_behind and not self.is_live:
             self.rows.task.cancelled.set()
             return f"Filtering cancelled after frame {self.rows.next - 1:,}"
@@ -314,10 +333,12 @@ class Model:
             parts.append(f"Filtering {self.rows.task.progress:.0%}")
         elif self.rows.task.cancelled.is_set():
             parts.append("Partly filtered")
-        if self.job and self.job.is_running:
-            parts.append(f"{self.job.title} {self.job.progress:.0%}")
-        elif self._report and self._report[1].is_running and self.store.count > _QUICK_TO_DIAGNOSE:
-            parts.append(f"Diagnosing {self._report[1].progress:.0%}")
+        if job := self.job:
+            parts.append(f"{job.title} {job.progress:.0%}")
+        elif (
+            self._report and self._report.task.is_running and self.store.count > _QUICK_TO_DIAGNOSE
+        ):
+            parts.append(f"Diagnosing {self._report.task.progress:.0%}")
         return " · ".join(parts)
 
     def _live_rate(self, captured: int) -> float:
@@ -347,8 +368,8 @@ class Model:
     def close(self) -> None:
         self.loader.is_cancelled = True
         self.rows.task.cancelled.set()
-        if self.job and self.job.title == "Saving":
-            self.job.thread.join()
+        for save in self.saves:
+            save.thread.join()
 
 
 def _host_end(frame: Frame) -> str:

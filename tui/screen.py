@@ -51,8 +51,8 @@ class Panes(Screen[None]):
         self.frame: Frame | None = None
         self.follows = model.is_live
         self.wanted = 0  # a frame to go to as soon as the rows reach it
-        self.when_done: Callable[[int | None], None] | None = None
-        self.notice, self.notice_until, self.reported = "", 0.0, (0, 0)
+        self.when_done: dict[Task[int], Callable[[int | None], None]] = {}
+        self.notice, self.notice_until, self.shown_counts = "", 0.0, (0, 0)
         self.drawn: object = None
         self.texts: object = None
         self.scapy: threading.Thread | None = None
@@ -109,19 +109,21 @@ class Panes(Screen[None]):
             self.wanted = 0
         if self.lacks_detail and not (self.lacks_detail.is_alive()):
             self.show_frame(again=True)
-        if self.when_done and model.job and not model.job.is_running:
-            done, self.when_done = self.when_done, None
-            if model.job.error:
-                self.say(model.job.error)
-            elif not model.job.cancelled.is_set():
-                done(model.job.result)
+        for task in [task for task in self.when_done if not task.is_running]:
+            done = self.when_done.pop(task)
+            if task.error:
+                self.say(task.error)
+            elif not task.cancelled.is_set():
+                done(task.result)
         self.show_status()
 
     def show_status(self) -> None:
         model, source = self.model, self.model.source
-        if (news := (len(source.warnings), len(source.errors))) != self.reported:
-            latest = source.warnings[-1] if news[1] == self.reported[1] else str(source.errors[-1])
-            self.reported = news
+        if (news := (len(source.warnings), len(source.errors))) != self.shown_counts:
+            latest = (
+                source.warnings[-1] if news[1] == self.shown_counts[1] else str(source.errors[-1])
+            )
+            self.shown_counts = news
             self.notice, self.notice_until = latest, time.monotonic() + 2 * _NOTICE_TIME
         is_fresh = time.monotonic() < self.notice_until
         left = self.notice if is_fresh else self.about_selection()

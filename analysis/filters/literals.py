@@ -85,7 +85,7 @@ def _number(token: Token, field: Field) -> Value:
         raise FilterError.at(token, problem) from None
     if field.kind == "uint" and field.size and not 0 <= value < 256**field.size:
         raise FilterError.at(token, f"{field.name} is between 0 and {256**field.size - 1}")
-    return value
+    return value * 10**9 if field.kind == "time" else value
 
 
 def _address(token: Token, field: Field) -> int | range:

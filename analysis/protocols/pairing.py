@@ -92,14 +92,15 @@ class Requests:
 
     def answer(self, conversation: str, request: SentRequest, frame: Frame) -> None:
         """Note a reply to the request."""
+        known = self._conversation(conversation)
+        waiting = known.since_reply
         if not request.answered_in:
             request.answered_in = frame.number
-            known = self._conversation(conversation)
-            if known.since_reply == [request]:
+            if waiting == [request]:
                 known.usual_wait = frame.time - request.time
-            waiting = known.since_reply
-            while waiting and waiting[0].ordinal <= request.ordinal:
-                del waiting[0]
+        # Also if another device has answered the same broadcast before.
+        while waiting and waiting[0].ordinal <= request.ordinal:
+            del waiting[0]
 
     def excuse(self, conversation: str, most: int) -> list[SentRequest]:
         """Replies were sent that the capture lacks: give the newest requests that await one."""

@@ -1,5 +1,6 @@
 """The records of a serial line: which protocol it speaks, and its messages."""
 
+from devshark.analysis import limits
 from devshark.analysis.frame import Frame, Numbered
 from devshark.analysis.limits import Warn
 from devshark.analysis.transport.deliveries import SerialData, SerialGap
@@ -133,7 +134,7 @@ class LineDecoder:
             frame.is_part = True
         if frame.is_part or self.streams[wire][0].held:
             self.parts[wire].append((frame.number, frame.record))
-            del self.parts[wire][:-2048]  # empty lines are held by no one
+            del self.parts[wire][: -limits.PARTS_PER_MESSAGE]  # empty lines are held by no one
 
     def count_decoded(self, frame: Frame) -> None:
         self.decoded += sum(len(message.data) for message in frame.messages if not message.is_gap)

@@ -26,7 +26,7 @@ def excerpt(frame: Frame) -> Excerpt:
     if frame.unclaimed:
         row = row._replace(summary=f"{plural(sum(map(len, frame.unclaimed)), 'byte')}, not decoded")
     lines = [line for message in frame.messages for line in _lines(frame, message)]
-    more = [(0, "…", "")] * (len(lines) > _MOST_LINES)
+    more = [(0, "…", "")] if len(lines) > _MOST_LINES else []
     return Excerpt(frame.number, frame.time / 10**9, row, lines[:_MOST_LINES] + more)
 
 

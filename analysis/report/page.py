@@ -86,7 +86,7 @@ def _in_lanes(markers: list[_Marker]) -> list[list[_Marker]]:
 
 def html_page(report: Data, frame_at: Callable[[int], Frame | None]) -> str:
     def excerpts(finding: Data, place: int) -> list[Excerpt]:
-        numbers = finding["frames"][: _FRAMES_SHOWN * (place <= _FINDINGS_WITH_FRAMES)]
+        numbers = finding["frames"][:_FRAMES_SHOWN] if place <= _FINDINGS_WITH_FRAMES else []
         return [excerpt(frame) for frame in map(frame_at, numbers) if frame]
 
     environment = jinja2.Environment(

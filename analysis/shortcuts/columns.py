@@ -1,7 +1,7 @@
 """The addresses and ports of many frames at once."""
 
 import zlib
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -13,7 +13,7 @@ from devshark.analysis.transport.flows import flow_of
 from devshark.analysis.transport.headers import FOUND_AT, walk_on
 from devshark.analysis.transport.ip import IP_ADDRESSES, UDP_PORT
 from devshark.analysis.transport.links import ARP, IPV4, LONGEST_802_3, VLAN_TYPES
-from devshark.analysis.transport.walk import ETHER_TYPE, IP_PROTOCOL, Walk, word
+from devshark.analysis.transport.walk import ETHER_TYPE, IP_PROTOCOL, Selector, Walk, word
 from devshark.capture.bulk import Column, NotInBulk, RecordColumns, headers_at, layout, read_in_bulk
 from devshark.capture.records import ETHERNET, CaptureError, Record
 from devshark.capture.streams import ByteReader
@@ -32,7 +32,7 @@ _IPV4_AND_MORE = layout(
     tcp_size=(32, 1), tcp_flags=(33, 1),
 )  # fmt: skip
 _SNAP = 0xAAAA
-_NO_TUNNELS = [(IP_PROTOCOL, number) for number in (1, TCP, UDP, 58)]
+_PLAIN_PROTOCOLS = [(IP_PROTOCOL, number) for number in (1, TCP, UDP, 58)]
 
 
 @dataclass
@@ -67,7 +67,7 @@ class FrameColumns:
         return pairs
 
     def payloads(self, places: Column) -> Iterator[bytes]:
-        """Those of UDP."""
+        """The UDP payloads of the frames at these places."""
         spans = map(slice, self.payload[places].tolist(), self.payload_end[places].tolist())
         return map(self.records.data.__getitem__, spans)
 
@@ -90,7 +90,7 @@ def _is_among(words: Column, numbers: Sequence[int]) -> Mask:
     return table[words]
 
 
-def ends_of(pair: int) -> tuple[int, int]:
+def addresses_of(pair: int) -> tuple[int, int]:
     return pair >> 32 & 0xFFFFFFFF, pair & 0xFFFFFFFF
 
 
@@ -112,9 +112,8 @@ def frame_columns(
             on_error(error)
 
 
-def _codes(table: str, ports: Ports | None = None) -> list[int]:
-    """Those that lead to a lower layer. With `ports`, those that lead to a protocol."""
-    return [code for name, code in (ports.usual if ports else FOUND_AT) if name == table]
+def _codes(table: str, selectors: Iterable[Selector]) -> list[int]:
+    return [code for name, code in selectors if name == table]
 
 
 def _link_layer(records: RecordColumns) -> tuple[Column, Column, Mask]:
@@ -146,11 +145,11 @@ def _columns(records: RecordColumns, first: int, previous: int, ports: Ports) ->
     ip_end = np.where(ip["length"] > 0, np.minimum(at + ip["length"], stop), stop)
     udp_end = np.where(ip["udp_length"] > 0, np.minimum(at + 20 + ip["udp_length"], ip_end), ip_end)
     is_usual = (ether_type == IPV4[1]) & (ip["first"] >> 8 == 0x45) & (ip["fragment"] & 0x3FFF == 0)
-    is_usual &= is_tcp | (is_udp & ~_is_among(ip["destination_port"], _codes(UDP_PORT)))
+    is_usual &= is_tcp | (is_udp & ~_is_among(ip["destination_port"], _codes(UDP_PORT, FOUND_AT)))
     is_usual &= at + np.where(is_tcp, 40, 28) <= ip_end
     is_whole = (records.sizes == records.lengths) & (at + ip["length"] <= stop)
     is_whole &= ip["length"] == 20 + ip["udp_length"]
-    leads_on = _is_among(ether_type, [*_codes(ETHER_TYPE), *_codes(ETHER_TYPE, ports)])
+    leads_on = _is_among(ether_type, _codes(ETHER_TYPE, [*FOUND_AT, *ports.usual]))
     leads_on &= ether_type != ARP[1]
     leads_on |= (ether_type <= LONGEST_802_3) & (ip["first"] == _SNAP)
     columns = FrameColumns(
@@ -188,7 +187,7 @@ def _fill_in(columns: FrameColumns, place: int, record: Record, ports: Ports) ->
     flow, both_ports = flow_of(walk), walk.ports
     transport = {"tcp": TCP, "udp": UDP}.get(flow.transport, 0) if flow else 0
     if walk.fragment:
-        if walk.next not in _NO_TUNNELS or not walk.next:
+        if walk.next is None or walk.next not in _PLAIN_PROTOCOLS:
             raise NotInBulk  # only the whole datagram shows which addresses are inside
         transport = walk.next[1] if walk.next[1] in (TCP, UDP) and not walk.fragment.offset else 0
         both_ports = record.data[walk.at : walk.at + 4].ljust(4, b"\0")
@@ -205,4 +204,5 @@ def _fill_in(columns: FrameColumns, place: int, record: Record, ports: Ports) ->
     columns.may_be_broadcast[place] = is_to_all and (transport == UDP or walk.fragment is not None)
     is_bare_message = not transport and walk.next is not None and ports.is_bound(walk.next)
     is_tunnel = sum(layer.name in IP_ADDRESSES for layer in walk.layers) > bool(walk.addresses)
+    is_tunnel = is_tunnel or any(layer.name == "udp" for layer in walk.layers[:-1])
     columns.is_opaque[place] = bool(walk.fragment) or is_tunnel or is_bare_message

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from devshark.analysis.engine import analyze_frames
+from devshark.analysis.errors import no_effect
 from devshark.analysis.frame import Frame
 from devshark.analysis.limits import Warn
 from devshark.analysis.protocols.setup import Setup
@@ -12,7 +13,7 @@ from devshark.capture.bulk import NotInBulk
 from devshark.capture.records import CaptureError
 from devshark.dissectors.compiler.needs import Needs
 
-from .columns import ends_of, frame_columns
+from .columns import addresses_of, frame_columns
 from .slabs import Slab
 from .streams import Renumbering
 from .survey import Share
@@ -22,6 +23,11 @@ _BATCH = 400  # frames; so many stay in the processor's cache
 
 def analyze_share(share: Share, setup: Setup, needs: Needs, warn: Warn) -> Iterator[list[Frame]]:
     """Its frames, each as analyze() would give it among all the others."""
+    if not share.pairs:
+        if setup.warns_of_unused and share.frame_count:
+            for option in setup.unused(False, ()):
+                warn(no_effect(option))
+        return
     borrowed: set[int] = set()
     renumbering = None if share.indices is None else Renumbering(share.indices)
     for frames in analyze_frames(_frames(share, setup, borrowed), setup, needs, warn):
@@ -37,20 +43,16 @@ def analyze_share(share: Share, setup: Setup, needs: Needs, warn: Warn) -> Itera
 
 def _frames(share: Share, setup: Setup, borrowed: set[int]) -> Iterator[list[Frame]]:
     """With the broadcasts that its devices may answer. Those are noted as `borrowed`."""
-    if not share.pairs:
-        return
     order = np.argsort(share.pairs)
-    pairs, ends = np.array(share.pairs, np.int64)[order], np.array(share.ends)[order]
-    last = ends.max()
-    addresses = np.array([end for pair in share.pairs for end in ends_of(pair)], np.int64)
-    # The survey has told of any error already.
+    pairs, last_frames = np.array(share.pairs, np.int64)[order], np.array(share.last_frames)[order]
+    last = last_frames.max()
+    addresses = np.array([one for pair in share.pairs for one in addresses_of(pair)], np.int64)
+    # The survey has told of any error already. The file is read to its end, which has the drops.
     from_file = map(Slab.of, frame_columns(share.paths, setup.ports, lambda _: None))
     try:
         for slab in from_file if share.slabs is None else share.slabs:
-            if slab.numbers[0] > last:
-                return
             nearest = np.searchsorted(pairs, slab.pairs).clip(max=len(pairs) - 1)
-            is_own = (pairs[nearest] == slab.pairs) & (slab.numbers <= ends[nearest])
+            is_own = (pairs[nearest] == slab.pairs) & (slab.numbers <= last_frames[nearest])
             is_borrowed = ~is_own & np.isin(slab.broadcasters, addresses)
             borrowed.update(slab.numbers[is_borrowed].tolist())
             chosen = np.flatnonzero((is_own | is_borrowed) & (slab.numbers <= last))

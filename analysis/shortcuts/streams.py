@@ -44,18 +44,22 @@ class StreamCount:
 
 
 def _deciding(columns: FrameColumns) -> Column:
-    """The first frame of each conversation, each that is no ordinary one, and the next after it."""
+    """The frames that can begin a stream.
+
+    Those are a conversation's first frame, each frame that is unusual or no plain TCP ACK, and
+    the frame after such a one.
+    """
     ports = np.sort([columns.source_port, columns.destination_port], axis=0)
     # Which address has the lower port tells two conversations between the same ports apart.
     way = (columns.source < columns.destination) == (columns.source_port < columns.destination_port)
     way &= (ports[0] != ports[1]) & (columns.source != columns.destination)
-    ends, pairs = ((ports[0] << 16 | ports[1]) << 8 | columns.transport) << 1 | way, columns.pairs
+    keys, pairs = ((ports[0] << 16 | ports[1]) << 8 | columns.transport) << 1 | way, columns.pairs
     is_ordinary = (columns.transport != TCP) | (columns.tcp_flags & (SYN | FIN | RST | ACK) == ACK)
-    order = np.lexsort((ends, pairs))
-    ends, pairs, is_ordinary = ends[order], pairs[order], (is_ordinary & ~columns.is_unusual)[order]
+    order = np.lexsort((keys, pairs))
+    keys, pairs, is_ordinary = keys[order], pairs[order], (is_ordinary & ~columns.is_unusual)[order]
     is_deciding = ~is_ordinary
     is_deciding[0] = True
-    is_deciding[1:] |= ~is_ordinary[:-1] | (ends[1:] != ends[:-1]) | (pairs[1:] != pairs[:-1])
+    is_deciding[1:] |= ~is_ordinary[:-1] | (keys[1:] != keys[:-1]) | (pairs[1:] != pairs[:-1])
     is_deciding &= ((columns.transport > 0) | columns.is_unusual)[order]
     return np.sort(order[is_deciding])
 

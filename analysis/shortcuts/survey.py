@@ -11,7 +11,7 @@ from devshark.analysis.protocols.setup import Setup
 from devshark.capture.bulk import Column, NotInBulk
 from devshark.capture.records import CaptureError
 
-from .columns import FrameColumns, ends_of, frame_columns
+from .columns import FrameColumns, addresses_of, frame_columns
 from .sieve import Sieve, may_carry, ports_of
 from .slabs import Slab
 from .streams import StreamCount, TrueIndices
@@ -26,11 +26,11 @@ class Share:
     """The frames of some pairs of addresses, which can be analyzed without the others."""
 
     paths: Sequence[str]
-    last: int  # the last frame that was surveyed; a file can still be growing
+    frame_count: int  # of the whole input, when it was surveyed
     origin: int  # the time of the first frame
     indices: TrueIndices | None  # if the job reads the stream fields
     pairs: list[int] = field(default_factory=list)
-    ends: list[int] = field(default_factory=list)  # for each pair, the last frame that is needed
+    last_frames: list[int] = field(default_factory=list)  # of each pair, the last that is needed
     size: int = 0  # about so many frames
     slabs: list[Slab] | None = None  # if the survey has kept them, or else they are read again
 
@@ -113,7 +113,7 @@ class Survey:
         """The pairs that belong together, for each group that has a wanted one."""
         pairs_of: dict[int, list[int]] = defaultdict(list)  # of each device
         for pair in self.sizes:
-            for device in self.devices.intersection(ends_of(pair)):
+            for device in self.devices.intersection(addresses_of(pair)):
                 pairs_of[device].append(pair)
         groups: list[list[int]] = []
         taken: set[int] = set()
@@ -123,12 +123,15 @@ class Survey:
                 if (pair := waiting.pop()) not in taken:
                     taken.add(pair)
                     group.append(pair)
-                    waiting += [other for end in ends_of(pair) for other in pairs_of.pop(end, ())]
-            groups += [group] if group else []
+                    waiting += [
+                        other for one in addresses_of(pair) for other in pairs_of.pop(one, ())
+                    ]
+            if group:
+                groups.append(group)
         return groups
 
     def _measured(self, group: list[int]) -> tuple[int, int, list[int]]:
-        """How many of its frames are needed if they come evenly, the last of those, and itself."""
+        """An estimate of how many frames are needed, the last one that is, and the group."""
         end = max(self.needed.get(pair, 0) for pair in group) or self.count
         return sum(self.sizes[pair] for pair in group) * end // self.count, end, group
 
@@ -139,7 +142,7 @@ class Survey:
         for size, end, group in sorted(map(self._measured, self.groups()), reverse=True):
             smallest = min(shares, key=lambda share: share.size)
             smallest.pairs += group
-            smallest.ends += [end] * len(group)
+            smallest.last_frames += [end] * len(group)
             smallest.size += size
         if count == 1 and sum(self.sizes[pair] for pair in shares[0].pairs) == self.kept_wanted:
             shares[0].slabs = self.kept

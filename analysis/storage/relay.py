@@ -84,7 +84,8 @@ def second_pass(
     warn, needs = Once(warn), Needs(needs.fields, is_lean=True)
     diagnosis, is_wrong = Diagnosis(setup, warn, selects), False
     with closing(Store(setup.protocols)) as store:
-        store.is_complete = True  # as far as each block that it has is concerned
+        # A request without a reply counts as unanswered. If one comes later, the pass runs again.
+        store.is_complete = True
         for each in received:
             if isinstance(each, Afterword):
                 afterword = each

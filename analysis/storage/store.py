@@ -27,7 +27,7 @@ _BLOCK_FRAMES = 256
 _BLOCK_BYTES = 256 * 1024
 _FILE_BYTES = 32 * 1024 * 1024
 _PATIENCE = 2 * 10**9  # while frames still come, a request this old is taken for unanswered
-_AGAIN = 2**31  # is added to the frame of a first reply if there are more
+_AGAIN = 2**31  # a flag in `answers`: the request has more than one reply
 _EXCUSED = _AGAIN - 1  # in place of the frame of a reply that the capture has missed
 PART, PROBLEM = 1, 2
 
@@ -75,7 +75,8 @@ class Store:
                 block = self._block_for(frame.number)
             assert block.frames is not None
             block.frames.append(self.freezer.freeze(frame))
-            waiting, mark = 0, 0 if frame.messages or frame.is_listed else PART
+            waiting = 0
+            mark = 0 if frame.messages or frame.is_listed else PART
             for message in frame.messages:
                 if request := message.as_request:
                     if not block.answers:

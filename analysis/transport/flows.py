@@ -1,4 +1,4 @@
-"""Name the flow that a frame belongs to. Only here is it decided what a broadcast is."""
+"""Name the flow that a frame belongs to, and decide whether it is a broadcast."""
 
 from collections.abc import Callable
 from functools import lru_cache
@@ -31,6 +31,7 @@ def link_flow(walk: Walk) -> Flow | None:
 
 
 def _is_broadcast(walk: Walk) -> bool:
+    """`may_be_broadcast` in shortcuts/columns.py has to be true wherever this is."""
     is_ipv4 = len(walk.addresses) == 8
     if is_ipv4 and walk.addresses.endswith(b"\xff\xff\xff\xff"):
         return True

@@ -44,8 +44,10 @@ def _dhcp_options(data: bytes) -> dict[int, bytes]:
 
 
 def dhcp(data: bytes) -> str | None:
-    if data[0] not in (1, 2) or data[2] > 16 or data[235] is None:
+    if data[0] not in (1, 2) or data[2] > 16:
         return None
+    if len(data) < 236:
+        raise IndexError  # it is cut short
     options = _dhcp_options(data[240:]) if data[236:240] == b"\x63\x82\x53\x63" else {}
     kind = _DHCP_TYPES.get(int.from_bytes(options.get(_DHCP_TYPE, b"")))
     is_reply = data[0] == 2
@@ -109,7 +111,8 @@ def dns(data: bytes) -> str | None:
     found: list[str] = []
     with suppress(IndexError, struct.error):  # the rest may be in another segment
         found.extend(_dns_answers(data, at, min(answers, _MOST_RECORDS), "".join(asked)))
-    found += ["…"] * (len(found) < answers)
+    if len(found) < answers:
+        found.append("…")
     return f"{text}: {', '.join(found) or 'no record'}"
 
 

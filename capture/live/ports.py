@@ -1,4 +1,4 @@
-"""One serial port: opened gently, read without delay, and opened again if it goes away."""
+"""Open and read one serial port. tap.py opens it again if it goes away."""
 
 import errno
 import os

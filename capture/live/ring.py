@@ -40,7 +40,7 @@ class Files:
         self.writer, self.opened = writer, time.monotonic()
         self.received: Counter[Interface] = Counter()
         self.dropped_before = {
-            each: each.drops.total * (self.number > 1) for each in self.interfaces
+            each: each.drops.total if self.number > 1 else 0 for each in self.interfaces
         }
         for interface in self.interfaces:
             writer.describe(interface)

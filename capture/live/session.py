@@ -8,9 +8,7 @@ import threading
 from contextlib import suppress
 from queue import Empty, Full, Queue
 
-from devshark.capture.records import Record
-
-from ..records import Batches, CaptureError, Interface, Resumed
+from ..records import Batches, CaptureError, Interface, Record, Resumed
 from .job import Job, Notify, Totals, Update
 
 

@@ -97,7 +97,7 @@ class Sniffer:
             undo.pop_all()
         self.interfaces = [listener.interface for listener in self.listeners]
         self.held: list[Record] = []
-        self.marks: deque[tuple[float, int]] = deque()  # when the frames up to a time are due
+        self.due_times: deque[tuple[float, int]] = deque()  # when the frames up to a time are due
 
     @property
     def gaps(self) -> int:
@@ -115,10 +115,10 @@ class Sniffer:
     def _in_order(self, records: list[Record]) -> list[Record]:
         if records:
             self.held = sorted(self.held + records, key=_time_of)
-            self.marks.append((time.monotonic() + _LATEST, self.held[-1].time))
+            self.due_times.append((time.monotonic() + _LATEST, self.held[-1].time))
         count = 0
-        while self.marks and self.marks[0][0] <= time.monotonic():
-            count = bisect_right(self.held, self.marks.popleft()[1], key=_time_of)
+        while self.due_times and self.due_times[0][0] <= time.monotonic():
+            count = bisect_right(self.held, self.due_times.popleft()[1], key=_time_of)
         due, self.held = self.held[:count], self.held[count:]
         return due
 

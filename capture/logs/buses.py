@@ -39,7 +39,7 @@ def spi_chunks(transactions: Iterable[list[tuple[int, int, int]]]) -> Iterator[C
 def i2c_chunks(transfers: list[Transfer], warn: Callable[[str], None]) -> Iterator[Chunk]:
     ours = [transfer for transfer in transfers if transfer.address in _PS2000A]
     if not ours:
-        warn("no transfer has the PS2000A's I2C address, 0x7f, so all are taken for its")
+        warn("no transfer has the PS2000A's I2C address, 0x7f, so all transfers are decoded")
     elif len(ours) < len(transfers):
         warn(f"{len(transfers) - len(ours)} transfers to other I2C addresses are left out")
     return (Chunk(t.time, HOST if t.is_read else DEVICE, t.data) for t in ours or transfers)

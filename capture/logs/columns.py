@@ -140,8 +140,8 @@ def _forms(sure: list[Run]) -> set[str]:
             del counts[form]
     forms = {form for form in counts if _has_mark(form)}
     worded = [form for form, _ in counts.most_common() if re.search(r"[^\W\d]", form)]
-    if not forms:  # two names for the two wires, in any language
-        forms = set(worded[:2] if len(worded) == len(counts) else [*counts][:0])
+    if not forms and len(worded) == len(counts):  # two names for the two wires, in any language
+        forms = set(worded[:2])
     forms |= {form for form, _ in counts.most_common(1)} | (counts.keys() & {"", "9"})
     return forms | ({""} if not any(map(_has_mark, forms)) else set())
 
@@ -237,7 +237,9 @@ class _Offsets:
         self.are_offsets = 2 * sum(step == size > 1 for step, size in growing) > len(growing)
         self.due: dict[str, int] = {}
         is_counter = all(step >= 0 for step, _ in steps)
-        for number, run, _ in rows if not (self.are_offsets or is_counter) else ():
+        if self.are_offsets or is_counter:
+            return
+        for number, run, _ in rows:
             if (match := _OFFSET.search(run.before)) and not match[1].isdecimal():
                 raise LogError(number, f"{excerpt(match[1])} is neither an offset nor a byte")
 

@@ -13,7 +13,7 @@ _LOOK_AT = 200  # lines
 class Format(NamedTuple):
     title: str
     read: Callable[[LogText], Iterator[Chunk]]
-    mark: re.Pattern[str] | None = None  # a line that only this format has
+    signature: re.Pattern[str] | None = None  # a line that only this format has
 
 
 # By their names for --log-format.
@@ -39,8 +39,8 @@ RAW = "raw"  # the file's own bytes
 def format_of(text: LogText) -> str:
     """Raises LogError if the text can be read in two ways."""
     head = [line[:400] for line in text.lines[:_LOOK_AT]]
-    for name, (_, _, mark) in FORMATS.items():
-        if mark and any(map(mark.match, head)):
+    for name, (_, _, signature) in FORMATS.items():
+        if signature and any(map(signature.match, head)):
             return name
     if plain.is_dump(text):
         return "dump"

@@ -15,7 +15,7 @@ _RAW_RECORD = 16  # shorter than any MCUap frame, so that a filter can pick each
 
 _PUTTY = re.compile(rb"(?:=~)+= PuTTY log [\d.]+ [\d:]+ (?:=~)+=\r?\n")
 _ODD_SPACES = dict.fromkeys(map(ord, "\xa0\u2002\u2003\u2007\u2009\u202f\u3000"), " ")
-_MARKS = {
+_BOMS = {
     codecs.BOM_UTF8: "utf-8-sig",
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
@@ -24,16 +24,16 @@ _MARKS = {
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x1f\ufffd]")
 
 
-def _decoded(data: bytes) -> tuple[str, str]:
-    """The text, and its encoding; "" if the bytes are a Unicode form of it, and not the wire's."""
-    encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), "")
-    head = data[:400]
+def _decoded(data: bytes, guesses_utf16: bool) -> tuple[str, str]:
+    """The text and its encoding. That is "" if the file has a BOM or looks like UTF-16."""
+    encoding = next((name for bom, name in _BOMS.items() if data.startswith(bom)), "")
+    head = data[:400] if guesses_utf16 else b""
     for name, zeros in (("utf-16-le", head[1::2]), ("utf-16-be", head[::2])):
         if not encoding and len(head) >= 4 and zeros.count(0) > 0.8 * len(zeros):
             encoding = name
     if encoding:
         text = data.decode(encoding, "replace")
-        # Raw bytes can begin like a mark, or be mostly zeros, by chance.
+        # Raw bytes can begin like a BOM, or be mostly zeros, by chance.
         is_latin = sum(c.isascii() for c in text[:400]) > len(text[:400]) / 2
         if not text or (is_latin and len(_CONTROL.findall(text[:400])) <= len(text[:400]) / 20):
             return text, ""
@@ -47,7 +47,7 @@ def read_log(stream: ByteReader, hints: LogHints, warn: Callable[[str], None]) -
     if stream.fill(0, MAX_LOG + 1):
         raise CaptureError(f"{stream.name}: a serial log of over {MAX_LOG >> 20} MiB; split it")
     data = _PUTTY.sub(b"", stream.data)
-    content, encoding = _decoded(data)
+    content, encoding = _decoded(data, guesses_utf16=hints.log_format != RAW)
     if not content.strip("\r\n"):
         raise CaptureError(f"{stream.name}: the file is empty")
     plain = content.rstrip("\x1a").translate(_ODD_SPACES if encoding != "latin-1" else {0xA0: " "})

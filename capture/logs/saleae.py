@@ -137,13 +137,12 @@ def _byte_reader(text: LogText, rows: list[CsvRow]) -> CellReader:
         if radix == "decimal" or (column == "address" and cell.isdecimal() and len(cell) > 1):
             value = int(cell) if cell.isdecimal() and len(cell) < 9 else -1
         if match := _SPELLED.fullmatch(cell[:40]):
-            value = (
-                int(match[1].replace(" ", ""), 0)
-                if match[1]
-                else int(match[2])
-                if match[2]
-                else int(match[3], 16)
-            )
+            if match[1]:
+                value = int(match[1].replace(" ", ""), 0)
+            elif match[2]:
+                value = int(match[2])
+            else:
+                value = int(match[3], 16)
         elif len(cell) == 1 and radix != "decimal":
             value = ord(cell)
         if not 0 <= value <= 255:

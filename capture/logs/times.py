@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable
-from datetime import datetime
+from datetime import datetime, tzinfo
 
 from .types import LogError, LogText, excerpt
 
@@ -28,7 +28,7 @@ _HOURS_ADDED = {
 
 
 def nanoseconds(moment: datetime, fraction: str = "") -> int:
-    """Logs have local times."""
+    """A moment without a zone is local time."""
     return int(moment.timestamp()) * 10**9 + int(fraction[:9].ljust(9, "0"))
 
 
@@ -61,7 +61,7 @@ class Clock:
         )
         return order
 
-    def read(self, line: int, stamp: str, digits: int = 9) -> int:
+    def read(self, line: int, stamp: str, digits: int = 9, zone: tzinfo | None = None) -> int:
         if not (match := _STAMP.search(stamp)):
             raise LogError(line, f"cannot read the time {excerpt(stamp)}")
         first, second, third, hour, minute, seconds = map(int, match.group(1, 2, 3, 5, 6, 7))
@@ -81,6 +81,7 @@ class Clock:
                     f"line {line}: {word!r} is no known AM or PM, so times may be 12 hours off"
                 )
         try:
-            return nanoseconds(datetime(year, month, day, hour, minute, seconds), fraction[:digits])
+            moment = datetime(year, month, day, hour, minute, seconds, tzinfo=zone)
+            return nanoseconds(moment, fraction[:digits])
         except (ValueError, OverflowError, OSError):
             raise LogError(line, f"there is no such time as {excerpt(match[0])}") from None

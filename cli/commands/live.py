@@ -37,7 +37,7 @@ from devshark.cli.options import DECODING, PRINTING, SELECTING, WRITING, Options
     type=click.IntRange(0, 262144),
     default=0,
     metavar="N",
-    help="Keep only the first N bytes of each frame. 0 keeps all.",
+    help="Keep only the first N bytes of each frame. With 0, up to 65,600 are kept.",
 )
 @with_options(SELECTING, DECODING, PRINTING, WRITING, CAPTURING)
 def command(

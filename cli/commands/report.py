@@ -24,7 +24,7 @@ from devshark.capture.records import CaptureError
 from devshark.cli import completion
 from devshark.cli.console import complain, progress_bar, tell
 from devshark.cli.files import exit_on_errors, inputs_for
-from devshark.cli.options import DECODING, LOGS, SELECTING, SERIAL_PROTOCOL, Options, with_options
+from devshark.cli.options import DECODING, FILTERING, LOGS, SERIAL_PROTOCOL, Options, with_options
 from devshark.cli.output.pipeline import refuse_overwriting
 from devshark.cli.relay import handovers, is_worth_a_relay
 from devshark.cli.windows import expand_wildcards
@@ -84,7 +84,7 @@ _SEVERITIES = [severity.name.lower() for severity in Severity]
     "--save-tables", metavar="FOLDER", help="Save each MCUap property table as FOLDER/ID.bin."
 )
 @click.option("--force", is_flag=True, help="Overwrite files that exist.")
-@with_options(SELECTING[:1], DECODING, SERIAL_PROTOCOL, LOGS)
+@with_options(FILTERING, DECODING, SERIAL_PROTOCOL, LOGS)
 def command(
     options: Options,
     paths: tuple[str, ...],

@@ -40,6 +40,8 @@ def make_printer(options: Options) -> Printer:
         return TextPrinter(options)
     if options.detail or options.hex_dump:
         raise UsageError(f"-V and -x print text, so they do not go with -T {form}")
+    if options.only:
+        raise UsageError(f"-O prints text, so it does not go with -T {form}")
     entries = [options.catalog[name] for name in options.field_names]
     if form == "fields" and not entries:
         raise UsageError("-T fields needs at least one -e FIELD; `analyze fields` lists them")
@@ -50,6 +52,14 @@ def make_printer(options: Options) -> Printer:
         "ndjson": JsonLinesPrinter,
     }
     return printers[form](options, entries)
+
+
+def unused_field_options(options: Options) -> list[str]:
+    """Those given with -E that the format does not look at."""
+    form = options.form or ("fields" if options.field_names else "text")
+    if form == "csv":  # it quotes a value only if that is needed
+        return [one for one in options.field_options if one.startswith(("quote=d", "quote=s"))]
+    return [] if form == "fields" else list(options.field_options)
 
 
 def _settings(given: Iterable[str], defaults: dict[str, str]) -> dict[str, str]:

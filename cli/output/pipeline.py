@@ -124,8 +124,6 @@ class Output:
                 if writer and as_tap_log and not self.options.filter:
                     writer.write(tap_records(frames))
                 elif writer and self.options.filter:
-                    if as_tap_log and any(frame.carried for frame in batch):
-                        raise UsageError("convert this capture without -Y, and then filter the log")
                     writer.write(saved.add(frames))
                 elif writer:
                     writer.write(frame.record for frame in frames)

@@ -17,7 +17,8 @@ if TYPE_CHECKING:
     from devshark.analysis.shortcuts.survey import Share
 
 LONG_FILE = 1024 * 1024  # bytes; for less, loading numpy would take longer than it saves
-FRAMES_PER_PROCESS = 25_000  # or else starting it would; a fifth of that for a tree or for JSON
+# With fewer frames, starting a process costs more than it saves. A tree or JSON needs a fifth.
+FRAMES_PER_PROCESS = 25_000
 _MOST_PROCESSES = 8
 _WORTH_IT = 0.8  # the part of the frames that the largest share may have
 
@@ -27,14 +28,14 @@ def cores() -> int:
 
 
 def are_long_files(paths: Sequence[str]) -> bool:
-    """Such as another process can open too. To that, /dev/stdin would be something else."""
+    """Whether the inputs are long, and a helper process can open them by their names."""
     if any(path == "-" or path.startswith(("/dev/std", "/dev/fd/", "/proc/")) for path in paths):
         return False
     return total_size(paths) >= LONG_FILE
 
 
 def shares_for(inputs: Inputs, output: Output) -> "list[Share]":
-    """None at all for the plain way. If there are several, each is for a process of its own."""
+    """An empty list means the plain way. Of several shares, each gets a process of its own."""
     options, needs, paths = output.options, output.needs, inputs.paths
     setup = options.setup
     sieves = "sieve" in setup.shortcuts and bool(options.filter)

@@ -13,7 +13,7 @@ from devshark.analysis.shortcuts.survey import Share
 from devshark.capture.records import CaptureError
 from devshark.capture.streams import Progress
 from devshark.cli.console import total_size
-from devshark.cli.helpers import Helper
+from devshark.cli.helper_process import Helper
 from devshark.cli.options import Options
 
 from .worker import Assignment, Part, work
@@ -26,7 +26,7 @@ def texts_of(
 ) -> Generator[list[str], None, None]:
     """The text of each frame that is shown, in batches. No process outlives the generator."""
     warn, given = Once(warn), replace(options, color=options.is_colored)
-    bytes_per_frame = total_size(shares[0].paths) / shares[0].last
+    bytes_per_frame = total_size(shares[0].paths) / shares[0].frame_count
     waiting: list[tuple[int, str]] = []
     unused: list[list[str]] = []
     done = 0.0

@@ -1,4 +1,4 @@
 """Scapy layers are read into a layout, and Python decoders are written from it.
 
-Only `reader` imports Scapy, which is slow to load.
+Only `reader`, `translator` and `reference` import Scapy, which is slow to load.
 """

@@ -37,8 +37,8 @@ _RUNTIME = {
     "new_tuple": tuple.__new__,  # twice as quick as calling the class
     "no_request": no_request,
     "roll_back": roll_back,
-    # The others come from arithmetic on a field that this message does not have.
-    "DAMAGE": (Malformed, TypeError, NameError, ArithmeticError, ValueError),
+    # The others come from a field that this message lacks, or that has a wrong size for a function.
+    "DAMAGE": (Malformed, TypeError, NameError, ArithmeticError, ValueError, OSError, struct.error),
 }
 # The locals of the decoder that its routines change.
 _SHARED = (

@@ -11,7 +11,8 @@ from devshark.dissectors.runtime.delimiting import Delimited, Flagged
 from .framings import Framing, Records, Sized
 from .nodes import TRUE, Node, walk
 
-RAW = "_raw"  # ends the name of a variable that holds a field before its conversion
+RAW = "__raw"  # ends the name of a variable that holds a field before its conversion
+LEFTOVER = "leftover" + RAW  # the variable of the bytes that no field describes
 OUTER = "_outer"
 DEEPEST_CALL = 60  # Lua's stack takes little more
 
@@ -110,7 +111,7 @@ class MarkData(NamedTuple):
 
 
 class Remember(NamedTuple):
-    """Keep a value for later messages between the same two hosts, or on the same line."""
+    """Keep a value for later messages. The layout's `remembers_by` says which ones share it."""
 
     name: str
     value: Node
@@ -237,7 +238,7 @@ class Layout(NamedTuple):
     baud: int = 0  # the default of a serial protocol; 0 for any other
     framing: Framing = Records()
     recognise: Node = TRUE  # on its own ports, these bytes are this protocol
-    signature: Node | None = None  # on any port or line, these bytes are
+    signature: Node | None = None  # a test that identifies it on any UDP port or any line
     is_plain: bool = False  # ordinary Scapy layers, with none of our declarations
     ether_types: tuple[int, ...] = ()
     ip_protocols: tuple[int, ...] = ()

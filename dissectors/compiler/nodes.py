@@ -1,6 +1,6 @@
 """Expressions as plain data: nested tuples of an operation and its operands.
 
-("const", 5)   ("var", "length")   ("-", a, b)   ("call", "hexed", a, b)
+("const", 5)   ("var", "length")   ("-", a, b)   ("call", "spaced_hex", a, b)
 """
 
 from collections.abc import Callable, Iterator

@@ -96,7 +96,7 @@ BUILT_INS: dict[str, Callable[..., object]] = {
     "significant": lambda value, digits: float(f"{value:.{digits - 1}e}"),
     "fractional": float,
     "whole": int,
-    # Lua 5.2 has only floats. It rounds a wide number for the first, and is refused the second.
+    # Lua 5.2 has only floats. There `roughly` rounds a wide number, and `exactly` stops the export.
     "roughly": _same,
     "exactly": _same,
 }

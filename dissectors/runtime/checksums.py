@@ -95,5 +95,12 @@ CHECKSUMS: dict[str, Callable[[bytes], int]] = {
 }
 
 
+def width_of(kind: str | Crc) -> int:
+    """In bits."""
+    if isinstance(kind, Crc):
+        return kind.width
+    return 8 if CHECKSUMS[kind] in (crc8_31, lrc8, sum8, xor8) else 16
+
+
 def checksum_of(kind: str | Crc, data: bytes) -> int:
     return kind(data) if isinstance(kind, Crc) else CHECKSUMS[kind](data)

@@ -1,6 +1,7 @@
 """Find messages in a byte stream. Bytes in, pieces out; no I/O, and a capped buffer.
 
-The pieces are the same however the stream is cut into reads.
+The pieces are the same however the stream is cut into reads, except with Framer, ChunkFramer and
+SizedFramer, which go by the ends of the reads.
 """
 
 import re
@@ -84,7 +85,10 @@ class Framer:
         return pieces
 
     def find(self, buffer: bytes, at: int) -> tuple[int, int]:
-        """Where the next message starts and ends. Equal places: noise up to there, then unknown."""
+        """Where the next message starts and ends. The bytes before it are noise.
+
+        If the two are equal, no whole message is there yet, and the rest is kept.
+        """
         return (at if self.recognise(buffer[at:]) else len(buffer)), len(buffer)
 
     def has_begun(self, held: bytes) -> bool:

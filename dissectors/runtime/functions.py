@@ -49,10 +49,11 @@ def hex_number(digits: bytes) -> int:
 
 
 def decimal(digits: bytes, has_fraction: bool) -> float | None:
-    """None if it is no number."""
-    if not re.fullmatch(rb" *[-+]?(?:\d{1,9}|\d{0,9}\.\d{0,20}(?<=\d)|\d{1,9}\.) *", digits):
-        return None
-    return float(digits) if has_fraction else None if b"." in digits else int(digits)
+    """None if it is no number, or has more digits than a field of Wireshark's holds."""
+    if has_fraction:
+        is_number = re.fullmatch(rb" *[-+]?(?:\d{1,14}\.?|\d{0,14}\.\d{1,20}) *", digits)
+        return float(digits) if is_number else None
+    return int(digits) if re.fullmatch(rb" *[-+]?\d{1,9} *", digits) else None
 
 
 def distance(data: bytes, separator: bytes) -> int:

@@ -20,7 +20,7 @@ class Protocol:
     title: str = ""
     framing: Framing = field(default_factory=Records)  # on TCP and on a serial line
     recognise: Expr | bool = True  # on its own ports or line, these bytes are this protocol
-    signature: Expr | None = None  # on any UDP port or any line, these bytes are
+    signature: Expr | None = None  # a test that identifies it on any UDP port or any line
     baud: int = 0  # makes it a serial protocol, with this default rate
     tcp_ports: tuple[int, ...] = ()  # further ports, too common to bind in every Scapy script
     # Which messages share what is remembered: those of two hosts, of one device, or of two ports.

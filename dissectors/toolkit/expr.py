@@ -38,7 +38,7 @@ def _complement(node: Node) -> Node:
 def _operator(symbol: str, reflected: bool = False) -> Callable[["Expr", object], "Expr"]:
     def apply(self: "Expr", other: object) -> "Expr":
         left, right = (node_of(other), self.node) if reflected else (self.node, node_of(other))
-        if symbol in "&+-" and any(n[0] == "const" and not is_test(n) for n in (left, right)):
+        if symbol != "|" and any(n[0] == "const" and not is_test(n) for n in (left, right)):
             left, right = _complement(left), _complement(right)
         elif symbol == "&" and is_test(left) != is_test(right):  # or else 2 & True would be 0
             left, right = (n if is_test(n) else ("not", ("not", n)) for n in (left, right))

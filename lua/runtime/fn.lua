@@ -67,7 +67,9 @@ end
 
 function fn.decimal(digits, has_fraction)
     local whole, point, fraction = digits:match("^ *[-+]?([0-9]*)(%.?)([0-9]*) *$")
-    if not whole or #whole > 9 or #fraction > 20 or #whole + #fraction == 0 or point ~= "" and not has_fraction then
+    if not whole or #whole > 14 or #fraction > 20 or #whole + #fraction == 0 then
+        return nil
+    elseif not has_fraction and (point ~= "" or #whole > 9) then
         return nil
     end
     return tonumber(digits)
@@ -167,6 +169,20 @@ function fn.str(value)
     return value == nil and "None" or tostring(value)
 end
 
+-- C has no sign in hex and octal.
+function fn.with_sign(format, value)
+    if value >= 0 then
+        return format:format(value)
+    end
+    local flag, width = format:match("^%%([-+ 0]?)(%d*)")
+    local digits = ("%" .. format:sub(-1)):format(-value)
+    local padding = (flag == "0" and "0" or " "):rep((tonumber(width) or 0) - 1 - #digits)
+    if flag == "0" then
+        return "-" .. padding .. digits
+    end
+    return flag == "-" and "-" .. digits .. padding or padding .. "-" .. digits
+end
+
 -- C may write a sign before "nan".
 function fn.fraction(format, value)
     return value ~= value and "nan" or format:format(value)
@@ -207,6 +223,7 @@ function fn.mac(data)
 end
 
 function fn.ipv4(data)
+    assert(#data == 4, "no IPv4 address")
     return ("%d.%d.%d.%d"):format(data:byte(1, 4))
 end
 

@@ -118,13 +118,12 @@ function pairing.find(channel, key, echo, time)
 end
 
 function pairing.answer(channel, request, pinfo)
-    if request.answered_in then
-        return
-    end
-    request.answered_in = pinfo.number
     local known = conversation_of(channel)
-    if #known.since_reply == 1 and known.since_reply[1] == request then
-        known.usual_wait = pinfo.rel_ts - request.time
+    if not request.answered_in then
+        request.answered_in = pinfo.number
+        if #known.since_reply == 1 and known.since_reply[1] == request then
+            known.usual_wait = pinfo.rel_ts - request.time
+        end
     end
     while known.since_reply[1] and known.since_reply[1].ordinal <= request.ordinal do
         table.remove(known.since_reply, 1)

@@ -1,5 +1,6 @@
 """What a user of tshark types."""
 
+import bz2
 import os
 import subprocess
 
@@ -11,7 +12,7 @@ from devshark.cli.habits import in_our_words
 from devshark.cli.main import COMMANDS
 from tests.in_process import printed
 from tests.scene import Scene, fmod
-from tests.support import ANALYZE, BENCH, ROOT, output, run, save, tshark_output, udp
+from tests.support import ANALYZE, BENCH, ROOT, output, run, save, tcp, tshark_output, udp
 
 QUERY = bytes.fromhex("1234 0100 0001 0000 0000 0000") + b"\7example\3org\0\0\1\0\1"
 
@@ -25,6 +26,9 @@ def test_the_command_is_chosen_by_the_words_and_the_file(tmp_path):
         (["-Y", "fmod", "-r", bench], ["pcap", "-Y", "fmod", bench]),
         ([str(log)], ["serial", str(log)]),
         (["-i", "lo", "-s", "96"], ["live", "-i", "lo", "-s", "96"]),
+        (["--plugin", str(log), bench], ["pcap", "--plugin", str(log), bench]),
+        (["-Pw", bench, str(log)], ["serial", "-Pw", bench, str(log)]),
+        (["-w", "-", "-Yudp", str(log)], ["serial", "-w", "-", "-Yudp", str(log)]),
         (["-D"], ["interfaces"]),
         (["reprot", bench], ["reprot", bench]),
     ):
@@ -110,3 +114,33 @@ def test_without_tshark_the_error_says_how_to_get_it(tmp_path):
         command, capture_output=True, text=True, env=os.environ | {"PATH": str(tmp_path)}
     )
     assert result.returncode == 2 and "sudo apt install tshark" in result.stderr
+
+
+def test_any_level_of_bzip2_is_named(tmp_path):
+    (path := tmp_path / "packed").write_bytes(bz2.compress(BENCH.read_bytes(), 1))
+    assert "packed with bzip2" in run(path).stderr
+
+
+@pytest.mark.parametrize(("form", "option"), [("csv", "quote=d"), ("json", "header=y")])
+def test_a_field_option_that_the_format_ignores_is_named(form, option):
+    result = run("pcap", BENCH, "-c", "1", "-T", form, "-E", option)
+    assert result.returncode == 0 and f"-E {option} has no effect" in result.stderr
+
+
+def test_a_tap_log_of_a_network_capture_is_said_to_be_empty(tmp_path):
+    assert "the log is empty" in run("serial", BENCH, "-w", tmp_path / "out").stderr
+
+
+def test_a_refused_conversion_leaves_the_output_alone(tmp_path):
+    capture = save(tmp_path, [tcp(bytes.fromhex("0103 0000 0001 840a"), 1, port=4001)])
+    (kept := tmp_path / "kept").write_text("old")
+    rule = ["-d", "tcp.port==4001,mbrtu"]
+    result = run("serial", capture, *rule, "-Y", "mbrtu", "-w", kept, "--force")
+    assert (result.returncode, kept.read_text()) == (2, "old")
+
+
+def test_a_file_that_cannot_be_written_does_not_cost_the_report(tmp_path):
+    (taken := tmp_path / "file").touch()
+    env = os.environ | {"PYTHONUNBUFFERED": ""}
+    result = run("report", ROOT / "samples" / "mcuap.pcapng", "--save-tables", taken, env=env)
+    assert result.returncode == 1 and "STATISTICS" in result.stdout

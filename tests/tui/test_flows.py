@@ -1,21 +1,27 @@
 import queue
 import subprocess
 import sys
+import threading
+import time
 import uuid
 
 import pytest
+from scapy.utils import rdpcap
 from textual import events
 
+from devshark.analysis.protocols.setup import Setup
 from devshark.analysis.storage import store
+from devshark.analysis.storage.selection import Selection
 from devshark.capture.live.job import Totals
 from devshark.capture.records import Interface, Record
 from devshark.tui import completion
 from devshark.tui.loader import Source
+from devshark.tui.model import Model
 from tests.conftest import missing
 from tests.dissectors.test_fmod import message
 from tests.live_support import wait_until
-from tests.support import ANALYZE, BENCH, ROOT, START, catalog, output, pcap, save, udp
-from tests.tui.conftest import ui
+from tests.support import ANALYZE, BENCH, ROOT, START, catalog, output, pcap, protocols, save, udp
+from tests.tui.conftest import file_source, ui
 
 READ = udp(message(0x21, "07"), 7010)
 
@@ -330,3 +336,23 @@ def test_the_history_stores_no_password(tmp_path, monkeypatch):
         history.add(text)
     assert secret[0] in history.entries
     assert (tmp_path / "filters").read_text() == "fmod and udp.port == 7010\n"
+
+
+def test_quitting_waits_for_a_save_although_a_search_came_after_it(tmp_path, monkeypatch):
+    model, may_go_on = Model(file_source(BENCH), Setup(protocols())), threading.Event()
+    while not model.store.is_complete:
+        time.sleep(0.01)
+    monkeypatch.setattr("devshark.tui.model.Selection", lambda: may_go_on.wait(9) and Selection())
+    model.save(str(tmp_path / "saved"), False, False)
+    model.find("fmod", 0, 1)
+    threading.Timer(0.1, may_go_on.set).start()
+    model.close()
+    assert len(rdpcap(str(tmp_path / "saved"))) == 90
+
+
+@pytest.mark.parametrize(
+    ("text", "is_secret"),
+    [('(frame) contains "a"', True), ('frame all_eq "a"', True), ("(fmod) and not udp", False)],
+)
+def test_any_look_into_raw_bytes_may_hold_a_secret(text, is_secret):
+    assert completion.may_hold_secret(text, catalog()) == is_secret

@@ -5,7 +5,7 @@ from collections import defaultdict
 from devshark.analysis.diagnosis.watching import Device, Observation, Setting, Watcher
 
 _PRODUCT_ID = 105
-_WRITE_PORT, _READ_PORT, _READ_OUTPUT, _READ_DIRECTION, _SET_DIRECTION = 2, 3, 4, 5, 6
+_WRITE_PORT, _READ_OUTPUT, _READ_DIRECTION, _SET_DIRECTION = 2, 4, 5, 6
 _SET_BITS, _CLEAR_BITS, _SERIAL_BATCH, _RESET, _PULSE = 15, 16, 21, 26, 28
 _OR, _AND = 1, 2
 # The name of each field's setting. {} is the channel or the counter.

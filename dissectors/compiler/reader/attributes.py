@@ -92,7 +92,8 @@ def _is_condition(value: object) -> bool:
 
 def _of_declaration(name: str, value: Any) -> Iterator[str]:
     if name in ("findings", "malformed", "remembers"):
-        if not all(type(pair) is tuple and len(pair) == 2 for pair in _pairs(value)):
+        is_table = isinstance(value, Mapping) or (isinstance(value, list) and name != "malformed")
+        if not (is_table and all(type(pair) is tuple and len(pair) == 2 for pair in _pairs(value))):
             key = {"findings": "FINDING", "malformed": '"reason"', "remembers": '"name"'}[name]
             yield f"write it as {{{key}: this.level > 9}}"
         for key, expression in _pairs(value):
@@ -113,7 +114,8 @@ def _of_declaration(name: str, value: Any) -> Iterator[str]:
     elif name in _CONTENTS:
         kind, example, may_be_single = _CONTENTS[name]
         items = value if isinstance(value, list | tuple) else [value] if may_be_single else [None]
-        if not all(isinstance(item, kind) for item in items):
+        is_tuple_of_pairings = name == "pairing" and type(value) is tuple
+        if is_tuple_of_pairings or not all(isinstance(item, kind) for item in items):
             yield f"write it as {example}"
 
 

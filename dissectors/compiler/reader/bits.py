@@ -80,7 +80,8 @@ class BitReader:
                 return BitValue(shape.steps, shape.kind, size, width)
 
             return self.at_byte_border() + self.present(fields[0], whole)
-        word = scope.new_var("word")
+        is_taken = "word" in scope.bindings or any(f.name == "word" for f in scope.cls.fields_desc)
+        word = scope.helper("word") if is_taken else scope.new_var("word")
         is_wide = width > _WIDEST_MASK
         steps = self.at_byte_border()
         if is_wide:

@@ -16,6 +16,7 @@ from devshark.dissectors.compiler.nodes import (
     Node,
     const,
     var,
+    walk,
 )
 from devshark.dissectors.compiler.nodes import call as called
 from devshark.dissectors.compiler.translator.numbers import SymbolicFlags, as_number, integer
@@ -58,16 +59,28 @@ from .sublayers import layer_steps
 from .values import by_getfield, read_value
 from .verdicts import verdict
 
+_LOOKING_AHEAD = {"remaining", "rest", "peek", "begins", "position"}
+
+
+def _room_of(field: ScapyField) -> int | None:
+    """That of its IfRoom, which other wrappers may be around."""
+    while field is not bare(field):
+        if isinstance(field, IfRoom):
+            return field.room
+        field = field.fld
+    return None
+
 
 def _condition_key(field: ScapyField) -> object:
     """Neighbours with the same key have the same condition. None for a field without one."""
-    if isinstance(field, IfRoom):
-        return field.room
+    if _room_of(field) is not None:
+        return object()  # each field takes some of the room
     if not isinstance(field, scapy.ConditionalField):
         return None
     test = field.cond
     if isinstance(test, Expr):
-        return test.node
+        looks_ahead = any(part[0] in _LOOKING_AHEAD for part in walk(test.node))
+        return object() if looks_ahead else test.node
     if isinstance(test, FunctionType) and not (test.__closure__ or test.__defaults__):
         code = test.__code__
         if field.name not in (*code.co_names, *code.co_consts):
@@ -106,12 +119,14 @@ class Members:
 
     def conditional(self, fields: list[ScapyField]) -> Steps:
         first, tests = fields[0], [ANY_LEFT]
+        if (room := _room_of(first)) is not None:
+            test = (">=", REMAINING, const(room))
+            if isinstance(first, IfRoom):
+                return self.optional(test, lambda: self.read([first.fld]))
+            return self.optional(test, lambda: self.run(fields))
 
         def find_test() -> Steps:
-            if isinstance(first, IfRoom):
-                tests.append((">=", REMAINING, const(first.room)))
-            else:
-                tests.append(condition(self.scope, first.cond, first.name))
+            tests.append(condition(self.scope, first.cond, first.name))
             return ()
 
         self.scope.noting_obstacles(first.name, find_test)

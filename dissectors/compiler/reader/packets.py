@@ -272,7 +272,9 @@ class SymbolicList(Symbolic):
         return bool(self.sym_length())
 
     def __eq__(self, other: object) -> bool:
-        return not self if other == [] else other is not None and self.sym_refuse("")
+        if other == []:
+            return not self
+        return other is not None and self.sym_refuse("")
 
     def __ne__(self, other: object) -> bool:
         return not self == other

@@ -31,7 +31,7 @@ from .names import Prefixes, extra_field
 from .slots import ValueSlot, in_record
 
 AS_PAYLOAD, IN_FIELD = frozenset({"underlayer"}), frozenset({"parent"})
-_FARTHEST = 4  # of the layers around its own, so many can a function look at
+_FARTHEST = 4  # a function may look at most this many layers outwards
 _SECONDS_FOR_MORE = 3
 ValueType = Literal["int", "float", "text", "bytes", ""]  # empty if it is not known
 
@@ -51,7 +51,7 @@ class Binding:
 
 @dataclass
 class Needed:
-    """What only the reading of a protocol shows that it needs. It is read again if this grows."""
+    """Facts that are found while the layers are read. If a pass finds new ones, another follows."""
 
     # For each class, how many of the layers around it its functions look at.
     reach: dict[type, int] = field(default_factory=dict)
@@ -192,8 +192,8 @@ class Scope:
 
     def extra(self, title: str = DeclaredLayer.leftover) -> Steps:
         """Show the remaining bytes, which no field describes."""
-        show = ir.Show(extra_field(self.prefix, self.cls, title), var("leftover"))
-        return (ir.If(ANY_LEFT, (ir.Octets("leftover", REMAINING), show)),)
+        show = ir.Show(extra_field(self.prefix, self.cls, title), var(ir.LEFTOVER))
+        return (ir.If(ANY_LEFT, (ir.Octets(ir.LEFTOVER, REMAINING), show)),)
 
     def note(self, obstacle: Obstacle, subject: str, cls: type | None = None) -> None:
         """`subject` is the field or the method that has the obstacle."""

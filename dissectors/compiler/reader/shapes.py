@@ -137,15 +137,16 @@ def symbolic(shape: Shape, name: str, field: ScapyField, bits: int = 0) -> Any:
 
 def _separated(field: Separated, name: str) -> Shape:
     raw, size = var(name + RAW), call("distance", ("rest",), const(field.separator))
-    skip = If((">", REMAINING, const(0)), (Octets("separator", const(len(field.separator))),))
+    skip = If((">", REMAINING, const(0)), (Octets("separator" + RAW, const(len(field.separator))),))
     if field.kind == "text":
         steps: Steps = (Octets(name + RAW, size), Let(name, call("text", raw)))
         return Shape(steps, "text", 0, var(name), after=(skip,))
     is_wrong = ("and", (">", call("length", raw), const(0)), ("not", ("known", var(name))))
+    most = 14 if field.kind == "float" else 9
     steps = (
         Octets(name + RAW, size),
         Let(name, call("decimal", raw, const(field.kind == "float"))),
-        If(is_wrong, (Fail(const(f"{field.name} is no number")),)),
+        If(is_wrong, (Fail(const(f"{field.name} is no number of up to {most} digits")),)),
     )
     return Shape(steps, field.kind, 0, var(name), after=(skip,), may_be_none=True)
 

@@ -35,7 +35,7 @@ class _UnreadBytes(Symbolic):
         return Raw
 
 
-RAW = _UnreadBytes()
+RAW_LAYER = _UnreadBytes()
 
 
 def narrowed(scope: Scope, part: MessagePart) -> Steps:
@@ -60,7 +60,7 @@ def layer_steps(
     if cls.__module__ in STACK or issubclass(cls, Padding):
         is_padding = issubclass(cls, Padding)
         unread: Symbolic = Opaque(f"it looks into {cls.__name__}", "hold a layer of your own there")
-        unread = RAW if cls is Raw else unread
+        unread = RAW_LAYER if cls is Raw else unread
         return (() if is_padding else scope.extra()) + (slot.hold(unread) if slot else ())
     steps, inner = scope.reading.enter(cls, scope, links, slot is not None)
     if slot is None:
@@ -116,7 +116,7 @@ def or_as_bytes(scope: Scope, steps: Steps, slot: ValueSlot | None = None) -> St
     if steps in ((), scope.extra()):
         return steps
     instead = (*scope.extra(), ir.Raise(AS_BYTES))
-    return (ir.Attempt(steps, instead + (slot.hold(RAW) if slot else ())),)
+    return (ir.Attempt(steps, instead + (slot.hold(RAW_LAYER) if slot else ())),)
 
 
 def _single(field: ScapyField, packet: Any, data: Any) -> tuple[Any, Any]:

@@ -3,6 +3,7 @@
 from devshark.dissectors.compiler import ir
 from devshark.dissectors.compiler.ir import Steps
 from devshark.dissectors.compiler.nodes import POSITION, Node, call, const, var
+from devshark.dissectors.runtime.checksums import width_of
 from devshark.dissectors.runtime.crc import Crc
 from devshark.dissectors.runtime.definitions import CHECKSUM_STATUS, Field
 from devshark.dissectors.runtime.findings import BAD_CHECKSUM
@@ -20,7 +21,7 @@ def verdict(
     """They follow the reading of the checksum into the variable."""
     kind, is_hex = declared.kind, isinstance(bare(declared), HexDigits)
     bits = checksum.size * (4 if is_hex else 8)
-    if checksum.kind != "uint" or (isinstance(kind, Crc) and kind.width > bits):
+    if checksum.kind != "uint" or width_of(kind) > bits:
         problem = f"{checksum.name} cannot hold its checksum: use a wider number"
         raise Misdeclared(scope.cls, problem, "Checksum")
     first: Node = var(scope.start)
@@ -30,7 +31,7 @@ def verdict(
     due_value = (
         call("crc", covered, *map(const, kind)) if isinstance(kind, Crc) else call(kind, covered)
     )
-    due = f"{variable}_due"
+    due = f"{variable}__due"
     right = ("==", var(variable), var(due))
     status = Field(f"{checksum.name}.status", f"{checksum.title} status", "uint", 1)
     hint = ("join", const("should be 0x"), ("format", f"%0{bits // 4}x", var(due)))

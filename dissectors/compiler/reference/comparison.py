@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from scapy.fields import FlagValue
 from scapy.packet import Packet, Raw
 
-from devshark.dissectors.compiler.ir import DEEPEST_CALL, Layout, Nested, Show, every_step
+from devshark.dissectors.compiler.ir import DEEPEST_CALL, LEFTOVER, Layout, Nested, Show, every_step
 from devshark.dissectors.compiler.nodes import var
 from devshark.dissectors.compiler.reader.names import Prefixes
 from devshark.dissectors.compiler.reader.roots import Root
@@ -39,7 +39,7 @@ class Reference:
         self.layout, self.root, self.prefixes = layout, root, prefixes
         shows = [step for step in every_step(layout.steps) if isinstance(step, Show)]
         parts = {part.field.name for show in shows for part in show.parts}
-        self.extras = {show.field.name for show in shows if show.value == var("leftover")}
+        self.extras = {show.field.name for show in shows if show.value == var(LEFTOVER)}
         self.ours_alone = parts | self.extras | {
             show.field.name for show in shows if show.derived or show.field.kind == "protocol"
         }  # fmt: skip

@@ -32,7 +32,7 @@ Sample = tuple[bytes, Context]
 
 
 def samples(layout: Layout, root: Root, seed: int = 0) -> list[Sample]:
-    """The same ones for each seed."""
+    """The same seed always gives the same samples."""
     random = Random(seed)
     wires = [Wire.TO_DEVICE, Wire.FROM_DEVICE]
     if not (len(root) > 1 or any(("wire",) in walk(n) for n in ir.every_expression(layout.steps))):

@@ -88,6 +88,6 @@ def filled(template: str, *values: Any, **named: Any) -> Any:
 
 def interpolated(value: Any, conversion: int, spec: Any) -> Any:
     """One pair of braces of an f-string."""
-    if not is_static(spec) or (conversion in b"ra" if conversion > 0 else False):
+    if not is_static(spec) or conversion in (ord("r"), ord("a")):
         return format(repr(value), spec) if is_static((value, spec)) else _unknown()
     return formatted(formatted(value) if conversion > 0 else value, spec)

@@ -135,7 +135,9 @@ def _compared(symbol: str, one: object, other: object) -> Any:
         return False
     if left.sym_node == right.sym_node:
         return not gap
-    if a == b == c == d if symbol == "==" else b + gap <= c:
+    if symbol == "==" and a == b == c == d:
+        return True
+    if symbol != "==" and b + gap <= c:
         return True
     is_exact = not (left.sym_is_wide and right.sym_is_wide)
     first = left.sym_node if is_exact else call("exactly", left.sym_node)

@@ -14,6 +14,7 @@ _MAX_PATHS = 3000
 _MAX_QUESTIONS = 150_000  # on all paths together
 _MAX_PARTS = 1000  # of one expression
 _MAX_TURNS = 33  # of loops whose end the message decides
+_MAX_QUESTIONS_AFTER_OBSTACLE = 33
 _MAX_BLOCKED_PATHS = 6
 # Stands in for a test: whether the layer that the path has dissected is damaged.
 DISSECTION_FAILS: Node = ("dissection fails",)
@@ -119,7 +120,9 @@ def explore(function: Callable[[], object]) -> Tree:
     obstacles: list[list[Obstacle]] = []
     answers: list[int] = []
     questions = 0
-    while len(obstacles) < _MAX_BLOCKED_PATHS and not (obstacles and questions > _MAX_TURNS):
+    while len(obstacles) < _MAX_BLOCKED_PATHS and not (
+        obstacles and questions > _MAX_QUESTIONS_AFTER_OBSTACLE
+    ):
         token = _PATH.set(path := Path(answers))
         try:
             if len(ends) >= _MAX_PATHS or questions > _MAX_QUESTIONS:

@@ -44,6 +44,7 @@ ip.flags.df == false and ip.flags.df != True
 frame.time_relative == 1.5 and frame.time_relative == 15e-1
 frame.time_relative * 2 == 3 and frame.time_relative / 2 == 0.75
 frame.time_relative + 1 == 2.5
+frame.time_relative > 0x1 and frame.time_relative < 0x2
 udp.payload[1:2] == 2:3 and udp.payload[1-2] == 02:03 and udp.payload[-7] == 1
 udp.payload[5:] == r"\n" and udp.payload[3:2] == "\n\"" and udp.payload[0] == "\x01"
 udp.payload[4--2] == 22:5c

@@ -10,6 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from click.testing import CliRunner
 
 from devshark.analysis import limits
 from devshark.analysis.engine import analyze
@@ -28,6 +29,7 @@ from devshark.capture import bulk
 from devshark.capture.files import read_capture
 from devshark.capture.records import CaptureError
 from devshark.capture.streams import ByteReader
+from devshark.cli import main
 from devshark.cli.options import Options
 from devshark.cli.output import shortcuts, split
 from devshark.cli.output.listing import TextPrinter
@@ -35,8 +37,8 @@ from devshark.dissectors.compiler.needs import NOTHING, Needs
 from devshark.dissectors.compiler.prune import deciding_bytes
 from tests.analysis.shortcuts.plants import HOSTS, Plant
 from tests.in_process import printed
-from tests.scene import fmod
-from tests.support import catalog, pcap, protocol, protocols, run
+from tests.scene import Scene, fmod, read_voltage, voltage
+from tests.support import DEVICE, catalog, pcap, protocol, protocols, run
 
 SEEDS = range(24)
 FILTERS = [
@@ -329,7 +331,7 @@ def assert_read_alike(path):
 
 def test_a_process_that_dies_is_an_error_and_no_short_list(tmp_path, monkeypatch):
     shares = survey.Survey([plant(3, tmp_path)[0]], setup(), None, False).shares(2)
-    shares[1] = replace(shares[1], ends=None)
+    shares[1] = replace(shares[1], last_frames=None)
     with pytest.raises(CaptureError, match="a helper process has failed"):
         list(split.texts_of(shares, Options(color=False), ignore, None))
 
@@ -348,3 +350,51 @@ def test_a_wrong_name_of_a_short_cut():
     assert (
         result.returncode == 2 and "choose from all, probe, relay, routes, sieve" in result.stderr
     )
+
+
+def both_ways(monkeypatch, scene, folder, *flags):
+    """What a command prints, warns of and writes: with the short cuts, and without them."""
+    for _ in range(40):
+        scene.udp(bytes(200), port=9, host="192.0.2.200", device="192.0.2.201")
+    path, found = scene.save(folder), []
+    for off in ("", "all"):
+        monkeypatch.setenv("DEVSHARK_SHORTCUTS_OFF", off)
+        words = ["pcap", path, *flags, "-P", "-w", folder / "out", "--force"]
+        result = CliRunner().invoke(main.analyze, list(map(str, words)), catch_exceptions=False)
+        found.append((result.stdout, result.stderr, (folder / "out").read_bytes()))
+    assert found[0] == found[1]
+    return found[0]
+
+
+def test_a_tunnel_without_ip_inside_matches_its_port(tmp_path, monkeypatch, eager):
+    scene = Scene()
+    scene.udp(bytes.fromhex("0002 0001 0001 ff03 c021 0901 0008 00000000"), port=1701)
+    assert both_ways(monkeypatch, scene, tmp_path, "-Y", "udp.port == 1701")[0]
+    assert eager == [1, 0]
+
+
+def test_a_rule_without_effect_is_named_if_no_frame_is_left(tmp_path, monkeypatch, eager):
+    flags = ["-Y", "emd820x", "-d", "udp.port==9999,emd820x"]
+    assert "has no effect" in both_ways(monkeypatch, Scene().polls(), tmp_path, *flags)[1]
+    assert eager == [1, 0]
+
+
+def test_the_drops_at_the_end_are_written(tmp_path, monkeypatch, eager):
+    monkeypatch.setattr(limits, "BYTES_KEPT_BY_SURVEY", 0)
+    scene, dropped = Scene().polls(), struct.pack("<HHQ", 5, 8, 77)
+    scene.tail = struct.pack("<II12x", 5, 40) + dropped + struct.pack("<4xI", 40)
+    assert dropped in both_ways(monkeypatch, scene, tmp_path, "-Y", "fmod.transaction == 1")[2]
+    assert eager == [1, 0]
+
+
+def test_another_reply_to_a_broadcast_changes_no_pairing(tmp_path, monkeypatch, eager):
+    scene, ask, tell = Scene(), read_voltage, voltage
+    scene.udp(ask(1))
+    scene.udp(ask(9), device="255.255.255.255", after=0.1)
+    scene.udp(tell(9), reply=True, device="192.0.2.99")
+    scene.udp(tell(9), reply=True)
+    for data, after in ((ask(2), 1), (tell(2), 0.2), (ask(3), 1), (ask(3), 0.5), (tell(3), 0.2)):
+        scene.udp(data, reply=data[1] == 0x23, after=after)
+    flags = ["-Y", f"ip.src == {DEVICE}", "-e", "fmod.response_to"]
+    assert both_ways(monkeypatch, scene, tmp_path, *flags)[0].split() == ["2", "5", "8"]
+    assert eager == [1, 0]

@@ -102,6 +102,7 @@ def test_a_bus_packet_has_the_time_of_its_last_byte(log, content):
         (SERIAL + "0,0x41,Error,\n1,0x41,,Error\n", "2 framing or parity errors"),
         ("uart-1: 41\nuart-1: Frame error\n", "1 framing or parity errors, the first in line 2"),
         ("Capture\n41\n42\n43\n", "line 1 is not hex"),
+        ("boot\n" + "[10:00:00] TX: hello there\n" * 3, "the text before line 2"),
         (I2C + "0,0,0x50,0x41,Read,ACK\n", "no transfer has"),
         (I2C + "".join(f"0,{n},{0x7D + n},0x41,Read,ACK\n" for n in range(3)), "2 transfers"),
     ],
@@ -146,3 +147,7 @@ def test_refusals(log, content, cause):
 def test_jpnevulators_ports_are_the_wires(log):
     content = "".join(f"2024-03-13 01:00:00.000000: /dev/ttyS{n}\n41\n" for n in (0, 1))
     assert [chunk.wire for chunk in log(content).chunks] == ["/dev/ttyS0", "/dev/ttyS1"]
+
+
+def test_raw_bytes_are_not_taken_for_utf_16(log):
+    assert b"".join(datas(log(b"A\0B\0C\0D\0", log_format="raw"))) == b"A\0B\0C\0D\0"

@@ -1,4 +1,5 @@
-from datetime import datetime
+from datetime import UTC, datetime
+from itertools import pairwise
 
 import pytest
 
@@ -79,3 +80,31 @@ def test_an_unknown_word_for_pm_is_named_once(log, warned):
 )
 def test_each_tools_stamp(moment, content):
     assert moment(content, "{}") == datetime(2024, 3, 13, 1, 2, 3, 250000)
+
+
+def steps(log, *stamps):
+    """In seconds, from each row to the next."""
+    times = [c.time for c in log("".join(f"{s} TX 41 42 43\n" for s in stamps)).chunks]
+    return [(later - time) / 1e9 for time, later in pairwise(times)]
+
+
+def test_a_zone_is_applied(log):
+    (chunk,) = log("2024-03-05T10:00:00Z TX 41 42 43\n").chunks
+    assert chunk.time == datetime(2024, 3, 5, 10, tzinfo=UTC).timestamp() * 10**9
+    assert steps(log, "2024-03-05T10:00:00Z", "2024-03-05T12:00:01+02:00") == [1]
+
+
+@pytest.mark.parametrize(
+    ("stamps", "expected", "is_doubtful"),
+    [
+        (["Mar  5 10:00:00", "Mar  7 10:00:01"], [2 * 86400 + 1], False),
+        (["Dec 31 23:59:59", "Jan  1 00:00:01"], [2], False),
+        (["Feb 28 10:00:00", "Feb 29 10:00:00", "Mar  1 10:00:00"], [86400, 86400], False),
+        (["23:59:59", "00:00:01", "00:00:00"], [2, -1], False),
+        (["02:59:59", "02:00:00"], [-3599], False),  # summer time ends
+        (["20:00:00", "09:00:00", "09:00:01"], [13 * 3600, 1], True),
+    ],
+)
+def test_days_without_a_year(log, warned, stamps, expected, is_doubtful):
+    assert steps(log, *stamps) == expected
+    assert len(warned) == is_doubtful
