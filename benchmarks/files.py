@@ -18,7 +18,7 @@ from .workloads import built, fmod, plant, serial
 ANALYZE = str(Path(sys.executable).parent / "analyze")
 CHECKOUT = Path(__file__).parent.parent
 PLUGIN = f"lua_script:{CHECKOUT / 'lua' / 'devshark.lua'}"
-ROUNDS = 3
+ROUNDS = 5
 # Each short cut, with a job that it is meant for.
 SHORTCUTS = {
     "routes": "fields", "sieve": "plant", "probe": "filter", "split": "tree", "relay": "report",

@@ -64,19 +64,17 @@ class Redaction:
                 raise UsageError(f"cannot redact {protocol.name}, which is not compiled: {reason}")
         # Every copy of a packet has to be decoded.
         setup = dataclasses.replace(setup, finds_duplicates=False, split=None)
-        self.datagram_ends = array("I")  # the frames that complete fragmented datagrams
+        self.secretive, self.drops_unknown, self.warn = secretive, drops_unknown, warn
         ports = _SerialPorts(setup)
-        self.store = self._loaded(batches, setup, warn, ports.add)
+        self._load(batches, setup, ports.add)
         if rules := list(ports.rules):
             first = self.store
             setup = dataclasses.replace(
                 setup, decode_as=(*rules, *setup.decode_as), warns_of_unused=False
             )
-            self.store = self._loaded(first.records(), setup, warn, lambda _: None)
+            self._load(first.records(), setup, lambda _: None)
             first.close()
-        self.drops_unknown = drops_unknown
-        self.search = Search(secretive, warn)
-        self.payloads = Payloads(self._frames, setup, self.search, drops_unknown)
+        self.payloads.finish(self._frames())
         self.interfaces: dict[Interface, Interface] = {}
         self.changed = 0
         self.in_doubt: list[range] = []  # the frames that it cannot vouch for
@@ -84,17 +82,19 @@ class Redaction:
     def _frames(self) -> Iterator[Frame]:
         return (frame for frames in self.store.frames(FINDINGS_ONLY) for frame in frames)
 
-    def _loaded(
-        self, batches: Batches, setup: Setup, warn: Warn, look: Callable[[Frame], None]
-    ) -> Store:
-        store, self.datagram_ends = Store(setup.protocols), array("I")
-        for frames in analyze(batches, setup, FINDINGS_ONLY, warn):
-            store.add(frames)
+    def _load(self, batches: Batches, setup: Setup, look: Callable[[Frame], None]) -> None:
+        """Analyze and store the frames, and learn their secrets. An earlier load is forgotten."""
+        self.store = Store(setup.protocols)
+        self.search = Search(self.secretive, self.warn)
+        self.payloads = Payloads(setup, self.search, self.drops_unknown)
+        self.datagram_ends = array("I")  # the frames that complete fragmented datagrams
+        for frames in analyze(batches, setup, FINDINGS_ONLY, self.warn):
+            self.store.add(frames)
             self.datagram_ends.extend(frame.number for frame in frames if frame.reassembled)
             for frame in frames:
                 look(frame)
-        store.is_complete = True
-        return store
+                self.payloads.learn(frame)
+        self.store.is_complete = True
 
     def records(self) -> Iterator[list[Record]]:
         datagrams = self._datagrams()

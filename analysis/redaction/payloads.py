@@ -1,7 +1,7 @@
 """The new payload of each frame, and whether it is certain to hold no secret."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import NamedTuple
 
 from devshark.analysis.flow import Flow
@@ -26,27 +26,26 @@ class Payload(NamedTuple):
 
 
 class Payloads:
-    """It goes through the frames when it is made. Then of() can be called for any frame."""
+    """It is shown each frame with learn(). After finish(), of() can be called for any frame."""
 
-    def __init__(
-        self, frames: Callable[[], Iterator[Frame]], setup: Setup, search: Search, drops: bool
-    ) -> None:
+    def __init__(self, setup: Setup, search: Search, drops: bool) -> None:
         """With `drops`, whatever is not understood is wiped."""
         self.ports, self.search, self.drops = setup.ports, search, drops
         self.secretive = set(filter(has_secrets, setup.protocols))
         self.secret_lines: set[object] = set()  # both directions go together
         self.decoded_lines: set[object] = set()
         self.serial_lines: set[object] = set()  # also those that TCP carries
-        has_tcp = False
-        for frame in frames():
-            self._learn(frame)
-            has_tcp = has_tcp or frame.top_layer == "tcp"
+        self.has_tcp = False
         self.borders = Borders(search)
         self.of_streams: dict[int, Payload] = {}
-        if has_tcp or self.serial_lines:
-            self._read_streams(frames())
 
-    def _learn(self, frame: Frame) -> None:
+    def finish(self, frames: Iterator[Frame]) -> None:
+        """If there are streams, it goes through the same frames again."""
+        if self.has_tcp or self.serial_lines:
+            self._read_streams(frames)
+
+    def learn(self, frame: Frame) -> None:
+        self.has_tcp = self.has_tcp or frame.top_layer == "tcp"
         if frame.is_serial or any(map(_is_opaque, frame.messages)):
             self.serial_lines.add(_line(frame))
         for message in filter(_is_understood, frame.messages):
