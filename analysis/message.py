@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING
 
 from devshark.dissectors.compiler.loaded import LoadedProtocol
 from devshark.dissectors.compiler.needs import Needs, NotComputed
-from devshark.dissectors.runtime.decoding import Context, Decoding, Key, Memo, Values
+from devshark.dissectors.runtime.decoding import Context, Decoder, Decoding, Key, Memo, Values
 from devshark.dissectors.runtime.definitions import Finding, Role, Value, Wire
 from devshark.dissectors.runtime.findings import CUT_SHORT, LOST, NOISE
+from devshark.dissectors.runtime.tree import Item
 
 from .flow import Flow
 
@@ -91,11 +92,15 @@ class DecodedMessage:
                 raise self._refuse(name)
             raise AttributeError(name)
 
+    def decoded_again(self, decode: Decoder, node: Item | None = None) -> Decoding:
+        """By another decoder of its protocol, with the same context and the same request."""
+        memo = self.request.memo if self.request else None
+        return decode(self.data, self.context, lambda _: memo, node)
+
     def _complete(self) -> None:
         """Decode what lean needs have put off."""
-        memo = self.request.memo if self.request else None
         self.needs = needs = self.needs._replace(is_lean=False)
-        self._decoding = self.protocol.decoder(needs)(self.data, self.context, lambda _: memo)
+        self._decoding = self.decoded_again(self.protocol.decoder(needs))
         if needs.every_field:
             self.fields = self._decoding.fields
         if needs.summary:

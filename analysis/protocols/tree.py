@@ -41,9 +41,7 @@ def public_values(frame: Frame, message: DecodedMessage) -> Values:
 
 def public_fields(message: DecodedMessage) -> Values:
     """Those that cannot hold a secret."""
-    memo = message.request.memo if message.request else None
-    decode = message.protocol.decoder(Needs(secrets=False))
-    return decode(message.data, message.context, lambda _: memo).fields
+    return message.decoded_again(message.protocol.decoder(Needs(secrets=False))).fields
 
 
 def message_tree(
@@ -53,13 +51,12 @@ def message_tree(
 
     If the tree `is_printed` and nothing else, its fields need no places.
     """
-    protocol, size, request = message.protocol, len(message.data), message.request
+    protocol, size = message.protocol, len(message.data)
     place = place or Place(Buffer(f"Reassembled {protocol.name}", message.data), 0, size)
     root = Item(protocol.name, *place, [], _own_field(protocol.prefix, protocol.layout.title))
     if not message.is_gap:
-        memo = request.memo if request else None
         decode = protocol.decoder_for_printing if is_printed else protocol.decoder(TREE)
-        decode(message.data, message.context, lambda _: memo, root)
+        message.decoded_again(decode, root)
     elif size:
         noise = Field("", "Bytes", "bytes", secrecy=Secrecy.POSSIBLE)
         root.children.append(Item("Noise", *place, [], noise_field(protocol.prefix), size))

@@ -53,9 +53,9 @@ def _frames(share: Share, setup: Setup, borrowed: set[int]) -> Iterator[list[Fra
         for slab in from_file if share.slabs is None else share.slabs:
             nearest = np.searchsorted(pairs, slab.pairs).clip(max=len(pairs) - 1)
             is_own = (pairs[nearest] == slab.pairs) & (slab.numbers <= last_frames[nearest])
-            is_borrowed = ~is_own & np.isin(slab.broadcasters, addresses)
+            is_borrowed = ~is_own & np.isin(slab.broadcasters, addresses) & (slab.numbers <= last)
             borrowed.update(slab.numbers[is_borrowed].tolist())
-            chosen = np.flatnonzero((is_own | is_borrowed) & (slab.numbers <= last))
+            chosen = np.flatnonzero(is_own | is_borrowed)
             for at in range(0, len(chosen), _BATCH):
                 places = chosen[at : at + _BATCH]
                 numbers, previous = slab.numbers[places].tolist(), slab.previous[places].tolist()

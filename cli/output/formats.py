@@ -32,8 +32,12 @@ _DEFAULTS = {
 _CSV_COLUMNS = ("frame", "time", "source", "destination", "protocol", "summary")
 
 
+def _form_of(options: Options) -> str:
+    return options.form or ("fields" if options.field_names else "text")
+
+
 def make_printer(options: Options) -> Printer:
-    form = options.form or ("fields" if options.field_names else "text")
+    form = _form_of(options)
     if form == "text":
         if options.field_names:
             raise UsageError("-e goes with -T fields, json, ndjson or csv")
@@ -56,7 +60,7 @@ def make_printer(options: Options) -> Printer:
 
 def unused_field_options(options: Options) -> list[str]:
     """Those given with -E that the format does not look at."""
-    form = options.form or ("fields" if options.field_names else "text")
+    form = _form_of(options)
     if form == "csv":  # it quotes a value only if that is needed
         return [one for one in options.field_options if one.startswith(("quote=d", "quote=s"))]
     return [] if form == "fields" else list(options.field_options)

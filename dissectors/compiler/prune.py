@@ -88,11 +88,10 @@ class _Pruner(NamedTuple):
         keep = True
         match step:
             case ir.Show():
-                parts = self.steps(step.parts)
+                bits = step.parts
                 if self.needs.is_lean:
-                    parts = self.steps(
-                        tuple(part for part in step.parts if part.field.name in self.needs.fields)
-                    )
+                    bits = tuple(bit for bit in bits if bit.field.name in self.needs.fields)
+                parts = self.steps(bits)
                 if self.needs.wants(step.field.name, bool(step.field.secrecy)):
                     return step._replace(label=None, parts=()), *parts
                 return parts

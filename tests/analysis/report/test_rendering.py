@@ -59,7 +59,9 @@ def test_each_percentile_is_in_its_column_in_milliseconds():
         "commands": [],
     }
     lines = statistics({"statistics": numbers}, 80)
-    _, bars, marks, _, head, row, *_ = ("".join(text for text, _ in line.spans) for line in lines)
+    texts = ("".join(text for text, _ in line.spans) for line in lines)
+    _, bars, marks, _, head, row, blank, legend, _ = texts
+    assert not blank and legend.startswith("Half of the replies came within the time p50")
     assert (bars, marks) == ("  █ ▁▄", "    ! ")
     assert " ".join(head.split()) == "Protocols Msgs Err Retry No reply p50 p90 p99 max ms"
     assert len(row) == len(head)

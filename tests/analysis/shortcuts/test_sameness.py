@@ -158,7 +158,8 @@ def test_a_few_frames_are_kept_from_the_survey(text, room, is_read_again, tmp_pa
     path = polls_of_ten_devices(tmp_path, rounds=20)
     (share,), frames = shared(path, Needs(), text)
     own = [f for f in plainly(path, Needs()) if "192.168.1.4" in f.flow[:2]]
-    assert list(map(facts, frames[:39])) == list(map(facts, own[:39])) and len(own) == 40
+    needed = own[:-1] if "fmod.length" in text else own  # the last reply comes after the match
+    assert list(map(facts, frames)) == list(map(facts, needed)) and len(own) == 40
     assert (share.slabs is None) == is_read_again
 
 
