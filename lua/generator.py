@@ -26,6 +26,7 @@ RUNTIME = (
     "Message",
     "serial_framers",
     "framers",
+    "treeless",
     "lower",
     "duplicates",
     "pairing",

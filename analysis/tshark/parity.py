@@ -7,7 +7,9 @@ from typing import NamedTuple
 
 from devshark.analysis.filters.catalog import Catalog
 from devshark.analysis.frame import Frame
+from devshark.analysis.message import DecodedMessage
 from devshark.analysis.protocols.tree import message_values
+from devshark.analysis.views.rows import summary_of
 from devshark.capture.tshark import TsharkLayer
 from devshark.dissectors.compiler.loaded import LoadedProtocol
 from devshark.dissectors.runtime.definitions import Field, Value
@@ -17,9 +19,32 @@ _TIME_TOLERANCE = 1e-6  # Lua gets times as floats
 _OF_NATIVE_PROTOCOLS = ("unit_id", "crc16", "trans_id")
 _SUMMARY_SHOWN = 200  # Wireshark cuts its lines at 240
 _CUT_MARK = " […]:"  # and since 4.6 it then puts this after the name
+_LONGEST_INFO = 4000  # it cuts the Info column at 4,096 bytes
+
+
+class Way(NamedTuple):
+    """A way to run tshark. The plugin takes other paths in each."""
+
+    title: str  # empty for the plainest
+    flags: tuple[str, ...]
+    has_two_passes: bool
+    has_tree: bool  # or else it prints only the list
+
+
+_ONLY_INFO = ("-o", 'gui.column.format:"Info","%i"')
+WAYS = (
+    Way("", (), False, True),
+    Way("without a tree", _ONLY_INFO, False, False),
+    # A read filter makes the first pass build a tree too, as Wireshark's window does.
+    Way("in two passes", ("-2", "-R", "frame"), True, True),
+    Way("in two passes without a tree", ("-2", *_ONLY_INFO), True, False),
+)
 
 
 class Comparison(NamedTuple):
+    """Of one frame."""
+
+    number: int
     values: int
     differences: list[str]
 
@@ -46,7 +71,7 @@ def compare(
 ) -> Iterator[Comparison]:
     for number, (frame, layers) in enumerate(zip_longest(frames, theirs), 1):
         if frame is None or layers is None:
-            yield Comparison(0, [f"frame {number}: only {'Python' if frame else 'tshark'} has it"])
+            yield _only_in_one(number, frame)
             return
         ours: dict[str, list[Value]] = {}
         for message in frame.messages:
@@ -61,14 +86,44 @@ def compare(
                 for values in (ours, shown)
             )
         differences = [
-            f"frame {number}: {name} is {_listed(catalog, name, ours.get(name, []))} in Python "
+            f"{name} is {_listed(catalog, name, ours.get(name, []))} in Python "
             f"and {shown.get(name, [])} in tshark"
             for name in sorted(ours.keys() | shown.keys())
             if not _agree(catalog, name, ours.get(name, []), shown.get(name, []))
         ]
-        differences += (f"frame {number}: {problem}" for problem in _other_faults(frame, layers))
-        differences += (f"frame {number}: {problem}" for problem in _against_scapy(frame))
-        yield Comparison(sum(map(len, ours.values())), differences)
+        differences += [*_other_faults(frame, layers), *_against_scapy(frame)]
+        yield Comparison(number, sum(map(len, ours.values())), differences)
+
+
+def compare_list(frames: Iterable[Frame], lines: Iterable[str]) -> Iterator[Comparison]:
+    """`lines` has the Info column of each frame."""
+    for number, (frame, line) in enumerate(zip_longest(frames, lines), 1):
+        if frame is None or line is None:
+            yield _only_in_one(number, frame)
+            return
+        differences, length = [], 0
+        for message in _plugins_messages(frame):
+            summary = summary_of(message)
+            length += len(summary.encode()) + len("; ")
+            if length < _LONGEST_INFO and summary.strip() not in line:
+                differences.append(_lacks(message))
+        yield Comparison(number, 0, differences)
+
+
+def _only_in_one(number: int, frame: Frame | None) -> Comparison:
+    return Comparison(number, 0, [f"only {'Python' if frame else 'tshark'} has it"])
+
+
+def _plugins_messages(frame: Frame) -> list[DecodedMessage]:
+    return [message for message in frame.messages if not message.protocol.layout.in_wireshark]
+
+
+def _first_line(message: DecodedMessage) -> str:
+    return f"{message.protocol.name}: {summary_of(message)}"[:_SUMMARY_SHOWN]
+
+
+def _lacks(message: DecodedMessage) -> str:
+    return f"tshark does not have the summary {_first_line(message)!r}"
 
 
 def _against_scapy(frame: Frame) -> Iterator[str]:
@@ -100,12 +155,12 @@ def _other_faults(frame: Frame, layers: list[TsharkLayer]) -> Iterator[str]:
         else:
             yield from (field.line for field in layer.fields if field.name == "_ws.lua.error")
     lines = [layer.line.replace(_CUT_MARK, ":", 1) for layer in layers]
-    for message in (m for m in frame.messages if not m.protocol.layout.in_wireshark):
-        line = f"{message.protocol.name}: {message.summary}"[:_SUMMARY_SHOWN]
+    for message in _plugins_messages(frame):
+        line = _first_line(message)
         if not any(
             line in theirs if len(line) == _SUMMARY_SHOWN else line == theirs for theirs in lines
         ):
-            yield f"tshark does not have the summary {line!r}"
+            yield _lacks(message)
 
 
 def _listed(catalog: Catalog, name: str, values: list[Value]) -> list[str]:

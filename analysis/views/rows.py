@@ -61,7 +61,7 @@ def rows(frame: Frame) -> list[Row]:
     for message in frame.messages:
         flow, name = message.flow, message.protocol.name
         if message.findings:
-            summary, severity = _summary(message), message.severity
+            summary, severity = summary_of(message), message.severity
         else:
             summary, severity = message.text, 0
         listed.append(_new_row((flow.source, flow.destination, name, summary, severity)))
@@ -92,7 +92,7 @@ def _bytes_as_text(data: bytes) -> str:
     return text if re.fullmatch(rb"[ -~\r\n\t]*", data) else f"{data.hex(' ')}  {text}"
 
 
-def _summary(message: DecodedMessage) -> str:
+def summary_of(message: DecodedMessage) -> str:
     """Only a second pass knows that no reply came, so that is no part of the message's own."""
     return f"{message.summary} [no reply]" if NO_REPLY in message.findings else message.summary
 

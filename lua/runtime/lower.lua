@@ -1,5 +1,7 @@
 -- What Wireshark's own dissectors have found below a message.
 
+local treeless = require("treeless")
+
 local lower = {}
 
 local UDP = 3
@@ -20,23 +22,39 @@ for _, name in ipairs({
     extractors[name] = is_known and extractor or function() end
 end
 
+local without_tree -- the present frame's values, if Wireshark has none; lower.route sets it
+
+local function values_of(name)
+    if without_tree then
+        return without_tree[name] or {}
+    end
+    local all = { extractors[name]() }
+    for at, found in ipairs(all) do
+        all[at] = found.value
+    end
+    return all
+end
+
 -- The value in the innermost layer that has the field, or nil.
 function lower.value(name)
-    local all = { extractors[name]() }
-    return all[1] and all[#all].value
+    local all = values_of(name)
+    return all[#all]
 end
 
 local function bytes_of(name)
+    if without_tree then
+        return lower.value(name)
+    end
     local all = { extractors[name]() }
     return all[1] and all[#all].range:raw()
 end
 
 function lower.listed(name)
-    local all = { extractors[name]() }
-    for at, found in ipairs(all) do
-        all[at] = tostring(found.value)
+    local texts = {}
+    for at, value in ipairs(values_of(name)) do
+        texts[at] = tostring(value)
     end
-    return table.concat(all, ".")
+    return table.concat(texts, ".")
 end
 
 function lower.vlans()
@@ -65,12 +83,15 @@ local tags, routes, route_count = {}, {}, 0
 
 function lower.reset()
     tags, routes, route_count = {}, {}, 0
+    treeless.reset()
 end
 
 -- The short cut "routes", as in analysis/transport/routes.py. To ask Wireshark for a field is slow.
 -- So this gives a table that all frames with the same headers share, for what follows from those,
 -- and the IP identification. It is for IPv4 directly on Ethernet. Any other frame gets a new table.
+-- Call this first, for each frame that the other functions are asked about.
 function lower.route(pinfo)
+    without_tree = treeless.values(pinfo)
     local link = lower.remembers_routes and extractors["eth.dst"]()
     local frame = link and link.offset == 0 and link.source
     local head = frame and frame:len() >= 42 and frame:raw(0, 42) or ""

@@ -4,6 +4,7 @@ local memory = require("memory")
 local Message = require("Message")
 local network = require("network")
 local serial = require("serial")
+local treeless = require("treeless")
 
 local plugin = {}
 local registered = {}
@@ -218,6 +219,9 @@ end
 function plugin.finish()
     if serial.protocols[1] then
         take_serial_records()
+    end
+    if registered[1] then
+        registered[1].handle:register_heuristic("eth", treeless.look)
     end
     if registered[1] and gui_enabled() then
         registered[1].handle.init = function()

@@ -9,6 +9,7 @@ from devshark.samples.build import SAMPLES
 from tests.analysis.shortcuts.plants import Plant
 from tests.generate import KINDS, flipped
 from tests.lua.conftest import PLUGIN, one_version
+from tests.scene import Scene, read_voltage, voltage
 from tests.support import BENCH, ROOT, save, serial_records, tcp, udp
 
 PORTS = {"eth32": 7151, "emd820x": 6936, "fmod": 7010}
@@ -101,6 +102,18 @@ def test_a_broken_plugin_fails(wireshark, tmp_path, sound, broken, complaint):
     result = wireshark.verify(BENCH, "--lua", plugin)
     assert result.returncode == 1
     assert complaint in result.stdout + result.stderr
+
+
+def test_a_plugin_that_needs_a_tree_in_its_first_pass_fails(wireshark, tmp_path):
+    scene = Scene()
+    connection = scene.connect()
+    connection.send(read_voltage())
+    connection.send(voltage()[:1], reply=True)  # without the flags, it may be a keep-alive
+    connection.send(voltage()[1:], reply=True)
+    wireshark.assert_agrees(path := scene.save(tmp_path))
+    broken = PLUGIN.read_text().replace("without_tree = treeless.values(pinfo)", "")
+    (plugin := tmp_path / "broken.lua").write_text(broken)
+    assert "frame 6, in two passes without a tree" in wireshark.verify(path, "--lua", plugin).stdout
 
 
 def test_a_tshark_that_ignores_the_plugin_as_root(wireshark):
