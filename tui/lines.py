@@ -12,6 +12,7 @@ from textual.binding import Binding, BindingType
 from textual.geometry import Size
 from textual.message import Message
 from textual.scroll_view import ScrollView
+from textual.scrollbar import ScrollTo
 from textual.strip import Strip
 
 from devshark.analysis.report.lines import Span
@@ -62,6 +63,13 @@ class LinePane(ScrollView, can_focus=True):
         def __init__(self, pane: "LinePane", by_user: bool) -> None:
             super().__init__()
             self.pane, self.by_user = pane, by_user
+
+    class ScrolledBack(Message):
+        """The user has done so, with the wheel or the scroll bar. A new size also moves the top."""
+
+        def __init__(self, pane: "LinePane") -> None:
+            super().__init__()
+            self.pane = pane
 
     def __init__(self, id: str | None = None) -> None:
         super().__init__(id=id)
@@ -132,6 +140,17 @@ class LinePane(ScrollView, can_focus=True):
 
     def action_choose(self) -> None:
         pass
+
+    def on_mouse_scroll_up(self) -> None:
+        if self.top:
+            self.post_message(self.ScrolledBack(self))
+
+    def on_scroll_up(self) -> None:
+        self.post_message(self.ScrolledBack(self))
+
+    def on_scroll_to(self, event: ScrollTo) -> None:
+        if event.y is not None and event.y < self.top:
+            self.post_message(self.ScrolledBack(self))
 
     def on_click(self, event: events.Click) -> None:
         if (place := event.get_content_offset(self)) and place.y >= self.heading_lines:

@@ -58,7 +58,6 @@ class Panes(Screen[None]):
         self.scapy: threading.Thread | None = None
         self.lacks_detail: threading.Thread | None = None  # it is to show more when that ends
         self.was_complete = False
-        self.followed_top = 0
 
     def compose(self) -> ComposeResult:
         self.frames.border_title, self.fields.border_title = "Frames", "Fields"
@@ -93,8 +92,6 @@ class Panes(Screen[None]):
         if gone := model.rows.trim():
             frames.cursor -= gone
             frames.show_from(frames.top - gone)
-        elif frames.top < self.followed_top:  # the wheel or the scroll bar
-            self.follows = False
         state = (model.rows, len(model.rows), model.rows.is_behind, model.store.is_complete, gone)
         if state != self.drawn or not len(model.rows):
             self.drawn = state
@@ -103,7 +100,6 @@ class Panes(Screen[None]):
                 frames.go(frames.count() - 1, by_user=False)
             self.show_frame(again=self.was_complete != model.store.is_complete)
             self.was_complete = model.store.is_complete
-        self.followed_top = frames.top if self.follows else 0
         if self.wanted and (model.rows.next > self.wanted or not model.rows.task.is_running):
             frames.go(model.rows.index(self.wanted), by_user=False, centre=True)
             self.wanted = 0
@@ -183,12 +179,16 @@ class Panes(Screen[None]):
     def on_line_pane_moved(self, event: LinePane.Moved) -> None:
         if event.pane is self.frames:
             if event.by_user:
-                self.wanted = self.followed_top = 0
+                self.wanted = 0
                 self.follows = self.model.is_live and self.frames.cursor >= self.frames.count() - 1
             self.show_frame()
         elif event.pane is self.fields:
             self.bytes.light(self.fields.item, moves_cursor=not self.bytes.has_focus)
             self.show_status()
+
+    def on_line_pane_scrolled_back(self, event: LinePane.ScrolledBack) -> None:
+        if event.pane is self.frames:
+            self.follows = False
 
     def on_byte_view_picked(self, event: ByteView.Picked) -> None:
         self.fields.select_byte(event.buffer, event.offset)
@@ -206,7 +206,6 @@ class Panes(Screen[None]):
         self.wanted = 0 if self.follows or not self.frame else self.frame.number
         self.model.set_filter(text)
         self.frames.go(0, by_user=False)
-        self.followed_top = 0
 
     def go_to(self, number: int | None) -> None:
         """A filter that hides the frame gives way."""

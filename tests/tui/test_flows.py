@@ -8,6 +8,7 @@ import uuid
 import pytest
 from scapy.utils import rdpcap
 from textual import events
+from textual.scrollbar import ScrollTo, ScrollUp
 
 from devshark.analysis.protocols.setup import Setup
 from devshark.analysis.storage import store
@@ -211,6 +212,36 @@ async def test_live_follows_until_the_user_scrolls_and_can_pause():
         assert driver.number == 40
         await driver.press("p")
         await driver.until(lambda: driver.number == 50)
+    feed.queue.put(None)
+
+
+async def test_live_goes_on_following_when_the_list_changes_its_size():
+    feed, damaged = Feed(is_live=True), udp(bytes(message(0x21, "07"))[:-1] + b"?", 7010)
+    async with ui(feed.source, size=(100, 40)) as driver:
+        feed.put(60)
+        feed.queue.put([Record(START * 10**9, damaged, len(damaged), feed.interface)])
+        await driver.until(lambda: driver.number == 61 and driver.main.advice.display)
+        for count in (62, 63, 64):
+            feed.put(1)
+            await driver.until(lambda count=count: driver.number == count)
+            await driver.pilot.resize_terminal(100, count - 20)
+            driver.main.tick()
+    feed.queue.put(None)
+
+
+@pytest.mark.parametrize("how", ["wheel", "bar", "thumb"])
+async def test_the_mouse_ends_following(how):
+    feed = Feed(is_live=True)
+    async with ui(feed.source) as driver:
+        feed.put(100)
+        await driver.until(lambda: driver.number == 100)
+        frames = driver.main.frames
+        wheel = events.MouseScrollUp(frames, 1, 1, 0, 0, 0, False, False, False)
+        frames.post_message({"wheel": wheel, "bar": ScrollUp(), "thumb": ScrollTo(y=3)}[how])
+        await driver.until(lambda: frames.top < 100 - frames.page)
+        feed.put(5)
+        await driver.until("105 frames")
+        assert driver.number == 100
     feed.queue.put(None)
 
 
