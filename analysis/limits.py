@@ -27,11 +27,15 @@ SURVEYED = 100_000  # pairs of addresses, and frames that can begin a stream
 BYTES_KEPT_BY_SURVEY = 12 * 1024 * 1024
 PIECES_OF_SECRETS = 5000
 FRAMES_AWAITING_REPLIES = 5000
+WARNINGS = 1000
 
 # In a report.
 DEVICES = 10_000  # of each protocol
 CHANGES_PER_DEVICE = 1000
+SETTINGS_PER_DEVICE = 5000
 POINTS_PER_SERIES = 2000
+VALUES_OF_DEVICES = 1_000_000  # settings, changes and points, of all devices together
+OPEN_CHANGES = 100_000
 FRAMES_PER_FINDING = 1000
 TALLIES = 20_000
 REQUESTS_IN_REPORT = 10_000
@@ -73,9 +77,9 @@ class Once:
 
     def __init__(self, warn: Warn) -> None:
         self.warn = warn
-        self.given: set[str] = set()
+        self.given: Recent[str, None] = Recent(WARNINGS)
 
     def __call__(self, warning: str) -> None:
         if warning not in self.given:
-            self.given.add(warning)
+            self.given.put(warning, None)
             self.warn(warning)

@@ -6,6 +6,7 @@ from itertools import count, islice
 from pathlib import Path
 from random import Random
 
+from devshark.capture.outputs import OutputFile
 from devshark.capture.records import ETHERNET, Interface, Record
 from devshark.capture.serial_records import DEVICE_WIRE, HOST_WIRE, LineInfo, serial_record
 from devshark.capture.writer import CaptureWriter
@@ -108,9 +109,8 @@ def built(workload: Callable[[], Iterator[Record]], frames: int) -> str:
     path = FOLDER / f"{workload.__name__}-{frames}.pcapng"
     if not path.exists():
         FOLDER.mkdir(parents=True, exist_ok=True)
-        with CaptureWriter(f"{path}.part", True) as writer:
+        with CaptureWriter(OutputFile(str(path), overwrite=True)) as writer:
             records = islice(workload(), frames)
             while batch := list(islice(records, 10_000)):
                 writer.write(batch)
-        Path(f"{path}.part").rename(path)
     return str(path)

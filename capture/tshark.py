@@ -4,12 +4,12 @@ import asyncio
 import os
 import signal
 import subprocess
-import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager, suppress
 from typing import Any, NamedTuple
 
 from .records import CaptureError
+from .temporary import temporary_file
 from .tshark_path import find_tshark
 
 _CHATTER = ("Running as user",)
@@ -42,7 +42,7 @@ def tshark_lines(*arguments: str, strict: bool = False) -> Iterator[Iterator[str
     """Its output, line by line. If it fails, or if `strict` and it complains, that is an error."""
     command = [find_tshark(), *arguments]
     with (
-        tempfile.TemporaryFile() as errors,
+        temporary_file() as errors,
         subprocess.Popen(
             command, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, stderr=errors
         ) as process,

@@ -1,15 +1,14 @@
 """Capture files, written."""
 
-import os
 import struct
-import sys
 from collections.abc import Iterable
 from contextlib import suppress
 from types import TracebackType
 from typing import Self
 
 from . import pcapng
-from .pipes import has_lost_reader, is_closed_pipe, is_named_pipe
+from .outputs import OutputFile
+from .pipes import has_lost_reader, is_closed_pipe
 from .records import ETHERNET, NOT_A_PACKET, Annotations, CaptureError, Interface, Record
 
 _APPLICATION, _RECEIVED = 4, 4
@@ -44,26 +43,22 @@ def block_size(data: bytes) -> int:
 
 
 class CaptureWriter:
-    """Writes pcapng. It writes whole blocks and buffers nothing, so the file is always readable."""
+    """Writes pcapng. It writes whole blocks and buffers nothing, so the file is always readable.
 
-    def __init__(self, path: str, overwrite: bool = False, passes_drops_on: bool = True) -> None:
+    It takes the output over, and closes it.
+    """
+
+    def __init__(self, output: OutputFile, passes_drops_on: bool = True) -> None:
+        self.output, self.name, self._file = output, output.name, output.file
         self.passes_drops_on = passes_drops_on
-        self.name = "standard output" if path == "-" else path
         self.size = 0
         self.count = 0
         self._numbers: dict[Interface, int] = {}
         try:
-            if path == "-":
-                self._file = os.fdopen(os.dup(sys.stdout.fileno()), "wb", buffering=0)
-            else:
-                # A pipe or a device holds nothing that could be lost.
-                special = is_named_pipe(path) or (os.path.exists(path) and not os.path.isfile(path))
-                self._file = open(path, "wb" if overwrite or special else "xb", buffering=0)  # noqa: SIM115
-        except FileExistsError:
-            raise CaptureError(f"{path}: the file exists; add --force to overwrite it") from None
-        except OSError as error:
-            raise CaptureError(f"{path}: {error.strerror}") from None
-        self._begin()
+            self._begin()
+        except CaptureError:
+            output.close(succeeded=False)
+            raise
 
     def _begin(self) -> None:
         head = struct.pack("<IHHq", pcapng.BYTE_ORDER, 1, 0, -1)
@@ -123,6 +118,8 @@ class CaptureWriter:
         except OSError as error:
             if is_closed_pipe(error):
                 raise BrokenPipeError from None
+            if self.output.draft:
+                raise self.output.failure(error) from None
             for block in blocks:  # keep the whole blocks, and cut off the part of one
                 if (done := done - len(block)) < 0:
                     break
@@ -142,18 +139,16 @@ class CaptureWriter:
     def has_lost_reader(self) -> bool:
         return has_lost_reader(self._file.fileno())
 
-    def close(self) -> None:
-        with self._file, suppress(CaptureError, OSError):  # the frames are there without them
-            if self.passes_drops_on and not self._file.closed:
-                self.write_drops()
-
     def __enter__(self) -> Self:
         return self
 
     def __exit__(
         self, kind: type[BaseException] | None, error: object, trace: TracebackType | None
     ) -> None:
-        self.close()
+        with suppress(CaptureError, OSError):  # the frames are there without them
+            if self.passes_drops_on and not self._file.closed:
+                self.write_drops()
+        self.output.close(succeeded=kind is None)
 
 
 class PcapWriter(CaptureWriter):

@@ -1,5 +1,6 @@
 """What the commands that show files have in common."""
 
+import os
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing
 from itertools import chain
@@ -10,11 +11,13 @@ from devshark.analysis.errors import UsageError
 from devshark.analysis.frame import Frame
 from devshark.analysis.inputs.files import Inputs
 from devshark.analysis.protocols.wiring import ContentWiring
+from devshark.capture.pipes import is_named_pipe
+from devshark.capture.records import CaptureError
 
 from .console import complain, progress_bar
 from .options import Options
 from .output.formats import unused_field_options
-from .output.pipeline import Output, refuse_overwriting
+from .output.pipeline import Output, is_stream, refuse_overwriting
 from .output.shortcuts import shares_for
 
 
@@ -44,6 +47,17 @@ def exit_on_errors(inputs: Inputs) -> None:
         complain(str(error))
     if inputs.errors:
         raise click.exceptions.Exit(1)
+
+
+def spare_old_output(inputs: Inputs, output: str | None) -> None:
+    """A result that lacks a whole input does not take the place of a file."""
+    if inputs.unread and output and output != "-" and _is_file(output):
+        inputs.errors.append(CaptureError(f"{output}: the old file is unchanged"))
+        exit_on_errors(inputs)
+
+
+def _is_file(path: str) -> bool:
+    return not is_named_pipe(path) and os.path.isfile(path)
 
 
 def show_files(options: Options, paths: Sequence[str], reads_logs: bool) -> None:
@@ -80,7 +94,11 @@ def show_files(options: Options, paths: Sequence[str], reads_logs: bool) -> None
         # An input that cannot be opened leaves no output file behind.
         first = next(batches, None)
         if first is not None or shares or not inputs.errors:
-            output.run(chain([first or []], batches), options.output, as_tap_log=reads_logs)
+            is_live = any(map(is_stream, paths))
+            with output.saving(is_live) as writer:
+                output.run(chain([first or []], batches), writer, as_tap_log=reads_logs)
+                if not is_live:
+                    spare_old_output(inputs, options.output)
     return exit_on_errors(inputs)
 
 

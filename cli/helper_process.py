@@ -4,14 +4,15 @@ import os
 import pickle
 import subprocess
 import sys
-import tempfile
 import threading
 from collections.abc import Callable, Iterable
 from contextlib import ExitStack, suppress
 from queue import Empty, Queue
 from typing import Generic, TypeVar
 
+from devshark.analysis.errors import UsageError
 from devshark.capture.records import CaptureError
+from devshark.capture.temporary import temporary_file
 
 from .process import collect_seldom
 
@@ -24,13 +25,14 @@ class Helper(Generic[Job, Result]):
     """Runs `work(job)`, a function of some module's. The process ends with the stack.
 
     Its last result has to say that it is the last, because an end of the process is a failure.
+    A CaptureError or a UsageError of the work is raised again here.
     """
 
     def __init__(
         self, stack: ExitStack, shortcut: str, work: Callable[[Job], Iterable[Result]], job: Job
     ) -> None:
         self.shortcut = shortcut
-        self.errors = stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
+        self.errors = stack.enter_context(temporary_file())
         command = [sys.executable, "-P", "-c", f"from {__name__} import serve; serve()"]
         pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": self.errors}
         self.process = stack.enter_context(subprocess.Popen(command, **pipes))  # type: ignore[call-overload]
@@ -52,6 +54,8 @@ class Helper(Generic[Job, Result]):
                 found = self.received.get(timeout=0.2)
                 if found is None:
                     raise self._failure()
+                if isinstance(found, CaptureError | UsageError):
+                    raise found
                 return found
 
     def _failure(self) -> CaptureError:
@@ -70,7 +74,11 @@ def serve() -> None:
     os.dup2(sys.stderr.fileno(), sys.stdout.fileno())  # a plugin may print
     work, job = pickle.load(sys.stdin.buffer)
     collect_seldom()
-    for result in work(job):
-        pickle.dump(result, results)
+    try:
+        for result in work(job):
+            pickle.dump(result, results)
+            results.flush()
+    except (CaptureError, UsageError) as error:
+        pickle.dump(error, results)
         results.flush()
     os._exit(0)  # to free each object would only keep the user waiting

@@ -7,6 +7,8 @@ import sys
 from contextlib import suppress
 from pathlib import Path
 
+from devshark.capture.outputs import save_file
+
 _ARGUMENTS = ["-P", "-m", "devshark.cli.extcap"]
 
 
@@ -30,7 +32,7 @@ def install_launchers() -> list[Path]:
         script = os.fsencode(f'#!/bin/sh\nexec {shlex.join([sys.executable, *_ARGUMENTS])} "$@"\n')
     for path in (paths := launcher_paths()):
         path.parent.mkdir(parents=True, exist_ok=True)
-        path.write_bytes(script)
+        save_file(path, script, overwrite=True)
         path.chmod(0o755)
     return paths
 

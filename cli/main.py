@@ -112,6 +112,9 @@ def _status() -> int:
     except CaptureError as error:
         complain(str(error))
         return 1
+    except MemoryError:
+        complain("there is not enough memory; split the input with editcap -c")
+        return 1
     except KeyboardInterrupt:
         return INTERRUPTED
     except OSError as error:

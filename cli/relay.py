@@ -5,7 +5,6 @@ from contextlib import ExitStack
 from dataclasses import replace
 from typing import NamedTuple
 
-from devshark.analysis.errors import UsageError
 from devshark.analysis.inputs.files import Inputs
 from devshark.analysis.limits import Warn
 from devshark.analysis.storage.relay import Afterword, Handover, first_pass
@@ -25,10 +24,11 @@ class _Job(NamedTuple):
 
 
 class _News(NamedTuple):
-    content: Handover | Afterword | UsageError
+    content: Handover | Afterword
     warnings: list[str]
     size: int  # the bytes that were read for it
     errors: list[CaptureError]  # all those of the inputs so far
+    unread: list[str]
 
 
 def is_worth_a_relay(options: Options, paths: Sequence[str]) -> bool:
@@ -46,11 +46,9 @@ def handovers(
         news = helper.next()
         for warning in news.warnings:
             warn(warning)
-        if isinstance(news.content, UsageError):
-            raise news.content
         if inputs.progress:
             inputs.progress(news.size)
-        inputs.errors = news.errors
+        inputs.errors, inputs.unread = news.errors, news.unread
         yield news.content
 
 
@@ -60,10 +58,7 @@ def _work(job: _Job) -> Iterator[_News]:
     inputs = inputs_for(job.options, job.paths)
     inputs.warn = inputs.tell = warnings.append
     inputs.progress = sizes.append
-    try:
-        for content in first_pass(inputs.batches(), job.options.setup, job.needs, warnings.append):
-            yield _News(content, warnings, sum(sizes), inputs.errors)
-            warnings.clear()
-            sizes.clear()
-    except UsageError as error:
-        yield _News(error, warnings, 0, [])
+    for content in first_pass(inputs.batches(), job.options.setup, job.needs, warnings.append):
+        yield _News(content, warnings, sum(sizes), inputs.errors, inputs.unread)
+        warnings.clear()
+        sizes.clear()

@@ -3,6 +3,7 @@
 import sys
 from pathlib import Path
 
+from devshark.capture.outputs import OutputFile
 from devshark.capture.writer import CaptureWriter
 
 from . import bench, lines
@@ -18,7 +19,7 @@ SAMPLES = {
 
 def build(folder: Path) -> None:
     for name, session in SAMPLES.items():
-        with CaptureWriter(str(folder / f"{name}.pcapng"), overwrite=True) as writer:
+        with CaptureWriter(OutputFile(str(folder / f"{name}.pcapng"), overwrite=True)) as writer:
             writer.write(session())
 
 

@@ -11,6 +11,8 @@ from lark import Token, Tree
 from devshark.analysis.filters.catalog import Catalog
 from devshark.analysis.filters.syntax import FilterError, parse
 from devshark.analysis.folders import former_state_folder, state_folder
+from devshark.capture.outputs import save_file
+from devshark.capture.records import CaptureError
 
 _VALUE = re.compile(
     r'([\w.]+)\s*(?:[=!]=|\s(?:eq|ne)\s|\sin\s*\{(?:[^}"]*"[^"]*")*[\s,]*)\s*("[^"]*|\w*)$'
@@ -74,11 +76,12 @@ class FilterHistory:
             self.entries = [*(entry for entry in self.entries if entry != text), text][
                 -_REMEMBERED:
             ]
-            with suppress(OSError):
+            with suppress(OSError, CaptureError):
                 self.path.parent.mkdir(parents=True, exist_ok=True)
                 self.path.touch(0o600)
                 stored = (one for one in self.entries if not may_hold_secret(one, self.catalog))
-                self.path.write_text("".join(f"{one}\n" for one in stored), "utf-8", "replace")
+                lines = "".join(f"{one}\n" for one in stored)
+                save_file(self.path, lines.encode(errors="replace"), overwrite=True)
         self.at = len(self.entries)
 
     def move(self, step: int, current: str) -> str:

@@ -21,6 +21,7 @@ from devshark.analysis.transport.serial import line_name
 from devshark.analysis.tshark.lookups import LookupCatalog
 from devshark.analysis.views.rows import frame_row
 from devshark.analysis.views.times import TIME_FORMATS
+from devshark.capture.outputs import OutputFile
 from devshark.capture.writer import CaptureWriter
 from devshark.dissectors.compiler.needs import FINDINGS_ONLY, NOTHING, SUMMARY, Needs
 from devshark.dissectors.runtime.definitions import Severity
@@ -246,7 +247,7 @@ class Model:
 
     def save(self, path: str, overwrite: bool, only_marked: bool) -> Task[int]:
         """Raises CaptureError if the file cannot be made. The task gives the number of frames."""
-        writer, store = CaptureWriter(path, overwrite), self.store
+        writer, store = CaptureWriter(OutputFile(path, overwrite)), self.store
         numbers: Sequence[int] = sorted(self.marks) if only_marked else self.rows.numbers[:]
         is_all = not only_marked and not self.filter_text
         if is_all:

@@ -27,6 +27,7 @@ from .physical import physical_devices
 from .plugins import WATCHER_FAILED, plugin_watcher
 from .presence import Heard, Presence
 from .replies import ReplyCheck, no_reply_advice
+from .room import CHECK_INTERVAL, make_room
 from .statistics import Statistics, Traffic
 from .tcp_faults import TcpCheck
 from .undecoded import Contents
@@ -73,6 +74,7 @@ class Diagnosis:
         self.requests: Recent[int, tuple[Observation, str]] = Recent(limits.REQUESTS_IN_REPORT)
         self.incomplete: dict[Site, str] = {}
         self.last: Frame | None = None  # the last with a time
+        self.unchecked_bytes = 0
 
     def add(self, frames: Iterable[Frame]) -> None:
         for frame in frames:
@@ -95,6 +97,18 @@ class Diagnosis:
                 self.contents.add(frame)
             for message in frame.messages:
                 self._message(Observation(frame, message))
+                self.unchecked_bytes += len(message.data)
+            if self.unchecked_bytes > CHECK_INTERVAL:
+                self._make_room()
+
+    def _make_room(self) -> None:
+        devices = [one for watcher in self.watchers.values() for one in watcher.devices.values()]
+        make_room(devices, self.warn)
+        open_changes = sum(len(request.changes) for request, _ in self.requests.values())
+        while open_changes > limits.OPEN_CHANGES:
+            _, (request, _) = self.requests.popitem(last=False)
+            open_changes -= len(request.changes)
+        self.unchecked_bytes = 0
 
     def finish(self) -> "Diagnosis":
         self.tcp.finish()
@@ -103,6 +117,7 @@ class Diagnosis:
             self.replies.finish(self.last.time)
             for watcher in self.watchers.values():
                 watcher.finish(self.last)
+        self._make_room()
         self._weigh()
         if self.selects:
             self._narrow()
@@ -168,6 +183,8 @@ class Diagnosis:
                 response = observed.frame.time - request.frame.time
         if message.as_request and message.answered_in:
             self.requests.put(message.as_request.ordinal, (observed, command))
+        elif observed.changes:
+            observed.changes = []  # no reply will settle them, and the request may be held long
         name = _conversation(request or observed)
         self.has_messages = True
         if self.is_selected:

@@ -19,7 +19,8 @@ def _findings_in(module: ModuleType, prefix: str) -> dict[str, Finding]:
 
 def report_findings(protocols: list[LoadedProtocol]) -> dict[str, Finding]:
     """Those of the built-in watchers are cached, because some of them load Scapy."""
-    watchers = [name[:-3] for name in os.listdir(f"{_FOLDER}/devices") if name[0] != "_"]
+    families = {protocol.family for protocol in protocols if not protocol.module}
+    watchers = [name for name in families if os.path.isfile(f"{_FOLDER}/devices/{name}.py")]
     modules = _PREFIXES | {f"devices.{name}": name for name in sorted(watchers)}
 
     def gather() -> dict[str, Finding]:

@@ -34,12 +34,14 @@ class Inputs:
     tell: Warn = ignore  # is told which format each log is read as
     progress: Progress | None = None
     errors: list[CaptureError] = field(default_factory=list)
+    unread: list[str] = field(default_factory=list)  # the paths that failed before any frame
 
     def batches(self) -> Batches:
         """A file that fails is noted in `errors`, and the others are still read."""
         logs: list[Log] = []
         latest = 0
         for path in in_time_order(self.paths, self.warn):
+            has_frames = False
             try:
                 stream = ByteReader(path, self.progress)
                 try:
@@ -49,12 +51,14 @@ class Inputs:
                                 f"{stream.name} begins before the file before it ends; "
                                 "mergecap merges such files"
                             )
-                        latest = batch[-1].time or latest
+                        latest, has_frames = batch[-1].time or latest, True
                         yield batch
                 except NotACaptureError as error:
                     logs.append(self._log(stream, error))
             except CaptureError as error:
                 self.errors.append(error)
+                if not has_frames:
+                    self.unread.append(path)
         self.errors += [log.error for log in logs if log.error]
         self._check_effect(logs)
         if logs:

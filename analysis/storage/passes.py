@@ -10,6 +10,7 @@ from devshark.analysis.frame import Frame
 from devshark.analysis.limits import Once, Warn
 from devshark.analysis.protocols.setup import Setup
 from devshark.capture.records import Batches, CaptureError
+from devshark.capture.temporary import TemporaryFolderError
 from devshark.dissectors.compiler.needs import Needs
 
 from .store import Store, for_storing
@@ -26,6 +27,8 @@ def _stored(batches: Batches, setup: Setup, needs: Needs, warn: Warn) -> Iterato
         try:
             for frames in analyze(batches, setup, for_storing(needs), warn):
                 store.add(frames)
+        except TemporaryFolderError:
+            raise
         except CaptureError as caught:
             error = caught
         store.is_complete = True

@@ -17,6 +17,7 @@ from devshark.analysis.frame import Frame
 from devshark.analysis.limits import Once, Warn
 from devshark.analysis.protocols.setup import Setup
 from devshark.capture.records import Batches, CaptureError, Drops, Interface
+from devshark.capture.temporary import TemporaryFolderError
 from devshark.dissectors.compiler.needs import Needs
 
 from .passes import diagnosis_of
@@ -62,6 +63,8 @@ def first_pass(
             for frames in analyze(batches, setup, for_storing(needs), warn):
                 store.add(frames)
                 yield handover(store.count - limits.FRAMES_AWAITING_REPLIES)
+        except TemporaryFolderError:
+            raise
         except CaptureError as caught:
             error = caught
         yield handover(store.count)

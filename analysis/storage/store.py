@@ -8,6 +8,7 @@ import threading
 from array import array
 from bisect import bisect_right
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from operator import attrgetter
 from typing import IO
@@ -15,7 +16,8 @@ from typing import IO
 from devshark.analysis.frame import Frame, Reported
 from devshark.analysis.message import DecodedMessage, SentRequest
 from devshark.analysis.transport.stream_fields import WITH_STREAM_FIELDS
-from devshark.capture.records import Batches, CaptureError, Resumed
+from devshark.capture.records import Batches, Resumed
+from devshark.capture.temporary import temporary_failure, temporary_file
 from devshark.dissectors.compiler.loaded import LoadedProtocol
 from devshark.dissectors.compiler.needs import FINDINGS_ONLY, Needs
 from devshark.dissectors.runtime.definitions import Severity
@@ -125,19 +127,15 @@ class Store:
             self._write(block, marshal.dumps(block.frames))
 
     def _write(self, block: Block, data: bytes) -> None:
-        import tempfile
-
         with self.lock:
             try:
                 if not self.files or self.files[-1].seek(0, 2) > _FILE_BYTES:
-                    self.files.append(tempfile.TemporaryFile())  # noqa: SIM115
+                    self.files.append(temporary_file())
                 offset = self.files[-1].seek(0, 2)
                 self.files[-1].write(data)
                 self.files[-1].flush()
             except OSError as error:
-                raise CaptureError(
-                    f"{tempfile.gettempdir()}: {error.strerror}; set TMPDIR"
-                ) from None
+                raise temporary_failure(error) from None
             block.place, block.frames = (self.files[-1], offset, len(data)), None
             if self.most_bytes and len(self.files) > max(self.most_bytes // _FILE_BYTES, 2):
                 oldest = self.files.pop(0)
@@ -229,7 +227,8 @@ class Store:
     def close(self) -> None:
         with self.lock:
             for file in self.files:
-                file.close()
+                with suppress(OSError):  # it tries again to write what did not fit
+                    file.close()
 
 
 def for_storing(needs: Needs) -> Needs:

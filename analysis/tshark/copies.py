@@ -1,7 +1,6 @@
 """Give tshark and the analysis the very same frames, through one temporary file."""
 
 import os
-import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -10,6 +9,7 @@ from devshark.analysis.limits import ignore
 from devshark.capture.files import read_capture
 from devshark.capture.records import CaptureError, NotACaptureError
 from devshark.capture.streams import ByteReader
+from devshark.capture.temporary import TemporaryOutput, temporary_folder
 from devshark.capture.tshark import tshark_lines
 from devshark.capture.tshark_path import find_tshark
 from devshark.capture.writer import CaptureWriter
@@ -22,13 +22,13 @@ def single_capture(inputs: Inputs) -> Iterator[str]:
     if len(inputs.paths) == 1 and is_capture(inputs.paths[0]):
         yield inputs.paths[0]
         return
-    with tempfile.TemporaryDirectory(prefix="devshark-") as folder:
+    with temporary_folder() as folder:
         whole = os.path.join(folder, "capture.pcapng")
         paths = inputs.paths
         inputs.paths = [
             _readable(path, inputs, os.path.join(folder, str(n))) for n, path in enumerate(paths)
         ]
-        with CaptureWriter(whole) as writer:
+        with CaptureWriter(TemporaryOutput(whole)) as writer:
             for batch in inputs.batches():
                 writer.write(batch)
         yield whole

@@ -5,6 +5,7 @@ import time
 from collections import Counter
 from contextlib import suppress
 
+from ..outputs import OutputFile
 from ..records import CaptureError, Interface, Record
 from ..writer import FILE_FORMATS, block_size
 from .job import Job, Notify, Ring
@@ -35,7 +36,8 @@ class Files:
             self.number += 1
             stem, suffix = os.path.splitext(path)
             path = f"{stem}_{self.number:05}_{time.strftime('%Y%m%d%H%M%S')}{suffix}"
-        writer = self.open_writer(path, self.overwrite, passes_drops_on=False)
+        output = OutputFile(path, self.overwrite, is_live=True)
+        writer = self.open_writer(output, passes_drops_on=False)
         self.written_before = self.written if self.number > 1 else 0
         self.writer, self.opened = writer, time.monotonic()
         self.received: Counter[Interface] = Counter()

@@ -3,22 +3,33 @@
 import dataclasses
 import os
 import sys
-import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import chain
 from pathlib import Path
 
 import click
 
 from devshark.analysis.engine import analyze
 from devshark.analysis.inputs.files import Inputs
+from devshark.analysis.limits import ignore
 from devshark.analysis.protocols.ports import protocol_named
+from devshark.analysis.storage.passes import two_passes
 from devshark.analysis.text import plural, printable
 from devshark.analysis.tshark.copies import single_capture
-from devshark.analysis.tshark.parity import compare, wireshark_prefixes
+from devshark.analysis.tshark.parity import (
+    WAYS,
+    Comparison,
+    Way,
+    compare,
+    compare_list,
+    wireshark_prefixes,
+)
+from devshark.capture.outputs import save_file
 from devshark.capture.records import SERIAL, CaptureError
 from devshark.capture.serial_records import LineInfo
-from devshark.capture.tshark import dissected, field_types
+from devshark.capture.temporary import TemporaryOutput, temporary_folder
+from devshark.capture.tshark import dissected, field_types, tshark_lines
 from devshark.capture.tshark_path import find_tshark
 from devshark.cli.console import complain, tell
 from devshark.cli.files import exit_on_errors, inputs_for
@@ -70,9 +81,8 @@ def _tell_of_unbound(options: Options, names: tuple[str, ...] = ()) -> None:
 
 def _save(path: Path, source: str, force: bool) -> None:
     """An earlier export is replaced without asking; any other file is the user's."""
-    if path.is_file() and path.stat().st_size and not (force or _is_export(path)):
-        raise CaptureError(f"{path}: the file exists; add --force to overwrite it")
-    path.write_bytes(source.encode())
+    is_ours = path.is_file() and (not path.stat().st_size or _is_export(path))
+    save_file(path, source.encode(), force or is_ours)
 
 
 def _is_export(path: Path) -> bool:
@@ -165,15 +175,16 @@ def _try_before_installing(source: str, options: Options, replaces: bool) -> Non
 
 
 def _written(source: str, folder: str) -> str:
-    path = Path(folder, "devshark.lua")
-    path.write_bytes(source.encode())
-    return str(path)
+    path = os.path.join(folder, "devshark.lua")
+    with TemporaryOutput(path) as output:
+        output.write(source.encode())
+    return path
 
 
 @contextmanager
 def _own_profile() -> Iterator[str]:
     """Keep the user's preferences, and a plugin that is installed already, out of tshark."""
-    with tempfile.TemporaryDirectory(prefix="devshark-") as folder:
+    with temporary_folder() as folder:
         before = dict(os.environ)
         os.environ.update(HOME=folder, WIRESHARK_CONFIG_DIR=folder)
         try:
@@ -227,13 +238,14 @@ def _tshark_flags(options: Options, inputs: Inputs, prefixes: dict[str, str]) ->
 def verify(options: Options, path: str, plugin: str | None) -> None:
     """Run tshark with the plugin, and compare every field of every frame with Python's.
 
+    It does so in one pass and in two, each with the field tree and without it.
     The messages of your own layers are also compared with Scapy's dissection.
 
     Prints the differences. The status is 1 if there are any, or if the plugin does not load.
     """
-    setup = dataclasses.replace(options.setup, is_complete=False)  # Lua cannot tell the last frame
     source, inputs = "" if plugin else _source(options), inputs_for(options, [path])
-    frames = values = differences = 0
+    frames = values = 0
+    differences: set[tuple[int, str]] = set()
     with single_capture(inputs) as capture, _own_profile() as folder:
         copy = Inputs([capture], inputs.wiring, complain)
         if inputs.errors and not next(copy.batches(), None):
@@ -241,20 +253,33 @@ def verify(options: Options, path: str, plugin: str | None) -> None:
         plugin = plugin or _written(source, folder)
         prefixes = _load(plugin, options)
         flags = ["-X", f"lua_script:{plugin}", *_tshark_flags(options, copy, prefixes)]
-        ours = (
-            frame for batch in analyze(copy.or_error(), setup, Needs(), complain) for frame in batch
-        )
-        with dissected(capture, flags) as theirs:
-            for comparison in compare(ours, theirs, options.catalog, prefixes):
-                frames, values = frames + 1, values + comparison.values
-                for difference in comparison.differences:
-                    differences += 1
-                    if differences <= _MOST_SHOWN:
-                        click.echo(printable(difference))
-    verdict = plural(differences, "difference") if differences else "no differences"
+        for way in WAYS:
+            for number, count, found in _compared(way, options, copy, flags, prefixes):
+                frames, values = max(frames, number), values + (0 if way.title else count)
+                place = ", ".join(filter(None, [f"frame {number}", way.title]))
+                for difference in found:
+                    if (number, difference) not in differences and len(differences) < _MOST_SHOWN:
+                        click.echo(printable(f"{place}: {difference}"))
+                    differences.add((number, difference))
+    verdict = plural(len(differences), "difference") if differences else "no differences"
     click.echo(f"{plural(frames, 'frame')}, {plural(values, 'value')}, {verdict}")
     if not values:
         complain("no frame holds a known protocol, so nothing was compared")
     exit_on_errors(inputs)
     if differences:
         raise click.exceptions.Exit(1)
+
+
+def _compared(
+    way: Way, options: Options, copy: Inputs, flags: list[str], prefixes: dict[str, str]
+) -> Iterator[Comparison]:
+    setup = dataclasses.replace(options.setup, is_complete=False)  # Lua cannot tell the last frame
+    passes = two_passes if way.has_two_passes else analyze
+    batches = passes(copy.or_error(), setup, Needs(), ignore if way.title else complain)
+    ours, capture = chain.from_iterable(batches), copy.paths[0]
+    if way.has_tree:
+        with dissected(capture, [*flags, *way.flags]) as theirs:
+            yield from compare(ours, theirs, options.catalog, prefixes)
+    else:
+        with tshark_lines("-n", "-r", capture, *flags, *way.flags) as lines:
+            yield from compare_list(ours, lines)

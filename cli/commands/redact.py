@@ -6,6 +6,7 @@ import click
 
 from devshark.analysis.redaction.frames import Redaction
 from devshark.analysis.text import plural
+from devshark.capture.outputs import OutputFile
 from devshark.capture.writer import CaptureWriter
 from devshark.cli.console import complain, progress_bar, tell
 from devshark.cli.files import exit_on_errors, inputs_for
@@ -37,7 +38,7 @@ def command(options: Options, source: str, target: str, drop_unknown: bool) -> N
     with closing(redaction.store):
         if not redaction.store.count:
             exit_on_errors(inputs)
-        with CaptureWriter(target, options.force) as writer:
+        with CaptureWriter(OutputFile(target, options.force)) as writer:
             for batch in redaction.records():
                 writer.write(batch)
     changed = f"{redaction.changed} of {plural(writer.count, 'frame')} changed"

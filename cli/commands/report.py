@@ -20,10 +20,10 @@ from devshark.analysis.report.data import Data, report_data
 from devshark.analysis.storage.passes import diagnosed, diagnosis_of
 from devshark.analysis.storage.relay import second_pass
 from devshark.analysis.text import printable
-from devshark.capture.records import CaptureError
+from devshark.capture.outputs import save_file
 from devshark.cli import completion
 from devshark.cli.console import complain, progress_bar, tell
-from devshark.cli.files import exit_on_errors, inputs_for
+from devshark.cli.files import exit_on_errors, inputs_for, spare_old_output
 from devshark.cli.options import DECODING, FILTERING, LOGS, SERIAL_PROTOCOL, Options, with_options
 from devshark.cli.output.pipeline import refuse_overwriting
 from devshark.cli.relay import handovers, is_worth_a_relay
@@ -133,7 +133,8 @@ def command(
         is_on_terminal = sys.stdout.isatty() and not out
         text = _render(report, kind, options.is_colored and not out, is_on_terminal, frame_at)
     if out:
-        _save(Path(out), text.encode(), options.force)
+        spare_old_output(inputs, out)
+        save_file(out, text.encode(), options.force)
     elif kind == "text":
         sys.stdout.write(text)
     else:
@@ -190,12 +191,6 @@ def _render(
     return "".join("".join(paint(*span) for span in line.spans).rstrip() + "\n" for line in every)
 
 
-def _save(path: Path, data: bytes, force: bool) -> None:
-    if path.is_file() and not force:
-        raise CaptureError(f"{path}: the file exists; add --force to overwrite it")
-    path.write_bytes(data)
-
-
 def _save_tables(diagnosis: Diagnosis, folder: Path, force: bool) -> None:
     tables = {
         device.name: device.table
@@ -207,5 +202,5 @@ def _save_tables(diagnosis: Diagnosis, folder: Path, force: bool) -> None:
     for name, table in tables.items():
         folder.mkdir(parents=True, exist_ok=True)
         path = folder / f"{name}{'' if table.is_finished and not table.holes else '.partial'}.bin"
-        _save(path, table.data, force)
+        save_file(path, table.data, force)
         tell(f"Saved {path}")

@@ -4,7 +4,7 @@ import os
 import stat
 import sys
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import ExitStack
+from contextlib import AbstractContextManager, ExitStack, nullcontext
 from typing import TextIO
 
 from devshark.analysis.engine import analyze
@@ -14,9 +14,10 @@ from devshark.analysis.frame import Frame
 from devshark.analysis.storage.conversion import tap_records
 from devshark.analysis.storage.passes import two_passes
 from devshark.analysis.storage.selection import Selection
+from devshark.capture.outputs import OutputFile
 from devshark.capture.pipes import is_closed_pipe, is_named_pipe
 from devshark.capture.records import Batches
-from devshark.capture.writer import FILE_FORMATS
+from devshark.capture.writer import FILE_FORMATS, CaptureWriter
 from devshark.cli.console import complain, discard_output
 from devshark.cli.options import Options
 from devshark.dissectors.compiler.needs import NOTHING
@@ -34,6 +35,13 @@ def refuse_overwriting(inputs: Sequence[str], output: str | None) -> None:
         if source and target and os.path.samestat(source, target):
             name = "standard output" if output == "-" else output
             raise UsageError(f"{name} is also the input; write to another file")
+
+
+def is_stream(path: str) -> bool:
+    """Whether the input is a pipe or a device, whose bytes cannot be read again."""
+    if _file_status(path, sys.stdin):
+        return False
+    return path == "-" or is_named_pipe(path) or (os.path.exists(path) and not os.path.isdir(path))
 
 
 def _file_status(path: str, standard: TextIO | None) -> os.stat_result | None:
@@ -107,13 +115,21 @@ class Output:
         finally:
             self.write(self.printer.end())
 
+    def saving(self, is_live: bool) -> AbstractContextManager[CaptureWriter | None]:
+        """The writer for -w, if that is given."""
+        options = self.options
+        if not options.output:
+            return nullcontext()
+        return FILE_FORMATS[options.file_format](OutputFile(options.output, options.force, is_live))
+
     def run(
-        self, batches: Iterable[list[Frame]], path: str | None = None, as_tap_log: bool = False
+        self,
+        batches: Iterable[list[Frame]],
+        writer: CaptureWriter | None = None,
+        as_tap_log: bool = False,
     ) -> None:
         printer, write, saved = self.printer, self.write, Selection()
         with ExitStack() as stack:
-            open_writer = FILE_FORMATS[self.options.file_format]
-            writer = stack.enter_context(open_writer(path, self.options.force)) if path else None
             if writer:
                 stack.callback(lambda: writer.write(saved.rest()))
             if printer:

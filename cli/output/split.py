@@ -10,7 +10,6 @@ from operator import itemgetter
 from devshark.analysis.errors import no_effect
 from devshark.analysis.limits import Once, Warn
 from devshark.analysis.shortcuts.survey import Share
-from devshark.capture.records import CaptureError
 from devshark.capture.streams import Progress
 from devshark.cli.console import total_size
 from devshark.cli.helper_process import Helper
@@ -42,8 +41,6 @@ def texts_of(
                 reached[slowest] = found.last
                 waiting += zip(found.numbers, found.texts, strict=True)
                 waiting.sort(key=_number_of)
-            elif found.error:
-                raise CaptureError(found.error)
             else:
                 reached[slowest] = math.inf
                 unused.append(found.unused)

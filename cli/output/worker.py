@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 from devshark.analysis.shortcuts.shares import analyze_share
 from devshark.analysis.shortcuts.survey import Share
-from devshark.capture.records import CaptureError
 from devshark.cli.options import Options
 
 from .pipeline import Output
@@ -27,7 +26,6 @@ class Part(NamedTuple):
 class Ending(NamedTuple):
     warnings: list[str]
     unused: list[str]  # the options that have had no effect on its share
-    error: str = ""
 
 
 def work(assignment: Assignment) -> Iterator[Part | Ending]:
@@ -35,14 +33,10 @@ def work(assignment: Assignment) -> Iterator[Part | Ending]:
     options, share = assignment
     output, setup = Output(options, prints=True), replace(options.setup, warns_of_unused=False)
     warnings: list[str] = []
-    error = ""
     assert output.printer
-    try:
-        for frames in filter(None, analyze_share(share, setup, output.needs, warnings.append)):
-            shown = output.selected(frames)
-            numbers, texts = [frame.number for frame in shown], output.printer.texts(shown)
-            yield Part(frames[-1].number, numbers, texts, warnings)
-            warnings.clear()
-    except CaptureError as caught:
-        error = str(caught)
-    yield Ending(warnings, list(setup.unused(False, ())), error)
+    for frames in filter(None, analyze_share(share, setup, output.needs, warnings.append)):
+        shown = output.selected(frames)
+        numbers, texts = [frame.number for frame in shown], output.printer.texts(shown)
+        yield Part(frames[-1].number, numbers, texts, warnings)
+        warnings.clear()
+    yield Ending(warnings, list(setup.unused(False, ())))

@@ -1,5 +1,8 @@
 """Past a limit comes a warning, and the analysis goes on. benchmarks/floods.py has real sizes."""
 
+import struct
+from itertools import product
+
 import pytest
 from scapy.layers.inet import IP
 
@@ -9,6 +12,7 @@ from devshark.analysis.protocols.setup import Setup
 from devshark.capture.records import Interface, Record
 from devshark.dissectors.compiler.needs import Needs
 from tests.dissectors.test_fmod import message
+from tests.scene import Scene
 from tests.support import ETHER, HOST, frames_of, protocols, serial_records, tcp, udp
 
 READ, TYPE = message(0x21, "07"), message(0x23, "00 00080001")
@@ -55,3 +59,26 @@ def test_too_many_serial_lines():
     batches = analyze(iter([records]), Setup(protocols()), Needs(), warnings.append)
     assert sum(len(frame.messages) for frames in batches for frame in frames) == 300
     assert warnings == ["more than 256 serial lines: the oldest is forgotten"]
+
+
+def coil_writes(units, count):
+    scene = Scene()
+    connection = scene.connect(port=502)
+    for number, (unit, block) in enumerate(product(range(1, units + 1), range(count))):
+        head = struct.pack(">BBHH", unit, 15, block * 80, 80)
+        for pdu, reply in ((head + b"\x0a" + bytes(10), False), (head, True)):
+            connection.send(struct.pack(">3H", number, 0, len(pdu)) + pdu, reply=reply)
+    return scene
+
+
+def test_a_device_keeps_its_newest_settings(monkeypatch):
+    monkeypatch.setattr(limits, "SETTINGS_PER_DEVICE", 160)
+    (device,) = coil_writes(1, 5).report(limits.ignore)["devices"]
+    assert set(device["configuration"]) == {f"Coil {number}" for number in range(240, 400)}
+
+
+def test_all_devices_together_have_a_limit(monkeypatch):
+    monkeypatch.setattr(limits, "VALUES_OF_DEVICES", 1000)
+    devices = coil_writes(10, 2).report(limits.ignore)["devices"]
+    assert len(devices) == 10
+    assert 0 < sum(len(one["configuration"]) + len(one["changes"]) for one in devices) <= 1000

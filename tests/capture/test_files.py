@@ -6,6 +6,7 @@ import pytest
 
 from devshark.capture import streams
 from devshark.capture.files import read_capture
+from devshark.capture.outputs import OutputFile
 from devshark.capture.records import CaptureError, Interface, Record
 from devshark.capture.streams import ByteReader
 from devshark.capture.writer import CaptureWriter
@@ -164,7 +165,7 @@ def test_other_files_name_their_cause(tmp_path, data, cause):
 
 def test_tshark_reads_what_is_written(tmp_path, tshark):
     ethernet, raw = Interface(1, "eth0"), Interface(101, "tun0")
-    with CaptureWriter(str(tmp_path / "out")) as writer:
+    with CaptureWriter(OutputFile(str(tmp_path / "out"))) as writer:
         writer.write(
             [Record(START * 10**9 + 1, FRAMES[0], 99, ethernet), Record(5, FRAMES[1][14:], 30, raw)]
         )

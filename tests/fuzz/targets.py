@@ -28,6 +28,7 @@ from devshark.analysis.storage.passes import two_passes
 from devshark.analysis.transport.stream_fields import WITH_STREAM_FIELDS
 from devshark.analysis.views.detail import frame_tree
 from devshark.capture.bulk import NotInBulk
+from devshark.capture.outputs import OutputFile
 from devshark.capture.writer import CaptureWriter
 from devshark.cli.options import Options
 from devshark.cli.output.formats import make_printer
@@ -138,7 +139,7 @@ def framing(data):
 
 def log(data):
     """A form feed parts it into the files of two wires."""
-    with CaptureWriter(os.devnull, True) as writer:
+    with CaptureWriter(OutputFile(os.devnull)) as writer:
         for batch in _files(data.split(b"\f", 1), True):
             writer.write(batch)
 

@@ -15,6 +15,7 @@ class Sample(NamedTuple):
 
 
 _NOTHING_YET = Sample(0, None, 0)
+_MOST_OF_GROUP = 5  # two extremes, and the gaps around them
 
 
 @dataclass
@@ -37,9 +38,16 @@ class Series:
         self.points += _extremes(self.bucket) if self.stride > 1 else self.bucket
         self.bucket = []
         if len(self.points) > POINTS_PER_SERIES:
-            fours = (self.points[at : at + 4] for at in range(0, len(self.points), 4))
-            self.points = [point for four in fours for point in _extremes(four)]
-            self.stride = max(self.stride * 2, 4)
+            self.thin()
+
+    def thin(self) -> None:
+        """To about half as many points."""
+        size, before = 4, self.points
+        while len(self.points) > max(len(before) * 2 // 3, _MOST_OF_GROUP):  # gaps take room
+            groups = (before[at : at + size] for at in range(0, len(before), size))
+            self.points = [point for group in groups for point in _extremes(group)]
+            size *= 2
+        self.stride = max(self.stride * 2, 4)
 
     def set_bits(self, time: int, frame: int, mask: int, value: int) -> None:
         """The bits outside the mask stay as they were, which may be unknown."""
@@ -53,9 +61,13 @@ class Series:
 
 
 def _extremes(points: list[Sample]) -> list[Sample]:
-    """The lowest and the highest, and the last if the value is unknown from there on."""
+    """The lowest and the highest, and enough gaps that no line is drawn across one."""
     known = [(point.value, at) for at, point in enumerate(points) if point.value is not None]
-    kept = {min(known)[1], max(known, key=itemgetter(0))[1]} if known else set()
-    if points and points[-1].value is None:
-        kept.add(len(points) - 1)
-    return [points[at] for at in sorted(kept)]
+    peaks = sorted({min(known)[1], max(known, key=itemgetter(0))[1]}) if known else []
+    kept, start = [], 0
+    for end in [*peaks, len(points)]:
+        gap = next((point for point in points[start:end] if point.value is None), None)
+        kept += [gap] if gap else []
+        kept += points[end : end + 1]
+        start = end + 1
+    return kept

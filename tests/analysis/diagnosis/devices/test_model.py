@@ -1,3 +1,7 @@
+from itertools import pairwise
+
+import pytest
+
 from devshark.analysis.diagnosis.watching.model import PropertyTable
 from devshark.analysis.diagnosis.watching.series import Sample, Series
 from devshark.analysis.limits import POINTS_PER_SERIES
@@ -16,3 +20,15 @@ def test_a_long_series_is_thinned_but_keeps_its_peaks_and_its_end():
 def test_a_tables_holes_are_zeros():
     table = PropertyTable(1, {6: b"g", 1: b"bcde", 2: b"c"})
     assert (table.data, table.holes) == (b"\0bcde\0g", [(0, 1), (5, 6)])
+
+
+@pytest.mark.parametrize("period", [2, 3, 7, 500, 9000])
+def test_thinning_draws_no_line_across_a_gap(period):
+    series = Series("volts")
+    for frame in range(1, 20_000):
+        series.add(Sample(frame, frame % 13 if frame % period else None, frame))
+    points = series.all_points()
+    assert 100 < len(points) <= 2010
+    for one, other in pairwise(points):
+        if one.value is not None and other.value is not None:
+            assert one.frame // period == other.frame // period

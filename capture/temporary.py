@@ -1,0 +1,52 @@
+"""Temporary files. If their folder is full, the error says so, and blames no file of the user's."""
+
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import IO
+
+from .outputs import OutputFile
+from .records import CaptureError
+
+
+class TemporaryFolderError(CaptureError):
+    """Unlike damaged input, it leaves no result that would be worth giving."""
+
+
+def temporary_failure(error: OSError) -> CaptureError:
+    import tempfile  # it is slow to load, and most runs need none
+
+    variable = "TEMP" if sys.platform == "win32" else "TMPDIR"
+    folder = os.fsdecode(tempfile.tempdir or os.environ.get(variable, ""))
+    return TemporaryFolderError(
+        f"the temporary folder {folder}: {error.strerror}; set {variable} to a folder with room"
+    )
+
+
+def temporary_file() -> IO[bytes]:
+    import tempfile
+
+    try:
+        return tempfile.TemporaryFile()
+    except OSError as error:
+        raise temporary_failure(error) from None
+
+
+@contextmanager
+def temporary_folder() -> Iterator[str]:
+    import tempfile
+
+    try:
+        folder = tempfile.TemporaryDirectory(prefix="devshark-", ignore_cleanup_errors=True)
+    except OSError as error:
+        raise temporary_failure(error) from None
+    with folder as path:
+        yield path
+
+
+class TemporaryOutput(OutputFile):
+    """A file in a temporary folder."""
+
+    def failure(self, error: OSError) -> CaptureError:
+        return temporary_failure(error)
