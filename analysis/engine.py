@@ -32,7 +32,7 @@ def analyze_frames(
         lookahead, needs, ports.is_bound, ports.usb_chips, warn,
         setup.finds_duplicates, remembers_routes="routes" in setup.shortcuts,
     )  # fmt: skip
-    protocols = ProtocolStage(setup, needs, warn)
+    protocols = ProtocolStage(setup, needs, lookahead, warn)
     held: list[Frame] = []
     for batch in lookahead:
         for frame in batch:

@@ -51,6 +51,9 @@ class Carried(NamedTuple):
     baud: int = 0  # if it sets that
     settings: str = ""  # all that it sets
     is_whole: bool = True  # or else bytes were lost after the data
+    escaped: bytes = b""  # the values that the carrier sends as two bytes
+    failure: str = ""  # why the adapter did not pass its bytes on
+    refusal: str = ""  # the setting that the adapter or the server did not take
 
 
 @lru_cache(4096)
@@ -58,6 +61,7 @@ def _line_interface(name: str, description: str) -> Interface:
     return Interface(SERIAL, name, description)
 
 
+Span = tuple[int, int]  # a start and an end
 Numbered = tuple[int, Record]  # a record with its frame's number
 
 
@@ -74,7 +78,7 @@ class Frame:
 
     __slots__ = (
         "_stream_fields", "all_bytes", "carried", "data", "duplicate_of", "earlier", "excused",
-        "flow", "foreign", "is_cut", "is_given_out", "is_part", "layers", "link_source",
+        "flow", "foreign", "framing", "is_cut", "is_given_out", "is_part", "layers", "link_source",
         "messages", "number", "origin", "payload_span", "previous", "reassembled", "record",
         "remark", "reported", "time", "unclaimed", "vlans",
     )  # fmt: skip
@@ -99,6 +103,7 @@ class Frame:
         self.duplicate_of = 0  # if it is a copy of that frame; a copy has no messages
         self.remark = ""
         self.carried: Carried | None = None
+        self.framing: Sequence[Span] = ()  # the carrier's own bytes in the payload, as descriptors
         self._stream_fields: Values | None = None
 
         # From the protocols stage.

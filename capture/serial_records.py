@@ -9,7 +9,7 @@ LINES_CHANGED, HOST_WIRE, DEVICE_WIRE, DATA_LOST = 0, 1, 2, 5
 HEADER_SIZE, EVENT_AT = 12, 8
 LONGEST_READ = 32 * 1024  # Scapy's file readers cut records at 65,535 bytes
 _HEADER = struct.Struct(">IIBB2x")
-_SHARED, _PROTOCOL = "both directions on one wire", "protocol "
+_SHARED, _PROTOCOL, _CONTINUED = "both directions on one wire", "protocol ", "continued"
 
 
 def serial_record(
@@ -26,12 +26,14 @@ class LineInfo(NamedTuple):
     settings: str = ""
     is_shared: bool = False
     protocol: str = ""
+    is_continued: bool = False  # it is the first interface's line, with other settings
 
     def interface(self, name: str) -> Interface:
         parts = [
             self.settings,
             _SHARED if self.is_shared else "",
             self.protocol and _PROTOCOL + self.protocol,
+            _CONTINUED if self.is_continued else "",
         ]
         return Interface(SERIAL, name, ", ".join(filter(None, parts)))
 
@@ -39,4 +41,4 @@ class LineInfo(NamedTuple):
     def of(cls, interface: Interface) -> "LineInfo":
         parts = interface.description.split(", ")
         named = [part.removeprefix(_PROTOCOL) for part in parts if part.startswith(_PROTOCOL)]
-        return cls(parts[0], _SHARED in parts, named[0] if named else "")
+        return cls(parts[0], _SHARED in parts, named[0] if named else "", _CONTINUED in parts)

@@ -4,7 +4,9 @@ import re
 
 IAC = b"\xff"
 SB, WILL, WONT, DO, DONT = range(0xFA, 0xFF)
-COM_PORT_OPTION = 44
+BINARY, COM_PORT_OPTION = 0, 44
+BAUD, DATA_BITS, PARITY, STOP_BITS, CONTROL = range(1, 6)
+ANSWER = 100  # the server adds it to the code of the client's command
 _COMMAND = re.compile(
     rb"\xff(?:\xff|\xfa(?:[^\xff]|\xff\xff)*\xff\xf0|[\xfb-\xfe].|[\xf0-\xf9])", re.DOTALL
 )
@@ -16,27 +18,54 @@ class TelnetStream:
 
     def __init__(self) -> None:
         self.held = b""
+        # Once binary mode is refused, the sender follows a lone CR with a NUL.
+        self.pads_cr = self.is_after_cr = False
 
     def split(self, data: bytes) -> tuple[bytes, list[bytes]]:
         """The plain bytes, and each command without its IAC and its end."""
-        data, self.held = self.held + data, b""
-        parts, commands, at = [], [], 0
+        data = self.held + data
+        spans, commands = self.scan(data)
+        return b"".join(data[start:end] for start, end in spans), commands
+
+    def scan(self, data: bytes) -> tuple[list[tuple[int, int]], list[bytes]]:
+        """The same with the places of the plain bytes. `data` begins with what is held."""
+        spans: list[tuple[int, int]] = []
+        commands: list[bytes] = []
+        at, self.held = 0, b""
         while (found := data.find(IAC, at)) >= 0:
-            parts.append(data[at:found])
-            if match := _COMMAND.match(data, found):
-                command, at = match[0][1:], match.end()
-                if command == IAC:
-                    parts.append(IAC)
-                else:
-                    commands.append(
-                        command[:-2].replace(IAC * 2, IAC) if command[0] == SB else command
-                    )
-            elif _UNFINISHED.fullmatch(data, found):
-                self.held, at = data[found:], len(data)
+            spans += self._plain(data, at, found)
+            match = _COMMAND.match(data, found)
+            if not match and _UNFINISHED.fullmatch(data, found):
+                self.held = data[found:]
+                return spans, commands
+            at = match.end() if match else found + 1
+            command = data[found + 1 : at]
+            if command in (IAC, b""):
+                spans += self._plain(data, found, found + 1)
             else:
-                parts.append(IAC)
-                at = found + 1
-        return b"".join(parts) + data[at:], commands
+                commands.append(command[:-2].replace(IAC * 2, IAC) if command[0] == SB else command)
+            if command in (bytes([WILL, BINARY]), bytes([WONT, BINARY])):
+                self.pads_cr = command[0] == WONT
+        return spans + self._plain(data, at, len(data)), commands
+
+    def _plain(self, data: bytes, start: int, end: int) -> list[tuple[int, int]]:
+        if not self.pads_cr or start == end:
+            return [(start, end)]
+        spans = []
+        if self.is_after_cr and data[start] == 0:
+            start += 1
+        while (found := data.find(b"\r\0", start, end)) >= 0:
+            spans.append((start, found + 1))
+            start = found + 2
+        self.is_after_cr = data[end - 1 : end] == b"\r"
+        return [*spans, (start, end)]
+
+
+def com_port_setting(command: bytes) -> tuple[int, int] | None:
+    """The code and the value of a command of RFC 2217's."""
+    if len(command) > 3 and command[:2] == bytes([SB, COM_PORT_OPTION]):
+        return command[2], int.from_bytes(command[3:7])
+    return None
 
 
 def escaped(data: bytes) -> bytes:

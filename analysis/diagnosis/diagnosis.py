@@ -15,6 +15,7 @@ from devshark.dissectors.compiler.loaded import LoadedProtocol
 from devshark.dissectors.runtime.definitions import Finding, Severity
 from devshark.dissectors.runtime.findings import BAD_CHECKSUM, CUT_SHORT, LOST, NO_REPLY
 
+from .adapter_faults import AdapterCheck
 from .advice import for_serial_line
 from .blame import cast_doubt, weigh_network_faults
 from .capture_faults import CaptureCheck
@@ -71,6 +72,7 @@ class Diagnosis:
         self.log = FindingLog(limits.TALLIES)
         self.watchers: dict[LoadedProtocol, Watcher] = {}
         self.replies = ReplyCheck(self._note)
+        self.adapters = AdapterCheck(self.replies)
         self.requests: Recent[int, tuple[Observation, str]] = Recent(limits.REQUESTS_IN_REPORT)
         self.incomplete: dict[Site, str] = {}
         self.last: Frame | None = None  # the last with a time
@@ -93,6 +95,8 @@ class Diagnosis:
             self.presence.add(frame)
             self.tcp.add(frame)
             self.ip.add(frame)
+            if frame.carried:
+                self.adapters.add(frame, frame.carried)
             if not self.has_messages:
                 self.contents.add(frame)
             for message in frame.messages:
@@ -315,6 +319,7 @@ class Diagnosis:
                 found.finding = NO_REPLY._replace(advice=no_reply_advice(found, heard))
             if found.site.is_serial:
                 found.finding = for_serial_line(found.finding)
+        others += self.adapters.finish()
         _name_sites(devices, others)
         self.findings = sorted(
             [*of_capture, *others], key=lambda found: (-found.severity, found.first_frame)

@@ -9,7 +9,13 @@ from devshark.dissectors.compiler.loaded import LoadedProtocol
 from devshark.dissectors.runtime.definitions import Finding
 
 _FOLDER = os.path.dirname(__file__)
-_PREFIXES = {"capture_faults": "capture", "clock": "capture", "undecoded": "capture", "net": "net"}
+_PREFIXES = {
+    "capture_faults": "capture",
+    "clock": "capture",
+    "undecoded": "capture",
+    "net": "net",
+    "adapter_faults": "line",
+}
 
 
 def _findings_in(module: ModuleType, prefix: str) -> dict[str, Finding]:

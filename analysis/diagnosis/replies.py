@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from operator import itemgetter
 
 from devshark.analysis import limits
 from devshark.analysis.limits import Recent
@@ -69,6 +70,16 @@ class ReplyCheck:
         """The conversation's last request did not reach the device."""
         if waiting := self.conversations.get(conversation):
             waiting.explanation = explanation
+
+    def explain_line(self, line: str, explanation: Explanation) -> None:
+        """The reply to a serial line's last request may have been lost on the host's side."""
+        open_ones = [
+            (waiting.unanswered.number, waiting)
+            for waiting in self.conversations.values()
+            if waiting.unanswered and waiting.unanswered.frame.line.name == line
+        ]
+        if open_ones:
+            max(open_ones, key=itemgetter(0))[1].explanation = explanation
 
     def _settle(self, waiting: _Waiting, finding: Finding = NO_REPLY) -> None:
         if waiting.unanswered:

@@ -1,5 +1,7 @@
 """Decode each datagram and TCP stream as the protocol that claims it."""
 
+from functools import partial
+
 from devshark.analysis import limits
 from devshark.analysis.flow import Flow
 from devshark.analysis.frame import Carried, Frame
@@ -13,7 +15,8 @@ from devshark.analysis.transport.deliveries import (
     StreamGap,
     UnseenData,
 )
-from devshark.analysis.transport.telnet import TELNET_PORTS, Telnet, opens_telnet
+from devshark.analysis.transport.lookahead import Lookahead
+from devshark.analysis.transport.telnet import TELNET_PORTS, Telnet, TelnetSegment, opens_telnet
 from devshark.capture.serial_records import DEVICE_WIRE, HOST_WIRE, LineInfo
 from devshark.dissectors.compiler.loaded import LoadedProtocol
 from devshark.dissectors.runtime.definitions import Wire
@@ -25,7 +28,8 @@ from .streams import MessageStream
 
 
 class NetworkDecoder:
-    def __init__(self, ports: Ports, history: History, warn: Warn) -> None:
+    def __init__(self, ports: Ports, history: History, lookahead: Lookahead, warn: Warn) -> None:
+        self.lookahead = lookahead
         self.ports, self.history, self.warn = ports, history, warn
         self.channels: Recent[Flow, Channel] = Recent(limits.FLOWS)  # of each flow's last datagram
         crowded = (
@@ -68,9 +72,14 @@ class NetworkDecoder:
             is_usual = not flow.server_port and {flow.source_port, flow.destination_port} & {
                 *TELNET_PORTS
             }
-            if opens_telnet(data) or (back and back.telnet) or is_usual:
+            if back and back.telnet:
+                stream.telnet = back.telnet
+            elif opens_telnet(data) or is_usual:
                 stream.telnet = Telnet()
-        plain, settings = stream.telnet.feed(data) if stream.telnet else (data, [])
+        plain, settings, refusals, escaped = TelnetSegment(data, [], [], b"")
+        if stream.telnet:
+            coming = partial(self.lookahead.next_bytes, frame.number, flow.reversed())
+            plain, settings, refusals, escaped = stream.telnet.feed(data, is_from_host, coming)
         before = frame.carried.data if frame.carried else b""
         frame.carried = Carried(
             f"tcp {flow.ends[is_from_host]}",
@@ -79,6 +88,8 @@ class NetworkDecoder:
             before + plain,
             max((each.baud for each in settings), default=0),
             ", ".join(each.text for each in settings),
+            escaped=escaped,
+            refusal="; ".join(refusals),
         )
         return plain, offset if plain == data else -1
 

@@ -6,6 +6,7 @@ from devshark.analysis import limits
 from devshark.analysis.frame import Frame
 from devshark.analysis.limits import Recent, Warn
 from devshark.analysis.transport.deliveries import Datagram, Delivery, SerialData, SerialGap
+from devshark.analysis.transport.lookahead import Lookahead
 from devshark.analysis.transport.serial import line_name
 from devshark.capture.records import Interface
 from devshark.dissectors.compiler.needs import Needs
@@ -19,10 +20,10 @@ from .setup import Setup
 class ProtocolStage:
     """Takes every frame once, in order, with its deliveries. It sets the frame's messages."""
 
-    def __init__(self, setup: Setup, needs: Needs, warn: Warn) -> None:
+    def __init__(self, setup: Setup, needs: Needs, lookahead: Lookahead, warn: Warn) -> None:
         self.setup, self.warn = setup, warn
         self.history = History(needs, warn, setup.models)
-        self.network = NetworkDecoder(setup.ports, self.history, warn)
+        self.network = NetworkDecoder(setup.ports, self.history, lookahead, warn)
         crowded = f"more than {limits.SERIAL_LINES} serial lines: the oldest is forgotten"
         self.lines: Recent[str, LineDecoder] = Recent(limits.SERIAL_LINES, lambda _: warn(crowded))
 

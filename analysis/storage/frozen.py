@@ -38,14 +38,17 @@ class Freezer:
             tuple(frame.layers), frame.flow, frame.payload_span, frame.link_source, frame.vlans,
             frame.is_cut, frame.is_part,
         )  # fmt: skip
-        has_rare_parts = frame.remark or frame.earlier or frame.reassembled or frame.unclaimed
+        has_rare_parts = (
+            frame.remark or frame.earlier or frame.reassembled or frame.unclaimed or frame.carried
+            or frame.framing or frame.foreign
+        )  # fmt: skip
         return (
             self._freeze_record(frame.record),
             frame.previous,
             headers,
             list(map(self._freeze_message, frame.messages)),
             frame.stream_fields if frame.has_stream_fields else None,
-            self._rare_parts(frame) if has_rare_parts or frame.carried or frame.foreign else None,
+            self._rare_parts(frame) if has_rare_parts else None,
         )
 
     def thaw(self, number: int, plain: Plain, needs: Needs) -> Frame:
@@ -70,13 +73,14 @@ class Freezer:
     def _rare_parts(self, frame: Frame) -> Plain:
         return (
             (frame.remark, frame.duplicate_of, frame.reassembled, frame.unclaimed),
+            list(frame.framing),
             [(number, self._freeze_record(record)) for number, record in frame.earlier],
             tuple(frame.carried) if frame.carried else None,
             frame.foreign[:2] if frame.foreign else None,  # tshark's protocol and summary
         )
 
     def _thaw_rare_parts(self, frame: Frame, parts: Plain) -> None:
-        plain_parts, earlier, carried, foreign = parts
+        plain_parts, frame.framing, earlier, carried, foreign = parts
         frame.remark, frame.duplicate_of, frame.reassembled, frame.unclaimed = plain_parts
         frame.all_bytes = frame.data + frame.reassembled
         frame.earlier = [(number, self._thaw_record(record)) for number, record in earlier]

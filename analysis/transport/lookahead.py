@@ -15,7 +15,7 @@ from .headers import walk_on
 from .segments import ACK, Segment, distance, read_segment
 from .walk import Walk
 
-Span = tuple[int, int]  # a sequence number and a size
+_Range = tuple[int, int]  # a sequence number and a size
 _LARGEST_SEGMENT = 1 << 18
 _FEW_FRAMES = 50
 _IDLE_TICKS = 2  # how long a live source may keep the analysis waiting
@@ -30,8 +30,8 @@ class Lookahead:
         self.queue: deque[list[Frame]] = deque()  # the first is the one being analyzed
         self.error: CaptureError | None = None
         self.indexed = 0  # the number of the last frame that was looked into
-        self.spans: dict[Flow, list[Span]] = {}  # of each flow, sorted
-        self.order: deque[tuple[int, Flow, Span]] = deque()  # by frame
+        self.spans: dict[Flow, list[_Range]] = {}  # of each flow, sorted
+        self.order: deque[tuple[int, Flow, _Range]] = deque()  # by frame
 
     def __iter__(self) -> Iterator[list[Frame]]:
         while self.queue or self.fetch():
@@ -96,6 +96,15 @@ class Lookahead:
             if found and found[0] == _bare(flow) and found[1].flags & ACK:
                 return found[1].acknowledged
         return None
+
+    def next_bytes(self, number: int, flow: Flow) -> bytes:
+        """What the flow's segments carry in the next few frames."""
+        parts = []
+        for later in self.between(number, number + _FEW_FRAMES):
+            walk = walk_on(Walk(later.record))
+            if flow_of(walk) == _bare(flow):
+                parts.append(walk.data[walk.at : walk.end])
+        return b"".join(parts)
 
     def index(self, record: Record) -> Flow | None:
         """Note the bytes that a TCP segment carries, and give its flow."""

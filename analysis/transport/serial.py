@@ -1,5 +1,7 @@
 """The records of a serial line: in a tap log, or in whatever else carries them."""
 
+from functools import lru_cache
+
 from devshark.analysis.flow import Flow
 from devshark.analysis.frame import Carried, Frame
 from devshark.capture.records import SERIAL, Interface
@@ -50,8 +52,14 @@ SERIAL_HEADERS = [
 
 
 def line_name(interface: Interface) -> str:
-    """By name, so that a line goes on from one ring file into the next."""
-    return f"{interface.number} {interface.name} {interface.description}"
+    """A line goes on from one ring file into the next, and past a change of its settings."""
+    return _line_name(interface.number, interface.name, interface.description)
+
+
+@lru_cache(1024)
+def _line_name(number: int, name: str, description: str) -> str:
+    info = LineInfo.of(Interface(SERIAL, name, description))
+    return f"{0 if info.is_continued else number} {name} {info.is_shared} {info.protocol}"
 
 
 def wire_flow(interface: Interface, wire: Wire) -> Flow:

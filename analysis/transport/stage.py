@@ -45,7 +45,7 @@ class TransportStage:
         self.fragments = Fragments(warn)
         self.routes = Routes()
         self.networks = Networks(on_rename=self.routes.forget)
-        self.adapters = Adapters(usb_chips, warn)
+        self.adapters = Adapters(usb_chips, lookahead, warn)
         self.streams = Streams(lookahead, warn)
         self.stream_fields = StreamFields(warn) if needs.fields & STREAM_FIELDS.keys() else None
 
@@ -70,9 +70,9 @@ class TransportStage:
             return self.streams.read(frame, route.flow, segment)
         if route.cargo == "serial":
             return serial_deliveries(frame)
-        if route.cargo == "usb":
-            frame.carried, offset = self.adapters.read(frame)
-            return carried_deliveries(frame, frame.carried, offset) if frame.carried else ()
+        if route.cargo == "usb" and (carried := self.adapters.read(frame)):
+            frame.carried, at = carried, frame.payload.find(carried.data)
+            return carried_deliveries(frame, carried, frame.payload_span[0] + at if at >= 0 else -1)
         return ()
 
     def _walk(self, frame: Frame) -> Route:

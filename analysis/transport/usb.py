@@ -1,18 +1,27 @@
-"""The records of usbmon (Linux) and USBPcap (Windows)."""
+"""The records of usbmon (Linux), of USBPcap (Windows), and of sniffers in the cable."""
 
 import struct
 from typing import NamedTuple
 
-from devshark.analysis.frame import Frame
+from devshark.analysis.frame import LowerLayer
 
 from .links import link_types
 from .walk import Header, NotThisHeader, Walk, slot
 
 CONTROL, BULK = 2, 3
 IN = 0x80  # in an endpoint's address
+PACKET_LAYER = "usbll"
+PACKET_NAMES = {
+    0xE1: "OUT", 0x69: "IN", 0xA5: "SOF", 0x2D: "SETUP", 0xC3: "DATA0", 0x4B: "DATA1",
+    0x87: "DATA2", 0x0F: "MDATA", 0xD2: "ACK", 0x5A: "NAK", 0x1E: "STALL", 0x96: "NYET",
+    0x3C: "PRE", 0x78: "SPLIT", 0xB4: "PING",
+}  # fmt: skip
+DATA_PACKETS = (0xC3, 0x4B, 0x87, 0x0F)
 _TYPES = {0: "isochronous", 1: "interrupt", CONTROL: "control", BULK: "bulk"}
-_USBMON = struct.Struct("<QcBBBHcc16xI4x8s")
-_USBPCAP = struct.Struct("<HQ6xBHHBBI")
+# The statuses of a transfer that is only short, or that the host has withdrawn itself.
+_HARMLESS = (0, -2, -104, -108, -115, -121, 0x40000000, 0xC0010000, 0xC0020000)
+_USBMON = struct.Struct("<QcBBBHcc12xiI4x8s")
+_USBPCAP = struct.Struct("<HQI2xBHHBBI")
 
 
 class UsbTransfer(NamedTuple):
@@ -26,31 +35,39 @@ class UsbTransfer(NamedTuple):
     endpoint: int
     setup: bytes  # the eight bytes that begin a control transfer
     data: bytes
-    offset: int  # of the data in the frame
     is_cut: bool
+    status: int = 0  # of a completion; 0 if all went well
+    size: int = 0  # how many bytes a completion has moved, as far as it says
+
+    @property
+    def has_failed(self) -> bool:
+        return self.status not in _HARMLESS
+
+    @property
+    def status_text(self) -> str:
+        return f"USB status {self.status if self.status < 0 else hex(self.status)}"
 
 
-def transfer_in(frame: Frame) -> UsbTransfer:
-    start = frame.layers[-1].payload
-    data = frame.data[start:]
-    if frame.top_layer == "usbpcap":
-        _, identifier, info, bus, address, endpoint, kind, size = _USBPCAP.unpack_from(frame.data)
-        is_cut, setup = len(data) < size, b""
-        if kind == CONTROL and frame.data[_USBPCAP.size : start][:1] == b"\0":  # the setup stage
-            setup, data, start = data[:8], data[8:], start + 8
-        return UsbTransfer(
-            identifier, bool(info & 1), kind, bus, address, endpoint, setup, data, start, is_cut
+def transfer_in(record: bytes, layer: LowerLayer) -> UsbTransfer:
+    data = record[layer.payload :]
+    if layer.name == "usbpcap":
+        _, identifier, status, info, bus, address, endpoint, kind, size = _USBPCAP.unpack_from(
+            record
         )
-    identifier, event, kind, endpoint, address, bus, no_setup, _, size, setup = _USBMON.unpack_from(
-        frame.data
-    )
-    is_completion = event != b"S"
-    # Data to the device is in the request, and data from it in the completion.
-    is_cut = is_completion == bool(endpoint & IN) and event != b"E" and len(data) < size
-    setup = setup if no_setup == b"\0" else b""
-    return UsbTransfer(
-        identifier, is_completion, kind, bus, address, endpoint, setup, data, start, is_cut
-    )
+        is_completion, is_cut, setup = bool(info & 1), len(data) < size, b""
+        if kind == CONTROL and record[_USBPCAP.size : layer.payload][:1] == b"\0":  # its stage
+            setup, data = data[:8], data[8:]
+    else:
+        identifier, event, kind, endpoint, address, bus, no_setup, _, status, size, setup = (
+            _USBMON.unpack_from(record)
+        )
+        is_completion, size = event != b"S", 0 if event == b"E" else size
+        # Data to the device is in the request, and data from it in the completion.
+        is_cut = is_completion == bool(endpoint & IN) and len(data) < size
+        setup = setup if no_setup == b"\0" else b""
+    place = (bus, address, endpoint)
+    status = status if is_completion else 0
+    return UsbTransfer(identifier, is_completion, kind, *place, setup, data, is_cut, status, size)
 
 
 def _usbmon(size: int) -> Header:
@@ -76,8 +93,19 @@ def _usbpcap(walk: Walk) -> None:
     walk.take(size)
 
 
+def _packet(walk: Walk) -> None:
+    """Only a data packet has a payload, and its CRC is no part of that."""
+    if walk.byte(0) in DATA_PACKETS and walk.end >= 3:
+        walk.take(1, walk.end - 2)
+    else:
+        walk.take(min(len(walk.data), 4))
+
+
 # fmt: off
 USB_HEADERS = [
+    Header(PACKET_LAYER, "USB packet", "USB", _packet, link_types(288, 293, 294, 295), (
+        slot("usbll.pid", "Packet ID", 0, 1, hex=True, labels=PACKET_NAMES),
+    ), gives_way=True),
     _usbmon(48),
     _usbmon(64),
     Header("usbpcap", "USB", "USB", _usbpcap, link_types(249), (

@@ -10,7 +10,7 @@ from devshark.analysis.message import DecodedMessage
 from devshark.analysis.text import plural
 from devshark.analysis.transport.headers import HEADERS, header_values, protocol_column
 from devshark.analysis.transport.ip import TCP_FLAGS
-from devshark.analysis.transport.usb import USB_LAYERS
+from devshark.analysis.transport.usb import PACKET_LAYER, PACKET_NAMES, USB_LAYERS
 from devshark.capture.records import NOT_A_PACKET
 from devshark.dissectors.runtime.findings import NO_REPLY
 from devshark.dissectors.runtime.functions import quoted
@@ -84,6 +84,8 @@ def _serial_rows(frame: Frame) -> list[Row]:
     listed = [Row(*_addresses(frame), "Serial", _bytes_as_text(data)) for data in frame.unclaimed]
     if frame.carried and frame.carried.settings:
         listed.append(Row(*_addresses(frame), "Serial", f"Set {frame.carried.settings}"))
+    if frame.carried and (fault := frame.carried.failure or frame.carried.refusal):
+        listed.append(Row(*_addresses(frame), "Serial", fault[0].upper() + fault[1:]))
     return listed
 
 
@@ -149,6 +151,8 @@ def _describe(frame: Frame) -> tuple[str, str]:
         return header.column, _serial(frame, values)
     if frame.is_serial:
         return "Serial", "Part of a message" if frame.is_part else "Lost data"
+    if name == PACKET_LAYER:
+        return "USB", f"{PACKET_NAMES.get(values['pid'], 'Damaged packet')}, {size}"
     if name in USB_LAYERS:
         place = f"{values['bus_id']}.{values['device_address']}"
         return "USB", f"Device {place}, endpoint 0x{values['endpoint_address']:02x}, {size}"

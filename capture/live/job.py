@@ -76,17 +76,18 @@ class Tapping(NamedTuple):
             settings[name] = convert(text)
         return cls(ports, **others | settings, given=tuple(chosen))
 
+    def described(self, known: Mapping[str, object]) -> str:
+        """The line's settings for the log, as far as they are known."""
+        if len(known) == len(_SETTINGS):
+            return "{baud} {bytesize}{parity}{stopbits:g}".format_map(known)
+        named = " ".join(f"{name} {known[name]}" for name in _SETTINGS if name in known)
+        if self.link and "baud" not in known and len(known) == 3:
+            return "{bytesize}{parity}{stopbits:g} at the program's baud rate".format_map(known)
+        return f"{named} and the server's other settings" if named else "the server's settings"
+
     @property
-    def settings(self) -> str:
-        if (
-            all(port.lower().startswith("rfc2217://") for port in self.ports)
-            and len(self.given) < 4
-        ):
-            chosen = " ".join(f"{name} {getattr(self, name)}" for name in self.given)
-            return (
-                f"{chosen} and the server's other settings" if chosen else "the server's settings"
-            )
-        return f"{self.baud} {self.bytesize}{self.parity}{self.stopbits:g}"
+    def settings(self) -> dict[str, object]:
+        return {name: getattr(self, name) for name in _SETTINGS}
 
 
 _SETTINGS: dict[str, tuple[str, Callable[[str], object]]] = {

@@ -15,7 +15,7 @@ from serial.tools import list_ports
 
 from ..records import CaptureError
 from ..serial_records import LONGEST_READ
-from .job import Tapping
+from .job import Notify, Tapping
 from .remote import RemotePort, is_remote
 
 if sys.platform == "win32":
@@ -36,6 +36,7 @@ class Port(Protocol):
     """Its methods raise one of PORT_ERRORS if it is gone."""
 
     name: str
+    settings: dict[str, object]  # those that it is known to run with, named as in Tapping
 
     def read(self, patience: float) -> bytes:
         """What has come, or nothing after a short wait."""
@@ -50,9 +51,9 @@ class Port(Protocol):
     def close(self) -> None: ...
 
 
-def open_port(name: str, job: Tapping, baud: int) -> Port:
+def open_port(name: str, job: Tapping, baud: int, notify: Notify) -> Port:
     """Raises CaptureError."""
-    return RemotePort(name, job, baud) if is_remote(name) else LocalPort(name, job, baud)
+    return RemotePort(name, job, baud, notify) if is_remote(name) else LocalPort(name, job, baud)
 
 
 def serial_ports() -> list[tuple[str, str]]:
@@ -102,7 +103,7 @@ class LocalPort:
     """A device of this machine, or one of pyserial's other URLs."""
 
     def __init__(self, name: str, job: Tapping, baud: int) -> None:
-        self.name = name
+        self.name, self.settings = name, job.settings | {"baud": baud}
         try:
             self.serial = self._open(job, baud)
         except (*PORT_ERRORS, OverflowError) as error:
@@ -157,7 +158,7 @@ class LocalPort:
 
     def set_baud(self, baud: int) -> None:
         self.serial.flush()
-        self.serial.baudrate = baud
+        self.serial.baudrate = self.settings["baud"] = baud
 
     def lines(self) -> int | None:
         if self.has_lines:

@@ -92,7 +92,7 @@ class Files:
     def _note(self) -> None:
         self.dropped_noted = sum(each.drops.total for each in self.interfaces)
         for interface in self.interfaces:
-            dropped = interface.drops.total - self.dropped_before[interface]
+            dropped = interface.drops.total - self.dropped_before.get(interface, 0)
             received = self.received[interface] + dropped
             self.writer.write_statistics(interface, time.time_ns(), received, dropped)
 

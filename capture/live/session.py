@@ -35,8 +35,7 @@ class Session:
             raise CaptureError(self.close().error)
         self.interfaces: list[Interface] = first.interfaces
         self.name = ", ".join(interface.name for interface in self.interfaces)
-        for notice in first.notices:
-            notify(notice)
+        self.first_notices = first.notices  # they wait, because a UI may yet cover the terminal
 
     def _tell(self, data: bytes) -> None:
         with suppress(OSError, ValueError):
@@ -64,6 +63,8 @@ class Session:
 
     def batches(self) -> Batches:
         """Until the capture ends. There is an empty batch a few times a second while it is idle."""
+        while self.first_notices:
+            self.notify(self.first_notices.pop(0))
         while not self.is_abandoned:
             try:
                 update = self.updates.get(timeout=0.1)
@@ -73,6 +74,7 @@ class Session:
                 return
             for notice in update.notices:
                 self.notify(notice)
+            self.interfaces += update.interfaces[len(self.interfaces) :]
             for ours, theirs in zip(self.interfaces, update.interfaces, strict=False):
                 ours.drops.by_interface = theirs.drops.by_interface
             batch = Resumed(

@@ -3,12 +3,13 @@
 import sys
 import threading
 import time
-from collections.abc import Callable
-from contextlib import ExitStack
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING
 
-from ..records import CaptureError, Record
+from ..records import CaptureError, Interface, Record
 from ..serial_records import (
     DATA_LOST,
     DEVICE_WIRE,
@@ -31,11 +32,9 @@ _LINES_PERIOD = 0.02
 class Tap:
     def __init__(self, job: Tapping, notify: Notify) -> None:
         self.job, self.notify, self.baud = job, notify, job.baud
-        is_shared = len(job.ports) == 1 and not job.link
-        self.interface = LineInfo(job.settings, is_shared, job.protocol).interface(
-            " + ".join(job.ports)
-        )
-        self.interfaces, self.gaps = [self.interface], 0
+        self.interfaces: list[Interface] = []  # one for each set of settings that the line has had
+        self.by_settings: dict[str, Interface] = {}
+        self.gaps = 0
         self.records: list[Record] = []
         self.lock, self.stopping = threading.Lock(), threading.Event()
         self.levels = dict.fromkeys((HOST_WIRE, DEVICE_WIRE), 0)
@@ -45,21 +44,43 @@ class Tap:
             raise CaptureError("--proxy needs a pty, which Windows does not have")
         with ExitStack() as undo:
             for wire, name in zip((DEVICE_WIRE, HOST_WIRE), reversed(job.ports), strict=False):
-                self.ports[wire] = port = open_port(name, job, job.baud)
+                self.ports[wire] = port = open_port(name, job, job.baud, notify)
                 undo.callback(port.close)
             if job.link:
                 from . import proxy
 
                 self.pty = proxy.Pty(job.link, job.baud)
+                notify(
+                    "set your program to 8 data bits and no parity, as a pty takes nothing else; "
+                    "--bytesize and --parity set the real port"
+                )
             undo.pop_all()
+        # Until a proxy's program says something, the rate is only the default.
+        self.knows_rate = not job.link or "baud" in job.given
+        self.interface = self._interface()
         work: list[Callable[[], None]] = [partial(self.listen, wire) for wire in self.ports]
         work += [partial(self.forward, self.pty)] if self.pty else []
         self.threads = [threading.Thread(target=task, daemon=True) for task in work]
         for thread in self.threads:
             thread.start()
 
+    def _interface(self) -> Interface:
+        port, job = self.ports[DEVICE_WIRE], self.job
+        if port is None:
+            return self.interface
+        known = {n: value for n, value in port.settings.items() if n != "baud" or self.knows_rate}
+        if (settings := job.described(known)) not in self.by_settings:
+            is_shared, number = len(job.ports) == 1 and not job.link, len(self.interfaces)
+            info = LineInfo(settings, is_shared, job.protocol, is_continued=number > 0)
+            interface = replace(info.interface(" + ".join(job.ports)), number=number)
+            self.by_settings[settings] = interface
+            self.interfaces.append(interface)
+        return self.by_settings[settings]
+
     def log(self, event: int, data: bytes = b"") -> None:
         with self.lock:  # the time is taken inside, so that the log is in order
+            self.knows_rate = self.knows_rate or bool(data)
+            self.interface = self._interface()
             lines = self.levels[HOST_WIRE] | self.levels[DEVICE_WIRE]
             self.records.append(serial_record(self.interface, precise_time(), event, data, lines))
 
@@ -76,7 +97,7 @@ class Tap:
                 self.notify(f"{port.name} is gone; waiting for it to come back")
             while not self.ports[wire] and not self.stopping.wait(_RETRY):
                 try:
-                    self.ports[wire] = open_port(port.name, self.job, self.baud)
+                    self.ports[wire] = open_port(port.name, self.job, self.baud, self.notify)
                     self.notify(f"{port.name} is back")
                 except CaptureError:
                     pass
@@ -103,19 +124,25 @@ class Tap:
         seen = pty.baud()
         while not self.stopping.is_set():
             data, port = pty.read(), self.ports[DEVICE_WIRE]
-            if data:
-                self.log(HOST_WIRE, data)
-            try:
-                # Before the bytes go: the program may have set the rate just before it wrote them.
-                if (rate := pty.baud()) != seen and rate:
-                    self.baud = seen = rate
+            # Before the bytes go: the program may have set the rate just before it wrote them.
+            if (rate := pty.baud()) != seen and rate:
+                self.baud = seen = rate
+                with self._passing_on():
                     if port:
                         port.set_baud(rate)
                     self.notify(f"the program set {rate} baud")
-                if port and data:
-                    port.write(data)
-            except (*PORT_ERRORS, TypeError) as error:  # TypeError: it was closed meanwhile
-                self.notify(f"cannot pass on what the program sent: {error}")
+            if data:
+                self.log(HOST_WIRE, data)
+                with self._passing_on():
+                    if port:
+                        port.write(data)
+
+    @contextmanager
+    def _passing_on(self) -> Iterator[None]:
+        try:
+            yield
+        except (*PORT_ERRORS, TypeError) as error:  # TypeError: it was closed meanwhile
+            self.notify(f"cannot pass on what the program sent: {error}")
 
     def read(self, timeout: float) -> list[Record]:
         time.sleep(timeout)

@@ -21,7 +21,7 @@ from tests.capture.test_live import finish, namespace  # noqa: F401
 from tests.conftest import missing
 from tests.dissectors.test_ps2000a import frame
 from tests.live_support import Wire, capturing, wait_until
-from tests.support import ANALYZE, output, run
+from tests.support import ANALYZE, field_flags, output, run, tshark_output
 
 
 @pytest.fixture
@@ -142,6 +142,50 @@ def test_a_device_server_keeps_all_but_the_settings_that_are_given(scheme, flags
     thread.join(20)
     assert (port.baudrate, port.bytesize, port.parity) == line and port.dtr and port.rts
     assert (received, purged, logged(tmp_path / "log", 2)) == ([], [], banner)
+
+
+def descriptions(tshark, path):
+    """Those of the interfaces that have data."""
+    flags = ["-Y", "frame.len > 12", *field_flags(["frame.interface_description"])]
+    return tshark_output(tshark, path, *flags).splitlines()
+
+
+def test_the_log_has_the_rate_that_the_program_set(wire, tmp_path, tshark):
+    link, log = tmp_path / "link", tmp_path / "log"
+    with capturing("tap", wire.path, "--proxy", link, "-w", log, "-q") as process:
+        with serial.Serial(str(link), 9600, timeout=10) as program:
+            program.write(b"c 0\r")
+            assert wire.read(4) == b"c 0\r"
+            program.baudrate = 19200
+            wait_until(lambda: termios.tcgetattr(wire.slave)[4] == termios.B19200)
+            wire.write(b"701 OK\r\n")
+            assert program.read(8)
+        finish(process)
+    assert descriptions(tshark, log) == ["9600 8N1, continued", "19200 8N1, continued"]
+    assert b"115200" not in log.read_bytes()
+    assert output("pcap", log, "-e", "eztcp.response_to").split() == ["1"]  # it is still one line
+
+
+@pytest.mark.parametrize(
+    ("answer", "description", "data"),
+    [
+        ("fffd2c fffa2c65 0001c200 fff0", "baud 115200 and the server's other", b"a\r\0b"),
+        ("fffe2c", "the server's settings", b"a\r\0b"),
+        ("fffe2c fffc00", "the server's settings", b"a\rb"),
+    ],
+)
+def test_the_log_has_what_the_server_answers(tmp_path, tshark, answer, description, data):
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        url, log = f"rfc2217://127.0.0.1:{server.getsockname()[1]}", tmp_path / "log"
+        with (
+            capturing("tap", url, "--baud", 250000, "-w", log) as process,
+            server.accept()[0] as peer,
+        ):
+            peer.sendall(bytes.fromhex(answer) + b"a\r\0b")
+            wait_until(lambda: data in log.read_bytes())
+            finish(process)
+    assert descriptions(tshark, log)[0].startswith(description) and logged(log, 2) == data
+    assert b"250000" not in log.read_bytes()
 
 
 SERVER = """
