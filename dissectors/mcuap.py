@@ -36,6 +36,7 @@ from .toolkit import (
     peek,
     phrase,
     remaining,
+    request,
     this,
     when,
 )
@@ -292,7 +293,8 @@ class Object(Layer):
 class Connect(Layer):
     """A CONT carries a password, but the data sheet does not say where.
 
-    Nor does it for the table that RDPR reads, or for an unknown command.
+    Nor does it for the table that RDPR reads, for an unknown command, or for data whose object
+    has no name.
     """
 
     fields_desc = [
@@ -401,7 +403,11 @@ bind_when(MCUap, PasswordSet, _sets_password)
 bind_when(MCUap, LoadTable, (this.cmd == WRPR) & _is_down)
 bind_when(MCUap, TableLoaded, this.cmd == WRPR)
 bind_when(MCUap, PasswordRead, (this.cmd == READ) & begins(_any_case + "\0"))
-bind_when(MCUap, Connect, (_is_down & (this.cmd == CONT)) | (_is_up & (this.cmd == RDPR)))
+bind_when(MCUap, Connect, (this.cmd == CONT) | (_is_up & (this.cmd == RDPR)))
+# A user's object begins with a letter. The chip's own, such as its password, begin with $.
+_is_asked_for = known(request.object) & (request.object >= "A")
+_has_value = (_is_down & (this.cmd == WRIT)) | (_is_up & (this.cmd == READ) & ~_is_asked_for)
+bind_when(MCUap, Connect, begins("\0.") & _has_value)
 bind_when(MCUap, Connect, ~this.cmd.isin(COMMANDS))
 bind_when(MCUap, Object)
 bind_top_down(MCUap, SetPassword, cmd=WRIT)

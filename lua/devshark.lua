@@ -6623,7 +6623,7 @@ do
         if fn.length(v.data) ~= 0 then
             if m.has_fields then m:show(field.data, v.data) end
         end
-        m:summarize("RS-232 data, " .. fn.str(fn.length(v.data)) .. " bytes: " .. fn.str(fn.quoted(v.data, 48)))
+        m:summarize("RS-232 data, " .. fn.str(fn.length(v.data)) .. " bytes")
     end
 
     plugin.register({
@@ -8240,6 +8240,7 @@ do
         if m:remaining() >= 1 then
             v.object__raw = m:terminated("object", "\000")
             v.object = fn.c_text(v.object__raw)
+            m:keep("object", v.object)
             if fn.length(v.object) ~= 0 then
                 if m.has_fields then m:show(field.object, v.object) end
             end
@@ -8253,6 +8254,7 @@ do
     function layer.SetPassword(m, v)
         v.object__raw = m:terminated("object", "\000")
         v.object = fn.c_text(v.object__raw)
+        m:keep("object", v.object)
         if fn.length(v.object) ~= 0 then
             if m.has_fields then m:show(field.object_2, v.object) end
         end
@@ -8279,6 +8281,7 @@ do
     function layer.PasswordSet(m, v)
         v.object__raw = m:terminated("object", "\000")
         v.object = fn.c_text(v.object__raw)
+        m:keep("object", v.object)
         if fn.length(v.object) ~= 0 then
             if m.has_fields then m:show(field.object_2, v.object) end
         end
@@ -8338,6 +8341,7 @@ do
     function layer.PasswordRead(m, v)
         v.object__raw = m:terminated("object", "\000")
         v.object = fn.c_text(v.object__raw)
+        m:keep("object", v.object)
         if fn.length(v.object) ~= 0 then
             if m.has_fields then m:show(field.object_2, v.object) end
         end
@@ -8358,6 +8362,7 @@ do
         if m:remaining() >= 1 then
             v.object__raw = m:terminated("object", "\000")
             v.object = fn.c_text(v.object__raw)
+            m:keep("object", v.object)
             if fn.length(v.object) ~= 0 then
                 if m.has_fields then m:show(field.object_2, v.object) end
             end
@@ -8469,7 +8474,9 @@ do
                     layer.TableLoaded(m, v)
                 elseif (v.cmd == 0) and m:begins("[$$][Ss][Uu][Pp][Ee][Rr][__][Pp][Ww]\000") then
                     layer.PasswordRead(m, v)
-                elseif ((v.up == 0) and (v.cmd == 31)) or ((v.up == 1) and (v.cmd == 2)) then
+                elseif (v.cmd == 31) or ((v.up == 1) and (v.cmd == 2)) then
+                    layer.Connect(m, v)
+                elseif m:begins("\000.") and (((v.up == 0) and (v.cmd == 1)) or (((v.up == 1) and (v.cmd == 0)) and (not ((m:requested("object", 0) ~= nil) and (m:requested("object", 0) >= "A"))))) then
                     layer.Connect(m, v)
                 elseif not T[4][v.cmd] then
                     layer.Connect(m, v)

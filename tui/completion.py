@@ -6,10 +6,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
-from lark import Token, Tree
-
 from devshark.analysis.filters.catalog import Catalog
-from devshark.analysis.filters.syntax import FilterError, parse
+from devshark.analysis.filters.secrets import may_hold_secret
 from devshark.analysis.folders import former_state_folder, state_folder
 from devshark.capture.outputs import save_file
 from devshark.capture.records import CaptureError
@@ -40,22 +38,6 @@ def complete(before_cursor: str, catalog: Catalog) -> Completion:
     return Completion(
         len(before_cursor) - len(word), sorted(names, key=lambda name: name.count("."))
     )
-
-
-def may_hold_secret(text: str, catalog: Catalog) -> bool:
-    """Whether the filter looks into a password, a comment or raw bytes."""
-    try:
-        tree = parse(text)
-    except FilterError:
-        return True
-    for node in tree.iter_subtrees() if isinstance(tree, Tree) else ():
-        for name in node.children:
-            if isinstance(name, Token) and (entry := catalog.entries.get(name)):
-                kind = entry.field.kind
-                is_raw = kind == "bytes" or (kind == "protocol" and node.data != "presence")
-                if entry.field.secrecy or is_raw or name == "frame.comment":
-                    return True
-    return False
 
 
 class FilterHistory:

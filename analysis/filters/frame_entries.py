@@ -8,7 +8,7 @@ from devshark.analysis.text import local_time, printable
 from devshark.analysis.transport.headers import HEADERS
 from devshark.analysis.transport.stream_fields import STREAM_FIELDS
 from devshark.analysis.transport.walk import Slot
-from devshark.analysis.views.detail import frame_comments
+from devshark.analysis.views.detail import COMMENT, frame_comments
 from devshark.analysis.views.rows import frame_row
 from devshark.analysis.views.services import SERVICES, service_of
 from devshark.capture.records import Annotations
@@ -65,7 +65,7 @@ def frame_entries() -> list[Entry]:
             text_of("description"),
             True,
         ),
-        Entry(Field("frame.comment", "Comment", "text"), frame_comments, True),
+        Entry(COMMENT, frame_comments, True),
         Entry(
             Field("frame.packet_flags", "Packet flags", "uint", 4, hex=True),
             annotation(lambda found: found.flags),

@@ -14,7 +14,7 @@ from devshark.dissectors.compiler.loaded import LoadedProtocol
 from devshark.dissectors.compiler.needs import Needs
 from devshark.dissectors.compiler.reader.names import Prefixes, extra_field, filter_name
 from devshark.dissectors.compiler.reader.roots import Class, Root, is_layer, reachable
-from devshark.dissectors.compiler.reader.rules import summary_fields
+from devshark.dissectors.compiler.reader.rules import is_secret, summary_fields
 from devshark.dissectors.compiler.reader.shapes import is_binary, is_hex, labels_of, text_function
 from devshark.dissectors.compiler.reference.dissection import (
     OTHER_BYTES,
@@ -33,7 +33,7 @@ from devshark.dissectors.runtime.decoding import (
     Values,
     no_request,
 )
-from devshark.dissectors.runtime.definitions import Field, Kind, Value
+from devshark.dissectors.runtime.definitions import Field, Kind, Secrecy, Value
 from devshark.dissectors.runtime.findings import CUT_SHORT, MALFORMED
 from devshark.dissectors.runtime.functions import FUNCTIONS
 from devshark.dissectors.runtime.tree import Item
@@ -189,4 +189,6 @@ def _define(prefix: str, cls: Class, outer: ScapyField) -> Field:
     )
     if kind in ("uint", "int"):
         definition = definition._replace(hex=is_hex(field), labels=labels_of(field))
-    return definition._replace(secrecy=info.look.secrecy) if info else definition
+    if info and info.look.secrecy is not None:
+        return definition._replace(secrecy=info.look.secrecy)
+    return definition._replace(secrecy=Secrecy.POSSIBLE if is_secret(outer) else Secrecy.NONE)

@@ -5,9 +5,12 @@ from zlib import crc32
 from devshark.analysis.frame import Frame, LowerLayer
 from devshark.analysis.transport.ip import IP_ADDRESSES
 from devshark.analysis.transport.tunnels import GRE_HAS_CHECKSUM
+from devshark.analysis.transport.usb import PACKET_LAYER
 from devshark.analysis.transport.walk import word
 from devshark.dissectors.runtime.checksums import rfc1071
+from devshark.dissectors.runtime.crc import Crc
 
+_USB_CRC = Crc(16, 0x8005, 0xFFFF, True, True, 0xFFFF)
 # Each layer's number in IP's pseudo-header (0 if it has none), and the place of its checksum.
 _CHECKSUMS = {"tcp": (6, 16), "udp": (17, 6), "icmp": (0, 2), "icmpv6": (58, 2)}
 
@@ -19,6 +22,8 @@ def with_checksums(frame: Frame, data: bytes) -> bytes:
     for place in reversed(range(len(frame.layers))):
         if frame.layers[place].name == "gre":
             data = _mended_gre(data, frame.layers[place])
+        elif frame.layers[place].name == PACKET_LAYER:
+            data = data[:-2] + _USB_CRC(data[1:-2]).to_bytes(2, "little")
         elif frame.layers[place].name in _CHECKSUMS:
             ip = next(layer for layer in frame.layers[place::-1] if layer.name in IP_ADDRESSES)
             data = _mended(data, frame.layers[place], data[ip.start :][IP_ADDRESSES[ip.name]])

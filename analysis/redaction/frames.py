@@ -65,6 +65,8 @@ class Redaction:
         # Every copy of a packet has to be decoded.
         setup = dataclasses.replace(setup, finds_duplicates=False, split=None)
         self.secretive, self.drops_unknown, self.warn = secretive, drops_unknown, warn
+        hidden = (one.secret_names for one in setup.protocols if one not in secretive)
+        self.needs = FINDINGS_ONLY._replace(fields=frozenset().union(*hidden))
         ports = _SerialPorts(setup)
         self._load(batches, setup, ports.add)
         if rules := list(ports.rules):
@@ -80,7 +82,7 @@ class Redaction:
         self.in_doubt: list[range] = []  # the frames that it cannot vouch for
 
     def _frames(self) -> Iterator[Frame]:
-        return (frame for frames in self.store.frames(FINDINGS_ONLY) for frame in frames)
+        return (frame for frames in self.store.frames(self.needs) for frame in frames)
 
     def _load(self, batches: Batches, setup: Setup, look: Callable[[Frame], None]) -> None:
         """Analyze and store the frames, and learn their secrets. An earlier load is forgotten."""
@@ -98,14 +100,14 @@ class Redaction:
 
     def records(self) -> Iterator[list[Record]]:
         datagrams = self._datagrams()
-        for frames in self.store.frames(FINDINGS_ONLY):
+        for frames in self.store.frames(self.needs):
             yield [self._record(frame, datagrams) for frame in frames]
 
     def _datagrams(self) -> dict[int, tuple[bytes, bool]]:
         """For the frame of each fragment: its datagram as redacted, if that was put together."""
         datagrams = {}
         for last in self.datagram_ends:
-            if frame := self.store.frame(last, FINDINGS_ONLY):
+            if frame := self.store.frame(last, self.needs):
                 new, is_vouched_for = self._with_payload(frame)
                 name = _fragment_name(frame.record)
                 for number, record in [*frame.earlier, (frame.number, frame.record)]:

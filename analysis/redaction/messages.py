@@ -6,20 +6,29 @@ from functools import cache
 from devshark.analysis.frame import Frame
 from devshark.analysis.message import DecodedMessage
 from devshark.analysis.protocols.tree import message_tree, public_fields
+from devshark.dissectors.compiler.framings import Chunks, Lines
 from devshark.dissectors.compiler.loaded import LoadedProtocol
 from devshark.dissectors.runtime.checksums import checksum_of
 from devshark.dissectors.runtime.codings import Hex, Stuffed
-from devshark.dissectors.runtime.definitions import Secrecy
 from devshark.dissectors.runtime.delimiting import Flagged
 from devshark.dissectors.runtime.findings import CUT_SHORT, MALFORMED, is_damaged
+from devshark.dissectors.runtime.secrecy import holds_secret
 from devshark.dissectors.runtime.tree import Buffer, Item
 
 from .search import Search
+from .streams import with_same_escapes
+
+_MOST_FILLINGS = 8192
 
 
 @cache
 def has_secrets(protocol: LoadedProtocol) -> bool:
-    return any(field.secrecy is Secrecy.CERTAIN for field in protocol.fields)
+    return holds_secret(protocol.fields) and not is_opaque(protocol)
+
+
+def is_opaque(protocol: LoadedProtocol) -> bool:
+    """A port that passes on a serial line's bytes, whatever they are."""
+    return isinstance(protocol.layout.framing, Chunks) and not protocol.layout.is_plugin
 
 
 def _bytes_of(item: Item) -> bytes:
@@ -33,21 +42,40 @@ def _is_garbled(item: Item) -> bool:
 
 
 def redacted(frame: Frame, message: DecodedMessage, search: Search) -> bytes:
-    root, has_checksum = message_tree(frame, message), message.protocol.has_checksum
-    items = [item for _, item in root.walk()]
+    """The message in as many bytes as before, also where its carrier sends some values as two."""
+    items = [item for _, item in message_tree(frame, message).walk()]
+    escaped = frame.carried.escaped if frame.carried else b""
+    # Only the new checksum can spoil that. Then another filling of a secret gives another one.
+    for filling in range(_MOST_FILLINGS if escaped and message.protocol.has_checksum else 1):
+        new = _redacted(message, items, search, escaped, filling)
+        if new == with_same_escapes(message.data, new, escaped):
+            break
+    return new
+
+
+def _redacted(
+    message: DecodedMessage, items: list[Item], search: Search, escaped: bytes, filling: int
+) -> bytes:
+    has_checksum = message.protocol.has_checksum
     # Also one that is empty: its first coded byte was damaged, and the others remain.
     buffers = list({id(item.buffer): item.buffer for item in items if item.buffer}.values())
     edits = {id(buffer): bytearray(buffer.data) for buffer in buffers}
-    heading = public_fields(message) if is_damaged(message.findings) else None
+    is_doubtful = is_damaged(message.findings) and has_secrets(message.protocol)
+    heading = public_fields(message) if is_doubtful else None
     for item in items[1:]:
         if not (item.buffer and item.definition and (edit := edits.get(id(item.buffer)))):
             continue
         if item.finding in (MALFORMED, CUT_SHORT):  # the rest may be that of a secret
-            _wipe(edit, item.start, len(edit), item.buffer)
+            if has_secrets(message.protocol):
+                _wipe(edit, item.start, len(edit), item.buffer)
         elif item.finding or item.derived:
             continue
         elif item.definition.secrecy:
-            edit[item.start : item.end] = _blank(item)
+            edit[item.start : item.end] = _blank(
+                item, isinstance(message.protocol.layout.framing, Lines)
+            )
+            if filling and item.end - item.start >= 2:
+                edit[item.start : item.start + 2] = bytes(33 + n for n in divmod(filling, 94))
             if not has_checksum and _is_garbled(item):
                 edit[item.end + 1 :] = bytes(len(edit[item.end + 1 :]))
         elif heading is not None and item.definition.name not in heading:
@@ -56,6 +84,8 @@ def redacted(frame: Frame, message: DecodedMessage, search: Search) -> bytes:
             edit[item.start : item.end] = search.wipe_copies(bytes(edit[item.start : item.end]))
     for buffer in reversed(buffers):  # the innermost first
         edit = edits[id(buffer)]
+        if buffer is buffers[-1] and not isinstance(buffer.coding, Hex):
+            edit[:] = with_same_escapes(buffer.data, bytes(edit), escaped)
         if isinstance(buffer.coding, Stuffed):  # a doubled byte cannot go without moving the others
             escape = buffer.coding.start[0]
             in_checksum = {
@@ -76,10 +106,12 @@ def redacted(frame: Frame, message: DecodedMessage, search: Search) -> bytes:
     return new if has_checksum else search.wipe_copies(new)
 
 
-def _blank(item: Item) -> bytes:
+def _blank(item: Item, is_in_text: bool) -> bytes:
     """Eight Xs, so that the length is hidden too but the value is still valid."""
     assert item.definition
     data = _bytes_of(item)
+    if is_in_text and item.buffer and not item.buffer.coding and item.definition.kind == "bytes":
+        return re.sub(rb"[^ ]", b"X", data)  # zeros would make it no line of text
     if item.definition.kind != "text" or not any(data):
         return bytes(len(data))
     if item.definition.size:

@@ -10,12 +10,18 @@ from devshark.analysis.message import DecodedMessage
 from devshark.analysis.protocols.setup import Setup
 from devshark.analysis.transport.quotes import quote_in
 from devshark.analysis.transport.serial import line_name
-from devshark.dissectors.compiler.framings import Chunks
 
 from .borders import Borders
-from .messages import has_secrets, redacted
+from .messages import has_secrets, is_opaque, redacted
 from .search import Search
-from .streams import WholeStream, stream_name, wiped_line
+from .streams import (
+    WholeStream,
+    put_back,
+    stream_name,
+    wiped_line,
+    with_same_escapes,
+    without_long_commands,
+)
 
 _UDP_HEADER = 8
 
@@ -36,6 +42,7 @@ class Payloads:
         self.decoded_lines: set[object] = set()
         self.serial_lines: set[object] = set()  # also those that TCP carries
         self.has_tcp = False
+        self.without_secrets: set[str] = set()  # the names of such protocols, if they are decoded
         self.borders = Borders(search)
         self.of_streams: dict[int, Payload] = {}
 
@@ -46,7 +53,7 @@ class Payloads:
 
     def learn(self, frame: Frame) -> None:
         self.has_tcp = self.has_tcp or frame.top_layer == "tcp"
-        if frame.is_serial or any(map(_is_opaque, frame.messages)):
+        if frame.is_serial or any(is_opaque(message.protocol) for message in frame.messages):
             self.serial_lines.add(_line(frame))
         for message in filter(_is_understood, frame.messages):
             self.decoded_lines.add(_line(frame))
@@ -55,6 +62,8 @@ class Payloads:
             if message.protocol in self.secretive:
                 self.secret_lines.add(_line(frame))
                 self.search.learn(frame, message)
+            else:
+                self.without_secrets.add(message.protocol.name)
 
     def _read_streams(self, frames: Iterator[Frame]) -> None:
         streams: dict[object, WholeStream] = defaultdict(WholeStream)
@@ -81,19 +90,25 @@ class Payloads:
             self._redact_stream(stream, lines.get(name))
 
     def _redact_stream(self, stream: WholeStream, line: object) -> None:
-        old, places = stream.joined()
+        whole, places = stream.joined()
+        spans = stream.line_spans(whole, places)
+        old = b"".join(whole[start:end] for start, end in spans)
         is_strict = self.drops or line in self.secret_lines
         rest = wiped_line(old) if is_strict else self.search.wipe(old, line in self.serial_lines)
         new, is_outside = stream.with_messages(old, rest)
+        carrier = without_long_commands(whole) if is_strict else self.search.wipe_copies(whole)
+        new = put_back(with_same_escapes(old, new, stream.escaped), spans, carrier)
+        outside = put_back(bytes(is_outside), spans, bytes(len(whole)))
         for number, place in places.items():
-            self.of_streams[number] = Payload(new[place], is_strict or not any(is_outside[place]))
+            self.of_streams[number] = Payload(new[place], is_strict or not any(outside[place]))
 
     def _message(self, frame: Frame, message: DecodedMessage) -> bytes:
         if message.protocol in self.secretive:
             return redacted(frame, message, self.search)
         if frame.is_serial and message.protocol.is_per_record:  # any bytes can pass for one
             return self.search.wipe(message.data, is_serial=True)
-        if self.search.wipe_copies(message.data) == message.data:
+        has_hidden_field = any(map(message.values, message.protocol.secret_names))
+        if not has_hidden_field and self.search.wipe_copies(message.data) == message.data:
             return message.data
         return self.search.wipe_copies(redacted(frame, message, self.search))
 
@@ -105,6 +120,15 @@ class Payloads:
         return is_on_port or flow.conversation in self.secret_lines
 
     def of(self, frame: Frame) -> Payload:
+        new, is_vouched_for = self._of(frame)
+        if not frame.framing:
+            return Payload(new, is_vouched_for)
+        old = frame.payload
+        framing = b"".join(old[start:end] for start, end in frame.framing)
+        kept = put_back(framing, list(frame.framing), new)
+        return Payload(kept, is_vouched_for or framing == old)
+
+    def _of(self, frame: Frame) -> Payload:
         old = frame.payload
         if frame.number in self.of_streams:
             return self.of_streams[frame.number]
@@ -119,13 +143,8 @@ class Payloads:
         return Payload(self.borders.apply(frame.number, self.search.wipe(old)), False)
 
 
-def _is_opaque(message: DecodedMessage) -> bool:
-    """A port that passes on a serial line's bytes, whatever they are."""
-    return isinstance(message.protocol.layout.framing, Chunks)
-
-
 def _is_understood(message: DecodedMessage) -> bool:
-    return not (message.is_gap or _is_opaque(message))
+    return not (message.is_gap or is_opaque(message.protocol))
 
 
 def _line(frame: Frame) -> object:

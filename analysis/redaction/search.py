@@ -5,16 +5,16 @@ from collections.abc import Iterator, Sequence
 from functools import cache
 
 from devshark.analysis import limits
-from devshark.analysis.frame import Frame
+from devshark.analysis.frame import Frame, Span
 from devshark.analysis.limits import Warn
 from devshark.analysis.message import DecodedMessage
 from devshark.analysis.protocols.tree import message_tree
 from devshark.dissectors.compiler.ir import Decoded, every_step
 from devshark.dissectors.compiler.loaded import LoadedProtocol
 from devshark.dissectors.runtime.codings import Hex, Stuffed
-from devshark.dissectors.runtime.definitions import Secrecy
+from devshark.dissectors.runtime.definitions import Field, Secrecy
+from devshark.dissectors.runtime.secrecy import is_named_as_secret
 
-Span = tuple[int, int]
 _PIECE, _SHORTEST = 5, 4  # bytes; anything shorter would match by chance
 _HEX_RUN = re.compile(rb"[0-9A-Fa-f][0-9A-Fa-f :]{7,}")
 _SPACED_HEX = rb"((?:[0-9A-Fa-f]{2} ){3,}[0-9A-Fa-f]{2})"
@@ -39,7 +39,7 @@ class Search:
         for _, item in message_tree(frame, message).walk():
             field = item.definition
             data = item.buffer.data[item.start : item.end] if item.buffer else b""
-            if field and field.secrecy is Secrecy.CERTAIN and any(data):
+            if field and _is_password(field) and any(data):
                 self.fields += 1
                 self._add(data.partition(b"\0")[0] if field.kind == "text" else data)
 
@@ -70,6 +70,11 @@ class Search:
             digits = run[0].translate(None, b" :").decode().lower()
             if any(piece.hex() in digits for piece in self.pieces):
                 yield run.span()
+
+
+def _is_password(field: Field) -> bool:
+    """Other fields that may hold one are long and varied, and would match all manner of bytes."""
+    return field.secrecy is Secrecy.CERTAIN or bool(field.secrecy and is_named_as_secret(field))
 
 
 @cache

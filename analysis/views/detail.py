@@ -8,7 +8,7 @@ from devshark.analysis.protocols.tree import message_tree
 from devshark.analysis.text import local_time, plural, printable
 from devshark.analysis.transport.stream_fields import STREAM_FIELDS
 from devshark.capture.records import SERIAL
-from devshark.dissectors.runtime.definitions import Field, Value
+from devshark.dissectors.runtime.definitions import Field, Secrecy, Value
 from devshark.dissectors.runtime.functions import escaped
 from devshark.dissectors.runtime.tree import Buffer, Item, Place, SharedItem
 
@@ -22,7 +22,7 @@ _LENGTH = Field("frame.len", "Length on the wire", "uint", unit="bytes")
 _CAPTURED = Field("frame.cap_len", "Length captured", "uint", unit="bytes")
 _INTERFACE = Field("frame.interface_name", "Interface", "text")
 _DESCRIPTION = Field("frame.interface_description", "Description", "text")
-_COMMENT = Field("frame.comment", "Comment", "text")
+COMMENT = Field("frame.comment", "Comment", "text", secrecy=Secrecy.POSSIBLE)
 _DUPLICATE_OF = Field("capture.duplicate_of", "Copy of frame", "frame")
 
 
@@ -103,7 +103,7 @@ def _frame_item(frame: Frame, buffer: Buffer) -> Item:
         *_record_items(length, len(data), interface.name, interface.description),
     ]
     if annotations:
-        children += [_item(_COMMENT, text) for text in frame_comments(frame) if text]
+        children += [_item(COMMENT, text) for text in frame_comments(frame) if text]
     if frame.duplicate_of:
         children.append(_item(_DUPLICATE_OF, frame.duplicate_of))
     title = f"Frame {frame.number}: {plural(frame.length, 'byte')}"

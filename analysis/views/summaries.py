@@ -160,7 +160,11 @@ def _lldp_id(value: bytes, mac: int, address: int) -> str:
 
 
 def http(data: bytes) -> str | None:
-    """The first line. What follows a `?` is left out, because it often has a password."""
+    """The first line, without the parts of a URL that often have a password."""
     if match := _HTTP_LINE.match(data, 0, 4096):
-        return re.sub(r"\?\S+", "?…", match[0].decode()).rstrip()[:200]
+        line = match[0].decode()
+        if not line.startswith("HTTP/"):
+            line = re.sub(r" (\w+://)?[^\s/]\S*@", r" \1…@", line)  # the user
+            line = re.sub(r"([?;#&=])\S+", r"\1…", line)
+        return line.rstrip()[:200]
     return None

@@ -44,6 +44,8 @@ def command(options: Options, source: str, target: str, drop_unknown: bool) -> N
     changed = f"{redaction.changed} of {plural(writer.count, 'frame')} changed"
     secrets = "password or key" if redaction.search.fields == 1 else "passwords and keys"
     tell(f"{redaction.search.fields} {secrets} overwritten; {changed}")
+    if names := sorted(redaction.payloads.without_secrets):
+        complain(f"no secret is known in {', '.join(names)}, so the data of those messages is kept")
     if redaction.in_doubt:
         count = plural(sum(map(len, redaction.in_doubt)), "frame")
         complain(

@@ -13,6 +13,7 @@ import orjson
 
 from devshark.analysis.diagnosis.diagnosis import Diagnosis
 from devshark.analysis.errors import UsageError
+from devshark.analysis.filters.secrets import repeatable
 from devshark.analysis.frame import Frame
 from devshark.analysis.limits import ignore
 from devshark.analysis.report import lines
@@ -129,7 +130,8 @@ def command(
             diagnosis = diagnosis_of(store, setup, needs, ignore, selects)
         frame_at = partial(store.frame, needs=Needs())
         report = report_data(diagnosis, frame_at)
-        report["capture"] |= {"name": printable(name), "filter": options.display_filter or None}
+        shown_filter = repeatable(options.display_filter, options.catalog) if selection else None
+        report["capture"] |= {"name": printable(name), "filter": shown_filter}
         is_on_terminal = sys.stdout.isatty() and not out
         text = _render(report, kind, options.is_colored and not out, is_on_terminal, frame_at)
     if out:

@@ -5,8 +5,9 @@ from typing import Literal, NamedTuple
 
 from devshark.dissectors.runtime.codings import Coding
 from devshark.dissectors.runtime.crc import Crc
-from devshark.dissectors.runtime.definitions import Field, Finding, Role, Secrecy, StateScope
+from devshark.dissectors.runtime.definitions import Field, Finding, Role, StateScope
 from devshark.dissectors.runtime.delimiting import Delimited, Flagged
+from devshark.dissectors.runtime.secrecy import holds_secret
 
 from .framings import Framing, Records, Sized
 from .nodes import TRUE, Node, walk
@@ -267,8 +268,7 @@ class Layout(NamedTuple):
 
 
 def has_secrets(steps: Steps) -> bool:
-    shown = (step.field for step in every_step(steps) if isinstance(step, Show))
-    return any(field.secrecy is Secrecy.CERTAIN for field in shown)
+    return holds_secret(step.field for step in every_step(steps) if isinstance(step, Show))
 
 
 def may_be_empty(step: Repeat) -> bool:

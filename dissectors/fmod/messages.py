@@ -22,6 +22,7 @@ from ..toolkit import (
     Protocol,
     Reply,
     Request,
+    Secrecy,
     Trailer,
     begins,
     bind_port,
@@ -137,10 +138,9 @@ class RS232(Layer):
             begins("[A-Z]+ [!-~]+ HTTP/") | begins("HTTP/") | peek(0, 2).isin((0x1603, 0x1703))
         ),
     )
-    fields_desc = [Info(XStrField("data", b""), "Data")]
-    summary_line = phrase(
-        "RS-232 data, {} bytes: {}", call("length", this.data), call("quoted", this.data, 48)
-    )
+    # It can be any protocol's, and any part of a message.
+    fields_desc = [Info(XStrField("data", b""), "Data", secrecy=Secrecy.POSSIBLE)]
+    summary_line = phrase("RS-232 data, {} bytes", call("length", this.data))
 
 
 bind_when(FMod, OtherRead, models.is_not_box & (this.function == 0x21))

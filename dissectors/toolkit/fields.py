@@ -51,11 +51,11 @@ class Look:
     unit: str = ""
     hex: bool = False
     bits: Sequence[Bits] = ()
-    secrecy: Secrecy = Secrecy.NONE
+    secrecy: Secrecy | None = None  # None: its name decides
     meant_when: Expr | bool = True  # for a field that is always there, and sometimes means nothing
 
     def __post_init__(self) -> None:
-        if not isinstance(self.secrecy, Secrecy):
+        if not isinstance(self.secrecy, Secrecy | None):
             raise TypeError("secrecy is Secrecy.CERTAIN, POSSIBLE or NONE")
         if not (isinstance(self.title, str) and isinstance(self.unit, str)):
             raise TypeError("a field's title and unit are text")

@@ -165,7 +165,7 @@ def test_other_traffic_is_not_claimed(data):
 
 def test_port_8000_is_serial_data_unless_it_is_the_web():
     (data,) = messages_of([tcp(b"T=21\r\n\x1b", 1, port=8000)])
-    assert data.summary == r'RS-232 data, 7 bytes: "T=21\r\n\x1b"'
+    assert data.summary == "RS-232 data, 7 bytes"
     assert not messages_of(
         [tcp(b"GET / HTTP/1.1\r\n", 1, port=8000), tcp(b"Host: a\r\n", 17, port=8000)]
     )

@@ -4,6 +4,7 @@ from devshark.dissectors.compiler.ir import If, Raise, Show, Steps
 from devshark.dissectors.compiler.nodes import Node, call, const, var
 from devshark.dissectors.runtime.definitions import Field, Kind, Secrecy
 from devshark.dissectors.runtime.findings import CLEAR_PASSWORD
+from devshark.dissectors.runtime.secrecy import with_secrecy
 from devshark.dissectors.toolkit.expr import node_of
 from devshark.dissectors.toolkit.fields import Look
 
@@ -22,7 +23,8 @@ def define(
 ) -> Field:
     full = filter_name(scope.prefix, scope.cls, name, look)
     labels = labels if kind in ("uint", "int") else ()
-    return Field(full, look.title or name, kind, size, look.hex, labels, 0, look.unit, look.secrecy)
+    field = Field(full, look.title or name, kind, size, look.hex, labels, 0, look.unit)
+    return with_secrecy(field, look.secrecy)
 
 
 def secret_steps(look: Look, value: Node, is_number: bool) -> Steps:
@@ -56,14 +58,15 @@ def present(
     """Bind the field's name in the scope, and give the step that shows its value."""
     variable = scope.new_var(name)
     field = field._replace(in_summary=float_format if field.kind == "float" else "")
-    binding = Binding(variable, _in_summary(field, value, float_format), bool(look.secrecy))
+    binding = Binding(variable, _in_summary(field, value, float_format), bool(field.secrecy))
+    binding.is_declared_secret = bool(look.secrecy)
     binding.type = _TYPES.get(field.kind, "text") if value == var(variable) else "bytes"
     binding.labels = field.labels or tuple((1 << at, flag) for at, flag in enumerate(flags))
     scope.bindings[name] = binding
     label = None
     if look.label is not None:
         binding.label = label = checked(scope, node_of(look.label), variable)
-    elif spelled and not look.secrecy:
+    elif spelled and not field.secrecy:
         binding.label = label = spelled
     elif flags:
         binding.label = label = ("bit_names", value, const(flags), const("none"))
@@ -78,6 +81,7 @@ def present(
             Field(
                 f"{field.name}.{filter_word(part)}", title, "uint", field.size,
                 labels=tuple(labels.items()), mask=mask,
+                secrecy=min(field.secrecy, Secrecy.POSSIBLE),
             ),
             ("//", ("&", var(variable), const(mask)), const(mask & -mask)),
         )

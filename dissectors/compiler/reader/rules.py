@@ -6,30 +6,31 @@ from contextlib import contextmanager
 from functools import partial
 from typing import TypeVar
 
-from scapy.fields import Field, MultipleTypeField, _FieldContainer
+from scapy.fields import Field, MultipleTypeField, _BitField, _FieldContainer
 from scapy.packet import Packet
 
 from devshark.dissectors.compiler import ir
 from devshark.dissectors.compiler.ir import Steps, every_step
 from devshark.dissectors.compiler.nodes import TRUE, Node, const, is_test, names, plain, var
+from devshark.dissectors.runtime.definitions import Field as FilterField
 from devshark.dissectors.runtime.definitions import Kind, Role
+from devshark.dissectors.runtime.secrecy import with_secrecy
 from devshark.dissectors.toolkit.declared import DeclaredLayer
 from devshark.dissectors.toolkit.expr import Expr, node_of, phrase
-from devshark.dissectors.toolkit.fields import Derived, Info, ScapyField
+from devshark.dissectors.toolkit.fields import Derived, Info, ScapyField, wrapper_of
 
 from .branching import guarded
 from .expressions import FITTING_KINDS, checked, divisors, type_of
 from .lines import Misdeclared
+from .names import filter_word
 from .presentation import define, present
 from .scope import Scope
+from .shapes import bare
 
 Rule = tuple[list[Node], Callable[..., Steps]]  # its expressions, and its steps once resolved
 T = TypeVar("T")
 _IN_SUMMARY = 4
-# Bookkeeping, and whatever may be a secret.
-_NOT_IN_SUMMARY = re.compile(
-    "len|reserved|pad|magic|version|crc|ch(ec)?ksum|pass|pwd|secret|key|psk|token|^pin$", re.I
-)
+_BOOKKEEPING = re.compile("len|reserved|pad|magic|version|crc|ch(ec)?ksum", re.I)
 
 
 def _listed(value: T | list[T]) -> list[T]:
@@ -41,13 +42,23 @@ def summary_fields(cls: type[Packet]) -> list[ScapyField]:
 
     def is_shown(field: ScapyField) -> bool:
         while isinstance(field, _FieldContainer) and not isinstance(field, MultipleTypeField):
-            if isinstance(field, Info) and field.look.secrecy:
-                return False
             field = field.fld
         is_single = isinstance(field, Field) and not (field.holds_packets or field.islist)
-        return is_single and not _NOT_IN_SUMMARY.search(field.name)
+        return is_single and not _BOOKKEEPING.search(field.name)
 
-    return list(filter(is_shown, cls.fields_desc))[:_IN_SUMMARY]
+    return [field for field in cls.fields_desc if is_shown(field) and not is_secret(field)][
+        :_IN_SUMMARY
+    ]
+
+
+def is_secret(field: ScapyField) -> bool:
+    """As `define` will find, once the field is read."""
+    info, inner = wrapper_of(field, Info), bare(field)
+    is_byte = getattr(inner, "fmt", "")[-1:] in ("b", "B") and inner.sz <= 1
+    is_small = is_byte or (isinstance(inner, _BitField) and abs(inner.size) <= 8)
+    name = info.look.filter if info and info.look.filter else filter_word(field.name)
+    outline = FilterField(name, "", "uint", 1 if is_small else 0)
+    return bool(with_secrecy(outline, info.look.secrecy if info else None).secrecy)
 
 
 def _naming(field: ScapyField) -> Rule:

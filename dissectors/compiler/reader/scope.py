@@ -43,6 +43,7 @@ class Binding:
     var: str
     label: Node
     secret: bool = False
+    is_declared_secret: bool = False  # or else only its name suggests it
     optional: bool = False  # its condition has ended, so a message may lack it
     type: ValueType = ""
     labels: tuple[tuple[int, str], ...] = ()
@@ -182,10 +183,10 @@ class Scope:
                     return member(record, binding.var)
                 case ("label", name):
                     binding, record = self.find(name)
-                    if binding.secret:
+                    if binding.is_declared_secret:
                         problem = f"{name} is secret and cannot be part of a summary"
                         raise Misdeclared(self.cls, problem, "summary_line")
-                    return in_record(binding.label, record)
+                    return const("(hidden)") if binding.secret else in_record(binding.label, record)
             return None
 
         return rewrite(node, change)
