@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 SUDO := $(if $(filter 0,$(shell id -u)),,sudo)
-DEBIAN_PACKAGES := tshark tmux socat lua-check libpcap0.8 iproute2 debootstrap zstd lz4 chromium
+DEBIAN_PACKAGES := tshark tmux socat lua-check libpcap0.8 iproute2 debootstrap zstd lz4 chromium mbpoll
 
 .PHONY: demo test test-windows tools generated
 

@@ -1,11 +1,16 @@
 """Records in, findings out. docs/architecture.md follows a frame through the folders here.
 
-`read` is the way in for scripts: see docs/python.md.
+`read` and `diagnose` are the ways in for scripts: see docs/python.md.
 """
 
+from devshark.capture.notices import InputNotice, NoticeKind
 from devshark.capture.records import CaptureError
 
-from .api import Message, read
+from .api import Message, diagnose, read
 from .errors import UsageError
+from .report.model import Report
 
-__all__ = ["CaptureError", "Message", "UsageError", "read"]
+__all__ = [
+    "CaptureError", "InputNotice", "Message", "NoticeKind", "Report", "UsageError", "diagnose",
+    "read",
+]  # fmt: skip

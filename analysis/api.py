@@ -1,25 +1,29 @@
-"""Read a capture into messages, from Python."""
+"""Read a capture into messages or into a report, from Python."""
 
 import os
 import warnings
-from collections.abc import Callable, Iterable, Iterator
-from functools import partial
-from typing import NamedTuple
+from collections.abc import Iterable, Iterator
+from typing import TYPE_CHECKING, NamedTuple
 
+from devshark.capture.notices import InputNotice, Warn, ignore
 from devshark.dissectors.compiler.needs import Needs
 from devshark.dissectors.runtime.decoding import Values
 from devshark.dissectors.runtime.definitions import Value
 
-from .engine import analyze
-from .filters.catalog import Catalog, looks_ahead
 from .frame import Frame
 from .inputs.files import Inputs
 from .protocols.loading import all_protocols
-from .protocols.ports import protocol_named
+from .protocols.ports import protocols_named
 from .protocols.setup import Setup
 from .protocols.tree import message_values
 from .protocols.wiring import ContentWiring
-from .storage.passes import two_passes
+from .report.model import Report
+from .run import Analysis
+
+if TYPE_CHECKING:
+    from .filters.compiler import Filter
+
+FilePath = str | os.PathLike[str]
 
 
 class Message(NamedTuple):
@@ -41,12 +45,12 @@ class Message(NamedTuple):
 
 
 def read(
-    path: str | os.PathLike[str],
+    path: FilePath,
     *,
     display_filter: str = "",
     decode_as: Iterable[str] = (),
     protocol: str | None = None,
-    plugins: Iterable[str | os.PathLike[str]] = (),
+    plugins: Iterable[FilePath] = (),
     models: Iterable[str] = (),
 ) -> Iterator[Message]:
     """The messages of the frames that match the filter, one by one.
@@ -54,21 +58,67 @@ def read(
     Raises UsageError for a wrong filter or rule, and CaptureError for unreadable input;
     for a damaged file, that is after the messages before the damage.
     """
+    analysis = _analysis([path], decode_as, protocol, plugins, models, _as_warning)
+    return _matching(analysis, _compiled(display_filter, analysis))
+
+
+def diagnose(
+    *paths: FilePath,
+    display_filter: str = "",
+    decode_as: Iterable[str] = (),
+    protocol: str | None = None,
+    plugins: Iterable[FilePath] = (),
+    models: Iterable[str] = (),
+) -> Report:
+    """The report that `analyze report` gives on these files.
+
+    Raises UsageError for a wrong filter or rule, and CaptureError if no frame can be read.
+    Damage after that is among the report's notices.
+    """
+    from .filters.secrets import repeatable
+
+    with _analysis(paths, decode_as, protocol, plugins, models, ignore) as analysis:
+        selection = _compiled(display_filter, analysis) if display_filter else None
+        report = analysis.read_report(selection)
+        if analysis.errors and not analysis.store.count:
+            raise analysis.errors[0]
+        report.capture.filter = repeatable(display_filter, analysis.catalog)
+        return report
+
+
+def _as_warning(notice: InputNotice) -> None:
+    warnings.warn(notice.text, stacklevel=2)
+
+
+def _analysis(
+    paths: Iterable[FilePath],
+    decode_as: Iterable[str],
+    protocol: str | None,
+    plugins: Iterable[FilePath],
+    models: Iterable[str],
+    warn: Warn,
+) -> Analysis:
+    protocols = all_protocols([os.fspath(plugin) for plugin in plugins], _as_warning)
+    chosen = protocols_named(protocol, protocols) if protocol else []
+    setup = Setup(protocols, tuple(decode_as), chosen, model_rules=tuple(models))
+    inputs = Inputs(
+        [os.fspath(path) for path in paths], ContentWiring(setup), takes_raw=protocol is not None
+    )
+    return Analysis.of(inputs, setup, warn)
+
+
+def _compiled(text: str, analysis: Analysis) -> "Filter":
     from .filters.compiler import compile_filter  # loads the parser
 
-    protocols = all_protocols([os.fspath(plugin) for plugin in plugins], warnings.warn)
-    chosen = protocol_named(protocol, protocols) if protocol else None
-    setup = Setup(protocols, tuple(decode_as), chosen, model_rules=tuple(models))
-    catalog = Catalog(setup.protocols)
-    matches, names = compile_filter(display_filter, catalog)
-    passes: Callable[..., Iterator[list[Frame]]] = two_passes if looks_ahead(names) else analyze
-    if catalog.needs_report(names):
-        passes = partial(two_passes, with_report=True)
-    inputs = Inputs(
-        [os.fspath(path)], ContentWiring(setup), warnings.warn, takes_raw=protocol is not None
-    )
-    batches = passes(inputs.or_error(), setup, Needs(names), warnings.warn)
-    return (m for batch in batches for frame in filter(matches, batch) for m in _messages(frame))
+    return compile_filter(text, analysis.catalog)
+
+
+def _matching(analysis: Analysis, selection: "Filter") -> Iterator[Message]:
+    for frames in analysis.frames(Needs(selection.names)):
+        for frame in filter(selection.matches, frames):
+            yield from _messages(frame)
+    if analysis.errors:
+        raise analysis.errors[0]
 
 
 def _messages(frame: Frame) -> Iterator[Message]:

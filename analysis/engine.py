@@ -1,55 +1,67 @@
 """Records in, analyzed frames out. Every frame takes the same path, through two stages."""
 
 from collections.abc import Iterator
+from functools import partial
 
+from devshark.capture.notices import NoticeLog, Warn, no_effect
 from devshark.capture.records import Batches
 from devshark.dissectors.compiler.needs import Needs
 
-from .errors import no_effect
 from .frame import Frame
-from .limits import Once, Warn
 from .numbering import numbered
+from .protocols.scout import Scout
 from .protocols.setup import Setup
 from .protocols.stage import ProtocolStage
-from .transport.lookahead import Lookahead
+from .transport.lookahead import Lookahead, SourceKind
 from .transport.stage import TransportStage
 
 _LONGEST_WAIT = 10**9
 
 
-def analyze(batches: Batches, setup: Setup, needs: Needs, warn: Warn) -> Iterator[list[Frame]]:
+def analyze(
+    batches: Batches, setup: Setup, needs: Needs, warn: Warn, source: SourceKind = "file"
+) -> Iterator[list[Frame]]:
     """A batch of frames for each batch of records. An input error follows the last whole frame."""
-    return analyze_frames(numbered(batches), setup, needs, warn)
+    return analyze_frames(numbered(batches), setup, needs, warn, source)
 
 
 def analyze_frames(
-    batches: Iterator[list[Frame]], setup: Setup, needs: Needs, warn: Warn
+    batches: Iterator[list[Frame]],
+    setup: Setup,
+    needs: Needs,
+    warn: Warn,
+    source: SourceKind = "file",
 ) -> Iterator[list[Frame]]:
     """The same for frames that have their numbers already. Those may have gaps."""
-    warn, lookahead, has_frames = Once(warn), Lookahead(batches), False
-    ports = setup.ports
+    warn, ports, has_frames = NoticeLog(warn), setup.ports, False
+    # Each stage can look into the frames that are still to come to it.
+    lookahead = Lookahead(batches, source)
+    scout = Scout(setup)
     transport = TransportStage(
-        lookahead, needs, ports.is_bound, ports.usb_chips, warn,
-        setup.finds_duplicates, remembers_routes="routes" in setup.shortcuts,
+        lookahead, needs, ports.is_bound, partial(scout.adopts, lookahead=lookahead),
+        ports.usb_chips, warn, setup.finds_duplicates, remembers_routes="routes" in setup.shortcuts,
     )  # fmt: skip
-    protocols = ProtocolStage(setup, needs, lookahead, warn)
+    delivered = Lookahead(map(transport.read_all, lookahead), source)
+    protocols = ProtocolStage(setup, needs, delivered, scout, warn)
     held: list[Frame] = []
-    for batch in lookahead:
+    for batch in delivered:
         for frame in batch:
-            if deliveries := transport.read(frame):
-                protocols.read(frame, deliveries)
+            if frame.deliveries:
+                protocols.read(frame, frame.deliveries)
         frames, has_frames = held + batch, has_frames or bool(batch)
         # An empty batch is a pause in a live capture, and then all is shown.
         ready = _count_ready(frames, protocols) if batch else len(frames)
         frames, held = frames[:ready], frames[ready:]
-        for frame in frames if protocols.lines else ():
-            frame.is_given_out = True
+        if protocols.lines:
+            for frame in frames:
+                frame.is_given_out = True
         yield frames
     protocols.finish(held[-1] if held else None)
     if held:
         yield held
     if setup.warns_of_unused and has_frames and not lookahead.error:
-        for option in setup.unused(bool(protocols.lines), transport.adapters.devices.keys()):
+        of_usb = {ports.rules[one] for one in ports.usb_chips if one in transport.adapters.devices}
+        for option in setup.unused(protocols.history.used_rules | of_usb, bool(protocols.lines)):
             warn(no_effect(option))
     if lookahead.error:
         raise lookahead.error

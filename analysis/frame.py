@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from devshark.capture.records import SERIAL, Interface, Record
 from devshark.dissectors.compiler.needs import NotComputed
@@ -77,10 +77,35 @@ class Frame:
     """
 
     __slots__ = (
-        "_stream_fields", "all_bytes", "carried", "data", "duplicate_of", "earlier", "excused",
-        "flow", "foreign", "framing", "is_cut", "is_given_out", "is_part", "layers", "link_source",
-        "messages", "number", "origin", "payload_span", "previous", "reassembled", "record",
-        "remark", "reported", "time", "unclaimed", "vlans",
+        "_stream_fields",
+        "all_bytes",
+        "carried",
+        "data",
+        "deliveries",
+        "duplicate_of",
+        "earlier",
+        "excused",
+        "flow",
+        "foreign",
+        "framing",
+        "is_cut",
+        "is_given_out",
+        "is_part",
+        "layers",
+        "link_source",
+        "messages",
+        "misfit",
+        "number",
+        "origin",
+        "payload_span",
+        "previous",
+        "reassembled",
+        "record",
+        "remark",
+        "reported",
+        "time",
+        "unclaimed",
+        "vlans",
     )  # fmt: skip
 
     def __init__(self, number: int, record: Record, origin: int = 0, previous: int = 0) -> None:
@@ -104,6 +129,7 @@ class Frame:
         self.remark = ""
         self.carried: Carried | None = None
         self.framing: Sequence[Span] = ()  # the carrier's own bytes in the payload, as descriptors
+        self.deliveries: Sequence[Any] = ()  # for the next stage; see transport/deliveries.py
         self._stream_fields: Values | None = None
 
         # From the protocols stage.
@@ -111,11 +137,15 @@ class Frame:
         self.unclaimed: tuple[bytes, ...] = ()  # serial bytes of no known protocol, in rows
         self.is_part = False  # it carries part of a message
         self.earlier: Sequence[Numbered] = ()  # the other frames that carry its messages
+        self.misfit = ""  # what shows that the user has named the wrong protocol for it
         self.excused: Sequence[SentRequest] = ()  # it shows that the capture missed their replies
 
         self.reported: Sequence[Reported] = ()  # only from a store, after the diagnosis
         self.is_given_out = False  # by the engine
         self.foreign: Foreign | None = None
+
+    def __deepcopy__(self, memo: object) -> "Frame":
+        return self  # copies of a diagnosis share their frames
 
     @property
     def length(self) -> int:

@@ -2,7 +2,10 @@
 
 from collections import OrderedDict
 from collections.abc import Callable
+from copy import deepcopy
 from typing import Generic, TypeVar
+
+from devshark.capture.notices import InputNotice, at_limit
 
 REQUESTS = 50_000
 STREAMS = 10_000
@@ -21,13 +24,13 @@ FRAGMENTED_DATAGRAMS = 256
 FRAGMENTS_PER_DATAGRAM = 256
 FRAGMENT_AGE = 60 * 10**9
 LOOKAHEAD_FRAMES = 2000
+FRAMES_FOR_DETECTION = 8000
 LOOKAHEAD_TIME = 3 * 10**9
 FILTER_DEPTH = 64
 SURVEYED = 100_000  # pairs of addresses, and frames that can begin a stream
 BYTES_KEPT_BY_SURVEY = 12 * 1024 * 1024
 PIECES_OF_SECRETS = 5000
 FRAMES_AWAITING_REPLIES = 5000
-WARNINGS = 1000
 
 # In a report.
 DEVICES = 10_000  # of each protocol
@@ -39,22 +42,18 @@ OPEN_CHANGES = 100_000
 FRAMES_PER_FINDING = 1000
 TALLIES = 20_000
 REQUESTS_IN_REPORT = 10_000
+UNDECODED_CONVERSATIONS = 200
 ADDRESSES = 20_000
 FAULTS_OF_OTHER_HOSTS = 2000
 CLOCK_STEPS = 1000
 
 K = TypeVar("K")
 V = TypeVar("V")
-Warn = Callable[[str], None]
 
 
-def ignore(warning: str) -> None:
-    """The Warn of a trial, whose warnings would only mislead."""
-
-
-def too_many_streams() -> str:
+def too_many_streams() -> InputNotice:
     """Two stages keep streams, and the user needs to hear of that limit only once."""
-    return f"more than {STREAMS} TCP streams: the oldest loses its unfinished message"
+    return at_limit(f"more than {STREAMS} TCP streams: the oldest loses its unfinished message")
 
 
 class Recent(OrderedDict[K, V], Generic[K, V]):
@@ -71,15 +70,8 @@ class Recent(OrderedDict[K, V], Generic[K, V]):
         if len(self) > self.limit:
             self.on_evict(self.popitem(False)[1])
 
-
-class Once:
-    """Passes each different warning on once."""
-
-    def __init__(self, warn: Warn) -> None:
-        self.warn = warn
-        self.given: Recent[str, None] = Recent(WARNINGS)
-
-    def __call__(self, warning: str) -> None:
-        if warning not in self.given:
-            self.given.put(warning, None)
-            self.warn(warning)
+    def __deepcopy__(self, memo: dict[int, object]) -> "Recent[K, V]":
+        memo[id(self)] = copy = Recent[K, V](self.limit)
+        copy.on_evict = deepcopy(self.on_evict, memo)
+        copy.update(deepcopy(list(self.items()), memo))
+        return copy

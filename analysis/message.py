@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from enum import IntEnum
 from typing import TYPE_CHECKING
 
 from devshark.dissectors.compiler.loaded import LoadedProtocol
@@ -23,11 +24,24 @@ class SentRequest:
     ordinal: int  # requests are counted from 0
     is_due_reply: bool
     memo: Memo | None = None
+    is_doubtful: bool = False  # in a reply: it may answer an earlier request instead
     data: bytes = b""
     echo: Key = ()
     answered_in: int = 0  # the frame of its first reply so far
     is_excused: bool = False  # its reply was sent, but is not in the capture
+    overtaken: "Sequence[SentRequest]" = ()  # on a line, the open ones with its key before it
     is_answered_once: bool = False  # and never again; only a second pass knows
+
+
+class Standing(IntEnum):
+    """What the bytes around a message show of it."""
+
+    PLAIN = 0
+    ECHO = 1  # the adapter has heard what the host sent; like noise, it is not decoded
+    UNFINISHED = 2  # the input ends in it
+
+
+_PLAIN = Standing.PLAIN
 
 
 class DecodedMessage:
@@ -42,7 +56,8 @@ class DecodedMessage:
 
     __slots__ = (
         "_decoding", "answered_in", "as_request", "context", "data", "fields", "findings", "flow",
-        "is_gap", "needs", "offset", "protocol", "request", "role", "text", "wire_flow",
+        "is_gap", "needs", "offset", "protocol", "request", "role", "standing", "text",
+        "wire_flow",
     )  # fmt: skip
 
     def __init__(
@@ -65,6 +80,7 @@ class DecodedMessage:
         self.needs = needs
         self._decoding = decoding
         self.is_gap = False  # noise or lost bytes, which are not decoded
+        self.standing = _PLAIN
         self.answered_in = 0  # the frame of its first reply; only a second pass knows
         _, every_field, _, summary, findings, _, is_lean = needs
         if every_field and not is_lean:
@@ -91,6 +107,9 @@ class DecodedMessage:
             if name in self.__slots__:
                 raise self._refuse(name)
             raise AttributeError(name)
+
+    def __deepcopy__(self, memo: object) -> "DecodedMessage":
+        return self  # as its frame
 
     def decoded_again(self, decode: Decoder, node: Item | None = None) -> Decoding:
         """By another decoder of its protocol, with the same context and the same request."""
@@ -127,6 +146,15 @@ class DecodedMessage:
         return self._decoding.fields
 
     @property
+    def key(self) -> Key | None:
+        return self._decoding.key
+
+    @property
+    def echoed(self) -> Key:
+        """The values that a reply repeats from its request, beyond the key."""
+        return self._decoding.echo
+
+    @property
     def summary(self) -> str:
         """Its line in the list."""
         if not self.findings:
@@ -159,7 +187,7 @@ class DecodedMessage:
         role = self.role
         if role.is_from_device or role.is_from_host:
             return role.is_from_device
-        return self.context.wire == Wire.FROM_DEVICE
+        return self.context.wire in (Wire.FROM_DEVICE, Wire.SHARED)
 
 
 def _on_serial_line(flow: Flow, role: Role) -> Flow:
@@ -179,4 +207,13 @@ def gap(
         decoding = Decoding({}, text, (CUT_SHORT if context.is_cut else LOST,))
     message = DecodedMessage(protocol, flow, data, offset, context, Needs(), decoding)
     message.is_gap = True
+    return message
+
+
+def echo(
+    protocol: LoadedProtocol, flow: Flow, data: bytes, offset: int, context: Context
+) -> DecodedMessage:
+    decoding = Decoding({}, "The host's own message [echo]", ())
+    message = DecodedMessage(protocol, flow, data, offset, context, Needs(), decoding)
+    message.is_gap, message.standing = True, Standing.ECHO
     return message

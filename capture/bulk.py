@@ -13,8 +13,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from . import pcap, pcapng
+from .byte_reader import ByteReader
 from .records import Annotations, Interface, Record, new_record
-from .streams import ByteReader
 
 Column = NDArray[np.int64]
 CHUNK = 1024 * 1024  # twice as much is twice as slow, since it leaves the processor's cache

@@ -1,8 +1,8 @@
 """Open a capture file of any kind that is read here. The content tells which, never the name."""
 
 from . import pcap, pcapng
+from .byte_reader import ByteReader
 from .records import Batches, CaptureError, NotACaptureError
-from .streams import ByteReader
 
 _PACKED = {
     b"PK\x03\x04": "a zip archive",
@@ -29,5 +29,5 @@ def read_capture(stream: ByteReader) -> Batches:
             raise CaptureError(f"{stream.name}: this is {kind}; unpack it first")
     raise NotACaptureError(
         f"{stream.name}: not a pcap or pcapng capture (it begins with {head[:4].hex(' ')}); "
-        "`analyze serial` reads serial logs and raw dumps"
+        "`analyze serial` reads serial logs and raw dumps, and so does `report --log-format raw`"
     )

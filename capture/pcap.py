@@ -2,8 +2,8 @@
 
 import struct
 
+from .byte_reader import ByteReader
 from .records import Batches, Interface, Record, new_record
-from .streams import ByteReader
 
 # Each magic number with the nanoseconds in a unit of time, and the size of a record's header.
 _KINDS = {0xA1B2C3D4: (1000, 16), 0xA1B23C4D: (1, 16), 0xA1B2CD34: (1000, 24)}

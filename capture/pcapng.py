@@ -5,9 +5,9 @@ import struct
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from .byte_reader import ByteReader
 from .pcap import MAX_RECORD
 from .records import NOT_A_PACKET, Annotations, Batches, CaptureError, Interface, Record, new_record
-from .streams import ByteReader
 
 MAGIC = b"\x0a\x0d\x0d\x0a"
 SECTION, INTERFACE, OLD_PACKET, SIMPLE_PACKET, STATISTICS, PACKET = 0x0A0D0D0A, 1, 2, 3, 5, 6

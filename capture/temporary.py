@@ -10,16 +10,12 @@ from .outputs import OutputFile
 from .records import CaptureError
 
 
-class TemporaryFolderError(CaptureError):
-    """Unlike damaged input, it leaves no result that would be worth giving."""
-
-
 def temporary_failure(error: OSError) -> CaptureError:
     import tempfile  # it is slow to load, and most runs need none
 
     variable = "TEMP" if sys.platform == "win32" else "TMPDIR"
     folder = os.fsdecode(tempfile.tempdir or os.environ.get(variable, ""))
-    return TemporaryFolderError(
+    return CaptureError(
         f"the temporary folder {folder}: {error.strerror}; set {variable} to a folder with room"
     )
 

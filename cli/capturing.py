@@ -10,10 +10,12 @@ from typing import Any
 import click
 
 from devshark.analysis.errors import UsageError
+from devshark.analysis.run import Analysis, first_records
 from devshark.analysis.text import plural
 from devshark.capture.live.job import Job, Ring, Sniffing, Tapping, Totals
 from devshark.capture.live.recorder import on_stop_signals
 from devshark.capture.live.session import Session
+from devshark.capture.notices import NoticeLog
 from devshark.capture.records import Batches, CaptureError
 from devshark.capture.serial_records import HEADER_SIZE
 
@@ -96,7 +98,9 @@ def capture(options: Options, source: Sniffing | Tapping) -> None:
         settings = f" ({description})" if description else ""
         tell(f"Capturing on {session.name}{settings}; Ctrl-C stops.")
         if prints:
-            output.run(output.analyzed(_with_drops(session), is_finite=False))
+            batches = first_records(_with_drops(session), options.count)
+            analysis = Analysis(batches, options.setup, NoticeLog(complain), source="live")
+            output.run(output.frames_of(analysis))
         else:
             for _ in _with_drops(session):
                 pass

@@ -6,8 +6,8 @@ import click
 from click.shell_completion import CompletionItem
 
 from devshark.analysis.filters.catalog import Catalog
-from devshark.analysis.limits import ignore
 from devshark.analysis.protocols.loading import all_protocols
+from devshark.capture.notices import ignore
 
 
 def _names(protocols_only: bool = False) -> list[str]:

@@ -7,13 +7,13 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 
 from devshark.analysis.text import printable
+from devshark.capture.byte_reader import Progress
 from devshark.capture.pipes import is_named_pipe
-from devshark.capture.streams import Progress
 
 _PATIENCE = 0.5  # seconds before a progress bar is worth showing
 
 
-def complain(message: str, notes: Iterable[str] = ()) -> None:
+def complain(message: object, notes: Iterable[str] = ()) -> None:
     for line in (f"analyze: {message}", *notes):
         tell(line)
 

@@ -33,7 +33,7 @@ def _selector(name: str, title: str, usual: str, choices: Iterable[tuple[str, st
 _OPTIONS = [
     _Option("port", "Port", "string", "A serial port ({}), or a URL such as socket://host:port"),
     _Option("second", "Second port", "string", "With a Y-cable: the device's wire"),
-    _Option("baud", "Baud rate", "string", "115200 if empty. MCUap uses 9600 by default"),
+    _Option("baud", "Baud rate", "string", "If empty, the protocol's usual rate, or else 115200"),
     _selector("parity", "Parity", "none", _PARITIES),
     _selector("bytesize", "Data bits", "8", ((bits, bits) for bits in "8765")),
     _selector("stopbits", "Stop bits", "1", ((bits, bits) for bits in ("1", "1.5", "2"))),

@@ -11,6 +11,7 @@ from devshark.analysis.errors import UsageError
 from devshark.analysis.frame import Frame
 from devshark.analysis.inputs.files import Inputs
 from devshark.analysis.protocols.wiring import ContentWiring
+from devshark.analysis.run import Analysis, Passes
 from devshark.capture.pipes import is_named_pipe
 from devshark.capture.records import CaptureError
 
@@ -74,7 +75,11 @@ def show_files(options: Options, paths: Sequence[str], reads_logs: bool) -> None
         return exit_on_errors(inputs)
     with ExitStack() as stack:
         inputs.progress = stack.enter_context(progress_bar(paths, prints))
-        shares = [] if options.uses_tshark else shares_for(inputs, output)
+        analysis = Analysis.of(inputs, options.setup, complain, options.count)
+        passes = max(output.least_passes, analysis.passes_for(output.needs.fields))
+        shares = (
+            shares_for(inputs, output) if passes is Passes.ONE and not options.uses_tshark else []
+        )
         if len(shares) > 1:
             from .output.split import texts_of
 
@@ -88,7 +93,7 @@ def show_files(options: Options, paths: Sequence[str], reads_logs: bool) -> None
         elif options.uses_tshark:
             batches = _with_tshark(stack, options, inputs, output)
         else:
-            batches = output.analyzed(inputs.batches(), is_stream="-" in paths)
+            batches = output.frames_of(analysis)
         if reads_logs and options.output:
             batches = _for_tap_log(batches, options)
         # An input that cannot be opened leaves no output file behind.
@@ -126,7 +131,8 @@ def _with_tshark(
     path = stack.enter_context(single_capture(inputs))
     if options.engine != "tshark":
         complain(f"tshark is run for {', '.join(options.borrowed)}, which only Wireshark decodes")
-    ours = output.analyzed(Inputs([path], inputs.wiring, complain).or_error())
+    copy = Inputs([path], inputs.wiring, errors=inputs.errors)
+    ours = output.frames_of(Analysis.of(copy, options.setup, complain, options.count))
     return stack.enter_context(
         closing(
             with_wireshark(

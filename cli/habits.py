@@ -5,10 +5,10 @@ from collections.abc import Container, Iterator
 
 import click
 
+from devshark.capture.byte_reader import ByteReader
 from devshark.capture.files import read_capture
 from devshark.capture.pipes import is_named_pipe
 from devshark.capture.records import CaptureError, NotACaptureError
-from devshark.capture.streams import ByteReader
 
 from .windows import matching
 

@@ -80,16 +80,17 @@ def run() -> None:
             stream.reconfigure(encoding=encoding, errors="backslashreplace")
     # As an exception, so that children and temporary files are cleaned up.
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
-    sys.exit(_status())
+    sys.exit(status_of(sys.argv[1:]))
 
 
-def _status() -> int:
+def status_of(words: list[str]) -> int:
+    """Run a command line."""
     if instruction := os.environ.get(_COMPLETE):
         from click.shell_completion import shell_complete
 
         return shell_complete(analyze, {}, "analyze", _COMPLETE, instruction)
     try:
-        with analyze.make_context("analyze", sys.argv[1:]) as context:
+        with analyze.make_context("analyze", [*words]) as context:
             analyze.invoke(context)
         sys.stdout.flush()
     except click.exceptions.Exit as done:
@@ -99,7 +100,7 @@ def _status() -> int:
         return 2
     except click.NoSuchOption as error:
         # tshark's -q comes before its -z, which says more of what the user wants.
-        name = "-z" if "-z" in sys.argv and error.option_name == "-q" else error.option_name
+        name = "-z" if "-z" in words and error.option_name == "-q" else error.option_name
         hint = f"there is no {name} here: {OUR_WAY[name]}" if name in OUR_WAY else ""
         complain(hint or " ".join(error.format_message().split()))
         return error.exit_code

@@ -13,7 +13,7 @@ import click
 from devshark.analysis.errors import UsageError
 from devshark.analysis.filters.catalog import Catalog
 from devshark.analysis.protocols.loading import all_protocols
-from devshark.analysis.protocols.ports import protocol_named
+from devshark.analysis.protocols.ports import protocols_named
 from devshark.analysis.protocols.setup import Setup
 from devshark.analysis.protocols.unclaimed import Split
 from devshark.analysis.views.times import TIME_FORMATS
@@ -43,7 +43,7 @@ DECODING = [
                  help="Decode a UDP or TCP port, or a range N-M, as a protocol. "
                       "usb.device==BUS.ADDRESS,CHIP names a USB serial adapter."),
     click.option("--model", "models", multiple=True, metavar="[ADDRESS=]MODEL",
-                 help="Name the model of an FMod device: box, box2, ipdcmot or fmod-other."),
+                 help="Name a device's model. The error for a wrong name lists the models."),
 ]
 SERIAL_PROTOCOL = [
     click.option("--split", metavar="PAUSE|END",
@@ -157,7 +157,7 @@ class Options:
     @cached_property
     def setup(self) -> Setup:
         protocols = all_protocols(self.plugins, complain)
-        chosen = protocol_named(self.protocol, protocols) if self.protocol else None
+        chosen = protocols_named(self.protocol, protocols) if self.protocol else []
         if chosen and self.split is not None:
             raise UsageError("--split is for bytes that are not decoded; leave out --protocol")
         split = None if self.split is None else Split.parse(self.split)

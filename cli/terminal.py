@@ -8,8 +8,10 @@ from itertools import chain
 
 from devshark.analysis.errors import UsageError
 from devshark.analysis.inputs.files import Inputs
+from devshark.analysis.run import first_records
 from devshark.analysis.tshark.copies import is_capture, single_capture
 from devshark.capture.live.session import Session
+from devshark.capture.notices import hint
 from devshark.capture.records import Batches, CaptureError
 from devshark.capture.tshark_path import has_tshark
 from devshark.tui.app import Analyzer
@@ -18,7 +20,6 @@ from devshark.tui.model import Model
 
 from .console import complain, total_size
 from .options import Options
-from .output.pipeline import first_records
 
 _SWITCH_INTERVAL = 0.0005  # Python's own 5 ms would let the loading thread hold up each key
 
@@ -27,7 +28,7 @@ def browse(options: Options, inputs: Inputs) -> None:
     if options.output:
         raise UsageError("-w does not go with --tui; in the UI, w saves the frames that are shown")
     paths = inputs.paths
-    name = ", ".join(os.path.basename(path) if path != "-" else "standard input" for path in paths)
+    name = inputs.name
     _take_keys_from_the_terminal()
     with ExitStack() as stack:
         capture = paths[0] if len(paths) == 1 and has_tshark() and is_capture(paths[0]) else ""
@@ -37,7 +38,7 @@ def browse(options: Options, inputs: Inputs) -> None:
         batches = first_records(inputs.batches(), options.count)
         source = Source(name, batches, paths, total_size(inputs.paths), errors=inputs.errors)
         source.capture, source.uses_tshark = capture, options.uses_tshark
-        inputs.progress, inputs.warn = source.advance, source.warn
+        inputs.progress, inputs.warn = source.advance, source.log
         first = next(batches, None)
         if first is not None or not inputs.errors:  # a file that cannot be opened needs no UI
             source.batches = chain([first or []], batches)
@@ -53,7 +54,7 @@ def watch(options: Options, session: Session) -> None:
         if session.totals.error:
             source.errors.append(CaptureError(session.totals.error))
 
-    source.batches, session.notify = batches(), source.warn
+    source.batches, session.notify = batches(), lambda text: source.log(hint(text))
     _take_keys_from_the_terminal()
     _run(options, source)
 
@@ -81,5 +82,5 @@ def _run(options: Options, source: Source) -> None:
         app.run()
     finally:
         model.close()
-        for warning in source.warnings:
+        for warning in list(source.log.kept):
             complain(warning)

@@ -39,12 +39,12 @@ from .toolkit import (
     counted,
     it,
     lookup,
+    may_be_from_device,
     peek,
     phrase,
     remaining,
     this,
     when,
-    wire,
 )
 
 __all__ = ["ETH32IO", "Answer", "Command", "Event"]
@@ -100,8 +100,8 @@ OUT_OF_RANGE = Finding(
     "software.",
 )
 
-_is_event = (wire == 2) & this.code.isin(EVENTS)
-_is_answer = (wire == 2) & this.code.isin(QUERIES)
+_is_event = may_be_from_device & this.code.isin(EVENTS)
+_is_answer = may_be_from_device & this.code.isin(QUERIES)
 
 
 class ETH32IO(Layer):

@@ -8,6 +8,7 @@ from scapy.packet import bind_bottom_up, bind_layers
 
 from .toolkit import (
     Bits,
+    Bus,
     Derived,
     Finding,
     Info,
@@ -20,6 +21,8 @@ from .toolkit import (
     call,
     known,
     lookup,
+    may_be_from_device,
+    on_hosts_wire,
     peek,
     phrase,
     remaining,
@@ -27,7 +30,6 @@ from .toolkit import (
     state,
     this,
     when,
-    wire,
 )
 
 HEADER, MAX_PACKET = 5, 69
@@ -57,9 +59,11 @@ UNKNOWN_COMMAND = Finding(
 # Whether the length counts itself is not known.
 _fits = (remaining >= HEADER) & (remaining - peek(0)).isin((0, 1))
 # Both ways look alike. Where one wire has both, a packet that repeats an open command answers it.
-_is_reply = (wire == 2) & ((state.has_two_wires == 1) | (state.awaited == this.cmd))
+_is_reply = may_be_from_device & ((state.has_two_wires == 1) | (state.awaited == this.cmd))
 # The same, for the bits that come before the command in its byte.
-_is_command = (wire != 2) | ((state.has_two_wires != 1) & (state.awaited != peek(-1) & 0x1F))
+_is_command = ~may_be_from_device | (
+    (state.has_two_wires != 1) & (state.awaited != peek(-1) & 0x1F)
+)
 _in_reply = this.reply == 1
 
 
@@ -71,6 +75,7 @@ class MCUnet(Layer):
         "MCUnet",
         "P&S MCUnet",
         baud=9600,
+        bus=Bus(i2c_address=0x7F, master_is_host=False),
         recognise=remaining > 0,
         # A Modbus RTU request to unit 7 or 8 begins the same way, but its CRC gives it away.
         signature=_fits
@@ -101,7 +106,7 @@ class MCUnet(Layer):
     findings = {OVERSIZED: remaining > MAX_PACKET, UNKNOWN_COMMAND: ~this.cmd.isin(COMMANDS)}
     remembers = {
         "awaited": when(this.reply == 1, -1, this.cmd),
-        "has_two_wires": when(wire == 1, 1, state.has_two_wires),
+        "has_two_wires": when(on_hosts_wire, 1, state.has_two_wires),
     }
 
 

@@ -10,6 +10,7 @@
 --   mcuap        P&S MCUap
 --   mcunet       P&S MCUnet
 --   mbrtu        Modbus RTU
+--   mbascii      Modbus ASCII
 --
 -- The runtime comes first and knows no protocol. The protocols follow it.
 
@@ -1180,7 +1181,7 @@ do
         return sizes
     end
 
-    local function sound_size(framer, buffer, start, sizes)
+    local function sound_size(framer, buffer, at, start, sizes)
         local room, is_sound, size = #buffer - start, framer.protocol.is_sound, nil
         for _, each in ipairs(sizes) do
             size = size or each <= room and is_sound(fn.part(buffer, start, each)) and each or nil
@@ -1188,7 +1189,7 @@ do
         if not (size and sizes.has[size + 1]) then
             return size
         end
-        local likely = start == 0 and framer.framing.likely(buffer, framer.context) or 0
+        local likely = at == 0 and framer.framing.likely(slice(buffer, start), framer.context) or 0
         if likely == size or size == room and (likely ~= size + 1 or framer.is_ending) then
             return size
         end
@@ -1200,7 +1201,7 @@ do
         local best_start, best_stop, waiting, start = nil, nil, #buffer - header + 1, at
         while start + header <= (best_stop or #buffer) do
             local sizes = sizes_at(framer.framing, buffer, start)
-            local size = sound_size(framer, buffer, start, sizes)
+            local size = sound_size(framer, buffer, at, start, sizes)
             if size and not (best_stop and best_stop <= start + size) then
                 best_start, best_stop = start, start + size
             elseif sizes[1] and start + sizes[#sizes] > #buffer then
@@ -1211,13 +1212,28 @@ do
         return best_start, best_stop, waiting
     end
 
+    local function open_ended(framer, buffer, at, stop)
+        local header, read = framer.framing.header, #framer.buffer
+        for _, start in ipairs({ framer.in_noise and read or at, read }) do
+            if at <= start and start <= stop - header then
+                local most = math.min(framer.framing.up_to(fn.part(buffer, start, header)), stop - start)
+                local may_be_shorter = framer.in_step and start == at and (stop < #buffer or framer.is_ending)
+                for size = may_be_shorter and header + 1 or stop - start, most do
+                    if framer.protocol.is_sound(fn.part(buffer, start, size)) then
+                        return start, start + size
+                    end
+                end
+            end
+        end
+    end
+
     function serial_framers.find.sized(framer, buffer, at)
         local framing, room = framer.framing, #buffer - at
         if room < framing.header then
             return at, at
         end
         local first = sizes_at(framing, buffer, at)
-        local size = sound_size(framer, buffer, at, first)
+        local size = sound_size(framer, buffer, at, at, first)
         if size then
             return at, at + size
         end
@@ -1226,6 +1242,13 @@ do
             return at, at
         end
         local start, stop, waiting = search_sized(framer, buffer, at)
+        local open_start, open_stop = open_ended(framer, buffer, at, start or #buffer)
+        if open_start then
+            return open_start, open_stop
+        elseif not (start or framer.in_noise or framer.is_ending)
+            and room < framing.up_to(fn.part(buffer, at, framing.header)) then
+            waiting = at
+        end
         local damaged = framer.in_step and first or { has = {} }
         if start and damaged.has[start - at] then
             return at, start
@@ -1289,7 +1312,12 @@ do
         end
         local first = not framer.in_noise and size_at(at)
         local best_start, best_stop = at, first and at + first <= #buffer and at + first
-        if first and (framer.in_step or first > MAX_RESYNC_MESSAGE) then
+        local is_whole = framer.framing.whole
+        if first and is_whole and at + first ~= #buffer and is_whole(slice(buffer, at)) then
+            return at, #buffer
+        elseif best_stop and not framer.in_step and framer.protocol.is_sound(slice(buffer, at, best_stop)) then
+            return at, best_stop
+        elseif first and (framer.in_step or first > MAX_RESYNC_MESSAGE) then
             return at, best_stop or at
         end
         local waiting, start = first and at or #buffer - header + 1, first and at + 1 or at
@@ -1529,6 +1557,7 @@ do
             connections[name] = head:sub(at + 4, at + 7) -- its first sequence number tells it from the last
         end
         values["tcp.stream"], values["tcp.flags.push"] = { connections[name] }, { is_set(flags, PUSH) }
+        values["tcp.completeness"] = { connections[name] and 1 or 0 }
     end
 
     -- The values of each field, and the ports of the first IP packet.
@@ -1593,7 +1622,8 @@ do
     local extractors = {}
     for _, name in ipairs({
         "frame.interface_id", "eth.dst", "sll.pkttype", "sll.ifindex", "vlan.id", "ieee8021ad.id", "hsr.path",
-        "wlan.da", "wlan.ta", "wlan.fc.retry", "ip.id", "ip.ttl", "ipv6.hlim", "tcp.stream", "tcp.flags.push",
+        "wlan.da", "wlan.ta", "wlan.fc.retry", "ip.id", "ip.ttl", "ipv6.hlim", "tcp.completeness",
+        "tcp.stream", "tcp.flags.push",
     }) do
         local is_known, extractor = pcall(Field.new, name)
         extractors[name] = is_known and extractor or function() end
@@ -1632,6 +1662,11 @@ do
             texts[at] = tostring(value)
         end
         return table.concat(texts, ".")
+    end
+
+    -- Whether the capture has the start of the frame's connection. The two lowest bits are its SYNs.
+    function lower.has_syn()
+        return (lower.value("tcp.completeness") or 0) % 4 > 0
     end
 
     function lower.vlans()
@@ -1826,7 +1861,7 @@ local pairing
 do
     pairing = {}
 
-    local SHORTEST_TIMEOUT, SLOW, LATEST_REPLY = 0.1, 0.05, 10 -- seconds
+    local SHORTEST_TIMEOUT, LONGEST_TIMEOUT, SLOW, LATEST_REPLY = 0.1, 6, 0.05, 10 -- seconds
     local REQUESTS_PER_KEY = 16
     local ROUNDING = 1e-9 -- times are floats here
 
@@ -1871,7 +1906,8 @@ do
         if not (before and request.is_due and before.data == request.data) or before.answered_in or before.is_excused then
             return false
         end
-        return not (is_tcp and request.time - before.time + ROUNDING < SHORTEST_TIMEOUT)
+        local pause = request.time - before.time
+        return pause - ROUNDING <= LONGEST_TIMEOUT and not (is_tcp and pause + ROUNDING < SHORTEST_TIMEOUT)
     end
 
     -- File a request. Returns whether it is a retry.
@@ -1883,8 +1919,9 @@ do
             return false
         end
         local known = conversation_of(channel)
-        local earlier = known.filed[key]
+        local earlier, previous = known.filed[key], known.last_request
         if request.is_due then
+            known.last_request = request
             append(known.since_reply, request)
         end
         if not earlier then
@@ -1895,10 +1932,11 @@ do
         for _, old in ipairs(earlier) do
             last[old.echo] = old
         end
-        known.filed[key] = append(channel.is_serial and {} or those(earlier, function(old)
+        known.filed[key] = append(channel.takes_turns and {} or those(earlier, function(old)
             return is_open(old) or old.echo ~= request.echo and last[old.echo] == old
         end), request)
-        return is_retry(request, last[request.echo], channel.is_tcp and not channel.is_serial)
+        return is_retry(request, last[request.echo], channel.is_tcp and not channel.takes_turns)
+            and (not channel.takes_turns or earlier[1] == previous)
     end
 
     local function choose(candidates, echo, time, usual, is_tcp)
@@ -1968,6 +2006,8 @@ local claims
 do
     claims = {}
 
+    claims.rivals = {} -- the signatures of protocols that are left to Wireshark
+
     claims.SERVICE_PORTS = {}
     for _, port in ipairs({
         20, 21, 22, 23, 25, 53, 67, 68, 69, 80, 88, 102, 110, 123, 135, 137, 138, 139, 143, 161, 162,
@@ -1989,11 +2029,6 @@ do
             and word(data, 3) > 0 and word(data, 3) <= LONGEST_TLS_RECORD
     end
 
-    local function is_modbus(data)
-        return #data >= 8 and word(data, 2) == 0 and word(data, 4) == #data - 6
-            and data:byte(8) % 128 > 0 and data:byte(8) % 128 <= 43
-    end
-
     local function is_dns(data)
         if #data < 17 or fn.part(data, 4, 3) ~= "\0\1\0" or data:byte(9) > 0 or data:byte(11) > 0 then
             return false
@@ -2011,8 +2046,13 @@ do
                 return true
             end
         end
+        for _, is_rivals in ipairs(claims.rivals) do
+            if is_rivals(data) then
+                return true
+            end
+        end
         local is_dns_over_tcp = #data > 2 and word(data, 0) == #data - 2 and is_dns(data:sub(3))
-        return is_dns_over_tcp or is_dns(data) or is_tls(data) or is_modbus(data)
+        return is_dns_over_tcp or is_dns(data) or is_tls(data)
     end
 
     -- Whether the port that Wireshark matched is too weak a reason to take these bytes.
@@ -2079,9 +2119,9 @@ do
         }
         return {
             protocol = protocol, wire = wire, conversation = conversation,
-            is_broadcast = lower.is_broadcast(pinfo), is_tcp = is_tcp, is_serial = protocol.baud ~= nil,
+            is_broadcast = lower.is_broadcast(pinfo), is_tcp = is_tcp, takes_turns = protocol.needs_line,
             stream = conversation .. " from " .. source, stream_back = conversation .. " from " .. destination,
-            hosts = protocol.baud and conversation or sharing[protocol.remembers_by],
+            hosts = protocol.needs_line and conversation or sharing[protocol.remembers_by],
             -- A mirror port can tag a broadcast and not its replies, so the network is not required.
             as_sender = { prefix .. " from " .. source .. network, prefix .. " from " .. source },
             as_receiver = { prefix .. " from " .. destination .. network, prefix .. " from " .. destination },
@@ -2101,7 +2141,7 @@ do
     function memory.serial_channel(protocol, wire)
         local conversation = protocol.prefix .. " serial"
         return {
-            protocol = protocol, wire = wire, is_serial = true, as_receiver = {},
+            protocol = protocol, wire = wire, takes_turns = true, as_receiver = {},
             conversation = conversation, hosts = conversation,
         }
     end
@@ -2143,7 +2183,7 @@ do
         if piece.is_noise or piece.is_loss then
             return
         end
-        if channel.protocol.looks_beneath and not channel.is_serial then
+        if channel.protocol.looks_beneath and not channel.takes_turns then
             piece.beneath = beneath(piece, pinfo)
         end
         piece.state = memory.states[channel.hosts] or first_state(channel.protocol)
@@ -2452,7 +2492,8 @@ do
 
     -- Whether the bytes may begin a stream of the protocol's.
     local function may_begin(protocol, channel, data, pinfo)
-        if protocol.baud or memory.streams[channel.stream_back] or not claims.is_doubtful(protocol, data, pinfo, "tcp") then
+        if protocol.needs_line or memory.streams[channel.stream_back]
+            or not claims.is_doubtful(protocol, data, pinfo, "tcp") then
             return true
         end
         for _, piece in ipairs(framers.new(protocol):feed(data)) do
@@ -2475,8 +2516,11 @@ do
             return { is_claimed = false } -- a keep-alive, with which the capture begins
         end
         local framer = memory.streams[channel.stream] or framers.new(protocol)
+        if not memory.streams[channel.stream] then
+            framer.in_step = channel.is_tcp and lower.has_syn()
+        end
         memory.streams[channel.stream] = framer
-        framer.proven = framer.proven or protocol.baud ~= nil -- only the user puts a serial protocol on a port
+        framer.proven = framer.proven or protocol.needs_line -- only the user puts a serial protocol on a port
         framer.context = memory.context(channel)
         -- Bytes that were left with Wireshark come again, before those of this segment.
         local old, pieces = framer.lent or "", {}
@@ -2559,7 +2603,7 @@ do
     function network.dissect(protocol, tvb, pinfo, tree)
         if tvb:len() == 0 or pinfo.in_error_pkt then
             return 0
-        elseif pinfo.port_type == TCP or protocol.baud then
+        elseif pinfo.port_type == TCP or protocol.needs_line then
             return segment(protocol, tvb, pinfo, tree)
         end
         return datagram(protocol, tvb, pinfo, tree)
@@ -2897,9 +2941,12 @@ do
     end
 
     local function add_serial(protocol)
-        -- One that Wireshark has too stays the last to be tried.
-        local last = serial.protocols[#serial.protocols]
-        table.insert(serial.protocols, #serial.protocols + (last and last.in_wireshark and 0 or 1), protocol)
+        -- A user's own protocol goes before the built-in ones.
+        local place = 1
+        while serial.protocols[place] and (serial.protocols[place].may_rename or not protocol.may_rename) do
+            place = place + 1
+        end
+        table.insert(serial.protocols, place, protocol)
     end
 
     function plugin.register(protocol)
@@ -2929,7 +2976,7 @@ do
         if protocol.models then
             handle.prefs.model = Pref.string("Model", "", "Empty to detect it, or one of: " .. protocol.models)
         end
-        if protocol.baud then
+        if protocol.runs_on_lines then
             add_serial(protocol)
         elseif protocol.signature then
             handle:register_heuristic("udp", function(tvb, pinfo, tree)
@@ -2967,6 +3014,17 @@ do
             end
         end
     end
+end
+
+do
+    local T = {
+        [1] = {
+            [1] = true, [2] = true, [3] = true, [4] = true, [5] = true, [6] = true, [7] = true, [8] = true,
+            [11] = true, [12] = true, [15] = true, [16] = true, [17] = true, [20] = true, [21] = true,
+            [22] = true, [23] = true, [24] = true, [43] = true,
+        },
+    }
+    table.insert(claims.rivals, plugin.on_bytes(function(m) return (((m:peek(2, 2) == 0) and (not ((m:peek(4, 2) < 2) or (m:peek(4, 2) > 300)))) and (m:remaining() == (6 + m:peek(4, 2)))) and T[1][fn.band(m:peek(7, 1), 127)] end))
 end
 
 -- Winford ETH32 configuration
@@ -8051,7 +8109,8 @@ do
         prefix = "eztcp",
         name = "ezTCP",
         title = "Sollae ezTCP Serial Manager",
-        baud = 115200,
+        runs_on_lines = true,
+        needs_line = true,
         ports = { udp = "", tcp = "" },
         field = field,
         finding = finding,
@@ -8515,7 +8574,8 @@ do
         prefix = "mcuap",
         name = "MCUap",
         title = "P&S MCUap",
-        baud = 9600,
+        runs_on_lines = true,
+        needs_line = true,
         ports = { udp = "", tcp = "" },
         field = field,
         finding = finding,
@@ -8765,7 +8825,8 @@ do
         prefix = "mcunet",
         name = "MCUnet",
         title = "P&S MCUnet",
-        baud = 9600,
+        runs_on_lines = true,
+        needs_line = true,
         ports = { udp = "", tcp = "" },
         field = field,
         finding = finding,
@@ -8791,9 +8852,22 @@ do
         [1] = {
             [1] = 1, [2] = 1, [3] = 1, [4] = 1, [12] = 1, [17] = 1, [20] = 1, [21] = 1, [23] = 1, [5] = 4,
             [6] = 4, [8] = 4, [11] = 4, [15] = 4, [16] = 4, [7] = 1, [22] = 6, [24] = 2, [129] = 1,
-            [130] = 1, [131] = 1, [132] = 1, [133] = 1, [134] = 1, [135] = 1, [136] = 1, [139] = 1,
-            [140] = 1, [143] = 1, [144] = 1, [145] = 1, [148] = 1, [149] = 1, [150] = 1, [151] = 1,
-            [152] = 1, [171] = 1,
+            [130] = 1, [131] = 1, [132] = 1, [133] = 1, [134] = 1, [135] = 1, [136] = 1, [137] = 1,
+            [138] = 1, [139] = 1, [140] = 1, [141] = 1, [142] = 1, [143] = 1, [144] = 1, [145] = 1,
+            [146] = 1, [147] = 1, [148] = 1, [149] = 1, [150] = 1, [151] = 1, [152] = 1, [153] = 1,
+            [154] = 1, [155] = 1, [156] = 1, [157] = 1, [158] = 1, [159] = 1, [160] = 1, [161] = 1,
+            [162] = 1, [163] = 1, [164] = 1, [165] = 1, [166] = 1, [167] = 1, [168] = 1, [169] = 1,
+            [170] = 1, [171] = 1, [172] = 1, [173] = 1, [174] = 1, [175] = 1, [176] = 1, [177] = 1,
+            [178] = 1, [179] = 1, [180] = 1, [181] = 1, [182] = 1, [183] = 1, [184] = 1, [185] = 1,
+            [186] = 1, [187] = 1, [188] = 1, [189] = 1, [190] = 1, [191] = 1, [192] = 1, [193] = 1,
+            [194] = 1, [195] = 1, [196] = 1, [197] = 1, [198] = 1, [199] = 1, [200] = 1, [201] = 1,
+            [202] = 1, [203] = 1, [204] = 1, [205] = 1, [206] = 1, [207] = 1, [208] = 1, [209] = 1,
+            [210] = 1, [211] = 1, [212] = 1, [213] = 1, [214] = 1, [215] = 1, [216] = 1, [217] = 1,
+            [218] = 1, [219] = 1, [220] = 1, [221] = 1, [222] = 1, [223] = 1, [224] = 1, [225] = 1,
+            [226] = 1, [227] = 1, [228] = 1, [229] = 1, [230] = 1, [231] = 1, [232] = 1, [233] = 1,
+            [234] = 1, [235] = 1, [236] = 1, [237] = 1, [238] = 1, [239] = 1, [240] = 1, [241] = 1,
+            [242] = 1, [243] = 1, [244] = 1, [245] = 1, [246] = 1, [247] = 1, [248] = 1, [249] = 1,
+            [250] = 1, [251] = 1, [252] = 1, [253] = 1, [254] = 1, [255] = 1,
         },
         [2] = {
             [1] = true, [2] = true, [3] = true, [4] = true, [12] = true, [17] = true, [20] = true,
@@ -8833,6 +8907,7 @@ do
             [11] = true, [12] = true, [15] = true, [16] = true, [17] = true, [20] = true, [21] = true,
             [22] = true, [23] = true, [24] = true, [43] = true,
         },
+        [14] = { [3] = true, [4] = true },
     }
     local field, finding, layer = {}, {}, {}
 
@@ -8875,7 +8950,7 @@ do
 
     finding.error_reply = {
         title = "exception reply", severity = "ERROR",
-        advice = "The unit did not carry out the request, and the exception code says why. If the address was illegal, compare it with the unit's register map. Note that addresses on the wire count from 0.",
+        advice = "The exception code says why the request was not carried out. `analyze report` has advice for each code.",
     }
     finding.wrong_count = {
         title = "reply of another size than was asked for", severity = "WARN", tag = " [reply of another size than was asked for]",
@@ -9174,7 +9249,7 @@ do
         if v.reply == 1 then
             m:pair("reply", fn.str(v.unit_id) .. "|" .. fn.str(v.func_code))
         end
-        if (v.reply == 0) and (v.unit_id == 0) then
+        if (v.reply == 0) and ((v.unit_id == 0) or ((v.func_code == 8) and (m:peek(0, 2) == 4))) then
             m:expect_no_reply()
         end
         m:summarize(fn.str(T[5][v.func_code] or ("Function " .. string.format("%d", v.func_code))))
@@ -9248,7 +9323,8 @@ do
         prefix = "mbrtu",
         name = "Modbus RTU",
         title = "Modbus RTU",
-        baud = 19200,
+        runs_on_lines = true,
+        needs_line = true,
         ports = { udp = "", tcp = "" },
         field = field,
         finding = finding,
@@ -9256,11 +9332,507 @@ do
         reply_not_captured = finding.reply_not_captured,
         in_wireshark = "mbrtu",
         remembers_by = "hosts",
-        framing = { kind = "sized", header = 2, sizes = { plugin.on_bytes(function(m) return 4 + ((T[3][m:peek(1, 1)] or (-100)) + (T[4][m:peek(1, 1)] and fn.most(m:peek((2 + (T[3][m:peek(1, 1)] or (-100))) - 1, 1), 0) or 0)) end), plugin.on_bytes(function(m) return 4 + ((m:peek(1, 1) == 43) and { ((fn.list_end(m:rest(), 8, m:peek(7, 1)) - 2) <= 252) and (fn.list_end(m:rest(), 8, m:peek(7, 1)) - 2) or (-100) } or { (T[1][m:peek(1, 1)] or (-100)) + (T[2][m:peek(1, 1)] and fn.most(m:peek((2 + (T[1][m:peek(1, 1)] or (-100))) - 1, 1), 0) or 0) })[1] end) }, plausible = plugin.on_bytes(function(m) return (m:peek(0, 1) <= 247) and T[13][fn.band(m:peek(1, 1), 127)] end), likely = plugin.on_bytes(function(m) return ((m.wire == 2) and ((m.state.has_two_wires == 1) or ((m.state.awaited == ((m:peek(0, 1) * 256) + fn.band(m:peek(1, 1), 127))) and (((m.state.awaited_size == nil) or (m:peek(1, 1) > 128)) or (m.state.awaited_size == m:peek(2, 1)))))) and (4 + ((m:peek(1, 1) == 43) and { ((fn.list_end(m:rest(), 8, m:peek(7, 1)) - 2) <= 252) and (fn.list_end(m:rest(), 8, m:peek(7, 1)) - 2) or (-100) } or { (T[1][m:peek(1, 1)] or (-100)) + (T[2][m:peek(1, 1)] and fn.most(m:peek((2 + (T[1][m:peek(1, 1)] or (-100))) - 1, 1), 0) or 0) })[1]) or (4 + ((T[3][m:peek(1, 1)] or (-100)) + (T[4][m:peek(1, 1)] and fn.most(m:peek((2 + (T[3][m:peek(1, 1)] or (-100))) - 1, 1), 0) or 0))) end) },
-        recognise = plugin.on_bytes(function(m) return (m:peek(0, 1) <= 247) and T[13][fn.band(m:peek(1, 1), 127)] end),
-        signature = plugin.on_bytes(function(m) return (((m:peek(0, 1) <= 247) and T[13][fn.band(m:peek(1, 1), 127)]) and (m:remaining() >= 4)) and (fn.crc16_modbus(m:rest()) == 0) end),
+        framing = { kind = "sized", header = 2, sizes = { plugin.on_bytes(function(m) return 4 + ((T[3][m:peek(1, 1)] or (-100)) + (T[4][m:peek(1, 1)] and fn.most(m:peek((2 + (T[3][m:peek(1, 1)] or (-100))) - 1, 1), 0) or 0)) end), plugin.on_bytes(function(m) return 4 + ((m:peek(1, 1) == 43) and { ((fn.list_end(m:rest(), 8, m:peek(7, 1)) - 2) <= 252) and (fn.list_end(m:rest(), 8, m:peek(7, 1)) - 2) or (-100) } or { (T[1][m:peek(1, 1)] or (-100)) + (T[2][m:peek(1, 1)] and fn.most(m:peek((2 + (T[1][m:peek(1, 1)] or (-100))) - 1, 1), 0) or 0) })[1] end) }, plausible = plugin.on_bytes(function(m) return T[13][m:peek(1, 1)] or (m:peek(1, 1) > 128) end), likely = plugin.on_bytes(function(m) return ((m.wire == 2) and (((m.state.has_two_wires == 1) or ((m.state.awaited == ((m:peek(0, 1) * 256) + fn.band(m:peek(1, 1), 127))) and (((m.state.awaited_size == nil) or (m:peek(1, 1) > 128)) or (m.state.awaited_size == m:peek(2, 1))))) or (T[14][m:peek(1, 1)] and (m:peek(4, 1) > 0)))) and (4 + ((m:peek(1, 1) == 43) and { ((fn.list_end(m:rest(), 8, m:peek(7, 1)) - 2) <= 252) and (fn.list_end(m:rest(), 8, m:peek(7, 1)) - 2) or (-100) } or { (T[1][m:peek(1, 1)] or (-100)) + (T[2][m:peek(1, 1)] and fn.most(m:peek((2 + (T[1][m:peek(1, 1)] or (-100))) - 1, 1), 0) or 0) })[1]) or (4 + ((T[3][m:peek(1, 1)] or (-100)) + (T[4][m:peek(1, 1)] and fn.most(m:peek((2 + (T[3][m:peek(1, 1)] or (-100))) - 1, 1), 0) or 0))) end), up_to = plugin.on_bytes(function(m) return ((fn.band(m:peek(1, 1), 127) ~= 0) and ((not (T[13][m:peek(1, 1)] or (m:peek(1, 1) > 128))) or (m:peek(1, 1) == 8))) and 256 or 0 end) },
+        recognise = plugin.on_bytes(function(m) return (fn.band(m:peek(1, 1), 127) ~= 0) and (m:remaining() >= 4) end),
+        signature = plugin.on_bytes(function(m) return ((T[13][m:peek(1, 1)] or ((m:peek(1, 1) > 128) and (m:remaining() == 5))) and (m:remaining() >= 4)) and (fn.crc16_modbus(m:rest()) == 0) end),
         decode = function(m, v)
             layer.ModbusRTU(m, v)
+            if m:remaining() > 0 then
+                v.leftover__raw = m:octets("leftover", m:remaining())
+                if m.has_fields then m:show(field.extra, v.leftover__raw) end
+            end
+        end,
+    })
+end
+
+-- Modbus ASCII
+do
+    local T = {
+        [1] = {
+            [1] = 1, [2] = 1, [3] = 1, [4] = 1, [12] = 1, [17] = 1, [20] = 1, [21] = 1, [23] = 1, [5] = 4,
+            [6] = 4, [8] = 4, [11] = 4, [15] = 4, [16] = 4, [7] = 1, [22] = 6, [24] = 2, [129] = 1,
+            [130] = 1, [131] = 1, [132] = 1, [133] = 1, [134] = 1, [135] = 1, [136] = 1, [137] = 1,
+            [138] = 1, [139] = 1, [140] = 1, [141] = 1, [142] = 1, [143] = 1, [144] = 1, [145] = 1,
+            [146] = 1, [147] = 1, [148] = 1, [149] = 1, [150] = 1, [151] = 1, [152] = 1, [153] = 1,
+            [154] = 1, [155] = 1, [156] = 1, [157] = 1, [158] = 1, [159] = 1, [160] = 1, [161] = 1,
+            [162] = 1, [163] = 1, [164] = 1, [165] = 1, [166] = 1, [167] = 1, [168] = 1, [169] = 1,
+            [170] = 1, [171] = 1, [172] = 1, [173] = 1, [174] = 1, [175] = 1, [176] = 1, [177] = 1,
+            [178] = 1, [179] = 1, [180] = 1, [181] = 1, [182] = 1, [183] = 1, [184] = 1, [185] = 1,
+            [186] = 1, [187] = 1, [188] = 1, [189] = 1, [190] = 1, [191] = 1, [192] = 1, [193] = 1,
+            [194] = 1, [195] = 1, [196] = 1, [197] = 1, [198] = 1, [199] = 1, [200] = 1, [201] = 1,
+            [202] = 1, [203] = 1, [204] = 1, [205] = 1, [206] = 1, [207] = 1, [208] = 1, [209] = 1,
+            [210] = 1, [211] = 1, [212] = 1, [213] = 1, [214] = 1, [215] = 1, [216] = 1, [217] = 1,
+            [218] = 1, [219] = 1, [220] = 1, [221] = 1, [222] = 1, [223] = 1, [224] = 1, [225] = 1,
+            [226] = 1, [227] = 1, [228] = 1, [229] = 1, [230] = 1, [231] = 1, [232] = 1, [233] = 1,
+            [234] = 1, [235] = 1, [236] = 1, [237] = 1, [238] = 1, [239] = 1, [240] = 1, [241] = 1,
+            [242] = 1, [243] = 1, [244] = 1, [245] = 1, [246] = 1, [247] = 1, [248] = 1, [249] = 1,
+            [250] = 1, [251] = 1, [252] = 1, [253] = 1, [254] = 1, [255] = 1,
+        },
+        [2] = {
+            [1] = true, [2] = true, [3] = true, [4] = true, [12] = true, [17] = true, [20] = true,
+            [21] = true, [23] = true, [24] = true,
+        },
+        [3] = {
+            [1] = 4, [2] = 4, [3] = 4, [4] = 4, [5] = 4, [6] = 4, [8] = 4, [7] = 0, [11] = 0, [12] = 0,
+            [17] = 0, [15] = 5, [16] = 5, [20] = 1, [21] = 1, [22] = 6, [23] = 9, [24] = 2, [43] = 3,
+        },
+        [4] = { [15] = true, [16] = true, [20] = true, [21] = true, [23] = true },
+        [5] = {
+            [1] = "Read coils", [2] = "Read discrete inputs", [3] = "Read holding registers",
+            [4] = "Read input registers", [5] = "Write coil", [6] = "Write register",
+            [7] = "Read exception status", [8] = "Diagnostics", [11] = "Get event counter",
+            [12] = "Get event log", [15] = "Write coils", [16] = "Write registers",
+            [17] = "Report server ID", [20] = "Read file record", [21] = "Write file record",
+            [22] = "Mask write register", [23] = "Read/write registers", [24] = "Read FIFO queue",
+            [43] = "Read device identification",
+        },
+        [6] = { [3] = true, [4] = true, [23] = true },
+        [7] = {
+            [1] = "illegal function", [2] = "illegal data address", [3] = "illegal data value",
+            [4] = "server device failure", [5] = "acknowledge", [6] = "server device busy",
+            [8] = "memory parity error", [10] = "gateway path unavailable",
+            [11] = "gateway target device failed to respond",
+        },
+        [8] = { [0] = "off", [65280] = "on" },
+        [9] = { [0] = true, [65280] = true },
+        [10] = {
+            [0] = "vendor name", [1] = "product code", [2] = "revision", [3] = "vendor URL",
+            [4] = "product name", [5] = "model name", [6] = "application name",
+        },
+        [11] = { [0] = "no", [1] = "yes" },
+        [12] = { [0] = "Bad", [1] = "Good" },
+    }
+    local field, finding, layer = {}, {}, {}
+
+    field.unit_id = { name = "mbascii.unit_id", title = "Unit", kind = "uint", size = 1 }
+    field.modbus = { name = "modbus", title = "ModbusPDU", kind = "protocol" }
+    field["modbus.exception"] = { name = "modbus.exception", title = "Is an exception", kind = "uint", size = 1, labels = T[11], mask = 0x80, step = 128 }
+    field["modbus.func_code"] = { name = "modbus.func_code", title = "Function", kind = "uint", size = 1, labels = T[5], mask = 0x7f, step = 1 }
+    field["modbus.reply"] = { name = "modbus.reply", title = "Is a reply", kind = "uint", size = 1, labels = T[11] }
+    field["modbus.exception_code"] = { name = "modbus.exception_code", title = "Exception", kind = "uint", size = 1, labels = T[7] }
+    field["modbus.data"] = { name = "modbus.data", title = "Data", kind = "bytes" }
+    field["modbus.byte_cnt"] = { name = "modbus.byte_cnt", title = "Byte count", kind = "uint", size = 1 }
+    field["modbus.data_2"] = { name = "modbus.data", title = "Bits, the lowest first", kind = "bytes" }
+    field["modbus.reference_num"] = { name = "modbus.reference_num", title = "Address", kind = "uint", size = 2 }
+    field["modbus.bit_cnt"] = { name = "modbus.bit_cnt", title = "Bit count", kind = "uint", size = 2 }
+    field["modbus.regval_uint16"] = { name = "modbus.regval_uint16", title = "Value", kind = "uint", size = 2 }
+    field["modbus.word_cnt"] = { name = "modbus.word_cnt", title = "Register count", kind = "uint", size = 2 }
+    field["modbus.coil"] = { name = "modbus.coil", title = "Value", kind = "uint", size = 2, hex = true, labels = T[8] }
+    field["modbus.and_mask"] = { name = "modbus.and_mask", title = "AND mask", kind = "uint", size = 2, hex = true }
+    field["modbus.or_mask"] = { name = "modbus.or_mask", title = "OR mask", kind = "uint", size = 2, hex = true }
+    field["modbus.read_reference_num"] = { name = "modbus.read_reference_num", title = "Address to read", kind = "uint", size = 2 }
+    field["modbus.read_word_cnt"] = { name = "modbus.read_word_cnt", title = "Registers to read", kind = "uint", size = 2 }
+    field["modbus.write_reference_num"] = { name = "modbus.write_reference_num", title = "Address to write", kind = "uint", size = 2 }
+    field["modbus.write_word_cnt"] = { name = "modbus.write_word_cnt", title = "Registers to write", kind = "uint", size = 2 }
+    field["modbus.mei"] = { name = "modbus.mei", title = "MEI type", kind = "uint", size = 1 }
+    field["modbus.read_device_id"] = { name = "modbus.read_device_id", title = "Extent", kind = "uint", size = 1 }
+    field["modbus.conformity_level"] = { name = "modbus.conformity_level", title = "Conformity level", kind = "uint", size = 1, hex = true }
+    field["modbus.more_follows"] = { name = "modbus.more_follows", title = "More follows", kind = "uint", size = 1, hex = true }
+    field["modbus.next_object_id"] = { name = "modbus.next_object_id", title = "Next object", kind = "uint", size = 1 }
+    field["modbus.num_objects"] = { name = "modbus.num_objects", title = "Number of objects", kind = "uint", size = 1 }
+    field["modbus.object_id"] = { name = "modbus.object_id", title = "Object", kind = "uint", size = 1, labels = T[10] }
+    field["modbus.objects_len"] = { name = "modbus.objects_len", title = "Length", kind = "uint", size = 1 }
+    field["modbus.object_str_value"] = { name = "modbus.object_str_value", title = "Value", kind = "text" }
+    field.extra = { name = "mbascii.extra", title = "Other bytes", kind = "bytes" }
+    field.lrc = { name = "mbascii.lrc", title = "LRC", kind = "uint", size = 1, hex = true }
+    field["lrc.status"] = { name = "mbascii.lrc.status", title = "LRC status", kind = "uint", size = 1, labels = T[12], is_verdict = true }
+    field.response_to = { name = "mbascii.response_to", title = "Response to frame", kind = "frame" }
+    field.response_time = { name = "mbascii.response_time", title = "Response time", kind = "time", unit = "s" }
+    field.response_in = { name = "mbascii.response_in", title = "Response in frame", kind = "frame" }
+    field.noise = { name = "mbascii.noise", title = "Noise", kind = "uint", size = 4, unit = "bytes" }
+
+    finding.error_reply = {
+        title = "exception reply", severity = "ERROR",
+        advice = "The exception code says why the request was not carried out. `analyze report` has advice for each code.",
+    }
+    finding.wrong_count = {
+        title = "reply of another size than was asked for", severity = "WARN", tag = " [reply of another size than was asked for]",
+        advice = "This may be a late reply to an earlier request, so its values are shown without addresses. Check that the host's timeout is long enough, and that only one master is on the line.",
+    }
+    finding.out_of_range = {
+        title = "value out of range", severity = "WARN", tag = " [value out of range]",
+        advice = "The Modbus specification does not allow this count or value, so the unit should answer with exception 3. Correct the value in the host's software.",
+    }
+    finding.bad_checksum = {
+        title = "bad checksum", severity = "ERROR", tag = " [bad checksum]",
+        advice = "The checksum does not match the message, so the receiver will not act on it. Check how the sender calculates the checksum.",
+    }
+    finding.malformed = {
+        title = "malformed", severity = "ERROR", tag = " [malformed]",
+        advice = "The message is too short, or its parts do not agree. Check how the sender calculates its lengths.",
+    }
+    finding.retry = {
+        title = "retry", severity = "WARN", tag = " [retry]",
+        advice = "The host sent the same request again before a reply came. Check whether messages get lost on the way, and whether the host's timeout is too short.",
+    }
+    finding.no_reply = {
+        title = "no reply", severity = "WARN",
+        advice = "The capture holds no reply to this request. `analyze report` says whether the device was heard at all, and what to check.",
+    }
+    finding.unframed = {
+        title = "bytes outside any message", severity = "NOTE",
+        advice = "These bytes belong to no message. That is harmless if the capture starts in the middle of a message.",
+    }
+    finding.lost_bytes = {
+        title = "lost bytes", severity = "WARN",
+        advice = "Part of this stream is not in the capture, so messages may be missing. Check whether the capturing machine or the mirror port drops data.",
+    }
+    finding.cut_short = {
+        title = "cut short by the capture", severity = "NOTE", tag = " [cut short by the capture]",
+        advice = "The rest of this message was sent, but is not in the capture. The sender is not at fault.",
+    }
+    finding.reply_not_captured = {
+        title = "reply not in the capture", severity = "NOTE",
+        advice = "TCP's acknowledgements or a truncated frame show that the device sent something after this request. The capture missed it, so the device is not at fault.",
+    }
+
+    function layer.Refusal(m, v)
+        if m:requested("reference_num", 0) ~= nil then
+            m:summarize("at " .. fn.str(m:requested("reference_num", 0)))
+        end
+        v.exception_code = m:number("exception_code", 1, "uint")
+        if m.has_fields then m:show(field["modbus.exception_code"], v.exception_code) end
+        m:summarize("failed: " .. fn.str(T[7][v.exception_code] or ("exception " .. string.format("%d", v.exception_code))))
+        if v.exception_code ~= nil then
+            m:raise(finding.error_reply)
+        end
+    end
+
+    function layer.OtherData(m, v)
+        v.data = m:octets("data", m:remaining())
+        if fn.length(v.data) ~= 0 then
+            if m.has_fields then m:show(field["modbus.data"], v.data) end
+        end
+        if fn.length(v.data) > 0 then
+            m:summarize(fn.str(fn.spaced_hex(v.data, 16)))
+        end
+    end
+
+    function layer.BitsRead(m, v)
+        v.byte_cnt = m:number("byte_cnt", 1, "uint")
+        if m.has_fields then m:show(field["modbus.byte_cnt"], v.byte_cnt) end
+        if (m:requested("bit_cnt", 0) ~= nil) and (not ((m:requested("bit_cnt", 0) ~= nil) and (math.floor((m:requested("bit_cnt", 0) + 7) / 8) == v.byte_cnt))) then
+            m:raise(finding.wrong_count)
+        end
+        v.data = m:octets("data", v.byte_cnt)
+        if fn.length(v.data) ~= 0 then
+            if m.has_fields then m:show(field["modbus.data_2"], v.data) end
+        end
+        m:summarize(fn.str(((m:requested("bit_cnt", 0) ~= nil) and (math.floor((m:requested("bit_cnt", 0) + 7) / 8) == v.byte_cnt)) and ("from " .. fn.str(m:requested("reference_num", 0)) .. ": " .. fn.str(fn.bit_text(v.data, m:requested("bit_cnt", 0)))) or (fn.str(fn.spaced_hex(v.data, 16)))))
+    end
+
+    function layer.Bits(m, v)
+        v.reference_num = m:number("reference_num", 2, "uint")
+        m:keep("reference_num", v.reference_num)
+        if m.has_fields then m:show(field["modbus.reference_num"], v.reference_num) end
+        v.bit_cnt = m:number("bit_cnt", 2, "uint")
+        m:keep("bit_cnt", v.bit_cnt)
+        if m.has_fields then m:show(field["modbus.bit_cnt"], v.bit_cnt) end
+        m:summarize(fn.str((v.bit_cnt == 1) and (fn.str(v.reference_num)) or (fn.str(v.reference_num) .. " to " .. fn.str((v.reference_num + v.bit_cnt) - 1))))
+        if (v.bit_cnt < 1) or (v.bit_cnt > 2000) then
+            m:raise(finding.out_of_range)
+        end
+    end
+
+    function layer.RegistersRead(m, v)
+        v.byte_cnt = m:number("byte_cnt", 1, "uint")
+        if m.has_fields then m:show(field["modbus.byte_cnt"], v.byte_cnt) end
+        if (m:requested("word_cnt", 0) ~= nil) and (not ((m:requested("word_cnt", 0) ~= nil) and ((2 * m:requested("word_cnt", 0)) == v.byte_cnt))) then
+            m:raise(finding.wrong_count)
+        end
+        m:window(v.byte_cnt, function()
+            m:each(nil, 0, function()
+                v.values = m:number("values", 2, "uint")
+                if m.has_fields then m:show(field["modbus.regval_uint16"], v.values, ((((m:requested("word_cnt", 0) ~= nil) and ((2 * m:requested("word_cnt", 0)) == v.byte_cnt)) and { m:requested("reference_num", 0) } or { nil })[1] ~= nil) and ("register " .. fn.str((((m:requested("word_cnt", 0) ~= nil) and ((2 * m:requested("word_cnt", 0)) == v.byte_cnt)) and { m:requested("reference_num", 0) } or { nil })[1] + m.index)) or nil) end
+                if m.index < 16 then
+                    m:summarize(fn.str(((((m:requested("word_cnt", 0) ~= nil) and ((2 * m:requested("word_cnt", 0)) == v.byte_cnt)) and { m:requested("reference_num", 0) } or { nil })[1] ~= nil) and (fn.str((((m:requested("word_cnt", 0) ~= nil) and ((2 * m:requested("word_cnt", 0)) == v.byte_cnt)) and { m:requested("reference_num", 0) } or { nil })[1] + m.index) .. "=" .. string.format("%d", v.values)) or (string.format("%d", v.values))))
+                end
+                if (v.values ~= nil) and (m.index == 16) then
+                    m:summarize("...")
+                end
+            end)
+        end)
+    end
+
+    function layer.Registers(m, v)
+        v.reference_num = m:number("reference_num", 2, "uint")
+        m:keep("reference_num", v.reference_num)
+        if m.has_fields then m:show(field["modbus.reference_num"], v.reference_num) end
+        v.word_cnt = m:number("word_cnt", 2, "uint")
+        m:keep("word_cnt", v.word_cnt)
+        if m.has_fields then m:show(field["modbus.word_cnt"], v.word_cnt) end
+        m:summarize(fn.str((v.word_cnt == 1) and (fn.str(v.reference_num)) or (fn.str(v.reference_num) .. " to " .. fn.str((v.reference_num + v.word_cnt) - 1))))
+        if (v.word_cnt < 1) or (v.word_cnt > 125) then
+            m:raise(finding.out_of_range)
+        end
+    end
+
+    function layer.CoilWritten(m, v)
+        v.reference_num = m:number("reference_num", 2, "uint")
+        m:keep("reference_num", v.reference_num)
+        if m.has_fields then m:show(field["modbus.reference_num"], v.reference_num) end
+        v.coil = m:number("coil", 2, "uint")
+        if m.has_fields then m:show(field["modbus.coil"], v.coil) end
+        m:summarize(fn.str(v.reference_num) .. "=" .. fn.str(T[8][v.coil] or fn.with_sign("0x%04x", v.coil)))
+        if not T[9][v.coil] then
+            m:raise(finding.out_of_range)
+        end
+    end
+
+    function layer.RegisterWritten(m, v)
+        v.reference_num = m:number("reference_num", 2, "uint")
+        m:keep("reference_num", v.reference_num)
+        if m.has_fields then m:show(field["modbus.reference_num"], v.reference_num) end
+        v.value = m:number("value", 2, "uint")
+        if m.has_fields then m:show(field["modbus.regval_uint16"], v.value) end
+        m:summarize(fn.str(v.reference_num) .. "=" .. fn.str(v.value))
+    end
+
+    function layer.CoilsWritten(m, v)
+        v.reference_num = m:number("reference_num", 2, "uint")
+        m:keep("reference_num", v.reference_num)
+        if m.has_fields then m:show(field["modbus.reference_num"], v.reference_num) end
+        v.bit_cnt = m:number("bit_cnt", 2, "uint")
+        m:keep("bit_cnt", v.bit_cnt)
+        if m.has_fields then m:show(field["modbus.bit_cnt"], v.bit_cnt) end
+        if (v.bit_cnt < 1) or (v.bit_cnt > 1968) then
+            m:raise(finding.out_of_range)
+        end
+        v.byte_cnt = m:number("byte_cnt", 1, "uint")
+        if m.has_fields then m:show(field["modbus.byte_cnt"], v.byte_cnt) end
+        if math.floor((v.bit_cnt + 7) / 8) ~= v.byte_cnt then
+            m:raise(finding.out_of_range)
+        end
+        v.data = m:octets("data", v.byte_cnt)
+        if fn.length(v.data) ~= 0 then
+            if m.has_fields then m:show(field["modbus.data_2"], v.data) end
+        end
+        m:summarize("from " .. fn.str(v.reference_num) .. ": " .. fn.str(fn.bit_text(v.data, v.bit_cnt)))
+    end
+
+    function layer.RegistersWritten(m, v)
+        v.reference_num = m:number("reference_num", 2, "uint")
+        m:keep("reference_num", v.reference_num)
+        if m.has_fields then m:show(field["modbus.reference_num"], v.reference_num) end
+        v.word_cnt = m:number("word_cnt", 2, "uint")
+        m:keep("word_cnt", v.word_cnt)
+        if m.has_fields then m:show(field["modbus.word_cnt"], v.word_cnt) end
+        if (v.word_cnt < 1) or (v.word_cnt > 123) then
+            m:raise(finding.out_of_range)
+        end
+        v.byte_cnt = m:number("byte_cnt", 1, "uint")
+        if m.has_fields then m:show(field["modbus.byte_cnt"], v.byte_cnt) end
+        if (2 * v.word_cnt) ~= v.byte_cnt then
+            m:raise(finding.out_of_range)
+        end
+        m:window(v.byte_cnt, function()
+            m:each(nil, 0, function()
+                v.values = m:number("values", 2, "uint")
+                if m.has_fields then m:show(field["modbus.regval_uint16"], v.values, (v.reference_num ~= nil) and ("register " .. fn.str(v.reference_num + m.index)) or nil) end
+                if m.index < 16 then
+                    m:summarize(fn.str((v.reference_num ~= nil) and (fn.str(v.reference_num + m.index) .. "=" .. string.format("%d", v.values)) or (string.format("%d", v.values))))
+                end
+                if (v.values ~= nil) and (m.index == 16) then
+                    m:summarize("...")
+                end
+            end)
+        end)
+    end
+
+    function layer.MaskedWrite(m, v)
+        v.reference_num = m:number("reference_num", 2, "uint")
+        m:keep("reference_num", v.reference_num)
+        if m.has_fields then m:show(field["modbus.reference_num"], v.reference_num) end
+        v.and_mask = m:number("and_mask", 2, "uint")
+        if m.has_fields then m:show(field["modbus.and_mask"], v.and_mask) end
+        v.or_mask = m:number("or_mask", 2, "uint")
+        if m.has_fields then m:show(field["modbus.or_mask"], v.or_mask) end
+        m:summarize(fn.str(v.reference_num) .. " AND " .. fn.with_sign("0x%04x", v.and_mask) .. " OR " .. fn.with_sign("0x%04x", v.or_mask))
+    end
+
+    function layer.ReadWrite(m, v)
+        v.reference_num = m:number("reference_num", 2, "uint")
+        m:keep("reference_num", v.reference_num)
+        if m.has_fields then m:show(field["modbus.read_reference_num"], v.reference_num) end
+        v.word_cnt = m:number("word_cnt", 2, "uint")
+        m:keep("word_cnt", v.word_cnt)
+        if m.has_fields then m:show(field["modbus.read_word_cnt"], v.word_cnt) end
+        m:summarize("read " .. fn.str((v.word_cnt == 1) and (fn.str(v.reference_num)) or (fn.str(v.reference_num) .. " to " .. fn.str((v.reference_num + v.word_cnt) - 1))) .. ", write")
+        if (v.word_cnt < 1) or (v.word_cnt > 125) then
+            m:raise(finding.out_of_range)
+        end
+        v.write_reference_num = m:number("write_reference_num", 2, "uint")
+        if m.has_fields then m:show(field["modbus.write_reference_num"], v.write_reference_num) end
+        v.write_word_cnt = m:number("write_word_cnt", 2, "uint")
+        if m.has_fields then m:show(field["modbus.write_word_cnt"], v.write_word_cnt) end
+        if (v.write_word_cnt < 1) or (v.write_word_cnt > 121) then
+            m:raise(finding.out_of_range)
+        end
+        v.byte_cnt = m:number("byte_cnt", 1, "uint")
+        if m.has_fields then m:show(field["modbus.byte_cnt"], v.byte_cnt) end
+        if (2 * v.write_word_cnt) ~= v.byte_cnt then
+            m:raise(finding.out_of_range)
+        end
+        m:window(v.byte_cnt, function()
+            m:each(nil, 0, function()
+                v.values = m:number("values", 2, "uint")
+                if m.has_fields then m:show(field["modbus.regval_uint16"], v.values, (v.write_reference_num ~= nil) and ("register " .. fn.str(v.write_reference_num + m.index)) or nil) end
+                if m.index < 16 then
+                    m:summarize(fn.str((v.write_reference_num ~= nil) and (fn.str(v.write_reference_num + m.index) .. "=" .. string.format("%d", v.values)) or (string.format("%d", v.values))))
+                end
+                if (v.values ~= nil) and (m.index == 16) then
+                    m:summarize("...")
+                end
+            end)
+        end)
+    end
+
+    function layer.IdentificationObject(m, v)
+        v.object_id = m:number("object_id", 1, "uint")
+        if m.has_fields then m:show(field["modbus.object_id"], v.object_id) end
+        v.objects_len = m:number("objects_len", 1, "uint")
+        if m.has_fields then m:show(field["modbus.objects_len"], v.objects_len) end
+        v.text = m:octets("text", v.objects_len)
+        if fn.length(v.text) ~= 0 then
+            if m.has_fields then m:show(field["modbus.object_str_value"], fn.text(v.text)) end
+        end
+        m:summarize(fn.str(T[10][v.object_id] or v.object_id) .. "=\"" .. fn.str(fn.text(v.text)) .. "\"")
+    end
+
+    function layer.Identification(m, v)
+        v.mei = m:number("mei", 1, "uint")
+        if m.has_fields then m:show(field["modbus.mei"], v.mei) end
+        v.read_device_id = m:number("read_device_id", 1, "uint")
+        if m.has_fields then m:show(field["modbus.read_device_id"], v.read_device_id) end
+        v.conformity_level = m:number("conformity_level", 1, "uint")
+        if m.has_fields then m:show(field["modbus.conformity_level"], v.conformity_level) end
+        v.more_follows = m:number("more_follows", 1, "uint")
+        if m.has_fields then m:show(field["modbus.more_follows"], v.more_follows) end
+        v.next_object_id = m:number("next_object_id", 1, "uint")
+        if m.has_fields then m:show(field["modbus.next_object_id"], v.next_object_id) end
+        v.num_objects = m:number("num_objects", 1, "uint")
+        if m.has_fields then m:show(field["modbus.num_objects"], v.num_objects) end
+        m:each(v.num_objects, 0, function()
+            m:subtree("Object", layer.IdentificationObject, v)
+        end)
+    end
+
+    function layer.ReadIdentification(m, v)
+        v.mei = m:number("mei", 1, "uint")
+        if m.has_fields then m:show(field["modbus.mei"], v.mei) end
+        v.read_device_id = m:number("read_device_id", 1, "uint")
+        if m.has_fields then m:show(field["modbus.read_device_id"], v.read_device_id) end
+        v.object_id = m:number("object_id", 1, "uint")
+        if m.has_fields then m:show(field["modbus.object_id"], v.object_id) end
+        m:summarize("from " .. fn.str(T[10][v.object_id] or v.object_id))
+    end
+
+    function layer.ModbusPDU(m, v)
+        if m.has_fields then m:show(field.modbus, m:rest()) end
+        v.word = m:number("word", 1, "uint")
+        v.exception = fn.band(math.floor(v.word / 128), 1)
+        if m.has_fields then m:show(field["modbus.exception"], v.exception) end
+        v.func_code = fn.band(v.word, 127)
+        if m.has_fields then m:show(field["modbus.func_code"], v.func_code) end
+        v.reply = (((v.exception == 1) or ((m:remaining() == ((((v.exception * 128) + v.func_code) == 43) and { ((fn.list_end(m:rest(), 6, m:peek(5, 1)) - 0) <= 252) and (fn.list_end(m:rest(), 6, m:peek(5, 1)) - 0) or (-100) } or { (T[1][(v.exception * 128) + v.func_code] or (-100)) + (T[2][(v.exception * 128) + v.func_code] and fn.most(m:peek((0 + (T[1][(v.exception * 128) + v.func_code] or (-100))) - 1, 1), 0) or 0) })[1]) and (m:remaining() ~= ((T[3][(v.exception * 128) + v.func_code] or (-100)) + (T[4][(v.exception * 128) + v.func_code] and fn.most(m:peek((0 + (T[3][(v.exception * 128) + v.func_code] or (-100))) - 1, 1), 0) or 0))))) or ((((m:remaining() == ((((v.exception * 128) + v.func_code) == 43) and { ((fn.list_end(m:rest(), 6, m:peek(5, 1)) - 0) <= 252) and (fn.list_end(m:rest(), 6, m:peek(5, 1)) - 0) or (-100) } or { (T[1][(v.exception * 128) + v.func_code] or (-100)) + (T[2][(v.exception * 128) + v.func_code] and fn.most(m:peek((0 + (T[1][(v.exception * 128) + v.func_code] or (-100))) - 1, 1), 0) or 0) })[1]) or (m:remaining() ~= ((T[3][(v.exception * 128) + v.func_code] or (-100)) + (T[4][(v.exception * 128) + v.func_code] and fn.most(m:peek((0 + (T[3][(v.exception * 128) + v.func_code] or (-100))) - 1, 1), 0) or 0)))) and (m.wire == 2)) and ((m.state.has_two_wires == 1) or (m.state.awaited == ((v.unit_id * 256) + v.func_code))))) and 1 or 0
+        if m.has_fields then m:show_derived(field["modbus.reply"], v.reply, nil, 1) end
+        if v.reply == 0 then
+            m:pair("request", fn.str(v.unit_id) .. "|" .. fn.str(v.func_code))
+        end
+        if v.reply == 1 then
+            m:pair("reply", fn.str(v.unit_id) .. "|" .. fn.str(v.func_code))
+        end
+        if (v.reply == 0) and ((v.unit_id == 0) or ((v.func_code == 8) and (m:peek(0, 2) == 4))) then
+            m:expect_no_reply()
+        end
+        m:summarize(fn.str(T[5][v.func_code] or ("Function " .. string.format("%d", v.func_code))))
+        if (v.reply == 1) and (v.exception == 0) then
+            m:summarize("reply")
+        end
+        m:remember("awaited", ((v.reply == 1) or (v.unit_id == 0)) and (-1) or ((v.unit_id * 256) + v.func_code))
+        m:remember("awaited_size", ((v.reply == 1) and { nil } or { ((v.func_code == 1 or v.func_code == 2) and { math.floor((m:peek(2, 2) + 7) / 8) } or { T[6][v.func_code] and (2 * m:peek(2, 2)) or nil })[1] })[1])
+        if v.exception == 1 then
+            layer.Refusal(m, v)
+        elseif (v.func_code == 43) and (m:peek(0, 1) ~= 14) then
+            layer.OtherData(m, v)
+        elseif (v.func_code == 1 or v.func_code == 2) and (v.reply == 1) then
+            layer.BitsRead(m, v)
+        elseif v.func_code == 1 or v.func_code == 2 then
+            layer.Bits(m, v)
+        elseif (v.func_code == 3 or v.func_code == 4) and (v.reply == 1) then
+            layer.RegistersRead(m, v)
+        elseif v.func_code == 3 or v.func_code == 4 then
+            layer.Registers(m, v)
+        elseif v.func_code == 5 then
+            layer.CoilWritten(m, v)
+        elseif v.func_code == 6 then
+            layer.RegisterWritten(m, v)
+        elseif (v.func_code == 15) and (v.reply == 1) then
+            layer.Bits(m, v)
+        elseif v.func_code == 15 then
+            layer.CoilsWritten(m, v)
+        elseif (v.func_code == 16) and (v.reply == 1) then
+            layer.Registers(m, v)
+        elseif v.func_code == 16 then
+            layer.RegistersWritten(m, v)
+        elseif v.func_code == 22 then
+            layer.MaskedWrite(m, v)
+        elseif (v.func_code == 23) and (v.reply == 1) then
+            layer.RegistersRead(m, v)
+        elseif v.func_code == 23 then
+            layer.ReadWrite(m, v)
+        elseif (v.func_code == 43) and (v.reply == 1) then
+            layer.Identification(m, v)
+        elseif v.func_code == 43 then
+            layer.ReadIdentification(m, v)
+        else
+            layer.OtherData(m, v)
+        end
+    end
+
+    function layer.ModbusASCII(m, v)
+        m:decoded(codings.delimited(":", "\013\010", 0), function()
+            m:decoded(codings.hex(), function()
+                v.start_of_ModbusASCII = m.p
+                m:remember("has_two_wires", (m.wire == 1) and 1 or m.state.has_two_wires)
+                v.unit_id = m:number("unit_id", 1, "uint")
+                if m.has_fields then m:show(field.unit_id, v.unit_id) end
+                m:summarize(fn.str((v.unit_id == 0) and "all units" or ("unit " .. fn.str(v.unit_id))))
+                m:window((m.damage ~= "") and m:remaining() or fn.most(m:remaining() - 1, 0), function()
+                    layer.ModbusPDU(m, v)
+                    if m:remaining() > 0 then
+                        v.leftover__raw = m:octets("leftover", m:remaining())
+                        if m.has_fields then m:show(field.extra, v.leftover__raw) end
+                    end
+                end)
+                v.lrc = m:number("lrc", 1, "uint")
+                if m.has_fields then m:show(field.lrc, v.lrc) end
+                v.lrc__due = fn.lrc8(m:between(v.start_of_ModbusASCII, m.p - 1))
+                if m.has_fields then m:show_derived(field["lrc.status"], (v.lrc == v.lrc__due) and 1 or 0, ((v.lrc == v.lrc__due) and { nil } or { "should be 0x" .. fn.with_sign("%02x", v.lrc__due) })[1], 0) end
+                if v.lrc ~= v.lrc__due then
+                    m:raise(finding.bad_checksum)
+                end
+            end)
+        end)
+    end
+
+    plugin.register({
+        prefix = "mbascii",
+        name = "Modbus ASCII",
+        title = "Modbus ASCII",
+        runs_on_lines = true,
+        needs_line = true,
+        ports = { udp = "", tcp = "" },
+        field = field,
+        finding = finding,
+        cut_short = finding.cut_short,
+        reply_not_captured = finding.reply_not_captured,
+        remembers_by = "hosts",
+        framing = { kind = "delimited", marker = ":", closer = "\013\010", tail = 0 },
+        recognise = plugin.on_bytes(function(m) return m:begins(":[0-9A-Fa-f][0-9A-Fa-f][0-9A-Fa-f][0-9A-Fa-f]") end),
+        signature = plugin.on_bytes(function(m) return (m:begins(":[0-9A-F][0-9A-F][0-9A-F][0-9A-F][0-9A-F][0-9A-F]+\013\010$") and (not m:begins(":..00"))) and (((fn.hex_number(fn.part(m:rest(), 1, 2)) * 2) + 13) ~= m:remaining()) end),
+        decode = function(m, v)
+            layer.ModbusASCII(m, v)
             if m:remaining() > 0 then
                 v.leftover__raw = m:octets("leftover", m:remaining())
                 if m.has_fields then m:show(field.extra, v.leftover__raw) end

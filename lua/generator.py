@@ -47,7 +47,9 @@ class CannotExport(Exception):
 
 def generate(layouts: Sequence[Layout]) -> str:
     # Wireshark finds the messages of its own protocols by itself, except on a serial line.
-    layouts = [layout for layout in layouts if layout.baud or not layout.in_wireshark]
+    theirs = [one for one in layouts if one.in_wireshark and "network" in one.carriers]
+    rivals = [_rival(one.signature) for one in theirs if one.signature]
+    layouts = [layout for layout in layouts if layout not in theirs]
     if refusals := [refusal for layout in layouts for refusal in refusals_of(layout)]:
         raise CannotExport(*dict.fromkeys(refusals))
     titles = "".join(
@@ -58,7 +60,21 @@ def generate(layouts: Sequence[Layout]) -> str:
         "-- It needs Wireshark 4.0 or later. Licence: GPL-2.0-only.\n--\n"
         f"{titles}--\n-- The runtime comes first and knows no protocol. The protocols follow it.\n"
     )
-    return "\n".join([head, *map(_runtime, RUNTIME), *map(_protocol, layouts), "plugin.finish()\n"])
+    parts = [*map(_runtime, RUNTIME), *rivals, *map(_protocol, layouts)]
+    return "\n".join([head, *parts, "plugin.finish()\n"])
+
+
+def _rival(signature: Node) -> str:
+    """Of a protocol that is left to Wireshark, only so that no other takes its messages."""
+    source = LuaSource()
+    test = f"plugin.on_bytes(function(m) return {source.test(signature)} end)"
+    return _block(source, [f"table.insert(claims.rivals, {test})"])
+
+
+def _block(source: LuaSource, lines: list[str]) -> str:
+    tables = [f"        [{number}] = {text}," for text, number in source.tables.items()]
+    constants = ["    local T = {", *tables, "    }"] if tables else []
+    return "\n".join(["do", *constants, *indented(lines), "end", ""])
 
 
 def _runtime(name: str) -> str:
@@ -85,11 +101,7 @@ def _protocol(layout: Layout) -> str:
         )
         lines += ["", head, *indented(function), "end"]
     lines += ["", "plugin.register({", *indented(_registration(layout, body, source)), "})"]
-    tables = [f"        [{number}] = {text}," for text, number in source.tables.items()]
-    constants = ["    local T = {", *tables, "    }"] if tables else []
-    return "\n".join(
-        [f"-- {' '.join(layout.title.split())}", "do", *constants, *indented(lines), "end", ""]
-    )
+    return f"-- {' '.join(layout.title.split())}\n{_block(source, lines)}"
 
 
 def _registration(layout: Layout, body: list[str], source: LuaSource) -> list[str]:
@@ -99,17 +111,19 @@ def _registration(layout: Layout, body: list[str], source: LuaSource) -> list[st
 
     framing = {"kind": literal(type(layout.framing).__name__.lower())}
     match layout.framing:
-        case Counted(header, size, plausible):
+        case Counted(header, size, plausible, whole):
             framing |= {
                 "header": str(header),
                 "size": on_bytes(("when", plausible, size, const(0)), False),
+                "whole": "" if whole == const(False) else on_bytes(whole),
             }
-        case Sized(header, sizes, plausible, likely):
+        case Sized(header, sizes, plausible, likely, up_to):
             framing |= {
                 "header": str(header),
                 "sizes": "{ " + ", ".join(on_bytes(size, False) for size in sizes) + " }",
                 "plausible": on_bytes(plausible),
                 "likely": on_bytes(likely, False),
+                "up_to": on_bytes(up_to, False),
             }
         case Slip(flag) | Hdlc(flag) | Cobs(flag):
             framing = {"kind": literal("flagged"), "flag": literal(flag)}
@@ -125,7 +139,8 @@ def _registration(layout: Layout, body: list[str], source: LuaSource) -> list[st
         "title": literal(layout.title),
         "may_rename": "true" if layout.is_plugin else "",
         "looks_beneath": "true" if layout.looks_beneath else "",
-        "baud": str(layout.baud or ""),
+        "runs_on_lines": "true" if "serial" in layout.carriers else "",
+        "needs_line": "" if "network" in layout.carriers else "true",
         "ports": _record(
             {name: literal(",".join(map(str, sorted(set(p))))) for name, p in ports.items()}
         ),

@@ -6,14 +6,14 @@ from pathlib import Path
 from devshark.capture.outputs import OutputFile
 from devshark.capture.writer import CaptureWriter
 
-from . import bench, lines
+from . import bench, serial_logs
 
 SAMPLES = {
     "bench": bench.session,
-    "eztcp": lines.eztcp_session,
-    "mcuap": lines.mcuap_session,
-    "mcunet": lines.mcunet_session,
-    "garbage": lines.wrong_rate_session,
+    "eztcp": serial_logs.eztcp_session,
+    "mcuap": serial_logs.mcuap_session,
+    "mcunet": serial_logs.mcunet_session,
+    "garbage": serial_logs.wrong_rate_session,
 }
 
 

@@ -1,18 +1,22 @@
 """Messages of every kind with random values, built from the layers."""
 
 import string
+from functools import partial
+from importlib import import_module
 from ipaddress import IPv4Address, IPv4Network, IPv6Address
 
 from scapy import fields as scapy
 
-from devshark.dissectors import eth32, eztcp, fmod, mcuap, mcunet
+from devshark.dissectors import eth32, eth32io, eztcp, fmod, mcuap, mcunet, modbus
 from devshark.dissectors.emd820x import EMD820xReply, EMD820xRequest
 from devshark.dissectors.emd820x.messages import COMMANDS
 from devshark.dissectors.eztcp.records import VARIABLES
 from devshark.dissectors.fmod.codes import FUNCTIONS
-from devshark.dissectors.fmod.messages import PARAMETERS
+from devshark.dissectors.fmod.messages import PARAMETERS, RS232
 from devshark.dissectors.fmod.registers import REGISTERS
+from devshark.dissectors.registry import BUILT_IN
 from devshark.dissectors.toolkit import Converted, Items, Text
+from tests.support import protocols
 
 
 def bare(field):
@@ -149,7 +153,7 @@ def eztcp_messages(random):
 def mcuap_messages(random):
     special = {
         mcuap.WRPR: (mcuap.LoadTable, mcuap.TableLoaded),
-        mcuap.CONT: (mcuap.Connect, mcuap.Object),
+        mcuap.CONT: (mcuap.Connect, mcuap.Connect),
     }
     kinds = [(code, special.get(code, (mcuap.Object,) * 2), {}) for code in mcuap.COMMANDS]
     kinds += [(mcuap.WRIT, (mcuap.SetPassword, mcuap.PasswordSet), {"object": "$Super_PW"})]
@@ -167,15 +171,88 @@ def mcunet_messages(random):
             yield filled(mcunet.MCUnet, random, cmd=code, reserved=0) / filled(body, random)
 
 
+def eth32io_messages(random):
+    for code in eth32io.CODES:
+        head = eth32io.ETH32IO(code=code)
+        asked = fill((head / eth32io.Command()).payload, random).underlayer
+        for name in {"rollover", "threshold"} & asked.payload.fields.keys():
+            asked.payload.fields[name] %= 256  # one of the counters has only eight bits
+        if code in (47, 48):
+            asked.data = random.randbytes(1 if code == 47 else 3)
+        if code not in eth32io.EVENTS:
+            yield asked
+        if code in eth32io.QUERIES:
+            answer = fill((head / eth32io.Answer()).payload, random, ["sequence"])
+            answer.sequence = asked.sequence
+            for name in {"rollover", "threshold"} & answer.fields.keys():
+                answer.fields[name] %= 256
+            if code == 46:
+                answer.data = random.randbytes(2)
+            yield answer.underlayer
+
+
+def fmod_rs232_messages(random):
+    for _ in range(4):
+        yield RS232(data=b"\0" + random.randbytes(random.randint(1, 20)))
+
+
+def modbus_exchanges(random):
+    """Each function's code, with the data of a request and of its reply."""
+    first, count = random.randrange(2**16 - 200), random.randint(1, 12)
+    values = [random.getrandbits(random.choice([2, 16])) for _ in range(count)]
+    words = {"reference_num": first, "word_cnt": count}
+    bits, packed = {"reference_num": first, "bit_cnt": count}, random.randbytes((count + 7) // 8)
+    for code in (1, 2):
+        yield code, modbus.Bits(**bits), modbus.BitsRead(data=packed)
+    for code in (3, 4):
+        yield code, modbus.Registers(**words), modbus.RegistersRead(values=values)
+    yield 5, *[modbus.CoilWritten(reference_num=first, coil=0xFF00)] * 2
+    yield 6, *[filled(modbus.RegisterWritten, random)] * 2
+    yield 15, modbus.CoilsWritten(**bits, data=packed), modbus.Bits(**bits)
+    yield 16, modbus.RegistersWritten(**words, values=values), modbus.Registers(**words)
+    yield 22, *[filled(modbus.MaskedWrite, random)] * 2
+    written = {"write_reference_num": first, "write_word_cnt": count, "values": values}
+    yield 23, modbus.ReadWrite(**words, **written), modbus.RegistersRead(values=values)
+    objects = [modbus.IdentificationObject(object_id=n, text=word(random, 9)) for n in range(3)]
+    yield 43, modbus.ReadIdentification(), modbus.Identification(objects=objects)
+    yield 3, modbus.Registers(**words), modbus.Refusal(exception_code=2)
+
+
+def modbus_messages(head, pdu, random):
+    for code, *layers in modbus_exchanges(random):
+        frame = head(unit_id=random.randint(1, 255))
+        if head is modbus.ModbusTCP:
+            frame.trans_id = random.getrandbits(16)
+        for layer in layers:
+            yield frame / pdu(func_code=code) / layer
+
+
+mbrtu_messages = partial(modbus_messages, modbus.ModbusRTU, modbus.ModbusPDU)
+mbascii_messages = partial(modbus_messages, modbus.ModbusASCII, modbus.ModbusPDU)
+mbtcp_messages = partial(modbus_messages, modbus.ModbusTCP, modbus.ModbusTCPPDU)
+
 # Each prefix with its outermost layer, and its messages: requests come before their replies.
+# A protocol of the registry that has no function here fails every test that imports this.
 KINDS = {
-    "eth32": (eth32.ETH32, eth32_messages),
-    "emd820x": (EMD820xRequest.__base__, emd820x_messages),
-    "fmod": (fmod.FMod, fmod_messages),
-    "eztcp": (eztcp.EzTCP, eztcp_messages),
-    "mcuap": (mcuap.MCUap, mcuap_messages),
-    "mcunet": (mcunet.MCUnet, mcunet_messages),
+    protocol.prefix: (
+        getattr(import_module(f"devshark.dissectors.{entry.module}"), entry.layer),
+        globals()[f"{protocol.prefix}_messages"],
+    )
+    for entry, protocol in zip(BUILT_IN, protocols(), strict=True)
 }
+UDP_PORTS = {p.prefix: p.layout.udp_ports[0] for p in protocols() if p.layout.udp_ports}
+ON_LINES = [protocol.prefix for protocol in protocols() if protocol.runs_on_lines]
+
+
+def talk(prefix, random):
+    """Each message, and whether it is from the device."""
+    for number, message in enumerate(KINDS[prefix][1](random)):
+        if prefix == "eth32io":
+            yield message, eth32io.Answer in message
+        elif prefix in ("mcunet", "mbrtu", "mbascii", "mbtcp", "fmod_rs232"):
+            yield message, number % 2 == 1  # both ways can look alike, and they take turns
+        else:
+            yield message, message.decoding().role.is_from_device
 
 
 def flipped(data, random):

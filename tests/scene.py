@@ -8,14 +8,11 @@ from scapy.layers.inet import IP, TCP, UDP
 from scapy.layers.l2 import ARP, Dot1Q, Ether
 from scapy.utils import checksum
 
-from devshark.analysis.diagnosis.diagnosis import Diagnosis
 from devshark.analysis.engine import analyze
 from devshark.analysis.protocols.setup import Setup
-from devshark.analysis.report.data import report_data
-from devshark.analysis.storage.passes import two_passes
 from devshark.capture.records import Interface, Record
 from devshark.dissectors.compiler.needs import Needs
-from tests.support import DEVICE, HOST, START, protocols
+from tests.support import DEVICE, HOST, START, analysis_of, protocols, report_on
 
 HOST_MAC, DEVICE_MAC, EVERYONE = "02:00:00:00:00:01", "02:00:00:00:00:02", "ff:ff:ff:ff:ff:ff"
 
@@ -158,11 +155,12 @@ class Scene:
         replies = ((f, m) for f in self.frames() for m in f.messages if m.request)
         return {frame.number: message.request.frame for frame, message in replies}
 
-    def report(self, warn=pytest.fail):
-        diagnosis = Diagnosis(Setup(protocols()), warn)
-        for frames in two_passes(self._batches(), Setup(protocols()), Needs(is_lean=True), warn):
-            diagnosis.add(frames)
-        return report_data(diagnosis.finish())
+    def report(self, warn=pytest.fail, **setup):
+        return report_on(next(self._batches()), warn, **setup)
+
+    def typed_report(self, **setup):
+        with analysis_of(next(self._batches()), **setup) as analysis:
+            return analysis.read_report()
 
     def finding(self, name):
         (found,) = [found for found in self.report()["findings"] if found["name"] == name]

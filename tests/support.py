@@ -1,11 +1,14 @@
 """Frames and files for tests. Scapy and struct build them, never the code under test."""
 
+import dataclasses
+import io
 import struct
 import subprocess
 import sysconfig
-from functools import cache
+from contextlib import redirect_stderr, redirect_stdout
 from pathlib import Path
 
+import pytest
 from scapy.layers.inet import IP, TCP, UDP
 from scapy.layers.l2 import Ether
 
@@ -13,7 +16,10 @@ from devshark.analysis.engine import analyze
 from devshark.analysis.filters.catalog import Catalog
 from devshark.analysis.protocols.loading import built_in
 from devshark.analysis.protocols.setup import Setup
+from devshark.analysis.run import Analysis
+from devshark.capture.notices import NoticeLog, ignore
 from devshark.capture.records import Interface, Record
+from devshark.cli.main import status_of
 from devshark.dissectors.compiler.needs import Needs
 
 ROOT = Path(__file__).parent.parent
@@ -23,7 +29,7 @@ HOST, DEVICE = "192.0.2.1", "192.0.2.20"
 ETHER = Ether(src="02:00:00:00:00:01", dst="02:00:00:00:00:02")
 START = 1_700_000_000
 
-protocols = cache(built_in)
+protocols = built_in
 
 
 def catalog():
@@ -65,7 +71,9 @@ def frames_of(datas, link_type=1, warnings=None, batch=1000, step=10**6, needs=N
         Record(START * 10**9 + at * step, d, len(d), interface) for at, d in enumerate(datas)
     ]
     batches = (records[at : at + batch] for at in range(0, len(records), batch))
-    warn = (warnings if warnings is not None else []).append
+    warn = ignore if warnings is None else lambda notice: warnings.append(str(notice))
+    if chosen := setup.pop("serial_protocol", None):
+        setup["serial_protocols"] = [chosen]
     analysis = analyze(batches, Setup(protocols(), **setup), needs or Needs(), warn)
     return [frame for frames in analysis for frame in frames]
 
@@ -97,10 +105,33 @@ def findings(message):
 
 
 def run(*arguments, **how):
+    """The command line. It runs in this process, unless it needs one of its own.
+
+    That is so with any option of subprocess.run, and for a plugin, which changes Scapy for good.
+    """
+    words = list(map(str, arguments))
+    if not (how or {*words} & {"--plugin", "-", "live", "tap", "install", "uninstall"}):
+        out, errors = (io.TextIOWrapper(io.BytesIO(), "utf-8", "backslashreplace") for _ in "12")
+        with redirect_stdout(out), redirect_stderr(errors):
+            status = status_of(words)
+        for stream in (out, errors):
+            stream.seek(0)
+        return subprocess.CompletedProcess(words, status, out.read(), errors.read())
     how.setdefault("text", "input" not in how or isinstance(how["input"], str))
     if how["text"]:
         how.setdefault("encoding", "utf-8")
-    return subprocess.run([ANALYZE, *map(str, arguments)], capture_output=True, timeout=120, **how)
+    return subprocess.run([ANALYZE, *words], capture_output=True, timeout=120, **how)
+
+
+def analysis_of(records, warn=ignore, **setup):
+    log = NoticeLog(lambda notice: warn(str(notice)))
+    return Analysis(iter([records]), Setup(protocols(), **setup), log)
+
+
+def report_on(records, warn=pytest.fail, **setup):
+    """As plain data, with the keys of the JSON."""
+    with analysis_of(records, warn, **setup) as analysis:
+        return dataclasses.asdict(analysis.read_report())
 
 
 def output(*arguments, **how):

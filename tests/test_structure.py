@@ -8,7 +8,7 @@ from graphlib import CycleError, TopologicalSorter
 import pytest
 
 from benchmarks import workloads
-from tests.support import ROOT, output
+from tests.support import ROOT, output, protocols
 
 MAY_IMPORT = {
     "dissectors": set(),
@@ -22,7 +22,7 @@ MAY_IMPORT = {
 # Each may import only those before it. "" stands for the plain files of analysis/.
 STAGES = [
     "", "inputs", "transport", "protocols", "engine", "diagnosis", "storage", "views", "filters",
-    "shortcuts", "report", "redaction", "tshark", "api",
+    "shortcuts", "report", "run", "redaction", "tshark", "api",
 ]  # fmt: skip
 
 
@@ -120,3 +120,28 @@ def test_the_benchmarks_workloads_can_be_built(tmp_path, monkeypatch):
     for workload in (workloads.fmod, workloads.plant, workloads.serial):
         path = workloads.built(workload, 10)
         assert output("pcap", path, "-e", "frame.number").split()[-1] == "10"
+
+
+def named_protocols(tree):
+    """In names and in strings. Docstrings may give examples, and a CRC keeps its usual name."""
+    docstrings = {id(node.value) for node in ast.walk(tree) if isinstance(node, ast.Expr)}
+    words = [
+        value
+        for node in ast.walk(tree)
+        if id(node) not in docstrings
+        for _, value in ast.iter_fields(node)
+        if isinstance(value, str)
+    ]
+    names = {one.prefix for one in protocols()} | {one.family for one in protocols()} | {"ps2000"}
+    text = re.sub(r"(crc-?16.|^_)modbus", "", "\n".join(words).lower(), flags=re.MULTILINE)
+    return {name for name in names if name in text}
+
+
+def test_no_generic_file_names_a_protocol():
+    own = r"samples|cli.commands.demo|analysis.diagnosis.devices|"
+    own += r"dissectors\.(?!toolkit|compiler|runtime)"
+    found = {name: named_protocols(tree) for name, tree in TREES.items() if not re.match(own, name)}
+    assert {name: named for name, named in found.items() if named} == {}
+    assert "fmod" in named_protocols(TREES["dissectors.registry"])
+    for path in (ROOT / "lua" / "runtime").glob("*.lua"):
+        assert not named_protocols(ast.Constant(path.read_text(encoding="utf-8"))), path

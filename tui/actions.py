@@ -7,7 +7,7 @@ from typing import ClassVar
 from textual.binding import Binding, BindingType
 
 from devshark.analysis.errors import UsageError
-from devshark.analysis.report.lines import SECTIONS
+from devshark.analysis.report.sections import SECTIONS
 from devshark.analysis.text import amount_of
 from devshark.dissectors.runtime.tree import spell
 
@@ -23,7 +23,7 @@ class Main(Panes):
     BINDINGS: ClassVar[list[BindingType]] = [
         Binding("slash", "filter", "Filter", key_display="/"),
         Binding("e", "problem(1)", "Problem"),
-        *(Binding(str(n), f"view({n})", name) for n, name in enumerate(VIEWS, 1)),
+        *(Binding(str(n), f"view({name!r})", name) for n, name in enumerate(VIEWS, 1)),
         Binding("p", "pause", "Pause"),
         Binding("question_mark", "help", "Help", key_display="?"),
         Binding("q", "app.quit", "Quit"),
@@ -63,16 +63,15 @@ class Main(Panes):
         self.app.push_screen(Prompt(title, hint, accept, value))
 
     def open(self, title: str, lines: EntryLines) -> None:
-        def then(result: int | None) -> None:
-            if result and result < 0:
-                self.action_view(-result)
+        def then(result: int | str | None) -> None:
+            if isinstance(result, str):
+                self.action_view(result)
             else:
                 self.go_to(result)
 
         self.app.push_screen(Page(title, lines), then)
 
-    def action_view(self, number: int) -> None:
-        title = VIEWS[number - 1]
+    def action_view(self, title: str) -> None:
         self.open(title, ReportLines(GrowingReport(self.model), SECTIONS[title]))
 
     def action_help(self) -> None:
@@ -173,7 +172,7 @@ class Main(Panes):
             else ""
         )
         names = ", ".join(
-            p.prefix for p in self.model.loader.setup.protocols if start or p.is_serial
+            p.prefix for p in self.model.loader.setup.protocols if start or p.runs_on_lines
         )
         self.ask("Decode as", names, accept, start)
 

@@ -11,14 +11,14 @@ from textual.screen import ModalScreen, Screen
 from textual.widgets import Footer, Input, Static
 
 from devshark.analysis.errors import UsageError
-from devshark.analysis.report.data import Data
-from devshark.analysis.report.lines import Span, TextLine
+from devshark.analysis.report.model import Report
+from devshark.analysis.report.sections import Span, TextLine
 from devshark.analysis.text import printable
 from devshark.capture.records import CaptureError
 from devshark.dissectors.compiler.needs import SUMMARY
 from devshark.dissectors.runtime.functions import quoted
 
-from .lines import LinePane
+from .line_pane import LinePane
 from .model import Model
 from .panes import is_from_device, summary_spans
 from .reports import GrowingReport
@@ -147,7 +147,7 @@ class ReportLines(EntryLines):
     """One section of the report on the frames so far."""
 
     def __init__(
-        self, report: GrowingReport, section: Callable[[Data, int], Iterable[TextLine]]
+        self, report: GrowingReport, section: Callable[[Report, int], Iterable[TextLine]]
     ) -> None:
         super().__init__()
         self.report, self.section = report, section
@@ -176,13 +176,13 @@ class ReportLines(EntryLines):
         self.report.close()
 
 
-class Page(Screen[int]):
-    """Its result is the frame to go to, 0 for none, or minus the number of the view to open."""
+class Page(Screen[int | str | None]):
+    """Its result is the frame to go to, or the title of the view to open."""
 
     BINDINGS: ClassVar[list[BindingType]] = [
-        Binding("escape,q,question_mark", "dismiss(0)", "Back", key_display="esc"),
+        Binding("escape,q,question_mark", "dismiss", "Back", key_display="esc"),
         Binding("enter", "choose", "Go to frame", priority=True),
-        *(Binding(str(n), f"dismiss({-n})", name) for n, name in enumerate(VIEWS, 1)),
+        *(Binding(str(n), f"dismiss({name!r})", name) for n, name in enumerate(VIEWS, 1)),
     ]
 
     def __init__(self, title: str, lines: EntryLines) -> None:

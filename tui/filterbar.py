@@ -25,7 +25,7 @@ class FilterBar(Input):
     ]
 
     def __init__(self, catalog: Catalog, value: str, hint: Static) -> None:
-        placeholder = "/ to filter, as in fmod.reg.voltage < 12"
+        placeholder = "/ to filter, as in _ws.expert.severity >= Warning"
         super().__init__(value, placeholder, id="filter", compact=True, select_on_focus=False)
         self.catalog, self.hint, self.history = catalog, hint, FilterHistory(catalog)
         self.offer = Completion(0, [])

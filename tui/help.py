@@ -1,6 +1,6 @@
 """The keys, as the help screen shows them."""
 
-from devshark.analysis.report.lines import TextLine
+from devshark.analysis.report.sections import TextLine
 
 KEYS = {
     "Moving": [

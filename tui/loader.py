@@ -1,16 +1,16 @@
 """Read a source into a store, in the background."""
 
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
-from itertools import chain
 
-from devshark.analysis.engine import analyze
+from devshark.analysis.frame import Frame
 from devshark.analysis.protocols.setup import Setup
-from devshark.analysis.storage.store import Store
+from devshark.analysis.run import Analysis
 from devshark.analysis.transport.stream_fields import WITH_STREAM_FIELDS
 from devshark.analysis.tshark.dissectors import with_wireshark
 from devshark.capture.live.job import Totals
+from devshark.capture.notices import NoticeLog
 from devshark.capture.records import Batches, CaptureError
 from devshark.dissectors.compiler.needs import FINDINGS_ONLY
 
@@ -32,51 +32,51 @@ class Source:
     capture: str = ""  # one file with just these frames, if there is one for tshark to read
     uses_tshark: bool = False  # for the rows and the trees of other protocols
     errors: list[CaptureError] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
+    log: NoticeLog = field(default_factory=NoticeLog)
 
     def advance(self, count: int) -> None:
         self.done += count
-
-    def warn(self, warning: str) -> None:
-        if warning not in self.warnings[-100:]:
-            self.warnings.append(warning)
 
 
 class Loader:
     def __init__(self, source: Source, setup: Setup, before: "Loader | None" = None) -> None:
         """With `before`, analyze that loader's records again, and then go on reading the source."""
         self.source, self.setup = source, setup
-        self.store = Store(setup.protocols, LIVE_BYTES if source.totals else None)
+        self.analysis = Analysis(
+            self._batches(before), setup, source.log, name=source.name, errors=source.errors,
+            source="live" if source.totals else "file",
+            most_bytes=LIVE_BYTES if source.totals else None,
+        )  # fmt: skip
+        self.store = self.analysis.store
         self.is_cancelled = self.is_replaced = False
         if before:
             before.is_replaced = True
         self.thread = threading.Thread(target=self._load, args=(before,), daemon=True)
         self.thread.start()
 
-    def _fresh(self) -> Batches:
+    def _batches(self, before: "Loader | None") -> Batches:
+        if before:
+            before.thread.join()
+            self.is_cancelled = self.is_cancelled or before.is_cancelled
+            yield from before.store.records()
         # The source ends here rather than the loop below, so that no frame in between is lost.
         while not (self.is_cancelled or self.is_replaced):
             if (batch := next(self.source.batches, None)) is None:
                 return
             yield batch
 
+    def _completed(self, batches: Iterator[list[Frame]]) -> Iterator[list[Frame]]:
+        if self.source.uses_tshark:
+            return with_wireshark(batches, self.source.capture, {}, with_trees=False)
+        return batches
+
     def _load(self, before: "Loader | None") -> None:
-        batches = self._fresh()
-        if before:
-            before.thread.join()
-            self.is_cancelled = self.is_cancelled or before.is_cancelled
-            batches = chain(before.store.records(), batches)
         try:
-            analyzed = analyze(batches, self.setup, _NEEDS, self.source.warn)
-            if self.source.uses_tshark:
-                analyzed = with_wireshark(analyzed, self.source.capture, {}, with_trees=False)
-            for frames in analyzed:
-                self.store.add(frames)
+            for _ in self.analysis.load(_NEEDS, self._completed):
                 if not self.source.totals:  # live frames cannot wait
                     give_way()
         except CaptureError as error:
             self.source.errors.append(error)
         finally:
-            self.store.is_complete = True
             if before:
                 before.store.close()

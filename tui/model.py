@@ -7,14 +7,14 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import NamedTuple
 
-from devshark.analysis.diagnosis.diagnosis import Diagnosis
 from devshark.analysis.errors import UsageError
-from devshark.analysis.filters.catalog import Catalog, looks_ahead
+from devshark.analysis.filters.catalog import Catalog
 from devshark.analysis.filters.compiler import Filter, compile_filter
 from devshark.analysis.filters.syntax import FilterError
 from devshark.analysis.frame import Frame
 from devshark.analysis.protocols.setup import Setup
-from devshark.analysis.report.data import Data, report_data
+from devshark.analysis.report.model import Report
+from devshark.analysis.run import Passes
 from devshark.analysis.storage.selection import Selection
 from devshark.analysis.storage.store import PROBLEM, Block, Store
 from devshark.analysis.transport.serial import line_name
@@ -23,7 +23,7 @@ from devshark.analysis.views.rows import frame_row
 from devshark.analysis.views.times import TIME_FORMATS
 from devshark.capture.outputs import OutputFile
 from devshark.capture.writer import CaptureWriter
-from devshark.dissectors.compiler.needs import FINDINGS_ONLY, NOTHING, SUMMARY, Needs
+from devshark.dissectors.compiler.needs import FINDINGS_ONLY, NOTHING, SUMMARY
 from devshark.dissectors.runtime.definitions import Severity
 from devshark.dissectors.runtime.tree import Item, spell
 
@@ -43,9 +43,9 @@ class _Basis(NamedTuple):
     is_complete: bool
 
 
-class _Report(NamedTuple):
+class _Reporting(NamedTuple):
     basis: _Basis
-    task: Task[Data]
+    task: Task[Report]
 
 
 class Model:
@@ -60,7 +60,7 @@ class Model:
         self.marks: set[int] = set()
         self.search: Task[int] | None = None
         self.saves: list[Task[int]] = []
-        self._report: _Report | None = None
+        self._report: _Reporting | None = None
         self.filter_text = ""
         self.saved_up_to = 0  # the last frame of the last save that left none out
         self.rows = Rows(self.store)
@@ -113,11 +113,10 @@ class Model:
         test, names = self.compiled(text)
         self.rows.task.cancelled.set()
         self.filter_text = text.strip()
-        # In a file, whether a request is answered is known before long, so findings wait for it.
-        # A live capture never ends, so there `_ws.expert` alone does not wait for the report.
-        asked = [name for name in names if not (self.is_live and name.startswith("_ws."))]
-        needs_report = self.catalog.needs_report(asked)
-        waits = looks_ahead(names) or (needs_report and not self.is_live)
+        passes = self.loader.analysis.passes_for(names)
+        needs_report = passes is Passes.WITH_REPORT
+        # A live capture's report is made at once, of the frames so far.
+        waits = passes is Passes.TWO or (needs_report and not self.is_live)
         self.rows = Rows(
             self.store,
             test if self.filter_text else None,
@@ -146,9 +145,11 @@ class Model:
     def decode_as(self, rule: str) -> None:
         """A rule as for -d, or the name of a serial protocol. Raises UsageError."""
         setup = self.loader.setup
-        serial = [p for p in setup.protocols if p.layout.baud and p.prefix == rule.strip().lower()]
-        if serial:
-            setup = dataclasses.replace(setup, serial_protocol=serial[0])
+        name = rule.strip().lower()
+        if serial := [
+            p for p in setup.protocols if p.runs_on_lines and name in (p.prefix, p.family)
+        ]:
+            setup = dataclasses.replace(setup, serial_protocols=serial)
         else:
             setup = dataclasses.replace(setup, decode_as=(*setup.decode_as, rule))
         self.loader = Loader(self.source, setup, self.loader)
@@ -267,14 +268,14 @@ class Model:
         self.saves.append(Task("Saving", write))
         return self.saves[-1]
 
-    def report(self) -> Task[Data]:
+    def report(self) -> Task[Report]:
         """On all frames so far, whatever the filter. It is made again only when there are more."""
         store = self.store
         basis = _Basis(store, store.count, store.is_complete)
         if self._report and self._report.basis != basis:
             self._report.task.cancelled.set()
         if not self._report or self._report.task.cancelled.is_set():
-            self._report = _Report(basis, self.report_up_to(store.count))
+            self._report = _Reporting(basis, self.report_up_to(store.count))
         return self._report.task
 
     @property
@@ -283,18 +284,15 @@ class Model:
             return False
         return bool(self._report.task.result)
 
-    def report_up_to(self, last: int) -> Task[Data]:
+    def report_up_to(self, last: int) -> Task[Report]:
         """If that is the last frame so far, the report's findings are also marked in the list."""
-        store, is_latest = self.store, last == self.store.count
+        analysis, store, is_latest = self.loader.analysis, self.store, last == self.store.count
 
-        def diagnose(task: Task[Data]) -> Data:
-            diagnosis = Diagnosis(self.loader.setup, self.source.warn)
-            for block, numbers in task.blocks(store, range(store.first, last + 1)):
-                diagnosis.add(store.thawed(block, numbers, Needs(is_lean=True)))
-            diagnosis.finish()
+        def diagnose(task: Task[Report]) -> Report:
+            diagnosis = analysis.diagnosis(last, task.step)
             if is_latest and (self.is_live or store.count == last):
                 store.reported = diagnosis.by_frame()
-            return report_data(diagnosis, lambda number: store.frame(number, NOTHING))
+            return analysis.report(diagnosis)
 
         return Task("Diagnosing", diagnose)
 

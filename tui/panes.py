@@ -7,14 +7,14 @@ from textual.binding import Binding, BindingType
 from textual.message import Message
 
 from devshark.analysis.frame import Frame
-from devshark.analysis.report.lines import Span
+from devshark.analysis.report.sections import Span
 from devshark.analysis.text import as_text
 from devshark.analysis.views.detail import buffers_of
 from devshark.analysis.views.rows import Row, frame_row
 from devshark.dissectors.runtime.definitions import Severity
 from devshark.dissectors.runtime.tree import Buffer, Item
 
-from .lines import SEVERITY_LOOKS, SEVERITY_SIGNS, LinePane
+from .line_pane import SEVERITY_LOOKS, SEVERITY_SIGNS, LinePane
 from .model import Model
 
 _ROOMY = 120  # columns from which both addresses fit beside a summary

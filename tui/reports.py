@@ -2,7 +2,7 @@
 
 import time
 
-from devshark.analysis.report.data import Data
+from devshark.analysis.report.model import Report
 
 from .model import Model
 from .scans import Task
@@ -12,15 +12,11 @@ _LEAST_PAUSE = 2.0  # seconds between two reports on a capture that grows slowly
 
 
 class GrowingReport:
-    """It is made anew on more and more frames, so there is always one to show.
-
-    A diagnosis can be finished only once. By growing in steps, all the early ones together take
-    a third of the time of the last.
-    """
+    """It is asked for on more and more frames, so there is always one to show."""
 
     def __init__(self, model: Model) -> None:
         self.model = model
-        self.data: Data | None = None
+        self.data: Report | None = None
         self.last = 0  # the last frame that `data` covers
         self.is_final = False
         self._start(model.store.first + _FIRST)
@@ -30,7 +26,7 @@ class GrowingReport:
         self.started, self.ended = time.monotonic(), 0.0
         self.is_last = store.is_complete and (store.count <= most or model.has_whole_report)
         self.upto = store.count if self.is_last else min(store.count, most)
-        self.task: Task[Data] = model.report() if self.is_last else model.report_up_to(self.upto)
+        self.task: Task[Report] = model.report() if self.is_last else model.report_up_to(self.upto)
 
     def advance(self) -> None:
         """Call this often. It takes a report that is ready, and starts the next when it is due."""

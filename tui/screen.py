@@ -18,12 +18,13 @@ from devshark.analysis.frame import Frame
 from devshark.analysis.text import amount_of, plural, printable
 from devshark.analysis.tshark.lookups import wireshark_tree
 from devshark.analysis.views.detail import frame_tree
+from devshark.capture.notices import InputNotice
 from devshark.dissectors.compiler.needs import SUMMARY
 from devshark.dissectors.runtime.tree import Item
 
 from .advice import Advice
 from .filterbar import FilterBar
-from .lines import LinePane
+from .line_pane import LinePane
 from .model import Model
 from .panes import ByteView, FieldTree, FrameList
 from .scans import Task
@@ -52,7 +53,8 @@ class Panes(Screen[None]):
         self.follows = model.is_live
         self.wanted = 0  # a frame to go to as soon as the rows reach it
         self.when_done: dict[Task[int], Callable[[int | None], None]] = {}
-        self.notice, self.notice_until, self.shown_counts = "", 0.0, (0, 0)
+        self.notice, self.notice_until = "", 0.0
+        self.shown_notices: list[InputNotice] = []
         self.drawn: object = None
         self.texts: object = None
         self.scapy: threading.Thread | None = None
@@ -115,12 +117,11 @@ class Panes(Screen[None]):
 
     def show_status(self) -> None:
         model, source = self.model, self.model.source
-        if (news := (len(source.warnings), len(source.errors))) != self.shown_counts:
-            latest = (
-                source.warnings[-1] if news[1] == self.shown_counts[1] else str(source.errors[-1])
-            )
-            self.shown_counts = news
-            self.notice, self.notice_until = latest, time.monotonic() + 2 * _NOTICE_TIME
+        if (notices := model.loader.analysis.notices) != self.shown_notices:
+            shown_before, self.shown_notices = set(self.shown_notices), notices
+            news = [notice for notice in notices if notice not in shown_before]
+            self.notice = news[0].text if news else self.notice
+            self.notice_until = time.monotonic() + 2 * _NOTICE_TIME
         is_fresh = time.monotonic() < self.notice_until
         left = self.notice if is_fresh else self.about_selection()
         shown = amount_of(model.store.count, "frame")

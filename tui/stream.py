@@ -1,6 +1,6 @@
 """Follow a TCP connection of any protocol as text."""
 
-from devshark.analysis.report.lines import TextLine
+from devshark.analysis.report.sections import TextLine
 from devshark.analysis.storage.store import Store
 from devshark.analysis.views.stream_text import StreamLine, StreamText
 from devshark.dissectors.compiler.needs import NOTHING

@@ -2,10 +2,11 @@
 
 from devshark.analysis import limits
 from devshark.analysis.frame import Carried, Frame
-from devshark.dissectors.runtime.definitions import Finding, Severity
+from devshark.analysis.transport.serial import wire_flow
+from devshark.dissectors.runtime.definitions import Finding, Severity, Wire
 
+from .books import Books
 from .occurrences import Explanation, FindingLog, Occurrences, Site
-from .replies import ReplyCheck
 
 TRANSFER_FAILED = Finding(
     "transfer_failed",
@@ -24,8 +25,8 @@ SETTING_REFUSED = Finding(
 
 
 class AdapterCheck:
-    def __init__(self, replies: ReplyCheck) -> None:
-        self.replies, self.log = replies, FindingLog(limits.FAULTS_OF_OTHER_HOSTS)
+    def __init__(self, books: Books) -> None:
+        self.books, self.log = books, FindingLog(limits.FAULTS_OF_OTHER_HOSTS)
         self.last_reply: dict[Site, int] = {}  # on each line that has refused a setting
 
     def add(self, frame: Frame, carried: Carried) -> None:
@@ -35,7 +36,7 @@ class AdapterCheck:
         if carried.failure and not carried.is_whole:
             text = f"the adapter failed in frame {frame.number}"
             cause = Explanation("line.transfer_failed", text, Severity.NOTE, is_doubt=False)
-            self.replies.explain_line(carried.line, cause)
+            self.books.explain(wire_flow(frame.line, Wire.TO_DEVICE), cause)
         if carried.refusal:
             found = self.log.add(SETTING_REFUSED, "line", site, [frame.number], carried.refusal)
             self.last_reply[found.site] = 0

@@ -6,7 +6,7 @@ from devshark.analysis.text import amount_of
 from devshark.dissectors.runtime.definitions import Finding, Severity
 
 from .capture_faults import CaptureCheck
-from .net import NO_ANSWER_BUT_ALIVE, NO_ANSWER_TO_SYN
+from .net import NO_ANSWER_BUT_ALIVE, NO_ANSWER_TO_SYN, RESET
 from .occurrences import OTHERS, Explanation, Occurrences, Site
 from .presence import Presence
 
@@ -80,7 +80,7 @@ def weigh_network_faults(
             continue
         found.finding = found.finding._replace(severity=Severity.NOTE)
         alike = notes.setdefault(found.finding, [])
-        if len(alike) <= _NOTES_OF_A_KIND:
+        if len(alike) <= (0 if found.finding.name == RESET.name else _NOTES_OF_A_KIND):
             alike.append(found)
         else:
             alike[-1].site = OTHERS

@@ -67,11 +67,12 @@ class CaptureCheck:
         _, _, _, interface, annotations = frame.record
         dropped = (annotations.dropped or 0) if annotations else 0
         self.interfaces[interface] = self.interfaces.get(interface, 0) + dropped
-        for comment in annotations.comments if annotations else ():
-            if comment.startswith(f"{INTERRUPTED}: "):
-                self.was_interrupted = True
-                detail = f"before frame {frame.number}, {comment.partition(': ')[2]}"
-                self.log.add(INTERRUPTION, "capture", Site(), [frame.number], printable(detail))
+        if annotations:
+            for comment in annotations.comments:
+                if comment.startswith(f"{INTERRUPTED}: "):
+                    self.was_interrupted = True
+                    detail = f"before frame {frame.number}, {comment.partition(': ')[2]}"
+                    self.log.add(INTERRUPTION, "capture", Site(), [frame.number], printable(detail))
         if frame.duplicate_of:
             detail = f"frame {frame.number} is a copy of frame {frame.duplicate_of}"
             self.log.add(DUPLICATES, "capture", Site(), [frame.number], detail)
@@ -80,7 +81,7 @@ class CaptureCheck:
             self.log.add(CUT_FRAMES, "capture", Site(), [frame.number], detail)
             self.has_cut_messages = self.has_cut_messages or bool(frame.messages or frame.is_part)
         for message in frame.messages:
-            if message.request or message.as_request:
+            if message.request or message.as_request or frame.misfit:
                 continue
             if message.role is Role.REPLY and not message.flow.line:
                 self._unasked_reply(message.flow, frame.number)

@@ -2,41 +2,49 @@
 
 from array import array
 from bisect import bisect_left
-from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
-from functools import lru_cache
+from copy import deepcopy
+from functools import lru_cache, partial
 
 from devshark.analysis import limits
 from devshark.analysis.flow import Flow
 from devshark.analysis.frame import Frame, Reported
-from devshark.analysis.limits import Once, Recent, Warn
+from devshark.analysis.limits import Recent
 from devshark.analysis.protocols.setup import Setup
+from devshark.capture.notices import NoticeLog, hint
 from devshark.dissectors.compiler.loaded import LoadedProtocol
 from devshark.dissectors.runtime.definitions import Finding, Severity
-from devshark.dissectors.runtime.findings import BAD_CHECKSUM, CUT_SHORT, LOST, NO_REPLY
+from devshark.dissectors.runtime.findings import CUT_SHORT, LOST, NO_REPLY, RETRY
 
 from .adapter_faults import AdapterCheck
 from .advice import for_serial_line
 from .blame import cast_doubt, weigh_network_faults
+from .books import Books
 from .capture_faults import CaptureCheck
 from .clock import ClockCheck
+from .debris import is_spoiled_reply
 from .devices import watcher_for
+from .exchanges import Exchange, Outcome
 from .ip_faults import IpCheck
 from .net import NetLog
 from .occurrences import Explanation, FindingLog, Occurrences, Site
+from .other_traffic import OtherTraffic
 from .physical import physical_devices
 from .plugins import WATCHER_FAILED, plugin_watcher
-from .presence import Heard, Presence
-from .replies import ReplyCheck, no_reply_advice
+from .presence import Presence
 from .room import CHECK_INTERVAL, make_room
 from .statistics import Statistics, Traffic
 from .tcp_faults import TcpCheck
-from .undecoded import Contents
+from .undecoded import WRONG_PROTOCOL, Contents
 from .watching.model import Device
 from .watching.observation import Observation
 from .watching.watcher import Watcher
+from .weighing import advise_on_silence, in_order, name_sites
 
-_TRUE_OF_DAMAGED = ("bad_checksum", "malformed", "clear_password", "oversized", "split")
+_TRUE_OF_DAMAGED = {
+    *("bad_checksum", "malformed", "cut_short", "wrong_length", "oversized", "split"),
+    "clear_password",
+}
 NOTHING_SELECTED = Finding(
     "nothing_selected",
     Severity.WARNING,
@@ -54,29 +62,35 @@ class Diagnosis:
     """
 
     def __init__(
-        self, setup: Setup, warn: Warn, selects: Callable[[Frame], bool] | None = None
+        self, setup: Setup, warn: NoticeLog, selects: Callable[[Frame], bool] | None = None
     ) -> None:
         """`selects` narrows the result. Every frame is still judged, or there would be gaps."""
-        self.setup, self.warn = setup, Once(warn)
+        self.setup, self.warn = setup, warn
         self.selects, self.is_selected, self.has_messages = selects, True, False
         self.selected = array("I")
         self.selected_sites: set[Site] = set()
         self.statistics, self.traffic = Statistics(), Traffic()
         self.findings: list[Occurrences] = []
         self.devices: list[Device] = []
-        self.presence, self.contents = Presence(), Contents()
+        self.others = OtherTraffic(setup.protocols, setup.ports)
+        self.presence, self.contents = Presence(), Contents(self.others.server_port)
         self.capture, self.clock = CaptureCheck(), ClockCheck()
         self.net = NetLog(setup.ports)
-        self.tcp = TcpCheck(self.net, self.capture, self._called, self._not_taken)
+        self.books = Books(self, self._is_selected)
+        self.tcp = TcpCheck(
+            self.net, self.capture, self._called, self._not_taken, self.books.closed_by_server
+        )
         self.ip = IpCheck(self.net, self._undelivered)
         self.log = FindingLog(limits.TALLIES)
         self.watchers: dict[LoadedProtocol, Watcher] = {}
-        self.replies = ReplyCheck(self._note)
-        self.adapters = AdapterCheck(self.replies)
-        self.requests: Recent[int, tuple[Observation, str]] = Recent(limits.REQUESTS_IN_REPORT)
+        self.adapters = AdapterCheck(self.books)
+        self.requests: Recent[int, tuple[Exchange, str]] = Recent(limits.REQUESTS_IN_REPORT)
         self.incomplete: dict[Site, str] = {}
         self.last: Frame | None = None  # the last with a time
         self.unchecked_bytes = 0
+
+    def _is_selected(self) -> bool:
+        return self.is_selected
 
     def add(self, frames: Iterable[Frame]) -> None:
         for frame in frames:
@@ -97,8 +111,23 @@ class Diagnosis:
             self.ip.add(frame)
             if frame.carried:
                 self.adapters.add(frame, frame.carried)
+            if frame.misfit:
+                self.capture.log.add(
+                    WRONG_PROTOCOL,
+                    "capture",
+                    Site(),
+                    [frame.number],
+                    frame.misfit,
+                    cause=frame.misfit,
+                )
+                continue
+            if not (frame.messages or frame.is_part):
+                self.others.add(frame)
+            elif self.others.samples and frame.flow:
+                self.others.forget(frame.flow)
             if not self.has_messages:
                 self.contents.add(frame)
+            self.books.frame(frame)
             for message in frame.messages:
                 self._message(Observation(frame, message))
                 self.unchecked_bytes += len(message.data)
@@ -108,17 +137,22 @@ class Diagnosis:
     def _make_room(self) -> None:
         devices = [one for watcher in self.watchers.values() for one in watcher.devices.values()]
         make_room(devices, self.warn)
-        open_changes = sum(len(request.changes) for request, _ in self.requests.values())
+        open_changes = sum(len(one.request.changes) for one, _ in self.requests.values())
         while open_changes > limits.OPEN_CHANGES:
-            _, (request, _) = self.requests.popitem(last=False)
-            open_changes -= len(request.changes)
+            _, (oldest, _) = self.requests.popitem(last=False)
+            open_changes -= len(oldest.request.changes)
         self.unchecked_bytes = 0
+
+    def copy(self) -> "Diagnosis":
+        """One that can be finished while this one goes on."""
+        shared = [self.setup, self.setup.ports, self.warn, *self.setup.protocols]
+        return deepcopy(self, {id(one): one for one in (*shared, *self.capture.interfaces)})
 
     def finish(self) -> "Diagnosis":
         self.tcp.finish()
         self.ip.finish()
         if self.last:
-            self.replies.finish(self.last.time)
+            self.books.finish(self.last.time)
             for watcher in self.watchers.values():
                 watcher.finish(self.last)
         self._make_room()
@@ -161,67 +195,114 @@ class Diagnosis:
         return frames
 
     def _message(self, observed: Observation) -> None:
-        if not observed.message.is_gap:
-            self._exchange(observed)
-        findings = observed.message.findings
-        for finding in findings:
-            # Under a wrong checksum, a value that is ruled out was probably never sent.
-            is_void = BAD_CHECKSUM in findings and finding.name not in _TRUE_OF_DAMAGED
-            if finding is not NO_REPLY and not is_void:
-                self._note(finding, observed)
+        message = observed.message
+        if message.is_gap:
+            self.books.damage(observed, None)
+        elif message.role.is_from_host and is_spoiled_reply(
+            observed, self.books.ledger_of(observed)
+        ):
+            observed.is_void = True
+            self.books.damage(observed, None)
+        elif message.as_request:
+            self._request(observed)
+        else:
+            self._other_message(observed)
 
-    def _exchange(self, observed: Observation) -> None:
-        message, protocol = observed.message, observed.message.protocol
-        request, command = None, ""
-        if message.request:
-            request, command = self.requests.get(message.request.ordinal, (None, ""))
-            if request and (sent := request.message.as_request) and sent.is_answered_once:
-                del self.requests[sent.ordinal]
-        watcher = self.watchers.get(protocol) or self._watcher(protocol)
-        watcher.observe(observed, request)
-        command = command or watcher.command_of(observed)
-        response = None
-        if request and not request.is_answered:  # later replies to it have no time of their own
-            request.is_answered = True
-            if not (self.clock.steps and self.clock.step_between(request.number, observed.number)):
-                response = observed.frame.time - request.frame.time
-        if message.as_request and message.answered_in:
-            self.requests.put(message.as_request.ordinal, (observed, command))
+    def _request(self, observed: Observation) -> None:
+        message, watcher = observed.message, self.watcher(observed.message.protocol)
+        is_spoiled = self.books.close_before(observed)
+        watcher.observe(observed, None)
+        exchange, command = self.books.request(observed), watcher.command_of(observed)
+        if message.answered_in and message.as_request:
+            self.requests.put(message.as_request.ordinal, (exchange, command))
         elif observed.changes:
             observed.changes = []  # no reply will settle them, and the request may be held long
-        name = _conversation(request or observed)
+        self._count(observed, observed, command, None)
+        if message.standing:
+            self.books.damage(observed, None)
+        elif message.findings:
+            # After a bad reply, a retry is only a symptom.
+            self.note_own(observed, but=RETRY if is_spoiled else None)
+
+    def _other_message(self, observed: Observation) -> None:
+        message, watcher = observed.message, self.watcher(observed.message.protocol)
+        exchange, command, response = None, "", None
+        if message.request:
+            exchange, command = self.requests.get(message.request.ordinal, (None, ""))
+        request = exchange.request if exchange else None
+        if request and (sent := request.message.as_request) and sent.is_answered_once:
+            del self.requests[sent.ordinal]
+        if request and not request.is_answered:  # later replies to it have no time of their own
+            if not (self.clock.steps and self.clock.step_between(request.number, observed.number)):
+                response = observed.frame.time - request.frame.time
+        if observed.is_damaged:
+            watcher.observe(observed, request)
+            self.books.damage(observed, exchange)
+        elif exchange and not self.books.reply(observed, exchange):
+            watcher.count_reply(
+                observed, exchange.request.device, is_sure=exchange.outcome is not Outcome.NOT_KNOWN
+            )
+        elif not exchange and (failed := self.books.unasked(observed)):
+            request = failed.request
+            watcher.count_reply(observed, request.device, is_sure=True)
+        else:
+            watcher.observe(observed, request)
+        if exchange:
+            exchange.request.is_answered = True
+        self._count(
+            observed, request or observed, command or watcher.command_of(observed), response
+        )
+        if message.findings and not observed.is_damaged:
+            self.note_own(observed)
+
+    def _count(
+        self, observed: Observation, first: Observation, command: str, response: int | None
+    ) -> None:
+        """`first` is the message that has begun its exchange."""
         self.has_messages = True
         if self.is_selected:
-            self.statistics.add(
-                observed.number, message, (protocol.prefix, name, command), response
-            )
+            names = (observed.message.protocol.prefix, _conversation(first), command)
+            self.statistics.add(observed.number, observed.message, names, response)
             if self.selects and observed.device:
                 self.selected_sites.add(observed.device.site)
-        self.replies.add(observed, name, response)
 
-    def _watcher(self, protocol: LoadedProtocol) -> Watcher:
+    def note_own(
+        self,
+        observed: Observation,
+        explanation: Explanation | None = None,
+        but: Finding | None = None,
+    ) -> None:
+        """The findings that a message has by itself."""
+        for finding in observed.message.findings:
+            is_void = observed.is_void and finding.name not in _TRUE_OF_DAMAGED
+            if finding not in (NO_REPLY, but) and not is_void:
+                self.note(finding, observed, explanation)
+
+    def watcher(self, protocol: LoadedProtocol) -> Watcher:
         if protocol not in self.watchers:
-            self.watchers[protocol] = self._watcher_class(protocol)(
-                protocol, self._report, self.warn
-            )
+            if protocol.module is None:
+                watcher = watcher_for(protocol.family)(protocol, self._report, self.warn)
+            else:
+                siblings = [one for one in self.setup.protocols if one.module is protocol.module]
+                on_failure = partial(self._watcher_failed, protocol.prefix)
+                watcher = plugin_watcher(protocol, siblings, self._report, self.warn, on_failure)
+            self.watchers[protocol] = watcher
         return self.watchers[protocol]
 
-    def _watcher_class(self, protocol: LoadedProtocol) -> type[Watcher]:
-        if protocol.module is None:
-            return watcher_for(protocol.family)
+    def _watcher_failed(self, prefix: str, problem: str) -> None:
+        self.warn(hint(f"{WATCHER_FAILED.title}: {problem}"))
+        frames = [self.last.number] if self.last else []
+        self.log.add(WATCHER_FAILED, prefix, Site(), frames, problem)
 
-        def on_failure(problem: str) -> None:
-            self.warn(f"{WATCHER_FAILED.title}: {problem}")
-            frames = [self.last.number] if self.last else []
-            self.log.add(WATCHER_FAILED, protocol.prefix, Site(), frames, problem)
-
-        siblings = [each for each in self.setup.protocols if each.module is protocol.module]
-        return plugin_watcher(protocol, siblings, on_failure)
-
-    def _note(
-        self, finding: Finding, observed: Observation, explanation: Explanation | None = None
+    def note(
+        self,
+        finding: Finding,
+        observed: Observation,
+        explanation: Explanation | None = None,
+        detail: str = "",
+        cause: object = "",
     ) -> None:
-        """A finding on one message."""
+        """A finding on one message. Unless its cause is given, the watcher finds that."""
         message, flow = observed.message, observed.message.flow
         host, address = (
             (flow.destination, flow.source)
@@ -235,11 +316,12 @@ class Diagnosis:
         else:
             site = Site(observed.frame.line.name, is_serial=bool(flow.line))
         prefix = message.protocol.family
-        cause = self._watcher(message.protocol).cause_of(finding, observed)
-        detail = "; ".join(filter(None, [message.text, cause.detail]))
+        if not (detail or cause):
+            cause, detail = self.watcher(message.protocol).cause_of(finding, observed)
+        detail = "; ".join(filter(None, [message.text, detail]))
         found = self.log.add(
             finding, prefix, site, [observed.number], detail,
-            peer=host, sender=flow.source, cause=cause.key, explanation=explanation,
+            peer=host, sender=flow.source, cause=cause, explanation=explanation,
         )  # fmt: skip
         found.is_on_messages = finding in message.findings
         if finding in (CUT_SHORT, LOST) and len(self.incomplete) < limits.DEVICES:
@@ -265,19 +347,19 @@ class Diagnosis:
     def _called(self, flow: Flow, number: int) -> None:
         """A device that is only called is a device all the same."""
         if protocol := self.net.protocol_at(flow):
-            watcher, site = self._watcher(protocol), Site(flow.destination, flow.network)
+            watcher, site = self.watcher(protocol), Site(flow.destination, flow.network)
             if not (protocol.layout.family and any(one[:2] == site[:2] for one in watcher.devices)):
                 watcher.device(site, number)
 
     def _undelivered(self, flow: Flow, number: int) -> None:
         text = f"frame {number} says that the request did not arrive"
         explanation = Explanation("net.unreachable", text, Severity.NOTE, is_doubt=False)
-        self.replies.explain(_host_to_device(flow), explanation)
+        self.books.explain(flow, explanation)
 
     def _not_taken(self, flow: Flow) -> None:
         text = "TCP never acknowledged the request"
         explanation = Explanation("net.not_acknowledged", text, Severity.NOTE, is_doubt=False)
-        self.replies.explain(_host_to_device(flow), explanation)
+        self.books.explain(flow, explanation)
 
     def _review(self) -> None:
         owners = {
@@ -303,42 +385,20 @@ class Diagnosis:
         }
         known = {address for each in addresses.values() for address in each}
         of_capture = [*self.capture.finish(self.presence, known), *self.clock.log]
-        if not self.has_messages:
+        of_capture += self.others.findings()
+        if not self.has_messages and all(one.finding is not WRONG_PROTOCOL for one in of_capture):
             of_capture.append(self.contents.finding(self.setup.protocols))
         others = [*weigh_network_faults(self.net, known, self.presence), *self.log]
-        last_replies = {
-            device.site: Heard(device.last_reply, True) for device in devices if device.last_reply
-        }
         for found in others:
             own = addresses.get(found.site, {found.site.name})
             cast_doubt(found, own, self.capture, self.presence, self.incomplete)
-            if found.finding is NO_REPLY:
-                heard = self.presence.last_heard(
-                    found.site.name, found.site.network
-                ) or last_replies.get(found.site)
-                found.finding = NO_REPLY._replace(advice=no_reply_advice(found, heard))
+        advise_on_silence(others, devices, self.presence)
+        for found in others:
             if found.site.is_serial:
                 found.finding = for_serial_line(found.finding)
-        others += self.adapters.finish()
-        _name_sites(devices, others)
-        self.findings = sorted(
-            [*of_capture, *others], key=lambda found: (-found.severity, found.first_frame)
-        )
-
-
-def _name_sites(devices: list[Device], findings: list[Occurrences]) -> None:
-    """An address is named with its network only if it occurs on several."""
-    sites = {device.site for device in devices} | {found.site for found in findings}
-    counts = Counter(name for name, _ in {(site.name, site.network) for site in sites})
-
-    def named(site: Site) -> str:
-        name = f"{site.name} {site.part}".strip()
-        return f"{name} ({site.network})" if counts[site.name] > 1 and site.network else name
-
-    for device in devices:
-        device.title = named(device.site)
-    for found in findings:
-        found.device = named(found.site)
+        others += [*self.adapters.finish(), *self.books.lines.finish(list(self.warn.kept))]
+        name_sites(devices, others)
+        self.findings = in_order([*of_capture, *others])
 
 
 def _conversation(observed: Observation) -> str:

@@ -13,6 +13,8 @@ _PREFIXES = {
     "capture_faults": "capture",
     "clock": "capture",
     "undecoded": "capture",
+    "other_traffic": "capture",
+    "line_faults": "line",
     "net": "net",
     "adapter_faults": "line",
 }
@@ -33,11 +35,14 @@ def report_findings(protocols: list[LoadedProtocol]) -> dict[str, Finding]:
         found: dict[str, Finding] = {}
         for name, prefix in modules.items():
             found |= _findings_in(import_module(f"{__package__}.{name}"), prefix)
+        for family in sorted(families):
+            found = _findings_in(import_module(f"{__package__}.exchanges"), family) | found
         return found
 
     times = [os.stat(f"{_FOLDER}/{name.replace('.', '/')}.py").st_mtime_ns for name in modules]
-    findings = dict(cached("findings", gather, repr(times).encode()))
+    findings = dict(cached("findings", gather, repr((times, sorted(families))).encode()))
     for protocol in protocols:
         if protocol.module:
+            findings |= _findings_in(import_module(f"{__package__}.exchanges"), protocol.family)
             findings |= _findings_in(protocol.module, protocol.prefix)
     return findings

@@ -5,6 +5,7 @@ from itertools import chain
 
 from devshark.analysis import limits
 from devshark.analysis.flow import Flow
+from devshark.analysis.protocols.neighbours import is_neighbours_port
 from devshark.analysis.protocols.ports import Ports
 from devshark.dissectors.compiler.framings import Chunks
 from devshark.dissectors.compiler.loaded import LoadedProtocol
@@ -78,6 +79,21 @@ RESET = Finding(
     "The sender of the reset broke off an open connection. It may have restarted, or it may have "
     "closed a connection that was idle for too long. Check its power supply and its TCP timeout.",
 )
+CLOSED = Finding(
+    "closed",
+    Severity.WARNING,
+    "the server closes the connection",
+    "The device ended the connection while the host still needed it. Check whether it has "
+    "restarted, and whether it closes after a request that it does not understand.",
+)
+CLOSED_WHEN_IDLE = CLOSED._replace(
+    advice="The device closes a connection that is idle for so long. Poll more often than that, "
+    "make its timeout longer, or make the host connect again when it sees the close."
+)
+CLOSED_FOR_ANOTHER = CLOSED._replace(
+    advice="The device seems to serve only so many clients at a time. Stop the other client, or "
+    "let both go through one program."
+)
 ADDRESS_CONFLICT = Finding(
     "address_conflict",
     Severity.ERROR,
@@ -114,7 +130,8 @@ class NetLog(FindingLog):
             return flow if flow.destination_port == flow.server_port else flow.reversed()
         back = flow.reversed()
         for way in (flow, back):
-            if way.destination_port in SERVICE_PORTS:
+            port = way.destination_port
+            if port in SERVICE_PORTS or is_neighbours_port(way.transport, port):
                 return way
         for way in (flow, back):
             if self.protocol_at(way):

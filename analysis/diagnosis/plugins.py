@@ -6,12 +6,12 @@ from difflib import get_close_matches
 from typing import Any
 
 from devshark.analysis.errors import UsageError
-from devshark.analysis.limits import Warn
 from devshark.analysis.protocols.modules import described
+from devshark.capture.notices import Warn
 from devshark.dissectors.compiler.loaded import LoadedProtocol
 from devshark.dissectors.runtime.definitions import Finding, Severity
 
-from .watching import Watcher
+from .watching.watcher import ReportFinding, Watcher
 
 WATCHER_FAILED = Finding(
     "watcher_failed",
@@ -20,12 +20,28 @@ WATCHER_FAILED = Finding(
     "The plugin has a mistake, so its devices were not followed to the end. Mend that line.",
 )
 _HOOKS = ("on_request", "on_reply", "on_damaged")
-_CALLED = ("start", *_HOOKS, "device_of", "finish", "command_of", "cause_of", "review")
+_CALLED = (
+    "start",
+    *_HOOKS,
+    "device_of",
+    "finish",
+    "command_of",
+    "cause_of",
+    "review",
+    "mismatch",
+    "continues",
+    "is_refusal",
+    "expected_reply",
+)
 
 
 def plugin_watcher(
-    protocol: LoadedProtocol, siblings: list[LoadedProtocol], on_failure: Warn
-) -> type[Watcher]:
+    protocol: LoadedProtocol,
+    siblings: list[LoadedProtocol],
+    report: ReportFinding,
+    warn: Warn,
+    on_failure: Callable[[str], None],
+) -> Watcher:
     """`siblings` are all the protocols of its plugin. `on_failure` is told of the first error."""
     classes = [
         value
@@ -39,11 +55,14 @@ def plugin_watcher(
     if len(own) > 1:
         problem = f'{own[1].__name__} watches {protocol.prefix} too; give each `watches = "PREFIX"`'
         raise _mistake(own[0], problem, "")
-    return _guarded(own[0], on_failure) if own else Watcher
+    if not own:
+        return Watcher(protocol, report, warn)
+    watcher: Watcher = _guarded(own[0])(protocol, report, warn, on_failure)
+    return watcher
 
 
 def _mistake(cls: type, problem: str, word: str) -> UsageError:
-    from devshark.dissectors.compiler.reader.lines import Misdeclared
+    from devshark.dissectors.compiler.reader.places import Misdeclared
 
     return UsageError(f"plugin {Misdeclared(cls, problem, word)}")
 
@@ -67,20 +86,25 @@ def _check(cls: type[Watcher], prefixes: list[str]) -> None:
                 raise _mistake(cls, f"{name} is never called; did you mean {close[0]}?", name)
 
 
-def _guarded(cls: type[Watcher], on_failure: Warn) -> type[Watcher]:
+def _guarded(cls: type[Watcher]) -> type:
     """After an error it goes on as a plain Watcher, since what it keeps may be wrong."""
-    errors: list[Exception] = []
+
+    def start_guarded(self: Any, *arguments: Any) -> None:
+        *usual, self._on_failure = arguments
+        Watcher.__init__(self, *usual)
 
     def guard(name: str) -> Callable[..., Any]:
-        def method(self: Watcher, *arguments: object) -> Any:
+        def method(self: Any, *arguments: object) -> Any:
             try:
-                if not errors:
+                if self._on_failure:
                     return getattr(cls, name)(self, *arguments)
             except Exception as error:
-                errors.append(error)
-                on_failure(described(error))
+                on_failure, self._on_failure = self._on_failure, None
+                if on_failure:
+                    on_failure(described(error))
             return getattr(Watcher, name)(self, *arguments)
 
         return method
 
-    return type(cls.__name__, (cls,), {name: guard(name) for name in _CALLED})
+    methods = {name: guard(name) for name in _CALLED}
+    return type(cls.__name__, (cls,), {"__init__": start_guarded, **methods})

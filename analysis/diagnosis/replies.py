@@ -1,19 +1,14 @@
-"""Judge the requests that have no reply, each by what followed it."""
+"""What to check if a request has no reply, by what else the capture shows."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
-from operator import itemgetter
+from typing import NamedTuple
 
-from devshark.analysis import limits
-from devshark.analysis.limits import Recent
-from devshark.dissectors.runtime.definitions import Finding, Severity
+from devshark.dissectors.runtime.definitions import Severity
 from devshark.dissectors.runtime.findings import NO_REPLY
 
-from .occurrences import Explanation, Occurrences
+from .occurrences import Occurrences
 from .presence import Heard
-from .watching.observation import Observation
 
-_CUT_OFF = NO_REPLY._replace(
+CUT_OFF = NO_REPLY._replace(
     severity=Severity.NOTE,
     title="no reply before the capture ends",
     advice="The capture ends before the device had time to reply, so this is probably not a fault.",
@@ -35,69 +30,65 @@ _SERIAL = (
     "No reply was seen on the line. Check that the device is switched on, that it uses this "
     "address and baud rate, and that the tap is connected to both directions."
 )
+_FELL_SILENT_ON_LINE = (
+    "The device answered before, and not after this request. Check its power and its cable, and "
+    "whether a command has changed its address or its baud rate."
+)
 _SERIAL_ALIVE = (
     "The device is running, since it answers later. It ignored the request, or the line damaged "
     "it. Check the request, the host's timeout and the wiring."
 )
+_OTHERS_ANSWER = (
+    "Other devices on this line answer, so the line and the tap work. Check this device's power "
+    "and its piece of cable, and that it uses this address, baud rate and parity."
+)
+_BEHIND_GATEWAY = (
+    "The machine at this address runs, but this unit never answers. If it is a gateway, check the "
+    "unit's number, its power, and the wiring and baud rate of the serial side. Check too that the "
+    "gateway expects this framing."
+)
+_TAKEN = (
+    "TCP acknowledged the request, so it reached the device, which did not answer it. Check the "
+    "request, and whether the device was busy or has restarted its program."
+)
+_ONE_AT_A_TIME = (
+    "Only requests fail that were sent while another was open. The device seems to take one at a "
+    "time, so make the host wait for each reply."
+)
 
 
-@dataclass
-class _Waiting:
-    slowest: int = 0
-    unanswered: Observation | None = None  # the conversation's last request, if it has no reply
-    explanation: Explanation | None = None
+class Silence(NamedTuple):
+    """The circumstances of an unanswered request."""
+
+    is_acknowledged: bool = False
+    overlaps: bool = False  # it was sent while another was open
 
 
-class ReplyCheck:
-    """A conversation's last request is held back: what follows may explain the silence."""
+class Neighbourhood(NamedTuple):
+    """What the whole capture shows of a device."""
 
-    def __init__(self, note: Callable[[Finding, Observation, Explanation | None], None]) -> None:
-        self.note = note
-        self.conversations: Recent[str, _Waiting] = Recent(limits.STREAMS, self._settle)
-
-    def add(self, observed: Observation, conversation: str, response: int | None) -> None:
-        waiting = self.conversations.get(conversation)
-        if waiting is None:
-            self.conversations.put(conversation, waiting := _Waiting())
-        if response and response > waiting.slowest:
-            waiting.slowest = response
-        if observed.message.as_request:
-            self._settle(waiting)
-            waiting.unanswered = observed if NO_REPLY in observed.message.findings else None
-            waiting.explanation = None
-
-    def explain(self, conversation: str, explanation: Explanation) -> None:
-        """The conversation's last request did not reach the device."""
-        if waiting := self.conversations.get(conversation):
-            waiting.explanation = explanation
-
-    def explain_line(self, line: str, explanation: Explanation) -> None:
-        """The reply to a serial line's last request may have been lost on the host's side."""
-        open_ones = [
-            (waiting.unanswered.number, waiting)
-            for waiting in self.conversations.values()
-            if waiting.unanswered and waiting.unanswered.frame.line.name == line
-        ]
-        if open_ones:
-            max(open_ones, key=itemgetter(0))[1].explanation = explanation
-
-    def _settle(self, waiting: _Waiting, finding: Finding = NO_REPLY) -> None:
-        if waiting.unanswered:
-            self.note(finding, waiting.unanswered, waiting.explanation)
-
-    def finish(self, end: int) -> None:
-        for waiting in self.conversations.values():
-            waited = end - waiting.unanswered.frame.time if waiting.unanswered else 0
-            self._settle(waiting, _CUT_OFF if waited < waiting.slowest else NO_REPLY)
+    heard: Heard | None  # its address's last sign of life
+    answers: bool
+    others_answer: bool  # on its line, or behind its address
+    fails_alone: bool  # it has left a request unanswered while no other was open
 
 
-def no_reply_advice(found: Occurrences, heard: Heard | None) -> str:
-    """By the last sign of life from the device."""
-    is_heard_later = heard is not None and heard.frame > found.last_frame
+def no_reply_advice(found: Occurrences, known: Neighbourhood) -> str:
+    heard, silence = known.heard, found.cause if isinstance(found.cause, Silence) else Silence()
+    if known.answers and silence.overlaps and not known.fails_alone:
+        return _ONE_AT_A_TIME
     if found.site.is_serial:
-        return _SERIAL_ALIVE if is_heard_later else _SERIAL
+        if heard and heard.frame > found.last_frame:
+            return _SERIAL_ALIVE
+        if known.others_answer:
+            return _OTHERS_ANSWER
+        return _FELL_SILENT_ON_LINE if known.answers else _SERIAL
     if heard is None:
         return _NEVER_HEARD
+    if found.site.part and not known.answers:
+        return _BEHIND_GATEWAY
+    if silence.is_acknowledged:
+        return _TAKEN
     # An answer to ARP, a ping or a SYN shows a device that runs, and only does not reply.
     is_back = heard.frame > found.first_frame
     return _ALIVE if is_back or not heard.is_reply else _FELL_SILENT

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from devshark.analysis import limits
-from devshark.analysis.limits import Warn
+from devshark.capture.notices import Warn, at_limit
 
 from .watching.model import Device
 
@@ -15,12 +15,18 @@ CHECK_INTERVAL = 16 * 1024  # bytes of messages; one byte can hold eight values
 def make_room(devices: Sequence[Device], warn: Warn) -> None:
     for device in devices:
         if len(device.configuration) > limits.SETTINGS_PER_DEVICE:
-            warn(f"only the newest {limits.SETTINGS_PER_DEVICE} settings of a device are listed")
+            warn(
+                at_limit(
+                    f"only the newest {limits.SETTINGS_PER_DEVICE} settings of a device are listed"
+                )
+            )
             _keep_settings(device, limits.SETTINGS_PER_DEVICE)
     if sum(map(_values_of, devices)) > limits.VALUES_OF_DEVICES:
         warn(
-            f"the devices have more than {limits.VALUES_OF_DEVICES} values, so their older "
-            "settings and changes are left out, and their charts are thinned"
+            at_limit(
+                f"the devices have more than {limits.VALUES_OF_DEVICES} values, so their older "
+                "settings and changes are left out, and their charts are thinned"
+            )
         )
         share = limits.VALUES_OF_DEVICES // len(devices) // 2
         for device in devices:

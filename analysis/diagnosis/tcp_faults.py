@@ -18,6 +18,7 @@ from devshark.analysis.transport.segments import (
 )
 
 from .capture_faults import CaptureCheck
+from .closings import ClosingCheck
 from .net import NO_ANSWER_TO_SYN, NOT_ACKNOWLEDGED, REFUSED, RESET, RETRANSMISSION, NetLog
 
 _PATIENCE = 10**9  # nanoseconds; until then, the capture may have ended before the answer
@@ -47,18 +48,22 @@ class TcpCheck:
         capture: CaptureCheck,
         on_call: Callable[[Flow, int], None],
         on_stuck: Callable[[Flow], None],
+        on_close: Callable[[Flow], bool],
     ) -> None:
         """`on_call` is told of each connection that does not come about, and `on_stuck` of each
         flow whose last bytes are never acknowledged.
         """
         self.log, self.capture, self.on_call, self.on_stuck = log, capture, on_call, on_stuck
         self.connections = Connections(_Sent, self._judge)
+        self.closings = ClosingCheck(log, on_close)
         self.now = 0
 
     def add(self, frame: Frame) -> None:
         self.now = frame.time or self.now
         if not (frame.flow and frame.flow.transport == "tcp" and (segment := segment_of(frame))):
             return
+        if frame.flow.connection:  # it is on some protocol's port
+            self.closings.add(frame, frame.flow, segment)
         own, peer = self.connections.find(frame.flow._replace(connection=0, server_port=0), segment)
         has_reacted = own.advance(segment) > 0 or (
             own.state.syns and segment.flags & ACK and not segment.flags & RST
@@ -142,8 +147,9 @@ class TcpCheck:
     def _judge_opening(self, own: Side[_Sent], peer: Side[_Sent]) -> None:
         flow, syns = own.flow, own.state.syns
         if peer.segments:
-            for number in syns[1:] if peer.first_sequence is not None else ():
-                self._retransmitted(flow, number, "its connection request")
+            if peer.first_sequence is not None:
+                for number in syns[1:]:
+                    self._retransmitted(flow, number, "its connection request")
         elif len(syns) > 1 or self.now - own.state.since >= _PATIENCE:
             self.on_call(flow, syns[0])
             detail = f"{flow.source} calls {flow.ends[1]} in vain"
@@ -163,6 +169,7 @@ class TcpCheck:
 
     def finish(self) -> None:
         self.connections.finish()
+        self.closings.finish()
 
 
 def _is_reordered(segment: Segment, sent: _Sent, time: int) -> bool:

@@ -1,16 +1,16 @@
 """Say what a capture holds if nothing in it could be decoded. Silence is not health."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
+from devshark.analysis.flow import Flow
 from devshark.analysis.frame import Frame
-from devshark.analysis.protocols.unclaimed import looks_like_wrong_rate
 from devshark.analysis.text import plural
 from devshark.analysis.transport.headers import HEADERS, LINK_TYPES, protocol_column
+from devshark.analysis.uart import wrong_rate_of
 from devshark.capture.records import NOT_A_PACKET
 from devshark.dissectors.compiler.loaded import LoadedProtocol
 from devshark.dissectors.runtime.definitions import Finding, Severity
-from devshark.dissectors.runtime.lookalikes import SERVICE_PORTS
 
 from .occurrences import Occurrences, Site
 
@@ -21,19 +21,27 @@ NOTHING_DECODED = Finding(
     "No message was decoded, so the report cannot say whether the devices work. Check that you "
     "captured where the device's traffic passes.",
 )
+WRONG_PROTOCOL = Finding(
+    "wrong_protocol",
+    Severity.WARNING,
+    "the chosen protocol does not fit",
+    "This traffic was not judged, because its messages would be invented. Leave out `--protocol` "
+    "or the `-d` rule, or name another protocol.",
+)
 _IF_GARBLED = (
     "Bytes look like this when they are read at the wrong baud rate. Check the baud rate and the "
     "parity of the tap against those of the device, and capture again."
 )
 _MOST_COUNTED = 10_000
 _MOST_NAMED = 4
-_ENOUGH_TO_JUDGE = 256  # bytes
+_ENOUGH_TO_JUDGE = 512  # bytes
 
 
 class Contents:
     """Counts the frames by link type, by tunnel, and by port or else by protocol."""
 
-    def __init__(self) -> None:
+    def __init__(self, server_port: Callable[[Flow], int]) -> None:
+        self.server_port = server_port
         self.links: Counter[str] = Counter()
         self.tunnels: Counter[str] = Counter()
         self.kinds: Counter[str] = Counter()
@@ -59,10 +67,7 @@ class Contents:
             self.serial_bytes += b"".join(frame.unclaimed)
         flow, (start, end) = frame.flow, frame.payload_span
         if flow and flow.transport and end > start:
-            port = (
-                flow.transport,
-                flow.server_port or min(flow.source_port, flow.destination_port),
-            )
+            port = (flow.transport, self.server_port(flow))
             if port in self.ports or len(self.ports) < _MOST_COUNTED:
                 self.ports[port] += 1
         elif frame.layers and not frame.is_serial:
@@ -83,22 +88,19 @@ class Contents:
         if self.kinds:
             parts.append(f"without data on any port: {_busiest(self.kinds)}")
         finding = NOTHING_DECODED._replace(advice=NOTHING_DECODED.advice + self._hint(protocols))
-        if looks_like_wrong_rate(self.serial_bytes):
-            parts.append("the bytes look garbled")
+        if advice := wrong_rate_of(self.serial_bytes):
+            parts.append(advice)
             finding = NOTHING_DECODED._replace(advice=_IF_GARBLED)
         return Occurrences(finding, "capture", Site(), "; ".join(parts), count=1)
 
     def _hint(self, protocols: Sequence[LoadedProtocol]) -> str:
-        if self.has_serial:
-            names = ", ".join(protocol.prefix for protocol in protocols if protocol.is_serial)
-            return f" `analyze serial` lists the bytes, and `--protocol` takes one of {names}."
-        unusual = [port for port, _ in self.ports.most_common() if port[1] not in SERVICE_PORTS]
-        if not unusual:
+        if not self.has_serial:
             return ""
-        transport, port = unusual[0]
-        names = ", ".join(protocol.prefix for protocol in protocols)
-        rule = f"-d {transport}.port=={port},PROTOCOL"
-        return f" If the device uses another port, try `{rule}` with one of {names}."
+        names = ", ".join(protocol.prefix for protocol in protocols if protocol.runs_on_lines)
+        return (
+            " Check the baud rate too. `analyze serial` lists the bytes, and `--protocol` takes "
+            f"one of {names}."
+        )
 
 
 def _busiest(counts: Counter[str]) -> str:

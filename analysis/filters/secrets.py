@@ -14,13 +14,18 @@ def may_hold_secret(text: str, catalog: Catalog) -> bool:
         tree = parse(text)
     except FilterError:
         return True
-    for node in tree.iter_subtrees() if isinstance(tree, Tree) else ():
-        for name in node.children if node.data != "presence" else ():
-            if isinstance(name, Token) and (entry := catalog.entries.get(name)):
-                if entry.field.secrecy or entry.field.kind in ("bytes", "protocol"):
-                    return True
+    if isinstance(tree, Tree):
+        for node in tree.iter_subtrees():
+            if node.data != "presence":
+                for name in node.children:
+                    if isinstance(name, Token) and (entry := catalog.entries.get(name)):
+                        if entry.field.secrecy or entry.field.kind in ("bytes", "protocol"):
+                            return True
     return False
 
 
-def repeatable(text: str, catalog: Catalog) -> str:
+def repeatable(text: str, catalog: Catalog) -> str | None:
+    """The filter as a report names it; None if there is none."""
+    if not text:
+        return None
     return WITHHELD if may_hold_secret(text, catalog) else text

@@ -1,14 +1,14 @@
 """The user's files as one stream of records, whether they are captures or other tools' logs."""
 
-from collections.abc import Sequence
+import os
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
-from devshark.analysis.errors import no_effect
-from devshark.analysis.limits import Warn, ignore
+from devshark.capture.byte_reader import ByteReader, Progress
 from devshark.capture.files import read_capture
+from devshark.capture.notices import Warn, guessed, ignore, no_effect
 from devshark.capture.records import Batches, CaptureError, NotACaptureError
-from devshark.capture.streams import ByteReader, Progress
 
 from .order import in_time_order
 
@@ -24,17 +24,22 @@ class Inputs:
 
     paths: Sequence[str]
     wiring: "Wiring"
-    warn: Warn
+    warn: Warn = ignore
     takes_logs: bool = True
     takes_raw: bool = False  # any file at all is a raw dump, so that has to be asked for
     date_order: str = ""
     radix: str = ""
     log_format: str = ""
     swaps: bool = False
-    tell: Warn = ignore  # is told which format each log is read as
+    tell: Callable[[str], None] = ignore  # is told which format each log is read as
     progress: Progress | None = None
     errors: list[CaptureError] = field(default_factory=list)
     unread: list[str] = field(default_factory=list)  # the paths that failed before any frame
+
+    @property
+    def name(self) -> str:
+        names = ("standard input" if one == "-" else os.path.basename(one) for one in self.paths)
+        return ", ".join(names)
 
     def batches(self) -> Batches:
         """A file that fails is noted in `errors`, and the others are still read."""
@@ -48,8 +53,10 @@ class Inputs:
                     for count, batch in enumerate(read_capture(stream)):
                         if not count and 0 < batch[0].time < latest:
                             self.warn(
-                                f"{stream.name} begins before the file before it ends; "
-                                "mergecap merges such files"
+                                guessed(
+                                    f"{stream.name} begins before the file before it ends; "
+                                    "mergecap merges such files"
+                                )
                             )
                         latest, has_frames = batch[-1].time or latest, True
                         yield batch
@@ -68,12 +75,6 @@ class Inputs:
                 yield from serial_batches(logs, self.wiring, self.swaps, self.warn)
             except CaptureError as error:
                 self.errors.append(error)
-
-    def or_error(self) -> Batches:
-        """The batches, and then the first error."""
-        yield from self.batches()
-        if self.errors:
-            raise self.errors[0]
 
     def _log(self, stream: ByteReader, refusal: NotACaptureError) -> "Log":
         if not self.takes_logs:

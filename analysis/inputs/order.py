@@ -4,10 +4,10 @@ import os
 from collections.abc import Sequence
 from contextlib import suppress
 
-from devshark.analysis.limits import Warn
+from devshark.capture.byte_reader import ByteReader
 from devshark.capture.files import read_capture
+from devshark.capture.notices import Warn, guessed
 from devshark.capture.records import CaptureError
-from devshark.capture.streams import ByteReader
 
 
 def in_time_order(paths: Sequence[str], warn: Warn) -> Sequence[str]:
@@ -20,8 +20,10 @@ def in_time_order(paths: Sequence[str], warn: Warn) -> Sequence[str]:
     if ordered == timed:
         return paths
     warn(
-        f"the files are not given in order of time, so they are read in that order, "
-        f"from {ordered[0]}"
+        guessed(
+            f"the files are not given in order of time, so they are read in that order, "
+            f"from {ordered[0]}"
+        )
     )
     return [*ordered, *(path for path in paths if not starts[path])]
 

@@ -4,8 +4,8 @@ import typing
 from collections.abc import Sequence
 from itertools import islice
 
-from devshark.analysis.limits import Warn
-from devshark.capture.logs.types import DEVICE, HOST, Chunk, Log
+from devshark.capture.logs.types import DEVICE, HOST, Chunk, Log, Transaction
+from devshark.capture.notices import Warn, guessed, no_effect
 from devshark.capture.records import Batches, CaptureError, Interface
 from devshark.capture.serial_records import DEVICE_WIRE, HOST_WIRE, LineInfo, serial_record
 
@@ -15,8 +15,11 @@ _BATCH = 2000
 class Wiring(typing.Protocol):
     """What only the protocols can tell about a log's wires."""
 
-    def protocol(self, is_bus: bool) -> str:
+    def protocol(self) -> str:
         """The prefix of the line's protocol, or "" if it is to be detected."""
+
+    def on_bus(self, transactions: list[Transaction], warn: Warn) -> tuple[str, list[Chunk]] | None:
+        """The prefix of the protocol that these are, with its packets."""
 
     def is_known_line(self, line: bytes) -> bool:
         """Whether it is a message of one of the text protocols."""
@@ -30,31 +33,47 @@ class Wiring(typing.Protocol):
 
 def serial_batches(logs: Sequence[Log], wiring: Wiring, swaps: bool, warn: Warn) -> Batches:
     """The logs as the records of one tap log."""
-    chunks = [chunk for log in logs for chunk in log.chunks]
-    are_two_wires = len(logs) == 2 and all(len({c.wire for c in log.chunks}) == 1 for log in logs)
-    if are_two_wires and not {HOST, DEVICE} & {chunk.wire for chunk in chunks}:
-        chunks = [c._replace(wire=str(n)) for n, log in enumerate(logs) for c in log.chunks]
+    chunks, prefix = _chunks_of(logs), wiring.protocol()
+    if transactions := [one for log in logs for one in log.transactions]:
+        prefix, chunks = wiring.on_bus(transactions, warn) or (prefix, chunks)
     names = list(dict.fromkeys(chunk.wire for chunk in chunks))
     if len(set(names) - {""}) > 2:
         listed = ", ".join(name for name in names[:6] if name)
         raise CaptureError(f"{logs[0].name}: a line has two wires, but this names {listed}")
-    has_named_wires = bool({HOST, DEVICE} & set(names))
-    is_shared = not has_named_wires and len(names) == 1
-    info = LineInfo(logs[0].format, is_shared, wiring.protocol(any(log.is_bus for log in logs)))
+    is_shared = len(names) == 1 and names[0] not in (HOST, DEVICE)
+    info = LineInfo(logs[0].format, is_shared, prefix)
     interface = info.interface(" + ".join(_base_name(log.name) for log in logs))
     if is_shared:
         if swaps:
-            warn("--swap has no effect, because the log does not tell its wires apart")
+            warn(no_effect("--swap", ", because the log does not tell its wires apart"))
         return _batches(chunks, None, interface)
-    host = HOST if has_named_wires else wiring.hosts_wire(chunks, names)
-    if are_two_wires and all(chunk.time is not None for chunk in chunks):
-        chunks.sort(key=lambda chunk: chunk.time or 0)
-    elif are_two_wires and not has_named_wires and (turns := wiring.in_turns(chunks, host)):
-        warn("the two files have no times, so their order is inferred from requests and replies")
-        chunks = turns
+    host = HOST if {HOST, DEVICE} & set(names) else wiring.hosts_wire(chunks, names)
+    if _are_two_wires(logs):
+        chunks = _merged(chunks, host, wiring, warn)
     if swaps:
         host = next((name for name in names if name not in (host, "")), "no wire")
     return _batches(chunks, host, interface)
+
+
+def _are_two_wires(logs: Sequence[Log]) -> bool:
+    return len(logs) == 2 and all(len({chunk.wire for chunk in log.chunks}) == 1 for log in logs)
+
+
+def _chunks_of(logs: Sequence[Log]) -> list[Chunk]:
+    """If each file has one wire and does not say whose, the wire gets the file's number."""
+    if _are_two_wires(logs) and not any(log.chunks[0].wire in (HOST, DEVICE) for log in logs):
+        return [c._replace(wire=str(n)) for n, log in enumerate(logs) for c in log.chunks]
+    return [chunk for log in logs for chunk in log.chunks]
+
+
+def _merged(chunks: list[Chunk], host: str, wiring: Wiring, warn: Warn) -> list[Chunk]:
+    if all(chunk.time is not None for chunk in chunks):
+        return sorted(chunks, key=lambda chunk: chunk.time or 0)
+    if host != HOST and (turns := wiring.in_turns(chunks, host)):
+        text = "the two files have no times, so their order is inferred from requests and replies"
+        warn(guessed(text))
+        return turns
+    return chunks
 
 
 def _base_name(path: str) -> str:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from devshark.analysis.flow import Flow
 from devshark.analysis.frame import Frame
-from devshark.analysis.limits import ignore
+from devshark.capture.notices import ignore
 from devshark.capture.records import CaptureError, Record
 from devshark.dissectors.compiler.framings import Chunks
 from devshark.dissectors.compiler.loaded import LoadedProtocol
@@ -13,7 +13,7 @@ from devshark.dissectors.runtime.definitions import Wire
 from devshark.dissectors.runtime.findings import BAD_CHECKSUM, MALFORMED
 
 from .channels import Channel, History
-from .streams import MessageStream
+from .message_stream import MessageStream
 
 
 def decode_pasted(record: Record, protocols: Sequence[LoadedProtocol]) -> Frame:
@@ -31,14 +31,14 @@ def decode_pasted(record: Record, protocols: Sequence[LoadedProtocol]) -> Frame:
 
 def _is_candidate(protocol: LoadedProtocol, data: bytes) -> bool:
     """Some protocols take any bytes that come on their own port or line."""
-    if protocol.is_serial and protocol.is_per_record:
+    if protocol.runs_on_lines and protocol.is_per_record:
         return protocol.signature(data)
     return not isinstance(protocol.layout.framing, Chunks) and protocol.recognise(data)
 
 
 def _decode(record: Record, protocol: LoadedProtocol) -> Frame:
     frame, data = Frame(1, record), record.data
-    wire = Wire.FROM_DEVICE if protocol.is_serial else Wire.TO_DEVICE  # the first carries both ways
+    wire = Wire.TO_DEVICE if protocol.runs_on_network else Wire.SHARED
     channel = Channel(protocol, Flow("-", "-"), wire, History(Needs(), ignore))
     stream = MessageStream(channel)
     stream.feed(frame, data, 0)

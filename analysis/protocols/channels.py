@@ -1,11 +1,14 @@
 """Decode the messages of one flow, each in the light of those before it."""
 
+from dataclasses import replace
+
 from devshark.analysis import limits
 from devshark.analysis.flow import Flow
 from devshark.analysis.frame import Frame
-from devshark.analysis.limits import Recent, Warn
-from devshark.analysis.message import DecodedMessage, SentRequest, gap
+from devshark.analysis.limits import Recent
+from devshark.analysis.message import DecodedMessage, SentRequest, echo, gap
 from devshark.analysis.text import plural
+from devshark.capture.notices import Warn, at_limit
 from devshark.dissectors.compiler.loaded import LoadedProtocol
 from devshark.dissectors.compiler.needs import Needs
 from devshark.dissectors.runtime.decoding import Context, Decoding, Headers, Key, Memo, State
@@ -14,6 +17,7 @@ from devshark.dissectors.runtime.findings import RETRY, is_damaged
 
 from .models import Models
 from .pairing import Requests
+from .turns import Turns
 
 _REQUEST, _REPLY = Role.REQUEST, Role.REPLY  # a member of an enum is slow to look up
 _NOT_ASKED: Memo = {}
@@ -33,11 +37,17 @@ def _beneath(frame: Frame) -> Headers:
 class History:
     """What all channels of one analysis share: the open requests, and the remembered state."""
 
-    def __init__(self, needs: Needs, warn: Warn, models: Models | None = None) -> None:
+    def __init__(
+        self, needs: Needs, warn: Warn, models: Models | None = None, looks_ahead: bool = False
+    ) -> None:
+        self.looks_ahead = looks_ahead
         self.needs, self.models = needs, models or Models((), ())
         self.requests = Requests(warn)
+        self.used_rules: set[str] = set()  # of -d and --model
         crowded = f"more than {limits.HOST_PAIRS} pairs of hosts: the oldest is forgotten"
-        self.states: Recent[str, State] = Recent(limits.HOST_PAIRS, lambda _: warn(crowded))
+        self.states: Recent[str, State] = Recent(
+            limits.HOST_PAIRS, lambda _: warn(at_limit(crowded))
+        )
 
 
 class Channel:
@@ -50,8 +60,14 @@ class Channel:
         self.conversation = f"{prefix} {flow.conversation}"
         device = flow.source if wire is Wire.FROM_DEVICE else flow.destination
         self.first_state = history.models.first_state(prefix, device)
+        if self.first_state:
+            history.used_rules.update(history.models.rules)
+        if wire is Wire.SHARED:
+            self.first_state = {**self.first_state, "is_shared": 1}
+        # A serial line carries one exchange at a time, also behind a device server.
+        self.takes_turns = not protocol.runs_on_network or bool(flow.line)
         # The name under which its state is filed.
-        if protocol.is_serial or flow.line or protocol.layout.remembers_by == "conversation":
+        if self.takes_turns or protocol.layout.remembers_by == "conversation":
             self.hosts = self.conversation
         elif protocol.layout.remembers_by == "device":
             self.hosts = f"{prefix} {device} {flow.network}"
@@ -63,15 +79,17 @@ class Channel:
             f"{prefix} from {destination} {flow.network}.",
             f"{prefix} from {destination}",
         )
-        self.is_serial = protocol.is_serial or bool(flow.line)
         self.looks_beneath = protocol.layout.looks_beneath
         self.usual_context = Context(self.first_state, wire)  # messages share it while they can
+        self.turns: Turns | None = None  # on a serial line
+        self.misfit = ""  # as in a frame
         self.time = 0  # of the message that is being decoded
         self.guess: Memo | None = _NOT_ASKED  # what its decoder was told of the request
 
     @property
-    def state(self) -> State:
-        return self.history.states.get(self.hosts, self.first_state)
+    def context(self) -> Context:
+        """That of its next message."""
+        return Context(self.history.states.get(self.hosts, self.first_state), self.wire)
 
     def message(
         self, frame: Frame, data: bytes, offset: int, split: bool = False, is_cut: bool = False
@@ -86,13 +104,19 @@ class Channel:
             context = self.usual_context = Context(state, self.wire)
         self.time, self.guess = frame.time, _NOT_ASKED
         decoding = self.decode(data, context, self._guess)
-        request = as_request = None
+        if self.turns and self.turns.is_echo(frame, self.protocol, context, data, decoding.role):
+            return echo(self.protocol, self.flow, data, offset, context)
+        request = as_request = shown = None
+        is_late = False
         if decoding.role is _REPLY and decoding.key is not None:
-            request = history.requests.find(self, decoding.key, decoding.echo, frame.time)
-            memo = request.memo if request else None
+            request = shown = history.requests.find(self, decoding.key, decoding.echo, frame.time)
+            if (newest := request) and newest.overtaken and history.looks_ahead:
+                request, shown = self._among_overtaken(frame, data, context, newest)
+                is_late = request is not newest
+            memo = shown.memo if shown else None
             if self.guess is not memo and self.guess is not _NOT_ASKED:  # the echo knows better
                 decoding = self.decode(data, context, lambda _: memo)
-        if decoding.state is not state:
+        if decoding.state is not state and not is_late:  # the newest request is still awaited
             history.states.put(self.hosts, decoding.state)
         is_retry = False
         if request:
@@ -103,11 +127,26 @@ class Channel:
             self.excuse(frame, 1)  # a reply that is cut before it says what it answers
         message = DecodedMessage(
             self.protocol, self.flow, data, offset, context, history.needs, decoding,
-            request, as_request,
+            shown, as_request,
         )  # fmt: skip
         if is_retry:
             message.add_finding(RETRY)
         return message
+
+    def _among_overtaken(
+        self, frame: Frame, data: bytes, context: Context, newest: SentRequest
+    ) -> tuple[SentRequest, SentRequest]:
+        """The request that a reply answers, and what the reply may take for granted of it."""
+        if newest.answered_in:
+            return newest, newest
+        if self.turns and (more := self.turns.replies_after(frame, self.protocol, context, data)):
+            return (newest.overtaken[-more:][0],) * 2
+        if not (earlier := [one for one in newest.overtaken if not one.answered_in]):
+            return newest, newest
+        usual, wait = self.history.requests.usual_wait(self.conversation), frame.time - newest.time
+        if earlier[-1].data != newest.data and usual and not usual / 4 <= wait <= usual * 4:
+            return newest, replace(newest, memo=None, is_doubtful=True)
+        return newest, newest
 
     def _guess(self, key: Key) -> Memo | None:
         """A reply's decoder asks for its request before it has read what the reply echoes."""
@@ -122,7 +161,14 @@ class Channel:
         requests, findings = self.history.requests, decoding.findings
         is_due = decoding.role is _REQUEST and not (findings and is_damaged(findings))
         request = SentRequest(
-            frame.number, frame.time, requests.count, is_due, decoding.memo, data, decoding.echo
+            frame.number,
+            frame.time,
+            requests.count,
+            is_due,
+            decoding.memo,
+            False,
+            data,
+            decoding.echo,
         )
         requests.count += 1
         if self.flow.is_broadcast:

@@ -2,12 +2,13 @@
 
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from functools import cache
 from importlib import import_module
 from types import ModuleType
 
 from devshark.analysis.cache import cached
 from devshark.analysis.errors import UsageError
-from devshark.analysis.limits import Warn
+from devshark.capture.notices import Warn, hint
 from devshark.dissectors.compiler.ir import Layout
 from devshark.dissectors.compiler.loaded import LoadedProtocol
 from devshark.dissectors.registry import BUILT_IN
@@ -15,20 +16,25 @@ from devshark.dissectors.registry import BUILT_IN
 from .modules import installed_plugins, load_plugin
 
 
-def built_in() -> list[LoadedProtocol]:
+@cache
+def built_in() -> tuple[LoadedProtocol, ...]:
     """Their layouts are cached, so this seldom loads Scapy."""
-    return [LoadedProtocol(layout) for layout in cached("layouts", _read_built_in)]
+    return tuple(map(LoadedProtocol, cached("layouts", _read_built_in)))
 
 
 def _read_built_in() -> list[Layout]:
     from devshark.dissectors.compiler.reader.layers import read_layout
 
-    return [read_layout(getattr(import_module(module), name)) for module, name in BUILT_IN]
+    layouts = []
+    for module, layer, gives_way in BUILT_IN:
+        root = getattr(import_module(f"devshark.dissectors.{module}"), layer)
+        layouts.append(read_layout(root)._replace(gives_way=gives_way))
+    return layouts
 
 
 def all_protocols(plugins: Iterable[str], warn: Warn) -> list[LoadedProtocol]:
     """The built-in ones, those of installed packages, and those of the named files and modules."""
-    protocols, named = built_in(), list(plugins)
+    protocols, named = list(built_in()), list(plugins)
 
     @contextmanager
     def blaming(name: str) -> Iterator[None]:
@@ -37,7 +43,7 @@ def all_protocols(plugins: Iterable[str], warn: Warn) -> list[LoadedProtocol]:
         except UsageError as error:
             if name in named:
                 raise UsageError(f"plugin {name}: {error}") from None
-            warn(f"the installed plugin {name} is left out: {error}")
+            warn(hint(f"the installed plugin {name} is left out: {error}"))
 
     # All are imported before any is read, because one can bind its layers to those of another.
     modules: dict[ModuleType, str] = {}

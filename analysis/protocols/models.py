@@ -14,8 +14,8 @@ class Models:
     def __init__(self, protocols: Sequence[LoadedProtocol], rules: Iterable[str]) -> None:
         owners = {name: p.prefix for p in protocols for name, _ in p.layout.models}
         self.named: dict[tuple[str, str], str] = {}  # by prefix and address
-        self.is_used = False
-        for rule in rules:
+        self.rules = list(rules)
+        for rule in self.rules:
             address, _, name = rule.strip().lower().rpartition("=")
             if name not in owners:
                 raise UsageError(f"no model {name!r}; choose from {', '.join(owners)}")
@@ -27,5 +27,4 @@ class Models:
     def first_state(self, prefix: str, address: str) -> State:
         """What a device's messages start from."""
         name = self.named.get((prefix, address)) or self.named.get((prefix, ""))
-        self.is_used = self.is_used or bool(name)
         return {"chosen_model": name} if name else ALONE.state

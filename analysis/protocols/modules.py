@@ -30,11 +30,12 @@ def installed_plugins() -> list[str]:
 
 def _entry_point_files() -> Iterator[str]:
     for folder in filter(os.path.isdir, sys.path):
-        for name in os.listdir(folder) if os.access(folder, os.R_OK) else ():
-            path = os.path.join(folder, name, "entry_points.txt")
-            if name.endswith("-info") and os.access(path, os.R_OK):
-                with open(path, encoding="utf-8", errors="replace") as file:
-                    yield file.read()
+        if os.access(folder, os.R_OK):
+            for name in os.listdir(folder):
+                path = os.path.join(folder, name, "entry_points.txt")
+                if name.endswith("-info") and os.access(path, os.R_OK):
+                    with open(path, encoding="utf-8", errors="replace") as file:
+                        yield file.read()
 
 
 def load_plugin(name: str) -> ModuleType:

@@ -5,7 +5,7 @@ from functools import partial
 from devshark.analysis import limits
 from devshark.analysis.flow import Flow
 from devshark.analysis.frame import Carried, Frame
-from devshark.analysis.limits import Recent, Warn, too_many_streams
+from devshark.analysis.limits import Recent, too_many_streams
 from devshark.analysis.text import plural
 from devshark.analysis.transport.deliveries import (
     Datagram,
@@ -17,26 +17,30 @@ from devshark.analysis.transport.deliveries import (
 )
 from devshark.analysis.transport.lookahead import Lookahead
 from devshark.analysis.transport.telnet import TELNET_PORTS, Telnet, TelnetSegment, opens_telnet
+from devshark.capture.notices import Warn, at_limit, hint
 from devshark.capture.serial_records import DEVICE_WIRE, HOST_WIRE, LineInfo
 from devshark.dissectors.compiler.loaded import LoadedProtocol
 from devshark.dissectors.runtime.definitions import Wire
 
 from .channels import Channel, History
 from .claims import claim_datagram, claim_stream, rules_out_stream
+from .message_stream import MessageStream
 from .ports import Claim, Ports
-from .streams import MessageStream
+from .scout import Scout
 
 
 class NetworkDecoder:
-    def __init__(self, ports: Ports, history: History, lookahead: Lookahead, warn: Warn) -> None:
-        self.lookahead = lookahead
+    def __init__(
+        self, ports: Ports, history: History, lookahead: Lookahead, scout: Scout, warn: Warn
+    ) -> None:
+        self.lookahead, self.scout = lookahead, scout
         self.ports, self.history, self.warn = ports, history, warn
         self.channels: Recent[Flow, Channel] = Recent(limits.FLOWS)  # of each flow's last datagram
         crowded = (
             f"more than {limits.STREAMS} conversations on other ports: the oldest is forgotten"
         )
         self.recognised: Recent[str, LoadedProtocol] = Recent(
-            limits.STREAMS, lambda _: warn(crowded)
+            limits.STREAMS, lambda _: warn(at_limit(crowded))
         )
         self.streams: Recent[Flow, MessageStream] = Recent(limits.STREAMS, self._forget)
         self.ruled_out: Recent[int, bool] = Recent(limits.STREAMS)  # by the connection's number
@@ -44,13 +48,14 @@ class NetworkDecoder:
     def read_stream(self, frame: Frame, flow: Flow, delivery: Delivery) -> None:
         match delivery:
             case StreamData(data, offset, carriers):
-                if stream := self._tcp_stream(flow, data):
-                    if stream.protocol.is_serial:
+                if stream := self._tcp_stream(frame, flow, data):
+                    frame.misfit = stream.channel.misfit
+                    if not stream.protocol.runs_on_network:
                         data, offset = self._serial_bytes(frame, stream, data, offset)
                     stream.feed(frame, data, offset, carriers)
                     frame.is_part = stream.is_claimed and bool(data)
             case StreamGap():
-                if stream := self._tcp_stream(flow, None):
+                if stream := self._tcp_stream(frame, flow, None):
                     stream.lose(frame, delivery)
                     if delivery.is_cut and stream.channel.wire is Wire.FROM_DEVICE:
                         stream.channel.excuse(frame, delivery.size)
@@ -107,20 +112,24 @@ class NetworkDecoder:
             return
         channel, data, offset = self.channels.get(flow), datagram.data, datagram.offset
         if not (channel and channel.protocol.recognise(data)):
-            claim = self._claim(flow, data, frame.is_cut) if data else None
+            claim = self._claim(frame, flow, data) if data else None
             if claim is None:
                 return
-            channel = self._channel(flow, claim)
+            channel = self._channel(
+                flow, self.scout.settle(frame, flow, claim, data, self.lookahead)
+            )
             self.channels.put(flow, channel)
-        if channel.protocol.is_serial:  # a device server packs bytes as they come
+        frame.misfit = channel.misfit
+        if not channel.protocol.runs_on_network:  # a device server packs bytes as they come
             stream = self.streams.get(flow) or self._new_stream(channel)
             self.streams.put(flow, stream)
             stream.feed(frame, data, offset, frame.carriers)
         else:
             frame.messages.append(channel.message(frame, data, offset, False, frame.is_cut))
 
-    def _claim(self, flow: Flow, data: bytes, is_cut: bool) -> Claim | None:
+    def _claim(self, frame: Frame, flow: Flow, data: bytes) -> Claim | None:
         """By the ports, then by a signature, then by what the conversation has carried."""
+        self._note_rules(flow)
         back = self.channels.get(flow.reversed()) if self.channels else None
         if claim := claim_datagram(self.ports, flow, data, back.protocol if back else None):
             return claim
@@ -131,22 +140,38 @@ class NetworkDecoder:
         known = self.recognised.get(flow.conversation) if self.recognised else None
         if known and known.recognise(data):
             return Claim(known, flow.source_port)
-        if is_cut and back and back.wire is Wire.TO_DEVICE:  # a reply, too short to be recognised
+        if frame.is_cut and back and back.wire is Wire.TO_DEVICE:  # a reply, too short to recognise
             return Claim(back.protocol, flow.source_port)
-        return None
+        is_stray = not self.ports.claims(flow)
+        return (
+            self.scout.claim(flow)
+            if is_stray and self.scout.adopts(frame, flow, self.lookahead)
+            else None
+        )
+
+    def _note_rules(self, flow: Flow) -> None:
+        if self.ports.chosen:
+            self.history.used_rules.update(self.ports.rules_for(flow))
 
     def _channel(self, flow: Flow, claim: Claim) -> Channel:
         wire = Wire.TO_DEVICE if flow.destination_port == claim.port else Wire.FROM_DEVICE
-        return Channel(claim.protocol, flow, wire, self.history)
+        channel = Channel(claim.protocol, flow, wire, self.history)
+        if misfit := self.scout.misfit_of(flow, claim.port):
+            channel.misfit = misfit
+            self.warn(hint(misfit))
+        return channel
 
-    def _tcp_stream(self, flow: Flow, data: bytes | None) -> MessageStream | None:
+    def _tcp_stream(self, frame: Frame, flow: Flow, data: bytes | None) -> MessageStream | None:
         """Both directions have one protocol. Without data, it has to be known already."""
         stream = self.streams.get(flow)
         if stream is None:
             claim = self._claim_connection(flow, data)
             if claim is None:
                 return None
+            if data:
+                claim = self.scout.settle(frame, flow, claim, data, self.lookahead)
             stream = self._new_stream(self._channel(flow, claim))
+            stream.framer.in_step = bool(data and flow.server_port)  # a SYN has shown its start
         self.streams.put(flow, stream)
         return stream
 
@@ -158,14 +183,17 @@ class NetworkDecoder:
             )
         if data is None or flow.connection in self.ruled_out:
             return None
+        if not self.ports.claims(flow):
+            return self.scout.claim(flow)
+        self._note_rules(flow)
         claim = claim_stream(self.ports, flow, data)
-        if claim is None and rules_out_stream(flow, data):
+        if claim is None and rules_out_stream(self.ports, flow, data):
             self.ruled_out.put(flow.connection, True)
         return claim
 
     def _new_stream(self, channel: Channel) -> MessageStream:
         stream = MessageStream(channel)
-        stream.framer.proven = channel.protocol.is_serial  # only -d puts it on a port
+        stream.framer.proven = not channel.protocol.runs_on_network  # by a rule, or by evidence
         return stream
 
     def _forget(self, stream: MessageStream) -> None:
@@ -180,6 +208,8 @@ class NetworkDecoder:
             if len(unfinished) > 1:
                 others = f", and in {plural(len(unfinished) - 1, 'other stream')}"
             self.warn(
-                f"the capture ends {plural(first.held, 'byte')} into an unfinished "
-                f"{first.protocol.name} message from {first.channel.flow.ends[0]}{others}"
+                hint(
+                    f"the capture ends {plural(first.held, 'byte')} into an unfinished "
+                    f"{first.protocol.name} message from {first.channel.flow.ends[0]}{others}"
+                )
             )

@@ -8,7 +8,10 @@ A reply can answer a request with the same key. Several can be open at once, and
 3. A reply too many belongs to a request that was given up: the device was only slow.
 
 A serial line carries one exchange at a time, and a broadcast gets many replies. There a reply
-always belongs to the newest request.
+belongs to the newest request, unless turns.py knows better.
+
+A request is a retry if it repeats one that has no reply yet, and comes soon after it. On a serial
+line it has to come next, too. Otherwise it is the next poll.
 """
 
 import typing
@@ -18,12 +21,14 @@ from dataclasses import dataclass, field
 from devshark.analysis import limits
 from devshark.analysis.flow import Flow
 from devshark.analysis.frame import Frame
-from devshark.analysis.limits import Recent, Warn
+from devshark.analysis.limits import Recent
 from devshark.analysis.message import SentRequest
+from devshark.capture.notices import Warn, at_limit
 from devshark.dissectors.runtime.decoding import Key
 
 _SHORTEST_TIMEOUT = 100_000_000  # nanoseconds; no host gives up sooner on TCP
 _SLOW = 50_000_000  # after such a wait, the reply may as well be to an earlier request
+_LONGEST_TIMEOUT = 6 * 10**9
 _LATEST_REPLY = 10 * 10**9  # to a request that has been followed by another
 
 
@@ -32,13 +37,14 @@ class Talker(typing.Protocol):
 
     conversation: str
     flow: Flow
-    is_serial: bool
+    takes_turns: bool
     as_receiver: tuple[str, str]  # the names under which a broadcast is filed that it may answer
 
 
 @dataclass(slots=True)
 class _Conversation:
     since_reply: list[SentRequest] = field(default_factory=list)
+    last_request: SentRequest | None = None
     usual_wait: int = 0  # for the last reply that could answer only one request
 
 
@@ -56,15 +62,19 @@ class Requests:
     def add(self, talker: Talker, key: Key, request: SentRequest) -> bool:
         """File a request that goes to one device. Returns whether it is a retry."""
         place, is_retry, kept = (talker.conversation, key), False, []
+        known = self._conversation(talker.conversation)
         if earlier := self.filed.get(place):
-            is_tcp = talker.flow.transport == "tcp" and not talker.is_serial
+            is_tcp = talker.flow.transport == "tcp" and not talker.takes_turns
             is_retry = _is_retry(request, earlier, is_tcp)
-            if not talker.is_serial:
+            if talker.takes_turns:
+                is_retry = is_retry and earlier[-1] is known.last_request
+                request.overtaken = _still_open(earlier[-1], request.time)
+            else:
                 kept = _worth_keeping(earlier, request)[1 - limits.REQUESTS_PER_KEY :]
         kept.append(request)
         self.filed.put(place, kept)
         if request.is_due_reply:
-            waiting = self._conversation(talker.conversation).since_reply
+            known.last_request, waiting = request, known.since_reply
             waiting.append(request)
             if len(waiting) > limits.REQUESTS_PER_KEY:
                 del waiting[0]
@@ -111,6 +121,9 @@ class Requests:
             request.is_excused = True
         return excused
 
+    def usual_wait(self, conversation: str) -> int:
+        return self._conversation(conversation).usual_wait
+
     def _conversation(self, name: str) -> _Conversation:
         known = self.conversations.get(name)
         if known is None:
@@ -120,13 +133,20 @@ class Requests:
     def _forget(self, requests: list[SentRequest]) -> None:
         if _is_open(requests[-1]) or (len(requests) > 1 and any(map(_is_open, requests))):
             self.warn(
-                f"requests still unanswered after {limits.REQUESTS} others are forgotten; "
-                "a reply to one of them will not be paired"
+                at_limit(
+                    f"requests still unanswered after {limits.REQUESTS} others are forgotten; "
+                    "a reply to one of them will not be paired"
+                )
             )
 
 
 def _is_open(request: SentRequest) -> bool:
     return request.is_due_reply and not request.answered_in and not request.is_excused
+
+
+def _still_open(last: SentRequest, time: int) -> list[SentRequest]:
+    every, last.overtaken = [*last.overtaken, last], ()
+    return [one for one in every if _is_open(one) and time - one.time <= _LATEST_REPLY][-4:]
 
 
 def _worth_keeping(earlier: list[SentRequest], request: SentRequest) -> list[SentRequest]:
@@ -140,7 +160,7 @@ def _is_retry(request: SentRequest, earlier: list[SentRequest], is_tcp: bool) ->
     before = next((old for old in reversed(earlier) if old.echo == request.echo), None)
     if not (before and request.is_due_reply and before.data == request.data):
         return False
-    if before.answered_in or before.is_excused:
+    if before.answered_in or before.is_excused or request.time - before.time > _LONGEST_TIMEOUT:
         return False
     if is_tcp and request.time - before.time < _SHORTEST_TIMEOUT:
         return False  # the host has several in flight on purpose

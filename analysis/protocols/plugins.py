@@ -10,14 +10,14 @@ from scapy import __version__ as scapy_version
 
 from devshark.analysis.cache import cached
 from devshark.analysis.errors import UsageError
-from devshark.analysis.limits import Warn
 from devshark.analysis.transport.headers import HEADERS
+from devshark.capture.notices import Warn, hint
 from devshark.dissectors.compiler.ir import Layout
 from devshark.dissectors.compiler.loaded import LoadedProtocol
 from devshark.dissectors.compiler.needs import Needs
 from devshark.dissectors.compiler.reader.layers import outline, read_layout
-from devshark.dissectors.compiler.reader.lines import Misdeclared, line_in
 from devshark.dissectors.compiler.reader.names import Prefixes
+from devshark.dissectors.compiler.reader.places import Misdeclared, line_in
 from devshark.dissectors.compiler.reader.roots import (
     Root,
     bindings_of,
@@ -60,7 +60,7 @@ class Plugins:
     def __init__(self, built_in: list[LoadedProtocol], warn: Warn) -> None:
         self.protocols, self.warn = built_in, warn
         lower = [header.filter_name for header in HEADERS.values() if not header.gives_way]
-        own = [protocol.prefix for protocol in built_in if not protocol.layout.in_wireshark]
+        own = [protocol.prefix for protocol in built_in if not protocol.layout.gives_way]
         self.prefixes = Prefixes(["frame", "capture", "serial", "_ws", *lower, *own])
 
     def add(self, module: ModuleType) -> None:
@@ -76,18 +76,16 @@ class Plugins:
         except Exception as error:  # a declaration can hold anything
             raise UsageError(f"{line_in(roots[0][0])}: {described(error)}") from None
         for wanted in sorted(self.prefixes.renamed.keys() - told):
-            self.warn(
-                f"the name {wanted} is taken, so the plugin's is {self.prefixes.renamed[wanted]}"
-            )
+            given = self.prefixes.renamed[wanted]
+            self.warn(hint(f"the name {wanted} is taken, so the plugin's is {given}"))
         for protocol in new:
             protocol.module = module
-        # A plugin that has a name of Modbus's takes the place of the built-in one.
         names = {each.prefix for each in outlines}
         self.protocols = [
             *(
                 p
                 for p in self.protocols
-                if not (p.layout.in_wireshark and {p.prefix, p.family} & names)
+                if not (p.layout.gives_way and {p.prefix, p.family} & names)
             ),
             *(
                 p
@@ -103,15 +101,15 @@ class Plugins:
         if was_bound and layout.is_unbound:
             layout = layout._replace(is_shadowed=True)
             if not module.__name__.startswith("scapy."):
-                self.warn(f"{layout.name} is not used: as in Scapy, an earlier binding wins")
+                self.warn(hint(f"{layout.name} is not used: as in Scapy, an earlier binding wins"))
         for remark in layout.remarks:
-            self.warn(remark)
+            self.warn(hint(remark))
         if not layout.refusals:
             return CompiledPlugin(Reference(layout, root, self.prefixes))
         if any(issubclass(cls, DeclaredLayer) for cls in reachable(root)):
             for refusal in layout.refusals:
-                self.warn(refusal)
-            self.warn(f"so Scapy decodes {layout.name}, without its declarations")
+                self.warn(hint(refusal))
+            self.warn(hint(f"so Scapy decodes {layout.name}, without its declarations"))
         # Its code may choose any layer of the module that no other protocol is known to have.
         of_others = set(reachable(cls for other in roots if other != root for cls in other))
         loose = [cls for cls in layers_in(module) if cls not in of_others]

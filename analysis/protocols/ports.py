@@ -24,6 +24,7 @@ class Claim(NamedTuple):
     protocol: LoadedProtocol
     port: int
     is_chosen: bool = False  # by the user
+    choices: Sequence[LoadedProtocol] = ()  # the framings that the evidence may choose from
 
 
 def protocol_named(name: str, protocols: Sequence[LoadedProtocol]) -> LoadedProtocol:
@@ -37,11 +38,25 @@ def protocol_named(name: str, protocols: Sequence[LoadedProtocol]) -> LoadedProt
     raise UsageError(f"no protocol {name!r}; choose from {choices}")
 
 
+def protocols_named(name: str, protocols: Sequence[LoadedProtocol]) -> list[LoadedProtocol]:
+    """The name of a family stands for all its framings."""
+    if any(name.lower() == protocol.prefix for protocol in protocols):
+        return [protocol_named(name, protocols)]
+    family = [protocol for protocol in protocols if protocol.family == name.lower()]
+    return family or [protocol_named(name, protocols)]
+
+
 class Ports:
     """Which protocols are bound to which ports, EtherTypes and IP protocol numbers."""
 
     def __init__(self, protocols: Sequence[LoadedProtocol], rules: Iterable[str] = ()) -> None:
-        self.anywhere = [p for p in protocols if p.layout.signature and not p.is_serial]
+        self.anywhere = [p for p in protocols if p.layout.signature and not p.runs_on_lines]
+        # Those whose form is so well known that another protocol's port does not outweigh it.
+        self.rivals = [
+            p
+            for p in protocols
+            if p.layout.signature and p.layout.in_wireshark and p.runs_on_network
+        ]
         self.usual: dict[Selector, LoadedProtocol] = {}
         for protocol in protocols:
             layout = protocol.layout
@@ -52,10 +67,11 @@ class Ports:
                 (IP_PROTOCOL, layout.ip_protocols),
             ):
                 self.usual |= {(table, code): protocol for code in codes}
+        self.families = {p: [one for one in protocols if one.family == p.family] for p in protocols}
+        self.choices: dict[Selector, list[LoadedProtocol]] = {}  # of the user's rules
         self.chosen: dict[Selector, LoadedProtocol] = {}
         self.usb_chips: dict[UsbAddress, str] = {}
         self.rules: dict[Selector | UsbAddress, str] = {}  # the text of each that the user gave
-        self.used_rules: set[str] = set()
         for rule in rules:
             if usb := _USB_RULE.fullmatch(rule.strip()):
                 if usb[3].lower() not in CHIPS:
@@ -64,16 +80,18 @@ class Ports:
                 self.usb_chips[address], self.rules[address] = usb[3].lower(), rule
                 continue
             if not (match := _RULE.fullmatch(rule.strip())):
-                raise UsageError(f"cannot read {rule!r}; write it like udp.port==7011,fmod")
+                raise UsageError(f"cannot read {rule!r}; write it like udp.port==7011,PROTOCOL")
             transport, first, joiner, second, name = match.groups()
             low = high = int(first)
             if joiner:  # as in tshark: 8000-8003 is a range, and 8000:4 a count
                 high = int(second) if joiner == "-" else low + int(second) - 1
             if not low <= high <= 65535:
                 raise UsageError(f"{rule!r} names no port between 0 and 65535")
-            protocol = protocol_named(name, protocols)
+            named = protocols_named(name, protocols)
+            protocol = next((one for one in named if one.runs_on_network), named[0])
             selectors = [(f"{transport}.port", port) for port in range(low, high + 1)]
             self.chosen |= dict.fromkeys(selectors, protocol)
+            self.choices |= dict.fromkeys(selectors, named)
             self.rules |= dict.fromkeys(selectors, rule)
         self.numbers = {number for _, number in self.usual | self.chosen}
 
@@ -85,11 +103,16 @@ class Ports:
         if flow.source_port not in self.numbers and flow.destination_port not in self.numbers:
             return []
         table = f"{flow.transport}.port"
-        for port in (flow.source_port, flow.destination_port) if self.chosen else ():
-            self.used_rules.add(self.rules.get((table, port), ""))
-        return [
-            Claim(bound[table, port], port, bound is self.chosen)
-            for bound in (self.chosen, self.usual)
-            for port in sorted((flow.source_port, flow.destination_port))
-            if (table, port) in bound
+        ends = [(table, port) for port in sorted((flow.source_port, flow.destination_port))]
+        chosen = [
+            Claim(self.chosen[e], e[1], True, self.choices[e]) for e in ends if e in self.chosen
         ]
+        usual = [(self.usual[end], end[1]) for end in ends if end in self.usual]
+        return chosen + [Claim(one, port, False, self.families[one]) for one, port in usual]
+
+    def rules_for(self, flow: Flow) -> list[str]:
+        """Those of the user's that name one of its ports."""
+        ends = (
+            (f"{flow.transport}.port", port) for port in (flow.source_port, flow.destination_port)
+        )
+        return [self.rules[end] for end in ends if end in self.rules]

@@ -1,176 +1,273 @@
-"""The records of a serial line: which protocol it speaks, and its messages."""
+"""The records of a serial line: which protocols it speaks, and their messages.
+
+A line goes through three states:
+
+1. Unknown. Its bytes are listed as bytes, and now and then the lookout judges the coming ones.
+2. Expecting. The lookout has seen a protocol. The bytes before its first message are still listed.
+3. Decided. Bytes outside messages are noise. If there is noise, the lookout looks again, and a
+   second protocol can join the first.
+
+A protocol that the user has named is decided at once. If it does not fit, its frames say so.
+"""
+
+from collections import deque
+from collections.abc import Callable, Iterator
+from itertools import chain
 
 from devshark.analysis import limits
 from devshark.analysis.frame import Frame, Numbered
-from devshark.analysis.limits import Warn
+from devshark.analysis.message import Standing
 from devshark.analysis.transport.deliveries import SerialData, SerialGap
-from devshark.analysis.transport.serial import wire_flow
+from devshark.analysis.transport.serial import wire_flow, wires_of
+from devshark.analysis.uart import wrong_rate_of
+from devshark.capture.notices import Warn, hint
 from devshark.capture.records import Interface
 from devshark.capture.serial_records import LineInfo
-from devshark.dissectors.compiler.framings import Sized
 from devshark.dissectors.compiler.loaded import LoadedProtocol
 from devshark.dissectors.runtime.definitions import Wire
-from devshark.dissectors.runtime.framers import Piece
 
 from .channels import Channel, History
+from .evidence import LONGEST_WINDOW, WINDOW, Read, fitting
+from .lookout import Stretch, is_ruled_out, look_ahead
+from .message_stream import MessageStream
+from .mixture import Claimed, Mixture
 from .setup import Setup
-from .streams import MessageStream
-from .unclaimed import Unclaimed, looks_like_wrong_rate
+from .turns import Turns
+from .unclaimed import Unclaimed
 
-_WIRES = (Wire.TO_DEVICE, Wire.FROM_DEVICE)
-_ENOUGH_TO_JUDGE = 256  # bytes
-_TOO_FEW_FOR_CHANCE = 1024  # among more bytes, a checksum is now and then right by chance
+Coming = Callable[[Frame], Iterator[Read]]  # the line's reads after this frame
+_RECENT_READS = 32
 
 
 class LineDecoder:
-    """Both wires of one serial line.
+    """Both wires of one serial line."""
 
-    Until a protocol shows its signature, the framers of all of them run side by side.
-    """
-
-    def __init__(self, interface: Interface, setup: Setup, history: History, warn: Warn) -> None:
-        self.name, self.warn, self.split = interface.name, warn, setup.split
-        named = (p for p in setup.protocols if p.prefix == LineInfo.of(interface).protocol)
-        chosen = setup.serial_protocol or next(named, None)
-        candidates = [chosen] if chosen else [p for p in setup.protocols if p.is_serial]
-        candidates.sort(key=lambda p: bool(p.layout.in_wireshark))  # a plugin goes before Modbus
-        self.streams = {
-            wire: [
-                MessageStream(Channel(protocol, wire_flow(interface, wire), wire, history))
-                for protocol in candidates
-            ]
-            for wire in _WIRES
-        }
+    def __init__(
+        self, interface: Interface, setup: Setup, history: History, coming: Coming, warn: Warn
+    ) -> None:
+        self.interface, self.history, self.coming, self.warn = interface, history, coming, warn
+        self.name, self.split = interface.name or "the serial line", setup.split
+        self.candidates = [protocol for protocol in setup.protocols if protocol.runs_on_lines]
+        self.streams: dict[Wire, list[MessageStream]] = {wire: [] for wire in wires_of(interface)}
+        self.mixtures: dict[Wire, Mixture] = {}
         self.unclaimed = Unclaimed()
+        self.turns = Turns(coming) if setup.looks_ahead and setup.finds_duplicates else None
         # The records whose bytes a framer still holds, with their frame numbers.
-        self.parts: dict[Wire, list[Numbered]] = {wire: [] for wire in _WIRES}
+        self.parts: dict[Wire, list[Numbered]] = {wire: [] for wire in self.streams}
+        self.positions = dict.fromkeys(self.streams, 0)
+        self.recent: deque[Read] = deque(maxlen=_RECENT_READS)  # while no protocol is expected
+        self.received = self.decoded = self.next_look = 0  # bytes, of both wires
+        self.sighted: list[LoadedProtocol] = []  # they begin at the next look
+        self.per_record: LoadedProtocol | None = None  # a whole record decides nothing of the next
         self.is_decided = False
-        if chosen:
-            self.decide(chosen)
-        self.received = self.decoded = 0
+        self.misfit = ""
         self.sample = b""
+        named = [p for p in setup.protocols if p.prefix == LineInfo.of(interface).protocol]
+        self.named = list(setup.serial_protocols) or named
+        self.is_unchecked = bool(self.named)
 
-    def decide(self, protocol: LoadedProtocol) -> None:
-        self.is_decided = True
-        for wire, streams in self.streams.items():
-            (stream,) = self.streams[wire] = [s for s in streams if s.protocol is protocol]
-            stream.framer.proven = True
-            self.take_back(wire, stream.framer.fed - len(stream.framer.buffer))
-
-    def take_back(self, wire: Wire, start: int) -> None:
-        frames = self.unclaimed.take_back(wire, start)
-        self.parts[wire] = [(frame.number, frame.record) for frame in frames]
+    @property
+    def protocols(self) -> list[LoadedProtocol]:
+        return [stream.protocol for stream in next(iter(self.streams.values()))]
 
     def read(self, frame: Frame, delivery: SerialData | SerialGap) -> None:
         if isinstance(delivery, SerialGap):
             self.finish(frame)
-            if self.is_decided:
-                frame.messages.append(self.streams[Wire.FROM_DEVICE][0].channel.loss())
+            if protocol := next(iter(self.protocols if self.is_decided else self.named), None):
+                frame.messages.append(self._channel(protocol, max(self.streams)).loss())
             return
         wire, data, offset = delivery
         if self.split:
             self.unclaimed.add_split(frame, wire, data, self.split)
             return
-        if self.is_decided:
-            self.streams[wire][0].feed(frame, data, offset)
+        if self.received >= self.next_look and self.is_unchecked:
+            self._check_named(frame, Read(wire, data))
+        elif self.received >= self.next_look and not self.streams[wire]:
+            self._look(frame, Read(wire, data))
+        if self.streams[wire]:
+            self._decode(frame, wire, data, offset)
         else:
-            self.detect(frame, wire, data, offset)
-        if self.is_decided:
-            self.keep_parts(frame, wire)
-        self.count_decoded(frame)
+            self._list(frame, wire, data, offset)
         self.received += len(data)
-        if len(self.sample) < _ENOUGH_TO_JUDGE:
+        self.positions[wire] += len(data)
+        if len(self.sample) < WINDOW:
             self.sample += data
-            if len(self.sample) >= _ENOUGH_TO_JUDGE:
-                self.check_yield()
+            if len(self.sample) >= WINDOW and not self.streams[wire]:
+                self._warn_if_garbled()
 
-    def detect(self, frame: Frame, wire: Wire, data: bytes, offset: int) -> None:
-        streams = self.streams[wire]
-        for stream in (s for s in streams if not s.protocol.is_per_record):
-            first, was_in_step = stream.framer.fed, stream.framer.in_step
-            if self.accept(frame, stream, stream.pieces(data), first, offset, was_in_step):
-                return
+    def _channel(self, protocol: LoadedProtocol, wire: Wire) -> Channel:
+        channel = Channel(protocol, wire_flow(self.interface, wire), wire, self.history)
+        channel.turns = self.turns
+        return channel
+
+    def _list(self, frame: Frame, wire: Wire, data: bytes, offset: int) -> None:
         self.unclaimed.add(frame, wire, data)
-        # A framer that goes by checksums always holds the last bytes, so that says nothing.
-        marked = (s for s in streams if not isinstance(s.protocol.layout.framing, Sized))
-        if max((len(s.framer.buffer) for s in marked), default=0) >= len(data):
+        self.recent.append(Read(wire, data))
+        if self.per_record and self.per_record.signature(data):
+            frame.messages.append(self._channel(self.per_record, wire).message(frame, data, offset))
+            frame.unclaimed = ()
+            self.decoded += len(data)
+
+    def _look(self, frame: Frame, read: Read) -> None:
+        if not self.sighted:
+            # In a pipe, what is still to come may not be there yet. So the last bytes count too.
+            past = Stretch(reversed(self.recent), WINDOW // 4)
+            reads = chain(reversed(past.reads), [read], self.coming(frame))
+            self.sighted, distance = look_ahead(self.candidates, reads, not self.received)
+            self.next_look = self.received + distance - past.size
+        if self.sighted and self.next_look <= self.received:
+            sighted, self.sighted = self.sighted, []
+            if sighted[0].is_per_record:
+                self.per_record, self.next_look = sighted[0], self.received + LONGEST_WINDOW
+            else:
+                self._expect([protocol for protocol in sighted if not protocol.is_per_record])
+
+    def _expect(self, protocols: list[LoadedProtocol]) -> None:
+        for wire in self.streams:
+            # A message may have begun in the last reads.
+            past = b"".join(read.data for read in self.recent if read.wire is wire)[-WINDOW:]
+            self._frame_with(protocols, wire, self.positions[wire] - len(past))
+            self._pieces(wire, past)
+        self.recent.clear()
+
+    def _frame_with(self, protocols: list[LoadedProtocol], wire: Wire, position: int) -> None:
+        self.streams[wire] = [MessageStream(self._channel(one, wire)) for one in protocols]
+        if len(protocols) > 1:
+            self.mixtures[wire] = Mixture(self.streams[wire], position)
+        else:
+            self.streams[wire][0].restart(position)
+
+    def _check_named(self, frame: Frame, read: Read) -> None:
+        stretch = Stretch(chain([read], self.coming(frame)), 8 * LONGEST_WINDOW)
+        if not self.is_decided:
+            fits = fitting(self.named, stretch.window(0)) if self.named[1:] else []
+            self._expect([fits[0].protocol if fits else self.named[0]])
+            self.is_decided = True
+        self.next_look, self.misfit = self.received + stretch.size, ""
+        self.is_unchecked = is_ruled_out(protocol := self.protocols[0], stretch)
+        if self.is_unchecked:
+            self.misfit = f"almost nothing on {self.name} decodes as {protocol.name}"
+            if fits := fitting(self.candidates, stretch.window(0)):
+                self.misfit += f"; --protocol {fits[0].protocol.prefix} would fit"
+            elif advice := wrong_rate_of(b"".join(one.data for one in stretch.window(0))):
+                self.misfit += f", and {advice}"
+            self.warn(hint(self.misfit))
+
+    def _pieces(self, wire: Wire, data: bytes) -> list[Claimed]:
+        if mixture := self.mixtures.get(wire):
+            return mixture.feed(data)
+        stream = self.streams[wire][0]
+        return [(stream, piece) for piece in stream.pieces(data)]
+
+    def _held(self, wire: Wire) -> bytes:
+        if mixture := self.mixtures.get(wire):
+            return mixture.open
+        framer = self.streams[wire][0].framer
+        return framer.noise + framer.buffer
+
+    def _decode(self, frame: Frame, wire: Wire, data: bytes, offset: int) -> None:
+        held, first = self._held(wire), self.positions[wire]
+        claimed = self._pieces(wire, data)
+        if self.received >= self.next_look and not self.named:
+            is_noisy = any(piece.is_noise for _, piece in claimed) or (
+                not claimed and all(stream.framer.in_noise for stream in self.streams[wire])
+            )
+            if is_noisy and self._look_again(frame, Read(wire, held + data), first - len(held)):
+                claimed = self._pieces(wire, held + data)
+        if not self.is_decided and not (claimed := self._from_first_message(wire, claimed)):
+            self.unclaimed.add(frame, wire, data)
             return
-        # A whole record is weak evidence, so it decides nothing about the next.
-        for stream in streams:
-            if stream.protocol.is_per_record and stream.protocol.signature(data):
-                frame.messages.append(stream.channel.message(frame, data, offset))
-                frame.unclaimed = ()
-                return
-
-    def accept(
-        self,
-        frame: Frame,
-        stream: MessageStream,
-        pieces: list[Piece],
-        first: int,
-        offset: int,
-        follows_message: bool = False,
-    ) -> bool:
-        """Decide on the stream's protocol if one of the pieces has its signature."""
-        protocol = stream.protocol
-        is_by_chance = isinstance(protocol.layout.framing, Sized)
-        is_by_chance = is_by_chance and self.received >= _TOO_FEW_FOR_CHANCE
-        for at, piece in enumerate(pieces):
-            is_signed = not piece.is_noise and protocol.signature(piece.data)
-            if is_signed and (follows_message or not is_by_chance):
-                self.decide(protocol)
-                self.take_back(stream.channel.wire, piece.start)
-                noise = [earlier._replace(is_noise=True) for earlier in pieces[:at]]
-                stream.deliver(frame, noise + pieces[at:], first, offset)
-                return True
-            follows_message = is_signed
-        stream.framer.proven = False
-        return False
-
-    def keep_parts(self, frame: Frame, wire: Wire) -> None:
+        self._deliver(frame, claimed, first, offset)
+        frame.misfit = self.misfit
         if frame.messages:
             frame.earlier, self.parts[wire] = self.parts[wire], []
         else:
             frame.is_part = True
-        if frame.is_part or self.streams[wire][0].held:
+        if frame.is_part or self._held(wire):
             self.parts[wire].append((frame.number, frame.record))
             del self.parts[wire][: -limits.PARTS_PER_MESSAGE]  # empty lines are held by no one
 
-    def count_decoded(self, frame: Frame) -> None:
-        self.decoded += sum(len(message.data) for message in frame.messages if not message.is_gap)
+    def _look_again(self, frame: Frame, unread: Read, position: int) -> bool:
+        """Whether another protocol has joined. The wire is then framed anew from `position`."""
+        known = self.protocols
+        others = [one for one in self.candidates if one not in known and not one.is_per_record]
+        sighted, distance = look_ahead(others, chain([unread], self.coming(frame)), False, known)
+        self.next_look = self.received + (WINDOW if sighted else distance - len(unread.data))
+        if not sighted:
+            return False
+        for wire in self.streams:
+            held = b"" if wire is unread.wire else self._held(wire)
+            start = position if wire is unread.wire else self.positions[wire] - len(held)
+            self._frame_with([*known, *sighted], wire, start)
+            self._pieces(wire, held)
+        return True
+
+    def _from_first_message(self, wire: Wire, claimed: list[Claimed]) -> list[Claimed]:
+        """Decide if one of the pieces proves itself. Those before it are noise."""
+        for at, (stream, piece) in enumerate(claimed):
+            if not piece.is_noise and stream.protocol.is_proven(piece.data):
+                self.is_decided = True
+                for other, streams in self.streams.items():
+                    held = max(len(one.framer.buffer) for one in streams)
+                    start = piece.start if other is wire else self.positions[other] - held
+                    frames = self.unclaimed.take_back(other, start)
+                    self.parts[other] = [(frame.number, frame.record) for frame in frames]
+                noise = [(one, earlier._replace(is_noise=True)) for one, earlier in claimed[:at]]
+                return noise + claimed[at:]
+        return []
+
+    def _deliver(self, frame: Frame, claimed: list[Claimed], first: int, offset: int) -> None:
+        for at, (stream, piece) in enumerate(claimed, 1):
+            if self.turns:
+                later = b"".join(piece.data for _, piece in claimed[at : at + _RECENT_READS])
+                self.turns.unread = later + stream.framer.buffer
+            stream.deliver(frame, [piece], first, offset)
+            self.decoded += 0 if piece.is_noise else len(piece.data)
 
     @property
     def is_holding(self) -> bool:
-        return any(stream.framer.held for streams in self.streams.values() for stream in streams)
+        return any(self._held(wire) for wire, streams in self.streams.items() if streams)
 
     @property
     def first_open_frame(self) -> Frame | None:
         """The first frame whose row may yet change."""
         if self.split:
-            return self.unclaimed.first_open(dict.fromkeys(_WIRES, 1))
-        if self.is_decided:
+            return self.unclaimed.first_open(dict.fromkeys(self.streams, 1))
+        if self.is_decided or not self.protocols:
             return None
-        held = {w: max((len(s.framer.buffer) for s in self.streams[w]), default=0) for w in _WIRES}
+        held = {
+            w: max(len(s.framer.buffer) for s in streams) for w, streams in self.streams.items()
+        }
         return self.unclaimed.first_open(held)
 
-    def finish(self, frame: Frame) -> None:
+    def finish(self, frame: Frame, is_end: bool = False) -> None:
         """Put what the framers hold into this frame."""
-        for wire in _WIRES:
-            for stream in self.streams[wire]:
-                if self.is_decided:
-                    stream.finish(frame)
-                elif self.accept(frame, stream, stream.framer.finish(), stream.framer.fed, -1):
-                    break
+        given = len(frame.messages)
+        self.recent.clear()
+        for wire, streams in self.streams.items():
+            if mixture := self.mixtures.get(wire):
+                claimed = mixture.finish()
+            else:
+                claimed = [(one, piece) for one in streams for piece in one.framer.finish()]
+            if not self.is_decided:
+                claimed = self._from_first_message(wire, claimed)
+            self._deliver(frame, claimed, self.positions[wire], -1)
             earlier = (part for part in self.parts[wire] if part[0] != frame.number)
             frame.earlier, self.parts[wire] = [*frame.earlier, *earlier], []
-        self.count_decoded(frame)
+        frame.misfit = self.misfit
+        for message in frame.messages[given:]:
+            if is_end and not message.standing:
+                message.standing = Standing.UNFINISHED
 
     def check_yield(self) -> None:
         """Warn if under a tenth of the bytes decode, unless they may be some other protocol's."""
-        if self.received < 32 or self.decoded * 10 >= self.received:
-            return
-        start = f"almost nothing on {self.name or 'the serial line'} decodes"
-        if looks_like_wrong_rate(self.sample):
-            self.warn(f"{start}, and the bytes look garbled: check the baud rate and the parity")
-        elif self.is_decided:
-            self.warn(f"{start} as {self.streams[Wire.TO_DEVICE][0].protocol.name}")
+        if self.received >= 32 and self.decoded * 10 < self.received and not self.misfit:
+            if not self._warn_if_garbled() and self.is_decided:
+                self.warn(
+                    hint(f"almost nothing on {self.name} decodes as {self.protocols[0].name}")
+                )
+
+    def _warn_if_garbled(self) -> bool:
+        if advice := wrong_rate_of(self.sample[:WINDOW]):
+            self.warn(hint(f"almost nothing on {self.name} decodes, and {advice}"))
+        return bool(advice)

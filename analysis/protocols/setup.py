@@ -1,10 +1,9 @@
 """What to decode, and where."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field
 
 from devshark.analysis.switches import switched_on
-from devshark.analysis.transport.adapters import UsbAddress
 from devshark.dissectors.compiler.loaded import LoadedProtocol
 
 from .models import Models
@@ -21,12 +20,14 @@ class Setup:
 
     protocols: Sequence[LoadedProtocol]
     decode_as: Sequence[str] = ()
-    serial_protocol: LoadedProtocol | None = None  # or else it is detected
+    serial_protocols: Sequence[LoadedProtocol] = ()  # one or a family; or else it is detected
     is_complete: bool = True  # a message that the input ends in is given, as malformed
     finds_duplicates: bool = True  # or else a packet that was captured twice is decoded twice
     model_rules: Sequence[str] = ()
     split: Split | None = None  # no protocol is looked for on serial lines
     warns_of_unused: bool = False  # of the options above that have had no effect
+    # Later frames may show a protocol on another port, an echo, or whose reply a message is.
+    looks_ahead: bool = True
     shortcuts: frozenset[str] = field(default_factory=switched_on)
     ports: Ports = field(init=False)
     models: Models = field(init=False)
@@ -35,12 +36,22 @@ class Setup:
         object.__setattr__(self, "ports", Ports(self.protocols, self.decode_as))
         object.__setattr__(self, "models", Models(self.protocols, self.model_rules))
 
-    def unused(self, has_lines: bool, usb_devices: Iterable[UsbAddress]) -> Iterator[str]:
-        """The options that have had no effect on an input that has been read."""
-        used = {*self.ports.used_rules, *(self.ports.rules.get(one) for one in usb_devices)}
+    @property
+    def serial_protocol(self) -> LoadedProtocol | None:
+        return next(iter(self.serial_protocols), None)
+
+    @property
+    def found_on_any_port(self) -> list[LoadedProtocol]:
+        """Those that evidence can find: they have a framing, and a signature to begin with."""
+        framed = (p for p in self.protocols if p.runs_on_lines and not p.is_per_record)
+        return [protocol for protocol in framed if protocol.has_signature and self.looks_ahead]
+
+    def unused(self, used: Collection[str], has_lines: bool) -> Iterator[str]:
+        """The options that had no effect. `used` has the rules of -d and --model that had one."""
         yield from (f"-d {rule}" for rule in self.decode_as if rule not in used)
-        if self.model_rules and not self.models.is_used:
+        if self.model_rules and not any(rule in used for rule in self.model_rules):
             yield "--model"
-        if not has_lines:
-            yield from ["--protocol"] if self.serial_protocol else []
-            yield from ["--split"] if self.split else []
+        if self.serial_protocol and not has_lines:
+            yield "--protocol"
+        if self.split and not has_lines:
+            yield "--split"

@@ -1,18 +1,22 @@
 """The protocols stage: turn what a frame delivers into its messages."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from functools import partial
 
 from devshark.analysis import limits
 from devshark.analysis.frame import Frame
-from devshark.analysis.limits import Recent, Warn
+from devshark.analysis.limits import Recent
 from devshark.analysis.transport.deliveries import Datagram, Delivery, SerialData, SerialGap
 from devshark.analysis.transport.lookahead import Lookahead
 from devshark.analysis.transport.serial import line_name
+from devshark.capture.notices import Warn, at_limit, hint
 from devshark.capture.records import Interface
 from devshark.dissectors.compiler.needs import Needs
 
 from .channels import History
+from .evidence import Read
 from .network import NetworkDecoder
+from .scout import Scout
 from .serial import LineDecoder
 from .setup import Setup
 
@@ -20,12 +24,16 @@ from .setup import Setup
 class ProtocolStage:
     """Takes every frame once, in order, with its deliveries. It sets the frame's messages."""
 
-    def __init__(self, setup: Setup, needs: Needs, lookahead: Lookahead, warn: Warn) -> None:
-        self.setup, self.warn = setup, warn
-        self.history = History(needs, warn, setup.models)
-        self.network = NetworkDecoder(setup.ports, self.history, lookahead, warn)
+    def __init__(
+        self, setup: Setup, needs: Needs, lookahead: Lookahead, scout: Scout, warn: Warn
+    ) -> None:
+        self.setup, self.lookahead, self.warn = setup, lookahead, warn
+        self.history = History(needs, warn, setup.models, setup.looks_ahead)
+        self.network = NetworkDecoder(setup.ports, self.history, lookahead, scout, warn)
         crowded = f"more than {limits.SERIAL_LINES} serial lines: the oldest is forgotten"
-        self.lines: Recent[str, LineDecoder] = Recent(limits.SERIAL_LINES, lambda _: warn(crowded))
+        self.lines: Recent[str, LineDecoder] = Recent(
+            limits.SERIAL_LINES, lambda _: warn(at_limit(crowded))
+        )
 
     def read(self, frame: Frame, deliveries: Sequence[Delivery]) -> None:
         for delivery in deliveries:
@@ -40,8 +48,19 @@ class ProtocolStage:
     def _line(self, interface: Interface) -> LineDecoder:
         name = line_name(interface)
         if name not in self.lines:
-            self.lines.put(name, LineDecoder(interface, self.setup, self.history, self.warn))
+            self.lines.put(
+                name,
+                LineDecoder(
+                    interface, self.setup, self.history, partial(self._coming, name), self.warn
+                ),
+            )
         return self.lines[name]
+
+    def _coming(self, line: str, frame: Frame) -> Iterator[Read]:
+        for later in self.lookahead.soon(frame, limits.FRAMES_FOR_DETECTION):
+            for delivery in later.deliveries:
+                if isinstance(delivery, SerialData) and later.flow and later.flow.line == line:
+                    yield Read(delivery.wire, delivery.data)
 
     @property
     def may_add_to_last_frame(self) -> bool:
@@ -57,8 +76,8 @@ class ProtocolStage:
         """The input has ended. What serial lines still hold goes into the last frame."""
         for line in self.lines.values():
             if last:
-                line.finish(last)
+                line.finish(last, is_end=True)
             elif line.is_decided and line.is_holding and self.setup.is_complete:
-                self.warn(f"{line.name} ends in bytes that complete no message")
+                self.warn(hint(f"{line.name} ends in bytes that complete no message"))
             line.check_yield()
         self.network.finish()

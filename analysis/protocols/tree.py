@@ -59,14 +59,16 @@ def message_tree(
         message.decoded_again(decode, root)
     elif size:
         noise = Field("", "Bytes", "bytes", secrecy=Secrecy.POSSIBLE)
-        root.children.append(Item("Noise", *place, [], noise_field(protocol.prefix), size))
+        if message.findings:  # an echo is no noise
+            root.children.append(Item("Noise", *place, [], noise_field(protocol.prefix), size))
         root.children.append(Item(noise.title, *place, [], noise, message.data))
     links = exchange_values(frame, message)
-    for field in _exchange_fields(protocol.prefix) if links else ():
-        if (word := field.name.rpartition(".")[2]) in links:
-            root.children.append(
-                Item(field.title, definition=field, value=links[word], derived=True)
-            )
+    if links:
+        for field in _exchange_fields(protocol.prefix):
+            if (word := field.name.rpartition(".")[2]) in links:
+                root.children.append(
+                    Item(field.title, definition=field, value=links[word], derived=True)
+                )
     if not message.findings:
         return root
     shown = {item.finding for _, item in root.walk()}

@@ -1,7 +1,6 @@
 """The rows of a serial line that no protocol has claimed. Each byte is in exactly one."""
 
 import re
-import zlib
 from collections import deque
 from typing import NamedTuple
 
@@ -90,13 +89,3 @@ class Unclaimed:
         self.reads.clear()
         self.reads.append(_Read(frame, wire, 0, rest))
         self.fed[wire] = len(rest)
-
-
-def looks_like_wrong_rate(data: bytes) -> bool:
-    """A receiver that is too fast sees each bit several times. One too slow sees noise."""
-    # The lowest bit is sent first, right after the start bit, which is a 0.
-    stretched = sum(not re.search("010|101", f"{byte:08b}0") for byte in data)
-    if len(data) >= 32 and stretched > 0.95 * len(data) and data.strip(b"\0\xff"):
-        return True
-    is_text = sum(32 <= byte < 127 for byte in data) > 0.8 * len(data)
-    return len(data) >= 128 and not is_text and len(zlib.compress(data)) > len(data)

@@ -4,23 +4,21 @@ from collections import deque
 from itertools import islice
 from typing import NamedTuple
 
-from devshark.analysis.frame import Frame
-from devshark.analysis.limits import ignore
-from devshark.analysis.transport.deliveries import SerialData
-from devshark.capture.logs.types import Chunk
-from devshark.capture.records import Record
-from devshark.capture.serial_records import HOST_WIRE, LineInfo, serial_record
+from devshark.capture.logs.buses import packets
+from devshark.capture.logs.types import DEVICE, HOST, Chunk, Transaction
+from devshark.capture.notices import Warn, skipped
 from devshark.dissectors.compiler.framings import Lines
 from devshark.dissectors.compiler.loaded import LoadedProtocol
 from devshark.dissectors.compiler.needs import FINDINGS_ONLY
 from devshark.dissectors.runtime.decoding import Context
 from devshark.dissectors.runtime.definitions import Role, Wire
 
-from .channels import History
-from .serial import LineDecoder
+from .evidence import Read, evidence_for
+from .lookout import look_ahead
 from .setup import Setup
 
 _SAMPLE = 2000  # chunks that are enough to tell who asks
+_WIRES = {HOST: Wire.TO_DEVICE, DEVICE: Wire.FROM_DEVICE}
 _SOUNDS_LIKE_DEVICE = ("rx", "<")
 
 
@@ -38,12 +36,23 @@ class ContentWiring:
     def __init__(self, setup: Setup) -> None:
         self.setup = setup
 
-    def protocol(self, is_bus: bool) -> str:
-        chosen = self.setup.serial_protocol
-        if not chosen and is_bus:  # SPI and I2C transactions are whole packets
-            fitting = (p for p in self.setup.protocols if p.is_serial and p.is_per_record)
-            chosen = next(fitting, None)
-        return chosen.prefix if chosen else ""
+    def protocol(self) -> str:
+        chosen = self.setup.serial_protocols
+        return chosen[0].prefix if len(chosen) == 1 else ""
+
+    def on_bus(self, transactions: list[Transaction], warn: Warn) -> tuple[str, list[Chunk]] | None:
+        for protocol in self.setup.serial_protocols or self.setup.protocols:
+            if bus := protocol.layout.bus:
+                # Some analyzers give the address with the read/write bit.
+                addresses = (bus.i2c_address, 2 * bus.i2c_address, 2 * bus.i2c_address + 1)
+                ours = [one for one in transactions if one.address in addresses]
+                chunks = list(packets(ours or transactions, bus.master_is_host))
+                reads = [Read(_WIRES[chunk.wire], chunk.data) for chunk in chunks[:_SAMPLE]]
+                if ours and (others := len(transactions) - len(ours)):
+                    warn(skipped(f"{others} transfers to other I2C addresses are left out"))
+                if ours or self.setup.serial_protocols or evidence_for(protocol, reads).is_enough:
+                    return protocol.prefix, chunks
+        return None
 
     def is_known_line(self, line: bytes) -> bool:
         of_text = (p for p in self.setup.protocols if isinstance(p.layout.framing, Lines))
@@ -67,17 +76,22 @@ class ContentWiring:
         return _take_turns(chunks, host, protocol)
 
     def _traffic(self, chunks: list[Chunk], name: str) -> _Traffic:
-        interface = LineInfo().interface(name)
-        line = LineDecoder(interface, self.setup, History(FINDINGS_ONLY, ignore), ignore)
-        frame = Frame(1, Record(0, b"", 0, interface))
-        for chunk in islice((chunk for chunk in chunks if chunk.wire == name), _SAMPLE):
-            frame.record = serial_record(interface, 0, HOST_WIRE, chunk.data)
-            line.read(frame, SerialData(Wire.TO_DEVICE, chunk.data, -1))
-        line.finish(frame)
-        messages = [message for message in frame.messages if message.role is not Role.UNKNOWN]
-        from_device = sum(message.is_from_device for message in messages)
-        protocol = messages[-1].protocol if messages else None
-        return _Traffic(protocol, len(messages) - from_device, from_device)
+        own = islice((chunk for chunk in chunks if chunk.wire == name), _SAMPLE)
+        reads = [Read(Wire.TO_DEVICE, chunk.data) for chunk in own]
+        protocols = list(self.setup.serial_protocols)
+        if len(protocols) != 1:
+            candidates = protocols or [p for p in self.setup.protocols if p.runs_on_lines]
+            protocols = look_ahead(candidates, iter(reads), is_start=True).protocols
+        if not protocols:
+            return _Traffic(None, 0, 0)
+        decode = protocols[0].decoder(FINDINGS_ONLY)
+        pieces = _pieces([Chunk(None, name, read.data) for read in reads], protocols[0])
+        roles = [decode(piece.data, Context(wire=Wire.TO_DEVICE)).role for piece in pieces]
+        counts = (
+            sum(role.is_from_host for role in roles),
+            sum(role.is_from_device for role in roles),
+        )
+        return _Traffic(protocols[0], *counts)
 
 
 def _take_turns(chunks: list[Chunk], host: str, protocol: LoadedProtocol) -> list[Chunk]:

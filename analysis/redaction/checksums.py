@@ -33,10 +33,11 @@ def with_checksums(frame: Frame, data: bytes) -> bytes:
 def with_fcs(frame: Frame, data: bytes) -> bytes:
     """If the frame ends in its link's right check sequence, so does `data`, its new bytes."""
     old = frame.data
-    for layer in frame.layers if data != old else ():
-        is_link = layer.name in ("eth", "wlan")
-        if is_link and crc32(old[layer.start : -4]).to_bytes(4, "little") == old[-4:]:
-            return data[:-4] + crc32(data[layer.start : -4]).to_bytes(4, "little")
+    if data != old:
+        for layer in frame.layers:
+            is_link = layer.name in ("eth", "wlan")
+            if is_link and crc32(old[layer.start : -4]).to_bytes(4, "little") == old[-4:]:
+                return data[:-4] + crc32(data[layer.start : -4]).to_bytes(4, "little")
     return data
 
 

@@ -5,14 +5,13 @@ from array import array
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 
-from devshark.analysis.engine import analyze
 from devshark.analysis.errors import UsageError
 from devshark.analysis.frame import Frame
-from devshark.analysis.limits import Once, Warn
 from devshark.analysis.protocols.setup import Setup
-from devshark.analysis.storage.store import Store
+from devshark.analysis.run import Analysis
 from devshark.analysis.transport.headers import walk_on
 from devshark.analysis.transport.walk import Walk
+from devshark.capture.notices import NoticeLog, Warn
 from devshark.capture.records import Batches, Interface, Record
 from devshark.dissectors.compiler.framings import Chunks
 from devshark.dissectors.compiler.needs import FINDINGS_ONLY
@@ -21,7 +20,7 @@ from .checksums import with_checksums, with_fcs
 from .messages import has_secrets
 from .payloads import Payloads
 from .search import Search
-from .streams import stream_name
+from .whole_stream import stream_name
 
 _UDP_HEADER = 8
 _WITH_A_LENGTH = ("ip", "ipv6", "udp", "arp")
@@ -31,7 +30,7 @@ class _SerialPorts:
     """Finds the serial traffic that device servers carry: no one should have to name it with -d."""
 
     def __init__(self, setup: Setup) -> None:
-        self.carried = [p for p in setup.protocols if p.is_serial and not p.is_per_record]
+        self.carried = [p for p in setup.protocols if not (p.runs_on_network or p.is_per_record)]
         self.heads: dict[object, bytes] = defaultdict(bytes)
         self.rules: dict[str, None] = {}
 
@@ -58,13 +57,13 @@ class Redaction:
     def __init__(
         self, batches: Batches, setup: Setup, warn: Warn, drops_unknown: bool = False
     ) -> None:
-        warn, secretive = Once(warn), list(filter(has_secrets, setup.protocols))
+        secretive = list(filter(has_secrets, setup.protocols))
         for protocol in secretive:
             for reason in protocol.layout.refusals:
                 raise UsageError(f"cannot redact {protocol.name}, which is not compiled: {reason}")
         # Every copy of a packet has to be decoded.
         setup = dataclasses.replace(setup, finds_duplicates=False, split=None)
-        self.secretive, self.drops_unknown, self.warn = secretive, drops_unknown, warn
+        self.secretive, self.drops_unknown, self.warn = secretive, drops_unknown, NoticeLog(warn)
         hidden = (one.secret_names for one in setup.protocols if one not in secretive)
         self.needs = FINDINGS_ONLY._replace(fields=frozenset().union(*hidden))
         ports = _SerialPorts(setup)
@@ -86,17 +85,16 @@ class Redaction:
 
     def _load(self, batches: Batches, setup: Setup, look: Callable[[Frame], None]) -> None:
         """Analyze and store the frames, and learn their secrets. An earlier load is forgotten."""
-        self.store = Store(setup.protocols)
+        analysis = Analysis(batches, setup, self.warn)
+        self.store = analysis.store
         self.search = Search(self.secretive, self.warn)
         self.payloads = Payloads(setup, self.search, self.drops_unknown)
         self.datagram_ends = array("I")  # the frames that complete fragmented datagrams
-        for frames in analyze(batches, setup, FINDINGS_ONLY, self.warn):
-            self.store.add(frames)
+        for frames in analysis.load(FINDINGS_ONLY):
             self.datagram_ends.extend(frame.number for frame in frames if frame.reassembled)
             for frame in frames:
                 look(frame)
                 self.payloads.learn(frame)
-        self.store.is_complete = True
 
     def records(self) -> Iterator[list[Record]]:
         datagrams = self._datagrams()

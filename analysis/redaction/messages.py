@@ -5,8 +5,9 @@ from functools import cache
 
 from devshark.analysis.frame import Frame
 from devshark.analysis.message import DecodedMessage
+from devshark.analysis.protocols.evidence import is_opaque
 from devshark.analysis.protocols.tree import message_tree, public_fields
-from devshark.dissectors.compiler.framings import Chunks, Lines
+from devshark.dissectors.compiler.framings import Lines
 from devshark.dissectors.compiler.loaded import LoadedProtocol
 from devshark.dissectors.runtime.checksums import checksum_of
 from devshark.dissectors.runtime.codings import Hex, Stuffed
@@ -16,7 +17,7 @@ from devshark.dissectors.runtime.secrecy import holds_secret
 from devshark.dissectors.runtime.tree import Buffer, Item
 
 from .search import Search
-from .streams import with_same_escapes
+from .whole_stream import with_same_escapes
 
 _MOST_FILLINGS = 8192
 
@@ -24,11 +25,6 @@ _MOST_FILLINGS = 8192
 @cache
 def has_secrets(protocol: LoadedProtocol) -> bool:
     return holds_secret(protocol.fields) and not is_opaque(protocol)
-
-
-def is_opaque(protocol: LoadedProtocol) -> bool:
-    """A port that passes on a serial line's bytes, whatever they are."""
-    return isinstance(protocol.layout.framing, Chunks) and not protocol.layout.is_plugin
 
 
 def _bytes_of(item: Item) -> bytes:
@@ -56,7 +52,6 @@ def redacted(frame: Frame, message: DecodedMessage, search: Search) -> bytes:
 def _redacted(
     message: DecodedMessage, items: list[Item], search: Search, escaped: bytes, filling: int
 ) -> bytes:
-    has_checksum = message.protocol.has_checksum
     # Also one that is empty: its first coded byte was damaged, and the others remain.
     buffers = list({id(item.buffer): item.buffer for item in items if item.buffer}.values())
     edits = {id(buffer): bytearray(buffer.data) for buffer in buffers}
@@ -71,39 +66,48 @@ def _redacted(
         elif item.finding or item.derived:
             continue
         elif item.definition.secrecy:
-            edit[item.start : item.end] = _blank(
-                item, isinstance(message.protocol.layout.framing, Lines)
-            )
-            if filling and item.end - item.start >= 2:
-                edit[item.start : item.start + 2] = bytes(33 + n for n in divmod(filling, 94))
-            if not has_checksum and _is_garbled(item):
-                edit[item.end + 1 :] = bytes(len(edit[item.end + 1 :]))
+            _replace_secret(message, item, edit, filling)
         elif heading is not None and item.definition.name not in heading:
             _wipe(edit, item.start, item.end, item.buffer)
         elif item.definition.kind in ("bytes", "text"):
             edit[item.start : item.end] = search.wipe_copies(bytes(edit[item.start : item.end]))
+    new = _encoded(buffers, edits, items, escaped)
+    return new if message.protocol.has_checksum else search.wipe_copies(new)
+
+
+def _replace_secret(message: DecodedMessage, item: Item, edit: bytearray, filling: int) -> None:
+    edit[item.start : item.end] = _blank(item, isinstance(message.protocol.layout.framing, Lines))
+    if filling and item.end - item.start >= 2:
+        edit[item.start : item.start + 2] = bytes(33 + n for n in divmod(filling, 94))
+    if not message.protocol.has_checksum and _is_garbled(item):
+        edit[item.end + 1 :] = bytes(len(edit[item.end + 1 :]))
+
+
+def _encoded(
+    buffers: list[Buffer], edits: dict[int, bytearray], items: list[Item], escaped: bytes
+) -> bytes:
+    """Mend each edited buffer's checksums, and code it back into the one around it."""
     for buffer in reversed(buffers):  # the innermost first
         edit = edits[id(buffer)]
+        checksums = [item for item in items if item.checksum and item.buffer is buffer]
         if buffer is buffers[-1] and not isinstance(buffer.coding, Hex):
             edit[:] = with_same_escapes(buffer.data, bytes(edit), escaped)
-        if isinstance(buffer.coding, Stuffed):  # a doubled byte cannot go without moving the others
-            escape = buffer.coding.start[0]
-            in_checksum = {
-                at
-                for item in items
-                if item.checksum and item.buffer is buffer
-                for at in range(item.start, item.end)
-            }
-            for at, byte in enumerate(buffer.data):
-                edit[at] = escape if byte == escape and at not in in_checksum else edit[at]
-        for item in items:
-            if item.checksum and item.buffer is buffer:
-                _mend_checksum(item, buffer.data, edit)
+        if isinstance(buffer.coding, Stuffed):
+            _keep_doubled(buffer.coding.start[0], buffer.data, edit, checksums)
+        for item in checksums:
+            _mend_checksum(item, buffer.data, edit)
         if buffer.origin:
             outer, start, end = buffer.origin
             edits[id(outer)][start:end] = _recode(buffer, outer.data[start:end], bytes(edit))
-    new = bytes(edits[id(buffers[0])])
-    return new if has_checksum else search.wipe_copies(new)
+    return bytes(edits[id(buffers[0])])
+
+
+def _keep_doubled(escape: int, old: bytes, edit: bytearray, checksums: list[Item]) -> None:
+    """A doubled byte cannot go without moving the others."""
+    in_checksum = {at for item in checksums for at in range(item.start, item.end)}
+    for at, byte in enumerate(old):
+        if byte == escape and at not in in_checksum:
+            edit[at] = escape
 
 
 def _blank(item: Item, is_in_text: bool) -> bytes:

@@ -7,14 +7,15 @@ from typing import NamedTuple
 from devshark.analysis.flow import Flow
 from devshark.analysis.frame import Frame
 from devshark.analysis.message import DecodedMessage
+from devshark.analysis.protocols.evidence import is_opaque
 from devshark.analysis.protocols.setup import Setup
 from devshark.analysis.transport.quotes import quote_in
 from devshark.analysis.transport.serial import line_name
 
 from .borders import Borders
-from .messages import has_secrets, is_opaque, redacted
+from .messages import has_secrets, redacted
 from .search import Search
-from .streams import (
+from .whole_stream import (
     WholeStream,
     put_back,
     stream_name,
@@ -57,7 +58,7 @@ class Payloads:
             self.serial_lines.add(_line(frame))
         for message in filter(_is_understood, frame.messages):
             self.decoded_lines.add(_line(frame))
-            if message.protocol.is_serial:
+            if not message.protocol.runs_on_network:
                 self.serial_lines.add(_line(frame))
             if message.protocol in self.secretive:
                 self.secret_lines.add(_line(frame))
@@ -106,7 +107,7 @@ class Payloads:
         if message.protocol in self.secretive:
             return redacted(frame, message, self.search)
         if frame.is_serial and message.protocol.is_per_record:  # any bytes can pass for one
-            return self.search.wipe(message.data, is_serial=True)
+            return self.search.wipe(message.data, with_weak_marks=True)
         has_hidden_field = any(map(message.values, message.protocol.secret_names))
         if not has_hidden_field and self.search.wipe_copies(message.data) == message.data:
             return message.data

@@ -6,9 +6,9 @@ from functools import cache
 
 from devshark.analysis import limits
 from devshark.analysis.frame import Frame, Span
-from devshark.analysis.limits import Warn
 from devshark.analysis.message import DecodedMessage
 from devshark.analysis.protocols.tree import message_tree
+from devshark.capture.notices import Warn, at_limit
 from devshark.dissectors.compiler.ir import Decoded, every_step
 from devshark.dissectors.compiler.loaded import LoadedProtocol
 from devshark.dissectors.runtime.codings import Hex, Stuffed
@@ -45,7 +45,11 @@ class Search:
 
     def _add(self, secret: bytes) -> None:
         if len(self.pieces) >= limits.PIECES_OF_SECRETS:
-            self.warn("there are so many secrets that copies of the later ones are not looked for")
+            self.warn(
+                at_limit(
+                    "there are so many secrets that copies of the later ones are not looked for"
+                )
+            )
         elif len(secret) >= _SHORTEST:
             pieces = (secret[at : at + _PIECE] for at in range(max(len(secret) - _PIECE, 0) + 1))
             self.pieces |= {piece for piece in pieces if len(set(piece)) > 1 and piece.count(0) < 3}
@@ -54,9 +58,9 @@ class Search:
         """Only the pieces of known secrets, as they are or in hex."""
         return _wiped(data, [*self._copies(data)])
 
-    def wipe(self, data: bytes, is_serial: bool = False) -> bytes:
-        """On a serial line, weaker marks count too."""
-        marks = [*self.marks, *self.line_marks] if is_serial else self.marks
+    def wipe(self, data: bytes, with_weak_marks: bool = False) -> bytes:
+        """The weak marks are for a serial line, where they cannot hit another protocol."""
+        marks = [*self.marks, *self.line_marks] if with_weak_marks else self.marks
         marked = (match.span(1) for mark in marks for match in mark.finditer(data))
         return _wiped(data, [*self._copies(data), *marked])
 
@@ -66,10 +70,11 @@ class Search:
             while at >= 0:
                 yield at, at + len(piece)
                 at = data.find(piece, at + 1)
-        for run in _HEX_RUN.finditer(data) if self.pieces else ():
-            digits = run[0].translate(None, b" :").decode().lower()
-            if any(piece.hex() in digits for piece in self.pieces):
-                yield run.span()
+        if self.pieces:
+            for run in _HEX_RUN.finditer(data):
+                digits = run[0].translate(None, b" :").decode().lower()
+                if any(piece.hex() in digits for piece in self.pieces):
+                    yield run.span()
 
 
 def _is_password(field: Field) -> bool:

@@ -10,9 +10,10 @@ import jinja2
 from devshark.analysis.frame import Frame
 from devshark.analysis.text import amount_of, printable
 
-from .data import Data, Point, known_values, model_of, new_value, outcome, place_of, rounded, traces
 from .excerpts import Excerpt, excerpt
+from .model import Point, Report, ReportedFinding
 from .times import clock_time, start_of, when_of
+from .wording import known_values, model_of, new_value, outcome, place_of, rounded, traces
 
 WIDTH = 1000
 _FRAMES_SHOWN, _FRAMES_MARKED, _FINDINGS_WITH_FRAMES = 4, 20, 100
@@ -59,14 +60,14 @@ def _ticks(duration: float) -> list[tuple[float, str]]:
     return [(_x(place * unit, duration), f"{place:g} {name}") for place in places]
 
 
-def _markers(report: Data, frame_at: Callable[[int], Frame | None]) -> Iterator[_Marker]:
-    capture = report["capture"]
-    for number, finding in enumerate(report["findings"][:_FINDINGS_WITH_FRAMES], 1):
-        if finding["severity"] != "note" and capture["duration"]:
-            frames = filter(None, map(frame_at, finding["frames"][:_FRAMES_MARKED]))
-            times = (frame.time / 10**9 - capture["start"] for frame in frames)
-            for x in dict.fromkeys(round(_x(time, capture["duration"])) for time in times):
-                yield _Marker(number, x, finding["severity"], finding["title"])
+def _markers(report: Report, frame_at: Callable[[int], Frame | None]) -> Iterator[_Marker]:
+    capture = report.capture
+    for number, finding in enumerate(report.findings[:_FINDINGS_WITH_FRAMES], 1):
+        if finding.severity != "note" and capture.duration:
+            frames = filter(None, map(frame_at, finding.frames[:_FRAMES_MARKED]))
+            times = (frame.time / 10**9 - capture.start for frame in frames)
+            for x in dict.fromkeys(round(_x(time, capture.duration)) for time in times):
+                yield _Marker(number, x, finding.severity, finding.title)
 
 
 def _in_lanes(markers: list[_Marker]) -> list[list[_Marker]]:
@@ -84,9 +85,9 @@ def _in_lanes(markers: list[_Marker]) -> list[list[_Marker]]:
     return lanes
 
 
-def html_page(report: Data, frame_at: Callable[[int], Frame | None]) -> str:
-    def excerpts(finding: Data, place: int) -> list[Excerpt]:
-        numbers = finding["frames"][:_FRAMES_SHOWN] if place <= _FINDINGS_WITH_FRAMES else []
+def html_page(report: Report, frame_at: Callable[[int], Frame | None]) -> str:
+    def excerpts(finding: ReportedFinding, place: int) -> list[Excerpt]:
+        numbers = finding.frames[:_FRAMES_SHOWN] if place <= _FINDINGS_WITH_FRAMES else []
         return [excerpt(frame) for frame in map(frame_at, numbers) if frame]
 
     environment = jinja2.Environment(
@@ -103,10 +104,10 @@ def html_page(report: Data, frame_at: Callable[[int], Frame | None]) -> str:
     )  # fmt: skip
     markers = list(_markers(report, frame_at))
     return environment.from_string(source).render(
-        **report,
+        **vars(report),
         **{helper.__name__: helper for helper in helpers},
         steps=_steps,
-        ticks=_ticks(report["capture"]["duration"]),
+        ticks=_ticks(report.capture.duration),
         markers=markers,
         lanes=_in_lanes(markers),
         width=WIDTH,

@@ -1,7 +1,8 @@
 """The times of a report, in this machine's zone, which they name."""
 
 from datetime import datetime
-from typing import Any
+
+from .model import ReportedCapture, ReportedFinding
 
 _FIRST_REAL_DATE = 1e8  # a log without dates counts from 0
 
@@ -20,27 +21,27 @@ def _spelled(time: datetime, with_date: bool) -> str:
     return f"{date}{time:%H:%M:%S}.{time.microsecond // 1000:03} {zone}"
 
 
-def start_of(capture: dict[str, Any]) -> str:
+def start_of(capture: ReportedCapture) -> str:
     """Empty for a log without dates."""
-    time = _local(capture["start"])
+    time = _local(capture.start)
     return _spelled(time, with_date=True) if time else ""
 
 
-def clock_time(seconds: float, capture: dict[str, Any]) -> str:
+def clock_time(seconds: float, capture: ReportedCapture) -> str:
     """With its date, unless that is the day on which the capture starts."""
-    time, start = _local(seconds), _local(capture["start"])
+    time, start = _local(seconds), _local(capture.start)
     if time is None:
         return f"{seconds:.3f} s"
     return _spelled(time, with_date=start is None or start.date() != time.date())
 
 
-def when_of(finding: dict[str, Any], capture: dict[str, Any]) -> str:
+def when_of(finding: ReportedFinding, capture: ReportedCapture) -> str:
     """Empty for a finding without frames, and in a log without times."""
-    first, last = finding["first_time"], finding["last_time"]
+    first, last = finding.first_time, finding.last_time
     if not (first or last):
         return ""
     if first is None or last is None or first == last:
-        return f"at {clock_time(first or last, capture)}"
+        return f"at {clock_time(first or last or 0, capture)}"
     start, end = clock_time(first, capture), clock_time(last, capture)
     zone = end.rpartition(" ")[2]  # it is named once, unless summer time begins or ends between
     return f"from {start.removesuffix(f' {zone}')} to {end}"

@@ -1,54 +1,134 @@
-"""The two or three sentences that a report begins with."""
+"""The health of a capture, and the sentences that its report begins with.
 
-from typing import Any
+It is faulty if a fault is shown. It is ok only if the books are clean and the capture is whole.
+Otherwise it is unknown, and the verdict says what is missing.
+"""
 
+from collections.abc import Iterator, Mapping
+
+from devshark.analysis.diagnosis.doubts import Doubt
 from devshark.analysis.text import amount_of
+from devshark.capture.notices import NoticeKind
 
+from .model import Health, Report, ReportedBooks, ReportedFinding
 from .times import when_of
 
-
-def verdict(report: dict[str, Any]) -> list[str]:
-    problems = [finding for finding in report["findings"] if finding["severity"] != "note"]
-    messages = sum(tally["messages"] for tally in report["statistics"]["protocols"])
-    sentences = [_outcome(report, problems, messages), _next_step(report, problems)]
-    caveat = _caveat(report, problems, messages)
-    return [*sentences, caveat] if caveat else sentences
+_OF_THE_READING = (".lost_bytes", ".watcher_failed")
 
 
-def _outcome(report: dict[str, Any], problems: list[dict[str, Any]], messages: int) -> str:
-    errors = sum(finding["severity"] == "error" for finding in problems)
-    devices = amount_of(len(report["devices"]), "device")
+def verdict(
+    report: Report, doubts: Mapping[Doubt, int], first_unexplained: int
+) -> tuple[Health, list[str]]:
+    """`doubts` says why outcomes are not known, each with its first frame."""
+    messages = sum(tally.messages for tally in report.statistics.protocols)
+    gaps = list(_gaps(report, doubts, first_unexplained))
+    health: Health = "unknown" if gaps or not messages or report.problems else "ok"
+    if any(map(_is_fault, report.problems)):
+        health = "faulty"
+    sentences = [_outcome(report, messages, health), _next_step(report, gaps)]
+    sentences += [_counts(report.books), _caveat(report, messages)]
+    if report.problems and _is_stopped(report):
+        sentences.append("The input could not be read to its end.")
+    return health, list(filter(None, sentences))
+
+
+def _is_fault(finding: ReportedFinding) -> bool:
+    names = [finding.name, *finding.explained_by]
+    return not any(name.startswith("capture.") or name.endswith(_OF_THE_READING) for name in names)
+
+
+def _gaps(report: Report, doubts: Mapping[Doubt, int], first_unexplained: int) -> Iterator[Doubt]:
+    books = report.books
+    if _is_stopped(report):
+        yield Doubt(
+            "the input could not be read to its end", "mend or remove the part that is named below"
+        )
+    if books.unexplained_bytes:
+        amount = amount_of(books.unexplained_bytes, "byte")
+        yield Doubt(
+            f"no message explains {amount}, first near frame {first_unexplained}",
+            "look at them with --split 5ms, and capture each direction on its own wire",
+        )
+    for doubt, frame in doubts.items():
+        yield doubt._replace(what=f"{doubt.what}, first in frame {frame}")
+    if books.unasked_replies:
+        yield Doubt(
+            f"the capture lacks the requests of {_replies(books.unasked_replies)}",
+            "capture both directions, where all of the device's traffic passes",
+        )
+    if books.requests > books.answered + books.cut_off or books.extra_replies:
+        yield Doubt("not every request is known to be answered", "see the notes below")
+    elif books.requests and not books.answered:
+        yield Doubt("the capture ends before any reply", "capture for longer")
+
+
+def _is_stopped(report: Report) -> bool:
+    return any(notice.kind is NoticeKind.STOPPED for notice in report.notices)
+
+
+def _replies(count: int) -> str:
+    return "1 reply" if count == 1 else f"{count:,} replies"
+
+
+def _outcome(report: Report, messages: int, health: Health) -> str:
+    problems = report.problems
+    errors = sum(finding.severity == "error" for finding in problems)
+    devices = amount_of(len(report.devices), "device")
     if not messages and not errors:
         return "No message of a known protocol was found, so this report cannot judge any device."
-    if not problems:
+    if health == "ok":
         return f"Nothing is wrong in {amount_of(messages, 'message')} of {devices}."
+    if not problems:
+        seen = f"{amount_of(messages, 'message')} of {devices}"
+        return f"No fault is shown in {seen}, but one cannot be ruled out."
     counts = {"error": errors, "warning": len(problems) - errors}
     found = " and ".join(amount_of(count, word) for word, count in counts.items() if count)
-    names = {finding["device"] for finding in problems}
-    troubled = sum(device["name"] in names for device in report["devices"])
+    names = {finding.device for finding in problems}
+    troubled = sum(device.name in names for device in report.devices)
     if not troubled:
         return f"Found {found}."
-    share = f"{troubled} of " if troubled < len(report["devices"]) else ""
+    share = f"{troubled} of " if troubled < len(report.devices) else ""
     return f"Found {found}, on {share}{devices}."
 
 
-def _next_step(report: dict[str, Any], problems: list[dict[str, Any]]) -> str:
-    if problems:
-        worst = problems[0]
-        device = worst["device"] and f"on {worst['device']}"
-        parts = [worst["title"], device, when_of(worst, report["capture"])]
-        return f"The first {worst['severity']}: {', '.join(filter(None, parts))}."
-    if notes := len(report["findings"]):
+def _next_step(report: Report, gaps: list[Doubt]) -> str:
+    if report.problems:
+        worst = report.problems[0]
+        parts = [worst.title, worst.device and f"on {worst.device}", when_of(worst, report.capture)]
+        return f"The first {worst.severity}: {', '.join(filter(None, parts))}."
+    if gaps:
+        return f"The reason: {gaps[0].what}. To settle it, {gaps[0].remedy}."
+    if notes := len(report.findings):
         return f"There {'is' if notes == 1 else 'are'} {amount_of(notes, 'note')} below."
     return "There are no notes either."
 
 
-def _caveat(report: dict[str, Any], problems: list[dict[str, Any]], messages: int) -> str:
+def _counts(books: ReportedBooks) -> str:
+    outcomes = {
+        "answered": books.answered,
+        "refused": books.refused,
+        "answered late": books.late,
+        "answered wrongly": books.answered_wrongly,
+        "answered by garbage": books.answered_by_garbage,
+        "unanswered": books.unanswered,
+        "not known": books.not_known,
+        "cut off by the capture's end": books.cut_off,
+    }
+    parts = ", ".join(f"{count:,} {words}" for words, count in outcomes.items() if count)
+    sentences = [f"Of {amount_of(books.requests, 'request')}: {parts}."] if parts else []
+    if surplus := books.extra_replies + books.unasked_replies:
+        sentences.append(f"No request accounts for {_replies(surplus)}.")
+    if books.unexplained_bytes:
+        sentences.append(f"No message explains {amount_of(books.unexplained_bytes, 'byte')}.")
+    return " ".join(sentences)
+
+
+def _caveat(report: Report, messages: int) -> str:
     """What limits the worth of the rest."""
-    of_capture = [each["title"] for each in problems[1:] if each["name"].startswith("capture.")]
+    of_capture = [each.title for each in report.problems[1:] if each.name.startswith("capture.")]
     if of_capture and messages:
         return f"The capture itself has faults: {', '.join(dict.fromkeys(of_capture))}."
-    if silent := [device["name"] for device in report["devices"] if not device["answers"]]:
+    if silent := [device.name for device in report.devices if not device.answers]:
         more = f" and {len(silent) - 2} more" if len(silent) > 2 else ""
         return f"No answer was seen from {', '.join(silent[:2])}{more}."
     return ""

@@ -15,8 +15,8 @@ from devshark.analysis.transport.ip import IP_ADDRESSES, UDP_PORT
 from devshark.analysis.transport.links import ARP, IPV4, LONGEST_802_3, VLAN_TYPES
 from devshark.analysis.transport.walk import ETHER_TYPE, IP_PROTOCOL, Selector, Walk, word
 from devshark.capture.bulk import Column, NotInBulk, RecordColumns, headers_at, layout, read_in_bulk
+from devshark.capture.byte_reader import ByteReader
 from devshark.capture.records import ETHERNET, CaptureError, Record
-from devshark.capture.streams import ByteReader
 
 Mask = NDArray[np.bool_]
 TCP, UDP = 6, 17

@@ -54,7 +54,7 @@ class Probe:
 
     def is_possible(self, ports: Ports) -> bool:
         protocol = self.protocol
-        if protocol.is_serial or protocol in ports.anywhere or not protocol.is_compiled:
+        if protocol.runs_on_lines or protocol in ports.anywhere or not protocol.is_compiled:
             return False
         decoded = {f.name for f in protocol.fields if f.kind not in ("frame", "time", "protocol")}
         return self.needs.fields <= decoded and reads_only_its_bytes(protocol.layout, self.needs)

@@ -5,17 +5,16 @@ from collections.abc import Iterator
 import numpy as np
 
 from devshark.analysis.engine import analyze_frames
-from devshark.analysis.errors import no_effect
 from devshark.analysis.frame import Frame
-from devshark.analysis.limits import Warn
 from devshark.analysis.protocols.setup import Setup
 from devshark.capture.bulk import NotInBulk
+from devshark.capture.notices import Warn, no_effect
 from devshark.capture.records import CaptureError
 from devshark.dissectors.compiler.needs import Needs
 
 from .columns import addresses_of, frame_columns
 from .slabs import Slab
-from .streams import Renumbering
+from .stream_numbers import Renumbering
 from .survey import Share
 
 _BATCH = 400  # frames; so many stay in the processor's cache
@@ -25,7 +24,7 @@ def analyze_share(share: Share, setup: Setup, needs: Needs, warn: Warn) -> Itera
     """Its frames, each as analyze() would give it among all the others."""
     if not share.pairs:
         if setup.warns_of_unused and share.frame_count:
-            for option in setup.unused(False, ()):
+            for option in setup.unused((), False):
                 warn(no_effect(option))
         return
     borrowed: set[int] = set()

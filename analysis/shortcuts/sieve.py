@@ -97,7 +97,8 @@ class _Reader:
         """A protocol's field is only in the frames that have one of its messages."""
         owners = self.owners(name)
         self.has_signature |= any(one in self.ports.anywhere for one in owners)
-        return partial(may_carry, owners, self.ports) if owners else None
+        is_on_any_port = any(one.runs_on_lines for one in owners)  # where the evidence shows it
+        return partial(may_carry, owners, self.ports) if owners and not is_on_any_port else None
 
     def probed(self, name: Token, node: Syntax) -> Masker | None:
         """A comparison needs its field, and may be decided at once."""

@@ -14,7 +14,7 @@ from devshark.capture.records import CaptureError
 from .columns import FrameColumns, addresses_of, frame_columns
 from .sieve import Sieve, may_carry, ports_of
 from .slabs import Slab
-from .streams import StreamCount, TrueIndices
+from .stream_numbers import StreamCount, TrueIndices
 
 _MOST_UNUSUAL = 0.2  # of the frames. They are walked one by one, in each process.
 _ENOUGH_TO_JUDGE = 5000  # frames

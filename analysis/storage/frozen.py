@@ -10,7 +10,7 @@ from typing import Any
 
 from devshark.analysis.flow import Flow
 from devshark.analysis.frame import Carried, Foreign, Frame, LowerLayer
-from devshark.analysis.message import DecodedMessage, SentRequest, gap
+from devshark.analysis.message import DecodedMessage, SentRequest, Standing, echo, gap
 from devshark.capture.records import Annotations, Interface, Record, new_record
 from devshark.dissectors.compiler.loaded import LoadedProtocol
 from devshark.dissectors.compiler.needs import Needs
@@ -19,7 +19,7 @@ from devshark.dissectors.runtime.definitions import Wire
 from devshark.dissectors.runtime.findings import RETRY
 
 Plain = tuple[Any, ...]
-_WIRES = tuple(Wire)
+_WIRES, _ECHO = tuple(Wire), int(Standing.ECHO)
 
 
 class Freezer:
@@ -40,7 +40,7 @@ class Freezer:
         )  # fmt: skip
         has_rare_parts = (
             frame.remark or frame.earlier or frame.reassembled or frame.unclaimed or frame.carried
-            or frame.framing or frame.foreign
+            or frame.framing or frame.foreign or frame.misfit
         )  # fmt: skip
         return (
             self._freeze_record(frame.record),
@@ -74,13 +74,14 @@ class Freezer:
         return (
             (frame.remark, frame.duplicate_of, frame.reassembled, frame.unclaimed),
             list(frame.framing),
+            frame.misfit,
             [(number, self._freeze_record(record)) for number, record in frame.earlier],
             tuple(frame.carried) if frame.carried else None,
             frame.foreign[:2] if frame.foreign else None,  # tshark's protocol and summary
         )
 
     def _thaw_rare_parts(self, frame: Frame, parts: Plain) -> None:
-        plain_parts, frame.framing, earlier, carried, foreign = parts
+        plain_parts, frame.framing, frame.misfit, earlier, carried, foreign = parts
         frame.remark, frame.duplicate_of, frame.reassembled, frame.unclaimed = plain_parts
         frame.all_bytes = frame.data + frame.reassembled
         frame.earlier = [(number, self._thaw_record(record)) for number, record in earlier]
@@ -112,16 +113,21 @@ class Freezer:
             _freeze_request(request) if request else None,
             _freeze_request(as_request) if as_request else None,
             RETRY in message.findings,
+            int(message.standing),
             message.text if message.is_gap else "",  # noise and lost bytes cannot be decoded again
         )
 
     def _thaw_message(self, plain: Plain, needs: Needs) -> DecodedMessage:
-        number, flow, data, offset, context, request, as_request, is_retry, gap_text = plain
+        number, flow, data, offset, context, request, as_request, is_retry, standing, text = plain
         protocol, flow = self.protocols[number], _named_flow(flow)
         state, wire, split, is_cut, beneath = context
         context = Context(state, _WIRES[wire], split, is_cut, beneath)
-        if gap_text:
-            return gap(protocol, flow, data, offset, context, gap_text)
+        if standing == _ECHO:
+            return echo(protocol, flow, data, offset, context)
+        if text:
+            noise = gap(protocol, flow, data, offset, context, text)
+            noise.standing = Standing(standing)
+            return noise
         request = SentRequest(*request) if request else None
         as_request = SentRequest(*as_request) if as_request else None
         memo = request.memo if request else None
@@ -129,6 +135,8 @@ class Freezer:
         message = DecodedMessage(
             protocol, flow, data, offset, context, needs, decoding, request, as_request
         )
+        if standing:
+            message.standing = Standing(standing)
         if is_retry:
             message.add_finding(RETRY)
         return message
@@ -157,4 +165,11 @@ def _named_flow(plain: Plain) -> Flow:
 
 
 def _freeze_request(request: SentRequest) -> Plain:
-    return request.frame, request.time, request.ordinal, request.is_due_reply, request.memo
+    return (
+        request.frame,
+        request.time,
+        request.ordinal,
+        request.is_due_reply,
+        request.memo,
+        request.is_doubtful,
+    )

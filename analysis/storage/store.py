@@ -29,8 +29,7 @@ _BLOCK_FRAMES = 256
 _BLOCK_BYTES = 256 * 1024
 _FILE_BYTES = 32 * 1024 * 1024
 _PATIENCE = 2 * 10**9  # while frames still come, a request this old is taken for unanswered
-_AGAIN = 2**31  # a flag in `answers`: the request has more than one reply
-_EXCUSED = _AGAIN - 1  # in place of the frame of a reply that the capture has missed
+_OPEN, _EXCUSED, _ANSWERED, _ANSWERED_AGAIN = range(4)  # what has become of a request
 PART, PROBLEM = 1, 2
 
 
@@ -45,7 +44,8 @@ class Block:
     place: tuple[IO[bytes], int, int] | None = None
     marks: bytearray = field(default_factory=bytearray)  # PART or PROBLEM, for each frame
     waiting: bytearray = field(default_factory=bytearray)  # requests that are still due a reply
-    answers: "array[int]" = field(default_factory=lambda: array("I"))  # for each request
+    answers: "array[int]" = field(default_factory=lambda: array("I"))  # each request's first reply
+    outcomes: bytearray = field(default_factory=bytearray)  # for each request
 
     @property
     def numbers(self) -> range:
@@ -63,6 +63,8 @@ class Store:
         self.is_complete = False
         self.count = self.latest = self.open_bytes = 0
         self.reported: Mapping[int, Sequence[Reported]] = {}  # by frame, once there is a report
+        self.relied_on = 0  # a reader has taken the outcomes of requests up to this frame as final
+        self.is_revised = False  # and one of them was not
         self.cache: dict[Block, list[Plain]] = {}
 
     def add(self, frames: list[Frame]) -> None:
@@ -84,6 +86,7 @@ class Store:
                     if not block.answers:
                         block.first_ordinal = request.ordinal
                     block.answers.append(0)
+                    block.outcomes.append(_OPEN)
                     waiting += request.is_due_reply
                 if message.findings and message.severity >= Severity.WARNING:
                     mark = PROBLEM
@@ -93,7 +96,7 @@ class Store:
                 if request := message.request:
                     self._answer(request, frame.number)
             for request in frame.excused:
-                self._answer(request, _EXCUSED)
+                self._answer(request, None)
             block.last_time = frame.time
             self.open_bytes += len(frame.data)
             if len(block.marks) == _BLOCK_FRAMES or self.open_bytes > _BLOCK_BYTES:
@@ -108,17 +111,21 @@ class Store:
             self.blocks.append(Block(number))
         return self.blocks[-1]
 
-    def _answer(self, request: SentRequest, reply: int) -> None:
+    def _answer(self, request: SentRequest, reply: int | None) -> None:
+        """`reply` is its frame, or None if the capture has missed it."""
         number = request.frame
         block = self.blocks[-1] if number >= self.blocks[-1].first else self.block(number)
         if block is None:
             return
-        before = block.answers[request.ordinal - block.first_ordinal]
-        if before in (0, _EXCUSED):
-            block.answers[request.ordinal - block.first_ordinal] = reply
-        elif reply != _EXCUSED:
-            block.answers[request.ordinal - block.first_ordinal] |= _AGAIN
-        if not before and request.is_due_reply and block.waiting[number - block.first]:
+        at = request.ordinal - block.first_ordinal
+        before = block.outcomes[at]
+        if before < _ANSWERED:
+            block.answers[at], block.outcomes[at] = reply or 0, _ANSWERED if reply else _EXCUSED
+            if number <= self.relied_on:
+                self.is_revised = True
+        elif reply:
+            block.outcomes[at] = _ANSWERED_AGAIN
+        if before == _OPEN and request.is_due_reply and block.waiting[number - block.first]:
             block.waiting[number - block.first] -= 1
 
     def _save(self, block: Block | None) -> None:
@@ -156,6 +163,12 @@ class Store:
         blocks = self.blocks
         return blocks[bisect_right(blocks, number, key=lambda block: block.numbers.stop) :]
 
+    def between(self, after: int, last: int) -> Iterator[tuple[Block, range]]:
+        """The frames after one number and up to another, block by block."""
+        for block in self.blocks_from(after + 1):
+            if numbers := range(max(after + 1, block.first), min(last + 1, block.numbers.stop)):
+                yield block, numbers
+
     def _frozen(self, block: Block) -> list[Plain]:
         with self.lock:
             if (frames := block.frames or self.cache.get(block)) is not None:
@@ -189,8 +202,9 @@ class Store:
     def thawed(self, block: Block, numbers: Sequence[int], needs: Needs) -> list[Frame]:
         frozen, thaw, first = self._frozen(block), self.freezer.thaw, block.first
         frames = [thaw(number, frozen[number - first], needs) for number in numbers if frozen]
-        for frame in frames if self.reported else ():
-            frame.reported = self.reported.get(frame.number, ())
+        if self.reported:
+            for frame in frames:
+                frame.reported = self.reported.get(frame.number, ())
         if needs.is_whole:
             for message in (message for frame in frames for message in frame.messages):
                 self._add_outcome(message, block)
@@ -199,12 +213,12 @@ class Store:
     def _add_outcome(self, message: DecodedMessage, block: Block) -> None:
         """Tell a request what later frames have shown."""
         if request := message.as_request:
-            reply = block.answers[request.ordinal - block.first_ordinal]
-            if reply == _EXCUSED:
+            at = request.ordinal - block.first_ordinal
+            if (outcome := block.outcomes[at]) == _EXCUSED:
                 message.add_finding(REPLY_NOT_CAPTURED)
-            elif reply:
-                message.answered_in = reply % _AGAIN
-                request.is_answered_once = self.is_complete and reply < _AGAIN
+            elif outcome != _OPEN:
+                message.answered_in = block.answers[at]
+                request.is_answered_once = self.is_complete and outcome == _ANSWERED
             elif request.is_due_reply and self.is_settled(request.time):
                 message.add_finding(NO_REPLY)
 

@@ -5,8 +5,9 @@ from collections.abc import Mapping
 
 from devshark.analysis import limits
 from devshark.analysis.frame import Carried, Frame
-from devshark.analysis.limits import Recent, Warn
+from devshark.analysis.limits import Recent
 from devshark.analysis.text import plural
+from devshark.capture.notices import Warn, flagged, hint
 from devshark.capture.serial_records import DEVICE_WIRE, HOST_WIRE, LINES_CHANGED
 
 from .chips import CHIPS, ControlRequest
@@ -57,7 +58,7 @@ class Adapters:
             return None
         if device.may_be_adapter(transfer.endpoint):
             rule = f"-d usb.device=={transfer.bus}.{transfer.address},CHIP"
-            self.warn(f"if a USB device is a serial adapter, say {rule}: {', '.join(CHIPS)}")
+            self.warn(hint(f"if a USB device is a serial adapter, say {rule}: {', '.join(CHIPS)}"))
         return device.port_of(transfer.endpoint)
 
     def _received(
@@ -66,7 +67,7 @@ class Adapters:
         data, frame.framing, errors = device.chip.received(transfer.endpoint, transfer.data)
         frame.remark = ", ".join(errors)
         if errors:
-            self.warn(f"{line} reports a {errors[0]}; check the line's settings")
+            self.warn(flagged(f"{line} reports a {errors[0]}; check the line's settings"))
         if not (data or transfer.is_cut or transfer.has_failed):
             return None
         is_whole = not (transfer.is_cut or transfer.has_failed or "overrun" in errors)

@@ -57,9 +57,10 @@ class Connections(Generic[T]):
     ) -> None:
         self.new_state, self.on_end = new_state, on_end
         self.count = 0
-        self.sides: Recent[Flow, tuple[Side[T], Side[T]]] = Recent(
-            limits.STREAMS, lambda sides: on_end(*sides)
-        )
+        self.sides: Recent[Flow, tuple[Side[T], Side[T]]] = Recent(limits.STREAMS, self._forget)
+
+    def _forget(self, sides: tuple[Side[T], Side[T]]) -> None:
+        self.on_end(*sides)
 
     def find(self, flow: Flow, segment: Segment) -> tuple[Side[T], Side[T]]:
         """The side that sends the segment, and the other one."""

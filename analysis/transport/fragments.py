@@ -4,7 +4,8 @@ from dataclasses import dataclass, field
 
 from devshark.analysis import limits
 from devshark.analysis.frame import Frame, Numbered
-from devshark.analysis.limits import Recent, Warn
+from devshark.analysis.limits import Recent
+from devshark.capture.notices import Warn, at_limit
 
 from .walk import Fragment, Walk
 
@@ -26,8 +27,10 @@ class Fragments:
         self.partials: Recent[tuple[object, ...], _Partial] = Recent(
             limits.FRAGMENTED_DATAGRAMS,
             lambda _: warn(
-                f"more than {limits.FRAGMENTED_DATAGRAMS} IP datagrams lack fragments: "
-                "the oldest is given up"
+                at_limit(
+                    f"more than {limits.FRAGMENTED_DATAGRAMS} IP datagrams lack fragments: "
+                    "the oldest is given up"
+                )
             ),
         )
 
@@ -58,7 +61,9 @@ class Fragments:
         if len(partial.carriers) >= limits.FRAGMENTS_PER_DATAGRAM:
             del self.partials[key]
             self.warn(
-                f"an IP datagram of over {limits.FRAGMENTS_PER_DATAGRAM} fragments is given up"
+                at_limit(
+                    f"an IP datagram of over {limits.FRAGMENTS_PER_DATAGRAM} fragments is given up"
+                )
             )
         return b""
 

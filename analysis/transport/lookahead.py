@@ -4,6 +4,7 @@ from bisect import bisect_left, bisect_right, insort
 from collections import deque
 from collections.abc import Iterator
 from operator import attrgetter
+from typing import Literal
 
 from devshark.analysis import limits
 from devshark.analysis.flow import Flow
@@ -16,6 +17,8 @@ from .segments import ACK, Segment, distance, read_segment
 from .walk import Walk
 
 _Range = tuple[int, int]  # a sequence number and a size
+SourceKind = Literal["file", "pipe", "live"]  # a pipe may never end, and a live capture never does
+_MOMENT = 10**9 // 2
 _LARGEST_SEGMENT = 1 << 18
 _FEW_FRAMES = 50
 _IDLE_TICKS = 2  # how long a live source may keep the analysis waiting
@@ -25,8 +28,8 @@ _number_of = attrgetter("number")
 class Lookahead:
     """Iterates over the batches. An error of the input is kept in `error`, and ends them."""
 
-    def __init__(self, batches: Iterator[list[Frame]]) -> None:
-        self.batches = batches
+    def __init__(self, batches: Iterator[list[Frame]], source: SourceKind = "file") -> None:
+        self.batches, self.source = batches, source
         self.queue: deque[list[Frame]] = deque()  # the first is the one being analyzed
         self.error: CaptureError | None = None
         self.indexed = 0  # the number of the last frame that was looked into
@@ -47,16 +50,23 @@ class Lookahead:
             self.queue.append(batch)
         return batch is not None
 
-    def between(self, after: int, last: int) -> Iterator[Frame]:
+    def between(self, after: int, last: int, waits: bool = True) -> Iterator[Frame]:
         """The frames after one number, and up to another."""
         at = 0
-        while at < len(self.queue) or (self._may_wait() and self.fetch()):
+        while at < len(self.queue) or (waits and self._may_wait() and self.fetch()):
             batch, at = self.queue[at], at + 1
             for place in range(bisect_right(batch, after, key=_number_of), len(batch)):
                 if batch[place].number > last:
                     return
                 yield batch[place]
             if batch and batch[-1].number >= last:
+                return
+
+    def soon(self, frame: Frame, most: int) -> Iterator[Frame]:
+        """The next frames, as far as rows can wait for them: live a moment, and in a pipe never."""
+        for later in self.between(frame.number, frame.number + most, self.source != "pipe"):
+            yield later
+            if self.source == "live" and later.time - frame.time > _MOMENT:
                 return
 
     def _may_wait(self) -> bool:

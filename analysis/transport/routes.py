@@ -19,7 +19,7 @@ from .duplicates import Sighting
 from .headers import FOUND_AT
 from .walk import Selector
 
-Cargo = Literal["", "datagram", "segment", "serial", "usb"]
+Cargo = Literal["", "datagram", "segment", "stray segment", "serial", "usb"]
 _PLAIN_LINKS = {"eth", "vlan", "sll", "sll2", "null"}
 # After IPv4's total length. What is skipped are the identification, the checksum and TCP's numbers.
 _KEYS = {"udp": "2x4s2x14s", "tcp": "2x4s2x12s8x1s"}

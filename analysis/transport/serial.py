@@ -62,12 +62,19 @@ def _line_name(number: int, name: str, description: str) -> str:
     return f"{0 if info.is_continued else number} {name} {info.is_shared} {info.protocol}"
 
 
+@lru_cache(1024)
+def wires_of(interface: Interface) -> tuple[Wire, Wire]:
+    """Those of the events 1 and 2."""
+    return Wire.TO_DEVICE, Wire.SHARED if LineInfo.of(interface).is_shared else Wire.FROM_DEVICE
+
+
+@lru_cache(1024)
 def wire_flow(interface: Interface, wire: Wire) -> Flow:
     """Who sends on this wire of a line."""
     line = line_name(interface)
     if wire is Wire.TO_DEVICE:
         return Flow("host", "device", line=line)
-    if LineInfo.of(interface).is_shared:
+    if wire is Wire.SHARED:
         return Flow("?", "?", line=line)
     return Flow("device", "host", line=line)
 
@@ -90,7 +97,7 @@ def _deliveries(frame: Frame, event: int, data: bytes, offset: int) -> list[Deli
     if event == DATA_LOST:
         return [SerialGap()]
     if event in (HOST_WIRE, DEVICE_WIRE) and data:
-        wire = Wire.TO_DEVICE if event == HOST_WIRE else Wire.FROM_DEVICE
+        wire = wires_of(frame.line)[event == DEVICE_WIRE]
         frame.flow = wire_flow(frame.line, wire)
         return [SerialData(wire, data, offset)]
     return []

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 
 from devshark.analysis.flow import Flow
 from devshark.analysis.frame import Frame
-from devshark.analysis.limits import Warn
+from devshark.capture.notices import Warn
 from devshark.dissectors.compiler.needs import Needs
 
 from .adapters import Adapters, UsbAddress
@@ -27,7 +27,8 @@ from .walk import Fragment, Selector, Walk
 class TransportStage:
     """Takes every frame once, in order. It sets the frame's layers and flow.
 
-    `is_bound` says whether some protocol uses a port. Only such TCP streams are reassembled.
+    `is_bound` says whether some protocol uses a port. Only such TCP streams are reassembled,
+    and those on other ports that `adopts` takes.
     """
 
     def __init__(
@@ -35,12 +36,14 @@ class TransportStage:
         lookahead: Lookahead,
         needs: Needs,
         is_bound: Callable[[Selector], bool],
+        adopts: Callable[[Frame, Flow], bool],
         usb_chips: Mapping[UsbAddress, str],
         warn: Warn,
         finds_duplicates: bool,
         remembers_routes: bool,
     ) -> None:
         self.is_bound, self.remembers_routes = is_bound, remembers_routes
+        self.adopts = adopts
         self.duplicates = Duplicates() if finds_duplicates else None
         self.fragments = Fragments(warn)
         self.routes = Routes()
@@ -48,6 +51,11 @@ class TransportStage:
         self.adapters = Adapters(usb_chips, lookahead, warn)
         self.streams = Streams(lookahead, warn)
         self.stream_fields = StreamFields(warn) if needs.fields & STREAM_FIELDS.keys() else None
+
+    def read_all(self, batch: list[Frame]) -> list[Frame]:
+        for frame in batch:
+            frame.deliveries = self.read(frame)
+        return batch
 
     def read(self, frame: Frame) -> Sequence[Delivery]:
         route = self.routes.find(frame.record)
@@ -66,8 +74,10 @@ class TransportStage:
         if route.cargo == "datagram":
             start, end = route.payload_span
             return (Datagram(frame.all_bytes[start:end], start, route.next),)
-        if route.cargo == "segment" and route.flow and (segment := segment_of(frame)):
-            return self.streams.read(frame, route.flow, segment)
+        if route.flow and route.cargo in ("segment", "stray segment"):
+            is_wanted = route.cargo == "segment" or self.adopts(frame, route.flow)
+            if is_wanted and (segment := segment_of(frame)):
+                return self.streams.read(frame, route.flow, segment)
         if route.cargo == "serial":
             return serial_deliveries(frame)
         if route.cargo == "usb" and (carried := self.adapters.read(frame)):
@@ -119,5 +129,5 @@ class TransportStage:
             return "usb"
         if flow and flow.transport == "tcp":
             ports = ((TCP_PORT, flow.source_port), (TCP_PORT, flow.destination_port))
-            return "segment" if any(map(self.is_bound, ports)) else ""
+            return "segment" if any(map(self.is_bound, ports)) else "stray segment"
         return "datagram" if walk.next and walk.at < walk.end else ""

@@ -10,7 +10,8 @@ from functools import lru_cache
 
 from devshark.analysis import limits
 from devshark.analysis.frame import Frame
-from devshark.analysis.limits import Recent, Warn
+from devshark.analysis.limits import Recent
+from devshark.capture.notices import Warn, at_limit
 from devshark.dissectors.runtime.decoding import Values
 from devshark.dissectors.runtime.definitions import Field
 
@@ -71,7 +72,7 @@ class StreamFields:
             "it gets a new stream index"
         )
         self.conversations: Recent[tuple[str, _Ends], _Conversation] = Recent(
-            limits.NUMBERED_STREAMS, lambda _: warn(crowded)
+            limits.NUMBERED_STREAMS, lambda _: warn(at_limit(crowded))
         )
         self.counts = {"udp": 0, "tcp": 0}
 

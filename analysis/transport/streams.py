@@ -5,7 +5,8 @@ from functools import partial
 from devshark.analysis import limits
 from devshark.analysis.flow import Flow
 from devshark.analysis.frame import Frame
-from devshark.analysis.limits import Warn, too_many_streams
+from devshark.analysis.limits import too_many_streams
+from devshark.capture.notices import Warn
 
 from .connections import Connections, Side
 from .deliveries import Delivery, StreamEnd, UnseenData

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from devshark.analysis.inputs.files import Inputs
-from devshark.analysis.limits import ignore
+from devshark.capture.byte_reader import ByteReader
 from devshark.capture.files import read_capture
+from devshark.capture.notices import ignore
 from devshark.capture.records import CaptureError, NotACaptureError
-from devshark.capture.streams import ByteReader
 from devshark.capture.temporary import TemporaryOutput, temporary_folder
 from devshark.capture.tshark import tshark_lines
 from devshark.capture.tshark_path import find_tshark

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from devshark.analysis.frame import Frame
 from devshark.analysis.message import DecodedMessage
+from devshark.analysis.protocols.neighbours import neighbour_in
 from devshark.analysis.text import plural
 from devshark.analysis.transport.headers import HEADERS, header_values, protocol_column
 from devshark.analysis.transport.ip import TCP_FLAGS
@@ -115,6 +116,8 @@ def _plain_row(frame: Frame) -> Row:
     protocol, summary = _describe(frame)
     if found := service_of(frame):
         protocol, summary = found[0].column, found[1] or summary
+    elif not frame.is_part and (neighbour := neighbour_in(frame)):
+        protocol = neighbour[0]
     if frame.remark:
         summary = f"{summary} [{frame.remark}]".lstrip()
     return Row(*_addresses(frame), protocol, summary)

@@ -112,8 +112,9 @@ class RemotePort:
         elif option == COM_PORT_OPTION and verb in (WILL, DO) and not self.is_agreed:
             self.is_agreed = True
             self._ask(self.wanted)
-            for level in (_DTR_ON, _RTS_ON) if self.is_proxy else ():  # as its program would
-                self.socket.sendall(com_port_command(CONTROL, bytes([level])))
+            if self.is_proxy:  # as its program would
+                for level in (_DTR_ON, _RTS_ON):
+                    self.socket.sendall(com_port_command(CONTROL, bytes([level])))
         elif option == COM_PORT_OPTION and verb == DONT and (self.wanted or self.is_proxy):
             self.notify(f"{self.name} takes no settings, so its line keeps those that it has")
 

@@ -1,45 +1,30 @@
-"""Packets from SPI and I2C transactions.
+"""The transactions of SPI and I2C, as bytes or as a protocol's packets."""
 
-The PS2000A is the bus's slave but gives the commands, so what the master reads is the host's.
-"""
+from collections.abc import Iterable, Iterator
 
-from collections.abc import Callable, Iterable, Iterator
-from typing import NamedTuple
-
-from .types import DEVICE, HOST, Chunk
+from .types import DEVICE, HOST, Chunk, Transaction
 
 _IDLE = b"\x00\xff"
-_PS2000A = (0x7F, 0xFE, 0xFF)  # its address, and the same with the read/write bit
 
 
-class Transfer(NamedTuple):
-    time: int
-    address: int
-    is_read: bool
-    data: bytes
-
-
-def spi_chunks(transactions: Iterable[list[tuple[int, int, int]]]) -> Iterator[Chunk]:
-    """Each transaction is its bytes' times, MOSI and MISO. One side idles while the other talks."""
+def plain_chunks(transactions: Iterable[Transaction]) -> Iterator[Chunk]:
+    """Every byte. The master counts as the host."""
     for transaction in transactions:
-        sides = []
-        for wire, column in ((HOST, 2), (DEVICE, 1)):
-            data = bytes(entry[column] for entry in transaction)
-            if sent := data.lstrip(_IDLE):
-                sides.append((len(data) - len(sent), wire, data))
-        sides.sort(key=lambda side: side[0])
+        for wire, data in ((HOST, transaction.written), (DEVICE, transaction.read)):
+            if data:
+                yield Chunk(transaction.times[-1], wire, data)
+
+
+def packets(transactions: Iterable[Transaction], master_is_host: bool) -> Iterator[Chunk]:
+    """On SPI, one side idles while the other talks."""
+    writer, reader = (HOST, DEVICE) if master_is_host else (DEVICE, HOST)
+    for times, written, read, address in transactions:
+        sides = [
+            (0 if address is not None else len(data) - len(data.lstrip(_IDLE)), wire, data)
+            for wire, data in ((reader, read), (writer, written))
+        ]
+        sides = sorted((side for side in sides if side[0] < len(side[2])), key=lambda side: side[0])
         for start, wire, data in sides:
-            turns = [
-                other for other, _, _ in sides if other > start and not data[other:].strip(_IDLE)
-            ]
+            turns = [at for at, _, _ in sides if at > start and not data[at:].strip(_IDLE)]
             end = min(turns, default=len(data))
-            yield Chunk(transaction[end - 1][0], wire, data[start:end])
-
-
-def i2c_chunks(transfers: list[Transfer], warn: Callable[[str], None]) -> Iterator[Chunk]:
-    ours = [transfer for transfer in transfers if transfer.address in _PS2000A]
-    if not ours:
-        warn("no transfer has the PS2000A's I2C address, 0x7f, so all transfers are decoded")
-    elif len(ours) < len(transfers):
-        warn(f"{len(transfers) - len(ours)} transfers to other I2C addresses are left out")
-    return (Chunk(t.time, HOST if t.is_read else DEVICE, t.data) for t in ours or transfers)
+            yield Chunk(times[min(end, len(times)) - 1], wire, data[start:end])

@@ -13,6 +13,7 @@ from collections.abc import Iterator
 from itertools import pairwise
 from typing import NamedTuple
 
+from ..notices import skipped
 from .marks import by_arrow, by_name, by_verb, senders
 from .runs import Run, runs_in, shows
 from .stamps import STAMP, times_of
@@ -102,28 +103,50 @@ def columns(text: LogText) -> Iterator[Chunk]:
 def _classified(text: LogText) -> tuple[list[_Line], LogError | None]:
     """The rows and the headings, up to the first line that is neither and yet may hold bytes."""
     found = [(number, line, _runs(number, line)) for number, line in text.numbered()]
-    best = [runs[0] for _, _, runs in found if runs]
-    sure = [run for run in best if _is_sure(run)] or [run for run in best if _has_mark(run.before)]
-    forms, styles = _forms(sure), {run.style for run in sure} | {"pairs"}
-    remarks = Counter(_form(run.after) for run in best if _form(run.before) in forms)
-    lines, skipped = [], []
+    shape = _shape_of([runs[0] for _, _, runs in found if runs])
+    lines, left_out = [], []
     for number, line, runs in found:
-        fitting = (run for run in runs if run.style in styles and _fits(run, forms))
-        run = next(fitting, None)
-        if run and len(run.data) < len(runs[0].data) and not shows(run.after, run.data):
-            run = None
-        if run and _ends_well(run, remarks):
+        run = _fitting_run(runs, shape)
+        if run and _ends_well(run, shape.remarks):
             lines.append(_Line(number, line, run))
         elif (run and run.before.strip()) or _may_hold_bytes(line, runs):
             return lines, LogError(number, f"{excerpt(line)} does not fit the other rows")
         elif STAMP.search(line) or _has_mark(line):
             lines.append(_Line(number, line, None))
         elif re.search(r"\w", line):
-            skipped.append(number)
-    if skipped:
-        several = f"{len(skipped)} lines hold no bytes and are left out, from line {skipped[0]}"
-        text.warn(several if skipped[1:] else f"line {skipped[0]} holds no bytes and is left out")
+            left_out.append(number)
+    if left_out:
+        text.warn(skipped(_without_bytes(left_out)))
     return lines, None
+
+
+class _Shape(NamedTuple):
+    """What the log's rows look like: before their bytes, in them, and after them."""
+
+    forms: set[str]
+    styles: set[str]
+    remarks: Counter[str]
+
+
+def _shape_of(best: list[Run]) -> _Shape:
+    sure = [run for run in best if _is_sure(run)] or [run for run in best if _has_mark(run.before)]
+    forms = _forms(sure)
+    remarks = Counter(_form(run.after) for run in best if _form(run.before) in forms)
+    return _Shape(forms, {run.style for run in sure} | {"pairs"}, remarks)
+
+
+def _fitting_run(runs: list[Run], shape: _Shape) -> Run | None:
+    for run in runs:
+        if run.style in shape.styles and _fits(run, shape.forms):
+            leaves_bytes_out = len(run.data) < len(runs[0].data) and not shows(run.after, run.data)
+            return None if leaves_bytes_out else run
+    return None
+
+
+def _without_bytes(numbers: list[int]) -> str:
+    if len(numbers) == 1:
+        return f"line {numbers[0]} holds no bytes and is left out"
+    return f"{len(numbers)} lines hold no bytes and are left out, from line {numbers[0]}"
 
 
 def _forms(sure: list[Run]) -> set[str]:

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator
 
 from ..hextext import pasted_bytes
+from ..notices import skipped
 from .marks import by_verb
 from .stamps import STAMP
 from .types import Chunk, LogError, LogText, excerpt
@@ -62,7 +63,7 @@ def hex_lines(text: LogText) -> Iterator[Chunk]:
         if has_begun := has_begun or bool(_HEX_LINE.fullmatch(line)):
             yield Chunk(None, "", _bytes_of(number, line))
         else:
-            text.warn(f"line {number} is not hex, and is taken for a title")
+            text.warn(skipped(f"line {number} is not hex, and is taken for a title"))
 
 
 def hex_dump(text: LogText) -> Iterator[Chunk]:

@@ -2,16 +2,17 @@
 
 import codecs
 import re
-from collections.abc import Callable
+from dataclasses import replace
 
+from ..byte_reader import ByteReader
+from ..notices import Warn
 from ..records import CaptureError
-from ..streams import ByteReader
 from .formats import FORMATS, RAW, format_of
 from .types import Chunk, Log, LogError, LogHints, LogText
 
 MAX_LOG = 256 * 1024 * 1024
 _COLOUR = re.compile(r"\x1b\[[\d;]*m")
-_RAW_RECORD = 16  # shorter than any MCUap frame, so that a filter can pick each one
+_RAW_RECORD = 16  # so short that a filter can pick most messages singly
 
 _PUTTY = re.compile(rb"(?:=~)+= PuTTY log [\d.]+ [\d:]+ (?:=~)+=\r?\n")
 _ODD_SPACES = dict.fromkeys(map(ord, "\xa0\u2002\u2003\u2007\u2009\u202f\u3000"), " ")
@@ -43,7 +44,7 @@ def _decoded(data: bytes, guesses_utf16: bool) -> tuple[str, str]:
         return data.decode("latin-1"), "latin-1"  # some code page; see times.py and marks.py
 
 
-def read_log(stream: ByteReader, hints: LogHints, warn: Callable[[str], None]) -> Log:
+def read_log(stream: ByteReader, hints: LogHints, warn: Warn) -> Log:
     if stream.fill(0, MAX_LOG + 1):
         raise CaptureError(f"{stream.name}: a serial log of over {MAX_LOG >> 20} MiB; split it")
     data = _PUTTY.sub(b"", stream.data)
@@ -56,7 +57,7 @@ def read_log(stream: ByteReader, hints: LogHints, warn: Callable[[str], None]) -
         [_COLOUR.sub("", line) for line in parts[::2]],
         parts[1::2],
         hints,
-        lambda said: warn(f"{stream.name}: {said}"),
+        lambda said: warn(replace(said, text=f"{stream.name}: {said}")),
         encoding or "utf-8",
     )
     is_binary = len(_CONTROL.findall(content[:4096])) > len(content[:4096]) / 10
@@ -75,7 +76,7 @@ def read_log(stream: ByteReader, hints: LogHints, warn: Callable[[str], None]) -
         log.error = CaptureError(f"{stream.name} ({log.format}), {error}")
     if not log.chunks:
         raise log.error or CaptureError(f"{stream.name} ({log.format}): it holds no bytes")
-    log.is_bus = text.is_bus
+    log.transactions = text.transactions
     return log
 
 

@@ -9,9 +9,10 @@ from decimal import Decimal
 from itertools import groupby
 from typing import NamedTuple
 
-from .buses import Transfer, i2c_chunks, spi_chunks
+from ..notices import flagged
+from .buses import plain_chunks
 from .marks import senders
-from .types import Chunk, LogError, LogText, excerpt, in_runs
+from .types import Chunk, LogError, LogText, Transaction, excerpt, in_runs
 
 HEADER = re.compile(r'(?:.*[,;\t])?\s*"?(?:time ?\[s\]|start[_ ]time)"?\s*(?:[,;\t]|$)', re.I)
 _OTHER_NAMES = {"decodedprotocolresult": "value", "analyzername": "name"}
@@ -46,16 +47,16 @@ CellReader = Callable[[CsvRow, str], int]
 def export(text: LogText) -> Iterator[Chunk]:
     columns, rows = _table(text)
     byte = _byte_reader(text, rows)
-    text.is_bus = bool({"mosi", "miso", "address"} & columns)
-    if {"mosi", "miso"} & columns:
-        return spi_chunks(_spi(rows, byte))
-    if "address" in columns:
-        return i2c_chunks(list(_i2c(rows, byte)), text.warn)
+    if {"mosi", "miso", "address"} & columns:
+        read = _spi if {"mosi", "miso"} & columns else _i2c
+        return _bus(text, read(rows, byte))
     if not {"value", "data"} & columns:
         raise LogError(1, "these are levels, not bytes; export an analyzer's results")
     errors = ("parityerror", "framingerror", "error")
     if damaged := [row.line for row in rows if any(map(row.word, errors))]:
-        text.warn(f"{len(damaged)} framing or parity errors, the first in line {damaged[0]}")
+        text.warn(
+            flagged(f"{len(damaged)} framing or parity errors, the first in line {damaged[0]}")
+        )
     column = "value" if "value" in columns else "data"
     for row in rows:
         if row.word("type") not in ("", "data"):
@@ -70,6 +71,12 @@ def export(text: LogText) -> Iterator[Chunk]:
         Chunk(row.time, wire, bytes([byte(row, column)]))
         for row, wire in zip(rows, wires, strict=True)
     )
+
+
+def _bus(text: LogText, transactions: Iterator[Transaction]) -> Iterator[Chunk]:
+    for transaction in transactions:
+        text.transactions.append(transaction)
+        yield from plain_chunks([transaction])
 
 
 def _whole_rows(text: LogText) -> Iterator[tuple[int, str]]:
@@ -169,21 +176,20 @@ def _transactions(rows: list[CsvRow]) -> Iterator[list[CsvRow]]:
     yield from (list(group) for is_border, group in groups if not is_border)
 
 
-def _spi(rows: list[CsvRow], byte: CellReader) -> Iterator[list[tuple[int, int, int]]]:
+def _spi(rows: list[CsvRow], byte: CellReader) -> Iterator[Transaction]:
     def level(row: CsvRow, line: str) -> int:
         return byte(row, line) if row.cells.get(line) else 0xFF
 
     for group in _transactions(rows):
-        yield [
-            (row.time, level(row, "mosi"), level(row, "miso"))
-            for row in group
-            if row.word("type") in ("", "result")
-        ]
+        if group := [row for row in group if row.word("type") in ("", "result")]:
+            written, read = (bytes(level(row, line) for row in group) for line in ("mosi", "miso"))
+            yield Transaction([row.time for row in group], written, read)
 
 
-def _i2c(rows: list[CsvRow], byte: CellReader) -> Iterator[Transfer]:
+def _i2c(rows: list[CsvRow], byte: CellReader) -> Iterator[Transaction]:
     for group in _transactions(rows):
         if group[0].cells.get("address"):
             is_read = group[0].word("read/write") == "read" or group[0].word("read") == "true"
             data = bytes(byte(row, "data") for row in group if row.cells.get("data"))
-            yield Transfer(group[-1].time, byte(group[0], "address"), is_read, data)
+            written, read = (b"", data) if is_read else (data, b"")
+            yield Transaction([group[-1].time], written, read, byte(group[0], "address"))

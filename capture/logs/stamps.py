@@ -7,6 +7,7 @@ from datetime import date, datetime
 from decimal import Decimal
 from itertools import pairwise
 
+from ..notices import guessed
 from .times import Clock, nanoseconds
 from .types import LogError, LogText, excerpt
 
@@ -68,7 +69,9 @@ class _Days:
         count = max(math.ceil((self.latest - time_of_day - _SUMMER_TIME) / _DAY), 0)
         if count and time_of_day + count * _DAY - self.latest > _DAY // 2:
             self.warn(
-                f"line {number}: the time runs back and has no date; it is read as the next day"
+                guessed(
+                    f"line {number}: the time runs back and has no date; it is read as the next day"
+                )
             )
         return count
 

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable
 from datetime import datetime, tzinfo
 
+from ..notices import guessed
 from .types import LogError, LogText, excerpt
 
 _DATE = re.compile(r"(\d{1,4})[-./] ?(\d{1,2})[-./] ?(\d{1,4})\.?", re.ASCII)
@@ -56,8 +57,10 @@ class Clock:
             return usual or "dmy"
         order = "mdy" if re.search(r"\b[AP]M\b", stamps[0]) else "dmy"
         self.warn(
-            f"the date {doubtful[0]} is ambiguous; "
-            f"it is read as {order} unless --date-order says otherwise"
+            guessed(
+                f"the date {doubtful[0]} is ambiguous; "
+                f"it is read as {order} unless --date-order says otherwise"
+            )
         )
         return order
 
@@ -78,7 +81,9 @@ class Clock:
             elif not self.has_warned:
                 self.has_warned = True
                 self.warn(
-                    f"line {line}: {word!r} is no known AM or PM, so times may be 12 hours off"
+                    guessed(
+                        f"line {line}: {word!r} is no known AM or PM, so times may be 12 hours off"
+                    )
                 )
         try:
             moment = datetime(year, month, day, hour, minute, seconds, tzinfo=zone)

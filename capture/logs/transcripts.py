@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 
+from ..notices import skipped
 from .marks import senders
 from .stamps import STAMP, times_of
 from .types import Chunk, LogError, LogText, excerpt
@@ -34,7 +35,9 @@ def has_heads(text: LogText) -> bool:
 def transcript(text: LogText) -> Iterator[Chunk]:
     lines = [(number, *_split(line)) for number, line in text.numbered()]
     if first := next((at for at, (_, head, _) in enumerate(lines) if head.strip()), 0):
-        text.warn(f"the text before line {lines[first][0]} has no time or mark, and is left out")
+        text.warn(
+            skipped(f"the text before line {lines[first][0]} has no time or mark, and is left out")
+        )
         lines = lines[first:]
     times = times_of(text, [(number, head) for number, head, _ in lines])
     wires = senders([head for _, head, _ in lines])

@@ -6,6 +6,7 @@ from itertools import pairwise
 from statistics import median
 from typing import NamedTuple
 
+from ..notices import Warn
 from ..records import CaptureError
 
 HOST, DEVICE = "host", "device"
@@ -18,6 +19,15 @@ class Chunk(NamedTuple):
     data: bytes
 
 
+class Transaction(NamedTuple):
+    """On SPI or I2C, as the master sees it."""
+
+    times: list[int]  # of its bytes, or only of its end
+    written: bytes
+    read: bytes
+    address: int | None = None  # on I2C
+
+
 @dataclass
 class Log:
     name: str
@@ -26,7 +36,7 @@ class Log:
     chunks: list[Chunk] = field(default_factory=list)
     used_hints: set[str] = field(default_factory=set)
     is_raw: bool = False  # no format was recognised
-    is_bus: bool = False  # each chunk is an SPI or I2C transaction
+    transactions: list[Transaction] = field(default_factory=list)  # if it is the log of a bus
     error: CaptureError | None = None  # what stopped the reading after these chunks
 
 
@@ -49,9 +59,9 @@ class LogText:
     lines: list[str]
     ends: list[str]  # of the lines
     hints: LogHints
-    warn: Callable[[str], None]
+    warn: Warn
     encoding: str = "utf-8"  # turns its lines back into the bytes of the wire
-    is_bus: bool = False
+    transactions: list[Transaction] = field(default_factory=list)
     used_hints: set[str] = field(default_factory=set)
 
     def numbered(self) -> Iterator[tuple[int, str]]:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 
+from ..notices import flagged
 from .times import Clock
 from .types import DEVICE, HOST, Chunk, LogError, LogText, excerpt, in_runs
 
@@ -81,7 +82,9 @@ def sigrok(text: LogText) -> Iterator[Chunk]:
                     number, f"{excerpt(value)} is not hex; run sigrok-cli with format=hex"
                 )
         if errors := [number for number, _, value in found if "error" in value.lower()]:
-            text.warn(f"{len(errors)} framing or parity errors, the first in line {errors[0]}")
+            text.warn(
+                flagged(f"{len(errors)} framing or parity errors, the first in line {errors[0]}")
+            )
         is_one = len({decoder for _, decoder, _ in found}) == 1
         for _, decoder, value in found:
             if all(map(_PAIR.fullmatch, value.split())):

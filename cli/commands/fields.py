@@ -29,8 +29,9 @@ def command(options: Options, word: str, labels: bool) -> None:
     width = max(len(field.name) for field in found)
     for field in found:
         click.echo(f"{field.name:<{width}}  {field.kind:<8}  {_describe(field)}")
-        for value, label in field.labels if labels else ():
-            click.echo(f"    {value:>6}  {label}")
+        if labels:
+            for value, label in field.labels:
+                click.echo(f"    {value:>6}  {label}")
 
 
 def _describe(field: Field) -> str:

@@ -10,11 +10,9 @@ from pathlib import Path
 
 import click
 
-from devshark.analysis.engine import analyze
 from devshark.analysis.inputs.files import Inputs
-from devshark.analysis.limits import ignore
 from devshark.analysis.protocols.ports import protocol_named
-from devshark.analysis.storage.passes import two_passes
+from devshark.analysis.run import Analysis, Passes
 from devshark.analysis.text import plural, printable
 from devshark.analysis.tshark.copies import single_capture
 from devshark.analysis.tshark.parity import (
@@ -25,6 +23,7 @@ from devshark.analysis.tshark.parity import (
     compare_list,
     wireshark_prefixes,
 )
+from devshark.capture.notices import ignore
 from devshark.capture.outputs import save_file
 from devshark.capture.records import SERIAL, CaptureError
 from devshark.capture.serial_records import LineInfo
@@ -265,6 +264,7 @@ def verify(options: Options, path: str, plugin: str | None) -> None:
     click.echo(f"{plural(frames, 'frame')}, {plural(values, 'value')}, {verdict}")
     if not values:
         complain("no frame holds a known protocol, so nothing was compared")
+    inputs.errors += copy.errors[:1]
     exit_on_errors(inputs)
     if differences:
         raise click.exceptions.Exit(1)
@@ -273,9 +273,10 @@ def verify(options: Options, path: str, plugin: str | None) -> None:
 def _compared(
     way: Way, options: Options, copy: Inputs, flags: list[str], prefixes: dict[str, str]
 ) -> Iterator[Comparison]:
-    setup = dataclasses.replace(options.setup, is_complete=False)  # Lua cannot tell the last frame
-    passes = two_passes if way.has_two_passes else analyze
-    batches = passes(copy.or_error(), setup, Needs(), ignore if way.title else complain)
+    # Lua cannot tell the last frame, and cannot look ahead for evidence.
+    setup = dataclasses.replace(options.setup, is_complete=False, looks_ahead=False)
+    analysis = Analysis.of(copy, setup, ignore if way.title else complain)
+    batches = analysis.frames(Needs(), Passes.TWO if way.has_two_passes else Passes.ONE)
     ours, capture = chain.from_iterable(batches), copy.paths[0]
     if way.has_tree:
         with dissected(capture, [*flags, *way.flags]) as theirs:

@@ -1,6 +1,5 @@
 """analyze report"""
 
-import os
 import shutil
 import sys
 from collections.abc import Callable
@@ -15,11 +14,10 @@ from devshark.analysis.diagnosis.diagnosis import Diagnosis
 from devshark.analysis.errors import UsageError
 from devshark.analysis.filters.secrets import repeatable
 from devshark.analysis.frame import Frame
-from devshark.analysis.limits import ignore
-from devshark.analysis.report import lines
-from devshark.analysis.report.data import Data, report_data
-from devshark.analysis.storage.passes import diagnosed, diagnosis_of
-from devshark.analysis.storage.relay import second_pass
+from devshark.analysis.report import sections
+from devshark.analysis.report.model import Report
+from devshark.analysis.run import Analysis
+from devshark.analysis.storage.relay import take_over
 from devshark.analysis.text import printable
 from devshark.capture.outputs import save_file
 from devshark.cli import completion
@@ -79,10 +77,13 @@ _SEVERITIES = [severity.name.lower() for severity in Severity]
 @click.option(
     "--fail-on",
     type=click.Choice(_SEVERITIES, case_sensitive=False),
-    help=f"Exit with status {FOUND} if a finding is at least this severe.",
+    help=f"Exit with status {FOUND} if a finding is at least this severe. "
+    "A health that is unknown counts as a warning.",
 )
 @click.option(
-    "--save-tables", metavar="FOLDER", help="Save each MCUap property table as FOLDER/ID.bin."
+    "--save-tables",
+    metavar="FOLDER",
+    help="Save each table that was loaded into a device as FOLDER/ID.bin.",
 )
 @click.option("--force", is_flag=True, help="Overwrite files that exist.")
 @with_options(FILTERING, DECODING, SERIAL_PROTOCOL, LOGS)
@@ -110,30 +111,19 @@ def command(
     options.refuse_tshark(
         "write its frames to a file with `analyze pcap -Y … -w`, and report on that"
     )
-    needs = Needs(selection.names if selection else frozenset())
-    name = ", ".join(map(os.path.basename, paths))
-    selects, setup = selection.matches if selection else None, options.setup
-    selects_by_findings = options.catalog.needs_report(needs.fields) if selection else False
-    with ExitStack() as stack:
+    with Analysis.of(inputs, options.setup, complain) as analysis, ExitStack() as stack:
         with progress_bar(paths, prints=False) as inputs.progress:
-            first_selects = None if selects_by_findings else selects
+            loading = None
             if is_worth_a_relay(options, paths):
-                received = handovers(stack, options, inputs, needs, complain)
-                passes = second_pass(received, setup, needs, complain, first_selects)
-            else:
-                passes = diagnosed(inputs.batches(), setup, needs, complain, first_selects)
-            store, diagnosis = stack.enter_context(passes)
-        if not store.count:
+                loading = take_over(handovers(stack, options, inputs), analysis.store)
+            report = analysis.read_report(selection, loading)
+        if not analysis.store.count:
             exit_on_errors(inputs)
-        if selects_by_findings:
-            store.reported = diagnosis.by_frame()
-            diagnosis = diagnosis_of(store, setup, needs, ignore, selects)
-        frame_at = partial(store.frame, needs=Needs())
-        report = report_data(diagnosis, frame_at)
-        shown_filter = repeatable(options.display_filter, options.catalog) if selection else None
-        report["capture"] |= {"name": printable(name), "filter": shown_filter}
+        report.capture.filter = repeatable(options.display_filter, options.catalog)
+        frame_at = partial(analysis.store.frame, needs=Needs())
         is_on_terminal = sys.stdout.isatty() and not out
         text = _render(report, kind, options.is_colored and not out, is_on_terminal, frame_at)
+        diagnosis = analysis.diagnosis()
     if out:
         spare_old_output(inputs, out)
         save_file(out, text.encode(), options.force)
@@ -144,7 +134,9 @@ def command(
     if save_tables:
         _save_tables(diagnosis, Path(save_tables), options.force)
     exit_on_errors(inputs)
-    if fail_on and any(found.severity >= Severity[fail_on.upper()] for found in diagnosis.findings):
+    severities = [Severity[finding.severity.upper()] for finding in report.findings]
+    severities += [Severity.WARNING] if report.health == "unknown" else []
+    if fail_on and any(severity >= Severity[fail_on.upper()] for severity in severities):
         raise click.exceptions.Exit(FOUND)
 
 
@@ -159,7 +151,7 @@ def _kind_of(out: str | None, chosen: str | None) -> str:
 
 
 def _render(
-    report: Data,
+    report: Report,
     kind: str,
     is_colored: bool,
     is_on_terminal: bool,
@@ -173,15 +165,15 @@ def _render(
         return html_page(report, frame_at)
     columns, height = shutil.get_terminal_size((100, 24))
     width = min(columns, 110)
-    every = list(lines.overview(report, width))
-    for title, section in lines.SECTIONS.items():
+    every = list(sections.overview(report, width))
+    for title, section in sections.SECTIONS.items():
         every += [
-            lines.TextLine([]),
-            lines.TextLine([(title.upper(), "title")]),
+            sections.TextLine([]),
+            sections.TextLine([(title.upper(), "title")]),
             *section(report, width),
         ]
-    if is_on_terminal and len(every) > height and report["findings"]:
-        every += lines.reminder(report, width)
+    if is_on_terminal and len(every) > height and report.findings:
+        every += sections.reminder(report, width)
 
     def paint(text: str, look: str) -> str:
         return (

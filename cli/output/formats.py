@@ -188,9 +188,10 @@ class JsonLinesPrinter(Printer):
         if self.is_complete:
             entries = self.lower_entries(tuple(layer.name for layer in frame.layers))
         fields = {e.field.name: list(values) for e in entries if (values := e.get(frame))}
-        for message in frame.messages if self.is_complete else ():
-            for name, values in public_values(frame, message).items():
-                fields.setdefault(name, []).extend(values)
+        if self.is_complete:
+            for message in frame.messages:
+                for name, values in public_values(frame, message).items():
+                    fields.setdefault(name, []).extend(values)
         for name in fields.keys() & self.respelled.keys():
             is_time = self.respelled[name] == "time"
             fields[name] = [value / 10**9 if is_time else name for value in fields[name]]

@@ -7,16 +7,13 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, ExitStack, nullcontext
 from typing import TextIO
 
-from devshark.analysis.engine import analyze
 from devshark.analysis.errors import UsageError
-from devshark.analysis.filters.catalog import looks_ahead
 from devshark.analysis.frame import Frame
+from devshark.analysis.run import Analysis, Passes
 from devshark.analysis.storage.conversion import tap_records
-from devshark.analysis.storage.passes import two_passes
 from devshark.analysis.storage.selection import Selection
 from devshark.capture.outputs import OutputFile
 from devshark.capture.pipes import is_closed_pipe, is_named_pipe
-from devshark.capture.records import Batches
 from devshark.capture.writer import FILE_FORMATS, CaptureWriter
 from devshark.cli.console import complain, discard_output
 from devshark.cli.options import Options
@@ -55,13 +52,6 @@ def _file_status(path: str, standard: TextIO | None) -> os.stat_result | None:
     return status if stat.S_ISREG(status.st_mode) else None
 
 
-def first_records(batches: Batches, count: int | None) -> Batches:
-    for batch in batches:
-        yield batch[:count]
-        if count is not None and (count := count - len(batch)) <= 0:
-            return
-
-
 class Output:
     """Made before any input is read, so that a wrong option fails at once."""
 
@@ -74,19 +64,12 @@ class Output:
         if options.filter:
             self.needs = options.catalog.needs(options.filter.names, self.needs)
 
-    def analyzed(
-        self, batches: Batches, is_finite: bool = True, is_stream: bool = False
-    ) -> Iterator[list[Frame]]:
-        """A pipe may never end, so `_ws.expert` alone does not make it wait for the report."""
-        options, names = self.options, self.needs.fields
-        records = first_records(batches, options.count)
-        asked = [n for n in names if not (n.startswith("_ws.") and (is_stream or not is_finite))]
-        with_report = options.two_pass or options.catalog.needs_report(asked)
-        if with_report and not is_finite:
-            complain("a finding of the report matches nothing here; filter the saved file for it")
-        if is_finite and (with_report or looks_ahead(names)):
-            return two_passes(records, options.setup, self.needs, complain, with_report)
-        return analyze(records, options.setup, self.needs, complain)
+    def frames_of(self, analysis: Analysis) -> Iterator[list[Frame]]:
+        return analysis.frames(self.needs, self.least_passes)
+
+    @property
+    def least_passes(self) -> Passes:
+        return Passes.WITH_REPORT if self.options.two_pass else Passes.ONE
 
     def selected(self, batch: list[Frame]) -> list[Frame]:
         return list(filter(self.options.filter.matches, batch)) if self.options.filter else batch

@@ -4,11 +4,10 @@ import os
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from devshark.analysis.filters.catalog import looks_ahead
 from devshark.analysis.inputs.files import Inputs
 from devshark.analysis.inputs.order import in_time_order
-from devshark.analysis.limits import ignore
 from devshark.analysis.transport.stream_fields import WITH_STREAM_FIELDS
+from devshark.capture.notices import ignore
 from devshark.cli.console import total_size
 
 from .pipeline import Output
@@ -35,15 +34,13 @@ def are_long_files(paths: Sequence[str]) -> bool:
 
 
 def shares_for(inputs: Inputs, output: Output) -> "list[Share]":
-    """An empty list means the plain way. Of several shares, each gets a process of its own."""
+    """For a job of one pass. An empty list means the plain way; several get a process each."""
     options, needs, paths = output.options, output.needs, inputs.paths
     setup = options.setup
     sieves = "sieve" in setup.shortcuts and bool(options.filter)
     splits = "split" in setup.shortcuts and cores() > 1 and not options.output
     splits = splits and not output.is_on_terminal  # that is slower than one process
-    if not (are_long_files(paths) and (sieves or splits)) or options.count or options.two_pass:
-        return []
-    if looks_ahead(needs.fields) or options.catalog.needs_report(needs.fields):
+    if not (are_long_files(paths) and (sieves or splits)) or options.count:
         return []
     if inputs.takes_raw or list(in_time_order(paths, ignore)) != list(paths):
         return []

@@ -1,11 +1,11 @@
 """One process of the short cut "split". It analyzes a share of a file, and makes its text."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import NamedTuple
 
 from devshark.analysis.shortcuts.shares import analyze_share
 from devshark.analysis.shortcuts.survey import Share
+from devshark.capture.notices import InputNotice
 from devshark.cli.options import Options
 
 from .pipeline import Output
@@ -20,23 +20,22 @@ class Part(NamedTuple):
     last: int  # the frame that it has come to
     numbers: list[int]  # of the frames that are shown
     texts: list[str]
-    warnings: list[str]
+    warnings: list[InputNotice]
 
 
 class Ending(NamedTuple):
-    warnings: list[str]
-    unused: list[str]  # the options that have had no effect on its share
+    warnings: list[InputNotice]
 
 
 def work(assignment: Assignment) -> Iterator[Part | Ending]:
     """A part for each batch, and then an ending."""
     options, share = assignment
-    output, setup = Output(options, prints=True), replace(options.setup, warns_of_unused=False)
-    warnings: list[str] = []
+    output, setup = Output(options, prints=True), options.setup
+    warnings: list[InputNotice] = []
     assert output.printer
     for frames in filter(None, analyze_share(share, setup, output.needs, warnings.append)):
         shown = output.selected(frames)
         numbers, texts = [frame.number for frame in shown], output.printer.texts(shown)
         yield Part(frames[-1].number, numbers, texts, warnings)
         warnings.clear()
-    yield Ending(warnings, list(setup.unused(False, ())))
+    yield Ending(warnings)

@@ -94,7 +94,7 @@ class Writer:
         with self.block("def decode(data, context=ALONE, find=no_request, node=None):"):
             self.line("state, wire, split, is_cut, beneath = context")
             if any(("wire",) in walk(node) for node in every_expression(self.steps)):
-                self.line("wire = int(wire)")
+                self.line("wire = 2 if wire > 2 else int(wire)")
             self.line("p = at = index = 0; end = len(data); role = UNKNOWN")
             self.line("fields = {}; summary = v_damage = ''; found = ()")
             self.line("key = memo = request = None; echo = marks = ()")

@@ -5,7 +5,7 @@ from typing import NamedTuple
 from devshark.dissectors.runtime.codings import Stuffed
 from devshark.dissectors.runtime.delimiting import Delimited, Flagged
 
-from .nodes import Node
+from .nodes import Node, const
 
 
 class Records(NamedTuple):
@@ -25,6 +25,7 @@ class Counted(NamedTuple):
     header: int
     size: Node
     plausible: Node
+    whole: Node = const(False)
 
 
 class Lines(NamedTuple):
@@ -40,6 +41,7 @@ class Sized(NamedTuple):
     sizes: tuple[Node, ...]
     plausible: Node
     likely: Node
+    up_to: Node = const(0)
 
 
 Framing = Records | Chunks | Counted | Lines | Sized | Stuffed | Delimited | Flagged

@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple
 
 from devshark.dissectors.runtime.codings import Coding
 from devshark.dissectors.runtime.crc import Crc
-from devshark.dissectors.runtime.definitions import Field, Finding, Role, StateScope
+from devshark.dissectors.runtime.definitions import Bus, Carrier, Field, Finding, Role, StateScope
 from devshark.dissectors.runtime.delimiting import Delimited, Flagged
 from devshark.dissectors.runtime.secrecy import holds_secret
 
@@ -236,7 +236,9 @@ class Layout(NamedTuple):
     steps: Steps
     udp_ports: tuple[int, ...] = ()
     tcp_ports: tuple[int, ...] = ()
-    baud: int = 0  # the default of a serial protocol; 0 for any other
+    carriers: tuple[Carrier, ...] = ("network",)
+    baud: int = 0  # the default on a serial line
+    bus: Bus | None = None
     framing: Framing = Records()
     recognise: Node = TRUE  # on its own ports, these bytes are this protocol
     signature: Node | None = None  # a test that identifies it on any UDP port or any line
@@ -253,18 +255,19 @@ class Layout(NamedTuple):
     secret_marks: tuple[bytes, ...] = ()
     family: str = ""
     in_wireshark: str = ""
+    gives_way: bool = False
 
     @property
     def is_signed_by_checksum(self) -> bool:
         """Whether a right checksum stands in for the signature that it does not declare."""
         has_checksum = any(isinstance(step, MarkChecksum) for step in every_step(self.steps))
         is_framed = isinstance(self.framing, Sized | Delimited | Flagged)
-        return bool(self.baud) and not self.signature and is_framed and has_checksum
+        return "serial" in self.carriers and not self.signature and is_framed and has_checksum
 
     @property
     def is_unbound(self) -> bool:
         places = (self.udp_ports, self.tcp_ports, self.ether_types, self.ip_protocols)
-        return not (any(places) or self.baud or self.signature or self.is_shadowed)
+        return not (any(places) or "serial" in self.carriers or self.signature or self.is_shadowed)
 
 
 def has_secrets(steps: Steps) -> bool:

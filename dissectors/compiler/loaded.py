@@ -4,6 +4,7 @@ from collections.abc import Callable
 from functools import cached_property, lru_cache, partial
 from types import ModuleType
 
+from devshark.dissectors.runtime.checksums import width_of
 from devshark.dissectors.runtime.codings import Stuffed
 from devshark.dissectors.runtime.decoding import Context, Decoder, Memo
 from devshark.dissectors.runtime.definitions import CHECKSUM_STATUS, Field, Finding
@@ -22,7 +23,7 @@ from devshark.dissectors.runtime.serial_framers import DelimitedFramer, FlagFram
 from .common import bit_names_of, fields_of, findings_of
 from .decoders import compile_decoder
 from .framings import Chunks, Counted, Lines, Records, Sized
-from .ir import Layout
+from .ir import Layout, MarkChecksum, every_step
 from .needs import FINDINGS_ONLY, TREE, Needs
 from .nodes import const
 from .printed_trees import compile_for_printing
@@ -43,7 +44,9 @@ class LoadedProtocol:
         self.prefix = layout.prefix
         self.family = layout.family or layout.prefix  # the prefix of its findings in a report
         self.name = layout.name
-        self.is_serial = bool(layout.baud)
+        self.runs_on_lines = "serial" in layout.carriers
+        # Or else a port that carries it is a device server's, with a serial line behind it.
+        self.runs_on_network = "network" in layout.carriers
         self.is_per_record = isinstance(layout.framing, Records)  # it has no framing of its own
         self._decoders: dict[Needs, Decoder] = {}
 
@@ -94,6 +97,16 @@ class LoadedProtocol:
             return lambda data: self.recognise(data) and self.is_sound(data)
         return on_bytes(self.layout.signature or const(False))
 
+    @property
+    def has_signature(self) -> bool:
+        return bool(self.layout.signature) or self.layout.is_signed_by_checksum
+
+    @cached_property
+    def checksum_bits(self) -> int:
+        """The width of its narrowest checksum; 0 if it has none."""
+        marks = (step for step in every_step(self.layout.steps) if isinstance(step, MarkChecksum))
+        return min((width_of(mark.kind) for mark in marks), default=0)
+
     def is_sound(self, data: bytes) -> bool:
         """Whether the message is whole, and has the right checksum."""
         return not is_damaged(self.decoder(FINDINGS_ONLY)(data).findings)
@@ -108,6 +121,9 @@ class LoadedProtocol:
         verdicts = (field.name for field in self.fields if field.labels == CHECKSUM_STATUS)
         has_one = any(name in decoding.fields for name in verdicts)
         return has_one and not is_damaged(decoding.findings)
+
+    def is_proven(self, data: bytes) -> bool:
+        return self.signature(data) or self.has_right_checksum(data)
 
     def differences_from_scapy(
         self, data: bytes, context: Context, request: Memo | None
@@ -127,7 +143,8 @@ class LoadedProtocol:
         match framing := self.layout.framing:
             case Counted(header, size, plausible):
                 size_of = on_bytes(("when", plausible, size, const(0)))
-                return partial(CountedFramer, recognise, is_sound, header, size_of)
+                is_whole = None if framing.whole == const(False) else on_bytes(framing.whole)
+                return partial(CountedFramer, recognise, is_sound, header, size_of, is_whole)
             case Stuffed():
                 return partial(StuffedFramer, recognise, is_sound, framing)
             case Lines(ends_at_cr):
@@ -138,7 +155,8 @@ class LoadedProtocol:
                 is_plausible = on_bytes(framing.plausible)
                 # In noise, each read makes the framer try the bytes that it holds again.
                 is_sound = lru_cache(1024)(is_sound)
-                return partial(SizedFramer, is_plausible, is_sound, header, sizes, likely)
+                up_to = on_bytes(framing.up_to)
+                return partial(SizedFramer, is_plausible, is_sound, header, sizes, likely, up_to)
             case Delimited():
                 return partial(DelimitedFramer, recognise, is_sound, framing)
             case Slip(flag) | Hdlc(flag) | Cobs(flag):

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from . import ir
+from .framings import Sized
 from .ir import Layout, Step, Steps, every_expression, every_step
 from .needs import Needs
 from .nodes import names, walk
@@ -54,7 +55,9 @@ def prune(layout: Layout, needs: Needs) -> Pruned:
         used = names_in(layout.steps, "var", "member", "request") | starts
         return Pruned(layout.steps, used, True)
     hides_data = needs.is_whole and ir.has_secrets(layout.steps)
-    history = (needs.is_whole, needs.is_whole)
+    framing = layout.framing
+    frames_by_state = isinstance(framing, Sized) and bool(names(framing.likely, "state"))
+    history = (needs.is_whole, needs.is_whole or frames_by_state)
     while True:
         pairs, remembers = history
         recalled = recalled_names(layout) if pairs else set()

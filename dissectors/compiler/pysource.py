@@ -129,7 +129,7 @@ class PySource:
 def in_context(node: Node) -> Callable[[bytes, Context], Any]:
     """The same as on_bytes, for an expression that also uses `wire` or `state`."""
     source = PySource()
-    given = "p, end = 0, len(data); state, wire = context[:2]"
+    given = "p, end = 0, len(data); state, wire = context.state, min(context.wire, 2)"
     code = f"def test(data, context):\n {given}\n return {source(node)}"
     exec(code, source.namespace)
     function: Callable[[bytes, Context], Any] = source.namespace["test"]

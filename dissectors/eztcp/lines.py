@@ -42,6 +42,7 @@ from ..toolkit import (
     known,
     lines,
     lookup,
+    may_be_from_device,
     peek,
     phrase,
     remaining,
@@ -81,7 +82,7 @@ _is_surely_ours = (
 )
 # On a wire of its own, a repeated command is a retry; on a shared wire, only with echo off.
 _is_echo = (call("trimmed", rest) == state.line) & (
-    (wire != state.wire) | ((wire == 2) & (state.echo != "0"))
+    (wire != state.wire) | (may_be_from_device & (state.echo != "0"))
 )
 _is_awaited = known(state.awaited) & (state.awaited != "")
 # A `g` has taken effect if no status refused it.

@@ -1,6 +1,6 @@
-"""Modbus RTU and Modbus/TCP, after the "Modbus Application Protocol Specification" V1.1b3."""
+"""Modbus RTU, ASCII and TCP, after the "Modbus Application Protocol Specification" V1.1b3."""
 
-from .frames import ModbusPDU, ModbusRTU, ModbusTCP, ModbusTCPPDU
+from .frames import ModbusASCII, ModbusPDU, ModbusRTU, ModbusTCP, ModbusTCPPDU
 from .functions import (
     Bits,
     BitsRead,
@@ -19,7 +19,23 @@ from .functions import (
 )
 
 __all__ = [
-    "Bits", "BitsRead", "CoilWritten", "CoilsWritten", "Identification", "IdentificationObject",
-    "MaskedWrite", "ModbusPDU", "ModbusRTU", "ModbusTCP", "ModbusTCPPDU", "ReadIdentification",
-    "ReadWrite", "Refusal", "RegisterWritten", "Registers", "RegistersRead", "RegistersWritten",
+    "Bits",
+    "BitsRead",
+    "CoilWritten",
+    "CoilsWritten",
+    "Identification",
+    "IdentificationObject",
+    "MaskedWrite",
+    "ModbusASCII",
+    "ModbusPDU",
+    "ModbusRTU",
+    "ModbusTCP",
+    "ModbusTCPPDU",
+    "ReadIdentification",
+    "ReadWrite",
+    "Refusal",
+    "RegisterWritten",
+    "Registers",
+    "RegistersRead",
+    "RegistersWritten",
 ]  # fmt: skip

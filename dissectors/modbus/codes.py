@@ -51,9 +51,8 @@ ERROR_REPLY = Finding(
     "error_reply",
     Severity.ERROR,
     "exception reply",
-    "The unit did not carry out the request, and the exception code says why. If the address was "
-    "illegal, compare it with the unit's register map. Note that addresses on the wire count from "
-    "0.",
+    "The exception code says why the request was not carried out. `analyze report` has advice for "
+    "each code.",
     tagged=False,
 )
 OUT_OF_RANGE = Finding(
@@ -69,4 +68,11 @@ WRONG_COUNT = Finding(
     "reply of another size than was asked for",
     "This may be a late reply to an earlier request, so its values are shown without addresses. "
     "Check that the host's timeout is long enough, and that only one master is on the line.",
+)
+WRONG_LENGTH = Finding(
+    "wrong_length",
+    Severity.ERROR,
+    "length off by one",
+    "The length in the header is not that of the message, so a receiver waits for another byte or "
+    "loses one. The length has to count the unit and all that follows. Correct the sender.",
 )

@@ -1,22 +1,24 @@
-"""Modbus's two frames, and the function code that follows either.
+"""Modbus's three frames, and the function code that follows each.
 
 Nothing in a message says whether it is a request. Its size mostly does, and otherwise its wire.
 The state of a line is:
   awaited        the unit and the function of the request that has no reply yet
   awaited_size   how many data bytes its reply should count, if it is a read
-  has_two_wires  1 once something has come on the host's wire
+  has_two_wires  1 once something has come on the host's wire, or on a network
 """
 
 from typing import ClassVar
 
-from scapy.fields import BitEnumField, ByteField, ShortField, XShortField
-from scapy.layers.inet import TCP
+from scapy.fields import BitEnumField, ByteField, ShortField, XByteField, XShortField
+from scapy.layers.inet import TCP, UDP
 from scapy.packet import bind_layers, bind_top_down
 
 from devshark.dissectors.toolkit import (
     Checksum,
+    Delimited,
     Derived,
     Expr,
+    Hex,
     Info,
     Layer,
     Length,
@@ -24,6 +26,7 @@ from devshark.dissectors.toolkit import (
     Reply,
     Request,
     Trailer,
+    begins,
     bind_port,
     bind_when,
     by_checksum,
@@ -31,6 +34,8 @@ from devshark.dissectors.toolkit import (
     counted,
     known,
     lookup,
+    may_be_from_device,
+    on_hosts_wire,
     peek,
     phrase,
     remaining,
@@ -38,16 +43,16 @@ from devshark.dissectors.toolkit import (
     state,
     this,
     when,
-    wire,
 )
 
 from . import functions
-from .codes import FUNCTIONS, OTHER_FUNCTIONS
+from .codes import FUNCTIONS, OTHER_FUNCTIONS, WRONG_LENGTH
 
-PORT, BROADCAST, LAST_UNIT = 502, 0, 247
-_EXCEPTION, _READ_IDENTIFICATION = 0x80, 14
+PORT, BROADCAST = 502, 0
+_EXCEPTION, _READ_IDENTIFICATION, _DIAGNOSTICS, _LISTEN_ONLY = 0x80, 14, 8, 4
 _NAMES = dict(sorted((FUNCTIONS | OTHER_FUNCTIONS).items()))
-_MOST_DATA = 252  # a serial frame has at most 256 bytes
+_LONGEST_FRAME, _MOST_DATA = 256, 252
+_LONGEST_ON_TCP = 300  # the specification says 254, and some PLCs send a little more
 _NONE = -100  # a size that no message has
 
 # The size of the data after each function code: a number of bytes, and after which of those a
@@ -62,7 +67,7 @@ _REPLIES = {
     **dict.fromkeys((1, 2, 3, 4, 12, 17, 20, 21, 23), (1, True)),
     **dict.fromkeys((5, 6, 8, 11, 15, 16), (4, False)),
     7: (1, False), 22: (6, False), 24: (2, True),
-    **{code | _EXCEPTION: (1, False) for code in _NAMES},
+    **{code | _EXCEPTION: (1, False) for code in range(1, _EXCEPTION)},
 }  # fmt: skip
 
 
@@ -86,11 +91,16 @@ def _reply_size(code: Expr, at: int) -> Expr:
 
 # Before a frame's first byte is read: the unit, the function code, the data and the CRC.
 _as_request, _as_reply = 4 + _request_size(peek(1), 2), 4 + _reply_size(peek(1), 2)
-_is_plausible = (peek(0) <= LAST_UNIT) & (peek(1) & 0x7F).isin(_NAMES)
+_is_plausible = peek(1) & 0x7F != 0
+_is_standard = peek(1).isin(_NAMES) | (peek(1) > _EXCEPTION)
+# Vendors have functions of their own, and function 8 echoes any number of words.
+_up_to = when(_is_plausible & (~_is_standard | (peek(1) == _DIAGNOSTICS)), _LONGEST_FRAME, 0)
 _is_awaited = (state.awaited == peek(0) * 256 + (peek(1) & 0x7F)) & (
     ~known(state.awaited_size) | (peek(1) > _EXCEPTION) | (state.awaited_size == peek(2))
 )
-_likely = when((wire == 2) & ((state.has_two_wires == 1) | _is_awaited), _as_reply, _as_request)
+_asks_too_much = peek(1).isin((3, 4)) & (peek(4) > 0)
+_is_rather_reply = (state.has_two_wires == 1) | _is_awaited | _asks_too_much
+_likely = when(may_be_from_device & _is_rather_reply, _as_reply, _as_request)
 
 
 class ModbusRTU(Layer):
@@ -101,10 +111,13 @@ class ModbusRTU(Layer):
         "Modbus RTU",
         baud=19200,
         framing=by_checksum(
-            _as_request, _as_reply, header=2, plausible=_is_plausible, likely=_likely
+            _as_request, _as_reply, header=2, plausible=_is_standard, likely=_likely, up_to=_up_to
         ),
-        recognise=_is_plausible,
-        signature=_is_plausible & (remaining >= 4) & (call("crc16_modbus", rest) == 0),
+        recognise=_is_plausible & (remaining >= 4),
+        # Other protocols have this CRC too, so a vendor's function is no sign of Modbus.
+        signature=(peek(1).isin(_NAMES) | ((peek(1) > _EXCEPTION) & (remaining == 5)))
+        & (remaining >= 4)
+        & (call("crc16_modbus", rest) == 0),
         family="modbus",
         in_wireshark="mbrtu",
     )
@@ -113,23 +126,65 @@ class ModbusRTU(Layer):
         Trailer(Checksum(Info(XShortField("crc16", None), "CRC"), "crc16_modbus_swapped")),
     ]
     summary_line = when(this.unit_id == BROADCAST, "all units", phrase("unit {unit_id}"))
-    remembers = {"has_two_wires": when(wire == 1, 1, state.has_two_wires)}
+    remembers = {"has_two_wires": when(on_hosts_wire, 1, state.has_two_wires)}
 
 
-_has_header = (peek(2, 2) == 0) & ~peek(4, 2).outside(2, 254)
+_LINE = Delimited(b":", b"\r\n")
+
+
+class ModbusASCII(Layer):
+    """The same in hex digits: ModbusASCII(unit_id=1) / ModbusPDU(func_code=3) / Registers()."""
+
+    protocol = Protocol(
+        "mbascii",
+        "Modbus ASCII",
+        baud=19200,
+        framing=_LINE,
+        recognise=begins(":" + "[0-9A-Fa-f]" * 4),
+        # Intel HEX has the same form and checksum, but there the first byte is a length.
+        signature=begins(":" + "[0-9A-F]" * 6 + "+\r\n$")
+        & ~begins(":..00")
+        & (call("hex_number", call("part", rest, 1, 2)) * 2 + 13 != remaining),
+        family="modbus",
+    )
+    codings = [_LINE, Hex(group=_LONGEST_FRAME)]
+    fields_desc = [
+        Info(ByteField("unit_id", 1), "Unit"),
+        Trailer(Checksum(Info(XByteField("lrc", None), "LRC"), "lrc8")),
+    ]
+    summary_line = ModbusRTU.summary_line
+    remembers = ModbusRTU.remembers
+
+
+_has_header = (peek(2, 2) == 0) & ~peek(4, 2).outside(2, _LONGEST_ON_TCP)
+
+
+def _is_off_by_one(length: Expr, at: int) -> Expr:
+    """The bytes from the function code on have just its size, and the header says otherwise."""
+    sizes = [at + 1 + size(peek(at), at + 1) for size in (_request_size, _reply_size)]
+    stated = at + length - 1
+    has_its_size = (remaining == sizes[0]) | (remaining == sizes[1])
+    return (
+        (remaining - stated).isin((-1, 1))
+        & has_its_size
+        & (stated != sizes[0])
+        & (stated != sizes[1])
+    )
 
 
 class ModbusTCP(Layer):
-    """The header on TCP. A ModbusTCPPDU follows it."""
+    """The header on TCP and UDP. A ModbusTCPPDU follows it."""
 
     protocol = Protocol(
         "mbtcp",
         "Modbus/TCP",
-        framing=counted(6, 6 + peek(4, 2), _has_header),
+        framing=counted(6, 6 + peek(4, 2), _has_header, whole=_is_off_by_one(peek(4, 2), 7)),
         recognise=_has_header,
+        signature=_has_header & (remaining == 6 + peek(4, 2)) & (peek(7) & 0x7F).isin(_NAMES),
         remembers_by="conversation",
         family="modbus",
         in_wireshark="mbtcp",
+        carriers=("network", "serial"),  # programs log its messages as they do a serial line's
     )
     fields_desc = [
         Info(ShortField("trans_id", 0), "Transaction ID"),
@@ -137,9 +192,11 @@ class ModbusTCP(Layer):
         Length(Info(ShortField("len", None), "Length"), adjust=1),
         Info(ByteField("unit_id", 1), "Unit"),
     ]
-    payload_length = this.len - 1
+    _has_wrong_length = known(this.unit_id) & _is_off_by_one(this.len, 0)
+    payload_length = when(_has_wrong_length, remaining, this.len - 1)
     summary_line = "unit {unit_id}"
-    remembers = {"has_two_wires": 1}
+    findings = {WRONG_LENGTH: _has_wrong_length}
+    remembers = {"has_two_wires": when(state.is_shared == 1, 0, 1)}
 
 
 # Right after the function code.
@@ -151,10 +208,11 @@ _is_reply = (
     | (_fits_reply & ~_fits_request)
     | (
         (_fits_reply | ~_fits_request)
-        & (wire == 2)
+        & may_be_from_device
         & ((state.has_two_wires == 1) | (state.awaited == _unit_and_function))
     )
 )
+_silences = (this.func_code == _DIAGNOSTICS) & (peek(0, 2) == _LISTEN_ONLY)
 _size_asked = when(
     this.func_code.isin((1, 2)),
     (peek(2, 2) + 7) // 8,
@@ -177,7 +235,9 @@ class ModbusPDU(Layer):
         Request(this.unit_id, this.func_code, when=this.reply == 0),
         Reply(this.unit_id, this.func_code, when=this.reply == 1),
     ]
-    no_reply_due: ClassVar[Expr | bool] = (this.reply == 0) & (this.unit_id == BROADCAST)
+    no_reply_due: ClassVar[Expr | bool] = (this.reply == 0) & (
+        (this.unit_id == BROADCAST) | _silences
+    )
     summary_line = [
         lookup(_NAMES, this.func_code, phrase("Function {func_code:d}")),
         ((this.reply == 1) & (this.exception == 0), "reply"),
@@ -195,8 +255,10 @@ class ModbusTCPPDU(ModbusPDU):
         Request(this.trans_id, this.func_code, when=this.reply == 0),
         Reply(this.trans_id, this.func_code, when=this.reply == 1),
     ]
-    no_reply_due = False
-    remembers = {}
+    no_reply_due = (this.reply == 0) & _silences
+    remembers = {
+        "awaited": when((state.is_shared == 1) & (this.reply == 0), _unit_and_function, None)
+    }
 
 
 # Each function's codes, with the layers of its request and of its reply.
@@ -223,5 +285,7 @@ for codes, (asks, answers) in DATA.items():
 bind_when(ModbusPDU, functions.OtherData)
 bind_top_down(ModbusPDU, functions.Refusal, exception=1)
 bind_layers(ModbusRTU, ModbusPDU)
+bind_layers(ModbusASCII, ModbusPDU)
 bind_layers(ModbusTCP, ModbusTCPPDU)
 bind_port(TCP, ModbusTCP, PORT)
+bind_port(UDP, ModbusTCP, PORT)

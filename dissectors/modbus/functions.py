@@ -193,6 +193,8 @@ class ReadIdentification(Layer):
 
 
 class IdentificationObject(Layer):
+    """One text of an Identification."""
+
     name = "Object"
     fields_desc = [
         _object,

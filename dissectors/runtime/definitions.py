@@ -33,7 +33,8 @@ class Wire(IntEnum):
 
     UNKNOWN = 0
     TO_DEVICE = 1
-    FROM_DEVICE = 2  # also a serial wire that carries both ways
+    FROM_DEVICE = 2
+    SHARED = 3  # a serial wire that carries both ways; the expression `wire` gives 2 for it
 
 
 class Role(Enum):
@@ -66,6 +67,17 @@ class Field(NamedTuple):
     in_summary: str = ""  # of a float: the format in which summaries round it
 
 
+class Bus(NamedTuple):
+    """How a protocol uses SPI and I2C. Each transaction has one message in each direction at most.
+
+    Bus(i2c_address=0x48)
+    """
+
+    i2c_address: int
+    master_is_host: bool = True  # or else the slave gives the commands, and the master fetches them
+
+
+Carrier = Literal["network", "serial"]
 StateScope = Literal["hosts", "device", "conversation"]
 CHECKSUM_STATUS = ((0, "Bad"), (1, "Good"))  # the labels of the field that judges a checksum
 
@@ -89,6 +101,9 @@ class Finding(NamedTuple):
     # The report doubts the last two if the capture has dropped packets, or its clock has jumped.
     evidence: Literal["bytes", "absence", "time"] = "bytes"
     tagged_as_note: bool = False  # for a note without which the summary would mislead
+
+    def __deepcopy__(self, memo: object) -> "Finding":
+        return self  # it is a constant, and compared by identity
 
     @property
     def tag(self) -> str:

@@ -24,6 +24,10 @@ class Piece(NamedTuple):
     start: int  # its place in the stream
     is_noise: bool = False
 
+    @property
+    def end(self) -> int:
+        return self.start + len(self.data)
+
 
 class Framer:
     """Cuts one direction of one stream into pieces: messages, and the noise between them.
@@ -116,7 +120,10 @@ class ChunkFramer(Framer):
 
 
 class CountedFramer(Framer):
-    """Trusts a header that follows a message. Elsewhere the checksum has to confirm it."""
+    """Trusts a header that follows a message, or that begins a stream whose start is known.
+
+    Elsewhere the checksum has to confirm it.
+    """
 
     def __init__(
         self,
@@ -124,9 +131,11 @@ class CountedFramer(Framer):
         is_sound: BytesTest,
         header: int,
         size_of: Callable[[bytes], int],
+        is_whole: BytesTest | None = None,
     ) -> None:
         super().__init__(recognise)
         self.is_sound, self.header, self.size_of = is_sound, header, size_of
+        self.is_whole = is_whole
 
     def size_at(self, buffer: bytes, at: int) -> int:
         size = self.size_of(buffer[at : at + self.header])
@@ -136,8 +145,12 @@ class CountedFramer(Framer):
         if len(buffer) - at < self.header:
             return at, at
         first = 0 if self.in_noise else self.size_at(buffer, at)
+        if first and self.is_whole and at + first != len(buffer) and self.is_whole(buffer[at:]):
+            return at, len(buffer)
         if first and (self.in_step or first > MAX_RESYNC_MESSAGE):
             return at, at + first if at + first <= len(buffer) else at
+        if first and at + first <= len(buffer) and self.is_sound(buffer[at : at + first]):
+            return at, at + first  # whatever its data may look like
         # Of the candidates, the one that ends first wins, as it would if bytes came one by one.
         best = (at, at + first) if first and at + first <= len(buffer) else None
         waiting = at if first else len(buffer) - self.header + 1

@@ -3,7 +3,7 @@
 A host picks its own port, and can pick one that is also a device protocol's.
 """
 
-# Of servers: FTP to SMTP, DNS, DHCP, HTTP, S7, NTP, SNMP, TLS, Modbus, MQTT, OPC UA and others.
+# Of servers: FTP to SMTP, DNS, DHCP, HTTP, S7, NTP, SNMP, TLS, MQTT, OPC UA and others.
 SERVICE_PORTS = frozenset({
     20, 21, 22, 23, 25, 53, 67, 68, 69, 80, 88, 102, 110, 123, 135, 137, 138, 139, 143, 161, 162,
     389, 443, 445, 465, 500, 502, 514, 587, 636, 802, 853, 993, 995, 1883, 1900, 3389, 4840, 5353,
@@ -14,15 +14,9 @@ _LONGEST_TLS_RECORD = 18432
 
 
 def is_lookalike(data: bytes) -> bool:
-    """Whether a datagram or a segment has the form of DNS, TLS, Modbus/TCP, HTTP or SSH."""
+    """Whether a datagram or a segment has the form of DNS, TLS, HTTP or SSH."""
     is_dns_over_tcp = int.from_bytes(data[:2]) == len(data) - 2 and _is_dns(data[2:])
-    return (
-        is_dns_over_tcp
-        or _is_dns(data)
-        or _is_tls(data)
-        or _is_modbus(data)
-        or data.startswith(_TEXT_OPENINGS)
-    )
+    return is_dns_over_tcp or _is_dns(data) or _is_tls(data) or data.startswith(_TEXT_OPENINGS)
 
 
 def is_tls_hello(data: bytes) -> bool:
@@ -34,12 +28,6 @@ def _is_tls(data: bytes) -> bool:
     if len(data) < 6 or not 20 <= data[0] <= 23 or data[1] != 3 or data[2] > 4:
         return False
     return 0 < int.from_bytes(data[3:5]) <= _LONGEST_TLS_RECORD
-
-
-def _is_modbus(data: bytes) -> bool:
-    if len(data) < 8 or data[2:4] != b"\0\0":
-        return False
-    return int.from_bytes(data[4:6]) == len(data) - 6 and 0 < data[7] % 128 <= 43
 
 
 def _is_dns(data: bytes) -> bool:

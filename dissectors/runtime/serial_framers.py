@@ -101,7 +101,8 @@ class SizedFramer(Framer):
     that the conversation makes `likely`, they get their turn before the search goes on.
 
     A damaged message is told from noise by its size: it fills one read, or the whole gap between
-    two sound messages.
+    two sound messages. A message whose header leaves its size open is found in those places too.
+    Elsewhere, some size would too often have a right checksum by chance.
     """
 
     def __init__(
@@ -111,9 +112,11 @@ class SizedFramer(Framer):
         header: int,
         sizes: Sequence[SizeOf],
         likely: Callable[[bytes, Context], int],
+        up_to: SizeOf,
     ) -> None:
         super().__init__(plausible)
         self.is_sound, self.header, self.sizes, self.likely = is_sound, header, sizes, likely
+        self.up_to = up_to
         self.is_ending = False
 
     def sizes_at(self, buffer: bytes, start: int) -> list[int]:
@@ -123,7 +126,7 @@ class SizedFramer(Framer):
         sizes = {size_of(ahead) for size_of in self.sizes}
         return sorted(size for size in sizes if self.header <= size <= MAX_MESSAGE)
 
-    def sound_size(self, buffer: bytes, start: int, sizes: list[int]) -> int:
+    def sound_size(self, buffer: bytes, at: int, start: int, sizes: list[int]) -> int:
         """0 if none is sound so far."""
         room = len(buffer) - start
         size = next((s for s in sizes if s <= room and self.is_sound(buffer[start : start + s])), 0)
@@ -131,7 +134,7 @@ class SizedFramer(Framer):
             return size
         # Many CRCs that end in a zero are right without it too.
         # The conversation is up to date only for the first message of a read.
-        likely = 0 if start else self.likely(buffer, self.context)
+        likely = 0 if at else self.likely(buffer[start:], self.context)
         if likely == size or (size == room and (likely != size + 1 or self.is_ending)):
             return size
         if size == room:
@@ -143,12 +146,17 @@ class SizedFramer(Framer):
         if room < self.header:
             return at, at
         first = self.sizes_at(buffer, at)
-        if size := self.sound_size(buffer, at, first):
+        if size := self.sound_size(buffer, at, at, first):
             return at, at + size
         likely = self.likely(buffer[at:], self.context) if self.in_step and first else 0
         if likely in first and likely > room and not self.is_ending:
             return at, at
         best, waiting = self.search(buffer, at)
+        if found := self.open_ended(buffer, at, best[0] if best else len(buffer)):
+            return found
+        may_go_on = not (best or self.in_noise or self.is_ending)
+        if may_go_on and room < self.up_to(buffer[at : at + self.header]):
+            waiting = at
         may_be_damaged = first if self.in_step else []
         if best and best[0] - at in may_be_damaged:
             return at, best[0]
@@ -161,12 +169,26 @@ class SizedFramer(Framer):
             return at, at
         return waiting, waiting
 
+    def open_ended(self, buffer: bytes, at: int, end: int) -> tuple[int, int] | None:
+        """A message that begins in step or with this read, and lies before `end`."""
+        for start in sorted({len(self.buffer), len(self.buffer) if self.in_noise else at}):
+            if at <= start <= end - self.header:
+                most = min(self.up_to(buffer[start : start + self.header]), end - start)
+                # Two of them may follow each other, where the reads say nothing.
+                sizes = [end - start] if end - start == most else []
+                if self.in_step and start == at and (end < len(buffer) or self.is_ending):
+                    sizes = [*range(self.header + 1, most + 1)]
+                for size in sizes:
+                    if self.is_sound(buffer[start : start + size]):
+                        return start, start + size
+        return None
+
     def search(self, buffer: bytes, at: int) -> tuple[tuple[int, int] | None, int]:
         """The sound message that ends first; and the first place where one may yet be."""
         best, waiting, start = None, len(buffer) - self.header + 1, at
         while start + self.header <= (best[1] if best else len(buffer)):
             sizes = self.sizes_at(buffer, start)
-            size = self.sound_size(buffer, start, sizes)
+            size = self.sound_size(buffer, at, start, sizes)
             if size and not (best and best[1] <= start + size):
                 best = (start, start + size)
             elif sizes and start + sizes[-1] > len(buffer):

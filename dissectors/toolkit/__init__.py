@@ -3,7 +3,7 @@
 from devshark.dissectors.compiler.framings import Chunks
 from devshark.dissectors.runtime.codings import Hex, Line, Stuffed
 from devshark.dissectors.runtime.crc import Crc
-from devshark.dissectors.runtime.definitions import Finding, Secrecy, Severity
+from devshark.dissectors.runtime.definitions import Bus, Finding, Secrecy, Severity
 from devshark.dissectors.runtime.delimiting import Cobs, Delimited, Hdlc, Slip
 from devshark.dissectors.runtime.functions import NOT_FOUND, OVERRUN
 
@@ -18,6 +18,8 @@ from .expr import (
     it,
     known,
     lookup,
+    may_be_from_device,
+    on_hosts_wire,
     peek,
     phrase,
     remaining,
@@ -55,6 +57,7 @@ __all__ = [
     "NOT_FOUND",
     "OVERRUN",
     "Bits",
+    "Bus",
     "Checksum",
     "Chunks",
     "Cobs",
@@ -101,6 +104,8 @@ __all__ = [
     "lines",
     "lookup",
     "low_bit_first",
+    "may_be_from_device",
+    "on_hosts_wire",
     "peek",
     "phrase",
     "remaining",

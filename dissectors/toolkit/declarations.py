@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import get_args
 
 from devshark.dissectors.compiler.framings import Counted, Framing, Lines, Records, Sized
-from devshark.dissectors.runtime.definitions import Role, StateScope
+from devshark.dissectors.runtime.definitions import Bus, Carrier, Role, StateScope
 
 from .expr import Expr, node_of
 
@@ -21,7 +21,7 @@ class Protocol:
     framing: Framing = field(default_factory=Records)  # on TCP and on a serial line
     recognise: Expr | bool = True  # on its own ports or line, these bytes are this protocol
     signature: Expr | None = None  # a test that identifies it on any UDP port or any line
-    baud: int = 0  # makes it a serial protocol, with this default rate
+    baud: int = 0  # its default rate on a serial line
     tcp_ports: tuple[int, ...] = ()  # further ports, too common to bind in every Scapy script
     # Which messages share what is remembered: those of two hosts, of one device, or of two ports.
     remembers_by: StateScope = "hosts"
@@ -31,6 +31,9 @@ class Protocol:
     secret_marks: tuple[bytes, ...] = ()
     family: str = ""  # a second prefix for its findings, which it shares with its siblings
     in_wireshark: str = ""  # a dissector of Wireshark's own, to which the plugin leaves it
+    # What it runs on, the usual one first. By default that is "serial" if it has a baud rate.
+    carriers: tuple[Carrier, ...] = ()
+    bus: Bus | None = None
 
     def __post_init__(self) -> None:
         if not all(isinstance(text, str) for text in (self.prefix, self.name, self.title)):
@@ -43,23 +46,40 @@ class Protocol:
             raise ValueError(f"remembers_by is one of {', '.join(get_args(StateScope))}")
         if not isinstance(self.baud, int) or not isinstance(self.tcp_ports, tuple):
             raise TypeError("baud is a number, and tcp_ports a tuple of numbers")
+        if not (isinstance(self.carriers, tuple) and {*self.carriers} <= {*get_args(Carrier)}):
+            raise ValueError('carriers is a tuple of "network" and "serial"')
+        if not self.carriers:
+            object.__setattr__(
+                self, "carriers", ("serial" if self.baud or self.bus else "network",)
+            )
         node_of(self.recognise), node_of(self.signature)  # they raise here, which has the line
 
 
-def counted(header: int, size: Expr | int, plausible: Expr | bool = True) -> Counted:
-    """Framing by a size that the first `header` bytes give, read with peek()."""
-    return Counted(header, node_of(size), node_of(plausible))
+def counted(
+    header: int, size: Expr | int, plausible: Expr | bool = True, whole: Expr | bool = False
+) -> Counted:
+    """Framing by a size that the first `header` bytes give, read with peek().
+
+    If `whole` holds for all the bytes that have come, they are one message, whatever its size says.
+    """
+    return Counted(header, node_of(size), node_of(plausible), node_of(whole))
 
 
 def by_checksum(
-    *sizes: Expr | int, header: int = 1, plausible: Expr | bool = True, likely: Expr | int = 0
+    *sizes: Expr | int,
+    header: int = 1,
+    plausible: Expr | bool = True,
+    likely: Expr | int = 0,
+    up_to: Expr | int = 0,
 ) -> Sized:
     """Framing for messages with no start mark: of the possible sizes, the checksum picks one.
 
     The sizes are read with peek(). `plausible` tests the first `header` bytes. `likely` is the
     size that `wire` and `state` lead one to expect; it decides if two sizes both seem right.
+    If the header leaves the size open, `up_to` is the most that it can be.
     """
-    return Sized(header, tuple(map(node_of, sizes)), node_of(plausible), node_of(likely))
+    others = map(node_of, (plausible, likely, up_to))
+    return Sized(header, tuple(map(node_of, sizes)), *others)
 
 
 def lines(ends_at_cr: Expr | bool = False) -> Lines:

@@ -82,10 +82,11 @@ class DeclaredLayer(Packet):
     def _wire(self) -> Wire:
         """What the ports below say of the direction."""
         below = self.underlayer
-        for values, upper in below.payload_guess if below and self.protocol else ():
-            for end, wire in (("dport", Wire.TO_DEVICE), ("sport", Wire.FROM_DEVICE)):
-                if isinstance(self, upper) and values.get(end, -1) == getattr(below, end, None):
-                    return wire
+        if below and self.protocol:
+            for values, upper in below.payload_guess:
+                for end, wire in (("dport", Wire.TO_DEVICE), ("sport", Wire.FROM_DEVICE)):
+                    if isinstance(self, upper) and values.get(end, -1) == getattr(below, end, None):
+                        return wire
         return Wire.UNKNOWN
 
     def dissect(self, s: bytes) -> None:

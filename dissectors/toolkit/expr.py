@@ -205,3 +205,7 @@ def phrase(template: str, *values: object) -> Expr:
             value = ("var" if spec else "label", name) if name else node_of(unused.pop(0))
             parts.append(("format", f"%{spec}", value) if spec else value)
     return Expr(("join", *parts))
+
+
+on_hosts_wire = wire == 1
+may_be_from_device = wire == 2  # on the device's wire, or on one that carries both ways

@@ -43,7 +43,7 @@ class Layer(DeclaredLayer):
     @classmethod
     def _wire_of(cls, usual: Wire) -> Wire:
         """On a serial line a message's role does not tell its wire."""
-        return Wire.UNKNOWN if cls.protocol and cls.protocol.baud else usual
+        return Wire.UNKNOWN if cls.protocol and "network" not in cls.protocol.carriers else usual
 
     def decoding(self, wire: Wire = Wire.UNKNOWN) -> Decoding:
         """What the compiled decoder makes of this message on its own."""

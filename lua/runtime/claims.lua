@@ -5,6 +5,8 @@ local Message = require("Message")
 
 local claims = {}
 
+claims.rivals = {} -- the signatures of protocols that are left to Wireshark
+
 claims.SERVICE_PORTS = {}
 for _, port in ipairs({
     20, 21, 22, 23, 25, 53, 67, 68, 69, 80, 88, 102, 110, 123, 135, 137, 138, 139, 143, 161, 162,
@@ -26,11 +28,6 @@ local function is_tls(data)
         and word(data, 3) > 0 and word(data, 3) <= LONGEST_TLS_RECORD
 end
 
-local function is_modbus(data)
-    return #data >= 8 and word(data, 2) == 0 and word(data, 4) == #data - 6
-        and data:byte(8) % 128 > 0 and data:byte(8) % 128 <= 43
-end
-
 local function is_dns(data)
     if #data < 17 or fn.part(data, 4, 3) ~= "\0\1\0" or data:byte(9) > 0 or data:byte(11) > 0 then
         return false
@@ -48,8 +45,13 @@ local function is_lookalike(data)
             return true
         end
     end
+    for _, is_rivals in ipairs(claims.rivals) do
+        if is_rivals(data) then
+            return true
+        end
+    end
     local is_dns_over_tcp = #data > 2 and word(data, 0) == #data - 2 and is_dns(data:sub(3))
-    return is_dns_over_tcp or is_dns(data) or is_tls(data) or is_modbus(data)
+    return is_dns_over_tcp or is_dns(data) or is_tls(data)
 end
 
 -- Whether the port that Wireshark matched is too weak a reason to take these bytes.

@@ -44,7 +44,12 @@ function find.counted(framer, buffer, at)
     end
     local first = not framer.in_noise and size_at(at)
     local best_start, best_stop = at, first and at + first <= #buffer and at + first
-    if first and (framer.in_step or first > MAX_RESYNC_MESSAGE) then
+    local is_whole = framer.framing.whole
+    if first and is_whole and at + first ~= #buffer and is_whole(slice(buffer, at)) then
+        return at, #buffer
+    elseif best_stop and not framer.in_step and framer.protocol.is_sound(slice(buffer, at, best_stop)) then
+        return at, best_stop
+    elseif first and (framer.in_step or first > MAX_RESYNC_MESSAGE) then
         return at, best_stop or at
     end
     local waiting, start = first and at or #buffer - header + 1, first and at + 1 or at

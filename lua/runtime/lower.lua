@@ -16,7 +16,8 @@ lower.remembers_routes = not (off:find(",%s*routes%s*,") or off:find(",all,", 1,
 local extractors = {}
 for _, name in ipairs({
     "frame.interface_id", "eth.dst", "sll.pkttype", "sll.ifindex", "vlan.id", "ieee8021ad.id", "hsr.path",
-    "wlan.da", "wlan.ta", "wlan.fc.retry", "ip.id", "ip.ttl", "ipv6.hlim", "tcp.stream", "tcp.flags.push",
+    "wlan.da", "wlan.ta", "wlan.fc.retry", "ip.id", "ip.ttl", "ipv6.hlim", "tcp.completeness",
+    "tcp.stream", "tcp.flags.push",
 }) do
     local is_known, extractor = pcall(Field.new, name)
     extractors[name] = is_known and extractor or function() end
@@ -55,6 +56,11 @@ function lower.listed(name)
         texts[at] = tostring(value)
     end
     return table.concat(texts, ".")
+end
+
+-- Whether the capture has the start of the frame's connection. The two lowest bits are its SYNs.
+function lower.has_syn()
+    return (lower.value("tcp.completeness") or 0) % 4 > 0
 end
 
 function lower.vlans()

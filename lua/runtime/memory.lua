@@ -39,9 +39,9 @@ local function new_channel(protocol, pinfo, wire)
     }
     return {
         protocol = protocol, wire = wire, conversation = conversation,
-        is_broadcast = lower.is_broadcast(pinfo), is_tcp = is_tcp, is_serial = protocol.baud ~= nil,
+        is_broadcast = lower.is_broadcast(pinfo), is_tcp = is_tcp, takes_turns = protocol.needs_line,
         stream = conversation .. " from " .. source, stream_back = conversation .. " from " .. destination,
-        hosts = protocol.baud and conversation or sharing[protocol.remembers_by],
+        hosts = protocol.needs_line and conversation or sharing[protocol.remembers_by],
         -- A mirror port can tag a broadcast and not its replies, so the network is not required.
         as_sender = { prefix .. " from " .. source .. network, prefix .. " from " .. source },
         as_receiver = { prefix .. " from " .. destination .. network, prefix .. " from " .. destination },
@@ -61,7 +61,7 @@ end
 function memory.serial_channel(protocol, wire)
     local conversation = protocol.prefix .. " serial"
     return {
-        protocol = protocol, wire = wire, is_serial = true, as_receiver = {},
+        protocol = protocol, wire = wire, takes_turns = true, as_receiver = {},
         conversation = conversation, hosts = conversation,
     }
 end
@@ -103,7 +103,7 @@ function memory.learn(channel, piece, pinfo, has_fields)
     if piece.is_noise or piece.is_loss then
         return
     end
-    if channel.protocol.looks_beneath and not channel.is_serial then
+    if channel.protocol.looks_beneath and not channel.takes_turns then
         piece.beneath = beneath(piece, pinfo)
     end
     piece.state = memory.states[channel.hosts] or first_state(channel.protocol)

@@ -60,7 +60,8 @@ end
 
 -- Whether the bytes may begin a stream of the protocol's.
 local function may_begin(protocol, channel, data, pinfo)
-    if protocol.baud or memory.streams[channel.stream_back] or not claims.is_doubtful(protocol, data, pinfo, "tcp") then
+    if protocol.needs_line or memory.streams[channel.stream_back]
+        or not claims.is_doubtful(protocol, data, pinfo, "tcp") then
         return true
     end
     for _, piece in ipairs(framers.new(protocol):feed(data)) do
@@ -83,8 +84,11 @@ local function read_stream(protocol, tvb, pinfo, has_fields)
         return { is_claimed = false } -- a keep-alive, with which the capture begins
     end
     local framer = memory.streams[channel.stream] or framers.new(protocol)
+    if not memory.streams[channel.stream] then
+        framer.in_step = channel.is_tcp and lower.has_syn()
+    end
     memory.streams[channel.stream] = framer
-    framer.proven = framer.proven or protocol.baud ~= nil -- only the user puts a serial protocol on a port
+    framer.proven = framer.proven or protocol.needs_line -- only the user puts a serial protocol on a port
     framer.context = memory.context(channel)
     -- Bytes that were left with Wireshark come again, before those of this segment.
     local old, pieces = framer.lent or "", {}
@@ -167,7 +171,7 @@ end
 function network.dissect(protocol, tvb, pinfo, tree)
     if tvb:len() == 0 or pinfo.in_error_pkt then
         return 0
-    elseif pinfo.port_type == TCP or protocol.baud then
+    elseif pinfo.port_type == TCP or protocol.needs_line then
         return segment(protocol, tvb, pinfo, tree)
     end
     return datagram(protocol, tvb, pinfo, tree)

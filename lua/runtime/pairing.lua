@@ -2,7 +2,7 @@
 
 local pairing = {}
 
-local SHORTEST_TIMEOUT, SLOW, LATEST_REPLY = 0.1, 0.05, 10 -- seconds
+local SHORTEST_TIMEOUT, LONGEST_TIMEOUT, SLOW, LATEST_REPLY = 0.1, 6, 0.05, 10 -- seconds
 local REQUESTS_PER_KEY = 16
 local ROUNDING = 1e-9 -- times are floats here
 
@@ -47,7 +47,8 @@ local function is_retry(request, before, is_tcp)
     if not (before and request.is_due and before.data == request.data) or before.answered_in or before.is_excused then
         return false
     end
-    return not (is_tcp and request.time - before.time + ROUNDING < SHORTEST_TIMEOUT)
+    local pause = request.time - before.time
+    return pause - ROUNDING <= LONGEST_TIMEOUT and not (is_tcp and pause + ROUNDING < SHORTEST_TIMEOUT)
 end
 
 -- File a request. Returns whether it is a retry.
@@ -59,8 +60,9 @@ function pairing.add(channel, key, request)
         return false
     end
     local known = conversation_of(channel)
-    local earlier = known.filed[key]
+    local earlier, previous = known.filed[key], known.last_request
     if request.is_due then
+        known.last_request = request
         append(known.since_reply, request)
     end
     if not earlier then
@@ -71,10 +73,11 @@ function pairing.add(channel, key, request)
     for _, old in ipairs(earlier) do
         last[old.echo] = old
     end
-    known.filed[key] = append(channel.is_serial and {} or those(earlier, function(old)
+    known.filed[key] = append(channel.takes_turns and {} or those(earlier, function(old)
         return is_open(old) or old.echo ~= request.echo and last[old.echo] == old
     end), request)
-    return is_retry(request, last[request.echo], channel.is_tcp and not channel.is_serial)
+    return is_retry(request, last[request.echo], channel.is_tcp and not channel.takes_turns)
+        and (not channel.takes_turns or earlier[1] == previous)
 end
 
 local function choose(candidates, echo, time, usual, is_tcp)

@@ -160,9 +160,12 @@ local function take_serial_records()
 end
 
 local function add_serial(protocol)
-    -- One that Wireshark has too stays the last to be tried.
-    local last = serial.protocols[#serial.protocols]
-    table.insert(serial.protocols, #serial.protocols + (last and last.in_wireshark and 0 or 1), protocol)
+    -- A user's own protocol goes before the built-in ones.
+    local place = 1
+    while serial.protocols[place] and (serial.protocols[place].may_rename or not protocol.may_rename) do
+        place = place + 1
+    end
+    table.insert(serial.protocols, place, protocol)
 end
 
 function plugin.register(protocol)
@@ -192,7 +195,7 @@ function plugin.register(protocol)
     if protocol.models then
         handle.prefs.model = Pref.string("Model", "", "Empty to detect it, or one of: " .. protocol.models)
     end
-    if protocol.baud then
+    if protocol.runs_on_lines then
         add_serial(protocol)
     elseif protocol.signature then
         handle:register_heuristic("udp", function(tvb, pinfo, tree)

@@ -85,7 +85,7 @@ local function sizes_at(framing, buffer, start)
     return sizes
 end
 
-local function sound_size(framer, buffer, start, sizes)
+local function sound_size(framer, buffer, at, start, sizes)
     local room, is_sound, size = #buffer - start, framer.protocol.is_sound, nil
     for _, each in ipairs(sizes) do
         size = size or each <= room and is_sound(fn.part(buffer, start, each)) and each or nil
@@ -93,7 +93,7 @@ local function sound_size(framer, buffer, start, sizes)
     if not (size and sizes.has[size + 1]) then
         return size
     end
-    local likely = start == 0 and framer.framing.likely(buffer, framer.context) or 0
+    local likely = at == 0 and framer.framing.likely(slice(buffer, start), framer.context) or 0
     if likely == size or size == room and (likely ~= size + 1 or framer.is_ending) then
         return size
     end
@@ -105,7 +105,7 @@ local function search_sized(framer, buffer, at)
     local best_start, best_stop, waiting, start = nil, nil, #buffer - header + 1, at
     while start + header <= (best_stop or #buffer) do
         local sizes = sizes_at(framer.framing, buffer, start)
-        local size = sound_size(framer, buffer, start, sizes)
+        local size = sound_size(framer, buffer, at, start, sizes)
         if size and not (best_stop and best_stop <= start + size) then
             best_start, best_stop = start, start + size
         elseif sizes[1] and start + sizes[#sizes] > #buffer then
@@ -116,13 +116,28 @@ local function search_sized(framer, buffer, at)
     return best_start, best_stop, waiting
 end
 
+local function open_ended(framer, buffer, at, stop)
+    local header, read = framer.framing.header, #framer.buffer
+    for _, start in ipairs({ framer.in_noise and read or at, read }) do
+        if at <= start and start <= stop - header then
+            local most = math.min(framer.framing.up_to(fn.part(buffer, start, header)), stop - start)
+            local may_be_shorter = framer.in_step and start == at and (stop < #buffer or framer.is_ending)
+            for size = may_be_shorter and header + 1 or stop - start, most do
+                if framer.protocol.is_sound(fn.part(buffer, start, size)) then
+                    return start, start + size
+                end
+            end
+        end
+    end
+end
+
 function serial_framers.find.sized(framer, buffer, at)
     local framing, room = framer.framing, #buffer - at
     if room < framing.header then
         return at, at
     end
     local first = sizes_at(framing, buffer, at)
-    local size = sound_size(framer, buffer, at, first)
+    local size = sound_size(framer, buffer, at, at, first)
     if size then
         return at, at + size
     end
@@ -131,6 +146,13 @@ function serial_framers.find.sized(framer, buffer, at)
         return at, at
     end
     local start, stop, waiting = search_sized(framer, buffer, at)
+    local open_start, open_stop = open_ended(framer, buffer, at, start or #buffer)
+    if open_start then
+        return open_start, open_stop
+    elseif not (start or framer.in_noise or framer.is_ending)
+        and room < framing.up_to(fn.part(buffer, at, framing.header)) then
+        waiting = at
+    end
     local damaged = framer.in_step and first or { has = {} }
     if start and damaged.has[start - at] then
         return at, start

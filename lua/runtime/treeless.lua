@@ -41,6 +41,7 @@ local function read_tcp(values, ends, head, at)
         connections[name] = head:sub(at + 4, at + 7) -- its first sequence number tells it from the last
     end
     values["tcp.stream"], values["tcp.flags.push"] = { connections[name] }, { is_set(flags, PUSH) }
+    values["tcp.completeness"] = { connections[name] and 1 or 0 }
 end
 
 -- The values of each field, and the ports of the first IP packet.

@@ -58,7 +58,7 @@ def test_too_many_serial_lines():
     records = [Record(0, data, len(data), Interface(250, f"tty{number}")) for number in range(300)]
     batches = analyze(iter([records]), Setup(protocols()), Needs(), warnings.append)
     assert sum(len(frame.messages) for frames in batches for frame in frames) == 300
-    assert warnings == ["more than 256 serial lines: the oldest is forgotten"]
+    assert list(map(str, warnings)) == ["more than 256 serial lines: the oldest is forgotten"]
 
 
 def coil_writes(units, count):
@@ -73,12 +73,12 @@ def coil_writes(units, count):
 
 def test_a_device_keeps_its_newest_settings(monkeypatch):
     monkeypatch.setattr(limits, "SETTINGS_PER_DEVICE", 160)
-    (device,) = coil_writes(1, 5).report(limits.ignore)["devices"]
+    (device,) = coil_writes(1, 5).report(lambda _: None)["devices"]
     assert set(device["configuration"]) == {f"Coil {number}" for number in range(240, 400)}
 
 
 def test_all_devices_together_have_a_limit(monkeypatch):
     monkeypatch.setattr(limits, "VALUES_OF_DEVICES", 1000)
-    devices = coil_writes(10, 2).report(limits.ignore)["devices"]
+    devices = coil_writes(10, 2).report(lambda _: None)["devices"]
     assert len(devices) == 10
     assert 0 < sum(len(one["configuration"]) + len(one["changes"]) for one in devices) <= 1000

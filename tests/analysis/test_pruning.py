@@ -10,7 +10,7 @@ from devshark.analysis.diagnosis.watching import Observation
 from devshark.dissectors import mcuap
 from devshark.dissectors.compiler.needs import NOTHING, Needs, NotComputed
 from tests.dissectors.test_fmod import message
-from tests.generate import KINDS, flipped
+from tests.generate import KINDS, UDP_PORTS, flipped
 from tests.support import (
     catalog,
     frames_of,
@@ -23,15 +23,13 @@ from tests.support import (
     udp,
 )
 
-PORTS = {"eth32": 7151, "emd820x": 6936, "fmod": 7010}
-
 
 @pytest.fixture(scope="module")
 def capture(tmp_path_factory):
     """Every kind of message, with history across batches: retries, late replies, TCP streams."""
     random, frames, sent = Random(5), [], 0
     for turn in range(3):
-        for prefix, port in PORTS.items():
+        for prefix, port in UDP_PORTS.items():
             for layer in KINDS[prefix][1](random):
                 data, is_reply = bytes(layer), layer.decoding().role.is_from_device
                 data = flipped(data, random) if random.random() < 0.1 else data

@@ -4,11 +4,11 @@ import subprocess
 
 import pytest
 
-from devshark.capture import streams
+from devshark.capture import byte_reader
+from devshark.capture.byte_reader import ByteReader
 from devshark.capture.files import read_capture
 from devshark.capture.outputs import OutputFile
 from devshark.capture.records import CaptureError, Interface, Record
-from devshark.capture.streams import ByteReader
 from devshark.capture.writer import CaptureWriter
 from tests.support import START, field_flags, output, pcap, tshark_output, udp
 
@@ -102,7 +102,7 @@ class TestAnyFormat:
     def test_the_size_of_reads_changes_nothing(self, tmp_path, monkeypatch, data):
         whole = [record[:3] for record in read(tmp_path, data)[0]]
         for size in (1, 7, 61):
-            monkeypatch.setattr(streams, "CHUNK", size)
+            monkeypatch.setattr(byte_reader, "CHUNK", size)
             for form in (data, gzip.compress(data[:50]) + gzip.compress(data[50:])):
                 records, error = read(tmp_path, form)
                 assert ([record[:3] for record in records], error) == (whole, None)

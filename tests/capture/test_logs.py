@@ -37,17 +37,18 @@ class Result:
             path.write_bytes(content.encode() if isinstance(content, str) else content)
         self.warnings, setup = [], Setup(protocols())
         inputs = Inputs(
-            list(map(str, paths)), ContentWiring(setup), self.warnings.append, takes_raw=True, **how
+            list(map(str, paths)), ContentWiring(setup), self.warn, takes_raw=True, **how
         )
         self.frames = [
-            f
-            for frames in analyze(inputs.batches(), setup, Needs(), self.warnings.append)
-            for f in frames
+            f for frames in analyze(inputs.batches(), setup, Needs(), self.warn) for f in frames
         ]
         self.messages = [m for frame in self.frames for m in frame.messages]
         self.times = [frame.time for frame in self.frames for _ in frame.messages]
         self.said = [(m.flow.source, m.summary) for m in self.messages]
         self.errors = [str(error) for error in inputs.errors]
+
+    def warn(self, notice):
+        self.warnings.append(str(notice))
 
 
 @pytest.mark.parametrize("saved_as", SAVED_AS)

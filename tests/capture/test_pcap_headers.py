@@ -2,9 +2,9 @@ import struct
 
 import pytest
 
+from devshark.capture.byte_reader import ByteReader
 from devshark.capture.files import read_capture
 from devshark.capture.records import CaptureError
-from devshark.capture.streams import ByteReader
 
 
 def read(folder, size, length=0, snapshot=65535, link_type=1):

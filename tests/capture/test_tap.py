@@ -17,6 +17,7 @@ import serial
 from scapy.utils import RawPcapNgReader
 from serial import rfc2217
 
+from devshark.analysis.uart import Mismatch, received
 from tests.capture.test_live import finish, namespace  # noqa: F401
 from tests.conftest import missing
 from tests.dissectors.test_ps2000a import frame
@@ -60,7 +61,8 @@ def test_two_ports_have_the_hosts_wire_first(wire, tmp_path):
 
 
 def test_unknown_traffic_byte_for_byte_with_a_hint(wire, tmp_path):
-    data = Random(1).randbytes(750_000)  # two seconds at 3 Mbit/s
+    too_fast = received(Random(1).randbytes(500), Mismatch(4))
+    data = too_fast + Random(1).randbytes(750_000)  # two seconds at 3 Mbit/s
     with capturing(
         "tap", wire.path, "--baud", 3_000_000, "-w", tmp_path / "log", stdout=subprocess.DEVNULL
     ) as process:

@@ -10,7 +10,6 @@ from scapy.utils import rdpcap
 from devshark.capture import tshark_path
 from devshark.cli.habits import in_our_words
 from devshark.cli.main import COMMANDS
-from tests.in_process import printed
 from tests.scene import Scene, fmod
 from tests.support import ANALYZE, BENCH, ROOT, output, run, save, tcp, tshark_output, udp
 
@@ -49,19 +48,19 @@ def test_what_we_lack_names_our_way(flags, advice):
 
 
 def test_utc_dates(tmp_path):
-    line = printed(save(tmp_path, [udp(QUERY, 53)]), "-l", "-t", "ud")
+    line = output(save(tmp_path, [udp(QUERY, 53)]), "-l", "-t", "ud")
     assert "2023-11-14 22:13:20.000000" in line
 
 
 def test_only_one_protocol_is_opened():
-    lines = printed(BENCH, "-Y", "frame.number == 61", "-O", "fmod").splitlines()
+    lines = output(BENCH, "-Y", "frame.number == 61", "-O", "fmod").splitlines()
     assert [line[:4] for line in lines[:5]] == ["Fram", "Ethe", "IPv4", "TCP,", "FMod"]
     assert "        Supply voltage: 11.4 V" in lines
 
 
 @pytest.mark.parametrize("form", ["pcap", "nsecpcap"])
 def test_the_classic_format(tshark, tmp_path, form):
-    printed(BENCH, "-F", form, "-w", tmp_path / "out")
+    output(BENCH, "-F", form, "-w", tmp_path / "out")
     assert [*map(bytes, rdpcap(str(tmp_path / "out")))] == [*map(bytes, rdpcap(str(BENCH)))]
     magic = {"pcap": 0xA1B2C3D4, "nsecpcap": 0xA1B23C4D}[form]
     assert (tmp_path / "out").read_bytes()[:4] == magic.to_bytes(4, "little")
@@ -96,7 +95,7 @@ def test_completion(typed, offered):
 def test_a_value_filters_as_it_is_shown(tmp_path, test, count):
     scene = Scene()
     scene.udp(fmod(0x23, "07 000b6666"), reply=True)
-    assert printed(scene.save(tmp_path), "-Y", f"fmod.reg.voltage {test}").count("=11.4 V") == count
+    assert output(scene.save(tmp_path), "-Y", f"fmod.reg.voltage {test}").count("=11.4 V") == count
 
 
 def test_a_field_of_wiresharks_just_works(tshark, tmp_path):

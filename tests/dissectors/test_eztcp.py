@@ -4,7 +4,7 @@ import struct
 import pytest
 
 from devshark.dissectors import eztcp
-from tests.support import findings, serial
+from tests.support import findings, protocol, serial
 
 OK = (2, b"701\r\n")
 PSK = bytes.fromhex("EF843C0F465547B57DADE159061878A7CB927E3B31BF24E3A5307822FB97085A").hex(" ")
@@ -167,6 +167,6 @@ def test_an_echo_is_no_second_command(hosts_event):
     ],
 )
 def test_findings(reads, finding):
-    *before, last = serial(*reads)
+    *before, last = serial(*reads, serial_protocol=protocol("eztcp"))
     assert findings(last) == {finding}
     assert not any(message.findings for message in before)

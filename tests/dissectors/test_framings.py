@@ -128,7 +128,7 @@ def test_wireshark_agrees_also_on_damage(wireshark, tmp_path, name):  # noqa: F8
     def damage(data, random):
         return random.choice([data, data, flipped(data, random), data[:-3], data[3:]])
 
-    wireshark.assert_agrees(*line(tmp_path, name, damage))
+    wireshark.assert_agrees(*line(tmp_path, name, damage), "--protocol", "mine")
 
 
 @given(

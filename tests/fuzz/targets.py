@@ -13,7 +13,6 @@ from scapy.layers.inet import fragment
 from scapy.layers.inet6 import IPv6, IPv6ExtHdrFragment
 from scapy.layers.l2 import Dot1Q, Ether
 
-from devshark.analysis.diagnosis.diagnosis import Diagnosis
 from devshark.analysis.engine import analyze
 from devshark.analysis.filters.compiler import compile_filter
 from devshark.analysis.filters.syntax import FilterError
@@ -22,9 +21,8 @@ from devshark.analysis.protocols.loading import all_protocols
 from devshark.analysis.protocols.setup import Setup
 from devshark.analysis.protocols.wiring import ContentWiring
 from devshark.analysis.redaction.frames import Redaction
-from devshark.analysis.report import lines
-from devshark.analysis.report.data import report_data
-from devshark.analysis.storage.passes import two_passes
+from devshark.analysis.report import sections
+from devshark.analysis.run import Analysis, Passes
 from devshark.analysis.transport.stream_fields import WITH_STREAM_FIELDS
 from devshark.analysis.views.detail import frame_tree
 from devshark.capture.bulk import NotInBulk
@@ -70,19 +68,16 @@ def _files(contents, are_logs):
 
 def capture(data):
     """All the way: reader, lower layers, outputs, report and redaction."""
-    batches, setup, diagnosis = (
-        _files([data], False),
-        Setup(protocols()),
-        Diagnosis(Setup(protocols()), _ignore),
-    )
-    for frames in two_passes(iter(batches), setup, Needs(WITH_STREAM_FIELDS), _ignore):
-        diagnosis.add(frames)
+    batches, setup = _files([data], False), Setup(protocols())
+    analysis = Analysis(iter(batches), setup)
+    for frames in Analysis(iter(batches), setup).frames(Needs(WITH_STREAM_FIELDS), Passes.TWO):
         for printer in _printers():
             assert printer.render(frames).replace("\n", "").isprintable()
         for root in frame_tree(frames[-1], with_scapy=False):
             assert all(item.text.isprintable() for _, item in root.walk())
-    report = report_data(diagnosis.finish())
-    for section in lines.SECTIONS.values():
+    with analysis:
+        report = analysis.read_report()
+    for section in sections.SECTIONS.values():
         list(section(report, 80))
     redaction = Redaction(iter(batches), setup, _ignore)
     sizes = [len(record.data) for batch in redaction.records() for record in batch]

@@ -5,7 +5,7 @@ from random import Random
 import pytest
 
 from tests.fuzz.targets import TARGETS
-from tests.generate import KINDS, flipped
+from tests.generate import KINDS, UDP_PORTS, flipped, talk
 from tests.support import pcap, serial_records, udp
 
 
@@ -30,9 +30,9 @@ def test_inputs_that_fuzzing_found(name, data):
 def test_sound_messages_in_any_order_reach_the_report(prefix, seed):
     """Mutations break checksums, and the devices' trackers pass over such messages."""
     random = Random(seed)
-    said = [(bytes(m), m.decoding().role.is_from_device) for m in KINDS[prefix][1](random)]
+    said = [(bytes(message), is_reply) for message, is_reply in talk(prefix, random)]
     said += random.choices(said, k=len(said))
-    if port := {"eth32": 7151, "emd820x": 6936, "fmod": 7010}.get(prefix):
+    if port := UDP_PORTS.get(prefix):
         data = pcap([udp(message, port, is_reply) for message, is_reply in said])
     else:
         data = pcap(serial_records((1 + is_reply, m) for m, is_reply in said), link_type=250)

@@ -1,6 +1,7 @@
 import os
 import subprocess
 from pathlib import Path
+from unittest.mock import patch
 
 import pytest
 
@@ -21,7 +22,10 @@ class Wireshark:
         return tshark_output(self.program, path, "-X", f"lua_script:{plugin}", *arguments)
 
     def verify(self, *arguments, **env):
-        return run("lua", "verify", *arguments, env=self.env | env)
+        if env or "--plugin" in arguments:
+            return run("lua", "verify", *arguments, env=self.env | env)
+        with patch.dict(os.environ, self.env):
+            return run("lua", "verify", *arguments)
 
     def assert_agrees(self, *arguments):
         result = self.verify(*arguments)

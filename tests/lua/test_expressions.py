@@ -1,8 +1,7 @@
 """Corners of the toolkit in which Python and Lua could each go wrong."""
 
-from tests.in_process import printed
 from tests.lua.conftest import one_version
-from tests.support import save, udp
+from tests.support import output, save, udp
 
 # For each: its fields, its summary line, and messages with the summaries that they should have.
 CASES = {
@@ -64,7 +63,7 @@ def test_both_give_the_expected_summaries(wireshark, tmp_path):
         expected += messages.values()
     (plugin := tmp_path / "corners.py").write_text(source)
     path, lua, info = save(tmp_path, frames), tmp_path / "corners.lua", "_ws.col.Info"
-    ours = printed("pcap", path, "--plugin", plugin, "-e", "_ws.col.info")
+    ours = output("pcap", path, "--plugin", plugin, "-e", "_ws.col.info")
     assert ours.splitlines() == expected
-    printed("lua", "export", "--plugin", plugin, "-o", lua)
+    output("lua", "export", "--plugin", plugin, "-o", lua)
     assert wireshark.output(path, "-T", "fields", "-e", info, plugin=lua).splitlines() == expected

@@ -7,19 +7,21 @@ import pytest
 
 from devshark.samples.build import SAMPLES
 from tests.analysis.shortcuts.plants import Plant
-from tests.generate import KINDS, flipped
+from tests.generate import ON_LINES, UDP_PORTS, flipped, talk
 from tests.lua.conftest import PLUGIN, one_version
 from tests.scene import Scene, read_voltage, voltage
-from tests.support import BENCH, ROOT, save, serial_records, tcp, udp
+from tests.support import BENCH, ROOT, protocols, save, serial_records, tcp, udp
 
-PORTS = {"eth32": 7151, "emd820x": 6936, "fmod": 7010}
+# Wireshark has its own dissectors for the others.
+EXPORTED = [p.prefix for p in protocols() if not p.layout.in_wireshark]
+PORTS = {prefix: port for prefix, port in UDP_PORTS.items() if prefix in EXPORTED}
 
 
 def hard_cases(prefix):
     """Messages of every kind with their direction: valid, bit-flipped, and cut at every length."""
     random = Random(prefix)
-    for message in KINDS[prefix][1](random):
-        data, is_reply = bytes(message), message.decoding().role.is_from_device
+    for message, is_reply in talk(prefix, random):
+        data = bytes(message)
         yield data, is_reply
         for _ in range(3):
             yield flipped(data, random), is_reply
@@ -40,7 +42,7 @@ def test_datagrams(wireshark, tmp_path, prefix):
     wireshark.assert_agrees(save(tmp_path, frames))
 
 
-@pytest.mark.parametrize("prefix", ["eztcp", "mcuap", "mcunet"])
+@pytest.mark.parametrize("prefix", [prefix for prefix in ON_LINES if prefix in EXPORTED])
 def test_serial_lines(wireshark, tmp_path, prefix):
     random, reads = Random(1), []
     for data, is_reply in hard_cases(prefix):
@@ -49,14 +51,17 @@ def test_serial_lines(wireshark, tmp_path, prefix):
         pieces = [data] if prefix == "mcunet" else in_reads(data, random, 2 * len(data))
         reads += [(1 + is_reply, piece) for piece in pieces]
         reads += [(5, b"")] * (random.random() < 0.01)
-    wireshark.assert_agrees(save(tmp_path, serial_records(reads), link_type=250))
+    path = save(tmp_path, serial_records(reads), link_type=250)
+    wireshark.assert_agrees(path, "--protocol", prefix)  # most of its bytes are damaged
 
 
-@pytest.mark.parametrize(("prefix", "port"), [("fmod", 8010), ("mcuap", 4001), ("eztcp", 8000)])
+@pytest.mark.parametrize(
+    ("prefix", "port"), [("fmod", 8010), ("eth32io", 7152), ("mcuap", 4001), ("eztcp", 8000)]
+)
 def test_tcp_streams(wireshark, tmp_path, prefix, port):
     random, frames, sent = Random(2), [], {False: 1, True: 1}
-    for message in KINDS[prefix][1](random):
-        data, is_reply = bytes(message), message.decoding().role.is_from_device
+    for message, is_reply in talk(prefix, random):
+        data = bytes(message)
         data = random.choice(
             [data, data, data * 2, flipped(data, random) + data, b"\xfe\xfd" + data]
         )

@@ -14,16 +14,25 @@ from typing import Any
 import click
 from scapy.packet import Packet
 
+from devshark.dissectors.registry import BUILT_IN
 from tests.support import ROOT, output
 
 LIST = Path(__file__).with_name("released.txt")
 MODULES = [
-    "analysis", "dissectors.toolkit", "dissectors.eth32", "dissectors.eth32io",
-    "dissectors.emd820x", "dissectors.fmod", "dissectors.eztcp", "dissectors.mcuap",
-    "dissectors.mcunet", "analysis.diagnosis.watching",
+    "analysis", "analysis.diagnosis.watching", "dissectors.toolkit",
+    *dict.fromkeys(f"dissectors.{entry.module}" for entry in BUILT_IN),
 ]  # fmt: skip
-# A watcher reads these and never makes one, so their constructors are not public.
-GIVEN_TO_WATCHERS = ("Change", "Device", "Frame", "Observation", "Occurrences", "Watcher")
+# Users read these and never make one, so their constructors are not public.
+ONLY_READ = (
+    "InputNotice",
+    "Report",
+    "Change",
+    "Device",
+    "Frame",
+    "Observation",
+    "Occurrences",
+    "Watcher",
+)
 
 
 def options(command, path):
@@ -57,7 +66,7 @@ def python_names():
             yield from (f"python {name} field {field.name}" for field in value.fields_desc)
         elif isinstance(value, enum.EnumMeta):
             yield from (f"python {name} member {member.name}" for member in value)
-        elif name.rpartition(".")[2] in GIVEN_TO_WATCHERS:
+        elif name.rpartition(".")[2] in ONLY_READ:
             continue
         elif inspect.isfunction(value) or (
             isinstance(value, type) and not issubclass(value, Exception | dict) and value is not Any

@@ -16,7 +16,7 @@ from devshark.analysis.diagnosis.watching import (
     Severity,
     Watcher,
 )
-from devshark.dissectors.eztcp.codes import BANNER, BAUD_TOO_HIGH, COMMANDS
+from devshark.dissectors.eztcp.codes import BANNER, BAUD_TOO_HIGH, COMMANDS, STATUSES
 
 NEVER_FLASHED = Finding(
     "never_flashed",
@@ -78,6 +78,19 @@ class EzTCPWatcher(Watcher):
     def start(self) -> None:
         self.sessions: dict[Device, _Memory] = defaultdict(_Memory)
         self.max_bauds: dict[tuple[Device, str], int] = {}
+
+    def mismatch(self, reply: Observation, request: Observation) -> str:
+        status = reply["status"]
+        if status is not None and status not in STATUSES and not reply.has("error_reply"):
+            return f"the manual has no status {status}"
+        return ""
+
+    def continues(self, reply: Observation, before: Observation) -> bool:
+        """A line of data follows its status."""
+        return reply["status"] is None and before["status"] is not None
+
+    def expected_reply(self, request: Observation) -> tuple[bytes, int]:
+        return b"701\r\n", 0
 
     def on_request(self, observed: Observation, device: Device) -> None:
         if self.sessions[device].is_rebooting:

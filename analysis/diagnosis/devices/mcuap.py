@@ -8,8 +8,8 @@ from devshark.analysis.diagnosis.watching import (
     Fact,
     Finding,
     Frame,
+    LoadedTable,
     Observation,
-    PropertyTable,
     Setting,
     Severity,
     Watcher,
@@ -63,11 +63,12 @@ class MCUapWatcher(Watcher):
                     self.on_request(observed, device)
 
     def device_of(self, observed: Observation, request: Observation | None) -> Device | None:
-        return (
-            self.device_named(observed["device_id"].hex(), observed)
-            if observed["device_id.status"]
-            else None
-        )
+        if not observed["device_id.status"]:
+            return None
+        name = observed["device_id"].hex()
+        if observed.is_damaged:  # its ID may be any number
+            return next((one for site, one in self.devices.items() if site.name == name), None)
+        return self.device_named(name, observed)
 
     def on_damaged(self, observed: Observation, device: Device) -> None:
         if not observed.is_from_device:
@@ -85,7 +86,7 @@ class MCUapWatcher(Watcher):
         elif device not in self.loading and not (
             before and before.message.data == observed.message.data
         ):
-            device.table = PropertyTable(observed.number)
+            device.table = LoadedTable(observed.number)
             self.loading[device] = self.change(observed, device, Setting("Property table"))
         if observed["new_password"] is not None:
             self.change(observed, device, Setting("Super password", HIDDEN, "mcuap.new_password"))
@@ -148,7 +149,7 @@ class MCUapWatcher(Watcher):
         elif table.is_finished:
             self.close(device, table, write.number)
 
-    def close(self, device: Device, table: PropertyTable, frame: int) -> None:
+    def close(self, device: Device, table: LoadedTable, frame: int) -> None:
         load, first = self.loading.pop(device), self.captured_from[device]
         self.captured_from[device] = 0
         size = "1 byte" if len(table.data) == 1 else f"{len(table.data)} bytes"

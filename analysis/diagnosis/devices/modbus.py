@@ -5,13 +5,45 @@ from devshark.analysis.diagnosis.watching import (
     Device,
     Finding,
     Observation,
+    Occurrences,
     Setting,
+    Severity,
     Site,
     Value,
     Watcher,
 )
 
 _TABLES = {1: "Coil", 2: "Discrete input", 4: "Input register", 5: "Coil", 15: "Coil"}
+_ILLEGAL_ADDRESS, _IN_PROGRESS = 2, 5
+_ADVICE = {
+    1: "The unit does not have this function. Its manual lists those that it has. Some units take "
+    "only function 16 for writing, or keep their values under 4 and not under 3.",
+    2: "The unit has no such address, or the count reaches past its last one. Compare the "
+    "addresses with its register map.",
+    3: "The unit does not take this count or value. Ask for fewer registers at a time, and check "
+    "the value's range in its manual.",
+    4: "The unit understood the request, and failed while carrying it out. Check its own "
+    "diagnostics, and whether the register can be written in its present state.",
+    5: "This is no refusal. The unit has accepted the request and is still working on it. Read the "
+    "value back later.",
+    6: "The unit is busy with an earlier request. Send this one again later, or poll less often.",
+    8: "The unit has found a parity error in its own memory, and may need service.",
+    10: "This comes from a gateway, which has no route to this unit number. Check the gateway's "
+    "table of units and its serial port, and whether it is overloaded.",
+    11: "This comes from a gateway: the unit behind it did not answer. Check that unit's power and "
+    "number, the wiring, baud rate and parity of the serial side, and the gateway's timeout.",
+}
+# What the reply to a write repeats of its request.
+_CONFIRMED = {
+    "reference_num": "address",
+    "coil": "value",
+    "regval_uint16": "value",
+    "bit_cnt": "count",
+    "word_cnt": "count",
+    "and_mask": "AND mask",
+    "or_mask": "OR mask",
+}
+_MOST_LISTED = 20
 _PRODUCT_CODE, _REVISION, _VENDOR = 1, 2, 0
 
 
@@ -37,10 +69,30 @@ def _values(observed: Observation, first: int, count: int | None) -> dict[str, i
     return {f"{table} {first + at}": value for at, value in enumerate(values)}
 
 
+def _numbering_hint(refused: set[tuple[int, int]], served: set[tuple[int, int]]) -> str:
+    for first, _ in sorted(refused):
+        if first // 10000 in (1, 3, 4) and first % 10000:
+            return (
+                f"{first} looks like a manual's number, whose first digit only names the table. "
+                f"On the wire that is address {first % 10000 - 1}."
+            )
+    for first, last in sorted(refused):
+        if any(last - 1 == end for _, end in served):
+            return (
+                f"It serves {last - 1} and not {last}, so the addresses may be off by one: "
+                f"on the wire they count from 0. Try {max(first - 1, 0)}."
+            )
+    return "Note that addresses on the wire count from 0."
+
+
 class ModbusWatcher(Watcher):
     def start(self) -> None:
         fields = (field for field in self.protocol.fields if field.name == "modbus.func_code")
         self.functions = dict(next(fields).labels)
+        self.is_in_progress = False  # some write was, so values that are read may confirm it
+        # The first and the last address of requests, by the device and the function.
+        self.refused: dict[tuple[Device, int], set[tuple[int, int]]] = {}
+        self.served: dict[tuple[Device, int], set[tuple[int, int]]] = {}
 
     def observe(self, observed: Observation, request: Observation | None) -> None:
         super().observe(observed, request)
@@ -52,7 +104,7 @@ class ModbusWatcher(Watcher):
                         device.configuration.pop(change.setting, None)
 
     def is_broadcast(self, observed: Observation) -> bool:
-        return self.protocol.is_serial and observed["unit_id"] == 0
+        return not self.protocol.runs_on_network and observed["unit_id"] == 0
 
     def site_of(self, observed: Observation) -> Site:
         flow, unit = observed.message.flow, f"unit {observed['unit_id']}"
@@ -95,8 +147,14 @@ class ModbusWatcher(Watcher):
         return _values(request, first, _first(request, "bit_cnt"))
 
     def on_reply(self, observed: Observation, request: Observation | None, device: Device) -> None:
-        is_done = not observed.has("error_reply")
-        self.settle(request, device, is_done)
+        exception = _first(observed, "exception_code")
+        is_done = exception is None
+        if exception == _IN_PROGRESS:
+            self.is_in_progress = True
+        else:
+            self.settle(request, device, is_done)
+        if request and (is_done or exception == _ILLEGAL_ADDRESS):
+            self.note_addresses(request, device, self.served if is_done else self.refused)
         self.take_identity(observed, device)
         if not (request and is_done) or observed.has("wrong_count"):
             return
@@ -108,8 +166,65 @@ class ModbusWatcher(Watcher):
             )
         for name, value in values.items():
             self.plot(observed, device, name, value)
+            if self.is_in_progress and device.changes:
+                device.confirm(Setting(name, str(value)))
             if name in device.configuration:
                 device.learn([Setting(name, str(value), "modbus.regval_uint16")], observed.number)
+
+    def note_addresses(
+        self,
+        request: Observation,
+        device: Device,
+        spans: dict[tuple[Device, int], set[tuple[int, int]]],
+    ) -> None:
+        if (first := _first(request, "reference_num", "read_reference_num")) is not None:
+            known = spans.setdefault((device, _first(request, "func_code")), set())
+            if len(known) < 5 * _MOST_LISTED:
+                count = _first(request, "word_cnt", "bit_cnt", "read_word_cnt") or 1
+                known.add((first, first + count - 1))
+
+    def mismatch(self, reply: Observation, request: Observation) -> str:
+        if reply["unit_id"] != request["unit_id"]:
+            return f"unit {reply['unit_id']} answers instead of unit {request['unit_id']}"
+        if _first(reply, "reference_num") is not None:
+            for name, title in _CONFIRMED.items():
+                given, asked = _first(reply, name), _first(request, name)
+                if given is not None and given != asked:
+                    return f"the reply has the {title} {given} instead of {asked}"
+        return "the reply has another size than was asked for" if reply.has("wrong_count") else ""
+
+    def continues(self, reply: Observation, before: Observation) -> bool:
+        return bool(_first(before, "exception_code") == _IN_PROGRESS)
+
+    def is_refusal(self, reply: Observation) -> bool:
+        return _first(reply, "exception_code") not in (None, _IN_PROGRESS)
+
+    def expected_reply(self, request: Observation) -> tuple[bytes, int]:
+        data, code = request.message.data, _first(request, "func_code")
+        if self.protocol.prefix != "mbrtu":
+            return data[:5], 0
+        if code in (5, 6):
+            return data, len(data)
+        if code in (15, 16):
+            return data[:6], 8
+        words, bits = _first(request, "word_cnt"), _first(request, "bit_cnt")
+        size = 2 * words if words else (bits + 7) // 8 if bits else 0
+        return (data[:2] + bytes([size]), size + 5) if 0 < size < 256 else (data[:2], 0)
+
+    def review(self, found: Occurrences, device: Device) -> None:
+        if found.finding.name != "error_reply" or not isinstance(found.cause, tuple):
+            return
+        function, exception = found.cause
+        usual = "This code is the vendor's own. Look it up in the unit's manual."
+        found.finding = found.finding._replace(advice=_ADVICE.get(exception, usual))
+        if exception == _IN_PROGRESS:
+            found.finding = found.finding._replace(severity=Severity.NOTE)
+        elif exception == _ILLEGAL_ADDRESS and (refused := self.refused.get((device, function))):
+            spans = [str(a) if a == b else f"{a} to {b}" for a, b in sorted(refused)]
+            more = " and more" if spans[_MOST_LISTED:] else ""
+            found.detail += f"; it refuses {', '.join(spans[:_MOST_LISTED])}{more}"
+            hint = _numbering_hint(refused, self.served.get((device, function), set()))
+            found.finding = found.finding._replace(advice=f"{found.finding.advice} {hint}")
 
     def take_identity(self, reply: Observation, device: Device) -> None:
         numbers = zip(_all(reply, "object_id"), _all(reply, "objects_len"), strict=False)

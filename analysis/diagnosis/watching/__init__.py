@@ -4,12 +4,30 @@ from devshark.analysis.diagnosis.occurrences import Explanation, Occurrences, Si
 from devshark.analysis.frame import Frame
 from devshark.dissectors.runtime.definitions import Finding, Severity, Value
 
-from .model import Change, Device, Fact, PropertyTable, Setting
+from .model import Change, Device, Fact, LoadedTable, Setting
 from .observation import HIDDEN, Observation, name_of, setting_of
 from .watcher import Cause, Watcher
 
+PropertyTable = LoadedTable  # its older name
+
 __all__ = [
-    "HIDDEN", "Cause", "Change", "Device", "Explanation", "Fact", "Finding", "Frame", "Observation",
-    "Occurrences", "PropertyTable", "Setting", "Severity", "Site", "Value", "Watcher",
-    "name_of",    "setting_of",
+    "HIDDEN",
+    "Cause",
+    "Change",
+    "Device",
+    "Explanation",
+    "Fact",
+    "Finding",
+    "Frame",
+    "LoadedTable",
+    "Observation",
+    "Occurrences",
+    "PropertyTable",
+    "Setting",
+    "Severity",
+    "Site",
+    "Value",
+    "Watcher",
+    "name_of",
+    "setting_of",
 ]  # fmt: skip

@@ -50,12 +50,13 @@ class _Unsaved(NamedTuple):
 
 
 @dataclass
-class PropertyTable:
-    """An MCUap property table, as its pieces were loaded."""
+class LoadedTable:
+    """A table that the host loads into a device, in pieces."""
 
     frame: int
     pieces: dict[int, bytes] = field(default_factory=dict)
     is_finished: bool = False
+    title: str = "Property table"
 
     @property
     def data(self) -> bytes:
@@ -102,7 +103,7 @@ class Device:
     change_count: int = 0
     unsaved: deque[_Unsaved] = field(default_factory=lambda: deque(maxlen=CHANGES_PER_DEVICE))
     series: dict[str, Series] = field(default_factory=dict)
-    table: PropertyTable | None = None
+    table: LoadedTable | None = None
 
     @property
     def name(self) -> str:

@@ -48,6 +48,7 @@ class Observation:
         self.is_from_device, self.is_damaged = message.is_from_device, is_damaged(message.findings)
         self.device: Device | None = None
         self.is_answered = False
+        self.is_void = self.is_damaged  # what it says was probably never meant
         self.changes: list[Change] = []  # those that a request asks for
         self._fields, self._names = message.plain_fields, _names_of(message.protocol)
         self._bits = message.protocol.bit_names

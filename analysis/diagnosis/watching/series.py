@@ -13,6 +13,9 @@ class Sample(NamedTuple):
     frame: int
     unknown_bits: int = 0  # of a set of digital points; they are 0 in the value
 
+    def __deepcopy__(self, memo: object) -> "Sample":
+        return self  # there can be a million
+
 
 _NOTHING_YET = Sample(0, None, 0)
 _MOST_OF_GROUP = 5  # two extremes, and the gaps around them

@@ -9,7 +9,8 @@ from devshark.analysis import limits
 from devshark.analysis.diagnosis.occurrences import Occurrences, Site
 from devshark.analysis.diagnosis.statistics import command_of
 from devshark.analysis.frame import Frame
-from devshark.analysis.limits import Warn
+from devshark.analysis.protocols.evidence import start_marker
+from devshark.capture.notices import Warn, at_limit, hint
 from devshark.dissectors.compiler.loaded import LoadedProtocol
 from devshark.dissectors.runtime.definitions import Finding, Severity
 from devshark.dissectors.runtime.findings import BAD_CHECKSUM, MALFORMED
@@ -46,13 +47,16 @@ class Watcher:
     family = ""  # the prefix of the main protocol, if its devices speak that one too
 
     def __init__(self, protocol: LoadedProtocol, report: ReportFinding, warn: Warn) -> None:
-        self.protocol, self._report, self.warn = protocol, report, warn
+        self.protocol, self._report, self._warn = protocol, report, warn
         self.devices: dict[Site, Device] = {}
         self.expected: dict[Site, Device] = {}  # each at the address that it was given
         self.start()
 
     def start(self) -> None:
         """Set up what the subclass keeps."""
+
+    def warn(self, text: str) -> None:
+        self._warn(hint(str(text)))
 
     def observe(self, observed: Observation, request: Observation | None) -> None:
         observed.device = device = self.device_of(observed, request)
@@ -72,6 +76,14 @@ class Watcher:
             self.on_reply(observed, request if request and not request.is_damaged else None, device)
         if not observed.is_from_device:
             device.last_host = flow.source
+
+    def count_reply(self, observed: Observation, device: Device | None, is_sure: bool) -> None:
+        """For one that confirms nothing, and so tells nothing of any device."""
+        observed.device = device
+        if device:
+            device.messages += 1
+            if is_sure:
+                device.answers, device.last_reply = True, observed.number
 
     def device_of(self, observed: Observation, request: Observation | None) -> Device | None:
         flow = observed.message.flow
@@ -94,7 +106,9 @@ class Watcher:
                 moved.other_sites.append(moved.site)
                 moved.site = site
             elif len(self.devices) >= limits.DEVICES:
-                self.warn(f"only the first {limits.DEVICES} devices of a protocol are listed")
+                self._warn(
+                    at_limit(f"only the first {limits.DEVICES} devices of a protocol are listed")
+                )
                 return None
             else:
                 prefix = self.protocol.prefix
@@ -119,6 +133,24 @@ class Watcher:
 
     def finish(self, last: Frame) -> None:
         """The capture has ended, with this frame."""
+
+    def mismatch(self, reply: Observation, request: Observation) -> str:
+        """In what a sound reply fails to confirm its request; "" if in nothing."""
+        given, asked = reply.message.echoed, request.message.echoed
+        if asked and given != asked and not set(given) <= set(asked):
+            return "the reply is about other things than were asked for"
+        return ""
+
+    def continues(self, reply: Observation, before: Observation) -> bool:
+        """Whether a further reply to one request is its next part, and no second answer."""
+        return len(reply.message.data) != len(before.message.data)
+
+    def is_refusal(self, reply: Observation) -> bool:
+        return reply.has("error_reply")
+
+    def expected_reply(self, request: Observation) -> tuple[bytes, int]:
+        """How the reply would begin, and its size or else 0. Garbled ones are held against it."""
+        return start_marker(self.protocol) or request.message.data[:2], 0
 
     def command_of(self, observed: Observation) -> str:
         """The row of the statistics that the message counts in."""
@@ -189,13 +221,14 @@ class Watcher:
         self, request: Observation | None, device: Device, accepted: bool, saved: bool | None = None
     ) -> None:
         """The reply has come. With `saved` False, the values last until a restart."""
-        for change in request.changes if request else ():
-            if change.accepted is None:
-                change.accepted = accepted
-                if accepted:
-                    device.apply(change, saved)
-                else:
-                    change.saved = False
+        if request:
+            for change in request.changes:
+                if change.accepted is None:
+                    change.accepted = accepted
+                    if accepted:
+                        device.apply(change, saved)
+                    else:
+                        change.saved = False
 
     def plot(
         self, observed: Observation, device: Device, name: str, value: float, unit: str = ""

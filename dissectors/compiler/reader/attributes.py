@@ -17,7 +17,7 @@ from devshark.dissectors.toolkit.declared import DeclaredLayer
 from devshark.dissectors.toolkit.expr import NO_FUNCTION, Expr
 from devshark.dissectors.toolkit.fields import Derived, Trailer, wrapper_of
 
-from .lines import Misdeclared, source_of
+from .places import Misdeclared, source_of
 
 _DECLARATIONS = [name for name in DeclaredLayer.__annotations__ if not name.endswith("_choices")]
 _OURS = (Finding, Pairing, Derived, Protocol, Expr)
@@ -60,9 +60,15 @@ def _of_layer(cls: type[Packet]) -> Iterator[tuple[str, str]]:
         if name in _DECLARATIONS:
             yield from ((name, f"{name}: {problem}") for problem in _of_declaration(name, value))
             yield from _of_pairing(_listed(value)) if name == "pairing" else ()
-            for each in value if name == "derived" else ():
-                if not each.look.filter and each.name in {field.name for field in cls.fields_desc}:
-                    yield name, f"a field is called {each.name} too; give the Derived another name"
+            if name == "derived":
+                for each in value:
+                    if not each.look.filter and each.name in {
+                        field.name for field in cls.fields_desc
+                    }:
+                        yield (
+                            name,
+                            f"a field is called {each.name} too; give the Derived another name",
+                        )
         elif name == "extract_padding":
             yield name, "a Layer does not call extract_padding(); declare `payload_length`"
         elif name[0] != "_" and name not in ("payload_choices", "variant_choices"):
@@ -159,15 +165,16 @@ def _of_finding(finding: object) -> Iterator[str]:
 def _check_identity_tests(cls: type[Packet]) -> None:
     """`is` gives an expression no say, so only the source shows it."""
     path, syntax = source_of(cls)
-    for node in ast.walk(syntax) if syntax else ():
-        match node:
-            case ast.Compare(
-                left=ast.Attribute(
-                    value=ast.Name(id="this" | "state" | "request") as owner, attr=name
-                ),
-                ops=[ast.Is() | ast.IsNot()],
-            ) if issubclass(cls, DeclaredLayer):
-                problem = (
-                    f"`is` cannot test an expression; write known({owner.id}.{name}), or use =="
-                )
-                raise Misdeclared(cls, problem, line=line_name(path, node.lineno))
+    if syntax:
+        for node in ast.walk(syntax):
+            match node:
+                case ast.Compare(
+                    left=ast.Attribute(
+                        value=ast.Name(id="this" | "state" | "request") as owner, attr=name
+                    ),
+                    ops=[ast.Is() | ast.IsNot()],
+                ) if issubclass(cls, DeclaredLayer):
+                    problem = (
+                        f"`is` cannot test an expression; write known({owner.id}.{name}), or use =="
+                    )
+                    raise Misdeclared(cls, problem, line=line_name(path, node.lineno))

@@ -11,7 +11,7 @@ from devshark.dissectors.runtime.definitions import Role
 from devshark.dissectors.runtime.delimiting import Cobs, Delimited, Flagged, Hdlc, Slip
 from devshark.dissectors.toolkit.declared import DeclaredLayer
 
-from .lines import Misdeclared
+from .places import Misdeclared
 
 # What an expression on bare bytes does not have, as its author spells it.
 _NOT_IN_BYTES = {
@@ -34,7 +34,9 @@ def _of_history(layout: Layout) -> Iterator[tuple[str, str]]:
     for name in sorted(names_in(layout.steps, "request") - variables):
         yield f"no request has a field {name}", f"request.{name}"
     remembered = set(_remembered(DeclaredLayer))  # a layer may also serve a sibling protocol
-    for name in sorted(names_in(layout.steps, "state") - remembered - {"chosen_model"}):
+    for name in sorted(
+        names_in(layout.steps, "state") - remembered - {"chosen_model", "is_shared"}
+    ):
         yield f"no layer `remembers` {name}", f"state.{name}"
     keys = [
         (step.role, step.key) for step in steps if isinstance(step, Pair) and step.key is not None
@@ -62,9 +64,11 @@ def _problems(layout: Layout) -> Iterator[str]:
     yield from _on_bytes("recognise", layout.recognise)
     yield from _on_bytes("signature", layout.signature) if layout.signature else ()
     match framing:
-        case Counted(header, size, plausible):
+        case Counted(header, size, plausible, whole):
+            yield from _on_bytes("whole", whole)
             yield from _on_bytes("counted()", size, plausible, header=header)
-        case Sized(header, sizes, plausible, likely):
+        case Sized(header, sizes, plausible, likely, up_to):
+            yield from _on_bytes("up_to", up_to, header=header)
             yield from _on_bytes("by_checksum()", *sizes)
             yield from _on_bytes("plausible", plausible, header=header)
             yield from _on_bytes("likely", likely, allowed=("wire", "state"))

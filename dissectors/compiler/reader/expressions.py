@@ -2,7 +2,7 @@
 
 from devshark.dissectors.compiler.nodes import COMPARISONS, Node, is_test, walk
 
-from .lines import Misdeclared
+from .places import Misdeclared
 from .scope import Scope, ValueType
 
 _GIVE_TEXT = [

@@ -41,7 +41,7 @@ from devshark.dissectors.toolkit.expr import Expr
 from devshark.dissectors.toolkit.fields import ScapyField
 
 from .expressions import checked
-from .lines import Misdeclared
+from .places import Misdeclared
 from .scope import Scope
 from .slots import Form, ValueSlot, in_record
 

@@ -10,8 +10,8 @@ from devshark.dissectors.toolkit.fields import Look
 
 from .branching import guarded
 from .expressions import checked
-from .lines import Misdeclared
 from .names import filter_name, filter_word
+from .places import Misdeclared
 from .scope import Binding, Scope, ValueType
 
 _BYTES_IN_SUMMARY = 16

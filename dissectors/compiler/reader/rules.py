@@ -21,8 +21,8 @@ from devshark.dissectors.toolkit.fields import Derived, Info, ScapyField, wrappe
 
 from .branching import guarded
 from .expressions import FITTING_KINDS, checked, divisors, type_of
-from .lines import Misdeclared
 from .names import filter_word
+from .places import Misdeclared
 from .presentation import define, present
 from .scope import Scope
 from .shapes import bare

@@ -26,8 +26,8 @@ from devshark.dissectors.compiler.translator.obstacles import Obstacle, Unsuppor
 from devshark.dissectors.compiler.translator.symbolic import Opaque
 from devshark.dissectors.toolkit.declared import DeclaredLayer
 
-from .lines import Misdeclared, line_in
 from .names import Prefixes, extra_field
+from .places import Misdeclared, line_in
 from .slots import ValueSlot, in_record
 
 AS_PAYLOAD, IN_FIELD = frozenset({"underlayer"}), frozenset({"parent"})

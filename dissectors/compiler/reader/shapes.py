@@ -14,8 +14,8 @@ from devshark.dissectors.toolkit.fields import Converted, Info, Look, ScapyField
 from devshark.dissectors.toolkit.text import Separated
 
 from .expressions import FITTING_KINDS, checked, type_of
-from .lines import Misdeclared
 from .packets import amount
+from .places import Misdeclared
 from .scope import Scope
 
 _KEEP_THE_VALUE = (

@@ -10,7 +10,7 @@ from devshark.dissectors.runtime.findings import BAD_CHECKSUM
 from devshark.dissectors.toolkit.fields import Checksum
 from devshark.dissectors.toolkit.text import HexDigits
 
-from .lines import Misdeclared
+from .places import Misdeclared
 from .scope import Scope
 from .shapes import bare
 

@@ -48,7 +48,7 @@ def dissect(root: Root, data: bytes, context: Context, request: Memo | None = No
     cls = root[0 if context.wire == Wire.TO_DEVICE else -1]
     below = _stack(context.beneath, data)
     conf.max_list_count = max(FEWEST_ITEMS_ALLOWED, len(data))
-    known = {"state": context.state, "wire": context.wire, "split": context.split}
+    known = {"state": context.state, "wire": min(context.wire, 2), "split": context.split}
     make: Callable[..., Packet] = maker_of(cls)
     with circumstances(request=request, **known):
         if below is None or issubclass(cls, DeclaredLayer):

@@ -146,8 +146,9 @@ class _Search:
         patches = self.patches[before.partition(".")[0]] if before else self.patches[""]
         for offset, patch in patches:
             yield _with(data, start + offset, patch)
-        for built in self.built if patches else ():
-            yield _with(data, start, built)
+        if patches:
+            for built in self.built:
+                yield _with(data, start, built)
 
     def other_values(self, data: bytes, item: Item) -> Iterator[bytes]:
         field, size = item.definition, item.end - item.start

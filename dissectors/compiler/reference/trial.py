@@ -2,7 +2,7 @@
 
 from devshark.dissectors.compiler.decoders import compile_decoder
 from devshark.dissectors.compiler.needs import Needs
-from devshark.dissectors.compiler.reader.lines import line_in
+from devshark.dissectors.compiler.reader.places import line_in
 from devshark.dissectors.compiler.translator.obstacles import Obstacle
 
 from .comparison import Reference

@@ -104,7 +104,7 @@ def test_nothing_decoded_names_what_was_there_and_fails_a_rig(tmp_path):
     scene = Scene().polls(port=7011)
     found = scene.finding("capture.nothing_decoded")
     assert "Ethernet" in found["detail"] and "udp 7011 in 6 frames" in found["detail"]
-    assert "-d udp.port==7011," in found["advice"]
+    assert "-d udp.port==7011,fmod" in scene.finding("capture.other_port")["detail"]
     path = scene.save(tmp_path)
     assert run("report", path, "--fail-on", "warning").returncode != 0
     assert DEVICE in output("report", path, "--fail-on", "warning", "-d", "udp.port==7011,fmod")

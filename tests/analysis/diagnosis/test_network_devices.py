@@ -5,14 +5,9 @@ import struct
 import pytest
 from scapy.utils import checksum
 
-from devshark.analysis.diagnosis.diagnosis import Diagnosis
-from devshark.analysis.protocols.setup import Setup
-from devshark.analysis.report.data import report_data
-from devshark.analysis.storage.passes import two_passes
 from devshark.capture.records import Interface, Record
-from devshark.dissectors.compiler.needs import Needs
 from tests.scene import Scene, voltage
-from tests.support import DEVICE, HOST, START, messages_of, protocols, udp
+from tests.support import DEVICE, HOST, START, messages_of, report_on, udp
 
 OTHER = "192.0.2.21"
 AT_DEVICE, AT_OTHER, STORED = "c0000214", "c0000215", "c0000264"
@@ -26,10 +21,7 @@ def report(*exchanges, step=0.01):
         Record(START * 10**9 + round(at * step * 1e9), data, len(data), interface)
         for at, data in enumerate(datas)
     ]
-    diagnosis = Diagnosis(Setup(protocols()), pytest.fail)
-    for frames in two_passes(iter([records]), Setup(protocols()), Needs(), pytest.fail):
-        diagnosis.add(frames)
-    return report_data(diagnosis.finish())
+    return report_on(records)
 
 
 def frames_with(name, data):

@@ -2,36 +2,37 @@
 
 import hashlib
 import struct
+from dataclasses import asdict
 
 import pytest
 
-from devshark.analysis.diagnosis.diagnosis import Diagnosis
-from devshark.analysis.protocols.setup import Setup
-from devshark.analysis.report.data import report_data
-from devshark.analysis.storage.passes import two_passes
 from devshark.capture.records import Interface, Record
-from devshark.dissectors.compiler.needs import Needs
 from tests.dissectors import test_eztcp as ez
 from tests.dissectors.test_ps2000a import ONE, TWO, frame
-from tests.support import START, output, protocol, protocols, serial, serial_records
+from tests.support import START, analysis_of, output, protocol, serial, serial_records
 
 HOST, DEVICE = 1, 2
 
 
-def diagnose(reads, step_ms=50, **setup):
+def diagnosed(reads, step_ms=50, **setup):
     line = Interface(250)
     records = [
         Record(START * 10**9 + at * step_ms * 10**6, data, len(data), line)
         for at, data in enumerate(serial_records(reads))
     ]
-    diagnosis = Diagnosis(Setup(protocols()), pytest.fail)
-    for frames in two_passes(iter([records]), Setup(protocols(), **setup), Needs(), pytest.fail):
-        diagnosis.add(frames)
-    return diagnosis.finish()
+    if chosen := setup.pop("serial_protocol", None):
+        setup["serial_protocols"] = [chosen]
+    analysis = analysis_of(records, pytest.fail, **setup)
+    with analysis:
+        return asdict(analysis.read_report()), analysis.diagnosis()
 
 
 def report(reads, **how):
-    return report_data(diagnose(reads, **how))
+    return diagnosed(reads, **how)[0]
+
+
+def diagnose(reads, **how):
+    return diagnosed(reads, **how)[1]
 
 
 def problems(reads, **how):

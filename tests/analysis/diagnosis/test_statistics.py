@@ -5,8 +5,7 @@ import pytest
 
 from devshark.analysis.diagnosis.statistics import Tally, Traffic
 from tests.dissectors.test_emd820x import reply, request
-from tests.in_process import printed
-from tests.support import frames_of, save, udp
+from tests.support import frames_of, output, save, udp
 
 
 @pytest.mark.parametrize(
@@ -31,7 +30,7 @@ def test_the_counts_of_each_command_and_their_sum(tmp_path):
         udp(request(0x01), 6936),
         udp(reply(0x01), 6936, True),
     ]
-    data = json.loads(printed("report", save(tmp_path, frames, step=10**6), "-T", "json"))
+    data = json.loads(output("report", save(tmp_path, frames, step=10**6), "-T", "json"))
     keys = ("first_frame", "messages", "requests", "errors", "retries")
     commands, (total,) = (data["statistics"][group] for group in ("commands", "protocols"))
     assert [[tally[key] for key in keys] for tally in (*commands, total)] == [

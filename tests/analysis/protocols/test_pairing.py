@@ -57,7 +57,7 @@ def test_in_order_on_tcp():
 
 def test_a_slow_device_has_left_nothing_unanswered():
     scene = slow_device()
-    assert (scene.pairs(), scene.problems()) == ({3: 1, 4: 2}, {"fmod.retry"})
+    assert (scene.pairs(), scene.problems()) == ({3: 1, 4: 2}, {"fmod.retry", "fmod.late_reply"})
 
 
 def test_a_lost_request_does_not_shift_the_later_pairs():

@@ -12,8 +12,8 @@ from scapy.layers.inet6 import IPv6
 from scapy.layers.l2 import Dot1Q, Ether
 
 from devshark.analysis import CaptureError
+from devshark.cli.commands.lua import command
 from tests.generate import flipped
-from tests.in_process import printed
 from tests.support import ETHER, field_flags, output, run, save, tcp, udp
 
 PLAIN = """
@@ -199,7 +199,7 @@ def test_install_keeps_a_working_plugin(tmp_path, tshark, monkeypatch):
     before = installed.read_text()
     monkeypatch.setattr("devshark.cli.commands.lua.generate", lambda _: before + "<Kind.DATA: 1>")
     with pytest.raises(CaptureError, match="nothing was installed"):
-        printed("lua", "install", *given)
+        command.main(["install", *map(str, given)], standalone_mode=False)
     assert installed.read_text() == before
 
 

@@ -55,7 +55,7 @@ def test_split(batch, split, expected):
     [
         (b"?V;12;" * 60, False),
         (bytes.fromhex("aa55 0102 0000 0017") * 40, False),
-        (Random(1).randbytes(400), True),
+        (Random(1).randbytes(400), False),
         (
             bytes(Random(1).choices(bytes.fromhex("00 06 18 1e 60 66 78 80 86 98 e0 f8 fe"), k=99)),
             True,

@@ -10,8 +10,7 @@ from devshark.cli.main import analyze
 from tests.dissectors import test_eztcp as ez
 from tests.dissectors.test_emd820x import request
 from tests.dissectors.test_ps2000a import frame
-from tests.in_process import printed
-from tests.support import DEVICE, ETHER, HOST, save, serial_records, tcp, udp
+from tests.support import DEVICE, ETHER, HOST, output, save, serial_records, tcp, udp
 
 IPV4, IPV6 = IP(src=HOST, dst=DEVICE), IPv6(src="2001:db8::1", dst="2001:db8::2")
 
@@ -23,7 +22,7 @@ def login(password):
 @pytest.fixture
 def redact(tmp_path):
     def run(frames, **how):
-        printed("redact", save(tmp_path, frames, **how), tmp_path / "out")
+        output("redact", save(tmp_path, frames, **how), tmp_path / "out")
         with RawPcapNgReader(str(tmp_path / "out")) as reader:
             return [data for data, _ in reader]
 

@@ -5,10 +5,10 @@ import json
 import pytest
 
 from devshark.analysis.engine import analyze
-from devshark.analysis.limits import ignore
 from devshark.analysis.protocols.setup import Setup
 from devshark.analysis.redaction.frames import Redaction
 from devshark.analysis.views.rows import rows
+from devshark.capture.notices import ignore
 from devshark.capture.records import Interface, Record
 from devshark.dissectors import mcuap
 from devshark.dissectors.compiler.needs import Needs

@@ -9,8 +9,7 @@ import subprocess
 import pytest
 
 from tests.conftest import missing
-from tests.in_process import printed
-from tests.support import BENCH, ROOT
+from tests.support import BENCH, ROOT, output
 
 # The page allows no script, so another page frames it and measures.
 FRAME = """<iframe src="report.html" width="360" height="800" style="border: 0"></iframe><pre></pre>
@@ -31,7 +30,7 @@ FRAME = """<iframe src="report.html" width="360" height="800" style="border: 0">
 @pytest.fixture
 def browser(tmp_path):
     program = shutil.which("chromium") or missing("chromium")
-    printed("report", BENCH, "-o", tmp_path / "report.html")
+    output("report", BENCH, "-o", tmp_path / "report.html")
     (tmp_path / "frame.html").write_text(FRAME)
 
     def run(*flags):
@@ -77,6 +76,6 @@ def test_on_paper(browser, tmp_path):
 )
 def test_frames_are_decoded_without_their_secrets(sample, secret, decoded):
     path = ROOT / "samples" / f"{sample}.pcapng"
-    page = printed("report", path, "-T", "html")
-    assert secret in printed("pcap", path, "-V")
+    page = output("report", path, "-T", "html")
+    assert secret in output("pcap", path, "-V")
     assert decoded in page and secret not in page and secret.encode().hex() not in page

@@ -7,17 +7,16 @@ from contextlib import suppress
 
 import pytest
 
-from tests.in_process import printed
 from tests.scene import Scene, read_voltage
 from tests.support import ANALYZE, BENCH, DEVICE, ROOT, output, run
 
 
 def report(*arguments):
-    return json.loads(printed("report", *arguments, "-T", "json"))
+    return json.loads(output("report", *arguments, "-T", "json"))
 
 
 def numbers(path, text):
-    return [int(n) for n in printed("pcap", path, "-Y", text, "-e", "frame.number").split()]
+    return [int(n) for n in output("pcap", path, "-Y", text, "-e", "frame.number").split()]
 
 
 def refused(folder):
@@ -41,13 +40,13 @@ def test_each_finding_is_marked_and_has_a_name(name, tmp_path):
     for finding, expected in frames.items():
         assert set(numbers(path, finding)) == expected, finding
     assert set(numbers(path, "_ws.expert.severity >= Warning")) == set().union(*frames.values())
-    coloured = printed("pcap", path, "-2", "--color").splitlines()
+    coloured = output("pcap", path, "-2", "--color").splitlines()
     marked = {int(line[4:10]) for line in coloured if "\x1b[33m" in line or "\x1b[1;31m" in line}
     assert marked == set().union(*frames.values())
 
 
 def test_the_second_pass_tags_the_list():
-    lines = printed("pcap", BENCH, "-2").splitlines()
+    lines = output("pcap", BENCH, "-2").splitlines()
     assert lines[61].endswith("[no reply]")
     assert lines[77].endswith("[polling slower than the watchdog]")
 
@@ -56,9 +55,10 @@ def test_the_verdict(tmp_path):
     scene = Scene().polls()
     assert scene.report()["verdict"][0] == "Nothing is wrong in 6 messages of 1 device."
     scene.udp(read_voltage(9), device="192.0.2.21")
-    first, second, third = scene.polls().report()["verdict"]
+    first, second, books, third = scene.polls().report()["verdict"]
     assert first == "Found 1 warning, on 1 of 2 devices."
     assert second.startswith("The first warning: no reply, on 192.0.2.21")
+    assert books == "Of 7 requests: 6 answered, 1 unanswered."
     assert third == "No answer was seen from 192.0.2.21."
     other = Scene()
     other.udp(b"x", port=9)
@@ -96,7 +96,7 @@ def test_a_garbled_line_is_named_as_such():
 
 
 def test_a_change_that_cannot_be_read_has_no_new_value_but_has_its_frame():
-    text = printed("report", ROOT / "samples" / "eztcp.pcapng")
+    text = output("report", ROOT / "samples" / "eztcp.pcapng")
     assert "host  Local IP address  refused  (frame 32)\n" in text
 
 

@@ -7,6 +7,7 @@ import sys
 from contextlib import suppress
 from copy import deepcopy
 from dataclasses import replace
+from unittest.mock import patch
 
 import numpy as np
 import pytest
@@ -15,20 +16,20 @@ from click.testing import CliRunner
 from devshark.analysis import limits
 from devshark.analysis.engine import analyze
 from devshark.analysis.filters.compiler import compile_filter
-from devshark.analysis.limits import ignore
 from devshark.analysis.protocols.setup import Setup
-from devshark.analysis.report.data import report_data
+from devshark.analysis.run import Analysis
 from devshark.analysis.shortcuts import survey
 from devshark.analysis.shortcuts.shares import analyze_share
 from devshark.analysis.shortcuts.sieve import sieve_for
-from devshark.analysis.storage import passes, relay
+from devshark.analysis.storage import relay
 from devshark.analysis.transport.stream_fields import WITH_STREAM_FIELDS
 from devshark.analysis.views.detail import frame_tree
 from devshark.analysis.views.rows import frame_row
 from devshark.capture import bulk
+from devshark.capture.byte_reader import ByteReader
 from devshark.capture.files import read_capture
+from devshark.capture.notices import ignore
 from devshark.capture.records import CaptureError
-from devshark.capture.streams import ByteReader
 from devshark.cli import main
 from devshark.cli.options import Options
 from devshark.cli.output import shortcuts, split
@@ -36,9 +37,8 @@ from devshark.cli.output.listing import TextPrinter
 from devshark.dissectors.compiler.needs import NOTHING, Needs
 from devshark.dissectors.compiler.prune import deciding_bytes
 from tests.analysis.shortcuts.plants import HOSTS, Plant
-from tests.in_process import printed
 from tests.scene import Scene, fmod, read_voltage, voltage
-from tests.support import DEVICE, catalog, pcap, protocol, protocols, run
+from tests.support import DEVICE, START, catalog, output, pcap, protocol, protocols, run
 
 SEEDS = range(24)
 FILTERS = [
@@ -61,7 +61,7 @@ NEVER = property(lambda frames: frames.transport < 0, lambda *_: None)
 def small(monkeypatch):
     """So that a few hundred frames fill several chunks, however many of them are unusual."""
     monkeypatch.setattr(bulk, "CHUNK", 4096)
-    monkeypatch.setattr("devshark.capture.streams.CHUNK", 1000)
+    monkeypatch.setattr("devshark.capture.byte_reader.CHUNK", 1000)
     monkeypatch.setattr(survey, "_MOST_UNUSUAL", 1)
 
 
@@ -163,6 +163,15 @@ def test_a_few_frames_are_kept_from_the_survey(text, room, is_read_again, tmp_pa
     assert (share.slabs is None) == is_read_again
 
 
+def test_the_survey_keeps_the_frames_of_a_rule(tmp_path):
+    scene = Scene().polls()
+    scene.udp(read_voltage(), port=9000, device="192.0.2.77")
+    ruled = Setup(protocols(), ("udp.port==9000,fmod",))
+    sieve = sieve_for("emd820x", catalog(), ruled.ports, probes=True)
+    (share,) = survey.Survey([str(scene.save(tmp_path))], ruled, sieve, False).shares(1)
+    assert 7 in [frame.number for frame in flat(analyze_share(share, ruled, Needs(), ignore))]
+
+
 def test_the_probe_leaves_out_the_datagrams_after_the_last_match(tmp_path):
     path = polls_of_ten_devices(tmp_path, rounds=20)
     _, frames = shared(path, Needs(), "fmod.length == 3")
@@ -191,7 +200,7 @@ def test_a_filter_that_any_frame_can_match_has_no_sieve(text):
         ("survey.ports_of", lambda *_: {}),
         ("columns.FrameColumns.may_be_broadcast", NEVER),
         ("columns.FrameColumns.is_opaque", NEVER),
-        ("streams.Renumbering.apply", lambda *_: None),
+        ("stream_numbers.Renumbering.apply", lambda *_: None),
         ("columns.FrameColumns.is_whole_datagram", ALWAYS),
         ("sieve._Reader.has_signature", property(lambda _: False, lambda *_: None)),
         ("sieve.may_carry", lambda _, __, frames: frames.is_on_port(17, [6936, 7010])),
@@ -231,22 +240,41 @@ def test_a_packet_that_holds_a_pcapng_block_is_one_frame(tmp_path):
     assert_read_alike(path)
 
 
+def relayed_and_plain(path, selection=None):
+    """Both reports, and how often the relay's diagnosis has begun."""
+    needs = Needs(selection.names if selection else frozenset())
+    sent = relay.first_pass(read_capture(ByteReader(path)), setup(), needs, ignore)
+    with (
+        Analysis(iter(()), setup()) as ours,
+        Analysis(read_capture(ByteReader(path)), setup()) as theirs,
+        patch.object(ours, "_new_diagnosis", wraps=ours._new_diagnosis) as begin,
+    ):
+        loading = relay.take_over(map(deepcopy, sent), ours.store)
+        reports = ours.read_report(selection, loading), theirs.read_report(selection)
+    return [replace(report, notices=[]) for report in reports], begin.call_count
+
+
 def test_the_relay(tmp_path, monkeypatch):
-    reruns, plain = [], relay.diagnosis_of
-    monkeypatch.setattr(relay, "diagnosis_of", lambda *a: reruns.append(1) or plain(*a))
+    reruns = 0
     monkeypatch.setattr("devshark.analysis.storage.store._BLOCK_FRAMES", 7)
     for seed in SEEDS[:12]:
         # With so little patience, some replies come after their requests were handed over.
         monkeypatch.setattr(limits, "FRAMES_AWAITING_REPLIES", [1, 20, 5000][seed % 3])
-        path, _ = plant(seed, tmp_path)
-        given = (setup(), Needs(), ignore)
-        sent = relay.first_pass(read_capture(ByteReader(path)), *given)
-        with (
-            relay.second_pass(map(deepcopy, sent), *given) as (_, ours),
-            passes.diagnosed(read_capture(ByteReader(path)), *given) as (_, theirs),
-        ):
-            assert report_data(ours) == report_data(theirs), seed
-    assert 0 < len(reruns) < 12
+        (ours, theirs), begun = relayed_and_plain(plant(seed, tmp_path)[0])
+        assert ours == theirs, seed
+        reruns += begun > 1
+    assert 0 < reruns < 12
+
+
+def test_the_relay_runs_again_if_the_clock_is_set_later(tmp_path, monkeypatch):
+    monkeypatch.setattr(limits, "FRAMES_AWAITING_REPLIES", 1)
+    scene = Scene()
+    for _ in range(700):
+        scene.udp(bytes(99), 9)
+    scene.change(lambda old: [old._replace(time=old.time + 5 - START)]).polls()
+    selection = compile_filter("frame.time_relative >= 0", catalog())
+    (ours, theirs), _ = relayed_and_plain(str(scene.save(tmp_path)), selection)
+    assert ours == theirs
 
 
 @pytest.fixture
@@ -268,9 +296,9 @@ def test_real_processes(flags, tmp_path, monkeypatch, eager):
         scene = Plant(seed).scene
         scene.change(lambda old, seed=seed: [old._replace(time=old.time + 1000 * seed)])
         files.append(scene.save(tmp_path, str(seed)))
-    ours = printed("pcap", *files, *flags)
+    ours = output("pcap", *files, *flags)
     monkeypatch.setenv("DEVSHARK_SHORTCUTS_OFF", "all")
-    assert ours == printed("pcap", *files, *flags) and eager == [2, 0]
+    assert ours == output("pcap", *files, *flags) and eager == [2, 0]
     assert "json" not in flags or len(json.loads(ours)) > 200
 
 
@@ -283,19 +311,18 @@ def test_a_real_relay_brings_the_drops_at_the_end_and_the_errors(tmp_path, monke
         "devshark.cli.commands.report.exit_on_errors", lambda i: seen.append(i.errors)
     )
     seen = []
-    monkeypatch.setattr("devshark.cli.commands.report.diagnosed", None)
-    ours = printed("report", path, cut, "-T", "json")
-    monkeypatch.setattr("devshark.cli.commands.report.diagnosed", passes.diagnosed)
+    with patch.object(Analysis, "load", None):
+        ours = output("report", path, cut, "-T", "json")
     monkeypatch.setenv("DEVSHARK_SHORTCUTS_OFF", "relay")
-    assert ours == printed("report", path, cut, "-T", "json") and "17 " in ours
+    assert ours == output("report", path, cut, "-T", "json") and "17 " in ours
     assert "cut short" in str(seen[0]) and str(seen[0]) == str(seen[1])
 
 
 def test_the_sieve_writes_the_same_file(tmp_path, monkeypatch, eager):
     path = Plant(1).scene.save(tmp_path)
-    printed("pcap", path, "-Y", "emd820x", "-w", tmp_path / "sieved")
+    output("pcap", path, "-Y", "emd820x", "-w", tmp_path / "sieved")
     monkeypatch.setenv("DEVSHARK_SHORTCUTS_OFF", "sieve")
-    printed("pcap", path, "-Y", "emd820x", "-w", tmp_path / "plain")
+    output("pcap", path, "-Y", "emd820x", "-w", tmp_path / "plain")
     assert (tmp_path / "sieved").read_bytes() == (tmp_path / "plain").read_bytes()
     assert eager == [1, 0]
 

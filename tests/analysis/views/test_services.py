@@ -9,9 +9,8 @@ from scapy.layers.ntp import NTPHeader
 from devshark.analysis.views.detail import frame_tree
 from devshark.analysis.views.rows import frame_row
 from devshark.analysis.views.stream_text import StreamText
-from tests.in_process import printed
 from tests.scene import Scene
-from tests.support import ETHER, frames_of, save, tcp, tshark_output, udp
+from tests.support import ETHER, frames_of, output, save, tcp, tshark_output, udp
 
 MAC = bytes.fromhex("020000000007")
 QUESTION = DNSQR(qname="pump.example")
@@ -63,7 +62,7 @@ def test_a_name_selects_the_frames_that_tshark_selects(tshark, tmp_path):
     stacks = tshark_output(tshark, path, "-T", "fields", "-e", "frame.protocols").split()
     for name in {name for name, _, _ in CASES}:
         theirs = [str(n) for n, stack in enumerate(stacks, 1) if name in stack.split(":")]
-        assert printed("pcap", path, "-Y", name, "-e", "frame.number").split() == theirs != []
+        assert output("pcap", path, "-Y", name, "-e", "frame.number").split() == theirs != []
 
 
 @pytest.mark.parametrize("port", [53, 67, 123, 5353])

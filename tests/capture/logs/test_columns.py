@@ -1,5 +1,6 @@
 """Logs of tools that the reader has no pattern for are read right, or else refused."""
 
+import re
 from datetime import datetime, timedelta
 from random import Random
 
@@ -196,4 +197,5 @@ def test_the_options(tmp_path):
     ],
 )  # fmt: skip
 def test_an_option_without_effect_is_named(option):
-    assert f"{option[0]}" in run("serial", BENCH, *option).stderr.partition("has no effect")[0]
+    result = run("serial", BENCH, *option)
+    assert result.returncode == 0 and re.search(f"{option[0]}.* has no effect", result.stderr)

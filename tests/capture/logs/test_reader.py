@@ -2,7 +2,11 @@
 
 import pytest
 
+from devshark.analysis.protocols.setup import Setup
+from devshark.analysis.protocols.wiring import ContentWiring
+from devshark.capture.logs.buses import packets
 from devshark.capture.records import CaptureError
+from tests.support import protocols
 
 ROW = " 41" * 16
 SERIAL = "Time [s],Value,Parity Error,Framing Error\n"
@@ -75,9 +79,7 @@ def test_the_size_of_records_without_times(log, content, sizes):
         "< 0x41 (A)\n> \t0x42 (B)\n",
         REQUEST + "41\nAnswer: 2024-03-13 01:00:01\n42\n",
         "[13/03/2024 01:00:00] Written data\n41\n[13/03/2024 01:00:01] Read data\n42\n",
-        "Time [s],Packet ID,MOSI,MISO\n0,0,0xFF,0x41\n1,0,0x42,0x00\n",
-        I2C + "0,0,0x7F,0x41,Read,ACK\n1,0,0x7F,0x42,Write,ACK\n",
-        I2C + "0,0,0xFF,0x41,Read,ACK\n1,1,0xFE,0x42,Write,ACK\n2,2,0xA0,0x43,Write,ACK\n",
+        I2C + "0,0,0x48,0x41,Write,ACK\n1,1,0x48,0x42,Read,ACK\n",
     ],
 )
 def test_marked_directions(log, content):
@@ -93,7 +95,30 @@ def test_marked_directions(log, content):
 )
 def test_a_bus_packet_has_the_time_of_its_last_byte(log, content):
     bus = log(content)
-    assert (bus.is_bus, bus.chunks) == (True, [(2 * 10**9, "host", b"AB")])
+    assert list(packets(bus.transactions, master_is_host=False)) == [(2 * 10**9, "host", b"AB")]
+
+
+@pytest.mark.parametrize(
+    ("content", "is_ours"),
+    [
+        (I2C + "0,0,0x7F,0x41,Read,ACK\n1,0,0x7F,0x42,Write,ACK\n", True),
+        (I2C + "0,0,0xFF,0x41,Read,ACK\n1,1,0xFE,0x42,Write,ACK\n2,2,0xA0,0x43,Write,ACK\n", True),
+        (I2C + "0,0,0x50,0x41,Read,ACK\n", False),
+        ("Time [s],Packet ID,MOSI,MISO\n0,0,0xFF,0x41\n1,0,0x42,0x00\n", False),
+    ],
+)
+def test_a_bus_is_a_protocols_only_by_its_address_or_its_packets(log, content, is_ours):
+    notices, bus = [], log(content)
+    found = ContentWiring(Setup(protocols())).on_bus(bus.transactions, notices.append)
+    packets_found = found and [(chunk.wire, chunk.data) for chunk in found[1]]
+    assert packets_found == ([("host", b"A"), ("device", b"B")] if is_ours else None)
+    assert len(notices) == ("0xA0" in content)
+
+
+def test_on_spi_one_side_idles_only_for_a_protocol(log):
+    bus = log("Time [s],Packet ID,MOSI,MISO\n0,0,0xFF,0x41\n1,0,0x42,0x00\n")
+    assert [chunk[1:] for chunk in bus.chunks] == [("host", b"\xffB"), ("device", b"A\0")]
+    assert [c[1:] for c in packets(bus.transactions, False)] == [("host", b"A"), ("device", b"B")]
 
 
 @pytest.mark.parametrize(
@@ -103,8 +128,6 @@ def test_a_bus_packet_has_the_time_of_its_last_byte(log, content):
         ("uart-1: 41\nuart-1: Frame error\n", "1 framing or parity errors, the first in line 2"),
         ("Capture\n41\n42\n43\n", "line 1 is not hex"),
         ("boot\n" + "[10:00:00] TX: hello there\n" * 3, "the text before line 2"),
-        (I2C + "0,0,0x50,0x41,Read,ACK\n", "no transfer has"),
-        (I2C + "".join(f"0,{n},{0x7D + n},0x41,Read,ACK\n" for n in range(3)), "2 transfers"),
     ],
 )  # fmt: skip
 def test_warnings(log, warned, content, warning):

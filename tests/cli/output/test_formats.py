@@ -3,10 +3,8 @@ import json
 
 import pytest
 
-from devshark.analysis.errors import UsageError
 from tests.dissectors.test_fmod import message
-from tests.in_process import printed
-from tests.support import DEVICE, HOST, START, field_flags, save, udp
+from tests.support import DEVICE, HOST, START, field_flags, output, run, save, udp
 
 
 def named(name):
@@ -22,13 +20,13 @@ def path(tmp_path):
 def test_csv_disarms_every_start_of_a_formula(tmp_path):
     formulas, harmless = ["=1+1", "+1+1", "-1+1", "@SUM(A1)", " =1+1"], ["-", "a=1", "1-1"]
     path = save(tmp_path, map(named, formulas + harmless))
-    table = csv.reader(printed("pcap", path, "-T", "csv", "-e", "fmod.reg.name").splitlines())
+    table = csv.reader(output("pcap", path, "-T", "csv", "-e", "fmod.reg.name").splitlines())
     assert [cell for (cell,) in table][1:] == [f"'{text}" for text in formulas] + harmless
 
 
 def test_csv_leaves_a_negative_number_alone(tmp_path):
     path = save(tmp_path, [udp(message(0x23, "31 fffe0000"), 7010, reply=True)])
-    text = printed("pcap", path, "-T", "csv", "-e", "fmod.reg.input_voltage")
+    text = output("pcap", path, "-T", "csv", "-e", "fmod.reg.input_voltage")
     assert text == "fmod.reg.input_voltage\n-2.0\n"
 
 
@@ -43,22 +41,22 @@ def test_csv_leaves_a_negative_number_alone(tmp_path):
 )
 def test_field_options(path, options, text):
     flags = field_flags(["fmod.register", "fmod.reg.name"])
-    assert printed("pcap", path, *flags, *(f"-E{word}" for word in options.split())) == text
+    assert output("pcap", path, *flags, *(f"-E{word}" for word in options.split())) == text
 
 
 def test_no_frames_give_no_lines(path):
-    assert printed("pcap", path, "-e", "ip.src", "-Y", "tcp") == ""
+    assert output("pcap", path, "-e", "ip.src", "-Y", "tcp") == ""
 
 
 def test_csv_with_another_separator(path):
-    head, row = printed("pcap", path, "-T", "csv", "-Eseparator=;", "-c", 1).splitlines()
+    head, row = output("pcap", path, "-T", "csv", "-Eseparator=;", "-c", 1).splitlines()
     assert head == "frame;time;source;destination;protocol;summary"
     assert row.startswith(f"1;{START}.000000000;{HOST};{DEVICE};FMod;Read ")
 
 
 def test_json_has_seconds_and_hex_and_is_ascii(tmp_path):
     path = save(tmp_path, [udp(b"\xab\xcd", 9)] * 2, step=250_000)
-    text = printed("pcap", path, "-T", "json", "-eframe.time_relative", "-eudp.payload", "-eudp")
+    text = output("pcap", path, "-T", "json", "-eframe.time_relative", "-eudp.payload", "-eudp")
     assert text.isascii()
     assert json.loads(text)[1] == {
         "frame": 2,
@@ -85,11 +83,11 @@ def test_json_has_seconds_and_hex_and_is_ascii(tmp_path):
     ],
 )
 def test_options_that_do_not_go_together(path, flags):
-    with pytest.raises(UsageError):
-        printed("pcap", path, *flags.split())
+    result = run("pcap", path, *flags.split())
+    assert (result.returncode, result.stdout, result.stderr.count("\n")) == (2, "", 1)
 
 
 def test_whole_json_has_neither_layers_nor_columns_as_fields(tmp_path):
-    (frame,) = json.loads(printed("pcap", save(tmp_path, [udp(b"", 9)]), "-T", "json"))
+    (frame,) = json.loads(output("pcap", save(tmp_path, [udp(b"", 9)]), "-T", "json"))
     assert frame["fields"]["udp.dstport"] == [9]
     assert not frame["fields"].keys() & {"udp", "ip", "_ws.col.Info"}

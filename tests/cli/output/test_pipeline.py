@@ -1,10 +1,8 @@
 import pytest
 
-from devshark.analysis.errors import UsageError
-from devshark.cli.output.pipeline import first_records
+from devshark.analysis.run import first_records
 from tests.dissectors.test_fmod import message
-from tests.in_process import printed
-from tests.support import save, udp
+from tests.support import output, run, save, udp
 
 
 @pytest.mark.parametrize(("count", "batches"), [(2, 1), (3, 2), (4, 2), (9, 3), (None, 3)])
@@ -16,10 +14,10 @@ def test_the_count_runs_across_batches_and_reads_no_more(count, batches):
 
 def test_a_field_that_looks_ahead_implies_two_passes(tmp_path):
     frames = [udp(message(0x21, "14"), 7010), udp(message(0x23, "143c"), 7010, reply=True)]
-    assert printed("pcap", save(tmp_path, frames), "-e", "fmod.response_in") == "2\n\n"
+    assert output("pcap", save(tmp_path, frames), "-e", "fmod.response_in") == "2\n\n"
 
 
 def test_none_of_several_inputs_is_overwritten(tmp_path):
     first, second = (save(tmp_path, [udp(b"", 9)], name) for name in "ab")
-    with pytest.raises(UsageError, match="also the input"):
-        printed("pcap", first, second, "-w", second, "--force")
+    result = run("pcap", first, second, "-w", second, "--force")
+    assert result.returncode == 2 and "also the input" in result.stderr

@@ -5,16 +5,18 @@ from random import Random
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scapy.fields import FlagValue
 from scapy.packet import Packet
 
 from devshark.dissectors.compiler.ir import Show, every_step
 from devshark.dissectors.compiler.needs import Needs
 from devshark.dissectors.runtime.decoding import ALONE, Context, no_request
+from devshark.dissectors.runtime.definitions import Wire
 from devshark.dissectors.runtime.findings import MALFORMED
 from devshark.dissectors.runtime.tree import Buffer, Item
 from devshark.dissectors.toolkit import Info, Layer
 from devshark.dissectors.toolkit.fields import wrapper_of
-from tests.generate import KINDS, bare, flipped
+from tests.generate import KINDS, bare, flipped, talk
 from tests.support import protocol
 
 seeds = st.integers(0, 2**32)
@@ -24,6 +26,7 @@ every_protocol = pytest.mark.parametrize("prefix", KINDS)
 def flatten(packet, prefix, into, given_only=False):
     """A Scapy packet's values under their filter names."""
     while isinstance(packet, Layer):
+        prefix = packet.field_prefix or prefix
         for field in packet.fields_desc:
             value = packet.fields.get(field.name) if given_only else packet.getfieldval(field.name)
             if field.isconditional and not field.cond(packet):
@@ -38,8 +41,8 @@ def flatten(packet, prefix, into, given_only=False):
             for item in value if isinstance(value, list) else [value]:
                 if isinstance(item, Packet):
                     flatten(item, prefix, into, given_only)
-                elif item not in (None, b"", ""):
-                    is_text = type(bare(field)).__name__ == "StrField"
+                elif isinstance(item, FlagValue) or item not in (None, b"", ""):
+                    is_text = type(bare(field)).__name__ in ("StrField", "StrLenField")
                     into.setdefault(name, []).append(item.decode("latin-1") if is_text else item)
         packet = packet.payload
     return into
@@ -48,18 +51,19 @@ def flatten(packet, prefix, into, given_only=False):
 def conversation(prefix, random):
     """Each message with its request."""
     requests = {}
-    for message in KINDS[prefix][1](random):
-        decoding = message.decoding()
-        yield message, requests.get(decoding.key) if decoding.role.is_from_device else None
-        if not decoding.role.is_from_device:
-            requests[decoding.key] = message
+    for message, is_from_device in talk(prefix, random):
+        key = message.decoding(Wire.FROM_DEVICE if is_from_device else Wire.TO_DEVICE).key
+        yield message, requests.get(key) if is_from_device else None
+        if not is_from_device:
+            requests[key] = message
 
 
 def both_ways(prefix, data, request):
     root = KINDS[prefix][0]
     memo, state = (request.decoding().memo, request.decoding().state) if request else (None, {})
     decode = protocol(prefix).decoder(Needs())
-    fields, _, findings, *_ = decode(data, Context(state), lambda _: memo)
+    wire = Wire.FROM_DEVICE if request and protocol(prefix).runs_on_network else Wire.UNKNOWN
+    fields, _, findings, *_ = decode(data, Context(state, wire), lambda _: memo)
     if MALFORMED in findings:
         return None, None
     packet = root.dissect_reply(data, request) if request else root(data)
@@ -70,7 +74,9 @@ def assert_agree(prefix, fields, packet):
     shows = [step for step in every_step(protocol(prefix).layout.steps) if isinstance(step, Show)]
     parts = {part.field.name for show in shows for part in show.parts}
     derived = {show.field.name for show in shows if show.derived}
-    on_the_wire = {show.field.name for show in shows} - parts - derived
+    on_the_wire = (
+        {show.field.name for show in shows if show.field.kind != "protocol"} - parts - derived
+    )
     ours = {
         name: kept
         for name, values in fields.items()
@@ -124,10 +130,10 @@ def test_a_cut_message_keeps_a_prefix_of_its_fields(prefix):
         for size in range(len(data)):
             fields, _, findings, *_ = decode(data[:size])
             numbers = {n: v for n, v in fields.items() if n in whole and isinstance(v[0], int)}
-            if MALFORMED in findings and prefix not in ("eztcp", "mcuap", "mcunet"):
+            if MALFORMED in findings and not protocol(prefix).runs_on_lines:
                 assert all(whole[name][: len(values)] == values for name, values in numbers.items())
             kept += bool(MALFORMED in findings and numbers)
-    assert kept
+    assert kept or prefix == "fmod_rs232"  # it has no numbers
 
 
 def lines_of(root):
@@ -138,7 +144,7 @@ def lines_of(root):
 def test_every_variant_of_a_decoder_gives_the_same_values(prefix):
     random, chosen = Random(2), protocol(prefix)
     names = [field.name for field in chosen.fields]
-    few = [frozenset(random.sample(names, 4)) for _ in range(6)]
+    few = [frozenset(random.sample(names, min(len(names), 4))) for _ in range(6)]
     for message in KINDS[prefix][1](random):
         for data in (bytes(message), flipped(bytes(message), random)):
             arguments = (data, ALONE, no_request)

@@ -14,11 +14,11 @@ from devshark.dissectors.compiler.reader.names import Prefixes
 from devshark.dissectors.compiler.reference.comparison import Reference
 from devshark.dissectors.compiler.reference.samples import headers, samples
 from devshark.dissectors.compiler.reference.trial import try_against_scapy
-from devshark.dissectors.registry import BUILT_IN
 from devshark.dissectors.runtime.decoding import Context, no_request
 from devshark.dissectors.runtime.findings import AS_BYTES, CUT_SHORT, MALFORMED
 from devshark.dissectors.runtime.tree import Buffer, Item
 from tests.dissectors.compiler import ordinary
+from tests.generate import KINDS
 from tests.lua.conftest import wireshark  # noqa: F401
 from tests.support import save, udp
 
@@ -127,6 +127,6 @@ def test_a_function_without_source_is_followed_too():
     assert decoded(Typed, b"\x07\0\1").fields["body.v"] == [1]
 
 
-@pytest.mark.parametrize(("module", "name"), BUILT_IN)
-def test_the_built_in_protocols_pass_the_same_trial(module, name):
-    assert trial(getattr(__import__(module, fromlist=[name]), name)) == []
+@pytest.mark.parametrize("prefix", KINDS)
+def test_the_built_in_protocols_pass_the_same_trial(prefix):
+    assert trial(KINDS[prefix][0]) == []

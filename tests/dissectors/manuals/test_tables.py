@@ -11,7 +11,7 @@ PREFIXES = [each.prefix for each in protocols()]
 # Every protocol has these, and no manual does.
 COMMON = ("response_to", "response_time", "response_in", "noise")
 # Each protocol gets a field for leftover bytes, but these leave none over.
-NO_LEFTOVERS = ("eth32io", "fmod_rs232", "mcunet", "mbrtu", "mbtcp")
+NO_LEFTOVERS = ("eth32io", "fmod_rs232", "mcunet", "mbrtu", "mbtcp", "mbascii")
 
 
 def table(prefix):

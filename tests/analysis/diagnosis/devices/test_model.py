@@ -2,7 +2,7 @@ from itertools import pairwise
 
 import pytest
 
-from devshark.analysis.diagnosis.watching.model import PropertyTable
+from devshark.analysis.diagnosis.watching.model import LoadedTable
 from devshark.analysis.diagnosis.watching.series import Sample, Series
 from devshark.analysis.limits import POINTS_PER_SERIES
 
@@ -18,7 +18,7 @@ def test_a_long_series_is_thinned_but_keeps_its_peaks_and_its_end():
 
 
 def test_a_tables_holes_are_zeros():
-    table = PropertyTable(1, {6: b"g", 1: b"bcde", 2: b"c"})
+    table = LoadedTable(1, {6: b"g", 1: b"bcde", 2: b"c"})
     assert (table.data, table.holes) == (b"\0bcde\0g", [(0, 1), (5, 6)])
 
 

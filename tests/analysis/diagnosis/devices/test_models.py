@@ -45,7 +45,7 @@ def test_a_motors_speed_is_no_save():
 
 @pytest.mark.parametrize("told", [MOTOR, f"08 000000c0 {MOTOR}", "21 05", "5b 01"])
 def test_an_answer_shows_another_model_once(told):
-    scene = exchange(Scene(), 0x21, told[:2], told)
+    scene = exchange(Scene(), 0x21, "08 00" if told.startswith("08") else told[:2], told)
     exchange(scene, 0x21, "08", "08 000000c0", host="192.0.2.2")
     assert scene.problems() == {"fmod.other_model"}
     assert scene.finding("fmod.other_model")["frames"] == [2]

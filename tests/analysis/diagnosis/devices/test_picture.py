@@ -5,7 +5,7 @@ import struct
 import pytest
 
 from devshark.analysis.protocols.tree import message_tree
-from devshark.analysis.report import lines
+from devshark.analysis.report import sections
 from devshark.dissectors import eztcp, mcuap, mcunet
 from tests.analysis.diagnosis.devices.test_models import device, exchange
 from tests.scene import Scene, emd_reply, emd_request, fmod
@@ -116,7 +116,7 @@ def test_a_watchdog_changes_the_outputs_and_a_reboot_makes_them_unknown():
         scene.udp(emd_reply(command), 6936, reply=True)
     scene.udp(b"later", 9, after=2)
     assert points(scene, "Outputs") == [(5, 0), (0x80, 0), (None, 0)]
-    drawn = [text for each in lines.devices(scene.report(), 100) for text, _ in each.spans]
+    drawn = [text for each in sections.devices(scene.typed_report(), 100) for text, _ in each.spans]
     assert any(text.endswith("▁???") or "▁?" in text for text in drawn)
 
 

@@ -7,7 +7,6 @@ from devshark.analysis import limits
 from devshark.analysis.frame import Frame, Numbered
 from devshark.analysis.transport.deliveries import StreamGap
 from devshark.analysis.transport.telnet import Telnet
-from devshark.dissectors.runtime.decoding import Context
 from devshark.dissectors.runtime.framers import Piece
 
 from .channels import Channel
@@ -49,9 +48,13 @@ class MessageStream:
         self.deliver(frame, self.pieces(data), first, offset)
 
     def pieces(self, data: bytes) -> list[Piece]:
-        channel = self.channel
-        self.framer.context = Context(channel.state, channel.wire)
+        self.framer.context = self.channel.context
         return self.framer.feed(data)
+
+    def restart(self, position: int) -> None:
+        """Forget what is held, and go on at this place of the stream."""
+        self.framer = self.protocol.framer()
+        self.framer.fed, self.framer.proven = position, True
 
     def deliver(
         self, frame: Frame, pieces: list[Piece], first: int, offset: int, is_cut: bool = False
@@ -65,7 +68,7 @@ class MessageStream:
             elif self.is_claimed:
                 frame.messages.append(self.channel.noise(data, place))
         if pieces and self.parts:
-            self._name_carriers(frame, pieces[-1].start + len(pieces[-1].data))
+            self._name_carriers(frame, pieces[-1].end)
         del self.parts[: -limits.PARTS_PER_MESSAGE]
 
     def _name_carriers(self, frame: Frame, end: int) -> None:

@@ -7,9 +7,11 @@ from operator import itemgetter
 from typing import Any, NamedTuple
 
 from devshark.analysis.text import amount_of, printable
+from devshark.capture.notices import NoticeKind
 
-from .data import Data, Point, model_of, new_value, outcome, place_of, rounded, traces
+from .model import Point, Report, ReportedDevice, ReportedTally
 from .times import start_of, when_of
+from .wording import identity_of, model_of, new_value, outcome, place_of, rounded, traces
 
 Span = tuple[str, str]  # text, and its look: "", "title", "dim", "hue0" or a severity
 _BARS = "▁▂▃▄▅▆▇█"
@@ -36,104 +38,112 @@ def _wrap(text: str, width: int) -> list[str]:
     )
 
 
-def overview(report: Data, width: int) -> Iterator[TextLine]:
-    capture = report["capture"]
-    size = f": {amount_of(capture['frames'], 'frame')} in {capture['duration']:.3f} s"
+def overview(report: Report, width: int) -> Iterator[TextLine]:
+    capture = report.capture
+    size = f": {amount_of(capture.frames, 'frame')} in {capture.duration:.3f} s"
     size += f" from {start}" if (start := start_of(capture)) else ""
-    size += f", selected by {capture['filter']}" if capture["filter"] else ""
-    yield TextLine([(printable(capture["name"]), "title"), (size, "")])
+    size += f", selected by {capture.filter}" if capture.filter else ""
+    yield TextLine([(printable(capture.name), "title"), (size, "")])
     yield _BLANK
-    for at, sentence in enumerate(report["verdict"]):
+    for at, sentence in enumerate(report.verdict):
         yield from (TextLine([(line, "" if at else "title")]) for line in _wrap(sentence, width))
 
 
-def reminder(report: Data, width: int) -> Iterator[TextLine]:
+def notices(report: Report, width: int) -> Iterator[TextLine]:
+    for notice in report.notices:
+        look = "warning" if notice.kind is NoticeKind.STOPPED else "dim"
+        for at, line in enumerate(_wrap(notice.text, width - 8)):
+            yield TextLine([(f"{'' if at else notice.kind.upper():<8}", look), (line, "")])
+
+
+def reminder(report: Report, width: int) -> Iterator[TextLine]:
     """For the end of a report whose beginning has scrolled out of sight."""
     yield _BLANK
-    text = f"{report['verdict'][0]} Scroll up to FINDINGS to read more."
+    text = f"{report.verdict[0]} Scroll up to FINDINGS to read more."
     yield from (TextLine([(line, "title")]) for line in _wrap(text, width))
 
 
-def findings(report: Data, width: int) -> Iterator[TextLine]:
-    if not report["findings"]:
-        yield TextLine([("Nothing is wrong.", "")])
-    for finding in report["findings"]:
-        severity, first = finding["severity"], next(iter(finding["frames"]), 0)
-        times = f" ({finding['count']:,} times)" if finding["count"] > 1 else ""
-        title = f"{finding['title'][0].upper()}{finding['title'][1:]}{times}"
+def findings(report: Report, width: int) -> Iterator[TextLine]:
+    yield from notices(report, width)
+    if not report.findings:
+        yield TextLine([("There are no findings.", "")])
+    for finding in report.findings:
+        severity, first = finding.severity, next(iter(finding.frames), 0)
+        times = f" ({finding.count:,} times)" if finding.count > 1 else ""
+        title = f"{finding.title[0].upper()}{finding.title[1:]}{times}"
         yield TextLine(
             [
                 (f"{severity.upper():<8}", severity),
                 (title, "title"),
-                (f"  {finding['name']}", "dim"),
+                (f"  {finding.name}", "dim"),
             ],
             first,
         )
         place = printable(
-            ", ".join(filter(None, [place_of(finding), when_of(finding, report["capture"])]))
+            ", ".join(filter(None, [place_of(finding), when_of(finding, report.capture)]))
         )
         for text, look in (
             (place, "dim"),
-            (finding["detail"], ""),
-            (finding["advice"], "dim"),
+            (finding.detail, ""),
+            (finding.advice, "dim"),
         ):
             for line in _wrap(text, width - 8):
                 yield TextLine([(" " * 8 + line, look)], first)
 
 
-def devices(report: Data, width: int) -> Iterator[TextLine]:
-    if not report["devices"]:
+def devices(report: Report, width: int) -> Iterator[TextLine]:
+    if not report.devices:
         yield TextLine([("No device was seen.", "")])
-    for at, device in enumerate(report["devices"]):
+    for at, device in enumerate(report.devices):
         if at:
             yield _BLANK
-        yield from _device(device, report["capture"]["duration"], width)
+        yield from _device(device, report.capture.duration, width)
 
 
-def _device(device: Data, duration: float, width: int) -> Iterator[TextLine]:
-    first, model = device["first_frame"], model_of(device)
-    silent = ("  never answers", "warning") if not device["answers"] else ("", "")
-    yield TextLine([(printable(f"{model}  {device['name']}"), "title"), silent], first)
-    facts = [f"{name} {device[name]}" for name in ("firmware", "serial", "mac") if device[name]]
-    if device["addresses"] not in ([], [device["name"]]):
-        facts.append(f"at {', '.join(device['addresses'])}")
-    for line in _wrap(", ".join([*facts, amount_of(device["messages"], "message")]), width - 2):
+def _device(device: ReportedDevice, duration: float, width: int) -> Iterator[TextLine]:
+    first, model = device.first_frame, model_of(device)
+    silent = ("  never answers", "warning") if not device.answers else ("", "")
+    yield TextLine([(printable(f"{model}  {device.name}"), "title"), silent], first)
+    facts = [f"{name} {value}" for name, value in identity_of(device)]
+    if device.addresses not in ([], [device.name]):
+        facts.append(f"at {', '.join(device.addresses)}")
+    for line in _wrap(", ".join([*facts, amount_of(device.messages, "message")]), width - 2):
         yield TextLine([(f"  {line}", "dim")], first)
-    if settings := device["configuration"]:
+    if settings := device.configuration:
         yield TextLine([("  Last known configuration", "hue0")], first)
         wide = max(map(len, settings))
         for name, fact in settings.items():
-            yield TextLine([(f"    {name:<{wide}}  ", "dim"), (fact["value"], "")], fact["frame"])
-    if changes := device["changes"][-_MOST_ROWS:]:
-        count = device["change_count"]
+            yield TextLine([(f"    {name:<{wide}}  ", "dim"), (fact.value, "")], fact.frame)
+    if changes := device.changes[-_MOST_ROWS:]:
+        count = device.change_count
         cut = f" (the last {len(changes)} of {count:,})" if count > len(changes) else ""
-        yield TextLine([(f"  Changes{cut}", "hue0")], changes[0]["frame"])
+        yield TextLine([(f"  Changes{cut}", "hue0")], changes[0].frame)
         for change in changes:
-            what = " = ".join(filter(None, (change["setting"], new_value(change))))
-            look = "warning" if False in (change["accepted"], change["saved"]) else "dim"
-            when = f"    {change['time']:8.3f} s  {change['by']}  "
+            what = " = ".join(filter(None, (change.setting, new_value(change))))
+            look = "warning" if False in (change.accepted, change.saved) else "dim"
+            when = f"    {change.time:8.3f} s  {change.by}  "
             spans = [(when, "dim"), (what, ""), (f"  {outcome(change)}", look)]
-            yield TextLine([*spans, (f"  (frame {change['frame']})", "dim")], change["frame"])
-    if table := device["property_table"]:
-        state = "with holes" if table["holes"] else "whole" if table["finished"] else "unfinished"
+            yield TextLine([*spans, (f"  (frame {change.frame})", "dim")], change.frame)
+    if table := device.property_table:
+        state = "with holes" if table.holes else "whole" if table.finished else "unfinished"
         yield TextLine(
-            [("  Property table", "hue0"), (f"  {amount_of(table['size'], 'byte')}, {state}", "")],
-            table["frame"],
+            [(f"  {table.title}", "hue0"), (f"  {amount_of(table.size, 'byte')}, {state}", "")],
+            table.frame,
         )
-    if plotted := [(series, *trace) for series in device["series"] for trace in traces(series)]:
+    if plotted := [(series, *trace) for series in device.series for trace in traces(series)]:
         yield TextLine([(f"  Over time, 0 to {duration:.1f} s", "hue0")], first)
         wide = max(len(name) for _, name, _ in plotted)
         for series, name, points in plotted:
             known: list[Any] = [point for point in points if point[1] is not None]
             low, high = min(known, key=itemgetter(1)), max(known, key=itemgetter(1))
             # A digital trace is half as tall, so that it stays apart from the one above.
-            bottom, top = (0, 2) if series["bits"] else (low[1], high[1])
+            bottom, top = (0, 2) if series.bits else (low[1], high[1])
             ends = f"{rounded(low[1])} to {rounded(high[1])}"
-            reach = "" if series["bits"] else f"  {ends} {series['unit']}"
+            reach = "" if series.bits else f"  {ends} {series.unit}"
             chart = _chart(points, duration, bottom, top, max(min(width - wide - 28, 72), 8))
             yield TextLine(
                 [(f"    {name:<{wide}}  ", "dim"), (chart, "hue1"), (reach, "")],
-                (high if series["bits"] else low)[2],
+                (high if series.bits else low)[2],
             )
 
 
@@ -158,16 +168,16 @@ def _chart(points: Sequence[Point], duration: float, low: float, high: float, wi
     return chart
 
 
-def statistics(report: Data, width: int) -> Iterator[TextLine]:
-    numbers = report["statistics"]
-    traffic = numbers["traffic"]
-    if counts := traffic["frames"]:
+def statistics(report: Report, width: int) -> Iterator[TextLine]:
+    numbers = report.statistics
+    traffic = numbers.traffic
+    if counts := traffic.frames:
         group = -(-len(counts) // max(width - 2, 8))
         frames, problems = (
             [sum(values[at : at + group]) for at in range(0, len(counts), group)]
-            for values in (counts, traffic["problems"])
+            for values in (counts, traffic.problems)
         )
-        step, tallest = traffic["step"] * group, max(frames)
+        step, tallest = traffic.step * group, max(frames)
         scale = f"  each column is {step:.3g} s, and the tallest has {amount_of(tallest, 'frame')}"
         yield TextLine([("Traffic", "hue0"), (scale, "dim")])
         bars = "".join(_BARS[(8 * count - 1) // tallest] if count else " " for count in frames)
@@ -175,41 +185,38 @@ def statistics(report: Data, width: int) -> Iterator[TextLine]:
         if any(problems):
             yield TextLine([("  " + "".join("!" if count else " " for count in problems), "error")])
     for title in ("protocols", "conversations", "commands"):
-        if numbers[title]:
+        if tallies := getattr(numbers, title):
             yield _BLANK
-            yield from _table(title, numbers[title], width)
-    if numbers["protocols"]:
+            yield from _table(title, tallies, width)
+    if numbers.protocols:
         yield _BLANK
         yield from (TextLine([(line, "dim")]) for line in _wrap(_LEGEND, width))
 
 
-def _table(title: str, tallies: list[Data], width: int) -> Iterator[TextLine]:
+def _table(title: str, tallies: list[ReportedTally], width: int) -> Iterator[TextLine]:
     rows = tallies[:_MOST_ROWS]
-    names = [
-        printable(f"{t['protocol']} {t['name']}" if title == "commands" else t["name"])
-        for t in rows
-    ]
+    names = [printable(f"{t.protocol} {t.name}" if title == "commands" else t.name) for t in rows]
     wide = max(len(title), *(len(name) + 2 for name in names))
     wide = min(wide, max(width - len(_HEADINGS), len(title)))
     yield TextLine([(f"{title.capitalize():<{wide}}", "hue0"), (_HEADINGS, "dim")])
     for name, tally in zip(names, rows, strict=True):
         if len(name) > wide - 2:  # on a line of its own, so that the numbers fit
-            yield TextLine([(f"  {name}", "")], tally["first_frame"])
+            yield TextLine([(f"  {name}", "")], tally.first_frame)
             name = ""
-        times = tally["response_time"] or {}
+        times = tally.response_time or {}
         cells = [
             f"{times[rank] * 1e3:.1f}" if times else "-" for rank in ("p50", "p90", "p99", "max")
         ]
         yield TextLine(
             [
-                (f"  {name:<{wide - 2}}{tally['messages']:>8}", ""),
+                (f"  {name:<{wide - 2}}{tally.messages:>8}", ""),
                 *(
-                    (f" {tally[key]:>{size}}", look if tally[key] else "dim")
+                    (f" {getattr(tally, key):>{size}}", look if getattr(tally, key) else "dim")
                     for key, size, look in _TROUBLE
                 ),
                 (" {:>6} {:>6} {:>6} {:>7}".format(*cells), ""),
             ],
-            tally["first_frame"],
+            tally.first_frame,
         )
     if len(tallies) > len(rows):
         yield TextLine([(f"  and {len(tallies) - len(rows):,} more, which -T json lists", "dim")])

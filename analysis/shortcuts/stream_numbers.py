@@ -19,7 +19,7 @@ _INDICES = ("udp.stream", "tcp.stream")
 TrueIndices = dict[int, tuple[list[int], ...]]  # for some frames, the values of those two fields
 
 
-def _give_up(warning: str) -> None:
+def _give_up(warning: object) -> None:
     raise NotInBulk
 
 

@@ -15,7 +15,7 @@ from textual.scroll_view import ScrollView
 from textual.scrollbar import ScrollTo
 from textual.strip import Strip
 
-from devshark.analysis.report.lines import Span
+from devshark.analysis.report.sections import Span
 from devshark.analysis.text import printable
 from devshark.dissectors.runtime.definitions import Severity
 

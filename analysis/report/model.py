@@ -1,0 +1,163 @@
+"""The report as data. Its JSON has the same names, and docs/report.md explains them.
+
+Times are seconds: since 1970 for `start`, `first_time` and `last_time`, and else since `start`.
+None means that the capture does not say.
+"""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from devshark.capture.notices import InputNotice
+
+Health = Literal["ok", "faulty", "unknown"]
+Point = tuple[float, float | None, int]  # the time, the value if it is known, and the frame
+
+
+@dataclass
+class ReportedCapture:
+    name: str
+    filter: str | None
+    frames: int
+    bytes: int
+    start: float
+    duration: float
+
+
+@dataclass
+class ReportedFinding:
+    name: str
+    severity: str  # "note", "warning" or "error"
+    title: str
+    device: str
+    sender: str | None
+    count: int
+    frames: list[int]
+    first_time: float | None
+    last_time: float | None
+    detail: str
+    advice: str
+    explained_by: list[str]
+
+
+@dataclass
+class ReportedFact:
+    value: str
+    frame: int
+    field: str
+
+
+@dataclass
+class ReportedChange:
+    frame: int
+    time: float
+    by: str
+    setting: str
+    value: str
+    accepted: bool | None
+    saved: bool | None
+    old: str | None
+    field: str
+
+
+@dataclass
+class ReportedSeries:
+    name: str
+    unit: str
+    bits: tuple[str, ...]
+    points: list[Point]
+    unknown_bits: list[int]
+
+
+@dataclass
+class ReportedTable:
+    title: str
+    frame: int
+    size: int
+    finished: bool
+    holes: list[tuple[int, int]]
+
+
+@dataclass
+class ReportedDevice:
+    protocol: str
+    protocols: list[str]
+    name: str
+    model: str | None
+    firmware: str | None
+    serial: str | None
+    mac: str | None
+    assumed_model: str | None
+    addresses: list[str]
+    answers: bool
+    messages: int
+    first_frame: int
+    configuration: dict[str, ReportedFact]
+    change_count: int
+    changes: list[ReportedChange]
+    series: list[ReportedSeries]
+    property_table: ReportedTable | None  # any table that is loaded in pieces
+
+
+@dataclass
+class ReportedTally:
+    protocol: str
+    name: str
+    first_frame: int
+    messages: int
+    requests: int
+    errors: int
+    retries: int
+    unanswered: int
+    response_time: dict[str, float] | None  # min, p50, p90, p99 and max
+
+
+@dataclass
+class ReportedTraffic:
+    step: float
+    frames: list[int]
+    problems: list[int]
+
+
+@dataclass
+class ReportedStatistics:
+    protocols: list[ReportedTally]
+    conversations: list[ReportedTally]
+    commands: list[ReportedTally]
+    traffic: ReportedTraffic
+
+
+@dataclass
+class ReportedBooks:
+    """Each request that is due a reply counts under exactly one outcome."""
+
+    requests: int
+    answered: int
+    refused: int
+    late: int
+    answered_wrongly: int
+    answered_by_garbage: int
+    unanswered: int
+    not_known: int
+    cut_off: int  # by the capture's end
+    extra_replies: int
+    unasked_replies: int
+    unexplained_bytes: int
+
+
+@dataclass
+class Report:
+    """All that `analyze report` says. The text, the page and the UI are made from this alone."""
+
+    health: Health
+    verdict: list[str]
+    books: ReportedBooks
+    capture: ReportedCapture
+    notices: list[InputNotice]
+    findings: list[ReportedFinding]
+    devices: list[ReportedDevice]
+    statistics: ReportedStatistics
+
+    @property
+    def problems(self) -> list[ReportedFinding]:
+        """The warnings and the errors, the worst first."""
+        return [finding for finding in self.findings if finding.severity != "note"]

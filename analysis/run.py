@@ -1,0 +1,217 @@
+"""One run of the analysis. Every command, the UI and the Python API go through it.
+
+A run takes as few passes as its question allows:
+
+1. Most fields are known once their frame is read, so the frames are given as they come.
+2. Whether a request is answered is known only later. For that the frames are stored, and given
+   from the store.
+3. The diagnosis reads the store too. For its findings, the frames are given after it.
+
+An input that may never end cannot wait for the later passes.
+"""
+
+import gc
+import threading
+from collections.abc import Callable, Collection, Iterable, Iterator
+from contextlib import suppress
+from enum import IntEnum
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, Self
+
+from devshark.capture.notices import InputNotice, NoticeKind, NoticeLog, Warn, hint, ignore
+from devshark.capture.records import Batches, CaptureError
+from devshark.dissectors.compiler.needs import NOTHING, Needs
+
+from .engine import analyze
+from .filters.catalog import Catalog, looks_ahead
+from .frame import Frame
+from .inputs.files import Inputs
+from .protocols.setup import Setup
+from .report.model import Report
+from .storage.store import Store, for_storing
+from .transport.lookahead import SourceKind
+
+if TYPE_CHECKING:
+    from .diagnosis.diagnosis import Diagnosis
+    from .filters.compiler import Filter
+
+_MANY_FRAMES = 10_000
+Step = Callable[[float], None]  # is told the progress, and may raise to cancel
+
+
+class Passes(IntEnum):
+    ONE = 1
+    TWO = 2
+    WITH_REPORT = 3
+
+
+class Analysis:
+    """Records and a setup, and all that follows from them: frames, notices and the report.
+
+    The records are read once, by frames() or by load(). While load() runs in one thread, another
+    can ask for the report on the frames so far. Damage to the input ends the reading, and is noted
+    in `errors`. Close it, to delete its temporary files.
+
+        with Analysis.of(inputs, setup) as analysis:
+            print(analysis.read_report().verdict)
+    """
+
+    def __init__(
+        self,
+        batches: Batches,
+        setup: Setup,
+        log: NoticeLog | None = None,
+        *,
+        name: str = "",
+        source: SourceKind = "file",
+        errors: list[CaptureError] | None = None,
+        most_bytes: int | None = None,
+    ) -> None:
+        """With `most_bytes`, the store keeps only the newest frames."""
+        self.batches, self.setup, self.name, self.source = batches, setup, name, source
+        self.log = log or NoticeLog()
+        self.errors = [] if errors is None else errors
+        self.store = Store(setup.protocols, most_bytes)
+        self._selection: Filter | None = None  # narrows the diagnosis
+        self._diagnosis: Diagnosis | None = None  # of the frames up to store.relied_on
+        self._is_final = False
+        self._lock = threading.Lock()
+
+    @classmethod
+    def of(
+        cls, inputs: Inputs, setup: Setup, warn: Warn = ignore, count: int | None = None
+    ) -> Self:
+        """Of files, or of their first `count` records."""
+        inputs.warn = log = NoticeLog(warn)
+        source: SourceKind = "pipe" if "-" in inputs.paths else "file"
+        batches = first_records(inputs.batches(), count)
+        return cls(batches, setup, log, name=inputs.name, source=source, errors=inputs.errors)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.store.close()
+
+    @cached_property
+    def catalog(self) -> Catalog:
+        return Catalog(self.setup.protocols)
+
+    @property
+    def notices(self) -> list[InputNotice]:
+        stops = (InputNotice(NoticeKind.STOPPED, str(error)) for error in self.errors)
+        return [*stops, *list(self.log.kept)]
+
+    def passes_for(self, names: Collection[str]) -> Passes:
+        """What these fields need. `_ws.expert` alone waits for the report only in a file."""
+        has_end = self.source == "file" or self.store.is_complete
+        if self.catalog.needs_report(n for n in names if has_end or not n.startswith("_ws.")):
+            return Passes.WITH_REPORT
+        return Passes.TWO if looks_ahead(names) else Passes.ONE
+
+    def frames(self, needs: Needs, least: Passes = Passes.ONE) -> Iterator[list[Frame]]:
+        passes = max(least, self.passes_for(needs.fields))
+        if self.source == "live" and passes is Passes.WITH_REPORT:
+            text = "a finding of the report matches nothing here; filter the saved file for it"
+            self.log(hint(text))
+        if self.source == "live" or passes is Passes.ONE:
+            yield from analyze(self.batches, self.setup, needs, self.log, self.source)
+            return
+        self.source = "file"  # the rows wait for its end anyway
+        with self:
+            for _ in self.load(needs):
+                pass
+            if passes is Passes.WITH_REPORT:
+                self.store.reported = self.diagnosis().by_frame()
+            yield from self.store.frames(needs)
+
+    def load(
+        self,
+        needs: Needs,
+        complete: Callable[[Iterator[list[Frame]]], Iterable[list[Frame]]] = iter,
+    ) -> Iterator[list[Frame]]:
+        """Fill the store, and give each batch that went in. `complete` may add to the frames."""
+        analyzed = analyze(self.batches, self.setup, for_storing(needs), self.log, self.source)
+        try:
+            for frames in complete(analyzed):
+                self.store.add(frames)
+                yield frames
+        finally:
+            self.store.is_complete = True
+
+    def read_report(
+        self, selection: "Filter | None" = None, loading: Iterable[object] | None = None
+    ) -> Report:
+        """Read all the input, and report on the frames that the selection matches.
+
+        `loading` takes the place of load(), and lets the diagnosis go along.
+        """
+        names = selection.names if selection else frozenset()
+        self.source = "file"
+        selects_by_findings = self.catalog.needs_report(names)
+        self._selection = None if selects_by_findings else selection
+        for _ in loading or self.load(Needs(names)):
+            if loading and not self.store.is_revised:
+                self._advance(self.store.count, ignore)
+        if self.store.count > _MANY_FRAMES:
+            gc.collect()  # the engine's tables are done with; the diagnosis can use their memory
+        if selects_by_findings:
+            self.store.reported = self.diagnosis().by_frame()
+            self._selection, self._diagnosis, self._is_final = selection, None, False
+        return self.report()
+
+    def report(self, diagnosis: "Diagnosis | None" = None) -> Report:
+        """On the frames so far."""
+        from .report.gathering import report_of
+
+        diagnosis = diagnosis or self.diagnosis()
+        frame_at = partial(self.store.frame, needs=NOTHING)
+        return report_of(diagnosis, frame_at, self.name, self.notices)
+
+    def diagnosis(self, up_to: int | None = None, step: Step = ignore) -> "Diagnosis":
+        """A finished one, of the frames so far. The next call goes on from there."""
+        with self._lock:
+            is_complete = self.store.is_complete  # first, because the count may still grow
+            last = self.store.count if up_to is None else min(up_to, self.store.count)
+            going = self._advance(last, step)
+            if self._is_final:
+                return going
+            if is_complete and self.store.relied_on >= self.store.count:
+                self._is_final = True
+                return going.finish()
+            copy, done = self._new_diagnosis(), 0
+            with suppress(TypeError):  # a plugin's watcher holds what cannot be copied
+                copy, done = going.copy(), self.store.relied_on
+            for block, numbers in self.store.between(done, last):
+                step(numbers.start / last)
+                copy.add(self.store.thawed(block, numbers, self._needs))
+            return copy.finish()
+
+    def _new_diagnosis(self) -> "Diagnosis":
+        from .diagnosis.diagnosis import Diagnosis
+
+        return Diagnosis(self.setup, self.log, self._selection.matches if self._selection else None)
+
+    def _advance(self, last: int, step: Step) -> "Diagnosis":
+        """Over the frames whose requests have had their chance of a reply."""
+        store = self.store
+        if self._diagnosis is None or store.is_revised:
+            self._diagnosis, store.relied_on, store.is_revised = self._new_diagnosis(), 0, False
+        for block, numbers in store.between(store.relied_on, last):
+            step(numbers.start / last)
+            if not store.is_settled(block.last_time):
+                break
+            store.relied_on = numbers[-1]
+            self._diagnosis.add(store.thawed(block, numbers, self._needs))
+        return self._diagnosis
+
+    @property
+    def _needs(self) -> Needs:
+        return Needs(self._selection.names if self._selection else frozenset(), is_lean=True)
+
+
+def first_records(batches: Batches, count: int | None) -> Batches:
+    for batch in batches:
+        yield batch if count is None else batch[:count]
+        if count is not None and (count := count - len(batch)) <= 0:
+            return

@@ -1,0 +1,132 @@
+"""Each pattern is named once, in place of its symptoms, and the advice follows the evidence."""
+
+import pytest
+
+from devshark.analysis import diagnose
+from devshark.analysis.uart import Mismatch, received
+from tests.analysis.transport.test_carriers import transfer, usb_capture
+from tests.modbus_lines import last_values, line, rtu, the_problem
+from tests.scene import Scene, option, read_voltage, voltage
+from tests.support import run, save
+
+ASKED = [f"11 03 {100 * n:04x} 0002" for n in range(4)]
+TOLD = [rtu(f"11 03 04 {n + 1:04x} 1234") for n in range(4)]
+HEALTHY = list(zip(ASKED, TOLD, strict=True))
+
+
+@pytest.mark.parametrize(
+    ("spoil", "words"),
+    [
+        (lambda data: data[:-1], "the last byte is cut off"),
+        (lambda data: data[1:], "the first byte is cut off"),
+        (lambda data: data[:-2] + data[:-3:-1], "checksum are exchanged"),
+        (lambda data: received(data, Mismatch(is_inverted=True)), "A and B"),
+        (lambda data: received(data, Mismatch(2)), "4800 baud"),
+    ],
+)
+def test_a_garbled_reply_says_what_it_looks_like(spoil, words):
+    report = line(*((asked, spoil(told)) for asked, told in HEALTHY * 2))
+    assert all(words in problem.detail for problem in report.problems)
+    assert report.health == "faulty" and report.devices[0].answers
+    assert report.books.unanswered == 0 and report.books.answered_by_garbage >= 7
+
+
+@pytest.mark.parametrize("stray", [lambda data: b"\0" + data, lambda data: data + b"\xff"])
+def test_stray_bytes_spoil_no_value(stray):
+    report = line(*((asked, stray(told)) for asked, told in HEALTHY))
+    assert the_problem(report).name == "line.stray_bytes"
+    assert [last_values(report)[f"Register {100 * n}"] for n in range(4)] == [1, 2, 3, 4]
+
+
+def test_another_master():
+    report = line(*HEALTHY, (*HEALTHY[0], *HEALTHY[1]), *HEALTHY)
+    assert the_problem(report).name == "line.second_host"
+
+
+def test_two_different_replies_suggest_one_address_for_two():
+    problem = the_problem(line(*HEALTHY, (ASKED[0], TOLD[0], TOLD[1]), *HEALTHY))
+    assert problem.name == "modbus.extra_reply" and "not the same" in problem.detail
+
+
+def test_a_silent_unit_among_others():
+    refused = ("11 03 9000 0001", "11 83 02")
+    report = line(refused, *[HEALTHY[0], ["12 03 0000 0001"]] * 3, HEALTHY[0], period=10)
+    assert [one.name for one in report.problems] == ["modbus.no_reply", "modbus.error_reply"]
+    assert "the line and the tap work" in report.problems[0].advice
+
+
+def test_a_late_reply_has_its_three_times():
+    scene = Scene().polls()
+    scene.udp(read_voltage(7), after=0.1)
+    scene.udp(read_voltage(8), after=0.5)
+    scene.udp(voltage(8), reply=True)
+    scene.udp(voltage(7), reply=True, after=0.197)
+    detail = scene.finding("fmod.late_reply")["detail"]
+    assert "takes 700 ms, against the usual 3.0 ms; the host seems to wait 500 ms" in detail
+
+
+def pipelined(answered):
+    connection = (scene := Scene()).connect()
+    for first in range(0, 12, 3):
+        for number in range(3):
+            connection.send(read_voltage(first + number), after=0.0002 if number else 1)
+        for number in range(answered):
+            connection.send(voltage(first + number), reply=True)
+    connection.polls()
+    return scene
+
+
+def test_pipelining_is_healthy_unless_the_device_takes_one_at_a_time():
+    assert pipelined(answered=3).report()["health"] == "ok"
+    assert "one at a time" in pipelined(answered=1).finding("fmod.no_reply")["advice"]
+
+
+def test_a_server_that_closes_idle_connections():
+    connection = (scene := Scene()).connect().polls()
+    connection.send(reply=True, flags="FA", after=30)
+    connection.send(read_voltage(5), after=10)
+    assert scene.problems() == {"net.closed"}
+    assert "after 30 idle seconds" in scene.finding("net.closed")["detail"]
+
+
+def test_unexplained_bytes_make_the_health_unknown_and_fail_a_test_rig(tmp_path):
+    scene = Scene().polls()
+    assert run("report", scene.save(tmp_path), "--fail-on", "warning").returncode == 0
+    scene.udp(b"\x81\x82\x83", reply=True)
+    report = diagnose(path := scene.polls().save(tmp_path))
+    assert (report.health, report.books.unexplained_bytes) == ("unknown", 3)
+    assert "To settle it" in report.verdict[1]
+    assert run("report", path, "--fail-on", "warning").returncode != 0
+
+
+def test_bytes_that_a_port_only_passes_on_are_not_called_healthy():
+    connection = (scene := Scene()).connect(port=8000)
+    connection.send(b"\0\1\2")
+    connection.send(b"\3\4\5", reply=True)
+    assert scene.report()["health"] == "unknown"
+
+
+def test_an_interrupted_capture_casts_doubt_on_a_silence(tmp_path):
+    scene = Scene().polls()
+    scene.udp(read_voltage(9), after=0.1)
+    scene.polls()
+    comment = option(1, b"capture interrupted: eth0 was gone for 2.0 s")
+    scene.packets[7] = scene.packets[7]._replace(options=comment)
+    report = diagnose(scene.save(tmp_path))
+    (silence,) = [one for one in report.findings if one.name == "fmod.no_reply"]
+    assert (silence.explained_by, report.health) == (["capture.interrupted"], "unknown")
+
+
+@pytest.mark.parametrize(("jump", "is_step"), [(7200, True), (7500, False)])
+def test_whole_hours_in_steady_traffic_are_a_step_of_the_clock(jump, is_step):
+    scene = Scene().polls()
+    scene.now += jump
+    assert (
+        "capture.clock_step" in {one["name"] for one in scene.polls().report()["findings"]}
+    ) == is_step
+
+
+def test_errors_that_an_ftdi_flags_are_a_finding(tmp_path):
+    records = usb_capture("ftdi", 220) + transfer(220, 0x81, b"\1\x64\x55")  # bit 2 is parity
+    report = diagnose(save(tmp_path, records, link_type=220))
+    assert "parity" in next(one for one in report.problems if one.name == "line.errors").detail

@@ -1,0 +1,113 @@
+"""Faults that are put into healthy traffic, each with the findings that name its cause."""
+
+from collections.abc import Callable
+from functools import cache
+from random import Random
+from typing import NamedTuple
+
+from devshark.analysis.uart import Mismatch, received
+from tests.rig.traffic import TIMEOUT, report_of, timeline, turns_of
+
+PAUSE = 0.05
+LINES = ("one wire", "two wires")
+WHEN = {"from the first": range(12), "from the middle": range(6, 12), "once": [6]}
+
+# Where a checksum covers the reply, any bit is flipped. Elsewhere no one could tell a flipped
+# value, so it is the byte that says what the reply is.
+_TELLING_BYTE = {"eth32": 0, "eth32io": 0, "emd820x": 33, "mbtcp": 7, "mcunet": 1}
+
+
+def hear(turn, data):
+    turn.heard, turn.is_waited_out = [(turn.delay, data)], True
+
+
+def drop(turn, prefix, random):
+    turn.heard, turn.is_waited_out = [], True
+
+
+def delay(turn, prefix, random):
+    turn.heard, turn.is_waited_out = [(TIMEOUT + PAUSE + turn.delay / 3, turn.reply)], True
+
+
+def repeat(turn, prefix, random):
+    turn.heard.append((1.5 * turn.delay, turn.reply))
+
+
+def swap(turn, prefix, random):
+    hear(turn, turn.other_reply)
+
+
+def cut(turn, prefix, random):
+    hear(turn, turn.reply.rstrip(b"\r\n")[:-1])
+
+
+def flip(turn, prefix, random):
+    data = bytearray(turn.reply)
+    at = _TELLING_BYTE.get(prefix, random.randrange(len(data.rstrip(b"\r\n"))))
+    data[at] ^= 1 << random.randrange(1, 5)  # the others can give another sound reply
+    hear(turn, bytes(data))
+
+
+def insert(turn, prefix, random):
+    at = min(_TELLING_BYTE.get(prefix, 99), random.randrange(1, len(turn.reply) - 2))
+    hear(turn, turn.reply[:at] + b"\xa5\xc3\x96" + turn.reply[at:])
+
+
+def close(turn, prefix, random):
+    turn.heard, turn.is_closed = [], True
+
+
+def echo(turn, prefix, random):
+    turn.heard.insert(0, (0.0003, turn.request))
+
+
+def other_rate(turn, prefix, random):
+    hear(turn, received(turn.reply, Mismatch(1 / 2)))
+
+
+class Fault(NamedTuple):
+    put_in: Callable
+    causes: set  # one of these has to be found, for the fault to count as named
+    also_true: set = frozenset()
+    carriers: tuple = ("udp", "tcp", *LINES)
+    but: tuple = ()
+
+    def applies(self, prefix, carrier):
+        return carrier in self.carriers and prefix not in self.but
+
+
+# On the network there is no line to blame, and a reply that is no message is a wrong one.
+_DAMAGE = {"garbled_reply", "bad_checksum", "malformed", "wrong_length", "wrong_reply"}
+FAULTS = {
+    "drop": Fault(drop, {"no_reply"}, {"retry"}),
+    "delay": Fault(delay, {"late_reply"}, {"other_record"}),
+    "repeat": Fault(repeat, {"extra_reply"}),
+    "swap": Fault(swap, {"wrong_reply", "other_record"}),
+    "cut": Fault(cut, _DAMAGE),
+    "flip": Fault(flip, _DAMAGE),
+    "insert": Fault(insert, _DAMAGE),
+    "close": Fault(close, {"closed"}, carriers=("tcp",)),
+    # An ezTCP module echoes on purpose, and MCUnet's bus has no adapter.
+    "echo": Fault(echo, {"echo"}, carriers=("two wires",), but=("eztcp", "mcunet")),
+    "other rate": Fault(other_rate, _DAMAGE, carriers=LINES),
+}
+
+
+class Result(NamedTuple):
+    health: str
+    is_named: bool
+    wrong: set
+
+
+@cache
+def try_fault(prefix, carrier, name, when, seed=0):
+    random, fault = Random(f"{prefix} {carrier} {name} {when} {seed}"), FAULTS[name]
+    turns = turns_of(prefix, random)
+    for number in WHEN[when]:
+        fault.put_in(turns[number], prefix, random)
+    report = report_of(prefix, carrier, timeline(turns, PAUSE))
+    found = {finding.name.partition(".")[2] for finding in report.problems}
+    wrong = found - fault.causes - fault.also_true
+    if len(report.devices) > 1:
+        wrong.add("an invented device")
+    return Result(report.health, bool(found & fault.causes), wrong)
