@@ -19,6 +19,7 @@ from devshark.analysis import limits
 from devshark.analysis.flow import Flow
 from devshark.analysis.frame import Frame
 from devshark.analysis.limits import Recent
+from devshark.analysis.message import DecodedMessage
 from devshark.analysis.protocols.evidence import is_opaque
 from devshark.analysis.text import plural
 from devshark.analysis.transport.segments import ACK, FIN, RST, distance, segment_of
@@ -62,6 +63,8 @@ class Books:
     def frame(self, frame: Frame) -> None:
         """What it shows beside its messages: bytes that came back, and TCP's flags."""
         flow = frame.flow
+        if flow and flow.transport == "udp" and frame.messages and _says_all(frame.messages[0]):
+            return
         ledger = self.ledgers.get(flow.conversation) if flow else None
         for data in frame.unclaimed:
             self.debris.outside(frame.number, data, flow.conversation if flow else "")
@@ -100,7 +103,7 @@ class Books:
     def close_before(self, observed: Observation) -> bool:
         """The host sends a request. Says whether its last try has got a bad reply."""
         ledger, time = self.ledger_of(observed), observed.frame.time
-        for exchange in list(ledger.open):
+        for exchange in ledger.open[:]:
             if exchange.left_at is None:
                 exchange.left_at = time
                 if time - exchange.request.frame.time >= _GIVING_UP:
@@ -151,18 +154,21 @@ class Books:
         before, exchange.reply = exchange.reply, observed
         ledger.take_from_heard(message.data)
         watcher = self.reporter.watcher(message.protocol)
-        self.has_answered_poll |= request.message.role is Role.POLL
+        if self.first_poll and request.message.role is Role.POLL:
+            self.has_answered_poll = True
         if before and self._is_extra(observed, before, exchange):
             return False
         exchange.parts = (*exchange.parts[-_MOST_PARTS:], observed)
         if before:
             return True
+        own = ledger
         if request.message.flow.is_broadcast:
             ledger = self.ledger_of(request)
         if exchange in ledger.open:
             ledger.open.remove(exchange)
-        self.debris.release(ledger, exchange)
-        self.ledger_of(observed).has_reply = True
+        if exchange.heard or exchange.symptoms:
+            self.debris.release(ledger, exchange)
+        own.has_reply = True
         mismatch = watcher.mismatch(observed, request)
         if exchange.early and exchange.is_filled_up_by(observed):
             size = plural(len(exchange.early), "byte")
@@ -334,3 +340,8 @@ class Books:
             self._close_all(ledger, end)
         if self.first_poll and not self.has_answered_poll:
             self.doubts.setdefault(SILENT_POLL, self.first_poll)
+
+
+def _says_all(datagram: DecodedMessage) -> bool:
+    """Most are plain requests and replies, which need no look at their frame."""
+    return not datagram.findings and bool(datagram.request or datagram.answered_in)

@@ -3,7 +3,7 @@
 import re
 from collections import deque
 from dataclasses import dataclass, field
-from enum import Enum
+from enum import StrEnum
 from functools import partial
 
 from devshark.analysis.message import Standing
@@ -41,7 +41,7 @@ EXTRA_REPLY = Finding(
 )
 
 
-class Outcome(Enum):
+class Outcome(StrEnum):
     """Every request that is due a reply has exactly one."""
 
     ANSWERED = "answered"
