@@ -1237,8 +1237,8 @@ do
         if size then
             return at, at + size
         end
-        local likely = framer.in_step and first[1] and framing.likely(slice(buffer, at), framer.context) or 0
-        if first.has[likely] and likely > room and not framer.is_ending then
+        local likely = first[1] and framing.likely(slice(buffer, at), framer.context) or 0
+        if framer.in_step and first.has[likely] and likely > room and not framer.is_ending then
             return at, at
         end
         local start, stop, waiting = search_sized(framer, buffer, at)
@@ -1254,7 +1254,8 @@ do
             return at, start
         elseif start then
             return start, stop
-        elseif damaged.has[room] and (framer.is_ending or at == 0 and framer.buffer == "" and room == likely) then
+        elseif damaged.has[room] and framer.is_ending
+            or first.has[room] and at == 0 and framer.buffer == "" and not framer.in_noise and room == likely then
             return at, #buffer
         elseif damaged[1] and waiting <= at + damaged[#damaged] then
             return at, at

@@ -219,10 +219,13 @@ class Books:
         return True
 
     def _note_extra(self, observed: Observation, before: Observation, exchange: Exchange) -> None:
-        if self.ledger_of(observed).may_lack_request or is_long_after(observed, before, exchange):
-            self.unasked_replies += self.is_selected()
+        ledger, is_same = self.ledger_of(observed), observed.message.data == before.message.data
+        last = ledger.last
+        has_moved_on = last is not exchange and last and last.reply
+        is_out_of_turn = has_moved_on and (ledger.takes_turns or not is_same)
+        if ledger.may_lack_request or is_out_of_turn or is_long_after(observed, before, exchange):
+            self.unasked_replies += self.is_selected()  # the capture may have missed its request
             return
-        is_same = observed.message.data == before.message.data
         detail = f"it is {'the same as' if is_same else 'not the same as'} frame {before.number}"
         observed.device = exchange.request.device
         self.reporter.note(EXTRA_REPLY, observed, detail=detail, cause=is_same)

@@ -5,12 +5,14 @@ from collections.abc import Callable, Sequence
 
 from devshark.analysis.flow import Flow
 from devshark.analysis.frame import Frame
+from devshark.analysis.protocols.evidence import Read, evidence_for
 from devshark.analysis.text import plural
 from devshark.analysis.transport.headers import HEADERS, LINK_TYPES, protocol_column
 from devshark.analysis.uart import wrong_rate_of
 from devshark.capture.records import NOT_A_PACKET
+from devshark.dissectors.compiler.framings import Sized
 from devshark.dissectors.compiler.loaded import LoadedProtocol
-from devshark.dissectors.runtime.definitions import Finding, Severity
+from devshark.dissectors.runtime.definitions import Finding, Severity, Wire
 
 from .occurrences import Occurrences, Site
 
@@ -48,6 +50,7 @@ class Contents:
         self.ports: Counter[tuple[str, int]] = Counter()  # only frames with a payload
         self.has_serial = False
         self.serial_bytes = b""  # the first few
+        self.reads: list[Read] = []  # that hold them
 
     def add(self, frame: Frame) -> None:
         link_type = frame.interface.link_type
@@ -65,6 +68,8 @@ class Contents:
         self.has_serial = self.has_serial or frame.is_serial
         if len(self.serial_bytes) < _ENOUGH_TO_JUDGE:
             self.serial_bytes += b"".join(frame.unclaimed)
+            wire = Wire.TO_DEVICE if frame.flow and frame.flow.source == "host" else Wire.SHARED
+            self.reads += [Read(wire, data) for data in frame.unclaimed]
         flow, (start, end) = frame.flow, frame.payload_span
         if flow and flow.transport and end > start:
             port = (flow.transport, self.server_port(flow))
@@ -88,10 +93,23 @@ class Contents:
         if self.kinds:
             parts.append(f"without data on any port: {_busiest(self.kinds)}")
         finding = NOTHING_DECODED._replace(advice=NOTHING_DECODED.advice + self._hint(protocols))
-        if advice := wrong_rate_of(self.serial_bytes):
+        if alike := self._alike(protocols):
+            parts.append(f"the bytes have the form of {alike.name}, but no checksum is right")
+            advice = f"Check the sender. `--protocol {alike.prefix}` shows the right checksums."
+            finding = NOTHING_DECODED._replace(advice=advice)
+        elif advice := wrong_rate_of(self.serial_bytes):
             parts.append(advice)
             finding = NOTHING_DECODED._replace(advice=_IF_GARBLED)
         return Occurrences(finding, "capture", Site(), "; ".join(parts), count=1)
+
+    def _alike(self, protocols: Sequence[LoadedProtocol]) -> LoadedProtocol | None:
+        for protocol in protocols:
+            # Other framings have markers, by which their damaged messages are found anyway.
+            if self.reads and isinstance(protocol.layout.framing, Sized):
+                evidence = evidence_for(protocol, self.reads)
+                if evidence.framed == evidence.sizes.total():
+                    return protocol
+        return None
 
     def _hint(self, protocols: Sequence[LoadedProtocol]) -> str:
         if not self.has_serial:

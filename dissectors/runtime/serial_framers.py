@@ -148,8 +148,8 @@ class SizedFramer(Framer):
         first = self.sizes_at(buffer, at)
         if size := self.sound_size(buffer, at, at, first):
             return at, at + size
-        likely = self.likely(buffer[at:], self.context) if self.in_step and first else 0
-        if likely in first and likely > room and not self.is_ending:
+        likely = self.likely(buffer[at:], self.context) if first else 0
+        if self.in_step and likely in first and likely > room and not self.is_ending:
             return at, at
         best, waiting = self.search(buffer, at)
         if found := self.open_ended(buffer, at, best[0] if best else len(buffer)):
@@ -162,8 +162,8 @@ class SizedFramer(Framer):
             return at, best[0]
         if best:
             return best
-        is_one_read = at == 0 and not self.buffer
-        if room in may_be_damaged and (self.is_ending or (is_one_read and room == likely)):
+        fills_read = at == 0 and not (self.buffer or self.in_noise) and room == likely
+        if (room in first and fills_read) or (room in may_be_damaged and self.is_ending):
             return at, len(buffer)
         if may_be_damaged and waiting <= at + may_be_damaged[-1]:
             return at, at

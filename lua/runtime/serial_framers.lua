@@ -141,8 +141,8 @@ function serial_framers.find.sized(framer, buffer, at)
     if size then
         return at, at + size
     end
-    local likely = framer.in_step and first[1] and framing.likely(slice(buffer, at), framer.context) or 0
-    if first.has[likely] and likely > room and not framer.is_ending then
+    local likely = first[1] and framing.likely(slice(buffer, at), framer.context) or 0
+    if framer.in_step and first.has[likely] and likely > room and not framer.is_ending then
         return at, at
     end
     local start, stop, waiting = search_sized(framer, buffer, at)
@@ -158,7 +158,8 @@ function serial_framers.find.sized(framer, buffer, at)
         return at, start
     elseif start then
         return start, stop
-    elseif damaged.has[room] and (framer.is_ending or at == 0 and framer.buffer == "" and room == likely) then
+    elseif damaged.has[room] and framer.is_ending
+        or first.has[room] and at == 0 and framer.buffer == "" and not framer.in_noise and room == likely then
         return at, #buffer
     elseif damaged[1] and waiting <= at + damaged[#damaged] then
         return at, at

@@ -63,16 +63,14 @@ class MCUapWatcher(Watcher):
                     self.on_request(observed, device)
 
     def device_of(self, observed: Observation, request: Observation | None) -> Device | None:
+        if observed.is_damaged and not observed.is_from_device:
+            self.last_sent.clear()  # it may have had the next number of any device
         if not observed["device_id.status"]:
             return None
         name = observed["device_id"].hex()
         if observed.is_damaged:  # its ID may be any number
             return next((one for site, one in self.devices.items() if site.name == name), None)
         return self.device_named(name, observed)
-
-    def on_damaged(self, observed: Observation, device: Device) -> None:
-        if not observed.is_from_device:
-            self.last_sent.pop(device, None)  # its number cannot be trusted
 
     def on_request(self, observed: Observation, device: Device) -> None:
         command, before = self.commands.get(observed["command"]), self.last_sent.pop(device, None)

@@ -130,3 +130,17 @@ def test_errors_that_an_ftdi_flags_are_a_finding(tmp_path):
     records = usb_capture("ftdi", 220) + transfer(220, 0x81, b"\1\x64\x55")  # bit 2 is parity
     report = diagnose(save(tmp_path, records, link_type=220))
     assert "parity" in next(one for one in report.problems if one.name == "line.errors").detail
+
+
+def test_a_host_that_gets_every_checksum_wrong(tmp_path):
+    (path := tmp_path / "log").write_text("TX: 11 03 00 6B 00 01 46 F7\n" * 6)
+    assert "form of Modbus RTU, but no checksum is right" in the_problem(diagnose(path)).detail
+    problem = the_problem(diagnose(path, protocol="mbrtu"))
+    assert (problem.count, problem.name) == (6, "modbus.bad_checksum")
+    assert "should be 0xf746" in problem.detail
+
+
+def test_a_request_that_the_capture_has_missed_blames_no_device():
+    other = ("11 04 0000 0001", "11 04 02 0001")
+    report = line(*HEALTHY, (*other, TOLD[0]), *HEALTHY)
+    assert (report.health, report.books.unasked_replies) == ("unknown", 1)
