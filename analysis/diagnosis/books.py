@@ -276,6 +276,7 @@ class Books:
         is_cut_off = end is not None and self.timing.is_cut_off(exchange, end)
         if stranger := exchange.stranger:
             stranger.device = request.device
+            exchange.count_bad_reply(is_counted=False)
             self.reporter.note(WRONG_REPLY, stranger, detail=difference(stranger, request))
             self._end(ledger, exchange, Outcome.WRONG)
         elif REPLY_NOT_CAPTURED in request.message.findings:

@@ -98,6 +98,7 @@ class Debris:
         else:
             detail = f"it gets {plural(len(heard), 'byte')} that are no reply"
             self.reporter.note(WRONG_REPLY, request, detail=detail, cause="garbage")
+        exchange.count_bad_reply(is_counted=any(one.is_damaged for one in symptoms))
         if device:
             device.answers = True
         ledger.owed += max(len(heard) - sum(len(one.message.data) for one in symptoms), 0)

@@ -33,7 +33,7 @@ from .physical import physical_devices
 from .plugins import WATCHER_FAILED, plugin_watcher
 from .presence import Presence
 from .room import CHECK_INTERVAL, make_room
-from .statistics import Statistics, Traffic
+from .statistics import Statistics, Tally, Traffic
 from .tcp_faults import TcpCheck
 from .undecoded import WRONG_PROTOCOL, Contents
 from .watching.model import Device
@@ -217,7 +217,7 @@ class Diagnosis:
             self.requests.put(message.as_request.ordinal, (exchange, command))
         elif observed.changes:
             observed.changes = []  # no reply will settle them, and the request may be held long
-        self._count(observed, observed, command, None)
+        exchange.tally = self._count(observed, observed, command, None)
         if message.standing:
             self.books.damage(observed, None)
         elif message.findings:
@@ -257,14 +257,15 @@ class Diagnosis:
 
     def _count(
         self, observed: Observation, first: Observation, command: str, response: int | None
-    ) -> None:
+    ) -> Tally | None:
         """`first` is the message that has begun its exchange."""
         self.has_messages = True
-        if self.is_selected:
-            names = (observed.message.protocol.prefix, _conversation(first), command)
-            self.statistics.add(observed.number, observed.message, names, response)
-            if self.selects and observed.device:
-                self.selected_sites.add(observed.device.site)
+        if not self.is_selected:
+            return None
+        if self.selects and observed.device:
+            self.selected_sites.add(observed.device.site)
+        names = (observed.message.protocol.prefix, _conversation(first), command)
+        return self.statistics.add(observed.number, observed.message, names, response)
 
     def note_own(
         self,

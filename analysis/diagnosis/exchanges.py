@@ -11,6 +11,7 @@ from devshark.dissectors.runtime.definitions import Field, Finding, Severity, Va
 from devshark.dissectors.runtime.tree import spell
 
 from .occurrences import Explanation
+from .statistics import Tally
 from .watching.observation import Observation
 
 _MOST_HEARD = 1024  # bytes
@@ -72,6 +73,13 @@ class Exchange:
     end: int | None = None  # on TCP, the sequence number after it, until that is acknowledged
     is_acknowledged: bool = False
     explanation: Explanation | None = None
+    tally: Tally | None = None  # the row of the statistics that its request counts in
+
+    def count_bad_reply(self, is_counted: bool) -> None:
+        """It is not unanswered after all. A damaged message `is_counted` as an error already."""
+        if self.tally:
+            self.tally.unanswered -= self.request.has("no_reply")
+            self.tally.errors += not is_counted
 
     def hear(self, data: bytes) -> None:
         if len(self.heard) < _MOST_HEARD:

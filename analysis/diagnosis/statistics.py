@@ -51,7 +51,7 @@ class Statistics:
         message: DecodedMessage,
         names: tuple[str, str, str],
         response: int | None,
-    ) -> None:
+    ) -> Tally:
         """The names are those of the protocol, the conversation and the command."""
         if names not in self.tallies and len(self.tallies) >= limits.TALLIES:
             names = (names[0], "(others)", "(others)")
@@ -66,6 +66,7 @@ class Statistics:
             tally.unanswered += "no_reply" in found
         if response is not None:
             tally.times.append(response / 10**9)
+        return tally
 
     def by(self, place: int) -> dict[tuple[str, str], Tally]:
         """Summed for each protocol (0), conversation (1) or command (2); the busiest first."""

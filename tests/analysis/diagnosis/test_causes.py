@@ -29,6 +29,7 @@ def test_a_garbled_reply_says_what_it_looks_like(spoil, words):
     assert all(words in problem.detail for problem in report.problems)
     assert report.health == "faulty" and report.devices[0].answers
     assert report.books.unanswered == 0 and report.books.answered_by_garbage >= 7
+    assert report.statistics.protocols[0].unanswered == report.books.cut_off
 
 
 @pytest.mark.parametrize("stray", [lambda data: b"\0" + data, lambda data: data + b"\xff"])

@@ -272,9 +272,10 @@ def test_the_relay_runs_again_if_the_clock_is_set_later(tmp_path, monkeypatch):
     for _ in range(700):
         scene.udp(bytes(99), 9)
     scene.change(lambda old: [old._replace(time=old.time + 5 - START)]).polls()
+    scene.packets[0] = scene.packets[0]._replace(time=-START)  # it has no time
     selection = compile_filter("frame.time_relative >= 0", catalog())
-    (ours, theirs), _ = relayed_and_plain(str(scene.save(tmp_path)), selection)
-    assert ours == theirs
+    (ours, theirs), begun = relayed_and_plain(str(scene.save(tmp_path)), selection)
+    assert (ours, begun) == (theirs, 2)
 
 
 @pytest.fixture
