@@ -32,7 +32,7 @@ from devshark.dissectors.runtime.findings import (
 )
 
 from .debris import Debris
-from .doubts import LACKS_BYTES, LACKS_REPLIES, PASSED_ON, SILENT_POLL, Doubt
+from .doubts import LACKS_BYTES, LACKS_REPLIES, MAY_BE_EARLIER, PASSED_ON, SILENT_POLL, Doubt
 from .exchanges import EXTRA_REPLY, LATE_REPLY, WRONG_REPLY, Exchange, Ledger, Outcome, difference
 from .line_faults import LineCheck, is_stray
 from .occurrences import Explanation
@@ -43,7 +43,7 @@ from .watching import Watcher
 from .watching.observation import Observation
 
 _AT_ONCE = 50_000_000  # nanoseconds; so soon after a request, the next is sent on purpose
-_GIVING_UP, _MOST_PARTS = 4 * _AT_ONCE, 8
+_MOST_PARTS = 8
 
 
 class Books:
@@ -105,9 +105,7 @@ class Books:
         ledger, time = self.ledger_of(observed), observed.frame.time
         for exchange in ledger.open[:]:
             if exchange.left_at is None:
-                exchange.left_at = time
-                if time - exchange.request.frame.time >= _GIVING_UP:
-                    exchange.early = exchange.heard
+                exchange.left_at, exchange.early = time, exchange.heard
                 is_same = exchange.request.message.data == observed.message.data
                 exchange.is_given_up = is_same and RETRY in observed.message.findings
             is_to_come = exchange.request.message.answered_in >= observed.number
@@ -190,7 +188,11 @@ class Books:
         self, observed: Observation, ledger: Ledger, exchange: Exchange, watcher: Watcher
     ) -> None:
         request = exchange.request
-        if lateness := self.timing.lateness(exchange, observed, ledger.takes_turns):
+        if observed.message.data in exchange.early:  # it came in time, and its framer has held it
+            exchange.left_at = None
+        if exchange.left_at is not None and exchange.has_heard_garbage(observed):
+            self._doubt(exchange, MAY_BE_EARLIER)
+        elif lateness := self.timing.lateness(exchange, observed, ledger.takes_turns):
             if ledger.is_behind(request):
                 lateness = (
                     f"frame {observed.number} is one reply too many, so each reply since this "

@@ -15,6 +15,7 @@ from .statistics import Tally
 from .watching.observation import Observation
 
 _MOST_HEARD = 1024  # bytes
+_GIVING_UP = 200_000_000  # nanoseconds; a host that asks again sooner may do so on purpose
 LATE_REPLY = Finding(
     "late_reply",
     Severity.WARNING,
@@ -63,7 +64,7 @@ class Exchange:
     outcome: Outcome | None = None
     reply: Observation | None = None  # the last that was sound
     parts: tuple[Observation, ...] = ()  # of its reply; most replies have one
-    early: bytes = b""  # what had been heard when the host gave up
+    early: bytes = b""  # what had been heard when the host moved on
     heard: bytes = b""  # what came back and is in no sound message
     symptoms: list[Observation] | tuple[()] = ()  # the noise and the damaged messages of that
     stranger: Observation | None = None  # a reply that came in its turn and answers no request
@@ -94,10 +95,18 @@ class Exchange:
 
     def is_filled_up_by(self, reply: Observation) -> bool:
         """On a stream without checksums, the next reply's first bytes complete one that is cut."""
-        message = reply.message
-        if message.protocol.has_checksum or not message.data.startswith(self.early):
+        message, waited = reply.message, (self.left_at or 0) - self.request.frame.time
+        if message.protocol.has_checksum or waited < _GIVING_UP:
+            return False
+        if self.early == message.data or not message.data.startswith(self.early):
             return False
         return len(reply.frame.payload) > len(message.data) - len(self.early)
+
+    def has_heard_garbage(self, reply: Observation) -> bool:
+        """Whether other bytes came in its turn. They may have been its true reply."""
+        return bool(self.early.strip(b"\0\xff\r\n")) and not reply.message.data.startswith(
+            self.early
+        )
 
     def part_like(self, other: Observation) -> Observation | None:
         return next((one for one in self.parts if one.message.data == other.message.data), None)
