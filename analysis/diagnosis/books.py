@@ -188,8 +188,8 @@ class Books:
         self, observed: Observation, ledger: Ledger, exchange: Exchange, watcher: Watcher
     ) -> None:
         request = exchange.request
-        if observed.message.data in exchange.early:  # it came in time, and its framer has held it
-            exchange.left_at = None
+        if exchange.early and observed.message.data in exchange.early:
+            exchange.left_at = None  # it came in time, and its framer has held it
         if exchange.left_at is not None and exchange.has_heard_garbage(observed):
             self._doubt(exchange, MAY_BE_EARLIER)
         elif lateness := self.timing.lateness(exchange, observed, ledger.takes_turns):

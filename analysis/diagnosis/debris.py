@@ -106,9 +106,9 @@ class Debris:
 
 
 def is_spoiled_reply(observed: Observation, ledger: Ledger) -> bool:
-    """Whether what reads as a request is rather a reply that has been damaged."""
+    """Whether what reads as a request, and is not on the host's wire, is a damaged reply."""
     message, wire, last = observed.message, observed.message.context.wire, ledger.last
-    if wire is Wire.TO_DEVICE or not last:
+    if not last:
         return False
     is_awaited = last in ledger.open and not last.request.message.answered_in
     if not message.wire_flow.line:

@@ -13,7 +13,7 @@ from devshark.analysis.limits import Recent
 from devshark.analysis.protocols.setup import Setup
 from devshark.capture.notices import NoticeLog, hint
 from devshark.dissectors.compiler.loaded import LoadedProtocol
-from devshark.dissectors.runtime.definitions import Finding, Severity
+from devshark.dissectors.runtime.definitions import Finding, Severity, Wire
 from devshark.dissectors.runtime.findings import CUT_SHORT, LOST, NO_REPLY, RETRY
 
 from .adapter_faults import AdapterCheck
@@ -41,6 +41,7 @@ from .watching.observation import Observation
 from .watching.watcher import Watcher
 from .weighing import advise_on_silence, in_order, name_sites
 
+_TO_DEVICE = Wire.TO_DEVICE
 _TRUE_OF_DAMAGED = {
     *("bad_checksum", "malformed", "cut_short", "wrong_length", "oversized", "split"),
     "clear_password",
@@ -198,15 +199,18 @@ class Diagnosis:
         message = observed.message
         if message.is_gap:
             self.books.damage(observed, None)
-        elif message.role.is_from_host and is_spoiled_reply(
-            observed, self.books.ledger_of(observed)
-        ):
+        elif message.role.is_from_host and self._is_spoiled_reply(observed):
             observed.is_void = True
             self.books.damage(observed, None)
         elif message.as_request:
             self._request(observed)
         else:
             self._other_message(observed)
+
+    def _is_spoiled_reply(self, observed: Observation) -> bool:
+        if observed.message.context.wire is _TO_DEVICE:
+            return False
+        return is_spoiled_reply(observed, self.books.ledger_of(observed))
 
     def _request(self, observed: Observation) -> None:
         message, watcher = observed.message, self.watcher(observed.message.protocol)
