@@ -169,10 +169,8 @@ class LineDecoder:
         held, first = self._held(wire), self.positions[wire]
         claimed = self._pieces(wire, data)
         if self.received >= self.next_look and not self.named:
-            is_noisy = any(piece.is_noise for _, piece in claimed) or (
-                not claimed and all(stream.framer.in_noise for stream in self.streams[wire])
-            )
-            if is_noisy and self._look_again(frame, Read(wire, held + data), first - len(held)):
+            is_foreign = self._seems_foreign(wire, claimed, b"" if held else data)
+            if is_foreign and self._look_again(frame, Read(wire, held + data), first - len(held)):
                 claimed = self._pieces(wire, held + data)
         if not self.is_decided and not (claimed := self._from_first_message(wire, claimed)):
             self.unclaimed.add(frame, wire, data)
@@ -187,11 +185,23 @@ class LineDecoder:
             self.parts[wire].append((frame.number, frame.record))
             del self.parts[wire][: -limits.PARTS_PER_MESSAGE]  # empty lines are held by no one
 
+    def _seems_foreign(self, wire: Wire, claimed: list[Claimed], start: bytes) -> bool:
+        """`start` is the read, if it follows a message. A framer may hold it for long."""
+        if claimed:
+            return any(piece.is_noise for _, piece in claimed)
+        if all(stream.framer.in_noise for stream in self.streams[wire]):
+            return True
+        return bool(start) and any(one.signature(start) for one in self._others)
+
+    @property
+    def _others(self) -> list[LoadedProtocol]:
+        known = self.protocols
+        return [one for one in self.candidates if one not in known and not one.is_per_record]
+
     def _look_again(self, frame: Frame, unread: Read, position: int) -> bool:
         """Whether another protocol has joined. The wire is then framed anew from `position`."""
-        known = self.protocols
-        others = [one for one in self.candidates if one not in known and not one.is_per_record]
-        sighted, distance = look_ahead(others, chain([unread], self.coming(frame)), False, known)
+        known, reads = self.protocols, chain([unread], self.coming(frame))
+        sighted, distance = look_ahead(self._others, reads, False, known)
         self.next_look = self.received + (WINDOW if sighted else distance - len(unread.data))
         if not sighted:
             return False
@@ -199,7 +209,9 @@ class LineDecoder:
             held = b"" if wire is unread.wire else self._held(wire)
             start = position if wire is unread.wire else self.positions[wire] - len(held)
             self._frame_with([*known, *sighted], wire, start)
-            self._pieces(wire, held)
+            claimed = self._pieces(wire, held)
+            if self.is_decided:
+                self._deliver(frame, claimed, self.positions[wire], -1)
         return True
 
     def _from_first_message(self, wire: Wire, claimed: list[Claimed]) -> list[Claimed]:

@@ -6,6 +6,7 @@ from devshark.analysis import diagnose
 from devshark.analysis.uart import Mismatch, received
 from tests.analysis.transport.test_carriers import transfer, usb_capture
 from tests.modbus_lines import last_values, line, rtu, the_problem
+from tests.rig.traffic import Event, report_of
 from tests.scene import Scene, option, read_voltage, voltage
 from tests.support import run, save
 
@@ -145,3 +146,46 @@ def test_a_request_that_the_capture_has_missed_blames_no_device():
     other = ("11 04 0000 0001", "11 04 02 0001")
     report = line(*HEALTHY, (*other, TOLD[0]), *HEALTHY)
     assert (report.health, report.books.unasked_replies) == ("unknown", 1)
+
+
+def test_a_server_that_turns_a_second_client_away():
+    first = (scene := Scene()).connect().polls()
+    scene.connect(host="192.0.2.2").send(reply=True, flags="FA")
+    first.polls()
+    assert "at once, while 192.0.2.1 is connected" in scene.finding("net.closed")["detail"]
+
+
+def test_a_server_that_drops_its_client_for_a_new_one():
+    first = (scene := Scene()).connect().polls(20)
+    second = scene.connect(host="192.0.2.2")
+    first.send(reply=True, flags="FA")
+    second.polls()
+    assert "when 192.0.2.2 connects" in scene.finding("net.closed")["detail"]
+
+
+def test_a_server_that_closes_instead_of_answering_was_not_idle():
+    connection = (scene := Scene()).connect().polls()
+    connection.send(read_voltage(5))
+    connection.send(reply=True, flags="FA", after=5)
+    assert scene.problems() == {"net.closed"}
+    assert "5 seconds after a request" in scene.finding("net.closed")["detail"]
+
+
+def test_an_echo_confirms_no_write():
+    write = "11 06 0001 0003"
+    report = line([write, write], (ASKED[0], ASKED[0], TOLD[0]), (ASKED[1], ASKED[1], TOLD[1]))
+    assert {one.name for one in report.problems} == {"line.echo", "modbus.no_reply"}
+    assert not report.devices[0].changes[0].accepted
+
+
+def test_a_copy_that_comes_back_at_once_may_be_an_echo():
+    write = rtu("11 06 0001 0003")
+    events = [Event(turn + at / 2000, bool(at), write) for turn in range(3) for at in (0, 1)]
+    report = report_of("mbrtu", "two wires", events)
+    assert report.health == "unknown" and "echo" in report.verdict[1]
+
+
+def test_a_log_without_times_shows_a_late_reply_by_its_order(tmp_path):
+    rows = [("TX", rtu(ASKED[0])), ("TX", rtu(ASKED[1])), ("RX", TOLD[0]), ("RX", TOLD[1])]
+    (path := tmp_path / "log").write_text("".join(f"{w}: {data.hex(' ')}\n" for w, data in rows))
+    assert "comes after the next request" in the_problem(diagnose(path)).detail

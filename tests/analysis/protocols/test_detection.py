@@ -119,6 +119,28 @@ def test_a_protocol_that_begins_late_is_found():
     assert [data for _, data in found] == [data for _, data in reads]
 
 
+@pytest.mark.parametrize("other", ["eztcp", "mcuap"])
+def test_a_second_protocol_that_begins_late_joins_the_first(other):
+    second = said(other)
+    found = on_line([*said("mbrtu", count=60), *second])
+    taken = b"".join(data for name, data in found if name == other)
+    assert taken == b"".join(data for _, data in second)
+
+
+def test_on_a_shared_line_a_damaged_message_stays_with_its_protocol():
+    ours, theirs = said("mbrtu"), said("mcuap")
+    damaged = theirs[9][1].replace(b"Temp", b"Tamp")
+    theirs[9] = (2, damaged)
+    reads = [read for at in range(0, 24, 2) for read in ours[at : at + 2] + theirs[at : at + 2]]
+    assert ("mcuap", damaged) in on_line(reads)
+
+
+def test_a_forced_choice_on_a_line_names_the_one_that_fits():
+    warnings = []
+    on_line(said("mbrtu"), serial_protocol=protocol("mcuap"), warnings=warnings)
+    assert any("--protocol mbrtu would fit" in text for text in warnings)
+
+
 def talk_on(port, prefix, scene=None, **where):
     connection = (scene := scene or Scene()).connect(port=port, **where)
     for wire, data in said(prefix):
