@@ -158,7 +158,13 @@ class LocalPort:
 
     def set_baud(self, baud: int) -> None:
         self.serial.flush()
-        self.serial.baudrate = self.settings["baud"] = baud
+        # Noted first, because another thread logs what arrives at the new rate.
+        before, self.settings["baud"] = self.settings["baud"], baud
+        try:
+            self.serial.baudrate = baud
+        except BaseException:
+            self.settings["baud"] = before
+            raise
 
     def lines(self) -> int | None:
         if self.has_lines:
