@@ -20,6 +20,7 @@ from devshark.analysis.flow import Flow
 from devshark.analysis.frame import Frame
 from devshark.analysis.limits import Recent
 from devshark.analysis.message import DecodedMessage
+from devshark.analysis.protocols.channels import takes_turns
 from devshark.analysis.protocols.evidence import is_opaque
 from devshark.analysis.text import plural
 from devshark.analysis.transport.segments import ACK, FIN, RST, distance, segment_of
@@ -96,8 +97,8 @@ class Books:
         message = observed.message
         name = message.wire_flow.conversation
         if (ledger := self.ledgers.get(name)) is None:
-            takes_turns = bool(message.wire_flow.line) or not message.protocol.runs_on_network
-            self.ledgers.put(name, ledger := Ledger(takes_turns))
+            ledger = Ledger(takes_turns(message.protocol, message.wire_flow))
+            self.ledgers.put(name, ledger)
         return ledger
 
     def close_before(self, observed: Observation) -> bool:

@@ -43,7 +43,12 @@ from .weighing import advise_on_silence, in_order, name_sites
 
 _TO_DEVICE = Wire.TO_DEVICE
 _TRUE_OF_DAMAGED = {
-    *("bad_checksum", "malformed", "cut_short", "wrong_length", "oversized", "split"),
+    "bad_checksum",
+    "malformed",
+    "cut_short",
+    "wrong_length",
+    "oversized",
+    "split",
     "clear_password",
 }
 NOTHING_SELECTED = Finding(

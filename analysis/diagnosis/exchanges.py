@@ -71,7 +71,7 @@ class Exchange:
     left_at: int | None = None  # the time at which the host asked again, or closed
     is_given_up: bool = False  # the host has closed, or has sent it again
     overlaps: bool = False  # it was sent while another was open
-    end: int | None = None  # on TCP, the sequence number after it, until that is acknowledged
+    end: int | None = None  # on TCP, the sequence number after it
     is_acknowledged: bool = False
     explanation: Explanation | None = None
     tally: Tally | None = None  # the row of the statistics that its request counts in

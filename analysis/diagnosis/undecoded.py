@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 
 from devshark.analysis.flow import Flow
 from devshark.analysis.frame import Frame
-from devshark.analysis.protocols.evidence import Read, evidence_for
+from devshark.analysis.protocols.evidence import WINDOW, Read, evidence_for
 from devshark.analysis.text import plural
 from devshark.analysis.transport.headers import HEADERS, LINK_TYPES, protocol_column
 from devshark.analysis.uart import wrong_rate_of
@@ -36,7 +36,6 @@ _IF_GARBLED = (
 )
 _MOST_COUNTED = 10_000
 _MOST_NAMED = 4
-_ENOUGH_TO_JUDGE = 512  # bytes
 
 
 class Contents:
@@ -66,7 +65,7 @@ class Contents:
             }
         )
         self.has_serial = self.has_serial or frame.is_serial
-        if len(self.serial_bytes) < _ENOUGH_TO_JUDGE:
+        if len(self.serial_bytes) < WINDOW:
             self.serial_bytes += b"".join(frame.unclaimed)
             wire = Wire.TO_DEVICE if frame.flow and frame.flow.source == "host" else Wire.SHARED
             self.reads += [Read(wire, data) for data in frame.unclaimed]

@@ -50,6 +50,11 @@ class History:
         )
 
 
+def takes_turns(protocol: LoadedProtocol, flow: Flow) -> bool:
+    """A serial line carries one exchange at a time, also behind a device server."""
+    return not protocol.runs_on_network or bool(flow.line)
+
+
 class Channel:
     """One protocol on one flow. It holds no history of its own, so it can be made anew."""
 
@@ -64,8 +69,7 @@ class Channel:
             history.used_rules.update(history.models.rules)
         if wire is Wire.SHARED:
             self.first_state = {**self.first_state, "is_shared": 1}
-        # A serial line carries one exchange at a time, also behind a device server.
-        self.takes_turns = not protocol.runs_on_network or bool(flow.line)
+        self.takes_turns = takes_turns(protocol, flow)
         # The name under which its state is filed.
         if self.takes_turns or protocol.layout.remembers_by == "conversation":
             self.hosts = self.conversation
