@@ -84,6 +84,7 @@ class Analysis:
         """Of files, or of their first `count` records."""
         inputs.warn = log = NoticeLog(warn)
         source: SourceKind = "pipe" if "-" in inputs.paths else "file"
+        source = "followed" if inputs.following else source
         batches = first_records(inputs.batches(), count)
         return cls(batches, setup, log, name=inputs.name, source=source, errors=inputs.errors)
 
@@ -111,10 +112,11 @@ class Analysis:
 
     def frames(self, needs: Needs, least: Passes = Passes.ONE) -> Iterator[list[Frame]]:
         passes = max(least, self.passes_for(needs.fields))
-        if self.source == "live" and passes is Passes.WITH_REPORT:
+        is_endless = self.source in ("live", "followed")
+        if is_endless and passes is Passes.WITH_REPORT:
             text = "a finding of the report matches nothing here; filter the saved file for it"
             self.log(hint(text))
-        if self.source == "live" or passes is Passes.ONE:
+        if is_endless or passes is Passes.ONE:
             yield from analyze(self.batches, self.setup, needs, self.log, self.source)
             return
         self.source = "file"  # the rows wait for its end anyway

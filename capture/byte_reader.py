@@ -1,62 +1,119 @@
 """Read a file or a pipe in chunks, and unpack it on the way."""
 
+import os
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from itertools import chain
 
+from .following import Following, with_pauses
 from .packed import PackingError, unpacker_for
+from .pipes import is_named_pipe
 from .records import CaptureError
 
 CHUNK = 32 * 1024  # the frames of one chunk stay in the processor's cache
 Progress = Callable[[int], None]  # called with the number of bytes just read
 
 
-class ByteReader:
-    """A window on the input: `data` begins at `offset`."""
+def is_file(path: str) -> bool:
+    """Whether it is a regular file, and no pipe or device."""
+    return path != "-" and not is_named_pipe(path) and os.path.isfile(path)
 
-    def __init__(self, path: str, progress: Progress | None = None) -> None:
+
+def total_size(paths: Sequence[str]) -> int:
+    """0 if one of them is no file, and so has no known size."""
+    sizes = [os.path.getsize(path) if is_file(path) else 0 for path in paths]
+    return sum(sizes) if all(sizes) else 0
+
+
+class ByteReader:
+    """A window on the input: `data` begins at `offset`.
+
+    A file that is followed ends only when it is rotated or cut. reopen() then starts anew.
+    """
+
+    def __init__(
+        self, path: str, progress: Progress | None = None, following: Following | None = None
+    ) -> None:
         self.name = "standard input" if path == "-" else path
-        self.data = b""
-        self.offset = 0
+        self.path, self.progress, self.following = path, progress, following
+        self._open()
+
+    def _open(self) -> None:
+        self.data, self.offset, self.is_paused = b"", 0, False
         self._read_size, self._is_packed = CHUNK, False
-        self._chunks = self._read(path, progress)
+        self._chunks = self._read()
         self.fill(0, 4)
         if unpack := unpacker_for(self.data):
             self._chunks = self._unpacked(unpack(chain([self.data], self._chunks)))
             self.data, self._is_packed = b"", True
+
+    @property
+    def is_stopped(self) -> bool:
+        """Whether the user has ended the following, perhaps in the middle of a record."""
+        return bool(self.following and self.following.is_stopped)
+
+    def reopen(self) -> bool:
+        """After the end. False unless there is a new file under the same name."""
+        if not self.following or self.is_stopped:
+            return False
+        self._open()
+        return not self.is_stopped
 
     def read_in_chunks_of(self, size: int) -> None:
         """Unless the input is packed: an unpacker copies what it has not yet used."""
         if not self._is_packed:
             self._read_size = size
 
-    def fill(self, used: int, wanted: int) -> bool:
-        """Drop the `used` bytes, and read on until there are `wanted`. False at the end."""
+    def fill(self, used: int, wanted: int, waits: bool = True) -> bool:
+        """Drop the `used` bytes, and read on until there are `wanted`. False at the end.
+
+        Unless it `waits`, it also returns at a pause, and then sets `is_paused`.
+        """
         parts = [self.data[used:]]
         self.offset += used
-        size = len(parts[0])
-        while size < wanted and (chunk := next(self._chunks, b"")):
+        size, self.is_paused = len(parts[0]), False
+        while size < wanted and not self.is_paused:
+            if (chunk := next(self._chunks, None)) is None:
+                break
             parts.append(chunk)
             size += len(chunk)
+            self.is_paused = not (chunk or waits)
         self.data = b"".join(parts)
-        return size >= wanted
+        return size >= wanted or self.is_paused
+
+    def rest(self) -> Iterator[bytes]:
+        """The window and all that follows. An empty chunk says that the writer makes a pause."""
+        window, self.data = self.data, b""
+        later = self._chunks if is_file(self.path) else with_pauses(self._chunks)
+        return chain([window] if window else [], later)
 
     def error(self, at: int, problem: str) -> CaptureError:
         return CaptureError(f"{self.name}: {problem} at offset {self.offset + at}")
 
-    def _read(self, path: str, progress: Progress | None) -> Iterator[bytes]:
+    def end_within(self, part: str) -> None:
+        """That is damage, unless the file is followed: then its writer was not done yet."""
+        if not self.following:
+            raise self.error(0, f"cut short in the {part}")
+
+    def _read(self) -> Iterator[bytes]:
+        following = self.following
         try:
-            if path == "-" and (sys.stdin is None or sys.stdin.isatty()):
-                raise CaptureError("standard input: nothing is piped in")
-            # Unbuffered: a read gives what a pipe has now, and holds no lock while it waits.
-            source = sys.stdin.fileno() if path == "-" else path
-            with open(source, "rb", buffering=0, closefd=path != "-") as file:
-                while chunk := file.read(self._read_size):
-                    if progress:
-                        progress(len(chunk))
-                    yield chunk
+            for chunk in following.chunks(self.path, CHUNK) if following else self._to_the_end():
+                if self.progress:
+                    self.progress(len(chunk))
+                yield chunk
         except OSError as error:
             raise CaptureError(f"{self.name}: {error.strerror or error}") from None
+
+    def _to_the_end(self) -> Iterator[bytes]:
+        path = self.path
+        if path == "-" and (sys.stdin is None or sys.stdin.isatty()):
+            raise CaptureError("standard input: nothing is piped in")
+        # Unbuffered: a read gives what a pipe has now, and holds no lock while it waits.
+        source = sys.stdin.fileno() if path == "-" else path
+        with open(source, "rb", buffering=0, closefd=path != "-") as file:
+            while chunk := file.read(self._read_size):
+                yield chunk
 
     def _unpacked(self, chunks: Iterator[bytes]) -> Iterator[bytes]:
         try:

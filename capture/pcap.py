@@ -26,7 +26,7 @@ def read_pcap(stream: ByteReader) -> Batches:
     largest = min(max(snapshot, USUAL_SNAPSHOT), MAX_RECORD)
     unpack = struct.Struct(order + "IIII").unpack_from
     at, wanted = _FILE_HEADER, header
-    while stream.fill(at, wanted):
+    while stream.fill(at, wanted, waits=False):
         data, at, wanted = stream.data, 0, header
         size, captured = len(data), 0
         batch: list[Record] = []
@@ -39,9 +39,9 @@ def read_pcap(stream: ByteReader) -> Batches:
             time = seconds * 1_000_000_000 + fraction * unit
             batch.append(new_record((time, data[at + header : end], length, interface, None)))
             at = end
-        if batch:
+        if batch or stream.is_paused:
             yield batch
         if captured > largest:
             raise stream.error(at, f"damaged: a record claims {captured} bytes (limit {largest})")
     if stream.data:
-        raise stream.error(0, "cut short in the record")
+        stream.end_within("record")

@@ -49,7 +49,7 @@ class Damage(Exception):
 def read_pcapng(stream: ByteReader) -> Batches:
     section = Section("<")
     at, wanted = 0, 12
-    while stream.fill(at, wanted):
+    while stream.fill(at, wanted, waits=False):
         data, at, wanted = stream.data, 0, 12
         batch: list[Record] = []
         error: CaptureError | None = None
@@ -70,12 +70,12 @@ def read_pcapng(stream: ByteReader) -> Batches:
                 at += size
         except Damage as damage:
             error = stream.error(at, f"damaged: {damage}")
-        if batch:
+        if batch or stream.is_paused:
             yield batch
         if error:
             raise error
     if stream.data:
-        raise stream.error(0, "cut short in the block")
+        stream.end_within("block")
 
 
 class Section:

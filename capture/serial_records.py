@@ -10,6 +10,7 @@ HEADER_SIZE, EVENT_AT = 12, 8
 LONGEST_READ = 32 * 1024  # Scapy's file readers cut records at 65,535 bytes
 _HEADER = struct.Struct(">IIBB2x")
 _SHARED, _PROTOCOL, _CONTINUED = "both directions on one wire", "protocol ", "continued"
+_REPLIES = "replies only"
 
 
 def serial_record(
@@ -27,6 +28,7 @@ class LineInfo(NamedTuple):
     is_shared: bool = False
     protocol: str = ""
     is_continued: bool = False  # it is the first interface's line, with other settings
+    has_only_replies: bool = False  # it is from a log that leaves the requests out
 
     def interface(self, name: str) -> Interface:
         parts = [
@@ -34,6 +36,7 @@ class LineInfo(NamedTuple):
             _SHARED if self.is_shared else "",
             self.protocol and _PROTOCOL + self.protocol,
             _CONTINUED if self.is_continued else "",
+            _REPLIES if self.has_only_replies else "",
         ]
         return Interface(SERIAL, name, ", ".join(filter(None, parts)))
 
@@ -41,4 +44,5 @@ class LineInfo(NamedTuple):
     def of(cls, interface: Interface) -> "LineInfo":
         parts = interface.description.split(", ")
         named = [part.removeprefix(_PROTOCOL) for part in parts if part.startswith(_PROTOCOL)]
-        return cls(parts[0], _SHARED in parts, named[0] if named else "", _CONTINUED in parts)
+        protocol = named[0] if named else ""
+        return cls(parts[0], _SHARED in parts, protocol, _CONTINUED in parts, _REPLIES in parts)

@@ -7,8 +7,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 
 from devshark.analysis.text import printable
-from devshark.capture.byte_reader import Progress
-from devshark.capture.pipes import is_named_pipe
+from devshark.capture.byte_reader import Progress, total_size
 
 _PATIENCE = 0.5  # seconds before a progress bar is worth showing
 
@@ -26,15 +25,6 @@ def tell(line: str) -> None:
 def discard_output() -> None:
     """After a failed write. The flush at exit would fail again, or wait."""
     os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
-
-
-def total_size(paths: Sequence[str]) -> int:
-    """0 if one of them is no file, and so has no known size."""
-    sizes = [
-        os.path.getsize(path) if not is_named_pipe(path) and os.path.isfile(path) else 0
-        for path in paths
-    ]
-    return sum(sizes) if all(sizes) else 0
 
 
 @contextmanager

@@ -1,8 +1,8 @@
 """What the commands that show files have in common."""
 
-import os
+import signal
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, contextmanager
 from itertools import chain
 
 import click
@@ -12,7 +12,10 @@ from devshark.analysis.frame import Frame
 from devshark.analysis.inputs.files import Inputs
 from devshark.analysis.protocols.wiring import ContentWiring
 from devshark.analysis.run import Analysis, Passes
-from devshark.capture.pipes import is_named_pipe
+from devshark.capture.byte_reader import is_file
+from devshark.capture.following import Following
+from devshark.capture.logs.patterns import line_pattern
+from devshark.capture.logs.types import LinePattern
 from devshark.capture.records import CaptureError
 
 from .console import complain, progress_bar
@@ -40,7 +43,43 @@ def inputs_for(
         options.log_format or "",
         options.swap,
         complain,
+        log_patterns=[_line_pattern(text, options) for text in options.log_patterns],
     )
+
+
+def _line_pattern(text: str, options: Options) -> LinePattern:
+    if options.log_format not in (None, "columns"):
+        raise UsageError("--log-pattern is for rows of bytes; leave out --log-format")
+    try:
+        return line_pattern(text)
+    except ValueError as error:
+        raise UsageError(f"--log-pattern {text}: {error}") from None
+
+
+def _follow(options: Options, inputs: Inputs) -> Following:
+    if len(inputs.paths) > 1:
+        raise UsageError("--follow takes one file")
+    if options.two_pass:
+        raise UsageError("-2 waits for the end of the file, so it does not go with --follow")
+    options.refuse_tshark("leave out --follow")
+    if options.uses_tshark:
+        raise UsageError("--engine tshark needs a whole file; leave out --follow")
+    return Following()
+
+
+@contextmanager
+def _stopped_by_interrupt(following: Following) -> Iterator[None]:
+    """Ctrl-C is the ordinary end, so all that was read is still shown and saved."""
+
+    def stop(*_: object) -> None:
+        following.stop()
+        signal.signal(signal.SIGINT, before)
+
+    before = signal.signal(signal.SIGINT, stop)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, before)
 
 
 def exit_on_errors(inputs: Inputs) -> None:
@@ -52,13 +91,9 @@ def exit_on_errors(inputs: Inputs) -> None:
 
 def spare_old_output(inputs: Inputs, output: str | None) -> None:
     """A result that lacks a whole input does not take the place of a file."""
-    if inputs.unread and output and output != "-" and _is_file(output):
+    if inputs.unread and output and is_file(output):
         inputs.errors.append(CaptureError(f"{output}: the old file is unchanged"))
         exit_on_errors(inputs)
-
-
-def _is_file(path: str) -> bool:
-    return not is_named_pipe(path) and os.path.isfile(path)
 
 
 def show_files(options: Options, paths: Sequence[str], reads_logs: bool) -> None:
@@ -68,13 +103,19 @@ def show_files(options: Options, paths: Sequence[str], reads_logs: bool) -> None
     for option in unused_field_options(options):
         complain(f"-E {option} has no effect on this output format")
     inputs = inputs_for(options, paths, reads_logs, reads_raw=reads_logs)
+    if options.follow:
+        following = _follow(options, inputs)
+        inputs.following = following if is_file(paths[0]) else None  # a pipe is followed anyway
     if options.opens_tui(by_default=not options.output):
         from .terminal import browse
 
         browse(options, inputs)
         return exit_on_errors(inputs)
     with ExitStack() as stack:
-        inputs.progress = stack.enter_context(progress_bar(paths, prints))
+        if inputs.following:
+            stack.enter_context(_stopped_by_interrupt(inputs.following))
+        else:
+            inputs.progress = stack.enter_context(progress_bar(paths, prints))
         analysis = Analysis.of(inputs, options.setup, complain, options.count)
         passes = max(output.least_passes, analysis.passes_for(output.needs.fields))
         shares = (
@@ -99,7 +140,7 @@ def show_files(options: Options, paths: Sequence[str], reads_logs: bool) -> None
         # An input that cannot be opened leaves no output file behind.
         first = next(batches, None)
         if first is not None or shares or not inputs.errors:
-            is_live = any(map(is_stream, paths))
+            is_live = options.follow or any(map(is_stream, paths))
             with output.saving(is_live) as writer:
                 output.run(chain([first or []], batches), writer, as_tap_log=reads_logs)
                 if not is_live:

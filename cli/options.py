@@ -53,8 +53,8 @@ SERIAL_PROTOCOL = [
                  help="Name the protocol on the serial line. Without this, it is detected."),
 ]
 LOG_FORMATS = (
-    "columns", "decimal", "dump", "hex", "interceptty", "jpnevulator", "portmon", "raw",
-    "request-answer", "saleae", "sigrok", "socat", "strace", "transcript", "written-read",
+    "columns", "decimal", "docklight", "dump", "hex", "interceptty", "jpnevulator", "portmon",
+    "raw", "request-answer", "saleae", "sigrok", "socat", "strace", "transcript", "written-read",
 )
 LOGS = [
     click.option("--log-format", type=click.Choice(LOG_FORMATS), metavar="NAME",
@@ -64,8 +64,15 @@ LOGS = [
                  help="Exchange the host's bytes and the device's, if a log has them reversed."),
     click.option("--date-order", type=click.Choice(("dmy", "mdy")),
                  help="Say whether a date such as 05/03/2024 has the day or the month first."),
-    click.option("--radix", type=click.Choice(("decimal", "ascii")),
-                 help="Say whether the single digits in a Saleae export are numbers or text."),
+    click.option("--radix", type=click.Choice(("hex", "decimal", "ascii")),
+                 help="Say how a log writes its bytes, if its digits can be read in two ways."),
+    click.option("--log-pattern", "log_patterns", multiple=True, metavar="KIND=REGEX",
+                 help="Say how to read a log's lines that match: as host, device, bytes or skip. "
+                      "The bytes follow the match. You can repeat it."),
+]
+FOLLOWING = [
+    click.option("--follow", is_flag=True,
+                 help="Keep reading the file as it grows, until Ctrl-C."),
 ]
 ENGINE = [
     click.option("--engine", type=click.Choice(("devshark", "tshark")), default="devshark",
@@ -132,6 +139,8 @@ class Options:
     swap: bool = False
     date_order: str | None = None
     radix: str | None = None
+    log_patterns: tuple[str, ...] = ()
+    follow: bool = False
     engine: str = "devshark"
     display_filter: str = ""
     count: int | None = None

@@ -8,17 +8,16 @@ from itertools import chain
 
 from devshark.analysis.errors import UsageError
 from devshark.analysis.inputs.files import Inputs
-from devshark.analysis.run import first_records
 from devshark.analysis.tshark.copies import is_capture, single_capture
 from devshark.capture.live.session import Session
 from devshark.capture.notices import hint
 from devshark.capture.records import Batches, CaptureError
 from devshark.capture.tshark_path import has_tshark
 from devshark.tui.app import Analyzer
-from devshark.tui.loader import Source
+from devshark.tui.loader import Source, source_of
 from devshark.tui.model import Model
 
-from .console import complain, total_size
+from .console import complain
 from .options import Options
 
 _SWITCH_INTERVAL = 0.0005  # Python's own 5 ms would let the loading thread hold up each key
@@ -27,19 +26,20 @@ _SWITCH_INTERVAL = 0.0005  # Python's own 5 ms would let the loading thread hold
 def browse(options: Options, inputs: Inputs) -> None:
     if options.output:
         raise UsageError("-w does not go with --tui; in the UI, w saves the frames that are shown")
-    paths = inputs.paths
-    name = inputs.name
+    paths, name = inputs.paths, inputs.name
     _take_keys_from_the_terminal()
     with ExitStack() as stack:
-        capture = paths[0] if len(paths) == 1 and has_tshark() and is_capture(paths[0]) else ""
+        is_whole = len(paths) == 1 and not inputs.following
+        capture = paths[0] if is_whole and has_tshark() and is_capture(paths[0]) else ""
         if options.uses_tshark:
             capture = stack.enter_context(single_capture(inputs))
             inputs.paths = [capture]
-        batches = first_records(inputs.batches(), options.count)
-        source = Source(name, batches, paths, total_size(inputs.paths), errors=inputs.errors)
+        source = source_of(inputs, options.count)
+        source.name, source.paths, batches = name, paths, source.batches
         source.capture, source.uses_tshark = capture, options.uses_tshark
-        inputs.progress, inputs.warn = source.advance, source.log
+        source.follow = None if options.uses_tshark else source.follow
         first = next(batches, None)
+        inputs.tell = lambda text: source.log(hint(text))  # the terminal is the UI's from now on
         if first is not None or not inputs.errors:  # a file that cannot be opened needs no UI
             source.batches = chain([first or []], batches)
             _run(options, source)
@@ -72,7 +72,7 @@ def _run(options: Options, source: Source) -> None:
     app = Analyzer(model)
 
     def leave(*_: object) -> None:
-        source.stop()
+        model.source.stop()
         app.exit()
 
     for name in ("SIGTERM", "SIGHUP"):
@@ -82,5 +82,5 @@ def _run(options: Options, source: Source) -> None:
         app.run()
     finally:
         model.close()
-        for warning in list(source.log.kept):
+        for warning in list(model.source.log.kept):
             complain(warning)

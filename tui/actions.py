@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable
+from functools import partial
 from typing import ClassVar
 
 from textual.binding import Binding, BindingType
@@ -40,6 +41,8 @@ class Main(Panes):
                 "N": "find_again(-1)",
                 "colon,ctrl+g": "ask_frame",
                 "d": "decode_as",
+                "S": "split",
+                "R": "read_on",
                 "t": "time",
                 "T": "theme",
                 "m": "mark",
@@ -57,7 +60,7 @@ class Main(Panes):
     needle = ""
 
     def check_action(self, action: str, parameters: tuple[object, ...]) -> bool | None:
-        return self.model.source.totals is not None if action in ("pause", "stop") else True
+        return self.model.source.kind != "file" if action in ("pause", "stop") else True
 
     def ask(self, title: str, hint: str, accept: Callable[[str], None], value: str = "") -> None:
         self.app.push_screen(Prompt(title, hint, accept, value))
@@ -160,11 +163,6 @@ class Main(Panes):
         self.open(f"Conversation {title}", Dialogue(self.model, rows, self.frame.number))
 
     def action_decode_as(self) -> None:
-        def accept(rule: str) -> None:
-            number = self.frame.number if self.frame else 0
-            self.model.decode_as(rule)
-            self.frame, self.wanted = None, 0 if self.follows else number
-
         flow = self.frame and self.frame.flow
         start = (
             f"{flow.transport}.port=={min(flow.source_port, flow.destination_port)},"
@@ -174,7 +172,27 @@ class Main(Panes):
         names = ", ".join(
             p.prefix for p in self.model.loader.setup.protocols if start or p.runs_on_lines
         )
-        self.ask("Decode as", names, accept, start)
+        self.ask("Decode as", names, partial(self.analyze_again, self.model.decode_as), start)
+
+    def action_split(self) -> None:
+        if self.frame and not self.frame.is_serial:
+            self.say("Only the bytes of a serial line can be split into rows")
+            return
+        hint = r"A pause such as 5ms, bytes such as \r\n or 0x03, or auto"
+        self.ask("End each row at", hint, partial(self.analyze_again, self.model.split_at))
+
+    def analyze_again(self, change: Callable[[str], None], rule: str) -> None:
+        number = self.frame.number if self.frame else 0
+        change(rule)
+        self.frame, self.wanted = None, 0 if self.follows else number
+
+    def action_read_on(self) -> None:
+        if not self.model.source.follow:
+            self.say("It is read as it comes" if self.model.is_live else "It cannot be followed")
+            return
+        self.model.follow()
+        self.bar.set_text(self.model.filter_text)
+        self.frame, self.follows = None, True
 
     def action_time(self) -> None:
         self.say(f"Time is {self.model.cycle_time()}")

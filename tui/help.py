@@ -19,6 +19,7 @@ KEYS = {
         ("Esc", "cancel what is running, or else clear the filter"),
         ("c", "follow the conversation, or any TCP stream as text"),
         ("d", "decode this port or serial line as a protocol"),
+        ("S", "end the rows of a serial line at a pause or at some bytes"),
     ],
     "Diagnosis": [("1 2 3", "devices, findings, statistics; Enter goes to the frame")],
     "Keeping": [
@@ -29,6 +30,7 @@ KEYS = {
     "Live": [
         ("p", "pause the list; the capture goes on.  G  follows again"),
         ("s", "stop capturing"),
+        ("R", "follow a file that grows"),
     ],
     "Other": [
         ("t T", "change the time format;  switch between light and dark"),

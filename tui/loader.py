@@ -1,16 +1,23 @@
 """Read a source into a store, in the background."""
 
+import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from functools import partial
 
 from devshark.analysis.frame import Frame
+from devshark.analysis.inputs.files import Inputs
 from devshark.analysis.protocols.setup import Setup
-from devshark.analysis.run import Analysis
+from devshark.analysis.run import Analysis, first_records
+from devshark.analysis.transport.lookahead import SourceKind
 from devshark.analysis.transport.stream_fields import WITH_STREAM_FIELDS
 from devshark.analysis.tshark.dissectors import with_wireshark
+from devshark.capture.byte_reader import is_file, total_size
+from devshark.capture.following import Following
 from devshark.capture.live.job import Totals
-from devshark.capture.notices import NoticeLog
+from devshark.capture.notices import NoticeLog, ignore
 from devshark.capture.records import Batches, CaptureError
 from devshark.dissectors.compiler.needs import FINDINGS_ONLY
 
@@ -31,11 +38,41 @@ class Source:
     stop: Callable[[], None] = lambda: None
     capture: str = ""  # one file with just these frames, if there is one for tshark to read
     uses_tshark: bool = False  # for the rows and the trees of other protocols
+    is_followed: bool = False  # its file is read on as it grows
+    follow: "Callable[[], Source] | None" = None  # opens the file again, to follow it
     errors: list[CaptureError] = field(default_factory=list)
     log: NoticeLog = field(default_factory=NoticeLog)
 
     def advance(self, count: int) -> None:
         self.done += count
+
+    @property
+    def kind(self) -> SourceKind:
+        return "live" if self.totals else "followed" if self.is_followed else "file"
+
+    @property
+    def has_grown(self) -> bool:
+        """Since it was read to its end."""
+        with suppress(OSError):
+            return bool(self.follow) and os.path.getsize(self.paths[0]) != self.done
+        return False
+
+
+def source_of(inputs: Inputs, count: int | None = None) -> Source:
+    """Of files, or of their first `count` records."""
+    paths, batches = inputs.paths, first_records(inputs.batches(), count)
+    source = Source(inputs.name, batches, paths, total_size(paths), errors=inputs.errors)
+    inputs.progress, inputs.warn = source.advance, source.log
+    if inputs.following:
+        source.is_followed, source.stop = True, inputs.following.stop
+    elif len(paths) == 1 and is_file(paths[0]) and not count:
+        source.follow = partial(_followed, inputs)
+    return source
+
+
+def _followed(inputs: Inputs) -> Source:
+    inputs.errors.clear()  # a last record that was cut short is now waited for
+    return source_of(replace(inputs, following=Following(), tell=ignore))
 
 
 class Loader:
@@ -44,7 +81,7 @@ class Loader:
         self.source, self.setup = source, setup
         self.analysis = Analysis(
             self._batches(before), setup, source.log, name=source.name, errors=source.errors,
-            source="live" if source.totals else "file",
+            source=source.kind,
             most_bytes=LIVE_BYTES if source.totals else None,
         )  # fmt: skip
         self.store = self.analysis.store

@@ -13,6 +13,7 @@ from devshark.analysis.filters.compiler import Filter, compile_filter
 from devshark.analysis.filters.syntax import FilterError
 from devshark.analysis.frame import Frame
 from devshark.analysis.protocols.setup import Setup
+from devshark.analysis.protocols.unclaimed import Split
 from devshark.analysis.report.model import Report
 from devshark.analysis.run import Passes
 from devshark.analysis.storage.selection import Selection
@@ -73,7 +74,7 @@ class Model:
 
     @property
     def is_live(self) -> bool:
-        return self.source.totals is not None and not self.store.is_complete
+        return self.source.kind != "file" and not self.store.is_complete
 
     @property
     def unsaved(self) -> int:
@@ -149,11 +150,36 @@ class Model:
         if serial := [
             p for p in setup.protocols if p.runs_on_lines and name in (p.prefix, p.family)
         ]:
-            setup = dataclasses.replace(setup, serial_protocols=serial)
+            self._analyze_again(dataclasses.replace(setup, serial_protocols=serial, split=None))
         else:
-            setup = dataclasses.replace(setup, decode_as=(*setup.decode_as, rule))
+            self._analyze_again(dataclasses.replace(setup, decode_as=(*setup.decode_as, rule)))
+
+    def split_at(self, text: str) -> None:
+        """As --split does. "auto" turns the decoding on again. Raises UsageError."""
+        split = None if text.lower() == "auto" else Split.parse(text)
+        self._analyze_again(
+            dataclasses.replace(self.loader.setup, split=split, serial_protocols=())
+        )
+
+    def _analyze_again(self, setup: Setup) -> None:
         self.loader = Loader(self.source, setup, self.loader)
         self.set_filter(self.filter_text)
+
+    @property
+    def has_grown(self) -> bool:
+        return self.store.is_complete and not self.loader.is_cancelled and self.source.has_grown
+
+    def follow(self) -> None:
+        """Read the file again, and from then on as it grows."""
+        assert self.source.follow
+        before, self.source = self.loader, self.source.follow()
+        before.is_cancelled = True
+        self.catalog = Catalog(before.setup.protocols)  # tshark's fields need a whole file
+        self.loader = Loader(self.source, before.setup)
+        try:
+            self.set_filter(self.filter_text)
+        except FilterError:
+            self.set_filter("")
 
     def conversation(self, frame: Frame) -> Rows | None:
         """The frames between the same two ends that carry something."""
@@ -324,10 +350,15 @@ class Model:
             if self.is_live:
                 parts.append(f"{self._live_rate(totals.captured):,.0f}/s")
             parts += [f"{totals.dropped:,} dropped"] if totals.dropped is not None else []
+        elif source.is_followed:
+            state = "Stopped" if not self.is_live else "Paused" if self.rows.is_paused else ""
+            parts.append(state or "Following")
         elif not self.store.is_complete:
             parts.append(f"Loading {source.done / source.size:.0%}" if source.size else "Loading")
         elif self.loader.is_cancelled:
             parts.append("Partly loaded")
+        elif self.has_grown:
+            parts.append("The file has grown: R follows it")
         if self.filter_text and self.rows.is_behind and self.rows.next < self.store.count * 0.99:
             parts.append(f"Filtering {self.rows.task.progress:.0%}")
         elif self.rows.task.cancelled.is_set():
@@ -366,6 +397,8 @@ class Model:
 
     def close(self) -> None:
         self.loader.is_cancelled = True
+        if self.source.is_followed:
+            self.source.stop()
         self.rows.task.cancelled.set()
         for save in self.saves:
             save.thread.join()

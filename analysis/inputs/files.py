@@ -5,15 +5,17 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
-from devshark.capture.byte_reader import ByteReader, Progress
+from devshark.capture.byte_reader import ByteReader, Progress, is_file
 from devshark.capture.files import read_capture
+from devshark.capture.following import Following, begins_anew
 from devshark.capture.notices import Warn, guessed, ignore, no_effect
 from devshark.capture.records import Batches, CaptureError, NotACaptureError
 
 from .order import in_time_order
 
 if TYPE_CHECKING:
-    from devshark.capture.logs.types import Log
+    from devshark.capture.logs.reader import Log
+    from devshark.capture.logs.types import LinePattern
 
     from .wires import Wiring
 
@@ -33,6 +35,9 @@ class Inputs:
     swaps: bool = False
     tell: Callable[[str], None] = ignore  # is told which format each log is read as
     progress: Progress | None = None
+    log_patterns: "Sequence[LinePattern]" = ()
+    following: Following | None = None  # the file is read on as it grows
+    logs: "list[Log]" = field(default_factory=list)  # those of the files that are no captures
     errors: list[CaptureError] = field(default_factory=list)
     unread: list[str] = field(default_factory=list)  # the paths that failed before any frame
 
@@ -43,31 +48,16 @@ class Inputs:
 
     def batches(self) -> Batches:
         """A file that fails is noted in `errors`, and the others are still read."""
-        logs: list[Log] = []
-        latest = 0
+        logs = self.logs = []
+        self._latest = 0
         for path in in_time_order(self.paths, self.warn):
-            has_frames = False
+            self._has_frames = False
             try:
-                stream = ByteReader(path, self.progress)
-                try:
-                    for count, batch in enumerate(read_capture(stream)):
-                        if not count and 0 < batch[0].time < latest:
-                            self.warn(
-                                guessed(
-                                    f"{stream.name} begins before the file before it ends; "
-                                    "mergecap merges such files"
-                                )
-                            )
-                        latest, has_frames = batch[-1].time or latest, True
-                        yield batch
-                except NotACaptureError as error:
-                    logs.append(self._log(stream, error))
+                yield from self._open(path)
             except CaptureError as error:
                 self.errors.append(error)
-                if not has_frames:
+                if not self._has_frames:
                     self.unread.append(path)
-        self.errors += [log.error for log in logs if log.error]
-        self._check_effect(logs)
         if logs:
             from .wires import serial_batches
 
@@ -75,26 +65,60 @@ class Inputs:
                 yield from serial_batches(logs, self.wiring, self.swaps, self.warn)
             except CaptureError as error:
                 self.errors.append(error)
+        self.errors += [log.error for log in logs if log.error]
+        self._check_effect(logs)
 
-    def _log(self, stream: ByteReader, refusal: NotACaptureError) -> "Log":
+    def _open(self, path: str) -> Batches:
+        """A capture is read at once. Of a log only the head is, and the log joins `logs`."""
+        following = self.following if is_file(path) else None
+        if following:
+            yield from ([] for _ in following.until_written(path))
+            if following.is_stopped:
+                return
+        stream = ByteReader(path, self.progress, following)
+        try:
+            batches = read_capture(stream)
+        except NotACaptureError as refusal:
+            yield from self._open_log(stream, refusal)
+            return
+        yield from self._in_order(batches, stream.name)
+        while stream.reopen():
+            self.warn(begins_anew(stream.name))
+            yield from read_capture(stream)
+
+    def _in_order(self, batches: Batches, name: str) -> Batches:
+        for batch in batches:
+            if batch and not self._has_frames and 0 < batch[0].time < self._latest:
+                text = f"{name} begins before the file before it ends; mergecap merges such files"
+                self.warn(guessed(text))
+            if batch:
+                self._latest, self._has_frames = batch[-1].time or self._latest, True
+            yield batch
+
+    def _open_log(self, stream: ByteReader, refusal: NotACaptureError) -> Batches:
         if not self.takes_logs:
             raise refusal
-        from devshark.capture.logs.reader import read_log
+        from devshark.capture.logs.reader import Log
         from devshark.capture.logs.types import LogHints
 
-        hints = LogHints(self.date_order, self.radix, self.log_format, self.wiring.is_known_line)
-        log = read_log(stream, hints, self.warn)
+        hints = LogHints(
+            self.date_order, self.radix, self.log_format, self.log_patterns,
+            self.wiring.is_known_line, self.wiring.worth_of,
+        )  # fmt: skip
+        log = Log(stream, hints, lambda notice: self.warn(notice))
+        yield from ([] for _ in log.opening())
         if log.is_raw and not (self.takes_raw or self.log_format):
             raise refusal
-        self.tell(f"{log.name}: read as {log.format} (--log-format {log.format_name})")
-        return log
+        self.tell(f"{log.name}: read as {log.title} (--log-format {log.format_name})")
+        self.logs.append(log)
 
     def _check_effect(self, logs: list["Log"]) -> None:
-        used = {hint for log in logs for hint in log.used_hints}
+        used = {hint for log in logs for hint in log.text.used_hints}
         for option, has_no_effect in {
             "--date-order": self.date_order and "date_order" not in used,
             "--radix": self.radix and "radix" not in used,
             "--log-format": self.log_format and not logs,
+            "--log-pattern": self.log_patterns and not logs,
             "--swap": self.swaps and not logs,
         }.items():
             if has_no_effect and not self.errors:

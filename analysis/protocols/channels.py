@@ -21,6 +21,7 @@ from .turns import Turns
 
 _REQUEST, _REPLY = Role.REQUEST, Role.REPLY  # a member of an enum is slow to look up
 _NOT_ASKED: Memo = {}
+ONLY_REPLIES: State = {"has_only_replies": 1}  # on a line whose log leaves the requests out
 _LEVELS = {"eth": 0, "ip": 1, "ipv6": 1, "udp": 2, "tcp": 2}
 
 

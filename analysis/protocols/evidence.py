@@ -55,6 +55,8 @@ class _Found(NamedTuple):
     data: bytes
     bits: int
     is_from_host: bool
+    is_sound: bool
+    is_paired: bool  # with a request that it is no mere copy of, as a retry would be
 
 
 @dataclass
@@ -116,9 +118,9 @@ class Evidence:
         return 2 * wrong > len(self.found)
 
 
-def evidence_for(protocol: LoadedProtocol, reads: Iterable[Read]) -> Evidence:
+def evidence_for(protocol: LoadedProtocol, reads: Iterable[Read], window: int = WINDOW) -> Evidence:
     """It takes only as many reads as fill its window."""
-    trial = _Trial(protocol)
+    trial = _Trial(protocol, window)
     for wire, data in reads:
         step = len(data) if protocol.is_per_record else WINDOW
         for at in range(0, len(data), max(step, 1)):
@@ -166,8 +168,8 @@ def _overlaps(one: _Found, others: list[_Found]) -> bool:
 
 
 class _Trial:
-    def __init__(self, protocol: LoadedProtocol) -> None:
-        self.protocol, self.result = protocol, Evidence(protocol)
+    def __init__(self, protocol: LoadedProtocol, window: int) -> None:
+        self.protocol, self.window, self.result = protocol, window, Evidence(protocol)
         self.history, self.frame = History(FINDINGS_ONLY, ignore), Frame(1, _NO_FRAME)
         self.wires: dict[Wire, tuple[Framer, Channel]] = {}
         self.borders: set[tuple[Wire, int]] = set()  # of the reads
@@ -178,7 +180,7 @@ class _Trial:
         size = self.result.sizes.total()
         held = max(len(framer.buffer) for framer, _ in self.wires.values())
         awaits_end = held >= WINDOW // 2 and not isinstance(self.protocol.layout.framing, Sized)
-        return size >= (LONGEST_WINDOW if awaits_end else WINDOW)
+        return size >= (LONGEST_WINDOW if awaits_end else self.window)
 
     def feed(self, wire: Wire, data: bytes, is_last: bool) -> None:
         if wire not in self.wires:
@@ -223,7 +225,10 @@ class _Trial:
         bits = self._bits(is_sound, wire, span) if is_signed or not protocol.has_signature else 0
         if is_sound and message.request and self.has_signed:
             bits += _PAIR
-        self.result.found.append(_Found(wire, span, message.data, bits, not message.is_from_device))
+        is_paired = bool(message.request and message.request.data != message.data)
+        is_from_host = not message.is_from_device
+        found = _Found(wire, span, message.data, bits, is_from_host, is_sound, is_paired)
+        self.result.found.append(found)
 
     def _bits(self, is_sound: bool, wire: Wire, span: range) -> int:
         protocol = self.protocol

@@ -26,14 +26,14 @@ from devshark.capture.serial_records import LineInfo
 from devshark.dissectors.compiler.loaded import LoadedProtocol
 from devshark.dissectors.runtime.definitions import Wire
 
-from .channels import Channel, History
+from .channels import ONLY_REPLIES, Channel, History
 from .evidence import LONGEST_WINDOW, WINDOW, Read, fitting
 from .lookout import Stretch, is_ruled_out, look_ahead
 from .message_stream import MessageStream
 from .mixture import Claimed, Mixture
 from .setup import Setup
 from .turns import Turns
-from .unclaimed import Unclaimed
+from .unclaimed import Unclaimed, is_lines_of_text
 
 Coming = Callable[[Frame], Iterator[Read]]  # the line's reads after this frame
 _RECENT_READS = 32
@@ -60,6 +60,7 @@ class LineDecoder:
         self.sighted: list[LoadedProtocol] = []  # they begin at the next look
         self.per_record: LoadedProtocol | None = None  # a whole record decides nothing of the next
         self.is_decided = False
+        self.is_text = False  # as far as its first bytes show
         self.misfit = ""
         self.sample = b""
         named = [p for p in setup.protocols if p.prefix == LineInfo.of(interface).protocol]
@@ -74,7 +75,9 @@ class LineDecoder:
         if isinstance(delivery, SerialGap):
             self.finish(frame)
             if protocol := next(iter(self.protocols if self.is_decided else self.named), None):
-                frame.messages.append(self._channel(protocol, max(self.streams)).loss())
+                channel = self._channel(protocol, max(self.streams))
+                frame.messages.append(channel.loss())
+                channel.excuse(frame, 1)
             return
         wire, data, offset = delivery
         if self.split:
@@ -98,10 +101,18 @@ class LineDecoder:
     def _channel(self, protocol: LoadedProtocol, wire: Wire) -> Channel:
         channel = Channel(protocol, wire_flow(self.interface, wire), wire, self.history)
         channel.turns = self.turns
+        if LineInfo.of(self.interface).has_only_replies:
+            channel.first_state = {**channel.first_state, **ONLY_REPLIES}
         return channel
 
     def _list(self, frame: Frame, wire: Wire, data: bytes, offset: int) -> None:
-        self.unclaimed.add(frame, wire, data)
+        if len(self.sample) < WINDOW:
+            coming = Stretch(self.coming(frame), WINDOW - len(self.sample)).reads
+            self.is_text = is_lines_of_text(self.sample + data + b"".join(d for _, d in coming))
+        if self.is_text and not self.per_record:
+            self.unclaimed.add_lines(frame, wire, data)
+        else:
+            self.unclaimed.add(frame, wire, data)
         self.recent.append(Read(wire, data))
         if self.per_record and self.per_record.signature(data):
             frame.messages.append(self._channel(self.per_record, wire).message(frame, data, offset))
@@ -222,8 +233,7 @@ class LineDecoder:
                 for other, streams in self.streams.items():
                     held = max(len(one.framer.buffer) for one in streams)
                     start = piece.start if other is wire else self.positions[other] - held
-                    frames = self.unclaimed.take_back(other, start)
-                    self.parts[other] = [(frame.number, frame.record) for frame in frames]
+                    self.parts[other] = self.unclaimed.take_back(other, start)
                 noise = [(one, earlier._replace(is_noise=True)) for one, earlier in claimed[:at]]
                 return noise + claimed[at:]
         return []
@@ -243,9 +253,9 @@ class LineDecoder:
     @property
     def first_open_frame(self) -> Frame | None:
         """The first frame whose row may yet change."""
-        if self.split:
-            return self.unclaimed.first_open(dict.fromkeys(self.streams, 1))
-        if self.is_decided or not self.protocols:
+        if not self.protocols:
+            return self.unclaimed.open_frame
+        if self.is_decided:
             return None
         held = {
             w: max(len(s.framer.buffer) for s in streams) for w, streams in self.streams.items()

@@ -5,12 +5,15 @@ from collections import deque
 from typing import NamedTuple
 
 from devshark.analysis.errors import UsageError
-from devshark.analysis.frame import Frame
+from devshark.analysis.frame import Frame, Numbered
 from devshark.capture.hextext import pasted_bytes
 from devshark.dissectors.runtime.definitions import Wire
 
 _LONGEST_ROW = 4096
 _MOST_FRAMES = 2048
+_LONGEST_PAUSE = 10**9  # within a line of text. What comes before it is a prompt.
+_TEXT_ROW = re.compile(rb"[\r\n]*[^\r\n]+[\r\n]*|[\r\n]+")
+_NO_TEXT = re.compile(r"[\0-\x08\x0e-\x1a\x1c-\x1f\ufffd]")
 _NANOSECONDS = {"us": 10**3, "ms": 10**6, "s": 10**9}
 
 
@@ -35,11 +38,17 @@ class Split(NamedTuple):
         return cls(delimiter=delimiter)
 
 
+def is_lines_of_text(data: bytes) -> bool:
+    text = data.decode(errors="replace")
+    return bool(re.search(r"\w[^\r\n]*[\r\n]", text)) and 20 * len(_NO_TEXT.findall(text)) < len(
+        text
+    )
+
+
 class _Read(NamedTuple):
     frame: Frame
     wire: Wire
-    start: int  # in its wire's stream
-    data: bytes
+    end: int  # of the frame's rows, in their wire's stream
 
 
 class Unclaimed:
@@ -53,39 +62,75 @@ class Unclaimed:
     def __init__(self) -> None:
         self.reads: deque[_Read] = deque(maxlen=_MOST_FRAMES)
         self.fed = dict.fromkeys(Wire, 0)
+        self.is_open = False  # the last row may go on in the next read
 
     def add(self, frame: Frame, wire: Wire, data: bytes) -> None:
-        frame.unclaimed = (data,)
-        self.reads.append(_Read(frame, wire, self.fed[wire], data))
-        self.fed[wire] += len(data)
+        """As one row."""
+        self._put(frame, wire, data, [data], is_open=False)
 
-    def take_back(self, wire: Wire, start: int) -> list[Frame]:
-        """The wire's bytes from this place on belong to messages. Gives their frames."""
-        taken = [r for r in self.reads if r.wire is wire and r.start + len(r.data) > start]
-        for frame, _, first, data in taken:
+    def add_lines(self, frame: Frame, wire: Wire, data: bytes) -> None:
+        """A row ends with its line."""
+        row, pause = self._open_row(frame, wire)
+        is_done = row.endswith(b"\r") and not data.startswith(b"\n")
+        begun = self._take_row(frame) if row and pause < _LONGEST_PAUSE and not is_done else b""
+        rows = _TEXT_ROW.findall(begun + data)
+        self._put(frame, wire, data, rows, is_open=not data.endswith(b"\n"))
+
+    def add_split(self, frame: Frame, wire: Wire, data: bytes, split: Split) -> None:
+        row, pause = self._open_row(frame, wire)
+        begun = self._take_row(frame) if row and (split.delimiter or pause <= split.pause) else b""
+        *whole, rest = (begun + data).split(split.delimiter) if split.delimiter else [begun + data]
+        rows = [*(row + split.delimiter for row in whole), *([rest] if rest else [])]
+        self._put(frame, wire, data, rows, is_open=bool(rest))
+
+    def _open_row(self, frame: Frame, wire: Wire) -> tuple[bytes, int]:
+        """With the time since. A row always ends where the other side begins to send."""
+        last = self.reads[-1].frame if self.is_open and self.reads[-1].wire is wire else None
+        if last and last.unclaimed and not last.is_given_out:
+            if len(last.unclaimed[-1]) < _LONGEST_ROW:
+                return last.unclaimed[-1], frame.time - last.time
+        return b"", 0
+
+    def _take_row(self, frame: Frame) -> bytes:
+        """The open row moves on to this frame."""
+        last, wire, end = self.reads.pop()
+        *whole, row = last.unclaimed
+        last.unclaimed, last.is_part = tuple(whole), True
+        frame.earlier = last.carriers[-_MOST_FRAMES:]
+        if whole:
+            self.reads.append(_Read(last, wire, end - len(row)))
+        return row
+
+    def _put(self, frame: Frame, wire: Wire, data: bytes, rows: list[bytes], is_open: bool) -> None:
+        frame.unclaimed, self.is_open = tuple(rows), is_open
+        self.fed[wire] += len(data)
+        self.reads.append(_Read(frame, wire, self.fed[wire]))
+
+    def take_back(self, wire: Wire, start: int) -> list[Numbered]:
+        """The wire's bytes from this place on belong to messages. Gives their records."""
+        taken = [read for read in self.reads if read.wire is wire and read.end > start]
+        for frame, _, end in taken:
             if not frame.is_given_out:
-                frame.unclaimed = (data[: start - first],) if start > first else ()
-                frame.is_part = True
-        return [read.frame for read in taken]
+                frame.unclaimed, frame.is_part = _without_last(frame.unclaimed, end - start), True
+        return [carrier for read in taken for carrier in read.frame.carriers]
 
     def first_open(self, held: dict[Wire, int]) -> Frame | None:
         """The first frame with some of the last so many bytes of each wire."""
-        for frame, wire, start, data in self.reads:
-            if start + len(data) > self.fed[wire] - held[wire] and not frame.is_given_out:
+        for frame, wire, end in self.reads:
+            if end > self.fed[wire] - held[wire] and not frame.is_given_out:
                 return frame
         return None
 
-    def add_split(self, frame: Frame, wire: Wire, data: bytes, split: Split) -> None:
-        """A row also ends where the other side begins to send."""
-        last = self.reads[-1] if self.reads else None
-        if last and last.wire is wire and last.data and not last.frame.is_given_out:
-            is_pause = not split.delimiter and frame.time - last.frame.time > split.pause
-            if not is_pause and len(last.data) < _LONGEST_ROW:
-                data = last.data + data
-                last.frame.unclaimed, last.frame.is_part = last.frame.unclaimed[:-1], True
-                frame.earlier = last.frame.carriers[-_MOST_FRAMES:]
-        *whole, rest = data.split(split.delimiter) if split.delimiter else [data]
-        frame.unclaimed = (*(row + split.delimiter for row in whole), *([rest] if rest else []))
-        self.reads.clear()
-        self.reads.append(_Read(frame, wire, 0, rest))
-        self.fed[wire] = len(rest)
+    @property
+    def open_frame(self) -> Frame | None:
+        return self.reads[-1].frame if self.is_open else None
+
+
+def _without_last(rows: tuple[bytes, ...], count: int) -> tuple[bytes, ...]:
+    """So many bytes."""
+    kept = list(rows)
+    while kept and count > 0:
+        row = kept.pop()
+        kept += [row[:-count]] if len(row) > count else []
+        count -= len(row)
+    return tuple(kept)

@@ -17,7 +17,8 @@ from .segments import ACK, Segment, distance, read_segment
 from .walk import Walk
 
 _Range = tuple[int, int]  # a sequence number and a size
-SourceKind = Literal["file", "pipe", "live"]  # a pipe may never end, and a live capture never does
+# A pipe may never end. A live capture never does, and neither does a file that is followed.
+SourceKind = Literal["file", "pipe", "live", "followed"]
 _MOMENT = 10**9 // 2
 _LARGEST_SEGMENT = 1 << 18
 _FEW_FRAMES = 50

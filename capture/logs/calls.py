@@ -4,8 +4,8 @@ import re
 from collections.abc import Iterator
 
 from .runs import unescaped
-from .stamps import STAMP, times_of
-from .types import DEVICE, HOST, Chunk, LogError, LogText, excerpt
+from .stamps import STAMP, Times
+from .types import DEVICE, HOST, Chunk, Line, LogError, LogText, OddLine, Reader, excerpt, two_ports
 
 PORTMON = re.compile(
     r"\s*(\d+)\s+(\S+(?: [AP]M)?)\s+.*?\b(IRP_MJ_\w+|IOCTL_SERIAL_\w+)\s+(\S+)(.*)"
@@ -19,58 +19,88 @@ _OPENED = re.compile(r'\bopen(?:at)?\(.*?"([^"]*)".*\) += (\d+)')
 _IS_PORT = re.compile(r"/dev/(?:tty\w|pts/|serial/|rfcomm)")
 _PORTMON_CALLS = ("IRP_MJ_WRITE", "IRP_MJ_READ")
 _WIRES = {"IRP_MJ_WRITE": HOST, "IRP_MJ_READ": DEVICE, "write": HOST, "read": DEVICE}
+_MOST_OPEN = 1000  # Portmon's requests that await their completion
 
 
-def portmon(text: LogText) -> Iterator[Chunk]:
+class Portmon(Reader):
     """A request and its completion are one line, or two with the same number."""
-    requests: dict[str, tuple[str, str]] = {}  # each with its wire and its port
-    rows = []
-    for number, line in text.numbered():
-        if match := PORTMON.match(line):
-            requests[match[1]] = (_WIRES.get(match[3], ""), match[4])
-        match = match or _COMPLETION.match(line)
-        if not match and (_LENGTH.search(line) or any(name in line for name in _PORTMON_CALLS)):
-            raise LogError(number, f"{excerpt(line)} does not fit the other rows")
-        wire, port = requests.get(match[1], ("", "")) if match else ("", "")
-        if match and wire and (length := _LENGTH.search(line)):
-            rows.append((number, match[2], wire, port, int(length[1]), length[2]))
-    if len(ports := sorted({port for _, _, _, port, _, _ in rows})) > 1:
-        raise LogError(1, f"it mixes the ports {', '.join(ports)}; save each on its own")
-    # Without clock times, Portmon gives each call's duration.
-    times = times_of(text, [(row[0], row[1] if STAMP.search(row[1]) else "") for row in rows])
-    for (number, _, wire, _, size, digits), time in zip(rows, times, strict=True):
+
+    def __init__(self, text: LogText) -> None:
+        super().__init__(text)
+        calls = [match for line in text.head if (match := PORTMON.match(line.text))]
+        # Without clock times, Portmon gives each call's duration.
+        self.times = Times(text, [match[2] for match in calls if STAMP.search(match[2])])
+        self.ports = {match[4] for match in calls if match[3] in _WIRES and "Length" in match[5]}
+        self.requests: dict[str, tuple[str, str]] = {}  # each with its wire and its port
+
+    def read(self, line: Line) -> Iterator[Chunk]:
+        number, text, _ = line
+        if match := PORTMON.match(text):
+            self.requests[match[1]] = (_WIRES.get(match[3], ""), match[4])
+            if len(self.requests) > _MOST_OPEN:
+                del self.requests[next(iter(self.requests))]
+        match = match or _COMPLETION.match(text)
+        if not match and (_LENGTH.search(text) or any(name in text for name in _PORTMON_CALLS)):
+            raise OddLine(number, f"{excerpt(text)} does not fit the other rows")
+        wire, port = self.requests.get(match[1], ("", "")) if match else ("", "")
+        if not (match and wire and (length := _LENGTH.search(text))):
+            return
+        if len(ports := self.ports | {port}) > 1:
+            raise two_ports(number, ports)
+        self.ports, size, digits = ports, int(length[1]), length[2]
         if not re.fullmatch(r"(?:\s+[0-9A-Fa-f]{2})*\s*", digits):
-            raise LogError(number, f"{excerpt(digits)} is not hex; switch on Show Hex in Portmon")
+            raise OddLine(number, f"{excerpt(digits)} is not hex; switch on Show Hex in Portmon")
         if len(data := bytes.fromhex(digits)) != size:
-            raise LogError(number, f"it has {len(data)} of {size} bytes; raise Max Output Bytes")
-        yield Chunk(time, wire, data)
+            raise OddLine(number, f"it has {len(data)} of {size} bytes; raise Max Output Bytes")
+        if data:
+            yield Chunk(self.times.of(number, match[2]), wire, data)
 
 
-def strace(text: LogText) -> Iterator[Chunk]:
-    paths: dict[str, str] = {}
-    calls = []
-    for number, line in text.numbered():
-        if opened := _OPENED.search(line):
-            paths[opened[2]] = opened[1]
-        elif match := STRACE.match(line):
-            calls.append((number, match[4] or paths.get(match[3], f"descriptor {match[3]}"), match))
-        elif re.search(r"<\.\.\. read resumed>|\b(?:read|write)v\(", line):
-            raise LogError(number, "this call is in pieces; trace one thread, or use strace -ff")
-    files = {file for _, file, _ in calls}
-    files = {file for file in files if _IS_PORT.match(file)} or files - {
-        "descriptor 1",
-        "descriptor 2",
-    }
-    if len(files) > 1:
-        raise LogError(1, f"it mixes {', '.join(sorted(files)[:4])}; run strace with -P PORT")
-    calls = [call for call in calls if call[1] in files]
-    times = times_of(text, [(number, match[1]) for number, _, match in calls])
-    for (number, _, match), time in zip(calls, times, strict=True):
+class Strace(Reader):
+    """Of all the files that the program uses, the port's calls are read."""
+
+    def __init__(self, text: LogText) -> None:
+        super().__init__(text)
+        self.paths: dict[str, str] = {}  # by descriptor
+        calls = [call for line in text.head if (call := self._call(line.text))]
+        self.paths.clear()
+        files = {file for file, _ in calls}
+        self.files = set(filter(_IS_PORT.match, files)) or files - {"descriptor 1", "descriptor 2"}
+        if len(self.files) > 1:
+            raise self._mixture(1)
+        self.times = Times(text, [match[1] for _, match in calls])
+
+    def _call(self, text: str) -> tuple[str, re.Match[str]] | None:
+        if opened := _OPENED.search(text):
+            self.paths[opened[2]] = opened[1]
+        elif match := STRACE.match(text):
+            return match[4] or self.paths.get(match[3], f"descriptor {match[3]}"), match
+        return None
+
+    def _mixture(self, number: int) -> LogError:
+        files = ", ".join(sorted(self.files)[:4])
+        return LogError(number, f"it mixes {files}; run strace with -P PORT")
+
+    def read(self, line: Line) -> Iterator[Chunk]:
+        number, text, _ = line
+        if not (call := self._call(text)):
+            if re.search(r"<\.\.\. read resumed>|\b(?:read|write)v\(", text):
+                raise LogError(
+                    number, "this call is in pieces; trace one thread, or use strace -ff"
+                )
+            return
+        file, match = call
+        self.files |= {file} if _IS_PORT.match(file) else set()
+        if len(self.files) > 1:
+            raise self._mixture(number)
+        if file not in self.files:
+            return
         result = re.search(r"\) += (-?\d+)", match[7])
         if match[6] or not (result or "<unfinished" in match[7]):
-            raise LogError(number, "its bytes are cut short; run strace with -s 4096")
+            raise OddLine(number, "its bytes are cut short; run strace with -s 4096")
         try:
             data = unescaped(match[5])
         except ValueError:
-            raise LogError(number, f"{excerpt(match[5])} has a broken escape") from None
-        yield Chunk(time, _WIRES[match[2]], data[: max(int(result[1]), 0)] if result else data)
+            raise OddLine(number, f"{excerpt(match[5])} has a broken escape") from None
+        if data := data[: max(int(result[1]), 0)] if result else data:
+            yield Chunk(self.times.of(number, match[1]), _WIRES[match[2]], data)

@@ -3,10 +3,11 @@
 import re
 from collections.abc import Iterator
 
+from ..serial_records import LONGEST_READ
 from .times import Clock
-from .types import DEVICE, HOST, Chunk, LogError, LogText, excerpt
+from .types import DEVICE, HOST, Chunk, Line, LogText, OddLine, Reader, excerpt, two_ports
 
-REQUEST_ANSWER = re.compile(r"\s*(?P<way>Request|Answer): *(?P<time>\d.*)")
+REQUEST_ANSWER = re.compile(r"\s*(?P<way>Request|Answer): *(?P<time>\d+[-./].*)(?P<port>)")
 WRITTEN_READ = re.compile(
     r"\s*\[(?P<time>\d[^\]]*)\]\s*(?:- *)?(?P<way>Written|Read) data\b(?: *\((?P<port>[^)]*)\))?"
 )
@@ -16,44 +17,42 @@ _NOT_SHOWN = re.compile(r"[^!-\-/-~]")  # all but what a text column shows as it
 _ROW = 16
 
 
-def request_answer(text: LogText) -> Iterator[Chunk]:
-    # Only the first three digits of its fractions are reliable.
-    return _blocks(text, REQUEST_ANSWER, usual_order="", digits=3)
+class RequestAnswer(Reader):
+    heading, usual_order = REQUEST_ANSWER, ""
+    digits = 3  # only so many of its fractions are reliable
+
+    def __init__(self, text: LogText) -> None:
+        super().__init__(text)
+        headings = [match for line in text.head if (match := self.heading.match(line.text))]
+        self.clock = Clock(text, (match["time"] for match in headings), self.usual_order)
+        self.ports = {match["port"] for match in headings if match["port"]}
+        self.block: Chunk | None = None  # the last heading, with the rows not yet given
+
+    def read(self, line: Line) -> Iterator[Chunk]:
+        number, text, _ = line
+        if match := self.heading.match(text):
+            yield from self.flush()
+            self.ports |= {match["port"]} if match["port"] else set()
+            if len(self.ports) > 1:
+                raise two_ports(number, self.ports)
+            self.block = None
+            time = self.clock.read(number, match["time"], self.digits)
+            self.block = Chunk(time, HOST if match["way"] in _FROM_HOST else DEVICE, b"")
+        elif self.block and _PAIRS.match(text):
+            self.block = self.block._replace(data=self.block.data + hex_row(number, text))
+            if len(self.block.data) >= LONGEST_READ:
+                yield from self.flush()
+        elif self.block and len(re.findall(r"(?<!\S)[0-9A-Fa-f]{2}(?!\S)", text[:20])) >= 3:
+            raise OddLine(number, f"{excerpt(text)} is not a row of hex")
+
+    def flush(self) -> Iterator[Chunk]:
+        if (block := self.block) and block.data:
+            self.block = block._replace(data=b"")
+            yield block
 
 
-def written_read(text: LogText) -> Iterator[Chunk]:
-    ports = {m["port"] for line in text.lines if (m := WRITTEN_READ.match(line)) and m["port"]}
-    if len(ports) > 1:
-        raise LogError(1, f"it mixes the ports {', '.join(sorted(ports))}; save each on its own")
-    return _blocks(text, WRITTEN_READ, usual_order="dmy", digits=9)
-
-
-def _blocks(
-    text: LogText, heading: re.Pattern[str], usual_order: str, digits: int
-) -> Iterator[Chunk]:
-    clock = Clock(
-        text, (m["time"] for line in text.lines if (m := heading.match(line))), usual_order
-    )
-    block: Chunk | None = None
-    rows: list[bytes] = []
-    try:
-        for number, line in text.numbered():
-            if match := heading.match(line):
-                if block:
-                    yield block._replace(data=b"".join(rows))
-                block, rows = None, []
-                time = clock.read(number, match["time"], digits)
-                block = Chunk(time, HOST if match["way"] in _FROM_HOST else DEVICE, b"")
-            elif block and _PAIRS.match(line):
-                rows.append(hex_row(number, line))
-            elif block and len(re.findall(r"(?<!\S)[0-9A-Fa-f]{2}(?!\S)", line[:20])) >= 3:
-                raise LogError(number, f"{excerpt(line)} is not a row of hex")
-    except LogError:
-        if block:
-            yield block._replace(data=b"".join(rows))
-        raise
-    if block:
-        yield block._replace(data=b"".join(rows))
+class WrittenRead(RequestAnswer):
+    heading, usual_order, digits = WRITTEN_READ, "dmy", 9
 
 
 def hex_row(number: int, line: str) -> bytes:
@@ -72,4 +71,4 @@ def hex_row(number: int, line: str) -> bytes:
         return data
     if len(data) == _ROW and len(after.strip()) <= _ROW:
         return data
-    raise LogError(number, f"the text of {excerpt(line)} does not fit its hex")
+    raise OddLine(number, f"the text of {excerpt(line)} does not fit its hex")

@@ -1,56 +1,74 @@
 """The formats of logs, and how one is chosen for a text."""
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import NamedTuple
 
-from . import calls, columns, dumps, plain, saleae, transcripts, unix
-from .types import Chunk, LogError, LogText
+from . import calls, dumps, plain, saleae, transcripts, unix
+from .templates.rows import RowReader
+from .types import LogError, LogText, Reader
 
 _LOOK_AT = 200  # lines
 
 
 class Format(NamedTuple):
     title: str
-    read: Callable[[LogText], Iterator[Chunk]]
+    reader: Callable[[LogText], Reader]
     signature: re.Pattern[str] | None = None  # a line that only this format has
+    has_colours: bool = False  # they came over the wire, and not from the logger
 
 
 # By their names for --log-format.
 FORMATS = {
-    "request-answer": Format("Request/Answer dump", dumps.request_answer, dumps.REQUEST_ANSWER),
-    "written-read": Format("Written/Read dump", dumps.written_read, dumps.WRITTEN_READ),
-    "socat": Format("socat", unix.socat, unix.SOCAT),
-    "interceptty": Format("interceptty", unix.interceptty, unix.INTERCEPTTY),
-    "jpnevulator": Format("jpnevulator", unix.jpnevulator, unix.JPNEVULATOR),
-    "sigrok": Format("sigrok-cli", unix.sigrok, unix.SIGROK),
+    "request-answer": Format("Request/Answer dump", dumps.RequestAnswer, dumps.REQUEST_ANSWER),
+    "written-read": Format("Written/Read dump", dumps.WrittenRead, dumps.WRITTEN_READ),
+    "socat": Format("socat", unix.Socat, unix.SOCAT),
+    "interceptty": Format("interceptty", unix.Interceptty, unix.INTERCEPTTY),
+    "jpnevulator": Format("jpnevulator", unix.Jpnevulator, unix.JPNEVULATOR),
+    "sigrok": Format("sigrok-cli or PulseView", unix.Sigrok, unix.SIGROK),
     "saleae": Format("Saleae Logic export", saleae.export, saleae.HEADER),
-    "portmon": Format("Portmon", calls.portmon, calls.PORTMON),
-    "strace": Format("strace", calls.strace, calls.STRACE),
-    "dump": Format("hex dump", plain.hex_dump),
-    "hex": Format("hex", plain.hex_lines),
-    "columns": Format("rows of bytes", columns.columns),
-    "decimal": Format("decimal bytes", transcripts.decimal),
-    "transcript": Format("transcript with times or marks", transcripts.transcript),
+    "portmon": Format("Portmon", calls.Portmon, calls.PORTMON),
+    "strace": Format("strace", calls.Strace, calls.STRACE),
+    "docklight": Format("Docklight's ASCII log", transcripts.Docklight, transcripts.DOCKLIGHT),
+    "dump": Format("hex dump", plain.HexDump),
+    "hex": Format("hex", plain.HexLines),
+    "columns": Format("rows of bytes", RowReader),
+    "decimal": Format("decimal bytes", transcripts.Decimals),
+    "transcript": Format("transcript with times or marks", transcripts.Transcript, None, True),
 }
 RAW = "raw"  # the file's own bytes
 
 
-def format_of(text: LogText) -> str:
+class Choice(NamedTuple):
+    name: str
+    is_firm: bool = True  # or else it is only what remains, and more lines may change it
+    reader: Reader | None = None  # if one had to be made to choose
+
+
+def format_of(text: LogText) -> Choice:
     """Raises LogError if the text can be read in two ways."""
-    head = [line[:400] for line in text.lines[:_LOOK_AT]]
-    for name, (_, _, signature) in FORMATS.items():
+    if text.hints.log_format or text.hints.patterns:
+        return Choice(text.hints.log_format or "columns")
+    head = [line.text[:400] for line in text.head[:_LOOK_AT]]
+    for name, (_, _, signature, _) in FORMATS.items():
         if signature and any(map(signature.match, head)):
-            return name
+            return Choice(name)
     if plain.is_dump(text):
-        return "dump"
+        return Choice("dump")
+    if transcripts.has_markup(text):
+        return Choice("transcript")
+    as_text = "transcript" if transcripts.has_heads(text) else RAW
     # A text protocol can have lines of hex of its own.
     bodies = transcripts.bodies(text)
-    if 4 * sum(map(text.hints.is_known_line, bodies)) <= len(bodies):
+    if 4 * sum(map(text.hints.is_known_line, bodies)) > len(bodies):
+        return Choice(as_text)
+    rows = RowReader(text)
+    sample = rows.sample
+    if not sample.learner.decodes and not text.hints.radix:
         if number := transcripts.first_decimal_row(text):
             raise LogError(number, "these may be bytes in decimal; say --log-format decimal or raw")
-        if plain.is_hex(text):
-            return "hex"
-        if columns.holds_rows(text):
-            return "columns"
-    return "transcript" if transcripts.has_heads(text) else RAW
+    if plain.is_hex(text) and not sample.has_other_numbers:
+        return Choice("hex")
+    if sample.is_rows or sample.has_marked_numbers:
+        return Choice("columns", sample.is_rows, rows)
+    return Choice(as_text, is_firm=False)

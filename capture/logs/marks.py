@@ -1,10 +1,12 @@
 """The words and arrows with which logs say who is sending."""
 
 import re
+from collections.abc import Callable, Iterable
 
 from .types import DEVICE, HOST
 
-_OTHER = {HOST: DEVICE, DEVICE: HOST}
+Sender = Callable[[str], str]  # gives the wire that a text names, or ""
+OTHER_SIDE = {HOST: DEVICE, DEVICE: HOST}
 _PARTIES = dict.fromkeys(("host", "pc", "master", "computer", "dte", "client"), HOST)
 _PARTIES |= dict.fromkeys(("device", "slave", "dce", "target"), DEVICE)
 # As the host sees it. Those in the first group outrank the others: "RX request".
@@ -27,7 +29,7 @@ _SIGNS = {
     if len(spelling) > 1 or spelling == word
 }
 _ARROW = re.compile(r"(?P<right>[-=]*>+|[→»])|(?P<left><+[-=]*|[←«])")
-_BRACKETED = re.compile(r"<[^<>]+>")  # such as <DEBUG>, which is no arrow
+_BRACKETED = re.compile(r"<[^<>]*\w[^<>]*>|<Buffer")  # such as <DEBUG>, which is no arrow
 
 
 def _words(text: str) -> list[str]:
@@ -53,21 +55,46 @@ def by_name(text: str) -> str:
     is_receiver = (
         before == "to" or after in ("rx", "rxd", "received", "in") or by_arrow(text) == "<"
     )
-    return _OTHER[_PARTIES[name]] if is_receiver and before != "from" else _PARTIES[name]
+    return OTHER_SIDE[_PARTIES[name]] if is_receiver and before != "from" else _PARTIES[name]
 
 
 def by_arrow(text: str) -> str:
     """ ">" or "<". Tools disagree about which is which, so it only names a wire."""
-    arrow = _ARROW.search(_BRACKETED.sub("", text))
-    return "" if arrow is None else ">" if arrow["right"] else "<"
+    arrows = list(_ARROW.finditer(_BRACKETED.sub("", text)))
+    return "" if not arrows else ">" if arrows[-1]["right"] else "<"
 
 
-def senders(texts: list[str]) -> list[str]:
-    """The wire of each text, by the kind of mark that tells two apart; "" where one has none."""
+def kinds_of_marks(texts: Iterable[str], names_first: bool = False) -> list[Sender]:
+    """The ways to tell the sender of each of these texts, the likeliest first.
+
+    "Device TX" may be the device's pin, or the host's log of a unit that is called so.
+    """
     distinct = set(texts)
-    readings = [{text: read(text) for text in distinct} for read in (by_name, by_verb, by_arrow)]
-    telling = [reading for reading in readings if len(set(reading.values()) - {""}) == 2]
-    # A log of one direction can still name it. An arrow that never turns says nothing.
-    named = [reading for reading in (readings[1], readings[0]) if any(reading.values())]
-    chosen = next(iter(telling + named), {})
-    return [chosen.get(text, "") for text in texts]
+    has_pins = any(word in _VERBS[0] for text in distinct for word in _words(text))
+    words = [by_verb, by_name] if has_pins and not names_first else [by_name, by_verb]
+    kinds: list[Sender] = [*words, by_arrow]
+    telling = [kind for kind in kinds if len(set(map(kind, distinct)) - {""}) == 2]
+    if not telling:
+        return [by_any_mark]
+    return [kind for kind in telling if kind is not by_arrow] or telling
+
+
+def by_any_mark(text: str) -> str:
+    """A log of one direction can still name it. A single arrow may be mere ornament."""
+    arrow = by_arrow(text)
+    return by_verb(text) or by_name(text) or (arrow if arrow * 2 in text else "")
+
+
+def has_mark(text: str) -> bool:
+    return bool(by_verb(text) or by_name(text) or by_arrow(text))
+
+
+def is_only_a_mark(text: str) -> bool:
+    """Whether it has no other words."""
+    known = (*_VERBS, _PARTIES, ("to", "from"))
+    return has_mark(text) and all(any(word in some for some in known) for word in _words(text))
+
+
+def side_of(wire: str) -> str:
+    """HOST or DEVICE, as far as the usual meaning of an arrow tells; or else ""."""
+    return {">": HOST, "<": DEVICE, HOST: HOST, DEVICE: DEVICE}.get(wire, "")

@@ -7,7 +7,7 @@ from ..hextext import pasted_bytes
 from ..notices import skipped
 from .marks import by_verb
 from .stamps import STAMP
-from .types import Chunk, LogError, LogText, excerpt
+from .types import Chunk, Line, LogError, LogText, OddLine, Reader, excerpt
 
 # An offset and then bytes: xxd, hexdump -C, od and Wireshark's own dump.
 OFFSET_ROW = re.compile(
@@ -26,13 +26,13 @@ _HAS_A_HEAD = re.compile(
 _MOST_REPEATED = 16 * 1024 * 1024
 
 
-def _content(text: LogText) -> list[tuple[int, str]]:
-    lines = ((number, _COMMENT.sub("", line)) for number, line in text.numbered())
-    return [(number, line) for number, line in lines if line.strip(" \t,;{}[]-:")]
+def _content(line: Line) -> str:
+    text = _COMMENT.sub("", line.text)
+    return text if text.strip(" \t,;{}[]-:") else ""
 
 
 def is_hex(text: LogText) -> bool:
-    lines = [line for _, line in _content(text)[:1000]]
+    lines = list(filter(None, map(_content, text.head[:1000])))
     if sum(bool(STAMP.search(line) or _HAS_A_HEAD.match(line)) for line in lines) > len(lines) / 5:
         return False
     return sum(bool(_HEX_LINE.fullmatch(line)) for line in lines) > 0.6 * len(lines) and not any(
@@ -42,7 +42,7 @@ def is_hex(text: LogText) -> bool:
 
 def is_dump(text: LogText) -> bool:
     """Under headings or beside marks, rows with offsets are left to the general reader."""
-    lines = [line for _, line in text.numbered()][:200]
+    lines = [line.text for line in text.head[:200]]
     first = next((at for at, line in enumerate(lines) if OFFSET_ROW.match(line)), None)
     if first is None or any(by_verb(line) or STAMP.search(line) for line in lines[:first]):
         return False
@@ -54,45 +54,57 @@ def _bytes_of(number: int, line: str) -> bytes:
     try:
         return pasted_bytes(line)
     except ValueError as error:
-        raise LogError(number, str(error)) from None
+        raise OddLine(number, str(error)) from None
 
 
-def hex_lines(text: LogText) -> Iterator[Chunk]:
+class HexLines(Reader):
     has_begun = False
-    for number, line in _content(text):
-        if has_begun := has_begun or bool(_HEX_LINE.fullmatch(line)):
-            yield Chunk(None, "", _bytes_of(number, line))
-        else:
-            text.warn(skipped(f"line {number} is not hex, and is taken for a title"))
+
+    def read(self, line: Line) -> Iterator[Chunk]:
+        if content := _content(line):
+            self.has_begun = self.has_begun or bool(_HEX_LINE.fullmatch(content))
+            if self.has_begun:
+                yield Chunk(None, "", _bytes_of(line.number, content))
+            else:
+                self.text.warn(skipped(f"line {line.number} is not hex, and is taken for a title"))
 
 
-def hex_dump(text: LogText) -> Iterator[Chunk]:
+class HexDump(Reader):
     """Wireshark's Follow Stream indents the rows of one direction, and counts each on its own."""
-    indents = {line.startswith("    ") for _, line in text.numbered() if _ROW.match(line)}
-    due: dict[str, int] = {}
-    row, repeats = b"", False
-    for number, line in text.numbered():
-        if not (due or OFFSET_ROW.match(line)):
-            continue
-        if line.strip() == "*":  # the row before recurs up to the next offset
-            repeats = True
-            continue
-        if not (match := _ROW.match(line)):
-            raise LogError(number, f"{excerpt(line)} has no offset")
+
+    def __init__(self, text: LogText) -> None:
+        super().__init__(text)
+        indents = {line.text.startswith("    ") for line in text.head if _ROW.match(line.text)}
+        self.has_wires = len(indents) == 2
+        self.due: dict[str, int] = {}
+        self.row, self.repeats, self.has_begun = b"", False, False
+
+    def read(self, line: Line) -> Iterator[Chunk]:
+        number, text, _ = line
+        self.has_begun = self.has_begun or bool(OFFSET_ROW.match(text))
+        if not self.has_begun:
+            return
+        if text.strip() == "*":  # the row before recurs up to the next offset
+            self.repeats = True
+            return
+        if not (match := _ROW.match(text)):
+            self.due.clear()
+            raise OddLine(number, f"{excerpt(text)} has no offset")
         if not match[2] and re.match(r" [0-9a-f]{4,6}\b", match[3]):
             raise LogError(number, "words of two bytes have no sure order; use hexdump -C or xxd")
         is_octal = not match[2] and re.fullmatch("[0-7]{7}", match[1])  # od
         offset = int(match[1], 8 if is_octal else 16)
-        wire = "" if len(indents) < 2 else "<" if line.startswith("    ") else ">"
-        reached = due.get(wire, offset)
-        while repeats and row and reached < offset <= reached + _MOST_REPEATED:
-            yield Chunk(None, wire, row)
-            reached += len(row)
+        wire = "" if not self.has_wires else "<" if text.startswith("    ") else ">"
+        reached = self.due.pop(wire, offset)
+        while self.repeats and self.row and reached < offset <= reached + _MOST_REPEATED:
+            yield Chunk(None, wire, self.row)
+            reached += len(self.row)
         if offset not in (reached, 0):
-            raise LogError(number, f"offset {match[1]} follows {reached:x}: rows are missing")
-        row, repeats = _dumped(number, match[3]), False
-        due[wire] = offset + len(row)
-        yield Chunk(None, wire, row)
+            yield self.gap(number, f"offset {match[1]} follows {reached:x}: rows are missing")
+        self.row, self.repeats = _dumped(number, match[3]), False
+        self.due[wire] = offset + len(self.row)
+        if self.row:
+            yield Chunk(None, wire, self.row)
 
 
 def _dumped(number: int, row: str) -> bytes:

@@ -2,17 +2,16 @@
 
 import csv
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from datetime import datetime
 from decimal import Decimal
-from itertools import groupby
 from typing import NamedTuple
 
-from ..notices import flagged
-from .buses import plain_chunks
-from .marks import senders
-from .types import Chunk, LogError, LogText, Transaction, excerpt, in_runs
+from .joining import Joiner
+from .marks import kinds_of_marks
+from .tally import Tally, line_errors
+from .types import Chunk, Line, LogError, LogText, OddLine, Reader, Transaction, excerpt
 
 HEADER = re.compile(r'(?:.*[,;\t])?\s*"?(?:time ?\[s\]|start[_ ]time)"?\s*(?:[,;\t]|$)', re.I)
 _OTHER_NAMES = {"decodedprotocolresult": "value", "analyzername": "name"}
@@ -20,6 +19,8 @@ _VALUE_COLUMNS = ("value", "data", "mosi", "miso")
 _NAMED = {"COMMA": 44, "' '": 32, "\\r": 13, "\\n": 10, "\\t": 9, "\\0": 0, "\\\\": 92}
 _NAMED |= {"\\a": 7, "\\b": 8, "\\v": 11, "\\f": 12, "\\e": 27}
 _SPELLED = re.compile(r"(?:.*\()?(0x[0-9a-f]+|0b[01 ]+)\)?|'(\d+)'|\\x([0-9a-f]{2})", re.IGNORECASE)
+_BORDERS = ("enable", "disable", "start", "stop")
+_LONGEST_TRANSACTION = 32 * 1024
 
 
 class CsvRow(NamedTuple):
@@ -38,110 +39,73 @@ class CsvRow(NamedTuple):
         try:
             return round(datetime.fromisoformat(text).timestamp() * 10**6) * 1000
         except (ValueError, OverflowError, OSError):
-            raise LogError(self.line, f"{excerpt(text)} is not a time") from None
+            raise OddLine(self.line, f"{excerpt(text)} is not a time") from None
 
 
-CellReader = Callable[[CsvRow, str], int]
+class _Table:
+    """Turns lines into rows, from the heading on."""
+
+    def __init__(self) -> None:
+        self.names: list[str] = []
+        self.delimiter = ","
+        self.opened: Line | None = None
+
+    def row(self, line: Line) -> CsvRow | None:
+        number, text, _ = line
+        # Logic 2 writes a CR or an LF as it is, between quotation marks.
+        opened, self.opened = self.opened, None
+        if opened:
+            ending = "\\r" if opened.end == "\r" else "\\n"
+            number, text = opened.number, opened.text + ending + text
+        elif re.search(r'[,;\t]"$', text) and text.count('"') % 2 and "type" in self.names:
+            self.opened = line
+            return None
+        if HEADER.match(text[:400]):
+            self.delimiter = max(",;\t", key=text.count)
+            names = [re.sub(r'[\s"_]', "", name).lower() for name in self._cells(number, text)]
+            self.names = [_OTHER_NAMES.get(name, name) for name in names]
+            return None
+        values = self._cells(number, text) if self.names else []
+        if "".join(values[len(self.names) :]).strip():
+            raise OddLine(number, f"{len(values)} cells under {len(self.names)} headings")
+        if not "".join(values).strip():
+            return None
+        return CsvRow(number, dict(zip(self.names, values, strict=False)))
+
+    def _cells(self, number: int, text: str) -> list[str]:
+        if text.count('"') % 2:  # Logic 1 writes a quotation mark as it is
+            return text.split(self.delimiter)
+        try:
+            return next(csv.reader([text], delimiter=self.delimiter))
+        except csv.Error as error:
+            raise OddLine(number, str(error)) from None
 
 
-def export(text: LogText) -> Iterator[Chunk]:
-    columns, rows = _table(text)
-    byte = _byte_reader(text, rows)
+def export(text: LogText) -> Reader:
+    table, rows = _Table(), []
+    for line in text.head:
+        with suppress(OddLine):
+            rows += [row] if (row := table.row(line)) else []
+    columns = set(table.names)
+    if not columns:
+        raise LogError(1, "there is no heading with a column of times")
     if {"mosi", "miso", "address"} & columns:
-        read = _spi if {"mosi", "miso"} & columns else _i2c
-        return _bus(text, read(rows, byte))
+        return _Bus(text, rows)
     if not {"value", "data"} & columns:
         raise LogError(1, "these are levels, not bytes; export an analyzer's results")
-    errors = ("parityerror", "framingerror", "error")
-    if damaged := [row.line for row in rows if any(map(row.word, errors))]:
-        text.warn(
-            flagged(f"{len(damaged)} framing or parity errors, the first in line {damaged[0]}")
-        )
-    column = "value" if "value" in columns else "data"
-    for row in rows:
-        if row.word("type") not in ("", "data"):
-            raise LogError(
-                row.line, f"a row of type {excerpt(row.word('type'))} is not serial data"
-            )
-    names = [row.cells.get("name", "").strip() for row in rows]
-    wires = senders(names)
-    if len(set(wires)) != len(set(names)) or not all(wires):
-        wires = names
-    return in_runs(
-        Chunk(row.time, wire, bytes([byte(row, column)]))
-        for row, wire in zip(rows, wires, strict=True)
-    )
+    return _Serial(text, rows)
 
 
-def _bus(text: LogText, transactions: Iterator[Transaction]) -> Iterator[Chunk]:
-    for transaction in transactions:
-        text.transactions.append(transaction)
-        yield from plain_chunks([transaction])
+class _Export(Reader):
+    def __init__(self, text: LogText, rows: list[CsvRow]) -> None:
+        super().__init__(text)
+        self.table, self.radix = _Table(), _radix_of(text, rows)
 
-
-def _whole_rows(text: LogText) -> Iterator[tuple[int, str]]:
-    """Logic 2 writes a CR or an LF as it is, between quotation marks."""
-    lines = iter(enumerate(zip(text.lines, [*text.lines[1:], ""], strict=True), 1))
-    for number, (line, following) in lines:
-        if (
-            re.search(r'[,;\t]"$', line)
-            and line.count('"') % 2
-            and following.startswith('"')
-            and following.count('"') == 1
-        ):
-            ending = "\\r" if text.ends[number - 1] == "\r" else "\\n"
-            line += ending + following
-            next(lines)
-        if line.strip():
-            yield number, line
-
-
-def _table(text: LogText) -> tuple[set[str], list[CsvRow]]:
-    lines = list(_whole_rows(text))
-    first = next((at for at, (_, line) in enumerate(lines) if HEADER.match(line[:400])), None)
-    if first is None:
-        raise LogError(1, "there is no heading with a column of times")
-    delimiter = max(",;\t", key=lines[first][1].count)
-
-    def cells(number: int, line: str) -> list[str]:
-        if line.count('"') % 2:  # Logic 1 writes a quotation mark as it is
-            return line.split(delimiter)
-        try:
-            return next(csv.reader([line], delimiter=delimiter))
-        except csv.Error as error:
-            raise LogError(number, str(error)) from None
-
-    names = [re.sub(r'[\s"_]', "", name).lower() for name in cells(*lines[first])]
-    names = [_OTHER_NAMES.get(name, name) for name in names]
-    rows = []
-    for number, line in lines[first + 1 :]:
-        values = cells(number, line)
-        if "".join(values).strip() and not HEADER.match(line[:400]):
-            if "".join(values[len(names) :]).strip():
-                raise LogError(number, f"{len(values)} cells under {len(names)} headings")
-            rows.append(CsvRow(number, dict(zip(names, values, strict=False))))
-    return set(names), rows
-
-
-def _byte_reader(text: LogText, rows: list[CsvRow]) -> CellReader:
-    """The radix was chosen at export. A single digit can be a number or a character."""
-    values = {cell for row in rows for name in _VALUE_COLUMNS if (cell := row.word(name))}
-    radix = text.hints.radix
-    text.used_hints.add("radix")
-    if not radix and values and all(value.isdecimal() for value in values):
-        if max(map(len, values)) == 1:
-            raise LogError(
-                rows[0].line, "all values are single digits; say --radix decimal or ascii"
-            )
-        radix = "decimal"
-    elif not radix and sum(v.isdecimal() and len(v) > 1 for v in values) > len(values) / 2:
-        radix = "decimal"  # with a damaged value, which is named below
-
-    def byte(row: CsvRow, column: str) -> int:
+    def byte(self, row: CsvRow, column: str) -> int:
         cell = row.cells.get(column, "")
         cell = cell.strip() or cell[:1]
-        value = _NAMED.get(cell, -1)
-        if radix == "decimal" or (column == "address" and cell.isdecimal() and len(cell) > 1):
+        value, is_decimal = _NAMED.get(cell, -1), self.radix == "decimal"
+        if is_decimal or (column == "address" and cell.isdecimal() and len(cell) > 1):
             value = int(cell) if cell.isdecimal() and len(cell) < 9 else -1
         if match := _SPELLED.fullmatch(cell[:40]):
             if match[1]:
@@ -150,46 +114,108 @@ def _byte_reader(text: LogText, rows: list[CsvRow]) -> CellReader:
                 value = int(match[2])
             else:
                 value = int(match[3], 16)
-        elif len(cell) == 1 and radix != "decimal":
+        elif len(cell) == 1 and not is_decimal:
             value = ord(cell)
         if not 0 <= value <= 255:
-            raise LogError(row.line, f"{excerpt(cell)} under {column} is not a byte")
+            raise OddLine(row.line, f"{excerpt(cell)} under {column} is not a byte")
         return value
 
-    return byte
 
-
-def _transactions(rows: list[CsvRow]) -> Iterator[list[CsvRow]]:
-    """Logic 1 numbers its transactions, and Logic 2 has rows for their borders."""
-    if rows and "packetid" in rows[0].cells:
-        if not any(row.word("packetid") for row in rows):
+def _radix_of(text: LogText, rows: list[CsvRow]) -> str:
+    """The radix was chosen at export. A single digit can be a number or a character."""
+    values = {cell for row in rows for name in _VALUE_COLUMNS if (cell := row.word(name))}
+    if text.hints.radix in ("decimal", "ascii"):
+        text.used_hints.add("radix")
+        return text.hints.radix
+    if values and all(value.isdecimal() for value in values):
+        if max(map(len, values)) == 1:
             raise LogError(
-                rows[0].line, "no packet IDs, so packets have no borders; record the enable line"
+                rows[0].line, "all values are single digits; say --radix decimal or ascii"
             )
-        key = lambda row: (row.word("packetid"), row.word("read/write"))  # noqa: E731
-        yield from (list(group) for _, group in groupby(rows, key))
-        return
-    borders = ("enable", "disable", "start", "stop")
-    if rows and not any(row.word("type") in borders for row in rows):
-        raise LogError(rows[0].line, "packets have no borders; record the enable line too")
-    groups = groupby(rows, lambda row: row.word("type") in borders)
-    yield from (list(group) for is_border, group in groups if not is_border)
+        return "decimal"
+    # A damaged value is named when it is read.
+    return "decimal" if sum(v.isdecimal() and len(v) > 1 for v in values) > len(values) / 2 else ""
 
 
-def _spi(rows: list[CsvRow], byte: CellReader) -> Iterator[Transaction]:
-    def level(row: CsvRow, line: str) -> int:
-        return byte(row, line) if row.cells.get(line) else 0xFF
+class _Serial(_Export):
+    def __init__(self, text: LogText, rows: list[CsvRow]) -> None:
+        super().__init__(text, rows)
+        names = {row.cells.get("name", "").strip() for row in rows}
+        self.sender = kinds_of_marks(names, names_first=True)[0]
+        wires = set(map(self.sender, names))
+        self.has_marks = len(wires) == len(names) and all(wires)
+        times = []
+        for row in rows:
+            with suppress(OddLine):
+                times.append(row.time)
+        self.joiner, self.errors = Joiner(times), Tally()
 
-    for group in _transactions(rows):
-        if group := [row for row in group if row.word("type") in ("", "result")]:
-            written, read = (bytes(level(row, line) for row in group) for line in ("mosi", "miso"))
-            yield Transaction([row.time for row in group], written, read)
+    def read(self, line: Line) -> list[Chunk]:
+        if not (row := self.table.row(line)):
+            return []
+        if row.word("type") not in ("", "data"):
+            raise OddLine(row.line, f"a row of type {excerpt(row.word('type'))} is not serial data")
+        if any(map(row.word, ("parityerror", "framingerror", "error"))):
+            self.errors.add(row.line)
+        name = row.cells.get("name", "").strip()
+        byte = self.byte(row, "value" if "value" in self.table.names else "data")
+        wire = self.sender(name) if self.has_marks else ""
+        return self.joiner.add(Chunk(row.time, wire or name, bytes([byte])))
+
+    def flush(self) -> list[Chunk]:
+        return self.joiner.flush()
+
+    def finish(self) -> None:
+        if self.errors.count:
+            self.text.warn(line_errors(self.errors))
 
 
-def _i2c(rows: list[CsvRow], byte: CellReader) -> Iterator[Transaction]:
-    for group in _transactions(rows):
-        if group[0].cells.get("address"):
-            is_read = group[0].word("read/write") == "read" or group[0].word("read") == "true"
-            data = bytes(byte(row, "data") for row in group if row.cells.get("data"))
-            written, read = (b"", data) if is_read else (data, b"")
-            yield Transaction([group[-1].time], written, read, byte(group[0], "address"))
+class _Bus(_Export):
+    """Logic 1 numbers its transactions, and Logic 2 has rows for their borders."""
+
+    def __init__(self, text: LogText, rows: list[CsvRow]) -> None:
+        super().__init__(text, rows)
+        if rows and "packetid" in rows[0].cells:
+            if not any(row.word("packetid") for row in rows):
+                problem = "no packet IDs, so packets have no borders; record the enable line"
+                raise LogError(rows[0].line, problem)
+        elif rows and not any(row.word("type") in _BORDERS for row in rows):
+            raise LogError(rows[0].line, "packets have no borders; record the enable line too")
+        self.key = ("", "")
+        self.held: Transaction | None = None
+        self.is_read = False  # on I2C
+
+    def read(self, line: Line) -> Iterator[Transaction]:
+        if not (row := self.table.row(line)):
+            return
+        key = (row.word("packetid"), row.word("read/write"))
+        is_full = self.held and len(self.held.times) >= _LONGEST_TRANSACTION
+        if key != self.key or row.word("type") in _BORDERS or is_full:
+            yield from self.flush()
+        self.key = key
+        if "address" in self.table.names:
+            self._add_i2c(row)
+        elif row.word("type") in ("", "result"):
+            self._add_spi(row)
+
+    def _add_spi(self, row: CsvRow) -> None:
+        time = row.time
+        mosi, miso = (
+            bytes([self.byte(row, pin) if row.cells.get(pin) else 0xFF]) for pin in ("mosi", "miso")
+        )
+        times, written, read, _ = self.held or Transaction([], b"", b"")
+        times.append(time)
+        self.held = Transaction(times, written + mosi, read + miso)
+
+    def _add_i2c(self, row: CsvRow) -> None:
+        if not self.held and row.cells.get("address"):
+            self.is_read = row.word("read/write") == "read" or row.word("read") == "true"
+            self.held = Transaction([row.time], b"", b"", self.byte(row, "address"))
+        if self.held and row.cells.get("data"):
+            data = self.held.written + self.held.read + bytes([self.byte(row, "data")])
+            written, read = (b"", data) if self.is_read else (data, b"")
+            self.held = Transaction([row.time], written, read, self.held.address)
+
+    def flush(self) -> Iterable[Transaction]:
+        held, self.held = self.held, None
+        return [held] if held else []

@@ -3,13 +3,14 @@
 import math
 import re
 from collections.abc import Sequence
-from datetime import date, datetime
+from datetime import date, datetime, timedelta
 from decimal import Decimal
 from itertools import pairwise
+from statistics import median
 
 from ..notices import guessed
 from .times import Clock, nanoseconds
-from .types import LogError, LogText, excerpt
+from .types import LogText, OddLine, excerpt
 
 _MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
 _DATE = r"\d{4}[-./]\d\d?[-./]\d\d?|\d\d?[-./]\d\d?[-./]\d{4}|\d\d?[./]\d\d?[./]\d\d"
@@ -17,7 +18,8 @@ _DATE = r"\d{4}[-./]\d\d?[-./]\d\d?|\d\d?[-./]\d\d?[-./]\d{4}|\d\d?[./]\d\d?[./]
 STAMP = re.compile(
     r"(?<![\w.])(?<![0-9A-Fa-f]:)"
     rf"(?:(?P<date>{_DATE}),?[ T_\t]+"
-    rf"|(?:\w{{3}} )?(?P<month>{'|'.join(_MONTHS)}) +(?P<day>\d\d?) )?"
+    rf"|(?:\w{{3}} )?(?P<month>{'|'.join(_MONTHS)}) +(?P<day>\d\d?) "
+    r"|(?P<days>(?<=\[)\d{1,3}(?= )|\d{1,3}(?=\.\d\d:| ?d))(?:[ .]| ?d(?:ays?)?,? ?))?"
     r"(?P<hour>[012]?\d):(?P<minute>[0-5]\d):(?P<second>[0-6]\d)"
     r"(?:[.,](?P<fraction>\d+)|:(?P<thousandths>\d{3}))?(?: ?(?P<half>[AP]M)\b)?"
     r"(?(month)(?: (?P<year>\d{4})\b)?)(?P<zone>Z|[+-]\d\d:\d\d)?"
@@ -25,42 +27,65 @@ STAMP = re.compile(
     re.IGNORECASE | re.ASCII,
 )
 # A count of seconds. With a plus before it, it is only the time since the line before.
-SECONDS = re.compile(r"(?<![\w.+:])(?:(\d{1,3}):)?(\d{1,10}\.\d+)(?![\d.])(?: ?(ms|us)\b)?")
+SECONDS = re.compile(
+    r"(?<![\w.+:])(?:(\d{1,3}):)?(\d{1,10}(?:\.\d+|,\d+(?=\"?[;\t])))(?![\d.])(?: ?(ms|us)\b)?"
+)
 _DAY = 86400 * 10**9
 _SUMMER_TIME = _DAY // 12  # a clock is set back by less than this
 _PER_SECOND = {None: 10**9, "ms": 10**6, "us": 10**3}
+_FRACTION = re.compile(r"(.*:\d\d)[.,](\d+)")
+_SERIAL_DATES = range(36526, 73051)  # as spreadsheets count the days from 2000 to 2099
+_LEAP_DAY = date(2024, 2, 29)
 
 
-def times_of(text: LogText, lines: Sequence[tuple[int, str]]) -> list[int | None]:
-    """The time in each line, or None. The lines are without their bytes."""
-    stamps = [STAMP.search(line) for _, line in lines]
-    if not any(stamps):
-        return _counted([SECONDS.search(line) for _, line in lines])
-    clock = Clock(text, (stamp[0] for stamp in stamps if stamp and stamp["date"]))
-    days = _Days(text, stamps)
-    times: list[int | None] = []
-    for (number, _), stamp in zip(lines, stamps, strict=True):
-        times.append(_read(number, stamp, clock, days) if stamp else None)
-        days.latest = times[-1] or days.latest
-    return times
+class Times:
+    """Reads the times of one log, in the order of its lines. They are stamps, or else counts."""
+
+    def __init__(self, text: LogText, first: Sequence[str]) -> None:
+        """It learns from the first lines, which are without their bytes."""
+        stamps = [stamp for line in first if (stamp := STAMP.search(line))]
+        self.clock = Clock(text, (stamp[0] for stamp in stamps if stamp["date"]))
+        self.days = _Days(text)
+        self.second = ("", 0)  # the last stamp without its fraction, and its time
+        counts = [] if stamps else [_counted(m) for line in first if (m := SECONDS.search(line))]
+        # Numbers that ever run back are durations, or no times at all.
+        self.are_counts = bool(counts) and all(a <= b for a, b in pairwise(counts))
+        self.are_days = self.are_counts and _are_serial_dates(counts)
+        if self.are_days:
+            text.warn(guessed("its times are read as a spreadsheet's dates, which count days"))
+
+    def of(self, number: int, line: str) -> int | None:
+        if self.are_counts:
+            count = SECONDS.search(line)
+            if count and self.are_days:
+                return _from_serial_date(number, _counted(count))
+            return int(_counted(count)) if count else None
+        if not (stamp := STAMP.search(line)):
+            return None
+        # Many lines share a second.
+        parts = _FRACTION.fullmatch(stamp[0])
+        fraction = int(parts[2][:9].ljust(9, "0")) if parts else 0
+        whole = parts[1] if parts else stamp[0]
+        if whole != self.second[0]:
+            self.days.latest = _read(number, stamp, self.clock, self.days)
+            self.second = (whole, self.days.latest - fraction)
+        return self.second[1] + fraction
 
 
 class _Days:
     """Counts the days of a log whose stamps have no year, or no date at all."""
 
-    def __init__(self, text: LogText, stamps: list[re.Match[str] | None]) -> None:
+    def __init__(self, text: LogText) -> None:
         self.warn = text.warn
         self.latest = 0  # the time of the line before
         self.last: tuple[date, int] | None = None  # the last date, and which day of the log it is
-        dated = (stamp for stamp in stamps if stamp and stamp["month"])
-        is_leap = any((_month_of(stamp), int(stamp["day"])) == (2, 29) for stamp in dated)
-        self.year, self.length = (2024, 366) if is_leap else (2023, 365)  # any such year will do
 
     def on(self, month: int, day: int) -> int:
-        today, count = date(self.year, month, day), self.latest // _DAY
+        """A year has a 29 February only if the log shows one."""
+        today, count = date(_LEAP_DAY.year, month, day), self.latest // _DAY
         if self.last:
-            step = (today - self.last[0]).days
-            count = self.last[1] + (step + self.length if step < -self.length // 2 else step)
+            step = (today - self.last[0]).days - (self.last[0] < _LEAP_DAY < today)
+            count = self.last[1] + (step + 366 if step < -183 else step)
         self.last = (today, count)
         return count
 
@@ -94,19 +119,31 @@ def _read(number: int, stamp: re.Match[str], clock: Clock, days: _Days) -> int:
             day = (int(stamp["year"]), _month_of(stamp), int(stamp["day"]))
             return nanoseconds(datetime(*day, hour, minute, second, tzinfo=zone), fraction)
         time = (hour * 3600 + minute * 60 + second) * 10**9 + int(fraction[:9].ljust(9, "0"))
+        if stamp["days"]:
+            return time + int(stamp["days"]) * _DAY
         if stamp["month"]:
             return time + days.on(_month_of(stamp), int(stamp["day"])) * _DAY
     except (ValueError, OverflowError, OSError):
-        raise LogError(number, f"cannot read the time {excerpt(stamp[0])}") from None
+        raise OddLine(number, f"cannot read the time {excerpt(stamp[0])}") from None
     return time + days.at(number, time) * _DAY
 
 
-def _counted(counts: list[re.Match[str] | None]) -> list[int | None]:
-    """Numbers that ever run back are durations, or no times at all."""
-    times = [
-        count and int(count[1] or 0) * 60 * 10**9 + int(Decimal(count[2]) * _PER_SECOND[count[3]])
-        for count in counts
-    ]
-    known = [time for time in times if time is not None]
-    is_rising = all(time <= later for time, later in pairwise(known))
-    return [time if is_rising and isinstance(time, int) else None for time in times]
+def _counted(count: re.Match[str]) -> Decimal:
+    """In nanoseconds."""
+    seconds = Decimal(count[2].replace(",", ".")) * _PER_SECOND[count[3]]
+    return int(count[1] or 0) * 60 * 10**9 + seconds
+
+
+def _are_serial_dates(counts: list[Decimal]) -> bool:
+    """As seconds, they would put the rows closer than a serial line can."""
+    steps = [later - count for count, later in pairwise(counts) if later > count]
+    is_dense = bool(steps) and min(steps) < 20_000 and median(steps) < 500_000
+    return is_dense and int(counts[0] / 10**9) in _SERIAL_DATES
+
+
+def _from_serial_date(number: int, count: Decimal) -> int:
+    if int(count / 10**9) not in _SERIAL_DATES:
+        raise OddLine(number, "its time is no date of a spreadsheet")
+    seconds, milliseconds = divmod(round(count * 86400 / 10**6), 1000)
+    moment = datetime(1899, 12, 30) + timedelta(seconds=seconds)
+    return nanoseconds(moment) + milliseconds * 10**6

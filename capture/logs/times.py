@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from datetime import datetime, tzinfo
 
 from ..notices import guessed
-from .types import LogError, LogText, excerpt
+from .types import LogText, OddLine, excerpt
 
 _DATE = re.compile(r"(\d{1,4})[-./] ?(\d{1,2})[-./] ?(\d{1,4})\.?", re.ASCII)
 _STAMP = re.compile(
@@ -33,45 +33,53 @@ def nanoseconds(moment: datetime, fraction: str = "") -> int:
     return int(moment.timestamp()) * 10**9 + int(fraction[:9].ljust(9, "0"))
 
 
+def _proven_order(dates: list[re.Match[str]]) -> str:
+    if any(int(date[1]) > 12 for date in dates):
+        return "dmy"
+    return "mdy" if any(int(date[2]) > 12 for date in dates) else ""
+
+
 class Clock:
     """Reads the stamps of one file, whose dates all have the same order."""
 
     def __init__(self, text: LogText, stamps: Iterable[str], usual: str = "") -> None:
-        self.warn = text.warn
+        """It learns from the first stamps. `usual` is the order of a tool that has only one."""
+        self.warn, self.has_warned, self.has_doubted = text.warn, False, False
         stamps = list(stamps)
-        if any((date := _DATE.search(stamp)) and len(date[1]) < 4 for stamp in stamps):
+        dates = [date for stamp in stamps if (date := _DATE.search(stamp)) and len(date[1]) < 4]
+        if dates:
             text.used_hints.add("date_order")
-        self.order = text.hints.date_order or self._order_of(stamps, usual)
-        self.has_warned = False
+        self.order = text.hints.date_order or _proven_order(dates) or usual
+        self.is_sure = bool(self.order)
+        if not self.is_sure:
+            has_halves = dates and "." not in dates[0][0] and re.search(r"\b[AP]M\b", stamps[0])
+            self.order = "mdy" if has_halves else "dmy"
 
-    def _order_of(self, stamps: list[str], usual: str) -> str:
-        dates = [m for stamp in stamps if (m := _DATE.search(stamp)) and len(m[1]) < 4]
-        if any(int(date[1]) > 12 for date in dates):
-            return "dmy"
-        if any(int(date[2]) > 12 for date in dates):
-            return "mdy"
-        doubtful = [
-            date[0] for date in dates if "." not in date[0] and int(date[1]) != int(date[2])
-        ]
-        if usual or not doubtful:
-            return usual or "dmy"
-        order = "mdy" if re.search(r"\b[AP]M\b", stamps[0]) else "dmy"
-        self.warn(
-            guessed(
-                f"the date {doubtful[0]} is ambiguous; "
-                f"it is read as {order} unless --date-order says otherwise"
+    def _doubt(self, date: re.Match[str]) -> None:
+        """The order is a guess, and this date may settle it or depend on it."""
+        if order := _proven_order([date]):
+            if order != self.order:
+                self.warn(guessed(f"the date {date[0]} shows that those before it were misread"))
+            self.order, self.is_sure = order, True
+        elif "." not in date[0] and int(date[1]) != int(date[2]) and not self.has_doubted:
+            self.has_doubted = True
+            self.warn(
+                guessed(
+                    f"the date {date[0]} is ambiguous; "
+                    f"it is read as {self.order} unless --date-order says otherwise"
+                )
             )
-        )
-        return order
 
     def read(self, line: int, stamp: str, digits: int = 9, zone: tzinfo | None = None) -> int:
         if not (match := _STAMP.search(stamp)):
-            raise LogError(line, f"cannot read the time {excerpt(stamp)}")
+            raise OddLine(line, f"cannot read the time {excerpt(stamp)}")
         first, second, third, hour, minute, seconds = map(int, match.group(1, 2, 3, 5, 6, 7))
         fraction = match[8] or match[10]  # it can follow the PM
         if len(match[1]) == 4:
             year, month, day = first, second, third
         else:
+            if not self.is_sure and (date := _DATE.match(match[0])):
+                self._doubt(date)
             year = third + 2000 if third < 100 else third
             month, day = (first, second) if self.order == "mdy" else (second, first)
         if word := re.sub(r"[ .,\t\u202f]", "", match[4] + match[9]).strip("\xa0"):
@@ -89,4 +97,4 @@ class Clock:
             moment = datetime(year, month, day, hour, minute, seconds, tzinfo=zone)
             return nanoseconds(moment, fraction[:digits])
         except (ValueError, OverflowError, OSError):
-            raise LogError(line, f"there is no such time as {excerpt(match[0])}") from None
+            raise OddLine(line, f"there is no such time as {excerpt(match[0])}") from None

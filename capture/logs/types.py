@@ -1,19 +1,24 @@
-"""What every importer takes and gives."""
+"""What every reader of a log takes and gives."""
 
-from collections.abc import Callable, Iterable, Iterator
+import re
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
-from itertools import pairwise
-from statistics import median
 from typing import NamedTuple
 
-from ..notices import Warn
-from ..records import CaptureError
+from ..notices import Warn, skipped
 
 HOST, DEVICE = "host", "device"
-_LONGEST_RUN = 256
+
+
+class Line(NamedTuple):
+    number: int
+    text: str
+    end: str = "\n"
 
 
 class Chunk(NamedTuple):
+    """Bytes that went over the line. One without bytes says that the log lacks some here."""
+
     time: int | None
     wire: str  # HOST or DEVICE if the log says so, else the log's own name for the wire, or ""
     data: bytes
@@ -28,44 +33,95 @@ class Transaction(NamedTuple):
     address: int | None = None  # on I2C
 
 
-@dataclass
-class Log:
-    name: str
-    format: str  # its title
-    format_name: str  # as for --log-format
-    chunks: list[Chunk] = field(default_factory=list)
-    used_hints: set[str] = field(default_factory=set)
-    is_raw: bool = False  # no format was recognised
-    transactions: list[Transaction] = field(default_factory=list)  # if it is the log of a bus
-    error: CaptureError | None = None  # what stopped the reading after these chunks
+class Worth(NamedTuple):
+    """How well some chunks decode. A greater one is better, and with no protocol all is 0."""
+
+    pairs: int = 0  # replies that meet their requests
+    messages: int = 0  # that are sound
+    order: int = 0  # less than 0 if there are replies on both wires
+    is_upright: bool = False  # the requests are on the host's wire
+
+
+class LinePattern(NamedTuple):
+    """The user's word on some lines. Their bytes follow what the expression matches."""
+
+    kind: str  # HOST, DEVICE, "bytes" or "skip"
+    expression: re.Pattern[str]
 
 
 class LogHints(NamedTuple):
-    """What the user says about a file that does not say it itself."""
+    """What the user and the protocols say about a file that does not say it itself."""
 
     date_order: str = ""  # "dmy" or "mdy"
-    radix: str = ""  # "decimal" or "ascii"
+    radix: str = ""  # "hex", "decimal" or "ascii"
     log_format: str = ""
+    patterns: Sequence[LinePattern] = ()
     is_known_line: Callable[[bytes], bool] = lambda _: False  # a message of some text protocol
+    worth_of: Callable[[list[Chunk]], Worth] = lambda _: Worth()
 
 
 class LogError(Exception):
+    """The log cannot be read, or not beyond this line."""
+
     def __init__(self, line: int, problem: str) -> None:
         super().__init__(f"line {line}: {problem}")
 
 
+class OddLine(LogError):
+    """One line cannot be read. Its bytes are lost, and the reading goes on."""
+
+
 @dataclass
 class LogText:
-    lines: list[str]
-    ends: list[str]  # of the lines
+    """What a reader learns from. Neither it nor the reader ever gets a blank line."""
+
+    head: list[Line]
     hints: LogHints
     warn: Warn
-    encoding: str = "utf-8"  # turns its lines back into the bytes of the wire
-    transactions: list[Transaction] = field(default_factory=list)
+    encoding: str = "utf-8"  # turns the lines back into the bytes of the wire
     used_hints: set[str] = field(default_factory=set)
 
-    def numbered(self) -> Iterator[tuple[int, str]]:
-        return ((number, line) for number, line in enumerate(self.lines, 1) if line.strip())
+
+class Explanation(NamedTuple):
+    """How the lines of one template were read."""
+
+    lines: int
+    first_line: int
+    reading: str
+    template: str
+
+
+class Reader:
+    """Reads one format. It learns from the log's head, and then gets each line once, in order.
+
+    That includes the head's lines. It must not keep more than a few of them.
+    """
+
+    def __init__(self, text: LogText) -> None:
+        self.text = text
+
+    def preview(self, lines: list[Line]) -> None:
+        """These are the next lines that read() will get."""
+
+    def read(self, line: Line) -> Iterable[Chunk | Transaction]:
+        """Raises OddLine or LogError."""
+        raise NotImplementedError
+
+    def flush(self) -> Iterable[Chunk | Transaction]:
+        """What it holds back for a later line. This is asked for at a pause, and at the end."""
+        return ()
+
+    def finish(self) -> None:
+        """The log has ended. It may warn, or raise OddLine."""
+
+    def gap(self, number: int, problem: str, time: int | None = None) -> Chunk:
+        """For bytes that are missing before or after a line, whose own can be read."""
+        self.text.warn(skipped(f"line {number}: {problem}"))
+        return Chunk(time, "", b"")
+
+    def explain(self) -> list[Explanation]:
+        """Only a reader that has more than one way to read a line needs to."""
+        return []
 
 
 def excerpt(text: str) -> str:
@@ -73,27 +129,5 @@ def excerpt(text: str) -> str:
     return repr(text if len(text) <= 40 else text[:40] + "...")
 
 
-def in_runs(single_bytes: Iterable[Chunk]) -> Iterator[Chunk]:
-    """Join bytes that follow closely on one wire. A run has the time of its last byte."""
-    chunks: list[Chunk] = []
-    error = None
-    try:
-        chunks.extend(single_bytes)
-    except LogError as caught:
-        error = caught
-    times = [chunk.time for chunk in chunks if chunk.time is not None]
-    steps = [later - time for time, later in pairwise(times) if later > time]
-    pause = 4 * median(steps) if steps else 0
-    run = bytearray()
-    for chunk, following in zip(chunks, [*chunks[1:], None], strict=False):
-        run += chunk.data
-        if (
-            following is None
-            or following.wire != chunk.wire
-            or (following.time or 0) - (chunk.time or 0) > pause
-            or len(run) >= (_LONGEST_RUN if times or chunk.wire else 16)
-        ):
-            yield Chunk(chunk.time, chunk.wire, bytes(run))
-            run.clear()
-    if error:
-        raise error
+def two_ports(line: int, ports: Iterable[str]) -> LogError:
+    return LogError(line, f"it mixes the ports {', '.join(sorted(ports))}; save each on its own")

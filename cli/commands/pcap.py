@@ -7,6 +7,7 @@ from devshark.cli.files import show_files
 from devshark.cli.options import (
     DECODING,
     ENGINE,
+    FOLLOWING,
     PRINTING,
     SELECTING,
     SERIAL_PROTOCOL,
@@ -27,7 +28,7 @@ from devshark.cli.windows import expand_wildcards
     callback=expand_wildcards,
     shell_complete=completion.files,
 )
-@with_options(SELECTING, DECODING, TWO_PASS, SERIAL_PROTOCOL, ENGINE, PRINTING, WRITING)
+@with_options(FOLLOWING, SELECTING, DECODING, TWO_PASS, SERIAL_PROTOCOL, ENGINE, PRINTING, WRITING)
 def command(options: Options, paths: tuple[str, ...]) -> None:
     """Read pcap files, pcapng files and tap logs. With -, standard input is read.
 

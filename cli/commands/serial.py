@@ -2,10 +2,13 @@
 
 import click
 
+from devshark.analysis.errors import UsageError
+from devshark.analysis.text import printable
 from devshark.cli import completion
-from devshark.cli.files import show_files
+from devshark.cli.files import exit_on_errors, inputs_for, show_files
 from devshark.cli.options import (
     DECODING,
+    FOLLOWING,
     LOGS,
     PRINTING,
     SELECTING,
@@ -27,8 +30,11 @@ from devshark.cli.windows import expand_wildcards
     callback=expand_wildcards,
     shell_complete=completion.files,
 )
-@with_options(SERIAL_PROTOCOL, LOGS, SELECTING, DECODING, TWO_PASS, PRINTING, WRITING)
-def command(options: Options, paths: tuple[str, ...]) -> None:
+@click.option(
+    "--explain", is_flag=True, help="Show how each kind of line in the log is read, and no list."
+)
+@with_options(SERIAL_PROTOCOL, LOGS, FOLLOWING, SELECTING, DECODING, TWO_PASS, PRINTING, WRITING)
+def command(options: Options, paths: tuple[str, ...], explain: bool) -> None:
     """Read the serial logs that other tools have written.
 
     The format and the protocol are detected, and the command says which format it has found.
@@ -38,7 +44,30 @@ def command(options: Options, paths: tuple[str, ...]) -> None:
     \b
     Examples:
       analyze serial monitor.txt
+      analyze serial debug.log --follow
       analyze serial tx.csv rx.csv -w line.pcapng
       analyze serial packets.hex --protocol mcunet -V
     """
-    show_files(options, paths, reads_logs=True)
+    if explain:
+        _explain(options, paths)
+    else:
+        show_files(options, paths, reads_logs=True)
+
+
+def _explain(options: Options, paths: tuple[str, ...]) -> None:
+    if options.follow or options.output or options.names_output:
+        raise UsageError("--explain prints its own table; leave out --follow, -w and the formats")
+    inputs = inputs_for(options, paths, reads_raw=True)
+    for _ in inputs.batches():
+        pass
+    if not (inputs.logs or inputs.errors):
+        raise UsageError("--explain is for logs in text, and this is a capture")
+    for log in inputs.logs:
+        rows = log.explain()
+        width = max(len("Read as"), *(len(row.reading) for row in rows))
+        lines = [f"{log.name}:"] if inputs.logs[1:] else []
+        lines.append(f"{'Lines':>7} {'First':>6}  {'Read as':<{width}}  Template")
+        lines += [f"{n:>7} {first:>6}  {how:<{width}}  {form}" for n, first, how, form in rows]
+        for line in lines:
+            print(printable(line).rstrip())
+    exit_on_errors(inputs)

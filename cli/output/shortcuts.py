@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 from devshark.analysis.inputs.files import Inputs
 from devshark.analysis.inputs.order import in_time_order
 from devshark.analysis.transport.stream_fields import WITH_STREAM_FIELDS
+from devshark.capture.byte_reader import total_size
 from devshark.capture.notices import ignore
-from devshark.cli.console import total_size
 
 from .pipeline import Output
 
@@ -40,7 +40,7 @@ def shares_for(inputs: Inputs, output: Output) -> "list[Share]":
     sieves = "sieve" in setup.shortcuts and bool(options.filter)
     splits = "split" in setup.shortcuts and cores() > 1 and not options.output
     splits = splits and not output.is_on_terminal  # that is slower than one process
-    if not (are_long_files(paths) and (sieves or splits)) or options.count:
+    if not (are_long_files(paths) and (sieves or splits)) or options.count or options.follow:
         return []
     if inputs.takes_raw or list(in_time_order(paths, ignore)) != list(paths):
         return []

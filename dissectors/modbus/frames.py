@@ -99,7 +99,8 @@ _is_awaited = (state.awaited == peek(0) * 256 + (peek(1) & 0x7F)) & (
     ~known(state.awaited_size) | (peek(1) > _EXCEPTION) | (state.awaited_size == peek(2))
 )
 _asks_too_much = peek(1).isin((3, 4)) & (peek(4) > 0)
-_is_rather_reply = (state.has_two_wires == 1) | _is_awaited | _asks_too_much
+_has_own_wire = (state.has_two_wires == 1) | (state.has_only_replies == 1)
+_is_rather_reply = _has_own_wire | _is_awaited | _asks_too_much
 _likely = when(may_be_from_device & _is_rather_reply, _as_reply, _as_request)
 
 
@@ -209,7 +210,7 @@ _is_reply = (
     | (
         (_fits_reply | ~_fits_request)
         & may_be_from_device
-        & ((state.has_two_wires == 1) | (state.awaited == _unit_and_function))
+        & (_has_own_wire | (state.awaited == _unit_and_function))
     )
 )
 _silences = (this.func_code == _DIAGNOSTICS) & (peek(0, 2) == _LISTEN_ONLY)

@@ -187,14 +187,14 @@ def test_mcunet_packets(tmp_path, content):
     ids=lambda value: value[:24],
 )
 def test_nothing_is_misread_in_silence(tmp_path, content, cause):
-    (error,) = Result(tmp_path, content).errors
-    assert cause in error
+    result = Result(tmp_path, content)
+    (said,) = result.errors + result.warnings
+    assert cause in said
 
 
-def test_the_messages_before_a_bad_line_are_kept(tmp_path):
-    assert (
-        Result(tmp_path, request_answer(TALK).replace("75 20 61", "75 2z 61")).said == EXPECTED[:3]
-    )
+def test_the_messages_around_a_bad_line_are_kept(tmp_path):
+    said = Result(tmp_path, request_answer(TALK).replace("75 20 61", "75 2z 61")).said
+    assert said[:4] == [*EXPECTED[:3], ("device", "Lost data")] and said[4][1].startswith("701")
 
 
 def test_an_ambiguous_date_is_named(tmp_path):

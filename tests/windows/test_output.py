@@ -96,3 +96,19 @@ def test_live_says_that_it_needs_npcap():
     with started(ANALYZE, "live", "-i", "Ethernet", WINEDLLOVERRIDES=without) as process:
         said = process.communicate(timeout=120)[1].decode()
     assert process.returncode == 1 and said.count("\n") == 1 and "npcap.com" in said
+
+
+def test_a_followed_file_can_be_rotated_by_its_writer(tmp_path):
+    source = """
+import os, sys
+from devshark.capture.byte_reader import ByteReader
+from devshark.capture.following import Following
+path = sys.argv[1]
+stream = ByteReader(path, following=Following())
+os.rename(path, path + ".1")
+with open(path, "wb") as file:
+    file.write(b"second")
+print(b"".join(stream.rest()), stream.reopen(), stream.data)
+"""
+    (path := tmp_path / "lög").write_bytes(b"first")
+    assert script(source, windows_path(path)) == "b'first' True b'second'\n"

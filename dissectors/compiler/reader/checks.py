@@ -19,6 +19,8 @@ _NOT_IN_BYTES = {
     "split": "split", "wire": "wire", "state": "state",
 }  # fmt: skip
 
+_GIVEN_STATE = {"chosen_model", "is_shared", "has_only_replies"}  # by the engine
+
 
 def check_layout(layout: Layout, root: type) -> None:
     for problem in _problems(layout):
@@ -34,9 +36,7 @@ def _of_history(layout: Layout) -> Iterator[tuple[str, str]]:
     for name in sorted(names_in(layout.steps, "request") - variables):
         yield f"no request has a field {name}", f"request.{name}"
     remembered = set(_remembered(DeclaredLayer))  # a layer may also serve a sibling protocol
-    for name in sorted(
-        names_in(layout.steps, "state") - remembered - {"chosen_model", "is_shared"}
-    ):
+    for name in sorted(names_in(layout.steps, "state") - remembered - _GIVEN_STATE):
         yield f"no layer `remembers` {name}", f"state.{name}"
     keys = [
         (step.role, step.key) for step in steps if isinstance(step, Pair) and step.key is not None

@@ -73,3 +73,22 @@ def test_a_tap_shows_text_at_once():
         wire.write(b"?V;")
         assert process.stdout.readline().endswith('"?V;"\n')
     wire.close()
+
+
+@pytest.mark.parametrize("batch", [2, 1000])
+def test_the_rows_of_a_line_of_text_end_with_its_lines(batch):
+    reads = [
+        (1, b"MEAS?\r"),
+        (1, b"\n"),
+        (2, b"12"),
+        (2, b".5\r\nOK\r\n> "),
+        (1, b"X"),
+        (1, b"Y\n"),
+    ]
+    assert listed(reads, batch=batch) == [
+        (2, "host", r'"MEAS?\r\n"'),
+        (4, "device", r'"12.5\r\n"'),
+        (4, "device", r'"OK\r\n"'),
+        (4, "device", '"> "'),
+        (6, "host", r'"XY\n"'),
+    ]

@@ -110,14 +110,17 @@ def test_a_form_is_read(log, name):
 
 
 @pytest.mark.parametrize("name", sorted(FORMS.keys() - {"literals", "strace"}))
-def test_a_wrong_digit_is_refused_with_its_line(log, name):
+def test_a_wrong_digit_costs_only_its_line(log, warned, name):
     rows, wrong = written(name), 0
     for spelling in (f"{DATAS[4][at]:02x}" for at in (0, 1, 5, 10, 11)):
         at = rows[4].lower().rfind(spelling, 0, rows[4].find("|") % 1000)
         if at >= 0:
             wrong += 1
-            with pytest.raises(CaptureError, match=r"line \d"):
-                read(log, [*rows[:4], rows[4][: at + 1] + "Z" + rows[4][at + 2 :], *rows[5:]])
+            warned.clear()
+            damaged = [*rows[:4], rows[4][: at + 1] + "Z" + rows[4][at + 2 :], *rows[5:]]
+            datas = [chunk.data for chunk in read(log, damaged).chunks]
+            assert b"".join(datas) == b"".join(DATAS[:4] + DATAS[5:]), damaged[4]
+            assert datas.count(b"") == 1 and any("the reading goes on" in one for one in warned)
     assert wrong
 
 
@@ -125,16 +128,31 @@ def test_a_wrong_digit_is_refused_with_its_line(log, name):
     ("rows", "cause"),
     [
         (["TX 9 bytes: 01 02 03 04", "RX 4 bytes: 01 02 03 04"], "line 1: 5 of its bytes"),
-        (["TX: 01 02 03 04 05 06", "RX: 01 02 03 04 05 06 ..."], "line 2"),
-        (["COM3 TX: 01 02 03 04", "COM4 RX: 01 02 03 04"], "COM3, COM4"),
+        (["TX: 01 02 03 04 05 06", "RX: 01 02 03 04 05 06 ..."], "line 2: the tool has left out"),
+        (["TX <Buffer 01 02 03 04 ... 205 more bytes>"], "line 1: the tool has left out"),
         (
             ["0030  01 02 03 04", "0034  01 02 03 04", "0038  01 02 03 04", "0050  01 02"],
             "rows are missing",
         ),
+        ([written("portmon")[0], "?" + written("portmon")[1]], "line 2"),
+    ],
+)
+def test_missing_bytes_are_named_and_leave_a_gap(log, warned, rows, cause):
+    assert [chunk.data for chunk in read(log, rows).chunks].count(b"") == 1
+    assert [cause in one for one in warned] == [True]
+
+
+@pytest.mark.parametrize(
+    ("rows", "cause"),
+    [
+        (["COM3 TX: 01 02 03 04", "COM4 RX: 01 02 03 04"], "COM3, COM4"),
         (["27 1 192 168 0 10 255", "27 1 192 168 0 10 254"], "--log-format decimal"),
+        (["TX: 17 3 0 10 2", "RX: 17 3 44 1 9"], "--radix hex or --radix decimal"),
+        ([f"{n} A5 01 0C 7F" for n in range(11, 16)], "a counter or a byte"),
         (['write(3, "\\1\\2"..., 99) = 99'], "-s 4096"),
         (['write(3, "\\1", 1) = 1', 'read(4, "\\1", 1) = 1'], "-P PORT"),
         (["1\t0.1\ta.exe\tIRP_MJ_READ\tSerial0\tSUCCESS\tLength 5: hello"], "Show Hex"),
+        ([f"{n}-{n + 9} UART: {row}X data: 41" for row in "RT" for n in (10, 500)], "sort"),
     ],
 )
 def test_refusals(log, rows, cause):
@@ -147,12 +165,6 @@ def test_a_loggers_colours_are_not_data(log, name):
     rows = written(name)
     coloured = [f"\x1b[32m{rows[0]}\x1b[0m", *rows[1:]]
     assert [chunk.data for chunk in read(log, coloured).chunks] == DATAS
-
-
-def test_a_damaged_portmon_row_is_not_skipped(log):
-    rows = written("portmon")
-    with pytest.raises(CaptureError, match="line 2"):
-        read(log, [rows[0], "?" + rows[1], *rows[2:]])
 
 
 def test_chatter_is_left_out_with_a_warning(log, warned):

@@ -110,7 +110,7 @@ def test_a_bus_packet_has_the_time_of_its_last_byte(log, content):
 def test_a_bus_is_a_protocols_only_by_its_address_or_its_packets(log, content, is_ours):
     notices, bus = [], log(content)
     found = ContentWiring(Setup(protocols())).on_bus(bus.transactions, notices.append)
-    packets_found = found and [(chunk.wire, chunk.data) for chunk in found[1]]
+    packets_found = found and [(chunk.wire, chunk.data) for chunk in found[1](bus.transactions)]
     assert packets_found == ([("host", b"A"), ("device", b"B")] if is_ours else None)
     assert len(notices) == ("0xA0" in content)
 
@@ -147,10 +147,9 @@ def test_warnings(log, warned, content, warning):
         ("> 2024/03/13 01:00:00.000000  length=2 from=0 to=1\n 41\n 4Z\n", 3),
     ],
 )
-def test_a_bad_line_is_named_and_the_bytes_before_it_are_kept(log, content, line):
-    damaged = log(content)
-    assert [chunk.data for chunk in damaged.chunks] == [b"A"]
-    assert f"line {line}:" in str(damaged.error)
+def test_a_bad_line_is_named_and_the_bytes_before_it_are_kept(log, warned, content, line):
+    assert datas(log(content)) == [b"A", b""]
+    assert [f"line {line}:" in one for one in warned] == [True]
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,37 @@
+"""A text's form is what stays of it from line to line."""
+
+import re
+
+from ..stamps import STAMP
+
+PORT = re.compile(r"\b(?:COM\d+|tty\w+|uart-?\d+)\b", re.I)
+_VARYING = re.compile(
+    rf"({PORT.pattern})|\b(?:0x[0-9a-f]+|(?=[a-f]*\d)[0-9a-f]+)\b(?:[.,]\d+)?|\d+(?:[.,]\d+)?",
+    re.I | re.ASCII,
+)
+_PIECES = re.compile(r"([^\W\d]+)")
+_LONGEST = 200
+_ZEROS = str.maketrans("123456789", "0" * 9)
+
+
+def form_of(text: str) -> str:
+    """@ stands for a time, and # for a number. A port keeps its name."""
+    masked = _VARYING.sub(lambda match: match[1] or "#", STAMP.sub("@", text[-4 * _LONGEST :]))
+    tight = re.sub(r"(?<=[\[(:]) (?=#)|(?<=#) (?=[\])])", "", " ".join(masked.split()))
+    return tight[-_LONGEST:]
+
+
+def outline_of(text: str) -> str:
+    """Quick to make. Texts with one outline have their words and numbers in the same places."""
+    return text.translate(_ZEROS)
+
+
+def words_of(form: str) -> list[str]:
+    return _PIECES.split(form)[1::2]
+
+
+def are_siblings(form: str, other: str) -> bool:
+    """Whether they differ in only one word or sign, as the rows of two directions do."""
+    pieces, others = _PIECES.split(form), _PIECES.split(other)
+    differences = sum(a != b for a, b in zip(pieces, others, strict=False))
+    return len(pieces) == len(others) and differences <= 1
