@@ -1,7 +1,7 @@
 """Run the commands in the docs' `console` blocks, and put what they print below them.
 
-A `python` block whose first line is `# NAME.py` is saved under that name first. All pages share one
-folder, which also has the samples.
+A block whose first line is `# NAME.py`, `.txt` or `.csv` is saved under that name first. All pages
+share one folder, which also has the samples.
 """
 
 import os
@@ -15,14 +15,14 @@ from pathlib import Path
 ROOT = Path(__file__).parent.parent
 NAMES = (
     "toolkit", "watchers", "declarations", "scapy-layers", "walkthroughs", "usage", "filters",
-    "report", "wireshark", "causes",
+    "report", "wireshark", "causes", "logs",
 )  # fmt: skip
 PAGES = [
     ROOT / "README.md",
     *(ROOT / "docs" / f"{name}.md" for name in NAMES),
     *sorted((ROOT / "docs" / "protocols").glob("*.md")),
 ]
-FILE = re.compile(r"```python\n(# (\w+\.py)\n.*?)```", re.DOTALL)
+FILE = re.compile(r"```(?:python|text)\n(# (\w+\.(?:py|txt|csv))\n.*?)```", re.DOTALL)
 CONSOLE = re.compile(r"(?<=```console\n).*?(?=```)", re.DOTALL)
 CUT = "..."
 PARTS = re.compile(r"^(?=\S)", re.MULTILINE)  # a line, with the indented ones below it

@@ -5,7 +5,18 @@ from collections.abc import Iterator
 
 from .runs import unescaped
 from .stamps import STAMP, Times
-from .types import DEVICE, HOST, Chunk, Line, LogError, LogText, OddLine, Reader, excerpt, two_ports
+from .types import (
+    DEVICE,
+    HOST,
+    Chunk,
+    LogError,
+    LogLine,
+    LogText,
+    OddLine,
+    Reader,
+    excerpt,
+    two_ports,
+)
 
 PORTMON = re.compile(
     r"\s*(\d+)\s+(\S+(?: [AP]M)?)\s+.*?\b(IRP_MJ_\w+|IOCTL_SERIAL_\w+)\s+(\S+)(.*)"
@@ -33,7 +44,7 @@ class Portmon(Reader):
         self.ports = {match[4] for match in calls if match[3] in _WIRES and "Length" in match[5]}
         self.requests: dict[str, tuple[str, str]] = {}  # each with its wire and its port
 
-    def read(self, line: Line) -> Iterator[Chunk]:
+    def read(self, line: LogLine) -> Iterator[Chunk]:
         number, text, _ = line
         if match := PORTMON.match(text):
             self.requests[match[1]] = (_WIRES.get(match[3], ""), match[4])
@@ -81,7 +92,7 @@ class Strace(Reader):
         files = ", ".join(sorted(self.files)[:4])
         return LogError(number, f"it mixes {files}; run strace with -P PORT")
 
-    def read(self, line: Line) -> Iterator[Chunk]:
+    def read(self, line: LogLine) -> Iterator[Chunk]:
         number, text, _ = line
         if not (call := self._call(text)):
             if re.search(r"<\.\.\. read resumed>|\b(?:read|write)v\(", text):

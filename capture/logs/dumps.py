@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from ..serial_records import LONGEST_READ
 from .times import Clock
-from .types import DEVICE, HOST, Chunk, Line, LogText, OddLine, Reader, excerpt, two_ports
+from .types import DEVICE, HOST, Chunk, LogLine, LogText, OddLine, Reader, excerpt, two_ports
 
 REQUEST_ANSWER = re.compile(r"\s*(?P<way>Request|Answer): *(?P<time>\d+[-./].*)(?P<port>)")
 WRITTEN_READ = re.compile(
@@ -28,7 +28,7 @@ class RequestAnswer(Reader):
         self.ports = {match["port"] for match in headings if match["port"]}
         self.block: Chunk | None = None  # the last heading, with the rows not yet given
 
-    def read(self, line: Line) -> Iterator[Chunk]:
+    def read(self, line: LogLine) -> Iterator[Chunk]:
         number, text, _ = line
         if match := self.heading.match(text):
             yield from self.flush()

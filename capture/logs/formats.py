@@ -39,36 +39,36 @@ FORMATS = {
 RAW = "raw"  # the file's own bytes
 
 
-class Choice(NamedTuple):
+class FormatChoice(NamedTuple):
     name: str
     is_firm: bool = True  # or else it is only what remains, and more lines may change it
     reader: Reader | None = None  # if one had to be made to choose
 
 
-def format_of(text: LogText) -> Choice:
+def format_of(text: LogText) -> FormatChoice:
     """Raises LogError if the text can be read in two ways."""
     if text.hints.log_format or text.hints.patterns:
-        return Choice(text.hints.log_format or "columns")
+        return FormatChoice(text.hints.log_format or "columns")
     head = [line.text[:400] for line in text.head[:_LOOK_AT]]
     for name, (_, _, signature, _) in FORMATS.items():
         if signature and any(map(signature.match, head)):
-            return Choice(name)
+            return FormatChoice(name)
     if plain.is_dump(text):
-        return Choice("dump")
+        return FormatChoice("dump")
     if transcripts.has_markup(text):
-        return Choice("transcript")
+        return FormatChoice("transcript")
     as_text = "transcript" if transcripts.has_heads(text) else RAW
     # A text protocol can have lines of hex of its own.
     bodies = transcripts.bodies(text)
     if 4 * sum(map(text.hints.is_known_line, bodies)) > len(bodies):
-        return Choice(as_text)
+        return FormatChoice(as_text)
     rows = RowReader(text)
     sample = rows.sample
     if not sample.learner.decodes and not text.hints.radix:
         if number := transcripts.first_decimal_row(text):
             raise LogError(number, "these may be bytes in decimal; say --log-format decimal or raw")
     if plain.is_hex(text) and not sample.has_other_numbers:
-        return Choice("hex")
+        return FormatChoice("hex")
     if sample.is_rows or sample.has_marked_numbers:
-        return Choice("columns", sample.is_rows, rows)
-    return Choice(as_text, is_firm=False)
+        return FormatChoice("columns", sample.is_rows, rows)
+    return FormatChoice(as_text, is_firm=False)

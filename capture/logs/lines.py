@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator
 from itertools import count
 
-from .types import Line
+from .types import LogLine
 
 _LONGEST_LINE = 1024 * 1024
 _BOMS = {
@@ -63,7 +63,7 @@ class LineCutter:
         self.next_number = 1
         self.follows_return = False  # the last line ended in a CR, whose LF may be yet to come
 
-    def feed(self, chunk: bytes) -> list[Line]:
+    def feed(self, chunk: bytes) -> list[LogLine]:
         data = self.held + chunk
         if self.follows_return and data:
             data, self.follows_return = data.removeprefix(b"\n"), False
@@ -76,13 +76,13 @@ class LineCutter:
         self.follows_return = self.follows_return or data[:end].endswith(b"\r")
         return self._lines(data[:end])
 
-    def finish(self) -> list[Line]:
+    def finish(self) -> list[LogLine]:
         """The last line, which has no end. A new file may follow."""
         lines = self._lines(self.held.rstrip(b"\x1a"))
         self.held, self.next_number = b"", 1
         return lines
 
-    def _lines(self, data: bytes) -> list[Line]:
+    def _lines(self, data: bytes) -> list[LogLine]:
         try:
             text = data.decode(self.encoding)
         except UnicodeDecodeError:
@@ -91,12 +91,12 @@ class LineCutter:
         if not text.isascii():
             text = text.translate(_ODD_SPACES)
         parts = re.split(r"(\r*\n|\r)", text)
-        lines = map(Line, count(self.next_number), parts[::2], [*parts[1::2], ""])
+        lines = map(LogLine, count(self.next_number), parts[::2], [*parts[1::2], ""])
         self.next_number += len(parts) // 2
         return [line for line in lines if line.text and not line.text.isspace()]
 
 
-def without_colours(lines: list[Line]) -> list[Line]:
+def without_colours(lines: list[LogLine]) -> list[LogLine]:
     plain = (
         line._replace(text=_COLOUR.sub("", line.text)) if "\x1b" in line.text else line
         for line in lines

@@ -28,12 +28,13 @@ _SIGNS = {
     for spelling in (word, word.encode(page, "ignore").decode("latin-1"))
     if len(spelling) > 1 or spelling == word
 }
+_NARROW = {code + 0xFEE0: code for code in range(ord("a"), ord("z") + 1)}  # from full width
 _ARROW = re.compile(r"(?P<right>[-=]*>+|[→»])|(?P<left><+[-=]*|[←«])")
 _BRACKETED = re.compile(r"<[^<>]*\w[^<>]*>|<Buffer")  # such as <DEBUG>, which is no arrow
 
 
 def _words(text: str) -> list[str]:
-    return re.findall(r"[a-z]+", text.lower())
+    return re.findall(r"[a-z]+", text.lower().translate(_NARROW))
 
 
 def by_verb(text: str) -> str:

@@ -4,7 +4,7 @@ import html
 import re
 
 from .stamps import STAMP
-from .types import Line
+from .types import LogLine
 
 _NAMES = (
     "NUL SOH STX ETX EOT ENQ ACK BEL BS HT LF VT FF CR SO SI "
@@ -30,7 +30,7 @@ def shown_bytes(text: str, encoding: str) -> bytes:
     return bytes(data) + text[at:].encode(encoding, "replace")
 
 
-def is_page(head: list[Line]) -> bool:
+def is_page(head: list[LogLine]) -> bool:
     return bool(head and _PAGE.match(head[0].text))
 
 
@@ -41,14 +41,14 @@ class PageText:
     and the names of control characters are kept, because the rest are comments.
     """
 
-    def __init__(self, head: list[Line]) -> None:
+    def __init__(self, head: list[LogLine]) -> None:
         self.has_comments = any("Docklight" in line.text for line in head[:20])
         self.is_unseen = False
         self.own_colour = self.colour = ""
 
-    def of(self, lines: list[Line]) -> list[Line]:
+    def of(self, lines: list[LogLine]) -> list[LogLine]:
         shown = ((line.number, text) for line in lines for text in self._shown(line.text))
-        return [Line(number, text) for number, text in shown if text.strip()]
+        return [LogLine(number, text) for number, text in shown if text.strip()]
 
     def _shown(self, source: str) -> list[str]:
         shown = ""

@@ -7,7 +7,7 @@ from ..hextext import pasted_bytes
 from ..notices import skipped
 from .marks import by_verb
 from .stamps import STAMP
-from .types import Chunk, Line, LogError, LogText, OddLine, Reader, excerpt
+from .types import Chunk, LogError, LogLine, LogText, OddLine, Reader, excerpt
 
 # An offset and then bytes: xxd, hexdump -C, od and Wireshark's own dump.
 OFFSET_ROW = re.compile(
@@ -26,7 +26,7 @@ _HAS_A_HEAD = re.compile(
 _MOST_REPEATED = 16 * 1024 * 1024
 
 
-def _content(line: Line) -> str:
+def _content(line: LogLine) -> str:
     text = _COMMENT.sub("", line.text)
     return text if text.strip(" \t,;{}[]-:") else ""
 
@@ -60,7 +60,7 @@ def _bytes_of(number: int, line: str) -> bytes:
 class HexLines(Reader):
     has_begun = False
 
-    def read(self, line: Line) -> Iterator[Chunk]:
+    def read(self, line: LogLine) -> Iterator[Chunk]:
         if content := _content(line):
             self.has_begun = self.has_begun or bool(_HEX_LINE.fullmatch(content))
             if self.has_begun:
@@ -79,7 +79,7 @@ class HexDump(Reader):
         self.due: dict[str, int] = {}
         self.row, self.repeats, self.has_begun = b"", False, False
 
-    def read(self, line: Line) -> Iterator[Chunk]:
+    def read(self, line: LogLine) -> Iterator[Chunk]:
         number, text, _ = line
         self.has_begun = self.has_begun or bool(OFFSET_ROW.match(text))
         if not self.has_begun:

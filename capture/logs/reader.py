@@ -8,11 +8,11 @@ from ..byte_reader import ByteReader
 from ..following import begins_anew
 from ..notices import InputNotice, Warn, ignore, skipped
 from ..records import CaptureError
-from .formats import FORMATS, RAW, Choice, format_of
+from .formats import FORMATS, RAW, FormatChoice, format_of
 from .lines import LineCutter, contents, is_binary, marked_encoding, without_colours
 from .markup import PageText, is_page
 from .raw import is_text, raw_chunks
-from .types import Chunk, Explanation, Line, LogError, LogHints, LogText, OddLine, Transaction
+from .types import Chunk, LogError, LogHints, LogLine, LogText, OddLine, TemplateNote, Transaction
 
 Batch = list[Chunk | Transaction]  # an empty one is a pause
 HEAD_LINES, _HEAD_BYTES = 2000, 1024 * 1024
@@ -49,7 +49,7 @@ class Log:
     def opening(self) -> Iterator[None]:
         """It yields at each pause of a log that has not said enough yet. Raises CaptureError."""
         reads: list[bytes] = []
-        lines: list[Line] = []
+        lines: list[LogLine] = []
         self._contents, pauses = self._new_contents(), 0
         for read in self._contents:
             reads += [read] if read else []
@@ -92,9 +92,9 @@ class Log:
         except CaptureError as error:
             self.error = error
 
-    def explain(self) -> list[Explanation]:
+    def explain(self) -> list[TemplateNote]:
         """Once it has been read."""
-        whole = Explanation(self._line_count, 1, self.title, "")
+        whole = TemplateNote(self._line_count, 1, self.title, "")
         return ([] if self.is_raw else self._reader.explain()) or [whole]
 
     def _new_contents(self) -> Iterator[bytes]:
@@ -102,21 +102,21 @@ class Log:
         encoding = marked_encoding(stream.data, guesses_utf16=self.text.hints.log_format != RAW)
         return contents(stream.rest(), encoding)
 
-    def _choice(self, reads: list[bytes], lines: list[Line], text: LogText) -> Choice:
+    def _choice(self, reads: list[bytes], lines: list[LogLine], text: LogText) -> FormatChoice:
         if not text.hints.log_format and is_binary(b"".join(reads[:16])):
-            return Choice(RAW, is_firm=True)
+            return FormatChoice(RAW, is_firm=True)
         text.head, text.encoding = without_colours(lines), self._cutter.encoding
         if is_page(text.head):
             text.head = PageText(text.head).of(text.head)
         return format_of(text)
 
-    def _may_become_clearer(self, reads: list[bytes], lines: list[Line]) -> bool:
+    def _may_become_clearer(self, reads: list[bytes], lines: list[LogLine]) -> bool:
         try:
             return not self._choice(reads, lines, LogText([], self.text.hints, ignore)).is_firm
         except LogError:
             return True
 
-    def _begin(self, reads: list[bytes], lines: list[Line]) -> None:
+    def _begin(self, reads: list[bytes], lines: list[LogLine]) -> None:
         start = b"".join(reads)
         if not start.strip(b"\r\n"):
             raise CaptureError(f"{self.name}: the file is empty")
@@ -170,7 +170,7 @@ class Log:
         if (more := self._odd_count - _NAMED_LINES) > 0:
             self.text.warn(skipped(f"{more} more lines cannot be read, and are left out"))
 
-    def _read(self, lines: list[Line], flushes: bool = False) -> Batch:
+    def _read(self, lines: list[LogLine], flushes: bool = False) -> Batch:
         if not FORMATS[self.format_name].has_colours:
             lines = without_colours(lines)
         lines = self._page.of(lines) if self._page else lines

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 from .joining import Joiner
 from .marks import kinds_of_marks
-from .tally import Tally, line_errors
-from .types import Chunk, Line, LogError, LogText, OddLine, Reader, Transaction, excerpt
+from .tally import LineCount, line_errors
+from .types import Chunk, LogError, LogLine, LogText, OddLine, Reader, Transaction, excerpt
 
 HEADER = re.compile(r'(?:.*[,;\t])?\s*"?(?:time ?\[s\]|start[_ ]time)"?\s*(?:[,;\t]|$)', re.I)
 _OTHER_NAMES = {"decodedprotocolresult": "value", "analyzername": "name"}
@@ -48,9 +48,9 @@ class _Table:
     def __init__(self) -> None:
         self.names: list[str] = []
         self.delimiter = ","
-        self.opened: Line | None = None
+        self.opened: LogLine | None = None
 
-    def row(self, line: Line) -> CsvRow | None:
+    def row(self, line: LogLine) -> CsvRow | None:
         number, text, _ = line
         # Logic 2 writes a CR or an LF as it is, between quotation marks.
         opened, self.opened = self.opened, None
@@ -148,9 +148,9 @@ class _Serial(_Export):
         for row in rows:
             with suppress(OddLine):
                 times.append(row.time)
-        self.joiner, self.errors = Joiner(times), Tally()
+        self.joiner, self.errors = Joiner(times), LineCount()
 
-    def read(self, line: Line) -> list[Chunk]:
+    def read(self, line: LogLine) -> list[Chunk]:
         if not (row := self.table.row(line)):
             return []
         if row.word("type") not in ("", "data"):
@@ -185,7 +185,7 @@ class _Bus(_Export):
         self.held: Transaction | None = None
         self.is_read = False  # on I2C
 
-    def read(self, line: Line) -> Iterator[Transaction]:
+    def read(self, line: LogLine) -> Iterator[Transaction]:
         if not (row := self.table.row(line)):
             return
         key = (row.word("packetid"), row.word("read/write"))

@@ -6,7 +6,7 @@ from ..notices import InputNotice, flagged
 
 
 @dataclass(slots=True)
-class Tally:
+class LineCount:
     count: int = 0
     first: int = 0  # its line
 
@@ -20,5 +20,5 @@ class Tally:
         return f"{self.count} lines {of_many}, from line {self.first}"
 
 
-def line_errors(tally: Tally) -> InputNotice:
+def line_errors(tally: LineCount) -> InputNotice:
     return flagged(f"{tally.count} framing or parity errors, the first in line {tally.first}")

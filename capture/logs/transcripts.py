@@ -7,7 +7,7 @@ from ..notices import skipped
 from .marks import kinds_of_marks
 from .markup import SHOWN_BYTE, shown_bytes
 from .stamps import STAMP, Times
-from .types import Chunk, Line, LogText, OddLine, Reader, excerpt
+from .types import Chunk, LogLine, LogText, OddLine, Reader, excerpt
 
 _HEAD = re.compile(
     rf"\s*(?:[\[(]?(?:{STAMP.pattern})[\])]?(?: ->|:)?[ \t]?|\[ *\d+\.\d+\] ?)?"
@@ -63,7 +63,7 @@ class Transcript(Reader):
             text.warn(skipped(f"{before} has no time or mark, and is left out"))
         self.last = Chunk(None, "", b"")
 
-    def read(self, line: Line) -> Iterator[Chunk]:
+    def read(self, line: LogLine) -> Iterator[Chunk]:
         if line.number < self.first:
             return
         self.first = 0
@@ -88,7 +88,7 @@ class Docklight(Reader):
         self.sender = kinds_of_marks(match["way"] for match in heads)[0]
         self.heading: Chunk | None = None
 
-    def read(self, line: Line) -> Iterator[Chunk]:
+    def read(self, line: LogLine) -> Iterator[Chunk]:
         body = line.text
         if match := _DOCKLIGHT_HEAD.match(body):
             wire = self.sender(match["way"]) or match["way"]
@@ -121,7 +121,7 @@ class Decimals(Reader):
         heads = [match.string[: match.start()] for match in rows]
         self.times, self.sender = Times(text, heads), kinds_of_marks(heads)[0]
 
-    def read(self, line: Line) -> list[Chunk]:
+    def read(self, line: LogLine) -> list[Chunk]:
         number, text, _ = line
         match = _DECIMAL_ROW.search(text)
         values = match and (re.findall(r"\((\d{3})\)", match[0]) or re.findall(r"\d+", match[0]))

@@ -10,7 +10,7 @@ from ..notices import Warn, skipped
 HOST, DEVICE = "host", "device"
 
 
-class Line(NamedTuple):
+class LogLine(NamedTuple):
     number: int
     text: str
     end: str = "\n"
@@ -75,14 +75,14 @@ class OddLine(LogError):
 class LogText:
     """What a reader learns from. Neither it nor the reader ever gets a blank line."""
 
-    head: list[Line]
+    head: list[LogLine]
     hints: LogHints
     warn: Warn
     encoding: str = "utf-8"  # turns the lines back into the bytes of the wire
     used_hints: set[str] = field(default_factory=set)
 
 
-class Explanation(NamedTuple):
+class TemplateNote(NamedTuple):
     """How the lines of one template were read."""
 
     lines: int
@@ -100,10 +100,10 @@ class Reader:
     def __init__(self, text: LogText) -> None:
         self.text = text
 
-    def preview(self, lines: list[Line]) -> None:
+    def preview(self, lines: list[LogLine]) -> None:
         """These are the next lines that read() will get."""
 
-    def read(self, line: Line) -> Iterable[Chunk | Transaction]:
+    def read(self, line: LogLine) -> Iterable[Chunk | Transaction]:
         """Raises OddLine or LogError."""
         raise NotImplementedError
 
@@ -119,7 +119,7 @@ class Reader:
         self.text.warn(skipped(f"line {number}: {problem}"))
         return Chunk(time, "", b"")
 
-    def explain(self) -> list[Explanation]:
+    def explain(self) -> list[TemplateNote]:
         """Only a reader that has more than one way to read a line needs to."""
         return []
 

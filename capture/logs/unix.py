@@ -5,9 +5,9 @@ from collections.abc import Iterable, Iterator
 
 from .joining import Joiner
 from .marks import by_verb
-from .tally import Tally, line_errors
+from .tally import LineCount, line_errors
 from .times import Clock
-from .types import DEVICE, HOST, Chunk, Line, LogError, LogText, OddLine, Reader, excerpt
+from .types import DEVICE, HOST, Chunk, LogError, LogLine, LogText, OddLine, Reader, excerpt
 
 _STAMP = r"\d{4}[-/]\d\d[-/]\d\d \d\d:\d\d:\d\d"
 SOCAT = re.compile(rf"\s*([<>]) ({_STAMP})\.(\d+)\s+length=(\d{{1,9}})")
@@ -32,7 +32,7 @@ class Socat(Reader):
         self.skipped = 3 if is_padded else 0
         self.block, self.due, self.number = Chunk(None, "", b""), 0, 0
 
-    def read(self, line: Line) -> Iterator[Chunk]:
+    def read(self, line: LogLine) -> Iterator[Chunk]:
         self.number, text, _ = line
         if not self.due:
             if match := SOCAT.match(text):
@@ -64,7 +64,7 @@ class Interceptty(Reader):
         super().__init__(text)
         self.joiner = Joiner()
 
-    def read(self, line: Line) -> list[Chunk]:
+    def read(self, line: LogLine) -> list[Chunk]:
         if match := INTERCEPTTY.match(line.text):
             wire = HOST if match[1] == "<" else DEVICE
             return self.joiner.add(Chunk(None, wire, bytes.fromhex(match[2])))
@@ -81,7 +81,7 @@ class Jpnevulator(Reader):
         super().__init__(text)
         self.clock, self.heading = Clock(text, ()), Chunk(None, "", b"")
 
-    def read(self, line: Line) -> Iterable[Chunk]:
+    def read(self, line: LogLine) -> Iterable[Chunk]:
         if match := JPNEVULATOR.match(line.text):
             time = self.clock.read(line.number, match["time"]) if match["time"] else None
             self.heading = Chunk(time, match["port"] or match["bare"] or "", b"")
@@ -101,10 +101,10 @@ class Sigrok(Reader):
         super().__init__(text)
         decoders = {match["decoder"] for line in text.head if (match := SIGROK.match(line.text))}
         self.has_wires = len(decoders) > 1
-        self.joiner, self.errors = Joiner(), Tally()
+        self.joiner, self.errors = Joiner(), LineCount()
         self.first_sample = self.sample = -1
 
-    def read(self, line: Line) -> Iterator[Chunk]:
+    def read(self, line: LogLine) -> Iterator[Chunk]:
         if not (match := SIGROK.match(line.text)):
             return
         value, row = match["value"].strip(), match["row"] or ""

@@ -9,9 +9,8 @@ from dataclasses import replace
 from operator import itemgetter
 
 from devshark.analysis.shortcuts.survey import Share
-from devshark.capture.byte_reader import Progress
+from devshark.capture.byte_reader import Progress, total_size
 from devshark.capture.notices import InputNotice, NoticeKind, NoticeLog, Warn
-from devshark.cli.console import total_size
 from devshark.cli.helper_process import Helper
 from devshark.cli.options import Options
 

@@ -7,12 +7,12 @@ from typing import NamedTuple
 from ..marks import has_mark, is_only_a_mark
 from ..runs import Run, before_text_column, run_at, runs_in
 from ..stamps import STAMP
-from ..types import Line, LinePattern
+from ..types import LinePattern, LogLine
 from .forms import PORT, form_of, outline_of, words_of
 
 LATER = "… "  # begins the form of a cell that is not its line's first
 _FIRST_WORD = re.compile(r" ?([^\W\d]+)")
-_COLUMN = re.compile(r"[\d\s\"':.,;+/|-]*[\t,;| ][\"\[(]?([A-Za-z]+)[\"\])]?(?:$|[\t,;|]| +\d)")
+_COLUMN = re.compile(r"[\W\d]*[\t,;| ][\"\[(]?([^\W\d]+)[^\w\t,;|]*(?:$|[\t,;|\d])")
 _MOST_REMEMBERED = 4096
 _MOST_CELLS = 64
 
@@ -31,7 +31,7 @@ class Cell(NamedTuple):
     tail: str  # what follows the line's last cell, unless that is a text column
 
 
-class Row(NamedTuple):
+class CutLine(NamedTuple):
     """Any line. Its cells may yet turn out to be mere numbers."""
 
     number: int
@@ -50,7 +50,7 @@ class Cutter:
         # Three caches, by outline. With them, most lines take one match.
         self.heads: dict[int, dict[str, Template]] = {}  # by their length, the longest first
         self.plain_tails: set[str] = {""}
-        self.others: dict[str, Row] = {}
+        self.others: dict[str, CutLine] = {}
 
     def _knows(self, template: Template) -> bool:
         return template in self.known.get(template.form, ())
@@ -60,23 +60,23 @@ class Cutter:
             self.known.setdefault(template.form, set()).add(template)
             self.others.clear()
 
-    def cut(self, line: Line, learns: bool = False) -> Row:
+    def cut(self, line: LogLine, learns: bool = False) -> CutLine:
         number, text, _ = line
         for pattern in self.patterns:
             if match := pattern.expression.search(text):
                 return _by_pattern(line, pattern, match.end())
         outline = outline_of(text)
         if like := self.others.get(outline):
-            return Row(number, text, [_again(cell, text) for cell in like.cells], like.form)
+            return CutLine(number, text, [_again(cell, text) for cell in like.cells], like.form)
         if cell := self._with_known_head(text, outline):
-            return Row(number, text, [cell])
+            return CutLine(number, text, [cell])
         cells = self._cells(text, learns)
         if cells and (cells[0].run.is_long or self._knows(cells[0].template)):
             self._remember(cells)
-            return Row(number, text, cells)
+            return CutLine(number, text, cells)
         if len(self.others) >= _MOST_REMEMBERED:
             self.others.clear()
-        row = Row(number, text, cells, form_of(text))
+        row = CutLine(number, text, cells, form_of(text))
         if not PORT.search(text):  # the outline does not tell COM3 from COM4
             self.others[outline] = row
         return row
@@ -159,7 +159,8 @@ class Cutter:
             return min(earlier, key=lambda each: (each[1].start, -each[1].end), default=best)
         if marked:
             return min(marked, key=lambda each: (each[1].start, -each[1].end))
-        return None if start else max(found, key=lambda each: _likeness(each[1]), default=None)
+        unknown = [(one, run) for one, run in found if not (start or self._knows(one))]
+        return max(unknown, key=lambda each: _likeness(each[1]), default=None)
 
     def _known_among(
         self, found: list[tuple[Template, Run]], text: str
@@ -175,6 +176,8 @@ class Cutter:
     def _is_prose(self, template: Template, run: Run, text: str) -> bool:
         """Such as "RX 12 bytes", where other lines have the bytes after "RX"."""
         word = _FIRST_WORD.match(text, run.end)
+        if len(run.numbers) == 1 and text.startswith(": ", run.end):  # a label, as in "[12]: 7"
+            return True
         if run.is_long or not word or (template, word[1]) in self.next_words:
             return False
         is_enough = run.is_plainly_hex and (has_mark(template.form) or len(run.numbers) > 1)
@@ -198,14 +201,14 @@ def _again(cell: Cell, text: str) -> Cell:
     return Cell(cell.template, text[: run.start], run, text[run.end :][: len(cell.tail)])
 
 
-def _by_pattern(line: Line, pattern: LinePattern, start: int) -> Row:
+def _by_pattern(line: LogLine, pattern: LinePattern, start: int) -> CutLine:
     form = f"{pattern.kind}={pattern.expression.pattern}"
     # The text before is blanked out, so that no run can reach back into it.
     runs = [] if pattern.kind == "skip" else runs_in(" " * start + line.text[start:])
     if not runs:
-        return Row(line.number, "", [], form)
+        return CutLine(line.number, "", [], form)
     run = max(runs, key=lambda run: (run.is_long, -run.start, run.end))
     shown = before_text_column(run, line.text)
     tail = "" if shown else line.text[run.end :].rstrip()
     cell = Cell(Template(form, run.style, pattern.kind), line.text[: run.start], shown or run, tail)
-    return Row(line.number, line.text, [cell])
+    return CutLine(line.number, line.text, [cell])

@@ -1,25 +1,28 @@
 """Say in words how each template was read."""
 
-from ..tally import Tally
-from ..types import DEVICE, HOST, Explanation
+from ..tally import LineCount
+from ..types import DEVICE, HOST, TemplateNote
 from .cells import Template
-from .plan import Reading, Use
-from .sample import Sample
+from .plan import Rule, Use
+from .sample import LogSample
 
 _WHOSE = {HOST: "the host's bytes", DEVICE: "the device's bytes", "": "bytes"}
 
 
 def explanations(
-    sample: Sample, by_template: dict[Template, Tally], by_form: dict[str, Tally], odd: Tally
-) -> list[Explanation]:
+    sample: LogSample,
+    by_template: dict[Template, LineCount],
+    by_form: dict[str, LineCount],
+    odd: LineCount,
+) -> list[TemplateNote]:
     """The templates with bytes first, and then in the order of their first lines."""
     rows = [
-        Explanation(tally.count, tally.first, _reading(sample.plan.readings[one]), _shown(one))
+        TemplateNote(tally.count, tally.first, _reading(sample.plan.readings[one]), _shown(one))
         for one, tally in by_template.items()
     ]
-    rows += [Explanation(odd.count, odd.first, Use.ODD.value, "")] if odd.count else []
+    rows += [TemplateNote(odd.count, odd.first, Use.ODD.value, "")] if odd.count else []
     return rows + [
-        Explanation(tally.count, tally.first, _of_words(sample, form), form)
+        TemplateNote(tally.count, tally.first, _of_words(sample, form), form)
         for form, tally in by_form.items()
     ]
 
@@ -32,7 +35,7 @@ def _whose(wire: str) -> str:
     return _WHOSE.get(wire, f"the bytes of wire {wire}")
 
 
-def _reading(reading: Reading) -> str:
+def _reading(reading: Rule) -> str:
     use, wire, numbers = reading
     if use is not Use.BYTES:
         return str(use.value)
@@ -43,7 +46,7 @@ def _reading(reading: Reading) -> str:
     return ", ".join(parts)
 
 
-def _of_words(sample: Sample, form: str) -> str:
+def _of_words(sample: LogSample, form: str) -> str:
     if wire := sample.plan.headings.get(form):
         return f"heading of {_whose(wire)}"
     return "time" if form in sample.timed_forms else Use.WORDS.value

@@ -6,7 +6,7 @@ from functools import cached_property
 from itertools import groupby, pairwise
 
 from ..runs import GAPS
-from .cells import Cell, Row, Template
+from .cells import Cell, CutLine, Template
 from .checks import ends_wrong
 from .forms import words_of
 from .plan import Numbers
@@ -59,13 +59,18 @@ class Group:
         digits = [row[at] for row in self.sound]
         return digits if all(map(str.isdecimal, digits)) else []
 
-    def counts_up(self, at: int) -> bool:
+    def is_length(self, at: int, others: int = 1) -> bool:
+        """`others` is how many numbers of a run are no bytes."""
+        values = list(map(int, self.column(at)))
+        return bool(values) and values == [len(row) - others for row in self.sound]
+
+    def counts_up(self, at: int, fewest: int = 4) -> bool:
         values = list(map(int, self.column(at)))
         steps = {later - value for value, later in pairwise(values)}
-        return len(values) > 3 and steps in ({1}, {2}, {1, 2})
+        return len(values) >= fewest and steps in ({1}, {2}, {1, 2})
 
 
-def groups_of(rows: Sequence[Row]) -> list[Group]:
+def groups_of(rows: Sequence[CutLine]) -> list[Group]:
     """Those with the most cells first."""
     groups: dict[Template, Group] = {}
     before: Cell | None = None
@@ -84,7 +89,7 @@ def groups_of(rows: Sequence[Row]) -> list[Group]:
     for is_long, between in groupby(templates, lambda template: groups[template].is_long):
         for template, count in Counter(between).items():
             groups[template].has_streak |= count >= _STREAK and not is_long
-    return sorted(groups.values(), key=lambda group: -len(group.cells))
+    return sorted(groups.values(), key=lambda group: (-len(group.cells), -group.size))
 
 
 def numbers_of(group: Group, radix: int, alike: Sequence[Group]) -> Numbers:
@@ -111,9 +116,8 @@ def _is_no_byte(group: Group, at: int, is_padded: bool, others: int) -> bool:
     if is_padded and 2 * sum(len(one) != 2 for one in digits) > len(digits) > (at < 0):
         return True
     values = list(map(int, digits))
-    are_lengths = values == [len(row) - others for row in group.sound]
     is_unlike_hex = is_padded and any(len(one) != 2 for one in digits)
-    if are_lengths:
+    if group.is_length(at, others):
         return is_unlike_hex or (group.is_hex and len(values) > 1 and max(values) >= 10)
     passes_nine = group.is_hex and values[0] // 10 != values[-1] // 10
     return group.counts_up(at) and (is_unlike_hex or passes_nine)

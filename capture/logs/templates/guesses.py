@@ -5,13 +5,14 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from ..marks import OTHER_SIDE, by_any_mark, has_mark, is_only_a_mark, kinds_of_marks, side_of
+from ..runs import GAPS
 from ..types import DEVICE, HOST, two_ports
-from .cells import Row, Template
+from .cells import CutLine, Template
 from .checks import is_torn
 from .forms import PORT, are_siblings, words_of
 from .groups import Group, groups_of, numbers_of
 from .headings import headings_in
-from .plan import Numbers, Plan, Reading, Use
+from .plan import Numbers, Plan, Rule, Use
 
 _BRACKETS = {"[": HOST, "<": DEVICE}  # as libmodbus writes them
 _ARROWS = {HOST: ">", DEVICE: "<"}
@@ -29,7 +30,7 @@ class Choices(NamedTuple):
 class Guesser:
     """The templates with long runs of plain hex are the anchors. The others go by those."""
 
-    def __init__(self, rows: Sequence[Row], radix: int) -> None:
+    def __init__(self, rows: Sequence[CutLine], radix: int) -> None:
         """With a radix of 10, every long run of decimal numbers is an anchor."""
         self.rows, self.groups = rows, groups_of(rows)
         self.other_forms = set(filter(has_mark, {row.form for row in rows}))
@@ -61,7 +62,7 @@ class Guesser:
             alike = (radixes[one.template] for one in anchors if one.style == group.style)
             radix = radixes.get(template) or next(alike, self.radix or 16)
             numbers = choices.numbers.get(template) or self.numbers_of(group, radix)
-            plan.readings[template] = Reading(use, wires[template], numbers)
+            plan.readings[template] = Rule(use, wires[template], numbers)
         self._name_other_wires(plan, choices.heeds_headings)
         return plan
 
@@ -151,7 +152,9 @@ def _goes_with(group: Group, anchors: list[Group], wires: dict[Template, str]) -
     """Whether short runs, or numbers that may be decimal, are bytes like the anchors'."""
     if all(re.match(r" [^\W\d]", cell.tail) for cell in group.cells) and not group.has_streak:
         return False  # such as "received 12 bytes"
-    alike = [one for one in anchors if one.style == group.style or group.size == len(group.cells)]
+    has_no_gap = group.style == " " and group.size == len(group.cells)
+    styles = (*GAPS, "unbroken") if has_no_gap else (group.style,)
+    alike = [one for one in anchors if one.style in styles]
     has_sibling = any(are_siblings(group.form, one.form) for one in alike)
     if side := side_of(wires[group.template]):
         if any(side_of(wires[one.template]) == side for one in anchors):

@@ -3,17 +3,18 @@
 from collections import Counter
 from collections.abc import Collection, Sequence
 from difflib import SequenceMatcher
-from itertools import product
+from itertools import combinations, pairwise
 
 from ..marks import by_any_mark, has_mark, kinds_of_marks
-from .cells import Row, Template
+from .cells import CutLine, Template
 from .forms import are_siblings
 
 _REACH = 4  # lines from a heading to its rows
 _MOST_FORMS = 8
+_MOST, _ALIKE = 0.8, 0.6
 
 
-def headings_in(rows: Sequence[Row], taken: Collection[Template]) -> dict[str, str]:
+def headings_in(rows: Sequence[CutLine], taken: Collection[Template]) -> dict[str, str]:
     """Chatter has such words as "sending" too. Headings come before rows, and look alike."""
     has_bytes = [any(cell.template in taken for cell in row.cells) for row in rows]
     marked = set(filter(has_mark, {row.form for row in rows}))
@@ -23,21 +24,25 @@ def headings_in(rows: Sequence[Row], taken: Collection[Template]) -> dict[str, s
     direct = Counter(form for at, form in lines if any(has_bytes[at + 1 : at + 2]))
     leading = [form for form, _ in near.most_common(_MOST_FORMS) if form in counts]
 
-    def weight(pair: tuple[str, str]) -> float:
-        likeness = SequenceMatcher(None, *pair).ratio()
-        return likeness**2 * sum(near[form] + direct[form] for form in pair)
+    blocks = sum(now and not was for was, now in pairwise([False, *has_bytes]))
+
+    def are_headings(*forms: str) -> bool:
+        stand_above = sum(direct[form] for form in forms) >= _MOST * blocks
+        return stand_above or (len(forms) == 2 and _likeness(*forms) >= _ALIKE)
 
     pairs = [
         pair
-        for pair in product(leading, leading)
-        if len(set(map(kinds_of_marks(pair)[0], pair)) - {""}) == 2
+        for pair in combinations(leading, 2)
+        if len(set(map(kinds_of_marks(pair)[0], pair)) - {""}) == 2 and are_headings(*pair)
     ]
-    if best := max(pairs, key=weight, default=None):
+    if pairs:
+        best = max(pairs, key=lambda pair: _likeness(*pair) ** 2 * sum(near[one] for one in pair))
         sender = kinds_of_marks(best)[0]
         alike = (form for form in counts if any(are_siblings(form, one) for one in best))
         return {form: wire for form in alike if (wire := sender(form))}
-    # A log of one direction. Its first row, at least, stands under a heading.
-    first = has_bytes.index(True) if any(has_bytes) else 0
-    form = rows[first - 1].form if first else ""
-    is_heading = form in counts and direct[form] >= 0.9 * counts[form] and by_any_mark(form)
-    return {form: by_any_mark(form)} if is_heading else {}
+    # A log of one direction.
+    return {form: wire for form in leading if are_headings(form) and (wire := by_any_mark(form))}
+
+
+def _likeness(form: str, other: str) -> float:
+    return SequenceMatcher(None, form, other).ratio()

@@ -4,10 +4,10 @@ The right reading makes sound messages that pair. But a faulty line makes none i
 the decoding can only speak for bytes, never against them. Where it is silent, the looks decide.
 """
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Sequence
 
 from ..types import Chunk, LogError, LogHints, Worth
-from .cells import Row, Template
+from .cells import CutLine, Template
 from .groups import Group
 from .guesses import Choices, Guesser
 from .plan import Plan, Use
@@ -21,7 +21,9 @@ _RADIXES = {"hex": 16, "decimal": 10}
 class Learner:
     """Makes the plan for a sample of a log."""
 
-    def __init__(self, rows: Sequence[Row], hints: LogHints, kept: Collection[Template]) -> None:
+    def __init__(
+        self, rows: Sequence[CutLine], hints: LogHints, kept: Collection[Template]
+    ) -> None:
         """`kept` has the templates whose bytes an earlier plan has read."""
         self.rows, self.worth_of, self.kept = rows, hints.worth_of, kept
         self.guesser = Guesser(rows, _RADIXES.get(hints.radix, 0))
@@ -33,8 +35,8 @@ class Learner:
     def learn(self) -> Plan:
         likeliest_first = sorted(self.groups, key=lambda group: not group.is_long)
         for group in likeliest_first[:_MOST_TRIED]:
-            for choices in self._other_readings(group):
-                self._try(choices, group.first, counts=2)
+            self._try_as_bytes(group)
+            self._try_columns(group)
         if self.plan.headings:
             self._try(self.choices._replace(heeds_headings=False), self._start, counts=3)
         self._try(self.choices._replace(kind_of_mark=1), self._start, counts=4)
@@ -68,19 +70,26 @@ class Learner:
         taken = self.plan.taken(Use.BYTES)
         return min((group.first for group in self.groups if group.template in taken), default=0)
 
-    def _other_readings(self, group: Group) -> Iterator[Choices]:
-        template = group.template
-        use = self.plan.readings[template].use
+    def _try_as_bytes(self, group: Group) -> None:
+        use, _, numbers = self.plan.readings[group.template]
         if use in (Use.WORDS, Use.OTHER) or (use is Use.BYTES and not group.is_hex):
             is_open = group.is_decimal and not group.is_hex and not self.guesser.radix
-            for radix in (16, 10) if is_open else (self.plan.readings[template].numbers.radix,):
-                yield self.choices._replace(proven={**self.choices.proven, template: radix})
-        use, _, numbers = self.plan.readings[template]
-        if use is Use.BYTES and not template.given:
-            others = [numbers._replace(before=0 if numbers.before else 1)] * bool(group.column(0))
-            others += [numbers._replace(after=1 - numbers.after)] * bool(group.column(-1))
-            for other in others:
-                yield self.choices._replace(numbers={**self.choices.numbers, template: other})
+            for radix in (16, 10) if is_open else (numbers.radix,):
+                proven = {**self.choices.proven, group.template: radix}
+                self._try(self.choices._replace(proven=proven), group.first, counts=2)
+
+    def _try_columns(self, group: Group) -> None:
+        """The first and the last number of each run may be a byte, or a counter or a length."""
+        for at in (0, -1):
+            use, _, numbers = self.plan.readings[group.template]
+            if use is not Use.BYTES or group.template.given or not group.column(at):
+                continue
+            is_byte = not (numbers.after if at else numbers.before)
+            other = numbers._replace(after=is_byte) if at else numbers._replace(before=is_byte)
+            choices = self.choices._replace(numbers={**self.choices.numbers, group.template: other})
+            # A framing with markers decodes with or without it. But noise does not count up.
+            is_likely = is_byte and (group.counts_up(at, fewest=2) or group.is_length(at))
+            self._try(choices, group.first, counts=2, wins_a_tie=is_likely)
 
     def _take_pairs_as_hex(self) -> None:
         """Bytes in decimal would not all have two digits."""
@@ -91,10 +100,11 @@ class Learner:
                 self.plan = self._plan(self.choices)
                 return
 
-    def _try(self, choices: Choices, start: int, counts: int) -> None:
+    def _try(self, choices: Choices, start: int, counts: int, wins_a_tie: bool = False) -> None:
         """Take the choices if they are better, by so many of the first parts of Worth."""
         plan = self._plan(choices)
-        if self._worth(plan, start)[:counts] > self._worth(self.plan, start)[:counts]:
+        new, old = self._worth(plan, start), self._worth(self.plan, start)
+        if new[:counts] > old[:counts] or (wins_a_tie and new.messages and new == old):
             self.choices, self.plan = choices, plan
 
     def _plan(self, choices: Choices) -> Plan:
@@ -106,7 +116,7 @@ class Learner:
     def _worth(self, plan: Plan, start: int) -> Worth:
         """Of the rows around that one. Every plan is tried on the same rows."""
         first = max(start - _ROWS_BEFORE, 0)
-        rows: list[Row] = []
+        rows: list[CutLine] = []
         size = 0
         for row in self.rows[first : first + _ROWS_TRIED]:
             if size < _BYTES_TRIED or len(rows) <= 2 * _ROWS_BEFORE:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from ..runs import GAPS, Run
 from ..types import Chunk
-from .cells import Cell, Row, Template
+from .cells import Cell, CutLine, Template
 
 
 class Use(Enum):
@@ -36,7 +36,7 @@ class Numbers(NamedTuple):
         return bytes([int(number, self.radix) for number in numbers])
 
 
-class Reading(NamedTuple):
+class Rule(NamedTuple):
     use: Use
     wire: str = ""  # without one, the row goes on from the row or the heading before it
     numbers: Numbers = Numbers()
@@ -44,13 +44,13 @@ class Reading(NamedTuple):
 
 @dataclass
 class Plan:
-    readings: dict[Template, Reading] = field(default_factory=dict)
+    readings: dict[Template, Rule] = field(default_factory=dict)
     headings: dict[str, str] = field(default_factory=dict)  # the wire that each form announces
 
     def taken(self, *uses: Use) -> list[Template]:
         return [template for template, reading in self.readings.items() if reading.use in uses]
 
-    def walk(self, rows: Iterable[Row], *uses: Use) -> Iterator[tuple[Row, Cell, Chunk]]:
+    def walk(self, rows: Iterable[CutLine], *uses: Use) -> Iterator[tuple[CutLine, Cell, Chunk]]:
         """The cells with these uses. It is for trials, so it leaves out times and damage."""
         wire = ""
         for row in rows:

@@ -6,7 +6,7 @@ from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 from ..marks import side_of
-from .cells import Row, Template
+from .cells import CutLine, Template
 from .forms import are_siblings
 from .groups import Group
 from .plan import Plan, Use
@@ -23,7 +23,7 @@ class _Said(NamedTuple):
 
 
 def repeats_in(
-    rows: Sequence[Row], plan: Plan, groups: Sequence[Group], kept: Collection[Template]
+    rows: Sequence[CutLine], plan: Plan, groups: Sequence[Group], kept: Collection[Template]
 ) -> set[Template]:
     """Of two templates that repeat each other, one stays: that in `kept`, or the fuller one."""
     uses = (Use.BYTES, Use.OTHER)
@@ -59,7 +59,7 @@ def _may_repeat(group: Group, others: list[Group], plan: Plan) -> bool:
     return not group.is_bare or bool(wire) or group.style not in {one.style for one in others}
 
 
-def _turns(rows: Sequence[Row], plan: Plan) -> list[list[_Said]]:
+def _turns(rows: Sequence[CutLine], plan: Plan) -> list[list[_Said]]:
     """A turn lasts until the other side sends."""
     turns: list[list[_Said]] = [[]]
     speaker = ""

@@ -6,18 +6,18 @@ from collections.abc import Iterator
 from contextlib import suppress
 from typing import NamedTuple
 
-from ...notices import ignore, skipped
+from ...notices import guessed, ignore, skipped
 from ..joining import Joiner
 from ..marks import has_mark
 from ..stamps import Times
-from ..tally import Tally, line_errors
-from ..types import Chunk, Explanation, Line, LogText, OddLine, Reader
+from ..tally import LineCount, line_errors
+from ..types import Chunk, LogLine, LogText, OddLine, Reader, TemplateNote
 from . import checks
-from .cells import Cell, Row, Template
+from .cells import Cell, CutLine, Template
 from .explanations import explanations
 from .forms import form_of, words_of
-from .plan import Reading, Use
-from .sample import Sample
+from .plan import Rule, Use
+from .sample import LogSample
 
 _AROUND = 60  # lines on each side of a new template, to learn it from
 _SHORT_SAMPLE = 1000
@@ -34,6 +34,10 @@ _LEFT_OUT = {
         "have bytes that seem not to be the line's, and are left out",
     ),
 }
+_STRAYS = (
+    "has no mark, and gets the direction of the row before it",
+    "have no mark, and get the direction of the rows before them",
+)
 _UNMATCHED = (
     "is left out as a repeat, but no line near it has its bytes",
     "are left out as repeats, but no lines near them have their bytes",
@@ -42,7 +46,7 @@ _UNMATCHED = (
 
 class _Part(NamedTuple):
     cell: Cell
-    reading: Reading
+    reading: Rule
     data: bytes
 
 
@@ -59,7 +63,7 @@ class RowReader(Reader):
 
     def __init__(self, text: LogText) -> None:
         super().__init__(text)
-        self.sample = sample = Sample(text.head, text.hints)
+        self.sample = sample = LogSample(text.head, text.hints)
         if text.hints.radix in ("hex", "decimal"):
             text.used_hints.add("radix")
         self.times: Times | None = None
@@ -69,15 +73,15 @@ class RowReader(Reader):
         self.time: int | None = None
         self.wire = ""
         self.parts: list[_Part] = []  # of the last line
-        self.near: list[Line] = []  # the lines that are being read, and some before them
+        self.near: list[LogLine] = []  # the lines that are being read, and some before them
         self.line_count = self.near_end = 0  # how many lines were read, and were previewed
         self.sampled = len(text.head)  # the sample has no line after so many
-        self.by_template: dict[Template, Tally] = defaultdict(Tally)
-        self.by_form: dict[str, Tally] = defaultdict(Tally)
-        self.left_out = {use: Tally() for use in Use}
-        self.errors, self.unmatched = Tally(), Tally()
+        self.by_template: dict[Template, LineCount] = defaultdict(LineCount)
+        self.by_form: dict[str, LineCount] = defaultdict(LineCount)
+        self.left_out = {use: LineCount() for use in Use}
+        self.errors, self.unmatched, self.strays = LineCount(), LineCount(), LineCount()
 
-    def preview(self, lines: list[Line]) -> None:
+    def preview(self, lines: list[LogLine]) -> None:
         if not self.line_count:
             self.sample.learner.refuse_if_in_doubt()
         self.near = self.near[-_AROUND:] + lines
@@ -97,7 +101,7 @@ class RowReader(Reader):
             self.offsets = checks.Offsets(self.sample.cells)
             self.lengths.ignored = self.sample.false_lengths
 
-    def read(self, line: Line) -> Iterator[Chunk]:
+    def read(self, line: LogLine) -> Iterator[Chunk]:
         self.line_count += 1
         row = self.sample.cutter.cut(line)
         if self._is_new(row):
@@ -122,7 +126,7 @@ class RowReader(Reader):
             if reading.use is Use.REPEAT:
                 self.copies.expect(row.number, data)
 
-    def _is_new(self, row: Row) -> bool:
+    def _is_new(self, row: CutLine) -> bool:
         sample = self.sample
         for template, _, run, _ in row.cells:
             if template not in sample.plan.readings:
@@ -134,12 +138,12 @@ class RowReader(Reader):
                     return True
         return not sample.has_marks and row.form not in sample.forms and has_mark(row.form)
 
-    def _reading(self, cell: Cell) -> Reading:
+    def _reading(self, cell: Cell) -> Rule:
         if reading := self.sample.plan.readings.get(cell.template):
             return reading
-        return Reading(Use.ODD if cell.run.is_long and cell.run.is_plainly_hex else Use.WORDS)
+        return Rule(Use.ODD if cell.run.is_long and cell.run.is_plainly_hex else Use.WORDS)
 
-    def _data(self, number: int, cell: Cell, reading: Reading) -> bytes:
+    def _data(self, number: int, cell: Cell, reading: Rule) -> bytes:
         data = None
         with suppress(ValueError):
             data = reading.numbers.data(cell.run)
@@ -159,11 +163,11 @@ class RowReader(Reader):
         self.left_out[Use.ODD].add(number)
         return OddLine(number, "it seems to hold bytes, but does not fit the other rows")
 
-    def _read_words(self, row: Row, before: list[_Part]) -> Iterator[Chunk]:
+    def _read_words(self, row: CutLine, before: list[_Part]) -> Iterator[Chunk]:
         sample, form = self.sample, row.form or form_of(row.text)
         if known := sample.cutter.after_known_head(row.text):
             template, rest = known
-            is_row = sample.plan.readings.get(template, Reading(Use.WORDS)).use is Use.BYTES
+            is_row = sample.plan.readings.get(template, Rule(Use.WORDS)).use is Use.BYTES
             if is_row and checks.is_damaged_rest(rest, bool(words_of(template.form))):
                 raise self._odd(row.number)
         is_counted = form in self.by_form or len(self.by_form) < _MOST_FORMS
@@ -184,7 +188,7 @@ class RowReader(Reader):
         elif form not in sample.timed_forms and any(map(str.isalnum, row.text)):
             self.left_out[Use.WORDS].add(row.number)
 
-    def _give(self, number: int, cell: Cell, reading: Reading, data: bytes) -> Iterator[Chunk]:
+    def _give(self, number: int, cell: Cell, reading: Rule, data: bytes) -> Iterator[Chunk]:
         template = cell.template
         is_counted = cell.tail or template in self.sample.counted
         count = checks.announced(cell.head + cell.tail) if is_counted else None
@@ -192,6 +196,8 @@ class RowReader(Reader):
             yield from self._begin_block(number, template.form, count)
         self.lengths.due -= len(data)
         self.wire = reading.wire or self.wire
+        if template in self.sample.strays:
+            self.strays.add(number)
         if problem := self.offsets.problem(cell, self.wire, len(data)):
             yield from self._gap(number, problem)
         self._take_time(number, self.sample.time_text(cell))
@@ -239,10 +245,12 @@ class RowReader(Reader):
                 self.text.warn(skipped(self.left_out[use].said(*words)))
         if self.unmatched.count:
             self.text.warn(skipped(self.unmatched.said(*_UNMATCHED)))
+        if self.strays.count:
+            self.text.warn(guessed(self.strays.said(*_STRAYS)))
         if self.errors.count:
             self.text.warn(line_errors(self.errors))
         if problem := self.lengths.begin(0, "", None):
             raise OddLine(*problem)
 
-    def explain(self) -> list[Explanation]:
+    def explain(self) -> list[TemplateNote]:
         return explanations(self.sample, self.by_template, self.by_form, self.left_out[Use.ODD])

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from ..marks import has_mark, is_only_a_mark
 from ..stamps import SECONDS, STAMP
-from ..types import Line, LogHints
+from ..types import LogHints, LogLine
 from .cells import Cell, Cutter, Template
 from .checks import Lengths, announced
 from .forms import form_of, words_of
@@ -16,12 +16,12 @@ _MOST_LINES = 6000
 _MOST_LESSONS = 40
 
 
-class Sample:
+class LogSample:
     """The log's head, and later the lines around each new template."""
 
-    def __init__(self, head: list[Line], hints: LogHints) -> None:
+    def __init__(self, head: list[LogLine], hints: LogHints) -> None:
         self.hints, self.cutter = hints, Cutter(hints.patterns)
-        self.lines: list[Line] = []
+        self.lines: list[LogLine] = []
         self.plan, self.lessons = Plan(), 0
         self.add(head)
 
@@ -29,7 +29,7 @@ class Sample:
     def is_full(self) -> bool:
         return len(self.lines) >= _MOST_LINES or self.lessons >= _MOST_LESSONS
 
-    def add(self, lines: list[Line]) -> None:
+    def add(self, lines: list[LogLine]) -> None:
         """And learn anew. Raises LogError."""
         self.lines += lines
         self.lessons += 1
@@ -48,6 +48,8 @@ class Sample:
         self.usual_tails = {tail for tail, count in tails.items() if count > 1}
         self.counted = {one.template for one in groups if announced(one.cells[0].head) is not None}
         self.has_marks = any(self.plan.readings[group.template].wire for group in groups)
+        unmarked = (one for one in groups if not self.plan.readings[one.template].wire)
+        self.strays = {one.template for one in unmarked if self.has_marks and not one.continues}
         self.has_repeats = bool(self.plan.taken(Use.REPEAT))
         self.timed_forms = self._timed_forms()
         self.false_lengths = self._false_lengths()
