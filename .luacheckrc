@@ -4,7 +4,7 @@ read_globals = {
     "Address", "ByteArray", "DESEGMENT_ONE_MORE_SEGMENT", "Dissector", "DissectorTable", "Field", "Int64",
     "NSTime", "Pref", "Proto", "ProtoExpert", "ProtoField", "Struct", "UInt64", "base", "bit",
     "expert", "frametype", "ftypes", "report_failure", "set_plugin_info", "wtap_encaps",
-    "get_color_filter_slot", "gui_enabled", "set_color_filter_slot",
+    "get_color_filter_slot", "gui_enabled", "set_color_filter_slot", "set_preference",
 }
 -- Generated expressions are as long as their declarations, and every layer has the same arguments.
 files["lua/devshark.lua"] = { max_line_length = false, unused_args = false }

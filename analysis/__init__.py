@@ -6,11 +6,11 @@
 from devshark.capture.notices import InputNotice, NoticeKind
 from devshark.capture.records import CaptureError
 
-from .api import Message, diagnose, read
+from .api import Message, diagnose, present_values, read, readings
 from .errors import UsageError
 from .report.model import Report
 
 __all__ = [
     "CaptureError", "InputNotice", "Message", "NoticeKind", "Report", "UsageError", "diagnose",
-    "read",
+    "present_values", "read", "readings",
 ]  # fmt: skip

@@ -22,6 +22,7 @@ from .run import Analysis
 
 if TYPE_CHECKING:
     from .filters.compiler import Filter
+    from .values.gathering import DeviceReading, DeviceValues
 
 FilePath = str | os.PathLike[str]
 
@@ -52,13 +53,14 @@ def read(
     protocol: str | None = None,
     plugins: Iterable[FilePath] = (),
     models: Iterable[str] = (),
+    maps: Iterable[FilePath] = (),
 ) -> Iterator[Message]:
     """The messages of the frames that match the filter, one by one.
 
     Raises UsageError for a wrong filter or rule, and CaptureError for unreadable input;
     for a damaged file, that is after the messages before the damage.
     """
-    analysis = _analysis([path], decode_as, protocol, plugins, models, _as_warning)
+    analysis = _analysis([path], decode_as, protocol, plugins, models, maps, _as_warning)
     return _matching(analysis, _compiled(display_filter, analysis))
 
 
@@ -69,6 +71,7 @@ def diagnose(
     protocol: str | None = None,
     plugins: Iterable[FilePath] = (),
     models: Iterable[str] = (),
+    maps: Iterable[FilePath] = (),
 ) -> Report:
     """The report that `analyze report` gives on these files.
 
@@ -77,13 +80,54 @@ def diagnose(
     """
     from .filters.secrets import repeatable
 
-    with _analysis(paths, decode_as, protocol, plugins, models, ignore) as analysis:
+    with _analysis(paths, decode_as, protocol, plugins, models, maps, ignore) as analysis:
         selection = _compiled(display_filter, analysis) if display_filter else None
         report = analysis.read_report(selection)
         if analysis.errors and not analysis.store.count:
             raise analysis.errors[0]
         report.capture.filter = repeatable(display_filter, analysis.catalog)
         return report
+
+
+def present_values(
+    *paths: FilePath,
+    display_filter: str = "",
+    decode_as: Iterable[str] = (),
+    protocol: str | None = None,
+    plugins: Iterable[FilePath] = (),
+    models: Iterable[str] = (),
+    maps: Iterable[FilePath] = (),
+) -> "list[DeviceValues]":
+    """The table of `analyze values`. It raises as read() does."""
+    from .values.gathering import read_values
+
+    with _analysis(paths, decode_as, protocol, plugins, models, maps, _as_warning) as analysis:
+        devices = read_values(
+            analysis, _compiled(display_filter, analysis) if display_filter else None
+        )
+        if analysis.errors:
+            raise analysis.errors[0]
+        return devices
+
+
+def readings(
+    *paths: FilePath,
+    display_filter: str = "",
+    decode_as: Iterable[str] = (),
+    protocol: str | None = None,
+    plugins: Iterable[FilePath] = (),
+    models: Iterable[str] = (),
+    maps: Iterable[FilePath] = (),
+) -> "Iterator[DeviceReading]":
+    """The rows of `analyze values -T csv`, one by one. It raises as read() does."""
+    from .values.gathering import each_reading
+
+    with _analysis(paths, decode_as, protocol, plugins, models, maps, _as_warning) as analysis:
+        yield from each_reading(
+            analysis, _compiled(display_filter, analysis) if display_filter else None
+        )
+        if analysis.errors:
+            raise analysis.errors[0]
 
 
 def _as_warning(notice: InputNotice) -> None:
@@ -96,9 +140,11 @@ def _analysis(
     protocol: str | None,
     plugins: Iterable[FilePath],
     models: Iterable[str],
+    maps: Iterable[FilePath],
     warn: Warn,
 ) -> Analysis:
-    protocols = all_protocols([os.fspath(plugin) for plugin in plugins], _as_warning)
+    modules, tables = ([os.fspath(path) for path in some] for some in (plugins, maps))
+    protocols = all_protocols(modules, _as_warning, tables)
     chosen = protocols_named(protocol, protocols) if protocol else []
     setup = Setup(protocols, tuple(decode_as), chosen, model_rules=tuple(models))
     inputs = Inputs(

@@ -33,6 +33,7 @@ from .transport.lookahead import SourceKind
 
 if TYPE_CHECKING:
     from .diagnosis.diagnosis import Diagnosis
+    from .diagnosis.watching.watcher import OnReading
     from .filters.compiler import Filter
 
 _MANY_FRAMES = 10_000
@@ -74,6 +75,8 @@ class Analysis:
         self.store = Store(setup.protocols, most_bytes)
         self._selection: Filter | None = None  # narrows the diagnosis
         self._diagnosis: Diagnosis | None = None  # of the frames up to store.relied_on
+        self.selects_readings = False  # the selection also narrows the devices' values
+        self.on_reading: OnReading | None = None
         self._is_final = False
         self._lock = threading.Lock()
 
@@ -144,7 +147,12 @@ class Analysis:
     def read_report(
         self, selection: "Filter | None" = None, loading: Iterable[object] | None = None
     ) -> Report:
-        """Read all the input, and report on the frames that the selection matches.
+        return self.report(self.read_diagnosis(selection, loading))
+
+    def read_diagnosis(
+        self, selection: "Filter | None" = None, loading: Iterable[object] | None = None
+    ) -> "Diagnosis":
+        """Read all the input, and judge the frames that the selection matches.
 
         `loading` takes the place of load(), and lets the diagnosis go along.
         """
@@ -160,7 +168,7 @@ class Analysis:
         if selects_by_findings:
             self.store.reported = self.diagnosis().by_frame()
             self._selection, self._diagnosis, self._is_final = selection, None, False
-        return self.report()
+        return self.diagnosis()
 
     def report(self, diagnosis: "Diagnosis | None" = None) -> Report:
         """On the frames so far."""
@@ -192,7 +200,9 @@ class Analysis:
     def _new_diagnosis(self) -> "Diagnosis":
         from .diagnosis.diagnosis import Diagnosis
 
-        return Diagnosis(self.setup, self.log, self._selection.matches if self._selection else None)
+        made = Diagnosis(self.setup, self.log, self._selection.matches if self._selection else None)
+        made.selects_readings, made.on_reading = self.selects_readings, self.on_reading
+        return made
 
     def _advance(self, last: int, step: Step) -> "Diagnosis":
         """Over the frames whose requests have had their chance of a reply."""

@@ -16,6 +16,7 @@ from devshark.capture.byte_reader import is_file
 from devshark.capture.following import Following
 from devshark.capture.logs.patterns import line_pattern
 from devshark.capture.logs.types import LinePattern
+from devshark.capture.notices import NoticeLog
 from devshark.capture.records import CaptureError
 
 from .console import complain, progress_bar
@@ -168,16 +169,15 @@ def _with_tshark(
     from devshark.analysis.tshark.copies import single_capture
     from devshark.analysis.tshark.dissectors import WiresharkCatalog, with_wireshark
 
+    from .plugin_files import tshark_options
+
     assert isinstance(options.catalog, WiresharkCatalog)
     path = stack.enter_context(single_capture(inputs))
     if options.engine != "tshark":
         complain(f"tshark is run for {', '.join(options.borrowed)}, which only Wireshark decodes")
     copy = Inputs([path], inputs.wiring, errors=inputs.errors)
     ours = output.frames_of(Analysis.of(copy, options.setup, complain, options.count))
-    return stack.enter_context(
-        closing(
-            with_wireshark(
-                ours, path, options.catalog.borrowed, options.detail or bool(options.only)
-            )
-        )
-    )
+    flags = stack.enter_context(tshark_options(path, options.setup.protocols))
+    borrowed, with_trees = options.catalog.borrowed, options.detail or bool(options.only)
+    both = with_wireshark(ours, path, borrowed, with_trees, flags, NoticeLog(complain))
+    return stack.enter_context(closing(both))

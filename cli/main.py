@@ -21,6 +21,8 @@ COMMANDS = (
     "serial",
     "tap",
     "report",
+    "values",
+    "compare",
     "redact",
     "lua",
     "decode",

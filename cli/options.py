@@ -36,6 +36,9 @@ PLUGINS = [
     click.option("--plugin", "plugins", multiple=True, metavar="FILE_OR_MODULE",
                  shell_complete=completion.files,
                  help="Also decode the Scapy layers in this file or module. You can repeat it."),
+    click.option("--map", "maps", multiple=True, metavar="[UNIT=]FILE.csv",
+                 shell_complete=completion.files,
+                 help="Name the registers by this map, for one unit or all. You can repeat it."),
 ]
 DECODING = [
     *PLUGINS,
@@ -131,6 +134,7 @@ class Options:
     """What the user gave, under the options' own names, and what follows from that."""
 
     plugins: tuple[str, ...] = ()
+    maps: tuple[str, ...] = ()
     decode_as: tuple[str, ...] = ()
     models: tuple[str, ...] = ()
     protocol: str | None = None
@@ -165,7 +169,7 @@ class Options:
 
     @cached_property
     def setup(self) -> Setup:
-        protocols = all_protocols(self.plugins, complain)
+        protocols = all_protocols(self.plugins, complain, self.maps)
         chosen = protocols_named(self.protocol, protocols) if self.protocol else []
         if chosen and self.split is not None:
             raise UsageError("--split is for bytes that are not decoded; leave out --protocol")

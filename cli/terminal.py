@@ -19,6 +19,7 @@ from devshark.tui.model import Model
 
 from .console import complain
 from .options import Options
+from .plugin_files import tshark_options
 
 _SWITCH_INTERVAL = 0.0005  # Python's own 5 ms would let the loading thread hold up each key
 
@@ -37,6 +38,9 @@ def browse(options: Options, inputs: Inputs) -> None:
         source = source_of(inputs, options.count)
         source.name, source.paths, batches = name, paths, source.batches
         source.capture, source.uses_tshark = capture, options.uses_tshark
+        if capture:
+            flags = tshark_options(capture, options.setup.protocols)
+            source.tshark_options = stack.enter_context(flags)
         source.follow = None if options.uses_tshark else source.follow
         first = next(batches, None)
         inputs.tell = lambda text: source.log(hint(text))  # the terminal is the UI's from now on

@@ -2297,7 +2297,7 @@ do
                 add_finding(parent, item.finding, range_of(item, own), item.reason)
             elseif is_wanted and item.title then
                 parents[item.depth + 1] = parent:add(range_of(item, own), item.title)
-            elseif is_wanted then
+            elseif is_wanted and not item.field.is_wiresharks then
                 local added = add_field(parent, item, range_of(item, own))
                 if item.field.kind == "float" then
                     added:set_text(item.field.title .. ": " .. spelled(item.field, item.value))
@@ -2374,7 +2374,7 @@ do
         if is_wanted or silence or message.findings[1] or piece.start < 0 then
             local root, own = add_root(piece, tvb, tree)
             add_items(root, message.items, own, is_wanted)
-            if is_wanted then
+            if is_wanted and not protocol.in_wireshark then
                 add_links(root, piece, pinfo)
             end
             if silence then
@@ -2395,16 +2395,12 @@ do
         return "Noise, " .. fn.str(#piece.data) .. (#piece.data == 1 and " byte" or " bytes")
     end
 
-    -- Wireshark's own dissector shows these messages. The plugin has only found them.
-    function display.hand_over(pieces, tvb, pinfo, tree)
-        for _, piece in ipairs(pieces) do
-            if piece.state then
-                local own = piece.start >= 0 and tvb(piece.start, #piece.data):tvb()
-                    or new_tab(piece.data, "Reassembled " .. piece.protocol.name)
-                local dissector = Dissector.get(piece.protocol.in_wireshark)
-                pcall(dissector.call, dissector, own, pinfo, tree) -- it shows its own errors
-            end
-        end
+    -- Wireshark's own dissector shows the message's fields.
+    local function hand_over(piece, tvb, pinfo, tree)
+        local own = piece.start >= 0 and tvb(piece.start, #piece.data):tvb()
+            or new_tab(piece.data, "Reassembled " .. piece.protocol.name)
+        local dissector = Dissector.get(piece.protocol.in_wireshark)
+        pcall(dissector.call, dissector, own, pinfo, tree) -- it shows its own errors
     end
 
     -- Gives the role of the last message.
@@ -2413,6 +2409,9 @@ do
         for at = 1, #pieces do
             local piece, summary = pieces[at]
             if piece.state then
+                if piece.protocol.in_wireshark then
+                    hand_over(piece, tvb, pinfo, tree)
+                end
                 summary, role = add_message(piece, tvb, pinfo, tree)
             else
                 local root, own = add_root(piece, tvb, tree)
@@ -2718,6 +2717,7 @@ do
         end
         if line.protocol then
             learn(all, line.protocol, DEVICE_WIRE, { { data = "", start = -1, is_loss = true } }, pinfo)
+            pairing.excuse(memory.serial_channel(line.protocol, DEVICE_WIRE))
         end
     end
 
@@ -2769,10 +2769,6 @@ do
         end
         pieces = pieces or {}
         Dissector.get("rtacser"):call(tvb(0, HEADER_SIZE):tvb(), pinfo, tree)
-        if memory.line.protocol and memory.line.protocol.in_wireshark and pieces[1] then
-            display.hand_over(pieces, tvb, pinfo, tree)
-            return nil
-        end
         local role = display.pieces(pieces, tvb, pinfo, tree)
         if not pieces[1] then
             pinfo.cols.info = "Part of a message" .. (later and ", completed in frame " .. later or "")
@@ -2789,7 +2785,7 @@ end
 local plugin
 do
     plugin = {}
-    local registered = {}
+    local registered, beside = {}, {}
 
     local TYPES = {
         float = ftypes.DOUBLE, text = ftypes.STRING, bytes = ftypes.BYTES, mac = ftypes.ETHER,
@@ -2858,18 +2854,20 @@ do
     end
 
     local function register_fields(protocol, registered_as)
-        local names, fields, experts = { [protocol.prefix] = registered_as }, {}, {}
+        -- Beside a dissector of Wireshark's own, our fields and findings keep its prefix.
+        local own_prefix = protocol.in_wireshark and protocol.prefix or registered_as
+        local names, fields, experts = { [protocol.prefix] = own_prefix }, {}, {}
         local has_inner = false
         for _, key in ipairs(sorted_fields(protocol)) do
             local field = protocol.field[key]
-            if field.kind == "protocol" then
+            if field.kind == "protocol" and not field.is_wiresharks then
                 has_inner = true
                 field.handle, names[field.name] = layer_proto(field.name, field.title, true)
             end
         end
         for _, key in ipairs(sorted_fields(protocol)) do
             local field = protocol.field[key]
-            if field.kind ~= "protocol" then
+            if field.kind ~= "protocol" and not field.is_wiresharks then
                 local prefix, rest = field.name:match("^([^.]+)(.*)$")
                 field.handle = new_field((names[prefix] or prefix) .. rest, field)
                 fields[#fields + 1] = field.handle
@@ -2877,7 +2875,7 @@ do
         end
         for name, finding in pairs(protocol.finding) do
             local group, severity = GROUPS[name] or expert.group.PROTOCOL, expert.severity[finding.severity]
-            finding.handle = ProtoExpert.new(registered_as .. "." .. name, finding.title, group, severity)
+            finding.handle = ProtoExpert.new(own_prefix .. "." .. name, finding.title, group, severity)
             experts[#experts + 1] = finding.handle
         end
         protocol.handle.fields, protocol.handle.experts = fields, experts
@@ -2950,6 +2948,26 @@ do
         table.insert(serial.protocols, place, protocol)
     end
 
+    -- Wireshark's own dissector shows the fields, and ours adds the findings and the user's names.
+    local function register_beside(protocol)
+        local handle, name = new_proto("devshark_" .. protocol.prefix, protocol.title .. " (devshark)")
+        if not handle then
+            return
+        end
+        protocol.handle, handle.init = handle, memory.reset
+        -- By default Wireshark leaves a checksum unverified. The user's own choice is read later.
+        pcall(set_preference, protocol.in_wireshark .. ".crc_verification", true)
+        function handle.dissector(tvb, pinfo, tree)
+            return network.dissect(protocol, tvb, pinfo, tree)
+        end
+        register_fields(protocol, name)
+        table.insert(beside, name)
+        if not protocol.needs_line then
+            register_ports(protocol)
+        end
+        add_serial(protocol)
+    end
+
     function plugin.register(protocol)
         function protocol.is_sound(data)
             return not Message.decode(protocol, data, Message.NO_CONTEXT):is_damaged(protocol)
@@ -2960,7 +2978,7 @@ do
             end
         end
         if protocol.in_wireshark then
-            return add_serial(protocol)
+            return register_beside(protocol)
         end
         local handle, registered_as = layer_proto(protocol.prefix, protocol.title, protocol.may_rename)
         if not handle then
@@ -2991,6 +3009,9 @@ do
         local names = {}
         for at, protocol in ipairs(registered) do
             names[at] = protocol.name
+        end
+        for _, name in ipairs(beside) do
+            names[#names + 1] = name
         end
         for slot, severity in pairs({ [1] = expert.severity.ERROR, [8] = expert.severity.WARN }) do
             if (get_color_filter_slot(slot) or "frame") == "frame" then -- or else the user has taken it
@@ -8880,6 +8901,37 @@ do
         },
         [4] = { [15] = true, [16] = true, [20] = true, [21] = true, [23] = true },
         [5] = {
+            [1] = "coils", [2] = "discrete", [3] = "holding", [4] = "input", [5] = "wrote coil",
+            [6] = "wrote", [7] = "Read exception status reply", [8] = "Diagnostics reply",
+            [11] = "Get event counter reply", [12] = "Get event log reply", [15] = "wrote coils",
+            [16] = "wrote block", [17] = "Report server ID reply", [20] = "Read file record reply",
+            [21] = "Write file record reply", [22] = "Mask write register reply",
+            [23] = "Read/write registers reply", [24] = "Read FIFO queue reply",
+            [43] = "Read device identification reply",
+        },
+        [6] = {
+            [1] = "read coils", [2] = "read discrete", [3] = "read holding", [4] = "read input",
+            [5] = "write coil", [6] = "write", [7] = "Read exception status", [8] = "Diagnostics",
+            [11] = "Get event counter", [12] = "Get event log", [15] = "write coils", [16] = "write block",
+            [17] = "Report server ID", [20] = "Read file record", [21] = "Write file record",
+            [22] = "Mask write register", [23] = "Read/write registers", [24] = "Read FIFO queue",
+            [43] = "Read device identification",
+        },
+        [7] = { [3] = true, [4] = true, [23] = true },
+        [8] = {
+            [1] = "illegal function", [2] = "illegal data address", [3] = "illegal data value",
+            [4] = "server device failure", [5] = "acknowledge", [6] = "server device busy",
+            [8] = "memory parity error", [10] = "gateway path unavailable",
+            [11] = "gateway target device failed to respond",
+        },
+        [9] = { [0] = "off", [65280] = "on" },
+        [10] = { [0] = true, [65280] = true },
+        [11] = {
+            [0] = "vendor name", [1] = "product code", [2] = "revision", [3] = "vendor URL",
+            [4] = "product name", [5] = "model name", [6] = "application name",
+        },
+        [12] = { [0] = "no", [1] = "yes" },
+        [13] = {
             [1] = "Read coils", [2] = "Read discrete inputs", [3] = "Read holding registers",
             [4] = "Read input registers", [5] = "Write coil", [6] = "Write register",
             [7] = "Read exception status", [8] = "Diagnostics", [11] = "Get event counter",
@@ -8888,65 +8940,52 @@ do
             [22] = "Mask write register", [23] = "Read/write registers", [24] = "Read FIFO queue",
             [43] = "Read device identification",
         },
-        [6] = { [3] = true, [4] = true, [23] = true },
-        [7] = {
-            [1] = "illegal function", [2] = "illegal data address", [3] = "illegal data value",
-            [4] = "server device failure", [5] = "acknowledge", [6] = "server device busy",
-            [8] = "memory parity error", [10] = "gateway path unavailable",
-            [11] = "gateway target device failed to respond",
-        },
-        [8] = { [0] = "off", [65280] = "on" },
-        [9] = { [0] = true, [65280] = true },
-        [10] = {
-            [0] = "vendor name", [1] = "product code", [2] = "revision", [3] = "vendor URL",
-            [4] = "product name", [5] = "model name", [6] = "application name",
-        },
-        [11] = { [0] = "no", [1] = "yes" },
-        [12] = { [0] = "Bad", [1] = "Good" },
-        [13] = {
+        [14] = { [0] = "Bad", [1] = "Good" },
+        [15] = {
             [1] = true, [2] = true, [3] = true, [4] = true, [5] = true, [6] = true, [7] = true, [8] = true,
             [11] = true, [12] = true, [15] = true, [16] = true, [17] = true, [20] = true, [21] = true,
             [22] = true, [23] = true, [24] = true, [43] = true,
         },
-        [14] = { [3] = true, [4] = true },
+        [16] = { [3] = true, [4] = true },
     }
     local field, finding, layer = {}, {}, {}
 
-    field.unit_id = { name = "mbrtu.unit_id", title = "Unit", kind = "uint", size = 1 }
-    field.modbus = { name = "modbus", title = "ModbusPDU", kind = "protocol" }
-    field["modbus.exception"] = { name = "modbus.exception", title = "Is an exception", kind = "uint", size = 1, labels = T[11], mask = 0x80, step = 128 }
-    field["modbus.func_code"] = { name = "modbus.func_code", title = "Function", kind = "uint", size = 1, labels = T[5], mask = 0x7f, step = 1 }
-    field["modbus.reply"] = { name = "modbus.reply", title = "Is a reply", kind = "uint", size = 1, labels = T[11] }
-    field["modbus.exception_code"] = { name = "modbus.exception_code", title = "Exception", kind = "uint", size = 1, labels = T[7] }
-    field["modbus.data"] = { name = "modbus.data", title = "Data", kind = "bytes" }
-    field["modbus.byte_cnt"] = { name = "modbus.byte_cnt", title = "Byte count", kind = "uint", size = 1 }
-    field["modbus.data_2"] = { name = "modbus.data", title = "Bits, the lowest first", kind = "bytes" }
-    field["modbus.reference_num"] = { name = "modbus.reference_num", title = "Address", kind = "uint", size = 2 }
-    field["modbus.bit_cnt"] = { name = "modbus.bit_cnt", title = "Bit count", kind = "uint", size = 2 }
-    field["modbus.regval_uint16"] = { name = "modbus.regval_uint16", title = "Value", kind = "uint", size = 2 }
-    field["modbus.word_cnt"] = { name = "modbus.word_cnt", title = "Register count", kind = "uint", size = 2 }
-    field["modbus.coil"] = { name = "modbus.coil", title = "Value", kind = "uint", size = 2, hex = true, labels = T[8] }
-    field["modbus.and_mask"] = { name = "modbus.and_mask", title = "AND mask", kind = "uint", size = 2, hex = true }
-    field["modbus.or_mask"] = { name = "modbus.or_mask", title = "OR mask", kind = "uint", size = 2, hex = true }
-    field["modbus.read_reference_num"] = { name = "modbus.read_reference_num", title = "Address to read", kind = "uint", size = 2 }
-    field["modbus.read_word_cnt"] = { name = "modbus.read_word_cnt", title = "Registers to read", kind = "uint", size = 2 }
-    field["modbus.write_reference_num"] = { name = "modbus.write_reference_num", title = "Address to write", kind = "uint", size = 2 }
-    field["modbus.write_word_cnt"] = { name = "modbus.write_word_cnt", title = "Registers to write", kind = "uint", size = 2 }
-    field["modbus.mei"] = { name = "modbus.mei", title = "MEI type", kind = "uint", size = 1 }
-    field["modbus.read_device_id"] = { name = "modbus.read_device_id", title = "Extent", kind = "uint", size = 1 }
-    field["modbus.conformity_level"] = { name = "modbus.conformity_level", title = "Conformity level", kind = "uint", size = 1, hex = true }
-    field["modbus.more_follows"] = { name = "modbus.more_follows", title = "More follows", kind = "uint", size = 1, hex = true }
-    field["modbus.next_object_id"] = { name = "modbus.next_object_id", title = "Next object", kind = "uint", size = 1 }
-    field["modbus.num_objects"] = { name = "modbus.num_objects", title = "Number of objects", kind = "uint", size = 1 }
-    field["modbus.object_id"] = { name = "modbus.object_id", title = "Object", kind = "uint", size = 1, labels = T[10] }
-    field["modbus.objects_len"] = { name = "modbus.objects_len", title = "Length", kind = "uint", size = 1 }
-    field["modbus.object_str_value"] = { name = "modbus.object_str_value", title = "Value", kind = "text" }
-    field.extra = { name = "mbrtu.extra", title = "Other bytes", kind = "bytes" }
-    field.crc16 = { name = "mbrtu.crc16", title = "CRC", kind = "uint", size = 2, hex = true }
-    field["crc16.status"] = { name = "mbrtu.crc16.status", title = "CRC status", kind = "uint", size = 1, labels = T[12], is_verdict = true }
-    field.response_to = { name = "mbrtu.response_to", title = "Response to frame", kind = "frame" }
-    field.response_time = { name = "mbrtu.response_time", title = "Response time", kind = "time", unit = "s" }
-    field.response_in = { name = "mbrtu.response_in", title = "Response in frame", kind = "frame" }
+    field.unit_id = { name = "mbrtu.unit_id", title = "Unit", kind = "uint", size = 1, is_wiresharks = true }
+    field.modbus = { name = "modbus", title = "ModbusPDU", kind = "protocol", is_wiresharks = true }
+    field["modbus.exception"] = { name = "modbus.exception", title = "Is an exception", kind = "uint", size = 1, labels = T[12], mask = 0x80, step = 128, is_wiresharks = true }
+    field["modbus.func_code"] = { name = "modbus.func_code", title = "Function", kind = "uint", size = 1, labels = T[13], mask = 0x7f, step = 1, is_wiresharks = true }
+    field["modbus.reply"] = { name = "modbus.reply", title = "Is a reply", kind = "uint", size = 1, labels = T[12], is_wiresharks = true }
+    field["modbus.exception_code"] = { name = "modbus.exception_code", title = "Exception", kind = "uint", size = 1, labels = T[8], is_wiresharks = true }
+    field["modbus.data"] = { name = "modbus.data", title = "Data", kind = "bytes", is_wiresharks = true }
+    field["modbus.byte_cnt"] = { name = "modbus.byte_cnt", title = "Byte count", kind = "uint", size = 1, is_wiresharks = true }
+    field["modbus.data_2"] = { name = "modbus.data", title = "Bits, the lowest first", kind = "bytes", is_wiresharks = true }
+    field["modbus.reference_num"] = { name = "modbus.reference_num", title = "Address", kind = "uint", size = 2, is_wiresharks = true }
+    field["modbus.bit_cnt"] = { name = "modbus.bit_cnt", title = "Bit count", kind = "uint", size = 2, is_wiresharks = true }
+    field["modbus.regval_uint16"] = { name = "modbus.regval_uint16", title = "Value", kind = "uint", size = 2, is_wiresharks = true }
+    field["modbus.regnum16"] = { name = "modbus.regnum16", title = "Register number", kind = "uint", size = 2, is_wiresharks = true }
+    field["modbus.word_cnt"] = { name = "modbus.word_cnt", title = "Register count", kind = "uint", size = 2, is_wiresharks = true }
+    field["modbus.coil"] = { name = "modbus.coil", title = "Value", kind = "uint", size = 2, hex = true, labels = T[9], is_wiresharks = true }
+    field["modbus.and_mask"] = { name = "modbus.and_mask", title = "AND mask", kind = "uint", size = 2, hex = true, is_wiresharks = true }
+    field["modbus.or_mask"] = { name = "modbus.or_mask", title = "OR mask", kind = "uint", size = 2, hex = true, is_wiresharks = true }
+    field["modbus.read_reference_num"] = { name = "modbus.read_reference_num", title = "Address to read", kind = "uint", size = 2, is_wiresharks = true }
+    field["modbus.read_word_cnt"] = { name = "modbus.read_word_cnt", title = "Registers to read", kind = "uint", size = 2, is_wiresharks = true }
+    field["modbus.write_reference_num"] = { name = "modbus.write_reference_num", title = "Address to write", kind = "uint", size = 2, is_wiresharks = true }
+    field["modbus.write_word_cnt"] = { name = "modbus.write_word_cnt", title = "Registers to write", kind = "uint", size = 2, is_wiresharks = true }
+    field["modbus.mei"] = { name = "modbus.mei", title = "MEI type", kind = "uint", size = 1, is_wiresharks = true }
+    field["modbus.read_device_id"] = { name = "modbus.read_device_id", title = "Extent", kind = "uint", size = 1, is_wiresharks = true }
+    field["modbus.conformity_level"] = { name = "modbus.conformity_level", title = "Conformity level", kind = "uint", size = 1, hex = true, is_wiresharks = true }
+    field["modbus.more_follows"] = { name = "modbus.more_follows", title = "More follows", kind = "uint", size = 1, hex = true, is_wiresharks = true }
+    field["modbus.next_object_id"] = { name = "modbus.next_object_id", title = "Next object", kind = "uint", size = 1, is_wiresharks = true }
+    field["modbus.num_objects"] = { name = "modbus.num_objects", title = "Number of objects", kind = "uint", size = 1, is_wiresharks = true }
+    field["modbus.object_id"] = { name = "modbus.object_id", title = "Object", kind = "uint", size = 1, labels = T[11], is_wiresharks = true }
+    field["modbus.objects_len"] = { name = "modbus.objects_len", title = "Length", kind = "uint", size = 1, is_wiresharks = true }
+    field["modbus.object_str_value"] = { name = "modbus.object_str_value", title = "Value", kind = "text", is_wiresharks = true }
+    field.extra = { name = "mbrtu.extra", title = "Other bytes", kind = "bytes", is_wiresharks = true }
+    field.crc16 = { name = "mbrtu.crc16", title = "CRC", kind = "uint", size = 2, hex = true, is_wiresharks = true }
+    field["crc16.status"] = { name = "mbrtu.crc16.status", title = "CRC status", kind = "uint", size = 1, labels = T[14], is_verdict = true, is_wiresharks = true }
+    field.response_to = { name = "mbrtu.response_to", title = "Response to frame", kind = "frame", is_wiresharks = true }
+    field.response_time = { name = "mbrtu.response_time", title = "Response time", kind = "time", unit = "s", is_wiresharks = true }
+    field.response_in = { name = "mbrtu.response_in", title = "Response in frame", kind = "frame", is_wiresharks = true }
     field.noise = { name = "mbrtu.noise", title = "Noise", kind = "uint", size = 4, unit = "bytes" }
 
     finding.error_reply = {
@@ -9000,7 +9039,7 @@ do
         end
         v.exception_code = m:number("exception_code", 1, "uint")
         if m.has_fields then m:show(field["modbus.exception_code"], v.exception_code) end
-        m:summarize("failed: " .. fn.str(T[7][v.exception_code] or ("exception " .. string.format("%d", v.exception_code))))
+        m:summarize("failed: " .. fn.str(T[8][v.exception_code] or ("exception " .. string.format("%d", v.exception_code))))
         if v.exception_code ~= nil then
             m:raise(finding.error_reply)
         end
@@ -9036,7 +9075,7 @@ do
         v.bit_cnt = m:number("bit_cnt", 2, "uint")
         m:keep("bit_cnt", v.bit_cnt)
         if m.has_fields then m:show(field["modbus.bit_cnt"], v.bit_cnt) end
-        m:summarize(fn.str((v.bit_cnt == 1) and (fn.str(v.reference_num)) or (fn.str(v.reference_num) .. " to " .. fn.str((v.reference_num + v.bit_cnt) - 1))))
+        m:summarize(fn.str((v.bit_cnt == 1) and (fn.str(v.reference_num)) or (fn.str(v.reference_num) .. "-" .. fn.str((v.reference_num + v.bit_cnt) - 1))))
         if (v.bit_cnt < 1) or (v.bit_cnt > 2000) then
             m:raise(finding.out_of_range)
         end
@@ -9051,7 +9090,13 @@ do
         m:window(v.byte_cnt, function()
             m:each(nil, 0, function()
                 v.values = m:number("values", 2, "uint")
-                if m.has_fields then m:show(field["modbus.regval_uint16"], v.values, ((((m:requested("word_cnt", 0) ~= nil) and ((2 * m:requested("word_cnt", 0)) == v.byte_cnt)) and { m:requested("reference_num", 0) } or { nil })[1] ~= nil) and ("register " .. fn.str((((m:requested("word_cnt", 0) ~= nil) and ((2 * m:requested("word_cnt", 0)) == v.byte_cnt)) and { m:requested("reference_num", 0) } or { nil })[1] + m.index)) or nil) end
+                if m.has_fields then
+                    m:show(field["modbus.regval_uint16"], v.values, ((((m:requested("word_cnt", 0) ~= nil) and ((2 * m:requested("word_cnt", 0)) == v.byte_cnt)) and { m:requested("reference_num", 0) } or { nil })[1] ~= nil) and ("register " .. fn.str((((m:requested("word_cnt", 0) ~= nil) and ((2 * m:requested("word_cnt", 0)) == v.byte_cnt)) and { m:requested("reference_num", 0) } or { nil })[1] + m.index)) or nil)
+                    v._shown = ((((m:requested("word_cnt", 0) ~= nil) and ((2 * m:requested("word_cnt", 0)) == v.byte_cnt)) and { m:requested("reference_num", 0) } or { nil })[1] ~= nil) and ((((m:requested("word_cnt", 0) ~= nil) and ((2 * m:requested("word_cnt", 0)) == v.byte_cnt)) and { m:requested("reference_num", 0) } or { nil })[1] + m.index) or nil
+                    if v._shown ~= nil then
+                        m:show_derived(field["modbus.regnum16"], v._shown, nil, 0)
+                    end
+                end
                 if m.index < 16 then
                     m:summarize(fn.str(((((m:requested("word_cnt", 0) ~= nil) and ((2 * m:requested("word_cnt", 0)) == v.byte_cnt)) and { m:requested("reference_num", 0) } or { nil })[1] ~= nil) and (fn.str((((m:requested("word_cnt", 0) ~= nil) and ((2 * m:requested("word_cnt", 0)) == v.byte_cnt)) and { m:requested("reference_num", 0) } or { nil })[1] + m.index) .. "=" .. string.format("%d", v.values)) or (string.format("%d", v.values))))
                 end
@@ -9069,7 +9114,7 @@ do
         v.word_cnt = m:number("word_cnt", 2, "uint")
         m:keep("word_cnt", v.word_cnt)
         if m.has_fields then m:show(field["modbus.word_cnt"], v.word_cnt) end
-        m:summarize(fn.str((v.word_cnt == 1) and (fn.str(v.reference_num)) or (fn.str(v.reference_num) .. " to " .. fn.str((v.reference_num + v.word_cnt) - 1))))
+        m:summarize(fn.str((v.word_cnt == 1) and (fn.str(v.reference_num)) or (fn.str(v.reference_num) .. "-" .. fn.str((v.reference_num + v.word_cnt) - 1))))
         if (v.word_cnt < 1) or (v.word_cnt > 125) then
             m:raise(finding.out_of_range)
         end
@@ -9081,8 +9126,8 @@ do
         if m.has_fields then m:show(field["modbus.reference_num"], v.reference_num) end
         v.coil = m:number("coil", 2, "uint")
         if m.has_fields then m:show(field["modbus.coil"], v.coil) end
-        m:summarize(fn.str(v.reference_num) .. "=" .. fn.str(T[8][v.coil] or fn.with_sign("0x%04x", v.coil)))
-        if not T[9][v.coil] then
+        m:summarize(fn.str(v.reference_num) .. "=" .. fn.str(T[9][v.coil] or fn.with_sign("0x%04x", v.coil)))
+        if not T[10][v.coil] then
             m:raise(finding.out_of_range)
         end
     end
@@ -9092,7 +9137,13 @@ do
         m:keep("reference_num", v.reference_num)
         if m.has_fields then m:show(field["modbus.reference_num"], v.reference_num) end
         v.value = m:number("value", 2, "uint")
-        if m.has_fields then m:show(field["modbus.regval_uint16"], v.value) end
+        if m.has_fields then
+            m:show(field["modbus.regval_uint16"], v.value)
+            v._shown = v.reference_num
+            if v._shown ~= nil then
+                m:show_derived(field["modbus.regnum16"], v._shown, nil, 0)
+            end
+        end
         m:summarize(fn.str(v.reference_num) .. "=" .. fn.str(v.value))
     end
 
@@ -9136,7 +9187,13 @@ do
         m:window(v.byte_cnt, function()
             m:each(nil, 0, function()
                 v.values = m:number("values", 2, "uint")
-                if m.has_fields then m:show(field["modbus.regval_uint16"], v.values, (v.reference_num ~= nil) and ("register " .. fn.str(v.reference_num + m.index)) or nil) end
+                if m.has_fields then
+                    m:show(field["modbus.regval_uint16"], v.values, (v.reference_num ~= nil) and ("register " .. fn.str(v.reference_num + m.index)) or nil)
+                    v._shown = (v.reference_num ~= nil) and (v.reference_num + m.index) or nil
+                    if v._shown ~= nil then
+                        m:show_derived(field["modbus.regnum16"], v._shown, nil, 0)
+                    end
+                end
                 if m.index < 16 then
                     m:summarize(fn.str((v.reference_num ~= nil) and (fn.str(v.reference_num + m.index) .. "=" .. string.format("%d", v.values)) or (string.format("%d", v.values))))
                 end
@@ -9165,7 +9222,7 @@ do
         v.word_cnt = m:number("word_cnt", 2, "uint")
         m:keep("word_cnt", v.word_cnt)
         if m.has_fields then m:show(field["modbus.read_word_cnt"], v.word_cnt) end
-        m:summarize("read " .. fn.str((v.word_cnt == 1) and (fn.str(v.reference_num)) or (fn.str(v.reference_num) .. " to " .. fn.str((v.reference_num + v.word_cnt) - 1))) .. ", write")
+        m:summarize("read " .. fn.str((v.word_cnt == 1) and (fn.str(v.reference_num)) or (fn.str(v.reference_num) .. "-" .. fn.str((v.reference_num + v.word_cnt) - 1))) .. ", write")
         if (v.word_cnt < 1) or (v.word_cnt > 125) then
             m:raise(finding.out_of_range)
         end
@@ -9184,7 +9241,13 @@ do
         m:window(v.byte_cnt, function()
             m:each(nil, 0, function()
                 v.values = m:number("values", 2, "uint")
-                if m.has_fields then m:show(field["modbus.regval_uint16"], v.values, (v.write_reference_num ~= nil) and ("register " .. fn.str(v.write_reference_num + m.index)) or nil) end
+                if m.has_fields then
+                    m:show(field["modbus.regval_uint16"], v.values, (v.write_reference_num ~= nil) and ("register " .. fn.str(v.write_reference_num + m.index)) or nil)
+                    v._shown = (v.write_reference_num ~= nil) and (v.write_reference_num + m.index) or nil
+                    if v._shown ~= nil then
+                        m:show_derived(field["modbus.regnum16"], v._shown, nil, 0)
+                    end
+                end
                 if m.index < 16 then
                     m:summarize(fn.str((v.write_reference_num ~= nil) and (fn.str(v.write_reference_num + m.index) .. "=" .. string.format("%d", v.values)) or (string.format("%d", v.values))))
                 end
@@ -9204,7 +9267,7 @@ do
         if fn.length(v.text) ~= 0 then
             if m.has_fields then m:show(field["modbus.object_str_value"], fn.text(v.text)) end
         end
-        m:summarize(fn.str(T[10][v.object_id] or v.object_id) .. "=\"" .. fn.str(fn.text(v.text)) .. "\"")
+        m:summarize(fn.str(T[11][v.object_id] or v.object_id) .. "=\"" .. fn.str(fn.text(v.text)) .. "\"")
     end
 
     function layer.Identification(m, v)
@@ -9232,7 +9295,7 @@ do
         if m.has_fields then m:show(field["modbus.read_device_id"], v.read_device_id) end
         v.object_id = m:number("object_id", 1, "uint")
         if m.has_fields then m:show(field["modbus.object_id"], v.object_id) end
-        m:summarize("from " .. fn.str(T[10][v.object_id] or v.object_id))
+        m:summarize("from " .. fn.str(T[11][v.object_id] or v.object_id))
     end
 
     function layer.ModbusPDU(m, v)
@@ -9253,12 +9316,9 @@ do
         if (v.reply == 0) and ((v.unit_id == 0) or ((v.func_code == 8) and (m:peek(0, 2) == 4))) then
             m:expect_no_reply()
         end
-        m:summarize(fn.str(T[5][v.func_code] or ("Function " .. string.format("%d", v.func_code))))
-        if (v.reply == 1) and (v.exception == 0) then
-            m:summarize("reply")
-        end
+        m:summarize(fn.str((((v.reply == 1) and (v.exception == 0)) and { T[5][v.func_code] or ("Function " .. string.format("%d", v.func_code) .. " reply") } or { T[6][v.func_code] or ("Function " .. string.format("%d", v.func_code)) })[1]))
         m:remember("awaited", ((v.reply == 1) or (v.unit_id == 0)) and (-1) or ((v.unit_id * 256) + v.func_code))
-        m:remember("awaited_size", ((v.reply == 1) and { nil } or { ((v.func_code == 1 or v.func_code == 2) and { math.floor((m:peek(2, 2) + 7) / 8) } or { T[6][v.func_code] and (2 * m:peek(2, 2)) or nil })[1] })[1])
+        m:remember("awaited_size", ((v.reply == 1) and { nil } or { ((v.func_code == 1 or v.func_code == 2) and { math.floor((m:peek(2, 2) + 7) / 8) } or { T[7][v.func_code] and (2 * m:peek(2, 2)) or nil })[1] })[1])
         if v.exception == 1 then
             layer.Refusal(m, v)
         elseif (v.func_code == 43) and (m:peek(0, 1) ~= 14) then
@@ -9333,9 +9393,9 @@ do
         reply_not_captured = finding.reply_not_captured,
         in_wireshark = "mbrtu",
         remembers_by = "hosts",
-        framing = { kind = "sized", header = 2, sizes = { plugin.on_bytes(function(m) return 4 + ((T[3][m:peek(1, 1)] or (-100)) + (T[4][m:peek(1, 1)] and fn.most(m:peek((2 + (T[3][m:peek(1, 1)] or (-100))) - 1, 1), 0) or 0)) end), plugin.on_bytes(function(m) return 4 + ((m:peek(1, 1) == 43) and { ((fn.list_end(m:rest(), 8, m:peek(7, 1)) - 2) <= 252) and (fn.list_end(m:rest(), 8, m:peek(7, 1)) - 2) or (-100) } or { (T[1][m:peek(1, 1)] or (-100)) + (T[2][m:peek(1, 1)] and fn.most(m:peek((2 + (T[1][m:peek(1, 1)] or (-100))) - 1, 1), 0) or 0) })[1] end) }, plausible = plugin.on_bytes(function(m) return T[13][m:peek(1, 1)] or (m:peek(1, 1) > 128) end), likely = plugin.on_bytes(function(m) return ((m.wire == 2) and ((((m.state.has_two_wires == 1) or (m.state.has_only_replies == 1)) or ((m.state.awaited == ((m:peek(0, 1) * 256) + fn.band(m:peek(1, 1), 127))) and (((m.state.awaited_size == nil) or (m:peek(1, 1) > 128)) or (m.state.awaited_size == m:peek(2, 1))))) or (T[14][m:peek(1, 1)] and (m:peek(4, 1) > 0)))) and (4 + ((m:peek(1, 1) == 43) and { ((fn.list_end(m:rest(), 8, m:peek(7, 1)) - 2) <= 252) and (fn.list_end(m:rest(), 8, m:peek(7, 1)) - 2) or (-100) } or { (T[1][m:peek(1, 1)] or (-100)) + (T[2][m:peek(1, 1)] and fn.most(m:peek((2 + (T[1][m:peek(1, 1)] or (-100))) - 1, 1), 0) or 0) })[1]) or (4 + ((T[3][m:peek(1, 1)] or (-100)) + (T[4][m:peek(1, 1)] and fn.most(m:peek((2 + (T[3][m:peek(1, 1)] or (-100))) - 1, 1), 0) or 0))) end), up_to = plugin.on_bytes(function(m) return ((fn.band(m:peek(1, 1), 127) ~= 0) and ((not (T[13][m:peek(1, 1)] or (m:peek(1, 1) > 128))) or (m:peek(1, 1) == 8))) and 256 or 0 end) },
+        framing = { kind = "sized", header = 2, sizes = { plugin.on_bytes(function(m) return 4 + ((T[3][m:peek(1, 1)] or (-100)) + (T[4][m:peek(1, 1)] and fn.most(m:peek((2 + (T[3][m:peek(1, 1)] or (-100))) - 1, 1), 0) or 0)) end), plugin.on_bytes(function(m) return 4 + ((m:peek(1, 1) == 43) and { ((fn.list_end(m:rest(), 8, m:peek(7, 1)) - 2) <= 252) and (fn.list_end(m:rest(), 8, m:peek(7, 1)) - 2) or (-100) } or { (T[1][m:peek(1, 1)] or (-100)) + (T[2][m:peek(1, 1)] and fn.most(m:peek((2 + (T[1][m:peek(1, 1)] or (-100))) - 1, 1), 0) or 0) })[1] end) }, plausible = plugin.on_bytes(function(m) return T[15][m:peek(1, 1)] or (m:peek(1, 1) > 128) end), likely = plugin.on_bytes(function(m) return ((m.wire == 2) and ((((m.state.has_two_wires == 1) or (m.state.has_only_replies == 1)) or ((m.state.awaited == ((m:peek(0, 1) * 256) + fn.band(m:peek(1, 1), 127))) and (((m.state.awaited_size == nil) or (m:peek(1, 1) > 128)) or (m.state.awaited_size == m:peek(2, 1))))) or (T[16][m:peek(1, 1)] and (m:peek(4, 1) > 0)))) and (4 + ((m:peek(1, 1) == 43) and { ((fn.list_end(m:rest(), 8, m:peek(7, 1)) - 2) <= 252) and (fn.list_end(m:rest(), 8, m:peek(7, 1)) - 2) or (-100) } or { (T[1][m:peek(1, 1)] or (-100)) + (T[2][m:peek(1, 1)] and fn.most(m:peek((2 + (T[1][m:peek(1, 1)] or (-100))) - 1, 1), 0) or 0) })[1]) or (4 + ((T[3][m:peek(1, 1)] or (-100)) + (T[4][m:peek(1, 1)] and fn.most(m:peek((2 + (T[3][m:peek(1, 1)] or (-100))) - 1, 1), 0) or 0))) end), up_to = plugin.on_bytes(function(m) return ((fn.band(m:peek(1, 1), 127) ~= 0) and ((not (T[15][m:peek(1, 1)] or (m:peek(1, 1) > 128))) or (m:peek(1, 1) == 8))) and 256 or 0 end) },
         recognise = plugin.on_bytes(function(m) return (fn.band(m:peek(1, 1), 127) ~= 0) and (m:remaining() >= 4) end),
-        signature = plugin.on_bytes(function(m) return ((T[13][m:peek(1, 1)] or ((m:peek(1, 1) > 128) and (m:remaining() == 5))) and (m:remaining() >= 4)) and (fn.crc16_modbus(m:rest()) == 0) end),
+        signature = plugin.on_bytes(function(m) return ((T[15][m:peek(1, 1)] or ((m:peek(1, 1) > 128) and (m:remaining() == 5))) and (m:remaining() >= 4)) and (fn.crc16_modbus(m:rest()) == 0) end),
         decode = function(m, v)
             layer.ModbusRTU(m, v)
             if m:remaining() > 0 then
@@ -9379,6 +9439,37 @@ do
         },
         [4] = { [15] = true, [16] = true, [20] = true, [21] = true, [23] = true },
         [5] = {
+            [1] = "coils", [2] = "discrete", [3] = "holding", [4] = "input", [5] = "wrote coil",
+            [6] = "wrote", [7] = "Read exception status reply", [8] = "Diagnostics reply",
+            [11] = "Get event counter reply", [12] = "Get event log reply", [15] = "wrote coils",
+            [16] = "wrote block", [17] = "Report server ID reply", [20] = "Read file record reply",
+            [21] = "Write file record reply", [22] = "Mask write register reply",
+            [23] = "Read/write registers reply", [24] = "Read FIFO queue reply",
+            [43] = "Read device identification reply",
+        },
+        [6] = {
+            [1] = "read coils", [2] = "read discrete", [3] = "read holding", [4] = "read input",
+            [5] = "write coil", [6] = "write", [7] = "Read exception status", [8] = "Diagnostics",
+            [11] = "Get event counter", [12] = "Get event log", [15] = "write coils", [16] = "write block",
+            [17] = "Report server ID", [20] = "Read file record", [21] = "Write file record",
+            [22] = "Mask write register", [23] = "Read/write registers", [24] = "Read FIFO queue",
+            [43] = "Read device identification",
+        },
+        [7] = { [3] = true, [4] = true, [23] = true },
+        [8] = {
+            [1] = "illegal function", [2] = "illegal data address", [3] = "illegal data value",
+            [4] = "server device failure", [5] = "acknowledge", [6] = "server device busy",
+            [8] = "memory parity error", [10] = "gateway path unavailable",
+            [11] = "gateway target device failed to respond",
+        },
+        [9] = { [0] = "off", [65280] = "on" },
+        [10] = { [0] = true, [65280] = true },
+        [11] = {
+            [0] = "vendor name", [1] = "product code", [2] = "revision", [3] = "vendor URL",
+            [4] = "product name", [5] = "model name", [6] = "application name",
+        },
+        [12] = { [0] = "no", [1] = "yes" },
+        [13] = {
             [1] = "Read coils", [2] = "Read discrete inputs", [3] = "Read holding registers",
             [4] = "Read input registers", [5] = "Write coil", [6] = "Write register",
             [7] = "Read exception status", [8] = "Diagnostics", [11] = "Get event counter",
@@ -9387,38 +9478,25 @@ do
             [22] = "Mask write register", [23] = "Read/write registers", [24] = "Read FIFO queue",
             [43] = "Read device identification",
         },
-        [6] = { [3] = true, [4] = true, [23] = true },
-        [7] = {
-            [1] = "illegal function", [2] = "illegal data address", [3] = "illegal data value",
-            [4] = "server device failure", [5] = "acknowledge", [6] = "server device busy",
-            [8] = "memory parity error", [10] = "gateway path unavailable",
-            [11] = "gateway target device failed to respond",
-        },
-        [8] = { [0] = "off", [65280] = "on" },
-        [9] = { [0] = true, [65280] = true },
-        [10] = {
-            [0] = "vendor name", [1] = "product code", [2] = "revision", [3] = "vendor URL",
-            [4] = "product name", [5] = "model name", [6] = "application name",
-        },
-        [11] = { [0] = "no", [1] = "yes" },
-        [12] = { [0] = "Bad", [1] = "Good" },
+        [14] = { [0] = "Bad", [1] = "Good" },
     }
     local field, finding, layer = {}, {}, {}
 
     field.unit_id = { name = "mbascii.unit_id", title = "Unit", kind = "uint", size = 1 }
     field.modbus = { name = "modbus", title = "ModbusPDU", kind = "protocol" }
-    field["modbus.exception"] = { name = "modbus.exception", title = "Is an exception", kind = "uint", size = 1, labels = T[11], mask = 0x80, step = 128 }
-    field["modbus.func_code"] = { name = "modbus.func_code", title = "Function", kind = "uint", size = 1, labels = T[5], mask = 0x7f, step = 1 }
-    field["modbus.reply"] = { name = "modbus.reply", title = "Is a reply", kind = "uint", size = 1, labels = T[11] }
-    field["modbus.exception_code"] = { name = "modbus.exception_code", title = "Exception", kind = "uint", size = 1, labels = T[7] }
+    field["modbus.exception"] = { name = "modbus.exception", title = "Is an exception", kind = "uint", size = 1, labels = T[12], mask = 0x80, step = 128 }
+    field["modbus.func_code"] = { name = "modbus.func_code", title = "Function", kind = "uint", size = 1, labels = T[13], mask = 0x7f, step = 1 }
+    field["modbus.reply"] = { name = "modbus.reply", title = "Is a reply", kind = "uint", size = 1, labels = T[12] }
+    field["modbus.exception_code"] = { name = "modbus.exception_code", title = "Exception", kind = "uint", size = 1, labels = T[8] }
     field["modbus.data"] = { name = "modbus.data", title = "Data", kind = "bytes" }
     field["modbus.byte_cnt"] = { name = "modbus.byte_cnt", title = "Byte count", kind = "uint", size = 1 }
     field["modbus.data_2"] = { name = "modbus.data", title = "Bits, the lowest first", kind = "bytes" }
     field["modbus.reference_num"] = { name = "modbus.reference_num", title = "Address", kind = "uint", size = 2 }
     field["modbus.bit_cnt"] = { name = "modbus.bit_cnt", title = "Bit count", kind = "uint", size = 2 }
     field["modbus.regval_uint16"] = { name = "modbus.regval_uint16", title = "Value", kind = "uint", size = 2 }
+    field["modbus.regnum16"] = { name = "modbus.regnum16", title = "Register number", kind = "uint", size = 2 }
     field["modbus.word_cnt"] = { name = "modbus.word_cnt", title = "Register count", kind = "uint", size = 2 }
-    field["modbus.coil"] = { name = "modbus.coil", title = "Value", kind = "uint", size = 2, hex = true, labels = T[8] }
+    field["modbus.coil"] = { name = "modbus.coil", title = "Value", kind = "uint", size = 2, hex = true, labels = T[9] }
     field["modbus.and_mask"] = { name = "modbus.and_mask", title = "AND mask", kind = "uint", size = 2, hex = true }
     field["modbus.or_mask"] = { name = "modbus.or_mask", title = "OR mask", kind = "uint", size = 2, hex = true }
     field["modbus.read_reference_num"] = { name = "modbus.read_reference_num", title = "Address to read", kind = "uint", size = 2 }
@@ -9431,12 +9509,12 @@ do
     field["modbus.more_follows"] = { name = "modbus.more_follows", title = "More follows", kind = "uint", size = 1, hex = true }
     field["modbus.next_object_id"] = { name = "modbus.next_object_id", title = "Next object", kind = "uint", size = 1 }
     field["modbus.num_objects"] = { name = "modbus.num_objects", title = "Number of objects", kind = "uint", size = 1 }
-    field["modbus.object_id"] = { name = "modbus.object_id", title = "Object", kind = "uint", size = 1, labels = T[10] }
+    field["modbus.object_id"] = { name = "modbus.object_id", title = "Object", kind = "uint", size = 1, labels = T[11] }
     field["modbus.objects_len"] = { name = "modbus.objects_len", title = "Length", kind = "uint", size = 1 }
     field["modbus.object_str_value"] = { name = "modbus.object_str_value", title = "Value", kind = "text" }
     field.extra = { name = "mbascii.extra", title = "Other bytes", kind = "bytes" }
     field.lrc = { name = "mbascii.lrc", title = "LRC", kind = "uint", size = 1, hex = true }
-    field["lrc.status"] = { name = "mbascii.lrc.status", title = "LRC status", kind = "uint", size = 1, labels = T[12], is_verdict = true }
+    field["lrc.status"] = { name = "mbascii.lrc.status", title = "LRC status", kind = "uint", size = 1, labels = T[14], is_verdict = true }
     field.response_to = { name = "mbascii.response_to", title = "Response to frame", kind = "frame" }
     field.response_time = { name = "mbascii.response_time", title = "Response time", kind = "time", unit = "s" }
     field.response_in = { name = "mbascii.response_in", title = "Response in frame", kind = "frame" }
@@ -9493,7 +9571,7 @@ do
         end
         v.exception_code = m:number("exception_code", 1, "uint")
         if m.has_fields then m:show(field["modbus.exception_code"], v.exception_code) end
-        m:summarize("failed: " .. fn.str(T[7][v.exception_code] or ("exception " .. string.format("%d", v.exception_code))))
+        m:summarize("failed: " .. fn.str(T[8][v.exception_code] or ("exception " .. string.format("%d", v.exception_code))))
         if v.exception_code ~= nil then
             m:raise(finding.error_reply)
         end
@@ -9529,7 +9607,7 @@ do
         v.bit_cnt = m:number("bit_cnt", 2, "uint")
         m:keep("bit_cnt", v.bit_cnt)
         if m.has_fields then m:show(field["modbus.bit_cnt"], v.bit_cnt) end
-        m:summarize(fn.str((v.bit_cnt == 1) and (fn.str(v.reference_num)) or (fn.str(v.reference_num) .. " to " .. fn.str((v.reference_num + v.bit_cnt) - 1))))
+        m:summarize(fn.str((v.bit_cnt == 1) and (fn.str(v.reference_num)) or (fn.str(v.reference_num) .. "-" .. fn.str((v.reference_num + v.bit_cnt) - 1))))
         if (v.bit_cnt < 1) or (v.bit_cnt > 2000) then
             m:raise(finding.out_of_range)
         end
@@ -9544,7 +9622,13 @@ do
         m:window(v.byte_cnt, function()
             m:each(nil, 0, function()
                 v.values = m:number("values", 2, "uint")
-                if m.has_fields then m:show(field["modbus.regval_uint16"], v.values, ((((m:requested("word_cnt", 0) ~= nil) and ((2 * m:requested("word_cnt", 0)) == v.byte_cnt)) and { m:requested("reference_num", 0) } or { nil })[1] ~= nil) and ("register " .. fn.str((((m:requested("word_cnt", 0) ~= nil) and ((2 * m:requested("word_cnt", 0)) == v.byte_cnt)) and { m:requested("reference_num", 0) } or { nil })[1] + m.index)) or nil) end
+                if m.has_fields then
+                    m:show(field["modbus.regval_uint16"], v.values, ((((m:requested("word_cnt", 0) ~= nil) and ((2 * m:requested("word_cnt", 0)) == v.byte_cnt)) and { m:requested("reference_num", 0) } or { nil })[1] ~= nil) and ("register " .. fn.str((((m:requested("word_cnt", 0) ~= nil) and ((2 * m:requested("word_cnt", 0)) == v.byte_cnt)) and { m:requested("reference_num", 0) } or { nil })[1] + m.index)) or nil)
+                    v._shown = ((((m:requested("word_cnt", 0) ~= nil) and ((2 * m:requested("word_cnt", 0)) == v.byte_cnt)) and { m:requested("reference_num", 0) } or { nil })[1] ~= nil) and ((((m:requested("word_cnt", 0) ~= nil) and ((2 * m:requested("word_cnt", 0)) == v.byte_cnt)) and { m:requested("reference_num", 0) } or { nil })[1] + m.index) or nil
+                    if v._shown ~= nil then
+                        m:show_derived(field["modbus.regnum16"], v._shown, nil, 0)
+                    end
+                end
                 if m.index < 16 then
                     m:summarize(fn.str(((((m:requested("word_cnt", 0) ~= nil) and ((2 * m:requested("word_cnt", 0)) == v.byte_cnt)) and { m:requested("reference_num", 0) } or { nil })[1] ~= nil) and (fn.str((((m:requested("word_cnt", 0) ~= nil) and ((2 * m:requested("word_cnt", 0)) == v.byte_cnt)) and { m:requested("reference_num", 0) } or { nil })[1] + m.index) .. "=" .. string.format("%d", v.values)) or (string.format("%d", v.values))))
                 end
@@ -9562,7 +9646,7 @@ do
         v.word_cnt = m:number("word_cnt", 2, "uint")
         m:keep("word_cnt", v.word_cnt)
         if m.has_fields then m:show(field["modbus.word_cnt"], v.word_cnt) end
-        m:summarize(fn.str((v.word_cnt == 1) and (fn.str(v.reference_num)) or (fn.str(v.reference_num) .. " to " .. fn.str((v.reference_num + v.word_cnt) - 1))))
+        m:summarize(fn.str((v.word_cnt == 1) and (fn.str(v.reference_num)) or (fn.str(v.reference_num) .. "-" .. fn.str((v.reference_num + v.word_cnt) - 1))))
         if (v.word_cnt < 1) or (v.word_cnt > 125) then
             m:raise(finding.out_of_range)
         end
@@ -9574,8 +9658,8 @@ do
         if m.has_fields then m:show(field["modbus.reference_num"], v.reference_num) end
         v.coil = m:number("coil", 2, "uint")
         if m.has_fields then m:show(field["modbus.coil"], v.coil) end
-        m:summarize(fn.str(v.reference_num) .. "=" .. fn.str(T[8][v.coil] or fn.with_sign("0x%04x", v.coil)))
-        if not T[9][v.coil] then
+        m:summarize(fn.str(v.reference_num) .. "=" .. fn.str(T[9][v.coil] or fn.with_sign("0x%04x", v.coil)))
+        if not T[10][v.coil] then
             m:raise(finding.out_of_range)
         end
     end
@@ -9585,7 +9669,13 @@ do
         m:keep("reference_num", v.reference_num)
         if m.has_fields then m:show(field["modbus.reference_num"], v.reference_num) end
         v.value = m:number("value", 2, "uint")
-        if m.has_fields then m:show(field["modbus.regval_uint16"], v.value) end
+        if m.has_fields then
+            m:show(field["modbus.regval_uint16"], v.value)
+            v._shown = v.reference_num
+            if v._shown ~= nil then
+                m:show_derived(field["modbus.regnum16"], v._shown, nil, 0)
+            end
+        end
         m:summarize(fn.str(v.reference_num) .. "=" .. fn.str(v.value))
     end
 
@@ -9629,7 +9719,13 @@ do
         m:window(v.byte_cnt, function()
             m:each(nil, 0, function()
                 v.values = m:number("values", 2, "uint")
-                if m.has_fields then m:show(field["modbus.regval_uint16"], v.values, (v.reference_num ~= nil) and ("register " .. fn.str(v.reference_num + m.index)) or nil) end
+                if m.has_fields then
+                    m:show(field["modbus.regval_uint16"], v.values, (v.reference_num ~= nil) and ("register " .. fn.str(v.reference_num + m.index)) or nil)
+                    v._shown = (v.reference_num ~= nil) and (v.reference_num + m.index) or nil
+                    if v._shown ~= nil then
+                        m:show_derived(field["modbus.regnum16"], v._shown, nil, 0)
+                    end
+                end
                 if m.index < 16 then
                     m:summarize(fn.str((v.reference_num ~= nil) and (fn.str(v.reference_num + m.index) .. "=" .. string.format("%d", v.values)) or (string.format("%d", v.values))))
                 end
@@ -9658,7 +9754,7 @@ do
         v.word_cnt = m:number("word_cnt", 2, "uint")
         m:keep("word_cnt", v.word_cnt)
         if m.has_fields then m:show(field["modbus.read_word_cnt"], v.word_cnt) end
-        m:summarize("read " .. fn.str((v.word_cnt == 1) and (fn.str(v.reference_num)) or (fn.str(v.reference_num) .. " to " .. fn.str((v.reference_num + v.word_cnt) - 1))) .. ", write")
+        m:summarize("read " .. fn.str((v.word_cnt == 1) and (fn.str(v.reference_num)) or (fn.str(v.reference_num) .. "-" .. fn.str((v.reference_num + v.word_cnt) - 1))) .. ", write")
         if (v.word_cnt < 1) or (v.word_cnt > 125) then
             m:raise(finding.out_of_range)
         end
@@ -9677,7 +9773,13 @@ do
         m:window(v.byte_cnt, function()
             m:each(nil, 0, function()
                 v.values = m:number("values", 2, "uint")
-                if m.has_fields then m:show(field["modbus.regval_uint16"], v.values, (v.write_reference_num ~= nil) and ("register " .. fn.str(v.write_reference_num + m.index)) or nil) end
+                if m.has_fields then
+                    m:show(field["modbus.regval_uint16"], v.values, (v.write_reference_num ~= nil) and ("register " .. fn.str(v.write_reference_num + m.index)) or nil)
+                    v._shown = (v.write_reference_num ~= nil) and (v.write_reference_num + m.index) or nil
+                    if v._shown ~= nil then
+                        m:show_derived(field["modbus.regnum16"], v._shown, nil, 0)
+                    end
+                end
                 if m.index < 16 then
                     m:summarize(fn.str((v.write_reference_num ~= nil) and (fn.str(v.write_reference_num + m.index) .. "=" .. string.format("%d", v.values)) or (string.format("%d", v.values))))
                 end
@@ -9697,7 +9799,7 @@ do
         if fn.length(v.text) ~= 0 then
             if m.has_fields then m:show(field["modbus.object_str_value"], fn.text(v.text)) end
         end
-        m:summarize(fn.str(T[10][v.object_id] or v.object_id) .. "=\"" .. fn.str(fn.text(v.text)) .. "\"")
+        m:summarize(fn.str(T[11][v.object_id] or v.object_id) .. "=\"" .. fn.str(fn.text(v.text)) .. "\"")
     end
 
     function layer.Identification(m, v)
@@ -9725,7 +9827,7 @@ do
         if m.has_fields then m:show(field["modbus.read_device_id"], v.read_device_id) end
         v.object_id = m:number("object_id", 1, "uint")
         if m.has_fields then m:show(field["modbus.object_id"], v.object_id) end
-        m:summarize("from " .. fn.str(T[10][v.object_id] or v.object_id))
+        m:summarize("from " .. fn.str(T[11][v.object_id] or v.object_id))
     end
 
     function layer.ModbusPDU(m, v)
@@ -9746,12 +9848,9 @@ do
         if (v.reply == 0) and ((v.unit_id == 0) or ((v.func_code == 8) and (m:peek(0, 2) == 4))) then
             m:expect_no_reply()
         end
-        m:summarize(fn.str(T[5][v.func_code] or ("Function " .. string.format("%d", v.func_code))))
-        if (v.reply == 1) and (v.exception == 0) then
-            m:summarize("reply")
-        end
+        m:summarize(fn.str((((v.reply == 1) and (v.exception == 0)) and { T[5][v.func_code] or ("Function " .. string.format("%d", v.func_code) .. " reply") } or { T[6][v.func_code] or ("Function " .. string.format("%d", v.func_code)) })[1]))
         m:remember("awaited", ((v.reply == 1) or (v.unit_id == 0)) and (-1) or ((v.unit_id * 256) + v.func_code))
-        m:remember("awaited_size", ((v.reply == 1) and { nil } or { ((v.func_code == 1 or v.func_code == 2) and { math.floor((m:peek(2, 2) + 7) / 8) } or { T[6][v.func_code] and (2 * m:peek(2, 2)) or nil })[1] })[1])
+        m:remember("awaited_size", ((v.reply == 1) and { nil } or { ((v.func_code == 1 or v.func_code == 2) and { math.floor((m:peek(2, 2) + 7) / 8) } or { T[7][v.func_code] and (2 * m:peek(2, 2)) or nil })[1] })[1])
         if v.exception == 1 then
             layer.Refusal(m, v)
         elseif (v.func_code == 43) and (m:peek(0, 1) ~= 14) then

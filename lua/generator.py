@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from importlib.resources import files
 
-from devshark.dissectors.compiler.common import fields_of, findings_of
+from devshark.dissectors.compiler.common import fields_of, findings_of, noise_field
 from devshark.dissectors.compiler.framings import Counted, Lines, Sized
 from devshark.dissectors.compiler.ir import Layout
 from devshark.dissectors.compiler.nodes import TRUE, Node, const
@@ -49,7 +49,8 @@ def generate(layouts: Sequence[Layout]) -> str:
     # Wireshark finds the messages of its own protocols by itself, except on a serial line.
     theirs = [one for one in layouts if one.in_wireshark and "network" in one.carriers]
     rivals = [_rival(one.signature) for one in theirs if one.signature]
-    layouts = [layout for layout in layouts if layout not in theirs]
+    # Going through the plugin costs time, so it takes them over only to add fields.
+    layouts = [layout for layout in layouts if layout not in theirs or layout.added_fields]
     if refusals := [refusal for layout in layouts for refusal in refusals_of(layout)]:
         raise CannotExport(*dict.fromkeys(refusals))
     titles = "".join(
@@ -91,7 +92,10 @@ def _protocol(layout: Layout) -> str:
     writer = LayerWriter(layout, keys, source)
     body = writer.write(layout.steps)
     lines = ["local field, finding, layer = {}, {}, {}", ""]
-    lines += [f"{member('field', key)} = {_field(field, source)}" for field, key in keys.items()]
+    ours = {*layout.added_fields, noise_field(layout.prefix).name}
+    for field, key in keys.items():
+        is_wiresharks = bool(layout.in_wireshark) and field.name not in ours
+        lines.append(f"{member('field', key)} = {_field(field, source, is_wiresharks)}")
     lines += ["", *(line for finding in findings_of(layout) for line in _finding(finding))]
     for name, function in writer.functions.items():
         head = (
@@ -190,7 +194,7 @@ def _field_keys(layout: Layout) -> dict[Field, str]:
     return keys
 
 
-def _field(field: Field, source: LuaSource) -> str:
+def _field(field: Field, source: LuaSource, is_wiresharks: bool) -> str:
     is_integer = field.kind in ("uint", "int")
     return _record(
         {
@@ -205,6 +209,7 @@ def _field(field: Field, source: LuaSource) -> str:
             "mask": hex(field.mask) if field.mask else "",
             "step": str(field.mask & -field.mask or ""),
             "unit": literal(field.unit) if field.unit else "",
+            "is_wiresharks": "true" if is_wiresharks else "",
         }
     )
 

@@ -116,6 +116,10 @@ class LayerWriter:
         return lines
 
     def show(self, step: ir.Show, method: str = "show") -> list[str]:
+        if step.is_optional:
+            shown = self.show(step._replace(value=var("_shown"), is_optional=False), method)
+            head = f"{member('v', '_shown')} = {self.source(step.value)}"
+            return [head, f"if {member('v', '_shown')} ~= nil then", *indented(shown), "end"]
         arguments = [member("field", self.field_keys[step.field]), self.source(step.value)]
         if step.derived:
             method = "show_derived"

@@ -13,6 +13,7 @@ SAMPLES = {
     "eztcp": serial_logs.eztcp_session,
     "mcuap": serial_logs.mcuap_session,
     "mcunet": serial_logs.mcunet_session,
+    "rs485": serial_logs.rs485_session,
     "garbage": serial_logs.wrong_rate_session,
 }
 

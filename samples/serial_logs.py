@@ -1,6 +1,7 @@
 """Synthetic serial sessions, cut into reads as a USB adapter would."""
 
 import hashlib
+import struct
 from random import Random
 from typing import Any
 
@@ -14,7 +15,7 @@ from devshark.capture.serial_records import (
     LineInfo,
     serial_record,
 )
-from devshark.dissectors import eztcp, mcuap, mcunet
+from devshark.dissectors import eztcp, mcuap, mcunet, modbus
 
 from .bench import START
 
@@ -128,6 +129,31 @@ def mcuap_session() -> list[Record]:
         mcuap.Object(object="Setpiont"),
         error=1,
     )
+    return line.records
+
+
+def rs485_session() -> list[Record]:
+    """A meter and a freezer's controller share a bus. The controller drops out for a while."""
+    line = Line("ttyUSB0", LineInfo("synthetic 19200 8E1", is_shared=True), 19200, longest_read=64)
+
+    def poll(unit: int, function: int, first: int, data: bytes, answers: bool = True) -> None:
+        head = modbus.ModbusRTU(unit_id=unit) / modbus.ModbusPDU(func_code=function)
+        words = list(struct.unpack(f">{len(data) // 2}H", data))
+        asked = head / modbus.Registers(reference_num=first, word_cnt=len(words))
+        line.exchange(asked, *[head / modbus.RegistersRead(values=words)] * answers, after=480)
+
+    for second in range(30):
+        is_cooling = 5 < second < 24
+        volts = round(line.random.uniform(238.6, 240.4) - 4 * is_cooling, 1)
+        amps, energy = 6.25 if is_cooling else 0.4, 812_340 + second // 4
+        poll(1, 4, 0, struct.pack(">ffI", volts, amps, energy))
+        setpoint, degrees = -200 if second > 5 else -180, -180 - min(max(second - 5, 0), 19)
+        state = struct.pack(">hhH", degrees, setpoint, is_cooling)
+        poll(17, 3, 130, state, answers=second not in range(14, 18))
+        if second == 5:
+            write = modbus.ModbusRTU(unit_id=17) / modbus.ModbusPDU(func_code=6)
+            write /= modbus.RegisterWritten(reference_num=131, value=-200 & 0xFFFF)
+            line.exchange(write, write, after=20)
     return line.records
 
 

@@ -27,3 +27,21 @@ def the_problem(report):
 
 def last_values(report):
     return {one.name: one.points[-1][1] for one in report.devices[0].series}
+
+
+def reading(first, words, unit=17, function=3):
+    """An exchange, as hex without the CRCs."""
+    head, data = f"{unit:02x} {function:02x}", "".join(f"{word:04x}" for word in words)
+    return f"{head} {first:04x} {len(words):04x}", f"{head} {2 * len(words):02x} {data}"
+
+
+def log_of(folder, *exchanges, name="log.txt", period=1.0, wait=0.03):
+    """A log with times. Each exchange is a request and what comes back, as for line()."""
+    rows = [
+        f"[{1 + turn * period + at * wait:.6f}] {'RX' if at else 'TX'}: "
+        + (rtu(said) if isinstance(said, str) else said).hex(" ")
+        for turn, exchange in enumerate(exchanges)
+        for at, said in enumerate(exchange)
+    ]
+    (path := folder / name).write_text("\n".join(rows))
+    return path

@@ -21,8 +21,8 @@ MAY_IMPORT = {
 }
 # Each may import only those before it. "" stands for the plain files of analysis/.
 STAGES = [
-    "", "inputs", "transport", "protocols", "engine", "diagnosis", "storage", "views", "filters",
-    "shortcuts", "report", "run", "redaction", "tshark", "api",
+    "", "inputs", "maps", "transport", "protocols", "engine", "diagnosis", "storage", "views",
+    "filters", "shortcuts", "report", "run", "values", "compare", "redaction", "tshark", "api",
 ]  # fmt: skip
 
 
@@ -85,12 +85,13 @@ def test_the_runtime_needs_nothing_else():
 
 def test_the_built_in_protocols_use_only_what_a_plugin_can():
     for name, imported in IMPORTS.items():
-        if re.match(r"dissectors\.(?!toolkit|compiler|runtime|registry)", name):
+        if re.match(r"dissectors\.(?!toolkit|compiler|runtime|regist)", name):
             inner = [other for other in imported if re.search(r"toolkit\.|compiler|runtime", other)]
             assert inner == [], name
         if name.startswith("analysis.diagnosis.devices."):
             # The cache only saves them from loading Scapy.
             own = {other for other in imported if other.startswith("analysis")}
+            own = {other for other in own if not other.startswith(name)}  # its own parts
             assert own <= {"analysis.diagnosis.watching", "analysis.cache"}, name
 
 

@@ -18,6 +18,7 @@ from .model import filter_for
 from .reports import GrowingReport
 from .screen import Panes
 from .stream import StreamLines
+from .values import ValuesPage
 
 
 class Main(Panes):
@@ -66,16 +67,22 @@ class Main(Panes):
         self.app.push_screen(Prompt(title, hint, accept, value))
 
     def open(self, title: str, lines: EntryLines) -> None:
+        self.show_page(Page(title, lines))
+
+    def show_page(self, page: Page) -> None:
         def then(result: int | str | None) -> None:
             if isinstance(result, str):
                 self.action_view(result)
             else:
                 self.go_to(result)
 
-        self.app.push_screen(Page(title, lines), then)
+        self.app.push_screen(page, then)
 
     def action_view(self, title: str) -> None:
-        self.open(title, ReportLines(GrowingReport(self.model), SECTIONS[title]))
+        if title in SECTIONS:
+            self.open(title, ReportLines(GrowingReport(self.model), SECTIONS[title]))
+        else:
+            self.show_page(ValuesPage(self.model))
 
     def action_help(self) -> None:
         self.open("Keys", EntryLines(help_entries()))
@@ -246,7 +253,7 @@ class Main(Panes):
         if not item or not self.frame:
             return
         if as_bytes:
-            data = self.frame.data
+            data = self.bytes.buffers[0].data if self.bytes.buffers else b""
             if item.buffer and not self.frames.has_focus:
                 data = item.buffer.data[item.start : item.end]
             text = data.hex(" ")

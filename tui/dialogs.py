@@ -24,7 +24,7 @@ from .panes import is_from_device, summary_spans
 from .reports import GrowingReport
 from .scans import Rows
 
-VIEWS = ("Devices", "Findings", "Statistics")
+VIEWS = ("Devices", "Findings", "Statistics", "Values")
 
 
 class Prompt(ModalScreen[None]):
@@ -33,9 +33,15 @@ class Prompt(ModalScreen[None]):
     BINDINGS: ClassVar[list[BindingType]] = [Binding("escape", "dismiss", "Cancel")]
 
     def __init__(
-        self, title: str, hint: str, accept: Callable[[str], None], value: str = ""
+        self,
+        title: str,
+        hint: str,
+        accept: Callable[[str], None],
+        value: str = "",
+        may_be_empty: bool = False,
     ) -> None:
         super().__init__()
+        self.may_be_empty = may_be_empty
         self.question, self.accept = title, accept
         self.answer, self.hint = (
             Input(value, compact=True, select_on_focus=not value.endswith(",")),
@@ -51,7 +57,7 @@ class Prompt(ModalScreen[None]):
     def on_input_submitted(self, event: Input.Submitted) -> None:
         event.stop()
         try:
-            if event.value.strip():
+            if event.value.strip() or self.may_be_empty:
                 self.accept(event.value.strip())
         except (UsageError, CaptureError) as error:
             self.hint.update(Text(printable(str(error))))
@@ -181,7 +187,7 @@ class Page(Screen[int | str | None]):
 
     BINDINGS: ClassVar[list[BindingType]] = [
         Binding("escape,q,question_mark", "dismiss", "Back", key_display="esc"),
-        Binding("enter", "choose", "Go to frame", priority=True),
+        Binding("enter", "choose", "Frame", priority=True),
         *(Binding(str(n), f"dismiss({name!r})", name) for n, name in enumerate(VIEWS, 1)),
     ]
 

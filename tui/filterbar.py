@@ -10,10 +10,13 @@ from devshark.analysis.filters.catalog import Catalog
 from devshark.analysis.filters.compiler import compile_filter
 from devshark.analysis.filters.syntax import FilterError
 from devshark.analysis.text import printable
+from devshark.dissectors.runtime.tree import Item
 
 from .completion import Completion, FilterHistory, complete
+from .model import filter_for
 
 _IDLE = "Enter applies · Tab completes · ↑↓ history · Esc leaves"
+_EXAMPLE = "/ to filter, as in {}"
 
 
 class FilterBar(Input):
@@ -25,12 +28,24 @@ class FilterBar(Input):
     ]
 
     def __init__(self, catalog: Catalog, value: str, hint: Static) -> None:
-        placeholder = "/ to filter, as in _ws.expert.severity >= Warning"
+        placeholder = _EXAMPLE.format("_ws.expert.severity >= Warning")
         super().__init__(value, placeholder, id="filter", compact=True, select_on_focus=False)
         self.catalog, self.hint, self.history = catalog, hint, FilterHistory(catalog)
         self.offer = Completion(0, [])
         self.picked = -1  # which of the offer Tab has put in
         self.completed = ""
+
+    def suggest(self, message: Item) -> None:
+        """An example from the selected message: its code that has the most names."""
+        items = (item for _, item in message.walk() if item.definition)
+        known = [item for item in items if item.definition and not item.definition.secrecy]
+        best = max(
+            known,
+            key=lambda item: len(item.definition.labels) if item.definition else 0,
+            default=None,
+        )
+        if best and best.definition and best.definition.kind != "protocol":
+            self.placeholder = printable(_EXAMPLE.format(filter_for(best)))
 
     def on_input_changed(self) -> None:
         self.check()

@@ -21,7 +21,10 @@ KEYS = {
         ("d", "decode this port or serial line as a protocol"),
         ("S", "end the rows of a serial line at a pause or at some bytes"),
     ],
-    "Diagnosis": [("1 2 3", "devices, findings, statistics; Enter goes to the frame")],
+    "Diagnosis": [
+        ("1 2 3", "devices, findings, statistics; Enter goes to the frame"),
+        ("4", "present values:  /  searches,  m  what moves,  i  as other types"),
+    ],
     "Keeping": [
         ("m", "mark a frame;  M  clears the marks"),
         ("w W", "save the shown frames, or the marked ones"),

@@ -40,7 +40,7 @@ SEVERITY_SIGNS: dict[int, str] = {
     Severity.WARNING: "!",
     Severity.ERROR: "✗",
 }  # for when there is no colour
-_SIDEWAYS = 16
+SIDEWAYS = 16
 
 
 class LinePane(ScrollView, can_focus=True):
@@ -135,7 +135,7 @@ class LinePane(ScrollView, can_focus=True):
             (sum(len(text) for text, _ in self.line(index)) for index in visible), default=0
         )
         if step < 0 or self.shift + self.size.width - 1 < widest:
-            self.shift = max(self.shift + step * _SIDEWAYS, 0)
+            self.shift = max(self.shift + step * SIDEWAYS, 0)
         self.refresh()
 
     def action_choose(self) -> None:

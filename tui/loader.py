@@ -37,6 +37,7 @@ class Source:
     totals: Callable[[], Totals] | None = None  # makes it live
     stop: Callable[[], None] = lambda: None
     capture: str = ""  # one file with just these frames, if there is one for tshark to read
+    tshark_options: Sequence[str] = ()
     uses_tshark: bool = False  # for the rows and the trees of other protocols
     is_followed: bool = False  # its file is read on as it grows
     follow: "Callable[[], Source] | None" = None  # opens the file again, to follow it

@@ -55,7 +55,7 @@ class Model:
     ) -> None:
         self.source, self.catalog = source, Catalog(setup.protocols)
         if source.capture:
-            self.catalog = LookupCatalog(setup.protocols, source.capture)
+            self.catalog = LookupCatalog(setup.protocols, source.capture, source.tshark_options)
         self.loader = Loader(source, setup)
         self.time_format = time_format
         self.marks: set[int] = set()

@@ -1,5 +1,6 @@
 """Wireshark's three panes: the frames, one frame's fields, and its bytes."""
 
+import re
 from typing import ClassVar
 
 from rich.text import Text
@@ -14,10 +15,23 @@ from devshark.analysis.views.rows import Row, frame_row
 from devshark.dissectors.runtime.definitions import Severity
 from devshark.dissectors.runtime.tree import Buffer, Item
 
-from .line_pane import SEVERITY_LOOKS, SEVERITY_SIGNS, LinePane
+from .line_pane import SEVERITY_LOOKS, SEVERITY_SIGNS, SIDEWAYS, LinePane
 from .model import Model
 
 _ROOMY = 120  # columns from which both addresses fit beside a summary
+_NARROW = 100
+_TAGS = re.compile(r"(?: \[[^\[\]]+\])*$")
+
+
+def shortened(summary: str, room: int) -> str:
+    """It is cut between words, so that no number looks like a smaller one. Its tags stay."""
+    if len(summary) <= room:
+        return summary
+    tags = match[0] if (match := _TAGS.search(summary, max(len(summary) - 200, 0))) else ""
+    kept = summary.removesuffix(tags)[: max(room - len(tags) - 1, 0)]
+    # Text without spaces, such as a line of an unknown protocol, can be cut at any sign.
+    whole = kept.rpartition(" ")[0] or re.sub(r"[\d.]*$", "", kept[:-1])
+    return f"{whole} …{tags}".lstrip()
 
 
 def summary_spans(frame: Frame) -> list[Span]:
@@ -74,6 +88,10 @@ class FrameList(LinePane):
         frames = filter(None, map(self.frame, range(self.top, self.top + self.page)))
         listed = [(frame, frame_row(frame)) for frame in frames]
         self.protocol_width = max([8, *(len(row.protocol) for _, row in listed)])
+        # A narrow screen leaves out a column that is the same in every row. The tree has it.
+        names = {row.protocol for frame, row in listed if frame.messages}
+        if len(names) == 1 and self.size.width < _NARROW and all(f.messages for f, _ in listed):
+            self.protocol_width = 0
         table = [self.cells(frame, row) for frame, row in listed]
         self.time_width = max((len(time) for time, _ in table), default=7)
         self.address_width = max([6, *(len(end) for _, ends in table for end in ends)])
@@ -89,21 +107,37 @@ class FrameList(LinePane):
 
         if index < 0:
             ends = ["Source", "Dest."] if self.size.width >= _ROOMY else ["Peer"]
-            titles = f"{'Protocol':<{self.protocol_width}}  Info"
+            titles = self.protocol_cell("Protocol") + "Info"
             return [("  " + "".join(columns("No.", "Time", ends)) + titles, "title")]
         if not (frame := self.frame(index)):
             return []
         row = frame_row(frame)
         place, addresses = columns(frame.number, *self.cells(frame, row))
         hue = self.hues.get(row.protocol, "dim") if frame.messages else "dim"
-        return [
+        spans = [
             ("●" if frame.number in self.model.marks else " ", "hue0"),
             (SEVERITY_SIGNS.get(row.severity, " "), SEVERITY_LOOKS.get(row.severity, "")),
             (place, "dim"),
             (addresses, "" if frame.messages else "dim"),
-            (f"{row.protocol:<{self.protocol_width}}  ", hue),
-            *summary_spans(frame),
+            (self.protocol_cell(row.protocol), hue),
         ]
+        ((summary, look),) = summary_spans(frame)
+        room = self.scrollable_content_region.width + self.shift - sum(len(t) for t, _ in spans)
+        return [*spans, (shortened(summary, room), look)]
+
+    def protocol_cell(self, name: str) -> str:
+        return f"{name:<{self.protocol_width}}  " if self.protocol_width else ""
+
+    def action_sideways(self, step: int) -> None:
+        """Its lines are cut to fit, so it is their whole summaries that say how far it goes."""
+        visible = filter(None, map(self.frame, range(self.top, self.top + self.page)))
+        longest = max((len(frame_row(frame).summary) for frame in visible), default=0)
+        is_cut = any(
+            "…" in self.line(at)[-1][0] for at in self.visible_frames.copy() if self.line(at)
+        )
+        if step < 0 or (is_cut and self.shift < longest):
+            self.shift = max(self.shift + step * SIDEWAYS, 0)
+        self.refresh()
 
     def action_choose(self) -> None:
         self.screen.focus_next()

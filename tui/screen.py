@@ -17,7 +17,7 @@ from devshark.analysis.errors import UsageError
 from devshark.analysis.frame import Frame
 from devshark.analysis.text import amount_of, plural, printable
 from devshark.analysis.tshark.lookups import wireshark_tree
-from devshark.analysis.views.detail import frame_tree
+from devshark.analysis.views.detail import frame_tree, set_header_apart
 from devshark.capture.notices import InputNotice
 from devshark.dissectors.compiler.needs import SUMMARY
 from devshark.dissectors.runtime.tree import Item
@@ -162,6 +162,10 @@ class Panes(Screen[None]):
             self.add_wiresharks_tree(frame)
         self.advice.show(frame)
         roots = frame_tree(frame, with_scapy=has_scapy) if frame else []
+        if frame:
+            set_header_apart(frame, roots)
+        if frame and frame.messages:
+            self.bar.suggest(roots[1 + len(frame.layers)])
         self.bytes.load(roots)
         self.fields.load(roots, 1 + len(frame.layers) if frame else 0)
 

@@ -30,7 +30,7 @@ from .net import NetLog
 from .occurrences import Explanation, FindingLog, Occurrences, Site
 from .other_traffic import OtherTraffic
 from .physical import physical_devices
-from .plugins import WATCHER_FAILED, plugin_watcher
+from .plugins import WATCHER_FAILED, onlookers_of, plugin_watcher
 from .presence import Presence
 from .room import CHECK_INTERVAL, make_room
 from .statistics import Statistics, Tally, Traffic
@@ -38,7 +38,8 @@ from .tcp_faults import TcpCheck
 from .undecoded import WRONG_PROTOCOL, Contents
 from .watching.model import Device
 from .watching.observation import Observation
-from .watching.watcher import Watcher
+from .watching.polls import Poll
+from .watching.watcher import OnReading, Watcher
 from .weighing import advise_on_silence, in_order, name_sites
 
 _TO_DEVICE = Wire.TO_DEVICE
@@ -94,6 +95,12 @@ class Diagnosis:
         self.incomplete: dict[Site, str] = {}
         self.last: Frame | None = None  # the last with a time
         self.unchecked_bytes = 0
+        self.selects_readings = False  # or else the values are those of all frames
+        self.on_reading: OnReading | None = None
+
+    @property
+    def _every_watcher(self) -> list[Watcher]:
+        return [one for main in self.watchers.values() for one in (main, *main.onlookers)]
 
     def _is_selected(self) -> bool:
         return self.is_selected
@@ -104,6 +111,8 @@ class Diagnosis:
                 self.is_selected = self.selects(frame)
                 if self.is_selected:
                     self.selected.append(frame.number)
+                for watcher in self._every_watcher if self.selects_readings else ():
+                    watcher.takes_readings = self.is_selected
             if self.is_selected:
                 self.traffic.add(frame)
             self.capture.add(frame)
@@ -159,7 +168,7 @@ class Diagnosis:
         self.ip.finish()
         if self.last:
             self.books.finish(self.last.time)
-            for watcher in self.watchers.values():
+            for watcher in self._every_watcher:
                 watcher.finish(self.last)
         self._make_room()
         self._weigh()
@@ -222,6 +231,8 @@ class Diagnosis:
         is_spoiled = self.books.close_before(observed)
         watcher.observe(observed, None)
         exchange, command = self.books.request(observed), watcher.command_of(observed)
+        if self.is_selected and not observed.is_damaged:
+            exchange.poll = _poll_of(observed, watcher)
         if message.answered_in and message.as_request:
             self.requests.put(message.as_request.ordinal, (exchange, command))
         elif observed.changes:
@@ -256,6 +267,10 @@ class Diagnosis:
             watcher.count_reply(observed, request.device, is_sure=True)
         else:
             watcher.observe(observed, request)
+            poll = exchange.poll if exchange and not exchange.request.is_answered else None
+            if poll and not watcher.is_refusal(observed):
+                poll.successes += 1
+                poll.waits.append(response or 0)
         if exchange:
             exchange.request.is_answered = True
         self._count(
@@ -290,12 +305,16 @@ class Diagnosis:
 
     def watcher(self, protocol: LoadedProtocol) -> Watcher:
         if protocol not in self.watchers:
+            on_failure = partial(self._watcher_failed, protocol.prefix)
             if protocol.module is None:
                 watcher = watcher_for(protocol.family)(protocol, self._report, self.warn)
+                watcher.onlookers = onlookers_of(watcher, self._report, self.warn, on_failure)
             else:
                 siblings = [one for one in self.setup.protocols if one.module is protocol.module]
-                on_failure = partial(self._watcher_failed, protocol.prefix)
                 watcher = plugin_watcher(protocol, siblings, self._report, self.warn, on_failure)
+            for one in (watcher, *watcher.onlookers):
+                one.on_reading = self.on_reading
+                one.takes_readings = self.is_selected or not self.selects_readings
             self.watchers[protocol] = watcher
         return self.watchers[protocol]
 
@@ -409,6 +428,20 @@ class Diagnosis:
         others += [*self.adapters.finish(), *self.books.lines.finish(list(self.warn.kept))]
         name_sites(devices, others)
         self.findings = in_order([*of_capture, *others])
+
+
+def _poll_of(request: Observation, watcher: Watcher) -> Poll | None:
+    """The row that the request has been counted in."""
+    device, message = request.device, request.message
+    if not (device and (block := watcher.block_of(request))):
+        return None
+    key = (message.flow.source, block)
+    if key not in device.polls and len(device.polls) < limits.POLLS_PER_DEVICE:
+        device.polls[key] = Poll(request.number)
+    if poll := device.polls.get(key):
+        has_outcome = bool(message.answered_in) or NO_REPLY in message.findings
+        poll.ask(request.frame.time, RETRY in message.findings, has_outcome)
+    return poll
 
 
 def _conversation(observed: Observation) -> str:

@@ -13,6 +13,7 @@ from devshark.dissectors.runtime.tree import spell
 from .occurrences import Explanation
 from .statistics import Tally
 from .watching.observation import Observation
+from .watching.polls import Poll
 
 _MOST_HEARD = 1024  # bytes
 _GIVING_UP = 200_000_000  # nanoseconds; a host that asks again sooner may do so on purpose
@@ -74,6 +75,7 @@ class Exchange:
     end: int | None = None  # on TCP, the sequence number after it
     is_acknowledged: bool = False
     explanation: Explanation | None = None
+    poll: Poll | None = None
     tally: Tally | None = None  # the row of the statistics that its request counts in
 
     def count_bad_reply(self, is_counted: bool) -> None:

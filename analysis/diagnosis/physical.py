@@ -58,11 +58,21 @@ def _absorb(device: Device, other: Device) -> None:
     changes = sorted([*device.changes, *other.changes], key=lambda change: change.frame)
     device.changes = deque(changes, CHANGES_PER_DEVICE)
     device.change_count += other.change_count
+    device.polls = other.polls | device.polls
+    device.absorbed += [other, *other.absorbed]
     for name, series in other.series.items():
-        earlier = device.series[name].all_points() if name in device.series else []
-        device.series[name] = Series(name, series.unit, series.bits)
-        for point in sorted([*earlier, *series.all_points()], key=lambda point: point.frame):
-            device.series[name].add(point)
+        device.series[name] = (
+            _joined(device.series[name], series) if name in device.series else series
+        )
+
+
+def _joined(one: Series, other: Series) -> Series:
+    joined = Series(one.name, one.unit, one.bits, one.is_charted or other.is_charted)
+    for point in sorted([*one.all_points(), *other.all_points()], key=lambda point: point.frame):
+        joined.add(point)
+    joined.changes = max(joined.changes, one.changes + other.changes)
+    joined.reads, joined.text = one.reads + other.reads, max(one, other, key=lambda s: s.frame).text
+    return joined
 
 
 def _latest(facts: dict[str, Fact], others: dict[str, Fact]) -> dict[str, Fact]:

@@ -6,6 +6,7 @@ from difflib import get_close_matches
 from typing import Any
 
 from devshark.analysis.errors import UsageError
+from devshark.analysis.protocols.loading import built_in
 from devshark.analysis.protocols.modules import described
 from devshark.capture.notices import Warn
 from devshark.dissectors.compiler.loaded import LoadedProtocol
@@ -26,6 +27,7 @@ _CALLED = (
     "device_of",
     "finish",
     "command_of",
+    "block_of",
     "cause_of",
     "review",
     "mismatch",
@@ -49,7 +51,7 @@ def plugin_watcher(
         if isinstance(value, type) and issubclass(value, Watcher) and value is not Watcher
     ]
     for cls in classes:
-        _check(cls, [each.prefix for each in siblings])
+        _check(cls, [*(each.prefix for each in siblings), *_built_in_names()])
     fitting = [cls for cls in classes if cls.watches in ("", protocol.prefix)]
     own = [cls for cls in fitting if not any(cls in other.__mro__[1:] for other in classes)]
     if len(own) > 1:
@@ -61,6 +63,23 @@ def plugin_watcher(
     return watcher
 
 
+def onlookers_of(
+    main: Watcher, report: ReportFinding, warn: Warn, on_failure: Callable[[str], None]
+) -> list[Watcher]:
+    """The plugins' watchers of a built-in protocol. They see the devices of its own watcher."""
+    watchers = []
+    for cls in main.protocol.onlookers:
+        if issubclass(cls, Watcher):
+            _check(cls, _built_in_names())
+            watchers.append(_guarded(cls)(main.protocol, report, warn, on_failure))
+            watchers[-1].devices = main.devices
+    return watchers
+
+
+def _built_in_names() -> list[str]:
+    return [name for one in built_in() for name in (one.prefix, one.family)]
+
+
 def _mistake(cls: type, problem: str, word: str) -> UsageError:
     from devshark.dissectors.compiler.reader.places import Misdeclared
 
@@ -70,7 +89,9 @@ def _mistake(cls: type, problem: str, word: str) -> UsageError:
 def _check(cls: type[Watcher], prefixes: list[str]) -> None:
     if cls.watches and cls.watches not in prefixes:
         raise _mistake(
-            cls, f"it watches none of the plugin's protocols: {', '.join(prefixes)}", "watches"
+            cls,
+            f"it watches none of the protocols: {', '.join(dict.fromkeys(prefixes))}",
+            "watches",
         )
     for name, member in vars(cls).items():
         if name == "__init__":

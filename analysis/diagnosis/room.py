@@ -25,7 +25,7 @@ def make_room(devices: Sequence[Device], warn: Warn) -> None:
         warn(
             at_limit(
                 f"the devices have more than {limits.VALUES_OF_DEVICES} values, so their older "
-                "settings and changes are left out, and their charts are thinned"
+                "settings, changes and values are left out, and their charts are thinned"
             )
         )
         share = limits.VALUES_OF_DEVICES // len(devices) // 2
@@ -36,7 +36,8 @@ def make_room(devices: Sequence[Device], warn: Warn) -> None:
 
 
 def _values_of(device: Device) -> int:
-    points = sum(len(series.points) for series in device.series.values())
+    points = sum(len(series.points) + 2 for series in device.series.values())
+    points += sum(2 + (len(poll.pauses) + len(poll.waits)) // 4 for poll in device.polls.values())
     return len(device.configuration) + len(device.changes) + len(device.unsaved) + points
 
 
@@ -44,8 +45,13 @@ def _halve(device: Device) -> None:
     _keep_settings(device, len(device.configuration) // 2)
     for queue in (device.changes, device.unsaved):
         _drop_older_half(queue)
+    unseen = [name for name, series in device.series.items() if not series.is_charted]
+    for name in unseen[: len(unseen) // 2]:
+        del device.series[name]
     for series in device.series.values():
         series.thin()
+    device.polls = dict(list(device.polls.items())[: (len(device.polls) + 1) // 2])
+    device.last_changes.clear()
 
 
 def _drop_older_half(queue: deque[Any]) -> None:

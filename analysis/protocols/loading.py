@@ -1,6 +1,6 @@
 """Load the built-in protocols, and a user's Scapy layers."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import cache
 from importlib import import_module
@@ -32,7 +32,9 @@ def _read_built_in() -> list[Layout]:
     return layouts
 
 
-def all_protocols(plugins: Iterable[str], warn: Warn) -> list[LoadedProtocol]:
+def all_protocols(
+    plugins: Iterable[str], warn: Warn, maps: Sequence[str] = ()
+) -> list[LoadedProtocol]:
     """The built-in ones, those of installed packages, and those of the named files and modules."""
     protocols, named = list(built_in()), list(plugins)
 
@@ -58,4 +60,8 @@ def all_protocols(plugins: Iterable[str], warn: Warn) -> list[LoadedProtocol]:
             with blaming(name):
                 gathered.add(module)
         protocols = gathered.protocols
+    if maps:
+        from devshark.analysis.maps.reading import with_map_files
+
+        protocols = with_map_files(protocols, maps, warn)
     return protocols

@@ -2,6 +2,7 @@
 
 import os
 import sys
+from copy import copy
 from functools import cache
 from hashlib import sha256
 from types import ModuleType
@@ -64,9 +65,11 @@ class Plugins:
         self.prefixes = Prefixes(["frame", "capture", "serial", "_ws", *lower, *own])
 
     def add(self, module: ModuleType) -> None:
-        roots = roots_of(module)
+        roots, watches_built_in = roots_of(module), self._add_onlookers(module)
         if not roots:
-            raise UsageError("it defines no Scapy layer")
+            if watches_built_in:
+                return
+            raise UsageError("it defines no Scapy layer, and watches no built-in protocol")
         told = set(self.prefixes.renamed)
         try:
             outlines = [outline(*root, prefixes=self.prefixes) for root in roots]
@@ -93,6 +96,18 @@ class Plugins:
                 if p.prefix not in {old.prefix for old in self.protocols if old.module}
             ),
         ]
+
+    def _add_onlookers(self, module: ModuleType) -> bool:
+        """Its watchers that name a built-in protocol. Gives whether it has any."""
+        classes = [one for one in vars(module).values() if isinstance(one, type)]
+        has_any = False
+        for at, protocol in enumerate(self.protocols):
+            names = () if protocol.module else (protocol.prefix, protocol.family)
+            if own := [cls for cls in classes if getattr(cls, "watches", None) in names]:
+                # The built-in ones are shared by all analyses of this process.
+                self.protocols[at] = copy(protocol)
+                self.protocols[at].onlookers, has_any = (*protocol.onlookers, *own), True
+        return has_any
 
     def _protocol(self, root: Root, roots: list[Root], module: ModuleType) -> LoadedProtocol:
         layout = self._layout(root)

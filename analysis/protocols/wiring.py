@@ -132,7 +132,8 @@ def _worth(evidence: Evidence) -> Worth:
     strays = min(replies.count(Wire.TO_DEVICE), replies.count(Wire.FROM_DEVICE))
     # Each counts once, or a reading that takes a message twice would win.
     pairs, messages = {one.data for one in sound if one.is_paired}, {one.data for one in sound}
-    return Worth(len(pairs), len(messages), -strays, not evidence.is_reversed)
+    size = sum(len(one.data) for one in sound)
+    return Worth(len(pairs), len(messages), -strays, not evidence.is_reversed, size)
 
 
 def _addressed(

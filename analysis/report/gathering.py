@@ -1,13 +1,14 @@
 """Gather the report from a finished diagnosis."""
 
 from collections.abc import Callable, Sequence
+from itertools import takewhile
 
 from devshark.analysis.diagnosis.diagnosis import Diagnosis
 from devshark.analysis.diagnosis.exchanges import Outcome
 from devshark.analysis.diagnosis.occurrences import Occurrences
 from devshark.analysis.diagnosis.statistics import Tally
 from devshark.analysis.diagnosis.watching.model import Change, Device, LoadedTable
-from devshark.analysis.diagnosis.watching.series import Series
+from devshark.analysis.diagnosis.watching.series import Register, Series
 from devshark.analysis.frame import Frame
 from devshark.analysis.text import printable
 from devshark.capture.notices import InputNotice
@@ -20,15 +21,18 @@ from .model import (
     ReportedDevice,
     ReportedFact,
     ReportedFinding,
+    ReportedPoll,
     ReportedSeries,
     ReportedStatistics,
     ReportedTable,
     ReportedTally,
     ReportedTraffic,
+    ReportedValue,
 )
 from .verdict import verdict
 
 FrameAt = Callable[[int], Frame | None]
+_OF_WORDS = ("holding", "input")
 
 
 def report_of(
@@ -128,9 +132,73 @@ def _device(device: Device, start: int) -> ReportedDevice:
         configuration={name: ReportedFact(*fact) for name, fact in device.configuration.items()},
         change_count=device.change_count,
         changes=[_change(change, start) for change in device.changes],
-        series=[_series(series, start) for series in device.series.values()],
+        series=[_series(series, start) for series in device.series.values() if _has_chart(series)],
         property_table=_table(device.table) if device.table else None,
+        values=values_of(device, start),
+        polls=[
+            ReportedPoll(
+                client,
+                block,
+                one.first_frame,
+                one.requests,
+                one.failures,
+                one.period,
+                one.response_time,
+            )
+            for (client, block), one in device.polls.items()
+            if one.requests > 1
+        ],
     )
+
+
+def _has_chart(series: Series) -> bool:
+    return series.is_charted and series.low is not None
+
+
+def values_of(device: Device, start: int) -> list[ReportedValue]:
+    """Registers come in the order of their addresses, and other values as they first came."""
+    every = [series for series in device.series.values() if series.reads]
+    words = {one.register: int(one.value) for one in every if one.is_raw and one.value is not None}
+    listed = [series for series in every if not series.is_named_otherwise]
+    listed.sort(key=lambda series: series.register or Register("", 0))
+    return [_value(series, words, start) for series in listed]
+
+
+def _value(series: Series, words: dict[Register | None, int], start: int) -> ReportedValue:
+    place, label, value = series.register, series.text, series.value
+    places = [place._replace(address=place.address + at) for at in range(4)] if place else []
+    if series.bits and value is not None:
+        label = _bit_names(series, int(value))
+    elif series.is_raw and value is not None and value >= 0x8000:
+        label = str(value - 0x10000)  # it may be signed
+    is_text = (
+        value is None and bool(label) and (series.low is None or label in ("nan", "inf", "-inf"))
+    )
+    span = series.time - series.first.time
+    return ReportedValue(
+        name=series.name,
+        value=label if is_text else value,
+        label="" if is_text or value is None else label,
+        unit=series.unit,
+        minimum=series.low,
+        maximum=series.high,
+        changes=series.changes,
+        time=(series.time - start) / 10**9,
+        frame=series.frame,
+        changed_at=(series.changed_at - start) / 10**9 if series.changes else None,
+        period=span / (series.reads - 1) / 10**9 if span > 0 and series.reads > 1 else None,
+        words=[
+            words[one] for one in takewhile(words.__contains__, places) if one.table in _OF_WORDS
+        ],
+    )
+
+
+def _bit_names(series: Series, value: int) -> str:
+    on, unknown = (
+        ", ".join(name for at, name in enumerate(series.bits) if bits >> at & 1)
+        for bits in (value, series.unknown_bits)
+    )
+    return f"{f'on: {on}' if on else 'none on'}{f'; not known: {unknown}' if unknown else ''}"
 
 
 def _change(change: Change, start: int) -> ReportedChange:

@@ -69,6 +69,35 @@ class ReportedSeries:
 
 
 @dataclass
+class ReportedValue:
+    """What a device has last said of one of its values."""
+
+    name: str
+    value: float | str | None  # None if a restart has put it in doubt
+    label: str
+    unit: str
+    minimum: float | None
+    maximum: float | None
+    changes: int
+    time: float  # of its last reading
+    frame: int
+    changed_at: float | None
+    period: float | None  # from reading to reading
+    words: list[int]  # of a register: itself and those after it, as far as they are known
+
+
+@dataclass
+class ReportedPoll:
+    client: str
+    block: str
+    first_frame: int
+    requests: int
+    failures: int
+    period: float | None
+    response_time: float | None
+
+
+@dataclass
 class ReportedTable:
     title: str
     frame: int
@@ -96,6 +125,8 @@ class ReportedDevice:
     changes: list[ReportedChange]
     series: list[ReportedSeries]
     property_table: ReportedTable | None  # any table that is loaded in pieces
+    values: list[ReportedValue]
+    polls: list[ReportedPoll]
 
 
 @dataclass

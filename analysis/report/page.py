@@ -6,6 +6,7 @@ from importlib.resources import files
 from typing import NamedTuple
 
 import jinja2
+from markupsafe import Markup
 
 from devshark.analysis.frame import Frame
 from devshark.analysis.text import amount_of, printable
@@ -13,10 +14,21 @@ from devshark.analysis.text import amount_of, printable
 from .excerpts import Excerpt, excerpt
 from .model import Point, Report, ReportedFinding
 from .times import clock_time, start_of, when_of
-from .wording import known_values, model_of, new_value, outcome, place_of, rounded, traces
+from .wording import (
+    known_values,
+    model_of,
+    new_value,
+    outcome,
+    overview_of,
+    place_of,
+    poll_cells,
+    rounded_ends,
+    traces,
+)
 
 WIDTH = 1000
-_FRAMES_SHOWN, _FRAMES_MARKED, _FINDINGS_WITH_FRAMES = 4, 20, 100
+_FRAMES_SHOWN, _FINDINGS_WITH_FRAMES = 4, 100
+_CLOSE = WIDTH // 50
 
 
 class _Marker(NamedTuple):
@@ -24,6 +36,7 @@ class _Marker(NamedTuple):
 
     number: int  # of the finding
     x: float
+    end: float
     severity: str
     title: str
 
@@ -61,13 +74,26 @@ def _ticks(duration: float) -> list[tuple[float, str]]:
 
 
 def _markers(report: Report, frame_at: Callable[[int], Frame | None]) -> Iterator[_Marker]:
+    """Occurrences that lie close become one stretch, so the marks cover the whole fault."""
     capture = report.capture
+
+    def place(time: float) -> int:
+        return round(_x(time - capture.start, capture.duration))
+
     for number, finding in enumerate(report.findings[:_FINDINGS_WITH_FRAMES], 1):
-        if finding.severity != "note" and capture.duration:
-            frames = filter(None, map(frame_at, finding.frames[:_FRAMES_MARKED]))
-            times = (frame.time / 10**9 - capture.start for frame in frames)
-            for x in dict.fromkeys(round(_x(time, capture.duration)) for time in times):
-                yield _Marker(number, x, finding.severity, finding.title)
+        if finding.severity == "note" or not capture.duration:
+            continue
+        frames = filter(None, map(frame_at, finding.frames))
+        stretches: list[list[int]] = []
+        for x in sorted({place(frame.time / 10**9) for frame in frames}):
+            if stretches and x - stretches[-1][1] <= _CLOSE:
+                stretches[-1][1] = x
+            else:
+                stretches.append([x, x])
+        if stretches and finding.last_time:  # it lists only its first frames
+            stretches[-1][1] = max(stretches[-1][1], place(finding.last_time))
+        for x, end in stretches:
+            yield _Marker(number, x, end, finding.severity, finding.title)
 
 
 def _in_lanes(markers: list[_Marker]) -> list[list[_Marker]]:
@@ -85,11 +111,8 @@ def _in_lanes(markers: list[_Marker]) -> list[list[_Marker]]:
     return lanes
 
 
-def html_page(report: Report, frame_at: Callable[[int], Frame | None]) -> str:
-    def excerpts(finding: ReportedFinding, place: int) -> list[Excerpt]:
-        numbers = finding.frames[:_FRAMES_SHOWN] if place <= _FINDINGS_WITH_FRAMES else []
-        return [excerpt(frame) for frame in map(frame_at, numbers) if frame]
-
+def page_template(package: str, name: str) -> jinja2.Template:
+    """It escapes all that it is given, and has the pages' common `style`."""
     environment = jinja2.Environment(
         autoescape=True,
         trim_blocks=True,
@@ -97,13 +120,22 @@ def html_page(report: Report, frame_at: Callable[[int], Frame | None]) -> str:
         undefined=jinja2.StrictUndefined,
         finalize=lambda value: printable(value) if type(value) is str else value,
     )
-    source = (files(__package__) / "page.html").read_text(encoding="utf-8")
+    style = (files(__package__) / "page.css").read_text(encoding="utf-8")
+    source = (files(package) / name).read_text(encoding="utf-8")
+    return environment.from_string(source, {"style": Markup(style.rstrip())})
+
+
+def html_page(report: Report, frame_at: Callable[[int], Frame | None]) -> str:
+    def excerpts(finding: ReportedFinding, place: int) -> list[Excerpt]:
+        numbers = finding.frames[:_FRAMES_SHOWN] if place <= _FINDINGS_WITH_FRAMES else []
+        return [excerpt(frame) for frame in map(frame_at, numbers) if frame]
+
     helpers = (
         clock_time, excerpts, known_values, model_of, new_value, outcome, place_of, amount_of,
-        rounded, start_of, traces, when_of,
+        overview_of, poll_cells, rounded_ends, start_of, traces, when_of,
     )  # fmt: skip
     markers = list(_markers(report, frame_at))
-    return environment.from_string(source).render(
+    return page_template(__package__, "page.html").render(
         **vars(report),
         **{helper.__name__: helper for helper in helpers},
         steps=_steps,

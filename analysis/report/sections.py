@@ -9,14 +9,25 @@ from typing import Any, NamedTuple
 from devshark.analysis.text import amount_of, printable
 from devshark.capture.notices import NoticeKind
 
-from .model import Point, Report, ReportedDevice, ReportedTally
+from .model import Point, Report, ReportedDevice, ReportedPoll, ReportedTally
 from .times import start_of, when_of
-from .wording import identity_of, model_of, new_value, outcome, place_of, rounded, traces
+from .wording import (
+    identity_of,
+    model_of,
+    new_value,
+    outcome,
+    overview_of,
+    place_of,
+    poll_cells,
+    rounded_ends,
+    traces,
+)
 
 Span = tuple[str, str]  # text, and its look: "", "title", "dim", "hue0" or a severity
 _BARS = "▁▂▃▄▅▆▇█"
 _UNKNOWN = "?"
-_MOST_ROWS = 50
+_MOST_ROWS, _MOST_POLLS = 50, 20
+_POLL_CELLS = " {:>7} {:>8} {:>7} {:>10}"
 _HEADINGS = "    Msgs  Err Retry No reply    p50    p90    p99  max ms"
 _LEGEND = (
     "Half of the replies came within the time p50, 90% within p90, and 99% within p99. A ! below "
@@ -130,7 +141,9 @@ def _device(device: ReportedDevice, duration: float, width: int) -> Iterator[Tex
             [(f"  {table.title}", "hue0"), (f"  {amount_of(table.size, 'byte')}, {state}", "")],
             table.frame,
         )
-    if plotted := [(series, *trace) for series in device.series for trace in traces(series)]:
+    yield from _polls(device.polls)
+    charts, remarks = overview_of(device)
+    if plotted := [(series, *trace) for series in charts for trace in traces(series)]:
         yield TextLine([(f"  Over time, 0 to {duration:.1f} s", "hue0")], first)
         wide = max(len(name) for _, name, _ in plotted)
         for series, name, points in plotted:
@@ -138,13 +151,34 @@ def _device(device: ReportedDevice, duration: float, width: int) -> Iterator[Tex
             low, high = min(known, key=itemgetter(1)), max(known, key=itemgetter(1))
             # A digital trace is half as tall, so that it stays apart from the one above.
             bottom, top = (0, 2) if series.bits else (low[1], high[1])
-            ends = f"{rounded(low[1])} to {rounded(high[1])}"
+            ends = " to ".join(rounded_ends(low[1], high[1]))
             reach = "" if series.bits else f"  {ends} {series.unit}"
             chart = _chart(points, duration, bottom, top, max(min(width - wide - 28, 72), 8))
             yield TextLine(
                 [(f"    {name:<{wide}}  ", "dim"), (chart, "hue1"), (reach, "")],
                 (high if series.bits else low)[2],
             )
+    for remark in remarks:
+        yield from (
+            TextLine([(f"  {line}", "")], first) for line in _wrap(printable(remark), width - 2)
+        )
+
+
+def _polls(polls: list[ReportedPoll]) -> Iterator[TextLine]:
+    """The client is named once, if there is only one."""
+    clients = {poll.client for poll in polls}
+    title = f"Polled by {min(clients)}" if len(clients) == 1 else "Polled"
+    rows = sorted(polls, key=lambda poll: not poll.failures)[:_MOST_POLLS]
+    names = [one.block if len(clients) == 1 else f"{one.client}: {one.block}" for one in rows]
+    wide = max([len(title), *(len(name) + 2 for name in names)])
+    if polls:
+        heading = _POLL_CELLS.format("Times", "Every", "Failed", "Reply")
+        yield TextLine([(f"  {title:<{wide}}", "hue0"), (heading, "dim")], rows[0].first_frame)
+    for name, poll in zip(names, rows, strict=True):
+        cells = (_POLL_CELLS.format(*poll_cells(poll)), "warning" if poll.failures else "")
+        yield TextLine([(f"    {name:<{wide - 2}}", ""), cells], poll.first_frame)
+    if more := len(polls) - len(rows):
+        yield TextLine([(f"    and {more:,} more, which -T json lists", "dim")])
 
 
 def _chart(points: Sequence[Point], duration: float, low: float, high: float, width: int) -> str:

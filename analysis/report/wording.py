@@ -1,10 +1,21 @@
 """Parts of the report in words and traces, as both the text and the page show them."""
 
+import struct
 from collections.abc import Sequence
+from typing import NamedTuple
 
-from .model import Point, ReportedChange, ReportedDevice, ReportedFinding, ReportedSeries
+from .model import (
+    Point,
+    ReportedChange,
+    ReportedDevice,
+    ReportedFinding,
+    ReportedPoll,
+    ReportedSeries,
+    ReportedValue,
+)
 
 Trace = tuple[str, list[Point]]
+_MOST_CHARTS, _MOST_CONSTANTS, _MOST_MOVERS = 12, 12, 6
 
 
 def model_of(device: ReportedDevice) -> str:
@@ -78,3 +89,70 @@ def known_values(points: Sequence[Point]) -> list[float]:
 def rounded(value: float) -> str:
     """Four digits, but every digit before the point."""
     return f"{value:.0f}" if abs(value) >= 1000 else f"{value:.4g}"
+
+
+def rounded_ends(low: float, high: float) -> tuple[str, str]:
+    """With all their digits, if rounding would hide that they differ."""
+    if low != high and rounded(low) == rounded(high):
+        return number_text(low), number_text(high)
+    return rounded(low), rounded(high)
+
+
+def number_text(value: float | str | None) -> str:
+    """A 32-bit float has noise beyond its sixth digit, which is left out."""
+    if isinstance(value, float):
+        is_narrow = abs(value) < 3e38 and struct.unpack("f", struct.pack("f", value))[0] == value
+        return f"{value:.6g}" if is_narrow and abs(value) < 10**6 else f"{value:.14g}"
+    return "?" if value is None else str(value)
+
+
+def value_text(value: ReportedValue) -> str:
+    return number_text(value.value) + (f" ({value.label})" if value.label else "")
+
+
+class ValueOverview(NamedTuple):
+    """Of one device: the charts that are worth their room, and sentences on all else."""
+
+    charts: list[ReportedSeries]
+    remarks: list[str]
+
+
+def overview_of(device: ReportedDevice) -> ValueOverview:
+    values = {value.name: value for value in device.values}
+    moving = sorted((one for one in values.values() if one.changes), key=lambda one: -one.changes)
+    charted = {series.name for series in device.series}
+    shown = set([value.name for value in moving if value.name in charted][:_MOST_CHARTS])
+    # A gap is news too: the device has restarted.
+    charts = [
+        one
+        for one in device.series
+        if one.name in shown or any(point[1] is None for point in one.points)
+    ]
+    shown = {series.name for series in charts}
+    others = [value.name for value in moving if value.name not in shown]
+    constants = [one for one in values.values() if not (one.changes or one.name in shown)]
+    remarks = []
+    if others:
+        remarks.append(f"Also moving: {_some(others, _MOST_MOVERS)}.")
+    if constants:
+        texts = [f"{one.name} = {value_text(one)} {one.unit}".rstrip() for one in constants]
+        remarks.append(f"Constant: {_some(texts, _MOST_CONSTANTS)}.")
+    return ValueOverview(charts, remarks)
+
+
+def _some(texts: list[str], most: int) -> str:
+    more = f", and {len(texts) - most:,} more, which `analyze values` lists"
+    return ", ".join(texts[:most]) + (more if texts[most:] else "")
+
+
+def poll_cells(poll: ReportedPoll) -> list[str]:
+    """Its requests, period, failures and response time."""
+    period = (
+        "-"
+        if poll.period is None
+        else f"{poll.period:.3g} s"
+        if poll.period < 100
+        else f"{poll.period:.0f} s"
+    )
+    wait = "-" if poll.response_time is None else f"{poll.response_time * 1000:.1f} ms"
+    return [f"{poll.requests:,}", period, f"{poll.failures:,}", wait]

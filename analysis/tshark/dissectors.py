@@ -1,6 +1,6 @@
 """--engine tshark: Wireshark's own dissectors for the traffic that is not ours."""
 
-from collections.abc import Generator, Iterable
+from collections.abc import Generator, Iterable, Sequence
 from contextlib import ExitStack
 from decimal import Decimal
 from functools import cached_property
@@ -9,6 +9,7 @@ from devshark.analysis.filters.catalog import Catalog
 from devshark.analysis.filters.entry import Entry, Getter
 from devshark.analysis.frame import Foreign, Frame
 from devshark.analysis.text import printable
+from devshark.capture.notices import InputNotice, Warn, hint, ignore
 from devshark.capture.tshark import TsharkLayer, dissected, field_types, tshark_lines
 from devshark.dissectors.runtime.definitions import Field, Kind, Value
 from devshark.dissectors.runtime.functions import escaped
@@ -75,11 +76,16 @@ def values_in(kind: Kind, cell: str) -> list[Value]:
 
 
 def with_wireshark(
-    batches: Iterable[list[Frame]], path: str, borrowed: dict[str, Kind], with_trees: bool
+    batches: Iterable[list[Frame]],
+    path: str,
+    borrowed: dict[str, Kind],
+    with_trees: bool,
+    options: Sequence[str] = (),
+    warn: Warn = ignore,
 ) -> Generator[list[Frame], None, None]:
     """The frames, each with what tshark makes of the same frame in the file at `path`."""
     names = ["_ws.col.Protocol", "_ws.col.Info", *borrowed]
-    flags = [*FIELD_FLAGS, *(word for name in names for word in ("-e", name))]
+    flags = [*options, *FIELD_FLAGS, *(word for name in names for word in ("-e", name))]
     with ExitStack() as stack:
         lines = stack.enter_context(tshark_lines("-n", "-r", path, *flags))
         trees = stack.enter_context(dissected(path)) if with_trees else None
@@ -91,9 +97,20 @@ def with_wireshark(
                     for (name, kind), cell in zip(borrowed.items(), cells, strict=False)
                     if cell
                 }
+                if frame.messages and not fields and (missed := _missed(frame, protocol, borrowed)):
+                    warn(missed)
                 items = items_of(frame, next(trees, [])) if trees else []
                 frame.foreign = Foreign(printable(protocol), printable(info), fields, items)
             yield frames
+
+
+def _missed(frame: Frame, column: str, borrowed: Iterable[str]) -> InputNotice | None:
+    """We find a protocol on any port and in any carrier, and tshark does not."""
+    protocol = frame.messages[0].protocol
+    names = [one for one in borrowed if one.partition(".")[0] in (protocol.prefix, protocol.family)]
+    if not names or protocol.family in column.lower():
+        return None
+    return hint(f"{names[0]} is Wireshark's field, and it misses {protocol.name} in some frames")
 
 
 def items_of(frame: Frame, layers: list[TsharkLayer]) -> list[Item]:

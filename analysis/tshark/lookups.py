@@ -23,9 +23,11 @@ class LookupCatalog(WiresharkCatalog):
     typing never waits.
     """
 
-    def __init__(self, protocols: Sequence[LoadedProtocol], path: str) -> None:
+    def __init__(
+        self, protocols: Sequence[LoadedProtocol], path: str, options: Sequence[str] = ()
+    ) -> None:
         super().__init__(protocols)
-        self.path = path
+        self.path, self.options = path, options
         self.listed: dict[str, str] = {}
         self.tables: dict[str, dict[int, list[Value]]] = {}
 
@@ -48,7 +50,7 @@ class LookupCatalog(WiresharkCatalog):
     def getter(self, name: str, kind: Kind) -> Getter:
         def values(frame: Frame) -> list[Value]:
             if name not in self.tables:
-                flags = ["-Y", name, *FIELD_FLAGS, "-e", "frame.number", "-e", name]
+                flags = [*self.options, "-Y", name, *FIELD_FLAGS, "-e", "frame.number", "-e", name]
                 with tshark_lines("-n", "-r", self.path, *flags) as lines:
                     rows = (line.partition("\t") for line in lines)
                     self.tables[name] = {

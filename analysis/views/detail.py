@@ -8,6 +8,7 @@ from devshark.analysis.protocols.tree import message_tree
 from devshark.analysis.text import local_time, plural, printable
 from devshark.analysis.transport.stream_fields import STREAM_FIELDS
 from devshark.capture.records import SERIAL
+from devshark.capture.serial_records import HEADER_SIZE
 from devshark.dissectors.runtime.definitions import Field, Secrecy, Value
 from devshark.dissectors.runtime.functions import escaped
 from devshark.dissectors.runtime.tree import Buffer, Item, Place, SharedItem
@@ -140,6 +141,19 @@ def message_item(
     root = message_tree(frame, message, place, is_printed)
     root.title += f": {message.summary}"
     return root
+
+
+def set_header_apart(frame: Frame, items: list[Item]) -> None:
+    """A tap log's record begins with bytes that were never on the wire. They get their own tab."""
+    if frame.interface.link_type != SERIAL or len(frame.data) <= HEADER_SIZE:
+        return
+    wire, header = Buffer("Wire", frame.data[HEADER_SIZE:]), Buffer("Record", frame.data)
+    for item in (item for root in items for _, item in root.walk()):
+        if item.buffer and item.buffer.title == "Frame":
+            is_header = item.start < HEADER_SIZE and item is not items[0]
+            item.buffer = header if is_header else wire
+            if not is_header:
+                item.start, item.end = max(item.start - HEADER_SIZE, 0), item.end - HEADER_SIZE
 
 
 def buffers_of(items: list[Item]) -> list[Buffer]:

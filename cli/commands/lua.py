@@ -34,6 +34,7 @@ from devshark.cli.console import complain, tell
 from devshark.cli.files import exit_on_errors, inputs_for
 from devshark.cli.launcher import install_launchers, is_launcher, launcher_paths
 from devshark.cli.options import DECODING, PLUGINS, SERIAL_PROTOCOL, Options, with_options
+from devshark.cli.plugin_files import plugin_folder
 from devshark.dissectors.compiler.needs import Needs
 from devshark.lua.generator import MARK, CannotExport, generate
 
@@ -110,16 +111,6 @@ def export(options: Options, path: str, names: tuple[str, ...]) -> None:
         sys.stdout.buffer.write(source.encode())
     else:
         _save(Path(path), source, options.force)
-
-
-def plugin_folder() -> Path:
-    """Wireshark's "Personal Lua Plugins"."""
-    if sys.platform == "win32":
-        return Path(
-            os.environ.get("WIRESHARK_CONFIG_DIR") or Path(os.environ["APPDATA"], "Wireshark"),
-            "plugins",
-        )
-    return Path.home() / ".local/lib/wireshark/plugins"
 
 
 @command.command("install", short_help="Put the plugin in Wireshark's plugin folder.")

@@ -129,7 +129,7 @@ class CsvPrinter(FieldsPrinter):
         if not self.entries:
             return ["".join(self.lines(_listed(frame))) for frame in frames]
         columns = [
-            map(_inert if entry.field.kind == "text" else str, self.column(entry, frames))
+            map(inert if entry.field.kind == "text" else str, self.column(entry, frames))
             for entry in self.entries
         ]
         return self.lines(zip(*columns, strict=True))
@@ -143,10 +143,10 @@ class CsvPrinter(FieldsPrinter):
 
 def _listed(frame: Frame) -> list[tuple[str, ...]]:
     place = (str(frame.number), seconds(frame.time))
-    return [(*place, *row[:3], _inert(row.summary)) for row in rows(frame)]
+    return [(*place, *row[:3], inert(row.summary)) for row in rows(frame)]
 
 
-def _inert(text: str) -> str:
+def inert(text: str) -> str:
     """A spreadsheet would run text that begins like a formula."""
     return "'" + text if text != "-" and text.lstrip().startswith(("=", "+", "-", "@")) else text
 

@@ -214,6 +214,10 @@ class Writer:
         self.assign(step.var, self.source(step.value))
 
     def _show(self, step: ir.Show, parent: str = "node") -> None:
+        if step.is_optional:
+            with self.block(f"if (v__shown := {self.source(step.value)}) is not None:"):
+                self._show(step._replace(value=var("_shown"), is_optional=False), parent)
+            return
         name, value = step.field.name, self.source(step.value)
         if self.tree and not self.needs.every_field:
             pass  # its item has the value
@@ -231,7 +235,8 @@ class Writer:
             )
             self.line(f"{parent}.children.append({item})")
             for part in step.parts:
-                self._show(part, item)
+                if not part.derived:  # the label of its field says the same
+                    self._show(part, item)
             self.line(f"last = {item}")
 
     def _markchecksum(self, step: ir.MarkChecksum) -> None:

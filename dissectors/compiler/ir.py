@@ -61,6 +61,7 @@ class Show(NamedTuple):
     size: int = 0
     parts: tuple["Show", ...] = ()
     derived: bool = False
+    is_optional: bool = False  # a value of None is no value
 
 
 class MarkChecksum(NamedTuple):
@@ -256,6 +257,8 @@ class Layout(NamedTuple):
     family: str = ""
     in_wireshark: str = ""
     gives_way: bool = False
+    maps: tuple[object, ...] = ()  # the user's, which have been woven into its steps
+    added_fields: tuple[str, ...] = ()  # by those
 
     @property
     def is_signed_by_checksum(self) -> bool:

@@ -37,6 +37,7 @@ class LoadedProtocol:
     """
 
     module: ModuleType | None = None  # the plugin that it comes from
+    onlookers: tuple[type, ...] = ()  # plugins' watchers, beside its own
     is_compiled = True  # or else Scapy decodes it, and its layout has no steps
 
     def __init__(self, layout: Layout) -> None:

@@ -40,7 +40,10 @@ class _Items(dict[tuple[Value, ...], Item]):
 
 class _SharingWriter(Writer):
     def _show(self, step: ir.Show, parent: str = "node") -> None:
-        if step.field.kind != "protocol":  # a layer has its subtree
+        if step.is_optional:
+            super()._show(step, parent)
+        elif step.field.kind != "protocol":  # a layer has its subtree
+            step = step._replace(parts=tuple(part for part in step.parts if not part.derived))
             nodes = (step.value, step.label or const(None), *(part.value for part in step.parts))
             items = self.source.constant(step, lambda: _Items(step))
             self.line(f"node.children.append({items}[{', '.join(map(self.source, nodes))}])")

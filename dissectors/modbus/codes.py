@@ -15,6 +15,17 @@ FUNCTIONS = {
     23: "Read/write registers",
     43: "Read device identification",
 }
+# In the list, where the values need the room: a request, and its reply.
+IN_BRIEF = {
+    1: ("read coils", "coils"),
+    2: ("read discrete", "discrete"),
+    3: ("read holding", "holding"),
+    4: ("read input", "input"),
+    5: ("write coil", "wrote coil"),
+    6: ("write", "wrote"),
+    15: ("write coils", "wrote coils"),
+    16: ("write block", "wrote block"),
+}
 # These are framed, and their data is left as bytes.
 OTHER_FUNCTIONS = {
     7: "Read exception status",

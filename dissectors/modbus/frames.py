@@ -46,11 +46,14 @@ from devshark.dissectors.toolkit import (
 )
 
 from . import functions
-from .codes import FUNCTIONS, OTHER_FUNCTIONS, WRONG_LENGTH
+from .codes import FUNCTIONS, IN_BRIEF, OTHER_FUNCTIONS, WRONG_LENGTH
 
 PORT, BROADCAST = 502, 0
 _EXCEPTION, _READ_IDENTIFICATION, _DIAGNOSTICS, _LISTEN_ONLY = 0x80, 14, 8, 4
 _NAMES = dict(sorted((FUNCTIONS | OTHER_FUNCTIONS).items()))
+_REQUESTS_IN_BRIEF = _NAMES | {code: words[0] for code, words in IN_BRIEF.items()}
+_REPLIES_IN_BRIEF = {code: f"{name} reply" for code, name in _NAMES.items()}
+_REPLIES_IN_BRIEF |= {code: words[1] for code, words in IN_BRIEF.items()}
 _LONGEST_FRAME, _MOST_DATA = 256, 252
 _LONGEST_ON_TCP = 300  # the specification says 254, and some PLCs send a little more
 _NONE = -100  # a size that no message has
@@ -239,10 +242,11 @@ class ModbusPDU(Layer):
     no_reply_due: ClassVar[Expr | bool] = (this.reply == 0) & (
         (this.unit_id == BROADCAST) | _silences
     )
-    summary_line = [
-        lookup(_NAMES, this.func_code, phrase("Function {func_code:d}")),
-        ((this.reply == 1) & (this.exception == 0), "reply"),
-    ]
+    summary_line = when(
+        (this.reply == 1) & (this.exception == 0),
+        lookup(_REPLIES_IN_BRIEF, this.func_code, phrase("Function {func_code:d} reply")),
+        lookup(_REQUESTS_IN_BRIEF, this.func_code, phrase("Function {func_code:d}")),
+    )
     remembers = {
         "awaited": when((this.reply == 1) | (this.unit_id == BROADCAST), -1, _unit_and_function),
         "awaited_size": when(this.reply == 1, None, _size_asked),

@@ -16,6 +16,7 @@ from scapy.fields import (
 )
 
 from devshark.dissectors.toolkit import (
+    Derived,
     Expr,
     Info,
     Layer,
@@ -43,13 +44,18 @@ def _byte_count(of: str) -> Info:
     return Info(FieldLenField("byte_cnt", None, length_of=of, fmt="B"), "Byte count")
 
 
+def _number(address: Expr) -> Derived:
+    return Derived("regnum16", address, "Register number", "uint", 2)
+
+
 def _registers(first: Expr) -> Info:
     """`first` is the address of the first, or None if that is not known."""
     values = FieldListField(
         "values", [], ShortField("value", 0), length_from=this.byte_cnt, max_count=128
     )
     label = when(known(first), phrase("register {}", first + index), None)
-    return Info(values, "Value", filter="regval_uint16", label=label)
+    number = _number(when(known(first), first + index, None))
+    return Info(values, "Value", filter="regval_uint16", label=label, below=[number])
 
 
 def _listed(first: Expr) -> list[str | Expr | tuple[Expr, str | Expr]]:
@@ -59,7 +65,7 @@ def _listed(first: Expr) -> list[str | Expr | tuple[Expr, str | Expr]]:
 
 def _span(count: Expr) -> Expr:
     last = this.reference_num + count - 1
-    return when(count == 1, phrase("{reference_num}"), phrase("{reference_num} to {}", last))
+    return when(count == 1, phrase("{reference_num}"), phrase("{reference_num}-{}", last))
 
 
 bits = Info(XStrLenField("data", b"", length_from=this.byte_cnt), "Bits, the lowest first")
@@ -119,7 +125,15 @@ class CoilWritten(Layer):
 class RegisterWritten(Layer):
     """Function 6. The reply repeats the request."""
 
-    fields_desc = [reference, Info(ShortField("value", 0), "Value", filter="regval_uint16")]
+    fields_desc = [
+        reference,
+        Info(
+            ShortField("value", 0),
+            "Value",
+            filter="regval_uint16",
+            below=[_number(this.reference_num)],
+        ),
+    ]
     summary_line = "{reference_num}={value}"
 
 

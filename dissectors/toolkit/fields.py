@@ -51,6 +51,7 @@ class Look:
     unit: str = ""
     hex: bool = False
     bits: Sequence[Bits] = ()
+    below: "Sequence[Derived]" = ()  # numbers that go with each of its values
     secrecy: Secrecy | None = None  # None: its name decides
     meant_when: Expr | bool = True  # for a field that is always there, and sometimes means nothing
 
@@ -72,6 +73,7 @@ class LookOptions(TypedDict, total=False):
     unit: str
     hex: bool
     bits: Sequence[Bits]
+    below: "Sequence[Derived]"
     secrecy: Secrecy
     meant_when: Expr | bool
 

@@ -68,7 +68,7 @@ local function add_items(root, items, own, is_wanted)
             add_finding(parent, item.finding, range_of(item, own), item.reason)
         elseif is_wanted and item.title then
             parents[item.depth + 1] = parent:add(range_of(item, own), item.title)
-        elseif is_wanted then
+        elseif is_wanted and not item.field.is_wiresharks then
             local added = add_field(parent, item, range_of(item, own))
             if item.field.kind == "float" then
                 added:set_text(item.field.title .. ": " .. spelled(item.field, item.value))
@@ -145,7 +145,7 @@ local function add_message(piece, tvb, pinfo, tree)
     if is_wanted or silence or message.findings[1] or piece.start < 0 then
         local root, own = add_root(piece, tvb, tree)
         add_items(root, message.items, own, is_wanted)
-        if is_wanted then
+        if is_wanted and not protocol.in_wireshark then
             add_links(root, piece, pinfo)
         end
         if silence then
@@ -166,16 +166,12 @@ local function add_gap(root, piece, own)
     return "Noise, " .. fn.str(#piece.data) .. (#piece.data == 1 and " byte" or " bytes")
 end
 
--- Wireshark's own dissector shows these messages. The plugin has only found them.
-function display.hand_over(pieces, tvb, pinfo, tree)
-    for _, piece in ipairs(pieces) do
-        if piece.state then
-            local own = piece.start >= 0 and tvb(piece.start, #piece.data):tvb()
-                or new_tab(piece.data, "Reassembled " .. piece.protocol.name)
-            local dissector = Dissector.get(piece.protocol.in_wireshark)
-            pcall(dissector.call, dissector, own, pinfo, tree) -- it shows its own errors
-        end
-    end
+-- Wireshark's own dissector shows the message's fields.
+local function hand_over(piece, tvb, pinfo, tree)
+    local own = piece.start >= 0 and tvb(piece.start, #piece.data):tvb()
+        or new_tab(piece.data, "Reassembled " .. piece.protocol.name)
+    local dissector = Dissector.get(piece.protocol.in_wireshark)
+    pcall(dissector.call, dissector, own, pinfo, tree) -- it shows its own errors
 end
 
 -- Gives the role of the last message.
@@ -184,6 +180,9 @@ function display.pieces(pieces, tvb, pinfo, tree)
     for at = 1, #pieces do
         local piece, summary = pieces[at]
         if piece.state then
+            if piece.protocol.in_wireshark then
+                hand_over(piece, tvb, pinfo, tree)
+            end
             summary, role = add_message(piece, tvb, pinfo, tree)
         else
             local root, own = add_root(piece, tvb, tree)

@@ -7,7 +7,7 @@ local serial = require("serial")
 local treeless = require("treeless")
 
 local plugin = {}
-local registered = {}
+local registered, beside = {}, {}
 
 local TYPES = {
     float = ftypes.DOUBLE, text = ftypes.STRING, bytes = ftypes.BYTES, mac = ftypes.ETHER,
@@ -76,18 +76,20 @@ local function sorted_fields(protocol)
 end
 
 local function register_fields(protocol, registered_as)
-    local names, fields, experts = { [protocol.prefix] = registered_as }, {}, {}
+    -- Beside a dissector of Wireshark's own, our fields and findings keep its prefix.
+    local own_prefix = protocol.in_wireshark and protocol.prefix or registered_as
+    local names, fields, experts = { [protocol.prefix] = own_prefix }, {}, {}
     local has_inner = false
     for _, key in ipairs(sorted_fields(protocol)) do
         local field = protocol.field[key]
-        if field.kind == "protocol" then
+        if field.kind == "protocol" and not field.is_wiresharks then
             has_inner = true
             field.handle, names[field.name] = layer_proto(field.name, field.title, true)
         end
     end
     for _, key in ipairs(sorted_fields(protocol)) do
         local field = protocol.field[key]
-        if field.kind ~= "protocol" then
+        if field.kind ~= "protocol" and not field.is_wiresharks then
             local prefix, rest = field.name:match("^([^.]+)(.*)$")
             field.handle = new_field((names[prefix] or prefix) .. rest, field)
             fields[#fields + 1] = field.handle
@@ -95,7 +97,7 @@ local function register_fields(protocol, registered_as)
     end
     for name, finding in pairs(protocol.finding) do
         local group, severity = GROUPS[name] or expert.group.PROTOCOL, expert.severity[finding.severity]
-        finding.handle = ProtoExpert.new(registered_as .. "." .. name, finding.title, group, severity)
+        finding.handle = ProtoExpert.new(own_prefix .. "." .. name, finding.title, group, severity)
         experts[#experts + 1] = finding.handle
     end
     protocol.handle.fields, protocol.handle.experts = fields, experts
@@ -168,6 +170,26 @@ local function add_serial(protocol)
     table.insert(serial.protocols, place, protocol)
 end
 
+-- Wireshark's own dissector shows the fields, and ours adds the findings and the user's names.
+local function register_beside(protocol)
+    local handle, name = new_proto("devshark_" .. protocol.prefix, protocol.title .. " (devshark)")
+    if not handle then
+        return
+    end
+    protocol.handle, handle.init = handle, memory.reset
+    -- By default Wireshark leaves a checksum unverified. The user's own choice is read later.
+    pcall(set_preference, protocol.in_wireshark .. ".crc_verification", true)
+    function handle.dissector(tvb, pinfo, tree)
+        return network.dissect(protocol, tvb, pinfo, tree)
+    end
+    register_fields(protocol, name)
+    table.insert(beside, name)
+    if not protocol.needs_line then
+        register_ports(protocol)
+    end
+    add_serial(protocol)
+end
+
 function plugin.register(protocol)
     function protocol.is_sound(data)
         return not Message.decode(protocol, data, Message.NO_CONTEXT):is_damaged(protocol)
@@ -178,7 +200,7 @@ function plugin.register(protocol)
         end
     end
     if protocol.in_wireshark then
-        return add_serial(protocol)
+        return register_beside(protocol)
     end
     local handle, registered_as = layer_proto(protocol.prefix, protocol.title, protocol.may_rename)
     if not handle then
@@ -209,6 +231,9 @@ local function colour_findings()
     local names = {}
     for at, protocol in ipairs(registered) do
         names[at] = protocol.name
+    end
+    for _, name in ipairs(beside) do
+        names[#names + 1] = name
     end
     for slot, severity in pairs({ [1] = expert.severity.ERROR, [8] = expert.severity.WARN }) do
         if (get_color_filter_slot(slot) or "frame") == "frame" then -- or else the user has taken it

@@ -3,6 +3,7 @@
 local display = require("display")
 local framers = require("framers")
 local memory = require("memory")
+local pairing = require("pairing")
 
 local serial = { protocols = {} }
 
@@ -92,6 +93,7 @@ local function lose(line, all, pinfo)
     end
     if line.protocol then
         learn(all, line.protocol, DEVICE_WIRE, { { data = "", start = -1, is_loss = true } }, pinfo)
+        pairing.excuse(memory.serial_channel(line.protocol, DEVICE_WIRE))
     end
 end
 
@@ -143,10 +145,6 @@ function serial.dissect(tvb, pinfo, tree, previous, chosen)
     end
     pieces = pieces or {}
     Dissector.get("rtacser"):call(tvb(0, HEADER_SIZE):tvb(), pinfo, tree)
-    if memory.line.protocol and memory.line.protocol.in_wireshark and pieces[1] then
-        display.hand_over(pieces, tvb, pinfo, tree)
-        return nil
-    end
     local role = display.pieces(pieces, tvb, pinfo, tree)
     if not pieces[1] then
         pinfo.cols.info = "Part of a message" .. (later and ", completed in frame " .. later or "")

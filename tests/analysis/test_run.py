@@ -32,15 +32,15 @@ def test_a_diagnosis_that_is_asked_midway_goes_on_unharmed(seed):
 
 
 @pytest.mark.parametrize("last", [f"RX: {TOLD[:8]} zz {TOLD[12:]}", f"RX: {TOLD[:11]} ..."])
-def test_a_stop_is_in_the_report_in_every_format(tmp_path, last):
+def test_a_lost_line_is_in_the_report_in_every_format(tmp_path, last):
     (path := tmp_path / "log.txt").write_text(ROWS)
     assert diagnose(path).health == "ok"
     path.write_text(f"{ROWS}TX: {ASKED}\n{last}\n{ROWS}")
     report = diagnose(path)
-    (stop,) = [notice for notice in report.notices if notice.kind == "stopped"]
+    (stop,) = [notice for notice in report.notices if notice.kind == "skipped"]
     assert report.health != "ok" and "line 8" in stop.text
     notices = json.loads(run("report", path, "-T", "json").stdout)["notices"]
-    assert {"kind": "stopped", "text": stop.text} in notices
+    assert {"kind": "skipped", "text": stop.text} in notices
     assert "line 8" in " ".join(run("report", path).stdout.split())
     run("report", path, "-o", page := tmp_path / "page.html")
     assert stop.text in html.unescape(page.read_text(encoding="utf-8"))

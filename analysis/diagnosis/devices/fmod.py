@@ -1,6 +1,6 @@
 """FMod devices."""
 
-from functools import cache
+from functools import cache, cached_property
 
 from devshark.analysis.cache import cached
 from devshark.analysis.diagnosis.watching import (
@@ -18,6 +18,7 @@ from devshark.analysis.diagnosis.watching import (
     name_of,
     setting_of,
 )
+from devshark.dissectors.runtime.definitions import Field
 
 NEVER_SAVED = Finding(
     "never_saved",
@@ -162,6 +163,23 @@ class FModWatcher(Watcher):
                 (n for n in names if n.startswith("INPUTVOLTAGE")), voltages, strict=False
             ):
                 self.plot(observed, device, name, volts, "V")
+        for name, values in observed.message.plain_fields.items():
+            field = self.other_numbers.get(name)
+            if field and (series := self.series_of(device, field.title, field.unit, False)):
+                self.take(
+                    observed, device, series, values[-1], dict(field.labels).get(values[-1], "")
+                )
+
+    @cached_property
+    def other_numbers(self) -> dict[str, Field]:
+        """The registers that have no chart from the start."""
+        charted = {f"fmod.reg.{name}" for name in ("voltage", "inputs", "outputs", "input_voltage")}
+        return {
+            field.name: field
+            for field in self.protocol.fields
+            if field.name.startswith("fmod.reg.") and field.kind in ("uint", "int", "float")
+            if not (field.secrecy or field.mask or field.name in charted)
+        }
 
     def report_unsaved(self, device: Device) -> None:
         if device.unsaved:

@@ -27,6 +27,14 @@ class MCUnetWatcher(Watcher):
     def on_reply(self, observed: Observation, request: Observation | None, device: Device) -> None:
         if request and not request.is_answered:
             self.check_delay(request, observed, device)
+        parameter, data = observed["parameter"], observed["data"]
+        if (
+            self.command_of(observed) == "W_READ"
+            and parameter is not None
+            and 0 < len(data or b"") <= 4
+        ):
+            if series := self.series_of(device, f"Parameter 0x{parameter:04x}", may_chart=False):
+                self.take(observed, device, series, int.from_bytes(data))
         if observed["phy_sel"] is None:
             return
         has_modem = MODES.get(observed["phy_sel.mode"]) == "modem"

@@ -13,7 +13,8 @@ from devshark.analysis.diagnosis.watching import (
     Watcher,
 )
 
-_TABLES = {1: "Coil", 2: "Discrete input", 4: "Input register", 5: "Coil", 15: "Coil"}
+from .modbus_registers import RegisterBlock, Registers, block_in
+
 _ILLEGAL_ADDRESS, _IN_PROGRESS = 2, 5
 _ADVICE = {
     1: "The unit does not have this function. Its manual lists those that it has. Some units take "
@@ -55,20 +56,6 @@ def _first(observed: Observation, *names: str) -> Value:
     return next((value for name in names for value in _all(observed, name)), None)
 
 
-def _values(observed: Observation, first: int, count: int | None) -> dict[str, int]:
-    """The message's registers or bits, by name. `count` is that of the bits."""
-    table, values = (
-        _TABLES.get(_first(observed, "func_code"), "Register"),
-        _all(observed, "regval_uint16"),
-    )
-    if (coil := _first(observed, "coil")) is not None:
-        values = [int(coil != 0)]
-    elif count:
-        packed = int.from_bytes(_first(observed, "data") or b"", "little")
-        values = [packed >> bit & 1 for bit in range(count)]
-    return {f"{table} {first + at}": value for at, value in enumerate(values)}
-
-
 def _numbering_hint(refused: set[tuple[int, int]], served: set[tuple[int, int]]) -> str:
     for first, _ in sorted(refused):
         if first // 10000 in (1, 3, 4) and first % 10000:
@@ -89,6 +76,7 @@ class ModbusWatcher(Watcher):
     def start(self) -> None:
         fields = (field for field in self.protocol.fields if field.name == "modbus.func_code")
         self.functions = dict(next(fields).labels)
+        self.registers = Registers(self)
         self.is_in_progress = False  # some write was, so values that are read may confirm it
         # The first and the last address of requests, by the device and the function.
         self.refused: dict[tuple[Device, int], set[tuple[int, int]]] = {}
@@ -126,9 +114,18 @@ class ModbusWatcher(Watcher):
         code = _first(observed, "func_code")
         return "(other)" if code is None else self.functions.get(code, f"Function {code}")
 
+    def block_of(self, request: Observation) -> str:
+        first = _first(request, "reference_num", "read_reference_num")
+        if first is None:
+            return self.command_of(request)
+        count = _first(request, "word_cnt", "bit_cnt", "read_word_cnt") or 1
+        span = f"{first}-{first + count - 1}" if count > 1 else first
+        return f"{self.command_of(request)} {span}"
+
     def on_request(self, observed: Observation, device: Device) -> None:
-        for name, value in self.written(observed).items():
-            self.change(observed, device, Setting(name, str(value), "modbus.regval_uint16"))
+        if block := self.written(observed):
+            for setting in self.registers.settings(observed, block):
+                self.change(observed, device, setting)
         if (mask := _first(observed, "and_mask")) is not None:
             name, bits = (
                 f"Register {_first(observed, 'reference_num')}",
@@ -140,11 +137,11 @@ class ModbusWatcher(Watcher):
             new = str(int(old.value) & mask | bits & ~mask) if old and is_known else masked
             self.change(observed, device, Setting(name, new, "modbus.or_mask"))
 
-    def written(self, request: Observation) -> dict[str, int]:
+    def written(self, request: Observation) -> RegisterBlock | None:
         first = _first(request, "write_reference_num", "reference_num")
         if first is None or _first(request, "func_code") <= 4 or request.has("out_of_range"):
-            return {}
-        return _values(request, first, _first(request, "bit_cnt"))
+            return None
+        return block_in(request, first, _first(request, "bit_cnt"))
 
     def on_reply(self, observed: Observation, request: Observation | None, device: Device) -> None:
         exception = _first(observed, "exception_code")
@@ -158,18 +155,24 @@ class ModbusWatcher(Watcher):
         self.take_identity(observed, device)
         if not (request and is_done) or observed.has("wrong_count"):
             return
-        values = self.written(request)
-        if _first(observed, "byte_cnt") is not None:
-            first = _first(request, "read_reference_num", "reference_num")
-            values |= (
-                _values(observed, first, _first(request, "bit_cnt")) if first is not None else {}
-            )
-        for name, value in values.items():
-            self.plot(observed, device, name, value)
-            if self.is_in_progress and device.changes:
-                device.confirm(Setting(name, str(value)))
-            if name in device.configuration:
-                device.learn([Setting(name, str(value), "modbus.regval_uint16")], observed.number)
+        if block := self.written(request):
+            self.take_block(observed, request, block, device)
+        first = _first(request, "read_reference_num", "reference_num")
+        if _first(observed, "byte_cnt") is not None and first is not None:
+            block = block_in(observed, first, _first(request, "bit_cnt"))
+            self.take_block(observed, observed, block, device)
+
+    def take_block(
+        self, reply: Observation, carrier: Observation, block: RegisterBlock, device: Device
+    ) -> None:
+        """`carrier` is the message that has the values: the reply, or the write it confirms."""
+        self.registers.take(reply, carrier, block, device)
+        if device.changes or device.configuration:
+            for setting in self.registers.settings(carrier, block):
+                if self.is_in_progress:
+                    device.confirm(setting)
+                if setting.name in device.configuration:
+                    device.learn([setting], reply.number)
 
     def note_addresses(
         self,

@@ -6,6 +6,7 @@ from devshark.dissectors.runtime.definitions import Finding, Severity, Value
 
 from .model import Change, Device, Fact, LoadedTable, Setting
 from .observation import HIDDEN, Observation, name_of, setting_of
+from .series import Register, Series
 from .watcher import Cause, Watcher
 
 PropertyTable = LoadedTable  # its older name
@@ -23,6 +24,8 @@ __all__ = [
     "Observation",
     "Occurrences",
     "PropertyTable",
+    "Register",
+    "Series",
     "Setting",
     "Severity",
     "Site",

@@ -6,11 +6,12 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from devshark.analysis.diagnosis.occurrences import Site
-from devshark.analysis.limits import CHANGES_PER_DEVICE
+from devshark.analysis.limits import CHANGES_PER_DEVICE, SETTINGS_PER_DEVICE
 
+from .polls import Poll
 from .series import Sample, Series
 
-_MOST_SERIES = 64
+_CHARTED_AT_ONCE, _MOST_CHARTED = 64, 192
 
 
 class Setting(NamedTuple):
@@ -90,6 +91,7 @@ class Device:
     first_frame: int
     title: str = ""  # its name in the report
     other_protocols: list[str] = field(default_factory=list)
+    absorbed: list["Device"] = field(default_factory=list)  # the entries that it was joined from
     other_sites: list[Site] = field(default_factory=list)
     assumed_model: str = ""  # what it is decoded as, if nothing says what it is
     last_host: str = ""  # who sent its last request
@@ -103,6 +105,9 @@ class Device:
     change_count: int = 0
     unsaved: deque[_Unsaved] = field(default_factory=lambda: deque(maxlen=CHANGES_PER_DEVICE))
     series: dict[str, Series] = field(default_factory=dict)
+    chart_count: int = 0
+    last_changes: dict[str, Change] = field(default_factory=dict)  # by setting
+    polls: dict[tuple[str, str], Poll] = field(default_factory=dict)  # by host and block
     table: LoadedTable | None = None
 
     @property
@@ -153,13 +158,25 @@ class Device:
     def forget(self, is_void: Callable[[Fact], bool]) -> None:
         self.configuration = {n: f for n, f in self.configuration.items() if not is_void(f)}
 
-    def series_named(self, name: str, unit: str = "", bits: tuple[str, ...] = ()) -> Series | None:
-        if name not in self.series and len(self.series) < _MOST_SERIES:
-            self.series[name] = Series(name, unit, bits)
+    def series_named(
+        self, name: str, unit: str = "", bits: tuple[str, ...] = (), may_chart: bool = True
+    ) -> Series | None:
+        """The first ones are charted at once, and the others when they begin to move."""
+        if name not in self.series and len(self.series) < SETTINGS_PER_DEVICE:
+            is_charted = may_chart and self.chart_count < _CHARTED_AT_ONCE
+            self.series[name] = Series(name, unit, bits, is_charted)
+            self.chart_count += is_charted
         return self.series.get(name)
+
+    def add_reading(self, series: Series, point: Sample) -> None:
+        has_room = self.chart_count < _MOST_CHARTED and not series.is_named_otherwise
+        if not series.is_charted and has_room and series.value not in (None, point.value):
+            series.start_chart()
+            self.chart_count += 1
+        series.add(point)
 
     def lose_track(self, time: int, frame: int, is_affected: Callable[[str], bool] = bool) -> None:
         """The values of its series are unknown from here on; by default of all."""
         for name, series in self.series.items():
-            if is_affected(name) and series.last.value is not None:
+            if is_affected(name) and series.value is not None:
                 series.add(Sample(time, None, frame))

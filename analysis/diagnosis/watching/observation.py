@@ -26,10 +26,13 @@ class _WholeNames(dict[str, str]):
     def __missing__(self, name: str) -> str:
         protocol = self.protocol
         whole = f"{protocol.prefix}.{name}"
-        if protocol.module is not None and whole not in protocol.field_names:
-            if name not in protocol.field_names:  # as that of an inner layer with its own prefix
+        if whole not in protocol.field_names:  # an inner layer can have its own prefix
+            known = [
+                one for one in (f"{protocol.family}.{name}", name) if one in protocol.field_names
+            ]
+            if not known and protocol.module:
                 raise LookupError(f"there is no field {whole}; `analyze fields` lists them")
-            whole = name
+            whole = known[0] if known else whole
         self[name] = whole
         return whole
 

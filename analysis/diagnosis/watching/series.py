@@ -1,6 +1,6 @@
 """A value over time."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from operator import itemgetter
 from typing import NamedTuple
 
@@ -17,24 +17,87 @@ class Sample(NamedTuple):
         return self  # there can be a million
 
 
+Reading = float | str  # what a device has said of one of its values
 _NOTHING_YET = Sample(0, None, 0)
 _MOST_OF_GROUP = 5  # two extremes, and the gaps around them
 
 
-@dataclass
+class Register(NamedTuple):
+    """The place of a value that a device keeps in 16-bit words."""
+
+    table: str
+    address: int
+
+
+@dataclass(slots=True)
 class Series:
-    """A long one is thinned, but keeps its peaks and its gaps."""
+    """One value of a device: what it is now, its extremes, and its course if it is charted.
+
+    A long course is thinned, but keeps its peaks and its gaps.
+    """
 
     name: str
     unit: str = ""
     bits: tuple[str, ...] = ()  # the names of its bits, if it is a set of digital points
+    is_charted: bool = True
+    value: float | None = None
+    time: int = 0
+    frame: int = 0
+    unknown_bits: int = 0
+    text: str = ""  # the label of its number, or its value if it has no number
+    low: float | None = None
+    high: float | None = None
+    first: Sample = _NOTHING_YET
+    reads: int = 0
+    changes: int = 0
+    changed_at: int = 0
+    register: Register | None = None
+    is_raw: bool = False  # it is a whole register, whose type is not known
+    is_named_otherwise: bool = False  # it is a raw word of another value, and is not listed
     points: list[Sample] = field(default_factory=list)
     stride: int = 1
     bucket: list[Sample] = field(default_factory=list)
-    last: Sample = _NOTHING_YET
+
+    def __deepcopy__(self, memo: object) -> "Series":
+        return replace(self, points=self.points[:], bucket=self.bucket[:])
+
+    @property
+    def last(self) -> Sample:
+        return Sample(self.time, self.value, self.frame, self.unknown_bits)
 
     def add(self, point: Sample) -> None:
-        self.last = point
+        time, value = point[:2]
+        if value is not None:
+            self.reads += 1
+            if self.low is None or self.high is None:
+                self.low = self.high = value
+                self.first = point
+            elif value != self.value:
+                self.low, self.high = min(self.low, value), max(self.high, value)
+                if self._differs(point):
+                    self.changes, self.changed_at = self.changes + 1, time
+        self.time, self.value, self.frame, self.unknown_bits = point
+        if self.is_charted:
+            self._chart(point)
+
+    def _differs(self, point: Sample) -> bool:
+        """A value or a bit that was unknown has not changed by becoming known."""
+        if self.value is None or point.value is None:
+            return False
+        unknown = self.unknown_bits | point.unknown_bits
+        return bool((int(self.value) ^ int(point.value)) & ~unknown) if unknown else True
+
+    def add_text(self, time: int, frame: int, text: str) -> None:
+        if self.reads and text != self.text:
+            self.changes, self.changed_at = self.changes + 1, time
+        self.first = self.first if self.reads else Sample(time, None, frame)
+        self.time, self.frame, self.text, self.reads = time, frame, text, self.reads + 1
+
+    def start_chart(self) -> None:
+        """So far its value has been the first one."""
+        self.is_charted, self.points = True, list(dict.fromkeys([self.first, self.last]))
+
+    def _chart(self, point: Sample) -> None:
         self.bucket.append(point)
         if len(self.bucket) < self.stride:
             return
@@ -54,7 +117,7 @@ class Series:
 
     def set_bits(self, time: int, frame: int, mask: int, value: int) -> None:
         """The bits outside the mask stay as they were, which may be unknown."""
-        before, unknown = self.last.value, self.last.unknown_bits
+        before, unknown = self.value, self.unknown_bits
         if before is None:
             before, unknown = 0, (1 << len(self.bits)) - 1
         self.add(Sample(time, int(before) & ~mask | value & mask, frame, unknown & ~mask))

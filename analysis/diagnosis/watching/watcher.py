@@ -12,15 +12,18 @@ from devshark.analysis.frame import Frame
 from devshark.analysis.protocols.evidence import start_marker
 from devshark.capture.notices import Warn, at_limit, hint
 from devshark.dissectors.compiler.loaded import LoadedProtocol
-from devshark.dissectors.runtime.definitions import Finding, Severity
+from devshark.dissectors.runtime.definitions import Field, Finding, Role, Severity, Value
 from devshark.dissectors.runtime.findings import BAD_CHECKSUM, MALFORMED
 
 from .model import Change, Device, Fact, Setting
 from .observation import HIDDEN, Observation, meaning
-from .series import Sample
+from .readings import numbers_of
+from .series import Reading, Sample, Series
 
 # A finding, with its device, its frames, its detail, and whether the device is its cause.
 ReportFinding = Callable[[Finding, Device, Sequence[int], str, bool], None]
+
+OnReading = Callable[[Observation, Device, str, Reading, str], None]  # with its name and its unit
 
 _site = lru_cache(4096)(Site)
 
@@ -40,16 +43,20 @@ class Watcher:
     on_damaged(). A subclass fills those in: it notes what the device is and how it is set, and
     reports the findings that need a history. finish() is called after the last frame.
 
-    On its own, this class only lists the devices by their addresses.
+    On its own, this class lists the devices by their addresses, and takes the numbers in their
+    messages for their values.
     """
 
-    watches = ""  # in a plugin with several protocols: the prefix of its own
+    watches = ""  # the prefix of one of its plugin's protocols, or of a built-in one
     family = ""  # the prefix of the main protocol, if its devices speak that one too
 
     def __init__(self, protocol: LoadedProtocol, report: ReportFinding, warn: Warn) -> None:
         self.protocol, self._report, self._warn = protocol, report, warn
         self.devices: dict[Site, Device] = {}
         self.expected: dict[Site, Device] = {}  # each at the address that it was given
+        self.onlookers: list[Watcher] = []  # plugins' watchers of this protocol
+        self.takes_readings = True  # or else the present frame is not selected
+        self.on_reading: OnReading | None = None
         self.start()
 
     def start(self) -> None:
@@ -68,12 +75,14 @@ class Watcher:
             device.answers, device.last_reply = True, observed.number
             if not flow.line and len(device.addresses) < 64:
                 device.addresses.setdefault(flow.source, observed.number)
-        if observed.is_damaged:
-            self.on_damaged(observed, device)
-        elif not observed.is_from_device:
-            self.on_request(observed, device)
-        else:
-            self.on_reply(observed, request if request and not request.is_damaged else None, device)
+        request = request if request and not request.is_damaged else None
+        for watcher in (self, *self.onlookers):
+            if observed.is_damaged:
+                watcher.on_damaged(observed, device)
+            elif not observed.is_from_device:
+                watcher.on_request(observed, device)
+            else:
+                watcher.on_reply(observed, request, device)
         if not observed.is_from_device:
             device.last_host = flow.source
 
@@ -124,9 +133,34 @@ class Watcher:
 
     def on_request(self, observed: Observation, device: Device) -> None:
         """A sound message from the host."""
+        if observed.message.role is Role.UNKNOWN:  # a sensor that reports to a port is a host too
+            self._plot_numbers(observed, None, device)
 
     def on_reply(self, observed: Observation, request: Observation | None, device: Device) -> None:
         """A sound message from the device. `request` is None if it answers none that is sound."""
+        self._plot_numbers(observed, request, device)
+
+    def _plot_numbers(
+        self, observed: Observation, request: Observation | None, device: Device
+    ) -> None:
+        if not self.protocol.module or self.is_refusal(observed):
+            return
+        selectors, readings = numbers_of(self.protocol)
+        fields = observed.message.plain_fields
+        asked = request.message.plain_fields if request else {}
+        given = ((one, fields.get(one.name) or asked.get(one.name)) for one in selectors)
+        selected = [(one, values) for one, values in given if values]
+        for name, values in fields.items():
+            if field := readings.get(name):
+                for at, value in enumerate(values):
+                    parts = [_which(one, ids, at, len(values)) for one, ids in selected]
+                    is_told = len(values) == 1 or any(
+                        len(ids) == len(values) for _, ids in selected
+                    )
+                    title = ", ".join([field.title + ("" if is_told else f" {at}"), *parts])
+                    label = dict(field.labels).get(value, "")
+                    if isinstance(value, int | float):
+                        self.plot(observed, device, title, value, field.unit, label)
 
     def on_damaged(self, observed: Observation, device: Device) -> None:
         """A message that is malformed, has a wrong checksum, or was cut by the capture."""
@@ -155,6 +189,10 @@ class Watcher:
     def command_of(self, observed: Observation) -> str:
         """The row of the statistics that the message counts in."""
         return command_of(observed.message)
+
+    def block_of(self, request: Observation) -> str:
+        """What the request asks for, as the report's row for a poll names it; "" for no row."""
+        return "" if request.changes else self.command_of(request)
 
     def cause_of(self, finding: Finding, observed: Observation) -> Cause:
         """By default from the tree, where a finding stands right after the field that shows it."""
@@ -198,15 +236,24 @@ class Watcher:
                 device.identity[name] = Fact(str(value), observed.number)
 
     def change(self, observed: Observation, device: Device, setting: Setting) -> Change:
-        """The host asks for a change."""
-        old = device.configuration.get(setting.name)
+        """The host asks for a change. To write the same value again is none, and is not listed."""
+        name, value = setting.name, str(setting.value)
+        old, last = device.configuration.get(name), device.last_changes.get(name)
+        is_same = bool(last and value and last.value == value != HIDDEN)
+        if last and is_same and last.accepted is None:  # this attempt may yet confirm it
+            observed.changes.append(last)
+            return last
         change = Change(
             observed.number, observed.frame.time, observed.message.flow.source,
-            setting.name, str(setting.value), old=old.value if old else None, field=setting.field,
+            name, value, old=old.value if old else None, field=setting.field,
         )  # fmt: skip
-        device.changes.append(change)
-        device.change_count += 1
         observed.changes.append(change)
+        if not (is_same and old and old.value == value):
+            device.changes.append(change)
+            device.change_count += 1
+            if len(device.last_changes) >= limits.CHANGES_PER_DEVICE:
+                device.last_changes.clear()
+            device.last_changes[name] = change
         return change
 
     def change_all(self, observed: Observation, device: Device, settings: list[Setting]) -> None:
@@ -231,12 +278,45 @@ class Watcher:
                         change.saved = False
 
     def plot(
-        self, observed: Observation, device: Device, name: str, value: float, unit: str = ""
+        self,
+        observed: Observation,
+        device: Device,
+        name: str,
+        value: float,
+        unit: str = "",
+        label: str = "",
     ) -> None:
+        """The device has said what one of its values is."""
         if not isinstance(value, int | float):
             raise TypeError(f"plot() takes a number, and {name} is {value!r}")
-        if isfinite(value) and (series := device.series_named(name, unit)):
-            series.add(Sample(observed.frame.time, value, observed.number))
+        if series := device.series.get(name) or self.series_of(device, name, unit):
+            self.take(observed, device, series, value, label)
+
+    def series_of(
+        self, device: Device, name: str, unit: str = "", may_chart: bool = True
+    ) -> Series | None:
+        if not (series := device.series_named(name, unit, may_chart=may_chart)):
+            most = limits.SETTINGS_PER_DEVICE
+            self._warn(at_limit(f"only the first {most} values of a device are listed"))
+        return series
+
+    def take(
+        self, observed: Observation, device: Device, series: Series, value: Reading, label: str = ""
+    ) -> None:
+        if not self.takes_readings:
+            return
+        time = observed.frame.time
+        if isinstance(value, str) or not isfinite(value):
+            series.add_text(time, observed.number, str(value))
+            series.value = None
+        elif value == series.value and (series.stride > 1 or not series.is_charted):
+            series.time, series.frame = time, observed.number  # most readings end here
+            series.reads += 1
+        else:
+            device.add_reading(series, Sample(time, value, observed.number))
+            series.text = label
+        if self.on_reading and not series.is_named_otherwise:
+            self.on_reading(observed, device, series.name, value, series.unit)
 
     def plot_bits(
         self,
@@ -247,5 +327,19 @@ class Watcher:
         value: int,
         mask: int = -1,
     ) -> None:
-        if series := device.series.get(name) or device.series_named(name, bits=tuple(bits)):
-            series.set_bits(observed.frame.time, observed.number, mask, value)
+        series = device.series.get(name) or device.series_named(name, bits=tuple(bits))
+        if not (series and self.takes_readings):
+            return
+        series.set_bits(observed.frame.time, observed.number, mask, value)
+        if self.on_reading and not series.unknown_bits:
+            self.on_reading(observed, device, name, series.value or 0, "")
+        elif self.on_reading:  # the word as a whole has no number yet
+            for at, bit in enumerate(series.bits):
+                if mask >> at & 1:
+                    self.on_reading(observed, device, f"{name} {bit}", value >> at & 1, "")
+
+
+def _which(selector: Field, values: list[Value], at: int, count: int) -> str:
+    """Such as "zone 2". A list of readings may have a selector for each."""
+    value = values[at] if len(values) == count else values[0]
+    return f"{selector.title.lower()} {dict(selector.labels).get(value, value)}"

@@ -104,7 +104,8 @@ class Learner:
         """Take the choices if they are better, by so many of the first parts of Worth."""
         plan = self._plan(choices)
         new, old = self._worth(plan, start), self._worth(self.plan, start)
-        if new[:counts] > old[:counts] or (wins_a_tie and new.messages and new == old):
+        is_better = new[:counts] > old[:counts] and new.size >= old.size  # it breaks no message
+        if is_better or (wins_a_tie and new.messages and new == old):
             self.choices, self.plan = choices, plan
 
     def _plan(self, choices: Choices) -> Plan:

@@ -87,6 +87,10 @@ def present(
         )
         for part, mask, title, labels in bits
     )  # fmt: skip
+    for one in look.below:
+        below = define(scope, one.name, one.look, one.kind or "uint", one.size, ())
+        number = checked(scope, node_of(one.value), variable)
+        parts += (Show(below, number, derived=True, is_optional=True),)
     return Show(field, value, label, parts=parts)
 
 

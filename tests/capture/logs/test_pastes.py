@@ -78,6 +78,11 @@ def test_an_odd_line_is_the_logs_fault_and_not_the_devices(tmp_path):
     assert [finding.name for finding in report.problems] == ["modbus.lost_bytes"]
 
 
+def test_a_log_of_nothing_but_writes(tmp_path):
+    events = dialogue(*((side, rtu(f"11 06 0028 00{n}0")) for n in (1, 1, 2, 3) for side in "><"))
+    assert said(saved(tmp_path, pasted("tasmota", events))) == [event[1:] for event in events]
+
+
 def test_one_row_with_both_directions(tmp_path):
     path = saved(tmp_path, f">>> {spaced(ASK, ':')} <<< {spaced(ANSWER, ':')}\n" * 2)
     assert said(path) == [(False, ASK), (True, ANSWER)] * 2

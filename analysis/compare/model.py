@@ -1,0 +1,48 @@
+"""A comparison as data. Its JSON has the same names."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+
+from devshark.analysis.report.model import Health
+
+
+class Aspect(StrEnum):
+    """In the order in which they are likely to be the cause."""
+
+    LINE = "line"
+    REQUEST = "request"
+    FIELD = "field"
+    ORDER = "order"
+    OUTCOME = "outcome"
+    TIMING = "timing"
+    DEVICE = "device"
+
+
+@dataclass
+class Contrast:
+    aspect: Aspect
+    title: str
+    good: str  # what the capture that works has
+    bad: str
+    good_frames: list[int]
+    bad_frames: list[int]
+    advice: str = ""
+    has_weight: bool = True  # or else the length of a capture, or chance, may explain it
+    is_suspect: bool = False  # it touches what fails, so it comes first
+
+
+@dataclass
+class ComparedCapture:
+    name: str
+    frames: int
+    requests: int
+    health: Health
+
+
+@dataclass
+class CaptureComparison:
+    verdict: str
+    differs: bool  # in something of weight, or in a way that cannot be judged
+    good: ComparedCapture
+    bad: ComparedCapture
+    differences: list[Contrast]

@@ -1,0 +1,55 @@
+"""Which of a protocol's numbers are readings of a device, if no watcher of its own says so."""
+
+import re
+from functools import cache
+
+from devshark.dissectors.compiler import ir
+from devshark.dissectors.compiler.loaded import LoadedProtocol
+from devshark.dissectors.compiler.nodes import names
+from devshark.dissectors.runtime.definitions import CHECKSUM_STATUS, Field
+
+# A number with such a name says which thing the message's other numbers are about.
+_SELECTS = re.compile(
+    r"(?:^|[._])(?:channel|chan|ch|zone|address|addr|register|reg|index|sensor|port|unit|node|"
+    r"slave|axis|object|param|parameter|reference|station|input|output|device|dev)"
+    r"(?:_?(?:id|no|num|number))?$"
+)
+_IS_OVERHEAD = re.compile(
+    r"(?:^|[._])(?:magic|sync\d?|start|stx|etx|end|header|preamble|version|reserved\d*|pad|"
+    r"len|length|size|crc\d*|checksum|seq|sequence|transaction|trans_id|tid)$"
+)
+
+
+def is_selector(field: Field) -> bool:
+    return field.kind in ("uint", "int", "text") and bool(_SELECTS.search(field.name))
+
+
+def is_overhead(field: Field) -> bool:
+    return bool(_IS_OVERHEAD.search(field.name)) or field.labels == CHECKSUM_STATUS
+
+
+@cache
+def numbers_of(protocol: LoadedProtocol) -> tuple[list[Field], dict[str, Field]]:
+    """Its selectors, and its readings by name. Those are the numbers that no decoding turns on."""
+    steps = list(ir.every_step(protocol.layout.steps))
+    structure = (ir.Switch, ir.Window, ir.Octets, ir.Repeat, ir.Pair, ir.AddEcho)
+    deciding = [one for one in steps if isinstance(one, structure) or _chooses_a_layer(one)]
+    used = {name for step in deciding for node in ir.expressions(step) for name in names(node)}
+    shown = [step for step in steps if isinstance(step, ir.Show) and not step.field.secrecy]
+    statuses = (one.field.name for one in shown if one.field.labels == CHECKSUM_STATUS)
+    checksums = {name.removesuffix(".status") for name in statuses}
+    selectors = {one.field.name: one.field for one in shown if is_selector(one.field)}
+    readings = {
+        one.field.name: one.field
+        for one in shown
+        if one.field.kind in ("uint", "int", "float")
+        and not (is_selector(one.field) or is_overhead(one.field))
+        and one.field.name not in checksums
+        and not (one.value[0] == "var" and one.value[1] in used)
+    }
+    return list(selectors.values()), readings
+
+
+def _chooses_a_layer(step: ir.Step) -> bool:
+    layers = (ir.Nested, ir.Call)
+    return isinstance(step, ir.If) and any(isinstance(one, layers) for one in step.steps)

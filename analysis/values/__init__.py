@@ -1,0 +1,1 @@
+"""What the devices say: their present values, and each single reading."""

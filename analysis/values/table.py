@@ -1,0 +1,78 @@
+"""The devices' values as lines of text, for the terminal and the UI."""
+
+import struct
+from collections.abc import Sequence
+
+from devshark.analysis.report.model import ReportedValue
+from devshark.analysis.report.sections import Span
+from devshark.analysis.report.wording import number_text, value_text
+from devshark.analysis.text import printable
+
+HEADINGS = ("Name", "Value", "Unit", "Min", "Max", "Changes", "Last read")
+_LEFT = ("Name", "Unit")
+_WIDEST_LABEL = 30  # a longer value goes to the end of its line
+_FRESH = 2.0  # seconds
+_PLACES = {"ABCD": (0, 1, 2, 3), "CDAB": (2, 3, 0, 1), "BADC": (1, 0, 3, 2), "DCBA": (3, 2, 1, 0)}
+
+
+def cells_of(value: ReportedValue, has_times: bool) -> list[str]:
+    """One for each heading, and then a remark."""
+    text = printable(value_text(value))
+    is_long = len(text) > _WIDEST_LABEL and bool(value.label)
+    extremes = (
+        number_text(one) if one is not None else "" for one in (value.minimum, value.maximum)
+    )
+    return [
+        printable(value.name),
+        number_text(value.value) if is_long else text,
+        printable(value.unit),
+        *extremes,
+        f"{value.changes:,}",
+        f"{value.time:.1f} s" if has_times else f"frame {value.frame}",
+        printable(value.label) if is_long else "",
+    ]
+
+
+def widths_of(rows: Sequence[Sequence[str]]) -> list[int]:
+    """A column that is empty throughout has none."""
+    widest = (max((len(row[at]) for row in rows), default=0) for at in range(len(HEADINGS)))
+    return [
+        size and max(size, len(heading)) for size, heading in zip(widest, HEADINGS, strict=True)
+    ]
+
+
+def spans_of(cells: Sequence[str], widths: Sequence[int], look: str = "") -> list[Span]:
+    texts = [
+        f"  {cell:<{width}}" if heading in _LEFT else f"  {cell:>{width}}"
+        for cell, width, heading in zip(cells, widths, HEADINGS, strict=False)
+        if width
+    ]
+    remark = "".join(f"  {one}" for one in cells[len(HEADINGS) :] if one)
+    return [("".join(texts[:2]), look), ("".join(texts[2:]) + remark, look or "dim")]
+
+
+def is_fresh(value: ReportedValue, now: float) -> bool:
+    """Whether it has just changed."""
+    is_last_reading = value.changed_at == value.time and not is_stale(value, now)
+    return is_last_reading or (value.changed_at is not None and now - value.changed_at < _FRESH)
+
+
+def is_stale(value: ReportedValue, now: float) -> bool:
+    """Whether it should have been read again by now."""
+    return value.value is None or now - value.time > max(3 * (value.period or 3), _FRESH)
+
+
+def other_readings(words: Sequence[int]) -> list[str]:
+    """A register, alone and with the next one, as each type that it may have."""
+    data = b"".join(word.to_bytes(2) for word in words[:2])
+    lines = [
+        f"uint16 {words[0]}   int16 {int.from_bytes(data[:2], signed=True)}   hex 0x{words[0]:04x}"
+    ]
+    if len(words) < 2:
+        return [*lines, "The next register has not been read, so there are no 32-bit values."]
+    lines.append(f"{'Order':<6}{'uint32':>12}{'int32':>13}{'float32':>16}")
+    for order, places in _PLACES.items():
+        both = bytes(data[place] for place in places)
+        whole, signed, real = (struct.unpack(f">{code}", both)[0] for code in "Iif")
+        lines.append(f"{order:<6}{whole:>12}{signed:>13}{real:>16.7g}")
+    return lines

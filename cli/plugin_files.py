@@ -1,0 +1,44 @@
+"""Where Wireshark's plugin is installed, and how tshark gets it if it is not."""
+
+import os
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from devshark.capture.byte_reader import ByteReader
+from devshark.capture.files import read_capture
+from devshark.capture.records import SERIAL, CaptureError
+from devshark.capture.temporary import temporary_folder
+from devshark.dissectors.compiler.loaded import LoadedProtocol
+
+
+def plugin_folder() -> Path:
+    """Wireshark's "Personal Lua Plugins"."""
+    if sys.platform == "win32":
+        return Path(
+            os.environ.get("WIRESHARK_CONFIG_DIR") or Path(os.environ["APPDATA"], "Wireshark"),
+            "plugins",
+        )
+    return Path.home() / ".local/lib/wireshark/plugins"
+
+
+@contextmanager
+def tshark_options(path: str, protocols: Sequence[LoadedProtocol]) -> Iterator[list[str]]:
+    """Without the plugin, Wireshark's own dissectors find no message in a tap log."""
+    layouts = [one.layout for one in protocols if one.layout.in_wireshark]
+    if not (layouts and _is_tap_log(path)) or (plugin_folder() / "devshark.lua").exists():
+        yield []
+        return
+    from devshark.lua.generator import generate
+
+    with temporary_folder() as folder:
+        (plugin := Path(folder, "devshark.lua")).write_bytes(generate(layouts).encode())
+        yield ["-X", f"lua_script:{plugin}"]
+
+
+def _is_tap_log(path: str) -> bool:
+    with suppress(CaptureError):
+        first = next(read_capture(ByteReader(path)), [])
+        return any(record.interface.link_type == SERIAL for record in first)
+    return False
