@@ -12,7 +12,7 @@ from devshark.analysis.report.sections import SECTIONS
 from devshark.analysis.text import amount_of
 from devshark.dissectors.runtime.tree import spell
 
-from .dialogs import VIEWS, Dialogue, EntryLines, Page, Prompt, ReportLines
+from .dialogs import VIEW_KEYS, Dialogue, EntryLines, Page, Prompt, ReportLines
 from .help import help_entries
 from .model import filter_for
 from .reports import GrowingReport
@@ -25,7 +25,7 @@ class Main(Panes):
     BINDINGS: ClassVar[list[BindingType]] = [
         Binding("slash", "filter", "Filter", key_display="/"),
         Binding("e", "problem(1)", "Problem"),
-        *(Binding(str(n), f"view({name!r})", name) for n, name in enumerate(VIEWS, 1)),
+        *(Binding(key, f"view({name!r})", label) for key, name, label in VIEW_KEYS),
         Binding("p", "pause", "Pause"),
         Binding("question_mark", "help", "Help", key_display="?"),
         Binding("q", "app.quit", "Quit"),

@@ -24,7 +24,13 @@ from .panes import is_from_device, summary_spans
 from .reports import GrowingReport
 from .scans import Rows
 
-VIEWS = ("Devices", "Findings", "Statistics", "Values")
+# The key, the view, and its label in the footer, which must fit in 80 columns.
+VIEW_KEYS = (
+    ("1", "Devices", "Devices"),
+    ("2", "Findings", "Findings"),
+    ("3", "Statistics", "Stats"),
+    ("4", "Values", "Values"),
+)
 
 
 class Prompt(ModalScreen[None]):
@@ -188,7 +194,7 @@ class Page(Screen[int | str | None]):
     BINDINGS: ClassVar[list[BindingType]] = [
         Binding("escape,q,question_mark", "dismiss", "Back", key_display="esc"),
         Binding("enter", "choose", "Frame", priority=True),
-        *(Binding(str(n), f"dismiss({name!r})", name) for n, name in enumerate(VIEWS, 1)),
+        *(Binding(key, f"dismiss({name!r})", label) for key, name, label in VIEW_KEYS),
     ]
 
     def __init__(self, title: str, lines: EntryLines) -> None:

@@ -14,7 +14,7 @@ from devshark.analysis.text import printable
 from devshark.analysis.values import table
 from devshark.analysis.values.gathering import DeviceValues, present_values
 
-from .dialogs import EntryLines, Page, Prompt
+from .dialogs import VIEW_KEYS, EntryLines, Page, Prompt
 from .model import Model
 from .scans import Task
 
@@ -131,6 +131,7 @@ class ValuesPage(Page):
         Binding("slash", "search", "Search", key_display="/"),
         Binding("m", "only_moving", "Moving"),
         Binding("i", "types", "Types"),
+        *(Binding(key, f"dismiss({name!r})", show=False) for key, name, _ in VIEW_KEYS),
     ]
 
     def __init__(self, model: Model) -> None:

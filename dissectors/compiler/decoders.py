@@ -219,12 +219,8 @@ class Writer:
                 self._show(step._replace(value=var("_shown"), is_optional=False), parent)
             return
         name, value = step.field.name, self.source(step.value)
-        if self.tree and not self.needs.every_field:
-            pass  # its item has the value
-        elif self.occurrences[name] == 1:
-            self.line(f"fields[{name!r}] = [{value}]")
-        else:
-            self.line(f"fields.setdefault({name!r}, []).append({value})")
+        if self.needs.every_field or not self.tree:  # in a tree, its item has the value
+            self._record(name, value)
         if self.tree and step.field.kind != "protocol":  # a layer has its subtree
             item = self.local("item")
             start = f"max(p - {step.size}, 0)" if step.size else "at"
@@ -235,9 +231,18 @@ class Writer:
             )
             self.line(f"{parent}.children.append({item})")
             for part in step.parts:
-                if not part.derived:  # the label of its field says the same
+                if not part.derived:
                     self._show(part, item)
+                elif self.needs.every_field:  # no item, since the label of its field says the same
+                    with self.block(f"if (v__shown := {self.source(part.value)}) is not None:"):
+                        self._record(part.field.name, "v__shown")
             self.line(f"last = {item}")
+
+    def _record(self, name: str, value: str) -> None:
+        if self.occurrences[name] == 1:
+            self.line(f"fields[{name!r}] = [{value}]")
+        else:
+            self.line(f"fields.setdefault({name!r}, []).append({value})")
 
     def _markchecksum(self, step: ir.MarkChecksum) -> None:
         first = f"base + {self.source(var(step.start))} + {step.skipped[0]}"

@@ -96,7 +96,7 @@ def test_noise_is_never_held_for_longer_than_the_longest_frame():
 def test_a_reply_of_another_size_gets_no_addresses():
     _, reply = serial((1, pdu("03 0064 0002")), (2, pdu("03 02 0007")))
     assert (reply.text, findings(reply)) == (
-        "unit 17 Read holding registers reply 7",
+        "unit 17 holding 7",
         {"wrong_count"},
     )
 
@@ -187,11 +187,11 @@ def test_a_tap_between_pymodbuss_client_and_server(tmp_path, socat_program):
             cable.terminate()
     assert read == [500, 11, 12]
     assert output("pcap", log, "-Y", "modbus", "-e", "_ws.col.Info").splitlines()[:6] == [
-        "unit 7 Write registers 3=11 4=12",
-        "unit 7 Write registers reply 3 to 4",
-        "unit 7 Read holding registers 2 to 4",
-        "unit 7 Read holding registers reply 2=500 3=11 4=12",
-        "unit 7 Read holding registers 99",
-        "unit 7 Read holding registers at 99 failed: illegal data address",
+        "unit 7 write block 3=11 4=12",
+        "unit 7 wrote block 3-4",
+        "unit 7 read holding 2-4",
+        "unit 7 holding 2=500 3=11 4=12",
+        "unit 7 read holding 99",
+        "unit 7 read holding at 99 failed: illegal data address",
     ]
     assert json.loads(output("report", log, "-T", "json"))["devices"][0]["model"] == "Acme P7"

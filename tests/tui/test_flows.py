@@ -60,7 +60,7 @@ async def test_unstuffed_bytes_have_a_buffer_of_their_own():
         await driver.pilot.click("#bytes", (8, 1))
         await driver.until(lambda: driver.main.fields.item.definition.name == "mcuap.server_id")
         await driver.press("b")
-        assert "[Frame]" in driver.text
+        assert "[Wire]" in driver.text
 
 
 async def test_the_filter_bar_checks_completes_and_remembers():

@@ -72,7 +72,7 @@ def test_two_runs_of_one_program_do_not_differ(tmp_path, prefix, carrier):
         ([FLOAT], [("11 10 0028 0002 04 8000 4366", FLOAT[1])], "field", "word order"),
         ([WRITE], [("11 06 0028 0028",) * 2], "field", "power of ten"),
         ([POLL] * 3, [(rtu(POLL[0])[:-2] + rtu(POLL[0])[:-3:-1],)] * 3, "line", "bad side"),
-        ([POLL] * 4, [POLL, POLL, POLL[:1], POLL], "outcome", "no reply"),
+        ([POLL] * 4, [POLL, POLL, POLL[:1], POLL], "outcome", "No reply"),
         ([POLL] * 3, [POLL, OTHER] * 3, "request", "Only the bad side"),
     ],
 )

@@ -11,6 +11,7 @@ PREFIXES = [each.prefix for each in protocols()]
 # Every protocol has these, and no manual does.
 COMMON = ("response_to", "response_time", "response_in", "noise")
 # Each protocol gets a field for leftover bytes, but these leave none over.
+ONLY_IN_FILTERS = {"modbus.regnum16"}  # no item of the tree
 NO_LEFTOVERS = ("eth32io", "fmod_rs232", "mcunet", "mbrtu", "mbtcp", "mbascii")
 
 
@@ -81,6 +82,8 @@ def uncovered(prefix, examples):
     missing = []
     for field in protocol(prefix).fields:
         if field.name.removeprefix(f"{prefix}.") in COMMON or field.kind == "protocol":
+            continue
+        if field.name in ONLY_IN_FILTERS:
             continue
         if prefix in NO_LEFTOVERS and field.title == "Other bytes":
             continue
