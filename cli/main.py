@@ -29,6 +29,7 @@ COMMANDS = (
     "fields",
     "interfaces",
     "demo",
+    "run",
 )
 INTERRUPTED = 130
 _COMPLETE = "_ANALYZE_COMPLETE"

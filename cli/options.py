@@ -19,6 +19,7 @@ from devshark.analysis.protocols.unclaimed import Split
 from devshark.analysis.views.times import TIME_FORMATS
 from devshark.capture.tshark_path import has_tshark
 from devshark.capture.writer import FILE_FORMATS
+from devshark.dissectors import gallery
 
 from . import completion
 from .console import complain
@@ -35,7 +36,8 @@ FORMATS = ("text", "fields", "json", "ndjson", "csv")
 PLUGINS = [
     click.option("--plugin", "plugins", multiple=True, metavar="FILE_OR_MODULE",
                  shell_complete=completion.files,
-                 help="Also decode the Scapy layers in this file or module. You can repeat it."),
+                 help="Also decode the Scapy layers in this file or module, or one of: "
+                      f"{', '.join(gallery.NAMES)}. You can repeat it."),
     click.option("--map", "maps", multiple=True, metavar="[UNIT=]FILE.csv",
                  shell_complete=completion.files,
                  help="Name the registers by this map, for one unit or all. You can repeat it."),

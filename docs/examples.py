@@ -15,7 +15,7 @@ from pathlib import Path
 ROOT = Path(__file__).parent.parent
 NAMES = (
     "toolkit", "watchers", "declarations", "scapy-layers", "walkthroughs", "usage", "filters",
-    "report", "wireshark", "causes", "logs", "values", "compare",
+    "report", "wireshark", "causes", "logs", "values", "compare", "gallery",
 )  # fmt: skip
 PAGES = [
     ROOT / "README.md",

@@ -107,6 +107,47 @@ do
         return xor32(reflect_out and value or reflected(value, width), xor_out)
     end
 
+    local function each_word(data, size, little)
+        local at = 1 - size
+        return function()
+            at = at + size
+            local word = 0
+            for place = 0, size - 1 do
+                word = word * 256 + (data:byte(at + (little and size - 1 - place or place)) or 0)
+            end
+            return at <= #data and word or nil
+        end
+    end
+
+    function checksums.summed(data, width, size, little, total, negated, inverted, mask, by_xor)
+        local range = math.floor(2 ^ width)
+        for word in each_word(data, size, little) do
+            total = (by_xor and xor32(total, word) or total + word) % range
+        end
+        total = negated and -total or total
+        total = (inverted and -1 - total or total) % range
+        -- a & b is (a + b - (a ~ b)) / 2
+        return mask == 0 and total or math.floor((total + mask - xor32(total, mask)) / 2)
+    end
+
+    function checksums.fletcher(data, width, modulus, size, little, init, swapped)
+        local first, second = init % modulus, 0
+        for word in each_word(data, size, little) do
+            first = (first + word) % modulus
+            second = (second + first) % modulus
+        end
+        local half = math.floor(2 ^ (width / 2))
+        return swapped and first * half + second or second * half + first
+    end
+
+    -- Each of the three is bytes, or a number for one byte.
+    function checksums.wrapped(before, data, after)
+        local function bytes(value)
+            return type(value) == "number" and string.char(value % 256) or value
+        end
+        return bytes(before) .. data .. bytes(after)
+    end
+
     function checksums.lrc8(data)
         return -checksums.sum8(data) % 256
     end
@@ -624,6 +665,120 @@ do
     end
 end
 
+-- What a user's checksum function does, with Python's meaning. lua/own_checksums.py writes the calls.
+local own
+do
+    own = {}
+
+    local TOO_LARGE = "a number in the checksum's function has more than 53 bits; mask it in each turn"
+
+    function own.exact(number)
+        if math.abs(number) >= 2 ^ 53 then
+            error(TOO_LARGE, 0)
+        end
+        return number
+    end
+
+    function own.times(a, b)
+        own.exact(a * 1.0 * b) -- integers would wrap around
+        return a * b
+    end
+
+    function own.quotient(a, b)
+        assert(b ~= 0)
+        return math.floor(a / b)
+    end
+
+    function own.remainder(a, b)
+        assert(b ~= 0)
+        return a % b
+    end
+
+    function own.left(number, bits)
+        assert(bits >= 0)
+        return math.floor(own.exact(number * 2 ^ bits))
+    end
+
+    function own.right(number, bits)
+        assert(bits >= 0)
+        return math.floor(number / 2 ^ bits)
+    end
+
+    function own.holds(value)
+        return type(value) == "table" and #value > 0 or type(value) == "number" and value ~= 0
+    end
+
+    function own.len(list)
+        return #list
+    end
+
+    function own.at(list, place)
+        return (assert(list[place < 0 and #list + place + 1 or place + 1]))
+    end
+
+    function own.range(start, stop, step)
+        start, stop, step = stop and start or 0, stop or start, step or 1
+        assert(step ~= 0)
+        local value = start - step
+        return function()
+            value = value + step
+            return (stop - value) * step > 0 and value or nil
+        end
+    end
+
+    function own.each(list)
+        local at = 0
+        return function()
+            at = at + 1
+            return list[at]
+        end
+    end
+
+    function own.slice(list, start, stop, step)
+        local low, high, part = 0, #list, {}
+        step = step or 1
+        if step < 0 then
+            low, high = -1, #list - 1
+        end
+        local function placed(place, default)
+            return place and math.max(low, math.min(place < 0 and #list + place or place, high)) or default
+        end
+        for at in own.range(placed(start, step > 0 and low or high), placed(stop, step > 0 and high or low), step) do
+            part[#part + 1] = list[at + 1]
+        end
+        return part
+    end
+
+    function own.sum(list)
+        local total = 0
+        for value in own.each(list) do
+            total = total + value
+        end
+        return total
+    end
+
+    function own.from_bytes(list, order)
+        local number = 0
+        for value in own.each(order == "little" and own.slice(list, nil, nil, -1) or list) do
+            number = own.exact(number * 256 + value)
+        end
+        return number
+    end
+
+    -- -1 if the function cannot cope with the bytes. A number that Lua cannot hold gives no verdict.
+    function own.checksum(data, width, checksum)
+        local bytes = {}
+        for at = 1, #data do
+            bytes[at] = data:byte(at)
+        end
+        local has_worked, result = pcall(checksum, bytes)
+        if result == TOO_LARGE then
+            error(result, 0)
+        end
+        return has_worked and type(result) == "number" and math.floor(result % 2 ^ width) or -1
+    end
+end
+
 -- How a message is spelled on the wire. decode() gives the bytes, and what is wrong or "".
 local codings
 do
@@ -705,23 +860,36 @@ do
         return parted(data:sub(1, 1) == flag and data:sub(2) or data, flag)
     end
 
+    local function unescaped(coded, escape, meaning_of)
+        local plain = ""
+        while true do
+            local part, rest = parted(coded, escape)
+            if not rest then
+                return plain .. part, ""
+            end
+            local meaning = rest ~= "" and meaning_of(rest:byte(1))
+            if not meaning then
+                return plain .. part, "lone escape byte"
+            end
+            plain, coded = plain .. part .. meaning, rest:sub(2)
+        end
+    end
+
     local function escaped(flag, escape, meaning_of)
         local function decode(data)
             local coded, after = between_flags(data, flag)
-            local plain = ""
-            while true do
-                local part, rest = parted(coded, escape)
-                if not rest then
-                    return plain .. part, after and "" or "no end marker"
-                end
-                local meaning = rest ~= "" and meaning_of(rest:byte(1))
-                if not meaning then
-                    return plain .. part, "lone escape byte"
-                end
-                plain, coded = plain .. part .. meaning, rest:sub(2)
-            end
+            local plain, problem = unescaped(coded, escape, meaning_of)
+            return plain, problem == "" and not after and "no end marker" or problem
         end
         return { title = "Unescaped", decode = decode }
+    end
+
+    function codings.escaped(escape, plain, coded, xor)
+        local function meaning_of(byte)
+            local at = coded:find(string.char(byte), 1, true)
+            return xor ~= 0 and string.char(bit.bxor(byte, xor)) or at and plain:sub(at, at)
+        end
+        return { title = "Unescaped", decode = function(data) return unescaped(data, escape, meaning_of) end }
     end
 
     function codings.slip(flag)
@@ -1267,12 +1435,36 @@ do
         local sizes = #held >= framer.framing.header and sizes_at(framer.framing, held, 0) or {}
         return framer.in_step and sizes[1] ~= nil and #held < sizes[#sizes]
     end
+
+    local function next_start(framing, buffer, at, limit)
+        while at < math.min(limit, #buffer) and not framing.first:find(fn.part(buffer, at, 1), 1, true) do
+            at = at + 1
+        end
+        return at < #buffer and at or limit
+    end
+
+    function serial_framers.find.started(framer, buffer, at)
+        local start = next_start(framer.framing, buffer, at, #buffer)
+        if start > at then
+            return start, start
+        end
+        local size = framer.framing.size(fn.part(buffer, at, 1))
+        local stop = next_start(framer.framing, buffer, at + 1, at + (size > 0 and size < MAX_MESSAGE and size or MAX_MESSAGE))
+        if stop > #buffer then
+            return at, at
+        end
+        return framer.protocol.recognise(slice(buffer, at, stop)) and at or stop, stop
+    end
+
+    function serial_framers.has_begun.started(framer, held)
+        return framer.protocol.recognise(held)
+    end
 end
 
 -- Find messages in a byte stream, exactly as dissectors/runtime/framers.py does. Places count from 0.
 local framers
 do
-    local MAX_NOISE, MAX_SERIAL_MESSAGE = 256, 1024
+    local MAX_NOISE, MAX_SERIAL_MESSAGE, MAX_LINE = 256, 1024, 64 * 1024
     local MAX_COUNTED_MESSAGE, MAX_RESYNC_MESSAGE = 128 * 1024, 512
 
     local function slice(data, start, stop)
@@ -1398,11 +1590,13 @@ do
     end
 
     local function start_of_line(framer, buffer, at, stop)
-        local protocol = framer.protocol
-        if protocol.recognise(slice(buffer, at, stop)) then
+        local protocol, line = framer.protocol, slice(buffer, at, stop)
+        if protocol.takes_any_bytes and not protocol.signature then
+            return framer.after_garbage and stop or at
+        elseif protocol.recognise(line) and (framer.framing.is_ascii or not framer.after_garbage) then
             return at
-        elseif framer.proven or framer.after_garbage then
-            for start = at, stop - 1 do
+        elseif framer.proven or framer.after_garbage or line:find("[\128-\255]") then
+            for start = at, math.min(stop, at + MAX_SERIAL_MESSAGE) - 1 do
                 if (protocol.signature or protocol.recognise)(slice(buffer, start, stop)) then
                     return start
                 end
@@ -1411,8 +1605,37 @@ do
         return stop
     end
 
+    -- Of the block that holds the byte at `stop`; 0 if none does.
+    local function end_of_block(framing, buffer, start, stop)
+        if framing.is_ascii or fn.part(buffer, stop, 1):find("[\r\n]") and not framing.has_blocks then
+            return 0
+        end
+        for digits, at, size in (" " .. slice(buffer, start, stop)):gmatch("[ ,;]#([1-9])()([0-9]+)") do
+            digits = tonumber(digits)
+            local block_end = start + at - 2 + digits + tonumber(size:sub(1, digits))
+            if #size >= digits and block_end > stop then
+                return block_end
+            end
+        end
+        return 0
+    end
+
+    -- The first byte that is no text and in no block. It may be yet to come.
+    local function end_of_text(framing, buffer, start)
+        local limit = start + (framing.is_ascii and MAX_SERIAL_MESSAGE or MAX_LINE)
+        while start < #buffer do
+            local found = buffer:find(framing.is_ascii and "[^ -~]" or "[^\t -~\128-\255]", start + 1)
+            local stop = math.min((found or #buffer + 1) - 1, limit)
+            start = stop < #buffer and end_of_block(framing, buffer, start, stop) or 0
+            if start <= stop or start > limit then
+                return stop
+            end
+        end
+        return start
+    end
+
     function find.lines(framer, buffer, at)
-        local stop = math.min((buffer:find("[^ -~]", at + 1) or #buffer + 1) - 1, at + MAX_SERIAL_MESSAGE)
+        local stop = end_of_text(framer.framing, buffer, at)
         local ending = fn.part(buffer, stop, 1)
         if ending == "" then
             return at, at
@@ -1439,7 +1662,8 @@ do
         elseif framing.kind == "stuffed" then
             return has_at(held, 0, framing.marker)
         end
-        return framing.kind == "lines" and framer.protocol.recognise(fn.without_trailing(held, "\r"))
+        local is_tail = framer.after_garbage and framer.protocol.takes_any_bytes and not framer.protocol.signature
+        return framing.kind == "lines" and not is_tail and framer.protocol.recognise(fn.without_trailing(held, "\r"))
     end
 
     local Framer = {}
@@ -1511,6 +1735,136 @@ do
         local context = { state = {}, wire = 0 }
         return setmetatable({ protocol = protocol, framing = protocol.framing, context = context, buffer = "", noise = "" },
             Framer)
+    end
+end
+
+-- Several protocols on one wire, as in analysis/protocols/mixture.py. It is fed like a framer.
+local mixture
+do
+    mixture = {}
+
+    local MAX_NOISE, STEP = 256, 256
+
+    local Mixture = {}
+    Mixture.__index = Mixture
+
+    function Mixture:restart(protocol)
+        self.framers[protocol] = framers.new(protocol)
+        self.framers[protocol].proven = true
+    end
+
+    -- Add a framer's messages to the list. Their starts count from `position`, and then from the stream's.
+    local function gather(found, protocol, pieces, position)
+        for _, piece in ipairs(pieces) do
+            if not piece.is_noise then
+                piece.protocol, piece.start = protocol, position + piece.start
+                piece.stop = piece.start + #piece.data
+                found[#found + 1] = piece
+            end
+        end
+    end
+
+    function Mixture:give(pieces, piece)
+        self.done, self.open = piece.start + #piece.data, self.open:sub(#piece.data + 1)
+        if not piece.is_noise or piece.data:find("[^\r\n]") then
+            pieces[#pieces + 1] = piece
+        end
+    end
+
+    function Mixture:noise(pieces, stop)
+        local data = self.open:sub(1, stop - self.done)
+        self:give(pieces, { data = data, start = self.done, is_noise = true, protocol = self.protocols[1] })
+    end
+
+    -- What lies between two sound messages is a damaged one if some framer says so, or else noise.
+    function Mixture:gap(pieces, stop)
+        local later = {}
+        table.sort(self.damaged, function(a, b) return a.start < b.start end)
+        for _, piece in ipairs(self.damaged) do
+            if self.done <= piece.start and piece.stop <= stop then
+                self:noise(pieces, piece.start)
+                self:give(pieces, piece)
+            elseif piece.start >= stop then
+                later[#later + 1] = piece
+            end
+        end
+        self.damaged = later
+        self:noise(pieces, stop)
+    end
+
+    -- The sound message that ends first wins. The other framers start anew after it.
+    function Mixture:race(pieces, found)
+        while true do
+            local winner
+            for _, piece in ipairs(found) do
+                if not piece.protocol.is_sound(piece.data) then
+                    self.damaged[#self.damaged + 1] = piece
+                elseif piece.start >= self.done and (not winner or piece.stop < winner.stop) then
+                    winner = piece
+                end
+            end
+            if not winner then
+                return
+            end
+            self:gap(pieces, winner.start)
+            self:give(pieces, winner)
+            local later = {}
+            for _, piece in ipairs(found) do
+                later[#later + 1] = piece.protocol == winner.protocol and piece.start >= self.done and piece or nil
+            end
+            found, self.damaged = later, {}
+            for _, protocol in ipairs(self.protocols) do
+                if protocol ~= winner.protocol then
+                    self:restart(protocol)
+                    gather(found, protocol, self.framers[protocol]:feed(self.open), self.done)
+                end
+            end
+        end
+    end
+
+    local function counted_from(position, pieces)
+        for _, piece in ipairs(pieces) do
+            piece.start = piece.start - position
+        end
+        return pieces
+    end
+
+    function Mixture:feed(data)
+        local pieces, origin, held = {}, self.done + #self.open, 0
+        for at = 0, #data - 1, STEP do
+            local part, found = data:sub(at + 1, at + STEP), {}
+            self.open = self.open .. part
+            for _, protocol in ipairs(self.protocols) do
+                gather(found, protocol, self.framers[protocol]:feed(part), origin + at)
+            end
+            self:race(pieces, found)
+        end
+        for _, framer in pairs(self.framers) do
+            held = math.max(held, #framer.buffer)
+        end
+        if #self.open - held >= MAX_NOISE then
+            self:gap(pieces, self.done + #self.open - held)
+        end
+        return counted_from(origin, pieces)
+    end
+
+    function Mixture:finish()
+        local pieces, origin, found = {}, self.done + #self.open, {}
+        for _, protocol in ipairs(self.protocols) do
+            gather(found, protocol, self.framers[protocol]:finish(), origin)
+        end
+        self:race(pieces, found)
+        self:gap(pieces, origin)
+        return counted_from(origin, pieces)
+    end
+
+    -- Each piece that it gives names its protocol.
+    function mixture.new(protocols)
+        local self = setmetatable({ protocols = protocols, framers = {}, damaged = {}, done = 0, open = "" }, Mixture)
+        for _, protocol in ipairs(protocols) do
+            self:restart(protocol)
+        end
+        return self
     end
 end
 
@@ -2643,8 +2997,22 @@ do
         end
     end
 
+    -- The user's protocols that have a signature can share a line, as NMEA and UBX do.
+    local function sharers()
+        local found = {}
+        for _, protocol in ipairs(serial.protocols) do
+            if protocol.may_rename and protocol.signature and protocol.framing.kind ~= "records" then
+                found[#found + 1] = protocol
+            end
+        end
+        return found
+    end
+
     local function new_line(chosen)
         local line = { {}, {}, received = 0, parts = {}, completed_in = {} }
+        if chosen == "" and #sharers() > 1 then
+            line.mixtures = { mixture.new(sharers()), mixture.new(sharers()) }
+        end
         for _, protocol in ipairs(serial.protocols) do
             line[HOST_WIRE][protocol], line[DEVICE_WIRE][protocol] = framers.new(protocol), framers.new(protocol)
             if protocol.prefix == chosen:lower() then
@@ -2700,14 +3068,25 @@ do
         for _, piece in ipairs(pieces) do
             piece.split = piece.start < 0 and piece.start + #piece.data > 0
             piece.start = piece.start < 0 and -1 or piece.start + HEADER_SIZE
-            memory.learn(memory.serial_channel(protocol, wire), piece, pinfo)
+            memory.learn(memory.serial_channel(piece.protocol or protocol, wire), piece, pinfo)
             all[#all + 1] = piece
         end
     end
 
+    -- Nil while the line is not known to be shared.
+    local function shared_pieces(line, pieces)
+        for _, piece in ipairs(pieces) do
+            if not (line.is_shared or piece.is_noise) and piece.protocol.signature(piece.data) then
+                line.protocol, line.is_shared = piece.protocol, true
+            end
+        end
+        return line.is_shared and pieces or nil
+    end
+
     local function lose(line, all, pinfo)
         for wire = HOST_WIRE, DEVICE_WIRE do
-            for _, protocol in ipairs(serial.protocols) do
+            learn(all, nil, wire, line.is_shared and line.mixtures[wire]:finish() or {}, pinfo)
+            for _, protocol in ipairs(line.is_shared and {} or serial.protocols) do
                 local framer = line[wire][protocol]
                 local pieces = framer:finish()
                 if line.protocol == protocol or not line.protocol and accept(line, framer, pieces) then
@@ -2741,10 +3120,14 @@ do
         local line, all = memory.line, {}
         local wire, data = record:byte(EVENT_AT + 1), record:sub(HEADER_SIZE + 1)
         wire = wire == WHOLE_FRAME and DEVICE_WIRE or wire
+        local may_be_shared = line.mixtures and line[wire] and (line.is_shared or not line.protocol)
+        local shared = may_be_shared and shared_pieces(line, line.mixtures[wire]:feed(data))
         if wire == DATA_LOST then
             lose(line, all, pinfo)
         elseif not line[wire] or data == "" then
             return nil
+        elseif shared then
+            learn(all, nil, wire, shared, pinfo)
         elseif line.protocol then
             learn(all, line.protocol, wire, feed(line[wire][line.protocol], wire, data), pinfo)
         else
@@ -8139,7 +8522,7 @@ do
         cut_short = finding.cut_short,
         reply_not_captured = finding.reply_not_captured,
         remembers_by = "hosts",
-        framing = { kind = "lines", ends_at_cr = plugin.on_bytes(function(m) return m:begins("[A-Za-z] ") or m:begins("[RWUFEGCPrwufegcp][ \013\010]*$") end) },
+        framing = { kind = "lines", ends_at_cr = plugin.on_bytes(function(m) return m:begins("[A-Za-z] ") or m:begins("[RWUFEGCPrwufegcp][ \013\010]*$") end), is_ascii = true, has_blocks = false },
         recognise = plugin.on_bytes(function(m) return ((m:begins("[A-Za-z] ") or m:begins("[RWUFEGCPrwufegcp][ \013\010]*$")) or (m:begins("[78][0-9][0-9] ") or m:begins("[78][0-9][0-9][ \013\010]*$"))) or m:begins("[0-9A-Fa-f][0-9A-Fa-f] [0-9A-Fa-f][0-9A-Fa-f]") end),
         signature = plugin.on_bytes(function(m) return (((((((m:begins("700 ") or m:begins("701[ \013\010]*$")) or m:begins("80[1-9][ \013\010]*$")) or m:begins("[Rr] [0-9A-Fa-f][0-9A-Fa-f] [0-9A-Fa-f][0-9A-Fa-f][ \013\010]*$")) or m:begins("[Ww] [0-9A-Fa-f][0-9A-Fa-f] [0-9A-Fa-f][0-9A-Fa-f] [0-9A-Fa-f][0-9A-Fa-f] ")) or m:begins("[Uu] [0-9A-Fa-f][0-9A-Fa-f][0-9A-Fa-f][0-9A-Fa-f] [0-9A-Fa-f][0-9A-Fa-f][0-9A-Fa-f][0-9A-Fa-f][ \013\010]*$")) or m:begins("[Ff] [0-9A-Fa-f][0-9A-Fa-f][0-9A-Fa-f][0-9A-Fa-f][ \013\010]*$")) or m:begins("[EGCPegcp] [01][ \013\010]*$")) or (m:begins("[0-9A-Fa-f][0-9A-Fa-f] [0-9A-Fa-f][0-9A-Fa-f] [0-9A-Fa-f][0-9A-Fa-f] 00 ") and ((fn.length(fn.trimmed(m:rest())) + 1) == (3 * fn.hex_number(fn.part(m:rest(), 6, 2))))) end),
         decode = function(m, v)

@@ -6,6 +6,8 @@ from math import isfinite, isnan
 
 from devshark.dissectors.compiler.nodes import COMPARISONS, Node, const, is_test, plain
 
+from .own_checksums import lua_function
+
 KEYWORDS = frozenset({
     "and", "break", "do", "else", "elseif", "end", "false", "for", "function", "goto", "if", "in",
     "local", "nil", "not", "or", "repeat", "return", "then", "true", "until", "while",
@@ -77,13 +79,21 @@ def _bare(source: str) -> str:
 
 
 def _lua_pattern(pattern: str) -> str:
-    """Outside brackets, Lua would take a hyphen for a repetition."""
+    """Lua would take % for an escape, and a hyphen outside brackets for a repetition."""
+    pattern = pattern.replace("%", "%%")
     return re.sub(r"\[.[^]]*\]|-", lambda found: "%-" if found[0] == "-" else found[0], pattern)
 
 
 def _as_number(node: Node) -> Node:
     """In Python, true is also 1."""
     return ("when", node, const(1), const(0)) if is_test(node) else node
+
+
+def without_truth(node: Node) -> Node:
+    """For a value that is kept. What reads it later cannot know that it was a condition's."""
+    if node[0] == "when":
+        return ("when", node[1], without_truth(node[2]), without_truth(node[3]))
+    return _as_number(node)
 
 
 class LuaSource:
@@ -156,6 +166,9 @@ class LuaSource:
                 return f"{function}({literal(spec)}, {self(value)})"
             case ("join", *parts):
                 return f"({' .. '.join(map(self._text, parts)) or literal('')})"
+            case ("call", "own_checksum", data, width, ("const", source)):
+                function = self.constant([lua_function(source)])
+                return f"own.checksum({self(data)}, {self(width)}, {function}[1])"
             case ("call", function, *arguments):
                 return f"fn.{function}({', '.join(map(self, arguments))})"
             case (operator, left, right):

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from importlib.resources import files
 
 from devshark.dissectors.compiler.common import fields_of, findings_of, noise_field
-from devshark.dissectors.compiler.framings import Counted, Lines, Sized
+from devshark.dissectors.compiler.framings import Counted, Lines, Sized, Started
 from devshark.dissectors.compiler.ir import Layout
 from devshark.dissectors.compiler.nodes import TRUE, Node, const
 from devshark.dissectors.runtime.codings import Stuffed
@@ -22,10 +22,12 @@ RUNTIME = (
     "checksums",
     "builtins",
     "fn",
+    "own",
     "codings",
     "Message",
     "serial_framers",
     "framers",
+    "mixture",
     "treeless",
     "lower",
     "duplicates",
@@ -133,8 +135,14 @@ def _registration(layout: Layout, body: list[str], source: LuaSource) -> list[st
             framing = {"kind": literal("flagged"), "flag": literal(flag)}
         case Stuffed(start, end, tail) | Delimited(start, end, tail):
             framing |= {"marker": literal(start), "closer": literal(end), "tail": str(tail)}
-        case Lines(ends_at_cr):
-            framing["ends_at_cr"] = on_bytes(ends_at_cr)
+        case Lines(ends_at_cr, is_ascii, has_blocks):
+            framing |= {
+                "ends_at_cr": on_bytes(ends_at_cr),
+                "is_ascii": literal(is_ascii),
+                "has_blocks": literal(has_blocks),
+            }
+        case Started(first, size):
+            framing |= {"first": literal(first), "size": on_bytes(size, False)}
     findings = findings_of(layout)
     ports = {"udp": layout.udp_ports, "tcp": layout.tcp_ports}
     settings = {

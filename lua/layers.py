@@ -6,7 +6,7 @@ from devshark.dissectors.compiler.nodes import Node, const, var
 from devshark.dissectors.compiler.prune import recalled_names
 from devshark.dissectors.runtime.definitions import Field, Role
 
-from .expressions import LuaSource, literal, member
+from .expressions import LuaSource, literal, member, without_truth
 
 INDENT = "    "
 
@@ -66,7 +66,7 @@ class LayerWriter:
             case ir.AddEcho(value):
                 return [f"m:add_echo({source(value)})"]
             case ir.Remember(name, value):
-                return [f"m:remember({literal(name)}, {source(value)})"]
+                return [f"m:remember({literal(name)}, {source(without_truth(value))})"]
             case ir.If(test, steps, otherwise):
                 return self.chain([(test, steps)], otherwise)
             case ir.Switch():

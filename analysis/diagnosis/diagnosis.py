@@ -10,6 +10,7 @@ from devshark.analysis import limits
 from devshark.analysis.flow import Flow
 from devshark.analysis.frame import Frame, Reported
 from devshark.analysis.limits import Recent
+from devshark.analysis.protocols.declared_checksums import DeclaredChecksums
 from devshark.analysis.protocols.setup import Setup
 from devshark.capture.notices import NoticeLog, hint
 from devshark.dissectors.compiler.loaded import LoadedProtocol
@@ -17,7 +18,7 @@ from devshark.dissectors.runtime.definitions import Finding, Severity, Wire
 from devshark.dissectors.runtime.findings import CUT_SHORT, LOST, NO_REPLY, RETRY
 
 from .adapter_faults import AdapterCheck
-from .advice import for_serial_line
+from .advice import doubt_declarations, for_serial_line
 from .blame import cast_doubt, weigh_network_faults
 from .books import Books
 from .capture_faults import CaptureCheck
@@ -82,6 +83,7 @@ class Diagnosis:
         self.others = OtherTraffic(setup.protocols, setup.ports)
         self.presence, self.contents = Presence(), Contents(self.others.server_port)
         self.capture, self.clock = CaptureCheck(), ClockCheck()
+        self.checksums = DeclaredChecksums()
         self.net = NetLog(setup.ports)
         self.books = Books(self, self._is_selected)
         self.tcp = TcpCheck(
@@ -211,6 +213,8 @@ class Diagnosis:
 
     def _message(self, observed: Observation) -> None:
         message = observed.message
+        if message.protocol.is_on_trial and not message.is_gap:
+            self.checksums.note(message.protocol, message.data)
         if message.is_gap:
             self.books.damage(observed, None)
         elif message.role.is_from_host and self._is_spoiled_reply(observed):
@@ -421,6 +425,7 @@ class Diagnosis:
         for found in others:
             own = addresses.get(found.site, {found.site.name})
             cast_doubt(found, own, self.capture, self.presence, self.incomplete)
+        doubt_declarations(others, self.checksums.doubted)
         advise_on_silence(others, devices, self.presence)
         for found in others:
             if found.site.is_serial:

@@ -10,7 +10,7 @@ from devshark.analysis import limits
 from devshark.analysis.frame import Frame
 from devshark.analysis.message import DecodedMessage
 from devshark.dissectors.compiler.loaded import LoadedProtocol
-from devshark.dissectors.runtime.definitions import Severity
+from devshark.dissectors.runtime.definitions import CHECKSUM_STATUS, Severity
 
 _MOST_BUCKETS = 120
 
@@ -135,7 +135,7 @@ def _command_fields(protocol: LoadedProtocol) -> list[tuple[str, dict[int, str]]
     """The fields that say what a message is: those named so, and then the first with labels."""
     names = [f"{protocol.prefix}.{word}" for word in ("command", "function", "event")]
     named = [field for name in names for field in protocol.fields if field.name == name]
-    first = [field for field in protocol.fields if field.labels][:1]
+    first = [field for field in protocol.fields if field.labels not in ((), CHECKSUM_STATUS)][:1]
     return [(field.name, dict(field.labels)) for field in named + first]
 
 

@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 from devshark.analysis.flow import Flow
 from devshark.analysis.frame import Frame
 from devshark.analysis.protocols.evidence import WINDOW, Read, evidence_for
+from devshark.analysis.protocols.gallery import plugins_for, plugins_on
 from devshark.analysis.text import plural
 from devshark.analysis.transport.headers import HEADERS, LINK_TYPES, protocol_column
 from devshark.analysis.uart import wrong_rate_of
@@ -92,7 +93,13 @@ class Contents:
         if self.kinds:
             parts.append(f"without data on any port: {_busiest(self.kinds)}")
         finding = NOTHING_DECODED._replace(advice=NOTHING_DECODED.advice + self._hint(protocols))
-        if alike := self._alike(protocols):
+        if names := plugins_for(self.reads, protocols):
+            parts.append(f"the bytes fit {' and '.join(names)}")
+            finding = NOTHING_DECODED._replace(advice=f"Add {_options(names)} to decode them.")
+        elif names := plugins_on(list(self.ports)):
+            advice = f"A port is the usual one of {' or '.join(names)}. Try {_options(names)}."
+            finding = NOTHING_DECODED._replace(advice=advice)
+        elif alike := self._alike(protocols):
             parts.append(f"the bytes have the form of {alike.name}, but no checksum is right")
             advice = f"Check the sender. `--protocol {alike.prefix}` shows the right checksums."
             finding = NOTHING_DECODED._replace(advice=advice)
@@ -118,6 +125,10 @@ class Contents:
             " Check the baud rate too. `analyze serial` lists the bytes, and `--protocol` takes "
             f"one of {names}."
         )
+
+
+def _options(names: list[str]) -> str:
+    return f"`{' '.join(f'--plugin {name}' for name in names)}`"
 
 
 def _busiest(counts: Counter[str]) -> str:

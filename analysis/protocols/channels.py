@@ -15,6 +15,7 @@ from devshark.dissectors.runtime.decoding import Context, Decoding, Headers, Key
 from devshark.dissectors.runtime.definitions import Role, Wire
 from devshark.dissectors.runtime.findings import RETRY, is_damaged
 
+from .declared_checksums import DeclaredChecksums
 from .models import Models
 from .pairing import Requests
 from .turns import Turns
@@ -44,6 +45,7 @@ class History:
         self.looks_ahead = looks_ahead
         self.needs, self.models = needs, models or Models((), ())
         self.requests = Requests(warn)
+        self.checksums = DeclaredChecksums()
         self.used_rules: set[str] = set()  # of -d and --model
         crowded = f"more than {limits.HOST_PAIRS} pairs of hosts: the oldest is forgotten"
         self.states: Recent[str, State] = Recent(
@@ -111,6 +113,8 @@ class Channel:
         decoding = self.decode(data, context, self._guess)
         if self.turns and self.turns.is_echo(frame, self.protocol, context, data, decoding.role):
             return echo(self.protocol, self.flow, data, offset, context)
+        if self.protocol.is_on_trial:
+            history.checksums.note(self.protocol, data)
         request = as_request = shown = None
         is_late = False
         if decoding.role is _REPLY and decoding.key is not None:

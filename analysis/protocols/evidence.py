@@ -67,6 +67,7 @@ class Evidence:
     found: list[_Found] = field(default_factory=list)
     sizes: Counter[Wire] = field(default_factory=Counter)  # the bytes that were judged
     framed: int = 0  # the bytes that have the form of its messages, whatever their checksums
+    is_part: bool = False  # of a mixture of protocols that together have enough
 
     @property
     def explained(self) -> int:
@@ -92,6 +93,8 @@ class Evidence:
 
     @property
     def is_enough(self) -> bool:
+        if self.is_part:
+            return bool(self.found)
         if self.share >= _MOST:
             return self.bits >= _ENOUGH_WITH_MOST
         protocol = self.protocol
@@ -133,12 +136,23 @@ def evidence_for(protocol: LoadedProtocol, reads: Iterable[Read], window: int = 
 def fitting(candidates: Iterable[LoadedProtocol], reads: Sequence[Read]) -> list[Evidence]:
     """Those with enough evidence, the best first. Each counts only bytes that no better one has."""
     every = [evidence_for(one, reads) for one in candidates if not is_opaque(one)]
-    enough = [evidence for evidence in every if evidence.is_enough]
-    enough.sort(key=_rank, reverse=True)
-    for at, evidence in enumerate(enough):
-        taken = [one for better in enough[:at] for one in better.found]
+    # The user's protocols may share a line, so that none explains enough alone.
+    users = _apart([one for one in every if one.protocol.layout.is_plugin and one.bits])
+    if len(users := [one for one in users if one.bits]) > 1:
+        explained, bits = sum(one.explained for one in users), sum(one.bits for one in users)
+        is_most = explained >= _MOST * users[0].sizes.total()
+        for evidence in users:
+            evidence.is_part = is_most and bits >= _ENOUGH_WITH_SOME
+    return [one for one in _apart([one for one in every if one.is_enough]) if one.is_enough]
+
+
+def _apart(rivals: list[Evidence]) -> list[Evidence]:
+    """The best first. Each loses the messages that a better one has."""
+    rivals.sort(key=_rank, reverse=True)
+    for at, evidence in enumerate(rivals):
+        taken = [one for better in rivals[:at] for one in better.found]
         evidence.found = [one for one in evidence.found if not _overlaps(one, taken)]
-    return [evidence for evidence in enough if evidence.is_enough]
+    return rivals
 
 
 def _rank(evidence: Evidence) -> tuple[bool, int, bool, int]:
@@ -222,7 +236,9 @@ class _Trial:
         # A marker by chance can swallow much, up to the next end by chance.
         if not (is_sound or (is_signed and len(span) <= WINDOW // 4)):
             return
-        bits = self._bits(is_sound, wire, span) if is_signed or not protocol.has_signature else 0
+        # A user's protocol may leave the checksum of some messages without a verdict.
+        is_checked = protocol.has_right_checksum(message.data) if protocol.is_on_trial else is_sound
+        bits = self._bits(is_checked, wire, span) if is_signed or not protocol.has_signature else 0
         if is_sound and message.request and self.has_signed:
             bits += _PAIR
         is_paired = bool(message.request and message.request.data != message.data)
@@ -230,10 +246,10 @@ class _Trial:
         found = _Found(wire, span, message.data, bits, is_from_host, is_sound, is_paired)
         self.result.found.append(found)
 
-    def _bits(self, is_sound: bool, wire: Wire, span: range) -> int:
+    def _bits(self, is_checked: bool, wire: Wire, span: range) -> int:
         protocol = self.protocol
         bits = 8 * len(start_marker(protocol))
-        if is_sound:
+        if is_checked:
             bits += protocol.checksum_bits
         if protocol.layout.signature:
             bits += _SIGNATURE if protocol.checksum_bits else 2 * _SIGNATURE

@@ -55,7 +55,7 @@ def all_protocols(
     if modules:
         from .plugins import Plugins
 
-        gathered = Plugins(protocols, warn)
+        gathered = Plugins(protocols, list(modules), warn)
         for module, name in modules.items():
             with blaming(name):
                 gathered.add(module)

@@ -1,13 +1,16 @@
 """Import a user's plugin."""
 
 import os
+import re
 import sys
 import traceback
 from collections.abc import Iterator
-from importlib import import_module, machinery, util
+from importlib import import_module, invalidate_caches, machinery, util
+from pathlib import Path
 from types import ModuleType
 
 from devshark.analysis.errors import UsageError
+from devshark.dissectors import gallery
 
 ENTRY_POINTS = "devshark.plugins"
 # Files are loaded under this package, so that one called serial.py hides nothing.
@@ -39,7 +42,9 @@ def _entry_point_files() -> Iterator[str]:
 
 
 def load_plugin(name: str) -> ModuleType:
-    """A file, a package's folder, or the name of a module."""
+    """A file, a package's folder, the name of a module, or else a name of the gallery."""
+    if name in gallery.NAMES and not os.path.isfile(name) and not _is_importable(name):
+        name = os.path.join(os.path.dirname(gallery.__file__), f"{name}.py")
     if os.path.isfile(os.path.join(name, "__init__.py")):
         name = os.path.join(name, "__init__.py")
     is_file = name.endswith(".py") or os.sep in name or os.path.isfile(name)
@@ -65,20 +70,65 @@ def described(error: BaseException) -> str:
     return f"{place}{type(error).__name__}: {text}{hint}"
 
 
+def _is_importable(name: str) -> bool:
+    """A mere folder of that name does not count."""
+    found = util.find_spec(name)
+    return bool(found and found.origin)
+
+
 def _import_file(path: str) -> ModuleType:
-    """It can import the files beside it and, in a package, use that by name or with dots."""
+    """It can import the files beside it and, in a package, use that by name or with dots.
+
+    It gets its usual name if that is free, so that a file which imports it gets the same layers.
+    """
     top, words = os.path.dirname(path), [os.path.basename(path).partition(".")[0]]
-    while os.path.isfile(os.path.join(top, "__init__.py")) and top != os.path.dirname(top):
+    if top == os.path.dirname(gallery.__file__):
+        return _run(f"{_PACKAGE}.{words[0]}", path)
+    for _ in range(_package_depth(path)):
         top, word = os.path.split(top)
         words.insert(0, word)
     sys.path += [folder for folder in (os.path.dirname(path), top) if folder not in sys.path]
-    if len(words) == 1 or not all(map(str.isidentifier, words)):
+    invalidate_caches()
+    if not all(map(str.isidentifier, words)):
         return _run(f"{_PACKAGE}.{words[-1]}", path)
     first, *others = words[:-1] if words[-1] == "__init__" else words
-    found, start = util.find_spec(first), os.path.join(top, first, "__init__.py")
-    if not (found and found.origin and os.path.realpath(found.origin) == os.path.realpath(start)):
+    start = os.path.join(top, first, "__init__.py") if len(words) > 1 else path
+    if os.path.isfile(start) and not _is_found_at(first, start):
         first = _run(f"{_PACKAGE}.{first}", start).__name__  # its own name is another's
+    if others and words[-1] != "__init__":
+        _share_siblings(".".join([first, *others[:-1]]), os.path.dirname(path))
     return import_module(".".join([first, *others]))
+
+
+def _share_siblings(package: str, folder: str) -> None:
+    """A file that was loaded before its folder was known for a package is not loaded again."""
+    for name in (each.removesuffix(".py") for each in os.listdir(folder)):
+        if getattr(sys.modules.get(name), "__file__", None) == os.path.join(folder, f"{name}.py"):
+            sys.modules.setdefault(f"{package}.{name}", sys.modules[name])
+
+
+def _is_found_at(name: str, path: str) -> bool:
+    found = None if name == "__main__" else util.find_spec(name)
+    return bool(found and found.origin and os.path.realpath(found.origin) == os.path.realpath(path))
+
+
+def _package_depth(path: str) -> int:
+    """How many folders around the file are packages. Without __init__.py, its imports tell."""
+    with open(path, encoding="utf-8", errors="replace") as file:
+        imported = re.findall(r"^(?:from|import) +(\.*)(\w*)", file.read(), re.MULTILINE)
+    folders = Path(path).parents[:-1]
+    depth = next((at for at, f in enumerate(folders) if not (f / "__init__.py").is_file()), 0)
+    depth = max([depth, *(len(dots) for dots, _ in imported)])
+    names = {name for dots, name in imported if not dots}
+    for at, folder in enumerate(folders, 1):
+        if at > depth and folder.name in names and not _is_elsewhere(folder, folders[0]):
+            depth = at
+    return min(depth, len(folders))
+
+
+def _is_elsewhere(folder: Path, beside: Path) -> bool:
+    """Whether the folder's name, in an import, means some other module."""
+    return (beside / f"{folder.name}.py").is_file() or _is_importable(folder.name)
 
 
 def _run(name: str, path: str) -> ModuleType:

@@ -8,6 +8,7 @@ from hashlib import sha256
 from types import ModuleType
 
 from scapy import __version__ as scapy_version
+from scapy.layers.inet import IPOption
 
 from devshark.analysis.cache import cached
 from devshark.analysis.errors import UsageError
@@ -58,8 +59,10 @@ class CompiledPlugin(LoadedProtocol):
 class Plugins:
     """Adds the protocols of one module after another to the built-in ones."""
 
-    def __init__(self, built_in: list[LoadedProtocol], warn: Warn) -> None:
-        self.protocols, self.warn = built_in, warn
+    def __init__(
+        self, built_in: list[LoadedProtocol], modules: list[ModuleType], warn: Warn
+    ) -> None:
+        self.protocols, self.modules, self.warn = built_in, modules, warn
         lower = [header.filter_name for header in HEADERS.values() if not header.gives_way]
         own = [protocol.prefix for protocol in built_in if not protocol.layout.gives_way]
         self.prefixes = Prefixes(["frame", "capture", "serial", "_ws", *lower, *own])
@@ -70,6 +73,14 @@ class Plugins:
             if watches_built_in:
                 return
             raise UsageError("it defines no Scapy layer, and watches no built-in protocol")
+        if options := [root for root in roots if issubclass(root[0], IPOption)]:
+            problem = f"{options[0][0].__name__} is an IP option, and those are not decoded"
+            if not (roots := [root for root in roots if root not in options]):
+                raise UsageError(problem)
+            self.warn(hint(problem))
+        # A layer that another named plugin defines is that one's, with its watchers.
+        others = {each.__name__ for each in self.modules if each is not module}
+        roots = [root for root in roots if root[0].__module__ not in others]
         told = set(self.prefixes.renamed)
         try:
             outlines = [outline(*root, prefixes=self.prefixes) for root in roots]

@@ -152,10 +152,12 @@ class LineDecoder:
         stretch = Stretch(chain([read], self.coming(frame)), 8 * LONGEST_WINDOW)
         if not self.is_decided:
             fits = fitting(self.named, stretch.window(0)) if self.named[1:] else []
-            self._expect([fits[0].protocol if fits else self.named[0]])
+            streamed = [fit.protocol for fit in fits if not fit.protocol.is_per_record]
+            self._expect(streamed or [fits[0].protocol if fits else self.named[0]])
             self.is_decided = True
         self.next_look, self.misfit = self.received + stretch.size, ""
-        self.is_unchecked = is_ruled_out(protocol := self.protocols[0], stretch)
+        protocol = self.protocols[0]
+        self.is_unchecked = all(is_ruled_out(one, stretch) for one in self.protocols)
         if self.is_unchecked:
             self.misfit = f"almost nothing on {self.name} decodes as {protocol.name}"
             if fits := fitting(self.candidates, stretch.window(0)):

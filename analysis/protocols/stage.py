@@ -81,3 +81,5 @@ class ProtocolStage:
                 self.warn(hint(f"{line.name} ends in bytes that complete no message"))
             line.check_yield()
         self.network.finish()
+        for doubt in self.history.checksums.doubts():
+            self.warn(hint(doubt))

@@ -9,7 +9,7 @@ from devshark.analysis.protocols.evidence import is_opaque
 from devshark.analysis.protocols.tree import message_tree, public_fields
 from devshark.dissectors.compiler.framings import Lines
 from devshark.dissectors.compiler.loaded import LoadedProtocol
-from devshark.dissectors.runtime.checksums import checksum_of
+from devshark.dissectors.runtime.checksums import checksum_of, wrapped
 from devshark.dissectors.runtime.codings import Hex, Stuffed
 from devshark.dissectors.runtime.delimiting import Flagged
 from devshark.dissectors.runtime.findings import CUT_SHORT, MALFORMED, is_damaged
@@ -131,11 +131,12 @@ def _wipe(edit: bytearray, start: int, end: int, buffer: Buffer) -> None:
 def _mend_checksum(item: Item, old: bytes, edit: bytearray) -> None:
     """A wrong checksum stays wrong in the same bits: that is evidence, and leaks nothing."""
     assert item.checksum
-    kind, first, little, gap, is_hex = item.checksum
+    kind, first, little, gap, is_hex, _, head, tail = item.checksum
     before, after = (
-        checksum_of(kind, bytes(data[first : item.start - gap])) for data in (old, edit)
+        max(checksum_of(kind, wrapped(head, bytes(data[first : item.start - gap]), tail)), 0)
+        for data in (old, edit)
     )
-    value, size = max(item.value, 0) ^ before ^ after, item.end - item.start
+    value, size = item.value ^ before ^ after, item.end - item.start
     digits = b"%0*X" % (size, value)
     edit[item.start : item.end] = (
         digits if is_hex else value.to_bytes(size, "little" if little else "big")

@@ -246,7 +246,8 @@ class Writer:
 
     def _markchecksum(self, step: ir.MarkChecksum) -> None:
         first = f"base + {self.source(var(step.start))} + {step.skipped[0]}"
-        others = f"{step.little}, {step.skipped[1]}, {step.is_hex}"
+        others = f"{step.little}, {step.skipped[1]}, {step.is_hex}, {step.skipped[0]}"
+        others += "".join(f", {self.source(node)}" for node in step.around)
         mark = f"ChecksumMark({self.constant(step.kind)}, {first}, {others})"
         self.line(f"last.checksum = {mark}")
 

@@ -29,9 +29,18 @@ class Counted(NamedTuple):
 
 
 class Lines(NamedTuple):
-    """Lines of printable ASCII. They end in CR LF, or at the CR if `ends_at_cr` holds."""
+    """Lines of text. They end in CR LF, or at the CR if `ends_at_cr` holds. See lines()."""
 
     ends_at_cr: Node
+    is_ascii: bool = False
+    has_blocks: bool = False
+
+
+class Started(NamedTuple):
+    """A message begins with one of the bytes in `first`, which occur nowhere else."""
+
+    first: bytes
+    size: Node  # by the first byte; 0 if only the next start ends the message
 
 
 class Sized(NamedTuple):
@@ -44,4 +53,4 @@ class Sized(NamedTuple):
     up_to: Node = const(0)
 
 
-Framing = Records | Chunks | Counted | Lines | Sized | Stuffed | Delimited | Flagged
+Framing = Records | Chunks | Counted | Lines | Sized | Started | Stuffed | Delimited | Flagged

@@ -3,8 +3,8 @@
 from collections.abc import Callable, Iterator
 from typing import Literal, NamedTuple
 
+from devshark.dissectors.runtime.checksums import ChecksumKind
 from devshark.dissectors.runtime.codings import Coding
-from devshark.dissectors.runtime.crc import Crc
 from devshark.dissectors.runtime.definitions import Bus, Carrier, Field, Finding, Role, StateScope
 from devshark.dissectors.runtime.delimiting import Delimited, Flagged
 from devshark.dissectors.runtime.secrecy import holds_secret
@@ -67,11 +67,12 @@ class Show(NamedTuple):
 class MarkChecksum(NamedTuple):
     """Record that the number last read is a checksum of the bytes from `start` up to it."""
 
-    kind: str | Crc
+    kind: ChecksumKind
     start: str
     little: bool
     skipped: tuple[int, int] = (0, 0)  # bytes that it does not cover, at either end
     is_hex: bool = False
+    around: tuple[Node, ...] = ()  # what it covers before and after the bytes that are there
 
 
 class Summarize(NamedTuple):
@@ -337,4 +338,6 @@ def expressions(step: Step) -> tuple[Node, ...]:
             return (times,)
         case Pair():
             return step.key or ()
+        case MarkChecksum():
+            return step.around
     return ()

@@ -15,14 +15,19 @@ from devshark.dissectors.runtime.framers import (
     ChunkFramer,
     CountedFramer,
     Framer,
-    LineFramer,
     StuffedFramer,
 )
-from devshark.dissectors.runtime.serial_framers import DelimitedFramer, FlagFramer, SizedFramer
+from devshark.dissectors.runtime.line_framer import LineFramer
+from devshark.dissectors.runtime.serial_framers import (
+    DelimitedFramer,
+    FlagFramer,
+    SizedFramer,
+    StartFramer,
+)
 
 from .common import bit_names_of, fields_of, findings_of
 from .decoders import compile_decoder
-from .framings import Chunks, Counted, Lines, Records, Sized
+from .framings import Chunks, Counted, Lines, Records, Sized, Started
 from .ir import Layout, MarkChecksum, every_step
 from .needs import FINDINGS_ONLY, TREE, Needs
 from .nodes import const
@@ -116,12 +121,20 @@ class LoadedProtocol:
     def has_checksum(self) -> bool:
         return BAD_CHECKSUM in self.findings
 
+    @cached_property
+    def is_on_trial(self) -> bool:
+        """Whether a wrong checksum may be the fault of its declaration."""
+        return self.layout.is_plugin and self.has_checksum
+
     def has_right_checksum(self, data: bytes) -> bool:
         """Whether this very message has a checksum, and is sound."""
         decoding = self.decoder(Needs())(data)
         verdicts = (field.name for field in self.fields if field.labels == CHECKSUM_STATUS)
         has_one = any(name in decoding.fields for name in verdicts)
         return has_one and not is_damaged(decoding.findings)
+
+    def has_wrong_checksum(self, data: bytes) -> bool:
+        return BAD_CHECKSUM in self.decoder(FINDINGS_ONLY)(data).findings
 
     def is_proven(self, data: bytes) -> bool:
         return self.signature(data) or self.has_right_checksum(data)
@@ -148,9 +161,13 @@ class LoadedProtocol:
                 return partial(CountedFramer, recognise, is_sound, header, size_of, is_whole)
             case Stuffed():
                 return partial(StuffedFramer, recognise, is_sound, framing)
-            case Lines(ends_at_cr):
-                signature = on_bytes(self.layout.signature or self.layout.recognise)
-                return partial(LineFramer, recognise, signature, on_bytes(ends_at_cr))
+            case Lines(ends_at_cr, is_ascii, has_blocks):
+                test = self.layout.signature or self.layout.recognise
+                signature = None if test == const(True) else on_bytes(test)
+                options = (on_bytes(ends_at_cr), is_ascii, has_blocks)
+                return partial(LineFramer, recognise, signature, *options)
+            case Started(first, size):
+                return partial(StartFramer, recognise, first, on_bytes(size))
             case Sized(header):
                 sizes, likely = [*map(on_bytes, framing.sizes)], in_context(framing.likely)
                 is_plausible = on_bytes(framing.plausible)

@@ -97,7 +97,7 @@ class EzTCP(Layer):
         "ezTCP",
         "Sollae ezTCP Serial Manager",
         baud=115200,
-        framing=lines(ends_at_cr=_is_command),
+        framing=lines(ends_at_cr=_is_command, ascii=True),
         recognise=_is_command | _is_status | _is_data,
         signature=_is_surely_ours,
         # A record of a password, an account or the wireless LAN.

@@ -52,7 +52,7 @@ def _volts(name: str, title: str) -> Info:
     """Signed fixed point, with 16 bits of fraction."""
     wire = SignedIntField(name, 0)
     field = Converted(wire, 0.0, "float", it / 65536, lambda volts: round(volts * 65536))
-    return Info(field, title, unit="V")
+    return Info(field, title, unit="V", decimals=1)
 
 
 def _channels(name: str, title: str, word: str) -> Info:

@@ -4,6 +4,11 @@ from binascii import crc_hqx
 from collections.abc import Callable
 
 from .crc import Crc
+from .own_checksums import OwnChecksum
+from .sums import Fletcher, Sum
+
+Rule = Crc | Sum | Fletcher | OwnChecksum
+ChecksumKind = str | Rule  # a str is a key of CHECKSUMS
 
 
 def rfc1071(data: bytes) -> int:
@@ -95,12 +100,20 @@ CHECKSUMS: dict[str, Callable[[bytes], int]] = {
 }
 
 
-def width_of(kind: str | Crc) -> int:
+def width_of(kind: ChecksumKind) -> int:
     """In bits."""
-    if isinstance(kind, Crc):
+    if not isinstance(kind, str):
         return kind.width
     return 8 if CHECKSUMS[kind] in (crc8_31, lrc8, sum8, xor8) else 16
 
 
-def checksum_of(kind: str | Crc, data: bytes) -> int:
-    return kind(data) if isinstance(kind, Crc) else CHECKSUMS[kind](data)
+def checksum_of(kind: ChecksumKind, data: bytes) -> int:
+    return CHECKSUMS[kind](data) if isinstance(kind, str) else kind(data)
+
+
+def wrapped(before: bytes | int, data: bytes, after: bytes | int) -> bytes:
+    """With bytes that a checksum covers although they are not there. A number is one byte."""
+    head, tail = (
+        bytes([each % 256]) if isinstance(each, int) else each for each in (before, after)
+    )
+    return head + data + tail

@@ -6,7 +6,7 @@ A coding's decode() returns the decoded bytes and what is wrong with them, "" if
 import re
 from typing import NamedTuple
 
-from .delimiting import Delimited, Flagged
+from .delimiting import Delimited, Flagged, unescaped
 
 
 class Line(NamedTuple):
@@ -80,4 +80,34 @@ class Stuffed(NamedTuple):
         return self.start + data[:size].replace(escape, escape * 2) + self.end + data[size:]
 
 
-Coding = Line | Hex | Stuffed | Delimited | Flagged
+class Escaped(NamedTuple):
+    """Each of the `plain` bytes is sent as the escape byte and a stand-in.
+
+    The stand-in is the byte at the same place in `coded`, or else the byte with `xor` applied.
+    It goes after the coding that takes off the markers.
+
+        Escaped(b"\\x7d", b"\\x7e\\x7d", b"\\x02\\x01")
+        Escaped(b"\\x1b", b"\\x02\\x03\\x1b", xor=0x80)
+    """
+
+    escape: bytes
+    plain: bytes
+    coded: bytes = b""
+    xor: int = 0
+
+    @property
+    def title(self) -> str:
+        return "Unescaped"
+
+    def decode(self, data: bytes) -> tuple[bytes, str]:
+        if self.xor:  # a sender may escape more than it must
+            return unescaped(data, self.escape, {byte: byte ^ self.xor for byte in range(256)})
+        return unescaped(data, self.escape, dict(zip(self.coded, self.plain, strict=True)))
+
+    def encode(self, data: bytes) -> bytes:
+        coded = self.coded or bytes(byte ^ self.xor for byte in self.plain)
+        pairs = {one: self.escape + coded[at : at + 1] for at, one in enumerate(self.plain)}
+        return b"".join(pairs.get(byte, bytes([byte])) for byte in data)
+
+
+Coding = Line | Hex | Stuffed | Escaped | Delimited | Flagged

@@ -44,7 +44,7 @@ class Slip(NamedTuple):
         return "Unescaped"
 
     def decode(self, data: bytes) -> tuple[bytes, str]:
-        return _unescaped(data, self.flag, b"\xdb", {0xDC: self.flag[0], 0xDD: 0xDB})
+        return _between_flags(data, self.flag, b"\xdb", {0xDC: self.flag[0], 0xDD: 0xDB})
 
     def encode(self, data: bytes) -> bytes:
         escaped = data.replace(b"\xdb", b"\xdb\xdd").replace(self.flag, b"\xdb\xdc")
@@ -64,7 +64,7 @@ class Hdlc(NamedTuple):
 
     def decode(self, data: bytes) -> tuple[bytes, str]:
         meanings = {byte: byte ^ self.turned for byte in range(256)}
-        return _unescaped(data, self.flag, self.escape, meanings)
+        return _between_flags(data, self.flag, self.escape, meanings)
 
     def encode(self, data: bytes) -> bytes:
         for special in (self.escape, self.flag):
@@ -101,17 +101,23 @@ class Cobs(NamedTuple):
         return coded + self.flag
 
 
-def _unescaped(
+def _between_flags(
     data: bytes, flag: bytes, escape: bytes, meanings: dict[int, int]
 ) -> tuple[bytes, str]:
     coded, end, _ = data.removeprefix(flag).partition(flag)
+    plain, problem = unescaped(coded, escape, meanings)
+    return plain, problem or ("" if end else "no end marker")
+
+
+def unescaped(coded: bytes, escape: bytes, meanings: dict[int, int]) -> tuple[bytes, str]:
+    """`meanings` has what each byte stands for after the escape byte."""
     plain, at = b"", 0
     while (found := coded.find(escape, at)) >= 0:
         plain += coded[at:found]
         if found + 1 == len(coded) or coded[found + 1] not in meanings:
             return plain, "lone escape byte"
         plain, at = plain + bytes([meanings[coded[found + 1]]]), found + 2
-    return plain + coded[at:], "" if end else "no end marker"
+    return plain + coded[at:], ""
 
 
 Flagged = Slip | Hdlc | Cobs

@@ -4,7 +4,6 @@ The pieces are the same however the stream is cut into reads, except with Framer
 SizedFramer, which go by the ends of the reads.
 """
 
-import re
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -225,45 +224,3 @@ class StuffedFramer(Framer):
 
     def has_begun(self, held: bytes) -> bool:
         return held.startswith(self.marker)
-
-
-class LineFramer(Framer):
-    _TEXT = re.compile(rb"[ -~]{0,%d}" % MAX_SERIAL_MESSAGE)
-
-    def __init__(self, recognise: BytesTest, signature: BytesTest, ends_at_cr: BytesTest) -> None:
-        super().__init__(recognise)
-        self.signature, self.ends_at_cr = signature, ends_at_cr
-        self.after_garbage = False
-
-    def find(self, buffer: bytes, at: int) -> tuple[int, int]:
-        match = self._TEXT.match(buffer, at)
-        stop = match.end() if match else at
-        if stop == len(buffer):
-            return at, at
-        if buffer[stop] not in b"\r\n":
-            self.after_garbage = True
-            return stop + 1, stop + 1
-        start = self.start_of(buffer, at, stop)
-        end = stop + 1
-        if start < stop and buffer[stop] == 13 and not self.ends_at_cr(buffer[start:stop]):
-            if end == len(buffer):
-                return at, at
-            if buffer[end] == 10:
-                end += 1
-        self.after_garbage = False
-        return (start, end) if start < stop else (end, end)
-
-    def start_of(self, buffer: bytes, at: int, stop: int) -> int:
-        if self.recognise(buffer[at:stop]):
-            return at
-        # Other protocols' lines can end in something that looks like ours.
-        if self.proven or self.after_garbage:
-            return next((i for i in range(at, stop) if self.signature(buffer[i:stop])), stop)
-        return stop
-
-    def skip(self, noise: bytes, end: int, pieces: list[Piece]) -> None:
-        if self.in_noise or noise.strip(b"\r\n"):  # an empty line is not noise
-            super().skip(noise, end, pieces)
-
-    def has_begun(self, held: bytes) -> bool:
-        return self.recognise(held.rstrip(b"\r"))

@@ -5,9 +5,11 @@ from collections.abc import Callable
 from socket import AF_INET6, inet_ntoa, inet_ntop
 
 from .builtins import BUILT_INS
-from .checksums import CHECKSUMS
+from .checksums import CHECKSUMS, wrapped
 from .crc import crc
 from .decoding import Memo
+from .own_checksums import own_checksum
+from .sums import fletcher, summed
 
 NOT_FOUND, UNKNOWN_KEY, OVERRUN = -1, -2, -3  # results of find_item
 _ESCAPES = [
@@ -122,6 +124,10 @@ FUNCTIONS: dict[str, Callable[..., object]] = {
     "number": number,
     "hex_number": hex_number,
     "crc": crc,
+    "summed": summed,
+    "fletcher": fletcher,
+    "own_checksum": own_checksum,
+    "wrapped": wrapped,
     "decimal": decimal,
     "distance": distance,
     "bit_text": bit_text,

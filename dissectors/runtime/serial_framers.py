@@ -1,5 +1,6 @@
 """Framers for messages that end in a delimiter or a flag, or that only a checksum marks."""
 
+import re
 from collections.abc import Callable, Sequence
 
 from .decoding import Context
@@ -91,6 +92,30 @@ class FlagFramer(Framer):
         pieces = super().finish()
         self.has_seen_flag = False
         return pieces
+
+
+class StartFramer(Framer):
+    """A message goes from a start byte to the next, unless its size ends it before."""
+
+    def __init__(self, recognise: BytesTest, first: bytes, size_of: SizeOf) -> None:
+        super().__init__(recognise)
+        self.search, self.size_of = re.compile(b"[%s]" % re.escape(first)).search, size_of
+
+    def find(self, buffer: bytes, at: int) -> tuple[int, int]:
+        found = self.search(buffer, at)
+        start = found.start() if found else len(buffer)
+        if start > at:
+            return start, start
+        size = self.size_of(buffer[at : at + 1])
+        limit = at + (size if 0 < size < MAX_MESSAGE else MAX_MESSAGE)
+        following = self.search(buffer, at + 1, limit)
+        end = following.start() if following else limit
+        if end > len(buffer):
+            return at, at
+        return (at, end) if self.recognise(buffer[at:end]) else (end, end)
+
+    def has_begun(self, held: bytes) -> bool:
+        return self.recognise(held)
 
 
 class SizedFramer(Framer):

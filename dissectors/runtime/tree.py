@@ -4,8 +4,8 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
+from .checksums import ChecksumKind
 from .codings import Coding
-from .crc import Crc
 from .definitions import Field, Finding, Value
 
 MOST_SHARED = 256  # items of one field; if it has more values, they seldom recur
@@ -32,11 +32,14 @@ class Place(NamedTuple):
 class ChecksumMark(NamedTuple):
     """How the item, which is a checksum, is computed and written."""
 
-    kind: str | Crc
+    kind: ChecksumKind
     first: int  # the place of the first byte that it covers
     little: bool
     gap: int = 0  # bytes before it that it does not cover
     is_hex: bool = False
+    skipped: int = 0  # bytes of its layer before the first
+    before: bytes | int = b""  # what it covers beyond the bytes that are there
+    after: bytes | int = b""
 
 
 @dataclass(slots=True)

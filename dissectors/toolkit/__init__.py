@@ -1,13 +1,14 @@
 """What a protocol is declared with, beside Scapy's own fields. See docs/declarations.md."""
 
 from devshark.dissectors.compiler.framings import Chunks
-from devshark.dissectors.runtime.codings import Hex, Line, Stuffed
+from devshark.dissectors.runtime.codings import Escaped, Hex, Line, Stuffed
 from devshark.dissectors.runtime.crc import Crc
 from devshark.dissectors.runtime.definitions import Bus, Finding, Secrecy, Severity
 from devshark.dissectors.runtime.delimiting import Cobs, Delimited, Hdlc, Slip
 from devshark.dissectors.runtime.functions import NOT_FOUND, OVERRUN
+from devshark.dissectors.runtime.sums import Fletcher, Sum
 
-from .declarations import Notice, Protocol, Reply, Request, by_checksum, counted, lines
+from .declarations import Notice, Protocol, Reply, Request, by_checksum, by_start, counted, lines
 from .declared import Sentence
 from .expr import (
     Expr,
@@ -21,6 +22,7 @@ from .expr import (
     may_be_from_device,
     on_hosts_wire,
     peek,
+    peek_hex,
     phrase,
     remaining,
     request,
@@ -65,8 +67,10 @@ __all__ = [
     "Crc",
     "Delimited",
     "Derived",
+    "Escaped",
     "Expr",
     "Finding",
+    "Fletcher",
     "Hdlc",
     "Hex",
     "HexDigits",
@@ -88,6 +92,7 @@ __all__ = [
     "Severity",
     "Slip",
     "Stuffed",
+    "Sum",
     "Text",
     "Trailer",
     "begins",
@@ -95,6 +100,7 @@ __all__ = [
     "bind_when",
     "bit_names",
     "by_checksum",
+    "by_start",
     "call",
     "cases",
     "counted",
@@ -107,6 +113,7 @@ __all__ = [
     "may_be_from_device",
     "on_hosts_wire",
     "peek",
+    "peek_hex",
     "phrase",
     "remaining",
     "request",

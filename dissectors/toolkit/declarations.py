@@ -1,11 +1,11 @@
 """What a layer declares about its protocol and about pairing."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import get_args
 
-from devshark.dissectors.compiler.framings import Counted, Framing, Lines, Records, Sized
+from devshark.dissectors.compiler.framings import Counted, Framing, Lines, Records, Sized, Started
 from devshark.dissectors.runtime.definitions import Bus, Carrier, Role, StateScope
 
 from .expr import Expr, node_of
@@ -82,9 +82,22 @@ def by_checksum(
     return Sized(header, tuple(map(node_of, sizes)), *others)
 
 
-def lines(ends_at_cr: Expr | bool = False) -> Lines:
-    """Framing by lines of text. They end in CR LF, unless `ends_at_cr` holds."""
-    return Lines(node_of(ends_at_cr))
+def by_start(first: Iterable[int], size: Expr | int = 0) -> Started:
+    """Framing by start bytes that occur nowhere else, such as all those with the high bit.
+
+    A message ends where the next begins, or after `size` bytes, if its first byte tells that.
+    """
+    return Started(bytes(sorted(set(first))), node_of(size))
+
+
+def lines(ends_at_cr: Expr | bool = False, ascii: bool = False, blocks: bool = False) -> Lines:
+    """Framing by lines of text. They end in CR LF, unless `ends_at_cr` holds.
+
+    With `ascii`, they are short and have only printable ASCII, so any other byte is damage.
+    Otherwise a line may hold IEEE 488.2 blocks: `#`, a digit, a size of so many digits, and bytes.
+    With `blocks` that is so even if those bytes look like text up to a line end among them.
+    """
+    return Lines(node_of(ends_at_cr), ascii, blocks)
 
 
 class Pairing:

@@ -8,7 +8,6 @@ from scapy.config import conf
 from scapy.packet import Packet
 
 from devshark.dissectors.compiler.nodes import names
-from devshark.dissectors.runtime.checksums import checksum_of
 from devshark.dissectors.runtime.codings import Coding
 from devshark.dissectors.runtime.definitions import Finding, Wire
 
@@ -167,7 +166,7 @@ class DeclaredLayer(Packet):
             if value is None and (length := wrapper_of(field, Length)):
                 value = len(payload) + length.adjust
             if value is None and (checksum := wrapper_of(field, Checksum)):
-                value = checksum_of(checksum.kind, data[checksum.start : checksum.stop or None])
+                value = checksum.due(self, data)
             data = field.addfield(self, data, value)
         return data
 

@@ -154,15 +154,35 @@ def when(test: object, yes: object, no: object) -> Expr:
     return Expr(("when", node_of(test), node_of(yes), node_of(no)))
 
 
-def peek(offset: object, size: int = 1) -> Expr:
-    """The big-endian number so many bytes on, or -1 if the message ends before it."""
-    return Expr(("peek", node_of(offset), const(size)))
+def peek(offset: object, size: int = 1, little: bool = False) -> Expr:
+    """The number so many bytes on, or -1 if the message ends before it."""
+    number = Expr(("peek", node_of(offset), const(size)))
+    if not little or size == 1:
+        return number
+    turned = number >> 8 * (size - 1)
+    for at in range(1, size):
+        turned += (number >> 8 * (size - 1 - at) & 0xFF) << 8 * at
+    return when(number < 0, -1, turned)
+
+
+def peek_hex(offset: int, digits: int = 2) -> Expr:
+    """The number that is written in hex digits so many bytes on, or -1 if there is none."""
+    number = call("hex_number", call("part", rest, offset, digits))
+    return when(peek(offset + digits - 1) < 0, -1, number)
 
 
 def begins(pattern: str) -> Expr:
-    """Whether the bytes ahead match. Patterns have literals, `.`, `[…]`, `*`, `+`, `?` and `$`."""
-    if set(pattern) & set("(){}|\\%"):
-        raise ValueError(f"pattern {pattern!r} has more than Python and Lua have in common")
+    """Whether the bytes ahead match. Patterns have literals, `.`, `[…]`, `*`, `+`, `?` and `$`.
+
+    A character that has a meaning in patterns stands for itself in brackets, as in `[(]`.
+    """
+    outside = re.sub(r"\[\^?.[^]]*\]", "", pattern)
+    if odd := re.search(r"[(){}|]", outside) or re.search(r"\\", pattern):
+        remedy = "use peek() for it" if odd[0] == "\\" else f"write [{odd[0]}] to match it"
+        raise ValueError(
+            f"pattern {pattern!r} has {odd[0]}, which is more than Python and Lua have in common; "
+            + remedy
+        )
     return Expr(("begins", const(pattern)))
 
 

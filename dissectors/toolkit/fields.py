@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
+from types import FunctionType
 from typing import Any, TypedDict, TypeVar, Unpack
 
 from scapy.fields import (
@@ -16,8 +17,9 @@ from scapy.fields import (
 )
 from scapy.packet import Packet
 
-from devshark.dissectors.runtime.crc import Crc
+from devshark.dissectors.runtime.checksums import ChecksumKind, checksum_of, wrapped
 from devshark.dissectors.runtime.definitions import Kind, Secrecy, Value
+from devshark.dissectors.runtime.own_checksums import OwnChecksum
 
 from .catalogue import checksum_kind
 from .evaluate import CIRCUMSTANCES, circumstances, evaluate
@@ -50,6 +52,7 @@ class Look:
     label: Expr | None = None  # what the value means, shown beside it
     unit: str = ""
     hex: bool = False
+    decimals: int | None = None  # to which summaries round a float
     bits: Sequence[Bits] = ()
     below: "Sequence[Derived]" = ()  # numbers that go with each of its values
     secrecy: Secrecy | None = None  # None: its name decides
@@ -72,6 +75,7 @@ class LookOptions(TypedDict, total=False):
     label: Expr | None
     unit: str
     hex: bool
+    decimals: int
     bits: Sequence[Bits]
     below: "Sequence[Derived]"
     secrecy: Secrecy
@@ -135,17 +139,50 @@ class Derived:
 class Checksum(Wrapper):
     """A checksum of the layer's bytes before it. Left at None, it is filled in on build.
 
-    `kind` is a name, such as "xor8" or "CRC-16/MODBUS", or a Crc. `start` and `stop` cut those
-    bytes as a slice does: start=1 leaves out the first, and stop=-1 the last.
+    `kind` is a name, such as "xor8" or "CRC-16/MODBUS"; a Sum, a Fletcher or a Crc; or a short
+    function of the bytes. `start` and `stop` cut those bytes as a slice does: start=1 leaves out
+    the first, and stop=-1 the last. `before` and `after` are covered too, although they are not
+    there: bytes, or a number for one byte. If one of them is None, there is no verdict.
     """
 
-    def __init__(self, field: ScapyField, kind: str | Crc, start: int = 0, stop: int = 0) -> None:
-        if not isinstance(kind, str | Crc):
-            raise TypeError('a checksum is named, such as "sum8" or "CRC-16/MODBUS", or is a Crc')
+    def __init__(
+        self,
+        field: ScapyField,
+        kind: ChecksumKind | Callable[[bytes], int],
+        start: int = 0,
+        stop: int = 0,
+        before: Expr | bytes | int = b"",
+        after: Expr | bytes | int = b"",
+    ) -> None:
         if start < 0 or stop > 0:
             raise ValueError("a checksum's start counts up from 0, and its stop down from 0")
+        if isinstance(before, str) or isinstance(after, str):
+            raise TypeError('what a checksum covers is bytes, such as b"/"')
         super().__init__(field)
-        self.kind, self.start, self.stop = checksum_kind(kind), start, stop
+        self.start, self.stop, self.around = start, stop, (node_of(before), node_of(after))
+        if isinstance(kind, FunctionType):
+            from devshark.dissectors.compiler.translator.checksums import source_of
+
+            kind = OwnChecksum(min(self.room, 32), source_of(kind))
+        if not isinstance(kind, ChecksumKind):
+            raise TypeError(
+                'a checksum is named, such as "sum8" or "CRC-16/MODBUS", or is a Sum, a Fletcher, '
+                "a Crc or a function"
+            )
+        self.kind = checksum_kind(kind, is_little=field.fmt.startswith("<"))
+
+    @property
+    def room(self) -> int:
+        """How many bits its field holds."""
+        return int(self.sz * getattr(self.fld, "bits_per_byte", 8))
+
+    def due(self, pkt: Packet, data: bytes) -> int:
+        """Its value after these bytes of the layer."""
+        before, after = (evaluate(node, pkt) for node in self.around)
+        if before is None or after is None:
+            raise ValueError(f"{self.name} covers a value that is not known; give it yourself")
+        covered = data[self.start : self.stop or None]
+        return checksum_of(self.kind, wrapped(before, covered, after))
 
 
 class Length(Wrapper):

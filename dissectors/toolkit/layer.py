@@ -82,7 +82,10 @@ def bind_when(lower: type[Layer], upper: type[Packet], test: Expr | bool = True)
 
 
 def variants(root: type[Layer], *choices: tuple[Expr | bool, type[Packet]]) -> None:
-    """Make `root(data)` give the first subclass whose condition holds on the bytes."""
+    """Make `root(data)` give the first subclass whose condition holds on the bytes.
+
+    The last condition should be True, so that every message has a class.
+    """
 
     def dispatch_hook(
         cls: type[Layer], /, data: bytes = b"", *_: object, **__: object

@@ -8,21 +8,26 @@ from scapy.packet import Packet
 from devshark.dissectors.runtime import functions
 from devshark.dissectors.runtime.definitions import Value
 
-from .expr import call, it
+from .expr import call, it, when
 from .fields import Converted
 
 TextKind = Literal["text", "int", "float"]
 
 
 class HexDigits(Converted):
-    """A number that is written as so many hex digits. In a Checksum, give it the default None."""
+    """A number that is written as so many hex digits. Other characters give no value.
+
+    In a Checksum, give it the default None.
+    """
+
+    bits_per_byte = 4
 
     def __init__(self, name: str, default: int | None, digits: int = 2) -> None:
         def write(value: int) -> bytes:
             return b"%0*X" % (digits, value)
 
-        wire = StrFixedLenField(name, b"", digits)
-        super().__init__(wire, default, "uint", call("hex_number", it), write)
+        wire, number = StrFixedLenField(name, b"", digits), call("hex_number", it)
+        super().__init__(wire, default, "uint", when(number >= 0, number, None), write)
 
 
 class Separated(Field[Value, Value]):

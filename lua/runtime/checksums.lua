@@ -90,6 +90,47 @@ function checksums.crc(data, width, poly, init, reflect_in, reflect_out, xor_out
     return xor32(reflect_out and value or reflected(value, width), xor_out)
 end
 
+local function each_word(data, size, little)
+    local at = 1 - size
+    return function()
+        at = at + size
+        local word = 0
+        for place = 0, size - 1 do
+            word = word * 256 + (data:byte(at + (little and size - 1 - place or place)) or 0)
+        end
+        return at <= #data and word or nil
+    end
+end
+
+function checksums.summed(data, width, size, little, total, negated, inverted, mask, by_xor)
+    local range = math.floor(2 ^ width)
+    for word in each_word(data, size, little) do
+        total = (by_xor and xor32(total, word) or total + word) % range
+    end
+    total = negated and -total or total
+    total = (inverted and -1 - total or total) % range
+    -- a & b is (a + b - (a ~ b)) / 2
+    return mask == 0 and total or math.floor((total + mask - xor32(total, mask)) / 2)
+end
+
+function checksums.fletcher(data, width, modulus, size, little, init, swapped)
+    local first, second = init % modulus, 0
+    for word in each_word(data, size, little) do
+        first = (first + word) % modulus
+        second = (second + first) % modulus
+    end
+    local half = math.floor(2 ^ (width / 2))
+    return swapped and first * half + second or second * half + first
+end
+
+-- Each of the three is bytes, or a number for one byte.
+function checksums.wrapped(before, data, after)
+    local function bytes(value)
+        return type(value) == "number" and string.char(value % 256) or value
+    end
+    return bytes(before) .. data .. bytes(after)
+end
+
 function checksums.lrc8(data)
     return -checksums.sum8(data) % 256
 end

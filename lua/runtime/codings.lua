@@ -80,23 +80,36 @@ local function between_flags(data, flag)
     return parted(data:sub(1, 1) == flag and data:sub(2) or data, flag)
 end
 
+local function unescaped(coded, escape, meaning_of)
+    local plain = ""
+    while true do
+        local part, rest = parted(coded, escape)
+        if not rest then
+            return plain .. part, ""
+        end
+        local meaning = rest ~= "" and meaning_of(rest:byte(1))
+        if not meaning then
+            return plain .. part, "lone escape byte"
+        end
+        plain, coded = plain .. part .. meaning, rest:sub(2)
+    end
+end
+
 local function escaped(flag, escape, meaning_of)
     local function decode(data)
         local coded, after = between_flags(data, flag)
-        local plain = ""
-        while true do
-            local part, rest = parted(coded, escape)
-            if not rest then
-                return plain .. part, after and "" or "no end marker"
-            end
-            local meaning = rest ~= "" and meaning_of(rest:byte(1))
-            if not meaning then
-                return plain .. part, "lone escape byte"
-            end
-            plain, coded = plain .. part .. meaning, rest:sub(2)
-        end
+        local plain, problem = unescaped(coded, escape, meaning_of)
+        return plain, problem == "" and not after and "no end marker" or problem
     end
     return { title = "Unescaped", decode = decode }
+end
+
+function codings.escaped(escape, plain, coded, xor)
+    local function meaning_of(byte)
+        local at = coded:find(string.char(byte), 1, true)
+        return xor ~= 0 and string.char(bit.bxor(byte, xor)) or at and plain:sub(at, at)
+    end
+    return { title = "Unescaped", decode = function(data) return unescaped(data, escape, meaning_of) end }
 end
 
 function codings.slip(flag)

@@ -3,7 +3,7 @@
 local fn = require("fn")
 local serial_framers = require("serial_framers")
 
-local MAX_NOISE, MAX_SERIAL_MESSAGE = 256, 1024
+local MAX_NOISE, MAX_SERIAL_MESSAGE, MAX_LINE = 256, 1024, 64 * 1024
 local MAX_COUNTED_MESSAGE, MAX_RESYNC_MESSAGE = 128 * 1024, 512
 
 local function slice(data, start, stop)
@@ -129,11 +129,13 @@ function find.stuffed(framer, buffer, at)
 end
 
 local function start_of_line(framer, buffer, at, stop)
-    local protocol = framer.protocol
-    if protocol.recognise(slice(buffer, at, stop)) then
+    local protocol, line = framer.protocol, slice(buffer, at, stop)
+    if protocol.takes_any_bytes and not protocol.signature then
+        return framer.after_garbage and stop or at
+    elseif protocol.recognise(line) and (framer.framing.is_ascii or not framer.after_garbage) then
         return at
-    elseif framer.proven or framer.after_garbage then
-        for start = at, stop - 1 do
+    elseif framer.proven or framer.after_garbage or line:find("[\128-\255]") then
+        for start = at, math.min(stop, at + MAX_SERIAL_MESSAGE) - 1 do
             if (protocol.signature or protocol.recognise)(slice(buffer, start, stop)) then
                 return start
             end
@@ -142,8 +144,37 @@ local function start_of_line(framer, buffer, at, stop)
     return stop
 end
 
+-- Of the block that holds the byte at `stop`; 0 if none does.
+local function end_of_block(framing, buffer, start, stop)
+    if framing.is_ascii or fn.part(buffer, stop, 1):find("[\r\n]") and not framing.has_blocks then
+        return 0
+    end
+    for digits, at, size in (" " .. slice(buffer, start, stop)):gmatch("[ ,;]#([1-9])()([0-9]+)") do
+        digits = tonumber(digits)
+        local block_end = start + at - 2 + digits + tonumber(size:sub(1, digits))
+        if #size >= digits and block_end > stop then
+            return block_end
+        end
+    end
+    return 0
+end
+
+-- The first byte that is no text and in no block. It may be yet to come.
+local function end_of_text(framing, buffer, start)
+    local limit = start + (framing.is_ascii and MAX_SERIAL_MESSAGE or MAX_LINE)
+    while start < #buffer do
+        local found = buffer:find(framing.is_ascii and "[^ -~]" or "[^\t -~\128-\255]", start + 1)
+        local stop = math.min((found or #buffer + 1) - 1, limit)
+        start = stop < #buffer and end_of_block(framing, buffer, start, stop) or 0
+        if start <= stop or start > limit then
+            return stop
+        end
+    end
+    return start
+end
+
 function find.lines(framer, buffer, at)
-    local stop = math.min((buffer:find("[^ -~]", at + 1) or #buffer + 1) - 1, at + MAX_SERIAL_MESSAGE)
+    local stop = end_of_text(framer.framing, buffer, at)
     local ending = fn.part(buffer, stop, 1)
     if ending == "" then
         return at, at
@@ -170,7 +201,8 @@ local function has_begun(framer, held)
     elseif framing.kind == "stuffed" then
         return has_at(held, 0, framing.marker)
     end
-    return framing.kind == "lines" and framer.protocol.recognise(fn.without_trailing(held, "\r"))
+    local is_tail = framer.after_garbage and framer.protocol.takes_any_bytes and not framer.protocol.signature
+    return framing.kind == "lines" and not is_tail and framer.protocol.recognise(fn.without_trailing(held, "\r"))
 end
 
 local Framer = {}

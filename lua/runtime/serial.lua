@@ -3,6 +3,7 @@
 local display = require("display")
 local framers = require("framers")
 local memory = require("memory")
+local mixture = require("mixture")
 local pairing = require("pairing")
 
 local serial = { protocols = {} }
@@ -19,8 +20,22 @@ local function decide(line, protocol)
     end
 end
 
+-- The user's protocols that have a signature can share a line, as NMEA and UBX do.
+local function sharers()
+    local found = {}
+    for _, protocol in ipairs(serial.protocols) do
+        if protocol.may_rename and protocol.signature and protocol.framing.kind ~= "records" then
+            found[#found + 1] = protocol
+        end
+    end
+    return found
+end
+
 local function new_line(chosen)
     local line = { {}, {}, received = 0, parts = {}, completed_in = {} }
+    if chosen == "" and #sharers() > 1 then
+        line.mixtures = { mixture.new(sharers()), mixture.new(sharers()) }
+    end
     for _, protocol in ipairs(serial.protocols) do
         line[HOST_WIRE][protocol], line[DEVICE_WIRE][protocol] = framers.new(protocol), framers.new(protocol)
         if protocol.prefix == chosen:lower() then
@@ -76,14 +91,25 @@ local function learn(all, protocol, wire, pieces, pinfo)
     for _, piece in ipairs(pieces) do
         piece.split = piece.start < 0 and piece.start + #piece.data > 0
         piece.start = piece.start < 0 and -1 or piece.start + HEADER_SIZE
-        memory.learn(memory.serial_channel(protocol, wire), piece, pinfo)
+        memory.learn(memory.serial_channel(piece.protocol or protocol, wire), piece, pinfo)
         all[#all + 1] = piece
     end
 end
 
+-- Nil while the line is not known to be shared.
+local function shared_pieces(line, pieces)
+    for _, piece in ipairs(pieces) do
+        if not (line.is_shared or piece.is_noise) and piece.protocol.signature(piece.data) then
+            line.protocol, line.is_shared = piece.protocol, true
+        end
+    end
+    return line.is_shared and pieces or nil
+end
+
 local function lose(line, all, pinfo)
     for wire = HOST_WIRE, DEVICE_WIRE do
-        for _, protocol in ipairs(serial.protocols) do
+        learn(all, nil, wire, line.is_shared and line.mixtures[wire]:finish() or {}, pinfo)
+        for _, protocol in ipairs(line.is_shared and {} or serial.protocols) do
             local framer = line[wire][protocol]
             local pieces = framer:finish()
             if line.protocol == protocol or not line.protocol and accept(line, framer, pieces) then
@@ -117,10 +143,14 @@ local function read_record(record, pinfo, chosen)
     local line, all = memory.line, {}
     local wire, data = record:byte(EVENT_AT + 1), record:sub(HEADER_SIZE + 1)
     wire = wire == WHOLE_FRAME and DEVICE_WIRE or wire
+    local may_be_shared = line.mixtures and line[wire] and (line.is_shared or not line.protocol)
+    local shared = may_be_shared and shared_pieces(line, line.mixtures[wire]:feed(data))
     if wire == DATA_LOST then
         lose(line, all, pinfo)
     elseif not line[wire] or data == "" then
         return nil
+    elseif shared then
+        learn(all, nil, wire, shared, pinfo)
     elseif line.protocol then
         learn(all, line.protocol, wire, feed(line[wire][line.protocol], wire, data), pinfo)
     else

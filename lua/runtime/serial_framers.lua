@@ -172,4 +172,28 @@ function serial_framers.has_begun.sized(framer, held)
     return framer.in_step and sizes[1] ~= nil and #held < sizes[#sizes]
 end
 
+local function next_start(framing, buffer, at, limit)
+    while at < math.min(limit, #buffer) and not framing.first:find(fn.part(buffer, at, 1), 1, true) do
+        at = at + 1
+    end
+    return at < #buffer and at or limit
+end
+
+function serial_framers.find.started(framer, buffer, at)
+    local start = next_start(framer.framing, buffer, at, #buffer)
+    if start > at then
+        return start, start
+    end
+    local size = framer.framing.size(fn.part(buffer, at, 1))
+    local stop = next_start(framer.framing, buffer, at + 1, at + (size > 0 and size < MAX_MESSAGE and size or MAX_MESSAGE))
+    if stop > #buffer then
+        return at, at
+    end
+    return framer.protocol.recognise(slice(buffer, at, stop)) and at or stop, stop
+end
+
+function serial_framers.has_begun.started(framer, held)
+    return framer.protocol.recognise(held)
+end
+
 return serial_framers

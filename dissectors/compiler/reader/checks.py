@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator, Mapping
 
-from devshark.dissectors.compiler.framings import Chunks, Counted, Lines, Records, Sized
+from devshark.dissectors.compiler.framings import Chunks, Counted, Lines, Records, Sized, Started
 from devshark.dissectors.compiler.ir import Decoded, Layout, MarkChecksum, Pair, every_step
 from devshark.dissectors.compiler.nodes import Node, walk
 from devshark.dissectors.compiler.prune import names_in
-from devshark.dissectors.runtime.codings import Hex, Line, Stuffed
+from devshark.dissectors.runtime.codings import Coding, Escaped, Stuffed
 from devshark.dissectors.runtime.definitions import Role
 from devshark.dissectors.runtime.delimiting import Cobs, Delimited, Flagged, Hdlc, Slip
 from devshark.dissectors.toolkit.declared import DeclaredLayer
@@ -19,6 +19,7 @@ _NOT_IN_BYTES = {
     "split": "split", "wire": "wire", "state": "state",
 }  # fmt: skip
 
+_READ_NUMBERS = {"peek", "number", "hex_number", "decimal", "integer", "list_end", "find_item"}
 _GIVEN_STATE = {"chosen_model", "is_shared", "has_only_replies"}  # by the engine
 
 
@@ -67,6 +68,15 @@ def _problems(layout: Layout) -> Iterator[str]:
         case Counted(header, size, plausible, whole):
             yield from _on_bytes("whole", whole)
             yield from _on_bytes("counted()", size, plausible, header=header)
+            if _seeks_the_end(size):
+                yield (
+                    f"in counted(), `rest` and `remaining` are only the header of {header}; "
+                    "for messages with an end marker use lines() or Delimited()"
+                )
+        case Started(first, size):
+            yield from _on_bytes("by_start()", size, header=1)
+            if not first:
+                yield "by_start() needs at least one start byte"
         case Sized(header, sizes, plausible, likely, up_to):
             yield from _on_bytes("up_to", up_to, header=header)
             yield from _on_bytes("by_checksum()", *sizes)
@@ -80,13 +90,19 @@ def _problems(layout: Layout) -> Iterator[str]:
             yield f"{framing!r} is no framing; docs/declarations.md lists them"
     codings = [step.coding for step in steps if isinstance(step, Decoded)]
     for coding in codings:
-        if not isinstance(coding, Line | Hex | Stuffed | Delimited | Flagged):
+        if not isinstance(coding, Coding):
             yield f"{coding!r} is no coding; docs/declarations.md lists them"
     for declared in (framing, *codings):
         yield from _markers(declared)
     is_decoded = any(type(each) is type(framing) and each == framing for each in codings)
     if isinstance(framing, Flagged) and not is_decoded:
         yield f"the framing {type(framing).__name__}() must be in the layer's `codings` too"
+
+
+def _seeks_the_end(size: Node) -> bool:
+    """Whether it measures the bytes ahead, and reads no number from them."""
+    used = {part[1] if part[0] == "call" else part[0] for part in walk(size)}
+    return bool(used & {"distance", "length", "remaining"}) and not used & _READ_NUMBERS
 
 
 def _markers(declared: object) -> Iterator[str]:
@@ -103,6 +119,16 @@ def _markers(declared: object) -> Iterator[str]:
                     "the markers of Stuffed must differ, and each be the escape byte and more; "
                     "for single bytes use Slip(), Hdlc() or Delimited()"
                 )
+        case Escaped(escape, plain, coded, xor) if not (
+            all(isinstance(each, bytes) for each in (escape, plain, coded))
+            and len(escape) == 1
+            and escape in plain
+            and (not coded if xor in range(1, 256) else len(set(coded)) == len(plain))
+        ):
+            yield (
+                "Escaped needs an escape byte; the bytes that are escaped, with the escape byte "
+                "among them; and either a different byte for each of them, or `xor`"
+            )
         case Cobs(flag) if flag != b"\0":
             yield "COBS ends in a zero"
         case Slip(flag) | Hdlc(flag) if not (isinstance(flag, bytes) and len(flag) == 1):

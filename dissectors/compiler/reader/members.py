@@ -24,9 +24,11 @@ from devshark.dissectors.compiler.translator.obstacles import Unsupported
 from devshark.dissectors.compiler.translator.operations import call
 from devshark.dissectors.compiler.translator.strings import LONGEST
 from devshark.dissectors.compiler.translator.trees import as_node
+from devshark.dissectors.runtime.findings import BAD_CHECKSUM
 from devshark.dissectors.toolkit.expr import Expr
 from devshark.dissectors.toolkit.fields import (
     Checksum,
+    Converted,
     IfRoom,
     Info,
     Items,
@@ -40,7 +42,7 @@ from .branching import guarded, switched
 from .labels import own_label
 from .lists import ListReader
 from .packets import SymbolicPacket, amount, condition, explored
-from .presentation import define, if_meant, present, secret_steps
+from .presentation import COMPUTED_FLOAT, define, if_meant, present, secret_steps
 from .roots import is_one_class
 from .rules import Rules
 from .scope import IN_FIELD, Scope
@@ -199,20 +201,23 @@ class Members:
         definition = definition._replace(hex=definition.hex or is_hex(field))
         held = scope.slot(name).hold(symbolic(shape, variable, field), field)
         digits = "%.7g" if shape.size == 4 else "%.14g"
-        spelling = ("%.1f" if scope.is_declared else digits, own_label(scope, field, name))
+        digits = COMPUTED_FLOAT if isinstance(field, Converted) else digits
+        spelling = (digits, own_label(scope, field, name))
         shown: Steps = (
             present(scope, name, look, definition, shape.shown, flags_of(field), *spelling),
         )
         is_number = shape.kind in ("uint", "int", "float")
         size = var(variable) if is_number else called("length", var(variable))
         filled: Node = ("!=", size, const(0))
+        no_value: Steps = ()
         if checksum := wrapper_of(outer, Checksum):
             shown += verdict(scope, checksum, definition, variable, shape.little)
+            no_value = (ir.Raise(BAD_CHECKSUM),)
         shown += secret_steps(look, var(variable), is_number)
         if shape.may_be_none:
             filled, scope.bindings[name].optional = ("known", var(variable)), True
-        if not shape.size:  # nothing is there to show
-            shown = (ir.If(filled, shown),)
+        if shape.may_be_none or not shape.size:  # there may be nothing to show
+            shown = (ir.If(filled, shown, no_value),)
         return (
             shape.steps + held + if_meant(scope, look, shown) + shape.after + self.rules.after(name)
         )

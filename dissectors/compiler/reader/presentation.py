@@ -14,6 +14,7 @@ from .names import filter_name, filter_word
 from .places import Misdeclared
 from .scope import Binding, Scope, ValueType
 
+COMPUTED_FLOAT = "%.10g"  # enough for a position on earth, and too few to show rounding errors
 _BYTES_IN_SUMMARY = 16
 _TYPES: dict[Kind, ValueType] = {"uint": "int", "int": "int", "float": "float", "bytes": "bytes"}
 
@@ -52,11 +53,13 @@ def present(
     field: Field,
     value: Node,
     flags: tuple[str, ...] = (),
-    float_format: str = "%.1f",
+    float_format: str = COMPUTED_FLOAT,
     spelled: Node | None = None,
 ) -> Show:
     """Bind the field's name in the scope, and give the step that shows its value."""
     variable = scope.new_var(name)
+    if look.decimals is not None:
+        float_format = f"%.{look.decimals:d}f"
     field = field._replace(in_summary=float_format if field.kind == "float" else "")
     binding = Binding(variable, _in_summary(field, value, float_format), bool(field.secrecy))
     binding.is_declared_secret = bool(look.secrecy)

@@ -1,5 +1,7 @@
 """Find the protocols in a module of Scapy layers."""
 
+import os
+import sys
 from collections.abc import Iterable, Iterator
 from functools import cache
 from types import CodeType, FunctionType, ModuleType
@@ -20,6 +22,7 @@ Root = tuple[Class, ...]  # one outermost layer, or one for each direction: the 
 
 # Where an encapsulation reaches Scapy's own stack, its payload counts as bytes.
 STACK = ("scapy.packet", "scapy.layers.l2", "scapy.layers.inet", "scapy.layers.inet6")
+_NOT_THE_USERS = ("scapy", "devshark", "devshark_plugins")  # as packages
 # The methods in which a layer chooses others.
 _CHOOSERS = (
     "dispatch_hook", "guess_payload_class", "default_payload_class", "do_dissect",
@@ -99,17 +102,47 @@ def layers_in(module: ModuleType) -> list[Class]:
     return own or [c for c in classes if not c.__module__.startswith("scapy.layers.")]
 
 
+def _companions(module: ModuleType) -> list[ModuleType]:
+    """The modules of its own folder or package that it imports, directly or through each other."""
+    top = module.__name__.partition(".")[0]
+    folder = os.path.dirname(getattr(module, "__file__", None) or "")
+    found = [module]
+    for each in found:
+        for value in list(vars(each).values()):
+            is_defined = isinstance(value, type | FunctionType)
+            other = sys.modules.get(value.__module__) if is_defined else value
+            if isinstance(other, ModuleType) and other not in found:
+                is_beside = os.path.dirname(getattr(other, "__file__", None) or "?") == folder
+                is_inside = other.__name__.startswith(f"{top}.") and top not in _NOT_THE_USERS
+                if is_inside or (is_beside and not folder.endswith("-packages") and top != "scapy"):
+                    found.append(other)
+    return found[1:]
+
+
+def _outer_layers_beside(module: ModuleType, own: list[Class]) -> list[Class]:
+    """Those of its companions that are bound to a port, or are a protocol that leads to its own."""
+    names = {each.__name__: each for each in _companions(module)}
+    values = (value for each in names.values() for value in vars(each).values())
+    classes = dict.fromkeys(c for c in values if is_layer(c) and c.__module__ in names)
+    return [
+        cls
+        for cls in classes
+        if cls not in own
+        and (_is_bound(cls) or (_declares(cls) and (not own or {*own} & {*reachable([cls])})))
+    ]
+
+
+def _declares(cls: Class) -> bool:
+    return "protocol" in vars(cls) and bool(declared_protocol(cls))
+
+
 def roots_of(module: ModuleType) -> list[Root]:
     bound = (upper for _, lower, _ in _PLACES for _, upper in _bindings(lower))
     functions = [c for c in bound if maker_of(c) is not c and c.__module__ == module.__name__]
     classes = [*layers_in(module), *dict.fromkeys(functions)]
+    classes += _outer_layers_beside(module, classes)
     inner = {held for cls in classes for held in _held_by(cls) if held is not cls}
-    roots = [
-        cls
-        for cls in classes
-        if _is_bound(cls)
-        or ("protocol" in vars(cls) and declared_protocol(cls) and cls not in inner)
-    ]
+    roots = [cls for cls in classes if _is_bound(cls) or (_declares(cls) and cls not in inner)]
     if not roots:
         bases = {base for cls in classes for base in cls.__mro__[1:]}
         roots = [cls for cls in classes if cls not in inner | bases]

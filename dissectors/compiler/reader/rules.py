@@ -179,16 +179,16 @@ class Rules:
             self.waiting = [other for other in self.waiting if other is not rule]
             expressions, build = rule
             resolved = [checked(self.scope, node) for node in expressions]
-            made = build(*resolved)
+            made = always = build(*resolved)
             # A rule that would divide by zero does not apply. The message is none the worse.
             for divisor in reversed([each for node in resolved for each in divisors(node)]):
                 made = guarded(("!=", divisor, const(0)), made)
-                for step in every_step(made):
-                    if isinstance(step, ir.Let) and step.var in self.derived_as:
-                        self.scope.bindings[self.derived_as[step.var]].optional = True
             for mentioned in sorted(self.mentions(rule)):
                 if self.scope.find(mentioned)[0].optional:
                     made = guarded(("known", self.scope.resolve(var(mentioned))), made)
+            for step in every_step(made if made != always else ()):
+                if isinstance(step, ir.Let) and step.var in self.derived_as:
+                    self.scope.bindings[self.derived_as[step.var]].optional = True
             steps += made
         return steps
 

@@ -11,7 +11,7 @@ from devshark.dissectors.compiler.translator.obstacles import Unsupported
 from devshark.dissectors.compiler.translator.strings import SymbolicString, spelled
 from devshark.dissectors.runtime.definitions import Kind
 from devshark.dissectors.toolkit.fields import Converted, Info, Look, ScapyField, Wrapper
-from devshark.dissectors.toolkit.text import Separated
+from devshark.dissectors.toolkit.text import HexDigits, Separated
 
 from .expressions import FITTING_KINDS, checked, type_of
 from .packets import amount
@@ -95,7 +95,8 @@ def shape_of(field: ScapyField, name: str, scope: Scope) -> Shape | None:
                 problem = f'the value of {field.name} is no "{field.kind}"; its kind is "{found}"'
                 raise Misdeclared(scope.cls, problem, "Converted", field.name)
             convert = Let(name, checked(scope, field.read.node, raw))
-            return Shape((*wire.steps, convert), field.kind, wire.size, var(name))
+            shape = Shape((*wire.steps, convert), field.kind, wire.size, var(name))
+            return shape._replace(may_be_none=isinstance(field, HexDigits))
         raise Unsupported("the field that it converts has code of its own", "convert a plain one")
     if isinstance(field, Separated):
         return _separated(field, name)

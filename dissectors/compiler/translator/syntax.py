@@ -34,7 +34,7 @@ def syntax_of(path: str) -> dict[int, list[ast.AST]]:
     return found
 
 
-def _definition(code: CodeType) -> Definition | None:
+def definition_of(code: CodeType) -> Definition | None:
     nodes = syntax_of(code.co_filename).get(code.co_firstlineno, [])
     if code.co_name != "<lambda>":
         named = (n for n in nodes if isinstance(n, ast.FunctionDef) and n.name == code.co_name)
@@ -151,7 +151,7 @@ class _Rewriter(ast.NodeTransformer):
 @cache
 def _rewritten(code: CodeType, path: str, line: int) -> CodeType | None:
     """The file and the line are given because code objects compare equal without them."""
-    if (found := _definition(code)) is None:
+    if (found := definition_of(code)) is None:
         return None
     node = copy.deepcopy(found)
     first = code.co_varnames[0] if code.co_argcount else ""

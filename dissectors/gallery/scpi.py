@@ -1,0 +1,87 @@
+"""SCPI, the text commands of lab instruments, on TCP port 5025 or on a serial line."""
+
+from scapy.fields import StrField
+from scapy.layers.inet import TCP
+
+from devshark.dissectors.toolkit import (
+    Derived,
+    Finding,
+    Info,
+    Layer,
+    Line,
+    Protocol,
+    Reply,
+    Request,
+    Separated,
+    Severity,
+    begins,
+    bind_port,
+    bind_when,
+    call,
+    known,
+    lines,
+    on_hosts_wire,
+    state,
+    this,
+    when,
+)
+
+# On a wire that carries both ways, only a query is sure to be the host's.
+IS_QUERY = begins('[:*A-Za-z][^"]*[?]') & (on_hosts_wire | known(state.is_shared))
+IS_REPLY = ~IS_QUERY & ~on_hosts_wire
+DIGITS = call("number", call("part", this.block, 1, 1))
+ASKS_FOR_ERROR = begins(":?[Ss][Yy][Ss][Tt][A-Za-z]*:[Ee][Rr][Rr]")
+QUEUED_ERROR = Finding(
+    "queued_error",
+    Severity.ERROR,
+    "the instrument reports an error",
+    "An earlier command caused it. Look up the number in the instrument's manual.",
+)
+
+
+class Scpi(Layer):
+    protocol = Protocol(
+        "scpi", "SCPI", carriers=("network", "serial"), baud=9600, framing=lines(blocks=True),
+        remembers_by="conversation",
+    )  # fmt: skip
+    remembers = {"wants_error": when(IS_QUERY, ASKS_FOR_ERROR, state.wants_error)}
+    pairing = [Request(when=IS_QUERY), Reply(when=IS_REPLY)]
+
+
+class Command(Layer):
+    codings = [Line(b"\n")]
+    fields_desc = [
+        Separated("command", "*IDN?", b" "),
+        Separated("arguments", "", b"\n", last=True),
+    ]
+    summary_line = ["{command}", (this.arguments != "", "{arguments}")]
+
+
+class Block(Layer):
+    """`#`, a digit, a size of so many digits, and the bytes."""
+
+    fields_desc = [Info(StrField("block", b"#10\n"), "Block", hex=True)]
+    derived = [
+        Derived("size", call("number", call("part", this.block, 2, DIGITS)), "Size", unit="bytes")
+    ]
+    summary_line = "block of {size}"
+
+
+class Error(Layer):
+    codings = [Line(b"\n")]
+    fields_desc = [Separated("error", 0, kind="int"), Separated("reason", "", b"\n", last=True)]
+    summary_line = "{error} {reason}"
+    findings = {QUEUED_ERROR: this.error != 0}
+
+
+class Answer(Layer):
+    codings = [Line(b"\n")]
+    fields_desc = [Separated("answer", "", b"\n", last=True)]
+    summary_line = "{answer}"
+
+
+bind_when(Scpi, Command, ~IS_REPLY)
+bind_when(Scpi, Block, begins("#[1-9][0-9]"))
+bind_when(Scpi, Error, begins('[-+]?[0-9]+, *"') & (state.wants_error == 1))
+bind_when(Scpi, Answer)
+bind_port(TCP, Scpi, 5025)
