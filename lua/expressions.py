@@ -168,7 +168,7 @@ class LuaSource:
                 return f"({' .. '.join(map(self._text, parts)) or literal('')})"
             case ("call", "own_checksum", data, width, ("const", source)):
                 function = self.constant([lua_function(source)])
-                return f"own.checksum({self(data)}, {self(width)}, {function}[1])"
+                return f"python.checksum({self(data)}, {self(width)}, {function}[1])"
             case ("call", function, *arguments):
                 return f"fn.{function}({', '.join(map(self, arguments))})"
             case (operator, left, right):

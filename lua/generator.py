@@ -22,7 +22,6 @@ RUNTIME = (
     "checksums",
     "builtins",
     "fn",
-    "own",
     "codings",
     "Message",
     "serial_framers",
@@ -63,7 +62,10 @@ def generate(layouts: Sequence[Layout]) -> str:
         "-- It needs Wireshark 4.0 or later. Licence: GPL-2.0-only.\n--\n"
         f"{titles}--\n-- The runtime comes first and knows no protocol. The protocols follow it.\n"
     )
-    parts = [*map(_runtime, RUNTIME), *rivals, *map(_protocol, layouts)]
+    protocols = [*map(_protocol, layouts)]
+    has_own_checksum = any("python.checksum(" in each for each in protocols)
+    runtime = (*RUNTIME, "python") if has_own_checksum else RUNTIME
+    parts = [*map(_runtime, runtime), *rivals, *protocols]
     return "\n".join([head, *parts, "plugin.finish()\n"])
 
 

@@ -1,7 +1,7 @@
 """Write a user's checksum function in Lua. translator/checksums.py has checked its syntax.
 
 Bytes and tables are Lua's lists, and a condition's value is 1 or 0. The operations
-that Lua lacks are in runtime/own.lua.
+that Lua lacks are in runtime/python.lua.
 """
 
 import ast
@@ -11,8 +11,8 @@ _COMPARISONS = {
     ast.Eq: "==", ast.NotEq: "~=", ast.Lt: "<", ast.LtE: "<=", ast.Gt: ">", ast.GtE: ">=",
 }  # fmt: skip
 _FUNCTIONS = {
-    ast.Mult: "own.times", ast.FloorDiv: "own.quotient", ast.Mod: "own.remainder",
-    ast.LShift: "own.left", ast.RShift: "own.right",
+    ast.Mult: "python.times", ast.FloorDiv: "python.quotient", ast.Mod: "python.remainder",
+    ast.LShift: "python.left", ast.RShift: "python.right",
     ast.BitAnd: "fn.band", ast.BitOr: "fn.bor", ast.BitXor: "fn.xor",
 }  # fmt: skip
 
@@ -55,14 +55,14 @@ def _statement(node: ast.stmt) -> str:
             return f"do return {_value(value)} end"
         case ast.For(target, ast.Call(ast.Name("range"), limits), body):
             turn = f"{_value(target)} = each; {_block(body)}"
-            return f"for each in own.range({_listed(limits)}) do {turn} end"
+            return f"for each in python.range({_listed(limits)}) do {turn} end"
         case ast.For(target, values, body):
             turn = f"{_value(target)} = each; {_block(body)}"
-            return f"for each in own.each({_value(values)}) do {turn} end"
+            return f"for each in python.each({_value(values)}) do {turn} end"
         case ast.While(test, body):
-            return f"while own.holds({_value(test)}) do {_block(body)} end"
+            return f"while python.holds({_value(test)}) do {_block(body)} end"
         case ast.If(test, yes, no):
-            return f"if own.holds({_value(test)}) then {_block(yes)} else {_block(no)} end"
+            return f"if python.holds({_value(test)}) then {_block(yes)} else {_block(no)} end"
     return ""  # a docstring
 
 
@@ -71,7 +71,7 @@ def _listed(nodes: list[ast.expr]) -> str:
 
 
 def _choice(test: ast.expr, yes: ast.expr, no: ast.expr) -> str:
-    return f"(own.holds({_value(test)}) and {_value(yes)} or {_value(no)})"
+    return f"(python.holds({_value(test)}) and {_value(yes)} or {_value(no)})"
 
 
 def _value(node: ast.expr | None) -> str:
@@ -85,7 +85,7 @@ def _value(node: ast.expr | None) -> str:
         case ast.Tuple(values):
             return f"{{ {_listed(values)} }}"
         case ast.BinOp(left, sign, right) if type(sign) in _AS_IN_LUA:
-            return f"own.exact({_value(left)} {_AS_IN_LUA[type(sign)]} {_value(right)})"
+            return f"python.exact({_value(left)} {_AS_IN_LUA[type(sign)]} {_value(right)})"
         case ast.BinOp(left, sign, right):
             return f"{_FUNCTIONS[type(sign)]}({_listed([left, right])})"
         case ast.Compare(left, [relation], [right]):
@@ -100,9 +100,9 @@ def _value(node: ast.expr | None) -> str:
         case ast.IfExp(test, yes, no):
             return _choice(test, yes, no)
         case ast.Subscript(whole, ast.Slice(start, stop, step)):
-            return f"own.slice({', '.join(map(_value, (whole, start, stop, step)))})"
+            return f"python.slice({', '.join(map(_value, (whole, start, stop, step)))})"
         case ast.Subscript(whole, place):
-            return f"own.at({_listed([whole, place])})"
+            return f"python.at({_listed([whole, place])})"
         case ast.Call(function, arguments):
-            return f"own.{ast.unparse(function).removeprefix('int.')}({_listed(arguments)})"
+            return f"python.{ast.unparse(function).removeprefix('int.')}({_listed(arguments)})"
     raise ValueError(f"not part of a checksum: {ast.unparse(node)}")

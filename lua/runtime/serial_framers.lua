@@ -185,7 +185,8 @@ function serial_framers.find.started(framer, buffer, at)
         return start, start
     end
     local size = framer.framing.size(fn.part(buffer, at, 1))
-    local stop = next_start(framer.framing, buffer, at + 1, at + (size > 0 and size < MAX_MESSAGE and size or MAX_MESSAGE))
+    local limit = at + (size > 0 and size < MAX_MESSAGE and size or MAX_MESSAGE)
+    local stop = next_start(framer.framing, buffer, at + 1, limit)
     if stop > #buffer then
         return at, at
     end
