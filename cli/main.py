@@ -28,6 +28,7 @@ COMMANDS = (
     "decode",
     "fields",
     "interfaces",
+    "guess",
     "demo",
     "run",
 )

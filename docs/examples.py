@@ -15,7 +15,7 @@ from pathlib import Path
 ROOT = Path(__file__).parent.parent
 NAMES = (
     "toolkit", "watchers", "declarations", "scapy-layers", "walkthroughs", "usage", "filters",
-    "report", "wireshark", "causes", "logs", "values", "compare", "gallery",
+    "report", "wireshark", "causes", "logs", "values", "compare", "gallery", "guess",
 )  # fmt: skip
 PAGES = [
     ROOT / "README.md",

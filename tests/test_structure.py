@@ -22,7 +22,8 @@ MAY_IMPORT = {
 # Each may import only those before it. "" stands for the plain files of analysis/.
 STAGES = [
     "", "inputs", "maps", "transport", "protocols", "engine", "diagnosis", "storage", "views",
-    "filters", "shortcuts", "report", "run", "values", "compare", "redaction", "tshark", "api",
+    "filters", "shortcuts", "report", "run", "values", "compare", "guess",
+    "redaction", "tshark", "api",
 ]  # fmt: skip
 
 

@@ -142,6 +142,8 @@ class Panes(Screen[None]):
         if item and item.definition and item.definition.name:
             name, size = item.definition.name, item.end - item.start
             return f"{name}, {plural(size, 'byte')}" if size else name
+        if self.frame and self.frame.unclaimed:
+            return f"{self.model.source.name} · unknown bytes; try `analyze guess`"
         return self.model.source.name
 
     def show_frame(self, again: bool = False) -> None:

@@ -118,12 +118,13 @@ class Contents:
         return None
 
     def _hint(self, protocols: Sequence[LoadedProtocol]) -> str:
+        guess = " If the protocol is unknown, `analyze guess` can draft a plugin for it."
         if not self.has_serial:
-            return ""
+            return guess if self.ports else ""
         names = ", ".join(protocol.prefix for protocol in protocols if protocol.runs_on_lines)
         return (
             " Check the baud rate too. `analyze serial` lists the bytes, and `--protocol` takes "
-            f"one of {names}."
+            f"one of {names}.{guess}"
         )
 
 

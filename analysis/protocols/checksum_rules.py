@@ -37,7 +37,7 @@ class Fit(NamedTuple):
 
 def fit_for(messages: Sequence[Checked], bits: int) -> Fit | None:
     """The simplest rule that holds for them all, if they are too many for that to be chance."""
-    rules = [*_rules(bits)]
+    rules = [*rules_of(bits)]
     orders = (False, True) if bits > 8 else (False,)
     tries = len(rules) * len(_STARTS) * len(_STOPS) * len(orders)
     # A value that recurs shows little: the bytes that differ may just not be covered.
@@ -57,7 +57,7 @@ def _swapped(value: int, bits: int) -> int:
     return int.from_bytes(value.to_bytes((bits + 7) // 8), "little")
 
 
-def _rules(bits: int) -> Iterator[tuple[str, ChecksumKind]]:
+def rules_of(bits: int) -> Iterator[tuple[str, ChecksumKind]]:
     return ((name, kind) for name, kind in _every_rule() if bits - 8 < width_of(kind) <= bits)
 
 

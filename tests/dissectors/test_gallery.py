@@ -88,6 +88,7 @@ def findings_in(*given):
     return {each["name"] for each in report["findings"]}
 
 
+@one_version
 def test_nmea_and_ubx_share_a_line(wireshark, tmp_path):  # noqa: F811
     given = line(
         tmp_path, [read for two in zip(NMEA, UBX, strict=True) for read in two], "nmea", "ubx"

@@ -2,7 +2,7 @@
 
 import json
 import zlib
-from itertools import product
+from itertools import cycle, product
 from random import Random
 
 import pytest
@@ -92,8 +92,9 @@ def values(field, *given):
     return [value for frame in frames for value in frame["fields"].get(f"mine.{field}", [])]
 
 
-@pytest.mark.parametrize("name", NAMES)
-@one_version
+@pytest.mark.parametrize(
+    ("name", "wireshark"), list(zip(NAMES, cycle(["system", "4.4"]))), indirect=["wireshark"]
+)
 def test_a_users_function_gives_what_python_gives(wireshark, tmp_path, name):  # noqa: F811
     exec(FUNCTIONS, names := {})
     bodies = [bytes([size + 3]) + Random(size).randbytes(size) for size in (8, 9, 20, 120)]
@@ -128,6 +129,7 @@ def test_every_kind_of_sum_in_lua(wireshark, tmp_path):  # noqa: F811
     wireshark.assert_agrees(path, "--plugin", tmp_path / "mine.py", "--protocol", "mine")
 
 
+@one_version
 def test_two_checksums_and_bytes_that_are_not_sent(wireshark, tmp_path):  # noqa: F811
     fields = (
         "ByteField('kind', 0), Checksum(XByteField('head', None), 'xor8'), Text('password', '', 4),"

@@ -1,0 +1,72 @@
+"""Weigh the ideas. Most samples give several, and often none of them is true."""
+
+from collections.abc import Callable
+from math import log2
+from typing import NamedTuple
+
+from devshark.analysis.protocols.evidence import WINDOW
+from devshark.analysis.uart import wrong_rate_of
+
+from .checksums import CERTAIN, Found, checksum_in, named_rules, worked_out_rules
+from .idea import Idea
+from .ideas import KINDS
+from .sample import ByteSample
+
+_LEAST_SHARE, _LEAST_SHARE_UNCHECKED = 0.3, 0.9  # of the bytes; another protocol may have the rest
+
+
+class Candidate(NamedTuple):
+    idea: Idea
+    checksum: Found | None
+
+
+def candidates_for(sample: ByteSample, step: Callable[[], None] = lambda: None) -> list[Candidate]:
+    """Those that have enough evidence, the best first. `step` is called after each kind of idea."""
+    ideas: dict[tuple[object, ...], Idea] = {}
+    for kind in KINDS:
+        for idea in kind.ideas(sample):
+            if idea.share_of(sample) >= _LEAST_SHARE:
+                ideas.setdefault((bool(idea.proof), *idea.messages), idea)
+        step()
+    checked: list[Candidate] = []
+    for rules in (named_rules, worked_out_rules):
+        for idea in ideas.values():
+            sure = [each for each in checked if _is_sure(each, sample)]
+            # Against one that is sure, only another cut of as many messages has a chance.
+            if not sure or (rules is named_rules and _is_as_fine(idea, sure[0].idea)):
+                checked += [Candidate(idea, found)] if (found := checksum_in(idea, rules)) else []
+    is_garbled = not sample.transport and bool(wrong_rate_of(sample.data[:WINDOW]))
+    if is_garbled:  # such bytes repeat too, and have few values
+        checked = [each for each in checked if _is_sure(each, sample)]
+    if checked or is_garbled:
+        return sorted(checked, key=lambda one: _merit(one, sample), reverse=True)
+    whole = [idea for idea in ideas.values() if idea.share_of(sample) >= _LEAST_SHARE_UNCHECKED]
+    unchecked = [Candidate(idea, None) for idea in whole if idea.proof]
+    return sorted(unchecked, key=lambda one: _merit(one, sample), reverse=True)
+
+
+def _is_sure(candidate: Candidate, sample: ByteSample) -> bool:
+    idea, found = candidate
+    return bool(found and found.bits >= CERTAIN and idea.share_of(sample) >= 0.85)
+
+
+def _is_as_fine(idea: Idea, other: Idea) -> bool:
+    return len(idea.messages) >= 0.95 * len(other.messages)
+
+
+def _merit(candidate: Candidate, sample: ByteSample) -> tuple[float, ...]:
+    """The same messages can often be cut a byte earlier or later, so the cut is judged too."""
+    idea, found = candidate
+    right = [each for each in idea.messages if not found or found.holds_for(each.body)]
+    share = sum(each.end - each.start for each in right) / sample.size
+    starts = set(sample.starts)
+    at_reads = sum(each.start in starts for each in right) / len(right)
+    # Markers around messages of one size may as well be a sync and an end, which the data can hold.
+    is_delimited = bool(idea.codings) and len({len(each.body) for each in right}) > 1
+    if not found:
+        is_told = bool(idea.length) or is_delimited
+        return idea.is_text, at_reads > 0.5, is_told, round(share, 1), len(idea.sync)
+    return (
+        round(log2(len(right)) + 8 * share), found.place.size, at_reads > 0.5, round(share, 2),
+        is_delimited == bool(idea.codings), is_delimited, -found.place.gap, found.bits,
+    )  # fmt: skip

@@ -1,0 +1,78 @@
+"""Find the bytes of the header that have a role: the type, a counter, and what a reply repeats."""
+
+from collections import Counter, defaultdict
+from itertools import pairwise
+from typing import NamedTuple
+
+from devshark.dissectors.runtime.definitions import Wire
+
+from .idea import Idea
+from .sample import ByteSample
+
+_LONGEST_HEADER, _MOST_TYPES, _LEAST_EXCHANGES = 8, 24, 6
+
+
+class Roles(NamedTuple):
+    """Each is a byte's place in a message's body."""
+
+    type_at: int | None = None
+    counter_at: int | None = None
+    echoed: tuple[int, ...] = ()
+    answered: int = 0  # so many of the host's messages; 0 if the two wires do not take turns
+    asked: int = 0
+
+
+def roles_in(idea: Idea, sample: ByteSample, trailer: int) -> Roles:
+    """`trailer` is the size of the checksum and of what follows it."""
+    in_order = sorted(idea.messages, key=lambda each: (sample.read_at(each.end - 1), each.start))
+    sent = [(sample.reads[sample.read_at(each.start)].wire, each.body) for each in in_order]
+    shortest = min(len(body) for _, body in sent) - trailer
+    taken = range(idea.length.at, idea.length.at + idea.length.size) if idea.length else ()
+    places = [at for at in range(len(idea.sync), min(shortest, _LONGEST_HEADER)) if at not in taken]
+    places = [] if idea.is_text else places
+    counter = next((at for at in places if at != idea.type_at and _counts(sent, at)), None)
+    type_at = idea.type_at
+    if type_at is None:
+        type_at = _type_among([at for at in places if at != counter], [body for _, body in sent])
+    exchanges = [
+        (request, reply)
+        for (one, request), (other, reply) in pairwise(sent)
+        if (one, other) == (Wire.TO_DEVICE, Wire.FROM_DEVICE)
+    ]
+    wires = Counter(wire for wire, _ in sent)
+    if len(exchanges) < max(_LEAST_EXCHANGES, 0.7 * max(wires.values())):
+        return Roles(type_at, counter)
+    echoed = tuple(at for at in places if _is_echoed(exchanges, at))
+    return Roles(type_at, counter, echoed, len(exchanges), wires[Wire.TO_DEVICE])
+
+
+def _counts(sent: list[tuple[Wire, bytes]], at: int) -> bool:
+    for wire in {wire for wire, _ in sent}:
+        values = [body[at] for its_wire, body in sent if its_wire is wire]
+        steps = Counter((later - value) % 256 for value, later in pairwise(values))
+        if steps[1] >= max(8, 0.2 * len(values)) and steps[0] + steps[1] >= 0.9 * steps.total():
+            return len(set(values)) >= 8
+    return False
+
+
+def _type_among(places: list[int], bodies: list[bytes]) -> int | None:
+    """The first that has a few values, and tells something about the size."""
+
+    def told(at: int) -> float:
+        sizes: dict[int, Counter[int]] = defaultdict(Counter)
+        for body in bodies:
+            sizes[body[at]][len(body)] += 1
+        return sum(max(seen.values()) for seen in sizes.values()) / len(bodies)
+
+    most = min(_MOST_TYPES, len(bodies) // 4)
+    few = [at for at in places if 1 < len({body[at] for body in bodies}) <= most]
+    sizes = Counter(len(body) for body in bodies)
+    untold = max(sizes.values()) / len(bodies)
+    # Among messages of one size, a later byte is as likely a reading.
+    return next((at for at in few if at == places[0] or told(at) > untold + 0.1), None)
+
+
+def _is_echoed(exchanges: list[tuple[bytes, bytes]], at: int) -> bool:
+    """Always: where it fails even once, the pairing would make up a missing reply."""
+    values = {request[at] for request, _ in exchanges}
+    return len(values) > 1 and all(request[at] == reply[at] for request, reply in exchanges)
