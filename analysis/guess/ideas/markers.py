@@ -11,6 +11,7 @@ from devshark.dissectors.runtime.delimiting import Cobs, Delimited, Flagged, Hdl
 from devshark.dissectors.runtime.framers import Framer, StuffedFramer
 from devshark.dissectors.runtime.serial_framers import DelimitedFramer, FlagFramer
 
+_MARKER_SIZES = ((1, 1), (4, 2), (3, 2), (2, 2))  # of the start, and of the end
 _TAILS = (0, 1, 2)
 _ENOUGH_UNCHECKED = 16  # different messages
 
@@ -18,7 +19,7 @@ _ENOUGH_UNCHECKED = 16  # different messages
 def ideas(sample: ByteSample) -> Iterator[Idea]:
     yield from _flagged(sample)
     for framing in _marker_pairs(sample.data):
-        if len(framing.start) == 2 and framing.start[:1] * 2 in sample.data:
+        if len(framing.end) == 2 and framing.start[:1] * 2 in sample.data:
             stuffed = Stuffed(*framing)
             yield from _between(sample, stuffed, StuffedFramer(_always, _always, stuffed))
         yield from _between(sample, framing, DelimitedFramer(_always, _always, framing))
@@ -54,12 +55,10 @@ def _flagged(sample: ByteSample) -> Iterator[Idea]:
 
 def _marker_pairs(data: bytes) -> Iterator[Delimited]:
     """Nearly each end is followed by a start, and nearly each start follows an end."""
-    for size, tail in product((1, 2), _TAILS):
-        markers = [data[at : at + size] for at in range(len(data) - size + 1)]
-        counts, pairs = (
-            Counter(markers),
-            Counter(zip(markers, markers[size + tail :], strict=False)),
-        )
+    for (start_size, size), tail in product(_MARKER_SIZES, _TAILS):
+        starts, ends = _runs(data, start_size), _runs(data, size)
+        counts = Counter(starts) | Counter(ends)
+        pairs = Counter(zip(ends, starts[size + tail :], strict=False))
         found = [
             Delimited(start, end, tail)
             for (end, start), count in pairs.most_common(400)
@@ -68,6 +67,10 @@ def _marker_pairs(data: bytes) -> Iterator[Delimited]:
             and count + 1 >= max(LEAST_MESSAGES, 0.75 * counts[start], 0.75 * counts[end])
         ]
         yield from found[:4]
+
+
+def _runs(data: bytes, size: int) -> list[bytes]:
+    return [data[at : at + size] for at in range(len(data) - size + 1)]
 
 
 def _between(sample: ByteSample, framing: Delimited | Stuffed, framer: Framer) -> Iterator[Idea]:
@@ -101,7 +104,7 @@ def _escapes(bodies: list[bytes], framing: Delimited) -> Escaped | None:
     for body in set(bodies):
         for byte, following in pairwise(body):
             followers[byte][following] += 1
-    if len(framing.start) == 2:
+    if len(framing.end) == 2:
         escape = framing.start[:1]
         usual = [byte for byte, _ in followers[escape[0]].most_common(1)]
         return Escaped(escape, escape, bytes(usual)) if usual else None

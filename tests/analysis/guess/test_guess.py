@@ -101,6 +101,14 @@ def test_without_evidence_there_is_no_draft(tmp_path):
     assert not (tmp_path / "dev.py").exists()
 
 
-def test_our_own_sample(tmp_path):
-    told = " ".join(output("guess", ROOT / "samples" / "rs485.pcapng", cwd=tmp_path).split())
-    assert told.startswith("These bytes fit") and "CRC-16/MODBUS" in told
+@pytest.mark.parametrize(("name", "crc"), [("rs485", "CRC-16/MODBUS"), ("mcuap", "CRC-16/XMODEM")])
+def test_our_own_samples(tmp_path, name, crc):
+    told = " ".join(output("guess", ROOT / "samples" / f"{name}.pcapng", cwd=tmp_path).split())
+    assert told.startswith("These bytes fit") and f"{crc} of bytes 0 to -3" in told
+
+
+@pytest.mark.parametrize(
+    "data", [b"\0", b"ab", b"~~~~~", b"\n" * 9, b"\xff" * 70, b"\x10\2\x10" * 9]
+)
+def test_odd_bytes_are_declined(data):
+    assert candidates_for(sample_of(data)) == []
