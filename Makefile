@@ -3,7 +3,7 @@ BIN := .venv/bin
 SUDO := $(if $(filter 0,$(shell id -u)),,sudo)
 DEBIAN_PACKAGES := tshark tmux socat lua-check libpcap0.8 iproute2 debootstrap zstd lz4 chromium mbpoll
 
-.PHONY: demo test test-windows tools generated
+.PHONY: demo test test-wireshark-4.4 test-windows tools generated
 
 demo: .venv/installed
 	$(BIN)/analyze demo
@@ -14,7 +14,11 @@ test: .venv/installed-dev tools build/mypy/devshark build/wireshark-4.4/tshark
 	$(BIN)/mypy
 	luacheck --quiet lua
 	$(BIN)/python -m compileall -q analysis capture cli dissectors lua tui
-	$(BIN)/pytest -n auto --dist worksteal
+	$(BIN)/pytest -n auto --dist worksteal -k "not 4.4"
+
+# The tests of the Lua plugin once more, in a second version of Wireshark.
+test-wireshark-4.4: .venv/installed-dev tools build/wireshark-4.4/tshark
+	$(BIN)/pytest -n auto --dist worksteal -k 4.4
 
 # The portable tests on Windows CPython, under Wine.
 test-windows: .venv/installed-dev
