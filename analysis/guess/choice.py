@@ -33,8 +33,9 @@ def candidates_for(sample: ByteSample, step: Callable[[], None] = lambda: None) 
         for idea in ideas.values():
             sure = [each for each in checked if _is_sure(each, sample)]
             # Against one that is sure, only another cut of as many messages has a chance.
-            if not sure or (rules is named_rules and _is_as_fine(idea, sure[0].idea)):
-                checked += [Candidate(idea, found)] if (found := checksum_in(idea, rules)) else []
+            has_chance = not sure or (rules is named_rules and _is_as_fine(idea, sure[0].idea))
+            if has_chance and (found := checksum_in(idea, rules)):
+                checked.append(Candidate(idea, found))
     is_garbled = not sample.transport and bool(wrong_rate_of(sample.data[:WINDOW]))
     if is_garbled:  # such bytes repeat too, and have few values
         checked = [each for each in checked if _is_sure(each, sample)]

@@ -9,9 +9,7 @@ from collections.abc import Iterator, Sequence
 from functools import reduce
 
 from devshark.analysis.protocols.checksum_rules import Checked
-from devshark.dissectors.runtime.crc import Crc
-
-_REFLECTED = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
+from devshark.dissectors.runtime.crc import REFLECTED_BYTES, Crc, reflected
 
 
 def solved_crcs(messages: Sequence[Checked], width: int) -> Iterator[Crc]:
@@ -32,7 +30,7 @@ def solved_crcs(messages: Sequence[Checked], width: int) -> Iterator[Crc]:
 def _number(message: Checked, width: int, is_reflected: bool) -> int:
     data, value = message
     if is_reflected:
-        data, value = data.translate(_REFLECTED), int(f"{value:0{width}b}"[::-1], 2)
+        data, value = data.translate(REFLECTED_BYTES), reflected(value, width)
     return int.from_bytes(data) << width | value
 
 

@@ -21,17 +21,17 @@ class Crc(NamedTuple):
         return crc(data, *self)
 
 
-def _reflected(value: int, width: int) -> int:
+def reflected(value: int, width: int) -> int:
     return int(f"{value:0{width}b}"[::-1], 2)
 
 
-_REFLECTED_BYTES = bytes(_reflected(byte, 8) for byte in range(256))
+REFLECTED_BYTES = bytes(reflected(byte, 8) for byte in range(256))
 
 
 @cache
 def _table(width: int, poly: int) -> list[int]:
     """For a register that shifts to the right, which works for any width."""
-    table, poly = list(range(256)), _reflected(poly, width)
+    table, poly = list(range(256)), reflected(poly, width)
     for _ in range(8):
         table = [value >> 1 ^ poly if value & 1 else value >> 1 for value in table]
     return table
@@ -40,7 +40,7 @@ def _table(width: int, poly: int) -> list[int]:
 def crc(
     data: bytes, width: int, poly: int, init: int, reflect_in: bool, reflect_out: bool, xor_out: int
 ) -> int:
-    table, value = _table(width, poly), _reflected(init, width)
-    for byte in data if reflect_in else data.translate(_REFLECTED_BYTES):
+    table, value = _table(width, poly), reflected(init, width)
+    for byte in data if reflect_in else data.translate(REFLECTED_BYTES):
         value = value >> 8 ^ table[(value ^ byte) & 0xFF]
-    return (value if reflect_out else _reflected(value, width)) ^ xor_out
+    return (value if reflect_out else reflected(value, width)) ^ xor_out
