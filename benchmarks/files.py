@@ -13,7 +13,7 @@ from pathlib import Path
 from statistics import median
 from typing import NamedTuple
 
-from .workloads import built, fmod, plant, serial
+from .workloads import built, fmod, modbus_rtu, modbus_tcp, plant, serial, text_log
 
 ANALYZE = str(Path(sys.executable).parent / "analyze")
 CHECKOUT = Path(__file__).parent.parent
@@ -64,14 +64,24 @@ def fields(*names: str) -> list[str]:
     return ["-T", "fields", *(word for name in names for word in ("-e", name))]
 
 
+def statistics(transport: str, seconds: int = 60) -> list[str]:
+    return ["-q", "-z", "expert", "-z", f"conv,{transport}", "-z", f"io,stat,{seconds}"]
+
+
 def jobs() -> dict[str, Job]:
     long, short, tiny = (built(fmod, count) for count in (500_000, 50_000, 10))
-    mixed, line = built(plant, 1_000_000), built(serial, 20_000)
+    mixed, line = built(plant, 1_000_000), built(serial, 100_000)
     report, by_id = [ANALYZE, "report", short], tshark(long, "-Y", "5co-legacy.id == 12345")
+    connection, tap_log = built(modbus_tcp, 150_003), built(modbus_rtu, 100_000)
+    as_modbus = tshark(tap_log, "-d", "rtacser.data,mbrtu")
     return {
-        "report": Job(
-            report, tshark(short, "-q", "-z", "expert", "-z", "conv,udp", "-z", "io,stat,1")
-        ),
+        "tcp-list": Job(ours(connection), tshark(connection)),
+        "tcp-report": Job([ANALYZE, "report", connection], tshark(connection, *statistics("tcp"))),
+        "tap-list": Job(ours(tap_log), as_modbus),
+        "tap-report": Job([ANALYZE, "report", tap_log], [*as_modbus, *statistics("tcp")]),
+        "text-list": Job([ANALYZE, "serial", text_log(100_000)], as_modbus),
+        "mcuap-list": Job(ours(line), tshark(line, "-X", PLUGIN)),
+        "report": Job(report, tshark(short, *statistics("udp", seconds=1))),
         "tree": Job(ours(short, "-V"), tshark(short, "-V")),
         "lua": Job(tshark(short, "-X", PLUGIN), tshark(short)),
         "plant": Job(ours(mixed, "-Y", "fmod"), tshark(mixed, "-Y", "5co-legacy.fct")),
@@ -85,7 +95,6 @@ def jobs() -> dict[str, Job]:
         ),
         "small": Job(ours(tiny), tshark(tiny)),
         "redact": Job([ANALYZE, "redact", short, "-"], report),
-        "serial": Job(ours(line), tshark(line, "-X", PLUGIN)),
     }
 
 

@@ -2,16 +2,18 @@
 
 import struct
 from collections.abc import Callable, Iterator
-from itertools import count, islice
+from datetime import UTC, datetime
+from itertools import count, cycle, islice
 from pathlib import Path
 from random import Random
 
+from devshark.analysis.transport.segments import ACK, PSH, SYN
 from devshark.capture.outputs import OutputFile
 from devshark.capture.records import ETHERNET, Interface, Record
 from devshark.capture.serial_records import DEVICE_WIRE, HOST_WIRE, LineInfo, serial_record
 from devshark.capture.writer import CaptureWriter
 from devshark.dissectors import mcuap
-from devshark.dissectors.runtime.checksums import inverted_sum
+from devshark.dissectors.runtime.checksums import crc16_modbus, inverted_sum
 
 FOLDER = Path(__file__).parent.parent / "build" / "workloads"
 START = 1_772_442_000 * 10**9
@@ -20,13 +22,13 @@ TCP, UDP = 6, 17
 _WIRE = Interface(ETHERNET, "bench", "Synthetic capture")
 
 
-def frame(source: int, destination: int, protocol: int, segment: bytes) -> bytes:
+def frame(source: int, destination: int, protocol: int, segment: bytes, number: int = 0) -> bytes:
     """Scapy would take minutes over these. No tool checks the lower checksums by default."""
     ethernet = struct.pack(">5xB5xBH", destination, source, 0x0800)
     addresses = bytes([192, 168, 0, source, 192, 168, 0, destination])
     return (
         ethernet
-        + struct.pack(">BxH4xBB2x", 0x45, 20 + len(segment), 64, protocol)
+        + struct.pack(">BxHH2xBB2x", 0x45, 20 + len(segment), number, 64, protocol)
         + addresses
         + segment
     )
@@ -47,8 +49,8 @@ def exchange(turn: int, random: Random) -> tuple[bytes, bytes]:
     return ask + inverted_sum(ask).to_bytes(2), tell + inverted_sum(tell).to_bytes(2)
 
 
-def timed(frames: Iterator[bytes]) -> Iterator[Record]:
-    return (Record(START + n * 500_000, data, len(data), _WIRE) for n, data in enumerate(frames))
+def timed(frames: Iterator[bytes], step: int = 500_000) -> Iterator[Record]:
+    return (Record(START + n * step, data, len(data), _WIRE) for n, data in enumerate(frames))
 
 
 def fmod() -> Iterator[Record]:
@@ -88,6 +90,68 @@ def plant() -> Iterator[Record]:
                 yield udp(HOST, other, (53000, 42000), bytes(random.randrange(1, 60)))
 
     return timed(frames())
+
+
+def polls() -> Iterator[tuple[int, bytes, bytes]]:
+    """Four units, each with a read of 20 registers and its reply. A fifth of them change."""
+    random = Random(5)
+    registers = {unit: [random.randrange(60_000) for _ in range(20)] for unit in (1, 2, 3, 4)}
+    for unit in cycle(registers):
+        for address in random.sample(range(20), 4):
+            registers[unit][address] = random.randrange(60_000)
+        yield unit, struct.pack(">BHH", 3, 100, 20), struct.pack(">BB20H", 3, 40, *registers[unit])
+
+
+def modbus_tcp() -> Iterator[Record]:
+    """The polls on one connection. Three frames are two messages and the client's ACK."""
+    sequences = {HOST: 1000, DEVICES[0]: 5000}
+    sent = dict.fromkeys(sequences, 0)
+
+    def tcp(source: int, flags: int, data: bytes = b"") -> bytes:
+        (destination,) = sequences.keys() - {source}
+        ports = (50000, 502) if source == HOST else (502, 50000)
+        seen = sequences[destination] if flags & ACK else 0
+        header = struct.pack(">HHIIBBH4x", *ports, sequences[source], seen, 0x50, flags, 64240)
+        sequences[source] += len(data) + bool(flags & SYN)
+        sent[source] += 1
+        return frame(source, destination, TCP, header + data, sent[source] & 0xFFFF)
+
+    def frames() -> Iterator[bytes]:
+        yield from (tcp(HOST, SYN), tcp(DEVICES[0], SYN | ACK), tcp(HOST, ACK))
+        for turn, (unit, *messages) in enumerate(polls()):
+            for source, data in zip(sequences, messages, strict=True):
+                header = struct.pack(">HHHB", turn & 0xFFFF, 0, len(data) + 1, unit)
+                yield tcp(source, PSH | ACK, header + data)
+            yield tcp(HOST, ACK)
+
+    return timed(frames(), 5_000_000)
+
+
+def rtu_messages() -> Iterator[tuple[int, int, bytes]]:
+    """The polls as a line carries them: each message with its time and its wire."""
+    for turn, (unit, ask, tell) in enumerate(polls()):
+        for delay, wire, data in ((0, HOST_WIRE, ask), (40_000_000, DEVICE_WIRE, tell)):
+            message = bytes([unit]) + data
+            message += crc16_modbus(message).to_bytes(2, "little")
+            yield START + turn * 100_000_000 + delay, wire, message
+
+
+def modbus_rtu() -> Iterator[Record]:
+    """A tap log of two wires, with a record for each message."""
+    line = LineInfo("synthetic 19200 8E1").interface("tap")
+    return (serial_record(line, *message) for message in rtu_messages())
+
+
+def text_log(messages: int) -> str:
+    """The same as a program would log it."""
+    path = FOLDER / f"modbus_rtu-{messages}.txt"
+    if not path.exists():
+        FOLDER.mkdir(parents=True, exist_ok=True)
+        with path.open("w") as file:
+            for time, wire, data in islice(rtu_messages(), messages):
+                stamp = f"{datetime.fromtimestamp(time / 10**9, UTC):%Y-%m-%d %H:%M:%S.%f}"[:-3]
+                file.write(f"{stamp} {'TX' if wire == HOST_WIRE else 'RX'}: {data.hex(' ')}\n")
+    return str(path)
 
 
 def serial() -> Iterator[Record]:
