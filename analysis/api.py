@@ -83,7 +83,7 @@ def diagnose(
     with _analysis(paths, decode_as, protocol, plugins, models, maps, ignore) as analysis:
         selection = _compiled(display_filter, analysis) if display_filter else None
         report = analysis.read_report(selection)
-        if analysis.errors and not analysis.store.count:
+        if analysis.errors and not analysis.has_frames:
             raise analysis.errors[0]
         report.capture.filter = repeatable(display_filter, analysis.catalog)
         return report

@@ -1,15 +1,10 @@
 """Who sends to whom."""
 
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 
-class Flow(NamedTuple):
-    """One direction between two addresses, and between two ports if there is a transport.
-
-    On a serial line the addresses are "host" and "device", or "?" where one wire carries both.
-    """
-
+class _Addressing(NamedTuple):
     source: str
     destination: str
     transport: str = ""  # "udp" or "tcp"
@@ -21,38 +16,39 @@ class Flow(NamedTuple):
     server_port: int = 0  # if the connection's SYN has shown it
     line: str = ""  # tells a serial line from the others; "" on a network
 
-    @property
+
+class Flow(_Addressing):
+    """One direction between two addresses, and between two ports if there is a transport.
+
+    On a serial line the addresses are "host" and "device", or "?" where one wire carries both.
+    A capture has few flows, and its frames share them. So a flow keeps what follows from it.
+    """
+
+    @cached_property
     def ends(self) -> tuple[str, str]:
         """The source and the destination, each with its port."""
-        return _ends(self)
 
-    @property
+        def end(address: str, port: int) -> str:
+            if not self.transport:
+                return address
+            return f"[{address}]:{port}" if ":" in address else f"{address}:{port}"
+
+        return end(self.source, self.source_port), end(self.destination, self.destination_port)
+
+    @cached_property
     def conversation(self) -> str:
         """A name that is the same for both directions."""
-        return _conversation(self)
+        ends = " ".join(sorted(self.ends))
+        return self.line or f"{self.transport} {ends} {self.network} {self.connection}"
+
+    @cached_property
+    def unnumbered(self) -> "Flow":
+        """As a frame's headers have it, without what is known of its connection."""
+        return self._replace(connection=0, server_port=0)
 
     def reversed(self) -> "Flow":
         """The other direction."""
         return _reversed(self)
-
-
-# A capture has few flows, and these are asked for with each of its frames.
-
-
-@lru_cache(4096)
-def _ends(flow: Flow) -> tuple[str, str]:
-    def end(address: str, port: int) -> str:
-        if not flow.transport:
-            return address
-        return f"[{address}]:{port}" if ":" in address else f"{address}:{port}"
-
-    return end(flow.source, flow.source_port), end(flow.destination, flow.destination_port)
-
-
-@lru_cache(4096)
-def _conversation(flow: Flow) -> str:
-    ends = " ".join(sorted(flow.ends))
-    return flow.line or f"{flow.transport} {ends} {flow.network} {flow.connection}"
 
 
 @lru_cache(4096)

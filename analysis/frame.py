@@ -12,6 +12,7 @@ from devshark.dissectors.runtime.tree import Item
 
 from .flow import Flow
 from .message import DecodedMessage, SentRequest
+from .segments import Segment, read_segment
 
 
 class LowerLayer(NamedTuple):
@@ -77,6 +78,7 @@ class Frame:
     """
 
     __slots__ = (
+        "_segment",
         "_stream_fields",
         "all_bytes",
         "carried",
@@ -131,6 +133,7 @@ class Frame:
         self.framing: Sequence[Span] = ()  # the carrier's own bytes in the payload, as descriptors
         self.deliveries: Sequence[Any] = ()  # for the next stage; see transport/deliveries.py
         self._stream_fields: Values | None = None
+        self._segment: Segment | None = None
 
         # From the protocols stage.
         self.messages: list[DecodedMessage] = []
@@ -159,6 +162,13 @@ class Frame:
     def payload(self) -> bytes:
         start, end = self.payload_span
         return self.all_bytes[start:end]
+
+    @property
+    def segment(self) -> Segment | None:
+        """Its innermost layer, if that is TCP."""
+        if self._segment is None and self.layers:
+            self._segment = read_segment(self.all_bytes, self.layers[-1])
+        return self._segment
 
     @property
     def carriers(self) -> list[Numbered]:

@@ -3,13 +3,19 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import IntEnum
-from typing import TYPE_CHECKING
+from functools import lru_cache
 
 from devshark.dissectors.compiler.loaded import LoadedProtocol
 from devshark.dissectors.compiler.needs import Needs, NotComputed
 from devshark.dissectors.runtime.decoding import Context, Decoder, Decoding, Key, Memo, Values
 from devshark.dissectors.runtime.definitions import Finding, Role, Value, Wire
-from devshark.dissectors.runtime.findings import CUT_SHORT, LOST, NOISE
+from devshark.dissectors.runtime.findings import (
+    CUT_SHORT,
+    LOST,
+    NO_REPLY,
+    NOISE,
+    REPLY_NOT_CAPTURED,
+)
 from devshark.dissectors.runtime.tree import Item
 
 from .flow import Flow
@@ -30,7 +36,8 @@ class SentRequest:
     answered_in: int = 0  # the frame of its first reply so far
     is_excused: bool = False  # its reply was sent, but is not in the capture
     overtaken: "Sequence[SentRequest]" = ()  # on a line, the open ones with its key before it
-    is_answered_once: bool = False  # and never again; only a second pass knows
+    replies: int = 0  # so far
+    is_answered_once: bool = False  # and never again; only hindsight knows
 
 
 class Standing(IntEnum):
@@ -48,16 +55,15 @@ class DecodedMessage:
     """One message, in the frame that completes it. Noise and lost bytes count as messages too.
 
     It was decoded for some Needs, and holds only what those asked for. Reading anything else
-    raises NotComputed, so that a part that was left out is never taken for an empty one.
-    What lean needs have put off is decoded when it is first read.
+    raises NotComputed or AttributeError, so that a part that was left out is never taken for an
+    empty one. What lean needs have put off is decoded when it is first read.
 
     With `context` and its request, `data` can be decoded again, as the tree and the store do.
     """
 
     __slots__ = (
-        "_decoding", "answered_in", "as_request", "context", "data", "fields", "findings", "flow",
-        "is_gap", "needs", "offset", "protocol", "request", "role", "standing", "text",
-        "wire_flow",
+        "_decoding", "answered_in", "as_request", "context", "data", "findings", "flow", "is_gap",
+        "needs", "offset", "protocol", "request", "role", "standing", "wire_flow",
     )  # fmt: skip
 
     def __init__(
@@ -81,15 +87,10 @@ class DecodedMessage:
         self._decoding = decoding
         self.is_gap = False  # noise or lost bytes, which are not decoded
         self.standing = _PLAIN
-        self.answered_in = 0  # the frame of its first reply; only a second pass knows
-        _, every_field, _, summary, findings, _, is_lean = needs
-        if every_field and not is_lean:
-            self.fields = decoding.fields  # without the secrets, if the needs leave those out
-        if summary and not is_lean:
-            self.text = decoding.text  # the summary, without the tags of the findings
+        self.answered_in = 0  # the frame of its first reply; only hindsight knows
         if not wire_flow.line:
             self.flow = wire_flow  # its sender and its receiver
-        if every_field or summary or findings:
+        if needs.findings or needs.is_whole:
             self.findings = decoding.findings
             self.role = decoding.role
             self.request = request  # the one that it answers
@@ -97,16 +98,21 @@ class DecodedMessage:
             if wire_flow.line:
                 self.flow = _on_serial_line(wire_flow, self.role)
 
-    if not TYPE_CHECKING:  # or else the type checker would accept any attribute
+    @property
+    def fields(self) -> Values:
+        """Without the secrets, if the needs leave those out. Equal messages can share them."""
+        if self.needs.is_lean:
+            self._complete()
+        return self.plain_fields
 
-        def __getattr__(self, name):
-            """Python asks here for an attribute that __init__ has left out."""
-            if name in ("fields", "text") and self.needs.is_lean:
-                self._complete()
-                return getattr(self, name)
-            if name in self.__slots__:
-                raise self._refuse(name)
-            raise AttributeError(name)
+    @property
+    def text(self) -> str:
+        """The summary, without the tags of the findings."""
+        if not self.needs.summary:
+            raise self._refuse("text")
+        if self.needs.is_lean:
+            self._complete()
+        return self._decoding.text
 
     def __deepcopy__(self, memo: object) -> "DecodedMessage":
         return self  # as its frame
@@ -120,10 +126,6 @@ class DecodedMessage:
         """Decode what lean needs have put off."""
         self.needs = needs = self.needs._replace(is_lean=False)
         self._decoding = self.decoded_again(self.protocol.decoder(needs))
-        if needs.every_field:
-            self.fields = self._decoding.fields
-        if needs.summary:
-            self.text = self._decoding.text
 
     def _refuse(self, what: str) -> NotComputed:
         return NotComputed(f"{what} of a {self.protocol.name} message, with {self.needs}")
@@ -176,6 +178,14 @@ class DecodedMessage:
         if self.needs.is_whole:
             self.findings += (finding,)
 
+    def settle(self, answered_in: int, is_excused: bool) -> None:
+        """Of a request: later frames have shown its first reply, or that none is to come."""
+        self.answered_in = answered_in
+        if is_excused and not answered_in:
+            self.add_finding(REPLY_NOT_CAPTURED)
+        elif not answered_in and self.as_request and self.as_request.is_due_reply:
+            self.add_finding(NO_REPLY)
+
     @property
     def severity(self) -> int:
         """That of its worst finding; 0 if it has none."""
@@ -192,9 +202,15 @@ class DecodedMessage:
 
 def _on_serial_line(flow: Flow, role: Role) -> Flow:
     """There the sender and the receiver follow from the message's role."""
-    if role.is_from_device:
-        return Flow("device", "host", line=flow.line)
-    return Flow("host", "device", line=flow.line) if role.is_from_host else flow
+    if role.is_from_device or role.is_from_host:
+        return _between_host_and_device(flow.line, role.is_from_host)
+    return flow
+
+
+@lru_cache(1024)
+def _between_host_and_device(line: str, is_from_host: bool) -> Flow:
+    flow = Flow("host", "device", line=line)
+    return flow if is_from_host else flow.reversed()
 
 
 def gap(

@@ -7,6 +7,9 @@ A run takes as few passes as its question allows:
    from the store.
 3. The diagnosis reads the store too. For its findings, the frames are given after it.
 
+A report alone needs no store: its frames only wait a little for their replies. If one comes later
+than that, the records are read again, in two passes.
+
 An input that may never end cannot wait for the later passes.
 """
 
@@ -15,19 +18,21 @@ import threading
 from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import suppress
 from enum import IntEnum
-from functools import cached_property, partial
+from functools import cached_property
 from typing import TYPE_CHECKING, Self
 
 from devshark.capture.notices import InputNotice, NoticeKind, NoticeLog, Warn, hint, ignore
 from devshark.capture.records import Batches, CaptureError
-from devshark.dissectors.compiler.needs import NOTHING, Needs
+from devshark.dissectors.compiler.needs import Needs
 
 from .engine import analyze
 from .filters.catalog import Catalog, looks_ahead
 from .frame import Frame
+from .hindsight import TooLate, with_hindsight
 from .inputs.files import Inputs
 from .protocols.setup import Setup
 from .report.model import Report
+from .storage.spool import Spool
 from .storage.store import Store, for_storing
 from .transport.lookahead import SourceKind
 
@@ -78,6 +83,7 @@ class Analysis:
         self.selects_readings = False  # the selection also narrows the devices' values
         self.on_reading: OnReading | None = None
         self._is_final = False
+        self._spool: Spool | None = None
         self._lock = threading.Lock()
 
     @classmethod
@@ -96,6 +102,8 @@ class Analysis:
 
     def __exit__(self, *_: object) -> None:
         self.store.close()
+        if self._spool:
+            self._spool.close()
 
     @cached_property
     def catalog(self) -> Catalog:
@@ -138,31 +146,30 @@ class Analysis:
         """Fill the store, and give each batch that went in. `complete` may add to the frames."""
         analyzed = analyze(self.batches, self.setup, for_storing(needs), self.log, self.source)
         try:
-            for frames in complete(analyzed):
-                self.store.add(frames)
-                yield frames
+            yield from self._stored(complete(analyzed))
         finally:
             self.store.is_complete = True
 
-    def read_report(
-        self, selection: "Filter | None" = None, loading: Iterable[object] | None = None
-    ) -> Report:
-        return self.report(self.read_diagnosis(selection, loading))
+    def read_report(self, selection: "Filter | None" = None, keeps_frames: bool = False) -> Report:
+        return self.report(self.read_diagnosis(selection, keeps_frames))
 
     def read_diagnosis(
-        self, selection: "Filter | None" = None, loading: Iterable[object] | None = None
+        self, selection: "Filter | None" = None, keeps_frames: bool = False
     ) -> "Diagnosis":
         """Read all the input, and judge the frames that the selection matches.
 
-        `loading` takes the place of load(), and lets the diagnosis go along.
+        Unless it `keeps_frames`, the store may stay empty.
         """
-        names = selection.names if selection else frozenset()
+        names = selection.names if selection else frozenset[str]()
         self.source = "file"
         selects_by_findings = self.catalog.needs_report(names)
         self._selection = None if selects_by_findings else selection
-        for _ in loading or self.load(Needs(names)):
-            if loading and not self.store.is_revised:
-                self._advance(self.store.count, ignore)
+        # Readings cannot be taken back, so for them there must be no second try.
+        if not (selects_by_findings or self.on_reading):
+            with suppress(TooLate):
+                return self._in_one_pass(keeps_frames)
+        for _ in self.load(Needs(names)):
+            pass
         if self.store.count > _MANY_FRAMES:
             gc.collect()  # the engine's tables are done with; the diagnosis can use their memory
         if selects_by_findings:
@@ -170,22 +177,45 @@ class Analysis:
             self._selection, self._diagnosis, self._is_final = selection, None, False
         return self.diagnosis()
 
+    def _in_one_pass(self, keeps_frames: bool) -> "Diagnosis":
+        spool = self._spool = Spool(self.batches)
+        analyzed = analyze(spool.batches(), self.setup, self._needs, self.log)
+        diagnosis = self._new_diagnosis()
+        try:
+            for frames in with_hindsight(self._stored(analyzed) if keeps_frames else analyzed):
+                diagnosis.add(frames)
+        except TooLate:
+            self.store.close()
+            self.batches, self.store = spool.batches(), Store(self.setup.protocols)
+            raise
+        self._diagnosis, self._is_final, self.store.is_complete = diagnosis, True, True
+        return diagnosis.finish()
+
+    def _stored(self, batches: Iterable[list[Frame]]) -> Iterator[list[Frame]]:
+        for frames in batches:
+            self.store.add(frames)
+            yield frames
+
+    @property
+    def has_frames(self) -> bool:
+        """Whether any were read for the store or for a report."""
+        return bool(self.store.count or (self._spool and self._spool.count))
+
     def report(self, diagnosis: "Diagnosis | None" = None) -> Report:
         """On the frames so far."""
         from .report.gathering import report_of
 
-        diagnosis = diagnosis or self.diagnosis()
-        frame_at = partial(self.store.frame, needs=NOTHING)
-        return report_of(diagnosis, frame_at, self.name, self.notices)
+        time_of = self._spool.time_of if self._spool else self.store.time_of
+        return report_of(diagnosis or self.diagnosis(), time_of, self.name, self.notices)
 
     def diagnosis(self, up_to: int | None = None, step: Step = ignore) -> "Diagnosis":
         """A finished one, of the frames so far. The next call goes on from there."""
         with self._lock:
             is_complete = self.store.is_complete  # first, because the count may still grow
             last = self.store.count if up_to is None else min(up_to, self.store.count)
+            if self._diagnosis and self._is_final:
+                return self._diagnosis
             going = self._advance(last, step)
-            if self._is_final:
-                return going
             if is_complete and self.store.relied_on >= self.store.count:
                 self._is_final = True
                 return going.finish()

@@ -21,7 +21,7 @@ PLUGIN = f"lua_script:{CHECKOUT / 'lua' / 'devshark.lua'}"
 ROUNDS = 5
 # Each short cut, with a job that it is meant for.
 SHORTCUTS = {
-    "routes": "fields", "sieve": "plant", "probe": "filter", "split": "tree", "relay": "report",
+    "routes": "fields", "sieve": "plant", "probe": "filter", "split": "tree",
 }  # fmt: skip
 
 
@@ -118,7 +118,6 @@ def memory() -> None:
 
 def gains() -> None:
     commands = {name: job.ours for name, job in jobs().items()}
-    commands["report"] = [ANALYZE, "report", built(fmod, 500_000)]
     for shortcut, name in SHORTCUTS.items():
         command = commands[name]
         on, off = measure(command), measure(command, {"DEVSHARK_SHORTCUTS_OFF": shortcut})

@@ -81,7 +81,7 @@ class Profile:
 
 
 def profile_of(analysis: Analysis) -> Profile:
-    diagnosis = analysis.read_diagnosis()
+    diagnosis = analysis.read_diagnosis(keeps_frames=True)
     walk = _Walk(Profile(analysis.report(diagnosis)), diagnosis)
     for frames in analysis.store.frames(Needs()):
         for frame in frames:

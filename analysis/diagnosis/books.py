@@ -22,8 +22,8 @@ from devshark.analysis.limits import Recent
 from devshark.analysis.message import DecodedMessage
 from devshark.analysis.protocols.channels import takes_turns
 from devshark.analysis.protocols.evidence import is_opaque
+from devshark.analysis.segments import ACK, FIN, RST, distance
 from devshark.analysis.text import plural
-from devshark.analysis.transport.segments import ACK, FIN, RST, distance, segment_of
 from devshark.dissectors.runtime.definitions import Role, Wire
 from devshark.dissectors.runtime.findings import (
     CUT_SHORT,
@@ -85,7 +85,7 @@ class Books:
             self.debris.outside(frame.number, frame.payload)
 
     def _segment(self, frame: Frame, ledger: Ledger, is_from_host: bool) -> None:
-        if not (segment := segment_of(frame)):
+        if not (segment := frame.segment):
             return
         for exchange in ledger.open:
             if is_from_host and segment.flags & (FIN | RST) and exchange.left_at is None:
@@ -142,7 +142,7 @@ class Books:
             ledger.open.append(exchange)
             self._settle(exchange, Outcome.NOT_KNOWN)
         if is_due and not message.answered_in:
-            flow, segment = message.wire_flow, segment_of(observed.frame)
+            flow, segment = message.wire_flow, observed.frame.segment
             self.last_sent.put(frozenset(flow.ends) if flow.transport else flow.line, exchange)
             exchange.end = segment.end if segment else None
         return exchange

@@ -7,7 +7,7 @@ from devshark.analysis import limits
 from devshark.analysis.flow import Flow
 from devshark.analysis.frame import Frame
 from devshark.analysis.limits import Recent
-from devshark.analysis.transport.segments import FIN, RST, Segment
+from devshark.analysis.segments import FIN, RST, Segment
 from devshark.dissectors.runtime.definitions import Finding, Severity
 
 from .net import CLOSED, CLOSED_FOR_ANOTHER, CLOSED_WHEN_IDLE, NetLog

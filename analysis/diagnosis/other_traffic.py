@@ -12,7 +12,6 @@ from devshark.analysis.protocols.neighbours import is_neighbours_port, neighbour
 from devshark.analysis.protocols.ports import Ports
 from devshark.analysis.protocols.scout import best_on_port
 from devshark.analysis.text import plural
-from devshark.analysis.transport.segments import segment_of
 from devshark.analysis.transport.telnet import TELNET_PORTS
 from devshark.dissectors.compiler.loaded import LoadedProtocol
 from devshark.dissectors.runtime.definitions import Finding, Severity, Wire
@@ -75,8 +74,7 @@ class OtherTraffic:
             is_service = port in SERVICE_PORTS and port not in TELNET_PORTS
             if is_service or is_neighbours_port(flow.transport, port):
                 return None
-        segment = segment_of(frame) if flow.transport == "tcp" else None
-        if frame.payload or (segment and segment.opens):
+        if frame.payload or (frame.segment and frame.segment.opens):
             return self.samples.setdefault(flow.conversation, _Sample(flow, frame.number))
         return None
 
@@ -90,7 +88,7 @@ class OtherTraffic:
 
     def forget(self, flow: Flow) -> None:
         """A message was found in it after all."""
-        self.samples.pop(flow._replace(connection=0).conversation, None)
+        self.samples.pop(flow.unnumbered.conversation, None)
 
     def findings(self) -> Iterator[Occurrences]:
         if self.neighbours:

@@ -5,8 +5,7 @@ from dataclasses import dataclass, field
 
 from devshark.analysis.flow import Flow
 from devshark.analysis.frame import Frame
-from devshark.analysis.transport.connections import Connections, Side
-from devshark.analysis.transport.segments import (
+from devshark.analysis.segments import (
     ACK,
     FIN,
     PSH,
@@ -14,8 +13,8 @@ from devshark.analysis.transport.segments import (
     SYN,
     Segment,
     distance,
-    segment_of,
 )
+from devshark.analysis.transport.connections import Connections, Side
 
 from .capture_faults import CaptureCheck
 from .closings import ClosingCheck
@@ -60,7 +59,7 @@ class TcpCheck:
 
     def add(self, frame: Frame) -> None:
         self.now = frame.time or self.now
-        if not (frame.flow and frame.flow.transport == "tcp" and (segment := segment_of(frame))):
+        if not (frame.flow and frame.flow.transport == "tcp" and (segment := frame.segment)):
             return
         if frame.flow.connection:  # it is on some protocol's port
             self.closings.add(frame, frame.flow, segment)

@@ -11,7 +11,15 @@ from devshark.analysis.text import plural
 from devshark.capture.notices import Warn, at_limit
 from devshark.dissectors.compiler.loaded import LoadedProtocol
 from devshark.dissectors.compiler.needs import Needs
-from devshark.dissectors.runtime.decoding import Context, Decoding, Headers, Key, Memo, State
+from devshark.dissectors.runtime.decoding import (
+    Context,
+    Decoder,
+    Decoding,
+    Headers,
+    Key,
+    Memo,
+    State,
+)
 from devshark.dissectors.runtime.definitions import Role, Wire
 from devshark.dissectors.runtime.findings import RETRY, is_damaged
 
@@ -22,6 +30,7 @@ from .turns import Turns
 
 _REQUEST, _REPLY = Role.REQUEST, Role.REPLY  # a member of an enum is slow to look up
 _NOT_ASKED: Memo = {}
+_LONGEST_POLL = 64  # bytes
 ONLY_REPLIES: State = {"has_only_replies": 1}  # on a line whose log leaves the requests out
 _LEVELS = {"eth": 0, "ip": 1, "ipv6": 1, "udp": 2, "tcp": 2}
 
@@ -45,6 +54,7 @@ class History:
         self.looks_ahead = looks_ahead
         self.needs, self.models = needs, models or Models((), ())
         self.requests = Requests(warn)
+        self.polls: dict[bytes, tuple[Decoder, Context, Decoding]] = {}
         self.checksums = DeclaredChecksums()
         self.used_rules: set[str] = set()  # of -d and --model
         crowded = f"more than {limits.HOST_PAIRS} pairs of hosts: the oldest is forgotten"
@@ -96,21 +106,22 @@ class Channel:
     @property
     def context(self) -> Context:
         """That of its next message."""
-        return Context(self.history.states.get(self.hosts, self.first_state), self.wire)
+        state = self.history.states.get(self.hosts, self.first_state)
+        if state is not self.usual_context.state and state != self.usual_context.state:
+            self.usual_context = Context(state, self.wire)
+        return self.usual_context
 
     def message(
         self, frame: Frame, data: bytes, offset: int, split: bool = False, is_cut: bool = False
     ) -> DecodedMessage:
         """Decode a message, and take it into the history. Every message comes through here."""
-        history, context = self.history, self.usual_context
-        state = history.states.get(self.hosts, self.first_state)
+        history, context = self.history, self.context
+        state = context.state
         if split or is_cut or self.looks_beneath:
             beneath = _beneath(frame) if self.looks_beneath else ()
             context = Context(state, self.wire, split, is_cut, beneath)
-        elif state is not context.state:
-            context = self.usual_context = Context(state, self.wire)
         self.time, self.guess = frame.time, _NOT_ASKED
-        decoding = self.decode(data, context, self._guess)
+        decoding = self._decoded(data, context)
         if self.turns and self.turns.is_echo(frame, self.protocol, context, data, decoding.role):
             return echo(self.protocol, self.flow, data, offset, context)
         if self.protocol.is_on_trial:
@@ -141,6 +152,18 @@ class Channel:
         if is_retry:
             message.add_finding(RETRY)
         return message
+
+    def _decoded(self, data: bytes, context: Context) -> Decoding:
+        """Polling repeats its requests. A decoder is a pure function, so its results are kept."""
+        known = self.history.polls.get(data)
+        if known and known[0] is self.decode and known[1] == context:
+            return known[2]
+        decoding = self.decode(data, context, self._guess)
+        if decoding.role is _REQUEST and self.guess is _NOT_ASKED and len(data) <= _LONGEST_POLL:
+            if len(self.history.polls) >= limits.DECODED_REQUESTS:
+                self.history.polls.clear()
+            self.history.polls[data] = (self.decode, context, decoding)
+        return decoding
 
     def _among_overtaken(
         self, frame: Frame, data: bytes, context: Context, newest: SentRequest

@@ -42,10 +42,11 @@ class MessageStream:
         self, frame: Frame, data: bytes, offset: int, carriers: Sequence[Numbered] = ()
     ) -> None:
         """`offset` is the data's place in the frame, or -1 if it came in another."""
-        first = self.framer.fed
-        if carriers:
+        first, pieces = self.framer.fed, self.pieces(data)
+        ends_here = offset >= 0 and bool(pieces) and pieces[-1].end == self.framer.fed
+        if carriers and (self.parts or not ends_here):
             self.parts.append(_Part(first, first + len(data), carriers))
-        self.deliver(frame, self.pieces(data), first, offset)
+        self.deliver(frame, pieces, first, offset)
 
     def pieces(self, data: bytes) -> list[Piece]:
         self.framer.context = self.channel.context
@@ -67,9 +68,10 @@ class MessageStream:
                 frame.messages.append(self.channel.message(frame, data, place, split, is_cut))
             elif self.is_claimed:
                 frame.messages.append(self.channel.noise(data, place))
-        if pieces and self.parts:
-            self._name_carriers(frame, pieces[-1].end)
-        del self.parts[: -limits.PARTS_PER_MESSAGE]
+        if self.parts:
+            if pieces:
+                self._name_carriers(frame, pieces[-1].end)
+            del self.parts[: -limits.PARTS_PER_MESSAGE]
 
     def _name_carriers(self, frame: Frame, end: int) -> None:
         """Tell the frame which others carry the stream up to `end`, and forget those."""

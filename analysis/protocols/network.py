@@ -45,15 +45,18 @@ class NetworkDecoder:
         self.streams: Recent[Flow, MessageStream] = Recent(limits.STREAMS, self._forget)
         self.ruled_out: Recent[int, bool] = Recent(limits.STREAMS)  # by the connection's number
 
-    def read_stream(self, frame: Frame, flow: Flow, delivery: Delivery) -> None:
+    def read_stream(self, frame: Frame, flow: Flow, delivery: StreamData) -> None:
+        data, offset = delivery.data, delivery.offset
+        if stream := self._tcp_stream(frame, flow, data):
+            frame.misfit = stream.channel.misfit
+            if not stream.protocol.runs_on_network:
+                data, offset = self._serial_bytes(frame, stream, data, offset)
+            stream.feed(frame, data, offset, delivery.carriers)
+            frame.is_part = stream.is_claimed and bool(data)
+
+    def break_stream(self, frame: Frame, flow: Flow, delivery: Delivery) -> None:
+        """Bytes of it are missing, or it ends."""
         match delivery:
-            case StreamData(data, offset, carriers):
-                if stream := self._tcp_stream(frame, flow, data):
-                    frame.misfit = stream.channel.misfit
-                    if not stream.protocol.runs_on_network:
-                        data, offset = self._serial_bytes(frame, stream, data, offset)
-                    stream.feed(frame, data, offset, carriers)
-                    frame.is_part = stream.is_claimed and bool(data)
             case StreamGap():
                 if stream := self._tcp_stream(frame, flow, None):
                     stream.lose(frame, delivery)

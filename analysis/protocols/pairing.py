@@ -104,6 +104,7 @@ class Requests:
         """Note a reply to the request."""
         known = self._conversation(conversation)
         waiting = known.since_reply
+        request.replies += 1
         if not request.answered_in:
             request.answered_in = frame.number
             if waiting == [request]:

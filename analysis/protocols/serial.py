@@ -79,7 +79,7 @@ class LineDecoder:
                 frame.messages.append(channel.loss())
                 channel.excuse(frame, 1)
             return
-        wire, data, offset = delivery
+        wire, data, offset = delivery.wire, delivery.data, delivery.offset
         if self.split:
             self.unclaimed.add_split(frame, wire, data, self.split)
             return
@@ -243,8 +243,9 @@ class LineDecoder:
     def _deliver(self, frame: Frame, claimed: list[Claimed], first: int, offset: int) -> None:
         for at, (stream, piece) in enumerate(claimed, 1):
             if self.turns:
-                later = b"".join(piece.data for _, piece in claimed[at : at + _RECENT_READS])
-                self.turns.unread = later + stream.framer.buffer
+                self.turns.unread = stream.framer.buffer
+                if later := claimed[at : at + _RECENT_READS]:
+                    self.turns.unread = b"".join(one.data for _, one in later) + self.turns.unread
             stream.deliver(frame, [piece], first, offset)
             self.decoded += 0 if piece.is_noise else len(piece.data)
 

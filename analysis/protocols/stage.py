@@ -6,7 +6,13 @@ from functools import partial
 from devshark.analysis import limits
 from devshark.analysis.frame import Frame
 from devshark.analysis.limits import Recent
-from devshark.analysis.transport.deliveries import Datagram, Delivery, SerialData, SerialGap
+from devshark.analysis.transport.deliveries import (
+    Datagram,
+    Delivery,
+    SerialData,
+    SerialGap,
+    StreamData,
+)
 from devshark.analysis.transport.lookahead import Lookahead
 from devshark.analysis.transport.serial import line_name
 from devshark.capture.notices import Warn, at_limit, hint
@@ -38,23 +44,22 @@ class ProtocolStage:
     def read(self, frame: Frame, deliveries: Sequence[Delivery]) -> None:
         for delivery in deliveries:
             flow = frame.flow
-            if type(delivery) is Datagram and flow:
+            if isinstance(delivery, Datagram) and flow:
                 self.network.read_datagram(frame, flow, delivery)
-            elif isinstance(delivery, SerialData | SerialGap):
+            elif isinstance(delivery, StreamData) and flow:
+                self.network.read_stream(frame, flow, delivery)
+            elif isinstance(delivery, (SerialData, SerialGap)):
                 self._line(frame.line).read(frame, delivery)
             elif flow:
-                self.network.read_stream(frame, flow, delivery)
+                self.network.break_stream(frame, flow, delivery)
 
     def _line(self, interface: Interface) -> LineDecoder:
         name = line_name(interface)
-        if name not in self.lines:
-            self.lines.put(
-                name,
-                LineDecoder(
-                    interface, self.setup, self.history, partial(self._coming, name), self.warn
-                ),
-            )
-        return self.lines[name]
+        if (line := self.lines.get(name)) is None:
+            coming = partial(self._coming, name)
+            line = LineDecoder(interface, self.setup, self.history, coming, self.warn)
+            self.lines.put(name, line)
+        return line
 
     def _coming(self, line: str, frame: Frame) -> Iterator[Read]:
         for later in self.lookahead.soon(frame, limits.FRAMES_FOR_DETECTION):

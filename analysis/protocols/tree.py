@@ -25,7 +25,8 @@ def message_values(frame: Frame, message: DecodedMessage) -> Values:
     """A message's decoded fields, with those of its exchange and its findings."""
     prefix = message.protocol.prefix
     added = {**exchange_values(frame, message), **{finding.name: 1 for finding in message.findings}}
-    return message.fields | {f"{prefix}.{word}": [value] for word, value in added.items()}
+    own = {name: values[:] for name, values in message.fields.items()}  # messages can share them
+    return own | {f"{prefix}.{word}": [value] for word, value in added.items()}
 
 
 def public_values(frame: Frame, message: DecodedMessage) -> Values:

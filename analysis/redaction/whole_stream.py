@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 from devshark.analysis.frame import Frame, Span
 from devshark.analysis.message import DecodedMessage
-from devshark.analysis.transport.segments import SYN, distance, segment_of
+from devshark.analysis.segments import SYN, distance
 from devshark.capture.telnet import IAC, TelnetStream
 
 _LONG_COMMAND = re.compile(rb"(?<=\xff\xfa.)(?:[^\xff]|\xff\xff){6,}(?=\xff\xf0)", re.DOTALL)
@@ -29,7 +29,7 @@ class WholeStream:
 
     def add(self, frame: Frame) -> None:
         data, place = frame.payload, self.reach
-        if segment := segment_of(frame):
+        if segment := frame.segment:
             sequence = segment.sequence + 1 if segment.flags & SYN else segment.sequence
             place += distance(sequence, place)
         self.parts.append((place, frame.number, data))

@@ -9,7 +9,6 @@ from devshark.analysis.diagnosis.occurrences import Occurrences
 from devshark.analysis.diagnosis.statistics import Tally
 from devshark.analysis.diagnosis.watching.model import Change, Device, LoadedTable
 from devshark.analysis.diagnosis.watching.series import Register, Series
-from devshark.analysis.frame import Frame
 from devshark.analysis.text import printable
 from devshark.capture.notices import InputNotice
 
@@ -31,17 +30,16 @@ from .model import (
 )
 from .verdict import verdict
 
-FrameAt = Callable[[int], Frame | None]
+TimeOf = Callable[[int], int | None]  # a frame, by its number
 _OF_WORDS = ("holding", "input")
 
 
 def report_of(
     diagnosis: Diagnosis,
-    frame_at: FrameAt = lambda _: None,
+    time_of: TimeOf,
     name: str = "",
     notices: Sequence[InputNotice] = (),
 ) -> Report:
-    """`frame_at` gives the times of the findings."""
     traffic = diagnosis.traffic
     start, duration = traffic.start / 10**9, (traffic.end - traffic.start) / 10**9
     report = Report(
@@ -52,7 +50,7 @@ def report_of(
             printable(name), None, traffic.count, traffic.size, start, duration
         ),
         notices=[InputNotice(notice.kind, printable(notice.text)) for notice in notices],
-        findings=[_finding(found, frame_at) for found in diagnosis.findings],
+        findings=[_finding(found, time_of) for found in diagnosis.findings],
         devices=[_device(device, traffic.start) for device in diagnosis.devices],
         statistics=_statistics(diagnosis),
     )
@@ -87,9 +85,9 @@ def _statistics(diagnosis: Diagnosis) -> ReportedStatistics:
     return ReportedStatistics(protocols, conversations, commands, over_time)
 
 
-def _finding(found: Occurrences, frame_at: FrameAt) -> ReportedFinding:
+def _finding(found: Occurrences, time_of: TimeOf) -> ReportedFinding:
     first, last = (
-        frame_at(number) if number else None for number in (found.first_frame, found.last_frame)
+        time_of(number) if number else None for number in (found.first_frame, found.last_frame)
     )
     title, detail = found.finding.title, found.detail
     doubts = [each.text for each in found.explanations if each.is_doubt]
@@ -106,8 +104,8 @@ def _finding(found: Occurrences, frame_at: FrameAt) -> ReportedFinding:
         sender=found.sender or None,
         count=found.count,
         frames=found.frames,
-        first_time=first.time / 10**9 if first else None,
-        last_time=last.time / 10**9 if last else None,
+        first_time=None if first is None else first / 10**9,
+        last_time=None if last is None else last / 10**9,
         detail=detail,
         advice=found.finding.advice,
         explained_by=[each.name for each in found.explanations if each.name],

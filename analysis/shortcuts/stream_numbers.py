@@ -7,8 +7,8 @@ import numpy as np
 from devshark.analysis import limits
 from devshark.analysis.frame import Frame
 from devshark.analysis.protocols.ports import Ports
+from devshark.analysis.segments import ACK, FIN, RST, SYN
 from devshark.analysis.transport.headers import walk_on
-from devshark.analysis.transport.segments import ACK, FIN, RST, SYN
 from devshark.analysis.transport.stream_fields import StreamFields
 from devshark.analysis.transport.walk import Walk
 from devshark.capture.bulk import Column, NotInBulk

@@ -43,7 +43,7 @@ class Freezer:
             or frame.framing or frame.foreign or frame.misfit
         )  # fmt: skip
         return (
-            self._freeze_record(frame.record),
+            self.freeze_record(frame.record),
             frame.previous,
             headers,
             list(map(self._freeze_message, frame.messages)),
@@ -53,7 +53,7 @@ class Freezer:
 
     def thaw(self, number: int, plain: Plain, needs: Needs) -> Frame:
         record, previous, headers, messages, stream_fields, rare_parts = plain
-        frame = Frame(number, self._thaw_record(record), self.origin, previous)
+        frame = Frame(number, self.thaw_record(record), self.origin, previous)
         (
             frame.layers, frame.flow, frame.payload_span, frame.link_source, frame.vlans,
             frame.is_cut, frame.is_part,
@@ -66,16 +66,12 @@ class Freezer:
             self._thaw_rare_parts(frame, rare_parts)
         return frame
 
-    def record(self, plain: Plain) -> Record:
-        """A frozen frame's record alone."""
-        return self._thaw_record(plain[0])
-
     def _rare_parts(self, frame: Frame) -> Plain:
         return (
             (frame.remark, frame.duplicate_of, frame.reassembled, frame.unclaimed),
             list(frame.framing),
             frame.misfit,
-            [(number, self._freeze_record(record)) for number, record in frame.earlier],
+            [(number, self.freeze_record(record)) for number, record in frame.earlier],
             tuple(frame.carried) if frame.carried else None,
             frame.foreign[:2] if frame.foreign else None,  # tshark's protocol and summary
         )
@@ -84,19 +80,18 @@ class Freezer:
         plain_parts, frame.framing, frame.misfit, earlier, carried, foreign = parts
         frame.remark, frame.duplicate_of, frame.reassembled, frame.unclaimed = plain_parts
         frame.all_bytes = frame.data + frame.reassembled
-        frame.earlier = [(number, self._thaw_record(record)) for number, record in earlier]
+        frame.earlier = [(number, self.thaw_record(record)) for number, record in earlier]
         frame.carried = Carried(*carried) if carried else None
         frame.foreign = Foreign(foreign[0], foreign[1], {}, []) if foreign else None
 
-    def _freeze_record(self, record: Record) -> Plain:
+    def freeze_record(self, record: Record) -> Plain:
         time, data, length, interface, annotations = record
-        if interface not in self.interface_numbers:
-            self.interface_numbers[interface] = len(self.interfaces)
+        if (number := self.interface_numbers.get(interface)) is None:
+            number = self.interface_numbers[interface] = len(self.interfaces)
             self.interfaces.append(interface)
-        number = self.interface_numbers[interface]
         return time, data, length, number, tuple(annotations) if annotations else None
 
-    def _thaw_record(self, plain: Plain) -> Record:
+    def thaw_record(self, plain: Plain) -> Record:
         time, data, length, number, annotations = plain
         notes = Annotations(*annotations) if annotations else None
         return new_record((time, data, length, self.interfaces[number], notes))

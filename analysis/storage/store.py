@@ -19,9 +19,8 @@ from devshark.analysis.transport.stream_fields import WITH_STREAM_FIELDS
 from devshark.capture.records import Batches, Resumed
 from devshark.capture.temporary import temporary_failure, temporary_file
 from devshark.dissectors.compiler.loaded import LoadedProtocol
-from devshark.dissectors.compiler.needs import FINDINGS_ONLY, Needs
+from devshark.dissectors.compiler.needs import FINDINGS_ONLY, NOTHING, Needs
 from devshark.dissectors.runtime.definitions import Severity
-from devshark.dissectors.runtime.findings import NO_REPLY, REPLY_NOT_CAPTURED
 
 from .frozen import Freezer, Plain
 
@@ -177,23 +176,10 @@ class Store:
                 return []
             if len(self.cache) >= 16:
                 del self.cache[next(iter(self.cache))]
-            self.cache[block] = marshal.loads(self.packed(block))
-            return self.cache[block]
-
-    def packed(self, block: Block) -> bytes:
-        """Its frames as they are in the file."""
-        with self.lock:
-            if not block.place:
-                return marshal.dumps(block.frames)
             file, offset, size = block.place
             file.seek(offset)
-            return file.read(size)
-
-    def adopt(self, block: Block, packed: bytes) -> None:
-        """Take the next block from another store, which has the same protocols and interfaces."""
-        self._write(block, packed)
-        self.blocks.append(block)
-        self.count, self.latest = block.numbers[-1], block.last_time
+            self.cache[block] = marshal.loads(file.read(size))
+            return self.cache[block]
 
     def is_settled(self, time: int) -> bool:
         """Whether a request of this time has had its chance of a reply."""
@@ -214,17 +200,18 @@ class Store:
         """Tell a request what later frames have shown."""
         if request := message.as_request:
             at = request.ordinal - block.first_ordinal
-            if (outcome := block.outcomes[at]) == _EXCUSED:
-                message.add_finding(REPLY_NOT_CAPTURED)
-            elif outcome != _OPEN:
-                message.answered_in = block.answers[at]
-                request.is_answered_once = self.is_complete and outcome == _ANSWERED
-            elif request.is_due_reply and self.is_settled(request.time):
-                message.add_finding(NO_REPLY)
+            outcome = block.outcomes[at]
+            request.is_answered_once = self.is_complete and outcome == _ANSWERED
+            if outcome != _OPEN or self.is_settled(request.time):
+                message.settle(block.answers[at], outcome == _EXCUSED)
 
     def frame(self, number: int, needs: Needs) -> Frame | None:
         block = self.block(number)
         return next(iter(self.thawed(block, [number], needs)), None) if block else None
+
+    def time_of(self, number: int) -> int | None:
+        frame = self.frame(number, NOTHING)
+        return frame.time if frame else None
 
     def frames(self, needs: Needs) -> Iterator[list[Frame]]:
         for block in list(self.blocks):
@@ -234,7 +221,7 @@ class Store:
         """As they came in, for analyzing them again."""
         due = 1
         for block in list(self.blocks):
-            batch = Resumed(self.freezer.record(frozen) for frozen in self._frozen(block))
+            batch = Resumed(self.freezer.thaw_record(frozen[0]) for frozen in self._frozen(block))
             batch.skipped, due = block.first - due, block.numbers.stop
             yield batch
 

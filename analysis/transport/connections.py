@@ -7,8 +7,7 @@ from typing import Generic, TypeVar
 from devshark.analysis import limits
 from devshark.analysis.flow import Flow
 from devshark.analysis.limits import Recent
-
-from .segments import ACK, FIN, RST, SYN, Segment, distance
+from devshark.analysis.segments import ACK, FIN, RST, SYN, Segment, distance
 
 T = TypeVar("T")
 
@@ -28,14 +27,17 @@ class Side(Generic[T]):
 
     def note(self, segment: Segment) -> None:
         """Call this for each of its segments, once that has been dealt with."""
+        flags = segment.flags
         self.segments += 1
-        self.has_data = self.has_data or segment.size > 0
-        self.has_closed = self.has_closed or bool(segment.flags & (FIN | RST))
-        if segment.flags & SYN:
+        if segment.size > 0:
+            self.has_data = True
+        if flags & (FIN | RST):
+            self.has_closed = True
+        if flags & SYN:
             self.first_sequence = segment.sequence
-        if not segment.flags & RST:
+        if not flags & RST:
             self.window = segment.window
-        if segment.flags & ACK and self.advance(segment) >= 0:
+        if flags & ACK and segment.acknowledged != self.acknowledged and self.advance(segment) >= 0:
             self.acknowledged = segment.acknowledged
 
     def advance(self, segment: Segment) -> int:
@@ -69,7 +71,7 @@ class Connections(Generic[T]):
         sides = self.sides.get(key)
         if sides:
             own, peer = sides if is_lower else (sides[1], sides[0])
-            if not _starts_anew(segment, own, peer):
+            if not (segment.flags & SYN and _starts_anew(segment, own, peer)):
                 self.sides.move_to_end(key)
                 return own, peer
             self.on_end(own, peer)
@@ -91,9 +93,7 @@ def _server_port(flow: Flow, first: Segment) -> int:
 
 
 def _starts_anew(segment: Segment, own: Side[T], peer: Side[T]) -> bool:
-    """A small device starts every connection at the same number, so that says too little."""
-    if not segment.flags & SYN:
-        return False
+    """Of a SYN. A small device starts every connection at one number, so that says too little."""
     if own.has_data or own.has_closed or peer.has_closed:
         return True
     if own.first_sequence is None:

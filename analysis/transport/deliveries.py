@@ -24,7 +24,8 @@ class Datagram:
     selector: Selector | None
 
 
-class StreamData(NamedTuple):
+@dataclass(slots=True)
+class StreamData:
     """The next bytes of one direction of a TCP connection: in order, and each only once."""
 
     data: bytes
@@ -51,7 +52,8 @@ class StreamEnd(NamedTuple):
     flow: Flow | None
 
 
-class SerialData(NamedTuple):
+@dataclass(slots=True)
+class SerialData:
     """One read from a serial line."""
 
     wire: Wire

@@ -9,11 +9,11 @@ from typing import Literal
 from devshark.analysis import limits
 from devshark.analysis.flow import Flow
 from devshark.analysis.frame import Frame
+from devshark.analysis.segments import ACK, Segment, distance, read_segment
 from devshark.capture.records import CaptureError, Record
 
 from .flows import flow_of
 from .headers import walk_on
-from .segments import ACK, Segment, distance, read_segment
 from .walk import Walk
 
 _Range = tuple[int, int]  # a sequence number and a size
@@ -139,4 +139,4 @@ def _segment_in(record: Record) -> tuple[Flow, Segment] | None:
 
 def _bare(flow: Flow) -> Flow:
     """Without what only the frames before it can tell."""
-    return flow._replace(network="", connection=0, server_port=0)
+    return flow.unnumbered._replace(network="")

@@ -2,7 +2,7 @@
 
 It is for UDP or TCP in IPv4 without options, directly on a link. There the walk reads only the
 link's header and a few fields of the others. The key of a route is made of just those bytes, so
-two frames with the same key have the same walk.
+two frames with the same key have the same walk. Of a tap log's record, it reads only the size.
 """
 
 from collections.abc import Callable, Sequence
@@ -64,19 +64,12 @@ class Routes:
 
     def keep(self, record: Record, route: Route) -> None:
         """Unless its walk may have read more than the key holds."""
-        if self.counts.get(route.flow, 0) >= _MOST_PER_FLOW:
-            return
-        if len(route.layers) < 2 or route.next in FOUND_AT:
-            return
-        *links, ip, top = route.layers
-        if ip.name != "ip" or top.name not in _KEYS or top.start != ip.start + 20:
-            return
-        if not _PLAIN_LINKS.issuperset(layer.name for layer in links):
+        form = _form_of(route)
+        if not form or (route.flow and self.counts.get(route.flow, 0) >= _MOST_PER_FLOW):
             return
         if self.count >= limits.ROUTES:
             self.forget()
         shapes = self.shapes.setdefault(record.interface, {})
-        form = f"{ip.start + 4}s{_KEYS[top.name]}"
         if form not in shapes and len(shapes) < _MOST_SHAPES:
             shapes[form] = (Struct(form).size, Struct(form).unpack_from, {})
         if form in shapes:
@@ -87,3 +80,16 @@ class Routes:
 
     def forget(self) -> None:
         self.shapes, self.count, self.counts = {}, 0, {}
+
+
+def _form_of(route: Route) -> str:
+    """The bytes of its key, as `struct` spells them; "" if it can have none."""
+    if [layer.name for layer in route.layers] == ["rtacser"]:
+        return "0s"
+    if len(route.layers) < 2 or route.next in FOUND_AT:
+        return ""
+    *links, ip, top = route.layers
+    if ip.name != "ip" or top.name not in _KEYS or top.start != ip.start + 20:
+        return ""
+    is_plain = _PLAIN_LINKS.issuperset(layer.name for layer in links)
+    return f"{ip.start + 4}s{_KEYS[top.name]}" if is_plain else ""

@@ -51,15 +51,12 @@ SERIAL_HEADERS = [
 # fmt: on
 
 
+@lru_cache(1024)
 def line_name(interface: Interface) -> str:
     """A line goes on from one ring file into the next, and past a change of its settings."""
-    return _line_name(interface.number, interface.name, interface.description)
-
-
-@lru_cache(1024)
-def _line_name(number: int, name: str, description: str) -> str:
-    info = LineInfo.of(Interface(SERIAL, name, description))
-    return f"{0 if info.is_continued else number} {name} {info.is_shared} {info.protocol}"
+    info = LineInfo.of(interface)
+    number = 0 if info.is_continued else interface.number
+    return f"{number} {interface.name} {info.is_shared} {info.protocol}"
 
 
 @lru_cache(1024)
@@ -97,7 +94,8 @@ def _deliveries(frame: Frame, event: int, data: bytes, offset: int) -> list[Deli
     if event == DATA_LOST:
         return [SerialGap()]
     if event in (HOST_WIRE, DEVICE_WIRE) and data:
-        wire = wires_of(frame.line)[event == DEVICE_WIRE]
-        frame.flow = wire_flow(frame.line, wire)
+        line = frame.line
+        wire = wires_of(line)[event == DEVICE_WIRE]
+        frame.flow = wire_flow(line, wire)
         return [SerialData(wire, data, offset)]
     return []

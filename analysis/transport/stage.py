@@ -16,7 +16,6 @@ from .headers import walk_on
 from .ip import TCP_PORT
 from .lookahead import Lookahead
 from .routes import Cargo, Route, Routes
-from .segments import segment_of
 from .serial import carried_deliveries, serial_deliveries
 from .stream_fields import STREAM_FIELDS, StreamFields
 from .streams import Streams
@@ -76,7 +75,7 @@ class TransportStage:
             return (Datagram(frame.all_bytes[start:end], start, route.next),)
         if route.flow and route.cargo in ("segment", "stray segment"):
             is_wanted = route.cargo == "segment" or self.adopts(frame, route.flow)
-            if is_wanted and (segment := segment_of(frame)):
+            if is_wanted and (segment := frame.segment):
                 return self.streams.read(frame, route.flow, segment)
         if route.cargo == "serial":
             return serial_deliveries(frame)

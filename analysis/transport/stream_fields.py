@@ -11,6 +11,7 @@ from functools import lru_cache
 from devshark.analysis import limits
 from devshark.analysis.frame import Frame
 from devshark.analysis.limits import Recent
+from devshark.analysis.segments import ACK, FIN, RST, SYN, Segment, distance, read_segment
 from devshark.capture.notices import Warn, at_limit
 from devshark.dissectors.runtime.decoding import Values
 from devshark.dissectors.runtime.definitions import Field
@@ -18,7 +19,6 @@ from devshark.dissectors.runtime.definitions import Field
 from .flows import address_text
 from .ip import IP_ADDRESSES
 from .quotes import Quote, quote_in
-from .segments import ACK, FIN, RST, SYN, Segment, distance, read_segment
 from .walk import word
 
 STREAM_FIELDS = {
@@ -85,7 +85,7 @@ class StreamFields:
             elif layer.name == "udp":
                 conversation, _ = self._find("udp", _ends(addresses, data, layer.start))
                 values.setdefault("udp.stream", []).append(conversation.index)
-            elif layer.name == "tcp" and (segment := read_segment(data, layer)):
+            elif segment := read_segment(data, layer):
                 options = data[layer.start + 20 : layer.payload]
                 values |= self._tcp(
                     _ends(addresses, data, layer.start), segment, options, frame.time

@@ -6,12 +6,12 @@ from devshark.analysis import limits
 from devshark.analysis.flow import Flow
 from devshark.analysis.frame import Frame
 from devshark.analysis.limits import too_many_streams
+from devshark.analysis.segments import FIN, PSH, RST, SYN, Segment, distance
 from devshark.capture.notices import Warn
 
 from .connections import Connections, Side
 from .deliveries import Delivery, StreamEnd, UnseenData
 from .lookahead import Lookahead
-from .segments import FIN, PSH, RST, SYN, Segment, distance
 from .tcp import Reassembler
 
 _LONGEST_UNSEEN = 1 << 20  # an acknowledgement that is further ahead proves nothing
@@ -30,14 +30,16 @@ class Streams:
         """It also gives the frame the flow of its connection."""
         own, peer = self.connections.find(flow, segment)
         frame.flow = own.flow
-        # The connection that this one replaces ends here. One that is only forgotten does not.
-        deliveries: list[Delivery] = [
-            StreamEnd(old) for old in self.ended if {*old.ends} == {*flow.ends}
-        ]
-        self.ended.clear()
+        deliveries: list[Delivery] = []
+        if self.ended:
+            # The connection that this one replaces ends here. One that is only forgotten does not.
+            deliveries += [StreamEnd(old) for old in self.ended if {*old.ends} == {*flow.ends}]
+            self.ended.clear()
         if unseen := self._unseen(frame, segment, own, peer):
             deliveries.append(UnseenData(unseen))
-        if segment.flags & RST:
+        if own.state.expects(segment):
+            deliveries += own.state.take(frame, segment)
+        elif segment.flags & RST:
             deliveries.append(StreamEnd(own.flow))
         elif _is_keep_alive(segment, own, peer):
             frame.remark = "keep-alive"
@@ -50,7 +52,10 @@ class Streams:
 
     def _unseen(self, frame: Frame, segment: Segment, own: Stream, peer: Stream) -> int:
         """How many bytes the segment acknowledges that the capture does not have."""
-        count, reached = own.advance(segment), peer.state.next
+        reached = peer.state.next
+        if segment.acknowledged == reached:
+            return 0
+        count = own.advance(segment)
         if reached is not None:
             count = min(count, distance(segment.acknowledged, reached))
         if not 1 < count <= _LONGEST_UNSEEN:

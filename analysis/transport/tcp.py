@@ -5,9 +5,9 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 from devshark.analysis.frame import Frame, Numbered
+from devshark.analysis.segments import FIN, RST, SYN, Segment, distance
 
 from .deliveries import Delivery, StreamData, StreamEnd, StreamGap
-from .segments import FIN, SYN, Segment, distance
 
 _FAR_BEHIND = -(2**24)  # no retransmission is this old: the ports are in use again
 
@@ -30,6 +30,19 @@ class Reassembler:
         self.probe: _Held | None = (
             None  # a lone byte that counts only if the stream goes on from it
         )
+
+    def expects(self, segment: Segment) -> bool:
+        """Whether it simply goes on with the stream, as nearly every segment does."""
+        if self.next is None or self.early or self.probe or segment.flags & (SYN | FIN | RST):
+            return False
+        may_be_probe, is_whole = segment.size == 1, segment.size == len(segment.payload)
+        return segment.sequence == self.next % 2**32 and is_whole and not may_be_probe
+
+    def take(self, frame: Frame, segment: Segment) -> list[Delivery]:
+        """The same as add(), for a segment that it expects."""
+        assert self.next is not None
+        self.next += segment.size
+        return [StreamData(segment.payload, segment.offset, frame.carriers)] if segment.size else []
 
     def add(
         self, frame: Frame, segment: Segment, will_come: Callable[[int], bool], is_probe: bool

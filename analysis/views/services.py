@@ -92,7 +92,8 @@ def _candidates(frame: Frame) -> list[Service]:
 
 def service_of(frame: Frame) -> tuple[Service, str] | None:
     """The common protocol that the frame carries, with its summary."""
-    if frame.messages or frame.is_part or not frame.layers:
+    start, end = frame.payload_span
+    if frame.messages or frame.is_part or not frame.layers or start == end:
         return None
     for service in _candidates(frame):
         try:

@@ -88,7 +88,7 @@ def _read(
     )
     with progress_bar(inputs.paths, prints=False) as inputs.progress:
         profile = profile_of(analysis)
-    if not analysis.store.count:
+    if not analysis.has_frames:
         exit_on_errors(inputs)
     return _Side(inputs, profile, partial(analysis.store.frame, needs=Needs()))
 

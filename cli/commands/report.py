@@ -3,7 +3,6 @@
 import shutil
 import sys
 from collections.abc import Callable
-from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
 
@@ -16,7 +15,6 @@ from devshark.analysis.frame import Frame
 from devshark.analysis.report import sections
 from devshark.analysis.report.model import Report
 from devshark.analysis.run import Analysis
-from devshark.analysis.storage.relay import take_over
 from devshark.capture.outputs import save_file
 from devshark.cli import completion
 from devshark.cli.console import complain, progress_bar, tell
@@ -31,7 +29,6 @@ from devshark.cli.documents import (
 from devshark.cli.files import exit_on_errors, inputs_for, spare_old_output
 from devshark.cli.options import DECODING, FILTERING, LOGS, SERIAL_PROTOCOL, Options, with_options
 from devshark.cli.output.pipeline import refuse_overwriting
-from devshark.cli.relay import handovers, is_worth_a_relay
 from devshark.cli.windows import expand_wildcards
 from devshark.dissectors.compiler.needs import Needs
 from devshark.dissectors.runtime.definitions import Severity
@@ -85,13 +82,10 @@ def command(
     options.refuse_tshark(
         "write its frames to a file with `analyze pcap -Y … -w`, and report on that"
     )
-    with Analysis.of(inputs, options.setup, complain) as analysis, ExitStack() as stack:
+    with Analysis.of(inputs, options.setup, complain) as analysis:
         with progress_bar(paths, prints=False) as inputs.progress:
-            loading = None
-            if is_worth_a_relay(options, paths):
-                loading = take_over(handovers(stack, options, inputs), analysis.store)
-            report = analysis.read_report(selection, loading)
-        if not analysis.store.count:
+            report = analysis.read_report(selection, keeps_frames=kind == "html")
+        if not analysis.has_frames:
             exit_on_errors(inputs)
         report.capture.filter = repeatable(options.display_filter, options.catalog)
         frame_at = partial(analysis.store.frame, needs=Needs())

@@ -66,7 +66,7 @@ def command(options: Options, paths: tuple[str, ...], kind: str, drafts: bool) -
                 (_print_csv if kind == "csv" else _print_json)(each_reading(analysis, selection))
                 return exit_on_errors(inputs)
             devices = read_values(analysis, selection)
-        if not analysis.store.count:
+        if not analysis.has_frames:
             exit_on_errors(inputs)
         if drafts:
             sys.stdout.write(draft_map(analysis.diagnosis().devices))

@@ -25,6 +25,7 @@ from .needs import Needs
 from .nodes import REMAINING, Node, const, var, walk
 from .prune import names_in, prune, recalled_names
 from .pysource import PySource
+from .repeats import item_of_array, steady_parts
 
 # What the generated source calls by name.
 _RUNTIME = {
@@ -37,6 +38,7 @@ _RUNTIME = {
     "new_tuple": tuple.__new__,  # twice as quick as calling the class
     "no_request": no_request,
     "roll_back": roll_back,
+    "unpack_from": struct.unpack_from,
     # The others come from a field that this message lacks, or that has a wrong size for a function.
     "DAMAGE": (Malformed, TypeError, NameError, ArithmeticError, ValueError, OSError, struct.error),
 }
@@ -166,7 +168,7 @@ class Writer:
 
     def advance(self, name: str, size: Node, zero_fill: bool) -> str:
         """Move from `at` to `p`, and return the source of the bytes between."""
-        reason = f"cut short in {name.removesuffix(ir.RAW)}"
+        reason = _cut_short(name)
         if zero_fill:
             # The sender's missing bytes are zeros. Those that the capture cut off are unknown.
             self.line(f"if is_cut and p + {self.source(size)} > end: raise Malformed({reason!r})")
@@ -185,7 +187,7 @@ class Writer:
 
     def _number(self, step: ir.Number) -> None:
         octets = self.advance(step.var, const(step.size), step.zero_fill)
-        code = _FORMATS[step.form][step.size : step.size + 1].strip()
+        code = _code_of(step)
         if code == "B" and not step.zero_fill:
             value = "data[at]"
         elif code == "H" and not step.zero_fill:  # quicker than a call
@@ -206,7 +208,7 @@ class Writer:
 
     def _terminated(self, step: ir.Terminated) -> None:
         self.line(f"at = p; stop = data.find({step.terminator!r}, p, end)")
-        self.line(f"if stop < 0: raise Malformed('cut short in {step.var.removesuffix(ir.RAW)}')")
+        self.line(f"if stop < 0: raise Malformed({_cut_short(step.var)!r})")
         self.line(f"p = stop + {len(step.terminator)}")
         self.assign(step.var, "data[at:stop]")
 
@@ -324,6 +326,9 @@ class Writer:
             self.halve(case, cases[middle:])
 
     def _repeat(self, step: ir.Repeat) -> None:
+        if not self.tree and (item := item_of_array(step)) and _code_of(item):
+            self.array(step, item)
+            return
         outer, before = self.local("index"), self.local("before")
         counts = step.times or any(("index",) in walk(n) for n in every_expression(step.steps))
         if counts:
@@ -348,6 +353,33 @@ class Writer:
                 self.line(f"if p == {before}{patience}: break")
         if counts:
             self.line(f"index = {outer}")
+
+    def array(self, loop: ir.Repeat, item: ir.Number) -> None:
+        """One unpack reads all the numbers that are there."""
+        self.line(f"count = most(end - p, 0) // {item.size}")
+        if loop.times:
+            self.line(f"wanted = {self.source(loop.times)}; count = most(least(wanted, count), 0)")
+        shape = f"{'<' if item.little else '>'}%d{_code_of(item)}"
+        if item.var or loop.steps[1:]:
+            self.line(f"numbers = unpack_from({shape!r} % count, data, p)")
+            self.each_number(loop, item.var)
+        self.line(f"p += count * {item.size}")
+        is_short = "count < wanted" if loop.times else "p < end"
+        self.line(f"if {is_short}: raise Malformed({_cut_short(item.var)!r})")
+
+    def each_number(self, loop: ir.Repeat, name: str) -> None:
+        match loop.steps[1:]:
+            case (ir.Show(field, value),) if value == var(name) and name not in self.recalled:
+                with self.block("if numbers:"):
+                    self.line(f"fields.setdefault({field.name!r}, []).extend(numbers)")
+                    self.assign(name, "numbers[-1]")
+            case steps:
+                with self.source.keeping(steady_parts(loop)) as start:
+                    self.line(f"outer_index = index; {start}")
+                    with self.block("for index, item in enumerate(numbers):"):
+                        self.assign(name, "item")
+                        self.write(steps)
+                self.line("index = outer_index")
 
     def _window(self, step: ir.Window) -> None:
         outer, stop = self.local("end"), self.local("stop")
@@ -431,6 +463,15 @@ class Writer:
         else:
             self.line(f"record = layer_{step.name}(v, depth + 1)")
             self.assign(step.var, "record")
+
+
+def _code_of(number: ir.Number) -> str:
+    """Its letter for `struct`, if it has one."""
+    return _FORMATS[number.form][number.size : number.size + 1].strip()
+
+
+def _cut_short(name: str) -> str:
+    return f"cut short in {name.removesuffix(ir.RAW)}"
 
 
 def _spaced(text: Node) -> Node:

@@ -23,6 +23,7 @@ from devshark.dissectors.runtime.serial_framers import (
     FlagFramer,
     SizedFramer,
     StartFramer,
+    possible_sizes,
 )
 
 from .common import bit_names_of, fields_of, findings_of
@@ -57,9 +58,9 @@ class LoadedProtocol:
         self._decoders: dict[Needs, Decoder] = {}
 
     def decoder(self, needs: Needs) -> Decoder:
-        if needs not in self._decoders:
-            self._decoders[needs] = compile_decoder(self.layout, needs)
-        return self._decoders[needs]
+        if (decoder := self._decoders.get(needs)) is None:
+            decoder = self._decoders[needs] = compile_decoder(self.layout, needs)
+        return decoder
 
     @cached_property
     def decoder_for_printing(self) -> Decoder:
@@ -169,10 +170,10 @@ class LoadedProtocol:
             case Started(first, size):
                 return partial(StartFramer, recognise, first, on_bytes(size))
             case Sized(header):
-                sizes, likely = [*map(on_bytes, framing.sizes)], in_context(framing.likely)
-                is_plausible = on_bytes(framing.plausible)
-                # In noise, each read makes the framer try the bytes that it holds again.
-                is_sound = lru_cache(1024)(is_sound)
+                sizes_of = partial(possible_sizes, header, [*map(on_bytes, framing.sizes)])
+                is_plausible, likely = on_bytes(framing.plausible), in_context(framing.likely)
+                # Polls recur, and in noise each read has the framer try its bytes again.
+                is_sound, sizes = lru_cache(1024)(is_sound), lru_cache(256)(sizes_of)
                 up_to = on_bytes(framing.up_to)
                 return partial(SizedFramer, is_plausible, is_sound, header, sizes, likely, up_to)
             case Delimited():

@@ -4,7 +4,8 @@ The source reads the message as `data`, from `p` to `end`, and variable x as `v_
 """
 
 import re
-from collections.abc import Callable, Container
+from collections.abc import Callable, Container, Iterator
+from contextlib import contextmanager
 from functools import cache
 from math import isfinite
 from typing import Any
@@ -13,6 +14,7 @@ from devshark.dissectors.runtime.decoding import Context, fail, header_value
 from devshark.dissectors.runtime.functions import FUNCTIONS, bit_namer, peek, recalled
 
 from .nodes import Node
+from .repeats import repeated_parts
 
 _CONTEXT = {
     "remaining": "(end - p)",
@@ -37,6 +39,7 @@ class PySource:
         self.has_locals = has_locals  # what is remembered as x is in `s_x`
         self.namespace: dict[str, Any] = {**FUNCTIONS, **_HELPERS}
         self._names: dict[object, str] = {}
+        self._kept: dict[Node, str] = {}  # each with its variable
 
     def constant(self, key: object, make: Callable[[], object]) -> str:
         if key not in self._names:
@@ -45,6 +48,30 @@ class PySource:
         return self._names[key]
 
     def __call__(self, node: Node) -> str:
+        with self.keeping(repeated_parts(node)) as start:
+            return f"({start} and {self._part(node)})" if start else self._part(node)
+
+    @contextmanager
+    def keeping(self, parts: list[Node]) -> Iterator[str]:
+        """Within it, each of these parts is computed when it is first needed, and then kept.
+
+        It gives an expression that has to run before. That is true, and marks them as not computed.
+        """
+        outer, start = self._kept, "..."
+        new = [part for part in parts if part not in outer]
+        self._kept = dict(outer)
+        for part in new:
+            self._kept[part] = name = f"kept{len(self._kept)}"
+            start = f"({name} := {start})"
+        yield start if new else ""
+        self._kept = outer
+
+    def _part(self, node: Node) -> str:
+        if self._kept and (name := self._kept.get(node)):
+            return f"({name} if {name} is not ... else ({name} := {self._spelled(node)}))"
+        return self._spelled(node)
+
+    def _spelled(self, node: Node) -> str:
         match node:
             case ("const", value):
                 is_word = isinstance(value, float) and not isfinite(value)
@@ -52,7 +79,7 @@ class PySource:
             case ("var", name):
                 return f"v.get({name!r})" if name in self.members else f"v_{name}"
             case ("member", name, record):
-                return f"{self(record)}.get({name!r})"
+                return f"{self._part(record)}.get({name!r})"
             case ("beneath", name):
                 return f"header_value(beneath, {name!r})"
             case ("fail", reason):
@@ -61,48 +88,51 @@ class PySource:
                 return _CONTEXT[name]
             case ("state", name):
                 return f"s_{name}" if self.has_locals else f"state.get({name!r})"
+            case ("request", name, ("const", 0)):
+                return f"((request and request.get({name!r})) or (None,))[0]"
             case ("request", name, index):
-                return f"recalled(request, {name!r}, {self(index)})"
+                return f"recalled(request, {name!r}, {self._part(index)})"
             case ("peek", ("const", at), ("const", 1 | 2 as size)) if at >= 0:
                 value = f"data[p + {at}]"
                 if size == 2:
                     value += f" * 256 + data[p + {at + 1}]"
                 return f"({value} if p + {at + size} <= end else -1)"
             case ("peek", offset, ("const", size)):
-                return f"peek(data, p + {self(offset)}, {size}, end)"
+                return f"peek(data, p + {self._part(offset)}, {size}, end)"
             case ("between", start, stop):
-                return f"data[{self(start)}:{self(stop)}]"
+                return f"data[{self._part(start)}:{self._part(stop)}]"
             case ("begins", ("const", pattern)):
                 exact = re.sub(r"\$$", r"\\Z", pattern).encode("latin-1")
                 regex = self.constant(node, lambda: re.compile(exact, re.DOTALL).match)
                 return f"({regex}(data, p, end) is not None)"
             case ("not", operand):
-                return f"(not {self(operand)})"
+                return f"(not {self._part(operand)})"
             case ("known", operand):
-                return f"({self(operand)} is not None)"
+                return f"({self._part(operand)} is not None)"
             case ("when", test, yes, no):
-                return f"({self(yes)} if {self(test)} else {self(no)})"
+                return f"({self._part(yes)} if {self._part(test)} else {self._part(no)})"
             case ("in", operand, ("const", values)):
-                return f"({self(operand)} in {self.constant(node[2], lambda: frozenset(values))})"
+                members = self.constant(node[2], lambda: frozenset(values))
+                return f"({self._part(operand)} in {members})"
             case ("lookup", ("const", pairs), key, default):
                 table = self.constant(("table", pairs), lambda: dict(pairs))
+                given, otherwise = self._part(key), self._part(default)
                 if default[0] == "const":
-                    return f"{table}.get({self(key)}, {self(default)})"
-                return f"({table}[{self(key)}] if {self(key)} in {table} else {self(default)})"
+                    return f"{table}.get({given}, {otherwise})"
+                return f"({table}[{given}] if {given} in {table} else {otherwise})"
             case ("bit_names", value, ("const", names), ("const", none)):
-                return (
-                    f"{self.constant((names, none), lambda: bit_namer(names, none))}({self(value)})"
-                )
+                namer = self.constant((names, none), lambda: bit_namer(names, none))
+                return f"{namer}({self._part(value)})"
             case ("format", spec, value):
-                return f"({spec!r} % {self(value)})"
+                return f"({spec!r} % {self._part(value)})"
             case ("join", *parts):
                 return self._join(parts)
             case ("call", "part", octets, ("const", int(start)), size):
-                return f"{self(octets)}[{start}:{start} + {self(size)}]"
+                return f"{self._part(octets)}[{start}:{start} + {self._part(size)}]"
             case ("call", function, *arguments):
-                return f"{function}({', '.join(map(self, arguments))})"
+                return f"{function}({', '.join(map(self._part, arguments))})"
             case (operator, left, right):
-                return f"({self(left)} {operator} {self(right)})"
+                return f"({self._part(left)} {operator} {self._part(right)})"
         raise ValueError(f"not an expression: {node!r}")
 
     def _join(self, parts: list[Node]) -> str:
@@ -116,10 +146,10 @@ class PySource:
                     template += str(value).replace("%", "%%")
                 case ("format", spec, value):
                     template += spec
-                    values.append(self(value))
+                    values.append(self._part(value))
                 case value:
                     template += "%s"
-                    values.append(self(value))
+                    values.append(self._part(value))
         if template == "%s":
             return f"str({values[0]})"
         return f"({template!r} % ({', '.join(values)},))" if values else repr(template % ())

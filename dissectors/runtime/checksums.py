@@ -3,7 +3,9 @@
 from binascii import crc_hqx
 from collections.abc import Callable
 
-from .crc import Crc
+from fastcrc import crc16
+
+from .crc import Crc, crc
 from .own_checksums import OwnChecksum
 from .sums import Fletcher, Sum
 
@@ -35,28 +37,14 @@ def crc16_aug_ccitt(data: bytes) -> int:
     return crc_hqx(data, 0x1D0F)
 
 
-def _table(shift: Callable[[int], int]) -> list[int]:
-    """What eight shifts make of each byte."""
-    table = list(range(256))
-    for _ in range(8):
-        table = [*map(shift, table)]
-    return table
-
-
-_MODBUS = _table(lambda crc: crc >> 1 ^ 0xA001 if crc & 1 else crc >> 1)
-_CRC8_31 = _table(lambda crc: (crc << 1 ^ 0x31 if crc & 0x80 else crc << 1) & 0xFF)
-
-
 def crc16_modbus(data: bytes) -> int:
-    crc = 0xFFFF
-    for byte in data:
-        crc = crc >> 8 ^ _MODBUS[crc & 0xFF ^ byte]
-    return crc
+    return crc16.modbus(data)
 
 
 def crc16_modbus_swapped(data: bytes) -> int:
     """As a big-endian field reads it, which is how Wireshark shows it."""
-    return int.from_bytes(crc16_modbus(data).to_bytes(2), "little")
+    value = crc16.modbus(data)
+    return value % 256 * 256 + value // 256
 
 
 def lrc8(data: bytes) -> int:
@@ -66,10 +54,7 @@ def lrc8(data: bytes) -> int:
 
 def crc8_31(data: bytes) -> int:
     """Polynomial 0x31, start 0, high bit first."""
-    crc = 0
-    for byte in data:
-        crc = _CRC8_31[crc ^ byte]
-    return crc
+    return crc(data, 8, 0x31, 0, False, False, 0)
 
 
 def sum8(data: bytes) -> int:

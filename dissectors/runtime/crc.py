@@ -1,7 +1,14 @@
 """Any CRC of up to 32 bits, by its parameters. lua/runtime/checksums.lua has the same."""
 
-from functools import cache
+from collections.abc import Callable
+from functools import cache, lru_cache
 from typing import NamedTuple
+
+from fastcrc import crc8, crc16, crc32
+
+_LIBRARY = {8: crc8, 16: crc16, 32: crc32}
+# Two CRCs of one width that agree on these are the same.
+_PROBES = (b"", b"\0", b"\1", b"\x80", b"123456789", b"\xff" * 12)
 
 
 class Crc(NamedTuple):
@@ -40,7 +47,26 @@ def _table(width: int, poly: int) -> list[int]:
 def crc(
     data: bytes, width: int, poly: int, init: int, reflect_in: bool, reflect_out: bool, xor_out: int
 ) -> int:
-    table, value = _table(width, poly), reflected(init, width)
-    for byte in data if reflect_in else data.translate(REFLECTED_BYTES):
-        value = value >> 8 ^ table[(value ^ byte) & 0xFF]
-    return (value if reflect_out else reflected(value, width)) ^ xor_out
+    return _function_of(width, poly, init, reflect_in, reflect_out, xor_out)(data)
+
+
+@lru_cache(1024)
+def _function_of(
+    width: int, poly: int, init: int, reflect_in: bool, reflect_out: bool, xor_out: int
+) -> Callable[[bytes], int]:
+    """The library's, which is compiled, if it has this CRC. It knows them only by their names."""
+    table, start = _table(width, poly), reflected(init, width)
+
+    def by_table(data: bytes) -> int:
+        value = start
+        for byte in data if reflect_in else data.translate(REFLECTED_BYTES):
+            value = value >> 8 ^ table[(value ^ byte) & 0xFF]
+        return (value if reflect_out else reflected(value, width)) ^ xor_out
+
+    results = [by_table(probe) for probe in _PROBES]
+    library = _LIBRARY.get(width)
+    for name in library.algorithms_available if library else ():
+        function: Callable[[bytes], int] = getattr(library, name)
+        if all(function(probe) == result for probe, result in zip(_PROBES, results, strict=True)):
+            return function
+    return by_table

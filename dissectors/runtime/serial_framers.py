@@ -118,6 +118,15 @@ class StartFramer(Framer):
         return self.recognise(held)
 
 
+def possible_sizes(header: int, sizes: Sequence[SizeOf], data: bytes) -> list[int]:
+    """Those that a message can have which begins with these bytes; the smallest first."""
+    found = []
+    for size_of in sizes:
+        if header <= (size := size_of(data)) <= MAX_MESSAGE and size not in found:
+            found.append(size)
+    return sorted(found)
+
+
 class SizedFramer(Framer):
     """A message has one of a few sizes, and the one with the right checksum is it.
 
@@ -135,26 +144,28 @@ class SizedFramer(Framer):
         plausible: BytesTest,
         is_sound: BytesTest,
         header: int,
-        sizes: Sequence[SizeOf],
+        sizes_of: Callable[[bytes], list[int]],
         likely: Callable[[bytes, Context], int],
         up_to: SizeOf,
     ) -> None:
         super().__init__(plausible)
-        self.is_sound, self.header, self.sizes, self.likely = is_sound, header, sizes, likely
+        self.is_sound, self.header, self.sizes_of, self.likely = is_sound, header, sizes_of, likely
         self.up_to = up_to
         self.is_ending = False
 
     def sizes_at(self, buffer: bytes, start: int) -> list[int]:
         if not self.recognise(buffer[start : start + self.header]):
             return []
-        ahead = buffer[start : start + MAX_MESSAGE]
-        sizes = {size_of(ahead) for size_of in self.sizes}
-        return sorted(size for size in sizes if self.header <= size <= MAX_MESSAGE)
+        return self.sizes_of(buffer[start : start + MAX_MESSAGE])
 
     def sound_size(self, buffer: bytes, at: int, start: int, sizes: list[int]) -> int:
         """0 if none is sound so far."""
         room = len(buffer) - start
-        size = next((s for s in sizes if s <= room and self.is_sound(buffer[start : start + s])), 0)
+        for size in sizes:
+            if size <= room and self.is_sound(buffer[start : start + size]):
+                break
+        else:
+            return 0
         if size + 1 not in sizes:
             return size
         # Many CRCs that end in a zero are right without it too.

@@ -61,7 +61,7 @@ class Observation:
 
     def all(self, name: str) -> list[Value]:
         whole = self._names[name]
-        return (self.message.fields if whole in self._bits else self._fields).get(whole, [])
+        return [*(self.message.fields if whole in self._bits else self._fields).get(whole, ())]
 
     def __getitem__(self, name: str) -> Value:
         whole = self._names[name]
