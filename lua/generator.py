@@ -125,12 +125,13 @@ def _registration(layout: Layout, body: list[str], source: LuaSource) -> list[st
                 "size": on_bytes(("when", plausible, size, const(0)), False),
                 "whole": "" if whole == const(False) else on_bytes(whole),
             }
-        case Sized(header, sizes, plausible, likely, up_to):
+        case Sized(header, sizes, plausible, likely, up_to, awaited):
             framing |= {
                 "header": str(header),
                 "sizes": "{ " + ", ".join(on_bytes(size, False) for size in sizes) + " }",
                 "plausible": on_bytes(plausible),
                 "likely": on_bytes(likely, False),
+                "awaited": on_bytes(awaited, False),
                 "up_to": on_bytes(up_to, False),
             }
         case Slip(flag) | Hdlc(flag) | Cobs(flag):

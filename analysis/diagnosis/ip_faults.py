@@ -79,7 +79,7 @@ class IpCheck:
             self._hold_by_packet(frame, flow)
             if not flow.transport and (quote := quote_in(frame)):
                 self._icmp(frame, flow, quote.flow)
-        elif arp := arp_in(frame):
+        elif not flow and (arp := arp_in(frame)):
             self._arp(frame, arp)
 
     def _arp(self, frame: Frame, arp: Arp) -> None:

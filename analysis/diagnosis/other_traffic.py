@@ -68,15 +68,15 @@ class OtherTraffic:
                 sample.size += end - start
 
     def _begin(self, frame: Frame, flow: Flow) -> _Sample | None:
+        if not (frame.payload or (frame.segment and frame.segment.opens)):
+            return None
         if len(self.samples) >= limits.UNDECODED_CONVERSATIONS or self.ports.claims(flow):
             return None
         for port in (flow.source_port, flow.destination_port):
             is_service = port in SERVICE_PORTS and port not in TELNET_PORTS
             if is_service or is_neighbours_port(flow.transport, port):
                 return None
-        if frame.payload or (frame.segment and frame.segment.opens):
-            return self.samples.setdefault(flow.conversation, _Sample(flow, frame.number))
-        return None
+        return self.samples.setdefault(flow.conversation, _Sample(flow, frame.number))
 
     def server_port(self, flow: Flow) -> int:
         """As far as the conversation tells; the lower port is not always the server's."""

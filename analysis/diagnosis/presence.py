@@ -27,9 +27,11 @@ class Presence:
     def add(self, frame: Frame) -> None:
         if (flow := frame.flow) and not flow.line:
             self.last.put((flow.source, flow.network), (frame.number, bool(frame.messages)))
-            self.pairs.put((flow.source, flow.destination), True)
-            self.called.put(flow.destination, True)
-        elif arp := arp_in(frame):
+            if (pair := (flow.source, flow.destination)) not in self.pairs:
+                self.pairs.put(pair, True)
+            if flow.destination not in self.called:
+                self.called.put(flow.destination, True)
+        elif not flow and (arp := arp_in(frame)):
             self.last.put((arp.sender, arp.network), (frame.number, False))
 
     def last_heard(self, address: str, network: str) -> Heard | None:

@@ -63,15 +63,13 @@ class TcpCheck:
             return
         if frame.flow.connection:  # it is on some protocol's port
             self.closings.add(frame, frame.flow, segment)
-        own, peer = self.connections.find(frame.flow._replace(connection=0, server_port=0), segment)
-        has_reacted = own.advance(segment) > 0 or (
-            own.state.syns and segment.flags & ACK and not segment.flags & RST
-        )
-        if has_reacted and not peer.segments:
+        own, peer = self.connections.find(frame.flow.unnumbered, segment)
+        if not peer.segments and _has_reacted(own, segment):
             own.state.reacted_in = own.state.reacted_in or frame.number
             self._recover(own)
-        if segment.flags & ACK and distance(segment.acknowledged, peer.state.repeated_up_to) >= 0:
-            self._recover(peer)
+        if peer.state.repeats and segment.flags & ACK:
+            if distance(segment.acknowledged, peer.state.repeated_up_to) >= 0:
+                self._recover(peer)
         if segment.flags & RST:
             self._reset(frame, own, peer)
         elif segment.opens:
@@ -99,6 +97,8 @@ class TcpCheck:
             )
 
     def _send(self, frame: Frame, segment: Segment, own: Side[_Sent], peer: Side[_Sent]) -> None:
+        if not segment.size:
+            return
         sent = own.state
         ahead = 0 if sent.highest is None else distance(segment.sequence, sent.highest)
         if segment.size == 1 and not segment.flags & (SYN | FIN):
@@ -107,8 +107,6 @@ class TcpCheck:
             )
             if is_taken or peer.window == 0 or not segment.flags & PSH:
                 return  # a keep-alive or a window probe
-        if not segment.size:
-            return
         if ahead > 0 and sent.highest is not None:
             sent.holes = [*sent.holes[-7:], (sent.highest, segment.sequence, frame.time)]
         elif ahead < 0 and not _is_reordered(segment, sent, frame.time):
@@ -169,6 +167,12 @@ class TcpCheck:
     def finish(self) -> None:
         self.connections.finish()
         self.closings.finish()
+
+
+def _has_reacted(own: Side[_Sent], segment: Segment) -> bool:
+    """Whether the segment shows that its sender hears the other side."""
+    answers_call = bool(own.state.syns) and segment.flags & (ACK | RST) == ACK
+    return answers_call or own.advance(segment) > 0
 
 
 def _is_reordered(segment: Segment, sent: _Sent, time: int) -> bool:

@@ -51,6 +51,7 @@ class Sized(NamedTuple):
     plausible: Node
     likely: Node
     up_to: Node = const(0)
+    awaited: Node = const(0)
 
 
 Framing = Records | Chunks | Counted | Lines | Sized | Started | Stuffed | Delimited | Flagged

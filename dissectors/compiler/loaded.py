@@ -174,8 +174,8 @@ class LoadedProtocol:
                 is_plausible, likely = on_bytes(framing.plausible), in_context(framing.likely)
                 # Polls recur, and in noise each read has the framer try its bytes again.
                 is_sound, sizes = lru_cache(1024)(is_sound), lru_cache(256)(sizes_of)
-                up_to = on_bytes(framing.up_to)
-                return partial(SizedFramer, is_plausible, is_sound, header, sizes, likely, up_to)
+                others = (likely, on_bytes(framing.up_to), in_context(framing.awaited))
+                return partial(SizedFramer, is_plausible, is_sound, header, sizes, *others)
             case Delimited():
                 return partial(DelimitedFramer, recognise, is_sound, framing)
             case Slip(flag) | Hdlc(flag) | Cobs(flag):

@@ -56,7 +56,9 @@ def prune(layout: Layout, needs: Needs) -> Pruned:
         return Pruned(layout.steps, used, True)
     hides_data = needs.is_whole and ir.has_secrets(layout.steps)
     framing = layout.framing
-    frames_by_state = isinstance(framing, Sized) and bool(names(framing.likely, "state"))
+    frames_by_state = isinstance(framing, Sized) and any(
+        names(node, "state") for node in (framing.likely, framing.awaited)
+    )
     history = (needs.is_whole, needs.is_whole or frames_by_state)
     while True:
         pairs, remembers = history

@@ -105,6 +105,8 @@ _asks_too_much = peek(1).isin((3, 4)) & (peek(4) > 0)
 _has_own_wire = (state.has_two_wires == 1) | (state.has_only_replies == 1)
 _is_rather_reply = _has_own_wire | _is_awaited | _asks_too_much
 _likely = when(may_be_from_device & _is_rather_reply, _as_reply, _as_request)
+# On a shared wire, a request that is sent again can begin as its reply would.
+_is_surely_reply = _is_awaited & known(state.awaited_size) & (_has_own_wire | _asks_too_much)
 
 
 class ModbusRTU(Layer):
@@ -115,7 +117,13 @@ class ModbusRTU(Layer):
         "Modbus RTU",
         baud=19200,
         framing=by_checksum(
-            _as_request, _as_reply, header=2, plausible=_is_standard, likely=_likely, up_to=_up_to
+            _as_request,
+            _as_reply,
+            header=2,
+            plausible=_is_standard,
+            likely=_likely,
+            up_to=_up_to,
+            awaited=when(may_be_from_device & _is_surely_reply, _as_reply, 0),
         ),
         recognise=_is_plausible & (remaining >= 4),
         # Other protocols have this CRC too, so a vendor's function is no sign of Modbus.

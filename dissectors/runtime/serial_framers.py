@@ -147,10 +147,11 @@ class SizedFramer(Framer):
         sizes_of: Callable[[bytes], list[int]],
         likely: Callable[[bytes, Context], int],
         up_to: SizeOf,
+        awaited: Callable[[bytes, Context], int],
     ) -> None:
         super().__init__(plausible)
         self.is_sound, self.header, self.sizes_of, self.likely = is_sound, header, sizes_of, likely
-        self.up_to = up_to
+        self.up_to, self.awaited = up_to, awaited
         self.is_ending = False
 
     def sizes_at(self, buffer: bytes, start: int) -> list[int]:
@@ -166,10 +167,16 @@ class SizedFramer(Framer):
                 break
         else:
             return 0
+        # The conversation is up to date only for the first message of a read.
+        awaited = 0 if at or size == sizes[-1] else self.awaited(buffer[start:], self.context)
+        if awaited > size and awaited in sizes:
+            if awaited > room and not self.is_ending:
+                return 0
+            if awaited <= room and self.is_sound(buffer[start : start + awaited]):
+                return awaited
         if size + 1 not in sizes:
             return size
         # Many CRCs that end in a zero are right without it too.
-        # The conversation is up to date only for the first message of a read.
         likely = 0 if at else self.likely(buffer[start:], self.context)
         if likely == size or (size == room and (likely != size + 1 or self.is_ending)):
             return size

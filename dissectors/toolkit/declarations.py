@@ -71,14 +71,17 @@ def by_checksum(
     plausible: Expr | bool = True,
     likely: Expr | int = 0,
     up_to: Expr | int = 0,
+    awaited: Expr | int = 0,
 ) -> Sized:
     """Framing for messages with no start mark: of the possible sizes, the checksum picks one.
 
     The sizes are read with peek(). `plausible` tests the first `header` bytes. `likely` is the
     size that `wire` and `state` lead one to expect; it decides if two sizes both seem right.
     If the header leaves the size open, `up_to` is the most that it can be.
+    `awaited` is the size of a reply that is surely due, or else 0. It is waited for even if its
+    first bytes happen to be a sound message.
     """
-    others = map(node_of, (plausible, likely, up_to))
+    others = map(node_of, (plausible, likely, up_to, awaited))
     return Sized(header, tuple(map(node_of, sizes)), *others)
 
 

@@ -90,6 +90,14 @@ local function sound_size(framer, buffer, at, start, sizes)
     for _, each in ipairs(sizes) do
         size = size or each <= room and is_sound(fn.part(buffer, start, each)) and each or nil
     end
+    local awaited = size and at == 0 and framer.framing.awaited(slice(buffer, start), framer.context)
+    if awaited and awaited > size and sizes.has[awaited] then
+        if awaited > room and not framer.is_ending then
+            return nil
+        elseif awaited <= room and is_sound(fn.part(buffer, start, awaited)) then
+            return awaited
+        end
+    end
     if not (size and sizes.has[size + 1]) then
         return size
     end

@@ -1,5 +1,7 @@
 """Modbus units, on a line or behind an address."""
 
+from functools import lru_cache
+
 from devshark.analysis.diagnosis.watching import (
     Cause,
     Device,
@@ -9,7 +11,6 @@ from devshark.analysis.diagnosis.watching import (
     Setting,
     Severity,
     Site,
-    Value,
     Watcher,
 )
 
@@ -44,16 +45,23 @@ _CONFIRMED = {
     "and_mask": "AND mask",
     "or_mask": "OR mask",
 }
+_LAST_READ = 4  # the functions up to this only read
 _MOST_LISTED = 20
 _PRODUCT_CODE, _REVISION, _VENDOR = 1, 2, 0
 
 
-def _all(observed: Observation, name: str) -> list[Value]:
-    return list(observed.message.values(f"modbus.{name}"))
+def _addresses(request: Observation) -> tuple[int, int] | None:
+    """The first and the last that it names. If it both reads and writes, those that it reads."""
+    if (first := request["reference_num"]) is not None:
+        return first, first + (request["word_cnt"] or request["bit_cnt"] or 1) - 1
+    if (first := request["read_reference_num"]) is not None:
+        return first, first + (request["read_word_cnt"] or 1) - 1
+    return None
 
 
-def _first(observed: Observation, *names: str) -> Value:
-    return next((value for name in names for value in _all(observed, name)), None)
+@lru_cache(4096)
+def _unit_site(name: str, network: str, is_serial: bool, unit: int | None) -> Site:
+    return Site(name, network, is_serial, f"unit {unit}")
 
 
 def _numbering_hint(refused: set[tuple[int, int]], served: set[tuple[int, int]]) -> str:
@@ -95,41 +103,39 @@ class ModbusWatcher(Watcher):
         return not self.protocol.runs_on_network and observed["unit_id"] == 0
 
     def site_of(self, observed: Observation) -> Site:
-        flow, unit = observed.message.flow, f"unit {observed['unit_id']}"
+        flow, unit = observed.message.flow, observed["unit_id"]
         if observed.frame.is_serial:
-            return Site(observed.frame.line.name or "serial line", is_serial=True, part=unit)
-        return Site(
-            flow.source if observed.is_from_device else flow.destination, flow.network, part=unit
-        )
+            return _unit_site(observed.frame.line.name or "serial line", "", True, unit)
+        address = flow.source if observed.is_from_device else flow.destination
+        return _unit_site(address, flow.network, False, unit)
 
     def device_of(self, observed: Observation, request: Observation | None) -> Device | None:
-        site = self.site_of(observed)
         if observed.is_damaged:  # its unit may be any number
-            return self.devices.get(site)
+            return self.devices.get(self.site_of(observed))
         if request and request.device:
             return request.device
-        return None if self.is_broadcast(observed) else self.device(site, observed.number)
+        if self.is_broadcast(observed):
+            return None
+        return self.device(self.site_of(observed), observed.number)
 
     def command_of(self, observed: Observation) -> str:
-        code = _first(observed, "func_code")
-        return "(other)" if code is None else self.functions.get(code, f"Function {code}")
+        code = observed["func_code"]
+        return "(other)" if code is None else self.functions.get(code) or f"Function {code}"
 
     def block_of(self, request: Observation) -> str:
-        first = _first(request, "reference_num", "read_reference_num")
-        if first is None:
+        if not (span := _addresses(request)):
             return self.command_of(request)
-        count = _first(request, "word_cnt", "bit_cnt", "read_word_cnt") or 1
-        span = f"{first}-{first + count - 1}" if count > 1 else first
-        return f"{self.command_of(request)} {span}"
+        first, last = span
+        return f"{self.command_of(request)} {first}{f'-{last}' if last > first else ''}"
 
     def on_request(self, observed: Observation, device: Device) -> None:
         if block := self.written(observed):
             for setting in self.registers.settings(observed, block):
                 self.change(observed, device, setting)
-        if (mask := _first(observed, "and_mask")) is not None:
+        if (mask := observed["and_mask"]) is not None:
             name, bits = (
-                f"Register {_first(observed, 'reference_num')}",
-                _first(observed, "or_mask"),
+                f"Register {observed['reference_num']}",
+                observed["or_mask"],
             )
             old = device.configuration.get(name)
             is_known = old and old.value.isdecimal()
@@ -138,28 +144,35 @@ class ModbusWatcher(Watcher):
             self.change(observed, device, Setting(name, new, "modbus.or_mask"))
 
     def written(self, request: Observation) -> RegisterBlock | None:
-        first = _first(request, "write_reference_num", "reference_num")
-        if first is None or _first(request, "func_code") <= 4 or request.has("out_of_range"):
+        if (request["func_code"] or 0) <= _LAST_READ or request.has("out_of_range"):
             return None
-        return block_in(request, first, _first(request, "bit_cnt"))
+        if (first := request["write_reference_num"]) is None:
+            first = request["reference_num"]
+        return None if first is None else block_in(request, first, request["bit_cnt"])
 
     def on_reply(self, observed: Observation, request: Observation | None, device: Device) -> None:
-        exception = _first(observed, "exception_code")
+        exception = observed["exception_code"]
         is_done = exception is None
         if exception == _IN_PROGRESS:
             self.is_in_progress = True
         else:
             self.settle(request, device, is_done)
-        if request and (is_done or exception == _ILLEGAL_ADDRESS):
-            self.note_addresses(request, device, self.served if is_done else self.refused)
-        self.take_identity(observed, device)
-        if not (request and is_done) or observed.has("wrong_count"):
+        if observed["object_id"] is not None:
+            self.take_identity(observed, device)
+        if not request:
+            return
+        span = _addresses(request)
+        if span and (is_done or exception == _ILLEGAL_ADDRESS):
+            spans = self.served if is_done else self.refused
+            known = spans.setdefault((device, request["func_code"]), set())
+            if len(known) < 5 * _MOST_LISTED:
+                known.add(span)
+        if not is_done or observed.has("wrong_count"):
             return
         if block := self.written(request):
             self.take_block(observed, request, block, device)
-        first = _first(request, "read_reference_num", "reference_num")
-        if _first(observed, "byte_cnt") is not None and first is not None:
-            block = block_in(observed, first, _first(request, "bit_cnt"))
+        if span and observed["byte_cnt"] is not None:
+            block = block_in(observed, span[0], request["bit_cnt"])
             self.take_block(observed, observed, block, device)
 
     def take_block(
@@ -174,43 +187,31 @@ class ModbusWatcher(Watcher):
                 if setting.name in device.configuration:
                     device.learn([setting], reply.number)
 
-    def note_addresses(
-        self,
-        request: Observation,
-        device: Device,
-        spans: dict[tuple[Device, int], set[tuple[int, int]]],
-    ) -> None:
-        if (first := _first(request, "reference_num", "read_reference_num")) is not None:
-            known = spans.setdefault((device, _first(request, "func_code")), set())
-            if len(known) < 5 * _MOST_LISTED:
-                count = _first(request, "word_cnt", "bit_cnt", "read_word_cnt") or 1
-                known.add((first, first + count - 1))
-
     def mismatch(self, reply: Observation, request: Observation) -> str:
         if reply["unit_id"] != request["unit_id"]:
             return f"unit {reply['unit_id']} answers instead of unit {request['unit_id']}"
-        if _first(reply, "reference_num") is not None:
+        if reply["reference_num"] is not None:
             for name, title in _CONFIRMED.items():
-                given, asked = _first(reply, name), _first(request, name)
+                given, asked = reply[name], request[name]
                 if given is not None and given != asked:
                     return f"the reply has the {title} {given} instead of {asked}"
         return "the reply has another size than was asked for" if reply.has("wrong_count") else ""
 
     def continues(self, reply: Observation, before: Observation) -> bool:
-        return bool(_first(before, "exception_code") == _IN_PROGRESS)
+        return bool(before["exception_code"] == _IN_PROGRESS)
 
     def is_refusal(self, reply: Observation) -> bool:
-        return _first(reply, "exception_code") not in (None, _IN_PROGRESS)
+        return reply["exception_code"] not in (None, _IN_PROGRESS)
 
     def expected_reply(self, request: Observation) -> tuple[bytes, int]:
-        data, code = request.message.data, _first(request, "func_code")
+        data, code = request.message.data, request["func_code"]
         if self.protocol.prefix != "mbrtu":
             return data[:5], 0
         if code in (5, 6):
             return data, len(data)
         if code in (15, 16):
             return data[:6], 8
-        words, bits = _first(request, "word_cnt"), _first(request, "bit_cnt")
+        words, bits = request["word_cnt"], request["bit_cnt"]
         size = 2 * words if words else (bits + 7) // 8 if bits else 0
         return (data[:2] + bytes([size]), size + 5) if 0 < size < 256 else (data[:2], 0)
 
@@ -230,15 +231,15 @@ class ModbusWatcher(Watcher):
             found.finding = found.finding._replace(advice=f"{found.finding.advice} {hint}")
 
     def take_identity(self, reply: Observation, device: Device) -> None:
-        numbers = zip(_all(reply, "object_id"), _all(reply, "objects_len"), strict=False)
+        numbers = zip(reply.all("object_id"), reply.all("objects_len"), strict=False)
         filled = (number for number, size in numbers if size)
-        objects = dict(zip(filled, _all(reply, "object_str_value"), strict=False))
+        objects = dict(zip(filled, reply.all("object_str_value"), strict=False))
         model = " ".join(filter(None, map(objects.get, (_VENDOR, _PRODUCT_CODE))))
         self.identify(reply, device, model=model, firmware=objects.get(_REVISION))
 
     def cause_of(self, finding: Finding, observed: Observation) -> Cause:
         if finding.name == "error_reply":
-            return Cause((_first(observed, "func_code"), _first(observed, "exception_code")))
+            return Cause((observed["func_code"], observed["exception_code"]))
         return super().cause_of(finding, observed)
 
 

@@ -31,17 +31,14 @@ class RegisterBlock(NamedTuple):
 
 
 def block_in(observed: Observation, first: int, bit_count: int | None) -> RegisterBlock:
-    values = observed.message.values
-    if coil := values("modbus.coil"):
-        numbers = [int(coil[0] != 0)]
+    if (coil := observed["coil"]) is not None:
+        numbers = [int(coil != 0)]
     elif bit_count:
-        packed = int.from_bytes(b"".join(values("modbus.data")), "little")
+        packed = int.from_bytes(b"".join(observed.all("data")), "little")
         numbers = [packed >> bit & 1 for bit in range(bit_count)]
     else:
-        numbers = list(values("modbus.regval_uint16"))
-    return RegisterBlock(
-        TABLE_OF_FUNCTION.get(values("modbus.func_code")[0], "holding"), first, numbers
-    )
+        numbers = observed.all("regval_uint16")
+    return RegisterBlock(TABLE_OF_FUNCTION.get(observed["func_code"], "holding"), first, numbers)
 
 
 @lru_cache(256)
@@ -55,7 +52,8 @@ class Registers:
 
     def _named(self, carrier: Observation, block: RegisterBlock) -> list[MapEntry]:
         """The map's entries that lie wholly within the block."""
-        known = map_of_unit(self.watcher.protocol.layout.maps, carrier["unit_id"])
+        maps = self.watcher.protocol.layout.maps
+        known = map_of_unit(maps, carrier["unit_id"]) if maps else None
         return known.within(block.table, block.first, len(block.values)) if known else []
 
     def take(
@@ -63,10 +61,12 @@ class Registers:
     ) -> None:
         watcher, named, known = self.watcher, self._named(carrier, block), device.series
         table, first, values = block
-        for at, name in enumerate(_names(table, first, len(values))):
-            series = known.get(name) or self._new(device, name, Register(table, first + at), named)
-            if series:
-                watcher.take(reply, device, series, values[at])
+        names = _names(table, first, len(values))
+        every = list(map(known.get, names))
+        if not all(every):
+            for at, name in enumerate(names):
+                every[at] = every[at] or self._new(device, name, Register(table, first + at), named)
+        watcher.take_all(reply, device, every, values)
         for entry in named:
             field = entry.field
             series = watcher.series_of(device, entry.name, entry.unit, field.kind != "text")

@@ -169,10 +169,10 @@ class Device:
         return self.series.get(name)
 
     def add_reading(self, series: Series, point: Sample) -> None:
-        has_room = self.chart_count < _MOST_CHARTED and not series.is_named_otherwise
-        if not series.is_charted and has_room and series.value not in (None, point.value):
-            series.start_chart()
-            self.chart_count += 1
+        if not series.is_charted and series.value not in (None, point.value):
+            if self.chart_count < _MOST_CHARTED and not series.is_named_otherwise:
+                series.start_chart()
+                self.chart_count += 1
         series.add(point)
 
     def lose_track(self, time: int, frame: int, is_affected: Callable[[str], bool] = bool) -> None:

@@ -1,7 +1,6 @@
 """A value over time."""
 
 from dataclasses import dataclass, field, replace
-from operator import itemgetter
 from typing import NamedTuple
 
 from devshark.analysis.limits import POINTS_PER_SERIES
@@ -65,15 +64,26 @@ class Series:
     def last(self) -> Sample:
         return Sample(self.time, self.value, self.frame, self.unknown_bits)
 
+    def repeat(self, time: int, frame: int, value: float) -> bool:
+        """Take a reading if it is the present value, and the chart needs no point for it."""
+        if value != self.value or (self.stride == 1 and self.is_charted):
+            return False
+        self.time, self.frame = time, frame
+        self.reads += 1
+        return True
+
     def add(self, point: Sample) -> None:
-        time, value = point[:2]
+        time, value, _, _ = point
         if value is not None:
             self.reads += 1
             if self.low is None or self.high is None:
                 self.low = self.high = value
                 self.first = point
             elif value != self.value:
-                self.low, self.high = min(self.low, value), max(self.high, value)
+                if value < self.low:
+                    self.low = value
+                elif value > self.high:
+                    self.high = value
                 if self._differs(point):
                     self.changes, self.changed_at = self.changes + 1, time
         self.time, self.value, self.frame, self.unknown_bits = point
@@ -128,8 +138,11 @@ class Series:
 
 def _extremes(points: list[Sample]) -> list[Sample]:
     """The lowest and the highest, and enough gaps that no line is drawn across one."""
-    known = [(point.value, at) for at, point in enumerate(points) if point.value is not None]
-    peaks = sorted({min(known)[1], max(known, key=itemgetter(0))[1]}) if known else []
+    values = [point.value for point in points]
+    known = [value for value in values if value is not None]
+    peaks = sorted({values.index(min(known)), values.index(max(known))}) if known else []
+    if len(known) == len(points):
+        return [points[at] for at in peaks]
     kept, start = [], 0
     for end in [*peaks, len(points)]:
         gap = next((point for point in points[start:end] if point.value is None), None)

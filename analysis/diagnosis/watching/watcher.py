@@ -309,14 +309,21 @@ class Watcher:
         if isinstance(value, str) or not isfinite(value):
             series.add_text(time, observed.number, str(value))
             series.value = None
-        elif value == series.value and (series.stride > 1 or not series.is_charted):
-            series.time, series.frame = time, observed.number  # most readings end here
-            series.reads += 1
-        else:
+        elif not series.repeat(time, observed.number, value):
             device.add_reading(series, Sample(time, value, observed.number))
             series.text = label
         if self.on_reading and not series.is_named_otherwise:
             self.on_reading(observed, device, series.name, value, series.unit)
+
+    def take_all(
+        self, observed: Observation, device: Device, every: list[Series | None], values: list[int]
+    ) -> None:
+        """A block of registers. Most are as they were, and need little work."""
+        time, number = observed.frame.time, observed.number
+        is_plain = self.takes_readings and not self.on_reading
+        for at, series in enumerate(every):
+            if series and not (is_plain and series.repeat(time, number, values[at])):
+                self.take(observed, device, series, values[at])
 
     def plot_bits(
         self,

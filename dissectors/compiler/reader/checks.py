@@ -77,11 +77,12 @@ def _problems(layout: Layout) -> Iterator[str]:
             yield from _on_bytes("by_start()", size, header=1)
             if not first:
                 yield "by_start() needs at least one start byte"
-        case Sized(header, sizes, plausible, likely, up_to):
+        case Sized(header, sizes, plausible, likely, up_to, awaited):
             yield from _on_bytes("up_to", up_to, header=header)
             yield from _on_bytes("by_checksum()", *sizes)
             yield from _on_bytes("plausible", plausible, header=header)
             yield from _on_bytes("likely", likely, allowed=("wire", "state"))
+            yield from _on_bytes("awaited", awaited, allowed=("wire", "state"))
             if not (sizes and any(isinstance(step, MarkChecksum) for step in steps)):
                 yield "by_checksum() needs at least one size, and a field with a Checksum"
         case Lines(ends_at_cr):
