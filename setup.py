@@ -5,60 +5,25 @@ With DEVSHARK_COMPILE=1, mypyc compiles the modules that every frame passes. `ma
 
 import os
 import shutil
+import sys
 from pathlib import Path
 
 from setuptools import find_packages, setup
 
 FOLDERS = ("analysis", "capture", "cli", "dissectors", "lua", "samples", "tui")
 # Whatever plugins subclass or can add attributes to has to stay out of this.
-COMPILED = [
-    "analysis/engine",
-    "analysis/frame",
-    "analysis/hindsight",
-    "analysis/message",
-    "analysis/numbering",
-    "analysis/segments",
-    "analysis/transport/connections",
-    "analysis/transport/deliveries",
-    "analysis/transport/duplicates",
-    "analysis/transport/routes",
-    "analysis/transport/serial",
-    "analysis/transport/stage",
-    "analysis/transport/streams",
-    "analysis/transport/tcp",
-    "analysis/protocols/channels",
-    "analysis/protocols/message_stream",
-    "analysis/protocols/network",
-    "analysis/protocols/pairing",
-    "analysis/protocols/serial",
-    "analysis/protocols/stage",
-    "analysis/protocols/turns",
-    "analysis/diagnosis/books",
-    "analysis/diagnosis/capture_faults",
-    "analysis/diagnosis/clock",
-    "analysis/diagnosis/closings",
-    "analysis/diagnosis/diagnosis",
-    "analysis/diagnosis/exchanges",
-    "analysis/diagnosis/ip_faults",
-    "analysis/diagnosis/other_traffic",
-    "analysis/diagnosis/presence",
-    "analysis/diagnosis/statistics",
-    "analysis/diagnosis/tcp_faults",
-    "analysis/diagnosis/timing",
-    "analysis/diagnosis/watching/polls",
-    "analysis/diagnosis/watching/series",
-    "analysis/storage/frozen",
-    "analysis/storage/spool",
-    "analysis/views/rows",
-    "capture/pcap",
-    "capture/pcapng",
-    "cli/output/listing",
-    "cli/output/printer",
-    "cli/output/formats",
-    "dissectors/runtime/framers",
-    "dissectors/runtime/line_framer",
-    "dissectors/runtime/serial_framers",
-]
+COMPILED = {
+    "analysis": "engine frame hindsight message numbering segments",
+    "analysis/transport": "connections deliveries duplicates routes serial stage streams tcp",
+    "analysis/protocols": "channels message_stream network pairing serial stage turns",
+    "analysis/diagnosis": "books capture_faults clock closings diagnosis exchanges ip_faults "
+    "line_faults other_traffic presence statistics tcp_faults timing "
+    "watching/polls watching/series",
+    "analysis/storage": "frozen spool",
+    "analysis/views": "rows services",
+    "capture": "pcap pcapng",
+    "dissectors/runtime": "framers line_framer serial_framers",
+}
 
 
 def extensions() -> list[object]:
@@ -71,12 +36,18 @@ def extensions() -> list[object]:
         shutil.copytree(folder, root / "devshark" / folder)
     os.environ["MYPYPATH"] = str(root)
     flags = ["--config-file=", "--strict", "--explicit-package-bases", "--ignore-missing-imports"]
-    paths = [f"{root}/devshark/{module}.py" for module in COMPILED]
-    return mypycify([*flags, *paths], opt_level="1", debug_level="0", group_name="devshark.engine")
+    paths = [
+        f"{root}/devshark/{folder}/{name}.py"
+        for folder, names in COMPILED.items()
+        for name in names.split()
+    ]
+    return mypycify([*flags, *paths], opt_level="2", debug_level="0", group_name="devshark.engine")
 
 
+# The other commands only ask for the metadata.
+is_compiled = os.environ.get("DEVSHARK_COMPILE") == "1" and "bdist_wheel" in sys.argv
 setup(
     packages=[f"devshark.{name}" for name in find_packages(include=[f"{one}*" for one in FOLDERS])],
     package_dir={f"devshark.{folder}": folder for folder in FOLDERS},
-    ext_modules=extensions() if os.environ.get("DEVSHARK_COMPILE") else [],
+    ext_modules=extensions() if is_compiled else [],
 )

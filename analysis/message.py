@@ -7,7 +7,15 @@ from functools import lru_cache
 
 from devshark.dissectors.compiler.loaded import LoadedProtocol
 from devshark.dissectors.compiler.needs import Needs, NotComputed
-from devshark.dissectors.runtime.decoding import Context, Decoder, Decoding, Key, Memo, Values
+from devshark.dissectors.runtime.decoding import (
+    Context,
+    Decoder,
+    Decoding,
+    Key,
+    Memo,
+    Values,
+    knowing,
+)
 from devshark.dissectors.runtime.definitions import Finding, Role, Value, Wire
 from devshark.dissectors.runtime.findings import (
     CUT_SHORT,
@@ -120,7 +128,7 @@ class DecodedMessage:
     def decoded_again(self, decode: Decoder, node: Item | None = None) -> Decoding:
         """By another decoder of its protocol, with the same context and the same request."""
         memo = self.request.memo if self.request else None
-        return decode(self.data, self.context, lambda _: memo, node)
+        return decode(self.data, self.context, knowing(memo), node)
 
     def _complete(self) -> None:
         """Decode what lean needs have put off."""

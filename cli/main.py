@@ -13,7 +13,7 @@ from devshark.capture.records import CaptureError
 
 from .console import complain, discard_output
 from .habits import OUR_WAY, in_our_words
-from .process import collect_seldom
+from .process import collect_seldom, leave_to_the_system
 
 COMMANDS = (
     "pcap",
@@ -84,7 +84,9 @@ def run() -> None:
             stream.reconfigure(encoding=encoding, errors="backslashreplace")
     # As an exception, so that children and temporary files are cleaned up.
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
-    sys.exit(status_of(sys.argv[1:]))
+    status = status_of(sys.argv[1:])
+    leave_to_the_system()
+    sys.exit(status)
 
 
 def status_of(words: list[str]) -> int:

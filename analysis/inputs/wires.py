@@ -3,6 +3,7 @@
 import heapq
 import typing
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import lru_cache
 from itertools import chain, islice
 
 from devshark.capture.logs.buses import plain_chunks
@@ -131,6 +132,7 @@ def _base_name(path: str) -> str:
     return path.replace("\\", "/").rpartition("/")[2]
 
 
+@lru_cache(64)
 def _one_name(wire: str) -> str:
     """A log may have arrows in some lines, and words in others."""
     return side_of(wire) or wire

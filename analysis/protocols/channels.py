@@ -19,6 +19,7 @@ from devshark.dissectors.runtime.decoding import (
     Key,
     Memo,
     State,
+    knowing,
 )
 from devshark.dissectors.runtime.definitions import Role, Wire
 from devshark.dissectors.runtime.findings import RETRY, is_damaged
@@ -29,7 +30,6 @@ from .pairing import Requests
 from .turns import Turns
 
 _REQUEST, _REPLY = Role.REQUEST, Role.REPLY  # a member of an enum is slow to look up
-_NOT_ASKED: Memo = {}
 _LONGEST_POLL = 64  # bytes
 ONLY_REPLIES: State = {"has_only_replies": 1}  # on a line whose log leaves the requests out
 _LEVELS = {"eth": 0, "ip": 1, "ipv6": 1, "udp": 2, "tcp": 2}
@@ -101,7 +101,8 @@ class Channel:
         self.turns: Turns | None = None  # on a serial line
         self.misfit = ""  # as in a frame
         self.time = 0  # of the message that is being decoded
-        self.guess: Memo | None = _NOT_ASKED  # what its decoder was told of the request
+        self.has_guessed = False  # its decoder has asked for the request
+        self.guess: Memo | None = None  # what it was told
 
     @property
     def context(self) -> Context:
@@ -120,8 +121,7 @@ class Channel:
         if split or is_cut or self.looks_beneath:
             beneath = _beneath(frame) if self.looks_beneath else ()
             context = Context(state, self.wire, split, is_cut, beneath)
-        self.time, self.guess = frame.time, _NOT_ASKED
-        decoding = self._decoded(data, context)
+        decoding = self._decoded(data, context, frame.time)
         if self.turns and self.turns.is_echo(frame, self.protocol, context, data, decoding.role):
             return echo(self.protocol, self.flow, data, offset, context)
         if self.protocol.is_on_trial:
@@ -134,8 +134,8 @@ class Channel:
                 request, shown = self._among_overtaken(frame, data, context, newest)
                 is_late = request is not newest
             memo = shown.memo if shown else None
-            if self.guess is not memo and self.guess is not _NOT_ASKED:  # the echo knows better
-                decoding = self.decode(data, context, lambda _: memo)
+            if self.has_guessed and self.guess is not memo:  # the echo knows better
+                decoding = self.decode(data, context, knowing(memo))
         if decoding.state is not state and not is_late:  # the newest request is still awaited
             history.states.put(self.hosts, decoding.state)
         is_retry = False
@@ -153,13 +153,14 @@ class Channel:
             message.add_finding(RETRY)
         return message
 
-    def _decoded(self, data: bytes, context: Context) -> Decoding:
+    def _decoded(self, data: bytes, context: Context, time: int) -> Decoding:
         """Polling repeats its requests. A decoder is a pure function, so its results are kept."""
+        self.time, self.has_guessed = time, False
         known = self.history.polls.get(data)
         if known and known[0] is self.decode and known[1] == context:
             return known[2]
         decoding = self.decode(data, context, self._guess)
-        if decoding.role is _REQUEST and self.guess is _NOT_ASKED and len(data) <= _LONGEST_POLL:
+        if decoding.role is _REQUEST and not self.has_guessed and len(data) <= _LONGEST_POLL:
             if len(self.history.polls) >= limits.DECODED_REQUESTS:
                 self.history.polls.clear()
             self.history.polls[data] = (self.decode, context, decoding)
@@ -183,7 +184,7 @@ class Channel:
     def _guess(self, key: Key) -> Memo | None:
         """A reply's decoder asks for its request before it has read what the reply echoes."""
         request = self.history.requests.find(self, key, (), self.time)
-        self.guess = request.memo if request else None
+        self.has_guessed, self.guess = True, request.memo if request else None
         return self.guess
 
     def _file(

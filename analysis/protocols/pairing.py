@@ -15,6 +15,7 @@ line it has to come next, too. Otherwise it is the next poll.
 """
 
 import typing
+from collections import OrderedDict
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
@@ -30,6 +31,7 @@ _SHORTEST_TIMEOUT = 100_000_000  # nanoseconds; no host gives up sooner on TCP
 _SLOW = 50_000_000  # after such a wait, the reply may as well be to an earlier request
 _LONGEST_TIMEOUT = 6 * 10**9
 _LATEST_REPLY = 10 * 10**9  # to a request that has been followed by another
+_Place = tuple[str, Key]  # a conversation or a sender, and a key
 
 
 class Talker(typing.Protocol):
@@ -54,8 +56,11 @@ class Requests:
     def __init__(self, warn: Warn) -> None:
         self.warn = warn
         self.count = 0
-        self.filed: Recent[tuple[str, Key], list[SentRequest]] = Recent(
-            limits.REQUESTS, self._forget
+        self.most_recent = limits.REQUESTS // 5
+        self.recent: OrderedDict[_Place, list[SentRequest]] = OrderedDict()
+        # Of the older ones, only those are kept that have no reply yet.
+        self.overdue: Recent[_Place, list[SentRequest]] = Recent(
+            limits.REQUESTS - self.most_recent, self._forget
         )
         self.conversations: Recent[str, _Conversation] = Recent(limits.STREAMS)
 
@@ -63,7 +68,7 @@ class Requests:
         """File a request that goes to one device. Returns whether it is a retry."""
         place, is_retry, kept = (talker.conversation, key), False, []
         known = self._conversation(talker.conversation)
-        if earlier := self.filed.get(place):
+        if earlier := self._filed(place):
             is_tcp = talker.flow.transport == "tcp" and not talker.takes_turns
             is_retry = _is_retry(request, earlier, is_tcp)
             if talker.takes_turns:
@@ -72,7 +77,7 @@ class Requests:
             else:
                 kept = _worth_keeping(earlier, request)[1 - limits.REQUESTS_PER_KEY :]
         kept.append(request)
-        self.filed.put(place, kept)
+        self._file(place, kept)
         if request.is_due_reply:
             known.last_request, waiting = request, known.since_reply
             waiting.append(request)
@@ -83,12 +88,12 @@ class Requests:
     def add_broadcast(self, senders: Iterable[str], key: Key, request: SentRequest) -> None:
         """Anyone may answer it, so it is filed under its sender alone."""
         for sender in senders:
-            self.filed.put((sender, key), [request])
+            self._file((sender, key), [request])
 
     def find(self, talker: Talker, key: Key, echo: Key, time: int) -> SentRequest | None:
         """The request that a reply answers: one of its conversation, or else a broadcast."""
         direct = None
-        if candidates := self.filed.get((talker.conversation, key)):
+        if candidates := self._filed((talker.conversation, key)):
             direct = candidates[-1]
             if len(candidates) > 1:
                 usual = self._conversation(talker.conversation).usual_wait
@@ -96,7 +101,7 @@ class Requests:
             if not direct.answered_in:
                 return direct
         for sender in talker.as_receiver:
-            if broadcasts := self.filed.get((sender, key)):
+            if broadcasts := self._filed((sender, key)):
                 return direct if direct and direct.frame > broadcasts[0].frame else broadcasts[0]
         return direct
 
@@ -125,6 +130,19 @@ class Requests:
     def usual_wait(self, conversation: str) -> int:
         return self._conversation(conversation).usual_wait
 
+    def _filed(self, place: _Place) -> list[SentRequest] | None:
+        return self.recent.get(place) or (self.overdue.get(place) if self.overdue else None)
+
+    def _file(self, place: _Place, requests: list[SentRequest]) -> None:
+        self.recent[place] = requests
+        self.recent.move_to_end(place)
+        if self.overdue:
+            self.overdue.pop(place, None)
+        if len(self.recent) > self.most_recent:
+            place, requests = self.recent.popitem(False)
+            if any(_is_open(request) for request in requests):
+                self.overdue.put(place, requests)
+
     def _conversation(self, name: str) -> _Conversation:
         known = self.conversations.get(name)
         if known is None:
@@ -132,7 +150,7 @@ class Requests:
         return known
 
     def _forget(self, requests: list[SentRequest]) -> None:
-        if _is_open(requests[-1]) or (len(requests) > 1 and any(map(_is_open, requests))):
+        if any(_is_open(request) for request in requests):
             self.warn(
                 at_limit(
                     f"requests still unanswered after {limits.REQUESTS} others are forgotten; "

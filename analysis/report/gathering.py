@@ -217,5 +217,7 @@ def _series(series: Series, start: int) -> ReportedSeries:
 
 
 def _tally(protocol: str, name: str, tally: Tally) -> ReportedTally:
-    counts = {key: value for key, value in vars(tally).items() if key != "times"}
-    return ReportedTally(protocol, name, **counts, response_time=tally.percentiles() or None)
+    return ReportedTally(
+        protocol, name, tally.first_frame, tally.messages, tally.requests, tally.errors,
+        tally.retries, tally.unanswered, tally.percentiles() or None,
+    )  # fmt: skip

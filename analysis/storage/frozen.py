@@ -14,7 +14,7 @@ from devshark.analysis.message import DecodedMessage, SentRequest, Standing, ech
 from devshark.capture.records import Annotations, Interface, Record, new_record
 from devshark.dissectors.compiler.loaded import LoadedProtocol
 from devshark.dissectors.compiler.needs import Needs
-from devshark.dissectors.runtime.decoding import Context
+from devshark.dissectors.runtime.decoding import Context, knowing
 from devshark.dissectors.runtime.definitions import Wire
 from devshark.dissectors.runtime.findings import RETRY
 
@@ -126,7 +126,7 @@ class Freezer:
         request = SentRequest(*request) if request else None
         as_request = SentRequest(*as_request) if as_request else None
         memo = request.memo if request else None
-        decoding = protocol.decoder(needs)(data, context, lambda _: memo)
+        decoding = protocol.decoder(needs)(data, context, knowing(memo))
         message = DecodedMessage(
             protocol, flow, data, offset, context, needs, decoding, request, as_request
         )

@@ -1,7 +1,6 @@
 """Sort TCP segments into connections."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Generic, TypeVar
 
 from devshark.analysis import limits
@@ -12,18 +11,18 @@ from devshark.analysis.segments import ACK, FIN, RST, SYN, Segment, distance
 T = TypeVar("T")
 
 
-@dataclass(slots=True, eq=False)
 class Side(Generic[T]):
     """What one end of a connection has sent, before the segment in hand."""
 
-    flow: Flow
-    state: T  # whatever the user of Connections keeps for this direction
-    segments: int = 0
-    first_sequence: int | None = None  # of its SYN
-    has_data: bool = False
-    has_closed: bool = False  # with FIN or RST
-    acknowledged: int | None = None  # how far it has acknowledged the other end's bytes
-    window: int | None = None
+    def __init__(self, flow: Flow, state: T) -> None:
+        self.flow = flow
+        self.state = state  # whatever the user of Connections keeps for this direction
+        self.segments = 0
+        self.first_sequence: int | None = None  # of its SYN
+        self.has_data = False
+        self.has_closed = False  # with FIN or RST
+        self.acknowledged: int | None = None  # how far it has acknowledged the other end's bytes
+        self.window: int | None = None
 
     def note(self, segment: Segment) -> None:
         """Call this for each of its segments, once that has been dealt with."""

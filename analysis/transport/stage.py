@@ -17,7 +17,7 @@ from .ip import TCP_PORT
 from .lookahead import Lookahead
 from .routes import Cargo, Route, Routes
 from .serial import carried_deliveries, serial_deliveries
-from .stream_fields import STREAM_FIELDS, StreamFields
+from .stream_fields import WITH_STREAM_FIELDS, StreamFields
 from .streams import Streams
 from .usb import USB_LAYERS
 from .walk import Fragment, Selector, Walk
@@ -49,7 +49,7 @@ class TransportStage:
         self.networks = Networks(on_rename=self.routes.forget)
         self.adapters = Adapters(usb_chips, lookahead, warn)
         self.streams = Streams(lookahead, warn)
-        self.stream_fields = StreamFields(warn) if needs.fields & STREAM_FIELDS.keys() else None
+        self.stream_fields = StreamFields(warn) if needs.fields & WITH_STREAM_FIELDS else None
 
     def read_all(self, batch: list[Frame]) -> list[Frame]:
         for frame in batch:

@@ -97,6 +97,8 @@ class PySource:
                 if size == 2:
                     value += f" * 256 + data[p + {at + 1}]"
                 return f"({value} if p + {at + size} <= end else -1)"
+            case ("peek", offset, ("const", 1)):
+                return f"(data[place] if 0 <= (place := p + {self._part(offset)}) < end else -1)"
             case ("peek", offset, ("const", size)):
                 return f"peek(data, p + {self._part(offset)}, {size}, end)"
             case ("between", start, stop):

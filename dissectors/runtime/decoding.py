@@ -53,6 +53,11 @@ def no_request(key: Key) -> None:
     """The FindMemo for a message that is decoded on its own."""
 
 
+def knowing(memo: Memo | None) -> FindMemo:
+    """The FindMemo for a message whose request is known."""
+    return lambda _: memo
+
+
 class Decoder(typing.Protocol):
     """Decodes one message. It never raises: damage ends in the finding MALFORMED."""
 

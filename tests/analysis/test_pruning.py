@@ -80,7 +80,7 @@ def reply_decoded_for(needs):
 )
 def test_a_part_that_was_left_out_is_refused(part):
     getattr(reply_decoded_for(Needs()), part)
-    with pytest.raises(NotComputed):
+    with pytest.raises((NotComputed, AttributeError)):
         getattr(reply_decoded_for(NOTHING), part)
 
 

@@ -5,10 +5,12 @@ from typing import NamedTuple
 
 from devshark.analysis.limits import POINTS_PER_SERIES
 
+Number = int | float  # compiled code would turn an int into a float, were it only the latter
+
 
 class Sample(NamedTuple):
     time: int
-    value: float | None  # None from where it is no longer known
+    value: Number | None  # None from where it is no longer known
     frame: int
     unknown_bits: int = 0  # of a set of digital points; they are 0 in the value
 
@@ -16,7 +18,7 @@ class Sample(NamedTuple):
         return self  # there can be a million
 
 
-Reading = float | str  # what a device has said of one of its values
+Reading = Number | str  # what a device has said of one of its values
 _NOTHING_YET = Sample(0, None, 0)
 _MOST_OF_GROUP = 5  # two extremes, and the gaps around them
 
@@ -39,13 +41,13 @@ class Series:
     unit: str = ""
     bits: tuple[str, ...] = ()  # the names of its bits, if it is a set of digital points
     is_charted: bool = True
-    value: float | None = None
+    value: Number | None = None
     time: int = 0
     frame: int = 0
     unknown_bits: int = 0
     text: str = ""  # the label of its number, or its value if it has no number
-    low: float | None = None
-    high: float | None = None
+    low: Number | None = None
+    high: Number | None = None
     first: Sample = _NOTHING_YET
     reads: int = 0
     changes: int = 0
@@ -64,7 +66,7 @@ class Series:
     def last(self) -> Sample:
         return Sample(self.time, self.value, self.frame, self.unknown_bits)
 
-    def repeat(self, time: int, frame: int, value: float) -> bool:
+    def repeat(self, time: int, frame: int, value: Number) -> bool:
         """Take a reading if it is the present value, and the chart needs no point for it."""
         if value != self.value or (self.stride == 1 and self.is_charted):
             return False
@@ -134,6 +136,19 @@ class Series:
 
     def all_points(self) -> list[Sample]:
         return list(dict.fromkeys([*self.points, *_extremes(self.bucket), self.last]))
+
+
+def take_numbers(every: list[Series | None], time: int, frame: int, values: list[int]) -> list[int]:
+    """Give each series its value. It leaves out those that may need a chart, and lists them."""
+    left = []
+    for at, series in enumerate(every):
+        if series is None or series.repeat(time, frame, values[at]):
+            continue
+        if series.is_charted:
+            series.add(Sample(time, values[at], frame))
+        else:
+            left.append(at)
+    return left
 
 
 def _extremes(points: list[Sample]) -> list[Sample]:

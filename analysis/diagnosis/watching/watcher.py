@@ -18,7 +18,7 @@ from devshark.dissectors.runtime.findings import BAD_CHECKSUM, MALFORMED
 from .model import Change, Device, Fact, Setting
 from .observation import HIDDEN, Observation, meaning
 from .readings import numbers_of
-from .series import Reading, Sample, Series
+from .series import Reading, Sample, Series, take_numbers
 
 # A finding, with its device, its frames, its detail, and whether the device is its cause.
 ReportFinding = Callable[[Finding, Device, Sequence[int], str, bool], None]
@@ -319,10 +319,11 @@ class Watcher:
         self, observed: Observation, device: Device, every: list[Series | None], values: list[int]
     ) -> None:
         """A block of registers. Most are as they were, and need little work."""
-        time, number = observed.frame.time, observed.number
-        is_plain = self.takes_readings and not self.on_reading
-        for at, series in enumerate(every):
-            if series and not (is_plain and series.repeat(time, number, values[at])):
+        left: Sequence[int] = range(len(values))
+        if self.takes_readings and not self.on_reading:
+            left = take_numbers(every, observed.frame.time, observed.number, values)
+        for at in left:
+            if series := every[at]:
                 self.take(observed, device, series, values[at])
 
     def plot_bits(

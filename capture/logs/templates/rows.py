@@ -107,13 +107,12 @@ class RowReader(Reader):
         if self._is_new(row):
             self._learn(self.line_count - _AROUND, self.line_count + _AROUND)
             row = self.sample.cutter.cut(line)
-        readings = ((cell, self._reading(cell)) for cell in row.cells)
         # All of a line is checked before any of it is given.
         before, self.parts = self.parts, []
         self.parts = [
             _Part(cell, reading, self._data(row.number, cell, reading))
-            for cell, reading in readings
-            if reading.use is not Use.WORDS
+            for cell in row.cells
+            if (reading := self._reading(cell)).use is not Use.WORDS
         ]
         if not self.parts:
             yield from self._read_words(row, before)
@@ -144,9 +143,10 @@ class RowReader(Reader):
         return Rule(Use.ODD if cell.run.is_long and cell.run.is_plainly_hex else Use.WORDS)
 
     def _data(self, number: int, cell: Cell, reading: Rule) -> bytes:
-        data = None
-        with suppress(ValueError):
+        try:
             data = reading.numbers.data(cell.run)
+        except ValueError:
+            data = None
         if reading.use in (Use.REPEAT, Use.OTHER):
             return data or b""
         if data is not None and reading.use is Use.BYTES:

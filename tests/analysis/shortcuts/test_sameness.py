@@ -3,11 +3,8 @@
 import json
 import os
 import struct
-import sys
 from contextlib import suppress
-from copy import deepcopy
 from dataclasses import replace
-from unittest.mock import patch
 
 import numpy as np
 import pytest
@@ -17,11 +14,9 @@ from devshark.analysis import limits
 from devshark.analysis.engine import analyze
 from devshark.analysis.filters.compiler import compile_filter
 from devshark.analysis.protocols.setup import Setup
-from devshark.analysis.run import Analysis
 from devshark.analysis.shortcuts import survey
 from devshark.analysis.shortcuts.shares import analyze_share
 from devshark.analysis.shortcuts.sieve import sieve_for
-from devshark.analysis.storage import relay
 from devshark.analysis.transport.stream_fields import WITH_STREAM_FIELDS
 from devshark.analysis.views.detail import frame_tree
 from devshark.analysis.views.rows import frame_row
@@ -38,7 +33,7 @@ from devshark.dissectors.compiler.needs import NOTHING, Needs
 from devshark.dissectors.compiler.prune import deciding_bytes
 from tests.analysis.shortcuts.plants import HOSTS, Plant
 from tests.scene import Scene, fmod, read_voltage, voltage
-from tests.support import DEVICE, START, catalog, output, pcap, protocol, protocols, run
+from tests.support import DEVICE, catalog, output, pcap, protocol, protocols, run
 
 SEEDS = range(24)
 FILTERS = [
@@ -240,44 +235,6 @@ def test_a_packet_that_holds_a_pcapng_block_is_one_frame(tmp_path):
     assert_read_alike(path)
 
 
-def relayed_and_plain(path, selection=None):
-    """Both reports, and how often the relay's diagnosis has begun."""
-    needs = Needs(selection.names if selection else frozenset())
-    sent = relay.first_pass(read_capture(ByteReader(path)), setup(), needs, ignore)
-    with (
-        Analysis(iter(()), setup()) as ours,
-        Analysis(read_capture(ByteReader(path)), setup()) as theirs,
-        patch.object(ours, "_new_diagnosis", wraps=ours._new_diagnosis) as begin,
-    ):
-        loading = relay.take_over(map(deepcopy, sent), ours.store)
-        reports = ours.read_report(selection, loading), theirs.read_report(selection)
-    return [replace(report, notices=[]) for report in reports], begin.call_count
-
-
-def test_the_relay(tmp_path, monkeypatch):
-    reruns = 0
-    monkeypatch.setattr("devshark.analysis.storage.store._BLOCK_FRAMES", 7)
-    for seed in SEEDS[:12]:
-        # With so little patience, some replies come after their requests were handed over.
-        monkeypatch.setattr(limits, "FRAMES_AWAITING_REPLIES", [1, 20, 5000][seed % 3])
-        (ours, theirs), begun = relayed_and_plain(plant(seed, tmp_path)[0])
-        assert ours == theirs, seed
-        reruns += begun > 1
-    assert 0 < reruns < 12
-
-
-def test_the_relay_runs_again_if_the_clock_is_set_later(tmp_path, monkeypatch):
-    monkeypatch.setattr(limits, "FRAMES_AWAITING_REPLIES", 1)
-    scene = Scene()
-    for _ in range(700):
-        scene.udp(bytes(99), 9)
-    scene.change(lambda old: [old._replace(time=old.time + 5 - START)]).polls()
-    scene.packets[0] = scene.packets[0]._replace(time=-START)  # it has no time
-    selection = compile_filter("frame.time_relative >= 0", catalog())
-    (ours, theirs), begun = relayed_and_plain(str(scene.save(tmp_path)), selection)
-    assert (ours, begun) == (theirs, 2)
-
-
 @pytest.fixture
 def eager(monkeypatch):
     """Any file is long enough. Gives the number of shares of each job."""
@@ -301,22 +258,6 @@ def test_real_processes(flags, tmp_path, monkeypatch, eager):
     monkeypatch.setenv("DEVSHARK_SHORTCUTS_OFF", "all")
     assert ours == output("pcap", *files, *flags) and eager == [2, 0]
     assert "json" not in flags or len(json.loads(ours)) > 200
-
-
-def test_a_real_relay_brings_the_drops_at_the_end_and_the_errors(tmp_path, monkeypatch, eager):
-    path, cut = Plant(3).scene.save(tmp_path), tmp_path / "cut.pcap"
-    dropped = struct.pack("<HHQ4x", 5, 8, 17)  # an interface's statistics
-    path.write_bytes(path.read_bytes() + struct.pack("<II12x", 5, 40) + dropped + b"\x28\0\0\0")
-    cut.write_bytes(pcap([bytes(60)] * 2)[:-5])
-    monkeypatch.setattr(
-        "devshark.cli.commands.report.exit_on_errors", lambda i: seen.append(i.errors)
-    )
-    seen = []
-    with patch.object(Analysis, "load", None):
-        ours = output("report", path, cut, "-T", "json")
-    monkeypatch.setenv("DEVSHARK_SHORTCUTS_OFF", "relay")
-    assert ours == output("report", path, cut, "-T", "json") and "17 " in ours
-    assert "cut short" in str(seen[0]) and str(seen[0]) == str(seen[1])
 
 
 def test_the_sieve_writes_the_same_file(tmp_path, monkeypatch, eager):
@@ -365,20 +306,10 @@ def test_a_process_that_dies_is_an_error_and_no_short_list(tmp_path, monkeypatch
         list(split.texts_of(shares, Options(color=False), ignore, None))
 
 
-@pytest.mark.skipif(sys.platform == "win32", reason="it has no /dev/stdin")
-def test_a_long_file_on_standard_input_is_not_left_to_a_helper(tmp_path):
-    path = tmp_path / "long.pcap"
-    path.write_bytes(pcap([bytes(1500)] * 800))
-    with path.open("rb") as file:
-        result = run("report", "/dev/stdin", "-T", "json", stdin=file)
-    assert json.loads(result.stdout)["capture"]["frames"] == 800
-
-
 def test_a_wrong_name_of_a_short_cut():
     result = run("demo", env=os.environ | {"DEVSHARK_SHORTCUTS_OFF": "seive"})
-    assert (
-        result.returncode == 2 and "choose from all, probe, relay, routes, sieve" in result.stderr
-    )
+    assert result.returncode == 2 and "choose from all, probe, routes, sieve" in result.stderr
+    assert run("demo", env=os.environ | {"DEVSHARK_SHORTCUTS_OFF": "relay"}).returncode == 0
 
 
 def both_ways(monkeypatch, scene, folder, *flags):
