@@ -4,9 +4,11 @@ import os
 import signal
 import sys
 from importlib import import_module
+from importlib.machinery import EXTENSION_SUFFIXES
 
 import click
 
+from devshark.analysis import engine
 from devshark.analysis.errors import UsageError
 from devshark.capture.pipes import is_closed_pipe
 from devshark.capture.records import CaptureError
@@ -34,6 +36,7 @@ COMMANDS = (
 )
 INTERRUPTED = 130
 _COMPLETE = "_ANALYZE_COMPLETE"
+_BUILD = "compiled" if engine.__file__.endswith(tuple(EXTENSION_SUFFIXES)) else "pure Python"
 
 
 class _Commands(click.Group):
@@ -61,7 +64,7 @@ class _Commands(click.Group):
 
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
-@click.version_option(package_name="devshark", message="devshark %(version)s")
+@click.version_option(package_name="devshark", message=f"devshark %(version)s ({_BUILD})")
 def analyze() -> None:
     """See what went over the wire to a device, and what is wrong with it.
 

@@ -2,13 +2,20 @@
 
 import os
 from collections.abc import Sequence
+from contextlib import suppress
+from itertools import chain, islice
 from typing import TYPE_CHECKING
 
 from devshark.analysis.inputs.files import Inputs
 from devshark.analysis.inputs.order import in_time_order
+from devshark.analysis.transport.flows import flow_of
+from devshark.analysis.transport.headers import walk_on
 from devshark.analysis.transport.stream_fields import WITH_STREAM_FIELDS
-from devshark.capture.byte_reader import total_size
+from devshark.analysis.transport.walk import Walk
+from devshark.capture.byte_reader import ByteReader, total_size
+from devshark.capture.files import read_capture
 from devshark.capture.notices import ignore
+from devshark.capture.records import CaptureError
 
 from .pipeline import Output
 
@@ -19,6 +26,7 @@ LONG_FILE = 1024 * 1024  # bytes; for less, loading numpy would take longer than
 # With fewer frames, starting a process costs more than it saves. A tree or JSON needs a fifth.
 FRAMES_PER_PROCESS = 25_000
 _MOST_PROCESSES = 8
+_FIRST_FRAMES = 1000
 _WORTH_IT = 0.8  # the part of the frames that the largest share may have
 
 
@@ -26,11 +34,23 @@ def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def are_long_files(paths: Sequence[str]) -> bool:
+def _are_long_files(paths: Sequence[str]) -> bool:
     """Whether the inputs are long, and a helper process can open them by their names."""
     if any(path == "-" or path.startswith(("/dev/std", "/dev/fd/", "/proc/")) for path in paths):
         return False
     return total_size(paths) >= LONG_FILE
+
+
+def _begins_with_several_pairs(path: str) -> bool:
+    """Or else it is probably one connection or one line, and the survey would be in vain."""
+    pairs = set()
+    with suppress(CaptureError):
+        for record in islice(chain.from_iterable(read_capture(ByteReader(path))), _FIRST_FRAMES):
+            if flow := flow_of(walk_on(Walk(record))):
+                pairs.add(frozenset((flow.source, flow.destination)))
+            if len(pairs) > 1:
+                return True
+    return False
 
 
 def shares_for(inputs: Inputs, output: Output) -> "list[Share]":
@@ -40,9 +60,11 @@ def shares_for(inputs: Inputs, output: Output) -> "list[Share]":
     sieves = "sieve" in setup.shortcuts and bool(options.filter)
     splits = "split" in setup.shortcuts and cores() > 1 and not options.output
     splits = splits and not output.is_on_terminal  # that is slower than one process
-    if not (are_long_files(paths) and (sieves or splits)) or options.count or options.follow:
+    if not (_are_long_files(paths) and (sieves or splits)) or options.count or options.follow:
         return []
     if inputs.takes_raw or list(in_time_order(paths, ignore)) != list(paths):
+        return []
+    if not (sieves or _begins_with_several_pairs(paths[0])):
         return []
 
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # or numpy starts a thread for each core

@@ -81,4 +81,4 @@ LOST = Finding(
 
 def is_damaged(findings: tuple[Finding, ...]) -> bool:
     """Whether the message's values cannot be relied on."""
-    return bool(findings) and any(f in findings for f in (MALFORMED, BAD_CHECKSUM, CUT_SHORT))
+    return MALFORMED in findings or BAD_CHECKSUM in findings or CUT_SHORT in findings

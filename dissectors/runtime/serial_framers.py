@@ -162,18 +162,18 @@ class SizedFramer(Framer):
     def sound_size(self, buffer: bytes, at: int, start: int, sizes: list[int]) -> int:
         """0 if none is sound so far."""
         room = len(buffer) - start
+        # The conversation is up to date only for the first message of a read.
+        awaited = 0 if at or not sizes else self.awaited(buffer[start:], self.context)
+        if awaited in sizes:
+            if awaited > room and not self.is_ending:
+                return 0
+            if awaited <= room and self.is_sound(buffer[start : start + awaited]):
+                return awaited
         for size in sizes:
             if size <= room and self.is_sound(buffer[start : start + size]):
                 break
         else:
             return 0
-        # The conversation is up to date only for the first message of a read.
-        awaited = 0 if at or size == sizes[-1] else self.awaited(buffer[start:], self.context)
-        if awaited > size and awaited in sizes:
-            if awaited > room and not self.is_ending:
-                return 0
-            if awaited <= room and self.is_sound(buffer[start : start + awaited]):
-                return awaited
         if size + 1 not in sizes:
             return size
         # Many CRCs that end in a zero are right without it too.

@@ -87,16 +87,16 @@ end
 
 local function sound_size(framer, buffer, at, start, sizes)
     local room, is_sound, size = #buffer - start, framer.protocol.is_sound, nil
-    for _, each in ipairs(sizes) do
-        size = size or each <= room and is_sound(fn.part(buffer, start, each)) and each or nil
-    end
-    local awaited = size and at == 0 and framer.framing.awaited(slice(buffer, start), framer.context)
-    if awaited and awaited > size and sizes.has[awaited] then
+    local awaited = at == 0 and sizes[1] and framer.framing.awaited(slice(buffer, start), framer.context)
+    if awaited and sizes.has[awaited] then
         if awaited > room and not framer.is_ending then
             return nil
         elseif awaited <= room and is_sound(fn.part(buffer, start, awaited)) then
             return awaited
         end
+    end
+    for _, each in ipairs(sizes) do
+        size = size or each <= room and is_sound(fn.part(buffer, start, each)) and each or nil
     end
     if not (size and sizes.has[size + 1]) then
         return size
