@@ -1,9 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
 SUDO := $(if $(filter 0,$(shell id -u)),,sudo)
-DEBIAN_PACKAGES := tshark tmux socat lua-check libpcap0.8 iproute2 debootstrap zstd lz4 chromium mbpoll
+DEBIAN_PACKAGES := tshark tmux socat lua-check libpcap0.8 iproute2 debootstrap zstd lz4 chromium mbpoll gcc python3-dev
 
-.PHONY: demo test test-wireshark-4.4 test-windows tools generated
+.PHONY: demo test test-wireshark-4.4 test-windows test-wheel wheel tools generated
 
 demo: .venv/installed
 	$(BIN)/analyze demo
@@ -24,6 +24,14 @@ test-wireshark-4.4: .venv/installed-dev tools build/wireshark-4.4/tshark
 test-windows: .venv/installed-dev
 	.ci/windows build/windows
 	$(BIN)/pytest -n auto tests/windows
+
+# A wheel for this Python and this system, with the engine compiled. It needs a C compiler.
+wheel: .venv/installed-dev
+	rm -rf dist build/lib.* build/bdist.*
+	DEVSHARK_COMPILE=1 $(BIN)/python -m build --wheel --no-isolation --quiet
+
+test-wheel: tools wheel
+	$(BIN)/pytest tests/wheel
 
 # Everything that is derived from the layers and kept in the repository.
 generated: .venv/installed

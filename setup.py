@@ -41,7 +41,7 @@ def extensions() -> list[object]:
         for folder, names in COMPILED.items()
         for name in names.split()
     ]
-    return mypycify([*flags, *paths], opt_level="2", debug_level="0", group_name="devshark.engine")
+    return mypycify([*flags, *paths], opt_level="1", debug_level="0", group_name="devshark.engine")
 
 
 # The other commands only ask for the metadata.

@@ -3,14 +3,14 @@
 from binascii import crc_hqx
 from collections.abc import Callable
 
-from fastcrc import crc16
-
-from .crc import Crc, crc
+from .crc import Crc, function_of
 from .own_checksums import OwnChecksum
 from .sums import Fletcher, Sum
 
 Rule = Crc | Sum | Fletcher | OwnChecksum
 ChecksumKind = str | Rule  # a str is a key of CHECKSUMS
+_CRC16_MODBUS = function_of(*Crc(16, 0x8005, 0xFFFF, reflect_in=True, reflect_out=True))
+_CRC8_31 = function_of(*Crc(8, 0x31))
 
 
 def rfc1071(data: bytes) -> int:
@@ -38,12 +38,12 @@ def crc16_aug_ccitt(data: bytes) -> int:
 
 
 def crc16_modbus(data: bytes) -> int:
-    return crc16.modbus(data)
+    return _CRC16_MODBUS(data)
 
 
 def crc16_modbus_swapped(data: bytes) -> int:
     """As a big-endian field reads it, which is how Wireshark shows it."""
-    value = crc16.modbus(data)
+    value = _CRC16_MODBUS(data)
     return value % 256 * 256 + value // 256
 
 
@@ -54,7 +54,7 @@ def lrc8(data: bytes) -> int:
 
 def crc8_31(data: bytes) -> int:
     """Polynomial 0x31, start 0, high bit first."""
-    return crc(data, 8, 0x31, 0, False, False, 0)
+    return _CRC8_31(data)
 
 
 def sum8(data: bytes) -> int:

@@ -47,11 +47,11 @@ def _table(width: int, poly: int) -> list[int]:
 def crc(
     data: bytes, width: int, poly: int, init: int, reflect_in: bool, reflect_out: bool, xor_out: int
 ) -> int:
-    return _function_of(width, poly, init, reflect_in, reflect_out, xor_out)(data)
+    return function_of(width, poly, init, reflect_in, reflect_out, xor_out)(data)
 
 
 @lru_cache(1024)
-def _function_of(
+def function_of(
     width: int, poly: int, init: int, reflect_in: bool, reflect_out: bool, xor_out: int
 ) -> Callable[[bytes], int]:
     """The library's, which is compiled, if it has this CRC. It knows them only by their names."""

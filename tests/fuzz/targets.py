@@ -14,8 +14,10 @@ from scapy.layers.inet6 import IPv6, IPv6ExtHdrFragment
 from scapy.layers.l2 import Dot1Q, Ether
 
 from devshark.analysis.engine import analyze
+from devshark.analysis.errors import UsageError
 from devshark.analysis.filters.compiler import compile_filter
 from devshark.analysis.filters.syntax import FilterError
+from devshark.analysis.guess.guessing import guess, what_is_needed
 from devshark.analysis.inputs.files import Inputs
 from devshark.analysis.protocols.loading import all_protocols
 from devshark.analysis.protocols.setup import Setup
@@ -27,6 +29,7 @@ from devshark.analysis.transport.stream_fields import WITH_STREAM_FIELDS
 from devshark.analysis.views.detail import frame_tree
 from devshark.capture.bulk import NotInBulk
 from devshark.capture.outputs import OutputFile
+from devshark.capture.serial_records import LineInfo, serial_record
 from devshark.capture.writer import CaptureWriter
 from devshark.cli.options import Options
 from devshark.cli.output.formats import make_printer
@@ -35,16 +38,20 @@ from devshark.dissectors.runtime.decoding import Context, no_request
 from devshark.dissectors.runtime.definitions import Wire
 from devshark.dissectors.runtime.tree import Buffer, Item
 from tests.analysis.diagnosis.test_network_faults import FAULTS
+from tests.analysis.guess.random_protocols import RandomProtocol, sample_of
 from tests.analysis.shortcuts import test_sameness as sameness
 from tests.analysis.shortcuts.plants import Plant
 from tests.analysis.transport.test_tunnels import WRAPPINGS
 from tests.capture.log_writers import TALK, WRITERS
+from tests.capture.logs.shapes import SHAPES, pasted
 from tests.dissectors import test_framings
 from tests.generate import KINDS
+from tests.rig.traffic import SETTINGS, timeline, turns_of
 from tests.scene import Scene
-from tests.support import ETHER, ROOT, catalog, frames_of, pcap, protocols, tcp, udp
+from tests.support import ETHER, ROOT, analysis_of, catalog, frames_of, pcap, protocols, tcp, udp
 
 _catalog = cache(catalog)
+_LINE = LineInfo().interface("tap")
 
 
 def _ignore(_):
@@ -139,6 +146,39 @@ def log(data):
             writer.write(batch)
 
 
+def line(data):
+    """The detector, and the report after it. After 00 FE comes a wire and its next read."""
+    reads = [(1 + read[0] % 2, read[1:]) for read in data.split(b"\0\xfe") if read[1:]]
+    with analysis_of(
+        [serial_record(_LINE, at * 10**7, *read) for at, read in enumerate(reads)]
+    ) as analysis:
+        report = analysis.read_report()
+    assert report.health != "ok" or report.statistics.protocols
+
+
+def register_map(data):
+    """A map is refused in one line, or else its values can be decoded."""
+    with tempfile.TemporaryDirectory() as folder:
+        (path := Path(folder, "map.csv")).write_bytes(data)
+        try:
+            named = all_protocols([], _ignore, [str(path)])
+        except UsageError as error:
+            assert "\n" not in str(error)
+            return
+    batches = _files([(ROOT / "samples" / "rs485.pcapng").read_bytes()[:1500]], False)
+    with Analysis(iter(batches), Setup(named)) as analysis:
+        report = analysis.read_report()
+    for section in sections.SECTIONS.values():
+        list(section(report, 80))
+
+
+def guessing(data):
+    """A draft has been loaded and tried by the time that it is given."""
+    sample = sample_of(data)
+    found = guess(sample, "draft")
+    assert found.trial.sound if found else what_is_needed(sample)
+
+
 def framer(data):
     """The first byte picks the protocol and the second the size of a read."""
     if len(data) > 2:
@@ -203,6 +243,18 @@ def _logs():
     return [*(write(TALK).encode() for write, _ in WRITERS.values()), b"\f".join(halves)]
 
 
+def _polls(prefix):
+    return timeline(turns_of(prefix, Random(1), 4), 0.1)
+
+
+def _lines():
+    return [
+        b"".join(b"\0\xfe" + bytes([is_reply]) + data for _, is_reply, data in _polls(prefix))
+        for prefix, carrier in SETTINGS
+        if carrier == "two wires"
+    ]
+
+
 FILTERS = [
     'fmod.reg.voltage < 12.5 && !(ip.addr == 10.0.0.0/8) or emd820x.command == "REBOOT"',
     "udp.port in {1..9, 0x1b62} and eth.src[0:3,-1] != 02:00:00:01 xor fmod.function & 2",
@@ -214,6 +266,10 @@ TARGETS = {
     "shortcuts": (shortcuts, lambda: [Plant(seed, steps=8).scene.pcapng() for seed in range(12)]),
     "framing": (framing, lambda: [bytes([n, 5]) + each[1] for n, each in enumerate(_framed())]),
     "log": (log, _logs),
+    "template": (log, lambda: [pasted(name, _polls("mbrtu")).encode() for name in SHAPES]),
+    "line": (line, _lines),
+    "map": (register_map, lambda: [(ROOT / "samples" / "rs485.csv").read_bytes()]),
+    "guess": (guessing, lambda: [RandomProtocol(seed).stream()[0][:500] for seed in range(2)]),
     "framer": (framer, lambda: [n + b"\2" + b"".join(_messages(p)[:4]) for n, p in _numbered()]),
     "decoder": (decoder, lambda: [n + m for n, p in _numbered() for m in _messages(p)]),
     "filter": (display_filter, lambda: [text.encode() for text in FILTERS]),

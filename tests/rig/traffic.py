@@ -165,16 +165,20 @@ def may_be_chunked(prefix, carrier):
     return carrier != "udp" and not protocol(prefix).is_per_record
 
 
-def report_of(prefix, carrier, events):
+def records_of(prefix, carrier, events):
     if carrier in ("udp", "tcp"):
-        return _scene(prefix, carrier, events).typed_report()
+        return next(_scene(prefix, carrier, events)._batches())
     named = prefix if protocol(prefix).is_per_record else ""  # as the reader of a bus log does
     info = LineInfo("9600 8N1", is_shared=carrier == "one wire", protocol=named)
     line, records = info.interface("ttyUSB0"), []
     for time, is_reply, data in events:
         wire = DEVICE_WIRE if is_reply or info.is_shared else HOST_WIRE
         records.append(serial_record(line, START * 10**9 + round(time * 1e6) * 1000, wire, data))
-    with analysis_of(records) as analysis:
+    return records
+
+
+def report_of(prefix, carrier, events):
+    with analysis_of(records_of(prefix, carrier, events)) as analysis:
         return analysis.read_report()
 
 
