@@ -44,10 +44,11 @@ def extensions() -> list[object]:
     return mypycify([*flags, *paths], opt_level="1", debug_level="0", group_name="devshark.engine")
 
 
+packages = find_packages(include=[f"{folder}*" for folder in FOLDERS])
 # The other commands only ask for the metadata.
 is_compiled = os.environ.get("DEVSHARK_COMPILE") == "1" and "bdist_wheel" in sys.argv
 setup(
-    packages=[f"devshark.{name}" for name in find_packages(include=[f"{one}*" for one in FOLDERS])],
+    packages=[f"devshark.{name}" for name in (*packages, "lua.runtime")],
     package_dir={f"devshark.{folder}": folder for folder in FOLDERS},
     ext_modules=extensions() if is_compiled else [],
 )

@@ -31,10 +31,15 @@ class Following:
         """An empty chunk is a pause. They end when the file is rotated or cut."""
         with _open_shared(path) as file:
             last = b""
-            while not self.is_stopped and _still_ends_in(file, last):
+            while not self.is_stopped:
                 # Asked before the read, so that the old file's last bytes are not missed.
                 is_rotated = _is_rotated(file, path)
-                if chunk := file.read(size):
+                # A file that was cut may have grown past the old place since. One read shows both.
+                file.seek(-len(last), os.SEEK_CUR)
+                data = file.read(len(last) + size)
+                if not data.startswith(last):
+                    return
+                if chunk := data[len(last) :]:
                     last = (last + chunk)[-_REMEMBERED:]
                     yield chunk
                 elif is_rotated:
@@ -53,12 +58,6 @@ class Following:
 
 def begins_anew(name: str) -> InputNotice:
     return hint(f"{name} was rotated or cut, and is read from its new start")
-
-
-def _still_ends_in(file: FileIO, last: bytes) -> bool:
-    """A file that was cut may have grown past the old place since."""
-    file.seek(-len(last), os.SEEK_CUR)
-    return file.read(len(last)) == last
 
 
 def _is_rotated(file: FileIO, path: str) -> bool:

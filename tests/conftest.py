@@ -1,3 +1,4 @@
+import gc
 import os
 import shutil
 
@@ -21,6 +22,13 @@ def own_cache(tmp_path_factory):
     os.environ["XDG_CACHE_HOME"] = os.environ["XDG_STATE_HOME"] = str(
         tmp_path_factory.mktemp("cache")
     )
+
+
+@pytest.fixture(scope="session", autouse=True)
+def collect_seldom():
+    """Or else each collection goes through all of Scapy and all the tests."""
+    gc.freeze()
+    gc.set_threshold(50_000, 20, 100)
 
 
 def missing(what):

@@ -15,7 +15,10 @@ The bytes that are in no sound message are accounted for in debris.py.
 from collections import Counter
 from collections.abc import Callable
 
+from mypy_extensions import mypyc_attr
+
 from devshark.analysis import limits
+from devshark.analysis.copying import callback
 from devshark.analysis.flow import Flow
 from devshark.analysis.frame import Frame
 from devshark.analysis.limits import Recent
@@ -47,12 +50,13 @@ _AT_ONCE = 50_000_000  # nanoseconds; so soon after a request, the next is sent 
 _MOST_PARTS = 8
 
 
+@mypyc_attr(serializable=True)
 class Books:
     """Is shown each frame, and then each of its messages. finish() closes what is still open."""
 
     def __init__(self, reporter: Reporter, is_selected: Callable[[], bool]) -> None:
         self.reporter, self.is_selected = reporter, is_selected
-        self.ledgers: Recent[str, Ledger] = Recent(limits.STREAMS, self._close_all)
+        self.ledgers: Recent[str, Ledger] = Recent(limits.STREAMS, callback(self._close_all))
         self.last_sent: Recent[object, Exchange] = Recent(limits.STREAMS)  # that has no reply
         self.outcomes: Counter[Outcome] = Counter()
         self.extra_replies = self.unasked_replies = 0

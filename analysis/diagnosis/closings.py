@@ -3,7 +3,10 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from mypy_extensions import mypyc_attr
+
 from devshark.analysis import limits
+from devshark.analysis.copying import callback
 from devshark.analysis.flow import Flow
 from devshark.analysis.frame import Frame
 from devshark.analysis.limits import Recent
@@ -26,13 +29,14 @@ class _Client:
     is_harmed: bool = False
 
 
+@mypyc_attr(serializable=True)
 class ClosingCheck:
     """Takes the segments on the protocols' ports. A close is a fault if the host loses by it."""
 
     def __init__(self, log: NetLog, on_close: Callable[[Flow], bool]) -> None:
         """`on_close` says whether a request was waiting."""
         self.log, self.on_close = log, on_close
-        self.clients: Recent[str, _Client] = Recent(limits.STREAMS, self._judge)
+        self.clients: Recent[str, _Client] = Recent(limits.STREAMS, callback(self._judge))
         self.connected: Recent[str, dict[_Client, None]] = Recent(limits.STREAMS)  # by the server
 
     def add(self, frame: Frame, flow: Flow, segment: Segment) -> None:

@@ -6,7 +6,10 @@ from collections.abc import Callable, Iterable, Sequence
 from copy import deepcopy
 from functools import lru_cache, partial
 
+from mypy_extensions import mypyc_attr
+
 from devshark.analysis import limits
+from devshark.analysis.copying import callback
 from devshark.analysis.flow import Flow
 from devshark.analysis.frame import Frame, Reported
 from devshark.analysis.limits import Recent
@@ -61,6 +64,7 @@ NOTHING_SELECTED = Finding(
 )
 
 
+@mypyc_attr(serializable=True)
 class Diagnosis:
     """Takes frames from a second pass, in which requests know whether they are answered.
 
@@ -81,15 +85,19 @@ class Diagnosis:
         self.findings: list[Occurrences] = []
         self.devices: list[Device] = []
         self.others = OtherTraffic(setup.protocols, setup.ports)
-        self.presence, self.contents = Presence(), Contents(self.others.server_port)
+        self.presence, self.contents = Presence(), Contents(callback(self.others.server_port))
         self.capture, self.clock = CaptureCheck(), ClockCheck()
         self.checksums = DeclaredChecksums()
         self.net = NetLog(setup.ports)
-        self.books = Books(self, self._is_selected)
+        self.books = Books(self, callback(self._is_selected))
         self.tcp = TcpCheck(
-            self.net, self.capture, self._called, self._not_taken, self.books.closed_by_server
+            self.net,
+            self.capture,
+            callback(self._called),
+            callback(self._not_taken),
+            callback(self.books.closed_by_server),
         )
-        self.ip = IpCheck(self.net, self._undelivered)
+        self.ip = IpCheck(self.net, callback(self._undelivered))
         self.log = FindingLog(limits.TALLIES)
         self.watchers: dict[LoadedProtocol, Watcher] = {}
         self.adapters = AdapterCheck(self.books)
@@ -309,13 +317,14 @@ class Diagnosis:
 
     def watcher(self, protocol: LoadedProtocol) -> Watcher:
         if protocol not in self.watchers:
-            on_failure = partial(self._watcher_failed, protocol.prefix)
+            report = callback(self._report)
+            on_failure = partial(callback(self._watcher_failed), protocol.prefix)
             if protocol.module is None:
-                watcher = watcher_for(protocol.family)(protocol, self._report, self.warn)
-                watcher.onlookers = onlookers_of(watcher, self._report, self.warn, on_failure)
+                watcher = watcher_for(protocol.family)(protocol, report, self.warn)
+                watcher.onlookers = onlookers_of(watcher, report, self.warn, on_failure)
             else:
                 siblings = [one for one in self.setup.protocols if one.module is protocol.module]
-                watcher = plugin_watcher(protocol, siblings, self._report, self.warn, on_failure)
+                watcher = plugin_watcher(protocol, siblings, report, self.warn, on_failure)
             for one in (watcher, *watcher.onlookers):
                 one.on_reading = self.on_reading
                 one.takes_readings = self.is_selected or not self.selects_readings

@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
+from mypy_extensions import mypyc_attr
+
 from devshark.analysis import limits
 from devshark.analysis.flow import Flow
 from devshark.analysis.frame import Frame
@@ -58,6 +60,7 @@ class _Holder:
     time: int
 
 
+@mypyc_attr(serializable=True)
 class IpCheck:
     """Takes every frame but the duplicates."""
 

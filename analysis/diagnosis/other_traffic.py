@@ -4,6 +4,8 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
+from mypy_extensions import mypyc_attr
+
 from devshark.analysis import limits
 from devshark.analysis.flow import Flow
 from devshark.analysis.frame import Frame
@@ -45,6 +47,7 @@ class _Sample:
     size: int = 0
 
 
+@mypyc_attr(serializable=True)
 class OtherTraffic:
     """Takes the frames that have no part in a message."""
 

@@ -3,6 +3,9 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
+from mypy_extensions import mypyc_attr
+
+from devshark.analysis.copying import callback
 from devshark.analysis.flow import Flow
 from devshark.analysis.frame import Frame
 from devshark.analysis.segments import (
@@ -38,6 +41,7 @@ class _Sent:
     reacted_in: int = 0  # the first frame that shows that it hears the other side
 
 
+@mypyc_attr(serializable=True)
 class TcpCheck:
     """Takes every frame but the duplicates. A connection is judged when it is over."""
 
@@ -53,7 +57,7 @@ class TcpCheck:
         flow whose last bytes are never acknowledged.
         """
         self.log, self.capture, self.on_call, self.on_stuck = log, capture, on_call, on_stuck
-        self.connections = Connections(_Sent, self._judge)
+        self.connections = Connections(_Sent, callback(self._judge))
         self.closings = ClosingCheck(log, on_close)
         self.now = 0
 

@@ -3,7 +3,10 @@
 from collections.abc import Callable
 from typing import Generic, TypeVar
 
+from mypy_extensions import mypyc_attr
+
 from devshark.analysis import limits
+from devshark.analysis.copying import callback
 from devshark.analysis.flow import Flow
 from devshark.analysis.limits import Recent
 from devshark.analysis.segments import ACK, FIN, RST, SYN, Segment, distance
@@ -11,6 +14,7 @@ from devshark.analysis.segments import ACK, FIN, RST, SYN, Segment, distance
 T = TypeVar("T")
 
 
+@mypyc_attr(serializable=True)
 class Side(Generic[T]):
     """What one end of a connection has sent, before the segment in hand."""
 
@@ -46,6 +50,7 @@ class Side(Generic[T]):
         return distance(segment.acknowledged, self.acknowledged)
 
 
+@mypyc_attr(serializable=True)
 class Connections(Generic[T]):
     """The connections that were last active, each as its two sides.
 
@@ -58,7 +63,9 @@ class Connections(Generic[T]):
     ) -> None:
         self.new_state, self.on_end = new_state, on_end
         self.count = 0
-        self.sides: Recent[Flow, tuple[Side[T], Side[T]]] = Recent(limits.STREAMS, self._forget)
+        self.sides: Recent[Flow, tuple[Side[T], Side[T]]] = Recent(
+            limits.STREAMS, callback(self._forget)
+        )
 
     def _forget(self, sides: tuple[Side[T], Side[T]]) -> None:
         self.on_end(*sides)

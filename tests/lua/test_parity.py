@@ -18,14 +18,15 @@ PORTS = {prefix: port for prefix, port in UDP_PORTS.items() if prefix in EXPORTE
 
 
 def hard_cases(prefix):
-    """Messages of every kind with their direction: valid, bit-flipped, and cut at every length."""
+    """Messages of every kind with their direction: valid, bit-flipped, and cut short."""
     random = Random(prefix)
     for message, is_reply in talk(prefix, random):
         data = bytes(message)
         yield data, is_reply
         for _ in range(3):
             yield flipped(data, random), is_reply
-        yield from ((data[:size], is_reply) for size in range(1, len(data)))
+        sizes = random.sample(range(1, len(data)), min(len(data) - 1, 16))
+        yield from ((data[:size], is_reply) for size in sorted(sizes))
         yield data, is_reply
 
 

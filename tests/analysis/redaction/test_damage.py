@@ -64,7 +64,8 @@ MESSAGES = {
 
 def damaged(data):
     for at in range(len(data)):
-        for bit in range(8):
+        is_near_an_end = at < 24 or at >= len(data) - 8  # the rest is a long secret, or its padding
+        for bit in range(8) if is_near_an_end else (at % 8, 7):
             yield data[:at] + bytes([data[at] ^ 1 << bit]) + data[at + 1 :]
         yield data[:at] + data[at + 1 :]
         yield data[at:]

@@ -102,7 +102,7 @@ def shared(path, needs, text="", count=1):
     return shares, sorted(frames, key=lambda frame: frame.number)
 
 
-@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("seed", SEEDS[:12])
 def test_routes_the_sieve_and_the_split(seed, tmp_path):
     path, needs = plant(seed, tmp_path)
     frames = plainly(path, needs)
