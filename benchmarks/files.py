@@ -1,6 +1,7 @@
 """Time `analyze` and tshark on files: whole processes, in turn. Names of jobs select them.
 
 `memory` runs the main jobs at ten times their size. `gains` runs jobs with a short cut off.
+If `make wheel` has built a compiled wheel, that is measured too.
 """
 
 import compileall
@@ -8,7 +9,9 @@ import os
 import subprocess
 import sys
 import time
+import venv
 from collections.abc import Mapping
+from functools import cache
 from pathlib import Path
 from statistics import median
 from typing import NamedTuple
@@ -98,30 +101,57 @@ def jobs() -> dict[str, Job]:
     }
 
 
+@cache
+def compiled_analyze() -> str | None:
+    """That of the wheel in dist/, installed in an environment of its own."""
+    if not (wheels := list((CHECKOUT / "dist").glob("*.whl"))):
+        return None
+    folder = CHECKOUT / "build" / "compiled"
+    venv.create(folder, clear=True, with_pip=True)
+    subprocess.run([folder / "bin" / "pip", "install", "--quiet", wheels[0]], check=True)
+    return str(folder / "bin" / "analyze")
+
+
+def builds(command: list[str]) -> list[list[str]]:
+    """The command, and the same with the compiled wheel."""
+    if command[0] == ANALYZE and (compiled := compiled_analyze()):
+        return [command, [compiled, *command[1:]]]
+    return [command]
+
+
 def compare(name: str, job: Job) -> None:
-    pairs = [(measure(job.ours), measure(job.peer)) for _ in range(ROUNDS)]
-    own, peer = (Run(*map(median, zip(*runs, strict=True))) for runs in zip(*pairs, strict=True))
-    times = f"{own.seconds:.2f} s | {peer.seconds:.2f} s | {peer.seconds / own.seconds:.2f}"
-    print(f"| {name} | {times} | {own.megabytes:.0f} MB | {peer.megabytes:.0f} MB |", flush=True)
+    commands = [job.peer, *builds(job.ours)]
+    rounds = [[measure(command) for command in commands] for _ in range(ROUNDS)]
+    peer, *own = (Run(*map(median, zip(*runs, strict=True))) for runs in zip(*rounds, strict=True))
+    cells = [
+        f"{run.seconds:.2f} s | {peer.seconds / run.seconds:.2f} | {run.megabytes:.0f} MB"
+        for run in own
+    ]
+    print(f"| {name} | {peer.seconds:.2f} s | {' | '.join(cells)} |", flush=True)
 
 
 def memory() -> None:
     long, short = built(fmod, 5_000_000), built(fmod, 500_000)
+    connection, tap_log = built(modbus_tcp, 1_500_003), built(modbus_rtu, 1_000_000)
     commands = (
-        ours(long), ours(built(plant, 10_000_000), "-Y", "fmod"), [ANALYZE, "report", short],
+        ours(connection), [ANALYZE, "report", connection], ours(tap_log),
+        [ANALYZE, "report", tap_log], [ANALYZE, "serial", text_log(1_000_000)],
+        ours(built(serial, 1_000_000)), ours(long), ours(built(plant, 10_000_000), "-Y", "fmod"), [ANALYZE, "report", short],
         ours(short, "-V"),
     )  # fmt: skip
-    for command in commands:
+    for command in (each for command in commands for each in builds(command)):
         run = measure(command)
-        print(f"{' '.join(command[1:])}: {run.seconds:.0f} s, {run.megabytes:.0f} MB", flush=True)
+        print(f"{' '.join(command)}: {run.seconds:.0f} s, {run.megabytes:.0f} MB", flush=True)
 
 
 def gains() -> None:
     commands = {name: job.ours for name, job in jobs().items()}
     for shortcut, name in SHORTCUTS.items():
-        command = commands[name]
-        on, off = measure(command), measure(command, {"DEVSHARK_SHORTCUTS_OFF": shortcut})
-        print(f"{shortcut} on {name}: {on.seconds:.2f} s with it, {off.seconds:.2f} s without")
+        for command in builds(commands[name]):
+            env = {"DEVSHARK_SHORTCUTS_OFF": shortcut}
+            pairs = [(measure(command).seconds, measure(command, env).seconds) for _ in range(3)]
+            on, off = map(median, zip(*pairs, strict=True))
+            print(f"{command[0]}, {shortcut} on {name}: {on:.2f} s with it, {off:.2f} s without")
 
 
 def compile_source() -> None:
@@ -132,7 +162,7 @@ def compile_source() -> None:
 
 def main(chosen: list[str]) -> None:
     compile_source()
-    print("| Job | Ours | Peer | Times as fast | Our memory | Peer's memory |")
+    print("| Job | Peer | Pure: time, times as fast, memory | Compiled: the same |")
     for name, job in jobs().items():
         if name in chosen or not chosen:
             compare(name, job)

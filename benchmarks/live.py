@@ -1,10 +1,12 @@
 """Live capture and the tap under load. It needs root, for a network namespace."""
 
+import os
 import re
 import signal
 import subprocess
 import tempfile
 import time
+from itertools import islice
 from pathlib import Path
 from random import Random
 from statistics import median
@@ -15,8 +17,12 @@ from scapy.utils import RawPcapNgReader
 
 from tests.live_support import Namespace, Wire, capturing, recorder_of
 
+from .workloads import rtu_messages
+from .workloads import serial as serial_workload
+
 RATE, SECONDS = 20_000, 10
 TAP_BYTES_PER_SECOND = 375_000  # 3 Mbit/s with no start and stop bits
+FAST_LINE = 92_160  # bytes a second on one wire, at 921,600 baud
 
 
 def finish(process: Any) -> str:
@@ -81,6 +87,39 @@ def tap(log: Path) -> None:
     print(f"tap: {len(data):,} bytes at {speed:.2f} Mbit/s, all in the log")
 
 
+def keeping_up(log: Path, title: str, streams: tuple[bytes, bytes]) -> None:
+    """Both wires are busy without a pause. The list goes into a file."""
+    wires, step, listed = (Wire(), Wire()), FAST_LINE // 1000, log.with_name("list")
+    flags = ("tap", *(wire.path for wire in wires), "--baud", 921_600, "-w", log, "--force", "-P")
+    with listed.open("w") as file, capturing(*flags, stdout=file) as process:
+        start = time.monotonic()
+        for at in range(0, FAST_LINE * 2 * SECONDS, step):
+            time.sleep(max(start + at / FAST_LINE - time.monotonic(), 0))
+            for wire, stream in zip(wires, streams, strict=True):
+                wire.write(stream[at : at + step])
+        sent, size = time.time(), -1
+        while size != (size := listed.stat().st_size):
+            time.sleep(1)
+        behind = max(listed.stat().st_mtime - sent, 0)
+        ticks = sum(map(int, Path(f"/proc/{process.pid}/stat").read_text().split()[13:15]))
+        assert "not shown" not in finish(process)
+    load = ticks / os.sysconf("SC_CLK_TCK") / (2 * SECONDS)
+    print(f"921,600 baud, {title}: {load:.0%} of a core, and {behind:.2f} s behind at the end")
+
+
+def fast_lines(log: Path) -> None:
+    size = FAST_LINE * 2 * SECONDS
+    messages = list(islice(rtu_messages(), size // 2))
+    asked, told = (b"".join(data for _, _, data in messages[wire::2]) for wire in (0, 1))
+    keeping_up(log, "Modbus", (asked, told))
+    mcuap_reads = [record.data[8:] for record in islice(serial_workload(), size // 4)]
+    asked, told = (b"".join(r[4:] for r in mcuap_reads if r[0] == wire) for wire in (1, 2))
+    keeping_up(log, "MCUap", (asked, told))
+    keeping_up(log, "random bytes", (Random(1).randbytes(size), Random(2).randbytes(size)))
+    lines = b"".join(b"%d: zone %d is at %d\r\n" % (n, n % 7, n % 311) for n in range(size // 16))
+    keeping_up(log, "unknown text", (lines, lines.upper()))
+
+
 def proxy(log: Path) -> None:
     def round_trip(wire: Wire, path: str) -> float:
         times = []
@@ -109,5 +148,6 @@ if __name__ == "__main__":
         sniff(file, "paced", RATE * SECONDS, RATE)
         sniff(file, "flood", 1_000_000, 0)
         tap(file)
+        fast_lines(file)
         proxy(file)
         long_run(file)
