@@ -12,6 +12,7 @@ import time
 import venv
 from collections.abc import Mapping
 from functools import cache
+from itertools import chain
 from pathlib import Path
 from statistics import median
 from typing import NamedTuple
@@ -136,10 +137,11 @@ def memory() -> None:
     commands = (
         ours(connection), [ANALYZE, "report", connection], ours(tap_log),
         [ANALYZE, "report", tap_log], [ANALYZE, "serial", text_log(1_000_000)],
-        ours(built(serial, 1_000_000)), ours(long), ours(built(plant, 10_000_000), "-Y", "fmod"), [ANALYZE, "report", short],
+        ours(built(serial, 1_000_000)), ours(long),
+        ours(built(plant, 10_000_000), "-Y", "fmod"), [ANALYZE, "report", short],
         ours(short, "-V"),
     )  # fmt: skip
-    for command in (each for command in commands for each in builds(command)):
+    for command in chain.from_iterable(map(builds, commands)):
         run = measure(command)
         print(f"{' '.join(command)}: {run.seconds:.0f} s, {run.megabytes:.0f} MB", flush=True)
 

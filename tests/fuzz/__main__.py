@@ -6,7 +6,9 @@ from pathlib import Path
 import atheris
 
 with atheris.instrument_imports(include=["devshark"]):
-    import devshark.analysis.inputs.wires  # it and the log readers load late
+    import devshark.analysis.diagnosis.diagnosis  # these load late
+    import devshark.analysis.inputs.wires
+    import devshark.analysis.maps.reading
     import devshark.capture.logs.reader  # noqa: F401
     from devshark.dissectors.compiler.needs import Needs
     from tests.fuzz.targets import TARGETS
