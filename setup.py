@@ -15,12 +15,13 @@ FOLDERS = ("analysis", "capture", "cli", "dissectors", "lua", "samples", "tui")
 COMPILED = {
     "analysis": "engine frame hindsight message numbering segments",
     "analysis/transport": "connections deliveries duplicates routes serial stage streams tcp",
-    "analysis/protocols": "channels message_stream network pairing serial stage turns",
+    "analysis/protocols": "channels message_stream neighbours network pairing serial stage turns",
     "analysis/diagnosis": "books capture_faults clock closings diagnosis exchanges ip_faults "
     "line_faults other_traffic presence statistics tcp_faults timing "
     "watching/polls watching/series",
     "analysis/storage": "frozen spool",
-    "analysis/views": "rows services",
+    "analysis/views": "rows services times",
+    "cli/output": "lines",
     "capture": "pcap pcapng",
     "dissectors/runtime": "framers line_framer serial_framers",
 }
@@ -41,7 +42,7 @@ def extensions() -> list[object]:
         for folder, names in COMPILED.items()
         for name in names.split()
     ]
-    return mypycify([*flags, *paths], opt_level="1", debug_level="0", group_name="devshark.engine")
+    return mypycify([*flags, *paths], opt_level="2", debug_level="0", group_name="devshark.engine")
 
 
 packages = find_packages(include=[f"{folder}*" for folder in FOLDERS])

@@ -175,7 +175,8 @@ class NetworkDecoder:
                 claim = self.scout.settle(frame, flow, claim, data, self.lookahead)
             stream = self._new_stream(self._channel(flow, claim))
             stream.framer.in_step = bool(data and flow.server_port)  # a SYN has shown its start
-        self.streams.put(flow, stream)
+            self.streams.put(flow, stream)
+        self.streams.move_to_end(flow)
         return stream
 
     def _claim_connection(self, flow: Flow, data: bytes | None) -> Claim | None:

@@ -40,4 +40,4 @@ def command(options: Options, words: tuple[str, ...]) -> None:
         return
     items = [message_item(frame, message) for message in frame.messages]
     dump = printer.dump(buffers_of(items)) if options.hex_dump else ()
-    click.echo("\n".join([*printer.tree(items), *dump]), color=printer.is_colored)
+    click.echo("\n".join([*printer.tree(items), *dump]), color=options.is_colored)

@@ -3,87 +3,54 @@
 import dataclasses
 import sys
 from collections.abc import Iterable, Iterator
-from functools import lru_cache
 
 from devshark.analysis.frame import Frame
 from devshark.analysis.text import as_text, plural
 from devshark.analysis.transport.stream_fields import WITH_STREAM_FIELDS
 from devshark.analysis.views.detail import buffers_of, frame_tree
-from devshark.analysis.views.rows import frame_row, rows
-from devshark.analysis.views.times import TIME_FORMATS
 from devshark.cli.options import Options
-from devshark.dissectors.runtime.definitions import Severity
 from devshark.dissectors.runtime.tree import Buffer, Item, SharedItem
 
+from .lines import BOLD, SEVERITY_COLORS, ListLines
 from .printer import Printer
-
-_SEVERITY_COLORS: dict[int, str] = {Severity.WARNING: "33", Severity.ERROR: "1;31"}
-_PROTOCOL_COLORS = ("36", "32", "35", "34", "96", "92", "95", "94")
-_DIM, _BOLD = "2", "1"
-_ADDRESS_WIDTHS = (6, 15, 17, 26)  # for a serial line, IPv4, Ethernet and most of IPv6
 
 
 class TextPrinter(Printer):
     def __init__(self, options: Options) -> None:
         self.options = options
-        self.is_colored = options.is_colored
         self.only = [name.strip().lower() for name in options.only.split(",") if name.strip()]
         for name in self.only:
             options.catalog[name]  # a misspelt one is an error
         self.detail = options.detail or bool(self.only)
         if self.detail:
             self.needs = self.needs._replace(fields=WITH_STREAM_FIELDS | {*self.only})
-        self.colors = {
-            protocol.name: _PROTOCOL_COLORS[at % len(_PROTOCOL_COLORS)]
-            for at, protocol in enumerate(options.setup.protocols)
-        }
-        self.time = TIME_FORMATS[options.time_format]
+        names = [protocol.name for protocol in options.setup.protocols]
+        self.lines = ListLines(names, options.time_format, options.is_colored)
+        self.paint = self.lines.paint
         self.arrow = "→" if _can_print("→") else ">"
         self.lacks_header = sys.stdout.isatty() and not self.detail
-
-    def paint(self, text: str, color: str | None) -> str:
-        return f"\x1b[{color}m{text}\x1b[0m" if color and self.is_colored else text
 
     def render(self, frames: list[Frame]) -> str:
         text = super().render(frames)
         if self.lacks_header and text:
             self.lacks_header = False
-            return self.header(frames[0]) + text
+            return self.lines.header(frames[0]) + text
         return text
 
     def texts(self, frames: list[Frame]) -> list[str]:
         is_in_full = self.detail or self.options.hex_dump
-        return list(map(self.in_full if is_in_full else self.listed, frames))
+        return list(map(self.in_full if is_in_full else self.lines.of, frames))
 
     def joined(self, texts: list[str]) -> str:
         text = "".join(texts)
         return text if self.arrow == "→" else text.replace("→", self.arrow)
-
-    def header(self, frame: Frame) -> str:
-        time, width = "Time".rjust(max(len(self.time(frame)), 11)), _width(*frame_row(frame)[:2])
-        ends = f"{'Source':<{width}}   {'Dest.':<{width}}"
-        return self.paint(f"   No. {time}  {ends}  Protocol  Info", _BOLD) + "\n"
-
-    def listed(self, frame: Frame) -> str:
-        place, text = f"{frame.number:6} {self.time(frame):>11}  ", ""
-        for source, destination, protocol, summary, severity in rows(frame):
-            ends, name = _columns(source, destination, protocol)
-            if not self.is_colored:
-                text += f"{place}{ends}{name}{summary}\n"
-            elif protocol in self.colors or severity:
-                name = self.paint(name, self.colors.get(protocol))
-                summary = self.paint(summary, _SEVERITY_COLORS.get(severity))
-                text += f"{self.paint(place, _DIM)}{ends}{name}{summary}\n"
-            else:
-                text += self.paint(place + ends + name + summary, _DIM) + "\n"
-        return text
 
     def in_full(self, frame: Frame) -> str:
         items = frame_tree(frame, with_scapy=self.detail, is_printed=not self.options.hex_dump)
         if self.detail:
             lines = self.tree(self.opened(frame, items) if self.only else items)
         else:
-            lines = self.listed(frame).splitlines()
+            lines = self.lines.of(frame).splitlines()
         if self.options.hex_dump:
             lines += self.dump(buffers_of(items))
         return "\n".join([*lines, "\n"])
@@ -112,7 +79,7 @@ class TextPrinter(Printer):
         lines: list[str] = []
         for root in roots:
             color = _color_of(root) if root.finding else None
-            lines.append(self.paint(root.text, color or _BOLD))
+            lines.append(self.paint(root.text, color or BOLD))
             self.add_branches(root, "    ", lines)
         return lines
 
@@ -130,19 +97,7 @@ class TextPrinter(Printer):
 
 def _color_of(item: Item) -> str:
     assert item.finding
-    return _SEVERITY_COLORS.get(item.finding.severity, "36")
-
-
-def _width(source: str, destination: str) -> int:
-    """One of a few, so that most rows line up."""
-    longest = max(len(source), len(destination))
-    return next((width for width in _ADDRESS_WIDTHS if width >= longest), 39)
-
-
-@lru_cache(4096)
-def _columns(source: str, destination: str, protocol: str) -> tuple[str, str]:
-    width = _width(source, destination)
-    return f"{source:<{width}} → {destination:<{width}}  ", f"{protocol:<8}  "
+    return SEVERITY_COLORS.get(item.finding.severity, "36")
 
 
 def _can_print(text: str) -> bool:

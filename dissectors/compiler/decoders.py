@@ -362,7 +362,9 @@ class Writer:
         shape = f"{'<' if item.little else '>'}%d{_code_of(item)}"
         if item.var or loop.steps[1:]:
             self.line(f"numbers = unpack_from({shape!r} % count, data, p)")
+            self.source.integer = "" if item.form == "float" else item.var
             self.each_number(loop, item.var)
+            self.source.integer = ""
         self.line(f"p += count * {item.size}")
         is_short = "count < wanted" if loop.times else "p < end"
         self.line(f"if {is_short}: raise Malformed({_cut_short(item.var)!r})")

@@ -38,6 +38,7 @@ class PySource:
         self.members = members  # the variables that other routines read; they are in `v`
         self.has_locals = has_locals  # what is remembered as x is in `s_x`
         self.namespace: dict[str, Any] = {**FUNCTIONS, **_HELPERS}
+        self.integer = ""  # a variable that is known to hold an int
         self._names: dict[object, str] = {}
         self._kept: dict[Node, str] = {}  # each with its variable
 
@@ -98,7 +99,7 @@ class PySource:
                     value += f" * 256 + data[p + {at + 1}]"
                 return f"({value} if p + {at + size} <= end else -1)"
             case ("peek", offset, ("const", 1)):
-                return f"(data[place] if 0 <= (place := p + {self._part(offset)}) < end else -1)"
+                return f"(data[q] if 0 <= (q := p + {self._part(offset)}) < end else -1)"
             case ("peek", offset, ("const", size)):
                 return f"peek(data, p + {self._part(offset)}, {size}, end)"
             case ("between", start, stop):
@@ -131,6 +132,8 @@ class PySource:
                 return self._join(parts)
             case ("call", "part", octets, ("const", int(start)), size):
                 return f"{self._part(octets)}[{start}:{start} + {self._part(size)}]"
+            case ("call", "most", value, ("const", 0)):  # quicker than a call
+                return f"(0 if 0 > (q := {self._part(value)}) else q)"
             case ("call", function, *arguments):
                 return f"{function}({', '.join(map(self._part, arguments))})"
             case (operator, left, right):
@@ -146,6 +149,8 @@ class PySource:
                     parts = inner + parts
                 case ("const", value):
                     template += str(value).replace("%", "%%")
+                case ("format", "%d", ("var", name) as value) if name == self.integer:
+                    parts.insert(0, value)  # Python is much quicker with %s
                 case ("format", spec, value):
                     template += spec
                     values.append(self._part(value))

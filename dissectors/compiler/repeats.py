@@ -39,11 +39,13 @@ def repeated_parts(node: Node) -> list[Node]:
 
 
 def item_of_array(loop: ir.Repeat) -> ir.Number | None:
-    """If each round reads one number, and its other steps do not look at the bytes."""
+    """If each round reads one number, and its other steps leave that and the bytes alone."""
     if not loop.steps or not isinstance(item := loop.steps[0], ir.Number) or item.zero_fill:
         return None
     others = loop.steps[1:]
     if not all(isinstance(step, _WITHOUT_READING) for step in ir.every_step(others)):
+        return None
+    if any(isinstance(step, ir.Let) and step.var == item.var for step in ir.every_step(others)):
         return None
     operations = {part[0] for node in ir.every_expression(others) for part in walk(node)}
     return item if operations.isdisjoint(_OF_THE_CURSOR) else None
