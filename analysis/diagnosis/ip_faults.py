@@ -136,10 +136,11 @@ class IpCheck:
         if address in ("0.0.0.0", "::"):
             return
         key = (frame.record.interface.number, address, frame.vlans)
-        holders = self.holders.get(key) or [_Holder(mac, 0, 0)]
+        if (holders := self.holders.get(key)) is None:
+            self.holders.put(key, holders := [_Holder(mac, 0, 0)])
         if (last := holders[-1]).mac == mac:
             last.frame, last.time = frame.number, frame.time
-            self.holders.put(key, holders)
+            self.holders.move_to_end(key)
             return
         older, site = holders[:-1], Site(address, network)
         now = _Holder(mac, frame.number, frame.time)

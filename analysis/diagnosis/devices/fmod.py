@@ -45,6 +45,7 @@ _RESTORE, _FACTORY, _RESET = "RESTOREUSERPARAMETERS", "RESTOREFACTORYPARAMETERS"
 _ONLY_OF_A_BOX = ("warning_bits", "read_only", "out_of_range", "answer_too_long")
 _CHANNELS = [str(number) for number in range(1, 17)]
 _SUPPLY = "Supply voltage"
+_SETTING_FIELDS = frozenset(f"fmod.{name}" for name in _SETTINGS)
 
 
 class FModWatcher(Watcher):
@@ -149,7 +150,9 @@ class FModWatcher(Watcher):
     def read(self, observed: Observation, device: Device) -> None:
         if observed["reg.type"] is not None:
             self.identify(observed, device, model=_model(observed))
-        self.identify(observed, device, firmware=observed["reg.firmware"], mac=observed["reg.mac"])
+        firmware, mac = observed["reg.firmware"], observed["reg.mac"]
+        if firmware or mac:
+            self.identify(observed, device, firmware=firmware, mac=mac)
         if _has_settings(observed):
             device.learn(map(setting_of, observed.items(*_SETTINGS)), observed.number)
         for volts in observed.all("reg.voltage"):
@@ -217,7 +220,7 @@ def _supply_faults(bits: int, device: Device) -> list[str]:
 
 
 def _has_settings(observed: Observation) -> bool:
-    return any(map(observed.all, _SETTINGS))
+    return not _SETTING_FIELDS.isdisjoint(observed.message.plain_fields)
 
 
 def _is_savable(field: str) -> bool:

@@ -57,7 +57,7 @@ class Observation:
         self._bits = message.protocol.bit_names
 
     def has(self, finding: str) -> bool:
-        return self.message.has(finding)
+        return bool(self.message.findings) and self.message.has(finding)
 
     def all(self, name: str) -> list[Value]:
         whole = self._names[name]
