@@ -41,7 +41,7 @@ if TYPE_CHECKING:
     from .diagnosis.watching.watcher import OnReading
     from .filters.compiler import Filter
 
-_MANY_FRAMES = 10_000
+_MANY_FRAMES = 200_000
 Step = Callable[[float], None]  # is told the progress, and may raise to cancel
 
 
@@ -170,8 +170,7 @@ class Analysis:
                 return self._in_one_pass(keeps_frames)
         for _ in self.load(Needs(names)):
             pass
-        if self.store.count > _MANY_FRAMES:
-            gc.collect()  # the engine's tables are done with; the diagnosis can use their memory
+        _free_tables(self.store.count)
         if selects_by_findings:
             self.store.reported = self.diagnosis().by_frame()
             self._selection, self._diagnosis, self._is_final = selection, None, False
@@ -188,6 +187,7 @@ class Analysis:
             self.store.close()
             self.batches, self.store = spool.batches(), Store(self.setup.protocols)
             raise
+        _free_tables(spool.count)
         self._diagnosis, self._is_final, self.store.is_complete = diagnosis, True, True
         return diagnosis.finish()
 
@@ -250,6 +250,12 @@ class Analysis:
     @property
     def _needs(self) -> Needs:
         return Needs(self._selection.names if self._selection else frozenset(), is_lean=True)
+
+
+def _free_tables(frame_count: int) -> None:
+    """The engine's are done with, and what follows can use their memory."""
+    if frame_count > _MANY_FRAMES:
+        gc.collect()
 
 
 def first_records(batches: Batches, count: int | None) -> Batches:

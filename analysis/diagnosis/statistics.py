@@ -1,5 +1,6 @@
 """Counts and response times, by protocol, conversation and command; and traffic over time."""
 
+import heapq
 import math
 from array import array
 from collections import Counter, defaultdict
@@ -13,6 +14,7 @@ from devshark.dissectors.compiler.loaded import LoadedProtocol
 from devshark.dissectors.runtime.definitions import CHECKSUM_STATUS, Severity
 
 _MOST_BUCKETS = 120
+_RUN = 50_000
 
 
 @dataclass
@@ -33,12 +35,13 @@ class Tally:
 
     def percentiles(self) -> dict[str, float]:
         """By nearest rank, so each is a time that occurred."""
-        times = sorted(self.times)
+        times, count = self.times, len(self.times)
         ranks = {"min": 0, "p50": 50, "p90": 90, "p99": 99, "max": 100} if times else {}
-        return {
-            name: times[max(math.ceil(rank * len(times) / 100) - 1, 0)]
-            for name, rank in ranks.items()
-        }
+        places = {name: max(math.ceil(rank * count / 100) - 1, 0) for name, rank in ranks.items()}
+        # Sorted at once, each would be an object, and take four times the memory.
+        runs = [array("d", sorted(times[at : at + _RUN])) for at in range(0, count, _RUN)]
+        in_order = array("d", heapq.merge(*runs))
+        return {name: in_order[place] for name, place in places.items()}
 
 
 class Statistics:
