@@ -1,5 +1,6 @@
 import json
 from array import array
+from random import Random
 
 import pytest
 
@@ -70,3 +71,9 @@ def test_a_frame_without_a_time_counts_at_the_start():
     for time in (10**9, 0):
         traffic.add(frame_at(time))
     assert [traffic.frames[bucket] for bucket in traffic.buckets] == [2]
+
+
+def test_more_times_than_are_sorted_at_once():
+    times = Random(1).sample(range(1, 120_001), 120_000)
+    expected = {"min": 1, "p50": 60_000, "p90": 108_000, "p99": 118_800, "max": 120_000}
+    assert Tally(times=array("d", times)).percentiles() == expected
