@@ -98,7 +98,7 @@ class DecodedMessage:
         self.answered_in = 0  # the frame of its first reply; only hindsight knows
         if not wire_flow.line:
             self.flow = wire_flow  # its sender and its receiver
-        if needs.findings or needs.is_whole:
+        if needs.findings or needs.is_whole:  # the first is the usual case, and quicker
             self.findings = decoding.findings
             self.role = decoding.role
             self.request = request  # the one that it answers
