@@ -27,10 +27,8 @@ class Presence:
     def add(self, frame: Frame) -> None:
         if (flow := frame.flow) and not flow.line:
             self.last.put((flow.source, flow.network), (frame.number, bool(frame.messages)))
-            if (pair := (flow.source, flow.destination)) not in self.pairs:
-                self.pairs.put(pair, True)
-            if flow.destination not in self.called:
-                self.called.put(flow.destination, True)
+            self.pairs.put((flow.source, flow.destination), True)
+            self.called.put(flow.destination, True)
         elif not flow and (arp := arp_in(frame)):
             self.last.put((arp.sender, arp.network), (frame.number, False))
 
