@@ -28,10 +28,7 @@ class Helper(Generic[Job, Result]):
     A CaptureError or a UsageError of the work is raised again here.
     """
 
-    def __init__(
-        self, stack: ExitStack, shortcut: str, work: Callable[[Job], Iterable[Result]], job: Job
-    ) -> None:
-        self.shortcut = shortcut
+    def __init__(self, stack: ExitStack, work: Callable[[Job], Iterable[Result]], job: Job) -> None:
         self.errors = stack.enter_context(temporary_file())
         command = [sys.executable, "-P", "-c", f"from {__name__} import serve; serve()"]
         pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": self.errors}
@@ -64,7 +61,7 @@ class Helper(Generic[Job, Result]):
         lines = self.errors.read().decode(errors="replace").splitlines()
         return CaptureError(
             f"a helper process has failed ({lines[-1] if lines else f'status {status}'}); "
-            f"set DEVSHARK_SHORTCUTS_OFF={self.shortcut} to work without one"
+            "set DEVSHARK_SHORTCUTS_OFF=split to work without one"
         )
 
 

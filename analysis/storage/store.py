@@ -128,11 +128,9 @@ class Store:
             block.waiting[number - block.first] -= 1
 
     def _save(self, block: Block | None) -> None:
-        if block is not None and block.frames is not None:
-            self.open_bytes = 0
-            self._write(block, marshal.dumps(block.frames))
-
-    def _write(self, block: Block, data: bytes) -> None:
+        if block is None or block.frames is None:
+            return
+        self.open_bytes, data = 0, marshal.dumps(block.frames)
         with self.lock:
             try:
                 if not self.files or self.files[-1].seek(0, 2) > _FILE_BYTES:

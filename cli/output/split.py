@@ -29,7 +29,7 @@ def texts_of(
     unused: Counter[InputNotice] = Counter()  # an option may have had its effect in another share
     done = 0.0
     with ExitStack() as stack:
-        helpers = [Helper(stack, "split", work, Assignment(given, share)) for share in shares]
+        helpers = [Helper(stack, work, Assignment(given, share)) for share in shares]
         reached = dict.fromkeys(helpers, 0.0)  # the frame that each has come to
         while done < math.inf:
             slowest = min(helpers, key=reached.__getitem__)
