@@ -189,9 +189,9 @@ class Main(Panes):
         self.ask("End each row at", hint, partial(self.analyze_again, self.model.split_at))
 
     def analyze_again(self, change: Callable[[str], None], rule: str) -> None:
-        number = self.frame.number if self.frame else 0
         change(rule)
-        self.frame, self.wanted = None, 0 if self.follows else number
+        self.keep_place()
+        self.frame = None
 
     def action_read_on(self) -> None:
         if not self.model.source.follow:

@@ -21,9 +21,10 @@ from .model import Model
 
 async def _caught_up(node: MessagePump) -> None:
     done = asyncio.Event()
-    if node.is_running and node.call_later(done.set):
-        with suppress(TimeoutError):  # it may close first
-            await asyncio.wait_for(done.wait(), 0.3)
+    if node.call_later(done.set):
+        while node.is_running and not done.is_set():  # it may close first
+            with suppress(TimeoutError):
+                await asyncio.wait_for(done.wait(), 0.05)
 
 
 class Analyzer(App[None]):

@@ -52,6 +52,7 @@ class Panes(Screen[None]):
         self.frame: Frame | None = None
         self.follows = model.is_live
         self.wanted = 0  # a frame to go to as soon as the rows reach it
+        self.insists = False  # on that very frame, and not the next that the filter shows
         self.when_done: dict[Task[int], Callable[[int | None], None]] = {}
         self.notice, self.notice_until = "", 0.0
         self.shown_notices: list[InputNotice] = []
@@ -103,8 +104,7 @@ class Panes(Screen[None]):
             self.show_frame(again=self.was_complete != model.store.is_complete)
             self.was_complete = model.store.is_complete
         if self.wanted and (model.rows.next > self.wanted or not model.rows.task.is_running):
-            frames.go(model.rows.index(self.wanted), by_user=False, centre=True)
-            self.wanted = 0
+            self.go_to_wanted()
         if self.lacks_detail and not (self.lacks_detail.is_alive()):
             self.show_frame(again=True)
         for task in [task for task in self.when_done if not task.is_running]:
@@ -210,21 +210,34 @@ class Panes(Screen[None]):
     def apply_filter(self, text: str) -> None:
         self.bar.set_text(text)
         self.bar.history.add(text.strip())
-        self.wanted = 0 if self.follows or not self.frame else self.frame.number
+        self.keep_place()
         self.model.set_filter(text)
         self.frames.go(0, by_user=False)
+
+    def keep_place(self) -> None:
+        """The rows are made anew. The cursor is to come back to its frame, or to the next one."""
+        self.wanted = 0 if self.follows or not self.frame else self.frame.number
+        self.insists = False
 
     def go_to(self, number: int | None) -> None:
         """A filter that hides the frame gives way."""
         if not number:
             return
-        rows = self.model.rows
-        at = rows.index(number)
         if self.model.store.frame(number, SUMMARY) is None:
             self.say(f"Frame {number} is no longer kept")
             return
-        if self.model.filter_text and number not in rows.numbers[at : at + 1]:
+        self.wanted, self.insists = number, True
+        self.follows = self.model.rows.is_paused = False
+        self.tick()
+
+    def go_to_wanted(self) -> None:
+        """Only now that the rows have reached it is it known whether the filter hides it."""
+        number, rows = self.wanted, self.model.rows
+        at = rows.index(number)
+        if self.insists and self.model.filter_text and number not in rows.numbers[at : at + 1]:
             self.apply_filter("")
             self.say(f"The filter hid frame {number}, so it is cleared; ↑ in the filter bar has it")
-        self.wanted, self.follows, self.model.rows.is_paused = number, False, False
-        self.tick()
+            self.wanted = number
+        else:
+            self.frames.go(at, by_user=False, centre=True)
+            self.wanted = 0

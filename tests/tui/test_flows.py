@@ -1,3 +1,4 @@
+import asyncio
 import queue
 import subprocess
 import sys
@@ -15,7 +16,7 @@ from devshark.analysis.storage import store
 from devshark.analysis.storage.selection import Selection
 from devshark.capture.live.job import Totals
 from devshark.capture.records import Interface, Record
-from devshark.tui import completion
+from devshark.tui import completion, scans
 from devshark.tui.loader import Source
 from devshark.tui.model import Model
 from tests.conftest import missing
@@ -335,6 +336,31 @@ async def test_keys_that_are_typed_ahead_go_where_they_were_meant():
             driver.app.post_message(events.Key(key, key if len(key) == 1 else None))
         await driver.until(lambda: driver.number == 61)
         assert (driver.model.filter_text, driver.model.marks) == ("fmod", set())
+
+
+@pytest.mark.parametrize(("number", "filter_left"), [(61, "fmod"), (62, "")])
+async def test_a_filter_gives_way_only_when_it_has_come_to_the_frame(
+    monkeypatch, number, filter_left
+):
+    may_scan = threading.Event()
+    async with ui(size=(120, 24)) as driver:
+        monkeypatch.setattr(scans, "give_way", may_scan.wait)  # as in a long capture
+        await driver.enter("slash", "fmod")
+        await driver.enter("colon", str(number))
+        meanwhile = driver.model.filter_text
+        may_scan.set()
+        await driver.until(lambda: driver.number == number)
+        assert (meanwhile, driver.model.filter_text) == ("fmod", filter_left)
+        assert ("The filter hid" in driver.text) == (not filter_left)
+
+
+async def test_keys_wait_for_a_busy_screen():
+    async with ui() as driver:
+        driver.main.call_later(asyncio.sleep, 2)
+        for key in ["slash", *"fmod", "enter"]:
+            driver.app.post_message(events.Key(key, key if len(key) == 1 else None))
+        await driver.until(lambda: driver.model.filter_text)
+        assert (driver.model.filter_text, driver.main.bar.value) == ("fmod", "fmod")
 
 
 @pytest.mark.parametrize("start", ["1", "2"])
