@@ -204,7 +204,7 @@ class Frame:
     @property
     def line(self) -> Interface:
         """Its serial line."""
-        return _line_interface(*self.carried[:2]) if self.carried else self.interface
+        return _line_interface(*self.carried[:2]) if self.carried else self.record.interface
 
     @property
     def findings_of_report(self) -> list[Reported]:

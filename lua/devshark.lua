@@ -9378,7 +9378,7 @@ do
                 if m.index < 16 then
                     m:summarize(fn.str(((((m:requested("word_cnt", 0) ~= nil) and ((2 * m:requested("word_cnt", 0)) == v.byte_cnt)) and { m:requested("reference_num", 0) } or { nil })[1] ~= nil) and (fn.str((((m:requested("word_cnt", 0) ~= nil) and ((2 * m:requested("word_cnt", 0)) == v.byte_cnt)) and { m:requested("reference_num", 0) } or { nil })[1] + m.index) .. "=" .. string.format("%d", v.values)) or (string.format("%d", v.values))))
                 end
-                if (v.values ~= nil) and (m.index == 16) then
+                if (m.index == 16) and (v.values ~= nil) then
                     m:summarize("...")
                 end
             end)
@@ -9475,7 +9475,7 @@ do
                 if m.index < 16 then
                     m:summarize(fn.str((v.reference_num ~= nil) and (fn.str(v.reference_num + m.index) .. "=" .. string.format("%d", v.values)) or (string.format("%d", v.values))))
                 end
-                if (v.values ~= nil) and (m.index == 16) then
+                if (m.index == 16) and (v.values ~= nil) then
                     m:summarize("...")
                 end
             end)
@@ -9529,7 +9529,7 @@ do
                 if m.index < 16 then
                     m:summarize(fn.str((v.write_reference_num ~= nil) and (fn.str(v.write_reference_num + m.index) .. "=" .. string.format("%d", v.values)) or (string.format("%d", v.values))))
                 end
-                if (v.values ~= nil) and (m.index == 16) then
+                if (m.index == 16) and (v.values ~= nil) then
                     m:summarize("...")
                 end
             end)
@@ -9583,7 +9583,7 @@ do
         if m.has_fields then m:show(field["modbus.exception"], v.exception) end
         v.func_code = fn.band(v.word, 127)
         if m.has_fields then m:show(field["modbus.func_code"], v.func_code) end
-        v.reply = (((v.exception == 1) or ((m:remaining() == ((((v.exception * 128) + v.func_code) == 43) and { ((fn.list_end(m:rest(), 6, m:peek(5, 1)) - 0) <= 252) and (fn.list_end(m:rest(), 6, m:peek(5, 1)) - 0) or (-100) } or { (T[1][(v.exception * 128) + v.func_code] or (-100)) + (T[2][(v.exception * 128) + v.func_code] and fn.most(m:peek((0 + (T[1][(v.exception * 128) + v.func_code] or (-100))) - 1, 1), 0) or 0) })[1]) and (m:remaining() ~= ((T[3][(v.exception * 128) + v.func_code] or (-100)) + (T[4][(v.exception * 128) + v.func_code] and fn.most(m:peek((0 + (T[3][(v.exception * 128) + v.func_code] or (-100))) - 1, 1), 0) or 0))))) or ((((m:remaining() == ((((v.exception * 128) + v.func_code) == 43) and { ((fn.list_end(m:rest(), 6, m:peek(5, 1)) - 0) <= 252) and (fn.list_end(m:rest(), 6, m:peek(5, 1)) - 0) or (-100) } or { (T[1][(v.exception * 128) + v.func_code] or (-100)) + (T[2][(v.exception * 128) + v.func_code] and fn.most(m:peek((0 + (T[1][(v.exception * 128) + v.func_code] or (-100))) - 1, 1), 0) or 0) })[1]) or (m:remaining() ~= ((T[3][(v.exception * 128) + v.func_code] or (-100)) + (T[4][(v.exception * 128) + v.func_code] and fn.most(m:peek((0 + (T[3][(v.exception * 128) + v.func_code] or (-100))) - 1, 1), 0) or 0)))) and (m.wire == 2)) and (((m.state.has_two_wires == 1) or (m.state.has_only_replies == 1)) or (m.state.awaited == ((v.unit_id * 256) + v.func_code))))) and 1 or 0
+        v.reply = ((v.exception == 1) or (((m.wire == 2) and (((m.state.has_two_wires == 1) or (m.state.has_only_replies == 1)) or (m.state.awaited == ((v.unit_id * 256) + v.func_code)))) and { (m:remaining() == ((((v.exception * 128) + v.func_code) == 43) and { ((fn.list_end(m:rest(), 6, m:peek(5, 1)) - 0) <= 252) and (fn.list_end(m:rest(), 6, m:peek(5, 1)) - 0) or (-100) } or { (T[1][(v.exception * 128) + v.func_code] or (-100)) + (T[2][(v.exception * 128) + v.func_code] and fn.most(m:peek((0 + (T[1][(v.exception * 128) + v.func_code] or (-100))) - 1, 1), 0) or 0) })[1]) or (m:remaining() ~= ((T[3][(v.exception * 128) + v.func_code] or (-100)) + (T[4][(v.exception * 128) + v.func_code] and fn.most(m:peek((0 + (T[3][(v.exception * 128) + v.func_code] or (-100))) - 1, 1), 0) or 0))) } or { (m:remaining() ~= ((T[3][(v.exception * 128) + v.func_code] or (-100)) + (T[4][(v.exception * 128) + v.func_code] and fn.most(m:peek((0 + (T[3][(v.exception * 128) + v.func_code] or (-100))) - 1, 1), 0) or 0))) and (m:remaining() == ((((v.exception * 128) + v.func_code) == 43) and { ((fn.list_end(m:rest(), 6, m:peek(5, 1)) - 0) <= 252) and (fn.list_end(m:rest(), 6, m:peek(5, 1)) - 0) or (-100) } or { (T[1][(v.exception * 128) + v.func_code] or (-100)) + (T[2][(v.exception * 128) + v.func_code] and fn.most(m:peek((0 + (T[1][(v.exception * 128) + v.func_code] or (-100))) - 1, 1), 0) or 0) })[1]) })[1]) and 1 or 0
         if m.has_fields then m:show_derived(field["modbus.reply"], v.reply, nil, 1) end
         if v.reply == 0 then
             m:pair("request", fn.str(v.unit_id) .. "|" .. fn.str(v.func_code))
@@ -9910,7 +9910,7 @@ do
                 if m.index < 16 then
                     m:summarize(fn.str(((((m:requested("word_cnt", 0) ~= nil) and ((2 * m:requested("word_cnt", 0)) == v.byte_cnt)) and { m:requested("reference_num", 0) } or { nil })[1] ~= nil) and (fn.str((((m:requested("word_cnt", 0) ~= nil) and ((2 * m:requested("word_cnt", 0)) == v.byte_cnt)) and { m:requested("reference_num", 0) } or { nil })[1] + m.index) .. "=" .. string.format("%d", v.values)) or (string.format("%d", v.values))))
                 end
-                if (v.values ~= nil) and (m.index == 16) then
+                if (m.index == 16) and (v.values ~= nil) then
                     m:summarize("...")
                 end
             end)
@@ -10007,7 +10007,7 @@ do
                 if m.index < 16 then
                     m:summarize(fn.str((v.reference_num ~= nil) and (fn.str(v.reference_num + m.index) .. "=" .. string.format("%d", v.values)) or (string.format("%d", v.values))))
                 end
-                if (v.values ~= nil) and (m.index == 16) then
+                if (m.index == 16) and (v.values ~= nil) then
                     m:summarize("...")
                 end
             end)
@@ -10061,7 +10061,7 @@ do
                 if m.index < 16 then
                     m:summarize(fn.str((v.write_reference_num ~= nil) and (fn.str(v.write_reference_num + m.index) .. "=" .. string.format("%d", v.values)) or (string.format("%d", v.values))))
                 end
-                if (v.values ~= nil) and (m.index == 16) then
+                if (m.index == 16) and (v.values ~= nil) then
                     m:summarize("...")
                 end
             end)
@@ -10115,7 +10115,7 @@ do
         if m.has_fields then m:show(field["modbus.exception"], v.exception) end
         v.func_code = fn.band(v.word, 127)
         if m.has_fields then m:show(field["modbus.func_code"], v.func_code) end
-        v.reply = (((v.exception == 1) or ((m:remaining() == ((((v.exception * 128) + v.func_code) == 43) and { ((fn.list_end(m:rest(), 6, m:peek(5, 1)) - 0) <= 252) and (fn.list_end(m:rest(), 6, m:peek(5, 1)) - 0) or (-100) } or { (T[1][(v.exception * 128) + v.func_code] or (-100)) + (T[2][(v.exception * 128) + v.func_code] and fn.most(m:peek((0 + (T[1][(v.exception * 128) + v.func_code] or (-100))) - 1, 1), 0) or 0) })[1]) and (m:remaining() ~= ((T[3][(v.exception * 128) + v.func_code] or (-100)) + (T[4][(v.exception * 128) + v.func_code] and fn.most(m:peek((0 + (T[3][(v.exception * 128) + v.func_code] or (-100))) - 1, 1), 0) or 0))))) or ((((m:remaining() == ((((v.exception * 128) + v.func_code) == 43) and { ((fn.list_end(m:rest(), 6, m:peek(5, 1)) - 0) <= 252) and (fn.list_end(m:rest(), 6, m:peek(5, 1)) - 0) or (-100) } or { (T[1][(v.exception * 128) + v.func_code] or (-100)) + (T[2][(v.exception * 128) + v.func_code] and fn.most(m:peek((0 + (T[1][(v.exception * 128) + v.func_code] or (-100))) - 1, 1), 0) or 0) })[1]) or (m:remaining() ~= ((T[3][(v.exception * 128) + v.func_code] or (-100)) + (T[4][(v.exception * 128) + v.func_code] and fn.most(m:peek((0 + (T[3][(v.exception * 128) + v.func_code] or (-100))) - 1, 1), 0) or 0)))) and (m.wire == 2)) and (((m.state.has_two_wires == 1) or (m.state.has_only_replies == 1)) or (m.state.awaited == ((v.unit_id * 256) + v.func_code))))) and 1 or 0
+        v.reply = ((v.exception == 1) or (((m.wire == 2) and (((m.state.has_two_wires == 1) or (m.state.has_only_replies == 1)) or (m.state.awaited == ((v.unit_id * 256) + v.func_code)))) and { (m:remaining() == ((((v.exception * 128) + v.func_code) == 43) and { ((fn.list_end(m:rest(), 6, m:peek(5, 1)) - 0) <= 252) and (fn.list_end(m:rest(), 6, m:peek(5, 1)) - 0) or (-100) } or { (T[1][(v.exception * 128) + v.func_code] or (-100)) + (T[2][(v.exception * 128) + v.func_code] and fn.most(m:peek((0 + (T[1][(v.exception * 128) + v.func_code] or (-100))) - 1, 1), 0) or 0) })[1]) or (m:remaining() ~= ((T[3][(v.exception * 128) + v.func_code] or (-100)) + (T[4][(v.exception * 128) + v.func_code] and fn.most(m:peek((0 + (T[3][(v.exception * 128) + v.func_code] or (-100))) - 1, 1), 0) or 0))) } or { (m:remaining() ~= ((T[3][(v.exception * 128) + v.func_code] or (-100)) + (T[4][(v.exception * 128) + v.func_code] and fn.most(m:peek((0 + (T[3][(v.exception * 128) + v.func_code] or (-100))) - 1, 1), 0) or 0))) and (m:remaining() == ((((v.exception * 128) + v.func_code) == 43) and { ((fn.list_end(m:rest(), 6, m:peek(5, 1)) - 0) <= 252) and (fn.list_end(m:rest(), 6, m:peek(5, 1)) - 0) or (-100) } or { (T[1][(v.exception * 128) + v.func_code] or (-100)) + (T[2][(v.exception * 128) + v.func_code] and fn.most(m:peek((0 + (T[1][(v.exception * 128) + v.func_code] or (-100))) - 1, 1), 0) or 0) })[1]) })[1]) and 1 or 0
         if m.has_fields then m:show_derived(field["modbus.reply"], v.reply, nil, 1) end
         if v.reply == 0 then
             m:pair("request", fn.str(v.unit_id) .. "|" .. fn.str(v.func_code))

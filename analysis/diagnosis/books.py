@@ -12,7 +12,6 @@ A poll may go unanswered. But if it is to one address, or no poll is answered, t
 The bytes that are in no sound message are accounted for in debris.py.
 """
 
-from collections import Counter
 from collections.abc import Callable
 
 from mypy_extensions import mypyc_attr
@@ -48,6 +47,8 @@ from .watching.observation import Observation
 
 _AT_ONCE = 50_000_000  # nanoseconds; so soon after a request, the next is sent on purpose
 _MOST_PARTS = 8
+# A member of an enum is slow to look up.
+_POLL, _ANSWERED, _NOT_KNOWN = Role.POLL, Outcome.ANSWERED, Outcome.NOT_KNOWN
 
 
 @mypyc_attr(serializable=True)
@@ -58,7 +59,7 @@ class Books:
         self.reporter, self.is_selected = reporter, is_selected
         self.ledgers: Recent[str, Ledger] = Recent(limits.STREAMS, callback(self._close_all))
         self.last_sent: Recent[object, Exchange] = Recent(limits.STREAMS)  # that has no reply
-        self.outcomes: Counter[Outcome] = Counter()
+        self.outcomes = dict.fromkeys(Outcome, 0)
         self.extra_replies = self.unasked_replies = 0
         self.doubts: dict[Doubt, int] = {}  # each with its first frame
         self.first_poll, self.has_answered_poll = 0, False
@@ -78,9 +79,9 @@ class Books:
         is_from_host = flow.ends[0] == ledger.host
         if flow.transport == "tcp" and ledger.open:
             self._segment(frame, ledger, is_from_host)
-        is_known = bool(frame.messages or frame.is_part)
         if is_from_host or flow.source == "?":
             return
+        is_known = bool(frame.messages or frame.is_part)
         if ledger.last in ledger.open and ledger.last:
             # Other bytes on TCP are sent again, unless its framer has found nothing at all.
             if is_known or flow.transport != "tcp" or not ledger.has_reply:
@@ -105,9 +106,9 @@ class Books:
             self.ledgers.put(name, ledger)
         return ledger
 
-    def close_before(self, observed: Observation) -> bool:
+    def close_before(self, observed: Observation, ledger: Ledger) -> bool:
         """The host sends a request. Says whether its last try has got a bad reply."""
-        ledger, time = self.ledger_of(observed), observed.frame.time
+        time = observed.frame.time
         for exchange in ledger.open[:]:
             if exchange.left_at is None:
                 exchange.left_at, exchange.early = time, exchange.heard
@@ -124,11 +125,11 @@ class Books:
             ledger.spoiled.remove(observed.message.data)
         return is_spoiled
 
-    def request(self, observed: Observation) -> Exchange:
+    def request(self, observed: Observation, ledger: Ledger) -> Exchange:
         """After close_before(), and after the watcher has found the device."""
-        message, ledger = observed.message, self.ledger_of(observed)
+        message = observed.message
         is_due = bool(message.as_request and message.as_request.is_due_reply)
-        if message.role is Role.POLL and not observed.is_damaged:
+        if message.role is _POLL and not observed.is_damaged:
             is_due = not (message.flow.is_broadcast or message.wire_flow.line)
             self.first_poll = self.first_poll or observed.number * self.is_selected()
         # At the start of a line, a reply that nothing checks can pass for a request.
@@ -144,7 +145,7 @@ class Books:
         if is_due:
             exchange.overlaps = bool(ledger.open) and not ledger.takes_turns
             ledger.open.append(exchange)
-            self._settle(exchange, Outcome.NOT_KNOWN)
+            self._settle(exchange, _NOT_KNOWN)
         if is_due and not message.answered_in:
             flow, segment = message.wire_flow, observed.frame.segment
             self.last_sent.put(frozenset(flow.ends) if flow.transport else flow.line, exchange)
@@ -161,10 +162,10 @@ class Books:
             self.has_answered_poll = True
         if before and self._is_extra(observed, before, exchange):
             return False
-        exchange.parts = (*exchange.parts[-_MOST_PARTS:], observed)
         if before:
+            exchange.parts = (*exchange.parts[-_MOST_PARTS:], observed)
             return True
-        own = ledger
+        exchange.parts, own = (observed,), ledger
         if request.message.flow.is_broadcast:
             ledger = self.ledger_of(request)
         if exchange in ledger.open:
@@ -209,7 +210,7 @@ class Books:
             self._doubt(exchange, doubt)
         else:
             is_refused = observed.message.findings and watcher.is_refusal(observed)
-            self._settle(exchange, Outcome.REFUSED if is_refused else Outcome.ANSWERED)
+            self._settle(exchange, Outcome.REFUSED if is_refused else _ANSWERED)
             ledger.last_answered = request
 
     def _is_extra(self, observed: Observation, before: Observation, exchange: Exchange) -> bool:

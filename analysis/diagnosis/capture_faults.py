@@ -64,10 +64,11 @@ class CaptureCheck:
         self.was_interrupted = False
 
     def add(self, frame: Frame) -> None:
-        _, _, _, interface, annotations = frame.record
-        dropped = (annotations.dropped or 0) if annotations else 0
-        self.interfaces[interface] = self.interfaces.get(interface, 0) + dropped
+        interface, annotations = frame.record.interface, frame.record.annotations
+        if interface not in self.interfaces:
+            self.interfaces[interface] = 0
         if annotations:
+            self.interfaces[interface] += annotations.dropped or 0
             for comment in annotations.comments:
                 if comment.startswith(f"{INTERRUPTED}: "):
                     self.was_interrupted = True

@@ -2,7 +2,7 @@
 
 from array import array
 from bisect import bisect_left
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from copy import deepcopy
 from functools import lru_cache, partial
 
@@ -115,23 +115,23 @@ class Diagnosis:
     def _is_selected(self) -> bool:
         return self.is_selected
 
-    def add(self, frames: Iterable[Frame]) -> None:
+    def add(self, frames: list[Frame]) -> None:
+        selected = list(filter(self.selects, frames)) if self.selects else frames
+        numbers = {frame.number for frame in selected} if self.selects else set()
+        self.selected.extend(sorted(numbers))
+        self.traffic.add(selected)
+        self.presence.add(frames)
         for frame in frames:
             if self.selects:
-                self.is_selected = self.selects(frame)
-                if self.is_selected:
-                    self.selected.append(frame.number)
+                self.is_selected = frame.number in numbers
                 for watcher in self._every_watcher if self.selects_readings else ():
                     watcher.takes_readings = self.is_selected
-            if self.is_selected:
-                self.traffic.add(frame)
             self.capture.add(frame)
             self.clock.add(frame)
             if frame.time or not self.last:
                 self.last = frame
             if frame.duplicate_of:
                 continue
-            self.presence.add(frame)
             self.tcp.add(frame)
             self.ip.add(frame)
             if frame.carried:
@@ -240,9 +240,10 @@ class Diagnosis:
 
     def _request(self, observed: Observation) -> None:
         message, watcher = observed.message, self.watcher(observed.message.protocol)
-        is_spoiled = self.books.close_before(observed)
+        ledger = self.books.ledger_of(observed)
+        is_spoiled = self.books.close_before(observed, ledger)
         watcher.observe(observed, None)
-        exchange, command = self.books.request(observed), watcher.command_of(observed)
+        exchange, command = self.books.request(observed, ledger), watcher.command_of(observed)
         if self.is_selected and not observed.is_damaged:
             exchange.poll = _poll_of(observed, watcher)
         if message.answered_in and message.as_request:
@@ -316,20 +317,22 @@ class Diagnosis:
                 self.note(finding, observed, explanation)
 
     def watcher(self, protocol: LoadedProtocol) -> Watcher:
-        if protocol not in self.watchers:
-            report = callback(self._report)
-            on_failure = partial(callback(self._watcher_failed), protocol.prefix)
-            if protocol.module is None:
-                watcher = watcher_for(protocol.family)(protocol, report, self.warn)
-                watcher.onlookers = onlookers_of(watcher, report, self.warn, on_failure)
-            else:
-                siblings = [one for one in self.setup.protocols if one.module is protocol.module]
-                watcher = plugin_watcher(protocol, siblings, report, self.warn, on_failure)
-            for one in (watcher, *watcher.onlookers):
-                one.on_reading = self.on_reading
-                one.takes_readings = self.is_selected or not self.selects_readings
-            self.watchers[protocol] = watcher
-        return self.watchers[protocol]
+        return self.watchers.get(protocol) or self._new_watcher(protocol)
+
+    def _new_watcher(self, protocol: LoadedProtocol) -> Watcher:
+        report = callback(self._report)
+        on_failure = partial(callback(self._watcher_failed), protocol.prefix)
+        if protocol.module is None:
+            watcher = watcher_for(protocol.family)(protocol, report, self.warn)
+            watcher.onlookers = onlookers_of(watcher, report, self.warn, on_failure)
+        else:
+            siblings = [one for one in self.setup.protocols if one.module is protocol.module]
+            watcher = plugin_watcher(protocol, siblings, report, self.warn, on_failure)
+        for one in (watcher, *watcher.onlookers):
+            one.on_reading = self.on_reading
+            one.takes_readings = self.is_selected or not self.selects_readings
+        self.watchers[protocol] = watcher
+        return watcher
 
     def _watcher_failed(self, prefix: str, problem: str) -> None:
         self.warn(hint(f"{WATCHER_FAILED.title}: {problem}"))
@@ -449,10 +452,10 @@ def _poll_of(request: Observation, watcher: Watcher) -> Poll | None:
     device, message = request.device, request.message
     if not (device and (block := watcher.block_of(request))):
         return None
-    key = (message.flow.source, block)
-    if key not in device.polls and len(device.polls) < limits.POLLS_PER_DEVICE:
-        device.polls[key] = Poll(request.number)
-    if poll := device.polls.get(key):
+    poll = device.polls.get(key := (message.flow.source, block))
+    if not poll and len(device.polls) < limits.POLLS_PER_DEVICE:
+        poll = device.polls[key] = Poll(request.number)
+    if poll:
         has_outcome = bool(message.answered_in) or NO_REPLY in message.findings
         poll.ask(request.frame.time, RETRY in message.findings, has_outcome)
     return poll

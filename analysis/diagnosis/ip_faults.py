@@ -55,7 +55,7 @@ class _Question:
 
 @dataclass(slots=True)
 class _Holder:
-    mac: str
+    mac: bytes
     frame: int
     time: int
 
@@ -87,7 +87,7 @@ class IpCheck:
 
     def _arp(self, frame: Frame, arp: Arp) -> None:
         self._is_there(Site(arp.sender, arp.network))
-        self._hold(frame, arp.sender, arp.network, arp.sender_mac)
+        self._hold(frame, arp.sender, arp.network, bytes.fromhex(arp.sender_mac.replace(":", "")))
         # A machine also asks for its own address, and hopes for silence.
         if arp.is_request and arp.sender not in (arp.target, "0.0.0.0"):
             asked_on = self.questions.get(arp.target, {})
@@ -125,13 +125,13 @@ class IpCheck:
         """Behind routers, the link's address is only that of the last router."""
         if len(frame.link_source) != 6 or frame.link_source == _NO_MAC:
             return
-        for name, start, _, _ in reversed(frame.layers):
-            if name in _HOPS_LEFT_AT:
-                if frame.all_bytes[start + _HOPS_LEFT_AT[name]] not in _ROUTED:
-                    self._hold(frame, flow.source, flow.network, frame.link_source.hex(":"))
+        for layer in reversed(frame.layers):
+            if at := _HOPS_LEFT_AT.get(layer.name):
+                if frame.all_bytes[layer.start + at] not in _ROUTED:
+                    self._hold(frame, flow.source, flow.network, frame.link_source)
                 return
 
-    def _hold(self, frame: Frame, address: str, network: str, mac: str) -> None:
+    def _hold(self, frame: Frame, address: str, network: str, mac: bytes) -> None:
         """A unit that is replaced hands its address over once. In a conflict it goes to and fro."""
         if address in ("0.0.0.0", "::"):
             return
@@ -147,7 +147,7 @@ class IpCheck:
         self.holders.put(key, [last, now])
         is_back = bool(older) and older[0].mac == mac and now.time - older[0].time < _TAKING_TURNS
         if is_back or 0 <= now.time - last.time < _AT_ONCE:
-            detail = f"{last.mac} and {mac} both send as {site.name}"
+            detail = f"{last.mac.hex(':')} and {mac.hex(':')} both send as {site.name}"
             self.log.of_other_hosts.add(
                 ADDRESS_CONFLICT, "net", site, [last.frame, frame.number], detail
             )

@@ -1,5 +1,6 @@
 """Who was heard in the capture, and whom."""
 
+from operator import attrgetter
 from typing import NamedTuple
 
 from devshark.analysis import limits
@@ -17,14 +18,20 @@ class Heard(NamedTuple):
 
 
 class Presence:
-    """Takes every frame but the duplicates."""
+    """Takes every frame, and can be asked at the end."""
 
     def __init__(self) -> None:
         self.last: Recent[tuple[str, str], tuple[int, bool]] = Recent(limits.ADDRESSES)
         self.pairs: Recent[tuple[str, str], bool] = Recent(limits.ADDRESSES)
         self.called: Recent[str, bool] = Recent(limits.ADDRESSES)
 
-    def add(self, frame: Frame) -> None:
+    def add(self, frames: list[Frame]) -> None:
+        """Of each flow, only the last frame matters."""
+        last = {frame.flow or frame.number: frame for frame in frames if not frame.duplicate_of}
+        for frame in sorted(last.values(), key=attrgetter("number")):
+            self._hear(frame)
+
+    def _hear(self, frame: Frame) -> None:
         if (flow := frame.flow) and not flow.line:
             self.last.put((flow.source, flow.network), (frame.number, bool(frame.messages)))
             self.pairs.put((flow.source, flow.destination), True)

@@ -3,7 +3,7 @@
 import heapq
 import math
 from array import array
-from collections import Counter, defaultdict
+from collections import defaultdict
 from dataclasses import dataclass, field
 from functools import cache
 
@@ -17,7 +17,7 @@ _MOST_BUCKETS = 120
 _RUN = 50_000
 
 
-@dataclass
+@dataclass(slots=True)
 class Tally:
     first_frame: int = 0
     messages: int = 0
@@ -40,7 +40,7 @@ class Tally:
         places = {name: max(math.ceil(rank * count / 100) - 1, 0) for name, rank in ranks.items()}
         # Sorted at once, each would be an object, and take four times the memory.
         runs = [array("d", sorted(times[at : at + _RUN])) for at in range(0, count, _RUN)]
-        in_order = array("d", heapq.merge(*runs))
+        in_order = runs[0] if len(runs) == 1 else array("d", heapq.merge(*runs))
         return {name: in_order[place] for name, place in places.items()}
 
 
@@ -56,10 +56,10 @@ class Statistics:
         response: int | None,
     ) -> Tally:
         """The names are those of the protocol, the conversation and the command."""
-        if names not in self.tallies and len(self.tallies) >= limits.TALLIES:
-            names = (names[0], "(others)", "(others)")
         if (tally := self.tallies.get(names)) is None:
-            tally = self.tallies[names] = Tally(number)
+            if len(self.tallies) >= limits.TALLIES:
+                names = (names[0], "(others)", "(others)")
+            tally = self.tallies.setdefault(names, Tally(number))
         tally.messages += 1
         tally.requests += message.as_request is not None
         if message.findings:
@@ -84,26 +84,27 @@ class Traffic:
 
     def __init__(self) -> None:
         self.step = 10**6
-        self.frames: Counter[int] = Counter()
-        self.problems: Counter[int] = Counter()
+        self.frames: dict[int, int] = defaultdict(int)
+        self.problems: dict[int, int] = defaultdict(int)
         self.count = self.size = 0
         self.start = self.end = 0
         self.last_bucket = self.next_bucket = 0  # the one of the end, and the time that it ends at
 
-    def add(self, frame: Frame) -> None:
-        time = frame.time
-        self.count += 1
-        self.size += frame.record.length
-        if self.end <= time < self.next_bucket:  # as nearly always
-            self.end = time
-            bucket = self.last_bucket
-        else:
-            bucket = self._bucket_of(time)
-        self.frames[bucket] += 1
-        for message in frame.messages:
-            if message.findings and message.severity >= Severity.WARNING:
-                self.problems[bucket] += 1
-                break
+    def add(self, frames: list[Frame]) -> None:
+        self.count += len(frames)
+        self.size += sum([frame.record.length for frame in frames])
+        for frame in frames:
+            time = frame.time
+            if self.end <= time < self.next_bucket:  # as nearly always
+                self.end = time
+                bucket = self.last_bucket
+            else:
+                bucket = self._bucket_of(time)
+            self.frames[bucket] += 1
+            for message in frame.messages:
+                if message.findings and message.severity >= Severity.WARNING:
+                    self.problems[bucket] += 1
+                    break
 
     def _bucket_of(self, time: int) -> int:
         if not self.frames:
@@ -126,8 +127,8 @@ class Traffic:
         )
 
 
-def _halved(counts: Counter[int]) -> Counter[int]:
-    halved: Counter[int] = Counter()
+def _halved(counts: dict[int, int]) -> dict[int, int]:
+    halved: dict[int, int] = defaultdict(int)
     for bucket, count in counts.items():
         halved[bucket // 2] += count
     return halved

@@ -140,7 +140,7 @@ class Requests:
             self.overdue.pop(place, None)
         if len(self.recent) > self.most_recent:
             place, requests = self.recent.popitem(False)
-            if any(_is_open(request) for request in requests):
+            if any(map(_is_open, requests)):
                 self.overdue.put(place, requests)
 
     def _conversation(self, name: str) -> _Conversation:
@@ -150,7 +150,7 @@ class Requests:
         return known
 
     def _forget(self, requests: list[SentRequest]) -> None:
-        if any(_is_open(request) for request in requests):
+        if any(map(_is_open, requests)):
             self.warn(
                 at_limit(
                     f"requests still unanswered after {limits.REQUESTS} others are forgotten; "
@@ -164,6 +164,8 @@ def _is_open(request: SentRequest) -> bool:
 
 
 def _still_open(last: SentRequest, time: int) -> list[SentRequest]:
+    if last.answered_in and not last.overtaken:
+        return []
     every, last.overtaken = [*last.overtaken, last], ()
     return [one for one in every if _is_open(one) and time - one.time <= _LATEST_REPLY][-4:]
 
@@ -176,8 +178,12 @@ def _worth_keeping(earlier: list[SentRequest], request: SentRequest) -> list[Sen
 
 def _is_retry(request: SentRequest, earlier: list[SentRequest], is_tcp: bool) -> bool:
     """Whether it repeats the last request about the same thing, which had no reply yet."""
-    before = next((old for old in reversed(earlier) if old.echo == request.echo), None)
-    if not (before and request.is_due_reply and before.data == request.data):
+    for before in reversed(earlier):
+        if before.echo == request.echo:
+            break
+    else:
+        return False
+    if not (request.is_due_reply and before.data == request.data):
         return False
     if before.answered_in or before.is_excused or request.time - before.time > _LONGEST_TIMEOUT:
         return False

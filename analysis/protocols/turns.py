@@ -18,6 +18,7 @@ from devshark.dissectors.runtime.decoding import Context, Decoding
 from devshark.dissectors.runtime.definitions import Role, Wire
 
 _MOST_READS = 256  # that are looked into
+_TO_DEVICE = Wire.TO_DEVICE  # a member of an enum is slow to look up
 
 
 class _Said(NamedTuple):
@@ -39,8 +40,8 @@ class Turns:
         self, frame: Frame, protocol: LoadedProtocol, context: Context, data: bytes, role: Role
     ) -> bool:
         """It is shown every message of the line."""
-        sent, self.sent = self.sent, data if context.wire is Wire.TO_DEVICE else b""
-        if context.wire is not Wire.FROM_DEVICE or not sent:
+        sent, self.sent = self.sent, data if context.wire is _TO_DEVICE else b""
+        if not sent or context.wire is not Wire.FROM_DEVICE:
             return False
         if data != sent or role is Role.NOTICE:  # the latter is an echo that the protocol knows
             self.has_echo = False

@@ -63,7 +63,7 @@ def report_of(
 def _books(diagnosis: Diagnosis) -> ReportedBooks:
     books = diagnosis.books
     return ReportedBooks(
-        requests=books.outcomes.total(),
+        requests=sum(books.outcomes.values()),
         **{outcome.value: books.outcomes[outcome] for outcome in Outcome},
         extra_replies=books.extra_replies,
         unasked_replies=books.unasked_replies,
@@ -78,7 +78,7 @@ def _statistics(diagnosis: Diagnosis) -> ReportedStatistics:
         for place in range(3)
     )
     frames, problems = (
-        [counts[bucket] for bucket in traffic.buckets]
+        [counts.get(bucket, 0) for bucket in traffic.buckets]
         for counts in (traffic.frames, traffic.problems)
     )
     over_time = ReportedTraffic(traffic.step / 10**9, frames, problems)

@@ -54,9 +54,9 @@ class Routes:
         self.counts: dict[Flow | None, int] = {}
 
     def find(self, record: Record) -> Route | None:
-        _, data, length, interface, _ = record
-        if shapes := self.shapes.get(interface):
-            size = len(data)
+        if shapes := self.shapes.get(record.interface):
+            data = record.data
+            size, length = len(data), record.length
             for least, key_of, routes in shapes.values():
                 if size >= least and (route := routes.get((key_of(data), size, length))):
                     return route

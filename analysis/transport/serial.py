@@ -78,11 +78,11 @@ def wire_flow(interface: Interface, wire: Wire) -> Flow:
 
 def serial_deliveries(frame: Frame) -> list[Delivery]:
     """What a record of a tap log, or of link type 147, carries. It also sets the flow."""
-    event, data = frame.data[EVENT_AT : EVENT_AT + 1], frame.payload
-    if frame.top_layer == "user0" or event[0] == _WHOLE_FRAME:
+    data = frame.payload
+    if frame.top_layer == "user0" or frame.data[EVENT_AT] == _WHOLE_FRAME:
         frame.carried = Carried(frame.interface.name, _SHARED, DEVICE_WIRE, data)
         return carried_deliveries(frame, frame.carried, frame.payload_span[0])
-    return _deliveries(frame, event[0], data, HEADER_SIZE)
+    return _deliveries(frame, frame.data[EVENT_AT], data, HEADER_SIZE)
 
 
 def carried_deliveries(frame: Frame, carried: Carried, offset: int) -> list[Delivery]:

@@ -15,6 +15,7 @@ _BOMS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x1f\ufffd]")
+_LINE_END = re.compile(r"(\n|\r(?:\r*\n)?)")
 _COLOUR = re.compile(r"\x1b\[[\d;]*m")
 _PUTTY = re.compile(rb"(?:=~)+= PuTTY log [\d.]+ [\d:]+ (?:=~)+=\r?\n")
 _PUTTY_BEGINS = re.compile(rb"=~=~[ -~]{0,100}\r?\Z")
@@ -45,7 +46,9 @@ def contents(chunks: Iterator[bytes], encoding: str) -> Iterator[bytes]:
     decoder = codecs.getincrementaldecoder(encoding)("replace") if encoding else None
     held = b""
     for chunk in chunks:
-        data = _PUTTY.sub(b"", held + (decoder.decode(chunk).encode() if decoder else chunk))
+        data = held + (decoder.decode(chunk).encode() if decoder else chunk)
+        if b"PuTTY" in data:  # much quicker than the pattern
+            data = _PUTTY.sub(b"", data)
         title = _PUTTY_BEGINS.search(data, max(len(data) - 105, 0)) if chunk else None
         data, held = (data[: title.start()], title[0]) if title else (data, b"")
         if data or not chunk:
@@ -90,7 +93,7 @@ class LineCutter:
             text = data.decode(self.encoding)
         if not text.isascii():
             text = text.translate(_ODD_SPACES)
-        parts = re.split(r"(\r*\n|\r)", text)
+        parts = _LINE_END.split(text)
         lines = map(LogLine, count(self.next_number), parts[::2], [*parts[1::2], ""])
         self.next_number += len(parts) // 2
         return [line for line in lines if line.text and not line.text.isspace()]

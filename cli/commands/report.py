@@ -10,7 +10,6 @@ import click
 import orjson
 
 from devshark.analysis.diagnosis.diagnosis import Diagnosis
-from devshark.analysis.filters.secrets import repeatable
 from devshark.analysis.frame import Frame
 from devshark.analysis.report import sections
 from devshark.analysis.report.model import Report
@@ -87,7 +86,10 @@ def command(
             report = analysis.read_report(selection, keeps_frames=kind == "html")
         if not analysis.has_frames:
             exit_on_errors(inputs)
-        report.capture.filter = repeatable(options.display_filter, options.catalog)
+        if options.display_filter:  # without one, its parser need not be loaded
+            from devshark.analysis.filters.secrets import repeatable
+
+            report.capture.filter = repeatable(options.display_filter, options.catalog)
         frame_at = partial(analysis.store.frame, needs=Needs())
         is_on_terminal = sys.stdout.isatty() and not out
         text = _render(report, kind, options.is_colored and not out, is_on_terminal, frame_at)

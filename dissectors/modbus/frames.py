@@ -215,14 +215,10 @@ class ModbusTCP(Layer):
 _code = this.exception * _EXCEPTION + this.func_code
 _fits_request, _fits_reply = (remaining == size(_code, 0) for size in (_request_size, _reply_size))
 _unit_and_function = this.unit_id * 256 + this.func_code
-_is_reply = (
-    (this.exception == 1)
-    | (_fits_reply & ~_fits_request)
-    | (
-        (_fits_reply | ~_fits_request)
-        & may_be_from_device
-        & (_has_own_wire | (state.awaited == _unit_and_function))
-    )
+_is_devices_turn = may_be_from_device & (_has_own_wire | (state.awaited == _unit_and_function))
+# If its size fits both or neither, the turn decides.
+_is_reply = (this.exception == 1) | when(
+    _is_devices_turn, _fits_reply | ~_fits_request, ~_fits_request & _fits_reply
 )
 _silences = (this.func_code == _DIAGNOSTICS) & (peek(0, 2) == _LISTEN_ONLY)
 _size_asked = when(

@@ -60,7 +60,7 @@ def _registers(first: Expr) -> Info:
 
 def _listed(first: Expr) -> list[str | Expr | tuple[Expr, str | Expr]]:
     value = when(known(first), phrase("{}={values:d}", first + index), phrase("{values:d}"))
-    return [(index < _IN_SUMMARY, value), (known(this.values) & (index == _IN_SUMMARY), "...")]
+    return [(index < _IN_SUMMARY, value), ((index == _IN_SUMMARY) & known(this.values), "...")]
 
 
 def _span(count: Expr) -> Expr:

@@ -5,6 +5,7 @@ SizedFramer, which go by the ends of the reads.
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 from .codings import Stuffed
@@ -26,6 +27,10 @@ class Piece(NamedTuple):
     @property
     def end(self) -> int:
         return self.start + len(self.data)
+
+
+# Twice as quick as calling the class.
+_new_piece: Callable[[tuple[bytes, int, bool]], Piece] = partial(tuple.__new__, Piece)
 
 
 class Framer:
@@ -64,8 +69,9 @@ class Framer:
             if start > at:
                 self.skip(buffer[at:start], origin + start, pieces)
             if end > start:
-                self.report_noise(origin + start, pieces)
-                pieces.append(Piece(buffer[start:end], origin + start))
+                if self.noise:
+                    self.report_noise(origin + start, pieces)
+                pieces.append(_new_piece((buffer[start:end], origin + start, False)))
                 self.in_step = self.proven = True
                 self.in_noise = False
             elif start == at:

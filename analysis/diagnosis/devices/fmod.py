@@ -148,30 +148,29 @@ class FModWatcher(Watcher):
         device.forget(lambda fact: _is_savable(fact.field))
 
     def read(self, observed: Observation, device: Device) -> None:
-        if observed["reg.type"] is not None:
+        fields = observed.message.plain_fields
+        if "fmod.reg.type" in fields:
             self.identify(observed, device, model=_model(observed))
-        firmware, mac = observed["reg.firmware"], observed["reg.mac"]
-        if firmware or mac:
+        if "fmod.reg.firmware" in fields or "fmod.reg.mac" in fields:
+            firmware, mac = observed["reg.firmware"], observed["reg.mac"]
             self.identify(observed, device, firmware=firmware, mac=mac)
         if _has_settings(observed):
             device.learn(map(setting_of, observed.items(*_SETTINGS)), observed.number)
-        for volts in observed.all("reg.voltage"):
+        for volts in fields.get("fmod.reg.voltage", ()):
             self.plot(observed, device, _SUPPLY, volts, "V")
-        for name, title in (("reg.inputs", "Inputs"), ("reg.outputs", "Outputs")):
-            for value in observed.all(name):
+        for name, title in (("fmod.reg.inputs", "Inputs"), ("fmod.reg.outputs", "Outputs")):
+            for value in fields.get(name, ()):
                 self.plot_bits(observed, device, title, _CHANNELS, value)
-        if voltages := observed.all("reg.input_voltage"):
+        if voltages := fields.get("fmod.reg.input_voltage"):
             names = (self.registers.get(register, "") for register in observed.all("register"))
             for name, volts in zip(
                 (n for n in names if n.startswith("INPUTVOLTAGE")), voltages, strict=False
             ):
                 self.plot(observed, device, name, volts, "V")
-        for name, values in observed.message.plain_fields.items():
-            field = self.other_numbers.get(name)
-            if field and (series := self.series_of(device, field.title, field.unit, False)):
-                self.take(
-                    observed, device, series, values[-1], dict(field.labels).get(values[-1], "")
-                )
+        for name in filter(self.other_numbers.get, fields):
+            field, value = self.other_numbers[name], fields[name][-1]
+            if series := self.series_of(device, field.title, field.unit, False):
+                self.take(observed, device, series, value, dict(field.labels).get(value, ""))
 
     @cached_property
     def other_numbers(self) -> dict[str, Field]:

@@ -48,7 +48,8 @@ class Observation:
 
     def __init__(self, frame: Frame, message: DecodedMessage) -> None:
         self.frame, self.message, self.number = frame, message, frame.number
-        self.is_from_device, self.is_damaged = message.is_from_device, is_damaged(message.findings)
+        self.is_from_device = message.is_from_device
+        self.is_damaged = bool(message.findings) and is_damaged(message.findings)
         self.device: Device | None = None
         self.is_answered = False
         self.is_void = self.is_damaged  # what it says was probably never meant

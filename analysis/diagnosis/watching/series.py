@@ -1,6 +1,8 @@
 """A value over time."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import NamedTuple
 
 from devshark.analysis.limits import POINTS_PER_SERIES
@@ -18,6 +20,8 @@ class Sample(NamedTuple):
         return self  # there can be a million
 
 
+# From a tuple of all its parts. That is twice as quick as calling the class.
+new_sample: Callable[[tuple[int, Number | None, int, int]], Sample] = partial(tuple.__new__, Sample)
 Reading = Number | str  # what a device has said of one of its values
 _NOTHING_YET = Sample(0, None, 0)
 _MOST_OF_GROUP = 5  # two extremes, and the gaps around them
@@ -75,7 +79,7 @@ class Series:
         return True
 
     def add(self, point: Sample) -> None:
-        time, value, _, _ = point
+        time, value, frame, unknown_bits = point
         if value is not None:
             self.reads += 1
             if self.low is None or self.high is None:
@@ -86,18 +90,24 @@ class Series:
                     self.low = value
                 elif value > self.high:
                     self.high = value
-                if self._differs(point):
+                # A value or a bit that was unknown has not changed by becoming known.
+                old, unknown = self.value, self.unknown_bits | unknown_bits
+                if old is not None and (not unknown or (int(old) ^ int(value)) & ~unknown):
                     self.changes, self.changed_at = self.changes + 1, time
-        self.time, self.value, self.frame, self.unknown_bits = point
-        if self.is_charted:
-            self._chart(point)
-
-    def _differs(self, point: Sample) -> bool:
-        """A value or a bit that was unknown has not changed by becoming known."""
-        if self.value is None or point.value is None:
-            return False
-        unknown = self.unknown_bits | point.unknown_bits
-        return bool((int(self.value) ^ int(point.value)) & ~unknown) if unknown else True
+        self.time, self.value, self.frame = time, value, frame
+        self.unknown_bits = unknown_bits
+        if not self.is_charted:
+            return
+        if self.stride == 1:
+            self.points.append(point)
+        else:
+            self.bucket.append(point)
+            if len(self.bucket) < self.stride:
+                return
+            self.points += _extremes(self.bucket)
+            self.bucket = []
+        if len(self.points) > POINTS_PER_SERIES:
+            self.thin()
 
     def add_text(self, time: int, frame: int, text: str) -> None:
         if self.reads and text != self.text:
@@ -108,15 +118,6 @@ class Series:
     def start_chart(self) -> None:
         """So far its value has been the first one."""
         self.is_charted, self.points = True, list(dict.fromkeys([self.first, self.last]))
-
-    def _chart(self, point: Sample) -> None:
-        self.bucket.append(point)
-        if len(self.bucket) < self.stride:
-            return
-        self.points += _extremes(self.bucket) if self.stride > 1 else self.bucket
-        self.bucket = []
-        if len(self.points) > POINTS_PER_SERIES:
-            self.thin()
 
     def thin(self) -> None:
         """To about half as many points."""
@@ -132,7 +133,7 @@ class Series:
         before, unknown = self.value, self.unknown_bits
         if before is None:
             before, unknown = 0, (1 << len(self.bits)) - 1
-        self.add(Sample(time, int(before) & ~mask | value & mask, frame, unknown & ~mask))
+        self.add(new_sample((time, int(before) & ~mask | value & mask, frame, unknown & ~mask)))
 
     def all_points(self) -> list[Sample]:
         return list(dict.fromkeys([*self.points, *_extremes(self.bucket), self.last]))
@@ -142,10 +143,13 @@ def take_numbers(every: list[Series | None], time: int, frame: int, values: list
     """Give each series its value. It leaves out those that may need a chart, and lists them."""
     left = []
     for at, series in enumerate(every):
-        if series is None or series.repeat(time, frame, values[at]):
+        if series is None:
             continue
-        if series.is_charted:
-            series.add(Sample(time, values[at], frame))
+        if series.value == values[at] and (series.stride > 1 or not series.is_charted):
+            series.time, series.frame = time, frame  # as repeat() does, without the call
+            series.reads += 1
+        elif series.is_charted:
+            series.add(new_sample((time, values[at], frame, 0)))
         else:
             left.append(at)
     return left

@@ -18,7 +18,7 @@ from devshark.dissectors.runtime.findings import BAD_CHECKSUM, MALFORMED
 from .model import Change, Device, Fact, Setting
 from .observation import HIDDEN, Observation, meaning
 from .readings import numbers_of
-from .series import Reading, Sample, Series, take_numbers
+from .series import Reading, Series, new_sample, take_numbers
 
 # A finding, with its device, its frames, its detail, and whether the device is its cause.
 ReportFinding = Callable[[Finding, Device, Sequence[int], str, bool], None]
@@ -287,7 +287,7 @@ class Watcher:
         label: str = "",
     ) -> None:
         """The device has said what one of its values is."""
-        if not isinstance(value, int | float):
+        if not isinstance(value, (int, float)):
             raise TypeError(f"plot() takes a number, and {name} is {value!r}")
         if series := device.series.get(name) or self.series_of(device, name, unit):
             self.take(observed, device, series, value, label)
@@ -310,7 +310,7 @@ class Watcher:
             series.add_text(time, observed.number, str(value))
             series.value = None
         elif not series.repeat(time, observed.number, value):
-            device.add_reading(series, Sample(time, value, observed.number))
+            device.add_reading(series, new_sample((time, value, observed.number, 0)))
             series.text = label
         if self.on_reading and not series.is_named_otherwise:
             self.on_reading(observed, device, series.name, value, series.unit)

@@ -11,7 +11,8 @@ _VARYING = re.compile(
 )
 _PIECES = re.compile(r"([^\W\d]+)")
 _LONGEST = 200
-_ZEROS = str.maketrans("123456789", "0" * 9)
+# It has all of ASCII, because translate() is slow with a character that the table lacks.
+_ZEROS = "".join("0" if chr(code).isdigit() else chr(code) for code in range(128))
 
 
 def form_of(text: str) -> str:

@@ -58,7 +58,7 @@ def frame_at(time, is_problem=False):
 def test_traffic_widens_its_buckets_to_stay_within_120(last, width):
     traffic, times = Traffic(), [1000 + ms for ms in (5, 0, 1, 6, last)]
     for ms in times:
-        traffic.add(frame_at(ms * 10**6, is_problem=ms == 1006))
+        traffic.add([frame_at(ms * 10**6, is_problem=ms == 1006)])
     starts = range(1000, 1001 + last, width)
     assert (traffic.step, traffic.count, traffic.size) == (width * 10**6, 5, 300)
     assert [(traffic.frames[b], traffic.problems[b]) for b in traffic.buckets] == [
@@ -69,7 +69,7 @@ def test_traffic_widens_its_buckets_to_stay_within_120(last, width):
 def test_a_frame_without_a_time_counts_at_the_start():
     traffic = Traffic()
     for time in (10**9, 0):
-        traffic.add(frame_at(time))
+        traffic.add([frame_at(time)])
     assert [traffic.frames[bucket] for bucket in traffic.buckets] == [2]
 
 
