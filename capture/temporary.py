@@ -3,7 +3,7 @@
 import os
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import IO
 
 from .outputs import OutputFile
@@ -27,6 +27,22 @@ def temporary_file() -> IO[bytes]:
         return tempfile.TemporaryFile()
     except OSError as error:
         raise temporary_failure(error) from None
+
+
+def append_to(file: IO[bytes], data: bytes) -> int:
+    """Write at the end of a temporary file, and give the data's place."""
+    try:
+        offset = file.seek(0, os.SEEK_END)
+        file.write(data)
+        file.flush()
+    except OSError as error:
+        raise temporary_failure(error) from None
+    return offset
+
+
+def discard(file: IO[bytes]) -> None:
+    with suppress(OSError):  # close() tries again to write what did not fit
+        file.close()
 
 
 @contextmanager

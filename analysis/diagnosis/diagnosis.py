@@ -1,7 +1,6 @@
 """Go through a capture's frames once, and gather everything that the report says."""
 
 from array import array
-from bisect import bisect_left
 from collections.abc import Callable, Sequence
 from copy import deepcopy
 from functools import lru_cache, partial
@@ -21,8 +20,6 @@ from devshark.dissectors.runtime.definitions import Finding, Severity, Wire
 from devshark.dissectors.runtime.findings import CUT_SHORT, LOST, NO_REPLY, RETRY
 
 from .adapter_faults import AdapterCheck
-from .advice import doubt_declarations, for_serial_line
-from .blame import cast_doubt, weigh_network_faults
 from .books import Books
 from .capture_faults import CaptureCheck
 from .clock import ClockCheck
@@ -31,9 +28,8 @@ from .devices import watcher_for
 from .exchanges import Exchange, Outcome
 from .ip_faults import IpCheck
 from .net import NetLog
-from .occurrences import Explanation, FindingLog, Occurrences, Site
+from .occurrences import Explanation, FindingLog, Occurrences, Site, by_frame
 from .other_traffic import OtherTraffic
-from .physical import physical_devices
 from .plugins import WATCHER_FAILED, onlookers_of, plugin_watcher
 from .presence import Presence
 from .room import CHECK_INTERVAL, make_room
@@ -44,7 +40,7 @@ from .watching.model import Device
 from .watching.observation import Observation
 from .watching.polls import Poll
 from .watching.watcher import OnReading, Watcher
-from .weighing import advise_on_silence, in_order, name_sites
+from .weighing import narrow, weigh
 
 _TO_DEVICE = Wire.TO_DEVICE
 _TRUE_OF_DAMAGED = {
@@ -56,12 +52,6 @@ _TRUE_OF_DAMAGED = {
     "split",
     "clear_password",
 }
-NOTHING_SELECTED = Finding(
-    "nothing_selected",
-    Severity.WARNING,
-    "the filter selects no message",
-    "The capture has messages, but none of them matches the filter. Try it with `analyze pcap`.",
-)
 
 
 @mypyc_attr(serializable=True)
@@ -181,43 +171,13 @@ class Diagnosis:
             for watcher in self._every_watcher:
                 watcher.finish(self.last)
         self._make_room()
-        self._weigh()
+        weigh(self)
         if self.selects:
-            self._narrow()
+            narrow(self)
         return self
 
-    def _narrow(self) -> None:
-        def is_selected(number: int) -> bool:
-            at = bisect_left(self.selected, number)
-            return at < len(self.selected) and self.selected[at] == number
-
-        self.findings = [
-            found for found in self.findings
-            if not found.every_frame or any(map(is_selected, found.every_frame))
-        ]  # fmt: skip
-        sites = self.selected_sites | {found.site for found in self.findings}
-        self.devices = [device for device in self.devices if sites.intersection(device.sites)]
-        if self.has_messages and not self.statistics.tallies:
-            self.findings.append(Occurrences(NOTHING_SELECTED, "capture", Site(), "", count=1))
-            self.findings.sort(key=lambda found: -found.severity)
-
     def by_frame(self) -> dict[int, list[Reported]]:
-        """The findings on each frame. A note that a message has by itself is left out."""
-        frames: dict[int, list[Reported]] = {}
-        for found in self.findings:
-            if found.is_on_messages and found.finding.severity is Severity.NOTE:
-                continue
-            finding = found.finding._replace(severity=found.severity)
-            causes = [each.text for each in found.explanations]
-            first, later = (
-                Reported(found.name, finding, "; ".join(filter(None, parts)), found.is_on_messages)
-                for parts in ([found.detail, *causes], causes)
-            )
-            for at, number in enumerate(found.every_frame):
-                frames.setdefault(number, []).append(
-                    first if at < found.frames_of_detail else later
-                )
-        return frames
+        return by_frame(self.findings)
 
     def _message(self, observed: Observation) -> None:
         message = observed.message
@@ -405,46 +365,6 @@ class Diagnosis:
         text = "TCP never acknowledged the request"
         explanation = Explanation("net.not_acknowledged", text, Severity.NOTE, is_doubt=False)
         self.books.explain(flow, explanation)
-
-    def _review(self) -> None:
-        owners = {
-            (watcher.protocol.family, site): (watcher, device)
-            for watcher in self.watchers.values()
-            for device in watcher.devices.values()
-            for site in device.sites
-        }
-        for found in self.log:
-            if owner := owners.get((found.prefix, found.site)):
-                watcher, device = owner
-                watcher.review(found, device)
-
-    def _weigh(self) -> None:
-        self._review()
-        self.devices = devices = physical_devices(
-            device for watcher in self.watchers.values() for device in watcher.devices.values()
-        )
-        addresses = {
-            site: {*(each.name for each in device.sites), *device.addresses}
-            for device in devices
-            for site in device.sites
-        }
-        known = {address for each in addresses.values() for address in each}
-        of_capture = [*self.capture.finish(self.presence, known), *self.clock.log]
-        of_capture += self.others.findings()
-        if not self.has_messages and all(one.finding is not WRONG_PROTOCOL for one in of_capture):
-            of_capture.append(self.contents.finding(self.setup.protocols))
-        others = [*weigh_network_faults(self.net, known, self.presence), *self.log]
-        for found in others:
-            own = addresses.get(found.site, {found.site.name})
-            cast_doubt(found, own, self.capture, self.presence, self.incomplete)
-        doubt_declarations(others, self.checksums.doubted)
-        advise_on_silence(others, devices, self.presence)
-        for found in others:
-            if found.site.is_serial:
-                found.finding = for_serial_line(found.finding)
-        others += [*self.adapters.finish(), *self.books.lines.finish(list(self.warn.kept))]
-        name_sites(devices, others)
-        self.findings = in_order([*of_capture, *others])
 
 
 def _poll_of(request: Observation, watcher: Watcher) -> Poll | None:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from devshark.analysis import limits
+from devshark.analysis.frame import Reported
 from devshark.dissectors.runtime.definitions import Finding, Severity
 
 
@@ -112,3 +113,20 @@ class FindingLog:
 
 
 OTHERS = Site("(others)")
+
+
+def by_frame(findings: Iterable[Occurrences]) -> dict[int, list[Reported]]:
+    """The findings on each frame. A note that a message has by itself is left out."""
+    frames: dict[int, list[Reported]] = {}
+    for found in findings:
+        if found.is_on_messages and found.finding.severity is Severity.NOTE:
+            continue
+        finding = found.finding._replace(severity=found.severity)
+        causes = [each.text for each in found.explanations]
+        first, later = (
+            Reported(found.name, finding, "; ".join(filter(None, parts)), found.is_on_messages)
+            for parts in ([found.detail, *causes], causes)
+        )
+        for at, number in enumerate(found.every_frame):
+            frames.setdefault(number, []).append(first if at < found.frames_of_detail else later)
+    return frames

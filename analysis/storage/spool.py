@@ -2,11 +2,10 @@
 
 import marshal
 from bisect import bisect_right
-from contextlib import suppress
 from typing import IO, NamedTuple
 
 from devshark.capture.records import Batches, CaptureError, Record
-from devshark.capture.temporary import temporary_failure, temporary_file
+from devshark.capture.temporary import append_to, discard, temporary_file
 
 from .frozen import Freezer, Plain
 
@@ -62,12 +61,7 @@ class Spool:
         self.count += len(batch)
         if self._newest_bytes >= _PART_BYTES:
             data, self._file = marshal.dumps(self._newest), self._file or temporary_file()
-            try:
-                offset = self._file.seek(0, 2)
-                self._file.write(data)
-                self._file.flush()
-            except OSError as error:
-                raise temporary_failure(error) from None
+            offset = append_to(self._file, data)
             self._parts.append(_Part(self.count - len(self._newest) + 1, offset, len(data)))
             self._newest, self._newest_bytes = [], 0
 
@@ -79,5 +73,4 @@ class Spool:
 
     def close(self) -> None:
         if self._file:
-            with suppress(OSError):  # it tries again to write what did not fit
-                self._file.close()
+            discard(self._file)

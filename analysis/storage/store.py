@@ -8,7 +8,6 @@ import threading
 from array import array
 from bisect import bisect_right
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, field
 from operator import attrgetter
 from typing import IO
@@ -17,7 +16,7 @@ from devshark.analysis.frame import Frame, Reported
 from devshark.analysis.message import DecodedMessage, SentRequest
 from devshark.analysis.transport.stream_fields import WITH_STREAM_FIELDS
 from devshark.capture.records import Batches, Resumed
-from devshark.capture.temporary import temporary_failure, temporary_file
+from devshark.capture.temporary import append_to, discard, temporary_file
 from devshark.dissectors.compiler.loaded import LoadedProtocol
 from devshark.dissectors.compiler.needs import FINDINGS_ONLY, NOTHING, Needs
 from devshark.dissectors.runtime.definitions import Severity
@@ -132,14 +131,9 @@ class Store:
             return
         self.open_bytes, data = 0, marshal.dumps(block.frames)
         with self.lock:
-            try:
-                if not self.files or self.files[-1].seek(0, 2) > _FILE_BYTES:
-                    self.files.append(temporary_file())
-                offset = self.files[-1].seek(0, 2)
-                self.files[-1].write(data)
-                self.files[-1].flush()
-            except OSError as error:
-                raise temporary_failure(error) from None
+            if not self.files or self.files[-1].seek(0, 2) > _FILE_BYTES:
+                self.files.append(temporary_file())
+            offset = append_to(self.files[-1], data)
             block.place, block.frames = (self.files[-1], offset, len(data)), None
             if self.most_bytes and len(self.files) > max(self.most_bytes // _FILE_BYTES, 2):
                 oldest = self.files.pop(0)
@@ -226,8 +220,7 @@ class Store:
     def close(self) -> None:
         with self.lock:
             for file in self.files:
-                with suppress(OSError):  # it tries again to write what did not fit
-                    file.close()
+                discard(file)
 
 
 def for_storing(needs: Needs) -> Needs:
