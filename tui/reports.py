@@ -33,7 +33,9 @@ class GrowingReport:
         if self.is_final or self.task.is_running or self.task.result is None:
             return
         now, store = time.monotonic(), self.model.store
-        self.data, self.last, self.is_final = self.task.result, self.upto, self.is_last
+        self.data, self.is_final = self.task.result, self.is_last
+        # The diagnosis never goes back, and another reader may have taken it further.
+        self.last = max(self.upto, self.data.capture.frames)
         self.ended = self.ended or now
         most = store.first + (self.last - store.first + 1) * _GROWTH + _FIRST
         has_rested = now - self.ended > max(_LEAST_PAUSE, _GROWTH * (self.ended - self.started))
