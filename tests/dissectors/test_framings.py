@@ -131,6 +131,39 @@ def test_wireshark_agrees_also_on_damage(wireshark, tmp_path, name):  # noqa: F8
     wireshark.assert_agrees(*line(tmp_path, name, damage), "--protocol", "mine")
 
 
+POLLED = """
+class Mine(Layer):
+    protocol = Protocol(
+        "mine", "Mine", baud=9600,
+        framing=by_checksum(
+            4, 4 + peek(1), header=2, plausible=peek(0) == 7,
+            awaited=when(may_be_from_device, 4 + peek(1), 0),
+        ),
+    )
+    fields_desc = [
+        ByteField("unit", 7), ByteField("count", 0),
+        Trailer(Checksum(XLEShortField("crc", None), "CRC-16/X-25")),
+    ]
+"""
+
+
+def test_a_reply_that_begins_like_a_whole_request_is_awaited(wireshark, tmp_path):  # noqa: F811
+    def with_crc(data):
+        return data + Crc16X25.calc(data).to_bytes(2, "little")
+
+    request = with_crc(b"\7\6")
+    reply = with_crc(request + b"abcd")
+    reads = [(1, request), (2, reply), (1, request), (2, reply[:5]), (2, reply[5:])]
+    reads += [(1, request), (2, b"\xff\7"), (2, reply[:4]), (2, reply[4:])]
+    (tmp_path / "mine.py").write_text(HEAD + POLLED)
+    path = save(tmp_path, serial_records(reads), link_type=250)
+    given = (path, "--plugin", tmp_path / "mine.py", "--protocol", "mine")
+    crcs = output("pcap", *given, "-Y", "frame.number <= 5", "-T", "fields", "-e", "mine.crc")
+    wanted = [int.from_bytes(one[-2:], "little") for one in (request, reply) * 2]
+    assert list(map(int, crcs.split())) == wanted
+    wireshark.assert_agrees(*given)
+
+
 @given(
     st.binary(max_size=20)
     | st.sampled_from([b"x" * n + end for n in (253, 254, 255, 508) for end in (b"", b"\0")])
