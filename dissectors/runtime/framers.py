@@ -1,7 +1,8 @@
 """Find messages in a byte stream. Bytes in, pieces out; no I/O, and a capped buffer.
 
 The pieces are the same however the stream is cut into reads, except with Framer, ChunkFramer and
-SizedFramer, which go by the ends of the reads.
+SizedFramer, which go by the ends of the reads. CountedFramer does so in two cases: for the first
+message of a stream whose start is not known, and where `is_whole` overrules a length.
 """
 
 from collections.abc import Callable

@@ -6,6 +6,7 @@ import tempfile
 import zlib
 from contextlib import suppress
 from functools import cache
+from itertools import pairwise
 from pathlib import Path
 from random import Random
 
@@ -36,6 +37,7 @@ from devshark.cli.output.formats import make_printer
 from devshark.dissectors.compiler.needs import Needs
 from devshark.dissectors.runtime.decoding import Context, no_request
 from devshark.dissectors.runtime.definitions import Wire
+from devshark.dissectors.runtime.framers import CountedFramer
 from devshark.dissectors.runtime.tree import Buffer, Item
 from tests.analysis.diagnosis.test_network_faults import FAULTS
 from tests.analysis.guess.random_protocols import RandomProtocol, sample_of
@@ -184,9 +186,15 @@ def framer(data):
     if len(data) > 2:
         chosen, size, stream = protocols()[data[0] % len(protocols())], data[1] + 1, data[2:]
         whole, cut = chosen.framer(), chosen.framer()
+        if isinstance(whole, CountedFramer):  # without the two cases that go by the reads
+            whole.in_step = cut.in_step = True
+            whole.is_whole = cut.is_whole = None
         pieces = [p for at in range(0, len(stream), size) for p in cut.feed(stream[at : at + size])]
-        if type(chosen.layout.framing).__name__ not in ("Records", "Chunks"):
-            assert pieces + cut.finish() == whole.feed(stream) + whole.finish()
+        pieces += cut.finish()
+        assert all(piece.data == stream[piece.start : piece.end] for piece in pieces)
+        assert all(one.end <= other.start for one, other in pairwise(pieces))
+        if type(chosen.layout.framing).__name__ not in ("Records", "Chunks", "Sized"):
+            assert pieces == whole.feed(stream) + whole.finish()
 
 
 def decoder(data):
