@@ -33,7 +33,7 @@ from .other_traffic import OtherTraffic
 from .plugins import WATCHER_FAILED, onlookers_of, plugin_watcher
 from .presence import Presence
 from .room import CHECK_INTERVAL, make_room
-from .statistics import Statistics, Tally, Traffic
+from .statistics import Statistics, Traffic
 from .tcp_faults import TcpCheck
 from .undecoded import WRONG_PROTOCOL, Contents
 from .watching.model import Device
@@ -91,7 +91,7 @@ class Diagnosis:
         self.log = FindingLog(limits.TALLIES)
         self.watchers: dict[LoadedProtocol, Watcher] = {}
         self.adapters = AdapterCheck(self.books)
-        self.requests: Recent[int, tuple[Exchange, str]] = Recent(limits.REQUESTS_IN_REPORT)
+        self.requests: Recent[int, Exchange] = Recent(limits.REQUESTS_IN_REPORT)
         self.incomplete: dict[Site, str] = {}
         self.last: Frame | None = None  # the last with a time
         self.unchecked_bytes = 0
@@ -152,9 +152,9 @@ class Diagnosis:
     def _make_room(self) -> None:
         devices = [one for watcher in self.watchers.values() for one in watcher.devices.values()]
         make_room(devices, self.warn)
-        open_changes = sum(len(one.request.changes) for one, _ in self.requests.values())
+        open_changes = sum(len(one.request.changes) for one in self.requests.values())
         while open_changes > limits.OPEN_CHANGES:
-            _, (oldest, _) = self.requests.popitem(last=False)
+            _, oldest = self.requests.popitem(last=False)
             open_changes -= len(oldest.request.changes)
         self.unchecked_bytes = 0
 
@@ -203,14 +203,14 @@ class Diagnosis:
         ledger = self.books.ledger_of(observed)
         is_spoiled = self.books.close_before(observed, ledger)
         watcher.observe(observed, None)
-        exchange, command = self.books.request(observed, ledger), watcher.command_of(observed)
+        exchange = self.books.request(observed, ledger)
         if self.is_selected and not observed.is_damaged:
             exchange.poll = _poll_of(observed, watcher)
         if message.answered_in and message.as_request:
-            self.requests.put(message.as_request.ordinal, (exchange, command))
+            self.requests.put(message.as_request.ordinal, exchange)
         elif observed.changes:
             observed.changes = []  # no reply will settle them, and the request may be held long
-        exchange.tally = self._count(observed, observed, command, None)
+        self._count(observed, observed, exchange)
         if message.standing:
             self.books.damage(observed, None)
         elif message.findings:
@@ -219,9 +219,8 @@ class Diagnosis:
 
     def _other_message(self, observed: Observation) -> None:
         message, watcher = observed.message, self.watcher(observed.message.protocol)
-        exchange, command, response = None, "", None
-        if message.request:
-            exchange, command = self.requests.get(message.request.ordinal, (None, ""))
+        exchange = self.requests.get(message.request.ordinal) if message.request else None
+        response = None
         request = exchange.request if exchange else None
         if request and (sent := request.message.as_request) and sent.is_answered_once:
             del self.requests[sent.ordinal]
@@ -246,23 +245,31 @@ class Diagnosis:
                 poll.waits.append(response or 0)
         if exchange:
             exchange.request.is_answered = True
-        self._count(
-            observed, request or observed, command or watcher.command_of(observed), response
-        )
+        self._count(observed, request or observed, exchange, response)
         if message.findings and not observed.is_damaged:
             self.note_own(observed)
 
     def _count(
-        self, observed: Observation, first: Observation, command: str, response: int | None
-    ) -> Tally | None:
-        """`first` is the message that has begun its exchange."""
+        self,
+        observed: Observation,
+        first: Observation,
+        exchange: Exchange | None,
+        response: int | None = None,
+    ) -> None:
+        """`first` is the message that has begun its exchange, whose messages share one row."""
         self.has_messages = True
         if not self.is_selected:
-            return None
+            return
         if self.selects and observed.device:
             self.selected_sites.add(observed.device.site)
-        names = (observed.message.protocol.prefix, _conversation(first), command)
-        return self.statistics.add(observed.number, observed.message, names, response)
+        if not (tally := exchange.tally if exchange else None):
+            protocol = observed.message.protocol
+            command = self.watcher(protocol).command_of(first if exchange else observed)
+            names = (protocol.prefix, _conversation(first), command)
+            tally = self.statistics.row(names, observed.number)
+            if exchange and observed is first:
+                exchange.tally = tally
+        tally.add(observed.message, response)
 
     def note_own(
         self,

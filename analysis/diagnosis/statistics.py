@@ -27,6 +27,17 @@ class Tally:
     unanswered: int = 0
     times: "array[float]" = field(default_factory=lambda: array("d"))  # seconds
 
+    def add(self, message: DecodedMessage, response: int | None) -> None:
+        self.messages += 1
+        self.requests += message.as_request is not None
+        if message.findings:
+            found = {finding.name for finding in message.findings}
+            self.errors += message.severity == Severity.ERROR
+            self.retries += "retry" in found
+            self.unanswered += "no_reply" in found
+        if response is not None:
+            self.times.append(response / 10**9)
+
     def absorb(self, other: "Tally") -> None:
         self.first_frame = min(self.first_frame or other.first_frame, other.first_frame)
         self.times.extend(other.times)
@@ -48,27 +59,12 @@ class Statistics:
     def __init__(self) -> None:
         self.tallies: dict[tuple[str, str, str], Tally] = {}
 
-    def add(
-        self,
-        number: int,
-        message: DecodedMessage,
-        names: tuple[str, str, str],
-        response: int | None,
-    ) -> Tally:
+    def row(self, names: tuple[str, str, str], number: int) -> Tally:
         """The names are those of the protocol, the conversation and the command."""
         if (tally := self.tallies.get(names)) is None:
             if len(self.tallies) >= limits.TALLIES:
                 names = (names[0], "(others)", "(others)")
             tally = self.tallies.setdefault(names, Tally(number))
-        tally.messages += 1
-        tally.requests += message.as_request is not None
-        if message.findings:
-            found = {finding.name for finding in message.findings}
-            tally.errors += message.severity == Severity.ERROR
-            tally.retries += "retry" in found
-            tally.unanswered += "no_reply" in found
-        if response is not None:
-            tally.times.append(response / 10**9)
         return tally
 
     def by(self, place: int) -> dict[tuple[str, str], Tally]:
@@ -147,5 +143,5 @@ def command_of(message: DecodedMessage) -> str:
     """The row of the statistics that a message counts in."""
     for name, labels in _command_fields(message.protocol):
         if values := message.values(name):
-            return labels.get(values[0], str(values[0]))
+            return labels.get(values[0]) or str(values[0])
     return "(other)"
