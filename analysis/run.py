@@ -189,7 +189,7 @@ class Analysis:
             raise
         _free_tables(spool.count)
         self._diagnosis, self._is_final, self.store.is_complete = diagnosis, True, True
-        return diagnosis.finish()
+        return _concluded(diagnosis)
 
     def _stored(self, batches: Iterable[list[Frame]]) -> Iterator[list[Frame]]:
         for frames in batches:
@@ -218,14 +218,14 @@ class Analysis:
             going = self._advance(last, step)
             if is_complete and self.store.relied_on >= self.store.count:
                 self._is_final = True
-                return going.finish()
+                return _concluded(going)
             copy, done = self._new_diagnosis(), 0
             with suppress(TypeError):  # a plugin's watcher holds what cannot be copied
                 copy, done = going.copy(), self.store.relied_on
             for block, numbers in self.store.between(done, last):
                 step(numbers.start / last)
                 copy.add(self.store.thawed(block, numbers, self._needs))
-            return copy.finish()
+            return _concluded(copy)
 
     def _new_diagnosis(self) -> "Diagnosis":
         from .diagnosis.diagnosis import Diagnosis
@@ -250,6 +250,12 @@ class Analysis:
     @property
     def _needs(self) -> Needs:
         return Needs(self._selection.names if self._selection else frozenset(), is_lean=True)
+
+
+def _concluded(diagnosis: "Diagnosis") -> "Diagnosis":
+    from .diagnosis.weighing import concluded
+
+    return concluded(diagnosis)
 
 
 def _free_tables(frame_count: int) -> None:

@@ -40,7 +40,6 @@ from .watching.model import Device
 from .watching.observation import Observation
 from .watching.polls import Poll
 from .watching.watcher import OnReading, Watcher
-from .weighing import narrow, weigh
 
 _TO_DEVICE = Wire.TO_DEVICE
 _TRUE_OF_DAMAGED = {
@@ -56,11 +55,11 @@ _TRUE_OF_DAMAGED = {
 
 @mypyc_attr(serializable=True)
 class Diagnosis:
-    """Takes frames from a second pass, in which requests know whether they are answered.
+    """Takes frames whose requests already know whether they are answered.
 
     Each frame is shown to the checks of the capture and of the network, and each message to its
-    protocol's watcher. finish() then weighs their findings against one another, and only after
-    that are `findings` and `devices` complete.
+    protocol's watcher. weighing.py then weighs their findings against one another, and only after
+    that are `findings` and `devices` there.
     """
 
     def __init__(
@@ -163,7 +162,8 @@ class Diagnosis:
         shared = [self.setup, self.setup.ports, self.warn, *self.setup.protocols]
         return deepcopy(self, {id(one): one for one in (*shared, *self.capture.interfaces)})
 
-    def finish(self) -> "Diagnosis":
+    def finish(self) -> None:
+        """The capture has ended: judge what is still open."""
         self.tcp.finish()
         self.ip.finish()
         if self.last:
@@ -171,10 +171,6 @@ class Diagnosis:
             for watcher in self._every_watcher:
                 watcher.finish(self.last)
         self._make_room()
-        weigh(self)
-        if self.selects:
-            narrow(self)
-        return self
 
     def by_frame(self) -> dict[int, list[Reported]]:
         return by_frame(self.findings)

@@ -3,22 +3,19 @@
 from bisect import bisect_left
 from collections import Counter
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 from devshark.dissectors.runtime.definitions import Finding, Severity
 from devshark.dissectors.runtime.findings import NO_REPLY
 
 from .advice import doubt_declarations, for_serial_line
 from .blame import cast_doubt, weigh_network_faults
+from .diagnosis import Diagnosis
 from .occurrences import Occurrences, Site
 from .physical import physical_devices
 from .presence import Heard, Presence
 from .replies import Neighbourhood, Silence, no_reply_advice
 from .undecoded import WRONG_PROTOCOL
 from .watching.model import Device
-
-if TYPE_CHECKING:
-    from .diagnosis import Diagnosis
 
 NOTHING_SELECTED = Finding(
     "nothing_selected",
@@ -28,7 +25,16 @@ NOTHING_SELECTED = Finding(
 )
 
 
-def weigh(diagnosis: "Diagnosis") -> None:
+def concluded(diagnosis: Diagnosis) -> Diagnosis:
+    """Call this once, after its last frame."""
+    diagnosis.finish()
+    _weigh(diagnosis)
+    if diagnosis.selects:
+        _narrow(diagnosis)
+    return diagnosis
+
+
+def _weigh(diagnosis: Diagnosis) -> None:
     """Give it its devices and its findings, from what its checks and its watchers have noted."""
     _review(diagnosis)
     diagnosis.devices = devices = physical_devices(
@@ -61,7 +67,7 @@ def weigh(diagnosis: "Diagnosis") -> None:
     diagnosis.findings = _in_order([*of_capture, *others])
 
 
-def narrow(diagnosis: "Diagnosis") -> None:
+def _narrow(diagnosis: Diagnosis) -> None:
     """Keep only the findings and the devices of the selected frames."""
 
     def is_selected(number: int) -> bool:
@@ -79,7 +85,7 @@ def narrow(diagnosis: "Diagnosis") -> None:
         diagnosis.findings.sort(key=lambda found: -found.severity)
 
 
-def _review(diagnosis: "Diagnosis") -> None:
+def _review(diagnosis: Diagnosis) -> None:
     owners = {
         (watcher.protocol.family, site): (watcher, device)
         for watcher in diagnosis.watchers.values()

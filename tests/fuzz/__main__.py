@@ -1,9 +1,13 @@
 """python -m tests.fuzz TARGET [libFuzzer's flags]: fuzz with atheris, in build/fuzz."""
 
+import os
 import sys
 from pathlib import Path
 
 import atheris
+
+# atheris rewrites comparisons, so the layouts that are read here must stay out of the user's cache.
+os.environ["XDG_CACHE_HOME"] = os.path.abspath("build/fuzz/cache")
 
 with atheris.instrument_imports(include=["devshark"]):
     import devshark.analysis.diagnosis.diagnosis  # these load late
