@@ -93,6 +93,7 @@ class Diagnosis:
         self.requests: Recent[int, Exchange] = Recent(limits.REQUESTS_IN_REPORT)
         self.incomplete: dict[Site, str] = {}
         self.last: Frame | None = None  # the last with a time
+        self.reached = 0  # the number of the last frame
         self.unchecked_bytes = 0
         self.selects_readings = False  # or else the values are those of all frames
         self.on_reading: OnReading | None = None
@@ -110,6 +111,7 @@ class Diagnosis:
         self.selected.extend(sorted(numbers))
         self.traffic.add(selected)
         self.presence.add(frames)
+        self.reached = frames[-1].number if frames else self.reached
         for frame in frames:
             if self.selects:
                 self.is_selected = frame.number in numbers
@@ -166,6 +168,9 @@ class Diagnosis:
         """The capture has ended: judge what is still open."""
         self.tcp.finish()
         self.ip.finish()
+        for exchange in self.requests.values():  # a report so far can end before their replies
+            if exchange.poll and exchange.request.message.answered_in > self.reached:
+                exchange.poll.open_ended += 1
         if self.last:
             self.books.finish(self.last.time)
             for watcher in self._every_watcher:

@@ -11,6 +11,7 @@ from devshark.analysis.run import Analysis
 from devshark.dissectors.compiler.needs import Needs
 from tests.analysis.shortcuts.plants import Plant
 from tests.modbus_lines import rtu
+from tests.scene import Scene
 from tests.support import protocols, run
 
 ASKED, TOLD = (rtu(text).hex(" ") for text in ("11 03 0000 0001", "11 03 02 0007"))
@@ -29,6 +30,17 @@ def test_a_diagnosis_that_is_asked_midway_goes_on_unharmed(seed):
         counts = [asked.report().capture.frames for _ in asked.load(Needs())]
         assert len(set(counts)) > 2
         assert asked.report() == plain.read_report()
+
+
+def test_a_request_has_not_failed_in_a_report_that_ends_before_its_reply():
+    records = next(Scene().polls()._batches())
+    with in_batches(records) as analysis:
+        list(analysis.load(Needs()))
+        for last in range(3, len(records) + 1):  # one request makes no poll
+            report = analysis.report(analysis.diagnosis(last))
+            (poll,) = report.devices[0].polls
+            assert (poll.requests, poll.failures) == ((last + 1) // 2, 0)
+            assert {found.severity for found in report.findings} <= {"note"}
 
 
 @pytest.mark.parametrize("last", [f"RX: {TOLD[:8]} zz {TOLD[12:]}", f"RX: {TOLD[:11]} ..."])
