@@ -51,7 +51,7 @@ class Tally:
         places = {name: max(math.ceil(rank * count / 100) - 1, 0) for name, rank in ranks.items()}
         # Sorted at once, each would be an object, and take four times the memory.
         runs = [array("d", sorted(times[at : at + _RUN])) for at in range(0, count, _RUN)]
-        in_order = runs[0] if len(runs) == 1 else array("d", heapq.merge(*runs))
+        in_order = array("d", heapq.merge(*runs))
         return {name: in_order[place] for name, place in places.items()}
 
 

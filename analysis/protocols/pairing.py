@@ -164,8 +164,6 @@ def _is_open(request: SentRequest) -> bool:
 
 
 def _still_open(last: SentRequest, time: int) -> list[SentRequest]:
-    if last.answered_in and not last.overtaken:
-        return []
     every, last.overtaken = [*last.overtaken, last], ()
     return [one for one in every if _is_open(one) and time - one.time <= _LATEST_REPLY][-4:]
 

@@ -181,8 +181,7 @@ class LineDecoder:
     def _decode(self, frame: Frame, wire: Wire, data: bytes, offset: int) -> None:
         held, first = self._held(wire), self.positions[wire]
         claimed = self._pieces(wire, data)
-        is_one_message = len(claimed) == 1 and not claimed[0][1].is_noise  # as most reads are
-        if not is_one_message and self.received >= self.next_look and not self.named:
+        if self.received >= self.next_look and not self.named:
             is_foreign = self._seems_foreign(wire, claimed, b"" if held else data)
             if is_foreign and self._look_again(frame, Read(wire, held + data), first - len(held)):
                 claimed = self._pieces(wire, held + data)

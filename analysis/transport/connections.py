@@ -40,9 +40,8 @@ class Side(Generic[T]):
             self.first_sequence = segment.sequence
         if not flags & RST:
             self.window = segment.window
-        if flags & ACK and (known := self.acknowledged) != segment.acknowledged:
-            if known is None or distance(segment.acknowledged, known) >= 0:
-                self.acknowledged = segment.acknowledged
+        if flags & ACK and segment.acknowledged != self.acknowledged and self.advance(segment) >= 0:
+            self.acknowledged = segment.acknowledged
 
     def advance(self, segment: Segment) -> int:
         """How many bytes more than before the segment acknowledges; 0 if that is not known."""

@@ -70,8 +70,7 @@ class Framer:
             if start > at:
                 self.skip(buffer[at:start], origin + start, pieces)
             if end > start:
-                if self.noise:
-                    self.report_noise(origin + start, pieces)
+                self.report_noise(origin + start, pieces)
                 pieces.append(_new_piece((buffer[start:end], origin + start, False)))
                 self.in_step = self.proven = True
                 self.in_noise = False

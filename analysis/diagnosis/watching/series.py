@@ -96,18 +96,8 @@ class Series:
                     self.changes, self.changed_at = self.changes + 1, time
         self.time, self.value, self.frame = time, value, frame
         self.unknown_bits = unknown_bits
-        if not self.is_charted:
-            return
-        if self.stride == 1:
-            self.points.append(point)
-        else:
-            self.bucket.append(point)
-            if len(self.bucket) < self.stride:
-                return
-            self.points += _extremes(self.bucket)
-            self.bucket = []
-        if len(self.points) > POINTS_PER_SERIES:
-            self.thin()
+        if self.is_charted:
+            self._chart(point)
 
     def add_text(self, time: int, frame: int, text: str) -> None:
         if self.reads and text != self.text:
@@ -118,6 +108,15 @@ class Series:
     def start_chart(self) -> None:
         """So far its value has been the first one."""
         self.is_charted, self.points = True, list(dict.fromkeys([self.first, self.last]))
+
+    def _chart(self, point: Sample) -> None:
+        self.bucket.append(point)
+        if len(self.bucket) < self.stride:
+            return
+        self.points += _extremes(self.bucket) if self.stride > 1 else self.bucket
+        self.bucket = []
+        if len(self.points) > POINTS_PER_SERIES:
+            self.thin()
 
     def thin(self) -> None:
         """To about half as many points."""
