@@ -15,7 +15,7 @@ from devshark.capture.records import CaptureError
 
 from .console import complain, discard_output
 from .habits import OUR_WAY, in_our_words
-from .process import collect_seldom, leave_to_the_system
+from .process import collect_seldom
 
 COMMANDS = (
     "pcap",
@@ -87,9 +87,7 @@ def run() -> None:
             stream.reconfigure(encoding=encoding, errors="backslashreplace")
     # As an exception, so that children and temporary files are cleaned up.
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
-    status = status_of(sys.argv[1:])
-    leave_to_the_system()
-    sys.exit(status)
+    sys.exit(status_of(sys.argv[1:]))
 
 
 def status_of(words: list[str]) -> int:

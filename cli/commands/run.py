@@ -1,8 +1,9 @@
 """analyze run"""
 
 import os
-import runpy
 import sys
+from pathlib import Path
+from types import ModuleType
 
 import click
 
@@ -28,7 +29,11 @@ def command(script: str, arguments: tuple[str, ...]) -> None:
     """
     sys.argv = [script, *arguments]
     sys.path.insert(0, os.path.dirname(os.path.abspath(script)))
+    # The script stays the main module until the exit, as under `python SCRIPT`. runpy would drop
+    # it sooner, and the garbage collector then closes its open files without flushing them.
+    main = sys.modules["__main__"] = ModuleType("__main__")
+    main.__file__ = script
     try:
-        runpy.run_path(script, run_name="__main__")
+        exec(compile(Path(script).read_bytes(), script, "exec"), vars(main))
     except Exception as error:
         raise UsageError(described(error)) from None
