@@ -3,6 +3,7 @@
 import os
 import pickle
 import sys
+import time
 import zlib
 from collections.abc import Callable
 from contextlib import suppress
@@ -11,11 +12,14 @@ from hashlib import blake2b
 from typing import TypeVar
 
 import devshark.dissectors
+from devshark.capture.outputs import save_file
+from devshark.capture.records import CaptureError
 
 from .folders import cache_folder
 
 T = TypeVar("T")
 _SOURCE = os.path.dirname(devshark.dissectors.__file__)
+_LONGEST_KEPT = 30 * 24 * 3600  # seconds
 
 
 @cache
@@ -47,10 +51,18 @@ def cached(name: str, make: Callable[[], T], inputs: bytes = b"") -> T:
             found: T = pickle.loads(data[16:])
             return found
     value = make()
-    with suppress(OSError):
+    with suppress(OSError, CaptureError):
         data = pickle.dumps(value)
         os.makedirs(cache_folder(), exist_ok=True)
-        with open(f"{path}.{os.getpid()}", "wb") as new:
-            new.write(stamp + zlib.crc32(data).to_bytes(4) + data)
-        os.replace(new.name, path)
+        _remove_old_files()
+        save_file(path, stamp + zlib.crc32(data).to_bytes(4) + data, overwrite=True)
     return value
+
+
+def _remove_old_files() -> None:
+    """Clear out what deleted plugins and installations have left. What is needed is made again."""
+    with os.scandir(cache_folder()) as entries:
+        for entry in entries:
+            with suppress(OSError):
+                if ".pickle" in entry.name and time.time() - entry.stat().st_mtime > _LONGEST_KEPT:
+                    os.unlink(entry.path)

@@ -62,3 +62,11 @@ class TemporaryOutput(OutputFile):
 
     def failure(self, error: OSError) -> CaptureError:
         return temporary_failure(error)
+
+
+def save_temporary(folder: str, name: str, text: str) -> str:
+    """Write a file into a temporary folder, and return its path."""
+    path = os.path.join(folder, name)
+    with TemporaryOutput(path) as output:
+        output.write(text.encode())
+    return path

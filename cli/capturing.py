@@ -13,11 +13,11 @@ from devshark.analysis.errors import UsageError
 from devshark.analysis.run import Analysis, first_records
 from devshark.analysis.text import plural
 from devshark.capture.live.job import Job, Ring, Sniffing, Tapping, Totals
-from devshark.capture.live.recorder import on_stop_signals
 from devshark.capture.live.session import Session
 from devshark.capture.notices import NoticeLog
 from devshark.capture.records import Batches, CaptureError
 from devshark.capture.serial_records import HEADER_SIZE
+from devshark.capture.signals import on_stop_signals
 
 from .console import complain, discard_output, tell
 from .options import Options

@@ -8,6 +8,7 @@ from contextlib import suppress
 from typing import NamedTuple
 
 from devshark.capture.records import SERIAL, CaptureError
+from devshark.capture.signals import on_stop_signals
 
 INTERFACE = "devshark"
 
@@ -73,7 +74,7 @@ def _sentence(word: str, **settings: str) -> str:
 
 def _capture(given: argparse.Namespace) -> None:
     from devshark.capture.live.job import Job, Tapping, Totals
-    from devshark.capture.live.recorder import on_stop_signals, record
+    from devshark.capture.live.recorder import record
 
     if not given.port:
         raise CaptureError("choose a port in the interface's options")

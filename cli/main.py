@@ -1,7 +1,6 @@
 """The command group, and how failures end: one line, and a status."""
 
 import os
-import signal
 import sys
 from importlib import import_module
 from importlib.machinery import EXTENSION_SUFFIXES
@@ -12,10 +11,11 @@ from devshark.analysis import engine
 from devshark.analysis.errors import UsageError
 from devshark.capture.pipes import is_closed_pipe
 from devshark.capture.records import CaptureError
+from devshark.capture.signals import ENDING, on_signals
 
 from .console import complain, discard_output
 from .habits import OUR_WAY, in_our_words
-from .process import collect_seldom
+from .process import STANDARD_OUTPUT, collect_seldom, set_up_streams
 
 COMMANDS = (
     "pcap",
@@ -80,13 +80,9 @@ def analyze() -> None:
 
 def run() -> None:
     collect_seldom()
-    for stream in (sys.stdout, sys.stderr):
-        if hasattr(stream, "reconfigure"):
-            # Windows would write files and pipes in its old code page, which lacks most signs.
-            encoding = None if stream.isatty() and sys.platform != "win32" else "utf-8"
-            stream.reconfigure(encoding=encoding, errors="backslashreplace")
-    # As an exception, so that children and temporary files are cleaned up.
-    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    set_up_streams()
+    # As an exception, so that children, drafts and temporary files are cleaned up.
+    on_signals(ENDING, lambda number: sys.exit(128 + number))
     sys.exit(status_of(sys.argv[1:]))
 
 
@@ -126,10 +122,11 @@ def status_of(words: list[str]) -> int:
     except KeyboardInterrupt:
         return INTERRUPTED
     except OSError as error:
-        if error.filename is None or is_closed_pipe(error):
+        if error.filename == STANDARD_OUTPUT or is_closed_pipe(error):
             discard_output()
         if is_closed_pipe(error):
             return 0
-        complain(f"{error.filename or 'standard output'}: {error.strerror or error}")
+        place = f"{error.filename}: " if error.filename else ""
+        complain(f"{place}{error.strerror or error}")
         return 1
     return 0

@@ -9,7 +9,7 @@ from pathlib import Path
 from devshark.capture.byte_reader import ByteReader
 from devshark.capture.files import read_capture
 from devshark.capture.records import SERIAL, CaptureError
-from devshark.capture.temporary import temporary_folder
+from devshark.capture.temporary import save_temporary, temporary_folder
 from devshark.dissectors.compiler.loaded import LoadedProtocol
 
 
@@ -33,7 +33,7 @@ def tshark_options(path: str, protocols: Sequence[LoadedProtocol]) -> Iterator[l
     from devshark.lua.generator import generate
 
     with temporary_folder() as folder:
-        (plugin := Path(folder, "devshark.lua")).write_bytes(generate(layouts).encode())
+        plugin = save_temporary(folder, "devshark.lua", generate(layouts))
         yield ["-X", f"lua_script:{plugin}"]
 
 

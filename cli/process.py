@@ -1,9 +1,46 @@
 """How a process of ours is set up."""
 
 import gc
+import io
+import sys
+from typing import TYPE_CHECKING
+
+from devshark.capture.pipes import is_closed_pipe
+
+if TYPE_CHECKING:
+    from _typeshed import ReadableBuffer
+
+STANDARD_OUTPUT = "standard output"
 
 
 def collect_seldom() -> None:
     """Frames hold no reference cycles, and looking for some takes a fifth of the time."""
     gc.freeze()
     gc.set_threshold(200_000, 20, 100)
+
+
+class _NamedOutput(io.FileIO):
+    """Standard output, whose errors carry its name. Python names no file when a write fails."""
+
+    def write(self, data: "ReadableBuffer") -> int:
+        try:
+            return super().write(data)
+        except OSError as error:
+            if not is_closed_pipe(error):
+                error.filename = STANDARD_OUTPUT
+            raise
+
+
+def set_up_streams() -> None:
+    """Make standard output and standard error take any text."""
+    if isinstance(sys.stdout, io.TextIOWrapper) and not sys.stdout.isatty():
+        raw = _NamedOutput(sys.stdout.fileno(), "w", closefd=False)
+        if sys.stdout.write_through:  # the user has set PYTHONUNBUFFERED
+            sys.stdout = io.TextIOWrapper(raw, write_through=True)
+        else:
+            sys.stdout = io.TextIOWrapper(io.BufferedWriter(raw))
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            # Windows would write files and pipes in its old code page, which lacks most signs.
+            encoding = None if stream.isatty() and sys.platform != "win32" else "utf-8"
+            stream.reconfigure(encoding=encoding, errors="backslashreplace")

@@ -1,7 +1,6 @@
 """Open the terminal UI on files, or on a live capture."""
 
 import os
-import signal
 import sys
 from contextlib import ExitStack
 from itertools import chain
@@ -12,6 +11,7 @@ from devshark.analysis.tshark.copies import is_capture, single_capture
 from devshark.capture.live.session import Session
 from devshark.capture.notices import hint
 from devshark.capture.records import Batches, CaptureError
+from devshark.capture.signals import ENDING, on_signals
 from devshark.capture.tshark_path import has_tshark
 from devshark.tui.app import Analyzer
 from devshark.tui.loader import Source, source_of
@@ -75,13 +75,11 @@ def _run(options: Options, source: Source) -> None:
     model = Model(source, options.setup, options.display_filter, options.time_format)
     app = Analyzer(model)
 
-    def leave(*_: object) -> None:
+    def leave(_number: int) -> None:
         model.source.stop()
         app.exit()
 
-    for name in ("SIGTERM", "SIGHUP"):
-        if hasattr(signal, name):
-            signal.signal(getattr(signal, name), leave)
+    on_signals(ENDING, leave)
     try:
         app.run()
     finally:

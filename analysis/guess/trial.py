@@ -1,12 +1,13 @@
 """Run a draft through the real engine. The figures that the user gets are from here."""
 
-import os
-from tempfile import TemporaryDirectory
 from typing import NamedTuple
 from uuid import uuid4
 
-from devshark.analysis.protocols.loading import all_protocols
+from devshark.analysis.protocols.loading import built_in
+from devshark.analysis.protocols.modules import load_plugin
+from devshark.analysis.protocols.plugins import Plugins
 from devshark.capture.notices import ignore
+from devshark.capture.temporary import save_temporary, temporary_folder
 from devshark.dissectors.compiler.needs import TREE
 from devshark.dissectors.runtime.decoding import Context, no_request
 from devshark.dissectors.runtime.tree import Buffer, Item
@@ -25,12 +26,11 @@ class Trial(NamedTuple):
 
 
 def trial_of(source: str, sample: ByteSample) -> Trial:
-    with TemporaryDirectory() as folder:
-        with open(
-            path := os.path.join(folder, f"draft_{uuid4().hex}.py"), "w", encoding="utf-8"
-        ) as file:
-            file.write(source)
-        protocol = all_protocols([path], ignore)[-1]
+    with temporary_folder() as folder:
+        module = load_plugin(save_temporary(folder, f"draft_{uuid4().hex}.py", source))
+        plugins = Plugins(list(built_in()), [module], ignore, caches_verdicts=False)
+        plugins.add(module)
+    protocol = plugins.protocols[-1]
     framers = {wire: protocol.framer() for wire, _ in sample.reads}
     pieces = [(w, piece) for w, data in sample.reads for piece in framers[w].feed(data)]
     found = [(wire, piece.data) for wire, piece in pieces if not piece.is_noise]

@@ -60,8 +60,13 @@ class Plugins:
     """Adds the protocols of one module after another to the built-in ones."""
 
     def __init__(
-        self, built_in: list[LoadedProtocol], modules: list[ModuleType], warn: Warn
+        self,
+        built_in: list[LoadedProtocol],
+        modules: list[ModuleType],
+        warn: Warn,
+        caches_verdicts: bool = True,
     ) -> None:
+        self.caches_verdicts = caches_verdicts  # False for files that are loaded only once
         self.protocols, self.modules, self.warn = built_in, modules, warn
         lower = [header.filter_name for header in HEADERS.values() if not header.gives_way]
         own = [protocol.prefix for protocol in built_in if not protocol.layout.gives_way]
@@ -146,6 +151,8 @@ class Plugins:
 
         What they compile to can depend on more than their files, such as on a table that they load.
         """
+        if not self.caches_verdicts:
+            return self._judged(self._read(root), root)
         read = cache(lambda: self._read(root))
         name, files = _files_of(root)
         judged = cached(f"verdict-{name}", lambda: self._judged(read(), root), files)

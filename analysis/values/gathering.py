@@ -10,7 +10,7 @@ from devshark.analysis.diagnosis.watching import Device, Observation
 from devshark.analysis.report.gathering import values_of
 from devshark.analysis.report.model import ReportedValue
 from devshark.analysis.run import Analysis
-from devshark.capture.temporary import temporary_file
+from devshark.capture.temporary import append_to, discard, temporary_file
 
 if TYPE_CHECKING:
     from devshark.analysis.filters.compiler import Filter
@@ -55,13 +55,16 @@ def read_values(analysis: Analysis, selection: "Filter | None") -> list[DeviceVa
 
 def each_reading(analysis: Analysis, selection: "Filter | None") -> Iterator[DeviceReading]:
     """They wait in a file, because only the whole capture tells what a device is called."""
-    with temporary_file() as file:
+    file = temporary_file()
+    try:
         analysis.selects_readings, analysis.on_reading = True, (spool := _Spool(file))
         devices = analysis.read_diagnosis(selection).devices
         titles = {id(part): one.title for one in devices for part in (one, *one.absorbed)}
         for time, device, name, value, unit, frame in spool.readings():
             if device in titles:
                 yield DeviceReading(time / 10**9, titles[device], name, value, unit, frame)
+    finally:
+        discard(file)
 
 
 _Kept = tuple[int, int, str, float | str, str, int]
@@ -79,7 +82,7 @@ class _Spool:
         self.devices.add(device)
         self.batch.append((observed.frame.time, id(device), name, value, unit, observed.number))
         if len(self.batch) >= _BATCH:
-            pickle.dump(self.batch, self.file)
+            append_to(self.file, pickle.dumps(self.batch))
             self.batch, self.batch_count = [], self.batch_count + 1
 
     def readings(self) -> Iterator[_Kept]:

@@ -6,7 +6,6 @@ Updates go out where standard error was, which leaves standard output free for `
 
 import os
 import pickle
-import signal
 import sys
 import threading
 import time
@@ -16,6 +15,7 @@ from queue import Empty, SimpleQueue
 from typing import BinaryIO
 
 from ..records import CaptureError, Interface, Record
+from ..signals import on_stop_signals
 from .job import Job, LiveSource, Notify, Sniffing, Tapping, Totals, Update
 from .ring import Files
 
@@ -127,15 +127,6 @@ class Outbox:
         self.publish([], [], totals, is_last=True)
         self.queue.put(b"")
         self.thread.join()
-
-
-def on_stop_signals(stop: Callable[[], None]) -> None:
-    for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK"):
-        # Under nohup, a hang-up stays ignored.
-        if hasattr(signal, name) and (
-            name != "SIGHUP" or signal.getsignal(signal.SIGHUP) != signal.SIG_IGN
-        ):
-            signal.signal(getattr(signal, name), lambda *_: stop())
 
 
 def main() -> None:

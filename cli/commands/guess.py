@@ -15,6 +15,7 @@ from devshark.analysis.protocols.evidence import fitting
 from devshark.analysis.protocols.gallery import plugins_for
 from devshark.analysis.run import Analysis
 from devshark.analysis.text import printable
+from devshark.capture.outputs import save_file
 from devshark.cli import completion
 from devshark.cli.console import complain, progress_bar
 from devshark.cli.files import exit_on_errors, inputs_for
@@ -80,7 +81,7 @@ def command(options: Options, paths: tuple[str, ...], name: str, target: str | N
         raise click.exceptions.Exit(_NO_GUESS)
     _print(found)
     if target:
-        Path(target).write_text(found.source, encoding="utf-8")
+        save_file(target, found.source.encode(), overwrite=False)
         chosen = "" if sample.transport else f" --protocol {name}"
         print(f"\nWrote {target}. Use it with --plugin {target}{chosen}")
     else:

@@ -27,7 +27,7 @@ from devshark.capture.notices import ignore
 from devshark.capture.outputs import save_file
 from devshark.capture.records import SERIAL, CaptureError
 from devshark.capture.serial_records import LineInfo
-from devshark.capture.temporary import TemporaryOutput, temporary_folder
+from devshark.capture.temporary import save_temporary, temporary_folder
 from devshark.capture.tshark import dissected, field_types, tshark_lines
 from devshark.capture.tshark_path import find_tshark
 from devshark.cli.console import complain, tell
@@ -156,19 +156,12 @@ def _try_before_installing(source: str, options: Options, replaces: bool) -> Non
         return
     with _own_profile() as folder:
         try:
-            loaded = _load(_written(source, folder), options).values()
+            loaded = _load(save_temporary(folder, "devshark.lua", source), options).values()
             for protocol in options.setup.protocols:
                 if protocol.prefix not in loaded and not protocol.layout.in_wireshark:
                     raise CaptureError(f"the plugin did not load {protocol.name}")
         except CaptureError as error:
             raise CaptureError(f"{error}; nothing was installed") from None
-
-
-def _written(source: str, folder: str) -> str:
-    path = os.path.join(folder, "devshark.lua")
-    with TemporaryOutput(path) as output:
-        output.write(source.encode())
-    return path
 
 
 @contextmanager
@@ -240,7 +233,7 @@ def verify(options: Options, path: str, plugin: str | None) -> None:
         copy = Inputs([capture], inputs.wiring, complain)
         if inputs.errors and not next(copy.batches(), None):
             exit_on_errors(inputs)
-        plugin = plugin or _written(source, folder)
+        plugin = plugin or save_temporary(folder, "devshark.lua", source)
         prefixes = _load(plugin, options)
         flags = ["-X", f"lua_script:{plugin}", *_tshark_flags(options, copy, prefixes)]
         for way in WAYS:
