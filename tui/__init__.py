@@ -1,4 +1,4 @@
-"""The terminal UI. The view model (loader, scans, model, completion) has no Textual in it."""
+"""The terminal UI. The view model (loader, scans, model, status, completion) has no Textual in it."""
 
 import os
 

@@ -33,7 +33,7 @@ from .scans import Rows, Task
 
 TIMES = {"r": "relative", "a": "absolute", "d": "delta"}
 _HEX = re.compile(r"[0-9a-f]{2}([ :]?[0-9a-f]{2})*", re.IGNORECASE)
-_QUICK_TO_DIAGNOSE = 20_000  # frames
+QUICK_TO_DIAGNOSE = 20_000  # frames
 
 
 class _Basis(NamedTuple):
@@ -66,7 +66,6 @@ class Model:
         self.saved_up_to = 0  # the last frame of the last save that left none out
         self.rows = Rows(self.store)
         self.set_filter(display_filter)
-        self._rate, self._counted = 0.0, (time.monotonic(), 0)
 
     @property
     def store(self) -> Store:
@@ -254,7 +253,7 @@ class Model:
         """It waits a moment for the report. In a long capture, its findings join in later."""
         report = (
             self.report()
-            if self.store.is_complete or self.store.count < _QUICK_TO_DIAGNOSE
+            if self.store.is_complete or self.store.count < QUICK_TO_DIAGNOSE
             else None
         )
         deadline = time.monotonic() + 2
@@ -341,59 +340,10 @@ class Model:
             return "Loading cancelled"
         return ""
 
-    def activity(self) -> str:
-        source, parts = self.source, []
-        if source.totals:
-            totals = source.totals()
-            state = "Stopped" if not self.is_live else "Paused" if self.rows.is_paused else "Live"
-            parts.append(state)
-            if self.is_live:
-                parts.append(f"{self._live_rate(totals.captured):,.0f}/s")
-            parts += [f"{totals.dropped:,} dropped"] if totals.dropped is not None else []
-        elif source.is_followed:
-            state = "Stopped" if not self.is_live else "Paused" if self.rows.is_paused else ""
-            parts.append(state or "Following")
-        elif not self.store.is_complete:
-            parts.append(f"Loading {source.done / source.size:.0%}" if source.size else "Loading")
-        elif self.loader.is_cancelled:
-            parts.append("Partly loaded")
-        elif self.has_grown:
-            parts.append("The file has grown: R follows it")
-        if self.filter_text and self.rows.is_behind and self.rows.next < self.store.count * 0.99:
-            parts.append(f"Filtering {self.rows.task.progress:.0%}")
-        elif self.rows.task.cancelled.is_set():
-            parts.append("Partly filtered")
-        if job := self.job:
-            parts.append(f"{job.title} {job.progress:.0%}")
-        elif (
-            self._report and self._report.task.is_running and self.store.count > _QUICK_TO_DIAGNOSE
-        ):
-            parts.append(f"Diagnosing {self._report.task.progress:.0%}")
-        return " · ".join(parts)
-
-    def _live_rate(self, captured: int) -> float:
-        then, before = self._counted
-        if (now := time.monotonic()) - then >= 1:
-            self._rate, self._counted = (captured - before) / (now - then), (now, captured)
-        return self._rate
-
-    def why_empty(self) -> str:
-        count = self.store.count
-        if not count and self.source.errors:
-            return str(self.source.errors[0])
-        if not count:
-            waiting = f"Waiting for traffic on {self.source.name}…" if self.is_live else "Loading…"
-            return "The capture holds no frames." if self.store.is_complete else waiting
-        if not self.filter_text:
-            return "No message is complete yet." if not self.rows.is_behind else "Loading…"
-        if self.rows.task.error:
-            return f"The filter failed: {self.rows.task.error}"
-        if self.rows.task.cancelled.is_set():
-            return "Filtering was cancelled before a frame matched."
-        so_far = " so far" if self.rows.is_behind or not self.store.is_complete else ""
-        if count == 1:
-            return f"The only frame{so_far} does not match the filter. Esc clears it."
-        return f"None of the {count:,} frames{so_far} matches the filter. Esc clears it."
+    @property
+    def reporting(self) -> Task[Report] | None:
+        """The newest report's task, which may have ended."""
+        return self._report.task if self._report else None
 
     def close(self) -> None:
         self.loader.is_cancelled = True

@@ -17,6 +17,7 @@ from devshark.dissectors.runtime.tree import Buffer, Item
 
 from .line_pane import SEVERITY_LOOKS, SEVERITY_SIGNS, SIDEWAYS, LinePane
 from .model import Model
+from .status import why_empty
 
 _ROOMY = 120  # columns from which both addresses fit beside a summary
 _NARROW = 100
@@ -60,7 +61,7 @@ class FrameList(LinePane):
         return len(self.model.rows)
 
     def when_empty(self) -> str:
-        return self.model.why_empty()
+        return why_empty(self.model)
 
     def update(self) -> None:
         self.visible_frames.clear()

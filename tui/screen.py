@@ -28,6 +28,7 @@ from .line_pane import LinePane
 from .model import Model
 from .panes import ByteView, FieldTree, FrameList
 from .scans import Task
+from .status import Activity
 
 _FOREIGN = "devshark.analysis.views.foreign"
 _NOTICE_TIME = 5
@@ -39,7 +40,7 @@ class Panes(Screen[None]):
 
     def __init__(self, model: Model) -> None:
         super().__init__()
-        self.model = model
+        self.model, self.activity = model, Activity(model)
         self.frames, self.fields, self.bytes = FrameList(model), FieldTree(), ByteView()
         self.hint, self.status, self.counts = (
             Static(id="hint"),
@@ -129,7 +130,7 @@ class Panes(Screen[None]):
             shown = f"{len(model.rows):,} of {shown}"
         damage = "damaged input" if source.errors else ""
         marks = f"{len(model.marks)} marked" if model.marks else ""
-        right = " · ".join(filter(None, [damage, model.activity(), shown, marks]))
+        right = " · ".join(filter(None, [damage, self.activity.text(), shown, marks]))
         if (left, right) != self.texts:
             self.texts = (left, right)
             self.status.update(Text(printable(left), "bold" if is_fresh else ""), layout=False)
