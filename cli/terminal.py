@@ -18,6 +18,7 @@ from devshark.tui.loader import Source, source_of
 from devshark.tui.model import Model
 
 from .console import complain
+from .crash import report_crash
 from .options import Options
 from .plugin_files import tshark_options
 
@@ -72,6 +73,10 @@ def _take_keys_from_the_terminal() -> None:
 
 def _run(options: Options, source: Source) -> None:
     sys.setswitchinterval(_SWITCH_INTERVAL)
+    if options.is_colored:  # Textual knows only the variable, and takes an empty one as set
+        os.environ.pop("NO_COLOR", None)
+    else:
+        os.environ["NO_COLOR"] = "1"
     model = Model(source, options.setup, options.display_filter, options.time_format)
     app = Analyzer(model)
 
@@ -82,7 +87,12 @@ def _run(options: Options, source: Source) -> None:
     on_signals(ENDING, leave)
     try:
         app.run()
+    except Exception as error:
+        app.failure = app.failure or error
     finally:
         model.close()
         for warning in list(model.source.log.kept):
             complain(warning)
+    if app.failure:
+        unsaved = model.loader.rescued_records() if model.lacks_file else None
+        raise CaptureError(report_crash(app.failure, unsaved))

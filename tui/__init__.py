@@ -1,4 +1,4 @@
-"""The terminal UI. The view model (loader, scans, model, status, completion) has no Textual in it."""
+"""The terminal UI. Its view model (loader, scans, model, status, completion) needs no Textual."""
 
 import os
 

@@ -10,6 +10,7 @@ from textual.app import App
 from textual.binding import Binding, BindingType
 from textual.message_pump import MessagePump
 from textual.screen import Screen
+from textual.worker import WorkerFailed
 
 from devshark.analysis.text import plural
 
@@ -35,8 +36,10 @@ class Analyzer(App[None]):
     BINDINGS: ClassVar[list[BindingType]] = [Binding("ctrl+c", "quit", show=False, priority=True)]
 
     def __init__(self, model: Model) -> None:
-        super().__init__()
+        # With NO_COLOR, Textual paints its theme in grey unless it may use the terminal's colours.
+        super().__init__(ansi_color="NO_COLOR" in os.environ)
         self.model = model
+        self.failure: BaseException | None = None  # the unexpected error that has ended the app
         self.typed: asyncio.Queue[events.Event] = asyncio.Queue()
         self.animation_level = "none"
         # Some terminals say their background colour: 7 and 15 are white.
@@ -44,6 +47,12 @@ class Analyzer(App[None]):
             (";7", ";15")
         ):
             self.theme = "textual-light"
+
+    def _handle_exception(self, error: Exception) -> None:
+        """Keep the error and leave. Textual would print all local variables, passwords too."""
+        if self.failure is None:
+            self.failure = error.error if isinstance(error, WorkerFailed) else error
+        self.panic()
 
     async def on_event(self, event: events.Event) -> None:
         if isinstance(event, events.Key | events.MouseDown):

@@ -27,9 +27,9 @@ class FilterBar(Input):
         Binding("down", "recall(1)", show=False),
     ]
 
-    def __init__(self, catalog: Catalog, value: str, hint: Static) -> None:
+    def __init__(self, catalog: Catalog, hint: Static) -> None:
         placeholder = _EXAMPLE.format("_ws.expert.severity >= Warning")
-        super().__init__(value, placeholder, id="filter", compact=True, select_on_focus=False)
+        super().__init__("", placeholder, id="filter", compact=True, select_on_focus=False)
         self.catalog, self.hint, self.history = catalog, hint, FilterHistory(catalog)
         self.offer = Completion(0, [])
         self.picked = -1  # which of the offer Tab has put in

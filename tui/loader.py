@@ -2,6 +2,7 @@
 
 import os
 import threading
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
@@ -18,7 +19,7 @@ from devshark.capture.byte_reader import is_file, total_size
 from devshark.capture.following import Following
 from devshark.capture.live.job import Totals
 from devshark.capture.notices import NoticeLog, ignore
-from devshark.capture.records import Batches, CaptureError
+from devshark.capture.records import Batches, CaptureError, Record
 from devshark.dissectors.compiler.needs import FINDINGS_ONLY
 
 from .pace import give_way
@@ -87,6 +88,10 @@ class Loader:
         )  # fmt: skip
         self.store = self.analysis.store
         self.is_cancelled = self.is_replaced = False
+        self.failure: Exception | None = None  # an unexpected error, which has ended the loading
+        self._unstored: deque[Record] = (
+            deque()
+        )  # of a live capture: taken, but not yet in the store
         if before:
             before.is_replaced = True
         self.thread = threading.Thread(target=self._load, args=(before,), daemon=True)
@@ -101,6 +106,8 @@ class Loader:
         while not (self.is_cancelled or self.is_replaced):
             if (batch := next(self.source.batches, None)) is None:
                 return
+            if self.source.totals:
+                self._unstored.extend(batch)
             yield batch
 
     def _completed(self, batches: Iterator[list[Frame]]) -> Iterator[list[Frame]]:
@@ -110,11 +117,24 @@ class Loader:
 
     def _load(self, before: "Loader | None") -> None:
         try:
-            for _ in self.analysis.load(_NEEDS, self._completed):
+            for frames in self.analysis.load(_NEEDS, self._completed):
+                for _ in range(min(len(frames), len(self._unstored))):
+                    self._unstored.popleft()
                 if not self.source.totals:  # live frames cannot wait
                     give_way()
         except CaptureError as error:
             self.source.errors.append(error)
+        except Exception as error:
+            self.failure = error
         finally:
             if before:
                 before.store.close()
+
+    def rescued_records(self) -> Batches:
+        """Stop a live capture, and give all its records, also those that were never analyzed."""
+        self.is_cancelled = True
+        self.source.stop()
+        self.thread.join()
+        yield from self.store.records()
+        yield list(self._unstored)
+        yield from self.source.batches

@@ -76,9 +76,14 @@ class Model:
         return self.source.kind != "file" and not self.store.is_complete
 
     @property
+    def lacks_file(self) -> bool:
+        """Whether the frames come from a live capture that is not written to a file."""
+        return self.source.totals is not None and not self.source.paths
+
+    @property
     def unsaved(self) -> int:
         """How many frames of a live capture would be lost by quitting."""
-        if self.source.totals is None or self.source.paths:
+        if not self.lacks_file:
             return 0
         return self.store.count - max(self.saved_up_to, self.store.first - 1)
 

@@ -47,7 +47,7 @@ class Panes(Screen[None]):
             Static(id="status"),
             Static(id="counts"),
         )
-        self.bar = FilterBar(model.catalog, model.filter_text, self.hint)
+        self.bar = FilterBar(model.catalog, self.hint)
         self.advice, self.known_findings = Advice(), model.store.reported
         self.tree_task: tuple[int, Task[list[Item]]] | None = None  # tshark's, for that frame
         self.frame: Frame | None = None
@@ -78,6 +78,7 @@ class Panes(Screen[None]):
         yield Footer(show_command_palette=False, compact=True)
 
     def on_mount(self) -> None:
+        self.bar.set_text(self.model.filter_text)  # an Input takes text only once it has a screen
         self.set_interval(0.1, self.tick)
         self.call_after_refresh(self.tick)
 
@@ -88,6 +89,8 @@ class Panes(Screen[None]):
     def tick(self) -> None:
         """Catch up with what the model's threads have done."""
         model, frames = self.model, self.frames
+        if model.loader.failure:
+            raise model.loader.failure
         model.diagnose_when_loaded()
         if self.known_findings is not model.store.reported:
             self.known_findings = model.store.reported

@@ -46,6 +46,9 @@ class Activity:
         elif rows.task.cancelled.is_set():
             parts.append("Partly filtered")
         report = model.reporting
+        for task in (rows.task, report):
+            if task and task.error:
+                parts.append(f"{task.title} failed")
         if job := model.job:
             parts.append(f"{job.title} {job.progress:.0%}")
         elif report and report.is_running and model.store.count > QUICK_TO_DIAGNOSE:

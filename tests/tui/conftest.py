@@ -63,11 +63,16 @@ class Driver:
 async def ui(source=BENCH, size=(80, 24)):
     source = source if isinstance(source, Source) else file_source(source)
     model = Model(source, Setup(protocols()))
-    async with Analyzer(model).run_test(size=size) as pilot:
-        driver = Driver(pilot)
-        if source.paths:
-            await driver.until(lambda: not model.rows.task.is_running)
-            driver.main.tick()
-        await pilot.pause()
-        yield driver
-    model.close()
+    app = Analyzer(model)
+    try:
+        async with app.run_test(size=size) as pilot:
+            driver = Driver(pilot)
+            if source.paths:
+                await driver.until(lambda: not model.rows.task.is_running)
+                driver.main.tick()
+            await pilot.pause()
+            yield driver
+    finally:
+        model.close()
+        if app.failure:
+            raise app.failure

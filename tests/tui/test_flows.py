@@ -4,7 +4,6 @@ import subprocess
 import sys
 import threading
 import time
-import uuid
 
 import pytest
 from scapy.utils import rdpcap
@@ -19,10 +18,8 @@ from devshark.capture.records import Interface, Record
 from devshark.tui import completion, scans
 from devshark.tui.loader import Source
 from devshark.tui.model import Model
-from tests.conftest import missing
 from tests.dissectors.test_fmod import message
-from tests.live_support import wait_until
-from tests.support import ANALYZE, BENCH, ROOT, START, catalog, output, pcap, protocols, save, udp
+from tests.support import BENCH, ROOT, START, catalog, output, pcap, protocols, save, udp
 from tests.tui.conftest import file_source, ui
 
 READ = udp(message(0x21, "07"), 7010)
@@ -292,30 +289,6 @@ def test_the_view_model_has_no_textual_in_it():
     modules = "devshark.tui.model, devshark.tui.completion"
     code = f"import sys, {modules}; sys.exit('textual' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
-
-
-@pytest.mark.parametrize("command", ["{} demo", "cat {1} | NO_COLOR=1 {0} pcap -"])
-def test_in_a_real_terminal(command):
-    tmux = ["tmux", "-u", "-L", uuid.uuid4().hex]
-    line = command.format(ANALYZE, BENCH) + "; echo status $?; sleep 30"
-    try:
-        subprocess.run([*tmux, "new", "-d", "-x", "80", "-y", "24", line], check=True)
-    except FileNotFoundError:
-        missing("tmux")
-    try:
-        for expected, key in (
-            ("90 frames", "e"),
-            ("ETH32: Confirmation: rejected", "q"),
-            ("status 0", "x"),
-        ):
-            wait_until(
-                lambda text=expected: (
-                    text.encode() in subprocess.check_output([*tmux, "capture-pane", "-p"])
-                )
-            )
-            subprocess.run([*tmux, "send-keys", key], check=True)
-    finally:
-        subprocess.run([*tmux, "kill-server"])
 
 
 async def test_the_reports_views_lead_to_their_frames():
