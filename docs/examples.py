@@ -1,4 +1,4 @@
-"""Run the commands in the docs' `console` blocks, and put what they print below them.
+"""Run the commands in the docs' `console` blocks on a pty, and put what they print below them.
 
 A block whose first line is `# NAME.py`, `.txt` or `.csv` is saved under that name first. All pages
 share one folder, which also has the samples.
@@ -6,36 +6,57 @@ share one folder, which also has the samples.
 
 import os
 import re
+import select
 import shutil
+import signal
 import subprocess
 import sys
 import tempfile
 from pathlib import Path
 
 ROOT = Path(__file__).parent.parent
-NAMES = (
-    "toolkit", "watchers", "declarations", "scapy-layers", "walkthroughs", "usage", "filters",
-    "report", "wireshark", "causes", "logs", "values", "compare", "gallery", "guess",
-)  # fmt: skip
-PAGES = [
-    ROOT / "README.md",
-    *(ROOT / "docs" / f"{name}.md" for name in NAMES),
-    *sorted((ROOT / "docs" / "protocols").glob("*.md")),
-]
+TUTORIAL = ROOT / "docs" / "toolkit.md"  # other pages use the files that it makes
+PAGES = list(dict.fromkeys([ROOT / "README.md", TUTORIAL, *sorted(ROOT.glob("docs/**/*.md"))]))
 FILE = re.compile(r"```(?:python|text)\n(# (\w+\.(?:py|txt|csv))\n.*?)```", re.DOTALL)
 CONSOLE = re.compile(r"(?<=```console\n).*?(?=```)", re.DOTALL)
 CUT = "..."
+OPENS_THE_UI = b"\x1b[?1049h"  # the switch to the alternate screen
 PARTS = re.compile(r"^(?=\S)", re.MULTILINE)  # a line, with the indented ones below it
 
 
 def printed(command, folder):
+    """What the command shows on a terminal. Standard error has its own, to be told apart."""
     path = os.pathsep.join([os.path.dirname(sys.executable), os.environ["PATH"]])
-    env = os.environ | {"PATH": path, "TZ": "UTC", "COLUMNS": "100"}
-    done = subprocess.run(
-        command, shell=True, cwd=folder, env=env, capture_output=True, encoding="utf-8"
-    )
+    env = os.environ | {"PATH": path, "TZ": "UTC", "COLUMNS": "100", "LINES": "999"}
+    env |= {"TERM": "xterm", "NO_COLOR": "1"}
+    (out, stdout), (errors, stderr) = os.openpty(), os.openpty()
+    shown, reading = {out: b"", errors: b""}, [out, errors]
+    streams = {"stdin": stdout, "stdout": stdout, "stderr": stderr}
+    with subprocess.Popen(
+        command, shell=True, cwd=folder, env=env, start_new_session=True, **streams
+    ) as process:
+        os.close(stdout)
+        os.close(stderr)
+        while reading:
+            for screen in select.select(reading, [], [])[0]:
+                if more := read_on(screen):
+                    shown[screen] += more
+                else:
+                    reading.remove(screen)
+                    os.close(screen)
+            if OPENS_THE_UI in shown[errors]:
+                os.killpg(process.pid, signal.SIGKILL)
+                raise RuntimeError(f"on a terminal this opens the UI, so add --no-tui: {command}")
     # Standard error has totals and chatter, unless the command has failed or is `redact`.
-    return done.stdout + (done.stderr if done.returncode or " redact " in command else "")
+    text = shown[out] + (shown[errors] if process.returncode or " redact " in command else b"")
+    return text.decode().replace("\r\n", "\n")
+
+
+def read_on(screen):
+    try:
+        return os.read(screen, 65536)
+    except OSError:  # Linux says so that the command has ended
+        return b""
 
 
 def excerpt(output, old):
