@@ -12,8 +12,7 @@ from devshark.analysis.report.sections import SECTIONS
 from devshark.analysis.text import amount_of
 from devshark.dissectors.runtime.tree import spell
 
-from .dialogs import VIEW_KEYS, Dialogue, EntryLines, Page, Prompt, ReportLines
-from .help import help_entries
+from .dialogs import VIEW_KEYS, Dialogue, EntryLines, HelpPage, Page, Prompt, ReportLines
 from .model import filter_for
 from .reports import GrowingReport
 from .screen import Panes
@@ -85,7 +84,7 @@ class Main(Panes):
             self.show_page(ValuesPage(self.model))
 
     def action_help(self) -> None:
-        self.open("Keys", EntryLines(help_entries()))
+        self.show_page(HelpPage())
 
     def action_filter(self) -> None:
         self.minimize()
@@ -216,11 +215,11 @@ class Main(Panes):
 
     def action_mark(self) -> None:
         if self.frame:
-            self.model.marks ^= {self.frame.number}
+            self.model.set_marks(self.model.marks ^ {self.frame.number})
             self.frames.refresh()
 
     def action_unmark(self) -> None:
-        self.model.marks.clear()
+        self.model.set_marks(set())
         self.frames.refresh()
 
     def action_save(self, only_marked: bool) -> None:

@@ -18,6 +18,7 @@ from devshark.capture.records import CaptureError
 from devshark.dissectors.compiler.needs import SUMMARY
 from devshark.dissectors.runtime.functions import quoted
 
+from .help import help_entries
 from .line_pane import LinePane
 from .model import Model
 from .panes import is_from_device, summary_spans
@@ -192,7 +193,8 @@ class Page(Screen[int | str | None]):
     """Its result is the frame to go to, or the title of the view to open."""
 
     BINDINGS: ClassVar[list[BindingType]] = [
-        Binding("escape,q,question_mark", "dismiss", "Back", key_display="esc"),
+        Binding("escape,q", "dismiss", "Back", key_display="esc"),
+        Binding("question_mark", "help", show=False),
         Binding("enter", "choose", "Frame", priority=True),
         *(Binding(key, f"dismiss({name!r})", label) for key, name, label in VIEW_KEYS),
     ]
@@ -211,3 +213,23 @@ class Page(Screen[int | str | None]):
 
     def action_choose(self) -> None:
         self.lines.action_choose()
+
+    def action_help(self) -> None:
+        def then(result: int | str | None) -> None:
+            if result:  # the user has asked for another view
+                self.dismiss(result)
+
+        self.app.push_screen(HelpPage(), then)
+
+
+class HelpLines(EntryLines):
+    def on_resize(self) -> None:
+        self.entries = help_entries(self.scrollable_content_region.width)
+
+
+class HelpPage(Page):
+    def __init__(self) -> None:
+        super().__init__("Keys", HelpLines())
+
+    def action_help(self) -> None:
+        self.dismiss()

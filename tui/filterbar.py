@@ -69,7 +69,9 @@ class FilterBar(Input):
         self.set_class(bool(problem), "-wrong")
         self.set_class(bool(self.value.strip()) and not problem, "-right")
         hint = Text(problem or _IDLE)
-        if self.offer.choices and not (insists and problem):
+        shows_choices = self.offer.choices and not (insists and problem)
+        self.hint.set_class(not shows_choices, "-prose")
+        if shows_choices:
             hint = Text()
             for at, choice in list(enumerate(self.offer.choices))[max(self.picked - 1, 0) :][:20]:
                 hint.append(choice, "reverse" if at == self.picked else "").append("  ")

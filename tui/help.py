@@ -1,7 +1,10 @@
 """The keys, as the help screen shows them."""
 
+import textwrap
+
 from devshark.analysis.report.sections import TextLine
 
+_INDENT = 21  # columns before a key's meaning
 KEYS = {
     "Moving": [
         ("↑ ↓  j k", "move a line;  PgUp PgDn  a page;  g G  to the first or the last"),
@@ -42,9 +45,14 @@ KEYS = {
 }
 
 
-def help_entries() -> list[TextLine]:
-    return [
-        TextLine([(f" {'' if at else group:<10}", "title"), (f"{keys:<10}", "hue0"), (meaning, "")])
-        for group, lines in KEYS.items()
-        for at, (keys, meaning) in enumerate(lines)
-    ]
+def help_entries(width: int) -> list[TextLine]:
+    """The table of keys. A meaning that does not fit goes on in the next line."""
+    entries = []
+    for group, lines in KEYS.items():
+        for keys, meaning in lines:
+            for part in textwrap.wrap(meaning, max(width - _INDENT, 20)):
+                entries.append(
+                    TextLine([(f" {group:<10}", "title"), (f"{keys:<10}", "hue0"), (part, "")])
+                )
+                group = keys = ""
+    return entries

@@ -3,6 +3,7 @@
 Text reaches the screen as segments, never as markup, so captured bytes cannot act.
 """
 
+import textwrap
 from typing import ClassVar
 
 from rich.segment import Segment
@@ -185,8 +186,9 @@ class LinePane(ScrollView, can_focus=True):
         if index >= 0:
             index += self.top
         if not self.count():
-            is_middle = y == self.size.height // 2
-            spans = [(self.when_empty().center(width), "dim")] if is_middle else []
+            lines = textwrap.wrap(self.when_empty(), max(width, 1))
+            at = y - max(self.size.height - len(lines) + 1, 0) // 2
+            spans = [(lines[at].center(width), "dim")] if 0 <= at < len(lines) else []
         else:
             spans = self.line(index) if index < self.count() else []
         over = Style.null()

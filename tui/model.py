@@ -8,8 +8,9 @@ from contextlib import suppress
 from typing import NamedTuple
 
 from devshark.analysis.errors import UsageError
-from devshark.analysis.filters.catalog import Catalog
+from devshark.analysis.filters.catalog import Catalog, looks_ahead
 from devshark.analysis.filters.compiler import Filter, compile_filter
+from devshark.analysis.filters.entry import Entry
 from devshark.analysis.filters.syntax import FilterError
 from devshark.analysis.frame import Frame
 from devshark.analysis.protocols.setup import Setup
@@ -25,7 +26,7 @@ from devshark.analysis.views.times import TIME_FORMATS
 from devshark.capture.outputs import OutputFile
 from devshark.capture.writer import CaptureWriter
 from devshark.dissectors.compiler.needs import FINDINGS_ONLY, NOTHING, SUMMARY
-from devshark.dissectors.runtime.definitions import Severity
+from devshark.dissectors.runtime.definitions import Field, Severity
 from devshark.dissectors.runtime.tree import Item, spell
 
 from .loader import Loader, Source
@@ -34,6 +35,8 @@ from .scans import Rows, Task
 TIMES = {"r": "relative", "a": "absolute", "d": "delta"}
 _HEX = re.compile(r"[0-9a-f]{2}([ :]?[0-9a-f]{2})*", re.IGNORECASE)
 QUICK_TO_DIAGNOSE = 20_000  # frames
+_BETWEEN_REPORTS = 2.0  # seconds
+_MARKED = Field("frame.marked", "Marked with m", "uint", labels=((0, "False"), (1, "True")))
 
 
 class _Basis(NamedTuple):
@@ -53,15 +56,17 @@ class Model:
     def __init__(
         self, source: Source, setup: Setup, display_filter: str = "", time_format: str = "r"
     ) -> None:
-        self.source, self.catalog = source, Catalog(setup.protocols)
+        catalog = Catalog(setup.protocols)
         if source.capture:
-            self.catalog = LookupCatalog(setup.protocols, source.capture, source.tshark_options)
+            catalog = LookupCatalog(setup.protocols, source.capture, source.tshark_options)
+        self.source, self.catalog = source, self._with_marks(catalog)
         self.loader = Loader(source, setup)
         self.time_format = time_format
         self.marks: set[int] = set()
         self.search: Task[int] | None = None
         self.saves: list[Task[int]] = []
         self._report: _Reporting | None = None
+        self._report_due, self._findings = 0.0, self.store.reported
         self.filter_text = ""
         self.saved_up_to = 0  # the last frame of the last save that left none out
         self.rows = Rows(self.store)
@@ -118,17 +123,25 @@ class Model:
         test, names = self.compiled(text)
         self.rows.task.cancelled.set()
         self.filter_text = text.strip()
-        passes = self.loader.analysis.passes_for(names)
-        needs_report = passes is Passes.WITH_REPORT
-        # A live capture's report is made at once, of the frames so far.
-        waits = passes is Passes.TWO or (needs_report and not self.is_live)
+        self._waits_for_report = self.loader.analysis.passes_for(names) is Passes.WITH_REPORT
+        self._shows_report = self.catalog.needs_report(names)
         self.rows = Rows(
             self.store,
             test if self.filter_text else None,
             self.catalog.needs(names, NOTHING),
-            waits,
-            self._await_report if needs_report else None,
+            # Wireshark's own fields, such as _ws.expert, also have "no reply" in them.
+            looks_ahead(names) or any(name.startswith("_ws.") for name in names),
+            self._await_report if self._waits_for_report else None,
         )
+
+    def set_marks(self, marks: set[int]) -> None:
+        changed, self.marks = self.marks ^ marks, marks
+        self.rows.test_again(changed)
+
+    def _with_marks(self, catalog: Catalog) -> Catalog:
+        """Add the one field that only the UI has."""
+        catalog.entries[_MARKED.name] = Entry(_MARKED, lambda f: [int(f.number in self.marks)])
+        return catalog
 
     def _await_report(self, task: Task[None]) -> None:
         """On the whole file, or on a live capture's frames so far."""
@@ -140,12 +153,27 @@ class Model:
             report.thread.join(0.02)
             task.step(report.progress)
 
-    def diagnose_when_loaded(self) -> None:
-        basis = self._report and self._report.basis
-        if self.store.is_complete and not (
-            basis and basis.store is self.store and basis.is_complete
-        ):
+    def keep_report_current(self) -> None:
+        """Call this often. A file gets one report, and a live capture more if its filter asks."""
+        basis, task, now = self._report and self._report.basis, self.reporting, time.monotonic()
+        if self.store.is_complete:
+            if not (basis and basis.store is self.store and basis.is_complete):
+                self.report()
+        elif task and task.is_running:
+            self._report_due = now + _BETWEEN_REPORTS
+        elif self.is_live and self._waits_for_report and now >= self._report_due:
+            self._report_due = now + _BETWEEN_REPORTS
             self.report()
+
+    def take_new_findings(self) -> bool:
+        """Bring the rows in step with the newest report, and say whether there was a new one."""
+        old, new = self._findings, self.store.reported
+        if old is new:
+            return False
+        self._findings = new
+        if self._shows_report and self.source.kind != "file":  # a file's rows wait for its report
+            self.rows.test_again(n for n in old.keys() | new.keys() if old.get(n) != new.get(n))
+        return True
 
     def decode_as(self, rule: str) -> None:
         """A rule as for -d, or the name of a serial protocol. Raises UsageError."""
@@ -178,7 +206,8 @@ class Model:
         assert self.source.follow
         before, self.source = self.loader, self.source.follow()
         before.is_cancelled = True
-        self.catalog = Catalog(before.setup.protocols)  # tshark's fields need a whole file
+        # tshark's fields need a whole file.
+        self.catalog = self._with_marks(Catalog(before.setup.protocols))
         self.loader = Loader(self.source, before.setup)
         try:
             self.set_filter(self.filter_text)

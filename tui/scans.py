@@ -3,7 +3,7 @@
 import threading
 from array import array
 from bisect import bisect_left
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import groupby
 from typing import Generic, TypeVar
 
@@ -68,22 +68,31 @@ class Task(Generic[T]):
 
 
 class Rows:
-    """The numbers of the frames that pass a test. It keeps up with a store that grows."""
+    """The numbers of the frames that pass a test. It keeps up with a store that grows.
+
+    What a test says of a frame can change: its request is answered or runs out of time, a report
+    has a finding on it, or the user marks it. Such a frame is tested again, so the rows always
+    agree with what the list shows of them.
+    """
 
     def __init__(
         self,
         store: Store,
         test: FrameTest | None = None,
         needs: Needs | None = None,
-        waits: bool = False,
+        asks_about_replies: bool = False,
         before: "Callable[[Task[None]], None] | None" = None,
     ) -> None:
-        """It `waits` for replies if the test asks about them. Its thread first runs `before`."""
-        self.before = before
-        self.store, self.test, self.needs, self.waits = store, test, needs or Needs(), waits
+        """Its thread first runs `before`."""
+        self.store, self.test, self.needs = store, test, needs or Needs()
+        self.asks_about_replies, self.before = asks_about_replies, before
         self.numbers = array("I")
         self.next = 1  # the first frame that it has not looked at
+        self.revision = 0  # grows when a row comes or goes among the others
         self.is_paused = False
+        self._open: dict[int, int] = {}  # the time of each frame whose request may yet be answered
+        self._late_seen = len(store.answered_late)
+        self._lock = threading.Lock()
         self.task: Task[None] = Task("Filtering", self._scan)
 
     def __len__(self) -> int:
@@ -95,33 +104,71 @@ class Rows:
 
     def trim(self) -> int:
         """Drop the rows whose frames the store has let go, and say how many."""
-        gone = self.index(self.store.first)
-        del self.numbers[:gone]
+        with self._lock:
+            gone = self.index(self.store.first)
+            del self.numbers[:gone]
         return gone
 
     @property
     def is_behind(self) -> bool:
         return self.task.is_running and self.next <= self.store.count
 
+    def test_again(self, numbers: Iterable[int]) -> None:
+        """Add or remove the rows of these frames, if the test now says otherwise."""
+        for number in numbers:
+            frame = self.store.frame(number, self.needs) if number < self.next else None
+            if not (frame and self.test):
+                continue
+            passes = bool(self.test(frame))
+            with self._lock:
+                at = self.index(number)
+                has_row = number in self.numbers[at : at + 1]
+                if passes and not has_row:
+                    self.numbers.insert(at, number)
+                elif has_row and not passes:
+                    del self.numbers[at]
+                self.revision += passes != has_row
+
     def _scan(self, task: "Task[None]") -> None:
         if self.before:
             self.before(task)
         while True:
             was_complete = self.store.is_complete
+            if self.asks_about_replies and not self.is_paused:
+                self.test_again(self._newly_decided())
             for block in self.store.blocks_from(self.next):
                 task.step(self.next / max(self.store.count, 1))
-                if self.is_paused or (self.waits and not self.store.is_settled(block.last_time)):
+                if self.is_paused:
                     break
                 self._take(block, range(max(self.next, block.first), block.numbers.stop))
             else:
-                if was_complete:
+                if was_complete and not (self.is_paused or self._open):
                     return
             task.cancelled.wait(0.02)
             task.step(task.progress)
 
+    def _newly_decided(self) -> list[int]:
+        """The frames whose requests have been answered or run out of time since the last call."""
+        store = self.store
+        decided = [
+            number
+            for number, time in self._open.items()
+            if store.is_settled(time) or not store.is_waiting(number)
+        ]
+        for number in decided:
+            del self._open[number]
+        late = store.answered_late[self._late_seen :]
+        self._late_seen += len(late)
+        return [*decided, *late]
+
     def _take(self, block: Block, numbers: range) -> None:
         if self.test:
+            # Before the frames are thawed, so that no reply can slip in between.
+            may_change = self.asks_about_replies and not self.store.is_settled(block.last_time)
+            waiting = bytes(block.waiting) if may_change else b""
             frames = self.store.thawed(block, numbers, self.needs)
+            if waiting:
+                self._open |= {f.number: f.time for f in frames if waiting[f.number - block.first]}
             self.numbers.extend([frame.number for frame in frames if self.test(frame)])
         elif PART in block.marks:
             self.numbers.extend([n for n in numbers if block.marks[n - block.first] != PART])

@@ -48,9 +48,10 @@ class Panes(Screen[None]):
             Static(id="counts"),
         )
         self.bar = FilterBar(model.catalog, self.hint)
-        self.advice, self.known_findings = Advice(), model.store.reported
+        self.advice = Advice()
         self.tree_task: tuple[int, Task[list[Item]]] | None = None  # tshark's, for that frame
         self.frame: Frame | None = None
+        self.selected = 0  # the number of the last frame that the cursor was on
         self.follows = model.is_live
         self.wanted = 0  # a frame to go to as soon as the rows reach it
         self.insists = False  # on that very frame, and not the next that the filter shows
@@ -58,6 +59,7 @@ class Panes(Screen[None]):
         self.notice, self.notice_until = "", 0.0
         self.shown_notices: list[InputNotice] = []
         self.drawn: object = None
+        self.revision: object = None
         self.texts: object = None
         self.scapy: threading.Thread | None = None
         self.lacks_detail: threading.Thread | None = None  # it is to show more when that ends
@@ -91,16 +93,22 @@ class Panes(Screen[None]):
         model, frames = self.model, self.frames
         if model.loader.failure:
             raise model.loader.failure
-        model.diagnose_when_loaded()
-        if self.known_findings is not model.store.reported:
-            self.known_findings = model.store.reported
+        model.keep_report_current()
+        if model.take_new_findings():
             frames.update()
             self.show_frame(again=True)
         if gone := model.rows.trim():
             frames.cursor -= gone
             frames.show_from(frames.top - gone)
-        state = (model.rows, len(model.rows), model.rows.is_behind, model.store.is_complete, gone)
-        if state != self.drawn or not len(model.rows):
+        rows = model.rows
+        if self.revision != (rows, rows.revision):  # rows have come or gone above the cursor
+            self.revision = (rows, rows.revision)
+            if rows.revision and not self.wanted:
+                frames.cursor = rows.index(self.selected)
+        # In a live capture, any new frame can show that a row's request has no reply.
+        seen = model.store.count if model.is_live else 0
+        state = (self.revision, len(rows), rows.is_behind, model.store.is_complete, gone, seen)
+        if state != self.drawn or not len(rows):
             self.drawn = state
             frames.update()
             if self.follows and frames.cursor != frames.count() - 1:
@@ -127,7 +135,9 @@ class Panes(Screen[None]):
             self.notice = news[0].text if news else self.notice
             self.notice_until = time.monotonic() + 2 * _NOTICE_TIME
         is_fresh = time.monotonic() < self.notice_until
-        left = self.notice if is_fresh else self.about_selection()
+        item = self.fields.item if self.focused in (self.fields, self.bytes) else None
+        left = self.notice if is_fresh else self.about_selection(item)
+        is_prose = is_fresh or bool(item and item.finding)  # it gets as many lines as it needs
         shown = amount_of(model.store.count, "frame")
         if model.filter_text:
             shown = f"{len(model.rows):,} of {shown}"
@@ -136,11 +146,11 @@ class Panes(Screen[None]):
         right = " · ".join(filter(None, [damage, self.activity.text(), shown, marks]))
         if (left, right) != self.texts:
             self.texts = (left, right)
-            self.status.update(Text(printable(left), "bold" if is_fresh else ""), layout=False)
+            self.status.set_class(is_prose, "-prose")
+            self.status.update(Text(printable(left), "bold" if is_fresh else ""), layout=is_prose)
             self.counts.update(Text(right), layout=len(right) != self.counts.size.width)
 
-    def about_selection(self) -> str:
-        item = self.fields.item if self.focused in (self.fields, self.bytes) else None
+    def about_selection(self, item: Item | None) -> str:
         if item and item.finding:
             return item.finding.advice
         if item and item.definition and item.definition.name:
@@ -155,6 +165,8 @@ class Panes(Screen[None]):
         if not again and (frame and frame.number) == (self.frame and self.frame.number):
             return
         self.frame, is_foreign = frame, bool(frame and not frame.messages and not frame.is_part)
+        if frame and not self.wanted:
+            self.selected = frame.number
         if is_foreign and not self.scapy:  # it takes a second to load, which keys must not wait for
             self.scapy = threading.Thread(target=import_module, args=(_FOREIGN,), daemon=True)
             self.scapy.start()
@@ -220,7 +232,7 @@ class Panes(Screen[None]):
 
     def keep_place(self) -> None:
         """The rows are made anew. The cursor is to come back to its frame, or to the next one."""
-        self.wanted = 0 if self.follows or not self.frame else self.frame.number
+        self.wanted = 0 if self.follows else self.wanted or self.selected
         self.insists = False
 
     def go_to(self, number: int | None) -> None:
@@ -245,3 +257,4 @@ class Panes(Screen[None]):
         else:
             self.frames.go(at, by_user=False, centre=True)
             self.wanted = 0
+            self.selected = rows.numbers[self.frames.cursor] if len(rows) else number

@@ -63,6 +63,7 @@ class Store:
         self.reported: Mapping[int, Sequence[Reported]] = {}  # by frame, once there is a report
         self.relied_on = 0  # a reader has taken the outcomes of requests up to this frame as final
         self.is_revised = False  # and one of them was not
+        self.answered_late = array("I")  # frames whose requests had been taken for unanswered
         self.cache: dict[Block, list[Plain]] = {}
 
     def add(self, frames: list[Frame]) -> None:
@@ -121,6 +122,8 @@ class Store:
             block.answers[at], block.outcomes[at] = reply or 0, _ANSWERED if reply else _EXCUSED
             if number <= self.relied_on:
                 self.is_revised = True
+            if before == _EXCUSED or self.is_settled(request.time):
+                self.answered_late.append(number)
         elif reply:
             block.outcomes[at] = _ANSWERED_AGAIN
         if before == _OPEN and request.is_due_reply and block.waiting[number - block.first]:
@@ -176,6 +179,11 @@ class Store:
     def is_settled(self, time: int) -> bool:
         """Whether a request of this time has had its chance of a reply."""
         return self.is_complete or self.latest - time > _PATIENCE
+
+    def is_waiting(self, number: int) -> bool:
+        """Whether the frame has a request that is due a reply, and has had none."""
+        block = self.block(number)
+        return bool(block and block.waiting[number - block.first])
 
     def thawed(self, block: Block, numbers: Sequence[int], needs: Needs) -> list[Frame]:
         frozen, thaw, first = self._frozen(block), self.freezer.thaw, block.first
