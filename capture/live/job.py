@@ -64,6 +64,7 @@ class Tapping(NamedTuple):
     link: str = ""  # makes it a proxy
     protocol: str = ""
     given: tuple[str, ...] = ()  # the settings that the user has chosen; the others are defaults
+    ignores_busy: bool = False  # open a port even if another program has it open
 
     @classmethod
     def of(cls, ports: tuple[str, ...], chosen: Mapping[str, object], **others: Any) -> "Tapping":

@@ -16,7 +16,9 @@ from serial.tools import list_ports
 from ..records import CaptureError
 from ..serial_records import LONGEST_READ
 from .job import Notify, Tapping
+from .port_users import users_of
 from .remote import RemotePort, is_remote
+from .restoring import RestoringSerial
 
 if sys.platform == "win32":
     PORT_ERRORS: tuple[type[Exception], ...] = (OSError, ValueError)
@@ -30,6 +32,14 @@ PATIENCE = 0.05
 _TIOCNXCL = 0x540D if sys.platform == "linux" else 0x2000740E  # the termios module may lack it
 _LONGEST_BURST = 0.02  # seconds
 _WINDOWS_BUFFER = 1024 * 1024
+_BESIDE_A_PROGRAM = (
+    "To watch that program, listen on a second adapter, or stop it, run the tap with --proxy LINK, "
+    "and let it open LINK"
+)
+
+
+class PortBusy(CaptureError):
+    """Another program has the port open."""
 
 
 class Port(Protocol):
@@ -54,6 +64,15 @@ class Port(Protocol):
 def open_port(name: str, job: Tapping, baud: int, notify: Notify) -> Port:
     """Raises CaptureError."""
     return RemotePort(name, job, baud, notify) if is_remote(name) else LocalPort(name, job, baud)
+
+
+def refuse_if_busy(name: str, job: Tapping) -> None:
+    """Raise PortBusy if another program is known to have the port open."""
+    if not job.ignores_busy and (users := users_of(name)):
+        raise PortBusy(
+            f"{name}: another program has it open ({users[0]}), and the tap would take its bytes. "
+            f"{_BESIDE_A_PROGRAM}. --ignore-busy opens the port all the same"
+        )
 
 
 def serial_ports() -> list[tuple[str, str]]:
@@ -82,7 +101,7 @@ def _remedy(name: str, error: Exception) -> str:
             else str(error)
         )
     if code in (errno.EAGAIN, errno.EBUSY):
-        return "another program has it open; close that, or put the tap between with --proxy"
+        return f"another program has it open. {_BESIDE_A_PROGRAM}"
     return f"no permission; {_way_to_permission(name)}" if code == errno.EACCES else str(error)
 
 
@@ -109,6 +128,7 @@ class LocalPort:
         except (*PORT_ERRORS, OverflowError) as error:
             raise CaptureError(f"{name}: {_remedy(name, error)}") from None
         self.is_device = self.has_lines = "://" not in name
+        self.is_exclusive = self.is_device and not job.ignores_busy
         self.descriptor: int | None = None
         with suppress(OSError):  # Windows has none
             self.descriptor = self.serial.fileno()
@@ -117,12 +137,20 @@ class LocalPort:
         if sys.platform == "win32":
             if self.is_device:  # pyserial asks for 4 kB, which a fast line fills in 14 ms
                 self.serial.set_buffer_size(_WINDOWS_BUFFER, 4096)
-        elif self.is_device:
+        elif self.is_exclusive:
             self._control(lambda descriptor: fcntl.ioctl(descriptor, termios.TIOCEXCL))
 
     def _open(self, job: Tapping, baud: int) -> Any:
-        settings = (baud, job.bytesize, job.parity, job.stopbits)
-        port: Any = serial.serial_for_url(self.name, *settings, 0, do_not_open=True, exclusive=True)
+        port: Any
+        if "://" in self.name:
+            port = serial.serial_for_url(self.name, do_not_open=True)
+        else:
+            port = RestoringSerial()
+            port.port = self.name
+        refuse_if_busy(port.port, job)  # a URL such as spy:// names a device too
+        port.baudrate, port.bytesize, port.parity = baud, job.bytesize, job.parity
+        port.stopbits, port.timeout = job.stopbits, 0
+        port.exclusive = None if job.ignores_busy else True
         # A pulse on these resets some boards. A proxy raises them, as its program would.
         port.dtr = port.rts = bool(job.link)
         port.open()
@@ -177,7 +205,7 @@ class LocalPort:
         return None
 
     def close(self) -> None:
-        if self.is_device and sys.platform != "win32":
+        if self.is_exclusive and sys.platform != "win32":
             self._control(lambda descriptor: fcntl.ioctl(descriptor, _TIOCNXCL))
         with suppress(*PORT_ERRORS):
             self.serial.close()

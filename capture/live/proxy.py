@@ -14,8 +14,8 @@ from contextlib import suppress
 
 from ..records import CaptureError
 from ..serial_records import LONGEST_READ
+from .restoring import TCGETS2, TERMIOS2_SIZE
 
-_TCGETS2 = 0x802C542A  # Linux's, for the rates that have no B constant
 _RATES = {
     getattr(termios, name): int(name[1:])
     for name in dir(termios)
@@ -53,7 +53,9 @@ class Pty:
         if sys.platform == "linux":
             with suppress(OSError):
                 return int(
-                    struct.unpack_from("I", fcntl.ioctl(self.master, _TCGETS2, bytes(44)), 40)[0]
+                    struct.unpack_from(
+                        "I", fcntl.ioctl(self.master, TCGETS2, bytes(TERMIOS2_SIZE)), 40
+                    )[0]
                 )
         speed: int = termios.tcgetattr(self.master)[5]
         return _RATES.get(speed, speed)

@@ -20,7 +20,7 @@ from ..serial_records import (
 )
 from .clock import precise_time
 from .job import Notify, Tapping
-from .ports import PATIENCE, PORT_ERRORS, Port, open_port
+from .ports import PATIENCE, PORT_ERRORS, Port, PortBusy, open_port, refuse_if_busy
 
 if TYPE_CHECKING:
     from .proxy import Pty
@@ -42,6 +42,8 @@ class Tap:
         self.pty: Pty | None = None
         if job.link and sys.platform == "win32":
             raise CaptureError("--proxy needs a pty, which Windows does not have")
+        for name in job.ports:  # all of them, before the first is changed
+            refuse_if_busy(name, job)
         with ExitStack() as undo:
             for wire, name in zip((DEVICE_WIRE, HOST_WIRE), reversed(job.ports), strict=False):
                 self.ports[wire] = port = open_port(name, job, job.baud, notify)
@@ -95,12 +97,21 @@ class Tap:
                 self.log(DATA_LOST)
                 self.gaps += 1
                 self.notify(f"{port.name} is gone; waiting for it to come back")
-            while not self.ports[wire] and not self.stopping.wait(_RETRY):
-                try:
-                    self.ports[wire] = open_port(port.name, self.job, self.baud, self.notify)
-                    self.notify(f"{port.name} is back")
-                except CaptureError:
-                    pass
+            self._reopen(port.name, wire)
+
+    def _reopen(self, name: str, wire: int) -> None:
+        """Wait until a port that went away is back and free, or the tap stops."""
+        was_busy = False
+        while not self.ports[wire] and not self.stopping.wait(_RETRY):
+            try:
+                self.ports[wire] = open_port(name, self.job, self.baud, self.notify)
+                self.notify(f"{name} is back")
+            except PortBusy:
+                if not was_busy:
+                    self.notify(f"another program has opened {name}; waiting until it is free")
+                was_busy = True
+            except CaptureError:
+                pass
 
     def copy(self, port: Port, wire: int) -> None:
         pty, lines_due, is_last, is_overflowing = self.pty, 0.0, False, False

@@ -49,6 +49,12 @@ def default_baud(protocol: LoadedProtocol | None) -> int:
     metavar="LINK",
     help="Make a pty at LINK for your own program, and pass its bytes on.",
 )
+@click.option(
+    "--ignore-busy",
+    is_flag=True,
+    help="Open a port even if another program has it open. The tap then takes bytes from that "
+    "program, and changes the port's settings.",
+)
 @with_options(SERIAL_PROTOCOL, PLUGINS, SELECTING, PRINTING, WRITING, CAPTURING)
 def command(
     options: Options,
@@ -58,6 +64,7 @@ def command(
     parity: str | None,
     stopbits: str | None,
     link: str,
+    ignore_busy: bool,
 ) -> None:
     """Listen to a serial line, and decode what passes.
 
@@ -79,4 +86,4 @@ def command(
     settings = {"baud": baud, "bytesize": bytesize, "parity": parity, "stopbits": stopbits}
     chosen = {name: value for name, value in settings.items() if value is not None}
     others = {"baud": default_baud(protocol), "protocol": protocol.prefix if protocol else ""}
-    capture(options, Tapping.of(ports, chosen, link=link, **others))
+    capture(options, Tapping.of(ports, chosen, link=link, ignores_busy=ignore_busy, **others))

@@ -26,7 +26,9 @@ WITH_THE_UI = {
     "--protocol mbrtu -Y modbus.regval_uint16": ["1 of 2 frames"],
     "serial log.txt --swap": ["2 frames"],
     "tap {port} --baud 9600 --bytesize 8 --parity N --stopbits 1 --proxy link -Y modbus "
-    "-w new.pcap -F pcap --force -b packets:9 -a packets:99 --duration 99": ["Waiting for traffic"],
+    "--ignore-busy -w new.pcap -F pcap --force -b packets:9 -a packets:99 --duration 99": [
+        "Waiting for traffic"
+    ],
     "live -i lo -f udp -p -s 200 -Y fmod": ["Waiting for traffic"],
 }
 WITHOUT_THE_UI = {"-V", "-O", "-x", "-T", "-e", "-E", "-P", "-q", "--explain"}

@@ -3,10 +3,12 @@
 import os
 import shutil
 import socket
+import termios
 import time
 from itertools import pairwise
 
 import pytest
+import serial
 from scapy.utils import RawPcapNgReader
 
 from tests.live_support import Wire, wait_until
@@ -67,6 +69,16 @@ def test_a_burst_is_one_record_and_the_clock_is_fine(com, tmp_path):
     assert datas == (b"700 hello\r\n",) * 5
     assert any((later - earlier) % 15_625_000 for earlier, later in pairwise(times))
     assert abs(times[-1] / 1e9 - time.time()) < 120
+
+
+def test_the_baud_rate_is_restored(com):
+    serial.Serial(com.path, 9600).close()
+    with started(ANALYZE, "tap", com.name, "--baud", 19200, "-q", "-c", 1) as process:
+        assert process.stderr.readline().startswith(b"Capturing on COM")
+        assert termios.tcgetattr(com.slave)[4] == termios.B19200
+        com.write(b"x")
+        assert process.wait(60) == 0
+    assert termios.tcgetattr(com.slave)[4] == termios.B9600
 
 
 def test_a_missing_port_has_its_remedy():
