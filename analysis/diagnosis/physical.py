@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Iterable
+from dataclasses import replace
 
 from devshark.analysis.limits import CHANGES_PER_DEVICE
 
@@ -67,12 +68,26 @@ def _absorb(device: Device, other: Device) -> None:
 
 
 def _joined(one: Series, other: Series) -> Series:
-    joined = Series(one.name, one.unit, one.bits, one.is_charted or other.is_charted)
-    for point in sorted([*one.all_points(), *other.all_points()], key=lambda point: point.frame):
-        joined.add(point)
-    joined.changes = max(joined.changes, one.changes + other.changes)
-    joined.reads, joined.text = one.reads + other.reads, max(one, other, key=lambda s: s.frame).text
-    return joined
+    """One value that two entries have read. The later reading is the present one."""
+    earlier, later = sorted((one, other), key=lambda series: series.frame)
+    points = [*earlier.all_points(later.first.time), *later.all_points()]
+    points.sort(key=lambda point: point.frame)
+    counted = Series(one.name, bits=one.bits, is_charted=False)
+    for point in points:
+        if point.value is not None:
+            counted.add(point)
+    return replace(
+        later,
+        is_charted=one.is_charted or other.is_charted,
+        points=points,
+        bucket=[],
+        low=counted.low,
+        high=counted.high,
+        first=min(one.first, other.first, key=lambda point: point.frame),
+        reads=one.reads + other.reads,
+        changes=max(counted.changes, one.changes + other.changes),
+        changed_at=max(counted.changed_at, one.changed_at, other.changed_at),
+    )
 
 
 def _latest(facts: dict[str, Fact], others: dict[str, Fact]) -> dict[str, Fact]:

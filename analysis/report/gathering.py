@@ -51,7 +51,7 @@ def report_of(
         ),
         notices=[InputNotice(notice.kind, printable(notice.text)) for notice in notices],
         findings=[_finding(found, time_of) for found in diagnosis.findings],
-        devices=[_device(device, traffic.start) for device in diagnosis.devices],
+        devices=[_device(device, traffic.start, traffic.end) for device in diagnosis.devices],
         statistics=_statistics(diagnosis),
     )
     report.health, report.verdict = verdict(
@@ -112,7 +112,7 @@ def _finding(found: Occurrences, time_of: TimeOf) -> ReportedFinding:
     )
 
 
-def _device(device: Device, start: int) -> ReportedDevice:
+def _device(device: Device, start: int, end: int) -> ReportedDevice:
     identity = {name: fact.value for name, fact in device.identity.items()}
     return ReportedDevice(
         protocol=device.protocol,
@@ -130,7 +130,9 @@ def _device(device: Device, start: int) -> ReportedDevice:
         configuration={name: ReportedFact(*fact) for name, fact in device.configuration.items()},
         change_count=device.change_count,
         changes=[_change(change, start) for change in device.changes],
-        series=[_series(series, start) for series in device.series.values() if _has_chart(series)],
+        series=[
+            _series(series, start, end) for series in device.series.values() if _has_chart(series)
+        ],
         property_table=_table(device.table) if device.table else None,
         values=values_of(device, start),
         polls=[
@@ -209,11 +211,14 @@ def _table(table: LoadedTable) -> ReportedTable:
     return ReportedTable(table.title, table.frame, len(table.data), table.is_finished, table.holes)
 
 
-def _series(series: Series, start: int) -> ReportedSeries:
-    samples = series.all_points()
-    points = [((time - start) / 10**9, value, frame) for time, value, frame, _ in samples]
+def _series(series: Series, start: int, end: int) -> ReportedSeries:
+    samples = series.all_points(end)
+    points = [((one.time - start) / 10**9, one.value, one.frame) for one in samples]
+    ranges: list[tuple[float, float] | None] = [one.span for one in samples]
     unknown_bits = [one.unknown_bits for one in samples if series.bits]
-    return ReportedSeries(series.name, series.unit, series.bits, points, unknown_bits)
+    return ReportedSeries(
+        series.name, series.unit, series.bits, points, unknown_bits, ranges if any(ranges) else []
+    )
 
 
 def _tally(protocol: str, name: str, tally: Tally) -> ReportedTally:

@@ -66,6 +66,7 @@ class ReportedSeries:
     bits: tuple[str, ...]
     points: list[Point]
     unknown_bits: list[int]
+    ranges: list[tuple[float, float] | None]  # for each point, if any has taken others in
 
 
 @dataclass

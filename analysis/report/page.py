@@ -1,7 +1,7 @@
 """The report as one HTML page that needs nothing else: no script, no font, no image."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from importlib.resources import files
 from typing import NamedTuple
 
@@ -11,11 +11,11 @@ from markupsafe import Markup
 from devshark.analysis.frame import Frame
 from devshark.analysis.text import amount_of, printable
 
+from .charts import svg_paths, traces
 from .excerpts import Excerpt, excerpt
-from .model import Point, Report, ReportedFinding
+from .model import Report, ReportedFinding
 from .times import clock_time, start_of, when_of
 from .wording import (
-    known_values,
     model_of,
     new_value,
     outcome,
@@ -23,7 +23,6 @@ from .wording import (
     place_of,
     poll_cells,
     rounded_ends,
-    traces,
 )
 
 WIDTH = 1000
@@ -43,19 +42,6 @@ class _Marker(NamedTuple):
 
 def _x(time: float, duration: float) -> float:
     return WIDTH * min(max(time / duration, 0), 1) if duration else 0
-
-
-def _steps(points: Sequence[Point], duration: float, low: float, high: float, height: int) -> str:
-    """An SVG path in which each value holds until the next. It has a gap where that is unknown."""
-    path, is_drawing = "", False
-    for at, (time, value, _) in enumerate(points):
-        x = _x(time, duration) if duration else WIDTH * at / len(points)
-        path += f"H{x:.1f}" if is_drawing else ""
-        if value is not None:
-            y = 3 + (height - 6) * ((high - value) / (high - low) if high > low else 0.5)
-            path += f"V{y:.1f}" if is_drawing else f"M{x:.1f} {y:.1f}"
-        is_drawing = value is not None
-    return f"{path}H{WIDTH}" if is_drawing else path
 
 
 def _ticks(duration: float) -> list[tuple[float, str]]:
@@ -131,14 +117,13 @@ def html_page(report: Report, frame_at: Callable[[int], Frame | None]) -> str:
         return [excerpt(frame) for frame in map(frame_at, numbers) if frame]
 
     helpers = (
-        clock_time, excerpts, known_values, model_of, new_value, outcome, place_of, amount_of,
-        overview_of, poll_cells, rounded_ends, start_of, traces, when_of,
+        clock_time, excerpts, model_of, new_value, outcome, place_of, amount_of,
+        overview_of, poll_cells, rounded_ends, start_of, svg_paths, traces, when_of,
     )  # fmt: skip
     markers = list(_markers(report, frame_at))
     return page_template(__package__, "page.html").render(
         **vars(report),
         **{helper.__name__: helper for helper in helpers},
-        steps=_steps,
         ticks=_ticks(report.capture.duration),
         markers=markers,
         lanes=_in_lanes(markers),

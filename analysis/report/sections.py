@@ -1,15 +1,14 @@
 """The report as lines of text, for the terminal and the UI. Each knows the frame it is about."""
 
 import textwrap
-from collections import defaultdict
-from collections.abc import Iterator, Sequence
-from operator import itemgetter
-from typing import Any, NamedTuple
+from collections.abc import Iterator
+from typing import NamedTuple
 
 from devshark.analysis.text import amount_of, printable
 from devshark.capture.notices import NoticeKind
 
-from .model import Point, Report, ReportedDevice, ReportedPoll, ReportedTally
+from .charts import BARS, text_rows, traces
+from .model import Report, ReportedDevice, ReportedPoll, ReportedSeries, ReportedTally
 from .times import start_of, when_of
 from .wording import (
     identity_of,
@@ -20,12 +19,9 @@ from .wording import (
     place_of,
     poll_cells,
     rounded_ends,
-    traces,
 )
 
 Span = tuple[str, str]  # text, and its look: "", "title", "dim", "hue0" or a severity
-_BARS = "▁▂▃▄▅▆▇█"
-_UNKNOWN = "?"
 _MOST_ROWS, _MOST_POLLS = 50, 20
 _POLL_CELLS = " {:>7} {:>8} {:>7} {:>10}"
 _HEADINGS = "    Msgs  Err Retry No reply    p50    p90    p99  max ms"
@@ -143,25 +139,35 @@ def _device(device: ReportedDevice, duration: float, width: int) -> Iterator[Tex
         )
     yield from _polls(device.polls)
     charts, remarks = overview_of(device)
-    if plotted := [(series, *trace) for series in charts for trace in traces(series)]:
-        yield TextLine([(f"  Over time, 0 to {duration:.1f} s", "hue0")], first)
-        wide = max(len(name) for _, name, _ in plotted)
-        for series, name, points in plotted:
-            known: list[Any] = [point for point in points if point[1] is not None]
-            low, high = min(known, key=itemgetter(1)), max(known, key=itemgetter(1))
-            # A digital trace is half as tall, so that it stays apart from the one above.
-            bottom, top = (0, 2) if series.bits else (low[1], high[1])
-            ends = " to ".join(rounded_ends(low[1], high[1]))
-            reach = "" if series.bits else f"  {ends} {series.unit}"
-            chart = _chart(points, duration, bottom, top, max(min(width - wide - 28, 72), 8))
-            yield TextLine(
-                [(f"    {name:<{wide}}  ", "dim"), (chart, "hue1"), (reach, "")],
-                (high if series.bits else low)[2],
-            )
+    yield from _charts(charts, duration, width, first)
     for remark in remarks:
         yield from (
             TextLine([(f"  {line}", "")], first) for line in _wrap(printable(remark), width - 2)
         )
+
+
+def _charts(
+    charts: list[ReportedSeries], duration: float, width: int, first_frame: int
+) -> Iterator[TextLine]:
+    plotted = [(series, trace) for series in charts for trace in traces(series, duration)]
+    if not plotted:
+        return
+    yield TextLine([(f"  Over time, 0 to {duration:.1f} s", "hue0")], first_frame)
+    wide = max(len(trace.name) for _, trace in plotted)
+    for series, trace in plotted:
+        low, high = trace.low, trace.high
+        # A digital trace is half as tall, so that it stays apart from the one above.
+        bottom, top = (0, 2) if series.bits else (low, high)
+        rows = text_rows(trace, bottom, top, max(min(width - wide - 28, 72), 8))
+        reach = "" if series.bits else f"  {' to '.join(rounded_ends(low, high))} {series.unit}"
+        labels = [(trace.name, reach), ("", "  lowest values")]
+        for chart, (name, remark) in zip(rows, labels, strict=False):
+            spans = [
+                (f"    {name:<{wide}}  ", "dim"),
+                (chart, "hue1"),
+                (remark, "" if name else "dim"),
+            ]
+            yield TextLine(spans, trace.frame_of(high if series.bits else low))
 
 
 def _polls(polls: list[ReportedPoll]) -> Iterator[TextLine]:
@@ -181,27 +187,6 @@ def _polls(polls: list[ReportedPoll]) -> Iterator[TextLine]:
         yield TextLine([(f"    and {more:,} more, which -T json lists", "dim")])
 
 
-def _chart(points: Sequence[Point], duration: float, low: float, high: float, width: int) -> str:
-    """A value holds until the next. Of several in one column, the one furthest from it shows."""
-    columns: dict[int, list[float | None]] = defaultdict(list)
-    for at, (time, value, _) in enumerate(points):
-        column = int((time / duration if duration else at / len(points)) * width)
-        columns[0 if column < 0 else column if column < width else width - 1].append(value)
-    chart, held, unknown = "", None, " "
-    for column in range(width):
-        shown = held
-        if values := columns.get(column):
-            known = [value for value in dict.fromkeys(values) if value is not None]
-            before = next(iter(known), 0) if held is None else held
-            shown = max(known, key=lambda value: abs(value - before), default=None)
-            held, unknown = values[-1], _UNKNOWN
-        if shown is None:
-            chart += unknown
-        else:
-            chart += _BARS[round((shown - low) / (high - low) * 7) if high > low else 3]
-    return chart
-
-
 def statistics(report: Report, width: int) -> Iterator[TextLine]:
     numbers = report.statistics
     traffic = numbers.traffic
@@ -214,7 +199,7 @@ def statistics(report: Report, width: int) -> Iterator[TextLine]:
         step, tallest = traffic.step * group, max(frames)
         scale = f"  each column is {step:.3g} s, and the tallest has {amount_of(tallest, 'frame')}"
         yield TextLine([("Traffic", "hue0"), (scale, "dim")])
-        bars = "".join(_BARS[(8 * count - 1) // tallest] if count else " " for count in frames)
+        bars = "".join(BARS[(8 * count - 1) // tallest] if count else " " for count in frames)
         yield TextLine([(f"  {bars}", "hue1")])
         if any(problems):
             yield TextLine([("  " + "".join("!" if count else " " for count in problems), "error")])

@@ -1,11 +1,9 @@
-"""Parts of the report in words and traces, as both the text and the page show them."""
+"""Parts of the report in words, as both the text and the page show them."""
 
 import struct
-from collections.abc import Sequence
 from typing import NamedTuple
 
 from .model import (
-    Point,
     ReportedChange,
     ReportedDevice,
     ReportedFinding,
@@ -14,7 +12,6 @@ from .model import (
     ReportedValue,
 )
 
-Trace = tuple[str, list[Point]]
 _MOST_CHARTS, _MOST_CONSTANTS, _MOST_MOVERS = 12, 12, 6
 
 
@@ -58,34 +55,6 @@ def frame_list(finding: ReportedFinding, most: int = 8) -> str:
     return f"frames {numbers}" if len(frames) > 1 else f"frame {numbers}"
 
 
-def traces(series: ReportedSeries) -> list[Trace]:
-    """An analog series as it is; a digital one as a trace for each point that is ever on."""
-    if not series.bits:
-        return [(series.name, series.points)]
-    rows = list(zip(series.points, series.unknown_bits, strict=True))
-    ever_on = ever_known = 0
-    for (_, value, _), unknown in rows:
-        if value is not None:
-            ever_on, ever_known = ever_on | int(value) & ~unknown, ever_known | ~unknown
-
-    def trace(bit: int) -> list[Point]:
-        return [
-            (time, None if value is None or unknown >> bit & 1 else int(value) >> bit & 1, frame)
-            for (time, value, frame), unknown in rows
-        ]
-
-    ever_on &= (1 << len(series.bits)) - 1
-    if not (ever_on or any(series.unknown_bits)):
-        return [(f"{series.name} (all)", trace(0))]
-    shown = ever_on or ever_known
-    named = enumerate(series.bits)
-    return [(f"{series.name} {name}", trace(bit)) for bit, name in named if shown >> bit & 1]
-
-
-def known_values(points: Sequence[Point]) -> list[float]:
-    return [value for _, value, _ in points if value is not None]
-
-
 def rounded(value: float) -> str:
     """Four digits, but every digit before the point."""
     return f"{value:.0f}" if abs(value) >= 1000 else f"{value:.4g}"
@@ -122,13 +91,14 @@ def overview_of(device: ReportedDevice) -> ValueOverview:
     moving = sorted((one for one in values.values() if one.changes), key=lambda one: -one.changes)
     charted = {series.name for series in device.series}
     shown = set([value.name for value in moving if value.name in charted][:_MOST_CHARTS])
-    # A gap is news too: the device has restarted.
-    charts = [
-        one
-        for one in device.series
-        if one.name in shown or any(point[1] is None for point in one.points)
-    ]
-    shown = {series.name for series in charts}
+    # A gap is news too. But in an outage all values have the same, and one chart shows it.
+    told = {(), *(_gaps_in(one) for one in device.series if one.name in shown)}
+    for series in device.series:
+        is_unknown_now = series.name in values and values[series.name].value is None
+        if is_unknown_now or (_gaps_in(series) not in told and len(shown) < _MOST_CHARTS):
+            shown.add(series.name)
+            told.add(_gaps_in(series))
+    charts = [series for series in device.series if series.name in shown]
     others = [value.name for value in moving if value.name not in shown]
     constants = [one for one in values.values() if not (one.changes or one.name in shown)]
     remarks = []
@@ -138,6 +108,10 @@ def overview_of(device: ReportedDevice) -> ValueOverview:
         texts = [f"{one.name} = {value_text(one)} {one.unit}".rstrip() for one in constants]
         remarks.append(f"Constant: {_some(texts, _MOST_CONSTANTS)}.")
     return ValueOverview(charts, remarks)
+
+
+def _gaps_in(series: ReportedSeries) -> tuple[int, ...]:
+    return tuple(frame for _, value, frame in series.points if value is None)
 
 
 def _some(texts: list[str], most: int) -> str:

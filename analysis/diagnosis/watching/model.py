@@ -9,9 +9,11 @@ from devshark.analysis.diagnosis.occurrences import Site
 from devshark.analysis.limits import CHANGES_PER_DEVICE, SETTINGS_PER_DEVICE
 
 from .polls import Poll
-from .series import Sample, Series
+from .samples import Sample
+from .series import Series
 
 _CHARTED_AT_ONCE, _MOST_CHARTED = 64, 192
+_MISSED_IN_OUTAGE = 3  # replies in a row; a packet or two can be lost while the device runs on
 
 
 class Setting(NamedTuple):
@@ -109,6 +111,7 @@ class Device:
     last_changes: dict[str, Change] = field(default_factory=dict)  # by setting
     polls: dict[tuple[str, str], Poll] = field(default_factory=dict)  # by host and block
     table: LoadedTable | None = None
+    missed: list[tuple[int, int]] = field(default_factory=list)  # the requests' times and frames
 
     @property
     def name(self) -> str:
@@ -174,6 +177,16 @@ class Device:
                 series.start_chart()
                 self.chart_count += 1
         series.add(point)
+
+    def miss_reply(self, time: int, frame: int) -> None:
+        """Note an unanswered request. A few in a row are an outage, and a gap in each chart."""
+        if self.missed and self.missed[0][1] < self.last_reply:
+            self.missed.clear()
+        if len(self.missed) < _MISSED_IN_OUTAGE:
+            self.missed.append((time, frame))
+            if len(self.missed) == _MISSED_IN_OUTAGE:
+                for series in self.series.values():
+                    series.interrupt(*self.missed[0])
 
     def lose_track(self, time: int, frame: int, is_affected: Callable[[str], bool] = bool) -> None:
         """The values of its series are unknown from here on; by default of all."""

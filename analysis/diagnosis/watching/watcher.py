@@ -13,12 +13,13 @@ from devshark.analysis.protocols.evidence import start_marker
 from devshark.capture.notices import Warn, at_limit, hint
 from devshark.dissectors.compiler.loaded import LoadedProtocol
 from devshark.dissectors.runtime.definitions import Field, Finding, Role, Severity, Value
-from devshark.dissectors.runtime.findings import BAD_CHECKSUM, MALFORMED
+from devshark.dissectors.runtime.findings import BAD_CHECKSUM, MALFORMED, NO_REPLY
 
 from .model import Change, Device, Fact, Setting
 from .observation import HIDDEN, Observation, meaning
 from .readings import numbers_of
-from .series import Reading, Series, new_sample, take_numbers
+from .samples import new_sample
+from .series import Reading, Series, take_numbers
 
 # A finding, with its device, its frames, its detail, and whether the device is its cause.
 ReportFinding = Callable[[Finding, Device, Sequence[int], str, bool], None]
@@ -85,6 +86,8 @@ class Watcher:
                 watcher.on_reply(observed, request, device)
         if not observed.is_from_device:
             device.last_host = flow.source
+            if NO_REPLY in observed.message.findings:
+                device.miss_reply(observed.frame.time, observed.number)
 
     def count_reply(self, observed: Observation, device: Device | None, is_sure: bool) -> None:
         """For one that confirms nothing, and so tells nothing of any device."""
@@ -310,7 +313,7 @@ class Watcher:
             series.add_text(time, observed.number, str(value))
             series.value = None
         elif not series.repeat(time, observed.number, value):
-            device.add_reading(series, new_sample((time, value, observed.number, 0)))
+            device.add_reading(series, new_sample((time, value, observed.number, 0, None)))
             series.text = label
         if self.on_reading and not series.is_named_otherwise:
             self.on_reading(observed, device, series.name, value, series.unit)

@@ -8,8 +8,9 @@ from types import SimpleNamespace as Part
 import pytest
 
 from devshark.analysis import diagnose
+from devshark.analysis.report.charts import traces
 from devshark.analysis.report.sections import devices, statistics
-from devshark.analysis.report.wording import frame_list, outcome, traces
+from devshark.analysis.report.wording import frame_list, outcome
 from tests.analysis.diagnosis.test_network_devices import SAVE, TIMEOUT_60, fmod, read, write
 from tests.support import DEVICE, HOST, START, output, save
 
@@ -99,9 +100,9 @@ def test_a_long_list_of_frames_is_cut():
 def test_each_point_that_is_ever_on_has_a_trace():
     series = {"name": "In", "bits": "abc", "points": [(0, 0b101, 1), (1, 0b100, 2)]}
     series["unknown_bits"] = [0, 0]
-    assert traces(Part(**series)) == [
-        ("In a", [(0, 1, 1), (1, 0, 2)]),
-        ("In c", [(0, 1, 1), (1, 1, 2)]),
+    assert traces(Part(**series, ranges=[]), 2) == [
+        ("In a", [(0, 0.5, (1, 1), 1), (0.5, 1, (0, 0), 2)]),
+        ("In c", [(0, 0.5, (1, 1), 1), (0.5, 1, (1, 1), 2)]),
     ]
 
 

@@ -3,7 +3,8 @@ from itertools import pairwise
 import pytest
 
 from devshark.analysis.diagnosis.watching.model import LoadedTable
-from devshark.analysis.diagnosis.watching.series import Sample, Series
+from devshark.analysis.diagnosis.watching.samples import Sample
+from devshark.analysis.diagnosis.watching.series import Series
 from devshark.analysis.limits import POINTS_PER_SERIES
 
 

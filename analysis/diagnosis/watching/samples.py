@@ -1,0 +1,91 @@
+"""The points of a value's chart, and how a long run of them is made shorter without a lie.
+
+A point's value holds until the next point. So a point cannot just be left out: the one before
+would then claim a value that is not true. Instead, the point before takes it over, and gets a
+`span` with the lowest and the highest value until the next point that is kept.
+"""
+
+from collections.abc import Callable
+from functools import partial
+from itertools import groupby, pairwise
+from typing import NamedTuple
+
+Number = int | float  # compiled code would turn an int into a float, were it only the latter
+MOST_MERGED = 9  # what merged() keeps: the ends, the extremes, and the gaps between them
+
+
+class Sample(NamedTuple):
+    time: int
+    value: Number | None  # None from where it is no longer known
+    frame: int
+    unknown_bits: int = 0  # of a set of digital points; they are 0 in the value
+    span: tuple[Number, Number] | None = None  # None if the value stays as it is
+
+    def __deepcopy__(self, memo: object) -> "Sample":
+        return self  # there can be a million
+
+
+# From a tuple of all its parts. That is twice as quick as calling the class.
+new_sample: Callable[[tuple[int, Number | None, int, int, None]], Sample] = partial(
+    tuple.__new__, Sample
+)
+
+
+def is_repeat(point: Sample, before: Sample) -> bool:
+    """Whether a point says nothing that the one before it does not."""
+    is_same = point.value == before.value and point.unknown_bits == before.unknown_bits
+    return is_same and point.span is None and before.span is None
+
+
+def covering(points: list[Sample], is_digital: bool) -> Sample:
+    """The first of these known points, with a span that includes all of them.
+
+    The span of digital points has the bits that are always on, and those that are ever on.
+    """
+    values = [point.value for point in points if point.value is not None]
+    values += [end for point in points if point.span for end in point.span]
+    low, high, unknown = min(values), max(values), 0
+    if is_digital:
+        on_bits, any_bits = -1, 0
+        for value in values:
+            on_bits, any_bits = on_bits & int(value), any_bits | int(value)
+        for point in points:
+            unknown |= point.unknown_bits
+        low, high = on_bits, any_bits
+    first = points[0]
+    span = None if low == high else (low, high)
+    return Sample(first.time, first.value, first.frame, unknown, span)
+
+
+def merged(points: list[Sample], is_digital: bool) -> list[Sample]:
+    """Keep the first point, the last, the lowest and the highest, and let them cover the others.
+
+    No gap is drawn over. If there are several between two points that are kept, they become one.
+    """
+    if len(points) <= 4:
+        return points
+    values = [point.value for point in points]
+    known = [value for value in values if value is not None]
+    places = {0, len(points) - 1, len(points)}
+    if known:
+        places |= {values.index(min(known)), values.index(max(known))}
+    if len(known) < len(values):
+        places.add(len(values) - values[::-1].index(None))  # where the last gap ends
+    kept = []
+    for start, stop in pairwise(sorted(places)):
+        gap = values.index(None, start) if None in values[start:stop] else stop
+        if gap == start + 1:
+            kept.append(points[start])
+        elif gap > start:
+            kept.append(covering(points[start:gap], is_digital))
+        if gap < stop:
+            kept.append(points[gap])
+    return kept
+
+
+def merged_by_frames(points: list[Sample], stride: int, is_digital: bool) -> list[Sample]:
+    """Merge the points within each run of `stride` frames."""
+    kept = []
+    for _, group in groupby(points, lambda point: point.frame // stride):
+        kept += merged(list(group), is_digital)
+    return kept

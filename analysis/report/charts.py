@@ -1,0 +1,149 @@
+"""A value over time as a chart: in bars of text, and as paths for the page.
+
+Both are drawn from the same stretches. A chart includes the true value at every time, as finely as
+its columns or pixels allow, and has nothing where the value is not known.
+"""
+
+import math
+from typing import NamedTuple
+
+from .model import ReportedSeries
+
+BARS = "▁▂▃▄▅▆▇█"
+_UNKNOWN = "?"
+Range = tuple[float, float]  # the lowest and the highest
+
+
+class Stretch(NamedTuple):
+    """A part of the time axis, which runs from 0 to 1, and where the value lies in it."""
+
+    start: float
+    end: float
+    range: Range | None  # None if the value is not known
+    frame: int
+
+
+class Trace(NamedTuple):
+    """One line of a chart. It has at least one stretch with a known value."""
+
+    name: str
+    stretches: list[Stretch]
+
+    @property
+    def low(self) -> float:
+        return min(one.range[0] for one in self.stretches if one.range)
+
+    @property
+    def high(self) -> float:
+        return max(one.range[1] for one in self.stretches if one.range)
+
+    def frame_of(self, value: float) -> int:
+        """The frame at which the trace first reaches its lowest or its highest value."""
+        return next(one.frame for one in self.stretches if one.range and value in one.range)
+
+
+def traces(series: ReportedSeries, duration: float) -> list[Trace]:
+    """An analog series as it is; a digital one as a trace for each point that is ever on."""
+    stretches = _stretches(series, duration)
+    if not series.bits:
+        return [Trace(series.name, stretches)]
+
+    def of_bit(stretch: Stretch, unknown: int, bit: int) -> Stretch:
+        if not stretch.range or unknown >> bit & 1:
+            return stretch._replace(range=None)
+        always_on, ever_on = stretch.range
+        return stretch._replace(range=(int(always_on) >> bit & 1, int(ever_on) >> bit & 1))
+
+    rows = list(zip(stretches, series.unknown_bits, strict=True))
+    every = [
+        Trace(f"{series.name} {name}", [of_bit(*row, bit) for row in rows])
+        for bit, name in enumerate(series.bits)
+    ]
+    known = [trace for trace in every if any(one.range for one in trace.stretches)]
+    if ever_on := [trace for trace in known if trace.high]:
+        return ever_on
+    if any(series.unknown_bits):
+        return known
+    return [trace._replace(name=f"{series.name} (all)") for trace in known[:1]]
+
+
+def _stretches(series: ReportedSeries, duration: float) -> list[Stretch]:
+    """In a log without times, the points are spread evenly."""
+    count = len(series.points)
+    places = [
+        min(max(time / duration, 0), 1) if duration else at / count
+        for at, (time, _, _) in enumerate(series.points)
+    ]
+    stretches = []
+    for (_, value, frame), span, start, end in zip(
+        series.points, series.ranges or [None] * count, places, [*places[1:], 1], strict=True
+    ):
+        known = None if value is None else span or (value, value)
+        stretches.append(Stretch(start, max(start, end), known, frame))
+    return stretches
+
+
+def text_rows(trace: Trace, bottom: float, top: float, width: int) -> list[str]:
+    """The trace as one row of bars, or as two: each column's highest value, and its lowest.
+
+    One row will do if the value only steps, or leaves its level for a moment now and then.
+    """
+
+    def level(value: float) -> int:
+        return round((value - bottom) / (top - bottom) * 7) if top > bottom else 3
+
+    columns: list[list[int]] = [[] for _ in range(width)]  # the levels in each, in order of time
+    for start, end, known, _ in trace.stretches:
+        first = min(int(start * width), width - 1)
+        for column in range(first, max(math.ceil(end * width), first + 1)) if known else ():
+            columns[column] += map(level, known or ())
+    begin = int(trace.stretches[0].start * width)
+
+    def row(levels: list[int | None]) -> str:
+        return "".join(
+            BARS[one] if one is not None else " " if at < begin else _UNKNOWN
+            for at, one in enumerate(levels)
+        )
+
+    shown = [_most_telling(levels) for levels in columns]
+    if all(_is_told(columns, shown, at) for at in range(width)):
+        return [row(shown)]
+    return [row([pick(levels) if levels else None for levels in columns]) for pick in (max, min)]
+
+
+def _most_telling(levels: list[int]) -> int | None:
+    """The level of a column that is furthest from the one that it began with."""
+    return max(levels, key=lambda level: abs(level - levels[0]), default=None)
+
+
+def _is_wide(levels: list[int]) -> bool:
+    return bool(levels) and max(levels) - min(levels) > 1
+
+
+def _is_told(columns: list[list[int]], shown: list[int | None], at: int) -> bool:
+    """Whether a column's levels lie within the bars of itself and its two neighbours."""
+    if not _is_wide(columns[at]):
+        return True
+    if at and _is_wide(columns[at - 1]):
+        return False  # the value swings faster than the columns can follow
+    near = [level for level in shown[max(at - 1, 0) : at + 2] if level is not None]
+    return min(near) - 1 <= min(columns[at]) and max(columns[at]) <= max(near) + 1
+
+
+def svg_paths(trace: Trace, bottom: float, top: float, width: int, height: int) -> tuple[str, str]:
+    """A line where the value is one number, and the outline of bands where it is a range."""
+
+    def y_of(value: float) -> str:
+        share = (top - value) / (top - bottom) if top > bottom else 0.5
+        return f"{3 + (height - 6) * share:.1f}"
+
+    line, bands, is_drawing = [], [], False
+    for start, end, known, _ in trace.stretches:
+        left, right = f"{start * width:.1f}", f"{round(end * width, 1):g}"
+        if known:
+            low, high = map(y_of, known)
+            line.append(f"V{low}H{right}" if is_drawing else f"M{left} {low}H{right}")
+            if low != high:
+                bands.append(f"M{left} {low}H{right}V{high}H{left}Z")
+        is_drawing = bool(known)
+    return "".join(line), "".join(bands)
