@@ -243,7 +243,6 @@ class Diagnosis:
             poll = exchange.poll if exchange and not exchange.request.is_answered else None
             if poll and not watcher.is_refusal(observed):
                 poll.successes += 1
-                poll.waits.append(response or 0)
         if exchange:
             exchange.request.is_answered = True
         self._count(observed, request or observed, exchange, response)
@@ -259,6 +258,8 @@ class Diagnosis:
     ) -> None:
         """`first` is the message that has begun its exchange, whose messages share one row."""
         self.has_messages = True
+        if response is not None and exchange and exchange.poll:
+            exchange.poll.waits.append(response / 10**9)
         if not self.is_selected:
             return
         if self.selects and observed.device:

@@ -37,7 +37,7 @@ def make_room(devices: Sequence[Device], warn: Warn) -> None:
 
 def _values_of(device: Device) -> int:
     points = sum(len(series.points) + 2 for series in device.series.values())
-    points += sum(2 + (len(poll.pauses) + len(poll.waits)) // 4 for poll in device.polls.values())
+    points += 2 * len(device.polls)
     return len(device.configuration) + len(device.changes) + len(device.unsaved) + points
 
 

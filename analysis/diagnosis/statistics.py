@@ -1,7 +1,5 @@
 """Counts and response times, by protocol, conversation and command; and traffic over time."""
 
-import heapq
-import math
 from array import array
 from collections import defaultdict
 from dataclasses import dataclass, field
@@ -14,7 +12,6 @@ from devshark.dissectors.compiler.loaded import LoadedProtocol
 from devshark.dissectors.runtime.definitions import CHECKSUM_STATUS, Severity
 
 _MOST_BUCKETS = 120
-_RUN = 50_000
 
 
 @dataclass(slots=True)
@@ -43,16 +40,6 @@ class Tally:
         self.times.extend(other.times)
         for name in ("messages", "requests", "errors", "retries", "unanswered"):
             setattr(self, name, getattr(self, name) + getattr(other, name))
-
-    def percentiles(self) -> dict[str, float]:
-        """By nearest rank, so each is a time that occurred."""
-        times, count = self.times, len(self.times)
-        ranks = {"min": 0, "p50": 50, "p90": 90, "p99": 99, "max": 100} if times else {}
-        places = {name: max(math.ceil(rank * count / 100) - 1, 0) for name, rank in ranks.items()}
-        # Sorted at once, each would be an object, and take four times the memory.
-        runs = [array("d", sorted(times[at : at + _RUN])) for at in range(0, count, _RUN)]
-        in_order = array("d", heapq.merge(*runs))
-        return {name: in_order[place] for name, place in places.items()}
 
 
 class Statistics:

@@ -6,6 +6,7 @@ from itertools import takewhile
 from devshark.analysis.diagnosis.diagnosis import Diagnosis
 from devshark.analysis.diagnosis.exchanges import Outcome
 from devshark.analysis.diagnosis.occurrences import Occurrences
+from devshark.analysis.diagnosis.percentiles import percentiles
 from devshark.analysis.diagnosis.statistics import Tally
 from devshark.analysis.diagnosis.watching.model import Change, Device, LoadedTable
 from devshark.analysis.diagnosis.watching.series import Register, Series
@@ -224,5 +225,5 @@ def _series(series: Series, start: int, end: int) -> ReportedSeries:
 def _tally(protocol: str, name: str, tally: Tally) -> ReportedTally:
     return ReportedTally(
         protocol, name, tally.first_frame, tally.messages, tally.requests, tally.errors,
-        tally.retries, tally.unanswered, tally.percentiles() or None,
+        tally.retries, tally.unanswered, percentiles(tally.times) or None,
     )  # fmt: skip

@@ -1,10 +1,9 @@
 """What one host asks of a device again and again."""
 
-from collections import deque
+from array import array
 from dataclasses import dataclass, field
-from statistics import median
 
-_KEPT = 200  # of the newest times
+from devshark.analysis.diagnosis.percentiles import percentiles
 
 
 @dataclass(slots=True, eq=False)
@@ -14,12 +13,13 @@ class Poll:
     requests: int = 0
     open_ended: int = 0  # those of which the capture does not show the outcome
     successes: int = 0
-    pauses: deque[int] = field(default_factory=lambda: deque(maxlen=_KEPT))
-    waits: deque[int] = field(default_factory=lambda: deque(maxlen=_KEPT))
+    # In seconds. The response times are those that the statistics count.
+    pauses: "array[float]" = field(default_factory=lambda: array("d"))
+    waits: "array[float]" = field(default_factory=lambda: array("d"))
 
     def ask(self, time: int, is_retry: bool, has_outcome: bool) -> None:
         if self.requests and not is_retry:
-            self.pauses.append(time - self.last_time)
+            self.pauses.append((time - self.last_time) / 10**9)
         self.last_time = self.last_time if is_retry else time
         self.requests += 1
         self.open_ended += not has_outcome
@@ -30,13 +30,13 @@ class Poll:
 
     @property
     def period(self) -> float | None:
-        return _median_seconds(self.pauses)
+        return _median(self.pauses)
 
     @property
     def response_time(self) -> float | None:
-        return _median_seconds(self.waits)
+        return _median(self.waits)
 
 
-def _median_seconds(times: deque[int]) -> float | None:
-    """None in a log without times."""
-    return median(times) / 10**9 if any(times) else None
+def _median(times: "array[float]") -> float | None:
+    """The median of the times, or None in a log without times."""
+    return percentiles(times)["p50"] if any(times) else None

@@ -1,11 +1,16 @@
 import json
 from array import array
+from dataclasses import replace
 from random import Random
+from statistics import median_low
 
 import pytest
 
-from devshark.analysis.diagnosis.statistics import Tally, Traffic
+from devshark.analysis.diagnosis.percentiles import percentiles
+from devshark.analysis.diagnosis.statistics import Traffic
 from tests.dissectors.test_emd820x import reply, request
+from tests.modbus_lines import reading, rtu
+from tests.rig.traffic import SETTINGS, Event, report_of, timeline, turns_of
 from tests.support import frames_of, output, save, udp
 
 
@@ -19,7 +24,7 @@ from tests.support import frames_of, output, save, udp
     ],
 )
 def test_percentiles_are_by_nearest_rank(times, expected):
-    found = Tally(times=array("d", times)).percentiles()
+    found = percentiles(array("d", times))
     assert found == dict(zip(["min", "p50", "p90", "p99", "max"], expected, strict=True))
 
 
@@ -76,4 +81,30 @@ def test_a_frame_without_a_time_counts_at_the_start():
 def test_more_times_than_are_sorted_at_once():
     times = Random(1).sample(range(1, 120_001), 120_000)
     expected = {"min": 1, "p50": 60_000, "p90": 108_000, "p99": 118_800, "max": 120_000}
-    assert Tally(times=array("d", times)).percentiles() == expected
+    assert percentiles(array("d", times)) == expected
+
+
+@pytest.mark.parametrize(("prefix", "carrier"), SETTINGS)
+def test_a_poll_has_the_median_of_the_statistics(prefix, carrier):
+    """The device is quicker at the end, and the even count leaves two times in the middle."""
+    turns = [turn for turn in turns_of(prefix, Random(1), 4)[:1] for _ in range(300)]
+    delays = [0.091 + at / 10**6 for at in range(180)] + [0.05] * 120
+    turns = [
+        replace(turn, heard=[(delay, turn.reply)])
+        for turn, delay in zip(turns, delays, strict=True)
+    ]
+    report = report_of(prefix, carrier, timeline(turns, 1))
+    (command,) = report.statistics.commands
+    assert command.response_time["p50"] == pytest.approx(median_low(delays), abs=1e-6)
+    for poll in (poll for device in report.devices for poll in device.polls):
+        assert poll.response_time == command.response_time["p50"]
+
+
+def test_a_refusal_has_its_time_in_both_tables():
+    request, reply = reading(0, [1])
+    events = [Event(0, False, rtu(request)), Event(0.01, True, rtu(reply))]
+    for time in (1, 2):
+        events += [Event(time, False, rtu(request)), Event(time + 0.09, True, rtu("11 83 06"))]
+    report = report_of("mbrtu", "two wires", events)
+    assert report.devices[0].polls[0].response_time == pytest.approx(0.09)
+    assert report.statistics.commands[0].response_time["p50"] == pytest.approx(0.09)
