@@ -2,7 +2,6 @@
 
 import dataclasses
 from array import array
-from collections import defaultdict
 from collections.abc import Callable, Iterator
 
 from devshark.analysis.errors import UsageError
@@ -13,39 +12,16 @@ from devshark.analysis.transport.headers import walk_on
 from devshark.analysis.transport.walk import Walk
 from devshark.capture.notices import NoticeLog, Warn
 from devshark.capture.records import Batches, Interface, Record
-from devshark.dissectors.compiler.framings import Chunks
 from devshark.dissectors.compiler.needs import FINDINGS_ONLY
 
 from .checksums import with_checksums, with_fcs
 from .messages import has_secrets
 from .payloads import Payloads
 from .search import Search
-from .whole_stream import stream_name
+from .serial_ports import SerialPorts
 
 _UDP_HEADER = 8
 _WITH_A_LENGTH = ("ip", "ipv6", "udp", "arp")
-
-
-class _SerialPorts:
-    """Finds the serial traffic that device servers carry: no one should have to name it with -d."""
-
-    def __init__(self, setup: Setup) -> None:
-        self.carried = [p for p in setup.protocols if not (p.runs_on_network or p.is_per_record)]
-        self.heads: dict[object, bytes] = defaultdict(bytes)
-        self.rules: dict[str, None] = {}
-
-    def add(self, frame: Frame) -> None:
-        is_open = all(isinstance(m.protocol.layout.framing, Chunks) for m in frame.messages)
-        if not (is_open and (flow := frame.flow) and flow.transport and (data := frame.payload)):
-            return
-        if len(self.heads) > 10_000:
-            self.heads.clear()
-        name = stream_name(frame)
-        head = self.heads[name] = (self.heads[name] + data)[:32]  # it may come a byte at a time
-        for protocol in self.carried:
-            if protocol.signature(data) or protocol.signature(head):
-                port = min(flow.source_port, flow.destination_port)
-                self.rules[f"{flow.transport}.port=={port},{protocol.prefix}"] = None
 
 
 class Redaction:
@@ -66,14 +42,11 @@ class Redaction:
         self.secretive, self.drops_unknown, self.warn = secretive, drops_unknown, NoticeLog(warn)
         hidden = (one.secret_names for one in setup.protocols if one not in secretive)
         self.needs = FINDINGS_ONLY._replace(fields=frozenset().union(*hidden))
-        ports = _SerialPorts(setup)
+        ports = SerialPorts(setup)
         self._load(batches, setup, ports.add)
-        if rules := list(ports.rules):
+        if ports.rules:
             first = self.store
-            setup = dataclasses.replace(
-                setup, decode_as=(*rules, *setup.decode_as), warns_of_unused=False
-            )
-            self._load(first.records(), setup, lambda _: None)
+            self._load(first.records(), ports.added_to(setup), lambda _: None)
             first.close()
         self.payloads.finish(self._frames())
         self.interfaces: dict[Interface, Interface] = {}
