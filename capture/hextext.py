@@ -3,16 +3,22 @@
 import re
 
 _SEPARATORS = re.compile(r"\\x|0x|[\s,:;{}\[\]\"'-]+", re.IGNORECASE)
+_LONGEST_QUOTED = 5
 
 
 def pasted_bytes(text: str) -> bytes:
     """Raises ValueError, which names the word that is wrong."""
     words = [word for word in _SEPARATORS.split(text) if word]
-    for word in words:
+    for at, word in enumerate(words, 1):
         if not re.fullmatch(r"[0-9A-Fa-f]+", word):
-            raise ValueError(f"{word[:40]!r} is not hex")
+            raise ValueError(f"{_named(word, at)} is not hex")
         if len(word) % 2 and (len(word) > 1 or len(words) == 1):
-            raise ValueError(f"{word[:40]!r} has an odd number of hex digits")
+            raise ValueError(f"{_named(word, at)} has an odd number of hex digits")
     if not words:
         raise ValueError("there are no hex digits")
     return bytes.fromhex("".join(word.zfill(2) for word in words))
+
+
+def _named(word: str, place: int) -> str:
+    """A word for an error's message. A long one is not repeated, because it may hold a password."""
+    return repr(word) if len(word) <= _LONGEST_QUOTED else f"word {place}"

@@ -100,6 +100,7 @@ def spare_old_output(inputs: Inputs, output: str | None) -> None:
 def show_files(options: Options, paths: Sequence[str], reads_logs: bool) -> None:
     prints = options.names_output or not options.output
     refuse_overwriting(paths, options.output)
+    options.input_paths = paths
     output = Output(options, prints)
     for option in unused_field_options(options):
         complain(f"-E {option} has no effect on this output format")

@@ -168,6 +168,7 @@ class Options:
     autostop: tuple[str, ...] = ()
     ring_buffer: tuple[str, ...] = ()
     quiet: bool = False
+    input_paths: Sequence[str] = ()  # of a command that shows files
 
     @cached_property
     def setup(self) -> Setup:

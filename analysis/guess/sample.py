@@ -12,6 +12,7 @@ from devshark.analysis.flow import Flow
 from devshark.analysis.frame import Frame
 from devshark.analysis.protocols.evidence import Read
 from devshark.analysis.transport.deliveries import SerialData
+from devshark.dissectors.compiler.loaded import LoadedProtocol
 from devshark.dissectors.runtime.definitions import Wire
 
 MOST_BYTES = 40_000
@@ -30,7 +31,7 @@ class ByteSample:
     port: int = 0
     reads: list[Read] = field(default_factory=list)
     size: int = 0
-    is_decoded: bool = False  # a loaded protocol has found messages in it
+    protocols: set[LoadedProtocol] = field(default_factory=set)  # that have found messages in it
 
     @cached_property
     def _order(self) -> list[int]:
@@ -71,7 +72,7 @@ def samples_in(frames: Iterable[Frame]) -> list[ByteSample]:
             if new.name in samples or len(samples) < _MOST_CONVERSATIONS:
                 sample = samples.setdefault(new.name, new)
                 sample.add(wire, data)
-                sample.is_decoded |= any(not message.is_gap for message in frame.messages)
+                sample.protocols |= {one.protocol for one in frame.messages if not one.is_gap}
         if frame.is_serial and all(
             each.size >= MOST_BYTES for each in samples.values() or [ByteSample()]
         ):

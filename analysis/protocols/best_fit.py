@@ -16,12 +16,14 @@ from .channels import Channel, History
 from .message_stream import MessageStream
 
 
-def decode_pasted(record: Record, protocols: Sequence[LoadedProtocol]) -> Frame:
+def decode_pasted(record: Record, protocols: Sequence[LoadedProtocol], needs: Needs) -> Frame:
     """With one protocol, as that. With several, as the one that fits best."""
     if len(protocols) == 1:
-        return _decode(record, protocols[0])
+        return _decode(record, protocols[0], needs)
     frames = [
-        _decode(record, protocol) for protocol in protocols if _is_candidate(protocol, record.data)
+        _decode(record, protocol, needs)
+        for protocol in protocols
+        if _is_candidate(protocol, record.data)
     ]
     if not frames:
         names = ", ".join(protocol.prefix for protocol in protocols)
@@ -36,10 +38,11 @@ def _is_candidate(protocol: LoadedProtocol, data: bytes) -> bool:
     return not isinstance(protocol.layout.framing, Chunks) and protocol.recognise(data)
 
 
-def _decode(record: Record, protocol: LoadedProtocol) -> Frame:
+def _decode(record: Record, protocol: LoadedProtocol, needs: Needs) -> Frame:
     frame, data = Frame(1, record), record.data
+    frame.stream_fields = {}  # it is in no TCP or UDP stream
     wire = Wire.TO_DEVICE if protocol.runs_on_network else Wire.SHARED
-    channel = Channel(protocol, Flow("-", "-"), wire, History(Needs(), ignore))
+    channel = Channel(protocol, Flow("-", "-"), wire, History(needs, ignore))
     stream = MessageStream(channel)
     stream.feed(frame, data, 0)
     stream.finish(frame)

@@ -49,7 +49,9 @@ class CompiledPlugin(LoadedProtocol):
     ) -> list[str]:
         decoding = self.decoder(Needs())(data, context, lambda _: request)
         return [
-            f"{name} is {compiled} in Python and {scapys} in Scapy"
+            f"{name} differs in Python and in Scapy"
+            if name in self.secret_names
+            else f"{name} is {compiled} in Python and {scapys} in Scapy"
             for name, compiled, scapys, _ in self.reference.differences(
                 data, context, decoding, request
             )

@@ -86,8 +86,7 @@ def compare(
                 for values in (ours, shown)
             )
         differences = [
-            f"{name} is {_listed(catalog, name, ours.get(name, []))} in Python "
-            f"and {shown.get(name, [])} in tshark"
+            _difference(catalog, name, ours.get(name, []), shown.get(name, []))
             for name in sorted(ours.keys() | shown.keys())
             if not _agree(catalog, name, ours.get(name, []), shown.get(name, []))
         ]
@@ -163,8 +162,11 @@ def _other_faults(frame: Frame, layers: list[TsharkLayer]) -> Iterator[str]:
             yield _lacks(message)
 
 
-def _listed(catalog: Catalog, name: str, values: list[Value]) -> list[str]:
-    return list(map(catalog[name].spell, values)) if values else []
+def _difference(catalog: Catalog, name: str, ours: list[Value], theirs: list[str]) -> str:
+    if name in catalog and catalog[name].field.secrecy:
+        return f"{name} differs; it may hold a password, so its values are not shown"
+    listed = list(map(catalog[name].spell, ours)) if ours else []
+    return f"{name} is {listed} in Python and {theirs} in tshark"
 
 
 def _agree(catalog: Catalog, name: str, ours: Sequence[Value], theirs: Sequence[str]) -> bool:

@@ -1,5 +1,6 @@
 """Build the detail tree, for the frame that someone looks at."""
 
+from collections.abc import Callable
 from functools import lru_cache
 
 from devshark.analysis.frame import Frame, LowerLayer
@@ -73,10 +74,10 @@ def data_item(buffer: Buffer, start: int, end: int) -> Item:
     return Item(f"Data, {plural(end - start, 'byte')}", buffer, start, end, [data])
 
 
-def frame_comments(frame: Frame) -> list[str]:
+def frame_comments(frame: Frame, mask: Callable[[bytes], bytes] = bytes) -> list[str]:
     annotations = frame.record.annotations
     comments = annotations.comments if annotations else ()
-    return [escaped(text.encode(errors="surrogateescape")) for text in comments]
+    return [escaped(mask(text.encode(errors="surrogateescape"))) for text in comments]
 
 
 def _item(field: Field, value: Value) -> Item:

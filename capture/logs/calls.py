@@ -14,7 +14,6 @@ from .types import (
     LogText,
     OddLine,
     Reader,
-    excerpt,
     two_ports,
 )
 
@@ -52,7 +51,7 @@ class Portmon(Reader):
                 del self.requests[next(iter(self.requests))]
         match = match or _COMPLETION.match(text)
         if not match and (_LENGTH.search(text) or any(name in text for name in _PORTMON_CALLS)):
-            raise OddLine(number, f"{excerpt(text)} does not fit the other rows")
+            raise OddLine(number, "it does not fit the other rows")
         wire, port = self.requests.get(match[1], ("", "")) if match else ("", "")
         if not (match and wire and (length := _LENGTH.search(text))):
             return
@@ -60,7 +59,7 @@ class Portmon(Reader):
             raise two_ports(number, ports)
         self.ports, size, digits = ports, int(length[1]), length[2]
         if not re.fullmatch(r"(?:\s+[0-9A-Fa-f]{2})*\s*", digits):
-            raise OddLine(number, f"{excerpt(digits)} is not hex; switch on Show Hex in Portmon")
+            raise OddLine(number, "its data is not hex; switch on Show Hex in Portmon")
         if len(data := bytes.fromhex(digits)) != size:
             raise OddLine(number, f"it has {len(data)} of {size} bytes; raise Max Output Bytes")
         if data:
@@ -112,6 +111,6 @@ class Strace(Reader):
         try:
             data = unescaped(match[5])
         except ValueError:
-            raise OddLine(number, f"{excerpt(match[5])} has a broken escape") from None
+            raise OddLine(number, "its data has a broken escape") from None
         if data := data[: max(int(result[1]), 0)] if result else data:
             yield Chunk(self.times.of(number, match[1]), _WIRES[match[2]], data)

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from ..serial_records import LONGEST_READ
 from .times import Clock
-from .types import DEVICE, HOST, Chunk, LogLine, LogText, OddLine, Reader, excerpt, two_ports
+from .types import DEVICE, HOST, Chunk, LogLine, LogText, OddLine, Reader, two_ports
 
 REQUEST_ANSWER = re.compile(r"\s*(?P<way>Request|Answer): *(?P<time>\d+[-./].*)(?P<port>)")
 WRITTEN_READ = re.compile(
@@ -43,7 +43,7 @@ class RequestAnswer(Reader):
             if len(self.block.data) >= LONGEST_READ:
                 yield from self.flush()
         elif self.block and len(re.findall(r"(?<!\S)[0-9A-Fa-f]{2}(?!\S)", text[:20])) >= 3:
-            raise OddLine(number, f"{excerpt(text)} is not a row of hex")
+            raise OddLine(number, "it is not a row of hex")
 
     def flush(self) -> Iterator[Chunk]:
         if (block := self.block) and block.data:
@@ -71,4 +71,4 @@ def hex_row(number: int, line: str) -> bytes:
         return data
     if len(data) == _ROW and len(after.strip()) <= _ROW:
         return data
-    raise OddLine(number, f"the text of {excerpt(line)} does not fit its hex")
+    raise OddLine(number, "its text does not fit its hex")

@@ -7,7 +7,7 @@ from ..hextext import pasted_bytes
 from ..notices import skipped
 from .marks import by_verb
 from .stamps import STAMP
-from .types import Chunk, LogError, LogLine, LogText, OddLine, Reader, excerpt
+from .types import Chunk, LogError, LogLine, LogText, OddLine, Reader
 
 # An offset and then bytes: xxd, hexdump -C, od and Wireshark's own dump.
 OFFSET_ROW = re.compile(
@@ -89,7 +89,7 @@ class HexDump(Reader):
             return
         if not (match := _ROW.match(text)):
             self.due.clear()
-            raise OddLine(number, f"{excerpt(text)} has no offset")
+            raise OddLine(number, "it has no offset")
         if not match[2] and re.match(r" [0-9a-f]{4,6}\b", match[3]):
             raise LogError(number, "words of two bytes have no sure order; use hexdump -C or xxd")
         is_octal = not match[2] and re.fullmatch("[0-7]{7}", match[1])  # od

@@ -7,7 +7,7 @@ from ..notices import skipped
 from .marks import kinds_of_marks
 from .markup import SHOWN_BYTE, shown_bytes
 from .stamps import STAMP, Times
-from .types import Chunk, LogLine, LogText, OddLine, Reader, excerpt
+from .types import Chunk, LogLine, LogText, OddLine, Reader
 
 _HEAD = re.compile(
     rf"\s*(?:[\[(]?(?:{STAMP.pattern})[\])]?(?: ->|:)?[ \t]?|\[ *\d+\.\d+\] ?)?"
@@ -126,6 +126,6 @@ class Decimals(Reader):
         match = _DECIMAL_ROW.search(text)
         values = match and (re.findall(r"\((\d{3})\)", match[0]) or re.findall(r"\d+", match[0]))
         if not (match and values) or max(map(int, values)) > 255:
-            raise OddLine(number, f"{excerpt(text)} does not end in numbers from 0 to 255")
+            raise OddLine(number, "it does not end in numbers from 0 to 255")
         head = text[: match.start()]
         return [Chunk(self.times.of(number, head), self.sender(head), bytes(map(int, values)))]

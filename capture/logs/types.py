@@ -126,6 +126,7 @@ class Reader:
 
 
 def excerpt(text: str) -> str:
+    """A time or a cell, for a notice. Never give it a row of bytes, which may hold a password."""
     text = text.strip()
     return repr(text if len(text) <= 40 else text[:40] + "...")
 

@@ -69,7 +69,7 @@ class Interceptty(Reader):
             wire = HOST if match[1] == "<" else DEVICE
             return self.joiner.add(Chunk(None, wire, bytes.fromhex(match[2])))
         if line.text.startswith(("<", ">")):
-            raise OddLine(line.number, f"{excerpt(line.text)} is not a byte")
+            raise OddLine(line.number, "it is not a byte")
         return []
 
     def flush(self) -> list[Chunk]:
@@ -90,7 +90,7 @@ class Jpnevulator(Reader):
         if words and all(map(_PAIR.fullmatch, words)):
             return [self.heading._replace(data=bytes.fromhex("".join(words)))]
         if words and (self.heading.time is not None or self.heading.wire):
-            raise OddLine(line.number, f"{excerpt(line.text)} is not a row of hex")
+            raise OddLine(line.number, "it is not a row of hex")
         return ()
 
 

@@ -10,6 +10,7 @@ from devshark.analysis.views.detail import buffers_of, message_item
 from devshark.cli.options import PLUGINS, PRINTING, Options, with_options
 from devshark.cli.output.formats import make_printer
 from devshark.cli.output.listing import TextPrinter
+from devshark.dissectors.compiler.needs import Needs
 
 
 @click.command("decode", short_help="Decode one pasted message.")
@@ -33,8 +34,10 @@ def command(options: Options, words: tuple[str, ...]) -> None:
     )
     options.refuse_tshark("pasted bytes have only our own fields")
     chosen = options.setup.serial_protocol
-    frame = decode_pasted(pasted_record(text), [chosen] if chosen else options.setup.protocols)
-    printer = make_printer(options)
+    protocols, printer = [chosen] if chosen else options.setup.protocols, make_printer(options)
+    # Choosing the protocol takes all fields, whichever are printed.
+    needs = Needs(printer.needs.fields, secrets=printer.needs.secrets)
+    frame = decode_pasted(pasted_record(text), protocols, needs)
     if not isinstance(printer, TextPrinter):
         click.echo(printer.start() + printer.render([frame]) + printer.end(), nl=False)
         return

@@ -2,17 +2,21 @@
 
 import re
 import sys
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from textwrap import fill
 
 import click
 
 from devshark.analysis.errors import UsageError
+from devshark.analysis.frame import Frame
 from devshark.analysis.guess.guessing import Guess, guess, what_is_needed
 from devshark.analysis.guess.ideas import KINDS
 from devshark.analysis.guess.sample import MOST_BYTES, ByteSample, samples_in
 from devshark.analysis.protocols.evidence import fitting
 from devshark.analysis.protocols.gallery import plugins_for
+from devshark.analysis.redaction.masking import Masker
+from devshark.analysis.redaction.messages import has_secrets
 from devshark.analysis.run import Analysis
 from devshark.analysis.text import printable
 from devshark.capture.outputs import save_file
@@ -21,6 +25,7 @@ from devshark.cli.console import complain, progress_bar
 from devshark.cli.files import exit_on_errors, inputs_for
 from devshark.cli.options import DECODING, FILTERING, LOGS, Options, with_options
 from devshark.cli.windows import expand_wildcards
+from devshark.dissectors.compiler.loaded import LoadedProtocol
 from devshark.dissectors.compiler.needs import Needs
 
 _NO_GUESS = 3
@@ -60,15 +65,16 @@ def command(options: Options, paths: tuple[str, ...], name: str, target: str | N
         raise UsageError(f"{target} exists, and may have your own changes; name another file")
     inputs, selection = inputs_for(options, paths, reads_raw=True), options.filter
     options.refuse_tshark("write its frames to a file with `analyze pcap -Y … -w`, and read that")
-    analysis = Analysis.of(inputs, options.setup, complain)
+    analysis, masker = Analysis.of(inputs, options.setup, complain), Masker(options.setup.protocols)
     with analysis, progress_bar(paths, prints=False) as inputs.progress:
         batches = analysis.frames(Needs(selection.names if selection else frozenset()))
-        frames = (frame for batch in batches for frame in batch)
+        frames = _learned_from(batches, masker)
         samples = samples_in(filter(selection.matches, frames) if selection else frames)
     if not samples:
         exit_on_errors(inputs)
     sample = _chosen(samples, has_filter=bool(selection))
-    _name_known_protocols(sample, options)
+    known = sample.protocols | _name_known_protocols(sample, options)
+    is_secret = any(map(has_secrets, known)) or masker.may_hold_secret(sample.data)
     is_quiet = not sys.stderr.isatty()
     with click.progressbar(
         length=len(KINDS), label="Trying", file=sys.stderr, hidden=is_quiet
@@ -79,7 +85,7 @@ def command(options: Options, paths: tuple[str, ...], name: str, target: str | N
     if not found:
         print(fill(f"No framing has enough evidence. {what_is_needed(sample)}", 100))
         raise click.exceptions.Exit(_NO_GUESS)
-    _print(found)
+    _print(found, is_secret)
     if target:
         save_file(target, found.source.encode(), overwrite=False)
         chosen = "" if sample.transport else f" --protocol {name}"
@@ -89,10 +95,14 @@ def command(options: Options, paths: tuple[str, ...], name: str, target: str | N
     exit_on_errors(inputs)
 
 
+def _learned_from(batches: Iterable[list[Frame]], masker: Masker) -> Iterator[Frame]:
+    for batch in batches:
+        masker.learn(batch)
+        yield from batch
+
+
 def _chosen(samples: list[ByteSample], has_filter: bool) -> ByteSample:
-    unknown = (
-        samples if has_filter else [each for each in samples if not each.is_decoded] or samples
-    )
+    unknown = samples if has_filter else [each for each in samples if not each.protocols] or samples
     if len(unknown) == 1 or (has_filter and len({(s.transport, s.port) for s in unknown}) == 1):
         return unknown[0]
     print("Choose one of these with -Y:" if unknown else "There are no bytes to look at.")
@@ -103,22 +113,27 @@ def _chosen(samples: list[ByteSample], has_filter: bool) -> ByteSample:
     raise click.exceptions.Exit(_NO_GUESS)
 
 
-def _name_known_protocols(sample: ByteSample, options: Options) -> None:
+def _name_known_protocols(sample: ByteSample, options: Options) -> set[LoadedProtocol]:
+    """Say which protocols the bytes fit, and return those that are loaded."""
     protocols = options.setup.protocols
     candidates = [
         p for p in protocols if (p.runs_on_network if sample.transport else p.runs_on_lines)
     ]
-    for fit in fitting(candidates, sample.reads):
-        if fit.is_strong:
-            print(f"These bytes fit {fit.protocol.name}, which devshark decodes already.")
+    known = [fit.protocol for fit in fitting(candidates, sample.reads) if fit.is_strong]
+    for protocol in known:
+        print(f"These bytes fit {protocol.name}, which devshark decodes already.")
     for name in plugins_for(sample.reads, protocols):
         print(f"These bytes fit a plugin that comes with devshark. Try --plugin {name} first.")
+    return set(known)
 
 
-def _print(found: Guess) -> None:
+def _print(found: Guess, is_secret: bool) -> None:
     print()
     for note in found.notes:
         print(fill(note, 100, subsequent_indent="  "))
+    if is_secret:
+        print("\nNo message is shown as an example, because these bytes may hold a password.")
+        return
     print("\nFor example:")
     for fields in found.trial.examples:
         print(

@@ -2,8 +2,10 @@
 
 import click
 
+from devshark.analysis.engine import analyze
 from devshark.analysis.errors import UsageError
 from devshark.analysis.text import printable
+from devshark.capture.notices import ignore
 from devshark.cli import completion
 from devshark.cli.files import exit_on_errors, inputs_for, show_files
 from devshark.cli.options import (
@@ -19,6 +21,7 @@ from devshark.cli.options import (
     with_options,
 )
 from devshark.cli.windows import expand_wildcards
+from devshark.dissectors.compiler.needs import FINDINGS_ONLY
 
 
 @click.command("serial", short_help="Read other tools' serial logs, and raw dumps.")
@@ -58,8 +61,11 @@ def _explain(options: Options, paths: tuple[str, ...]) -> None:
     if options.follow or options.output or options.names_output:
         raise UsageError("--explain prints its own table; leave out --follow, -w and the formats")
     inputs = inputs_for(options, paths, reads_raw=True)
-    for _ in inputs.batches():
-        pass
+    from devshark.analysis.redaction.masking import Masker
+
+    masker = Masker(options.setup.protocols)
+    for frames in analyze(inputs.batches(), options.setup, FINDINGS_ONLY, ignore):
+        masker.learn(frames)
     if not (inputs.logs or inputs.errors):
         raise UsageError("--explain is for logs in text, and this is a capture")
     for log in inputs.logs:
@@ -67,7 +73,8 @@ def _explain(options: Options, paths: tuple[str, ...]) -> None:
         width = max(len("Read as"), *(len(row.reading) for row in rows))
         lines = [f"{log.name}:"] if inputs.logs[1:] else []
         lines.append(f"{'Lines':>7} {'First':>6}  {'Read as':<{width}}  Template")
-        lines += [f"{n:>7} {first:>6}  {how:<{width}}  {form}" for n, first, how, form in rows]
+        for count, first, how, form in rows:
+            lines.append(f"{count:>7} {first:>6}  {how:<{width}}  {masker.template(form)}")
         for line in lines:
             print(printable(line).rstrip())
     exit_on_errors(inputs)

@@ -11,10 +11,11 @@ from devshark.analysis.frame import Frame
 from devshark.analysis.protocols.tree import public_values
 from devshark.analysis.transport.headers import HEADERS
 from devshark.analysis.transport.stream_fields import WITH_STREAM_FIELDS
+from devshark.analysis.views.detail import COMMENT
 from devshark.analysis.views.rows import frame_row, rows
 from devshark.cli.options import Options
 from devshark.dissectors.compiler.needs import NOTHING, Needs
-from devshark.dissectors.runtime.definitions import Value
+from devshark.dissectors.runtime.definitions import Secrecy, Value
 from devshark.dissectors.runtime.tree import seconds
 
 from .listing import TextPrinter
@@ -155,13 +156,17 @@ class JsonLinesPrinter(Printer):
     def __init__(self, options: Options, entries: list[Entry]) -> None:
         import orjson
 
+        from .comments import MaskedComments
+
         self.dumps = orjson.dumps
         self.catalog = options.catalog
         self.is_complete = not entries
         self.lower_entries = lru_cache(256)(self._lower_entries)
+        self.comments = MaskedComments(options.setup, options.input_paths, options.follow)
+        comments = Entry(COMMENT._replace(secrecy=Secrecy.NONE), self.comments.of, True)
         self.entries = entries or [
             entry
-            for name, entry in self.catalog.entries.items()
+            for name, entry in (self.catalog.entries | {COMMENT.name: comments}).items()
             if entry.is_lower
             and not (
                 name.startswith("_ws.") or entry.field.kind == "protocol" or entry.field.secrecy
@@ -173,6 +178,10 @@ class JsonLinesPrinter(Printer):
         }
         base = Needs(every_field=self.is_complete, secrets=False, findings=self.is_complete)
         self.needs = self.catalog.needs(options.field_names or WITH_STREAM_FIELDS, base)
+
+    def look_at(self, frames: list[Frame]) -> None:
+        if self.is_complete:
+            self.comments.look_at(frames)
 
     def texts(self, frames: list[Frame]) -> list[str]:
         return [self.object(frame) + "\n" for frame in frames]

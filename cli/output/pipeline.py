@@ -127,4 +127,5 @@ class Output:
                 elif writer:
                     writer.write(frame.record for frame in frames)
                 if printer:
+                    printer.look_at(batch)
                     write(printer.render(frames))

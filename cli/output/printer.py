@@ -16,6 +16,9 @@ class Printer:
     def start(self) -> str:
         return ""
 
+    def look_at(self, frames: list[Frame]) -> None:
+        """Take note of the next frames, before a filter has left any out."""
+
     def texts(self, frames: list[Frame]) -> list[str]:
         """One for each frame."""
         raise NotImplementedError
