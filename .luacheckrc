@@ -6,5 +6,6 @@ read_globals = {
     "expert", "frametype", "ftypes", "report_failure", "set_plugin_info", "wtap_encaps",
     "get_color_filter_slot", "gui_enabled", "set_color_filter_slot", "set_preference",
 }
+globals = { "package" } -- its table `loaded` is what all of Wireshark's plugins share
 -- Generated expressions are as long as their declarations, and every layer has the same arguments.
 files["lua/devshark.lua"] = { max_line_length = false, unused_args = false }

@@ -14,6 +14,65 @@
 --
 -- The runtime comes first and knows no protocol. The protocols follow it.
 
+-- Several copies of the plugin in one Wireshark, such as the installed one and an exported one.
+--
+-- Each protocol is decoded by the first copy that has it. A later copy leaves that protocol out, and
+-- says so. It still adds the protocols that are new. Of the copies that could take a serial line,
+-- the first to recognise it keeps it. The copies know of one another through one shared table.
+local copies
+do
+    copies = {}
+
+    local SHARED = "devshark.copies"
+    local shared = package.loaded[SHARED] or { files = {} } -- the file of each protocol, by its prefix
+    package.loaded[SHARED] = shared
+
+    local this_file = debug.getinfo(1, "S").source:gsub("^@", "")
+    local left_out, other_file = {}, nil
+
+    function copies.has(prefix)
+        return shared.files[prefix] ~= nil
+    end
+
+    function copies.add(prefix)
+        shared.files[prefix] = this_file
+    end
+
+    -- Older versions of the plugin do not write to the shared table, so their file is not known.
+    function copies.leave_out(prefix)
+        left_out[#left_out + 1] = prefix
+        other_file = other_file or shared.files[prefix]
+    end
+
+    -- After the last protocol.
+    function copies.tell()
+        if left_out[1] then
+            report_failure(("devshark is loaded twice. %s decodes %s, because it was loaded first, and %s does not. "
+                .. "To change that, run `analyze lua uninstall`, or `analyze lua install` with the options of your export.")
+                :format(other_file or "Another plugin", table.concat(left_out, ", "), this_file))
+        end
+    end
+
+    -- Whether no copy has taken the serial records before this one. Only the first call can say so.
+    function copies.is_first_on_lines()
+        local is_first = not shared.has_serial_dissector
+        shared.has_serial_dissector = true
+        return is_first
+    end
+
+    function copies.take_line()
+        shared.line_owner = copies
+    end
+
+    function copies.release_line()
+        shared.line_owner = nil
+    end
+
+    function copies.is_line_of_another()
+        return shared.line_owner ~= nil and shared.line_owner ~= copies
+    end
+end
+
 -- Checksums, by the names that layers declare. Each takes a string of bytes.
 local checksums
 do
@@ -1789,6 +1848,8 @@ do
         return not has_tree
     end
 
+    treeless.is_treeless = is_treeless
+
     local function word(head, at)
         return head:byte(at) * 256 + head:byte(at + 1)
     end
@@ -2345,6 +2406,7 @@ do
     function memory.reset()
         memory.states, memory.recognised, memory.streams, memory.claimed = {}, {}, {}, {}
         memory.frames, memory.line, memory.requests = {}, nil, 0
+        copies.release_line()
         duplicates.reset()
         lower.reset()
         pairing.reset()
@@ -2389,7 +2451,7 @@ do
     end
 
     function memory.serial_channel(protocol, wire)
-        local conversation = protocol.prefix .. " serial"
+        local conversation = protocol.prefix .. " serial " .. memory.line.number
         return {
             protocol = protocol, wire = wire, takes_turns = true, as_receiver = {},
             conversation = conversation, hosts = conversation,
@@ -2467,14 +2529,6 @@ do
             return message
         end
         return decode_again(piece, has_fields)
-    end
-
-    -- What `first_pass` gives for this frame.
-    function memory.once(pinfo, first_pass)
-        if not pinfo.visited then
-            memory.frames[pinfo.number] = first_pass()
-        end
-        return memory.frames[pinfo.number]
     end
 end
 
@@ -2884,9 +2938,19 @@ do
     local HOST_WIRE, DEVICE_WIRE, DATA_LOST, WHOLE_FRAME = 1, 2, 5, 6
     local TOO_FEW_FOR_CHANCE = 1024 -- bytes
     local MOST_PARTS = 4096
+    local MOST_SHOWN = 48 -- bytes of a record that nothing decodes
+
+    local description = Field.new("frame.interface_description")
+
+    -- The protocol that the tap has noted in the log, or "".
+    local function noted_protocol()
+        local found = description()
+        return found and (", " .. found.value):match(", protocol ([%w_]+)") or ""
+    end
 
     local function decide(line, protocol)
         line.protocol = protocol
+        copies.take_line()
         for wire = HOST_WIRE, DEVICE_WIRE do
             line[wire][protocol].proven = true
         end
@@ -2905,6 +2969,7 @@ do
 
     local function new_line(chosen)
         local line = { {}, {}, received = 0, parts = {}, completed_in = {} }
+        line.number = memory.line and memory.line.number + 1 or 1 -- keeps the requests of two tries apart
         if chosen == "" and #sharers() > 1 then
             line.mixtures = { mixture.new(sharers()), mixture.new(sharers()) }
         end
@@ -2914,6 +2979,7 @@ do
                 decide(line, protocol)
             end
         end
+        line.is_for_another = not line.protocol and copies.has(chosen)
         return line
     end
 
@@ -2933,6 +2999,11 @@ do
         return false
     end
 
+    -- A network protocol of Wireshark's own has no checksum, and chance bytes would fit it. It has to be named.
+    local function is_detected(protocol)
+        return protocol.needs_line or not protocol.in_wireshark
+    end
+
     local function feed(framer, wire, data)
         framer.context = memory.context(memory.serial_channel(framer.protocol, wire))
         return framer:feed(data)
@@ -2942,7 +3013,7 @@ do
         local held = 0
         for _, protocol in ipairs(serial.protocols) do
             local framer = line[wire][protocol]
-            if protocol.framing.kind ~= "records" then
+            if protocol.framing.kind ~= "records" and is_detected(protocol) then
                 local was_in_step = framer.in_step
                 local pieces = feed(framer, wire, data)
                 if accept(line, framer, pieces, was_in_step) then
@@ -2973,6 +3044,7 @@ do
         for _, piece in ipairs(pieces) do
             if not (line.is_shared or piece.is_noise) and piece.protocol.signature(piece.data) then
                 line.protocol, line.is_shared = piece.protocol, true
+                copies.take_line()
             end
         end
         return line.is_shared and pieces or nil
@@ -2984,7 +3056,8 @@ do
             for _, protocol in ipairs(line.is_shared and {} or serial.protocols) do
                 local framer = line[wire][protocol]
                 local pieces = framer:finish()
-                if line.protocol == protocol or not line.protocol and accept(line, framer, pieces) then
+                local may_be = not line.protocol and is_detected(protocol)
+                if line.protocol == protocol or may_be and accept(line, framer, pieces) then
                     learn(all, protocol, wire, pieces, pinfo)
                 end
             end
@@ -3010,9 +3083,11 @@ do
     end
 
     -- The record's pieces, or nil if the line is not known to be ours.
-    local function read_record(record, pinfo, chosen)
-        memory.line = memory.line or new_line(chosen)
+    local function read_record(record, pinfo)
         local line, all = memory.line, {}
+        if line.is_for_another or copies.is_line_of_another() then
+            return nil
+        end
         local wire, data = record:byte(EVENT_AT + 1), record:sub(HEADER_SIZE + 1)
         wire = wire == WHOLE_FRAME and DEVICE_WIRE or wire
         local may_be_shared = line.mixtures and line[wire] and (line.is_shared or not line.protocol)
@@ -3034,16 +3109,46 @@ do
         return (all[1] or line.protocol) and all or nil
     end
 
-    -- `previous` is the dissector that had these records. It keeps those of other protocols.
-    -- Gives the frame that completes the record's message, if that is a later one.
-    function serial.dissect(tvb, pinfo, tree, previous, chosen)
+    -- A first pass without a tree cannot read the log's note, so it keeps its records. If the second
+    -- pass finds another protocol noted than was detected, those are read again.
+    local function heed_note()
+        local line, noted = memory.line, noted_protocol()
+        local records = line.kept_records
+        line.kept_records = nil
+        if copies.has(noted) and not (line.protocol and line.protocol.prefix == noted) then
+            copies.release_line()
+            memory.line = new_line(noted)
+            for _, kept in ipairs(records) do
+                memory.frames[kept.number] = read_record(kept.record, kept)
+            end
+        end
+    end
+
+    local function pieces_of(record, pinfo, chosen)
+        if not (memory.line or pinfo.visited) then
+            memory.line = new_line(chosen or noted_protocol())
+            memory.line.kept_records = not chosen and treeless.is_treeless(pinfo) and {} or nil
+        end
+        local kept = memory.line and memory.line.kept_records
+        if kept and pinfo.visited then
+            heed_note()
+        elseif kept then
+            kept[#kept + 1] = { record = record, number = pinfo.number, rel_ts = pinfo.rel_ts }
+        end
+        if not pinfo.visited then
+            memory.frames[pinfo.number] = read_record(record, pinfo)
+        end
+        return memory.frames[pinfo.number]
+    end
+
+    -- `chosen` is the prefix that the user has named, if any. Gives whether the record is ours, and the
+    -- frame that completes its message if that is a later one.
+    function serial.dissect(tvb, pinfo, tree, chosen)
         local record = tvb:raw()
-        local pieces = #record >= HEADER_SIZE
-            and memory.once(pinfo, function() return read_record(record, pinfo, chosen) end)
+        local pieces = #record >= HEADER_SIZE and pieces_of(record, pinfo, chosen)
         local later = memory.line and memory.line.completed_in[pinfo.number]
         if not (pieces or later) then
-            pcall(previous.call, previous, tvb, pinfo, tree) -- it has shown its own errors already
-            return nil
+            return false
         end
         pieces = pieces or {}
         Dissector.get("rtacser"):call(tvb(0, HEADER_SIZE):tvb(), pinfo, tree)
@@ -3055,7 +3160,16 @@ do
             pinfo.cols.src = is_from_device and "device" or "host"
             pinfo.cols.dst = is_from_device and "host" or "device"
         end
-        return later
+        return true, later
+    end
+
+    -- Put a record's bytes at the start of the Info column, unless Decode As has given them a dissector.
+    function serial.show_bytes(tvb, pinfo)
+        if tvb:len() > HEADER_SIZE and tostring(pinfo.cols.protocol) == "RTAC Serial" then
+            local data = tvb:raw(HEADER_SIZE)
+            local in_hex = data:find("[^ -~\r\n\t]") and fn.spaced_hex(data, MOST_SHOWN) .. "  " or ""
+            pinfo.cols.info:prepend(in_hex .. fn.quoted(data, MOST_SHOWN) .. "  ")
+        end
     end
 end
 
@@ -3203,13 +3317,20 @@ do
         local completed_in = ProtoField.framenum(name .. ".completed_in", "Message completed in frame")
         handle.fields = { completed_in }
         local encapsulations = DissectorTable.get("wtap_encap")
-        local previous = encapsulations:get_dissector(wtap_encaps.RTAC_SERIAL)
+        -- When Wireshark reloads its plugins, it leaves our old place in the table empty.
+        local previous = encapsulations:get_dissector(wtap_encaps.RTAC_SERIAL) or Dissector.get("rtacser")
+        local is_first = copies.is_first_on_lines()
         handle.prefs.protocol = Pref.enum("Protocol", 0, "The protocol on the serial line", choices, false)
         handle.init = memory.reset
         function handle.dissector(tvb, pinfo, tree)
             local chosen = serial.protocols[handle.prefs.protocol]
-            local later = serial.dissect(tvb, pinfo, tree, previous, chosen and chosen.prefix or "")
-            if later then
+            local is_ours, later = serial.dissect(tvb, pinfo, tree, chosen and chosen.prefix)
+            if not is_ours then
+                pcall(previous.call, previous, tvb, pinfo, tree) -- it has shown its own errors already
+                if is_first then
+                    serial.show_bytes(tvb, pinfo)
+                end
+            elseif later then
                 tree:add(handle, tvb()):add(completed_in, later):set_generated()
             end
             return tvb:len()
@@ -3230,8 +3351,9 @@ do
     local function register_beside(protocol)
         local handle, name = new_proto("devshark_" .. protocol.prefix, protocol.title .. " (devshark)")
         if not handle then
-            return
+            return copies.leave_out(protocol.prefix)
         end
+        copies.add(protocol.prefix)
         protocol.handle, handle.init = handle, memory.reset
         -- By default Wireshark leaves a checksum unverified. The user's own choice is read later.
         pcall(set_preference, protocol.in_wireshark .. ".crc_verification", true)
@@ -3247,6 +3369,9 @@ do
     end
 
     function plugin.register(protocol)
+        if copies.has(protocol.prefix) then
+            return copies.leave_out(protocol.prefix)
+        end
         function protocol.is_sound(data)
             return not Message.decode(protocol, data, Message.NO_CONTEXT):is_damaged(protocol)
         end
@@ -3260,9 +3385,9 @@ do
         end
         local handle, registered_as = layer_proto(protocol.prefix, protocol.title, protocol.may_rename)
         if not handle then
-            return report_failure("devshark: the protocol name " .. protocol.prefix
-                .. " is taken. Is this plugin loaded twice?")
+            return copies.leave_out(protocol.prefix)
         end
+        copies.add(protocol.prefix)
         protocol.handle, handle.init = handle, memory.reset
         function handle.dissector(tvb, pinfo, tree)
             return network.dissect(protocol, tvb, pinfo, tree)
@@ -3301,6 +3426,7 @@ do
 
     -- After the last protocol.
     function plugin.finish()
+        copies.tell()
         if serial.protocols[1] then
             take_serial_records()
         end

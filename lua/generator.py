@@ -19,6 +19,7 @@ from .refusals import refusals_of
 
 # Each needs only those before it.
 RUNTIME = (
+    "copies",
     "checksums",
     "builtins",
     "fn",

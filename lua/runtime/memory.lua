@@ -1,5 +1,6 @@
 -- What the first pass over a capture learns. With it, a frame decodes the same when it is revisited.
 
+local copies = require("copies")
 local duplicates = require("duplicates")
 local lower = require("lower")
 local Message = require("Message")
@@ -15,6 +16,7 @@ local fresh = setmetatable({}, { __mode = "k" }) -- the messages that were just 
 function memory.reset()
     memory.states, memory.recognised, memory.streams, memory.claimed = {}, {}, {}, {}
     memory.frames, memory.line, memory.requests = {}, nil, 0
+    copies.release_line()
     duplicates.reset()
     lower.reset()
     pairing.reset()
@@ -59,7 +61,7 @@ function memory.channel(protocol, pinfo, wire, route)
 end
 
 function memory.serial_channel(protocol, wire)
-    local conversation = protocol.prefix .. " serial"
+    local conversation = protocol.prefix .. " serial " .. memory.line.number
     return {
         protocol = protocol, wire = wire, takes_turns = true, as_receiver = {},
         conversation = conversation, hosts = conversation,
@@ -137,14 +139,6 @@ function memory.message(piece, has_fields)
         return message
     end
     return decode_again(piece, has_fields)
-end
-
--- What `first_pass` gives for this frame.
-function memory.once(pinfo, first_pass)
-    if not pinfo.visited then
-        memory.frames[pinfo.number] = first_pass()
-    end
-    return memory.frames[pinfo.number]
 end
 
 return memory

@@ -1,5 +1,6 @@
 -- Register a generated protocol with Wireshark: its fields, findings, ports and preferences.
 
+local copies = require("copies")
 local memory = require("memory")
 local Message = require("Message")
 local network = require("network")
@@ -147,13 +148,20 @@ local function take_serial_records()
     local completed_in = ProtoField.framenum(name .. ".completed_in", "Message completed in frame")
     handle.fields = { completed_in }
     local encapsulations = DissectorTable.get("wtap_encap")
-    local previous = encapsulations:get_dissector(wtap_encaps.RTAC_SERIAL)
+    -- When Wireshark reloads its plugins, it leaves our old place in the table empty.
+    local previous = encapsulations:get_dissector(wtap_encaps.RTAC_SERIAL) or Dissector.get("rtacser")
+    local is_first = copies.is_first_on_lines()
     handle.prefs.protocol = Pref.enum("Protocol", 0, "The protocol on the serial line", choices, false)
     handle.init = memory.reset
     function handle.dissector(tvb, pinfo, tree)
         local chosen = serial.protocols[handle.prefs.protocol]
-        local later = serial.dissect(tvb, pinfo, tree, previous, chosen and chosen.prefix or "")
-        if later then
+        local is_ours, later = serial.dissect(tvb, pinfo, tree, chosen and chosen.prefix)
+        if not is_ours then
+            pcall(previous.call, previous, tvb, pinfo, tree) -- it has shown its own errors already
+            if is_first then
+                serial.show_bytes(tvb, pinfo)
+            end
+        elseif later then
             tree:add(handle, tvb()):add(completed_in, later):set_generated()
         end
         return tvb:len()
@@ -174,8 +182,9 @@ end
 local function register_beside(protocol)
     local handle, name = new_proto("devshark_" .. protocol.prefix, protocol.title .. " (devshark)")
     if not handle then
-        return
+        return copies.leave_out(protocol.prefix)
     end
+    copies.add(protocol.prefix)
     protocol.handle, handle.init = handle, memory.reset
     -- By default Wireshark leaves a checksum unverified. The user's own choice is read later.
     pcall(set_preference, protocol.in_wireshark .. ".crc_verification", true)
@@ -191,6 +200,9 @@ local function register_beside(protocol)
 end
 
 function plugin.register(protocol)
+    if copies.has(protocol.prefix) then
+        return copies.leave_out(protocol.prefix)
+    end
     function protocol.is_sound(data)
         return not Message.decode(protocol, data, Message.NO_CONTEXT):is_damaged(protocol)
     end
@@ -204,9 +216,9 @@ function plugin.register(protocol)
     end
     local handle, registered_as = layer_proto(protocol.prefix, protocol.title, protocol.may_rename)
     if not handle then
-        return report_failure("devshark: the protocol name " .. protocol.prefix
-            .. " is taken. Is this plugin loaded twice?")
+        return copies.leave_out(protocol.prefix)
     end
+    copies.add(protocol.prefix)
     protocol.handle, handle.init = handle, memory.reset
     function handle.dissector(tvb, pinfo, tree)
         return network.dissect(protocol, tvb, pinfo, tree)
@@ -245,6 +257,7 @@ end
 
 -- After the last protocol.
 function plugin.finish()
+    copies.tell()
     if serial.protocols[1] then
         take_serial_records()
     end

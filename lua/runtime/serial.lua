@@ -1,10 +1,13 @@
 -- Decode tap logs (RTAC serial records), as analysis/protocols/serial.py does.
 
+local copies = require("copies")
 local display = require("display")
+local fn = require("fn")
 local framers = require("framers")
 local memory = require("memory")
 local mixture = require("mixture")
 local pairing = require("pairing")
+local treeless = require("treeless")
 
 local serial = { protocols = {} }
 
@@ -12,9 +15,19 @@ local HEADER_SIZE, EVENT_AT = 12, 8
 local HOST_WIRE, DEVICE_WIRE, DATA_LOST, WHOLE_FRAME = 1, 2, 5, 6
 local TOO_FEW_FOR_CHANCE = 1024 -- bytes
 local MOST_PARTS = 4096
+local MOST_SHOWN = 48 -- bytes of a record that nothing decodes
+
+local description = Field.new("frame.interface_description")
+
+-- The protocol that the tap has noted in the log, or "".
+local function noted_protocol()
+    local found = description()
+    return found and (", " .. found.value):match(", protocol ([%w_]+)") or ""
+end
 
 local function decide(line, protocol)
     line.protocol = protocol
+    copies.take_line()
     for wire = HOST_WIRE, DEVICE_WIRE do
         line[wire][protocol].proven = true
     end
@@ -33,6 +46,7 @@ end
 
 local function new_line(chosen)
     local line = { {}, {}, received = 0, parts = {}, completed_in = {} }
+    line.number = memory.line and memory.line.number + 1 or 1 -- keeps the requests of two tries apart
     if chosen == "" and #sharers() > 1 then
         line.mixtures = { mixture.new(sharers()), mixture.new(sharers()) }
     end
@@ -42,6 +56,7 @@ local function new_line(chosen)
             decide(line, protocol)
         end
     end
+    line.is_for_another = not line.protocol and copies.has(chosen)
     return line
 end
 
@@ -61,6 +76,11 @@ local function accept(line, framer, pieces, follows_message)
     return false
 end
 
+-- A network protocol of Wireshark's own has no checksum, and chance bytes would fit it. It has to be named.
+local function is_detected(protocol)
+    return protocol.needs_line or not protocol.in_wireshark
+end
+
 local function feed(framer, wire, data)
     framer.context = memory.context(memory.serial_channel(framer.protocol, wire))
     return framer:feed(data)
@@ -70,7 +90,7 @@ local function detect(line, wire, data)
     local held = 0
     for _, protocol in ipairs(serial.protocols) do
         local framer = line[wire][protocol]
-        if protocol.framing.kind ~= "records" then
+        if protocol.framing.kind ~= "records" and is_detected(protocol) then
             local was_in_step = framer.in_step
             local pieces = feed(framer, wire, data)
             if accept(line, framer, pieces, was_in_step) then
@@ -101,6 +121,7 @@ local function shared_pieces(line, pieces)
     for _, piece in ipairs(pieces) do
         if not (line.is_shared or piece.is_noise) and piece.protocol.signature(piece.data) then
             line.protocol, line.is_shared = piece.protocol, true
+            copies.take_line()
         end
     end
     return line.is_shared and pieces or nil
@@ -112,7 +133,8 @@ local function lose(line, all, pinfo)
         for _, protocol in ipairs(line.is_shared and {} or serial.protocols) do
             local framer = line[wire][protocol]
             local pieces = framer:finish()
-            if line.protocol == protocol or not line.protocol and accept(line, framer, pieces) then
+            local may_be = not line.protocol and is_detected(protocol)
+            if line.protocol == protocol or may_be and accept(line, framer, pieces) then
                 learn(all, protocol, wire, pieces, pinfo)
             end
         end
@@ -138,9 +160,11 @@ local function link_parts(line, wire, pieces, pinfo)
 end
 
 -- The record's pieces, or nil if the line is not known to be ours.
-local function read_record(record, pinfo, chosen)
-    memory.line = memory.line or new_line(chosen)
+local function read_record(record, pinfo)
     local line, all = memory.line, {}
+    if line.is_for_another or copies.is_line_of_another() then
+        return nil
+    end
     local wire, data = record:byte(EVENT_AT + 1), record:sub(HEADER_SIZE + 1)
     wire = wire == WHOLE_FRAME and DEVICE_WIRE or wire
     local may_be_shared = line.mixtures and line[wire] and (line.is_shared or not line.protocol)
@@ -162,16 +186,46 @@ local function read_record(record, pinfo, chosen)
     return (all[1] or line.protocol) and all or nil
 end
 
--- `previous` is the dissector that had these records. It keeps those of other protocols.
--- Gives the frame that completes the record's message, if that is a later one.
-function serial.dissect(tvb, pinfo, tree, previous, chosen)
+-- A first pass without a tree cannot read the log's note, so it keeps its records. If the second
+-- pass finds another protocol noted than was detected, those are read again.
+local function heed_note()
+    local line, noted = memory.line, noted_protocol()
+    local records = line.kept_records
+    line.kept_records = nil
+    if copies.has(noted) and not (line.protocol and line.protocol.prefix == noted) then
+        copies.release_line()
+        memory.line = new_line(noted)
+        for _, kept in ipairs(records) do
+            memory.frames[kept.number] = read_record(kept.record, kept)
+        end
+    end
+end
+
+local function pieces_of(record, pinfo, chosen)
+    if not (memory.line or pinfo.visited) then
+        memory.line = new_line(chosen or noted_protocol())
+        memory.line.kept_records = not chosen and treeless.is_treeless(pinfo) and {} or nil
+    end
+    local kept = memory.line and memory.line.kept_records
+    if kept and pinfo.visited then
+        heed_note()
+    elseif kept then
+        kept[#kept + 1] = { record = record, number = pinfo.number, rel_ts = pinfo.rel_ts }
+    end
+    if not pinfo.visited then
+        memory.frames[pinfo.number] = read_record(record, pinfo)
+    end
+    return memory.frames[pinfo.number]
+end
+
+-- `chosen` is the prefix that the user has named, if any. Gives whether the record is ours, and the
+-- frame that completes its message if that is a later one.
+function serial.dissect(tvb, pinfo, tree, chosen)
     local record = tvb:raw()
-    local pieces = #record >= HEADER_SIZE
-        and memory.once(pinfo, function() return read_record(record, pinfo, chosen) end)
+    local pieces = #record >= HEADER_SIZE and pieces_of(record, pinfo, chosen)
     local later = memory.line and memory.line.completed_in[pinfo.number]
     if not (pieces or later) then
-        pcall(previous.call, previous, tvb, pinfo, tree) -- it has shown its own errors already
-        return nil
+        return false
     end
     pieces = pieces or {}
     Dissector.get("rtacser"):call(tvb(0, HEADER_SIZE):tvb(), pinfo, tree)
@@ -183,7 +237,16 @@ function serial.dissect(tvb, pinfo, tree, previous, chosen)
         pinfo.cols.src = is_from_device and "device" or "host"
         pinfo.cols.dst = is_from_device and "host" or "device"
     end
-    return later
+    return true, later
+end
+
+-- Put a record's bytes at the start of the Info column, unless Decode As has given them a dissector.
+function serial.show_bytes(tvb, pinfo)
+    if tvb:len() > HEADER_SIZE and tostring(pinfo.cols.protocol) == "RTAC Serial" then
+        local data = tvb:raw(HEADER_SIZE)
+        local in_hex = data:find("[^ -~\r\n\t]") and fn.spaced_hex(data, MOST_SHOWN) .. "  " or ""
+        pinfo.cols.info:prepend(in_hex .. fn.quoted(data, MOST_SHOWN) .. "  ")
+    end
 end
 
 return serial

@@ -23,6 +23,8 @@ local function is_treeless(pinfo)
     return not has_tree
 end
 
+treeless.is_treeless = is_treeless
+
 local function word(head, at)
     return head:byte(at) * 256 + head:byte(at + 1)
 end

@@ -178,3 +178,17 @@ def test_the_protocol_of_a_line_is_chosen_from_a_list(wireshark):
     command = [wireshark.program, "-G", "defaultprefs", "-X", f"lua_script:{PLUGIN}"]
     listed = subprocess.run(command, capture_output=True, text=True).stdout
     assert "ne of: detect, eztcp, mcuap, mcunet, mbrtu" in listed
+
+
+def test_the_bytes_of_an_undecoded_line_are_in_the_list(wireshark, tmp_path):
+    path = save(tmp_path, serial_records([(2, b"\xf8\0x"), (1, b"hello?\r\n")]), link_type=250)
+    first, second = wireshark.output(path).splitlines()
+    assert 'f8 00 78  "\\xf8\\x00x"' in first and ' 20 "hello?\\r\\n"' in second
+    assert "hello" not in wireshark.output(path, "-d", "rtacser.data,mbrtu")
+
+
+@pytest.mark.parametrize("passes", [[], ["-2"]])
+def test_the_protocol_that_a_log_notes_is_taken(wireshark, passes):
+    path = BENCH.with_name("mcunet.pcapng")
+    assert wireshark.output(path, *passes).splitlines()[11].endswith("reply 0x0000 [malformed]")
+    assert "MCUnet" not in wireshark.output(path, *passes, "-o", "devshark.protocol:mcuap")
