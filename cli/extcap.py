@@ -5,10 +5,13 @@ import sys
 import threading
 from collections.abc import Iterable
 from contextlib import suppress
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from devshark.capture.records import SERIAL, CaptureError
 from devshark.capture.signals import on_stop_signals
+
+if TYPE_CHECKING:
+    from devshark.dissectors.compiler.loaded import LoadedProtocol
 
 INTERFACE = "devshark"
 
@@ -19,43 +22,70 @@ class _Option(NamedTuple):
     kind: str
     tip: str
     choices: tuple[tuple[str, str], ...] = ()
+    placeholder: str = ""  # shown in a field that is empty
 
 
 # A setting that is left at "usual" is not sent to a device server.
 _USUAL = "usual"
+_SERVER_KEEPS = "A device server keeps its own setting, unless you choose one"
+_TAKES_BYTES = "Open the port even if another program has it open, and take bytes from that"
+_WITH_VALUES = ("port", "second", "protocol", "baud", "parity", "bytesize", "stopbits", "proxy")
 _PARITIES = (("N", "None"), ("E", "Even"), ("O", "Odd"), ("M", "Mark"), ("S", "Space"))
 
 
 def _selector(name: str, title: str, usual: str, choices: Iterable[tuple[str, str]]) -> _Option:
-    tip = "A device server keeps its own setting, unless you choose one"
-    return _Option(name, title, "selector", tip, ((_USUAL, f"Usual ({usual})"), *choices))
+    return _Option(name, title, "selector", _SERVER_KEEPS, ((_USUAL, f"Usual ({usual})"), *choices))
 
 
-_OPTIONS = [
-    _Option("port", "Port", "string", "A serial port ({}), or a URL such as socket://host:port"),
-    _Option("second", "Second port", "string", "With a Y-cable: the device's wire"),
-    _Option("baud", "Baud rate", "string", "If empty, the protocol's usual rate, or else 115200"),
-    _selector("parity", "Parity", "none", _PARITIES),
-    _selector("bytesize", "Data bits", "8", ((bits, bits) for bits in "8765")),
-    _selector("stopbits", "Stop bits", "1", ((bits, bits) for bits in ("1", "1.5", "2"))),
-    _Option("proxy", "Proxy link", "string", "Make a pty here for your own program"),
-]
+def _protocols() -> "list[LoadedProtocol]":
+    from devshark.analysis.protocols.loading import built_in
+
+    return [protocol for protocol in built_in() if protocol.runs_on_lines]
 
 
-def _configuration() -> list[str]:
+def _options() -> list[_Option]:
+    from devshark.capture.live.job import USUAL_BAUD
     from devshark.capture.live.ports import serial_ports
 
     # Wireshark 4.0 has no list that can also be typed into, so the ports go in the tool tip.
     found = ", ".join(name for name, _ in serial_ports()) or "none found"
+    protocols = [(_USUAL, "Detect it")]
+    for protocol in _protocols():
+        rate = f" ({protocol.layout.baud} baud)" if protocol.layout.baud else ""
+        protocols.append((protocol.prefix, protocol.name + rate))
+    # As a default, the rate would be sent to a device server, and change its line.
+    usual_rate = f"{USUAL_BAUD}, or the protocol's rate"
+    options = [
+        _Option(
+            "port",
+            "Port",
+            "string",
+            f"A serial port ({found}), or a URL such as socket://host:port",
+        ),
+        _Option("second", "Second port", "string", "With a Y-cable: the device's wire"),
+        _Option("protocol", "Protocol", "selector", "The protocol on the line", tuple(protocols)),
+        _Option("baud", "Baud rate", "string", _SERVER_KEEPS, placeholder=usual_rate),
+        _selector("parity", "Parity", "none", _PARITIES),
+        _selector("bytesize", "Data bits", "8", ((bits, bits) for bits in "8765")),
+        _selector("stopbits", "Stop bits", "1", ((bits, bits) for bits in ("1", "1.5", "2"))),
+    ]
+    if sys.platform != "win32":
+        options += [
+            _Option("proxy", "Proxy link", "string", "Make a pty here for your own program"),
+            _Option("ignore-busy", "Ignore a busy port", "boolflag", _TAKES_BYTES),
+        ]
+    return options
+
+
+def _configuration() -> list[str]:
     lines = []
-    for number, (name, title, kind, tip, choices) in enumerate(_OPTIONS):
-        if name == "proxy" and sys.platform == "win32":
-            continue
+    for number, (name, title, kind, tip, choices, placeholder) in enumerate(_options()):
         settings = {
             "call": f"--{name}",
             "display": title,
             "type": kind,
-            "tooltip": tip.format(found),
+            "tooltip": tip,
+            "placeholder": placeholder,
         }
         # With an option that is required, a double click on the interface opens this dialog.
         required = "true" if name == "port" else ""
@@ -73,7 +103,7 @@ def _sentence(word: str, **settings: str) -> str:
 
 
 def _capture(given: argparse.Namespace) -> None:
-    from devshark.capture.live.job import Job, Tapping, Totals
+    from devshark.capture.live.job import USUAL_BAUD, Job, Tapping, Totals
     from devshark.capture.live.recorder import record
 
     if not given.port:
@@ -81,7 +111,13 @@ def _capture(given: argparse.Namespace) -> None:
     settings = {name: getattr(given, name) for name in ("baud", "bytesize", "parity", "stopbits")}
     ports = tuple(filter(None, (given.port, given.second)))
     chosen = {name: value for name, value in settings.items() if value not in ("", _USUAL)}
-    source = Tapping.of(ports, chosen, link=given.proxy)
+    others = {"link": given.proxy, "ignores_busy": given.ignore_busy}
+    if given.protocol not in ("", _USUAL):
+        protocol = next((one for one in _protocols() if one.prefix == given.protocol), None)
+        if protocol is None:
+            raise CaptureError(f"{given.protocol!r} is no protocol of a serial line")
+        others |= {"protocol": protocol.prefix, "baud": protocol.layout.baud or USUAL_BAUD}
+    source = Tapping.of(ports, chosen, **others)
     stop = threading.Event()
     on_stop_signals(stop.set)
     record(Job(source, given.fifo, overwrite=True), Totals(), stop, lambda *_: None, lambda _: None)
@@ -89,9 +125,15 @@ def _capture(given: argparse.Namespace) -> None:
 
 def main() -> int:
     parser = argparse.ArgumentParser(allow_abbrev=False)
-    for flag in ("--extcap-dlts", "--extcap-config", "--extcap-interfaces", "--capture"):
+    for flag in (
+        "--extcap-dlts",
+        "--extcap-config",
+        "--extcap-interfaces",
+        "--capture",
+        "--ignore-busy",
+    ):
         parser.add_argument(flag, action="store_true")
-    for name in ("fifo", *(option.name for option in _OPTIONS)):
+    for name in ("fifo", *_WITH_VALUES):
         parser.add_argument(f"--{name}", default="", nargs="?", const="")
     given, _ = parser.parse_known_args()
     for stream in (sys.stdout, sys.stderr):

@@ -10,6 +10,7 @@
 --   mcuap        P&S MCUap
 --   mcunet       P&S MCUnet
 --   mbrtu        Modbus RTU
+--   mbtcp        Modbus/TCP
 --   mbascii      Modbus ASCII
 --
 -- The runtime comes first and knows no protocol. The protocols follow it.
@@ -1822,6 +1823,83 @@ do
     end
 end
 
+-- When a request counts as unanswered.
+--
+-- The plugin cannot tell the end of a file from the newest frame of a live capture, where the reply
+-- may be on its way. And Wireshark's window never draws a row again. So a request is marked only
+-- when later frames prove that its reply is missing:
+--
+-- * the capture has gone on for PATIENCE seconds, or
+-- * its host has given up, which pairing.lua notes as `is_given_up`.
+local unanswered
+do
+    unanswered = {}
+
+    local PATIENCE = 2 -- seconds, as in analysis/tshark/parity.py
+
+    local latest -- the time of the newest frame
+    local waiting, first, last -- a queue of the requests that are not yet decided; only a window needs it
+    local overlooked -- the frames of unanswered requests whose rows were drawn before that was known
+    local has_news
+
+    function unanswered.reset()
+        latest, waiting, first, last, overlooked, has_news = -math.huge, {}, 1, 0, {}, true
+    end
+
+    unanswered.reset()
+
+    function unanswered.note_time(time)
+        if time > latest then
+            latest = time
+        end
+    end
+
+    function unanswered.is_proven(request)
+        return request.is_given_up or latest - request.time > PATIENCE
+    end
+
+    function unanswered.add(request)
+        if request.is_due and gui_enabled() then
+            last = last + 1
+            waiting[last] = request
+        end
+    end
+
+    -- Call this before the request gets its reply. A late one takes a mark away again.
+    function unanswered.note_reply(request)
+        has_news = has_news or not request.answered_in and unanswered.is_proven(request)
+    end
+
+    local function decide()
+        while first <= last and (waiting[first].answered_in or unanswered.is_proven(waiting[first])) do
+            local request = waiting[first]
+            waiting[first], first = nil, first + 1
+            if not request.answered_in then
+                has_news = true
+                overlooked[#overlooked + 1] = request.was_drawn_open and not request.is_excused and request.frame or nil
+            end
+        end
+    end
+
+    -- The frames that lack their mark in the list, or nil. Each is given once, for a later row to name.
+    function unanswered.take_overlooked()
+        decide()
+        if overlooked[1] then
+            local frames = overlooked
+            overlooked = {}
+            return frames
+        end
+    end
+
+    -- Whether a mark has come or gone since the last call, or the capture has been read anew.
+    function unanswered.take_news()
+        decide()
+        local had_news = has_news
+        has_news = false
+        return had_news
+    end
+end
+
 -- Read the lower headers where Wireshark does not tell of them.
 --
 -- The first pass of `tshark -2` builds no tree unless there is a filter, and without a tree no
@@ -1895,6 +1973,7 @@ do
 
     -- A heuristic dissector of Ethernet, which never takes a frame. In a tunnel, the innermost is the last.
     function treeless.look(tvb, pinfo)
+        unanswered.note_time(pinfo.rel_ts) -- the frames of other protocols prove that time has passed, too
         if not has_tree and is_treeless(pinfo) then
             seen = read_ethernet(tvb:raw(0, math.min(tvb:len(), LONGEST_HEADERS)) .. ("\0"):rep(LONGEST_HEADERS))
             seen.number = pinfo.number
@@ -2221,6 +2300,14 @@ do
         return pause - ROUNDING <= LONGEST_TIMEOUT and not (is_tcp and pause + ROUNDING < SHORTEST_TIMEOUT)
     end
 
+    -- A host that waits for each reply, or that repeats a request, has given up on the earlier one.
+    -- If it comes too soon for a timeout, it is rather an echo or one of a burst.
+    local function give_up(earlier, request)
+        if request.time - earlier.time + ROUNDING >= SHORTEST_TIMEOUT then
+            earlier.is_given_up = true
+        end
+    end
+
     -- File a request. Returns whether it is a retry.
     function pairing.add(channel, key, request)
         if channel.is_broadcast then -- anyone may answer it, so it is filed under its sender alone
@@ -2231,6 +2318,9 @@ do
         end
         local known = conversation_of(channel)
         local earlier, previous = known.filed[key], known.last_request
+        if channel.takes_turns and previous then
+            give_up(previous, request)
+        end
         if request.is_due then
             known.last_request = request
             append(known.since_reply, request)
@@ -2246,8 +2336,12 @@ do
         known.filed[key] = append(channel.takes_turns and {} or those(earlier, function(old)
             return is_open(old) or old.echo ~= request.echo and last[old.echo] == old
         end), request)
-        return is_retry(request, last[request.echo], channel.is_tcp and not channel.takes_turns)
+        local is_repeated = is_retry(request, last[request.echo], channel.is_tcp and not channel.takes_turns)
             and (not channel.takes_turns or earlier[1] == previous)
+        if is_repeated then
+            give_up(last[request.echo], request)
+        end
+        return is_repeated
     end
 
     local function choose(candidates, echo, time, usual, is_tcp)
@@ -2317,7 +2411,7 @@ local claims
 do
     claims = {}
 
-    claims.rivals = {} -- the signatures of protocols that are left to Wireshark
+    claims.rivals = {} -- the signatures of protocols that Wireshark has too, so that no other takes their messages
 
     claims.SERVICE_PORTS = {}
     for _, port in ipairs({
@@ -2351,14 +2445,14 @@ do
         return at + 4 <= #data and data:byte(at) == 0 and (data:byte(at + 4) == 1 or data:byte(at + 4) == 255)
     end
 
-    local function is_lookalike(data)
+    local function is_lookalike(protocol, data)
         for _, opening in ipairs(TEXT_OPENINGS) do
             if data:sub(1, #opening) == opening then
                 return true
             end
         end
         for _, is_rivals in ipairs(claims.rivals) do
-            if is_rivals(data) then
+            if is_rivals ~= protocol.signature and is_rivals(data) then
                 return true
             end
         end
@@ -2375,7 +2469,7 @@ do
         elseif claims.SERVICE_PORTS[pinfo.src_port] or claims.SERVICE_PORTS[pinfo.dst_port] then
             return true
         end
-        return not protocol.takes_any_bytes and is_lookalike(data)
+        return not protocol.takes_any_bytes and is_lookalike(protocol, data)
     end
 
     -- Whether the message has the protocol's signature, or a checksum that is right.
@@ -2410,6 +2504,7 @@ do
         duplicates.reset()
         lower.reset()
         pairing.reset()
+        unanswered.reset()
     end
 
     memory.reset()
@@ -2466,6 +2561,7 @@ do
             is_due = message.role == "request" and not message:is_damaged(channel.protocol),
         }
         piece.is_retry = pairing.add(channel, message.key, piece.as_request)
+        unanswered.add(piece.as_request)
     end
 
     local function first_state(protocol)
@@ -2512,12 +2608,15 @@ do
         end
         memory.states[channel.hosts] = message.state
         if piece.request then
+            unanswered.note_reply(piece.request)
             pairing.answer(channel, piece.request, pinfo)
         elseif message.key and message.role ~= "reply" and message.role ~= "notice" then
             file_request(channel, piece, message, pinfo)
         elseif piece.is_cut and not message.key and piece.wire == FROM_DEVICE then
             pairing.excuse(channel) -- a reply that is cut before it says what it answers
         end
+        unanswered.note_time(time)
+        piece.overlooked = unanswered.take_overlooked()
         fresh[piece] = message
     end
 
@@ -2584,12 +2683,23 @@ do
         return (is_exact or short:find("e+", 1, true)) and full or short
     end
 
+    -- A field that the bytes do not hold, also under its family's name.
+    local function add_link(tree, field, value)
+        tree:add(field.handle, value):set_generated()
+        if field.alias then
+            tree:add(field.alias, value):set_hidden()
+        end
+    end
+
     local function add_finding(tree, finding, range, reason)
         local item = tree:add_tvb_expert_info(finding.handle, range, finding.title)
         if reason then
             item:append_text(" (" .. reason .. ")")
         end
         item:add(range, finding.advice):set_generated()
+        if finding.alias then
+            tree:add(finding.alias, range):set_hidden()
+        end
     end
 
     local function add_items(root, items, own, is_wanted)
@@ -2624,19 +2734,24 @@ do
         if request then
             local nanoseconds = math.floor((pinfo.rel_ts - request.time) * 1e9 + 0.5)
             local seconds = nanoseconds < 0 and math.ceil(nanoseconds / 1e9) or math.floor(nanoseconds / 1e9)
-            root:add(field.response_to.handle, request.frame):set_generated()
-            root:add(field.response_time.handle, NSTime(seconds, nanoseconds - seconds * 1e9)):set_generated()
+            add_link(root, field.response_to, request.frame)
+            add_link(root, field.response_time, NSTime(seconds, nanoseconds - seconds * 1e9))
         elseif as_request and as_request.answered_in then
-            root:add(field.response_in.handle, as_request.answered_in):set_generated()
+            add_link(root, field.response_in, as_request.answered_in)
         end
     end
 
-    -- Only a second pass knows that no reply has come.
+    -- The finding of a request that has had no reply. Only a second pass can know of one.
     local function silence_of(piece, pinfo)
-        local as_request, protocol = piece.as_request, piece.protocol
-        if as_request and as_request.is_due and not as_request.answered_in and pinfo.visited then
-            return as_request.is_excused and protocol.reply_not_captured or protocol.finding.no_reply
+        local request, protocol = piece.as_request, piece.protocol
+        if not (request and request.is_due and not request.answered_in and pinfo.visited) then
+            return nil
+        elseif request.is_excused and protocol.reply_not_captured then
+            return protocol.reply_not_captured
+        elseif unanswered.is_proven(request) then
+            return protocol.finding.no_reply
         end
+        request.was_drawn_open = true
     end
 
     local function summary_of(message, protocol, silence)
@@ -2674,14 +2789,20 @@ do
             message:raise(protocol.finding.retry)
         end
         local summary = summary_of(message, protocol, silence)
-        if is_wanted or silence or message.findings[1] or piece.start < 0 then
+        if piece.overlooked then
+            summary = summary .. " [no reply to frame " .. table.concat(piece.overlooked, ", ") .. "]"
+        end
+        if is_wanted or silence or piece.overlooked or message.findings[1] or piece.start < 0 then
             local root, own = add_root(piece, tvb, tree)
             add_items(root, message.items, own, is_wanted)
-            if is_wanted and not protocol.in_wireshark then
+            if is_wanted then
                 add_links(root, piece, pinfo)
             end
             if silence then
                 add_finding(root, silence, own)
+            end
+            if piece.overlooked then
+                root:add_proto_expert_info(protocol.overlooked)
             end
             root:set_text(protocol.name .. ": " .. summary)
         end
@@ -2693,16 +2814,26 @@ do
             add_finding(root, piece.protocol.finding.lost_bytes, own)
             return "Lost data"
         end
-        root:add(piece.protocol.field.noise.handle, own, #piece.data):append_text(#piece.data == 1 and " byte" or " bytes")
+        local noise = piece.protocol.field.noise
+        root:add(noise.handle, own, #piece.data):append_text(#piece.data == 1 and " byte" or " bytes")
+        if noise.alias then
+            root:add(noise.alias, own, #piece.data):set_hidden()
+        end
         add_finding(root, piece.protocol.finding.unframed, own)
         return "Noise, " .. fn.str(#piece.data) .. (#piece.data == 1 and " byte" or " bytes")
     end
 
+    -- Wireshark's own dissector of a protocol. It may have a twin for UDP, whose name ends in that.
+    function display.own_dissector(protocol, is_udp)
+        local twin = is_udp and Dissector.get((protocol.in_wireshark:gsub("tcp$", "udp")))
+        return twin or Dissector.get(protocol.in_wireshark)
+    end
+
     -- Wireshark's own dissector shows the message's fields.
-    local function hand_over(piece, tvb, pinfo, tree)
+    local function hand_over(piece, tvb, pinfo, tree, is_udp)
         local own = piece.start >= 0 and tvb(piece.start, #piece.data):tvb()
             or new_tab(piece.data, "Reassembled " .. piece.protocol.name)
-        local dissector = Dissector.get(piece.protocol.in_wireshark)
+        local dissector = display.own_dissector(piece.protocol, is_udp)
         pcall(dissector.call, dissector, own, pinfo, tree) -- it shows its own errors
     end
 
@@ -2713,7 +2844,7 @@ do
             local piece, summary = pieces[at]
             if piece.state then
                 if piece.protocol.in_wireshark then
-                    hand_over(piece, tvb, pinfo, tree)
+                    hand_over(piece, tvb, pinfo, tree, pieces.is_datagram)
                 end
                 summary, role = add_message(piece, tvb, pinfo, tree)
             else
@@ -3136,6 +3267,7 @@ do
             kept[#kept + 1] = { record = record, number = pinfo.number, rel_ts = pinfo.rel_ts }
         end
         if not pinfo.visited then
+            unanswered.note_time(pinfo.rel_ts)
             memory.frames[pinfo.number] = read_record(record, pinfo)
         end
         return memory.frames[pinfo.number]
@@ -3173,12 +3305,67 @@ do
     end
 end
 
+-- What the plugin does only in Wireshark's window: colours, and keeping a filter's result true.
+local window
+do
+    window = {}
+
+    local ASKS_ABOUT_REPLIES = { "no_reply", "no reply", "reply_not_captured", "response_in", "_ws.expert" }
+    local REST = 5 -- after the filter is applied again, it waits so many times as long as that took
+
+    -- A plugin can only use Wireshark's ten temporary rules. The first is red, and the eighth yellow.
+    function window.colour_findings(names)
+        for slot, severity in pairs({ [1] = expert.severity.ERROR, [8] = expert.severity.WARN }) do
+            if (get_color_filter_slot(slot) or "frame") == "frame" then -- or else the user has taken it
+                local filter = "(%s) && _ws.expert.severity == 0x%x"
+                set_color_filter_slot(slot, filter:format(table.concat(names, " || "), severity))
+            end
+        end
+    end
+
+    local function asks_about_replies(filter)
+        for _, word in ipairs(ASKS_ABOUT_REPLIES) do
+            if filter:find(word, 1, true) then
+                return true
+            end
+        end
+        return false
+    end
+
+    -- Wireshark tests a frame against the filter when it first reads it, in a live capture and in a file
+    -- that is opened or reloaded. No request is known to be unanswered then. So a filter that asks
+    -- about replies is applied again whenever more is known.
+    function window.follow_replies()
+        local listener, scan_began, due = Listener.new("frame"), nil, 0
+        function listener.packet(pinfo) -- it must return no boolean, which would abort Wireshark
+            unanswered.note_time(pinfo.rel_ts)
+        end
+        function listener.reset() -- Wireshark has begun to go through all frames
+            due = 0
+        end
+        function listener.draw() -- it has done so, or more frames have come
+            if scan_began then
+                due, scan_began = os.time() + math.floor(REST * (os.clock() - scan_began)), nil
+            end
+            local filter = get_filter() or ""
+            if not asks_about_replies(filter) then
+                unanswered.take_news() -- a filter that is typed later sees all that is known by then
+            elseif os.time() >= due and unanswered.take_news() then
+                scan_began = os.clock()
+                set_filter(filter)
+                apply_filter()
+            end
+        end
+    end
+end
+
 -- Register a generated protocol with Wireshark: its fields, findings, ports and preferences.
 local plugin
 do
     plugin = {}
-    local registered, beside = {}, {}
+    local registered = {}
 
+    local UDP = 3
     local TYPES = {
         float = ftypes.DOUBLE, text = ftypes.STRING, bytes = ftypes.BYTES, mac = ftypes.ETHER,
         ipv4 = ftypes.IPv4, ipv6 = ftypes.IPv6, time = ftypes.RELATIVE_TIME,
@@ -3245,6 +3432,23 @@ do
         return keys
     end
 
+    -- A family's name, as in `family.no_reply`, stands for the same finding or link in each of its
+    -- protocols. So each of them has a hidden field of that name. Wireshark's own dissector has the time.
+    local function add_aliases(protocol, fields)
+        for name, finding in pairs(protocol.finding) do
+            finding.alias = ProtoField.none(protocol.family .. "." .. name, finding.title)
+            fields[#fields + 1] = finding.alias
+        end
+        local keys = { "noise", "response_to", "response_in", not protocol.in_wireshark and "response_time" or nil }
+        for _, key in ipairs(keys) do
+            local field = protocol.field[key]
+            if field then
+                field.alias = new_field(protocol.family .. "." .. key, field)
+                fields[#fields + 1] = field.alias
+            end
+        end
+    end
+
     local function register_fields(protocol, registered_as)
         -- Beside a dissector of Wireshark's own, our fields and findings keep its prefix.
         local own_prefix = protocol.in_wireshark and protocol.prefix or registered_as
@@ -3270,6 +3474,12 @@ do
             finding.handle = ProtoExpert.new(own_prefix .. "." .. name, finding.title, group, severity)
             experts[#experts + 1] = finding.handle
         end
+        if protocol.family then
+            add_aliases(protocol, fields)
+        end
+        protocol.overlooked = ProtoExpert.new(own_prefix .. ".earlier_request_unanswered",
+            "an earlier request has had no reply", expert.group.PROTOCOL, expert.severity.WARN)
+        experts[#experts + 1] = protocol.overlooked
         protocol.handle.fields, protocol.handle.experts = fields, experts
         local dissector = Dissector.get(registered_as)
         function protocol.is_wanted(tree)
@@ -3289,6 +3499,9 @@ do
                 local ports, wanted = DissectorTable.get(transport .. ".port"), handle.prefs[transport .. "_ports"]
                 if bound[transport] and bound[transport] ~= "" and bound[transport] ~= wanted then
                     ports:remove(bound[transport], handle)
+                    if protocol.in_wireshark and protocol.ports[transport] ~= "" then -- it gets its own ports back
+                        ports:add(protocol.ports[transport], display.own_dissector(protocol, transport == "udp"))
+                    end
                 end
                 if wanted ~= "" and wanted ~= bound[transport] then
                     ports:add(wanted, handle)
@@ -3358,12 +3571,19 @@ do
         -- By default Wireshark leaves a checksum unverified. The user's own choice is read later.
         pcall(set_preference, protocol.in_wireshark .. ".crc_verification", true)
         function handle.dissector(tvb, pinfo, tree)
-            return network.dissect(protocol, tvb, pinfo, tree)
+            local taken = network.dissect(protocol, tvb, pinfo, tree)
+            if taken > 0 then
+                return taken
+            end
+            local own = display.own_dissector(protocol, pinfo.port_type == UDP)
+            local is_whole, size = pcall(own.call, own, tvb, pinfo, tree) -- it shows its own errors
+            return is_whole and size or tvb:len()
         end
         register_fields(protocol, name)
-        table.insert(beside, name)
+        registered[#registered + 1] = { name = name, handle = handle }
         if not protocol.needs_line then
             register_ports(protocol)
+            table.insert(claims.rivals, protocol.signature)
         end
         add_serial(protocol)
     end
@@ -3407,50 +3627,28 @@ do
         end
     end
 
-    -- A plugin can only use Wireshark's ten temporary rules. The first is red, and the eighth yellow.
-    local function colour_findings()
-        local names = {}
-        for at, protocol in ipairs(registered) do
-            names[at] = protocol.name
-        end
-        for _, name in ipairs(beside) do
-            names[#names + 1] = name
-        end
-        for slot, severity in pairs({ [1] = expert.severity.ERROR, [8] = expert.severity.WARN }) do
-            if (get_color_filter_slot(slot) or "frame") == "frame" then -- or else the user has taken it
-                local filter = "(%s) && _ws.expert.severity == 0x%x"
-                set_color_filter_slot(slot, filter:format(table.concat(names, " || "), severity))
-            end
-        end
-    end
-
     -- After the last protocol.
     function plugin.finish()
         copies.tell()
         if serial.protocols[1] then
             take_serial_records()
         end
-        if registered[1] then
-            registered[1].handle:register_heuristic("eth", treeless.look)
+        local first = registered[1]
+        if first then
+            first.handle:register_heuristic("eth", treeless.look)
         end
-        if registered[1] and gui_enabled() then
-            registered[1].handle.init = function()
+        if first and gui_enabled() then
+            window.follow_replies()
+            local names = {}
+            for at, protocol in ipairs(registered) do
+                names[at] = protocol.name
+            end
+            first.handle.init = function()
                 memory.reset()
-                pcall(colour_findings) -- Wireshark also calls this before it has read its own rules
+                pcall(window.colour_findings, names) -- Wireshark also calls this before it has read its own rules
             end
         end
     end
-end
-
-do
-    local T = {
-        [1] = {
-            [1] = true, [2] = true, [3] = true, [4] = true, [5] = true, [6] = true, [7] = true, [8] = true,
-            [11] = true, [12] = true, [15] = true, [16] = true, [17] = true, [20] = true, [21] = true,
-            [22] = true, [23] = true, [24] = true, [43] = true,
-        },
-    }
-    table.insert(claims.rivals, plugin.on_bytes(function(m) return (((m:peek(2, 2) == 0) and (not ((m:peek(4, 2) < 2) or (m:peek(4, 2) > 300)))) and (m:remaining() == (6 + m:peek(4, 2)))) and T[1][fn.band(m:peek(7, 1), 127)] end))
 end
 
 -- Winford ETH32 configuration
@@ -9387,9 +9585,9 @@ do
     field.extra = { name = "mbrtu.extra", title = "Other bytes", kind = "bytes", is_wiresharks = true }
     field.crc16 = { name = "mbrtu.crc16", title = "CRC", kind = "uint", size = 2, hex = true, is_wiresharks = true }
     field["crc16.status"] = { name = "mbrtu.crc16.status", title = "CRC status", kind = "uint", size = 1, labels = T[14], is_verdict = true, is_wiresharks = true }
-    field.response_to = { name = "mbrtu.response_to", title = "Response to frame", kind = "frame", is_wiresharks = true }
-    field.response_time = { name = "mbrtu.response_time", title = "Response time", kind = "time", unit = "s", is_wiresharks = true }
-    field.response_in = { name = "mbrtu.response_in", title = "Response in frame", kind = "frame", is_wiresharks = true }
+    field.response_to = { name = "mbrtu.response_to", title = "Response to frame", kind = "frame" }
+    field.response_time = { name = "mbrtu.response_time", title = "Response time", kind = "time", unit = "s" }
+    field.response_in = { name = "mbrtu.response_in", title = "Response in frame", kind = "frame" }
     field.noise = { name = "mbrtu.noise", title = "Noise", kind = "uint", size = 4, unit = "bytes" }
 
     finding.error_reply = {
@@ -9786,6 +9984,7 @@ do
 
     plugin.register({
         prefix = "mbrtu",
+        family = "modbus",
         name = "Modbus RTU",
         title = "Modbus RTU",
         runs_on_lines = true,
@@ -9802,6 +10001,543 @@ do
         signature = plugin.on_bytes(function(m) return ((T[15][m:peek(1, 1)] or ((m:peek(1, 1) > 128) and (m:remaining() == 5))) and (m:remaining() >= 4)) and (fn.crc16_modbus(m:rest()) == 0) end),
         decode = function(m, v)
             layer.ModbusRTU(m, v)
+            if m:remaining() > 0 then
+                v.leftover__raw = m:octets("leftover", m:remaining())
+                if m.has_fields then m:show(field.extra, v.leftover__raw) end
+            end
+        end,
+    })
+end
+
+-- Modbus/TCP
+do
+    local T = {
+        [1] = { [-1] = true, [1] = true },
+        [2] = {
+            [1] = 4, [2] = 4, [3] = 4, [4] = 4, [5] = 4, [6] = 4, [8] = 4, [7] = 0, [11] = 0, [12] = 0,
+            [17] = 0, [15] = 5, [16] = 5, [20] = 1, [21] = 1, [22] = 6, [23] = 9, [24] = 2, [43] = 3,
+        },
+        [3] = { [15] = true, [16] = true, [20] = true, [21] = true, [23] = true },
+        [4] = {
+            [1] = 1, [2] = 1, [3] = 1, [4] = 1, [12] = 1, [17] = 1, [20] = 1, [21] = 1, [23] = 1, [5] = 4,
+            [6] = 4, [8] = 4, [11] = 4, [15] = 4, [16] = 4, [7] = 1, [22] = 6, [24] = 2, [129] = 1,
+            [130] = 1, [131] = 1, [132] = 1, [133] = 1, [134] = 1, [135] = 1, [136] = 1, [137] = 1,
+            [138] = 1, [139] = 1, [140] = 1, [141] = 1, [142] = 1, [143] = 1, [144] = 1, [145] = 1,
+            [146] = 1, [147] = 1, [148] = 1, [149] = 1, [150] = 1, [151] = 1, [152] = 1, [153] = 1,
+            [154] = 1, [155] = 1, [156] = 1, [157] = 1, [158] = 1, [159] = 1, [160] = 1, [161] = 1,
+            [162] = 1, [163] = 1, [164] = 1, [165] = 1, [166] = 1, [167] = 1, [168] = 1, [169] = 1,
+            [170] = 1, [171] = 1, [172] = 1, [173] = 1, [174] = 1, [175] = 1, [176] = 1, [177] = 1,
+            [178] = 1, [179] = 1, [180] = 1, [181] = 1, [182] = 1, [183] = 1, [184] = 1, [185] = 1,
+            [186] = 1, [187] = 1, [188] = 1, [189] = 1, [190] = 1, [191] = 1, [192] = 1, [193] = 1,
+            [194] = 1, [195] = 1, [196] = 1, [197] = 1, [198] = 1, [199] = 1, [200] = 1, [201] = 1,
+            [202] = 1, [203] = 1, [204] = 1, [205] = 1, [206] = 1, [207] = 1, [208] = 1, [209] = 1,
+            [210] = 1, [211] = 1, [212] = 1, [213] = 1, [214] = 1, [215] = 1, [216] = 1, [217] = 1,
+            [218] = 1, [219] = 1, [220] = 1, [221] = 1, [222] = 1, [223] = 1, [224] = 1, [225] = 1,
+            [226] = 1, [227] = 1, [228] = 1, [229] = 1, [230] = 1, [231] = 1, [232] = 1, [233] = 1,
+            [234] = 1, [235] = 1, [236] = 1, [237] = 1, [238] = 1, [239] = 1, [240] = 1, [241] = 1,
+            [242] = 1, [243] = 1, [244] = 1, [245] = 1, [246] = 1, [247] = 1, [248] = 1, [249] = 1,
+            [250] = 1, [251] = 1, [252] = 1, [253] = 1, [254] = 1, [255] = 1,
+        },
+        [5] = {
+            [1] = true, [2] = true, [3] = true, [4] = true, [12] = true, [17] = true, [20] = true,
+            [21] = true, [23] = true, [24] = true,
+        },
+        [6] = {
+            [1] = "coils", [2] = "discrete", [3] = "holding", [4] = "input", [5] = "wrote coil",
+            [6] = "wrote", [7] = "Read exception status reply", [8] = "Diagnostics reply",
+            [11] = "Get event counter reply", [12] = "Get event log reply", [15] = "wrote coils",
+            [16] = "wrote block", [17] = "Report server ID reply", [20] = "Read file record reply",
+            [21] = "Write file record reply", [22] = "Mask write register reply",
+            [23] = "Read/write registers reply", [24] = "Read FIFO queue reply",
+            [43] = "Read device identification reply",
+        },
+        [7] = {
+            [1] = "read coils", [2] = "read discrete", [3] = "read holding", [4] = "read input",
+            [5] = "write coil", [6] = "write", [7] = "Read exception status", [8] = "Diagnostics",
+            [11] = "Get event counter", [12] = "Get event log", [15] = "write coils", [16] = "write block",
+            [17] = "Report server ID", [20] = "Read file record", [21] = "Write file record",
+            [22] = "Mask write register", [23] = "Read/write registers", [24] = "Read FIFO queue",
+            [43] = "Read device identification",
+        },
+        [8] = {
+            [1] = "illegal function", [2] = "illegal data address", [3] = "illegal data value",
+            [4] = "server device failure", [5] = "acknowledge", [6] = "server device busy",
+            [8] = "memory parity error", [10] = "gateway path unavailable",
+            [11] = "gateway target device failed to respond",
+        },
+        [9] = { [0] = "off", [65280] = "on" },
+        [10] = { [0] = true, [65280] = true },
+        [11] = {
+            [0] = "vendor name", [1] = "product code", [2] = "revision", [3] = "vendor URL",
+            [4] = "product name", [5] = "model name", [6] = "application name",
+        },
+        [12] = { [0] = "no", [1] = "yes" },
+        [13] = {
+            [1] = "Read coils", [2] = "Read discrete inputs", [3] = "Read holding registers",
+            [4] = "Read input registers", [5] = "Write coil", [6] = "Write register",
+            [7] = "Read exception status", [8] = "Diagnostics", [11] = "Get event counter",
+            [12] = "Get event log", [15] = "Write coils", [16] = "Write registers",
+            [17] = "Report server ID", [20] = "Read file record", [21] = "Write file record",
+            [22] = "Mask write register", [23] = "Read/write registers", [24] = "Read FIFO queue",
+            [43] = "Read device identification",
+        },
+        [14] = {
+            [1] = true, [2] = true, [3] = true, [4] = true, [5] = true, [6] = true, [7] = true, [8] = true,
+            [11] = true, [12] = true, [15] = true, [16] = true, [17] = true, [20] = true, [21] = true,
+            [22] = true, [23] = true, [24] = true, [43] = true,
+        },
+    }
+    local field, finding, layer = {}, {}, {}
+
+    field.trans_id = { name = "mbtcp.trans_id", title = "Transaction ID", kind = "uint", size = 2, is_wiresharks = true }
+    field.prot_id = { name = "mbtcp.prot_id", title = "Protocol ID", kind = "uint", size = 2, is_wiresharks = true }
+    field.len = { name = "mbtcp.len", title = "Length", kind = "uint", size = 2, is_wiresharks = true }
+    field.unit_id = { name = "mbtcp.unit_id", title = "Unit", kind = "uint", size = 1, is_wiresharks = true }
+    field.modbus = { name = "modbus", title = "ModbusTCPPDU", kind = "protocol", is_wiresharks = true }
+    field["modbus.exception"] = { name = "modbus.exception", title = "Is an exception", kind = "uint", size = 1, labels = T[12], mask = 0x80, step = 128, is_wiresharks = true }
+    field["modbus.func_code"] = { name = "modbus.func_code", title = "Function", kind = "uint", size = 1, labels = T[13], mask = 0x7f, step = 1, is_wiresharks = true }
+    field["modbus.reply"] = { name = "modbus.reply", title = "Is a reply", kind = "uint", size = 1, labels = T[12], is_wiresharks = true }
+    field["modbus.exception_code"] = { name = "modbus.exception_code", title = "Exception", kind = "uint", size = 1, labels = T[8], is_wiresharks = true }
+    field["modbus.data"] = { name = "modbus.data", title = "Data", kind = "bytes", is_wiresharks = true }
+    field["modbus.byte_cnt"] = { name = "modbus.byte_cnt", title = "Byte count", kind = "uint", size = 1, is_wiresharks = true }
+    field["modbus.data_2"] = { name = "modbus.data", title = "Bits, the lowest first", kind = "bytes", is_wiresharks = true }
+    field["modbus.reference_num"] = { name = "modbus.reference_num", title = "Address", kind = "uint", size = 2, is_wiresharks = true }
+    field["modbus.bit_cnt"] = { name = "modbus.bit_cnt", title = "Bit count", kind = "uint", size = 2, is_wiresharks = true }
+    field["modbus.regval_uint16"] = { name = "modbus.regval_uint16", title = "Value", kind = "uint", size = 2, is_wiresharks = true }
+    field["modbus.regnum16"] = { name = "modbus.regnum16", title = "Register number", kind = "uint", size = 2, is_wiresharks = true }
+    field["modbus.word_cnt"] = { name = "modbus.word_cnt", title = "Register count", kind = "uint", size = 2, is_wiresharks = true }
+    field["modbus.coil"] = { name = "modbus.coil", title = "Value", kind = "uint", size = 2, hex = true, labels = T[9], is_wiresharks = true }
+    field["modbus.and_mask"] = { name = "modbus.and_mask", title = "AND mask", kind = "uint", size = 2, hex = true, is_wiresharks = true }
+    field["modbus.or_mask"] = { name = "modbus.or_mask", title = "OR mask", kind = "uint", size = 2, hex = true, is_wiresharks = true }
+    field["modbus.read_reference_num"] = { name = "modbus.read_reference_num", title = "Address to read", kind = "uint", size = 2, is_wiresharks = true }
+    field["modbus.read_word_cnt"] = { name = "modbus.read_word_cnt", title = "Registers to read", kind = "uint", size = 2, is_wiresharks = true }
+    field["modbus.write_reference_num"] = { name = "modbus.write_reference_num", title = "Address to write", kind = "uint", size = 2, is_wiresharks = true }
+    field["modbus.write_word_cnt"] = { name = "modbus.write_word_cnt", title = "Registers to write", kind = "uint", size = 2, is_wiresharks = true }
+    field["modbus.mei"] = { name = "modbus.mei", title = "MEI type", kind = "uint", size = 1, is_wiresharks = true }
+    field["modbus.read_device_id"] = { name = "modbus.read_device_id", title = "Extent", kind = "uint", size = 1, is_wiresharks = true }
+    field["modbus.conformity_level"] = { name = "modbus.conformity_level", title = "Conformity level", kind = "uint", size = 1, hex = true, is_wiresharks = true }
+    field["modbus.more_follows"] = { name = "modbus.more_follows", title = "More follows", kind = "uint", size = 1, hex = true, is_wiresharks = true }
+    field["modbus.next_object_id"] = { name = "modbus.next_object_id", title = "Next object", kind = "uint", size = 1, is_wiresharks = true }
+    field["modbus.num_objects"] = { name = "modbus.num_objects", title = "Number of objects", kind = "uint", size = 1, is_wiresharks = true }
+    field["modbus.object_id"] = { name = "modbus.object_id", title = "Object", kind = "uint", size = 1, labels = T[11], is_wiresharks = true }
+    field["modbus.objects_len"] = { name = "modbus.objects_len", title = "Length", kind = "uint", size = 1, is_wiresharks = true }
+    field["modbus.object_str_value"] = { name = "modbus.object_str_value", title = "Value", kind = "text", is_wiresharks = true }
+    field.extra = { name = "mbtcp.extra", title = "Other bytes", kind = "bytes", is_wiresharks = true }
+    field.response_to = { name = "mbtcp.response_to", title = "Response to frame", kind = "frame" }
+    field.response_time = { name = "mbtcp.response_time", title = "Response time", kind = "time", unit = "s" }
+    field.response_in = { name = "mbtcp.response_in", title = "Response in frame", kind = "frame" }
+    field.noise = { name = "mbtcp.noise", title = "Noise", kind = "uint", size = 4, unit = "bytes" }
+
+    finding.wrong_length = {
+        title = "length off by one", severity = "ERROR", tag = " [length off by one]",
+        advice = "The length in the header is not that of the message, so a receiver waits for another byte or loses one. The length has to count the unit and all that follows. Correct the sender.",
+    }
+    finding.error_reply = {
+        title = "exception reply", severity = "ERROR",
+        advice = "The exception code says why the request was not carried out. `analyze report` has advice for each code.",
+    }
+    finding.wrong_count = {
+        title = "reply of another size than was asked for", severity = "WARN", tag = " [reply of another size than was asked for]",
+        advice = "This may be a late reply to an earlier request, so its values are shown without addresses. Check that the host's timeout is long enough, and that only one master is on the line.",
+    }
+    finding.out_of_range = {
+        title = "value out of range", severity = "WARN", tag = " [value out of range]",
+        advice = "The Modbus specification does not allow this count or value, so the unit should answer with exception 3. Correct the value in the host's software.",
+    }
+    finding.malformed = {
+        title = "malformed", severity = "ERROR", tag = " [malformed]",
+        advice = "The message is too short, or its parts do not agree. Check how the sender calculates its lengths.",
+    }
+    finding.retry = {
+        title = "retry", severity = "WARN", tag = " [retry]",
+        advice = "The host sent the same request again before a reply came. Check whether messages get lost on the way, and whether the host's timeout is too short.",
+    }
+    finding.no_reply = {
+        title = "no reply", severity = "WARN",
+        advice = "The capture holds no reply to this request. `analyze report` says whether the device was heard at all, and what to check.",
+    }
+    finding.unframed = {
+        title = "bytes outside any message", severity = "NOTE",
+        advice = "These bytes belong to no message. That is harmless if the capture starts in the middle of a message.",
+    }
+    finding.lost_bytes = {
+        title = "lost bytes", severity = "WARN",
+        advice = "Part of this stream is not in the capture, so messages may be missing. Check whether the capturing machine or the mirror port drops data.",
+    }
+    finding.cut_short = {
+        title = "cut short by the capture", severity = "NOTE", tag = " [cut short by the capture]",
+        advice = "The rest of this message was sent, but is not in the capture. The sender is not at fault.",
+    }
+    finding.reply_not_captured = {
+        title = "reply not in the capture", severity = "NOTE",
+        advice = "TCP's acknowledgements or a truncated frame show that the device sent something after this request. The capture missed it, so the device is not at fault.",
+    }
+
+    function layer.Refusal(m, v)
+        if m:requested("reference_num", 0) ~= nil then
+            m:summarize("at " .. fn.str(m:requested("reference_num", 0)))
+        end
+        v.exception_code = m:number("exception_code", 1, "uint")
+        if m.has_fields then m:show(field["modbus.exception_code"], v.exception_code) end
+        m:summarize("failed: " .. fn.str(T[8][v.exception_code] or ("exception " .. string.format("%d", v.exception_code))))
+        if v.exception_code ~= nil then
+            m:raise(finding.error_reply)
+        end
+    end
+
+    function layer.OtherData(m, v)
+        v.data = m:octets("data", m:remaining())
+        if fn.length(v.data) ~= 0 then
+            if m.has_fields then m:show(field["modbus.data"], v.data) end
+        end
+        if fn.length(v.data) > 0 then
+            m:summarize(fn.str(fn.spaced_hex(v.data, 16)))
+        end
+    end
+
+    function layer.BitsRead(m, v)
+        v.byte_cnt = m:number("byte_cnt", 1, "uint")
+        if m.has_fields then m:show(field["modbus.byte_cnt"], v.byte_cnt) end
+        if (m:requested("bit_cnt", 0) ~= nil) and (not ((m:requested("bit_cnt", 0) ~= nil) and (math.floor((m:requested("bit_cnt", 0) + 7) / 8) == v.byte_cnt))) then
+            m:raise(finding.wrong_count)
+        end
+        v.data = m:octets("data", v.byte_cnt)
+        if fn.length(v.data) ~= 0 then
+            if m.has_fields then m:show(field["modbus.data_2"], v.data) end
+        end
+        m:summarize(fn.str(((m:requested("bit_cnt", 0) ~= nil) and (math.floor((m:requested("bit_cnt", 0) + 7) / 8) == v.byte_cnt)) and ("from " .. fn.str(m:requested("reference_num", 0)) .. ": " .. fn.str(fn.bit_text(v.data, m:requested("bit_cnt", 0)))) or (fn.str(fn.spaced_hex(v.data, 16)))))
+    end
+
+    function layer.Bits(m, v)
+        v.reference_num = m:number("reference_num", 2, "uint")
+        m:keep("reference_num", v.reference_num)
+        if m.has_fields then m:show(field["modbus.reference_num"], v.reference_num) end
+        v.bit_cnt = m:number("bit_cnt", 2, "uint")
+        m:keep("bit_cnt", v.bit_cnt)
+        if m.has_fields then m:show(field["modbus.bit_cnt"], v.bit_cnt) end
+        m:summarize(fn.str((v.bit_cnt == 1) and (fn.str(v.reference_num)) or (fn.str(v.reference_num) .. "-" .. fn.str((v.reference_num + v.bit_cnt) - 1))))
+        if (v.bit_cnt < 1) or (v.bit_cnt > 2000) then
+            m:raise(finding.out_of_range)
+        end
+    end
+
+    function layer.RegistersRead(m, v)
+        v.byte_cnt = m:number("byte_cnt", 1, "uint")
+        if m.has_fields then m:show(field["modbus.byte_cnt"], v.byte_cnt) end
+        if (m:requested("word_cnt", 0) ~= nil) and (not ((m:requested("word_cnt", 0) ~= nil) and ((2 * m:requested("word_cnt", 0)) == v.byte_cnt))) then
+            m:raise(finding.wrong_count)
+        end
+        m:window(v.byte_cnt, function()
+            m:each(nil, 0, function()
+                v.values = m:number("values", 2, "uint")
+                if m.has_fields then
+                    m:show(field["modbus.regval_uint16"], v.values, ((((m:requested("word_cnt", 0) ~= nil) and ((2 * m:requested("word_cnt", 0)) == v.byte_cnt)) and { m:requested("reference_num", 0) } or { nil })[1] ~= nil) and ("register " .. fn.str((((m:requested("word_cnt", 0) ~= nil) and ((2 * m:requested("word_cnt", 0)) == v.byte_cnt)) and { m:requested("reference_num", 0) } or { nil })[1] + m.index)) or nil)
+                    v._shown = ((((m:requested("word_cnt", 0) ~= nil) and ((2 * m:requested("word_cnt", 0)) == v.byte_cnt)) and { m:requested("reference_num", 0) } or { nil })[1] ~= nil) and ((((m:requested("word_cnt", 0) ~= nil) and ((2 * m:requested("word_cnt", 0)) == v.byte_cnt)) and { m:requested("reference_num", 0) } or { nil })[1] + m.index) or nil
+                    if v._shown ~= nil then
+                        m:show_derived(field["modbus.regnum16"], v._shown, nil, 0)
+                    end
+                end
+                if m.index < 16 then
+                    m:summarize(fn.str(((((m:requested("word_cnt", 0) ~= nil) and ((2 * m:requested("word_cnt", 0)) == v.byte_cnt)) and { m:requested("reference_num", 0) } or { nil })[1] ~= nil) and (fn.str((((m:requested("word_cnt", 0) ~= nil) and ((2 * m:requested("word_cnt", 0)) == v.byte_cnt)) and { m:requested("reference_num", 0) } or { nil })[1] + m.index) .. "=" .. string.format("%d", v.values)) or (string.format("%d", v.values))))
+                end
+                if (m.index == 16) and (v.values ~= nil) then
+                    m:summarize("...")
+                end
+            end)
+        end)
+    end
+
+    function layer.Registers(m, v)
+        v.reference_num = m:number("reference_num", 2, "uint")
+        m:keep("reference_num", v.reference_num)
+        if m.has_fields then m:show(field["modbus.reference_num"], v.reference_num) end
+        v.word_cnt = m:number("word_cnt", 2, "uint")
+        m:keep("word_cnt", v.word_cnt)
+        if m.has_fields then m:show(field["modbus.word_cnt"], v.word_cnt) end
+        m:summarize(fn.str((v.word_cnt == 1) and (fn.str(v.reference_num)) or (fn.str(v.reference_num) .. "-" .. fn.str((v.reference_num + v.word_cnt) - 1))))
+        if (v.word_cnt < 1) or (v.word_cnt > 125) then
+            m:raise(finding.out_of_range)
+        end
+    end
+
+    function layer.CoilWritten(m, v)
+        v.reference_num = m:number("reference_num", 2, "uint")
+        m:keep("reference_num", v.reference_num)
+        if m.has_fields then m:show(field["modbus.reference_num"], v.reference_num) end
+        v.coil = m:number("coil", 2, "uint")
+        if m.has_fields then m:show(field["modbus.coil"], v.coil) end
+        m:summarize(fn.str(v.reference_num) .. "=" .. fn.str(T[9][v.coil] or fn.with_sign("0x%04x", v.coil)))
+        if not T[10][v.coil] then
+            m:raise(finding.out_of_range)
+        end
+    end
+
+    function layer.RegisterWritten(m, v)
+        v.reference_num = m:number("reference_num", 2, "uint")
+        m:keep("reference_num", v.reference_num)
+        if m.has_fields then m:show(field["modbus.reference_num"], v.reference_num) end
+        v.value = m:number("value", 2, "uint")
+        if m.has_fields then
+            m:show(field["modbus.regval_uint16"], v.value)
+            v._shown = v.reference_num
+            if v._shown ~= nil then
+                m:show_derived(field["modbus.regnum16"], v._shown, nil, 0)
+            end
+        end
+        m:summarize(fn.str(v.reference_num) .. "=" .. fn.str(v.value))
+    end
+
+    function layer.CoilsWritten(m, v)
+        v.reference_num = m:number("reference_num", 2, "uint")
+        m:keep("reference_num", v.reference_num)
+        if m.has_fields then m:show(field["modbus.reference_num"], v.reference_num) end
+        v.bit_cnt = m:number("bit_cnt", 2, "uint")
+        m:keep("bit_cnt", v.bit_cnt)
+        if m.has_fields then m:show(field["modbus.bit_cnt"], v.bit_cnt) end
+        if (v.bit_cnt < 1) or (v.bit_cnt > 1968) then
+            m:raise(finding.out_of_range)
+        end
+        v.byte_cnt = m:number("byte_cnt", 1, "uint")
+        if m.has_fields then m:show(field["modbus.byte_cnt"], v.byte_cnt) end
+        if math.floor((v.bit_cnt + 7) / 8) ~= v.byte_cnt then
+            m:raise(finding.out_of_range)
+        end
+        v.data = m:octets("data", v.byte_cnt)
+        if fn.length(v.data) ~= 0 then
+            if m.has_fields then m:show(field["modbus.data_2"], v.data) end
+        end
+        m:summarize("from " .. fn.str(v.reference_num) .. ": " .. fn.str(fn.bit_text(v.data, v.bit_cnt)))
+    end
+
+    function layer.RegistersWritten(m, v)
+        v.reference_num = m:number("reference_num", 2, "uint")
+        m:keep("reference_num", v.reference_num)
+        if m.has_fields then m:show(field["modbus.reference_num"], v.reference_num) end
+        v.word_cnt = m:number("word_cnt", 2, "uint")
+        m:keep("word_cnt", v.word_cnt)
+        if m.has_fields then m:show(field["modbus.word_cnt"], v.word_cnt) end
+        if (v.word_cnt < 1) or (v.word_cnt > 123) then
+            m:raise(finding.out_of_range)
+        end
+        v.byte_cnt = m:number("byte_cnt", 1, "uint")
+        if m.has_fields then m:show(field["modbus.byte_cnt"], v.byte_cnt) end
+        if (2 * v.word_cnt) ~= v.byte_cnt then
+            m:raise(finding.out_of_range)
+        end
+        m:window(v.byte_cnt, function()
+            m:each(nil, 0, function()
+                v.values = m:number("values", 2, "uint")
+                if m.has_fields then
+                    m:show(field["modbus.regval_uint16"], v.values, (v.reference_num ~= nil) and ("register " .. fn.str(v.reference_num + m.index)) or nil)
+                    v._shown = (v.reference_num ~= nil) and (v.reference_num + m.index) or nil
+                    if v._shown ~= nil then
+                        m:show_derived(field["modbus.regnum16"], v._shown, nil, 0)
+                    end
+                end
+                if m.index < 16 then
+                    m:summarize(fn.str((v.reference_num ~= nil) and (fn.str(v.reference_num + m.index) .. "=" .. string.format("%d", v.values)) or (string.format("%d", v.values))))
+                end
+                if (m.index == 16) and (v.values ~= nil) then
+                    m:summarize("...")
+                end
+            end)
+        end)
+    end
+
+    function layer.MaskedWrite(m, v)
+        v.reference_num = m:number("reference_num", 2, "uint")
+        m:keep("reference_num", v.reference_num)
+        if m.has_fields then m:show(field["modbus.reference_num"], v.reference_num) end
+        v.and_mask = m:number("and_mask", 2, "uint")
+        if m.has_fields then m:show(field["modbus.and_mask"], v.and_mask) end
+        v.or_mask = m:number("or_mask", 2, "uint")
+        if m.has_fields then m:show(field["modbus.or_mask"], v.or_mask) end
+        m:summarize(fn.str(v.reference_num) .. " AND " .. fn.with_sign("0x%04x", v.and_mask) .. " OR " .. fn.with_sign("0x%04x", v.or_mask))
+    end
+
+    function layer.ReadWrite(m, v)
+        v.reference_num = m:number("reference_num", 2, "uint")
+        m:keep("reference_num", v.reference_num)
+        if m.has_fields then m:show(field["modbus.read_reference_num"], v.reference_num) end
+        v.word_cnt = m:number("word_cnt", 2, "uint")
+        m:keep("word_cnt", v.word_cnt)
+        if m.has_fields then m:show(field["modbus.read_word_cnt"], v.word_cnt) end
+        m:summarize("read " .. fn.str((v.word_cnt == 1) and (fn.str(v.reference_num)) or (fn.str(v.reference_num) .. "-" .. fn.str((v.reference_num + v.word_cnt) - 1))) .. ", write")
+        if (v.word_cnt < 1) or (v.word_cnt > 125) then
+            m:raise(finding.out_of_range)
+        end
+        v.write_reference_num = m:number("write_reference_num", 2, "uint")
+        if m.has_fields then m:show(field["modbus.write_reference_num"], v.write_reference_num) end
+        v.write_word_cnt = m:number("write_word_cnt", 2, "uint")
+        if m.has_fields then m:show(field["modbus.write_word_cnt"], v.write_word_cnt) end
+        if (v.write_word_cnt < 1) or (v.write_word_cnt > 121) then
+            m:raise(finding.out_of_range)
+        end
+        v.byte_cnt = m:number("byte_cnt", 1, "uint")
+        if m.has_fields then m:show(field["modbus.byte_cnt"], v.byte_cnt) end
+        if (2 * v.write_word_cnt) ~= v.byte_cnt then
+            m:raise(finding.out_of_range)
+        end
+        m:window(v.byte_cnt, function()
+            m:each(nil, 0, function()
+                v.values = m:number("values", 2, "uint")
+                if m.has_fields then
+                    m:show(field["modbus.regval_uint16"], v.values, (v.write_reference_num ~= nil) and ("register " .. fn.str(v.write_reference_num + m.index)) or nil)
+                    v._shown = (v.write_reference_num ~= nil) and (v.write_reference_num + m.index) or nil
+                    if v._shown ~= nil then
+                        m:show_derived(field["modbus.regnum16"], v._shown, nil, 0)
+                    end
+                end
+                if m.index < 16 then
+                    m:summarize(fn.str((v.write_reference_num ~= nil) and (fn.str(v.write_reference_num + m.index) .. "=" .. string.format("%d", v.values)) or (string.format("%d", v.values))))
+                end
+                if (m.index == 16) and (v.values ~= nil) then
+                    m:summarize("...")
+                end
+            end)
+        end)
+    end
+
+    function layer.IdentificationObject(m, v)
+        v.object_id = m:number("object_id", 1, "uint")
+        if m.has_fields then m:show(field["modbus.object_id"], v.object_id) end
+        v.objects_len = m:number("objects_len", 1, "uint")
+        if m.has_fields then m:show(field["modbus.objects_len"], v.objects_len) end
+        v.text = m:octets("text", v.objects_len)
+        if fn.length(v.text) ~= 0 then
+            if m.has_fields then m:show(field["modbus.object_str_value"], fn.text(v.text)) end
+        end
+        m:summarize(fn.str(T[11][v.object_id] or v.object_id) .. "=\"" .. fn.str(fn.text(v.text)) .. "\"")
+    end
+
+    function layer.Identification(m, v)
+        v.mei = m:number("mei", 1, "uint")
+        if m.has_fields then m:show(field["modbus.mei"], v.mei) end
+        v.read_device_id = m:number("read_device_id", 1, "uint")
+        if m.has_fields then m:show(field["modbus.read_device_id"], v.read_device_id) end
+        v.conformity_level = m:number("conformity_level", 1, "uint")
+        if m.has_fields then m:show(field["modbus.conformity_level"], v.conformity_level) end
+        v.more_follows = m:number("more_follows", 1, "uint")
+        if m.has_fields then m:show(field["modbus.more_follows"], v.more_follows) end
+        v.next_object_id = m:number("next_object_id", 1, "uint")
+        if m.has_fields then m:show(field["modbus.next_object_id"], v.next_object_id) end
+        v.num_objects = m:number("num_objects", 1, "uint")
+        if m.has_fields then m:show(field["modbus.num_objects"], v.num_objects) end
+        m:each(v.num_objects, 0, function()
+            m:subtree("Object", layer.IdentificationObject, v)
+        end)
+    end
+
+    function layer.ReadIdentification(m, v)
+        v.mei = m:number("mei", 1, "uint")
+        if m.has_fields then m:show(field["modbus.mei"], v.mei) end
+        v.read_device_id = m:number("read_device_id", 1, "uint")
+        if m.has_fields then m:show(field["modbus.read_device_id"], v.read_device_id) end
+        v.object_id = m:number("object_id", 1, "uint")
+        if m.has_fields then m:show(field["modbus.object_id"], v.object_id) end
+        m:summarize("from " .. fn.str(T[11][v.object_id] or v.object_id))
+    end
+
+    function layer.ModbusTCPPDU(m, v)
+        if m.has_fields then m:show(field.modbus, m:rest()) end
+        v.word = m:number("word", 1, "uint")
+        v.exception = fn.band(math.floor(v.word / 128), 1)
+        if m.has_fields then m:show(field["modbus.exception"], v.exception) end
+        v.func_code = fn.band(v.word, 127)
+        if m.has_fields then m:show(field["modbus.func_code"], v.func_code) end
+        v.reply = ((v.exception == 1) or (((m.wire == 2) and (((m.state.has_two_wires == 1) or (m.state.has_only_replies == 1)) or (m.state.awaited == ((v.unit_id * 256) + v.func_code)))) and { (m:remaining() == ((((v.exception * 128) + v.func_code) == 43) and { ((fn.list_end(m:rest(), 6, m:peek(5, 1)) - 0) <= 252) and (fn.list_end(m:rest(), 6, m:peek(5, 1)) - 0) or (-100) } or { (T[4][(v.exception * 128) + v.func_code] or (-100)) + (T[5][(v.exception * 128) + v.func_code] and fn.most(m:peek((0 + (T[4][(v.exception * 128) + v.func_code] or (-100))) - 1, 1), 0) or 0) })[1]) or (m:remaining() ~= ((T[2][(v.exception * 128) + v.func_code] or (-100)) + (T[3][(v.exception * 128) + v.func_code] and fn.most(m:peek((0 + (T[2][(v.exception * 128) + v.func_code] or (-100))) - 1, 1), 0) or 0))) } or { (m:remaining() ~= ((T[2][(v.exception * 128) + v.func_code] or (-100)) + (T[3][(v.exception * 128) + v.func_code] and fn.most(m:peek((0 + (T[2][(v.exception * 128) + v.func_code] or (-100))) - 1, 1), 0) or 0))) and (m:remaining() == ((((v.exception * 128) + v.func_code) == 43) and { ((fn.list_end(m:rest(), 6, m:peek(5, 1)) - 0) <= 252) and (fn.list_end(m:rest(), 6, m:peek(5, 1)) - 0) or (-100) } or { (T[4][(v.exception * 128) + v.func_code] or (-100)) + (T[5][(v.exception * 128) + v.func_code] and fn.most(m:peek((0 + (T[4][(v.exception * 128) + v.func_code] or (-100))) - 1, 1), 0) or 0) })[1]) })[1]) and 1 or 0
+        if m.has_fields then m:show_derived(field["modbus.reply"], v.reply, nil, 1) end
+        if v.reply == 0 then
+            m:pair("request", fn.str(v.trans_id) .. "|" .. fn.str(v.func_code))
+        end
+        if v.reply == 1 then
+            m:pair("reply", fn.str(v.trans_id) .. "|" .. fn.str(v.func_code))
+        end
+        if (v.reply == 0) and ((v.func_code == 8) and (m:peek(0, 2) == 4)) then
+            m:expect_no_reply()
+        end
+        m:summarize(fn.str((((v.reply == 1) and (v.exception == 0)) and { T[6][v.func_code] or ("Function " .. string.format("%d", v.func_code) .. " reply") } or { T[7][v.func_code] or ("Function " .. string.format("%d", v.func_code)) })[1]))
+        m:remember("awaited", ((m.state.is_shared == 1) and (v.reply == 0)) and ((v.unit_id * 256) + v.func_code) or nil)
+        if v.exception == 1 then
+            layer.Refusal(m, v)
+        elseif (v.func_code == 43) and (m:peek(0, 1) ~= 14) then
+            layer.OtherData(m, v)
+        elseif (v.func_code == 1 or v.func_code == 2) and (v.reply == 1) then
+            layer.BitsRead(m, v)
+        elseif v.func_code == 1 or v.func_code == 2 then
+            layer.Bits(m, v)
+        elseif (v.func_code == 3 or v.func_code == 4) and (v.reply == 1) then
+            layer.RegistersRead(m, v)
+        elseif v.func_code == 3 or v.func_code == 4 then
+            layer.Registers(m, v)
+        elseif v.func_code == 5 then
+            layer.CoilWritten(m, v)
+        elseif v.func_code == 6 then
+            layer.RegisterWritten(m, v)
+        elseif (v.func_code == 15) and (v.reply == 1) then
+            layer.Bits(m, v)
+        elseif v.func_code == 15 then
+            layer.CoilsWritten(m, v)
+        elseif (v.func_code == 16) and (v.reply == 1) then
+            layer.Registers(m, v)
+        elseif v.func_code == 16 then
+            layer.RegistersWritten(m, v)
+        elseif v.func_code == 22 then
+            layer.MaskedWrite(m, v)
+        elseif (v.func_code == 23) and (v.reply == 1) then
+            layer.RegistersRead(m, v)
+        elseif v.func_code == 23 then
+            layer.ReadWrite(m, v)
+        elseif (v.func_code == 43) and (v.reply == 1) then
+            layer.Identification(m, v)
+        elseif v.func_code == 43 then
+            layer.ReadIdentification(m, v)
+        else
+            layer.OtherData(m, v)
+        end
+    end
+
+    function layer.ModbusTCP(m, v)
+        m:remember("has_two_wires", (m.state.is_shared == 1) and 0 or 1)
+        v.trans_id = m:number("trans_id", 2, "uint")
+        if m.has_fields then m:show(field.trans_id, v.trans_id) end
+        v.prot_id = m:number("prot_id", 2, "uint")
+        if m.has_fields then m:show(field.prot_id, v.prot_id) end
+        v.len = m:number("len", 2, "uint")
+        if m.has_fields then m:show(field.len, v.len) end
+        v.unit_id = m:number("unit_id", 1, "uint")
+        if m.has_fields then m:show(field.unit_id, v.unit_id) end
+        m:summarize("unit " .. fn.str(v.unit_id))
+        if (v.unit_id ~= nil) and (((T[1][m:remaining() - ((0 + v.len) - 1)] and ((m:remaining() == (1 + ((T[2][m:peek(0, 1)] or (-100)) + (T[3][m:peek(0, 1)] and fn.most(m:peek((1 + (T[2][m:peek(0, 1)] or (-100))) - 1, 1), 0) or 0)))) or (m:remaining() == (1 + ((m:peek(0, 1) == 43) and { ((fn.list_end(m:rest(), 7, m:peek(6, 1)) - 1) <= 252) and (fn.list_end(m:rest(), 7, m:peek(6, 1)) - 1) or (-100) } or { (T[4][m:peek(0, 1)] or (-100)) + (T[5][m:peek(0, 1)] and fn.most(m:peek((1 + (T[4][m:peek(0, 1)] or (-100))) - 1, 1), 0) or 0) })[1])))) and (((0 + v.len) - 1) ~= (1 + ((T[2][m:peek(0, 1)] or (-100)) + (T[3][m:peek(0, 1)] and fn.most(m:peek((1 + (T[2][m:peek(0, 1)] or (-100))) - 1, 1), 0) or 0))))) and (((0 + v.len) - 1) ~= (1 + ((m:peek(0, 1) == 43) and { ((fn.list_end(m:rest(), 7, m:peek(6, 1)) - 1) <= 252) and (fn.list_end(m:rest(), 7, m:peek(6, 1)) - 1) or (-100) } or { (T[4][m:peek(0, 1)] or (-100)) + (T[5][m:peek(0, 1)] and fn.most(m:peek((1 + (T[4][m:peek(0, 1)] or (-100))) - 1, 1), 0) or 0) })[1]))) then
+            m:raise(finding.wrong_length)
+        end
+        m:window(((v.unit_id ~= nil) and (((T[1][m:remaining() - ((0 + v.len) - 1)] and ((m:remaining() == (1 + ((T[2][m:peek(0, 1)] or (-100)) + (T[3][m:peek(0, 1)] and fn.most(m:peek((1 + (T[2][m:peek(0, 1)] or (-100))) - 1, 1), 0) or 0)))) or (m:remaining() == (1 + ((m:peek(0, 1) == 43) and { ((fn.list_end(m:rest(), 7, m:peek(6, 1)) - 1) <= 252) and (fn.list_end(m:rest(), 7, m:peek(6, 1)) - 1) or (-100) } or { (T[4][m:peek(0, 1)] or (-100)) + (T[5][m:peek(0, 1)] and fn.most(m:peek((1 + (T[4][m:peek(0, 1)] or (-100))) - 1, 1), 0) or 0) })[1])))) and (((0 + v.len) - 1) ~= (1 + ((T[2][m:peek(0, 1)] or (-100)) + (T[3][m:peek(0, 1)] and fn.most(m:peek((1 + (T[2][m:peek(0, 1)] or (-100))) - 1, 1), 0) or 0))))) and (((0 + v.len) - 1) ~= (1 + ((m:peek(0, 1) == 43) and { ((fn.list_end(m:rest(), 7, m:peek(6, 1)) - 1) <= 252) and (fn.list_end(m:rest(), 7, m:peek(6, 1)) - 1) or (-100) } or { (T[4][m:peek(0, 1)] or (-100)) + (T[5][m:peek(0, 1)] and fn.most(m:peek((1 + (T[4][m:peek(0, 1)] or (-100))) - 1, 1), 0) or 0) })[1])))) and m:remaining() or (v.len - 1), function()
+            layer.ModbusTCPPDU(m, v)
+            if m:remaining() > 0 then
+                v.leftover__raw = m:octets("leftover", m:remaining())
+                if m.has_fields then m:show(field.extra, v.leftover__raw) end
+            end
+        end)
+    end
+
+    plugin.register({
+        prefix = "mbtcp",
+        family = "modbus",
+        name = "Modbus/TCP",
+        title = "Modbus/TCP",
+        runs_on_lines = true,
+        ports = { udp = "502", tcp = "502" },
+        field = field,
+        finding = finding,
+        cut_short = finding.cut_short,
+        reply_not_captured = finding.reply_not_captured,
+        in_wireshark = "mbtcp",
+        remembers_by = "conversation",
+        framing = { kind = "counted", header = 6, size = plugin.on_bytes(function(m) return ((m:peek(2, 2) == 0) and (not ((m:peek(4, 2) < 2) or (m:peek(4, 2) > 300)))) and (6 + m:peek(4, 2)) or 0 end), whole = plugin.on_bytes(function(m) return ((T[1][m:remaining() - ((7 + m:peek(4, 2)) - 1)] and ((m:remaining() == (8 + ((T[2][m:peek(7, 1)] or (-100)) + (T[3][m:peek(7, 1)] and fn.most(m:peek((8 + (T[2][m:peek(7, 1)] or (-100))) - 1, 1), 0) or 0)))) or (m:remaining() == (8 + ((m:peek(7, 1) == 43) and { ((fn.list_end(m:rest(), 14, m:peek(13, 1)) - 8) <= 252) and (fn.list_end(m:rest(), 14, m:peek(13, 1)) - 8) or (-100) } or { (T[4][m:peek(7, 1)] or (-100)) + (T[5][m:peek(7, 1)] and fn.most(m:peek((8 + (T[4][m:peek(7, 1)] or (-100))) - 1, 1), 0) or 0) })[1])))) and (((7 + m:peek(4, 2)) - 1) ~= (8 + ((T[2][m:peek(7, 1)] or (-100)) + (T[3][m:peek(7, 1)] and fn.most(m:peek((8 + (T[2][m:peek(7, 1)] or (-100))) - 1, 1), 0) or 0))))) and (((7 + m:peek(4, 2)) - 1) ~= (8 + ((m:peek(7, 1) == 43) and { ((fn.list_end(m:rest(), 14, m:peek(13, 1)) - 8) <= 252) and (fn.list_end(m:rest(), 14, m:peek(13, 1)) - 8) or (-100) } or { (T[4][m:peek(7, 1)] or (-100)) + (T[5][m:peek(7, 1)] and fn.most(m:peek((8 + (T[4][m:peek(7, 1)] or (-100))) - 1, 1), 0) or 0) })[1])) end) },
+        recognise = plugin.on_bytes(function(m) return (m:peek(2, 2) == 0) and (not ((m:peek(4, 2) < 2) or (m:peek(4, 2) > 300))) end),
+        signature = plugin.on_bytes(function(m) return (((m:peek(2, 2) == 0) and (not ((m:peek(4, 2) < 2) or (m:peek(4, 2) > 300)))) and (m:remaining() == (6 + m:peek(4, 2)))) and T[14][fn.band(m:peek(7, 1), 127)] end),
+        decode = function(m, v)
+            layer.ModbusTCP(m, v)
             if m:remaining() > 0 then
                 v.leftover__raw = m:octets("leftover", m:remaining())
                 if m.has_fields then m:show(field.extra, v.leftover__raw) end
@@ -10322,6 +11058,7 @@ do
 
     plugin.register({
         prefix = "mbascii",
+        family = "modbus",
         name = "Modbus ASCII",
         title = "Modbus ASCII",
         runs_on_lines = true,

@@ -43,6 +43,13 @@ def report_of(
 ) -> Report:
     traffic = diagnosis.traffic
     start, duration = traffic.start / 10**9, (traffic.end - traffic.start) / 10**9
+    # The findings that a message has by itself. All others need the history that only we keep.
+    of_messages = {
+        f"{prefix}.{finding.name}"
+        for protocol in diagnosis.setup.protocols
+        for prefix in (protocol.prefix, protocol.family)
+        for finding in protocol.findings
+    }
     report = Report(
         health="unknown",
         verdict=[],
@@ -51,7 +58,9 @@ def report_of(
             printable(name), None, traffic.count, traffic.size, start, duration
         ),
         notices=[InputNotice(notice.kind, printable(notice.text)) for notice in notices],
-        findings=[_finding(found, time_of) for found in diagnosis.findings],
+        findings=[
+            _finding(found, time_of, found.name in of_messages) for found in diagnosis.findings
+        ],
         devices=[_device(device, traffic.start, traffic.end) for device in diagnosis.devices],
         statistics=_statistics(diagnosis),
     )
@@ -86,7 +95,7 @@ def _statistics(diagnosis: Diagnosis) -> ReportedStatistics:
     return ReportedStatistics(protocols, conversations, commands, over_time)
 
 
-def _finding(found: Occurrences, time_of: TimeOf) -> ReportedFinding:
+def _finding(found: Occurrences, time_of: TimeOf, in_wireshark: bool) -> ReportedFinding:
     first, last = (
         time_of(number) if number else None for number in (found.first_frame, found.last_frame)
     )
@@ -110,6 +119,7 @@ def _finding(found: Occurrences, time_of: TimeOf) -> ReportedFinding:
         detail=detail,
         advice=found.finding.advice,
         explained_by=[each.name for each in found.explanations if each.name],
+        in_wireshark=in_wireshark,
     )
 
 

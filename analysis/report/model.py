@@ -37,6 +37,7 @@ class ReportedFinding:
     detail: str
     advice: str
     explained_by: list[str]
+    in_wireshark: bool  # whether the Lua plugin has its name as a filter too
 
 
 @dataclass

@@ -11,6 +11,7 @@ from .charts import BARS, text_rows, traces
 from .model import Report, ReportedDevice, ReportedPoll, ReportedSeries, ReportedTally
 from .times import start_of, when_of
 from .wording import (
+    filter_of,
     identity_of,
     model_of,
     new_value,
@@ -78,14 +79,12 @@ def findings(report: Report, width: int) -> Iterator[TextLine]:
         severity, first = finding.severity, next(iter(finding.frames), 0)
         times = f" ({finding.count:,} times)" if finding.count > 1 else ""
         title = f"{finding.title[0].upper()}{finding.title[1:]}{times}"
-        yield TextLine(
-            [
-                (f"{severity.upper():<8}", severity),
-                (title, "title"),
-                (f"  {finding.name}", "dim"),
-            ],
-            first,
-        )
+        heading, name = [(f"{severity.upper():<8}", severity), (title, "title")], filter_of(finding)
+        if 8 + len(title) + 2 + len(name) <= width:
+            yield TextLine([*heading, (f"  {name}", "dim")], first)
+        else:
+            yield TextLine(heading, first)
+            yield TextLine([(" " * 8 + name, "dim")], first)
         place = printable(
             ", ".join(filter(None, [place_of(finding), when_of(finding, report.capture)]))
         )

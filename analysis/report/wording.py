@@ -33,6 +33,11 @@ def new_value(change: ReportedChange) -> str:
     return f"{change.old} → {change.value}"
 
 
+def filter_of(finding: ReportedFinding) -> str:
+    """The finding's name, with a remark if Wireshark would reject that as a filter."""
+    return finding.name if finding.in_wireshark else f"{finding.name} (not in Wireshark)"
+
+
 def place_of(finding: ReportedFinding, most: int = 8) -> str:
     """Its device, its frames and their sender."""
     sender = "" if finding.sender in (None, finding.device) else f"sent by {finding.sender}"

@@ -11,12 +11,16 @@ from devshark.analysis.message import DecodedMessage
 from devshark.analysis.protocols.tree import message_values
 from devshark.analysis.views.rows import summary_of
 from devshark.capture.tshark import TsharkLayer
+from devshark.dissectors.compiler.common import exchange_fields, noise_field
 from devshark.dissectors.compiler.loaded import LoadedProtocol
 from devshark.dissectors.runtime.definitions import Field, Value
+from devshark.dissectors.runtime.findings import NO_REPLY
 
 RENAMED = "scapy_"  # what the plugin puts before a prefix that Wireshark has already
 _TIME_TOLERANCE = 1e-6  # Lua gets times as floats
 _OF_NATIVE_PROTOCOLS = ("unit_id", "crc16", "trans_id")
+BESIDE = "devshark_"  # before the name of the plugin's layer, if Wireshark has its own dissector
+_PATIENCE = 2 * 10**9  # as in lua/runtime/unanswered.lua
 _SUMMARY_SHOWN = 200  # Wireshark cuts its lines at 240
 _CUT_MARK = " […]:"  # and since 4.6 it then puts this after the name
 _LONGEST_INFO = 4000  # it cuts the Info column at 4,096 bytes
@@ -63,24 +67,36 @@ def wireshark_prefixes(catalog: Catalog, known: Iterable[str]) -> dict[str, str]
     }
 
 
+def _drop_unproven(frame: Frame, end: int, has_mark: bool) -> None:
+    """Take "no reply" from a request at the capture's end, unless the plugin has it too.
+
+    `end` is the time of the last message. The plugin marks a request only when later frames prove
+    that its reply is missing, because it cannot know that the capture has ended.
+    """
+    if not has_mark and end - frame.time <= _PATIENCE:
+        for message in frame.messages:
+            message.findings = tuple(one for one in message.findings if one != NO_REPLY)
+
+
 def compare(
     frames: Iterable[Frame],
     theirs: Iterable[list[TsharkLayer]],
     catalog: Catalog,
     prefixes: dict[str, str],
+    end: int,
 ) -> Iterator[Comparison]:
     for number, (frame, layers) in enumerate(zip_longest(frames, theirs), 1):
         if frame is None or layers is None:
             yield _only_in_one(number, frame)
             return
+        shown = _shown(layers, prefixes)
+        _drop_unproven(frame, end, any(name.endswith(f".{NO_REPLY.name}") for name in shown))
         ours: dict[str, list[Value]] = {}
         for message in frame.messages:
             for name, values in message_values(frame, message).items():
                 if catalog[name].field.kind != "protocol":
                     ours.setdefault(name, []).extend(values)
-        shown = _shown(layers, prefixes)
         for protocol in (p for p in catalog.protocols if p.layout.in_wireshark):
-            # Wireshark's own dissector has other fields, so only those of the frame count.
             ours, shown = (
                 {name: v for name, v in values.items() if _is_compared(name, protocol)}
                 for values in (ours, shown)
@@ -94,14 +110,15 @@ def compare(
         yield Comparison(number, sum(map(len, ours.values())), differences)
 
 
-def compare_list(frames: Iterable[Frame], lines: Iterable[str]) -> Iterator[Comparison]:
+def compare_list(frames: Iterable[Frame], lines: Iterable[str], end: int) -> Iterator[Comparison]:
     """`lines` has the Info column of each frame."""
     for number, (frame, line) in enumerate(zip_longest(frames, lines), 1):
         if frame is None or line is None:
             yield _only_in_one(number, frame)
             return
+        _drop_unproven(frame, end, "[no reply]" in line)
         differences, length = [], 0
-        for message in _plugins_messages(frame):
+        for message in frame.messages:
             summary = summary_of(message)
             length += len(summary.encode()) + len("; ")
             if length < _LONGEST_INFO and summary.strip() not in line:
@@ -111,10 +128,6 @@ def compare_list(frames: Iterable[Frame], lines: Iterable[str]) -> Iterator[Comp
 
 def _only_in_one(number: int, frame: Frame | None) -> Comparison:
     return Comparison(number, 0, [f"only {'Python' if frame else 'tshark'} has it"])
-
-
-def _plugins_messages(frame: Frame) -> list[DecodedMessage]:
-    return [message for message in frame.messages if not message.protocol.layout.in_wireshark]
 
 
 def _first_line(message: DecodedMessage) -> str:
@@ -134,13 +147,21 @@ def _against_scapy(frame: Frame) -> Iterator[str]:
 
 
 def _is_compared(name: str, native: LoadedProtocol) -> bool:
+    """Of Wireshark's own dissector only a few fields count, and all that the plugin adds to it."""
     prefix, _, word = name.partition(".")
-    return prefix not in (native.prefix, native.family) or word in _OF_NATIVE_PROTOCOLS
+    if prefix != native.prefix:
+        return prefix != native.family
+    added = (*exchange_fields(prefix), noise_field(prefix))
+    return (
+        word in _OF_NATIVE_PROTOCOLS
+        or any(word == finding.name for finding in native.findings)
+        or any(name == field.name for field in added)
+    )
 
 
 def _shown(layers: list[TsharkLayer], prefixes: dict[str, str]) -> dict[str, list[str]]:
     shown: dict[str, list[str]] = {}
-    for field in (field for layer in layers if layer.name in prefixes for field in layer.fields):
+    for field in (field for layer in layers for field in layer.fields):
         prefix, dot, rest = field.name.partition(".")
         if prefix in prefixes and dot:
             shown.setdefault(f"{prefixes[prefix]}.{rest}", []).append(field.value)
@@ -154,7 +175,7 @@ def _other_faults(frame: Frame, layers: list[TsharkLayer]) -> Iterator[str]:
         else:
             yield from (field.line for field in layer.fields if field.name == "_ws.lua.error")
     lines = [layer.line.replace(_CUT_MARK, ":", 1) for layer in layers]
-    for message in _plugins_messages(frame):
+    for message in frame.messages:
         line = _first_line(message)
         if not any(
             line in theirs if len(line) == _SUMMARY_SHOWN else line == theirs for theirs in lines

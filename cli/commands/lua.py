@@ -12,10 +12,12 @@ import click
 
 from devshark.analysis.inputs.files import Inputs
 from devshark.analysis.protocols.ports import protocol_named
+from devshark.analysis.protocols.setup import Setup
 from devshark.analysis.run import Analysis, Passes
 from devshark.analysis.text import plural, printable
 from devshark.analysis.tshark.copies import single_capture
 from devshark.analysis.tshark.parity import (
+    BESIDE,
     WAYS,
     Comparison,
     Way,
@@ -25,8 +27,7 @@ from devshark.analysis.tshark.parity import (
 )
 from devshark.capture.notices import ignore
 from devshark.capture.outputs import save_file
-from devshark.capture.records import SERIAL, CaptureError
-from devshark.capture.serial_records import LineInfo
+from devshark.capture.records import CaptureError
 from devshark.capture.temporary import save_temporary, temporary_folder
 from devshark.capture.tshark import dissected, field_types, tshark_lines
 from devshark.capture.tshark_path import find_tshark
@@ -35,7 +36,7 @@ from devshark.cli.files import exit_on_errors, inputs_for
 from devshark.cli.launcher import install_launchers, is_launcher, launcher_paths
 from devshark.cli.options import DECODING, PLUGINS, SERIAL_PROTOCOL, Options, with_options
 from devshark.cli.plugin_files import plugin_folder
-from devshark.dissectors.compiler.needs import Needs
+from devshark.dissectors.compiler.needs import NOTHING, Needs
 from devshark.lua.generator import MARK, CannotExport, generate
 
 _MOST_SHOWN = 200
@@ -195,18 +196,19 @@ def _load(plugin: str, options: Options) -> dict[str, str]:
     return {theirs: ours for theirs, ours in prefixes.items() if theirs in known}
 
 
-def _tshark_flags(options: Options, inputs: Inputs, prefixes: dict[str, str]) -> list[str]:
+def _tshark_flags(options: Options, prefixes: dict[str, str]) -> list[str]:
+    """The user's -d and --protocol, as tshark takes them. All else stays at Wireshark's default."""
     names = {ours: theirs for theirs, ours in prefixes.items()}
-    flags = ["-o", "tcp.reassemble_out_of_order:TRUE"]
+    flags = []
     for (table, port), protocol in options.setup.ports.chosen.items():
-        flags += ["-d", f"{table}=={port},{names.get(protocol.prefix, protocol.prefix)}"]
-    chosen = options.setup.serial_protocol.prefix if options.setup.serial_protocol else ""
-    for record in next(inputs.batches(), [])[:1]:
-        if record.interface.link_type == SERIAL:
-            chosen = (
-                chosen or LineInfo.of(record.interface).protocol
-            )  # Lua cannot read the description
-    return [*flags, "-o", f"devshark.protocol:{chosen}"] if chosen else flags
+        name = names.get(protocol.prefix, protocol.prefix)
+        flags += [
+            "-d",
+            f"{table}=={port},{BESIDE + name if protocol.layout.in_wireshark else name}",
+        ]
+    if chosen := options.setup.serial_protocol:
+        flags += ["-o", f"devshark.protocol:{chosen.prefix}"]
+    return flags
 
 
 @command.command("verify", short_help="Check that Wireshark and Python agree on a capture.")
@@ -217,12 +219,32 @@ def _tshark_flags(options: Options, inputs: Inputs, prefixes: dict[str, str]) ->
     type=click.Path(exists=True, dir_okay=False),
     help="Check this plugin, not a fresh export.",
 )
+@click.option(
+    "-o",
+    "--preference",
+    "preferences",
+    multiple=True,
+    metavar="NAME:VALUE",
+    help="Set one of Wireshark's preferences, as in tshark. You can repeat it.",
+)
+@click.option(
+    "--no-lookahead",
+    is_flag=True,
+    help="Keep Python from judging a frame by later ones, which the plugin cannot do. "
+    "This checks the decoding alone.",
+)
 @with_options(DECODING, SERIAL_PROTOCOL)
-def verify(options: Options, path: str, plugin: str | None) -> None:
+def verify(
+    options: Options,
+    path: str,
+    plugin: str | None,
+    preferences: tuple[str, ...],
+    no_lookahead: bool,
+) -> None:
     """Run tshark with the plugin, and compare every field of every frame with Python's.
 
-    It does so in one pass and in two, each with the field tree and without it.
-    The messages of your own layers are also compared with Scapy's dissection.
+    Both programs run with their defaults. tshark runs in one pass and in two, each with the field
+    tree and without it. The messages of your own layers are also compared with Scapy's dissection.
 
     Prints the differences. The status is 1 if there are any, or if the plugin does not load.
     """
@@ -235,9 +257,13 @@ def verify(options: Options, path: str, plugin: str | None) -> None:
             exit_on_errors(inputs)
         plugin = plugin or save_temporary(folder, "devshark.lua", source)
         prefixes = _load(plugin, options)
-        flags = ["-X", f"lua_script:{plugin}", *_tshark_flags(options, copy, prefixes)]
+        flags = ["-X", f"lua_script:{plugin}", *_tshark_flags(options, prefixes)]
+        flags += [word for preference in preferences for word in ("-o", preference)]
+        # Lua cannot tell the last frame, so it shows no message that the file's end cuts off.
+        setup = dataclasses.replace(options.setup, is_complete=False, looks_ahead=not no_lookahead)
+        end = _time_of_last_message(copy, setup)
         for way in WAYS:
-            for number, count, found in _compared(way, options, copy, flags, prefixes):
+            for number, count, found in _compared(way, setup, copy, flags, prefixes, end):
                 frames, values = max(frames, number), values + (0 if way.title else count)
                 place = ", ".join(filter(None, [f"frame {number}", way.title]))
                 for difference in found:
@@ -246,6 +272,8 @@ def verify(options: Options, path: str, plugin: str | None) -> None:
                     differences.add((number, difference))
     verdict = plural(len(differences), "difference") if differences else "no differences"
     click.echo(f"{plural(frames, 'frame')}, {plural(values, 'value')}, {verdict}")
+    if differences:
+        tell("The manual's page on Wireshark lists the known differences, and what removes them.")
     if not values:
         complain("no frame holds a known protocol, so nothing was compared")
     inputs.errors += copy.errors[:1]
@@ -254,17 +282,20 @@ def verify(options: Options, path: str, plugin: str | None) -> None:
         raise click.exceptions.Exit(1)
 
 
+def _time_of_last_message(copy: Inputs, setup: Setup) -> int:
+    frames = chain.from_iterable(Analysis.of(copy, setup).frames(NOTHING))
+    return max((frame.time for frame in frames if frame.messages), default=0)
+
+
 def _compared(
-    way: Way, options: Options, copy: Inputs, flags: list[str], prefixes: dict[str, str]
+    way: Way, setup: Setup, copy: Inputs, flags: list[str], prefixes: dict[str, str], end: int
 ) -> Iterator[Comparison]:
-    # Lua cannot tell the last frame, and cannot look ahead for evidence.
-    setup = dataclasses.replace(options.setup, is_complete=False, looks_ahead=False)
     analysis = Analysis.of(copy, setup, ignore if way.title else complain)
     batches = analysis.frames(Needs(), Passes.TWO if way.has_two_passes else Passes.ONE)
     ours, capture = chain.from_iterable(batches), copy.paths[0]
     if way.has_tree:
         with dissected(capture, [*flags, *way.flags]) as theirs:
-            yield from compare(ours, theirs, options.catalog, prefixes)
+            yield from compare(ours, theirs, analysis.catalog, prefixes, end)
     else:
         with tshark_lines("-n", "-r", capture, *flags, *way.flags) as lines:
-            yield from compare_list(ours, lines)
+            yield from compare_list(ours, lines, end)

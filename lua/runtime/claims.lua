@@ -5,7 +5,7 @@ local Message = require("Message")
 
 local claims = {}
 
-claims.rivals = {} -- the signatures of protocols that are left to Wireshark
+claims.rivals = {} -- the signatures of protocols that Wireshark has too, so that no other takes their messages
 
 claims.SERVICE_PORTS = {}
 for _, port in ipairs({
@@ -39,14 +39,14 @@ local function is_dns(data)
     return at + 4 <= #data and data:byte(at) == 0 and (data:byte(at + 4) == 1 or data:byte(at + 4) == 255)
 end
 
-local function is_lookalike(data)
+local function is_lookalike(protocol, data)
     for _, opening in ipairs(TEXT_OPENINGS) do
         if data:sub(1, #opening) == opening then
             return true
         end
     end
     for _, is_rivals in ipairs(claims.rivals) do
-        if is_rivals(data) then
+        if is_rivals ~= protocol.signature and is_rivals(data) then
             return true
         end
     end
@@ -63,7 +63,7 @@ function claims.is_doubtful(protocol, data, pinfo, transport)
     elseif claims.SERVICE_PORTS[pinfo.src_port] or claims.SERVICE_PORTS[pinfo.dst_port] then
         return true
     end
-    return not protocol.takes_any_bytes and is_lookalike(data)
+    return not protocol.takes_any_bytes and is_lookalike(protocol, data)
 end
 
 -- Whether the message has the protocol's signature, or a checksum that is right.

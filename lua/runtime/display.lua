@@ -2,6 +2,7 @@
 
 local fn = require("fn")
 local memory = require("memory")
+local unanswered = require("unanswered")
 
 local display = {}
 
@@ -52,12 +53,23 @@ local function spelled(field, value)
     return (is_exact or short:find("e+", 1, true)) and full or short
 end
 
+-- A field that the bytes do not hold, also under its family's name.
+local function add_link(tree, field, value)
+    tree:add(field.handle, value):set_generated()
+    if field.alias then
+        tree:add(field.alias, value):set_hidden()
+    end
+end
+
 local function add_finding(tree, finding, range, reason)
     local item = tree:add_tvb_expert_info(finding.handle, range, finding.title)
     if reason then
         item:append_text(" (" .. reason .. ")")
     end
     item:add(range, finding.advice):set_generated()
+    if finding.alias then
+        tree:add(finding.alias, range):set_hidden()
+    end
 end
 
 local function add_items(root, items, own, is_wanted)
@@ -92,19 +104,24 @@ local function add_links(root, piece, pinfo)
     if request then
         local nanoseconds = math.floor((pinfo.rel_ts - request.time) * 1e9 + 0.5)
         local seconds = nanoseconds < 0 and math.ceil(nanoseconds / 1e9) or math.floor(nanoseconds / 1e9)
-        root:add(field.response_to.handle, request.frame):set_generated()
-        root:add(field.response_time.handle, NSTime(seconds, nanoseconds - seconds * 1e9)):set_generated()
+        add_link(root, field.response_to, request.frame)
+        add_link(root, field.response_time, NSTime(seconds, nanoseconds - seconds * 1e9))
     elseif as_request and as_request.answered_in then
-        root:add(field.response_in.handle, as_request.answered_in):set_generated()
+        add_link(root, field.response_in, as_request.answered_in)
     end
 end
 
--- Only a second pass knows that no reply has come.
+-- The finding of a request that has had no reply. Only a second pass can know of one.
 local function silence_of(piece, pinfo)
-    local as_request, protocol = piece.as_request, piece.protocol
-    if as_request and as_request.is_due and not as_request.answered_in and pinfo.visited then
-        return as_request.is_excused and protocol.reply_not_captured or protocol.finding.no_reply
+    local request, protocol = piece.as_request, piece.protocol
+    if not (request and request.is_due and not request.answered_in and pinfo.visited) then
+        return nil
+    elseif request.is_excused and protocol.reply_not_captured then
+        return protocol.reply_not_captured
+    elseif unanswered.is_proven(request) then
+        return protocol.finding.no_reply
     end
+    request.was_drawn_open = true
 end
 
 local function summary_of(message, protocol, silence)
@@ -142,14 +159,20 @@ local function add_message(piece, tvb, pinfo, tree)
         message:raise(protocol.finding.retry)
     end
     local summary = summary_of(message, protocol, silence)
-    if is_wanted or silence or message.findings[1] or piece.start < 0 then
+    if piece.overlooked then
+        summary = summary .. " [no reply to frame " .. table.concat(piece.overlooked, ", ") .. "]"
+    end
+    if is_wanted or silence or piece.overlooked or message.findings[1] or piece.start < 0 then
         local root, own = add_root(piece, tvb, tree)
         add_items(root, message.items, own, is_wanted)
-        if is_wanted and not protocol.in_wireshark then
+        if is_wanted then
             add_links(root, piece, pinfo)
         end
         if silence then
             add_finding(root, silence, own)
+        end
+        if piece.overlooked then
+            root:add_proto_expert_info(protocol.overlooked)
         end
         root:set_text(protocol.name .. ": " .. summary)
     end
@@ -161,16 +184,26 @@ local function add_gap(root, piece, own)
         add_finding(root, piece.protocol.finding.lost_bytes, own)
         return "Lost data"
     end
-    root:add(piece.protocol.field.noise.handle, own, #piece.data):append_text(#piece.data == 1 and " byte" or " bytes")
+    local noise = piece.protocol.field.noise
+    root:add(noise.handle, own, #piece.data):append_text(#piece.data == 1 and " byte" or " bytes")
+    if noise.alias then
+        root:add(noise.alias, own, #piece.data):set_hidden()
+    end
     add_finding(root, piece.protocol.finding.unframed, own)
     return "Noise, " .. fn.str(#piece.data) .. (#piece.data == 1 and " byte" or " bytes")
 end
 
+-- Wireshark's own dissector of a protocol. It may have a twin for UDP, whose name ends in that.
+function display.own_dissector(protocol, is_udp)
+    local twin = is_udp and Dissector.get((protocol.in_wireshark:gsub("tcp$", "udp")))
+    return twin or Dissector.get(protocol.in_wireshark)
+end
+
 -- Wireshark's own dissector shows the message's fields.
-local function hand_over(piece, tvb, pinfo, tree)
+local function hand_over(piece, tvb, pinfo, tree, is_udp)
     local own = piece.start >= 0 and tvb(piece.start, #piece.data):tvb()
         or new_tab(piece.data, "Reassembled " .. piece.protocol.name)
-    local dissector = Dissector.get(piece.protocol.in_wireshark)
+    local dissector = display.own_dissector(piece.protocol, is_udp)
     pcall(dissector.call, dissector, own, pinfo, tree) -- it shows its own errors
 end
 
@@ -181,7 +214,7 @@ function display.pieces(pieces, tvb, pinfo, tree)
         local piece, summary = pieces[at]
         if piece.state then
             if piece.protocol.in_wireshark then
-                hand_over(piece, tvb, pinfo, tree)
+                hand_over(piece, tvb, pinfo, tree, pieces.is_datagram)
             end
             summary, role = add_message(piece, tvb, pinfo, tree)
         else

@@ -5,6 +5,7 @@ local duplicates = require("duplicates")
 local lower = require("lower")
 local Message = require("Message")
 local pairing = require("pairing")
+local unanswered = require("unanswered")
 
 local memory = {}
 
@@ -20,6 +21,7 @@ function memory.reset()
     duplicates.reset()
     lower.reset()
     pairing.reset()
+    unanswered.reset()
 end
 
 memory.reset()
@@ -76,6 +78,7 @@ local function file_request(channel, piece, message, pinfo)
         is_due = message.role == "request" and not message:is_damaged(channel.protocol),
     }
     piece.is_retry = pairing.add(channel, message.key, piece.as_request)
+    unanswered.add(piece.as_request)
 end
 
 local function first_state(protocol)
@@ -122,12 +125,15 @@ function memory.learn(channel, piece, pinfo, has_fields)
     end
     memory.states[channel.hosts] = message.state
     if piece.request then
+        unanswered.note_reply(piece.request)
         pairing.answer(channel, piece.request, pinfo)
     elseif message.key and message.role ~= "reply" and message.role ~= "notice" then
         file_request(channel, piece, message, pinfo)
     elseif piece.is_cut and not message.key and piece.wire == FROM_DEVICE then
         pairing.excuse(channel) -- a reply that is cut before it says what it answers
     end
+    unanswered.note_time(time)
+    piece.overlooked = unanswered.take_overlooked()
     fresh[piece] = message
 end
 

@@ -51,6 +51,14 @@ local function is_retry(request, before, is_tcp)
     return pause - ROUNDING <= LONGEST_TIMEOUT and not (is_tcp and pause + ROUNDING < SHORTEST_TIMEOUT)
 end
 
+-- A host that waits for each reply, or that repeats a request, has given up on the earlier one.
+-- If it comes too soon for a timeout, it is rather an echo or one of a burst.
+local function give_up(earlier, request)
+    if request.time - earlier.time + ROUNDING >= SHORTEST_TIMEOUT then
+        earlier.is_given_up = true
+    end
+end
+
 -- File a request. Returns whether it is a retry.
 function pairing.add(channel, key, request)
     if channel.is_broadcast then -- anyone may answer it, so it is filed under its sender alone
@@ -61,6 +69,9 @@ function pairing.add(channel, key, request)
     end
     local known = conversation_of(channel)
     local earlier, previous = known.filed[key], known.last_request
+    if channel.takes_turns and previous then
+        give_up(previous, request)
+    end
     if request.is_due then
         known.last_request = request
         append(known.since_reply, request)
@@ -76,8 +87,12 @@ function pairing.add(channel, key, request)
     known.filed[key] = append(channel.takes_turns and {} or those(earlier, function(old)
         return is_open(old) or old.echo ~= request.echo and last[old.echo] == old
     end), request)
-    return is_retry(request, last[request.echo], channel.is_tcp and not channel.takes_turns)
+    local is_repeated = is_retry(request, last[request.echo], channel.is_tcp and not channel.takes_turns)
         and (not channel.takes_turns or earlier[1] == previous)
+    if is_repeated then
+        give_up(last[request.echo], request)
+    end
+    return is_repeated
 end
 
 local function choose(candidates, echo, time, usual, is_tcp)

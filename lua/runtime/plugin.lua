@@ -1,15 +1,19 @@
 -- Register a generated protocol with Wireshark: its fields, findings, ports and preferences.
 
+local claims = require("claims")
 local copies = require("copies")
+local display = require("display")
 local memory = require("memory")
 local Message = require("Message")
 local network = require("network")
 local serial = require("serial")
 local treeless = require("treeless")
+local window = require("window")
 
 local plugin = {}
-local registered, beside = {}, {}
+local registered = {}
 
+local UDP = 3
 local TYPES = {
     float = ftypes.DOUBLE, text = ftypes.STRING, bytes = ftypes.BYTES, mac = ftypes.ETHER,
     ipv4 = ftypes.IPv4, ipv6 = ftypes.IPv6, time = ftypes.RELATIVE_TIME,
@@ -76,6 +80,23 @@ local function sorted_fields(protocol)
     return keys
 end
 
+-- A family's name, as in `family.no_reply`, stands for the same finding or link in each of its
+-- protocols. So each of them has a hidden field of that name. Wireshark's own dissector has the time.
+local function add_aliases(protocol, fields)
+    for name, finding in pairs(protocol.finding) do
+        finding.alias = ProtoField.none(protocol.family .. "." .. name, finding.title)
+        fields[#fields + 1] = finding.alias
+    end
+    local keys = { "noise", "response_to", "response_in", not protocol.in_wireshark and "response_time" or nil }
+    for _, key in ipairs(keys) do
+        local field = protocol.field[key]
+        if field then
+            field.alias = new_field(protocol.family .. "." .. key, field)
+            fields[#fields + 1] = field.alias
+        end
+    end
+end
+
 local function register_fields(protocol, registered_as)
     -- Beside a dissector of Wireshark's own, our fields and findings keep its prefix.
     local own_prefix = protocol.in_wireshark and protocol.prefix or registered_as
@@ -101,6 +122,12 @@ local function register_fields(protocol, registered_as)
         finding.handle = ProtoExpert.new(own_prefix .. "." .. name, finding.title, group, severity)
         experts[#experts + 1] = finding.handle
     end
+    if protocol.family then
+        add_aliases(protocol, fields)
+    end
+    protocol.overlooked = ProtoExpert.new(own_prefix .. ".earlier_request_unanswered",
+        "an earlier request has had no reply", expert.group.PROTOCOL, expert.severity.WARN)
+    experts[#experts + 1] = protocol.overlooked
     protocol.handle.fields, protocol.handle.experts = fields, experts
     local dissector = Dissector.get(registered_as)
     function protocol.is_wanted(tree)
@@ -120,6 +147,9 @@ local function register_ports(protocol)
             local ports, wanted = DissectorTable.get(transport .. ".port"), handle.prefs[transport .. "_ports"]
             if bound[transport] and bound[transport] ~= "" and bound[transport] ~= wanted then
                 ports:remove(bound[transport], handle)
+                if protocol.in_wireshark and protocol.ports[transport] ~= "" then -- it gets its own ports back
+                    ports:add(protocol.ports[transport], display.own_dissector(protocol, transport == "udp"))
+                end
             end
             if wanted ~= "" and wanted ~= bound[transport] then
                 ports:add(wanted, handle)
@@ -189,12 +219,19 @@ local function register_beside(protocol)
     -- By default Wireshark leaves a checksum unverified. The user's own choice is read later.
     pcall(set_preference, protocol.in_wireshark .. ".crc_verification", true)
     function handle.dissector(tvb, pinfo, tree)
-        return network.dissect(protocol, tvb, pinfo, tree)
+        local taken = network.dissect(protocol, tvb, pinfo, tree)
+        if taken > 0 then
+            return taken
+        end
+        local own = display.own_dissector(protocol, pinfo.port_type == UDP)
+        local is_whole, size = pcall(own.call, own, tvb, pinfo, tree) -- it shows its own errors
+        return is_whole and size or tvb:len()
     end
     register_fields(protocol, name)
-    table.insert(beside, name)
+    registered[#registered + 1] = { name = name, handle = handle }
     if not protocol.needs_line then
         register_ports(protocol)
+        table.insert(claims.rivals, protocol.signature)
     end
     add_serial(protocol)
 end
@@ -238,36 +275,25 @@ function plugin.register(protocol)
     end
 end
 
--- A plugin can only use Wireshark's ten temporary rules. The first is red, and the eighth yellow.
-local function colour_findings()
-    local names = {}
-    for at, protocol in ipairs(registered) do
-        names[at] = protocol.name
-    end
-    for _, name in ipairs(beside) do
-        names[#names + 1] = name
-    end
-    for slot, severity in pairs({ [1] = expert.severity.ERROR, [8] = expert.severity.WARN }) do
-        if (get_color_filter_slot(slot) or "frame") == "frame" then -- or else the user has taken it
-            local filter = "(%s) && _ws.expert.severity == 0x%x"
-            set_color_filter_slot(slot, filter:format(table.concat(names, " || "), severity))
-        end
-    end
-end
-
 -- After the last protocol.
 function plugin.finish()
     copies.tell()
     if serial.protocols[1] then
         take_serial_records()
     end
-    if registered[1] then
-        registered[1].handle:register_heuristic("eth", treeless.look)
+    local first = registered[1]
+    if first then
+        first.handle:register_heuristic("eth", treeless.look)
     end
-    if registered[1] and gui_enabled() then
-        registered[1].handle.init = function()
+    if first and gui_enabled() then
+        window.follow_replies()
+        local names = {}
+        for at, protocol in ipairs(registered) do
+            names[at] = protocol.name
+        end
+        first.handle.init = function()
             memory.reset()
-            pcall(colour_findings) -- Wireshark also calls this before it has read its own rules
+            pcall(window.colour_findings, names) -- Wireshark also calls this before it has read its own rules
         end
     end
 end

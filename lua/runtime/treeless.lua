@@ -4,6 +4,8 @@
 -- field has a value. But that is the pass in which the plugin learns. So it looks at each Ethernet
 -- frame before Wireshark does, and reads the few fields that it needs. Of other links it sees nothing.
 
+local unanswered = require("unanswered")
+
 local treeless = {}
 
 local TAGS = { [0x8100] = "vlan.id", [0x88A8] = "ieee8021ad.id", [0x9100] = "vlan.id" }
@@ -70,6 +72,7 @@ end
 
 -- A heuristic dissector of Ethernet, which never takes a frame. In a tunnel, the innermost is the last.
 function treeless.look(tvb, pinfo)
+    unanswered.note_time(pinfo.rel_ts) -- the frames of other protocols prove that time has passed, too
     if not has_tree and is_treeless(pinfo) then
         seen = read_ethernet(tvb:raw(0, math.min(tvb:len(), LONGEST_HEADERS)) .. ("\0"):rep(LONGEST_HEADERS))
         seen.number = pinfo.number

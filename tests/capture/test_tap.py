@@ -256,6 +256,20 @@ def test_the_proxy_replaces_no_file(wire, tmp_path):
     assert "exists" in run("tap", wire.path, "--proxy", tmp_path / "link").stderr
 
 
+def test_the_dialog_offers_the_protocols_and_the_tap_takes_their_rates(wire, tmp_path):
+    extcap = [sys.executable, "-m", "devshark.cli.extcap"]
+    dialog = subprocess.check_output([*extcap, "--extcap-config"], text=True)
+    assert "{value=mcuap}{display=MCUap (9600 baud)}" in dialog and "{placeholder=115200" in dialog
+    flags = ["--capture", "--fifo", tmp_path / "log", "--port", wire.path, "--protocol", "mcuap"]
+    with subprocess.Popen([*extcap, *flags]) as process:
+        wait_until(lambda: (tmp_path / "log").exists())
+        wire.write(b"x")
+        wait_until(lambda: output("pcap", tmp_path / "log", "-e", "frame.number"))
+        process.terminate()
+    described = output("pcap", tmp_path / "log", "-e", "frame.interface_description")
+    assert described == "9600 8N1, both directions on one wire, protocol mcuap\n"
+
+
 def test_wireshark_captures_through_the_extcap(wire, tmp_path, tshark):
     env = {name: value for name, value in os.environ.items() if name != "XDG_CONFIG_HOME"} | {
         "HOME": str(tmp_path)

@@ -5,6 +5,7 @@ from random import Random
 
 import pytest
 
+from devshark.dissectors.modbus import ModbusTCP, ModbusTCPPDU, Registers
 from devshark.samples.build import SAMPLES
 from tests.analysis.shortcuts.plants import Plant
 from tests.generate import ON_LINES, UDP_PORTS, flipped, talk
@@ -53,7 +54,8 @@ def test_serial_lines(wireshark, tmp_path, prefix):
         reads += [(1 + is_reply, piece) for piece in pieces]
         reads += [(5, b"")] * (random.random() < 0.01)
     path = save(tmp_path, serial_records(reads), link_type=250)
-    wireshark.assert_agrees(path, "--protocol", prefix)  # most of its bytes are damaged
+    # Most of its bytes are damaged, and Python takes some replies for late ones.
+    wireshark.assert_agrees(path, "--protocol", prefix, "--no-lookahead")
 
 
 @pytest.mark.parametrize(
@@ -120,6 +122,28 @@ def test_a_plugin_that_needs_a_tree_in_its_first_pass_fails(wireshark, tmp_path)
     broken = PLUGIN.read_text().replace("without_tree = treeless.values(pinfo)", "")
     (plugin := tmp_path / "broken.lua").write_text(broken)
     assert "frame 6, in two passes without a tree" in wireshark.verify(path, "--lua", plugin).stdout
+
+
+@one_version
+def test_verify_compares_what_users_get_by_default(wireshark, tmp_path):
+    scene = Scene()
+    for number in range(3):  # on a port where only Python's look ahead finds the protocol
+        scene.udp(bytes(ModbusTCP(trans_id=number) / ModbusTCPPDU(func_code=3) / Registers()), 1502)
+    path = scene.save(tmp_path)
+    assert "mbtcp.trans_id is ['0'] in Python and [] in tshark" in wireshark.verify(path).stdout
+    wireshark.assert_agrees(path, "-d", "udp.port==1502,mbtcp")
+    first, second = read_voltage()[:5], read_voltage()[5:]
+    frames = [tcp(b"", 0, flags="S"), tcp(second, 6), tcp(first, 1)]
+    path = save(tmp_path, frames)
+    assert wireshark.verify(path).returncode == 1
+    wireshark.assert_agrees(path, "-o", "tcp.reassemble_out_of_order:TRUE")
+
+
+@one_version
+def test_a_plugin_that_ignores_the_note_of_a_log_fails(wireshark, tmp_path):
+    (plugin := tmp_path / "broken.lua").write_text(PLUGIN.read_text().replace(", protocol (", "?("))
+    result = wireshark.verify(ROOT / "samples" / "mcunet.pcapng", "--lua", plugin)
+    assert "frame 12: mcunet.malformed is ['1'] in Python and [] in tshark" in result.stdout
 
 
 def test_a_tshark_that_ignores_the_plugin_as_root(wireshark):

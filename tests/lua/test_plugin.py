@@ -38,7 +38,12 @@ def test_the_runtime_knows_no_protocol():
 def test_the_tree(wireshark, tmp_path):
     path = save(
         tmp_path,
-        [udp(READ, 7010), udp(ANSWER[:-1] + b"\0", 7010, reply=True), udp(message(0x21), 7010)],
+        [
+            udp(READ, 7010),
+            udp(ANSWER[:-1] + b"\0", 7010, reply=True),
+            udp(message(0x21), 7010),
+            *[udp(b"", 9)] * 2001,
+        ],
     )
     lines = [line.strip() for line in wireshark.output(path, "-2", "-O", "fmod").splitlines()]
     for expected in (
