@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 SUDO := $(if $(filter 0,$(shell id -u)),,sudo)
-DEBIAN_PACKAGES := tshark wireshark xvfb xdotool xclip tmux socat lua-check libpcap0.8 iproute2 debootstrap zstd lz4 chromium mbpoll gcc python3-dev
+DEBIAN_PACKAGES := tshark wireshark xvfb xdotool xclip tmux procps socat lua-check libpcap0.8 iproute2 debootstrap zstd lz4 chromium mbpoll gcc python3-dev
 
 .PHONY: demo test test-wireshark-4.4 test-windows test-wheel wheel tools generated
 

@@ -1,9 +1,11 @@
 """Open the terminal UI on files, or on a live capture."""
 
+import io
 import os
 import sys
 from contextlib import ExitStack
 from itertools import chain
+from typing import TYPE_CHECKING
 
 from devshark.analysis.errors import UsageError
 from devshark.analysis.inputs.files import Inputs
@@ -21,6 +23,9 @@ from .console import complain
 from .crash import report_crash
 from .options import Options
 from .plugin_files import tshark_options
+
+if TYPE_CHECKING:
+    from _typeshed import ReadableBuffer
 
 _SWITCH_INTERVAL = 0.0005  # Python's own 5 ms would let the loading thread hold up each key
 
@@ -71,12 +76,25 @@ def _take_keys_from_the_terminal() -> None:
         os.dup2(os.open(os.ttyname(1), os.O_RDWR), 0)
 
 
+class _Terminal(io.FileIO):
+    """A terminal that may be closed. Textual would wait for ever after a write has failed."""
+
+    def write(self, data: "ReadableBuffer") -> int:
+        try:
+            return super().write(data)
+        except OSError:
+            return memoryview(data).nbytes
+
+
 def _run(options: Options, source: Source) -> None:
     sys.setswitchinterval(_SWITCH_INTERVAL)
     if options.is_colored:  # Textual knows only the variable, and takes an empty one as set
         os.environ.pop("NO_COLOR", None)
     else:
         os.environ["NO_COLOR"] = "1"
+    if sys.platform != "win32":  # there, Textual draws on standard error
+        screen = io.BufferedWriter(_Terminal(2, "w", closefd=False))
+        sys.__stderr__ = io.TextIOWrapper(screen, sys.stderr.encoding, "backslashreplace")  # type: ignore[misc]
     model = Model(source, options.setup, options.display_filter, options.time_format)
     app = Analyzer(model)
 

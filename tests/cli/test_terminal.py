@@ -2,6 +2,7 @@
 
 import re
 import shutil
+import subprocess
 import sys
 from pathlib import Path
 
@@ -10,6 +11,7 @@ import pytest
 from devshark.cli.main import COMMANDS, analyze
 from tests.capture.test_live import namespace  # noqa: F401
 from tests.capture.test_tap import logged, wire  # noqa: F401
+from tests.live_support import wait_until
 from tests.modbus_lines import log_of, reading, rtu
 from tests.scene import read_voltage
 from tests.support import BENCH, ROOT, save, udp
@@ -83,6 +85,18 @@ def test_without_colours_the_terminal_keeps_its_own(line, has_colours):
     codes = {code for run in re.findall(r"\x1b\[([\d;]*)m", shown) for code in run.split(";")}
     assert any(re.fullmatch(r"([349]|10)[0-8]", code) for code in codes) == has_colours
     assert has_colours or "7" in codes  # the cursor is reversed text
+
+
+def test_closing_the_terminal_ends_the_ui_and_its_capture(tmp_path, wire):  # noqa: F811
+    with terminal(f"analyze tap {wire.path} -w {tmp_path}/log") as screen:
+        screen.wait_for("Waiting for traffic")
+        wire.write(b"c 0\r")
+        screen.wait_for("1 frame")
+        screen.press("/")  # the cursor blinks, so the UI goes on writing
+        search = ["pgrep", "-f", f"{tmp_path}/log"]
+        assert subprocess.run(search).returncode == 0
+    wait_until(lambda: subprocess.run(search).returncode == 1)
+    assert logged(tmp_path / "log", 2) == b"c 0\r"
 
 
 # The command, with a method that fails once it has been called some times.
