@@ -2,7 +2,6 @@
 
 from collections import deque
 from collections.abc import Iterable
-from dataclasses import replace
 
 from devshark.analysis.limits import CHANGES_PER_DEVICE
 
@@ -76,18 +75,13 @@ def _joined(one: Series, other: Series) -> Series:
     for point in points:
         if point.value is not None:
             counted.add(point)
-    return replace(
-        later,
-        is_charted=one.is_charted or other.is_charted,
-        points=points,
-        bucket=[],
-        low=counted.low,
-        high=counted.high,
-        first=min(one.first, other.first, key=lambda point: point.frame),
-        reads=one.reads + other.reads,
-        changes=max(counted.changes, one.changes + other.changes),
-        changed_at=max(counted.changed_at, one.changed_at, other.changed_at),
-    )
+    joined = later.copy()
+    joined.is_charted, joined.points, joined.bucket = one.is_charted or other.is_charted, points, []
+    joined.low, joined.high, joined.reads = counted.low, counted.high, one.reads + other.reads
+    joined.first = min(one.first, other.first, key=lambda point: point.frame)
+    joined.changes = max(counted.changes, one.changes + other.changes)
+    joined.changed_at = max(counted.changed_at, one.changed_at, other.changed_at)
+    return joined
 
 
 def _latest(facts: dict[str, Fact], others: dict[str, Fact]) -> dict[str, Fact]:

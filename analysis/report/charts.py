@@ -1,6 +1,6 @@
 """A value over time as a chart: in bars of text, and as paths for the page.
 
-Both are drawn from the same stretches. A chart includes the true value at every time, as finely as
+Both are drawn from the same intervals. A chart includes the true value at every time, as finely as
 its columns or pixels allow, and has nothing where the value is not known.
 """
 
@@ -14,7 +14,7 @@ _UNKNOWN = "?"
 Range = tuple[float, float]  # the lowest and the highest
 
 
-class Stretch(NamedTuple):
+class Interval(NamedTuple):
     """A part of the time axis, which runs from 0 to 1, and where the value lies in it."""
 
     start: float
@@ -24,42 +24,42 @@ class Stretch(NamedTuple):
 
 
 class Trace(NamedTuple):
-    """One line of a chart. It has at least one stretch with a known value."""
+    """One line of a chart. It has at least one interval with a known value."""
 
     name: str
-    stretches: list[Stretch]
+    intervals: list[Interval]
 
     @property
     def low(self) -> float:
-        return min(one.range[0] for one in self.stretches if one.range)
+        return min(one.range[0] for one in self.intervals if one.range)
 
     @property
     def high(self) -> float:
-        return max(one.range[1] for one in self.stretches if one.range)
+        return max(one.range[1] for one in self.intervals if one.range)
 
     def frame_of(self, value: float) -> int:
         """The frame at which the trace first reaches its lowest or its highest value."""
-        return next(one.frame for one in self.stretches if one.range and value in one.range)
+        return next(one.frame for one in self.intervals if one.range and value in one.range)
 
 
 def traces(series: ReportedSeries, duration: float) -> list[Trace]:
     """An analog series as it is; a digital one as a trace for each point that is ever on."""
-    stretches = _stretches(series, duration)
+    intervals = _intervals(series, duration)
     if not series.bits:
-        return [Trace(series.name, stretches)]
+        return [Trace(series.name, intervals)]
 
-    def of_bit(stretch: Stretch, unknown: int, bit: int) -> Stretch:
-        if not stretch.range or unknown >> bit & 1:
-            return stretch._replace(range=None)
-        always_on, ever_on = stretch.range
-        return stretch._replace(range=(int(always_on) >> bit & 1, int(ever_on) >> bit & 1))
+    def of_bit(interval: Interval, unknown: int, bit: int) -> Interval:
+        if not interval.range or unknown >> bit & 1:
+            return interval._replace(range=None)
+        always_on, ever_on = interval.range
+        return interval._replace(range=(int(always_on) >> bit & 1, int(ever_on) >> bit & 1))
 
-    rows = list(zip(stretches, series.unknown_bits, strict=True))
+    rows = list(zip(intervals, series.unknown_bits, strict=True))
     every = [
         Trace(f"{series.name} {name}", [of_bit(*row, bit) for row in rows])
         for bit, name in enumerate(series.bits)
     ]
-    known = [trace for trace in every if any(one.range for one in trace.stretches)]
+    known = [trace for trace in every if any(one.range for one in trace.intervals)]
     if ever_on := [trace for trace in known if trace.high]:
         return ever_on
     if any(series.unknown_bits):
@@ -67,20 +67,20 @@ def traces(series: ReportedSeries, duration: float) -> list[Trace]:
     return [trace._replace(name=f"{series.name} (all)") for trace in known[:1]]
 
 
-def _stretches(series: ReportedSeries, duration: float) -> list[Stretch]:
+def _intervals(series: ReportedSeries, duration: float) -> list[Interval]:
     """In a log without times, the points are spread evenly."""
     count = len(series.points)
     places = [
         min(max(time / duration, 0), 1) if duration else at / count
         for at, (time, _, _) in enumerate(series.points)
     ]
-    stretches = []
+    intervals = []
     for (_, value, frame), span, start, end in zip(
         series.points, series.ranges or [None] * count, places, [*places[1:], 1], strict=True
     ):
         known = None if value is None else span or (value, value)
-        stretches.append(Stretch(start, max(start, end), known, frame))
-    return stretches
+        intervals.append(Interval(start, max(start, end), known, frame))
+    return intervals
 
 
 def text_rows(trace: Trace, bottom: float, top: float, width: int) -> list[str]:
@@ -93,11 +93,11 @@ def text_rows(trace: Trace, bottom: float, top: float, width: int) -> list[str]:
         return round((value - bottom) / (top - bottom) * 7) if top > bottom else 3
 
     columns: list[list[int]] = [[] for _ in range(width)]  # the levels in each, in order of time
-    for start, end, known, _ in trace.stretches:
+    for start, end, known, _ in trace.intervals:
         first = min(int(start * width), width - 1)
         for column in range(first, max(math.ceil(end * width), first + 1)) if known else ():
             columns[column] += map(level, known or ())
-    begin = int(trace.stretches[0].start * width)
+    begin = int(trace.intervals[0].start * width)
 
     def row(levels: list[int | None]) -> str:
         return "".join(
@@ -138,7 +138,7 @@ def svg_paths(trace: Trace, bottom: float, top: float, width: int, height: int) 
         return f"{3 + (height - 6) * share:.1f}"
 
     line, bands, is_drawing = [], [], False
-    for start, end, known, _ in trace.stretches:
+    for start, end, known, _ in trace.intervals:
         left, right = f"{start * width:.1f}", f"{round(end * width, 1):g}"
         if known:
             low, high = map(y_of, known)

@@ -132,8 +132,12 @@ def test_verify_compares_what_users_get_by_default(wireshark, tmp_path):
     path = scene.save(tmp_path)
     assert "mbtcp.trans_id is ['0'] in Python and [] in tshark" in wireshark.verify(path).stdout
     wireshark.assert_agrees(path, "-d", "udp.port==1502,mbtcp")
-    first, second = read_voltage()[:5], read_voltage()[5:]
-    frames = [tcp(b"", 0, flags="S"), tcp(second, 6), tcp(first, 1)]
+    first, second = voltage()[:5], voltage()[5:]
+    frames = [
+        tcp(b"", 0, reply=True, flags="SA"),
+        tcp(second, 6, reply=True),
+        tcp(first, 1, reply=True),
+    ]
     path = save(tmp_path, frames)
     assert wireshark.verify(path).returncode == 1
     wireshark.assert_agrees(path, "-o", "tcp.reassemble_out_of_order:TRUE")

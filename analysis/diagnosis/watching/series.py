@@ -56,14 +56,20 @@ class Series:
     points: list[Sample] = field(default_factory=list)
     stride: int = 1  # the points of so many frames are merged; with 1, even repeats are kept
     bucket: list[Sample] = field(default_factory=list)  # the newest points, not yet merged
-    pause: int = 0  # between the last two readings
-    patience: int = -1  # a reading within this time of the last is surely not overdue
-    gaps: int = 0
-    time_in_gaps: int = 0  # from the reading before each to the reading after it
-    is_in_gap: bool = False
+    pause: int = field(default=0, init=False)  # between the last two readings
+    patience: int = field(default=-1, init=False)  # a reading within this time is not overdue
+    gaps: int = field(default=0, init=False)
+    time_in_gaps: int = field(default=0, init=False)  # from the reading before each to the next
+    is_in_gap: bool = field(default=False, init=False)
+
+    def copy(self) -> "Series":
+        new = replace(self, points=self.points[:], bucket=self.bucket[:])
+        new.pause, new.patience, new.gaps = self.pause, self.patience, self.gaps
+        new.time_in_gaps, new.is_in_gap = self.time_in_gaps, self.is_in_gap
+        return new
 
     def __deepcopy__(self, memo: object) -> "Series":
-        return replace(self, points=self.points[:], bucket=self.bucket[:])
+        return self.copy()
 
     @property
     def last(self) -> Sample:

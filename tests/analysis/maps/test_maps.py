@@ -148,14 +148,29 @@ def test_a_draft_marks_the_floats_and_can_be_used(tmp_path, order):
 
 def test_wireshark_shows_a_bad_crc_the_findings_and_the_sides(tmp_path, tshark):
     ask, answer = reading(0, [1])
-    log = log_of(tmp_path, (ask, answer), (ask, bytes.fromhex("11 03 02 0001 0000")), (ask,))
+    log = log_of(
+        tmp_path, (ask, answer), (ask, bytes.fromhex("11 03 02 0001 0000")), (ask,), (ask,)
+    )
     output("serial", log, "-w", capture := tmp_path / "line.pcapng")
     output("lua", "export", "-o", plugin := tmp_path / "plugin.lua")
     flags = ["-2", f"-Xlua_script:{plugin}", "-Tfields", "-e", "mbrtu.crc16.status"]
     rows = tshark_output(tshark, capture, *flags, "-e", "_ws.col.Source").split()
-    assert rows == ["1", "host", "1", "device", "1", "host", "0", "device", "1", "host"]
+    assert rows == [
+        "1",
+        "host",
+        "1",
+        "device",
+        "1",
+        "host",
+        "0",
+        "device",
+        "1",
+        "host",
+        "1",
+        "host",
+    ]
     silent = tshark_output(tshark, capture, *flags[:3], "-Y", "mbrtu.no_reply", "-eframe.number")
-    assert silent.split() == ["5"]
+    assert silent.split() == ["5"]  # no later frame shows that the last request stays unanswered
 
 
 def test_register_numbers_are_ours_and_wiresharks_own_fields_work_on_a_line(tmp_path, tshark):

@@ -42,8 +42,8 @@ def polled(course, bits=(), count=9000, seed=1):
 
 
 def drawn_at(trace, place):
-    return trace.stretches[
-        bisect_right(trace.stretches, place, key=lambda one: one.start) - 1
+    return trace.intervals[
+        bisect_right(trace.intervals, place, key=lambda one: one.start) - 1
     ].range
 
 
