@@ -72,7 +72,7 @@ def _options() -> list[_Option]:
     if sys.platform != "win32":
         options += [
             _Option("proxy", "Proxy link", "string", "Make a pty here for your own program"),
-            _Option("ignore-busy", "Ignore a busy port", "boolflag", _TAKES_BYTES),
+            _Option("ignore-busy", "Open it even if in use", "boolflag", _TAKES_BYTES),
         ]
     return options
 
@@ -86,6 +86,9 @@ def _configuration() -> list[str]:
             "type": kind,
             "tooltip": tip,
             "placeholder": placeholder,
+            "save": "false"
+            if kind == "boolflag"
+            else "",  # that risk is to be taken anew each time
         }
         # With an option that is required, a double click on the interface opens this dialog.
         required = "true" if name == "port" else ""
