@@ -18,7 +18,7 @@ COMPILED = {
     "analysis/protocols": "channels message_stream neighbours network pairing serial stage turns",
     "analysis/diagnosis": "books capture_faults clock closings diagnosis exchanges ip_faults "
     "line_faults other_traffic presence statistics tcp_faults timing "
-    "watching/polls watching/samples watching/series",
+    "watching/polls watching/rhythm watching/samples watching/series",
     "analysis/storage": "frozen spool",
     "analysis/views": "rows services times",
     "cli/output": "lines",

@@ -3,7 +3,7 @@
 import struct
 from collections.abc import Sequence
 
-from devshark.analysis.diagnosis.watching.series import OVERDUE_PERIODS
+from devshark.analysis.diagnosis.watching.rhythm import OVERDUE_PAUSES
 from devshark.analysis.report.model import ReportedValue
 from devshark.analysis.report.sections import Span
 from devshark.analysis.report.wording import number_text, value_text
@@ -61,7 +61,7 @@ def is_fresh(value: ReportedValue, now: float) -> bool:
 def is_stale(value: ReportedValue, now: float) -> bool:
     """Whether it should have been read again by now."""
     return value.value is None or now - value.time > max(
-        OVERDUE_PERIODS * (value.period or 3), _FRESH
+        OVERDUE_PAUSES * (value.period or 3), _FRESH
     )
 
 

@@ -7,8 +7,7 @@ readings that only repeat the value. If that is not enough, it merges the points
 frames, as samples.py describes.
 
 A chart has a gap where the value is not known: after a restart, while the device does not answer,
-and where a reading is overdue. Overdue is a pause of more than two seconds, which is more than
-three times as long as both the mean pause and the pause before it.
+and where a reading is overdue, as rhythm.py describes.
 """
 
 from dataclasses import dataclass, field, replace
@@ -16,10 +15,10 @@ from typing import NamedTuple
 
 from devshark.analysis.limits import POINTS_PER_SERIES
 
+from .rhythm import NO_RHYTHM, Rhythm
 from .samples import MOST_MERGED, Number, Sample, is_repeat, merged, merged_by_frames, new_sample
 
 Reading = Number | str  # what a device has said of one of its values
-OVERDUE_PERIODS, LEAST_OVERDUE = 3, 2 * 10**9
 _NOTHING_YET = Sample(0, None, 0)
 _LARGEST_BUCKET = 256
 
@@ -56,16 +55,12 @@ class Series:
     points: list[Sample] = field(default_factory=list)
     stride: int = 1  # the points of so many frames are merged; with 1, even repeats are kept
     bucket: list[Sample] = field(default_factory=list)  # the newest points, not yet merged
-    pause: int = field(default=0, init=False)  # between the last two readings
-    patience: int = field(default=-1, init=False)  # a reading within this time is not overdue
-    gaps: int = field(default=0, init=False)
-    time_in_gaps: int = field(default=0, init=False)  # from the reading before each to the next
+    rhythm: Rhythm = field(default=NO_RHYTHM, init=False)
     is_in_gap: bool = field(default=False, init=False)
 
     def copy(self) -> "Series":
         new = replace(self, points=self.points[:], bucket=self.bucket[:])
-        new.pause, new.patience, new.gaps = self.pause, self.patience, self.gaps
-        new.time_in_gaps, new.is_in_gap = self.time_in_gaps, self.is_in_gap
+        new.rhythm, new.is_in_gap = self.rhythm, self.is_in_gap
         return new
 
     def __deepcopy__(self, memo: object) -> "Series":
@@ -77,10 +72,12 @@ class Series:
 
     def repeat(self, time: int, frame: int, value: Number) -> bool:
         """Take a reading if it is the present value, and the chart needs no point for it."""
-        pause = time - self.time
-        if value != self.value or pause > self.patience or (self.stride == 1 and self.is_charted):
+        if value != self.value or self.is_in_gap or (self.stride == 1 and self.is_charted):
             return False
-        self.time, self.frame, self.pause = time, frame, pause
+        pause = time - self.time
+        if pause > self.rhythm.limit:
+            return False
+        self.time, self.frame, self.rhythm = time, frame, self.rhythm.after(pause)
         self.reads += 1
         return True
 
@@ -89,7 +86,10 @@ class Series:
         if value is None:
             self.interrupt(time, frame)
         else:
-            self._take_pause(time)
+            if gap := self._gap_before(time):
+                self.interrupt(gap.time, gap.frame)
+            if self.reads:
+                self.rhythm = self.rhythm.after(time - self.time)
             self.reads += 1
             if self.low is None or self.high is None:
                 self.low = self.high = value
@@ -107,6 +107,7 @@ class Series:
         self.unknown_bits = unknown_bits
         if value is not None:
             self._chart(point)
+            self.is_in_gap = False
 
     def add_text(self, time: int, frame: int, text: str) -> None:
         self.interrupt(time, frame)  # such as NaN, after numbers
@@ -119,42 +120,23 @@ class Series:
         """Begin a gap in the chart, which lasts until the next reading. The present value stays."""
         if self.value is not None and not self.is_in_gap:
             self._chart(self._gap_before(time) or Sample(time, None, frame))
-            self.gaps, self.is_in_gap, self.patience = self.gaps + 1, True, -1
-
-    @property
-    def _mean_pause(self) -> int:
-        """Between two readings, without the gaps. 0 while there are too few to tell."""
-        count = self.reads - 1 - self.gaps
-        return (self.time - self.first.time - self.time_in_gaps) // count if count >= 2 else 0
+            self.is_in_gap = True
 
     def _gap_before(self, time: int) -> Sample | None:
         """If a reading is overdue by this time, the gap that began when it was due."""
-        mean = self._mean_pause
-        if mean > 0 and time - self.time > max(
-            OVERDUE_PERIODS * max(mean, self.pause), LEAST_OVERDUE
-        ):
-            return Sample(self.time + mean, None, self.frame)
+        if time - self.time > self.rhythm.limit:
+            return Sample(self.time + self.rhythm.usual, None, self.frame)
         return None
 
-    def _take_pause(self, time: int) -> None:
-        """Note the time since the last reading, before a new one is taken."""
-        pause = time - self.time if self.reads else 0
-        if pause > LEAST_OVERDUE and self._gap_before(time):
-            self.interrupt(time, self.frame)
-        if self.is_in_gap:
-            self.time_in_gaps, self.is_in_gap = self.time_in_gaps + pause, False
-        elif pause > self.patience:
-            self.patience = max(OVERDUE_PERIODS * self._mean_pause, LEAST_OVERDUE)
-        self.pause = pause
-
     def start_chart(self) -> None:
-        """Begin to chart a value that has not moved so far. Where its gaps lay is not known."""
+        """Begin to chart a value that has not moved so far."""
         self.is_charted = True
-        if not self.gaps:
-            self.points = list(dict.fromkeys([self.first, self.last]))
+        self.points, self.bucket = list(dict.fromkeys([self.first, *self.all_points()])), []
 
     def _chart(self, point: Sample) -> None:
-        if not self.is_charted:
+        # A value without a chart gets one when it first moves. Until then it keeps only its gaps.
+        is_edge_of_gap = point.value is None or self.is_in_gap
+        if not (self.is_charted or (is_edge_of_gap and not self.changes)):
             return
         if self.stride == 1:
             self.points.append(point)
@@ -206,12 +188,9 @@ def take_numbers(every: list[Series | None], time: int, frame: int, values: list
     for at, series in enumerate(every):
         if series is None:
             continue
-        pause, needs_no_point = time - series.time, series.stride > 1 or not series.is_charted
-        if series.value == values[at] and needs_no_point and pause <= series.patience:
-            # As repeat() does, without the call.
-            series.time, series.frame, series.pause = time, frame, pause
-            series.reads += 1
-        elif series.is_charted:
+        if series.repeat(time, frame, values[at]):
+            continue
+        if series.is_charted:
             series.add(new_sample((time, values[at], frame, 0, None)))
         else:
             left.append(at)

@@ -2,6 +2,7 @@
 
 import re
 from bisect import bisect_right
+from itertools import accumulate
 from random import Random
 
 import pytest
@@ -123,11 +124,31 @@ def test_a_reading_is_not_overdue_within_two_seconds(pause, has_gap):
     assert (series.all_points(end)[-1].value is None) == has_gap
 
 
-def test_slower_polling_is_one_gap_and_no_more():
-    series = Series("x")
-    for frame, second in enumerate([*range(100), *range(160, 1000, 60)]):
-        series.add(Sample(second * SECOND, 7, frame))
-    assert sum(one.value is None for one in series.all_points()) == 1
+@pytest.mark.parametrize(
+    ("pauses", "gaps"),
+    [
+        ([1] * 9 + [60] * 20, 3),  # slower for good
+        ([20] * 5 + [0.05] * 3000 + [50, 0.05], 1),  # quicker, and then an outage
+        ([1] * 9 + [60, 120, 1], 2),  # one reading between two outages
+        ([1, 199, 1, 1, 20], 2),  # after the second reading
+        ([5, 0.01, 0.01] * 20, 2),  # three hosts that poll together; it takes a while to see that
+    ],
+)
+@pytest.mark.parametrize("is_charted", [True, False])
+def test_which_pauses_are_gaps(pauses, gaps, is_charted):
+    series = Series("x", is_charted=is_charted)
+    for frame, second in enumerate(accumulate([0, *pauses])):
+        if not series.repeat(round(second * SECOND), frame, 7):
+            series.add(Sample(round(second * SECOND), 7, frame))
+    assert sum(one.value is None for one in series.all_points()) == gaps
+
+
+def test_a_value_that_gets_its_chart_late_keeps_its_past():
+    old, new = (reading(0, [0] * 99 + [value]) for value in (62, 4))
+    report = line(*[old] * 5, *[old[:1]] * 4, *[old] * 5, new)
+    (series,) = (one for one in report.devices[0].series if one.name == "Register 99")
+    steps = [(round(time), value) for time, value, _ in series.points]
+    assert steps == [(0, 62), (5, None), (9, 62), (13, 62), (14, 4)]
 
 
 @pytest.mark.parametrize(("missed", "gaps"), [(2, []), (3, [0.1])])

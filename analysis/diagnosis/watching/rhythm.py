@@ -1,0 +1,38 @@
+"""How often a value is read, and so when a reading is overdue.
+
+The usual pause is the third longest of the last nine. So an outage or two do not make the next
+one look usual, and several readings in a burst do not make the pause between bursts look long.
+If the polling gets slower for good, that is usual after three readings.
+"""
+
+from functools import lru_cache
+
+OVERDUE_PAUSES = 3  # a reading is overdue after so many usual pauses
+_LEAST_OVERDUE = 2 * 10**9  # but never within two seconds, which any computer can stall for
+_REMEMBERED = 9
+_QUICK = _LEAST_OVERDUE // OVERDUE_PAUSES  # pauses up to this cannot change what is overdue
+_NEVER = 10**18
+
+
+class Rhythm:
+    """The last pauses between the readings of a value. Values can share one: it never changes."""
+
+    def __init__(self, pauses: tuple[int, ...] = ()) -> None:
+        self.pauses = pauses
+        by_length = sorted(pauses, reverse=True)
+        self.usual = by_length[min(len(pauses) // 2, 2)] if pauses else 0
+        # The longest pause that is not overdue. Without a usual one, no pause is overdue.
+        self.limit = max(OVERDUE_PAUSES * self.usual, _LEAST_OVERDUE) if self.usual > 0 else _NEVER
+        self.is_quick = len(pauses) == _REMEMBERED and by_length[0] <= _QUICK and self.usual > 0
+
+    def after(self, pause: int) -> "Rhythm":
+        """The rhythm with one more pause."""
+        return self if self.is_quick and pause <= _QUICK else _extended(self, pause)
+
+
+@lru_cache(16)  # the registers of one block have one rhythm, which is then worked out once
+def _extended(rhythm: Rhythm, pause: int) -> Rhythm:
+    return Rhythm((*rhythm.pauses, pause)[-_REMEMBERED:])
+
+
+NO_RHYTHM = Rhythm()
