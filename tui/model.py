@@ -124,13 +124,14 @@ class Model:
         self.rows.task.cancelled.set()
         self.filter_text = text.strip()
         self._waits_for_report = self.loader.analysis.passes_for(names) is Passes.WITH_REPORT
-        self._shows_report = self.catalog.needs_report(names)
+        # _ws.expert and the Info column have every kind of finding.
+        shows_findings = any(name.startswith("_ws.") for name in names)
+        self._shows_report = shows_findings or self._waits_for_report
         self.rows = Rows(
             self.store,
             test if self.filter_text else None,
             self.catalog.needs(names, NOTHING),
-            # Wireshark's own fields, such as _ws.expert, also have "no reply" in them.
-            looks_ahead(names) or any(name.startswith("_ws.") for name in names),
+            shows_findings or looks_ahead(names),
             self._await_report if self._waits_for_report else None,
         )
 
@@ -171,8 +172,9 @@ class Model:
         if old is new:
             return False
         self._findings = new
-        if self._shows_report and self.source.kind != "file":  # a file's rows wait for its report
-            self.rows.test_again(n for n in old.keys() | new.keys() if old.get(n) != new.get(n))
+        has_waited = self._waits_for_report and self.source.kind == "file"
+        if self._shows_report and not has_waited:
+            self.rows.test_again([n for n in old.keys() | new.keys() if old.get(n) != new.get(n)])
         return True
 
     def decode_as(self, rule: str) -> None:

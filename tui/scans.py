@@ -3,7 +3,7 @@
 import threading
 from array import array
 from bisect import bisect_left
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from itertools import groupby
 from typing import Generic, TypeVar
 
@@ -92,7 +92,8 @@ class Rows:
         self.is_paused = False
         self._open: dict[int, int] = {}  # the time of each frame whose request may yet be answered
         self._late_seen = len(store.answered_late)
-        self._lock = threading.Lock()
+        self._testing = threading.Lock()  # held from a frame's test until its row is in place
+        self._changing = threading.Lock()  # held only briefly, so the UI can wait for it
         self.task: Task[None] = Task("Filtering", self._scan)
 
     def __len__(self) -> int:
@@ -104,7 +105,7 @@ class Rows:
 
     def trim(self) -> int:
         """Drop the rows whose frames the store has let go, and say how many."""
-        with self._lock:
+        with self._changing:
             gone = self.index(self.store.first)
             del self.numbers[:gone]
         return gone
@@ -113,21 +114,28 @@ class Rows:
     def is_behind(self) -> bool:
         return self.task.is_running and self.next <= self.store.count
 
-    def test_again(self, numbers: Iterable[int]) -> None:
-        """Add or remove the rows of these frames, if the test now says otherwise."""
+    def test_again(self, numbers: Collection[int]) -> None:
+        """In the background, add or remove these frames' rows if the test now says otherwise."""
+        if self.test and numbers:
+            Task("Filtering", lambda _: self._test_again(numbers))
+
+    def _test_again(self, numbers: Iterable[int]) -> None:
         for number in numbers:
-            frame = self.store.frame(number, self.needs) if number < self.next else None
-            if not (frame and self.test):
-                continue
-            passes = bool(self.test(frame))
-            with self._lock:
-                at = self.index(number)
-                has_row = number in self.numbers[at : at + 1]
-                if passes and not has_row:
-                    self.numbers.insert(at, number)
-                elif has_row and not passes:
-                    del self.numbers[at]
-                self.revision += passes != has_row
+            give_way()
+            with self._testing:
+                frame = self.store.frame(number, self.needs) if number < self.next else None
+                if frame and self.test:
+                    self._set_row(number, bool(self.test(frame)))
+
+    def _set_row(self, number: int, is_wanted: bool) -> None:
+        with self._changing:
+            at = self.index(number)
+            has_row = number in self.numbers[at : at + 1]
+            if is_wanted and not has_row:
+                self.numbers.insert(at, number)
+            elif has_row and not is_wanted:
+                del self.numbers[at]
+            self.revision += is_wanted != has_row
 
     def _scan(self, task: "Task[None]") -> None:
         if self.before:
@@ -135,12 +143,13 @@ class Rows:
         while True:
             was_complete = self.store.is_complete
             if self.asks_about_replies and not self.is_paused:
-                self.test_again(self._newly_decided())
+                self._test_again(self._newly_decided())
             for block in self.store.blocks_from(self.next):
                 task.step(self.next / max(self.store.count, 1))
                 if self.is_paused:
                     break
-                self._take(block, range(max(self.next, block.first), block.numbers.stop))
+                with self._testing:
+                    self._take(block, range(max(self.next, block.first), block.numbers.stop))
             else:
                 if was_complete and not (self.is_paused or self._open):
                     return

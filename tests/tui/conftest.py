@@ -60,9 +60,9 @@ class Driver:
 
 
 @asynccontextmanager
-async def ui(source=BENCH, size=(80, 24)):
+async def ui(source=BENCH, size=(80, 24), display_filter=""):
     source = source if isinstance(source, Source) else file_source(source)
-    model = Model(source, Setup(protocols()))
+    model = Model(source, Setup(protocols()), display_filter)
     app = Analyzer(model)
     try:
         async with app.run_test(size=size) as pilot:

@@ -65,6 +65,11 @@ async def test_a_live_filter_follows_the_findings_of_the_report(monkeypatch):
     line.queue.put(None)
 
 
+async def test_a_filter_from_the_command_line_gets_the_findings_of_the_report():
+    async with ui(display_filter='_ws.col.Info contains "never saved"') as driver:
+        await driver.until(rows_are(driver, 90, [14]))
+
+
 async def test_marked_frames_are_a_filter():
     async with ui() as driver:
         await driver.press("m", "j", "j", "m", "j", "m")
