@@ -18,10 +18,15 @@ from .messages import has_secrets
 from .search import Search
 from .serial_ports import SerialPorts
 
+# Words that name a secret. Chance bytes are too unlikely to spell one of these.
 _LABEL = re.compile(
     r"pass(?:word|wd|phrase|code)|secret|token|credential|login"
-    r"|(?<![a-z])(?:pass|pwd?|psk|key|pin)(?![a-z])",
+    r"|(?:pass|pwd|psk|key|pin)(?=\W?[:=])",
     re.IGNORECASE,
+)
+# In a log's prose, short words count too, and so does a URL with a user's name and password.
+_LABEL_IN_PROSE = re.compile(
+    rf"{_LABEL.pattern}|(?<![a-z])(?:pass|pwd?|psk|key|pin)(?![a-z])|://(?=[^/\s]*@)", re.IGNORECASE
 )
 _JUMBLE = re.compile(rb"[A-Za-z]#[A-Za-z]+#")  # in a template, a word with digits strewn in
 _LEFT_OUT = "…"
@@ -66,6 +71,8 @@ class Masker:
 
     def masked(self, data: bytes) -> bytes:
         """The same text, with an X for each character of a known secret."""
+        for secret in self.search.plain_ones:
+            data = re.sub(rb"(?<!\w)%s(?!\w)" % re.escape(secret), b"X" * len(secret), data)
         return self.search.wipe_copies(data)
 
     def may_hold_secret(self, data: bytes) -> bool:
@@ -75,7 +82,7 @@ class Masker:
     def template(self, form: str) -> str:
         """A log's template, up to where a secret may begin. A `#` in it stands for digits."""
         data = form.encode(errors="replace")
-        wiped = self.search.wipe(data)
+        wiped = self.search.wipe(self.masked(data))
         ends = [at for at in range(len(data)) if data[at] != wiped[at]]
         ends += [match.start() for match in _JUMBLE.finditer(data)]
         for piece in self.search.pieces:
@@ -84,7 +91,7 @@ class Masker:
                 ends.append(data.index(as_form))
         if ends:  # the whole word goes, because its first characters may be in no piece
             form = re.sub(r"\S*$", _LEFT_OUT, data[: min(ends)].decode(errors="ignore"), count=1)
-        label = _LABEL.search(form)
+        label = _LABEL_IN_PROSE.search(form)
         if label and form[label.end() :].strip(" :=").removeprefix("BYTES"):
             return f"{form[: label.end()]} {_LEFT_OUT}"
         return form

@@ -27,6 +27,7 @@ class Search:
     def __init__(self, secretive: Sequence[LoadedProtocol], warn: Warn) -> None:
         self.warn = warn
         self.pieces: set[bytes] = set()
+        self.plain_ones: set[bytes] = set()  # so short or uniform that any bytes may match them
         self.fields = 0
         self.marks = [
             re.compile(mark, re.DOTALL) for one in secretive for mark in one.layout.secret_marks
@@ -50,9 +51,13 @@ class Search:
                     "there are so many secrets that copies of the later ones are not looked for"
                 )
             )
-        elif len(secret) >= _SHORTEST:
-            pieces = (secret[at : at + _PIECE] for at in range(max(len(secret) - _PIECE, 0) + 1))
-            self.pieces |= {piece for piece in pieces if len(set(piece)) > 1 and piece.count(0) < 3}
+            return
+        pieces = (secret[at : at + _PIECE] for at in range(max(len(secret) - _PIECE, 0) + 1))
+        telling = {piece for piece in pieces if len(set(piece)) > 1 and piece.count(0) < 3}
+        if telling and len(secret) >= _SHORTEST:
+            self.pieces |= telling
+        elif secret and len(self.plain_ones) < limits.PIECES_OF_SECRETS:
+            self.plain_ones.add(secret)
 
     def wipe_copies(self, data: bytes) -> bytes:
         """Only the pieces of known secrets, as they are or in hex."""

@@ -2,9 +2,11 @@
 
 import json
 import re
+from random import Random
 
 import pytest
 
+from devshark.analysis.redaction.masking import Masker
 from devshark.cli.main import COMMANDS
 from devshark.dissectors import emd820x, eztcp, mcuap
 from tests.analysis.redaction.test_redact import assert_hidden
@@ -13,7 +15,7 @@ from tests.capture.test_tap import wire  # noqa: F401
 from tests.dissectors.test_emd820x import reply, request
 from tests.live_support import capturing
 from tests.scene import Scene, option
-from tests.support import output, run, save, serial_records
+from tests.support import output, protocols, run, save, serial_records
 
 WORD = "Vq8rLm2"
 SECRET = WORD.encode()
@@ -137,3 +139,27 @@ def test_a_template_is_cut_only_where_a_password_may_begin(folder):
         "password …",
         "using …",
     ]
+
+
+@pytest.mark.parametrize("word", ["abc", "1111"])
+def test_a_plain_password_is_masked_as_a_whole_word(tmp_path, word):
+    scene = Scene()
+    scene.udp(bytes(emd820x.EMD820xRequest(cmd="REBOOT", password=word)), 6936)
+    scene.packets[0] = scene.packets[0]._replace(options=option(1, f"{word}, not {word}0".encode()))
+    (frame,) = json.loads(output("pcap", scene.save(tmp_path), "-T", "json"))
+    assert frame["fields"]["frame.comment"] == [f"{'X' * len(word)}, not {word}0"]
+
+
+@pytest.mark.parametrize(
+    "line", ["apikey={}", "wifipwd: {}", '{{"pass": "{}"}}', "mqtt://me:{}@rig"]
+)
+def test_a_template_ends_at_any_label(tmp_path, line):
+    rows = [line.format("Sommerzeit"), f"TX: {WRITE.hex(' ')}", "RX: 37 30 31 0d 0a"]
+    (tmp_path / "log").write_text("\n".join(rows))
+    shown = output("serial", tmp_path / "log", "--explain")
+    assert "Sommer" not in shown and "…" in shown
+
+
+def test_chance_bytes_are_not_taken_for_a_password():
+    assert not Masker(protocols()).may_hold_secret(Random(1).randbytes(40_000))
+    assert Masker(protocols()).may_hold_secret(b"AT+KEY=1234")
