@@ -18,7 +18,7 @@ from ..serial_records import LONGEST_READ
 from .job import Notify, Tapping
 from .port_users import users_of
 from .remote import RemotePort, is_remote
-from .restoring import RestoringSerial
+from .restoring import restore_on_close
 
 if sys.platform == "win32":
     PORT_ERRORS: tuple[type[Exception], ...] = (OSError, ValueError)
@@ -141,16 +141,11 @@ class LocalPort:
             self._control(lambda descriptor: fcntl.ioctl(descriptor, termios.TIOCEXCL))
 
     def _open(self, job: Tapping, baud: int) -> Any:
-        port: Any
-        if "://" in self.name:
-            port = serial.serial_for_url(self.name, do_not_open=True)
-        else:
-            port = RestoringSerial()
-            port.port = self.name
-        refuse_if_busy(port.port, job)  # a URL such as spy:// names a device too
-        port.baudrate, port.bytesize, port.parity = baud, job.bytesize, job.parity
-        port.stopbits, port.timeout = job.stopbits, 0
-        port.exclusive = None if job.ignores_busy else True
+        settings = (baud, job.bytesize, job.parity, job.stopbits)
+        lock = None if job.ignores_busy else True
+        port: Any = serial.serial_for_url(self.name, *settings, 0, do_not_open=True, exclusive=lock)
+        refuse_if_busy(port.port, job)  # a URL such as hwgrep:// names a device too
+        restore_on_close(port)
         # A pulse on these resets some boards. A proxy raises them, as its program would.
         port.dtr = port.rts = bool(job.link)
         port.open()

@@ -47,7 +47,14 @@ else:
         return lambda: termios.tcsetattr(port.fd, termios.TCSANOW, attributes)
 
 
-class RestoringSerial(serial.Serial):
+def restore_on_close(port: Any) -> None:
+    """Give that ability to a port that is not yet open, whichever class its URL has chosen."""
+    if isinstance(port, serial.Serial):
+        bases = (_Restoring,) if type(port) is serial.Serial else (type(port), _Restoring)
+        port.__class__ = type("RestoringSerial", bases, {})
+
+
+class _Restoring(serial.Serial):
     """pyserial's port, which also notes the settings that it finds."""
 
     _restore: Restore | None = None

@@ -100,12 +100,13 @@ def test_an_adapter_that_comes_back_is_left_to_a_program_that_was_quicker(wire, 
 
 
 @pytest.mark.parametrize(
-    ("baud", "number"), [(9600, signal.SIGINT), (250_000, signal.SIGHUP), (1200, signal.SIGKILL)]
+    ("baud", "number", "scheme"),
+    [(9600, signal.SIGINT, "alt://"), (250_000, signal.SIGHUP, ""), (1200, signal.SIGKILL, "")],
 )
-def test_the_settings_are_restored(wire, baud, number):  # noqa: F811
+def test_the_settings_are_restored(wire, baud, number, scheme):  # noqa: F811
     serial.Serial(wire.path, baud, stopbits=2, xonxoff=True).close()
     before = settings_of(wire)
-    with capturing("tap", wire.path, "--baud", 19200) as process:
+    with capturing("tap", scheme + wire.path, "--baud", 19200) as process:
         assert settings_of(wire) != before
         process.send_signal(number)
         wait_until(lambda: settings_of(wire) == before)
