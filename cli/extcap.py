@@ -106,7 +106,7 @@ def _sentence(word: str, **settings: str) -> str:
 
 
 def _capture(given: argparse.Namespace) -> None:
-    from devshark.capture.live.job import USUAL_BAUD, Job, Tapping, Totals
+    from devshark.capture.live.job import Job, Tapping, Totals
     from devshark.capture.live.recorder import record
 
     if not given.port:
@@ -116,10 +116,12 @@ def _capture(given: argparse.Namespace) -> None:
     chosen = {name: value for name, value in settings.items() if value not in ("", _USUAL)}
     others = {"link": given.proxy, "ignores_busy": given.ignore_busy}
     if given.protocol not in ("", _USUAL):
+        from devshark.cli.commands.tap import default_baud
+
         protocol = next((one for one in _protocols() if one.prefix == given.protocol), None)
         if protocol is None:
             raise CaptureError(f"{given.protocol!r} is no protocol of a serial line")
-        others |= {"protocol": protocol.prefix, "baud": protocol.layout.baud or USUAL_BAUD}
+        others |= {"protocol": protocol.prefix, "baud": default_baud(protocol)}
     source = Tapping.of(ports, chosen, **others)
     stop = threading.Event()
     on_stop_signals(stop.set)

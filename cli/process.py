@@ -39,6 +39,7 @@ def set_up_streams() -> None:
             sys.stdout = io.TextIOWrapper(raw, write_through=True)
         else:
             sys.stdout = io.TextIOWrapper(io.BufferedWriter(raw))
+        raw.name, vars(sys.stdout)["mode"] = "<stdout>", "w"  # as a user's script expects them
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             # Windows would write files and pipes in its old code page, which lacks most signs.

@@ -26,7 +26,7 @@ from .frozen import Freezer, Plain
 _BLOCK_FRAMES = 256
 _BLOCK_BYTES = 256 * 1024
 _FILE_BYTES = 32 * 1024 * 1024
-_PATIENCE = 2 * 10**9  # while frames still come, a request this old is taken for unanswered
+PATIENCE = 2 * 10**9  # while frames still come, a request this old is taken for unanswered
 _OPEN, _EXCUSED, _ANSWERED, _ANSWERED_AGAIN = range(4)  # what has become of a request
 PART, PROBLEM = 1, 2
 
@@ -178,7 +178,7 @@ class Store:
 
     def is_settled(self, time: int) -> bool:
         """Whether a request of this time has had its chance of a reply."""
-        return self.is_complete or self.latest - time > _PATIENCE
+        return self.is_complete or self.latest - time > PATIENCE
 
     def is_waiting(self, number: int) -> bool:
         """Whether the frame has a request that is due a reply, and has had none."""

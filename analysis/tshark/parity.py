@@ -9,6 +9,7 @@ from devshark.analysis.filters.catalog import Catalog
 from devshark.analysis.frame import Frame
 from devshark.analysis.message import DecodedMessage
 from devshark.analysis.protocols.tree import message_values
+from devshark.analysis.storage.store import PATIENCE
 from devshark.analysis.views.rows import summary_of
 from devshark.capture.tshark import TsharkLayer
 from devshark.dissectors.compiler.common import exchange_fields, noise_field
@@ -20,7 +21,6 @@ RENAMED = "scapy_"  # what the plugin puts before a prefix that Wireshark has al
 _TIME_TOLERANCE = 1e-6  # Lua gets times as floats
 _OF_NATIVE_PROTOCOLS = ("unit_id", "crc16", "trans_id")
 BESIDE = "devshark_"  # before the name of the plugin's layer, if Wireshark has its own dissector
-_PATIENCE = 2 * 10**9  # as in lua/runtime/unanswered.lua
 _SUMMARY_SHOWN = 200  # Wireshark cuts its lines at 240
 _CUT_MARK = " […]:"  # and since 4.6 it then puts this after the name
 _LONGEST_INFO = 4000  # it cuts the Info column at 4,096 bytes
@@ -73,7 +73,7 @@ def _drop_unproven(frame: Frame, end: int, has_mark: bool) -> None:
     `end` is the time of the last message. The plugin marks a request only when later frames prove
     that its reply is missing, because it cannot know that the capture has ended.
     """
-    if not has_mark and end - frame.time <= _PATIENCE:
+    if not has_mark and end - frame.time <= PATIENCE:
         for message in frame.messages:
             message.findings = tuple(one for one in message.findings if one != NO_REPLY)
 

@@ -33,6 +33,11 @@ def test_a_script_that_never_closes_its_files(tmp_path, ending):
     assert (tmp_path / "ours" / "plain").read_text() == "precious"
 
 
+def test_a_script_has_pythons_standard_output(tmp_path):
+    (script := tmp_path / "s.py").write_text("import sys; print(sys.stdout.name, sys.stdout.mode)")
+    assert run("run", script, cwd=tmp_path).stdout == "<stdout> w\n"
+
+
 def test_a_plugin_that_never_closes_its_file(tmp_path):
     layer = "from scapy.all import ByteField, Packet\nclass Mine(Packet):\n"
     layer += "    fields_desc = [ByteField('value', 0)]\n"
