@@ -1937,7 +1937,8 @@ do
     end
 
     -- `ends` has the source's and the destination's address, and `at` is where the TCP header begins.
-    local function read_tcp(values, ends, head, at)
+    -- `stop` is where the IP packet ends.
+    local function read_tcp(values, ends, head, at, stop)
         local source = ends:sub(1, #ends / 2) .. head:sub(at, at + 1)
         local destination = ends:sub(#ends / 2 + 1) .. head:sub(at + 2, at + 3)
         local name = source < destination and source .. destination or destination .. source
@@ -1946,6 +1947,9 @@ do
             connections[name] = head:sub(at + 4, at + 7) -- its first sequence number tells it from the last
         end
         values["tcp.stream"], values["tcp.flags.push"] = { connections[name] }, { is_set(flags, PUSH) }
+        values["tcp.seq_raw"] = { word(head, at + 4) * 65536 + word(head, at + 6) }
+        values["tcp.ack_raw"] = { word(head, at + 8) * 65536 + word(head, at + 10) }
+        values["tcp.len"] = { stop - at - math.floor(head:byte(at + 12) / 16) * 4 }
         values["tcp.completeness"] = { connections[name] and 1 or 0 }
     end
 
@@ -1957,23 +1961,24 @@ do
             at = at + 4
         end
         local kind, ip = word(head, at), at + 2
-        local protocol, ends
+        local protocol, ends, stop
         if kind == IPV4 then
             values["ip.id"], values["ip.ttl"] = { word(head, ip + 4) }, { head:byte(ip + 8) }
             protocol, ends, at = head:byte(ip + 9), head:sub(ip + 12, ip + 19), ip + head:byte(ip) % 16 * 4
+            stop = ip + word(head, ip + 2)
         elseif kind == IPV6 then
             values["ipv6.hlim"] = { head:byte(ip + 7) }
             protocol, ends, at = head:byte(ip + 6), head:sub(ip + 8, ip + 39), ip + 40
+            stop = at + word(head, ip + 4)
         end
         if protocol == IP_TCP then
-            read_tcp(values, ends, head, at)
+            read_tcp(values, ends, head, at, stop)
         end
         return { values = values, source_port = word(head, at), destination_port = word(head, at + 2) }
     end
 
     -- A heuristic dissector of Ethernet, which never takes a frame. In a tunnel, the innermost is the last.
     function treeless.look(tvb, pinfo)
-        unanswered.note_time(pinfo.rel_ts) -- the frames of other protocols prove that time has passed, too
         if not has_tree and is_treeless(pinfo) then
             seen = read_ethernet(tvb:raw(0, math.min(tvb:len(), LONGEST_HEADERS)) .. ("\0"):rep(LONGEST_HEADERS))
             seen.number = pinfo.number
@@ -2013,7 +2018,7 @@ do
     for _, name in ipairs({
         "frame.interface_id", "eth.dst", "sll.pkttype", "sll.ifindex", "vlan.id", "ieee8021ad.id", "hsr.path",
         "wlan.da", "wlan.ta", "wlan.fc.retry", "ip.id", "ip.ttl", "ipv6.hlim", "tcp.completeness",
-        "tcp.stream", "tcp.flags.push",
+        "tcp.stream", "tcp.flags.push", "tcp.seq_raw", "tcp.ack_raw", "tcp.len",
     }) do
         local is_known, extractor = pcall(Field.new, name)
         extractors[name] = is_known and extractor or function() end
@@ -2499,7 +2504,7 @@ do
 
     function memory.reset()
         memory.states, memory.recognised, memory.streams, memory.claimed = {}, {}, {}, {}
-        memory.frames, memory.line, memory.requests = {}, nil, 0
+        memory.frames, memory.line, memory.requests, memory.reached = {}, nil, 0, {}
         copies.release_line()
         duplicates.reset()
         lower.reset()
@@ -2938,6 +2943,27 @@ do
         return false
     end
 
+    -- How far a sequence number lies beyond another, with the wrap at 32 bits; 0 if it does not.
+    local function beyond(number, other)
+        local distance = (number - other) % 2 ^ 32
+        return distance < 2 ^ 31 and distance or 0
+    end
+
+    -- If the host acknowledges bytes that the plugin never got, a reply was sent. The capture has missed
+    -- it, or Wireshark has taken it for a retransmission.
+    local function follow_sequence(channel)
+        local name = channel.wire == TO_DEVICE and channel.stream_back or channel.stream
+        local reached = memory.reached[name] -- the end of the device's bytes so far
+        local number = lower.value(channel.wire == TO_DEVICE and "tcp.ack_raw" or "tcp.seq_raw")
+        if not number then
+            return
+        elseif reached and beyond(number, reached) > 1 then -- a FIN counts as one byte
+            pairing.excuse(channel)
+        end
+        number = channel.wire == TO_DEVICE and number or number + lower.value("tcp.len")
+        memory.reached[name] = reached and beyond(number, reached) == 0 and reached or number
+    end
+
     local function read_stream(protocol, tvb, pinfo, has_fields)
         local data, route, identification = tvb:raw(), lower.route(pinfo)
         local channel = channel_of(protocol, pinfo, route)
@@ -2954,6 +2980,9 @@ do
             framer.in_step = channel.is_tcp and lower.has_syn()
         end
         memory.streams[channel.stream] = framer
+        if channel.is_tcp then
+            follow_sequence(channel)
+        end
         framer.proven = framer.proven or protocol.needs_line -- only the user puts a serial protocol on a port
         framer.context = memory.context(channel)
         -- Bytes that were left with Wireshark come again, before those of this segment.
@@ -3267,7 +3296,6 @@ do
             kept[#kept + 1] = { record = record, number = pinfo.number, rel_ts = pinfo.rel_ts }
         end
         if not pinfo.visited then
-            unanswered.note_time(pinfo.rel_ts)
             memory.frames[pinfo.number] = read_record(record, pinfo)
         end
         return memory.frames[pinfo.number]
@@ -3337,9 +3365,7 @@ do
     -- about replies is applied again whenever more is known.
     function window.follow_replies()
         local listener, scan_began, due = Listener.new("frame"), nil, 0
-        function listener.packet(pinfo) -- it must return no boolean, which would abort Wireshark
-            unanswered.note_time(pinfo.rel_ts)
-        end
+        function listener.packet() end -- without this, Wireshark would never call draw()
         function listener.reset() -- Wireshark has begun to go through all frames
             due = 0
         end
@@ -3627,6 +3653,17 @@ do
         end
     end
 
+    -- Any frame proves that time has passed, whatever its protocol. A postdissector sees them all.
+    local function watch_the_clock(first_name)
+        local handle = new_proto("devshark_clock", "devshark clock")
+            or new_proto("devshark_clock_" .. first_name, "devshark clock of " .. first_name)
+        function handle.dissector(_, pinfo)
+            unanswered.note_time(pinfo.rel_ts)
+            return 0
+        end
+        register_postdissector(handle)
+    end
+
     -- After the last protocol.
     function plugin.finish()
         copies.tell()
@@ -3636,6 +3673,7 @@ do
         local first = registered[1]
         if first then
             first.handle:register_heuristic("eth", treeless.look)
+            watch_the_clock(first.name)
         end
         if first and gui_enabled() then
             window.follow_replies()

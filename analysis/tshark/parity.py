@@ -70,7 +70,7 @@ def wireshark_prefixes(catalog: Catalog, known: Iterable[str]) -> dict[str, str]
 def _drop_unproven(frame: Frame, end: int, has_mark: bool) -> None:
     """Take "no reply" from a request at the capture's end, unless the plugin has it too.
 
-    `end` is the time of the last message. The plugin marks a request only when later frames prove
+    `end` is the capture's latest time. The plugin marks a request only when later frames prove
     that its reply is missing, because it cannot know that the capture has ended.
     """
     if not has_mark and end - frame.time <= PATIENCE:

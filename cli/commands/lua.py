@@ -36,7 +36,7 @@ from devshark.cli.files import exit_on_errors, inputs_for
 from devshark.cli.launcher import install_launchers, is_launcher, launcher_paths
 from devshark.cli.options import DECODING, PLUGINS, SERIAL_PROTOCOL, Options, with_options
 from devshark.cli.plugin_files import plugin_folder
-from devshark.dissectors.compiler.needs import NOTHING, Needs
+from devshark.dissectors.compiler.needs import Needs
 from devshark.lua.generator import MARK, CannotExport, generate
 
 _MOST_SHOWN = 200
@@ -261,7 +261,7 @@ def verify(
         flags += [word for preference in preferences for word in ("-o", preference)]
         # Lua cannot tell the last frame, so it shows no message that the file's end cuts off.
         setup = dataclasses.replace(options.setup, is_complete=False, looks_ahead=not no_lookahead)
-        end = _time_of_last_message(copy, setup)
+        end = max((record.time for batch in copy.batches() for record in batch), default=0)
         for way in WAYS:
             for number, count, found in _compared(way, setup, copy, flags, prefixes, end):
                 frames, values = max(frames, number), values + (0 if way.title else count)
@@ -280,11 +280,6 @@ def verify(
     exit_on_errors(inputs)
     if differences:
         raise click.exceptions.Exit(1)
-
-
-def _time_of_last_message(copy: Inputs, setup: Setup) -> int:
-    frames = chain.from_iterable(Analysis.of(copy, setup).frames(NOTHING))
-    return max((frame.time for frame in frames if frame.messages), default=0)
 
 
 def _compared(

@@ -17,7 +17,7 @@ local extractors = {}
 for _, name in ipairs({
     "frame.interface_id", "eth.dst", "sll.pkttype", "sll.ifindex", "vlan.id", "ieee8021ad.id", "hsr.path",
     "wlan.da", "wlan.ta", "wlan.fc.retry", "ip.id", "ip.ttl", "ipv6.hlim", "tcp.completeness",
-    "tcp.stream", "tcp.flags.push",
+    "tcp.stream", "tcp.flags.push", "tcp.seq_raw", "tcp.ack_raw", "tcp.len",
 }) do
     local is_known, extractor = pcall(Field.new, name)
     extractors[name] = is_known and extractor or function() end

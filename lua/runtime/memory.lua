@@ -16,7 +16,7 @@ local fresh = setmetatable({}, { __mode = "k" }) -- the messages that were just 
 
 function memory.reset()
     memory.states, memory.recognised, memory.streams, memory.claimed = {}, {}, {}, {}
-    memory.frames, memory.line, memory.requests = {}, nil, 0
+    memory.frames, memory.line, memory.requests, memory.reached = {}, nil, 0, {}
     copies.release_line()
     duplicates.reset()
     lower.reset()

@@ -6,6 +6,7 @@ local duplicates = require("duplicates")
 local framers = require("framers")
 local lower = require("lower")
 local memory = require("memory")
+local pairing = require("pairing")
 
 local network = {}
 
@@ -72,6 +73,27 @@ local function may_begin(protocol, channel, data, pinfo)
     return false
 end
 
+-- How far a sequence number lies beyond another, with the wrap at 32 bits; 0 if it does not.
+local function beyond(number, other)
+    local distance = (number - other) % 2 ^ 32
+    return distance < 2 ^ 31 and distance or 0
+end
+
+-- If the host acknowledges bytes that the plugin never got, a reply was sent. The capture has missed
+-- it, or Wireshark has taken it for a retransmission.
+local function follow_sequence(channel)
+    local name = channel.wire == TO_DEVICE and channel.stream_back or channel.stream
+    local reached = memory.reached[name] -- the end of the device's bytes so far
+    local number = lower.value(channel.wire == TO_DEVICE and "tcp.ack_raw" or "tcp.seq_raw")
+    if not number then
+        return
+    elseif reached and beyond(number, reached) > 1 then -- a FIN counts as one byte
+        pairing.excuse(channel)
+    end
+    number = channel.wire == TO_DEVICE and number or number + lower.value("tcp.len")
+    memory.reached[name] = reached and beyond(number, reached) == 0 and reached or number
+end
+
 local function read_stream(protocol, tvb, pinfo, has_fields)
     local data, route, identification = tvb:raw(), lower.route(pinfo)
     local channel = channel_of(protocol, pinfo, route)
@@ -88,6 +110,9 @@ local function read_stream(protocol, tvb, pinfo, has_fields)
         framer.in_step = channel.is_tcp and lower.has_syn()
     end
     memory.streams[channel.stream] = framer
+    if channel.is_tcp then
+        follow_sequence(channel)
+    end
     framer.proven = framer.proven or protocol.needs_line -- only the user puts a serial protocol on a port
     framer.context = memory.context(channel)
     -- Bytes that were left with Wireshark come again, before those of this segment.

@@ -8,6 +8,7 @@ local Message = require("Message")
 local network = require("network")
 local serial = require("serial")
 local treeless = require("treeless")
+local unanswered = require("unanswered")
 local window = require("window")
 
 local plugin = {}
@@ -275,6 +276,17 @@ function plugin.register(protocol)
     end
 end
 
+-- Any frame proves that time has passed, whatever its protocol. A postdissector sees them all.
+local function watch_the_clock(first_name)
+    local handle = new_proto("devshark_clock", "devshark clock")
+        or new_proto("devshark_clock_" .. first_name, "devshark clock of " .. first_name)
+    function handle.dissector(_, pinfo)
+        unanswered.note_time(pinfo.rel_ts)
+        return 0
+    end
+    register_postdissector(handle)
+end
+
 -- After the last protocol.
 function plugin.finish()
     copies.tell()
@@ -284,6 +296,7 @@ function plugin.finish()
     local first = registered[1]
     if first then
         first.handle:register_heuristic("eth", treeless.look)
+        watch_the_clock(first.name)
     end
     if first and gui_enabled() then
         window.follow_replies()

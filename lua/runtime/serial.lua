@@ -8,7 +8,6 @@ local memory = require("memory")
 local mixture = require("mixture")
 local pairing = require("pairing")
 local treeless = require("treeless")
-local unanswered = require("unanswered")
 
 local serial = { protocols = {} }
 
@@ -214,7 +213,6 @@ local function pieces_of(record, pinfo, chosen)
         kept[#kept + 1] = { record = record, number = pinfo.number, rel_ts = pinfo.rel_ts }
     end
     if not pinfo.visited then
-        unanswered.note_time(pinfo.rel_ts)
         memory.frames[pinfo.number] = read_record(record, pinfo)
     end
     return memory.frames[pinfo.number]

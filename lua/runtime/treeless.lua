@@ -4,8 +4,6 @@
 -- field has a value. But that is the pass in which the plugin learns. So it looks at each Ethernet
 -- frame before Wireshark does, and reads the few fields that it needs. Of other links it sees nothing.
 
-local unanswered = require("unanswered")
-
 local treeless = {}
 
 local TAGS = { [0x8100] = "vlan.id", [0x88A8] = "ieee8021ad.id", [0x9100] = "vlan.id" }
@@ -36,7 +34,8 @@ local function is_set(flags, flag)
 end
 
 -- `ends` has the source's and the destination's address, and `at` is where the TCP header begins.
-local function read_tcp(values, ends, head, at)
+-- `stop` is where the IP packet ends.
+local function read_tcp(values, ends, head, at, stop)
     local source = ends:sub(1, #ends / 2) .. head:sub(at, at + 1)
     local destination = ends:sub(#ends / 2 + 1) .. head:sub(at + 2, at + 3)
     local name = source < destination and source .. destination or destination .. source
@@ -45,6 +44,9 @@ local function read_tcp(values, ends, head, at)
         connections[name] = head:sub(at + 4, at + 7) -- its first sequence number tells it from the last
     end
     values["tcp.stream"], values["tcp.flags.push"] = { connections[name] }, { is_set(flags, PUSH) }
+    values["tcp.seq_raw"] = { word(head, at + 4) * 65536 + word(head, at + 6) }
+    values["tcp.ack_raw"] = { word(head, at + 8) * 65536 + word(head, at + 10) }
+    values["tcp.len"] = { stop - at - math.floor(head:byte(at + 12) / 16) * 4 }
     values["tcp.completeness"] = { connections[name] and 1 or 0 }
 end
 
@@ -56,23 +58,24 @@ local function read_ethernet(head)
         at = at + 4
     end
     local kind, ip = word(head, at), at + 2
-    local protocol, ends
+    local protocol, ends, stop
     if kind == IPV4 then
         values["ip.id"], values["ip.ttl"] = { word(head, ip + 4) }, { head:byte(ip + 8) }
         protocol, ends, at = head:byte(ip + 9), head:sub(ip + 12, ip + 19), ip + head:byte(ip) % 16 * 4
+        stop = ip + word(head, ip + 2)
     elseif kind == IPV6 then
         values["ipv6.hlim"] = { head:byte(ip + 7) }
         protocol, ends, at = head:byte(ip + 6), head:sub(ip + 8, ip + 39), ip + 40
+        stop = at + word(head, ip + 4)
     end
     if protocol == IP_TCP then
-        read_tcp(values, ends, head, at)
+        read_tcp(values, ends, head, at, stop)
     end
     return { values = values, source_port = word(head, at), destination_port = word(head, at + 2) }
 end
 
 -- A heuristic dissector of Ethernet, which never takes a frame. In a tunnel, the innermost is the last.
 function treeless.look(tvb, pinfo)
-    unanswered.note_time(pinfo.rel_ts) -- the frames of other protocols prove that time has passed, too
     if not has_tree and is_treeless(pinfo) then
         seen = read_ethernet(tvb:raw(0, math.min(tvb:len(), LONGEST_HEADERS)) .. ("\0"):rep(LONGEST_HEADERS))
         seen.number = pinfo.number

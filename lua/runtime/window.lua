@@ -31,9 +31,7 @@ end
 -- about replies is applied again whenever more is known.
 function window.follow_replies()
     local listener, scan_began, due = Listener.new("frame"), nil, 0
-    function listener.packet(pinfo) -- it must return no boolean, which would abort Wireshark
-        unanswered.note_time(pinfo.rel_ts)
-    end
+    function listener.packet() end -- without this, Wireshark would never call draw()
     function listener.reset() -- Wireshark has begun to go through all frames
         due = 0
     end

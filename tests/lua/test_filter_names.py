@@ -11,7 +11,8 @@ from devshark.capture.writer import CaptureWriter
 from tests.lua.conftest import PLUGIN
 from tests.modbus_lines import reading, rtu
 from tests.rig.traffic import SETTINGS, Event, records_of, timeline, turns_of
-from tests.support import BENCH, catalog, field_flags, output, protocol, tshark_output
+from tests.scene import Scene, read_voltage, voltage
+from tests.support import BENCH, catalog, field_flags, output, protocol, save, tshark_output, udp
 
 
 def saved(folder, prefix, carrier, events):
@@ -99,3 +100,27 @@ def test_wiresharks_own_modbus_fields_stay_as_they_are(wireshark, tmp_path, carr
     assert wireshark.output(path, "-2", *field_flags(names)) == own
     off = ["-o", f"devshark_mbtcp.{carrier}_ports:"]
     assert wireshark.output(path, *off) == tshark_output(wireshark.program, path)
+
+
+def test_any_later_frame_on_any_link_proves_that_time_has_passed(wireshark, tmp_path):
+    packets = [udp(read_voltage(), 7010)[14:], *[udp(b"", 9)[14:]] * 3]
+    path = save(tmp_path, packets, link_type=101, step=10**6)
+    assert wireshark.output(path, "-2").splitlines()[0].endswith("[no reply]")
+
+
+@pytest.mark.parametrize("passes", [["-2"], ["-2", "-R", "frame"]])
+def test_a_reply_that_tcp_acknowledges_was_sent(wireshark, tmp_path, passes):
+    scene = Scene()
+    connection = scene.connect()
+    for number, (is_sent, is_seen) in enumerate([(1, 1), (1, 0), (0, 0), (1, 1)]):
+        connection.send(read_voltage(number), after=3)
+        if is_sent:
+            connection.send(voltage(number), reply=True, seen=is_seen)
+    names = ["fmod.reply_not_captured", "fmod.no_reply"]
+    flags = ["-Y", " or ".join(names), *field_flags(["frame.number", *names])]
+    path = scene.save(tmp_path)
+    assert (
+        wireshark.output(path, *passes, *flags)
+        == output("pcap", path, *flags)
+        == "6\t1\t\n7\t\t1\n"
+    )
