@@ -17,8 +17,8 @@ _NEVER = 10**18
 class Rhythm:
     """The last pauses between the readings of a value. Values can share one: it never changes."""
 
-    def __init__(self, pauses: tuple[int, ...] = ()) -> None:
-        self.pauses = pauses
+    def __init__(self, pauses: tuple[int, ...] = (), first: int = 0) -> None:
+        self.pauses, self.first = pauses, first  # the very first pause can be judged only later
         by_length = sorted(pauses, reverse=True)
         self.usual = by_length[min(len(pauses) // 2, 2)] if pauses else 0
         # The longest pause that is not overdue. Without a usual one, no pause is overdue.
@@ -32,7 +32,7 @@ class Rhythm:
 
 @lru_cache(16)  # the registers of one block have one rhythm, which is then worked out once
 def _extended(rhythm: Rhythm, pause: int) -> Rhythm:
-    return Rhythm((*rhythm.pauses, pause)[-_REMEMBERED:])
+    return Rhythm((*rhythm.pauses, pause)[-_REMEMBERED:], rhythm.first if rhythm.pauses else pause)
 
 
 NO_RHYTHM = Rhythm()

@@ -130,8 +130,8 @@ class Series:
 
     def start_chart(self) -> None:
         """Begin to chart a value that has not moved so far."""
-        self.is_charted = True
-        self.points, self.bucket = list(dict.fromkeys([self.first, *self.all_points()])), []
+        self.points = list(dict.fromkeys([self.first, *self.all_points()]))
+        self.is_charted, self.bucket = True, []
 
     def _chart(self, point: Sample) -> None:
         # A value without a chart gets one when it first moves. Until then it keeps only its gaps.
@@ -174,12 +174,26 @@ class Series:
     def all_points(self, end: int = 0) -> list[Sample]:
         """The chart. With the capture's `end`, it also shows if a reading is overdue by then."""
         points = [*self.points, *merged(self.bucket, bool(self.bits))]
-        if self.is_in_gap or self.value is None:
-            return points
-        if points[-1:] != [self.last]:
-            points.append(self.last)
-        gap = self._gap_before(end)
-        return [*points, gap] if gap else points
+        if not (self.is_in_gap or self.value is None):
+            if points[-1:] != [self.last]:
+                points.append(self.last)
+            if gap := self._gap_before(end):
+                points.append(gap)
+        points[1:1] = self._first_gap(points)
+        return points
+
+    def _first_gap(self, points: list[Sample]) -> list[Sample]:
+        """The points that belong after the first, if the second reading has turned out overdue."""
+        first, rhythm = self.first, self.rhythm
+        is_overdue = self.is_charted and rhythm.first > rhythm.limit
+        if not is_overdue or len(points) < 2 or points[1].value is None:
+            return []
+        gap, second = (
+            Sample(first.time + rhythm.usual, None, first.frame),
+            first.time + rhythm.first,
+        )
+        # The second reading may have no point of its own, if it only repeats the first.
+        return [gap] if points[1].time <= second else [gap, points[0]._replace(time=second)]
 
 
 def take_numbers(every: list[Series | None], time: int, frame: int, values: list[int]) -> list[int]:

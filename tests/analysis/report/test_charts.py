@@ -143,6 +143,18 @@ def test_which_pauses_are_gaps(pauses, gaps, is_charted):
     assert sum(one.value is None for one in series.all_points()) == gaps
 
 
+@pytest.mark.parametrize("count", [5, 3000])
+def test_a_pause_after_the_first_reading_is_judged_by_the_later_ones(count):
+    series = Series("x")
+    for frame, second in enumerate([0, *range(60, 60 + count)]):
+        series.add(Sample(second * SECOND, 7, frame))
+    assert [(one.time / SECOND, one.value) for one in series.all_points()[:3]] == [
+        (0, 7),
+        (1, None),
+        (60, 7),
+    ]
+
+
 def test_a_value_that_gets_its_chart_late_keeps_its_past():
     old, new = (reading(0, [0] * 99 + [value]) for value in (62, 4))
     report = line(*[old] * 5, *[old[:1]] * 4, *[old] * 5, new)
