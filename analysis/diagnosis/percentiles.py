@@ -9,9 +9,12 @@ _RUN = 50_000
 
 
 def percentiles(times: "array[float]") -> dict[str, float]:
-    """The least, the median and so on, by nearest rank, so each is a time that occurred."""
+    """The least, the median and so on, by nearest rank, so each is a time that occurred.
+
+    In a log without times they are all 0, and then there are none.
+    """
     count = len(times)
-    if not count:
+    if not any(times):
         return {}
     # Sorted at once, each would be an object, and take four times the memory.
     runs = [array("d", sorted(times[at : at + _RUN])) for at in range(0, count, _RUN)]

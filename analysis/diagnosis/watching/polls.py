@@ -30,13 +30,8 @@ class Poll:
 
     @property
     def period(self) -> float | None:
-        return _median(self.pauses)
+        return percentiles(self.pauses).get("p50")
 
     @property
     def response_time(self) -> float | None:
-        return _median(self.waits)
-
-
-def _median(times: "array[float]") -> float | None:
-    """The median of the times, or None in a log without times."""
-    return percentiles(times)["p50"] if any(times) else None
+        return percentiles(self.waits).get("p50")

@@ -108,3 +108,11 @@ def test_a_refusal_has_its_time_in_both_tables():
     report = report_of("mbrtu", "two wires", events)
     assert report.devices[0].polls[0].response_time == pytest.approx(0.09)
     assert report.statistics.commands[0].response_time["p50"] == pytest.approx(0.09)
+
+
+def test_a_log_without_times_has_no_response_time_in_either_table(tmp_path):
+    request, reply = (rtu(text).hex(" ") for text in reading(0, [1]))
+    (path := tmp_path / "log").write_text(f"TX: {request}\nRX: {reply}\n" * 3)
+    report = json.loads(output("report", path, "-T", "json"))
+    rows = [*report["devices"][0]["polls"], *report["statistics"]["commands"]]
+    assert [row["response_time"] for row in rows] == [None, None]
