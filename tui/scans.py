@@ -83,7 +83,7 @@ class Rows:
         asks_about_replies: bool = False,
         before: "Callable[[Task[None]], None] | None" = None,
     ) -> None:
-        """Its thread first runs `before`."""
+        """Begin to scan the store in a thread, which first runs `before`."""
         self.store, self.test, self.needs = store, test, needs or Needs()
         self.asks_about_replies, self.before = asks_about_replies, before
         self.numbers = array("I")

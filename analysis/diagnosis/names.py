@@ -44,5 +44,6 @@ def report_findings(protocols: list[LoadedProtocol]) -> dict[str, Finding]:
     for protocol in protocols:
         if protocol.module:
             findings |= _findings_in(import_module(f"{__package__}.exchanges"), protocol.family)
+            findings |= _findings_in(import_module(f"{__package__}.plugins"), protocol.prefix)
             findings |= _findings_in(protocol.module, protocol.prefix)
     return findings

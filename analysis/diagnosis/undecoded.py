@@ -24,6 +24,12 @@ NOTHING_DECODED = Finding(
     "No message was decoded, so the report cannot say whether the devices work. Check that you "
     "captured where the device's traffic passes.",
 )
+NOTHING_SELECTED = Finding(
+    "nothing_selected",
+    Severity.WARNING,
+    "the filter selects no message",
+    "The capture has messages, but none of them matches the filter. Try it with `analyze pcap`.",
+)
 WRONG_PROTOCOL = Finding(
     "wrong_protocol",
     Severity.WARNING,

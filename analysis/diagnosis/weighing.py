@@ -4,7 +4,7 @@ from bisect import bisect_left
 from collections import Counter
 from collections.abc import Sequence
 
-from devshark.dissectors.runtime.definitions import Finding, Severity
+from devshark.dissectors.runtime.definitions import Severity
 from devshark.dissectors.runtime.findings import NO_REPLY
 
 from .advice import doubt_declarations, for_serial_line
@@ -14,15 +14,8 @@ from .occurrences import Occurrences, Site
 from .physical import physical_devices
 from .presence import Heard, Presence
 from .replies import Neighbourhood, Silence, no_reply_advice
-from .undecoded import WRONG_PROTOCOL
+from .undecoded import NOTHING_SELECTED, WRONG_PROTOCOL
 from .watching.model import Device
-
-NOTHING_SELECTED = Finding(
-    "nothing_selected",
-    Severity.WARNING,
-    "the filter selects no message",
-    "The capture has messages, but none of them matches the filter. Try it with `analyze pcap`.",
-)
 
 
 def concluded(diagnosis: Diagnosis) -> Diagnosis:

@@ -42,7 +42,7 @@ def test_the_tree(wireshark, tmp_path):
             udp(READ, 7010),
             udp(ANSWER[:-1] + b"\0", 7010, reply=True),
             udp(message(0x21), 7010),
-            *[udp(b"", 9)] * 2001,
+            *[udp(b"", 9)] * 2001,  # two seconds pass
         ],
     )
     lines = [line.strip() for line in wireshark.output(path, "-2", "-O", "fmod").splitlines()]

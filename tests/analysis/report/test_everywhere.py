@@ -81,6 +81,8 @@ def test_a_filter_narrows_the_report_and_invents_nothing(tmp_path):
     assert [device["name"] for device in requests["devices"]] == [DEVICE]
     assert requests["findings"] == [] and requests["capture"]["frames"] == 6
     assert run("report", path, "-Y", "tcp", "--fail-on", "warning").returncode == 3
+    (nothing_selected,) = report(path, "-Y", "tcp")["findings"]
+    assert numbers(path, nothing_selected["name"]) == []  # it is a filter, like any finding's name
 
 
 @pytest.mark.parametrize("name", ["report.pdf", "report.htlm"])
