@@ -5,6 +5,7 @@ its columns or pixels allow, and has nothing where the value is not known.
 """
 
 import math
+from functools import cache
 from typing import NamedTuple
 
 from .model import ReportedSeries
@@ -48,23 +49,36 @@ def traces(series: ReportedSeries, duration: float) -> list[Trace]:
     if not series.bits:
         return [Trace(series.name, intervals)]
 
-    def of_bit(interval: Interval, unknown: int, bit: int) -> Interval:
-        if not interval.range or unknown >> bit & 1:
-            return interval._replace(range=None)
-        always_on, ever_on = interval.range
-        return interval._replace(range=(int(always_on) >> bit & 1, int(ever_on) >> bit & 1))
-
     rows = list(zip(intervals, series.unknown_bits, strict=True))
-    every = [
-        Trace(f"{series.name} {name}", [of_bit(*row, bit) for row in rows])
+    ever_on = ever_known = 0
+    for interval, unknown in rows:
+        if interval.range:
+            ever_on, ever_known = ever_on | int(interval.range[1]) & ~unknown, ever_known | ~unknown
+    ever_on &= (1 << len(series.bits)) - 1
+    if not (ever_on or any(series.unknown_bits)):
+        return [Trace(f"{series.name} (all)", _of_bit(rows, 0))]
+    shown = ever_on or ever_known
+    return [
+        Trace(f"{series.name} {name}", _of_bit(rows, bit))
         for bit, name in enumerate(series.bits)
+        if shown >> bit & 1
     ]
-    known = [trace for trace in every if any(one.range for one in trace.intervals)]
-    if ever_on := [trace for trace in known if trace.high]:
-        return ever_on
-    if any(series.unknown_bits):
-        return known
-    return [trace._replace(name=f"{series.name} (all)") for trace in known[:1]]
+
+
+def _of_bit(rows: list[tuple[Interval, int]], bit: int) -> list[Interval]:
+    """The intervals of one bit, from those of its word. Each row also has the unknown bits."""
+    starts: list[tuple[float, Range | None, int]] = []
+    for (start, _, word, frame), unknown in rows:
+        known = None
+        if word and not unknown >> bit & 1:
+            known = (int(word[0]) >> bit & 1, int(word[1]) >> bit & 1)
+        if not starts or starts[-1][1] != known:
+            starts.append((start, known, frame))
+    ends = [*(start for start, _, _ in starts[1:]), 1]
+    return [
+        Interval(start, max(start, end), known, frame)
+        for (start, known, frame), end in zip(starts, ends, strict=True)
+    ]
 
 
 def _intervals(series: ReportedSeries, duration: float) -> list[Interval]:
@@ -89,14 +103,16 @@ def text_rows(trace: Trace, bottom: float, top: float, width: int) -> list[str]:
     One row will do if the value only steps, or leaves its level for a moment now and then.
     """
 
-    def level(value: float) -> int:
-        return round((value - bottom) / (top - bottom) * 7) if top > bottom else 3
+    @cache
+    def levels_of(known: Range) -> list[int]:
+        return [round((end - bottom) / (top - bottom) * 7) if top > bottom else 3 for end in known]
 
     columns: list[list[int]] = [[] for _ in range(width)]  # the levels in each, in order of time
     for start, end, known, _ in trace.intervals:
-        first = min(int(start * width), width - 1)
-        for column in range(first, max(math.ceil(end * width), first + 1)) if known else ():
-            columns[column] += map(level, known or ())
+        if known:
+            first = min(int(start * width), width - 1)
+            for column in range(first, max(math.ceil(end * width), first + 1)):
+                columns[column] += levels_of(known)
     begin = int(trace.intervals[0].start * width)
 
     def row(levels: list[int | None]) -> str:

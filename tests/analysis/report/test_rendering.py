@@ -102,7 +102,7 @@ def test_each_point_that_is_ever_on_has_a_trace():
     series["unknown_bits"] = [0, 0]
     assert traces(Part(**series, ranges=[]), 2) == [
         ("In a", [(0, 0.5, (1, 1), 1), (0.5, 1, (0, 0), 2)]),
-        ("In c", [(0, 0.5, (1, 1), 1), (0.5, 1, (1, 1), 2)]),
+        ("In c", [(0, 1, (1, 1), 1)]),
     ]
 
 
