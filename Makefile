@@ -3,22 +3,22 @@ BIN := .venv/bin
 SUDO := $(if $(filter 0,$(shell id -u)),,sudo)
 DEBIAN_PACKAGES := tshark wireshark xvfb xdotool xclip tmux procps socat lua-check libpcap0.8 iproute2 debootstrap zstd lz4 chromium mbpoll gcc python3-dev
 
-.PHONY: demo test test-wireshark-4.4 test-windows test-wheel wheel tools generated
+.PHONY: demo test test-wireshark test-windows test-wheel wheel tools generated
 
 demo: .venv/installed
 	$(BIN)/analyze demo
 
-test: .venv/installed-dev tools build/mypy/devshark build/wireshark-4.4/tshark
+test: .venv/installed-dev tools build/mypy/devshark
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	luacheck --quiet lua
 	$(BIN)/python -m compileall -q analysis capture cli dissectors lua tui
-	$(BIN)/pytest -n auto --dist worksteal -k "not 4.4"
+	$(BIN)/pytest -n auto --dist worksteal -m "not wireshark"
 
-# The tests of the Lua plugin once more, in a second version of Wireshark.
-test-wireshark-4.4: .venv/installed-dev tools build/wireshark-4.4/tshark
-	$(BIN)/pytest -n auto --dist worksteal -k 4.4
+# The Lua plugin in two versions of tshark, and in Wireshark's window.
+test-wireshark: .venv/installed-dev tools build/wireshark-4.4/tshark
+	$(BIN)/pytest -n auto --dist worksteal -m wireshark
 
 # The portable tests on Windows CPython, under Wine.
 test-windows: .venv/installed-dev

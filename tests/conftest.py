@@ -31,6 +31,14 @@ def collect_seldom():
     gc.set_threshold(50_000, 20, 100)
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Mark the tests that `make test-wireshark` runs."""
+    for item in items:
+        if {"wireshark", "open_window"} & set(item.fixturenames):
+            item.add_marker(pytest.mark.wireshark)
+
+
 def missing(what):
     """CI installs everything, so there a missing tool is a failure."""
     (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{what} is not available")

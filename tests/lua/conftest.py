@@ -39,6 +39,6 @@ def wireshark(request, tshark):
         return Wireshark(tshark)
     program = ROOT / "build" / "wireshark-4.4" / "tshark"
     if not program.exists():
-        missing("Wireshark 4.4 (make test unpacks it)")
+        missing("Wireshark 4.4 (make test-wireshark unpacks it)")
     assert b" 4.4." in subprocess.check_output([program, "--version"])
     return Wireshark(program)
