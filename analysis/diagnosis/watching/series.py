@@ -185,15 +185,13 @@ class Series:
     def _first_gap(self, points: list[Sample]) -> list[Sample]:
         """The points that belong after the first, if the second reading has turned out overdue."""
         first, rhythm = self.first, self.rhythm
-        is_overdue = self.is_charted and rhythm.first > rhythm.limit
-        if not is_overdue or len(points) < 2 or points[1].value is None:
+        if not self.is_charted or rhythm.first <= rhythm.limit or len(points) < 2:
             return []
-        gap, second = (
-            Sample(first.time + rhythm.usual, None, first.frame),
-            first.time + rhythm.first,
-        )
-        # The second reading may have no point of its own, if it only repeats the first.
-        return [gap] if points[1].time <= second else [gap, points[0]._replace(time=second)]
+        gap = Sample(first.time + rhythm.usual, None, first.frame)
+        second_time = first.time + rhythm.first
+        if points[1].time > second_time:  # the second reading was a repeat, and has no point
+            return [gap, points[0]._replace(time=second_time)]
+        return [] if points[1].value is None else [gap]
 
 
 def take_numbers(every: list[Series | None], time: int, frame: int, values: list[int]) -> list[int]:

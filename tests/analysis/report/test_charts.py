@@ -146,7 +146,7 @@ def test_which_pauses_are_gaps(pauses, gaps, is_charted):
 @pytest.mark.parametrize("count", [5, 3000])
 def test_a_pause_after_the_first_reading_is_judged_by_the_later_ones(count):
     series = Series("x")
-    for frame, second in enumerate([0, *range(60, 60 + count)]):
+    for frame, second in enumerate([0, *range(60, 60 + count), 9000]):
         series.add(Sample(second * SECOND, 7, frame))
     assert [(one.time / SECOND, one.value) for one in series.all_points()[:3]] == [
         (0, 7),
