@@ -32,7 +32,10 @@ class Rhythm:
 
 @lru_cache(16)  # the registers of one block have one rhythm, which is then worked out once
 def _extended(rhythm: Rhythm, pause: int) -> Rhythm:
-    return Rhythm((*rhythm.pauses, pause)[-_REMEMBERED:], rhythm.first if rhythm.pauses else pause)
+    first = rhythm.first if rhythm.pauses else pause
+    if len(rhythm.pauses) == _REMEMBERED and first <= rhythm.limit:
+        first = 0  # it was usual among those that followed it, whatever the polling does later
+    return Rhythm((*rhythm.pauses, pause)[-_REMEMBERED:], first)
 
 
 NO_RHYTHM = Rhythm()
