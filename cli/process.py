@@ -32,7 +32,7 @@ class _NamedOutput(io.FileIO):
 
 
 def set_up_streams() -> None:
-    """Make standard output and standard error take any text."""
+    """Make standard output name itself in errors, and make both streams take any text."""
     if isinstance(sys.stdout, io.TextIOWrapper) and not sys.stdout.isatty():
         raw = _NamedOutput(sys.stdout.fileno(), "w", closefd=False)
         if sys.stdout.write_through:  # the user has set PYTHONUNBUFFERED

@@ -92,7 +92,7 @@ def _run(options: Options, source: Source) -> None:
         os.environ.pop("NO_COLOR", None)
     else:
         os.environ["NO_COLOR"] = "1"
-    if sys.platform != "win32":  # there, Textual draws on standard error
+    if sys.platform != "win32":  # on Unix, Textual draws on standard error
         screen = io.BufferedWriter(_Terminal(2, "w", closefd=False))
         sys.__stderr__ = io.TextIOWrapper(screen, sys.stderr.encoding, "backslashreplace")  # type: ignore[misc]
     model = Model(source, options.setup, options.display_filter, options.time_format)

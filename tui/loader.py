@@ -89,9 +89,8 @@ class Loader:
         self.store = self.analysis.store
         self.is_cancelled = self.is_replaced = False
         self.failure: Exception | None = None  # an unexpected error, which has ended the loading
-        self._unstored: deque[Record] = (
-            deque()
-        )  # of a live capture: taken, but not yet in the store
+        # The records of a live capture that have been taken, but are not yet in the store.
+        self._unstored: deque[Record] = deque()
         if before:
             before.is_replaced = True
         self.thread = threading.Thread(target=self._load, args=(before,), daemon=True)

@@ -67,7 +67,7 @@ def _absorb(device: Device, other: Device) -> None:
 
 
 def _joined(one: Series, other: Series) -> Series:
-    """One value that two entries have read. The later reading is the present one."""
+    """Join the two series of a value whose device was seen under two names or protocols."""
     earlier, later = sorted((one, other), key=lambda series: series.frame)
     points = [*earlier.all_points(later.first.time), *later.all_points()]
     points.sort(key=lambda point: point.frame)

@@ -147,7 +147,8 @@ def _against_scapy(frame: Frame) -> Iterator[str]:
 
 
 def _is_compared(name: str, native: LoadedProtocol) -> bool:
-    """Of Wireshark's own dissector only a few fields count, and all that the plugin adds to it."""
+    """Whether a field is compared, in a protocol for which Wireshark has its own dissector."""
+    # Only a few of that dissector's fields are, and all that the plugin adds to it.
     prefix, _, word = name.partition(".")
     if prefix != native.prefix:
         return prefix != native.family

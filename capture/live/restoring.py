@@ -48,8 +48,9 @@ else:
 
 
 def restore_on_close(port: Any) -> None:
-    """Give that ability to a port that is not yet open, whichever class its URL has chosen."""
+    """Make a port restore its settings when it is closed. Call this before it is opened."""
     if isinstance(port, serial.Serial):
+        # The port's URL has chosen its class, so ours is mixed in afterwards.
         bases = (_Restoring,) if type(port) is serial.Serial else (type(port), _Restoring)
         port.__class__ = type("RestoringSerial", bases, {})
 
